@@ -1,0 +1,197 @@
+import { quote } from '../errors/describe.js';
+import { NOTHING, type Resources } from '../resources/resources.js';
+import { bindArguments, readShapes, type ArgumentShape } from './layout.js';
+import type { NodeOverrides } from './node-options.js';
+import type { Callee, NodeTable } from './node-table.js';
+import type { Node } from './node.js';
+import type { Task } from './task.js';
+import { topologicalOrder } from './topological-order.js';
+
+/** All that holds for one node: its own overrides over its task's settings over the defaults. */
+export interface NodeSettings {
+  readonly cost: Resources;
+  readonly effort: number;
+  readonly size: number;
+  readonly retries: number;
+  readonly timeout: number;
+  readonly priority: number;
+  readonly pin: string | undefined;
+  /** The node whose worker it shares. */
+  readonly collocate: number | undefined;
+}
+
+/** For each node, the nodes that use it, once for each edge: `nodes[start[node]]` up to `nodes[start[node + 1]]`. */
+export interface Users {
+  readonly start: Int32Array;
+  readonly nodes: Int32Array;
+}
+
+/**
+ * A valid graph as plugins read it: nodes are the integers below `size`, and edges are in typed arrays, which must not
+ * be written to. It does not change when its graph grows.
+ */
+export class GraphView {
+  readonly size: number;
+  /** The nodes among a node's arguments are `edges[edgeStart[node]]` up to `edges[edgeStart[node + 1]]`, in order. */
+  readonly edgeStart: Int32Array;
+  readonly edges: Int32Array;
+  /**
+   * All else about a node's arguments, its constants included, is `layout[layoutStart[node]]` up to the next node's
+   * start. Two nodes have equal arguments when their edges and these items are equal. Read it with `shapes` or `bind`.
+   */
+  readonly layoutStart: Int32Array;
+  readonly layout: readonly unknown[];
+  /** @internal */
+  readonly table: NodeTable;
+  #order: Int32Array | undefined;
+  #users: Users | undefined;
+
+  /** @internal */
+  constructor(table: NodeTable) {
+    table.resolveForward();
+    this.table = table;
+    this.size = table.callees.length;
+    this.edgeStart = table.edgeStart.view();
+    this.edges = table.edges.view();
+    this.layoutStart = table.layoutStart.view();
+    this.layout = table.layout;
+    if (!table.sorted) this.#order = topologicalOrder(this.edgeStart, this.edges, (node) => this.id(node));
+    table.overrides.forEach((overrides, node) => {
+      if (overrides?.collocate !== undefined) this.#collocate(node, overrides.collocate);
+    });
+  }
+
+  /** Every node after its arguments. */
+  get order(): Int32Array {
+    if (this.#order !== undefined) return this.#order;
+    const order = new Int32Array(this.size);
+    for (let node = 0; node < order.length; node++) order[node] = node;
+    return (this.#order = order);
+  }
+
+  get users(): Users {
+    return (this.#users ??= invert(this.edgeStart, this.edges));
+  }
+
+  id(node: number): string {
+    return this.table.ids.idOf(node);
+  }
+
+  handle(node: number): Node {
+    return this.table.handle(node);
+  }
+
+  /** The node that a handle or an id means, also one from a graph that this was derived from; or -1. */
+  find(node: Node | string): number {
+    const index = this.table.ids.locate(node);
+    return index < this.size ? index : -1;
+  }
+
+  /** As `find`, but throws UNKNOWN_NODE. `context` starts that error's sentence. */
+  indexOf(node: Node | string, context = 'You asked for'): number {
+    const index = this.find(node);
+    if (index < 0) throw this.table.ids.unknown(node, context);
+    return index;
+  }
+
+  isInput(node: number): boolean {
+    return this.table.callees[node] === undefined;
+  }
+
+  /** The task or plain function that a node calls. Undefined for an input. */
+  callee(node: number): Callee | undefined {
+    return this.table.callees[node];
+  }
+
+  /** Undefined for an input or a plain function. */
+  task(node: number): Task | undefined {
+    const callee = this.table.callees[node];
+    return typeof callee === 'object' ? callee : undefined;
+  }
+
+  overrides(node: number): NodeOverrides | undefined {
+    const { overrides } = this.table;
+    return node < overrides.length ? overrides[node] : undefined;
+  }
+
+  effort(node: number): number {
+    return this.overrides(node)?.effort ?? this.task(node)?.effort ?? (this.isInput(node) ? 0 : 1);
+  }
+
+  /** The expected bytes of a node's value. */
+  valueSize(node: number): number {
+    return this.overrides(node)?.size ?? this.task(node)?.size ?? 0;
+  }
+
+  /** The bytes that `edges[edge]` carries to `node`. */
+  edgeSize(node: number, edge: number): number {
+    return this.overrides(node)?.edgeSizes?.[edge - this.edgeStart[node]] ?? this.valueSize(this.edges[edge]);
+  }
+
+  settings(node: number): NodeSettings {
+    const own = this.overrides(node);
+    const task = this.task(node);
+    return {
+      cost: own?.cost ?? task?.cost ?? NOTHING,
+      effort: this.effort(node),
+      size: this.valueSize(node),
+      retries: own?.retries ?? task?.retries ?? 0,
+      timeout: own?.timeout ?? task?.timeout ?? Infinity,
+      priority: own?.priority ?? 0,
+      pin: own?.pin ?? task?.pin,
+      collocate: own?.collocate === undefined ? undefined : this.#collocate(node, own.collocate),
+    };
+  }
+
+  /** A node's arguments, with `values[n]` in the place of each node n among them. */
+  bind(node: number, values: ArrayLike<unknown>): unknown[] {
+    return bindArguments(this, node, values);
+  }
+
+  shapes(node: number): ArgumentShape[] {
+    return readShapes(this, node);
+  }
+
+  /** What a run returns by default: nodes that nothing uses, here or in a graph that this was derived from. */
+  defaultOutputs(): number[] {
+    const used = new Uint8Array(this.size);
+    const { edges } = this;
+    for (let edge = 0; edge < edges.length; edge++) used[edges[edge]] = 1;
+    for (const node of this.table.inheritedExits) used[node] = 0;
+    const outputs: number[] = [];
+    for (let node = used.indexOf(0); node >= 0; node = used.indexOf(0, node + 1)) outputs.push(node);
+    return outputs;
+  }
+
+  /** 1 for each node that `outputs` need, themselves included. */
+  needed(outputs: Iterable<number>): Uint8Array {
+    const needed = new Uint8Array(this.size);
+    for (const node of outputs) needed[node] = 1;
+    const { edgeStart, edges } = this;
+    const order = this.#order;
+    for (let position = this.size - 1; position >= 0; position--) {
+      const node = order === undefined ? position : order[position];
+      if (needed[node] === 0) continue;
+      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) needed[edges[edge]] = 1;
+    }
+    return needed;
+  }
+
+  #collocate(node: number, id: string): number {
+    const index = this.find(id);
+    if (index < 0) throw this.table.ids.unknown(id, `Node ${quote(this.id(node))} is collocated with`);
+    return index;
+  }
+}
+
+function invert(edgeStart: Int32Array, edges: Int32Array): Users {
+  const size = edgeStart.length - 1;
+  const start = new Int32Array(size + 1);
+  for (let edge = 0; edge < edges.length; edge++) start[edges[edge]]++;
+  for (let node = 1; node <= size; node++) start[node] += start[node - 1];
+  const nodes = new Int32Array(edges.length);
+  for (let node = size - 1; node >= 0; node--) {
+    for (let edge = edgeStart[node + 1] - 1; edge >= edgeStart[node]; edge--) nodes[--start[edges[edge]]] = node;
+  }
+  return { start, nodes };
+}

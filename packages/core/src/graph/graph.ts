@@ -1,0 +1,119 @@
+import { checkOptions, rules } from '../errors/check-options.js';
+import { DagwrightError } from '../errors/dagwright-error.js';
+import { describe, quote } from '../errors/describe.js';
+import type { Arguments, ReceivedArguments } from './arguments.js';
+import { derive, type Derivation } from './derive.js';
+import { GraphView } from './graph-view.js';
+import { hasOnlyId, readOverrides, type NodeOptions } from './node-options.js';
+import { nameOf, NodeTable, type Callee } from './node-table.js';
+import { Node } from './node.js';
+import { isTask, type Task, type TaskContext } from './task.js';
+
+/** A computation as a graph of functions. It only grows, and holds no run state, so any number of runs may share it. */
+export class Graph {
+  readonly #table = new NodeTable();
+  #view: GraphView | undefined;
+  /** The last task that was checked. Graphs add the same one many times in a row. */
+  #checked: Callee | undefined;
+
+  /** A new graph made of another's nodes. For plugins that rewrite graphs. */
+  static derive(from: GraphView, derivation: Derivation): Graph {
+    const graph = new Graph();
+    derive(graph.#table, from, derivation);
+    return graph;
+  }
+
+  /** The number of nodes. */
+  get size(): number {
+    return this.#table.callees.length;
+  }
+
+  /** Adds a node whose value each run gives in `inputs`, under this name. `size` is its expected bytes. */
+  input<Value = unknown>(name: string, options: { readonly size?: number } = {}): Node<Value> {
+    if (!rules.name.accepts(name)) {
+      throw new DagwrightError('INVALID_ARGUMENT', `An input needs a name that is not empty, not ${describe(name)}.`);
+    }
+    checkOptions(`Input ${quote(name)}`, options, { size: rules.amount });
+    const { size } = options;
+    return this.#table.append(undefined, [], name, size === undefined ? undefined : { size }) as Node<Value>;
+  }
+
+  /**
+   * Adds one call. Nodes and constants mix freely in `args`, and an array or a plain object may hold nodes, one level
+   * deep. A plain function always runs in the calling thread.
+   */
+  add<Given extends unknown[] | [], Result>(
+    run: (this: TaskContext, ...args: NoInfer<ReceivedArguments<Given>>) => Result,
+    args: Given,
+    options?: NodeOptions,
+  ): Node<Awaited<Result>>;
+  add<Result>(task: Task<[], Result> | ((this: TaskContext) => Result)): Node<Awaited<Result>>;
+  add<Args extends unknown[], Result>(
+    task: Task<Args, Result> | ((this: TaskContext, ...args: Args) => Result),
+    args: NoInfer<Arguments<Args>>,
+    options?: NodeOptions,
+  ): Node<Awaited<Result>>;
+  add(callee: Callee, args: readonly unknown[] = [], options?: NodeOptions): Node {
+    if (typeof callee !== 'function' && (callee !== this.#checked || callee === undefined)) this.#checkTask(callee);
+    if (!Array.isArray(args)) {
+      throw new DagwrightError(
+        'INVALID_ARGUMENT',
+        `The arguments of node ${nameOf(callee, options?.id)} are ${describe(args)}. Put them in an array.`,
+      );
+    }
+    if (typeof callee === 'object' && callee.group !== undefined && args.length !== 1) {
+      throw new DagwrightError(
+        'INVALID_ARGUMENT',
+        `Task ${quote(callee.name)} takes its calls in groups, so each call has one argument, not ${args.length}. ` +
+          'Put them in an array or an object.',
+      );
+    }
+    if (options === undefined || hasOnlyId(options)) return this.#table.append(callee, args, options?.id);
+
+    const overrides = readOverrides(nameOf(callee, options?.id), options);
+    const { collocate } = options;
+    if (collocate instanceof Node && collocate.index >= 0 && this.#table.ids.locate(collocate) < 0) {
+      throw this.#table.ids.unknown(collocate, `Node ${nameOf(callee, options.id)} is collocated with`);
+    }
+    return this.#table.append(callee, args, options.id, overrides);
+  }
+
+  /** Whether a handle or an id means a node of this graph. */
+  has(node: Node | string): boolean {
+    return this.#table.ids.locate(node) >= 0;
+  }
+
+  /** The node with this id, or the one that stands for a node of a graph that this one was derived from. */
+  node<Value = unknown>(node: Node<Value> | string): Node<Value> {
+    const index = this.#table.ids.locate(node);
+    if (index < 0) throw this.#table.ids.unknown(node, 'You asked for');
+    return this.#table.handle(index) as Node<Value>;
+  }
+
+  /** Throws CYCLE, with the path, or UNKNOWN_NODE. Running, compiling and analysing a graph all do this first. */
+  validate(): void {
+    this.view();
+  }
+
+  /** The graph as it is now, validated, in the form that plugins read. */
+  view(): GraphView {
+    if (this.#view?.size !== this.size) this.#view = new GraphView(this.#table);
+    return this.#view;
+  }
+
+  #checkTask(callee: unknown): void {
+    if (!isTask(callee)) {
+      throw new DagwrightError(
+        'INVALID_ARGUMENT',
+        `graph.add() takes a function or what task() returns, not ${describe(callee)}. Check the import.`,
+      );
+    }
+    this.#checked = callee;
+  }
+}
+
+/** The view of what should be a graph. `user` names the caller in the error. */
+export function viewOf(graph: Graph, user: string): GraphView {
+  if (graph instanceof Graph) return graph.view();
+  throw new DagwrightError('INVALID_ARGUMENT', `${user} takes a Graph, not ${describe(graph)}.`);
+}

@@ -1,0 +1,174 @@
+/*
+ * A node's arguments are kept in two parts: its edges, which are the nodes among them in order, and its layout, which
+ * is all the rest. Layouts of all nodes share one flat array, so adding a node allocates nothing, two layouts are
+ * compared item by item, and one is sent to a worker as it is. A node whose arguments are all nodes has an empty one.
+ *
+ *   layout   := argument*
+ *   argument := item | EDGES count | LIST count item* | RECORD count (key item)*
+ *   item     := EDGE | CONSTANT value
+ */
+import { Node } from './node.js';
+
+const EDGE = 0;
+const CONSTANT = 1;
+const EDGES = 2;
+const LIST = 3;
+const RECORD = 4;
+
+/** How much of a constant is searched for a node that sits too deep. A large constant must stay cheap to add. */
+const SEARCH_BUDGET = 64;
+
+/** Thrown by `writeLayout`; the graph, which knows the names, makes the message. */
+export class NestedNode extends Error {
+  constructor(readonly node: Node) {
+    super();
+  }
+}
+
+/** Appends the layout of `args`, and hands each node among them to `addEdge`. */
+export function writeLayout(args: readonly unknown[], layout: unknown[], addEdge: (node: Node) => void): void {
+  for (const argument of args) {
+    if (typeof argument !== 'object' || argument === null) layout.push(CONSTANT, argument);
+    else if (Array.isArray(argument)) writeList(argument, layout, addEdge);
+    else if (isRecord(argument) && Object.values(argument).some(isNode)) writeRecord(argument, layout, addEdge);
+    else writeItem(argument, layout, addEdge);
+  }
+}
+
+function writeList(list: unknown[], layout: unknown[], addEdge: (node: Node) => void): void {
+  let nodes = 0;
+  for (let i = 0; i < list.length; i++) if (list[i] instanceof Node) nodes++;
+  if (nodes === 0) {
+    writeItem(list, layout, addEdge);
+  } else if (nodes === list.length) {
+    layout.push(EDGES, nodes);
+    for (let i = 0; i < nodes; i++) addEdge(list[i] as Node);
+  } else {
+    layout.push(LIST, list.length);
+    for (const item of list) writeItem(item, layout, addEdge);
+  }
+}
+
+function writeRecord(record: Record<string, unknown>, layout: unknown[], addEdge: (node: Node) => void): void {
+  const keys = Object.keys(record);
+  layout.push(RECORD, keys.length);
+  for (const key of keys) {
+    layout.push(key);
+    writeItem(record[key], layout, addEdge);
+  }
+}
+
+function writeItem(item: unknown, layout: unknown[], addEdge: (node: Node) => void): void {
+  if (item instanceof Node) {
+    layout.push(EDGE);
+    addEdge(item);
+    return;
+  }
+  if (typeof item === 'object' && item !== null) refuseNestedNode(item);
+  layout.push(CONSTANT, item);
+}
+
+function refuseNestedNode(constant: object): void {
+  const pending: unknown[] = [constant];
+  for (let i = 0; i < pending.length; i++) {
+    const value = pending[i];
+    if (value instanceof Node) throw new NestedNode(value);
+    if (typeof value !== 'object' || value === null) continue;
+    const searchable = Array.isArray(value) || value instanceof Set || value instanceof Map;
+    const members: Iterable<unknown> = searchable ? value.values() : isRecord(value) ? Object.values(value) : [];
+    for (const member of members) {
+      if (pending.length >= SEARCH_BUDGET) break;
+      pending.push(member);
+    }
+  }
+}
+
+function isNode(value: unknown): value is Node {
+  return value instanceof Node;
+}
+
+function isRecord(value: object): value is Record<string, unknown> {
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null;
+}
+
+/** The arguments of many calls, in the two parts described above. `…Start` has an entry for each call, and one more. */
+export interface ArgumentTable {
+  readonly edgeStart: ArrayLike<number>;
+  readonly edges: ArrayLike<number>;
+  readonly layoutStart: ArrayLike<number>;
+  readonly layout: readonly unknown[];
+}
+
+/** The arguments of one call, with `values[edge]` in the place of each edge. */
+export function bindArguments(table: ArgumentTable, call: number, values: ArrayLike<unknown>): unknown[] {
+  const { edges, layout } = table;
+  let edge = table.edgeStart[call];
+  let at = table.layoutStart[call];
+  const end = table.layoutStart[call + 1];
+  if (at === end) return gather(edges, edge, table.edgeStart[call + 1] - edge, values);
+
+  const args: unknown[] = [];
+  while (at < end) {
+    const tag = layout[at++];
+    if (tag === EDGE) {
+      args.push(values[edges[edge++]]);
+    } else if (tag === CONSTANT) {
+      args.push(layout[at++]);
+    } else if (tag === EDGES) {
+      const count = layout[at++] as number;
+      args.push(gather(edges, edge, count, values));
+      edge += count;
+    } else {
+      const items: unknown[] = [];
+      for (let count = layout[at++] as number; count > 0; count--) {
+        const key = tag === RECORD ? layout[at++] : undefined;
+        const item = layout[at++] === EDGE ? values[edges[edge++]] : layout[at++];
+        items.push(tag === RECORD ? [key, item] : item);
+      }
+      args.push(tag === RECORD ? Object.fromEntries(items as [string, unknown][]) : items);
+    }
+  }
+  return args;
+}
+
+function gather(edges: ArrayLike<number>, first: number, count: number, values: ArrayLike<unknown>): unknown[] {
+  // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
+  const list = new Array<unknown>(count);
+  for (let i = 0; i < count; i++) list[i] = values[edges[first + i]];
+  return list;
+}
+
+export type ArgumentItem =
+  { readonly kind: 'node'; readonly node: number } | { readonly kind: 'constant'; readonly value: unknown };
+
+/** One argument of a node, spelt out. */
+export type ArgumentShape =
+  | ArgumentItem
+  | { readonly kind: 'list'; readonly items: readonly ArgumentItem[] }
+  | { readonly kind: 'record'; readonly entries: readonly (readonly [string, ArgumentItem])[] };
+
+export function readShapes(table: ArgumentTable, call: number): ArgumentShape[] {
+  const { edges, layout } = table;
+  let edge = table.edgeStart[call];
+  let at = table.layoutStart[call];
+  const end = table.layoutStart[call + 1];
+  const nextEdge = (): ArgumentItem => ({ kind: 'node', node: edges[edge++] });
+  const nextItem = (): ArgumentItem => (layout[at++] === EDGE ? nextEdge() : { kind: 'constant', value: layout[at++] });
+  const nextEntry = (): [string, ArgumentItem] => [layout[at++] as string, nextItem()];
+  if (at === end) return Array.from({ length: table.edgeStart[call + 1] - edge }, nextEdge);
+
+  const shapes: ArgumentShape[] = [];
+  while (at < end) {
+    const tag = layout[at];
+    if (tag === EDGE || tag === CONSTANT) {
+      shapes.push(nextItem());
+      continue;
+    }
+    const size = { length: layout[at + 1] as number };
+    at += 2;
+    if (tag === RECORD) shapes.push({ kind: 'record', entries: Array.from(size, nextEntry) });
+    else shapes.push({ kind: 'list', items: Array.from(size, tag === EDGES ? nextEdge : nextItem) });
+  }
+  return shapes;
+}

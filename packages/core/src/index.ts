@@ -1,0 +1,26 @@
+export * from './analysis/index.js';
+export * from './mapping/index.js';
+export * from './planning/index.js';
+export * from './rewriting/index.js';
+
+export { checkOptions, rules, type Rule } from './errors/check-options.js';
+export { DagwrightError, type ErrorCode } from './errors/dagwright-error.js';
+export { describe, quote } from './errors/describe.js';
+export { loadPeer } from './errors/load-peer.js';
+export { suggest } from './errors/suggest.js';
+
+export type { Argument, Arguments } from './graph/arguments.js';
+export type { Derivation } from './graph/derive.js';
+export type { GraphView, NodeSettings } from './graph/graph-view.js';
+export { Graph, viewOf } from './graph/graph.js';
+export type { ArgumentItem, ArgumentShape } from './graph/layout.js';
+export type { NodeOptions, NodeOverrides } from './graph/node-options.js';
+export { ref, type Node } from './graph/node.js';
+export { isTask, task, type Task, type TaskContext, type TaskDefinition, type TaskOptions } from './graph/task.js';
+
+export type { Allocator, Plan, PlannedNode, Problem, ProblemNode, ReadyNode, WorkerInfo } from './plugins/allocator.js';
+export type { Awaitable } from './plugins/awaitable.js';
+export type { Claim, ResourceTracker } from './plugins/resource-tracker.js';
+export { tokens } from './plugins/tokens.js';
+
+export { checkResources, fits, fromGrains, toGrains, type Resources } from './resources/resources.js';

@@ -1,0 +1,35 @@
+import type { Resources } from '../resources/resources.js';
+import type { Awaitable } from './awaitable.js';
+
+/** Resources that were granted. A tracker may put anything in it, and gets the same object back. */
+export interface Claim {
+  readonly machine?: string;
+  readonly cost?: Resources;
+  /** Tells it from the tracker's other claims. */
+  readonly id?: unknown;
+  /**
+   * For each counted resource, which of the machine's units it holds: `{ gpu: [1] }`. Only a tracker that several
+   * engines share needs to say; otherwise the engine numbers the units itself.
+   */
+  readonly units?: Readonly<Record<string, readonly number[]>>;
+}
+
+/** Knows who holds which resources. Fractions must add up exactly: three claims of 0.1 fit in 0.3. */
+export interface ResourceTracker {
+  /** Adds a machine. For one that it knows, sets the new capacity and keeps the claims. */
+  register(machine: string, capacity: Resources): Awaitable<void>;
+  /** Removes a machine and its claims. Releasing one of them later is harmless. */
+  unregister(machine: string): Awaitable<void>;
+  /** Nothing for an unknown machine. */
+  capacity(machine: string): Awaitable<Resources>;
+  /** The capacity less the claims, never below zero. */
+  available(machine: string): Awaitable<Resources>;
+  /** Grants all of `cost` or none of it, and never waits for room. Calls may overlap. */
+  request(machine: string, cost: Resources): Awaitable<Claim | undefined>;
+  /** Twice is harmless. */
+  release(claim: Claim): Awaitable<void>;
+  /** For trackers shared between engines: tells of room that others made. Returns the way to stop. */
+  watch?(listener: (machine: string) => void): () => void;
+  /** Called by an engine that created it or was handed it as an option. */
+  close?(): Awaitable<void>;
+}

@@ -1,0 +1,1 @@
+export { memoryTracker } from './memory-tracker.js';

@@ -1,0 +1,12 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    include: ['{packages,examples,tests}/**/*.test.{ts,js}'],
+    // Tests use the built package as users do, so Node loads it, once, in tests and in their threads alike.
+    server: { deps: { external: [/\/dist\//] } },
+    execArgv: ['--expose-gc'],
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+  },
+});
