@@ -1,0 +1,1 @@
+export type { Trace, TraceAttempt, TraceMachine, TraceNode, TraceTransfer, TraceWait, TraceWorker } from './trace.js';
