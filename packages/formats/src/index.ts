@@ -1,1 +1,1 @@
-export {};
+export { readGraph, type GraphFile, type ReadGraphOptions } from './graph-file/read-graph.js';

@@ -1,0 +1,101 @@
+import { Graphviz, type Graph as DotGraph } from '@hpcc-js/wasm-graphviz';
+import { DagwrightError, quote } from 'dagwright/core';
+import { count, type Outline, type OutlineNode } from '../graph-file/outline.js';
+import { AMOUNT, parseAmount } from '../text/parse-amount.js';
+import type { Source } from '../text/source.js';
+import { screenDot, unshield, type ScreenedDot } from './screen-dot.js';
+
+/** Reads DOT with Graphviz's own parser, so defaults, subgraphs, ports and `strict` mean what they mean there. */
+export async function readDot(source: Source): Promise<Outline> {
+  const screened = screenDot(source);
+  const graphviz = await Graphviz.load();
+  try {
+    const graph = parse(graphviz, source, screened.text);
+    try {
+      return outline(graph, source, screened);
+    } finally {
+      graph.delete();
+    }
+  } catch (cause) {
+    if (cause instanceof DagwrightError) throw cause;
+    // An instance that has trapped cannot be trusted again.
+    Graphviz.unload();
+    const message = `${source.name} is too large for Graphviz's parser. Split it, or use dagwright's JSON.`;
+    throw new DagwrightError('LIMIT_EXCEEDED', message, { cause });
+  }
+}
+
+function parse(graphviz: Graphviz, source: Source, text: string): DotGraph {
+  try {
+    return graphviz.read(text);
+  } catch (error) {
+    if (error instanceof WebAssembly.RuntimeError) throw error;
+  }
+  let complaint = '';
+  try {
+    // Only this entry passes the parser's complaint on.
+    graphviz.nop(text);
+  } catch (error) {
+    complaint = (error as Error).message;
+  }
+  const [, line = '1', token] = /in line (\d+)(?: near '(.*)')?/.exec(complaint) ?? [];
+  const found = token === undefined ? 'The file ends too soon' : `DOT does not allow ${quote(unshield(token))} here`;
+  throw source.errorInLine(Number(line), `${found}. Check the statement, and quote ids that are not plain words.`);
+}
+
+function outline(graph: DotGraph, source: Source, { weightNames, weightOffsets }: ScreenedDot): Outline {
+  function weight(attribute: (name: string) => string, owner: () => string): number | undefined {
+    const values = weightNames.map(attribute).filter((value) => value !== '');
+    if (values.length === 0) return undefined;
+    const amounts = values.map(parseAmount);
+    const wrong = amounts.findIndex((amount) => amount === undefined || amount !== amounts[0]);
+    if (wrong < 0) return amounts[0];
+    const value = unshield(values[wrong]);
+    const cause =
+      amounts[wrong] === undefined
+        ? `${owner()} has the Weight ${quote(value)}. Give ${AMOUNT}.`
+        : `${owner()} has both the weights ${values[0]} and ${value}, in different letter cases. Use one spelling.`;
+    throw source.errorAt(weightOffsets.get(value) ?? 0, cause);
+  }
+
+  const nodes = new Map<string, OutlineNode>();
+  let unweightedNodes = 0;
+  for (const name of graph.nodeNames()) {
+    const id = unshield(name);
+    if (id === '') throw source.errorAt(source.text.search(/(?<![=\\]\s*)""/), 'A node has an empty id. Name it.');
+    const attribute = (key: string): string => graph.getNodeAttr(name, key);
+    const effort = weight(attribute, () => `Node ${quote(id)}`);
+    if (effort === undefined) unweightedNodes++;
+    const task = unshield(attribute('task') || taskOfLabel(attribute('label')));
+    nodes.set(name, { id, task, effort: effort ?? 1, arguments: [], edgeSizes: [] });
+  }
+
+  const edges = graph.edges();
+  let unweightedEdges = 0;
+  for (const { tail, head, key } of edges) {
+    const [from, to] = [nodes.get(tail)!, nodes.get(head)!];
+    const attribute = (name: string): string => graph.getEdgeAttr(tail, head, key, name);
+    const size = weight(attribute, () => `The edge ${quote(from.id)} -> ${quote(to.id)}`);
+    if (size === undefined) unweightedEdges++;
+    to.arguments.push(from.id);
+    to.edgeSizes.push(size ?? 0);
+    // Edges are looked up by their ends, so the next between the same two is found only once this one is gone.
+    if (weightNames.length > 0) graph.removeEdge(tail, head, key);
+  }
+
+  const notes: string[] = [];
+  if (unweightedNodes > 0)
+    notes.push(`No Weight on ${count(unweightedNodes, nodes.size, 'node')}: the default, 1, was used.`);
+  if (unweightedEdges > 0)
+    notes.push(`No Weight on ${count(unweightedEdges, edges.length, 'edge')}: the default, 0, was used.`);
+  return { nodes: [...nodes.values()], notes };
+}
+
+/** Snakemake and Nextflow put a rule's name in the first line of a label. */
+function taskOfLabel(label: string): string {
+  const [line] = label
+    .replaceAll(/<[^<>]*>/g, '')
+    .trim()
+    .split(/\\[nlr]|\n/, 1);
+  return line === '' || line.includes('\\N') ? 'node' : line;
+}

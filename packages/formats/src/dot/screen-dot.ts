@@ -1,0 +1,117 @@
+/*
+ * Graphviz's parser has habits that suit a drawing but not a plan: it ignores all after the first graph, splits `2b`
+ * or `1e3` into two tokens, renames ids that start with `%`, and overflows its stack on very long statements. One pass
+ * over the tokens deals with these before it sees the text, and changes no line's number.
+ */
+import { quote } from 'dagwright/core';
+import type { Source } from '../text/source.js';
+
+export const DEEPEST_SUBGRAPH = 200;
+export const LONGEST_CHAIN = 2000;
+
+/** Put before a leading `%`. It is a noncharacter, which Unicode keeps for such internal use. */
+const SHIELD = '\uFDD0';
+
+const TOKEN = /\/\/.*|#.*|\/\*|->|--|[-+]?\.?\d(?:e[-+]\d|[\w.\u0080-\uffff])*|[\w\u0080-\uffff]+|\S/gi;
+const NUMERAL = /^-?(\d+\.?\d*|\.\d+)$/;
+
+export interface ScreenedDot {
+  readonly text: string;
+  /** Each way in which the file spells the attribute `Weight`. */
+  readonly weightNames: readonly string[];
+  /** Where each distinct value of a weight first stands. */
+  readonly weightOffsets: ReadonlyMap<string, number>;
+}
+
+export function screenDot(source: Source): ScreenedDot {
+  const { text } = source;
+  const pieces: string[] = [];
+  const weightNames = new Set<string>();
+  const weightOffsets = new Map<string, number>();
+  const braces: number[] = [];
+  const chains = [0];
+  let copied = 0;
+  let closed = false;
+  let [last, beforeLast] = ['', ''];
+  const tokens = new RegExp(TOKEN);
+  for (let match = tokens.exec(text); match !== null; match = tokens.exec(text)) {
+    const start = match.index;
+    let token = match[0];
+    if (token === '/*' || token === '"' || token === '<') {
+      tokens.lastIndex = endOf(source, token, start);
+      token = text.slice(start, tokens.lastIndex);
+    }
+    if (token[0] === '#' || token.startsWith('//') || token.startsWith('/*')) continue;
+    if (closed) {
+      if (token === ';' || token === '\u001a') continue;
+      throw source.errorAt(start, `${quote(token)} follows the end of the graph. Keep one graph in a file.`);
+    }
+
+    if (token === '{') {
+      chains.push(0);
+      if (braces.push(start) > DEEPEST_SUBGRAPH + 1) {
+        const cause = `Subgraphs nest deeper than the limit of ${DEEPEST_SUBGRAPH}. Flatten them.`;
+        throw source.errorAt(start, cause, 'LIMIT_EXCEEDED');
+      }
+    } else if (token === '}') {
+      chains.pop();
+      braces.pop();
+      closed = braces.length === 0;
+    } else if (token === '--' || (braces.length === 0 && /^graph$/i.test(token))) {
+      throw source.errorAt(start, 'Edges without a direction give no order. Write "digraph" and "->".');
+    } else if (token === '->') {
+      if (++chains[chains.length - 1] > LONGEST_CHAIN) {
+        const cause = `One statement chains more than the limit of ${LONGEST_CHAIN} edges. Split it.`;
+        throw source.errorAt(start, cause, 'LIMIT_EXCEEDED');
+      }
+    } else if (token === ';' || (!JOINERS.has(token) && !JOINERS.has(last))) {
+      chains[chains.length - 1] = 0;
+    }
+
+    if (last === '=' && /^"?weight"?$/i.test(beforeLast)) {
+      weightNames.add(beforeLast.replaceAll('"', ''));
+      const value = token.replaceAll('"', '');
+      if (!weightOffsets.has(value)) weightOffsets.set(value, start);
+    }
+    const safe = shield(token, last);
+    if (safe !== token || closed) {
+      pieces.push(text.slice(copied, start), safe);
+      copied = tokens.lastIndex;
+    }
+    [beforeLast, last] = [last, token];
+  }
+  if (braces.length > 0) throw source.errorAt(braces.at(-1)!, 'This "{" is never closed. Was the file cut short?');
+  if (!closed) pieces.push(text.slice(copied));
+  return { text: pieces.join(''), weightNames: [...weightNames], weightOffsets };
+}
+
+/** A name or an attribute as the file has it. */
+export function unshield(text: string): string {
+  return text.replaceAll(SHIELD, '');
+}
+
+/** Tokens after which a statement goes on. */
+const JOINERS = new Set(['->', ':', ',', '+']);
+
+function shield(token: string, last: string): string {
+  if (token.startsWith('"%') || token.startsWith('<%')) return token[0] + SHIELD + token.slice(1);
+  if (/^[-+]?\.?\d/.test(token) && !NUMERAL.test(token) && (token[0] !== '+' || last === '=')) return `"${token}"`;
+  return token;
+}
+
+/** The offset after the comment, string or HTML string that starts here. */
+function endOf(source: Source, opening: string, start: number): number {
+  const { text } = source;
+  if (opening === '/*') {
+    const end = text.indexOf('*/', start + 2);
+    if (end >= 0) return end + 2;
+  } else if (opening === '"') {
+    for (let at = start + 1; at < text.length; at += text[at] === '\\' ? 2 : 1) if (text[at] === '"') return at + 1;
+  } else {
+    for (let at = start, depth = 0; at < text.length; at++) {
+      if (text[at] === '<') depth++;
+      else if (text[at] === '>' && --depth === 0) return at + 1;
+    }
+  }
+  throw source.errorAt(start, `This ${opening === '/*' ? 'comment' : 'string'} is never closed.`);
+}

@@ -1,0 +1,45 @@
+import { Graph, ref } from 'dagwright/core';
+import type { TaskFinder } from './task-finder.js';
+
+/** A graph from another tool's file: its shape and its figures, without constants. */
+export interface Outline {
+  readonly nodes: readonly OutlineNode[];
+  readonly notes: readonly string[];
+}
+
+export interface OutlineNode {
+  readonly id: string;
+  readonly task: string;
+  readonly effort: number;
+  readonly size?: number;
+  /** The id at the start of each edge into it, and what that edge carries. */
+  readonly arguments: string[];
+  readonly edgeSizes: number[];
+}
+
+export function buildGraph(nodes: readonly OutlineNode[], tasks: TaskFinder): Graph {
+  const graph = new Graph();
+  for (const { id, task, effort, size, arguments: ids, edgeSizes } of nodes) {
+    graph.add(tasks.find(task), ids.map(ref), { id, effort, size, edgeSizes });
+  }
+  return graph;
+}
+
+/** The same nodes with every edge turned round. */
+export function reversed(nodes: readonly OutlineNode[]): OutlineNode[] {
+  const turned = new Map<string, OutlineNode>(
+    nodes.map((node) => [node.id, { ...node, arguments: [], edgeSizes: [] }]),
+  );
+  for (const node of nodes) {
+    node.arguments.forEach((id, edge) => {
+      turned.get(id)!.arguments.push(node.id);
+      turned.get(id)!.edgeSizes.push(node.edgeSizes[edge]);
+    });
+  }
+  return [...turned.values()];
+}
+
+/** Such as `3 of 10 nodes`, for a note. */
+export function count(some: number, all: number, noun: string): string {
+  return `${some} of ${all} ${noun}${all === 1 ? '' : 's'}`;
+}
