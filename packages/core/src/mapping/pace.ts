@@ -1,0 +1,37 @@
+/** Milliseconds for a piece that blocks the calling thread, and for one that runs elsewhere. */
+const BLOCKING_PIECE = 4;
+const DISTANT_PIECE = 16;
+
+/** A piece takes at least this many times the kernel's latency, so that little of its time goes on that. */
+const LATENCIES = 8;
+const GROWTH = 4;
+
+/** A kernel's speed on one lane, learned from the pieces that it has run. */
+export class Pace {
+  /** Rows in a millisecond. Zero until a piece has run. */
+  rate = 0;
+  /** The milliseconds of its quickest piece. */
+  latency = Infinity;
+  readonly grain: number;
+  #rows: number;
+
+  constructor(grain: number) {
+    this.grain = this.#rows = grain;
+  }
+
+  /** The length of the next piece, for a lane that should take no more than `share` rows. */
+  rowsFor(share: number): number {
+    return Math.max(1, Math.ceil(Math.min(this.#rows, share) / this.grain)) * this.grain;
+  }
+
+  observe(rows: number, milliseconds: number, blocking: boolean): void {
+    // Browsers coarsen their clocks, so a short piece can seem to take no time.
+    const duration = Math.max(milliseconds, 0.01);
+    // The short pieces at the end of a call say little about the speed, and count for as little.
+    const weight = this.rate === 0 ? 1 : Math.min(rows / this.#rows, 1) / 2;
+    this.rate += (rows / duration - this.rate) * weight;
+    this.latency = Math.min(this.latency, duration);
+    const wanted = blocking ? BLOCKING_PIECE : Math.max(DISTANT_PIECE, this.latency * LATENCIES);
+    this.#rows = Math.max(this.grain, Math.min(this.rate * wanted, Math.max(this.#rows, rows * GROWTH)));
+  }
+}
