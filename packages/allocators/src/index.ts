@@ -1,1 +1,7 @@
-export {};
+export { best, type BestOptions } from './best.js';
+export { firstFit } from './first-fit.js';
+export { greedy } from './greedy.js';
+export { heft } from './heft.js';
+export { loadBalanced } from './load-balanced.js';
+export { peft } from './peft.js';
+export { planWith, type TimedNode, type TimedPlan } from './plan-with.js';

@@ -36,7 +36,7 @@ export interface Problem {
   /** The nodes to run, each after its arguments. Inputs are at hand everywhere, and are not among them. */
   readonly nodes: readonly ProblemNode[];
   readonly workers: readonly WorkerInfo[];
-  /** By machine id. The nodes that run on a machine at one time must fit in it together. */
+  /** By machine id. The nodes that run on a machine at one time must fit in it together. No entry: no limits. */
   readonly capacities: ReadonlyMap<string, Resources>;
   /**
    * The bytes that pass between two different workers in a unit of time: one rate, or one for each `[from][to]`.
