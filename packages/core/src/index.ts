@@ -2,6 +2,7 @@ export * from './analysis/index.js';
 export * from './mapping/index.js';
 export * from './planning/index.js';
 export * from './rewriting/index.js';
+export * from './storing/index.js';
 
 export { checkOptions, rules, type Rule } from './errors/check-options.js';
 export { DagwrightError, type ErrorCode } from './errors/dagwright-error.js';
@@ -13,7 +14,7 @@ export type { Argument, Arguments } from './graph/arguments.js';
 export type { Derivation } from './graph/derive.js';
 export type { GraphView, NodeSettings } from './graph/graph-view.js';
 export { Graph, viewOf } from './graph/graph.js';
-export type { ArgumentItem, ArgumentShape } from './graph/layout.js';
+export { bindArguments, type ArgumentItem, type ArgumentShape } from './graph/layout.js';
 export type { NodeOptions, NodeOverrides } from './graph/node-options.js';
 export { ref, type Node } from './graph/node.js';
 export { isTask, task, type Task, type TaskContext, type TaskDefinition, type TaskOptions } from './graph/task.js';
@@ -21,6 +22,18 @@ export { isTask, task, type Task, type TaskContext, type TaskDefinition, type Ta
 export type { Allocator, Plan, PlannedNode, Problem, ProblemNode, ReadyNode, WorkerInfo } from './plugins/allocator.js';
 export type { Awaitable } from './plugins/awaitable.js';
 export type { Claim, ResourceTracker } from './plugins/resource-tracker.js';
+export {
+  CallFlag,
+  LARGEST_BATCH,
+  type Batch,
+  type FromWorker,
+  type Outcomes,
+  type ToWorker,
+} from './plugins/messages.js';
+export type { Transport, TransportHost, WorkerLoss, WorkerOffer } from './plugins/transport.js';
 export { tokens } from './plugins/tokens.js';
 
 export { checkResources, fits, fromGrains, toGrains, type Resources } from './resources/resources.js';
+
+export { RemoteValue } from './values/remote-value.js';
+export { sizeOf } from './values/size-of.js';
