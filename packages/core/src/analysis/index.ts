@@ -1,1 +1,3 @@
-export {};
+export type { Properties } from './properties-of.js';
+export { properties } from './properties.js';
+export { totalsOf, type Totals } from './totals.js';

@@ -16,6 +16,10 @@ export interface Derivation {
   readonly edges?: Int32Array;
   /** By new node, overrides that replace its source's. */
   readonly overrides?: ReadonlyMap<number, NodeOverrides | undefined>;
+  /** By new node, for those that are no stand-in, an id that is not in use. Default: an automatic one. */
+  readonly ids?: ReadonlyMap<number, string>;
+  /** Old nodes whose stand-ins a run returns by default, even if they are used. Default: the old default outputs. */
+  readonly outputs?: readonly number[];
 }
 
 /** Fills an empty table. */
@@ -45,10 +49,14 @@ export function derive(table: NodeTable, from: GraphView, derivation: Derivation
   table.layoutStart = new IntList(layoutStart);
   table.edges = new IntList(edges);
   table.ids.inherit(from.table.ids, sources, standIns);
+  for (const [node, id] of derivation.ids ?? []) {
+    table.ids.checkFree(id);
+    table.ids.add(node, id);
+  }
 
   // An exit node that was merged into a used node must stay a default output.
   const used = new Uint8Array(sources.length);
   for (let edge = 0; edge < edges.length; edge++) used[edges[edge]] = 1;
-  const exits = from.defaultOutputs().map((node) => standIns[node]);
+  const exits = (derivation.outputs ?? from.defaultOutputs()).map((node) => standIns[node]);
   table.inheritedExits = exits.filter((node) => used[node] === 1);
 }

@@ -1,3 +1,9 @@
+import { footprintOf } from '../analysis/footprint.js';
+import { isConnected } from '../analysis/is-connected.js';
+import { argumentsOf, nodesWithNone, partnersOf, siblingsOf, usersOf } from '../analysis/neighbours.js';
+import { propertiesOf } from '../analysis/properties-of.js';
+import { subgraphOf } from '../analysis/subgraph.js';
+import { summarize } from '../analysis/summary.js';
 import { checkOptions, rules } from '../errors/check-options.js';
 import { DagwrightError } from '../errors/dagwright-error.js';
 import { describe, quote } from '../errors/describe.js';
@@ -99,6 +105,91 @@ export class Graph {
   view(): GraphView {
     if (this.#view?.size !== this.size) this.#view = new GraphView(this.#table);
     return this.#view;
+  }
+
+  /** The nodes among a node's arguments, each once. */
+  argumentsOf(node: Node | string): Node[] {
+    return this.#around(node, argumentsOf);
+  }
+
+  /** The nodes that have this one among their arguments, each once. */
+  usersOf(node: Node | string): Node[] {
+    return this.#around(node, usersOf);
+  }
+
+  /** The other nodes that share an argument with this one. */
+  siblingsOf(node: Node | string): Node[] {
+    return this.#around(node, siblingsOf);
+  }
+
+  /** The other nodes that share a user with this one. */
+  partnersOf(node: Node | string): Node[] {
+    return this.#around(node, partnersOf);
+  }
+
+  /** The nodes that use no other: inputs, and calls on constants alone. */
+  entryNodes(): Node[] {
+    return this.#handles(nodesWithNone(this.view().edgeStart));
+  }
+
+  /** The nodes that nothing uses. */
+  exitNodes(): Node[] {
+    return this.#handles(nodesWithNone(this.view().users.start));
+  }
+
+  /** Every node, after its arguments. */
+  topologicalOrder(): Node[] {
+    return this.#handles(this.view().order);
+  }
+
+  /** Whether edges, followed in either direction, lead from any node to every other. */
+  isConnected(): boolean {
+    return isConnected(this.view());
+  }
+
+  /** A new graph of only what these outputs need. Their handles and ids work in it, and a run returns them. */
+  subgraph(outputs: readonly (Node | string)[]): Graph {
+    if (!Array.isArray(outputs)) {
+      throw new DagwrightError('INVALID_ARGUMENT', `subgraph() takes an array of nodes, not ${describe(outputs)}.`);
+    }
+    const view = this.view();
+    const nodes = outputs.map((node: Node | string) => view.indexOf(node));
+    return Graph.derive(view, subgraphOf(view, nodes));
+  }
+
+  /** A graph that grows apart from this one. The handles and ids that exist now work in both. */
+  copy(): Graph {
+    const nodes = new Int32Array(this.size).map((_, node) => node);
+    return Graph.derive(this.view(), { sources: nodes, standIns: nodes });
+  }
+
+  /** About how many bytes the graph itself takes, without its tasks and the objects among its constants. */
+  footprint(): number {
+    return footprintOf(this.#table);
+  }
+
+  /** A summary of its properties in a few lines, or of why it is not valid. */
+  toString(): string {
+    try {
+      return summarize(propertiesOf(this.view()));
+    } catch (error) {
+      if (!(error instanceof DagwrightError)) throw error;
+      return `Graph that is not valid: ${error.message}`;
+    }
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return this.toString();
+  }
+
+  #around(node: Node | string, query: (view: GraphView, node: number) => number[]): Node[] {
+    const view = this.view();
+    return this.#handles(query(view, view.indexOf(node)));
+  }
+
+  #handles(nodes: ArrayLike<number>): Node[] {
+    return Array.from(nodes, (node) => this.#table.handle(node));
   }
 
   #checkTask(callee: unknown): void {
