@@ -1,0 +1,120 @@
+/*
+ * Equality of constants by type and value. Primitives are equal as `Object.is` says, so 0 is not -0. Data (arrays, plain
+ * objects, maps, sets, dates, regular expressions and binary data) is equal when its contents are, in the same order.
+ * Anything else, such as a function or an instance of a user's class, may hide state, and equals only itself.
+ *
+ * Each object is numbered once, after its parts, so the work is linear however constants share or nest.
+ */
+import { mix } from './hash.js';
+
+const LONGEST_HASHED_TEXT = 64;
+const number = new Float64Array(1);
+const numberWords = new Int32Array(number.buffer);
+
+/** What an object holds, or undefined if it equals only itself. */
+type Contents = { readonly prototype: unknown; readonly parts: ArrayLike<unknown> } | undefined;
+
+const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null;
+
+export class Constants {
+  /** The same number for equal objects, and a number of its own for each other value that is slow to hash. */
+  readonly #numbers = new Map<unknown, number>();
+  readonly #byHash = new Map<number, (NonNullable<Contents> & { readonly number: number })[]>();
+
+  hash(value: unknown): number {
+    if (typeof value === 'number') {
+      if ((value | 0) === value || Number.isNaN(value)) return value | 0;
+      number[0] = value;
+      return mix(mix(1, numberWords[0]), numberWords[1]);
+    }
+    if (typeof value === 'string' && value.length <= LONGEST_HASHED_TEXT) {
+      let hash = 2;
+      for (let at = 0; at < value.length; at++) hash = mix(hash, value.charCodeAt(at));
+      return hash;
+    }
+    return mix(3, isObject(value) ? this.#numberByContents(value) : this.#numberByIdentity(value));
+  }
+
+  equal(a: unknown, b: unknown): boolean {
+    return Object.is(a, b) || (isObject(a) && isObject(b) && this.#numberByContents(a) === this.#numberByContents(b));
+  }
+
+  #numberByIdentity(value: unknown): number {
+    if (!this.#numbers.has(value)) this.#numbers.set(value, this.#numbers.size);
+    return this.#numbers.get(value)!;
+  }
+
+  #numberByContents(root: object): number {
+    const known = this.#numbers.get(root);
+    if (known !== undefined) return known;
+    // An object has a number of its own while its parts are visited, which is what a part that leads back to it sees.
+    const open = (object: object): { object: object; contents: Contents; next: number } => {
+      this.#numberByIdentity(object);
+      return { object, contents: contentsOf(object), next: 0 };
+    };
+    const path = [open(root)];
+    while (path.length > 0) {
+      const visit = path.at(-1)!;
+      const { object, contents } = visit;
+      if (contents !== undefined && Array.isArray(contents.parts) && visit.next < contents.parts.length) {
+        const part: unknown = contents.parts[visit.next++];
+        if (isObject(part) && !this.#numbers.has(part)) path.push(open(part));
+      } else {
+        path.pop();
+        if (contents !== undefined) this.#numbers.set(object, this.#intern(contents, this.#numbers.get(object)!));
+      }
+    }
+    return this.#numbers.get(root)!;
+  }
+
+  #intern({ prototype, parts }: NonNullable<Contents>, own: number): number {
+    let hash = parts.length;
+    for (let at = 0; at < parts.length; at++) hash = mix(hash, this.hash(parts[at]));
+    const candidates = this.#byHash.get(hash) ?? [];
+    const match = candidates.find((other) => other.prototype === prototype && this.#equalParts(other.parts, parts));
+    if (match === undefined) this.#byHash.set(hash, [...candidates, { prototype, parts, number: own }]);
+    return match?.number ?? own;
+  }
+
+  #equalParts(a: ArrayLike<unknown>, b: ArrayLike<unknown>): boolean {
+    if (a.length !== b.length) return false;
+    for (let at = 0; at < a.length; at++) if (!this.equal(a[at], b[at])) return false;
+    return true;
+  }
+}
+
+function contentsOf(object: object): Contents {
+  const prototype: unknown = Object.getPrototypeOf(object);
+  if (ArrayBuffer.isView(object)) {
+    const builtIn = (globalThis as Record<string, unknown>)[object.constructor.name] === object.constructor;
+    if (!builtIn || !(object.buffer instanceof ArrayBuffer)) return undefined;
+    return { prototype, parts: bytesOf(object.buffer, object.byteOffset, object.byteLength) };
+  }
+  if (prototype === ArrayBuffer.prototype) {
+    return { prototype, parts: bytesOf(object as ArrayBuffer, 0, (object as ArrayBuffer).byteLength) };
+  }
+  const parts = innerPartsOf(object, prototype);
+  if (parts === undefined) return undefined;
+  parts.push(parts.length);
+  for (const key of Reflect.ownKeys(object)) {
+    const property = Object.getOwnPropertyDescriptor(object, key)!;
+    if (!('value' in property)) return undefined;
+    parts.push(key, property.enumerable, property.value);
+  }
+  return { prototype, parts };
+}
+
+/** What data holds besides its properties. */
+function innerPartsOf(object: object, prototype: unknown): unknown[] | undefined {
+  if (prototype === Object.prototype || prototype === Array.prototype || prototype === null) return [];
+  if (prototype === Map.prototype) return [...(object as Map<unknown, unknown>)].flat();
+  if (prototype === Set.prototype) return [...(object as Set<unknown>)];
+  if (prototype === Date.prototype) return [(object as Date).getTime()];
+  if (prototype === RegExp.prototype) return [(object as RegExp).source, (object as RegExp).flags];
+  return undefined;
+}
+
+/** A buffer that was transferred has no bytes, and refuses a view. */
+function bytesOf(buffer: ArrayBuffer, offset: number, length: number): Uint8Array {
+  return length === 0 ? new Uint8Array(0) : new Uint8Array(buffer, offset, length);
+}

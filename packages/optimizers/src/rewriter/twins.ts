@@ -1,0 +1,81 @@
+import { compatible, PLAIN } from '../equality/constraints.js';
+import type { Draft } from './draft.js';
+import { Column, Counter, type Journal } from './journal.js';
+import { LinkedLists, NONE } from './linked-lists.js';
+
+const BUCKET_MASK = 2 ** 22 - 1;
+
+/** A draft's pure nodes in groups that make the same call. A node is filed again whenever its arguments change. */
+export class Twins {
+  readonly #draft: Draft;
+  readonly #groupCount: Counter;
+  /** By node. */
+  readonly #groups: Column<number>;
+  /** By group. */
+  readonly #buckets: Column<number>;
+  readonly #members: LinkedLists;
+  readonly #groupsInBucket: LinkedLists;
+  /** Nothing is deleted from it: V8 slows down with a large Map's size when one key is deleted and set many times. */
+  readonly #bucketByHash = new Map<number, number>();
+
+  constructor(draft: Draft, journal: Journal) {
+    this.#draft = draft;
+    this.#groupCount = new Counter(journal);
+    this.#groups = new Column(journal, NONE);
+    this.#buckets = new Column(journal, NONE);
+    this.#members = new LinkedLists(journal);
+    this.#groupsInBucket = new LinkedLists(journal);
+  }
+
+  /** Returns the group that the node joined. */
+  add(node: number): number {
+    const bucket = this.#bucketOf(this.#draft.hash(node) & BUCKET_MASK);
+    let group = this.#groupsInBucket.find(bucket, (other) => this.#draft.equal(this.#members.first(other), node));
+    if (group === NONE) {
+      group = this.#groupCount.add(1);
+      this.#buckets.set(group, bucket);
+      this.#groupsInBucket.add(bucket, group);
+    }
+    this.#members.add(group, node);
+    this.#groups.set(node, group);
+    return group;
+  }
+
+  /** Returns the group that the node left. */
+  remove(node: number): number {
+    const group = this.#groups.get(node);
+    this.#members.remove(group, node);
+    if (this.#members.first(group) === NONE) this.#groupsInBucket.remove(this.#buckets.get(group), group);
+    return group;
+  }
+
+  /** A member that can be merged with another, or NONE. */
+  mergeable(group: number): number {
+    const first = this.#members.first(group);
+    if (first === NONE || this.#members.next(first) === NONE) return NONE;
+    const seen = new Set<number>();
+    return this.#members.find(group, (node) => {
+      const constraints = this.#draft.constraints(node);
+      if (seen.has(constraints) || seen.has(PLAIN) || (constraints === PLAIN && seen.size > 0)) return true;
+      seen.add(constraints);
+      return false;
+    });
+  }
+
+  /** The nodes that a reduction of this one merges, itself included, in ascending order. */
+  mergedWith(node: number): number[] {
+    let constraints = this.#draft.constraints(node);
+    return this.#members.items(this.#groups.get(node)).filter((member) => {
+      const own = this.#draft.constraints(member);
+      if (!compatible(own, constraints)) return false;
+      constraints = Math.max(constraints, own);
+      return true;
+    });
+  }
+
+  #bucketOf(key: number): number {
+    let bucket = this.#bucketByHash.get(key);
+    if (bucket === undefined) this.#bucketByHash.set(key, (bucket = this.#bucketByHash.size));
+    return bucket;
+  }
+}
