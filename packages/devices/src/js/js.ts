@@ -1,0 +1,78 @@
+import { DagwrightError, type Device, type Job, type Kernel } from 'dagwright/core';
+import { measureDevice } from '../machine/measure.js';
+import { numericRefusal, trace } from '../numeric/trace-job.js';
+import { printChunk, type Dialect } from '../program/dialect.js';
+import { Schedule, type Step } from '../program/schedule.js';
+import { evaluateSource, JS_EXPRESSIONS, jsLiteral } from './javascript.js';
+
+type Chunk = (
+  columns: readonly Float64Array[],
+  outputs: readonly Float64Array[],
+  uniforms: Float64Array,
+  scratch: Float64Array,
+  start: number,
+  end: number,
+) => void;
+
+const CHUNK_OPERATIONS = 250;
+const BLOCK_ROWS = 64;
+
+const DIALECT: Dialect = {
+  declare: 'const',
+  expressions: JS_EXPRESSIONS,
+  literal: jsLiteral,
+  element(area, place) {
+    if (area === 'uniform') return `uniforms[${place}]`;
+    return area === 'store' ? `scratch[at + ${place}]` : `${area}${place}[row]`;
+  },
+};
+
+/** Generated JavaScript, in the calling thread. It needs nothing but `new Function`. */
+export function js(): Device {
+  const device: Device = {
+    name: 'js',
+    precision: 'f64',
+    refusal: numericRefusal,
+    compile,
+    measure: () => measureDevice(device),
+  };
+  return device;
+}
+
+async function compile(job: Job): Promise<Kernel> {
+  const program = await trace(job);
+  const schedule = new Schedule(program, job.shared, CHUNK_OPERATIONS);
+  const source = `return [\n${schedule.chunks.map((steps) => printFunction(schedule, steps)).join('\n')}\n];`;
+  const chunks = evaluateSource<Chunk[]>(source);
+  if (chunks === undefined) {
+    throw new DagwrightError(
+      'UNSUPPORTED',
+      'Device "js" makes code from strings, which is forbidden here. Allow that, or use wasm().',
+    );
+  }
+  const scratch = new Float64Array(schedule.slots * BLOCK_ROWS);
+  return {
+    result: program.result,
+    source,
+    grain: schedule.rowsFor(50_000, 8),
+    run(piece) {
+      const columns = schedule.columnsOf(piece);
+      const uniforms = schedule.uniformsOf(piece);
+      for (let start = piece.start; start < piece.end; start += BLOCK_ROWS) {
+        const end = Math.min(start + BLOCK_ROWS, piece.end);
+        for (const chunk of chunks) chunk(columns, piece.outputs, uniforms, scratch, start, end);
+      }
+    },
+  };
+}
+
+function printFunction(schedule: Schedule, steps: readonly Step[]): string {
+  const arrays = steps
+    .filter(({ operation }) => operation === 'column' || operation === 'output')
+    .map(({ operation, place }) => `    const ${operation}${place} = ${operation}s[${place}];\n`);
+  return `  function (columns, outputs, uniforms, scratch, start, end) {
+${arrays.join('')}    for (let row = start, at = 0; row < end; row++, at += ${schedule.slots}) {
+${printChunk(schedule, steps, DIALECT, '      ')}
+    }
+  },`;
+}

@@ -1,0 +1,76 @@
+import { DagwrightError, describe, quote, task, type Shape, type Task, type TaskOptions } from 'dagwright/core';
+import { estimate } from './estimate.js';
+import { plainFunction } from './plain-function.js';
+import type { Real } from './real.js';
+import { traceTask, type Formula, type TracedTask } from './trace-task.js';
+
+/** The same records and arrays, with a number for each Real. */
+export type Plain<Value> = Value extends Real | number ? number : { [Key in keyof Value]: Plain<Value[Key]> };
+
+export interface NumericDefinition<Args extends unknown[], Result> extends Omit<TaskOptions, 'setup' | 'teardown'> {
+  /** Takes and returns Reals, or records and arrays of them. It is called to be traced, not for each row. */
+  readonly run: (...args: Args) => Result;
+}
+
+type Tracer = (shapes: readonly Shape[]) => TracedTask;
+
+// Registered, because a loader such as tsx can load this module twice in one thread.
+const TRACER = Symbol.for('dagwright.numeric');
+
+/** A task that takes arrays has a trace for each length. */
+const KEPT_TRACES = 256;
+
+/**
+ * Declares a task that devices can compile. It is also an ordinary pure task on plain numbers. Its effort defaults to
+ * its count of operations, and its size to the bytes of its result.
+ */
+export function numeric<Args extends unknown[] = Real[], Result = Real>(
+  definition: NumericDefinition<Args, Result>,
+): Task<{ [Index in keyof Args]: Plain<Args[Index]> }, Plain<Result>>;
+export function numeric(definition: NumericDefinition<never[], unknown>): Task {
+  if (typeof definition?.run !== 'function') {
+    throw new DagwrightError(
+      'INVALID_ARGUMENT',
+      `numeric() takes { name, run }, not ${describe(definition)} without "run".`,
+    );
+  }
+  const { name, run: formula, pure = true, effort, size } = definition;
+  const tracer = tracerFor(name, formula);
+  const plain = task({ ...definition, pure, run: plainFunction(tracer) });
+  if (plain.group !== undefined || plain.setup !== undefined || plain.teardown !== undefined) {
+    throw new DagwrightError(
+      'INVALID_ARGUMENT',
+      `Numeric task ${quote(name)} cannot have "group", "setup" or "teardown": it is only arithmetic. Use task().`,
+    );
+  }
+
+  let estimated: ReturnType<typeof estimate> | undefined;
+  return Object.freeze({
+    ...plain,
+    [TRACER]: tracer,
+    get effort(): number {
+      return effort ?? (estimated ??= estimate(formula)).effort;
+    },
+    get size(): number {
+      return size ?? (estimated ??= estimate(formula)).size;
+    },
+  });
+}
+
+/** Undefined unless the task is numeric. */
+export function tracerOf(candidate: Task | undefined): Tracer | undefined {
+  return (candidate as { [TRACER]?: Tracer } | undefined)?.[TRACER];
+}
+
+function tracerFor(name: string, formula: Formula): Tracer {
+  const traces = new Map<string, TracedTask>();
+  return (shapes) => {
+    const key = JSON.stringify(shapes);
+    let traced = traces.get(key);
+    if (traced === undefined) {
+      if (traces.size === KEPT_TRACES) traces.delete(traces.keys().next().value as string);
+      traces.set(key, (traced = traceTask(name, formula, shapes)));
+    }
+    return traced;
+  };
+}

@@ -1,0 +1,94 @@
+/*
+ * Under `engine.run` and `compile`, a numeric task is an ordinary function on plain numbers. For each shape of arguments
+ * its program is printed as a small function that checks the shape as it reads the numbers, and returns undefined if
+ * they do not fit. V8 inlines that as it would the same arithmetic written by hand.
+ */
+import { mapShape, type Shape } from 'dagwright/core';
+import { evaluateSource, JS_EXPRESSIONS, jsLiteral } from '../js/javascript.js';
+import { nameOfValue } from '../program/dialect.js';
+import { interpret } from '../program/program.js';
+import { flatten, isList, NOT_A_NUMBER } from './flatten.js';
+import type { TracedTask } from './trace-task.js';
+
+type PlainFunction = (...args: unknown[]) => unknown;
+
+/** Further shapes, and longer programs (which V8 would not optimise), are interpreted. */
+const MOST_VARIANTS = 8;
+const LONGEST_VARIANT = 4000;
+
+const DISPATCH = `let first;
+return function run(...args) {
+  const result = first === undefined ? undefined : first(...args);
+  if (result !== undefined) return result;
+  const late = dispatch(args);
+  first = variants[0];
+  return late;
+};`;
+
+export function plainFunction(trace: (shapes: readonly Shape[]) => TracedTask): PlainFunction {
+  const variants: PlainFunction[] = [];
+  const printed = new WeakSet<TracedTask>();
+  const dispatch = (args: unknown[]): unknown => {
+    for (let index = 1; index < variants.length; index++) {
+      const result = variants[index](...args);
+      if (result !== undefined) return result;
+    }
+    const numbers: number[] = [];
+    const shapes = flatten(args, (value) =>
+      typeof value === 'number' ? numbers.push(value) - 1 : undefined,
+    ) as Shape[];
+    const traced = trace(shapes);
+    const fits = numbers.length + traced.instructions.length <= LONGEST_VARIANT;
+    if (fits && variants.length < MOST_VARIANTS && !printed.has(traced)) {
+      printed.add(traced);
+      const variant = evaluateSource<PlainFunction>(printVariant(shapes, traced), { isList, hasKeys });
+      if (variant !== undefined) variants.push(variant);
+    }
+    const outputs = interpret(traced, numbers);
+    return mapShape(traced.result, (column) => outputs[column]);
+  };
+  return evaluateSource<PlainFunction>(DISPATCH, { dispatch, variants }) ?? ((...args) => dispatch(args));
+}
+
+function printVariant(shapes: readonly Shape[], { instructions, outputs, result, readsKeys }: TracedTask): string {
+  const lines = [`if (arguments.length !== ${shapes.length}) return;`];
+  const read = (shape: Shape, expression: string): void => {
+    if (shape === NOT_A_NUMBER) return;
+    const name = typeof shape === 'number' ? `x${shape}` : `o${lines.length}`;
+    lines.push(`const ${name} = ${expression}; if (${misfit(name, shape, readsKeys)}) return;`);
+    for (const [key, item] of Object.entries(shape)) read(item, `${name}[${JSON.stringify(key)}]`);
+  };
+  shapes.forEach((shape, index) => read(shape, `a${index}`));
+
+  const names: string[] = [];
+  instructions.forEach(({ operation, operands, value }, index) => {
+    if (operation === 'input') return void names.push(`x${value}`);
+    if (operation === 'constant') return void names.push(`(${jsLiteral(value)})`);
+    lines.push(`const ${nameOfValue(index)} = ${JS_EXPRESSIONS[operation](...operands.map((at) => names[at]))};`);
+    names.push(nameOfValue(index));
+  });
+  lines.push(`return ${printValue(result, (column) => names[outputs[column]])};`);
+  return `return function (${shapes.map((_, index) => `a${index}`).join(', ')}) {\n${lines.join('\n')}\n};`;
+}
+
+function misfit(name: string, shape: Shape, readsKeys: boolean): string {
+  if (typeof shape === 'number') return `typeof ${name} !== 'number'`;
+  if (Array.isArray(shape)) return `!isList(${name}) || ${name}.length !== ${shape.length}`;
+  const keys = readsKeys ? ` || !hasKeys(${name}, ${JSON.stringify(Object.keys(shape))})` : '';
+  return `typeof ${name} !== 'object' || ${name} === null${keys}`;
+}
+
+function printValue(shape: Shape, nameOf: (column: number) => string): string {
+  if (typeof shape === 'number') return nameOf(shape);
+  if (Array.isArray(shape)) return `[${shape.map((item: Shape) => printValue(item, nameOf)).join(', ')}]`;
+  const fields = Object.entries(shape).map(([key, item]) => {
+    // Only in brackets is `__proto__` a field like any other.
+    return `${key === '__proto__' ? '["__proto__"]' : JSON.stringify(key)}: ${printValue(item, nameOf)}`;
+  });
+  return `{ ${fields.join(', ')} }`;
+}
+
+function hasKeys(record: object, keys: readonly string[]): boolean {
+  const own = Object.keys(record);
+  return !isList(record) && own.length === keys.length && own.every((key, index) => key === keys[index]);
+}

@@ -1,0 +1,156 @@
+import {
+  checkOptions,
+  DagwrightError,
+  rules,
+  type Device,
+  type DeviceSpeed,
+  type Job,
+  type Kernel,
+  type Piece,
+} from 'dagwright/core';
+import { findBuiltin } from '../machine/builtin.js';
+import { usableCores } from '../machine/cpus.js';
+import { measureDevice } from '../machine/measure.js';
+import { numericRefusal, trace } from '../numeric/trace-job.js';
+import { Schedule } from '../program/schedule.js';
+import { BinaryAssembler, MOST_BYTES, OPCODES, TextAssembler } from './assembler.js';
+import { emitModule } from './emit.js';
+import { KernelThread } from './kernel-thread.js';
+import { BLOCK_ROWS, MemoryLayout } from './memory-layout.js';
+import { Workspace, type WasmCode } from './workspace.js';
+
+export interface WasmOptions {
+  /** The most threads for large inputs. With 1, all runs in the calling thread. Default: the cores; 1 in a browser. */
+  readonly threads?: number;
+}
+
+const CHUNK_OPERATIONS = 250;
+
+/** A thread takes about this long to start, so none is started until the calling thread has worked as long. */
+const THREAD_MILLISECONDS = 20;
+
+/** The calling thread copies every column, which limits how many threads it can keep busy. */
+const OPERATIONS_PER_COPY = 8;
+
+/** The calling thread copies this many rows at a time, so that they are still in the cache when it computes. */
+const CACHED_ROWS = 512;
+
+/** WebAssembly with 128-bit SIMD, spread over threads for large inputs. */
+export function wasm(options: WasmOptions = {}): Device {
+  checkOptions('wasm()', options, { threads: rules.size });
+  return new WasmDevice(options.threads);
+}
+
+/** Why this JavaScript engine cannot run `wasm()`, or undefined if it can. */
+export function wasmObstacle(): string | undefined {
+  if (typeof WebAssembly !== 'object') return 'WebAssembly is turned off here.';
+  const probe = new BinaryAssembler();
+  probe.begin(1);
+  probe.emit(OPCODES.get, 2);
+  probe.emit(OPCODES.sqrt);
+  probe.emit(OPCODES.set, 2);
+  probe.end();
+  try {
+    void new WebAssembly.Module(probe.finish(false));
+    return undefined;
+  } catch {
+    return 'WebAssembly has no SIMD here, or may not be compiled.';
+  }
+}
+
+class WasmDevice implements Device {
+  readonly name = 'wasm';
+  readonly precision = 'f64';
+  readonly #mostThreads: number;
+  readonly #workspace: Workspace;
+  /** By lane. Null where one could not be started. */
+  #threads: (KernelThread | null | undefined)[] = [];
+  #worked = 0;
+
+  constructor(threads: number | undefined) {
+    this.#mostThreads = findBuiltin('node:worker_threads') === undefined ? 1 : (threads ?? usableCores());
+    this.#workspace = new Workspace(this.#mostThreads > 1);
+  }
+
+  refusal(job: Job): string | undefined {
+    return numericRefusal(job) ?? wasmObstacle();
+  }
+
+  async compile(job: Job): Promise<Kernel> {
+    const program = await trace(job);
+    const schedule = new Schedule(program, job.shared, CHUNK_OPERATIONS);
+    const layout = new MemoryLayout(schedule);
+    if (layout.size * Float64Array.BYTES_PER_ELEMENT > MOST_BYTES) {
+      throw new DagwrightError('LIMIT_EXCEEDED', 'The graph needs more memory than WebAssembly has. Map it in parts.');
+    }
+    const shared = this.#mostThreads > 1;
+    const assembler = new BinaryAssembler();
+    emitModule(schedule, layout, assembler);
+    const code = { module: await WebAssembly.compile(assembler.finish(shared)), schedule, layout };
+
+    const fed = Math.floor(
+      schedule.operations / OPERATIONS_PER_COPY / (schedule.columns.length + schedule.outputs || 1),
+    );
+    const lanes = Math.max(1, Math.min(fed, this.#mostThreads));
+    const grain = schedule.rowsFor(1_000_000, BLOCK_ROWS);
+    const runHere = this.#localRunner(code);
+    return {
+      result: program.result,
+      lanes,
+      grain,
+      get source() {
+        const text = new TextAssembler();
+        emitModule(schedule, layout, text);
+        return text.finish(shared);
+      },
+      run: (piece) => {
+        if (lanes === 1 || piece.end - piece.start <= grain) return runHere(piece);
+        const thread = this.#threadFor(piece.lane);
+        if (thread?.ready) return thread.run(code, piece);
+        const began = performance.now();
+        runHere(piece);
+        this.#worked += performance.now() - began;
+        return undefined;
+      },
+    };
+  }
+
+  measure(): Promise<DeviceSpeed> {
+    return measureDevice(this);
+  }
+
+  async close(): Promise<void> {
+    const threads = this.#threads;
+    this.#threads = [];
+    this.#worked = 0;
+    await Promise.all(threads.map(async (thread) => thread?.close()));
+  }
+
+  #threadFor(lane: number): KernelThread | null | undefined {
+    if (this.#threads[lane] !== undefined || this.#worked < THREAD_MILLISECONDS) return this.#threads[lane];
+    try {
+      return (this.#threads[lane] = new KernelThread());
+    } catch {
+      // Node's permission model can forbid threads. The calling thread then does the work.
+      return (this.#threads[lane] = null);
+    }
+  }
+
+  #localRunner(code: WasmCode): (piece: Piece) => void {
+    const workspace = this.#workspace;
+    let bound: { memory: WebAssembly.Memory; run: (bytes: number) => void } | undefined;
+    return (piece) => {
+      const memory = workspace.prepare(code, piece);
+      if (bound?.memory !== memory) {
+        const imports = { Math, host: { memory } } as unknown as WebAssembly.Imports;
+        bound = { memory, run: new WebAssembly.Instance(code.module, imports).exports.run as (bytes: number) => void };
+      }
+      for (let start = piece.start; start < piece.end; start += CACHED_ROWS) {
+        const end = Math.min(start + CACHED_ROWS, piece.end);
+        workspace.copyIn(code, piece, start, end);
+        bound.run((end - start) * Float64Array.BYTES_PER_ELEMENT);
+        workspace.copyOut(code, piece, start, end);
+      }
+    };
+  }
+}
