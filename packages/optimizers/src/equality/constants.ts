@@ -12,7 +12,7 @@ const number = new Float64Array(1);
 const numberWords = new Int32Array(number.buffer);
 
 /** What an object holds, or undefined if it equals only itself. */
-type Contents = { readonly prototype: unknown; readonly parts: ArrayLike<unknown> } | undefined;
+type Contents = { readonly kind: unknown; readonly parts: ArrayLike<unknown> } | undefined;
 
 const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null;
 
@@ -67,12 +67,12 @@ export class Constants {
     return this.#numbers.get(root)!;
   }
 
-  #intern({ prototype, parts }: NonNullable<Contents>, own: number): number {
+  #intern({ kind, parts }: NonNullable<Contents>, own: number): number {
     let hash = parts.length;
     for (let at = 0; at < parts.length; at++) hash = mix(hash, this.hash(parts[at]));
     const candidates = this.#byHash.get(hash) ?? [];
-    const match = candidates.find((other) => other.prototype === prototype && this.#equalParts(other.parts, parts));
-    if (match === undefined) this.#byHash.set(hash, [...candidates, { prototype, parts, number: own }]);
+    const match = candidates.find((other) => other.kind === kind && this.#equalParts(other.parts, parts));
+    if (match === undefined) this.#byHash.set(hash, [...candidates, { kind, parts, number: own }]);
     return match?.number ?? own;
   }
 
@@ -88,11 +88,12 @@ function contentsOf(object: object): Contents {
   if (ArrayBuffer.isView(object)) {
     const builtIn = (globalThis as Record<string, unknown>)[object.constructor.name] === object.constructor;
     if (!builtIn || !(object.buffer instanceof ArrayBuffer)) return undefined;
-    return { prototype, parts: bytesOf(object.buffer, object.byteOffset, object.byteLength) };
+    return { kind: prototype, parts: bytesOf(object.buffer, object.byteOffset, object.byteLength) };
   }
   if (prototype === ArrayBuffer.prototype) {
-    return { prototype, parts: bytesOf(object as ArrayBuffer, 0, (object as ArrayBuffer).byteLength) };
+    return { kind: prototype, parts: bytesOf(object as ArrayBuffer, 0, (object as ArrayBuffer).byteLength) };
   }
+  if (prototype === Array.prototype && isDense(object)) return { kind: 'dense array', parts: object };
   const parts = innerPartsOf(object, prototype);
   if (parts === undefined) return undefined;
   parts.push(parts.length);
@@ -101,7 +102,12 @@ function contentsOf(object: object): Contents {
     if (!('value' in property)) return undefined;
     parts.push(key, property.enumerable, property.value);
   }
-  return { prototype, parts };
+  return { kind: prototype, parts };
+}
+
+/** Whether its items are all that an array holds. Reading those is far faster than reading its properties. */
+function isDense(object: object): object is unknown[] {
+  return Array.isArray(object) && !object.includes(undefined) && Object.values(object).length === object.length;
 }
 
 /** What data holds besides its properties. */
