@@ -3,8 +3,15 @@ export { numeric, type NumericDefinition, type Plain } from './numeric/numeric.j
 export { real, select, type Operand, type Real } from './numeric/real.js';
 
 export { js } from './js/js.js';
+export type { AdapterReport } from './gpu/driver.js';
+export type { GpuOptions } from './gpu/gpu-device.js';
+export { native, type NativeOptions } from './native/native.js';
+export { opencl } from './opencl/opencl.js';
+export { webgpu } from './webgpu/webgpu.js';
 export { wasm, type WasmOptions } from './wasm/wasm.js';
 
+export type { CpuReport } from './machine/cpus.js';
+export { detectDevices, type DetectOptions, type DeviceReport, type MachineReport } from './machine/detect-devices.js';
 export { defaultDevices } from './machine/default-devices.js';
 
 // For those who write a device of their own.

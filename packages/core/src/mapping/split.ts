@@ -108,11 +108,11 @@ export class Split {
     return mapShape(shape, (column) => (this.#outputs[column] = new Float64Array(this.#call.rows)));
   }
 
-  /** A lane makes do with half a core if that is all there is, and claims no resource that the machine does not count. */
+  /** A lane makes do with fewer cores than it would like, and claims no resource that the machine does not count. */
   #claimable({ device, cost }: Compiled): Resources {
     const { capacity } = this.#host;
     const counted = Object.keys(cost).filter((name) => cost[name] > 0 && Object.hasOwn(capacity, name));
-    const lacking = counted.find((name) => capacity[name] === 0 || (cost[name] > 1 && cost[name] > capacity[name]));
+    const lacking = counted.find((name) => capacity[name] === 0 || (name === 'memory' && cost[name] > capacity[name]));
     if (lacking === undefined) {
       return Object.fromEntries(counted.map((name) => [name, Math.min(cost[name], capacity[name])]));
     }
@@ -132,24 +132,26 @@ export class Split {
     if (this.#errors.size === this.#devices) this.stop(combine([...this.#errors.values()]));
   }
 
-  /** Sets idle lanes going, as far as the machine has room: kernels of unknown speed first, then the fastest. */
+  /** Shares the machine out, to kernels of unknown speed first and then to the fastest, and sets idle lanes going. */
   #assign(): void {
     if (this.#over.signal.aborted) return;
     if (this.#done === this.#call.rows) return this.#resolve(this.#result?.value);
-    const rank = ({ compiled: { pace }, index }: Lane): number => pace.rate || (index === 0 ? Number.MAX_VALUE : 0);
-    for (const lane of this.#lanes.toSorted((a, b) => rank(b) - rank(a))) {
-      if (lane.state !== 'idle' || !this.#helps(lane) || !this.#hasRoomFor(lane)) continue;
+    const rank = ({ compiled: { pace } }: Lane): number => pace.rate || Number.MAX_VALUE;
+    const busy = (lane: Lane): number => Number(lane.state !== 'idle');
+    const chosen: Lane[] = [];
+    for (const lane of this.#lanes.toSorted((a, b) => rank(b) - rank(a) || busy(b) - busy(a))) {
+      if (!this.#helps(lane) || !this.#fitsBeside(lane, chosen)) continue;
+      chosen.push(lane);
+      if (busy(lane) || !this.#fitsBeside(lane, this.#lanes.filter(busy))) continue;
       lane.state = 'waiting';
       const stint = this.#stint(lane).finally(() => this.#stints.delete(stint));
       this.#stints.add(stint);
     }
   }
 
-  #hasRoomFor({ cost }: Lane): boolean {
+  #fitsBeside({ cost }: Lane, others: readonly Lane[]): boolean {
     const total = { ...cost };
-    for (const other of this.#lanes) {
-      if (other.state !== 'idle') for (const name of Object.keys(total)) total[name] += amountOf(other.cost, name);
-    }
+    for (const other of others) for (const name of Object.keys(total)) total[name] += amountOf(other.cost, name);
     return fits(total, this.#host.capacity);
   }
 

@@ -59,7 +59,7 @@ function parseList(list: string): number[] {
   );
 }
 
-export function read(path: string): string {
+function read(path: string): string {
   try {
     return findBuiltin('node:fs')?.readFileSync(path, 'utf8').trim() ?? '';
   } catch {

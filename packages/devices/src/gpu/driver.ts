@@ -1,0 +1,49 @@
+import type { Awaitable, Precision } from 'dagwright/core';
+import type { Schedule } from '../program/schedule.js';
+
+export interface AdapterReport {
+  readonly name: string;
+  readonly vendor: string;
+  /** It computes on the CPU. Its speed says nothing of a GPU's, and it is no `gpu` resource. */
+  readonly software: boolean;
+  /** Why it cannot be used. */
+  readonly reason?: string;
+}
+
+/** One way to talk to GPUs. */
+export interface Driver {
+  readonly name: string;
+  readonly precision: Precision;
+  /** Throws, with the remedy, if there is none. */
+  adapters(): Promise<Adapter[]>;
+  /** The code for one row, from a schedule of one chunk. Column c of a window of n rows starts at element c × n. */
+  print(schedule: Schedule): string;
+}
+
+export interface Adapter {
+  readonly report: AdapterReport;
+  open(): Promise<Connection>;
+}
+
+/** Its caller does one thing at a time with it and its programs. */
+export interface Connection {
+  /** The most numbers in a buffer, and the most rows in a window. */
+  readonly limits: { readonly numbers: number; readonly rows: number };
+  build(source: string): Promise<GpuProgram>;
+  close(): Awaitable<void>;
+}
+
+export interface GpuProgram {
+  run(window: RowWindow): Promise<void>;
+  close?(): void;
+}
+
+/** As many rows as go to the adapter at once. There is at least one row and one output. */
+export interface RowWindow {
+  readonly rows: number;
+  readonly columns: readonly Float64Array[];
+  readonly uniforms: Float64Array;
+  readonly outputs: readonly Float64Array[];
+}
+
+export const GROUP_ROWS = 64;

@@ -1,0 +1,64 @@
+import { GROUP_ROWS } from '../gpu/driver.js';
+import { infixExpressions, printChunk, type Dialect } from '../program/dialect.js';
+import type { Schedule } from '../program/schedule.js';
+
+const RENAMED: Readonly<Record<string, string>> = { sin: 'sine', cos: 'cosine', pow: 'power' };
+
+const DIALECT: Dialect = {
+  declare: 'let',
+  expressions: {
+    ...infixExpressions((operation) => RENAMED[operation] ?? operation),
+    ifLess: (a, b, yes, no) => `select(${no}, ${yes}, (${a} < ${b}))`,
+    ifAtMost: (a, b, yes, no) => `select(${no}, ${yes}, ${a} <= ${b})`,
+    ifEqual: (a, b, yes, no) => `select(${no}, ${yes}, ${a} == ${b})`,
+  },
+  // WGSL has no literal for NaN or the infinities.
+  literal: (value) =>
+    Math.abs(value) > 1e-37 && Math.abs(value) < 1e38 ? `${Math.fround(value).toExponential()}f` : undefined,
+  element: (area, place) => (area === 'uniform' ? `uniforms[${place}]` : `${area}s[${place} * rows + row]`),
+};
+
+/**
+ * WGSL promises only 11 bits of its sin and cos, and only within ±π, so these take away a multiple of π (in three parts,
+ * to keep the bits) and sum Taylor's series. Its pow is undefined unless the base is positive.
+ */
+const FUNCTIONS = `fn sine_beyond(x: f32, half_turns: f32) -> f32 {
+  let r = clamp(((x - half_turns * 3.140625) - half_turns * 9.675025939941406e-4) - half_turns * 1.5099580252808664e-7, -2, 2);
+  let s = r * r;
+  let series = r * (1 + s * (-1.0 / 6 + s * (1.0 / 120 + s * (-1.0 / 5040 + s * (1.0 / 362880 - s / 39916800)))));
+  return select(series, -series, is_odd(ceil(half_turns))) + x * 0;
+}
+fn sine(x: f32) -> f32 {
+  return sine_beyond(x, round(x * 0.3183098861837907));
+}
+fn cosine(x: f32) -> f32 {
+  return sine_beyond(x, floor(x * 0.3183098861837907) + 0.5);
+}
+fn is_odd(x: f32) -> bool {
+  return x - 2 * floor(x * 0.5) == 1;
+}
+fn power(a: f32, b: f32) -> f32 {
+  if (b == 0) { return 1; }
+  if (a == 0) { return select(1 / abs(a), 0, b > 0); }
+  if (a < 0 && b != floor(b)) { return sqrt(a); }
+  return select(1.0, -1.0, a < 0 && is_odd(b)) * pow(abs(a), b);
+}`;
+
+export function printWgsl(schedule: Schedule): string {
+  return `@group(0) @binding(0) var<storage, read> columns: array<f32>;
+@group(0) @binding(1) var<storage, read> uniforms: array<f32>;
+@group(0) @binding(2) var<storage, read_write> outputs: array<f32>;
+
+${FUNCTIONS}
+
+@compute @workgroup_size(${GROUP_ROWS})
+fn run(@builtin(global_invocation_id) id: vec3u) {
+  _ = &columns;
+  _ = &uniforms;
+  let rows = arrayLength(&outputs) / ${Math.max(schedule.outputs, 1)};
+  let row = id.x;
+  if (row >= rows) { return; }
+${printChunk(schedule, schedule.chunks[0], DIALECT, '  ')}
+}
+`;
+}
