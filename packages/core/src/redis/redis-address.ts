@@ -46,7 +46,7 @@ export class RedisAddress {
     if (error instanceof DagwrightError) return error;
     const server = `Redis at ${this.host}`;
     if (!RedisAddress.isRefusal(error)) {
-      const cause = describe(error instanceof AggregateError ? error.errors[0] : error);
+      const cause = describe(error instanceof AggregateError ? error.errors[0] : error).replace(/\.$/, '');
       return new DagwrightError(
         'UNREACHABLE',
         `${this.#owner} cannot reach ${server}: ${cause}. Check "url", and that the server runs.`,

@@ -1,0 +1,196 @@
+/** Changes whenever the layout below does, so that two layouts never share keys. */
+const LAYOUT = 1;
+
+export const keyPrefix = (prefix: string): string => `${prefix}:tracker:${LAYOUT}:`;
+
+const NOW = `
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+`;
+
+/** Extends the lease of holder ARGV[1] in KEYS[1] by ARGV[2] ms, unless it was ended. */
+export const RENEW = `${NOW} redis.call('ZADD', KEYS[1], 'XX', now + ARGV[2], ARGV[1])`;
+
+/**
+ * Every operation of the tracker, each atomic. Times are the server's, so clocks need not agree. A tracker is a holder.
+ *
+ *     leases        sorted set: each holder, by when its lease ends
+ *     holder:ID     hash: `epoch`, `claim:N` (JSON), and `machine:NAME` for each machine that it registered
+ *     machines      set of names
+ *     machine:NAME  hash: `capacity` (JSON), `claims` (their number), and for each resource `limit:R`, `used:R` (both in
+ *                   grains) and `units:R` (JSON: the grains in use of each unit)
+ *     settling      present while holders that lost their leases may still be restoring their claims
+ *
+ * Each connection of a holder has a new epoch. So one comparison catches a lease that ended, a server that lost its
+ * data, and a late command from a connection that was given up.
+ *
+ * Grains travel as strings, because cjson keeps only 14 digits of a number.
+ */
+export const LEDGER = `${NOW}
+local call = redis.call
+local prefix, channel, holder, epoch, lease, operation = unpack(ARGV, 1, 6)
+local input = cjson.decode(ARGV[7])
+local leases, machines, settling = prefix .. 'leases', prefix .. 'machines', prefix .. 'settling'
+local function holderKey(id) return prefix .. 'holder:' .. id end
+local function machineKey(name) return prefix .. 'machine:' .. name end
+local own = holderKey(holder)
+local UNIT, MOST_UNITS, SETTLING_MS = 1e6, 1024, 1500
+
+local function grains(key, field) return tonumber(call('HGET', key, field)) or 0 end
+
+local function loadsOf(key, resource, count)
+  local loads = cjson.decode(call('HGET', key, 'units:' .. resource) or '[]')
+  for unit = #loads + 1, count do loads[unit] = 0 end
+  return loads
+end
+
+-- Adds a claim to its machine's sums, or with a sign of -1 takes it out.
+local function book(claim, sign)
+  local key = machineKey(claim.machine)
+  local idle = call('HINCRBY', key, 'claims', sign) == 0
+  -- A claim may have been restored on a machine that was removed meanwhile.
+  if idle and call('HEXISTS', key, 'capacity') == 0 then return call('DEL', key) end
+  for _, part in ipairs(claim.parts) do
+    -- Sums beyond 2^53 round, so an idle machine starts again from exactly zero.
+    local used = idle and 0 or grains(key, 'used:' .. part.resource) + sign * part.grains
+    call('HSET', key, 'used:' .. part.resource, string.format('%.17g', used))
+    if part.shares then
+      local loads = loadsOf(key, part.resource, 0)
+      for _, share in ipairs(part.shares) do
+        for unit = #loads + 1, share[1] + 1 do loads[unit] = 0 end
+        loads[share[1] + 1] = loads[share[1] + 1] + sign * share[2]
+      end
+      call('HSET', key, 'units:' .. part.resource, cjson.encode(loads))
+    end
+  end
+end
+
+local function hold(claim)
+  local text = cjson.encode(claim)
+  call('HSET', own, 'claim:' .. claim.id, text)
+  book(claim, 1)
+  return text
+end
+
+local function giveBack(key, field, claim)
+  call('HDEL', key, field)
+  book(claim, -1)
+  call('PUBLISH', channel, claim.machine)
+end
+
+-- Gives back a holder's claims, on one machine or on all.
+local function giveBackAll(id, machine)
+  local fields = call('HGETALL', holderKey(id))
+  for index = 1, #fields, 2 do
+    if fields[index]:sub(1, 6) == 'claim:' then
+      local claim = cjson.decode(fields[index + 1])
+      if not machine or claim.machine == machine then giveBack(holderKey(id), fields[index], claim) end
+    end
+  end
+end
+
+local function dismiss(id)
+  giveBackAll(id)
+  call('DEL', holderKey(id))
+  call('ZREM', leases, id)
+end
+
+-- Pairs of a unit and its grains. Whole units come from the emptiest. A fraction goes to the fullest unit that it fits,
+-- which keeps others whole, or else to the emptiest.
+local function chooseShares(key, resource, wanted, limit)
+  local count = math.ceil(limit / UNIT)
+  local loads, shares, taken = loadsOf(key, resource, count), {}, {}
+  while wanted > 0 do
+    local share = math.min(wanted, UNIT)
+    local best, bestRoom
+    for unit = 1, count do
+      local room = math.min(UNIT, limit - (unit - 1) * UNIT) - loads[unit]
+      if not taken[unit] and (not best or (bestRoom < share and room > bestRoom) or (room >= share and room < bestRoom)) then
+        best, bestRoom = unit, room
+        if room == share then break end
+      end
+    end
+    taken[best] = true
+    shares[#shares + 1] = { best - 1, share }
+    wanted = wanted - share
+  end
+  return shares
+end
+
+local function setCapacity(entry)
+  local key = machineKey(entry.machine)
+  for _, field in ipairs(call('HKEYS', key)) do
+    if field:sub(1, 6) == 'limit:' then call('HDEL', key, field) end
+  end
+  for _, part in ipairs(entry.parts) do call('HSET', key, 'limit:' .. part.resource, part.grains) end
+  call('HSET', key, 'capacity', entry.capacity)
+  call('SADD', machines, entry.machine)
+end
+
+local operations = {}
+
+-- Makes the server agree with what the holder knows that it holds.
+function operations.open()
+  -- After an outage the others' leases have ended too, and they too are about to say what they hold.
+  if input.returning and not call('ZSCORE', leases, holder) then call('SET', settling, 1, 'PX', SETTLING_MS, 'NX') end
+  dismiss(holder)
+  call('ZADD', leases, now + lease, holder)
+  call('HSET', own, 'epoch', epoch)
+  for _, entry in ipairs(input.machines) do
+    if call('HEXISTS', machineKey(entry.machine), 'capacity') == 0 then setCapacity(entry) end
+    call('HSET', own, 'machine:' .. entry.machine, 1)
+  end
+  for _, claim in ipairs(input.claims) do hold(claim) end
+  return call('SMEMBERS', machines)
+end
+
+function operations.renew() call('ZADD', leases, now + lease, holder) end
+
+function operations.close() dismiss(holder) end
+
+function operations.register()
+  setCapacity(input)
+  call('HSET', own, 'machine:' .. input.machine, 1)
+  call('PUBLISH', channel, input.machine)
+end
+
+function operations.unregister()
+  call('HDEL', own, 'machine:' .. input.machine)
+  giveBackAll(holder, input.machine)
+  local holders = call('ZRANGE', leases, 0, -1)
+  for _, id in ipairs(holders) do
+    if call('HEXISTS', holderKey(id), 'machine:' .. input.machine) == 1 then return end
+  end
+  for _, id in ipairs(holders) do giveBackAll(id, input.machine) end
+  call('DEL', machineKey(input.machine))
+  call('SREM', machines, input.machine)
+end
+
+function operations.read() return call('HGETALL', machineKey(input.machine)) end
+
+-- The claim, or nothing, or the milliseconds after which to ask again.
+function operations.request()
+  local wait = call('PTTL', settling)
+  if wait >= 0 then return wait + 1 end
+  local key = machineKey(input.machine)
+  if call('HEXISTS', key, 'capacity') == 0 then return end
+  for _, part in ipairs(input.parts) do
+    local wanted, limit = tonumber(part.grains), grains(key, 'limit:' .. part.resource)
+    if grains(key, 'used:' .. part.resource) + wanted > limit then return end
+    if part.resource ~= 'memory' and limit <= MOST_UNITS * UNIT then
+      part.shares = chooseShares(key, part.resource, wanted, limit)
+    end
+  end
+  return hold(input)
+end
+
+function operations.release()
+  local field = 'claim:' .. input.id
+  local text = call('HGET', own, field)
+  if text then giveBack(own, field, cjson.decode(text)) end
+end
+
+for _, id in ipairs(call('ZRANGEBYSCORE', leases, '-inf', now)) do dismiss(id) end
+if operation ~= 'open' and call('HGET', own, 'epoch') ~= epoch then return 'LAPSED' end
+return operations[operation]()
+`;

@@ -1,0 +1,192 @@
+import { DagwrightError, loadPeer, RedisAddress } from 'dagwright/core';
+import type { Redis } from 'ioredis';
+import { renewOnThread } from './lease-keeper.js';
+import { keyPrefix, LEDGER } from './ledger-script.js';
+
+export interface LedgerSettings {
+  readonly address: RedisAddress;
+  readonly prefix: string;
+  readonly lease: number;
+  readonly timeout: number;
+  /** What this process holds, which the server is told on each new connection. */
+  readonly holdings: () => { machines: readonly unknown[]; claims: readonly unknown[] };
+  /** A machine may have more room. */
+  readonly onRoom: (machine: string) => void;
+}
+
+interface Connection {
+  readonly client: Redis & { ledger(...args: (string | number)[]): Promise<unknown> };
+  readonly epoch: number;
+}
+
+/** Well within the time for which the script lets holders restore their claims. */
+const LONGEST_BEAT = 500;
+const RETRY_DELAY = 100;
+
+/**
+ * One holder's way to the script. After any doubt about a command it gives up the connection, and the next begins by
+ * telling the server what this process holds, so a command whose reply was lost leaves nothing behind.
+ */
+export class Ledger {
+  readonly #settings: LedgerSettings;
+  readonly #holder = crypto.randomUUID();
+  readonly #prefix: string;
+  /** Channels span databases, unlike keys. */
+  readonly #channel: string;
+  #connection: Promise<Connection> | undefined;
+  #client: Redis | undefined;
+  #epoch = 0;
+  #wasOpen = false;
+  #closed = false;
+  #heartbeat: ReturnType<typeof setTimeout> | undefined;
+  #stopThread: (() => void) | undefined;
+
+  constructor(settings: LedgerSettings) {
+    this.#settings = settings;
+    this.#prefix = keyPrefix(settings.prefix);
+    this.#channel = `${this.#prefix}room:${settings.address.database}`;
+  }
+
+  /** Runs an operation, over new connections if need be, until the timeout. */
+  async run(operation: string, input: object): Promise<unknown> {
+    const { address, timeout } = this.#settings;
+    const deadline = new Deadline(timeout, true);
+    try {
+      for (;;) {
+        try {
+          return await this.#try(operation, input, deadline);
+        } catch (error) {
+          if (this.#closed) throw closedError();
+          const wasNeverThere = !this.#wasOpen && (error as { code?: string }).code === 'ECONNREFUSED';
+          if (deadline.isNear || wasNeverThere || isFinal(error)) throw address.explain(error);
+          await new Promise((resolve) => setTimeout(resolve, RETRY_DELAY));
+        }
+      }
+    } finally {
+      deadline.cancel();
+    }
+  }
+
+  /** Connects in the background, and keeps the lease from then on. */
+  keepOpen(delay = 0): void {
+    if (this.#heartbeat !== undefined || this.#closed) return;
+    const beat = async (): Promise<void> => {
+      await this.#tryOnce('renew', false);
+      this.#heartbeat = undefined;
+      this.keepOpen(Math.min(LONGEST_BEAT, this.#settings.lease / 4));
+    };
+    this.#heartbeat = setTimeout(() => void beat(), delay).unref();
+  }
+
+  /** From now on the lease also outlasts a task that blocks this thread. */
+  guardLease(): void {
+    if (this.#closed) return;
+    const { address, lease } = this.#settings;
+    this.#stopThread ??= renewOnThread({ url: address.url, key: `${this.#prefix}leases`, holder: this.#holder, lease });
+  }
+
+  async close(): Promise<void> {
+    if (this.#closed) return;
+    // If the server is away, the lease ends by itself.
+    const farewell = this.#wasOpen ? this.#tryOnce('close', true) : undefined;
+    this.#closed = true;
+    clearTimeout(this.#heartbeat);
+    this.#stopThread?.();
+    await farewell;
+    this.#disconnect();
+  }
+
+  async #tryOnce(operation: string, keepsAlive: boolean): Promise<void> {
+    const deadline = new Deadline(this.#settings.timeout, keepsAlive);
+    await this.#try(operation, {}, deadline).catch(() => {});
+    deadline.cancel();
+  }
+
+  async #try(operation: string, input: object, deadline: Deadline): Promise<unknown> {
+    if (this.#closed) throw closedError();
+    const connecting = (this.#connection ??= this.#connect());
+    try {
+      return await deadline.race(connecting.then((connection) => this.#send(connection, operation, input)));
+    } catch (error) {
+      if (this.#connection === connecting) this.#disconnect();
+      throw error;
+    }
+  }
+
+  async #send({ client, epoch }: Connection, operation: string, input: object): Promise<unknown> {
+    const { lease } = this.#settings;
+    const text = JSON.stringify(input);
+    const reply = await client.ledger(this.#prefix, this.#channel, this.#holder, epoch, lease, operation, text);
+    if (reply === 'LAPSED') throw new Error('its lease ended before it could be renewed');
+    return reply;
+  }
+
+  async #connect(): Promise<Connection> {
+    const { address, timeout, holdings, onRoom } = this.#settings;
+    const epoch = ++this.#epoch;
+    const { Redis } = await loadPeer<typeof import('ioredis')>('ioredis', 'redisTracker()');
+    if (epoch !== this.#epoch) throw new Error('the connection was given up');
+    const client = new Redis(address.url, {
+      lazyConnect: true,
+      retryStrategy: null,
+      connectTimeout: Math.ceil(timeout),
+      disconnectTimeout: 0,
+      enableReadyCheck: false,
+      // RESP3 lets one connection listen and command, so no news falls between a refusal and a subscription.
+      protocol: 3,
+      scripts: { ledger: { lua: LEDGER, numberOfKeys: 0 } },
+    }) as Connection['client'];
+    this.#client = client;
+    client.on('connect', () => client.stream.unref());
+    client.on('message', (_channel, machine: string) => onRoom(machine));
+    // The first error says why, whereas `connect` says only that the connection closed.
+    await new Promise((resolve, reject) => void client.on('error', reject).connect().then(resolve, reject));
+    await client.subscribe(this.#channel);
+    const machines = await this.#send({ client, epoch }, 'open', { ...holdings(), returning: this.#wasOpen });
+    this.#wasOpen = true;
+    this.keepOpen();
+    // Whatever was announced while nobody listened.
+    for (const machine of machines as string[]) onRoom(machine);
+    return { client, epoch };
+  }
+
+  #disconnect(): void {
+    this.#epoch++;
+    if (this.#client?.status !== 'end') this.#client?.disconnect();
+    this.#client = this.#connection = undefined;
+  }
+}
+
+const isFinal = (error: unknown): boolean => error instanceof DagwrightError || RedisAddress.isRefusal(error);
+
+const closedError = (): DagwrightError =>
+  new DagwrightError('CLOSED', 'This redisTracker() is closed. Create another one.');
+
+/** Counts ticks, not time, so that a task which blocks the thread does not use up the server's time to answer. */
+class Deadline {
+  readonly #timeout: number;
+  readonly #timer: ReturnType<typeof setInterval>;
+  #ticksLeft = 10;
+  #expire: (() => void) | undefined;
+
+  constructor(timeout: number, keepsAlive: boolean) {
+    this.#timeout = timeout;
+    this.#timer = setInterval(() => --this.#ticksLeft <= 0 && this.#expire?.(), timeout / this.#ticksLeft);
+    if (!keepsAlive) this.#timer.unref();
+  }
+
+  get isNear(): boolean {
+    return this.#ticksLeft <= 1;
+  }
+
+  race(work: Promise<unknown>): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      this.#expire = () => reject(new Error(`no answer within ${this.#timeout} ms`));
+      work.then(resolve, reject);
+    });
+  }
+
+  cancel(): void {
+    clearInterval(this.#timer);
+  }
+}

@@ -1,0 +1,179 @@
+import {
+  checkOptions,
+  checkResources,
+  fromGrains,
+  quote,
+  RedisAddress,
+  rules,
+  toGrains,
+  type Claim,
+  type ResourceTracker,
+  type Resources,
+} from 'dagwright/core';
+import { Ledger } from './ledger.js';
+
+export interface RedisTrackerOptions {
+  /** `redis://[user:password@]host[:port][/database]`, or `rediss://` for TLS. */
+  readonly url: string | URL;
+  /** Starts every key. Trackers with the same prefix share their machines. Default: `dagwright`. */
+  readonly prefix?: string;
+  /** The milliseconds after which a dead process's claims come back. Default: 10,000. */
+  readonly lease?: number;
+  /** The milliseconds for which a call tries to reach Redis before it rejects with UNREACHABLE. Default: 4,000. */
+  readonly timeout?: number;
+}
+
+/** One resource of a cost or a capacity, as the script takes it. */
+interface Part {
+  readonly resource: string;
+  readonly grains: string;
+  /** Added by the script: pairs of a unit and the grains held of it. */
+  readonly shares?: readonly (readonly [number, number])[];
+}
+
+interface Entry {
+  readonly id: string;
+  readonly machine: string;
+  readonly parts: readonly Part[];
+}
+
+/** Any string, even one with half a surrogate pair, as text that survives UTF-8. */
+const escapeName = (name: string): string => JSON.stringify(name).slice(1, -1);
+const unescapeName = (text: string): string => JSON.parse(`"${text}"`) as string;
+
+const partsOf = (resources: Resources): Part[] =>
+  Object.entries(resources)
+    .filter(([, amount]) => amount > 0)
+    .map(([name, amount]) => ({
+      resource: escapeName(name),
+      grains: String(Math.min(toGrains(amount), Number.MAX_VALUE)),
+    }));
+
+class RedisTracker implements ResourceTracker {
+  readonly #ledger: Ledger;
+  /** What this tracker registered and holds, with which it restores a server that lost it. */
+  readonly #machines = new Map<string, object>();
+  readonly #claims = new Map<Claim, Entry>();
+  readonly #listeners = new Set<(machine: string) => void>();
+  #lastId = 0;
+
+  constructor(address: RedisAddress, { prefix = 'dagwright', lease = 10_000, timeout = 4000 }: RedisTrackerOptions) {
+    this.#ledger = new Ledger({
+      address,
+      prefix,
+      lease: Math.ceil(lease),
+      timeout,
+      holdings: () => ({ machines: [...this.#machines.values()], claims: [...this.#claims.values()] }),
+      onRoom: (machine) => this.#announce(machine),
+    });
+  }
+
+  async register(machine: string, capacity: Resources): Promise<void> {
+    const checked = checkResources(`The capacity of machine ${quote(machine)}`, capacity);
+    const entry = { machine: escapeName(machine), capacity: JSON.stringify(checked), parts: partsOf(checked) };
+    this.#machines.set(machine, entry);
+    await this.#ledger.run('register', entry);
+  }
+
+  async unregister(machine: string): Promise<void> {
+    this.#machines.delete(machine);
+    try {
+      await this.#ledger.run('unregister', { machine: escapeName(machine) });
+    } finally {
+      // Only now, so as to include the claims that were on their way.
+      for (const claim of this.#claims.keys()) if (claim.machine === machine) this.#claims.delete(claim);
+    }
+  }
+
+  async capacity(machine: string): Promise<Resources> {
+    return (await this.#read(machine)).capacity;
+  }
+
+  async available(machine: string): Promise<Resources> {
+    const { capacity, fields } = await this.#read(machine);
+    const grains = (kind: string, name: string): number => Number(fields.get(`${kind}:${escapeName(name)}`) ?? 0);
+    return Object.fromEntries(
+      Object.keys(capacity).map((name) => [
+        name,
+        fromGrains(Math.max(0, grains('limit', name) - grains('used', name))),
+      ]),
+    );
+  }
+
+  async request(machine: string, cost: Resources): Promise<Claim | undefined> {
+    const parts = partsOf(checkResources('The cost', cost));
+    const wanted: Entry = { id: String(++this.#lastId), machine: escapeName(machine), parts };
+    let reply = await this.#ledger.run('request', wanted);
+    while (typeof reply === 'number') {
+      await new Promise((resolve) => setTimeout(resolve, reply as number));
+      reply = await this.#ledger.run('request', wanted);
+    }
+    if (reply === null) return undefined;
+    // cjson writes an empty list as an object.
+    const entry = parts.length === 0 ? wanted : (JSON.parse(reply as string) as Entry);
+    const units = entry.parts.flatMap(({ resource, shares }) =>
+      shares ? [[unescapeName(resource), shares.map(([unit]) => unit).sort((a, b) => a - b)] as const] : [],
+    );
+    const claim: Claim = { id: entry.id, machine, cost, units: Object.fromEntries(units) };
+    this.#claims.set(claim, entry);
+    this.#ledger.guardLease();
+    return claim;
+  }
+
+  async release(claim: Claim): Promise<void> {
+    const entry = this.#claims.get(claim);
+    if (entry === undefined) return;
+    this.#claims.delete(claim);
+    // It cannot fail: the next connection leaves the claim out, and without one the lease ends.
+    await this.#ledger.run('release', { id: entry.id }).catch(() => {});
+  }
+
+  watch(listener: (machine: string) => void): () => void {
+    const own = (machine: string): void => listener(machine);
+    this.#listeners.add(own);
+    this.#ledger.keepOpen();
+    return () => void this.#listeners.delete(own);
+  }
+
+  async close(): Promise<void> {
+    this.#listeners.clear();
+    this.#claims.clear();
+    await this.#ledger.close();
+  }
+
+  async #read(machine: string): Promise<{ capacity: Resources; fields: Map<string, string> }> {
+    const list = (await this.#ledger.run('read', { machine: escapeName(machine) })) as string[];
+    const fields = new Map<string, string>();
+    for (let index = 0; index < list.length; index += 2) fields.set(list[index], list[index + 1]);
+    return { capacity: JSON.parse(fields.get('capacity') ?? '{}') as Resources, fields };
+  }
+
+  #announce(machine: string): void {
+    for (const listener of this.#listeners) {
+      // Apart from the client's parser, which a listener that throws would leave in the middle of a reply.
+      queueMicrotask(() => this.#listeners.has(listener) && listener(unescapeName(machine)));
+    }
+  }
+}
+
+/**
+ * Keeps claims in Redis, so that several processes share one set of capacities. It connects on first use, and needs the
+ * package ioredis.
+ */
+export function redisTracker(options: RedisTrackerOptions): ResourceTracker & {
+  watch(listener: (machine: string) => void): () => void;
+  close(): Promise<void>;
+} {
+  const address = new RedisAddress('redisTracker()', options);
+  const duration = {
+    expected: 'a number of milliseconds, 100 or more',
+    accepts: (value: unknown) => rules.milliseconds.accepts(value) && (value as number) >= 100,
+  };
+  checkOptions('redisTracker()', options, {
+    url: rules.anything,
+    prefix: rules.name,
+    lease: duration,
+    timeout: duration,
+  });
+  return new RedisTracker(address, options);
+}
