@@ -1,0 +1,269 @@
+import { bindArguments, CallFlag, DagwrightError, describe, quote, type FromWorker, type Task } from 'dagwright/core';
+import { notCloneable, type Delivery, type Failure } from '../values/convert-message.js';
+import { packValue } from '../values/pack-message.js';
+import { BatchValues } from './batch-values.js';
+import { CallContext, type CallOwner } from './call-context.js';
+import type { Journal } from './journal.js';
+import type { Questions } from './questions.js';
+import type { TaskStates } from './task-states.js';
+
+export interface Clock {
+  /** Milliseconds since `timeOrigin`. */
+  now(): number;
+  /** In milliseconds since 1970. */
+  readonly timeOrigin: number;
+}
+
+/** What the batches of one worker share. */
+export interface Workplace {
+  readonly id: string;
+  readonly tasks: ReadonlyMap<string, Task>;
+  readonly states: TaskStates;
+  readonly questions: Questions;
+  readonly clock: Clock;
+  post(message: FromWorker): void;
+  /** Called before the batch's last outcomes are posted, and again after. */
+  ending(run: BatchRun, failed: boolean): void;
+  ended(run: BatchRun): void;
+}
+
+type Run = (this: CallContext, ...args: unknown[]) => unknown;
+
+/** One batch on a worker, from its arrival to its end. A group runs as one call, number 0. */
+export class BatchRun implements CallOwner {
+  readonly batch: Delivery;
+  readonly worker: string;
+  readonly #place: Workplace;
+  readonly #journal: Journal | undefined;
+  readonly #tasks: (Task | undefined)[];
+  readonly #values: BatchValues;
+  /** No call from this one on starts. */
+  #limit: number;
+  #running = -1;
+  #callStart = Infinity;
+  #deadline = Infinity;
+  /** When the first call whose outcome is not yet posted started. */
+  #newsStart = 0;
+  #ended = false;
+  #cancellation: DagwrightError | undefined;
+  #abort: { readonly call: number; readonly controller: AbortController } | undefined;
+
+  constructor(batch: Delivery, place: Workplace, journal: Journal | undefined) {
+    this.batch = batch;
+    this.worker = place.id;
+    this.#place = place;
+    this.#journal = journal;
+    this.#tasks = batch.tasks.map((name) => place.tasks.get(name));
+    this.#values = new BatchValues(batch);
+    this.#limit = batch.grouped ? 1 : batch.taskOf.length;
+  }
+
+  start(): void {
+    const now = this.#place.clock.now();
+    this.#deadline = now + this.batch.budget;
+    this.#newsStart = now;
+    this.#advance(now);
+  }
+
+  /** Ends a batch that has not started. */
+  handBack(): void {
+    this.#end();
+  }
+
+  recall(keep: number): void {
+    const next = this.#running >= 0 ? this.#running + 1 : this.#values.finished;
+    this.#limit = Math.min(this.#limit, Math.max(next, keep));
+    if (this.#values.hasNews) this.#publish();
+    const running = this.#running >= 0 ? this.#running : next < this.#limit ? next : -1;
+    const elapsed = this.#running >= 0 ? Math.max(0, this.#place.clock.now() - this.#callStart) : 0;
+    this.#place.post({ type: 'progress', batch: this.batch.id, running, elapsed });
+  }
+
+  cancel(reason: DagwrightError): void {
+    if (this.#cancellation !== undefined) return;
+    this.#cancellation = reason;
+    this.#limit = 0;
+    this.#place.questions.withdraw(this.batch.id, reason);
+    if (this.#abort?.call === this.#running) this.#abort.controller.abort(reason);
+  }
+
+  signalOf(call: number): AbortSignal {
+    if (call !== this.#running) return new AbortController().signal;
+    if (this.#abort?.call !== call) this.#abort = { call, controller: new AbortController() };
+    // A call that polls its signal in a loop never lets the message in.
+    const reason = this.#cancellation ?? this.#journal?.cancellation();
+    if (reason !== undefined) this.#abort.controller.abort(reason);
+    return this.#abort.controller.signal;
+  }
+
+  stateOf(call: number): unknown {
+    return this.#place.states.of(this.#tasks[this.batch.taskOf[call]]!);
+  }
+
+  report(call: number, data: unknown): void {
+    if (!this.#ended) this.#place.post({ type: 'report', batch: this.batch.id, call, data });
+  }
+
+  ask(call: number, data: unknown): Promise<unknown> {
+    const over = call === this.#running ? undefined : new DagwrightError('UNANSWERED', 'The call that asks has ended.');
+    const reason = this.#cancellation ?? over;
+    return reason === undefined ? this.#place.questions.ask(this.batch.id, call, data) : Promise.reject(reason);
+  }
+
+  /** Runs calls until one must be awaited or the batch ends. One reading of the clock ends a call and starts the next. */
+  #advance(from: number | undefined): void {
+    for (let now = from; now !== undefined;) {
+      const call = this.#values.finished;
+      const spent = call > 0 && now >= this.#deadline;
+      if (call >= this.#limit || spent || this.#journal?.enter(call, now) === false) return this.#end();
+      this.#running = call;
+      this.#callStart = now;
+      const task = this.#tasks[this.batch.taskOf[call]];
+      if (task === undefined) return this.#fail(this.#unknownTask(call));
+      if (!this.#place.states.isReady(task)) return void this.#setUp(task);
+      now = this.#invoke(task);
+    }
+  }
+
+  async #setUp(task: Task): Promise<void> {
+    const entered = this.#callStart;
+    this.#restart(Infinity);
+    try {
+      await this.#place.states.setUp(task);
+    } catch (error) {
+      return this.#fail(error);
+    }
+    if (this.#cancellation !== undefined) return this.#end();
+    this.#restart(this.#place.clock.now());
+    this.#deadline += this.#callStart - entered;
+    if (!this.#values.hasNews) this.#newsStart = this.#callStart;
+    this.#advance(this.#invoke(task));
+  }
+
+  #restart(now: number): void {
+    this.#callStart = now;
+    this.#journal?.restart(now);
+  }
+
+  /** The time at which the next call may start, or undefined if this one is awaited or has ended the batch. */
+  #invoke(task: Task): number | undefined {
+    const { batch } = this;
+    const call = this.#running;
+    let value: unknown;
+    try {
+      const refusal = batch.grouped ? undefined : batch.refused?.find((failure) => failure.call === call);
+      if (refusal !== undefined) throw refusal.error as Error;
+      const args = batch.grouped ? [this.#groupArguments()] : bindArguments(batch, call, this.#values.table);
+      value = (task.run as Run).apply(new CallContext(this, call), args);
+      if (isThenable(value)) {
+        Promise.resolve(value).then(
+          (result) => this.#advance(this.#succeed(result)),
+          (error: unknown) => this.#fail(error),
+        );
+        return undefined;
+      }
+    } catch (error) {
+      this.#fail(error);
+      return undefined;
+    }
+    return this.#succeed(value);
+  }
+
+  #succeed(value: unknown): number | undefined {
+    if (this.batch.grouped) return void this.#endGroup(value);
+    const { flags } = this.batch;
+    const call = this.#running;
+    const now = this.#place.clock.now();
+    const duration = now - this.#callStart;
+    const last = call + 1 === flags.length;
+    const logged = !last && this.#journal?.log(call, value, duration) === true;
+    // A result that cannot be sent must fail before another call runs on it.
+    if (!logged && !last && (flags[call] !== 0 || typeof value !== 'object')) {
+      try {
+        packValue(value);
+      } catch (obstacle) {
+        return void this.#fail(notCloneable('The result', obstacle));
+      }
+    }
+    this.#running = -1;
+    this.#values.succeed(value, duration, logged);
+    if (last) return now;
+    if (this.#journal !== undefined && this.#values.isSafe) {
+      this.#journal.secure(call + 1);
+    } else if ((flags[call] & CallFlag.IMPURE) !== 0) {
+      this.#publish();
+      return this.#newsStart;
+    }
+    return now;
+  }
+
+  #fail(error: unknown): void {
+    const duration = Math.max(0, this.#place.clock.now() - this.#callStart);
+    const calls = this.batch.grouped ? [...this.batch.taskOf.keys()] : [this.#running];
+    calls.forEach(() => this.#values.fail(duration));
+    this.#end(calls.map((call) => ({ call, error })));
+  }
+
+  #groupArguments(): unknown[] {
+    const refused = new Set(this.batch.refused?.map(({ call }) => call));
+    const calls = [...this.batch.taskOf.keys()].filter((call) => !refused.has(call));
+    if (calls.length === 0) throw this.batch.refused![0].error as Error;
+    return calls.map((call) => bindArguments(this.batch, call, this.#values.table)[0]);
+  }
+
+  #endGroup(results: unknown): void {
+    const refused = new Map(this.batch.refused?.map(({ call, error }) => [call, error]));
+    const count = this.batch.taskOf.length;
+    if (!Array.isArray(results) || results.length !== count - refused.size) {
+      const given = Array.isArray(results) ? `${results.length} values` : describe(results);
+      const subject = `Task ${quote(this.batch.tasks[0])} was given a group of ${count - refused.size} calls`;
+      return this.#fail(
+        new DagwrightError('INVALID_ARGUMENT', `${subject}, but returned ${given}. Return one value for each call.`),
+      );
+    }
+    const duration = this.#place.clock.now() - this.#callStart;
+    const failures: Failure[] = [];
+    for (let call = 0, next = 0; call < count; call++) {
+      const result: unknown = refused.has(call) ? refused.get(call) : results[next++];
+      if (refused.has(call) || result instanceof Error) {
+        failures.push({ call, error: result });
+        this.#values.fail(duration);
+      } else {
+        this.#values.succeed(result, duration, true);
+      }
+    }
+    this.#end(failures.length > 0 ? failures : undefined);
+  }
+
+  #publish(): void {
+    const { clock } = this.#place;
+    this.#place.post(this.#values.take(clock.timeOrigin + this.#newsStart, false));
+    this.#journal?.secure(this.#values.finished);
+    this.#newsStart = this.#running >= 0 ? Math.min(this.#callStart, clock.now()) : clock.now();
+  }
+
+  #end(failures?: readonly Failure[]): void {
+    const place = this.#place;
+    this.#ended = true;
+    this.#running = -1;
+    place.questions.withdraw(this.batch.id);
+    const outcomes = this.#values.take(place.clock.timeOrigin + this.#newsStart, true, failures);
+    // A context that a task keeps must not keep the batch's values.
+    this.#values.table.length = 0;
+    place.ending(this, failures !== undefined);
+    place.post(outcomes);
+    place.ended(this);
+  }
+
+  #unknownTask(call: number): DagwrightError {
+    const name = quote(this.batch.tasks[this.batch.taskOf[call]]);
+    return new DagwrightError(
+      'UNSATISFIABLE',
+      `Worker ${quote(this.worker)} has no task ${name}. Export it from the worker's tasks module.`,
+    );
+  }
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
+}

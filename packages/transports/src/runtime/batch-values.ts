@@ -1,0 +1,82 @@
+import { CallFlag, sizeOf, type Batch, type Outcomes } from 'dagwright/core';
+import type { Failure } from '../values/convert-message.js';
+
+/** The values of one batch: which are still needed, and which the engine has yet to hear of. */
+export class BatchValues {
+  /** As `bindArguments` takes it. */
+  readonly table: unknown[];
+  /** How many calls have an outcome. */
+  finished = 0;
+  readonly #batch: Batch;
+  /** For each call, the uses of its value by unfinished calls, and one more while it is WANTED and not yet posted. */
+  readonly #needs: number[];
+  readonly #durations: number[] = [];
+  #sizes: number[] | undefined;
+  #posted = 0;
+  /** Calls whose values are needed, and neither logged nor posted. */
+  #exposed: Set<number> | undefined;
+
+  constructor(batch: Batch) {
+    const { flags, edges, values } = batch;
+    const count = flags.length;
+    this.#batch = batch;
+    this.#needs = flags.map((bits) => bits & CallFlag.WANTED);
+    for (let i = 0; i < edges.length; i++) if (edges[i] < count) this.#needs[edges[i]]++;
+    // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
+    this.table = new Array<unknown>(count + values.length).fill(undefined);
+    for (let i = 0; i < values.length; i++) this.table[count + i] = values[i];
+  }
+
+  /** Whether a crash now would lose no outcome. */
+  get isSafe(): boolean {
+    return this.#exposed === undefined || this.#exposed.size === 0;
+  }
+
+  get hasNews(): boolean {
+    return this.finished > this.#posted;
+  }
+
+  /** Records the value of the next call, and drops those that it was the last to use. */
+  succeed(value: unknown, duration: number, logged: boolean): void {
+    const call = this.finished;
+    const { edgeStart, edges } = this.#batch;
+    const needs = this.#needs;
+    this.#record(value, duration);
+    if (needs[call] > 0) {
+      this.table[call] = value;
+      if (!logged) (this.#exposed ??= new Set()).add(call);
+    }
+    for (let edge = edgeStart[call]; edge < edgeStart[call + 1]; edge++) {
+      const used = edges[edge];
+      if (used >= needs.length || --needs[used] > 0) continue;
+      this.table[used] = undefined;
+      this.#exposed?.delete(used);
+    }
+  }
+
+  fail(duration: number): void {
+    this.#record(undefined, duration);
+  }
+
+  /** The outcomes since the last time. */
+  take(startedAt: number, end: boolean, failures?: readonly Failure[]): Outcomes {
+    const first = this.#posted;
+    const values = this.table.slice(first, this.finished);
+    const durations = this.#durations.splice(0);
+    const sizes = this.#sizes;
+    this.#sizes = undefined;
+    this.#posted = this.finished;
+    this.#exposed?.clear();
+    for (let call = first; !end && call < this.finished; call++) {
+      if ((this.#needs[call] -= this.#batch.flags[call] & CallFlag.WANTED) === 0) this.table[call] = undefined;
+    }
+    return { type: 'outcomes', batch: this.#batch.id, first, values, durations, sizes, startedAt, failures, end };
+  }
+
+  #record(value: unknown, duration: number): void {
+    if (typeof value === 'object' || typeof value === 'string') this.#sizes ??= this.#durations.map(() => sizeOf(0));
+    this.#sizes?.push(sizeOf(value));
+    this.#durations.push(duration);
+    this.finished++;
+  }
+}

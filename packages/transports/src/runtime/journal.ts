@@ -1,0 +1,15 @@
+import type { DagwrightError } from 'dagwright/core';
+
+/** The record of one batch, in a place that others can reach while a call blocks the worker, and after it crashes. */
+export interface Journal {
+  /** Notes that a call starts, unless it has been taken back. */
+  enter(call: number, now: number): boolean;
+  /** Corrects the start of the call that was entered last. Infinity while its task is being set up. */
+  restart(now: number): void;
+  /** Notes a call's outcome. False if there is no room for the value. */
+  log(call: number, value: unknown, duration: number): boolean;
+  /** The first `count` calls need nothing but what is logged or was posted. */
+  secure(count: number): void;
+  /** Why the batch was cancelled, if it was. */
+  cancellation(): DagwrightError | undefined;
+}

@@ -1,0 +1,56 @@
+import type { Task } from 'dagwright/core';
+import type { TaskStates } from '../runtime/task-states.js';
+
+/** How many objects of the tasks' states are searched for buffers. */
+const SEARCH_BUDGET = 10_000;
+
+/**
+ * Which large buffers in results may be moved out of a thread. A task that returns the same buffer every time must
+ * not lose it, so the first that each task returns is copied, then and ever after, and so are those in a `state`.
+ */
+export class MovePolicy {
+  readonly #states: TaskStates;
+  readonly #kept = new WeakSet<ArrayBufferLike>();
+  readonly #known = new Set<Task>();
+
+  constructor(states: TaskStates) {
+    this.#states = states;
+  }
+
+  /** The rule for one batch of these tasks. */
+  forBatch(tasks: readonly (Task | undefined)[]): (buffer: ArrayBuffer, task: Task) => boolean {
+    // One call may return what another kept.
+    if (tasks.some((task) => task?.move === false)) return () => false;
+    this.#keepStates();
+    return (buffer, task) => {
+      if (task.move === undefined && !this.#known.has(task)) {
+        this.#known.add(task);
+        this.#kept.add(buffer);
+      }
+      return !this.#kept.has(buffer);
+    };
+  }
+
+  #keepStates(): void {
+    const found = new Set(this.#states.all());
+    for (const value of found) {
+      if (typeof value !== 'object' || value === null) continue;
+      if (ArrayBuffer.isView(value)) this.#kept.add(value.buffer);
+      else if (value instanceof ArrayBuffer) this.#kept.add(value);
+      else if (found.size < SEARCH_BUDGET) addMembers(value, found);
+    }
+  }
+}
+
+function addMembers(holder: object, found: Set<unknown>): void {
+  const isCollection = holder instanceof Map || holder instanceof Set || Array.isArray(holder);
+  // Descriptors, so that no getter runs.
+  const members: Iterable<unknown> = isCollection
+    ? holder.values()
+    : Object.values(Object.getOwnPropertyDescriptors(holder)).map(({ value }) => value as unknown);
+  let budget = SEARCH_BUDGET;
+  for (const member of members) {
+    if (typeof member === 'object') found.add(member);
+    if (--budget === 0) return;
+  }
+}

@@ -1,0 +1,81 @@
+import type { MessagePort } from 'node:worker_threads';
+import { describe, type Batch, type FromWorker, type Outcomes, type Task } from 'dagwright/core';
+import { Runtime } from '../runtime/worker-runtime.js';
+import { packValue, postMessage, unpackMessage } from '../values/pack-message.js';
+import { loadTasks } from './load-tasks.js';
+import { MovePolicy } from './move-policy.js';
+import { SharedJournal } from './shared-journal.js';
+import type { Boot, Booted, Dispatch, FromThread, ToThread } from './thread-messages.js';
+
+/** Loads the tasks, and serves the port from then on. */
+export async function serve({ id, tasks, port }: Boot): Promise<Booted> {
+  try {
+    return { tasks: new ThreadServer(id, await loadTasks(tasks), port).runtime.tasks };
+  } catch (error) {
+    return { error: packValue(error instanceof Error ? error : new Error(describe(error))) };
+  }
+}
+
+/** Joins a worker runtime to a port. */
+class ThreadServer {
+  readonly runtime: Runtime;
+  readonly #port: MessagePort;
+  readonly #moves: MovePolicy;
+  readonly #journals: SharedJournal[] = [];
+  readonly #batches = new Map<number, Batch>();
+  /** For each slot, how many of its batches have ended in failure. */
+  readonly #failures: number[] = [];
+
+  constructor(id: string, tasks: readonly Task[], port: MessagePort) {
+    this.runtime = new Runtime({ id, tasks, post: (message) => this.#post(message) });
+    this.#port = port;
+    this.#moves = new MovePolicy(this.runtime.place.states);
+    port.on('message', (message: ToThread) => {
+      if (message.type === 'dispatch') this.#accept(message);
+      else if (message.type === 'close') void this.#close();
+      else this.runtime.receive(unpackMessage(message));
+    });
+    port.on('messageerror', (error) => {
+      throw error;
+    });
+  }
+
+  #accept({ batch, journal, memory, failures }: Dispatch): void {
+    if (memory !== undefined) this.#journals[journal] = new SharedJournal(memory);
+    if (failures < (this.#failures[batch.slot] ?? 0)) {
+      const none: Outcomes = { type: 'outcomes', batch: batch.id, first: 0, values: [], durations: [], end: true };
+      return this.#port.postMessage(none);
+    }
+    this.#batches.set(batch.id, batch);
+    this.runtime.accept(unpackMessage(batch), this.#journals[journal]);
+  }
+
+  #post(message: FromWorker): void {
+    const ended = message.type === 'outcomes' && message.end ? this.#batches.get(message.batch) : undefined;
+    if (ended !== undefined) this.#batches.delete(ended.id);
+    let rule: ReturnType<MovePolicy['forBatch']> | undefined;
+    postMessage(message, {
+      relaying: false,
+      mayMove: (buffer, index) => {
+        if (ended === undefined) return false;
+        const tasks = ended.tasks.map((name) => this.runtime.place.tasks.get(name));
+        rule ??= this.#moves.forBatch(tasks);
+        return rule(buffer, tasks[ended.taskOf[(message as Outcomes).first + index]]!);
+      },
+      post: (packed, transfer) => {
+        this.#port.postMessage(packed, transfer);
+        if (ended === undefined || (packed as Outcomes).failures === undefined) return;
+        this.#failures[ended.slot] = (this.#failures[ended.slot] ?? 0) + 1;
+      },
+    });
+  }
+
+  async #close(): Promise<void> {
+    const errors = await this.runtime.close();
+    // A thread's output goes through its owner, and what is still on the way is lost when the thread is ended.
+    for (const stream of [process.stdout, process.stderr]) {
+      if (stream.writableLength > 0) await new Promise((resolve) => stream.write('', resolve));
+    }
+    this.#port.postMessage({ type: 'closed', errors: packValue(errors) } satisfies FromThread);
+  }
+}

@@ -1,0 +1,29 @@
+import type { MessagePort } from 'node:worker_threads';
+import type { FromWorker, ToWorker, WorkerOffer } from 'dagwright/core';
+import type { Delivery } from '../values/convert-message.js';
+import type { Packed } from '../values/pack-message.js';
+
+/** What a thread is started with. */
+export interface Boot {
+  readonly id: string;
+  /** The URL of the tasks module. */
+  readonly tasks: string;
+  readonly port: MessagePort;
+}
+
+/** Errors are packed. */
+export type Booted = { readonly tasks: WorkerOffer['tasks'] } | { readonly error: unknown };
+
+export interface Dispatch {
+  readonly type: 'dispatch';
+  readonly batch: Packed<Delivery>;
+  /** The number of the batch's journal, whose memory comes along the first time. */
+  readonly journal: number;
+  readonly memory: SharedArrayBuffer | undefined;
+  /** How many failed batches of its slot the sender had heard of. A failure ends the batches that were on their way. */
+  readonly failures: number;
+}
+
+export type ToThread = Dispatch | Packed<Exclude<ToWorker, { type: 'batch' }>> | { readonly type: 'close' };
+
+export type FromThread = Packed<FromWorker> | { readonly type: 'closed'; readonly errors: unknown };

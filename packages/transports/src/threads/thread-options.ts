@@ -1,0 +1,38 @@
+import { availableParallelism } from 'node:os';
+import { pathToFileURL } from 'node:url';
+import type { ResourceLimits } from 'node:worker_threads';
+import { DagwrightError, rules, type Rule } from 'dagwright/core';
+import type { ThreadSettings } from './thread-worker.js';
+
+/** What every set of threads takes, here or on another machine. */
+export interface ThreadOptions {
+  /** The module that exports the tasks: a URL, or a path from the working directory. */
+  readonly tasks: URL | string;
+  /** How many calls a thread has in progress at once. Raise it for tasks that mostly wait. Default: 1. */
+  readonly slots?: number | undefined;
+  /** Limits on each thread's heap and stack. A thread that exceeds one is replaced. */
+  readonly resourceLimits?: ResourceLimits | undefined;
+  /** The milliseconds that the module may take to load. Default: 120,000. */
+  readonly loadTimeout?: number | undefined;
+}
+
+export const THREAD_RULES: Record<keyof ThreadOptions, Rule> = {
+  tasks: {
+    expected: "the URL or path of a module, such as new URL('./tasks.js', import.meta.url)",
+    accepts: (value) => rules.name.accepts(value) || typeof (value as URL | null)?.href === 'string',
+  },
+  slots: rules.size,
+  resourceLimits: rules.object,
+  loadTimeout: rules.timeout,
+};
+
+export const defaultThreadCount = (): number => availableParallelism();
+
+export function threadSettings(owner: string, options: ThreadOptions, relaying: boolean): ThreadSettings {
+  const { tasks, resourceLimits, loadTimeout = 120_000 } = options;
+  if (tasks === undefined) {
+    throw new DagwrightError('INVALID_ARGUMENT', `${owner} needs "tasks": ${THREAD_RULES.tasks.expected}.`);
+  }
+  const isPath = typeof tasks === 'string' && !/^(file|data):/.test(tasks);
+  return { tasks: isPath ? pathToFileURL(tasks) : new URL(tasks), resourceLimits, loadTimeout, relaying };
+}

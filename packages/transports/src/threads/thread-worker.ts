@@ -1,0 +1,156 @@
+import { MessageChannel, type ResourceLimits } from 'node:worker_threads';
+import {
+  DagwrightError,
+  describe,
+  quote,
+  type FromWorker,
+  type ToWorker,
+  type WorkerLoss,
+  type WorkerOffer,
+} from 'dagwright/core';
+import { unpackValue, type Packed } from '../values/pack-message.js';
+import { ThreadChannel } from './thread-channel.js';
+import { startThread, type Thread } from './thread.js';
+
+/** How many threads in a row may die before any work reaches them. Then the module itself is at fault. */
+const IDLE_DEATHS = 3;
+/** The milliseconds that a closing thread has for calls that still run, and for its teardowns. */
+const BUSY_GRACE = 1000;
+const TEARDOWN_GRACE = 30_000;
+
+export interface ThreadSettings {
+  readonly tasks: URL;
+  readonly resourceLimits: ResourceLimits | undefined;
+  readonly loadTimeout: number;
+  /** Messages come and go packed, and every value in `movable` may be moved. */
+  readonly relaying: boolean;
+}
+
+export interface ThreadHost {
+  join(tasks: WorkerOffer['tasks']): void;
+  receive(message: Packed<FromWorker>): void;
+  lost(loss: WorkerLoss): void;
+  warn(error: DagwrightError): void;
+}
+
+/** A worker that is one thread at a time: when that dies, another takes its id. */
+export class ThreadWorker {
+  readonly id: string;
+  readonly #settings: ThreadSettings;
+  readonly #host: ThreadHost;
+  #thread: Promise<Thread> | undefined;
+  /** Set while a thread has joined and is not yet lost. */
+  #channel: ThreadChannel | undefined;
+  #verdict: WorkerLoss | undefined;
+  #idleDeaths = 0;
+  #closing: Promise<void> | undefined;
+
+  constructor(id: string, settings: ThreadSettings, host: ThreadHost) {
+    this.id = id;
+    this.#settings = settings;
+    this.#host = host;
+  }
+
+  /** Resolves once the worker has joined, or has been closed. */
+  async start(): Promise<void> {
+    const { tasks, resourceLimits, loadTimeout, relaying } = this.#settings;
+    const { port1, port2 } = new MessageChannel();
+    this.#thread = startThread({ id: this.id, tasks: tasks.href, port: port2 }, resourceLimits);
+    const thread = await this.#thread;
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<string>((resolve) => {
+      const reason = `it took more than ${loadTimeout} ms, which is the "loadTimeout"`;
+      if (loadTimeout < Infinity) timer = setTimeout(resolve, loadTimeout, reason).unref();
+    });
+    const booted = await Promise.race([thread.booted, thread.exited, late]);
+    clearTimeout(timer);
+    if (this.#closing !== undefined || typeof booted === 'string' || 'error' in booted) {
+      thread.terminate();
+      port1.close();
+      if (this.#closing !== undefined) return;
+      throw this.#loadFailure(typeof booted === 'string' ? new Error(booted) : (booted as { error: unknown }).error);
+    }
+    const channel = new ThreadChannel(port1, {
+      relaying,
+      receive: (message) => this.#host.receive(message),
+      closed: (errors) => {
+        for (const error of unpackValue(errors) as DagwrightError[]) this.#host.warn(error);
+        thread.terminate();
+      },
+    });
+    port1.on('messageerror', (error) => this.#kill({ reason: `its message could not be read: ${describe(error)}` }));
+    this.#channel = channel;
+    void thread.exited.then((reason) => this.#replace(channel, reason));
+    this.#host.join(booted.tasks);
+  }
+
+  send(message: ToWorker): void {
+    if (message.type === 'batch') this.#idleDeaths = -1;
+    if (message.type !== 'kill') return this.#channel?.send(message);
+    if (this.#channel?.isRunning(message.batch) !== true) return;
+    this.#kill({ reason: 'it was stopped, since a call did not end when it was cancelled', blameless: true });
+  }
+
+  /** Passes on the outcomes that the thread has logged and not yet posted. */
+  flush(): void {
+    this.#channel?.flush();
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close());
+  }
+
+  async #close(): Promise<void> {
+    const thread = await this.#thread?.catch(() => undefined);
+    if (thread === undefined) return;
+    const channel = this.#channel;
+    // These timers also keep the process alive until the thread has gone.
+    const timers = [
+      setTimeout(() => channel?.isBusy === true && thread.terminate(), BUSY_GRACE),
+      setTimeout(() => {
+        const subject = `Worker ${quote(this.id)} was stopped after ${TEARDOWN_GRACE} ms`;
+        this.#host.warn(new DagwrightError('TIMEOUT', `${subject}, since a task's teardown did not end.`));
+        thread.terminate();
+      }, TEARDOWN_GRACE),
+    ];
+    if (channel === undefined) thread.terminate();
+    else channel.requestClose();
+    await thread.exited;
+    timers.forEach(clearTimeout);
+  }
+
+  #kill(verdict: WorkerLoss): void {
+    this.#verdict ??= verdict;
+    void this.#thread?.then((thread) => thread.terminate());
+  }
+
+  #replace(channel: ThreadChannel, reason: string): void {
+    const loss = this.#verdict ?? { reason };
+    const wasBusy = channel.isBusy;
+    // Batches that the host sends meanwhile are settled with the rest.
+    channel.settle();
+    this.#channel = undefined;
+    this.#verdict = undefined;
+    if (this.#closing !== undefined) {
+      if (wasBusy) this.#host.lost({ reason: 'it was closed', blameless: true });
+      return;
+    }
+    const giveUp = (error: DagwrightError): void => {
+      this.#host.warn(error);
+      this.#host.lost({ reason: error.message });
+    };
+    if (++this.#idleDeaths >= IDLE_DEATHS) {
+      return giveUp(this.#loadFailure(new Error(`${reason}, and ${IDLE_DEATHS} threads in a row died with no work`)));
+    }
+    this.#host.lost({ ...loss, replaced: true });
+    if (!wasBusy)
+      this.#host.warn(new DagwrightError('WORKER_LOST', `Idle worker ${quote(this.id)} was lost: ${reason}.`));
+    if (this.#closing === undefined) this.start().catch(giveUp);
+  }
+
+  #loadFailure(packed: unknown): DagwrightError {
+    const cause = unpackValue(packed);
+    const subject = `Worker ${quote(this.id)} could not load the tasks module ${quote(this.#settings.tasks.href)}`;
+    return new DagwrightError('LOAD_FAILED', `${subject}: ${describe(cause)}`, { cause });
+  }
+}

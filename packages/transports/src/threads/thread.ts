@@ -1,0 +1,61 @@
+import { fileURLToPath } from 'node:url';
+import type { ResourceLimits } from 'node:worker_threads';
+import { describe } from 'dagwright/core';
+import type { Boot, Booted } from './thread-messages.js';
+
+/** One thread, from its start to its exit. */
+export interface Thread {
+  /** Never settles if the thread exits first. */
+  readonly booted: Promise<Booted>;
+  /** Why it ended, as a phrase, once none of its code runs any more. */
+  readonly exited: Promise<string>;
+  terminate(): void;
+}
+
+/** Piscina cannot send to a chosen thread, so each has a pool of its own, whose one task starts it serving a port. */
+export async function startThread(boot: Boot, resourceLimits: ResourceLimits | undefined): Promise<Thread> {
+  const { Piscina } = await import('piscina');
+  const pool = new Piscina({
+    minThreads: 1,
+    maxThreads: 1,
+    idleTimeout: Infinity,
+    atomics: 'disabled',
+    recordTiming: false,
+    resourceLimits,
+    execArgv: threadArguments(),
+  });
+  const terminate = (): void => void pool.destroy();
+  const [worker] = pool.threads;
+  pool.on('error', () => {});
+  const exited = new Promise<string>((resolve) => {
+    let reason: string | undefined;
+    // These come before the pool's own listeners, which would start a thread that nobody boots.
+    worker.prependListener('error', (error: NodeJS.ErrnoException | null) => {
+      const outOfMemory = error?.code === 'ERR_WORKER_OUT_OF_MEMORY';
+      reason ??= outOfMemory ? 'it ran out of memory' : `it had an uncaught error: ${describe(error)}`;
+      terminate();
+    });
+    worker.prependListener('exit', (code) => {
+      terminate();
+      resolve(reason ?? `it exited with code ${code}`);
+    });
+  });
+  const filename = fileURLToPath(new URL('./thread-entry.cjs', import.meta.url));
+  const booted = new Promise<Booted>((resolve) => {
+    // Piscina types its list as the browser's.
+    pool.run(boot, { filename, transferList: [boot.port] as never }).then(resolve, (error: unknown) => {
+      if (pool.threads.length > 0) resolve({ error });
+    });
+  });
+  return { booted, exited, terminate };
+}
+
+/** A thread inherits the process's flags, and refuses to load a file under the one that `node --eval` needs for ESM. */
+function threadArguments(): string[] | undefined {
+  const inherited = process.execArgv;
+  if (!inherited.some((flag) => flag.startsWith('--input-type'))) return undefined;
+  return inherited.flatMap((flag, index) => {
+    if (!/^(--import|--require|-r|--conditions|-C)(=|$)/.test(flag)) return [];
+    return flag.includes('=') ? [flag] : [flag, inherited[index + 1]];
+  });
+}

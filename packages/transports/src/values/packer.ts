@@ -1,0 +1,217 @@
+import { describe, quote } from 'dagwright/core';
+import { bytesOf, isBuffer, isDetached, tagOf } from './binary.js';
+import { classOf, type RegisteredClass } from './classes.js';
+import type { Handover } from './handover.js';
+import { DEEPEST } from './is-plain.js';
+import { MARK, setField, type Fields, type Mark } from './marks.js';
+
+const LONGEST_PATH = 12;
+const ERROR_BASES = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, AggregateError];
+
+/** A part of a value that cannot be sent, and where it sits. */
+export class Obstacle extends Error {
+  readonly #steps: string[] = [];
+
+  /** Such as `the function f at .handlers[2]`. */
+  get phrase(): string {
+    const steps = this.#steps.slice(-LONGEST_PATH).reverse();
+    const rest = this.#steps.length > LONGEST_PATH ? '…' : '';
+    return steps.length === 0 ? `it is ${this.message}` : `it holds ${this.message} at ${steps.join('')}${rest}`;
+  }
+
+  static from(thrown: unknown): Obstacle {
+    if (thrown instanceof Obstacle) return thrown;
+    return new Obstacle(`something that cannot be copied (${describe(thrown)})`);
+  }
+
+  under(key: string | number): this {
+    if (typeof key === 'number') this.#steps.push(`[${key}]`);
+    else this.#steps.push(/^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${quote(key)}]`);
+    return this;
+  }
+}
+
+/** Copies the values of one message into a form that survives the journey. It never changes them. */
+export class Packer {
+  /** The indexes of the values that share an object or a buffer with another. */
+  readonly entangled = new Set<number>();
+  readonly #handover: Handover | undefined;
+  readonly #relaying: boolean;
+  readonly #copies = new Map<object, unknown>();
+  readonly #owners = new Map<object, number>();
+  readonly #encoding = new Set<object>();
+  #index = 0;
+  #depth = 0;
+  /** Within an error, what cannot be sent is described instead: a failure must arrive, whatever it holds. */
+  #lenient = false;
+
+  /** @param relaying The values are packed already, and only their buffers need preparing. */
+  constructor(handover?: Handover, relaying = false) {
+    this.#handover = handover;
+    this.#relaying = relaying;
+  }
+
+  /** Throws an Obstacle. */
+  pack(value: unknown, index: number): unknown {
+    this.#index = index;
+    try {
+      return this.#value(value);
+    } catch (thrown) {
+      this.#copies.clear();
+      this.#encoding.clear();
+      this.#depth = 0;
+      throw Obstacle.from(thrown);
+    }
+  }
+
+  #value(value: unknown): unknown {
+    if (typeof value === 'function' || typeof value === 'symbol') throw new Obstacle(describe(value));
+    if (typeof value !== 'object' || value === null) return value;
+    this.#claim(value);
+    if (this.#encoding.has(value)) throw new Obstacle(`a cycle through ${describe(value)}, which has an "encode"`);
+    const known = this.#copies.get(value);
+    if (known !== undefined) return known;
+    if (this.#depth === DEEPEST) throw new Obstacle(`more than ${DEEPEST} levels of nesting`);
+    this.#depth++;
+    try {
+      return this.#object(value);
+    } finally {
+      this.#depth--;
+    }
+  }
+
+  #member(holder: object, key: string | number): unknown {
+    try {
+      return this.#value((holder as Fields)[key]);
+    } catch (thrown) {
+      const obstacle = Obstacle.from(thrown);
+      if (this.#lenient) return `[${obstacle.message}]`;
+      throw obstacle.under(key);
+    }
+  }
+
+  #object(value: object): unknown {
+    const registered = classOf(value);
+    if (registered?.encode !== undefined) return this.#encoded(value, registered.name, registered.encode);
+    if (ArrayBuffer.isView(value)) return this.#remember(value, this.#view(value));
+    if (Array.isArray(value)) return this.#list(value, this.#remember(value, []));
+    const tag = tagOf(value);
+    if (value instanceof Error || tag === 'Error') return this.#error(value as Error, registered);
+    if (registered !== undefined) {
+      const mark = this.#remember(value, { [MARK]: 'instance', class: registered.name, data: {} } satisfies Mark);
+      this.#fields(value, Object.keys(value), mark.data);
+      return mark;
+    }
+    if (tag === 'Object') return this.#record(value);
+    if (tag === 'Map') {
+      const copy = this.#remember(value, new Map());
+      for (const [key, member] of this.#list([...(value as Map<unknown, unknown>)], []) as unknown[][]) {
+        copy.set(key, member);
+      }
+      return copy;
+    }
+    if (tag === 'Set') {
+      const copy = this.#remember(value, new Set());
+      for (const member of this.#list([...(value as Set<unknown>)], [])) copy.add(member);
+      return copy;
+    }
+    if (tag === 'ArrayBuffer') {
+      this.#checkBuffer(value as ArrayBuffer);
+      return this.#handover?.buffer(value as ArrayBuffer, this.#index) ?? value;
+    }
+    // Node 20 clones a URL as an empty object.
+    if (tag === 'URL') return this.#encoded(value, 'URL', String);
+    return tag === 'Date' || tag === 'RegExp' ? value : this.#exotic(value, tag);
+  }
+
+  #view(view: ArrayBufferView): unknown {
+    this.#checkBuffer(view.buffer);
+    if (view.byteLength === view.buffer.byteLength) this.#claim(view.buffer);
+    const handed = this.#handover?.view(view, this.#index) ?? view;
+    return isBuffer(view) && !this.#relaying ? ({ [MARK]: 'buffer', bytes: bytesOf(handed) } satisfies Mark) : handed;
+  }
+
+  #checkBuffer(buffer: ArrayBufferLike): void {
+    if (!isDetached(buffer)) return;
+    throw new Obstacle(
+      'a buffer that was moved to another thread (a task that keeps what it returns needs move: false)',
+    );
+  }
+
+  #list(list: readonly unknown[], copy: unknown[]): unknown[] {
+    for (let i = 0; i < list.length; i++) {
+      if (typeof list[i] === 'number') copy[i] = list[i];
+      else if (i in list) copy[i] = this.#member(list, i);
+    }
+    copy.length = list.length;
+    return copy;
+  }
+
+  #record(record: object): unknown {
+    if (this.#relaying || !Object.hasOwn(record, MARK)) {
+      return this.#fields(record, Object.keys(record), this.#remember(record, {}));
+    }
+    const entries: [string, unknown][] = [];
+    const mark = this.#remember(record, { [MARK]: 'record', entries } satisfies Mark);
+    for (const key of Object.keys(record)) entries.push([key, this.#member(record, key)]);
+    return mark;
+  }
+
+  #fields(source: object, keys: readonly string[], copy: Fields): Fields {
+    for (const key of keys) {
+      if (key === '__proto__') setField(copy, key, this.#member(source, key));
+      else copy[key] = this.#member(source, key);
+    }
+    return copy;
+  }
+
+  #error(error: Error, registered: RegisteredClass | undefined): Mark {
+    // A DOMException has all of these on its prototype.
+    const inherited = ['name', 'message', 'stack', 'code'].filter((key) => key in error);
+    const keys = [...new Set([...inherited, ...Object.getOwnPropertyNames(error)])];
+    const mark = this.#remember(error, {
+      [MARK]: 'error',
+      base: ERROR_BASES.find((base) => error instanceof base)?.name ?? 'Error',
+      class: registered?.name,
+      fields: {},
+      hidden: keys.filter((key) => !Object.prototype.propertyIsEnumerable.call(error, key)),
+    } satisfies Mark);
+    const lenient = this.#lenient;
+    this.#lenient = true;
+    this.#fields(error, keys, mark.fields);
+    this.#lenient = lenient;
+    return mark;
+  }
+
+  #encoded(instance: object, name: string, encode: (instance: object) => unknown): Mark {
+    this.#encoding.add(instance);
+    try {
+      return this.#remember(instance, { [MARK]: 'instance', class: name, data: this.#value(encode(instance)) });
+    } finally {
+      this.#encoding.delete(instance);
+    }
+  }
+
+  /** A Blob or a boxed number, which can be cloned; a promise, which cannot; or a class that has a tag of its own. */
+  #exotic(value: object, tag: string): unknown {
+    if (Object.keys(value).length > 0 && tag !== 'String' && tag !== 'Promise') return this.#record(value);
+    try {
+      structuredClone(value);
+      return value;
+    } catch {
+      throw new Obstacle(`an instance of ${tag}`);
+    }
+  }
+
+  #remember<Copy>(original: object, copy: Copy): Copy {
+    this.#copies.set(original, copy);
+    return copy;
+  }
+
+  #claim(part: object): void {
+    if (this.#handover === undefined) return;
+    const owner = this.#owners.get(part);
+    if (owner === undefined) this.#owners.set(part, this.#index);
+    else if (owner !== this.#index) this.entangled.add(owner).add(this.#index);
+  }
+}

@@ -1,0 +1,102 @@
+import { DagwrightError, describe, quote } from 'dagwright/core';
+import { asBuffer, tagOf } from './binary.js';
+import { classNamed } from './classes.js';
+import { MARK, setField, type Fields, type Mark } from './marks.js';
+import { Obstacle } from './packer.js';
+
+const ERROR_BASES = new Map<string, object>(
+  [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, AggregateError].map((base) => [
+    base.name,
+    base.prototype,
+  ]),
+);
+
+/** Puts values back in the place of their marks, within the values of one message, which it changes. */
+export class Unpacker {
+  readonly #done = new Map<object, unknown>();
+
+  /** Throws an Obstacle. */
+  unpack(value: unknown): unknown {
+    try {
+      return this.#value(value);
+    } catch (thrown) {
+      this.#done.clear();
+      throw Obstacle.from(thrown);
+    }
+  }
+
+  #value(value: unknown): unknown {
+    if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return value;
+    if (this.#done.has(value)) return this.#done.get(value);
+    if (MARK in value) return this.#remember(value, this.#revive(value as Mark));
+    this.#done.set(value, value);
+    if (Array.isArray(value)) {
+      for (let i = 0; i < value.length; i++) if (typeof value[i] === 'object') value[i] = this.#value(value[i]);
+      return value;
+    }
+    const tag = tagOf(value);
+    if (tag === 'Object') {
+      const record = value as Fields;
+      for (const key of Object.keys(record))
+        if (typeof record[key] === 'object') record[key] = this.#value(record[key]);
+    } else if (tag === 'Map') {
+      const map = value as Map<unknown, unknown>;
+      const entries = Array.from(map, ([key, member]) => [this.#value(key), this.#value(member)]);
+      map.clear();
+      for (const [key, member] of entries) map.set(key, member);
+    } else if (tag === 'Set') {
+      const set = value as Set<unknown>;
+      const members = Array.from(set, (member) => this.#value(member));
+      set.clear();
+      for (const member of members) set.add(member);
+    }
+    return value;
+  }
+
+  #revive(mark: Mark): unknown {
+    switch (mark[MARK]) {
+      case 'buffer':
+        return asBuffer(mark.bytes);
+      case 'record':
+        return this.#fill(this.#remember(mark, {}), mark.entries);
+      case 'instance':
+        return this.#instance(mark, mark.class, mark.data);
+      case 'error': {
+        const base = mark.fields.name === 'DagwrightError' ? DagwrightError.prototype : ERROR_BASES.get(mark.base);
+        const prototype = (mark.class === undefined ? undefined : classNamed(mark.class)?.prototype) ?? base;
+        const error = Object.setPrototypeOf(new Error(), prototype ?? Error.prototype) as Error;
+        return this.#fill(this.#remember(mark, error), Object.entries(mark.fields), mark.hidden);
+      }
+    }
+  }
+
+  #instance(mark: Mark, name: string, data: unknown): unknown {
+    const registered = classNamed(name);
+    if (registered === undefined) {
+      if (name === 'URL') return new URL(data as string);
+      throw new Obstacle(
+        `or holds an instance of ${quote(name)}, for which the receiver has not called registerClass()`,
+      );
+    }
+    if (registered.decode === undefined) {
+      const instance = this.#remember(mark, Object.create(registered.prototype) as object);
+      return this.#fill(instance, Object.entries(data as Fields));
+    }
+    const unpacked = this.#value(data);
+    try {
+      return registered.decode(unpacked);
+    } catch (thrown) {
+      throw new Obstacle(`or holds an instance of ${quote(name)}, whose "decode" threw (${describe(thrown)})`);
+    }
+  }
+
+  #fill(target: object, entries: readonly [string, unknown][], hidden: readonly string[] = []): object {
+    for (const [key, member] of entries) setField(target, key, this.#value(member), !hidden.includes(key));
+    return target;
+  }
+
+  #remember<Value>(mark: object, value: Value): Value {
+    this.#done.set(mark, value);
+    return value;
+  }
+}
