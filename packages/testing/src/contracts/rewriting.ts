@@ -1,1 +1,2 @@
-export {};
+export { checkEstimator } from './check-estimator.js';
+export { checkOptimizer, type OptimizerContractOptions } from './check-optimizer.js';

@@ -1,0 +1,74 @@
+import { Graph, type Operation, type Optimizer } from 'dagwright';
+import { annealing, greedy, optimize, randomWalk, reduction, runDuration, split } from 'dagwright/optimizers';
+import { checkOptimizer } from 'dagwright/testing';
+import { expect, test } from 'vitest';
+
+test.each<[string, () => Optimizer]>([
+  ['reduction', () => reduction()],
+  ['split', () => split()],
+  ['split at its limit', () => split({ maxNodes: 10 })],
+  ['greedy', () => greedy()],
+  ['greedy by duration', () => greedy({ estimator: runDuration({ workers: 2, bandwidth: 1 }) })],
+  ['randomWalk', () => randomWalk({ seed: 7 })],
+  ['annealing', () => annealing({ steps: 100 })],
+])('%s keeps the contract', async (_, create) => {
+  await expect(checkOptimizer(create, { seed: 1, runs: 50 })).resolves.toBeUndefined();
+});
+
+/** Merges calls of one task that have no arguments, whether or not the task is pure. */
+function mergeConstants(graph: Graph): Graph {
+  const view = graph.view();
+  const sources: number[] = [];
+  const isConstant = (node: number) => !view.isInput(node) && view.edgeStart[node] === view.edgeStart[node + 1];
+  const standIns = view.order.map((node) => {
+    const twin = sources.findIndex(
+      (other) => isConstant(node) && isConstant(other) && view.task(other) === view.task(node),
+    );
+    return twin >= 0 ? twin : sources.push(node) - 1;
+  });
+  return optimize(Graph.derive(view, { sources: Int32Array.from(sources), standIns }), reduction());
+}
+
+test.each<[string, () => Optimizer, RegExp]>([
+  [
+    'keeps its list of operations from one graph to the next',
+    () => {
+      let pending: Operation[] = [];
+      return {
+        step(rewriter) {
+          if (pending.length === 0) pending = [...rewriter.operations('reduce')];
+          const operation = pending.pop()!;
+          if (rewriter.canPush(operation)) rewriter.push(operation);
+        },
+      };
+    },
+    /chose differently/,
+  ],
+  [
+    'undoes its own work for ever',
+    () => ({
+      step: (rewriter) =>
+        void rewriter
+          .operations()
+          .slice(0, 1)
+          .map((operation) => rewriter.push(operation)),
+      atFixpoint: (rewriter) => rewriter.operations().length === 0,
+    }),
+    /still false after 200 steps/,
+  ],
+  [
+    'calls the last reduction a fixpoint',
+    () => ({ ...reduction(), atFixpoint: (rewriter) => rewriter.operations('reduce').length <= 1 }),
+    /the next step changed the rewriter/,
+  ],
+  ['merges impure nodes', () => ({ ...reduction(), rewrite: mergeConstants }), /changed node "effect#\d+" from/],
+  [
+    'stops one reduction into its rewrite',
+    () => ({ ...reduction(), rewrite: (graph) => optimize(graph, reduction(), { steps: 1 }) }),
+    /for which atFixpoint\(\) is false/,
+  ],
+])('catches an optimizer that %s', async (_, create, message) => {
+  const error = await checkOptimizer(create, { seed: 1, steps: 200 }).catch((thrown) => thrown);
+  expect(error).toMatchObject({ code: 'CONTRACT_BROKEN', seed: 1, message: expect.stringMatching(message) });
+  expect(error.counterexample[0].nodes.length).toBeLessThanOrEqual(4);
+});
