@@ -3,6 +3,7 @@ export * from './mapping/index.js';
 export * from './planning/index.js';
 export * from './rewriting/index.js';
 export * from './storing/index.js';
+export * from './tracing/index.js';
 
 export { checkOptions, rules, type Rule } from './errors/check-options.js';
 export { DagwrightError, type ErrorCode } from './errors/dagwright-error.js';

@@ -1,82 +1,94 @@
 import { DagwrightError, describe, Graph, quote, rules, viewOf } from 'dagwright/core';
-import type { GraphView, NodeOverrides } from 'dagwright/core';
+import type { GraphView, NodeOverrides, Trace } from 'dagwright/core';
 
-/** What one node took. A `node:done` event is one. */
-export interface Measurement {
-  /** The node's id. */
-  readonly node: string;
-  /** Milliseconds. */
-  readonly duration: number;
-  /** The bytes of its value. */
-  readonly size: number;
+/** A sum of measurements, and the sum of the weights that they are divided by. */
+class Rate {
+  #amount = 0;
+  #weight = 0;
+
+  get value(): number | undefined {
+    return this.#weight > 0 ? this.#amount / this.#weight : undefined;
+  }
+
+  add(amount: number, weight = 1): void {
+    this.#amount += amount;
+    this.#weight += weight;
+  }
 }
 
-class Samples {
-  count = 0;
-  duration = 0;
-  size = 0;
-  /** The sum of the efforts that were stated for what was measured. */
-  effort = 0;
-
-  add({ duration, size }: Measurement, effort: number): void {
-    this.count++;
-    this.duration += duration;
-    this.size += size;
-    this.effort += effort;
+class Rates<Key> extends Map<Key, Rate> {
+  add(key: Key, amount: number, weight?: number): void {
+    if (!this.has(key)) this.set(key, new Rate());
+    this.get(key)!.add(amount, weight);
   }
 }
 
 /**
- * A copy of the graph whose efforts are the measured milliseconds, and whose sizes the measured bytes. A node that was
- * measured several times gets the mean. One that was not has its stated effort turned into milliseconds, at the rate
- * of the measured nodes of its task or else of the whole graph, so that the graph keeps one unit.
+ * A copy of the graph whose efforts are the milliseconds, and whose sizes the bytes, in the traces of its runs. A node
+ * that was measured several times gets the mean. One that was not has its stated effort turned into milliseconds, at
+ * the rate of the measured nodes of its task or else of the whole graph, so that the graph keeps one unit.
  */
-export function applyMeasurements(graph: Graph, measurements: Iterable<Measurement>): Graph {
+export function applyMeasurements(graph: Graph, traces: Trace | undefined | readonly (Trace | undefined)[]): Graph {
   const view = viewOf(graph, 'applyMeasurements()');
-  if (typeof measurements?.[Symbol.iterator] !== 'function') {
-    const message = `applyMeasurements() takes a list of measurements, not ${describe(measurements)}.`;
-    throw new DagwrightError('INVALID_ARGUMENT', message);
-  }
-  const all = new Samples();
-  const byNode = new Map<number, Samples>();
-  const byCallee = new Map<unknown, Samples>();
-  for (const measurement of measurements) {
-    const node = locate(view, measurement);
-    for (const samples of [all, samplesOf(byNode, node), samplesOf(byCallee, view.callee(node))]) {
-      samples.add(measurement, view.effort(node));
+  const durations = new Rates<number>();
+  const sizes = new Rates<number>();
+  /** Milliseconds for a unit of stated effort. */
+  const pace = new Rate();
+  const paceByCallee = new Rates<unknown>();
+  const sizeByCallee = new Rates<unknown>();
+
+  for (const trace of [traces].flat().map(checkTrace)) {
+    const nodes = locate(view, trace);
+    for (const { node: traced, start, end, outcome } of trace.attempts) {
+      const node = nodes[traced] ?? -1;
+      if (outcome !== 'done' || node < 0) continue;
+      const duration = checkAmount(view, node, 'duration', end - start);
+      durations.add(node, duration);
+      if (view.effort(node) === 0) continue;
+      pace.add(duration, view.effort(node));
+      paceByCallee.add(view.callee(node), duration, view.effort(node));
+    }
+    for (const [traced, { size }] of trace.nodes.entries()) {
+      const node = nodes[traced];
+      if (size === undefined || node < 0) continue;
+      sizes.add(node, checkAmount(view, node, 'size', size));
+      if (!view.isInput(node)) sizeByCallee.add(view.callee(node), size);
     }
   }
 
   const overrides = new Map<number, NodeOverrides>();
   for (let node = 0; node < view.size; node++) {
     const stated = view.overrides(node);
-    const own = byNode.get(node);
-    if (own !== undefined) {
-      overrides.set(node, { ...stated, effort: own.duration / own.count, size: own.size / own.count });
-    } else if (!view.isInput(node)) {
-      const alike = byCallee.get(view.callee(node));
-      const rated = [alike, all].find((samples) => samples !== undefined && samples.effort > 0);
-      const effort = view.effort(node) * (rated === undefined ? 1 : rated.duration / rated.effort);
-      const size = stated?.size ?? (alike === undefined ? view.valueSize(node) : alike.size / alike.count);
-      overrides.set(node, { ...stated, effort, size });
-    }
+    const callee = view.callee(node);
+    const effort =
+      durations.get(node)?.value ?? view.effort(node) * (paceByCallee.get(callee)?.value ?? pace.value ?? 1);
+    const size = sizes.get(node)?.value ?? stated?.size ?? sizeByCallee.get(callee)?.value ?? view.valueSize(node);
+    overrides.set(node, view.isInput(node) ? { size } : { ...stated, effort, size });
   }
   const nodes = new Int32Array(view.size).map((_, node) => node);
   return Graph.derive(view, { sources: nodes, standIns: nodes, overrides });
 }
 
-function samplesOf<Key>(map: Map<Key, Samples>, key: Key): Samples {
-  if (!map.has(key)) map.set(key, new Samples());
-  return map.get(key)!;
-}
-
-function locate(view: GraphView, measurement: Measurement): number {
-  const node = view.indexOf(measurement?.node, 'A measurement is of');
-  const { duration, size } = measurement;
-  if (rules.amount.accepts(duration) && rules.amount.accepts(size)) return node;
+function checkTrace(trace: Trace | undefined): Trace {
+  if (Array.isArray(trace?.nodes) && Array.isArray(trace.attempts)) return trace;
   throw new DagwrightError(
     'INVALID_ARGUMENT',
-    `The measurement of node ${quote(view.id(node))} has the duration ${describe(duration)} and the size ` +
-      `${describe(size)}. Each must be ${rules.amount.expected}.`,
+    `applyMeasurements() takes the trace of a run, not ${describe(trace)}. Run with { trace: true }, and pass result.trace.`,
+  );
+}
+
+/** The graph's node for each of the trace's, or -1: an engine's optimizer may have made copies that the graph lacks. */
+function locate(view: GraphView, trace: Trace): number[] {
+  const nodes = trace.nodes.map(({ id }) => view.find(id));
+  const calls = nodes.filter((_, traced) => trace.nodes[traced].task !== undefined);
+  if (calls.length === 0 || calls.some((node) => node >= 0)) return nodes;
+  throw new DagwrightError('UNKNOWN_NODE', 'No call in the trace is a node of the graph. Pass the graph that was run.');
+}
+
+function checkAmount(view: GraphView, node: number, name: string, amount: number): number {
+  if (rules.amount.accepts(amount)) return amount;
+  throw new DagwrightError(
+    'INVALID_ARGUMENT',
+    `The trace gives node ${quote(view.id(node))} the ${name} ${describe(amount)}. It must be ${rules.amount.expected}.`,
   );
 }

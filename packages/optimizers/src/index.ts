@@ -1,4 +1,4 @@
-export { applyMeasurements, type Measurement } from './apply-measurements.js';
+export { applyMeasurements } from './apply-measurements.js';
 export { optimize, type OptimizeOptions } from './optimize.js';
 export { Rewriter } from './rewriter/rewriter.js';
 

@@ -41,6 +41,8 @@ export interface TraceNode {
   readonly cost: Resources;
   /** The nodes among its arguments. */
   readonly arguments: readonly number[];
+  /** The bytes of its value. Absent if it has none, or it was never measured. */
+  readonly size?: number;
 }
 
 export interface TraceAttempt {
