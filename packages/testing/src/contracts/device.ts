@@ -1,1 +1,1 @@
-export {};
+export { checkDevice, type DeviceContractOptions } from './check-device.js';
