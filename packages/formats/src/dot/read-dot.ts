@@ -61,12 +61,13 @@ function outline(graph: DotGraph, source: Source, { weightNames, weightOffsets }
   const nodes = new Map<string, OutlineNode>();
   let unweightedNodes = 0;
   for (const name of graph.nodeNames()) {
-    const id = unshield(name);
-    if (id === '') throw source.errorAt(source.text.search(/(?<![=\\]\s*)""/), 'A node has an empty id. Name it.');
     const attribute = (key: string): string => graph.getNodeAttr(name, key);
+    const spelt = attribute('escaped') === 'true' ? unescape : unshield;
+    const id = spelt(name);
+    if (id === '') throw source.errorAt(source.text.search(/(?<![=\\]\s*)""/), 'A node has an empty id. Name it.');
     const effort = weight(attribute, () => `Node ${quote(id)}`);
     if (effort === undefined) unweightedNodes++;
-    const task = unshield(attribute('task') || taskOfLabel(attribute('label')));
+    const task = spelt(attribute('task')) || taskOfLabel(unshield(attribute('label')));
     nodes.set(name, { id, task, effort: effort ?? 1, arguments: [], edgeSizes: [] });
   }
 
@@ -98,4 +99,9 @@ function taskOfLabel(label: string): string {
     .trim()
     .split(/\\[nlr]|\n/, 1);
   return line === '' || line.includes('\\N') ? 'node' : line;
+}
+
+/** Undoes the escapes of `writeDot`, but for those of quotes, which the parser has undone. */
+function unescape(text: string): string {
+  return unshield(text).replaceAll(/\\(u[\da-f]{4}|[\\bfnrt])/g, (escape) => JSON.parse(`"${escape}"`) as string);
 }

@@ -1,4 +1,5 @@
 import { checkOptions, DagwrightError, rules, type Graph } from 'dagwright/core';
+import { readGraphJson } from '../json/read-graph-json.js';
 import { decodeText } from '../text/decode-text.js';
 import { readJson } from '../text/read-json.js';
 import { Source } from '../text/source.js';
@@ -14,7 +15,7 @@ export interface ReadGraphOptions {
    * graph can be analysed, rewritten and planned, but not run.
    */
   readonly tasks?: object;
-  /** Turns every edge of a DOT file round, for tools whose arrows point at what is needed. Default: false. */
+  /** Turns every edge of DOT or WfFormat round, for tools whose arrows point at what is needed. Default: false. */
   readonly reverse?: boolean;
 }
 
@@ -47,7 +48,12 @@ export async function readGraph(content: string | Uint8Array, options: ReadGraph
   if (first === undefined) throw new DagwrightError('BAD_FILE', `${name} is empty.`);
   let file: GraphFile;
   if (first === '{' || first === '[') {
-    file = await readJson(source, (document) => fromOutline(readWfFormat(document), 'wfformat', Infinity));
+    file = await readJson(source, (document) => {
+      if (document.get('workflow').optional) return fromOutline(readWfFormat(document), 'wfformat', Infinity);
+      if (reverse)
+        throw new DagwrightError('INVALID_ARGUMENT', `The edges of ${name} are arguments, and cannot be reversed.`);
+      return { ...readGraphJson(document, tasks), format: 'json' };
+    });
   } else {
     const { readDot } = await import('../dot/read-dot.js');
     file = fromOutline(await readDot(source), 'dot', 1);

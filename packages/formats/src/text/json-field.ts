@@ -1,4 +1,4 @@
-import { describe, quote, type ErrorCode } from 'dagwright/core';
+import { describe, quote, suggest, type ErrorCode, type Resources } from 'dagwright/core';
 import { AMOUNT, parseAmount } from './parse-amount.js';
 
 export type JsonPath = (string | number)[];
@@ -49,6 +49,14 @@ export class JsonField {
     return Object.keys(this.object()).map((key) => [key, this.get(key)]);
   }
 
+  /** Refuses any other key, since a misspelt one would otherwise be ignored. */
+  allowOnly(keys: readonly string[]): void {
+    const unknown = Object.keys(this.object()).find((key) => !keys.includes(key));
+    if (unknown === undefined) return;
+    const remedy = suggest(unknown, keys) || ` The fields are ${keys.join(', ')}.`;
+    throw this.get(unknown).fault(`There is no field ${quote(unknown)} here.${remedy}`);
+  }
+
   items(): JsonField[] {
     if (!Array.isArray(this.value)) throw this.mismatch('an array');
     return this.value.map((item: unknown, index) => new JsonField(item, this, index));
@@ -75,6 +83,10 @@ export class JsonField {
     const amount = parseAmount(this.value);
     if (amount === undefined) throw this.mismatch(AMOUNT);
     return amount;
+  }
+
+  resources(): Resources {
+    return Object.fromEntries(this.entries().map(([name, amount]) => [name, amount.amount()]));
   }
 
   /** A whole number below `length`. */

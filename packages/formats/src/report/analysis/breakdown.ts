@@ -1,0 +1,79 @@
+/*
+ * Why a run ended when it did. From the node that ended last, this walks back through whichever argument came last,
+ * and accounts for every moment on the way. The parts so add up to the run's duration, which sums over all nodes do not.
+ */
+import type { TraceAttempt, TraceWait } from 'dagwright/core';
+import type { TraceIndex } from './trace-index.js';
+
+export type Cause = 'running' | 'retries' | 'transfers' | TraceWait['reason'] | 'overhead';
+
+export interface Breakdown {
+  readonly times: ReadonlyMap<Cause, number>;
+  /** The resource that was waited for longest, where the trace names it. */
+  readonly scarcest: string | undefined;
+}
+
+interface Spell {
+  readonly cause: Cause;
+  readonly start: number;
+  readonly end: number;
+  readonly detail?: string;
+}
+
+export function breakDown(index: TraceIndex): Breakdown {
+  const { nodes, duration } = index.trace;
+  const times = new Map<Cause, number>();
+  const lacked = new Map<string, number>();
+  const add = <Key>(sums: Map<Key, number>, key: Key, time: number): unknown =>
+    sums.set(key, (sums.get(key) ?? 0) + time);
+  const seen = new Set<number>();
+  let until = duration;
+  for (let attempt = latest(index, nodes.keys(), undefined, seen); attempt !== undefined;) {
+    seen.add(attempt.node);
+    const before = latest(index, nodes[attempt.node].arguments, attempt.worker, seen);
+    const from = Math.min(until, before?.end ?? 0);
+    const spells = spellsOf(index, attempt, before);
+    const cuts = spells.flatMap(({ start, end }) => [start, end]).filter((cut) => cut > from && cut < until);
+    for (const cut of [...cuts.sort((a, b) => b - a), from]) {
+      const spell = spells.find(({ start, end }) => start <= cut && end >= until);
+      if (cut < until) add(times, spell?.cause ?? 'overhead', until - cut);
+      if (spell?.cause === 'resources' && spell.detail !== undefined) add(lacked, spell.detail, until - cut);
+      until = cut;
+    }
+    attempt = before;
+  }
+  if (until > 0) add(times, 'overhead', until);
+  return { times, scarcest: [...lacked].sort((a, b) => b[1] - a[1])[0]?.[0] };
+}
+
+/** The last attempt of whichever of these nodes was last to have its value on a worker. */
+function latest(
+  index: TraceIndex,
+  nodes: Iterable<number>,
+  worker: number | undefined,
+  seen: Set<number>,
+): TraceAttempt | undefined {
+  let found: TraceAttempt | undefined;
+  let foundAt = -1;
+  for (const node of nodes) {
+    const attempt = index.lastAttempt(node);
+    if (attempt === undefined || seen.has(node)) continue;
+    const at = Math.max(attempt.end, index.transfers(node).find(({ to }) => to === worker)?.end ?? 0);
+    if (at >= foundAt) [found, foundAt] = [attempt, at];
+  }
+  return found;
+}
+
+/** What a node was doing and when. Where two overlap, the earlier in the list counts. */
+function spellsOf(index: TraceIndex, last: TraceAttempt, before: TraceAttempt | undefined): Spell[] {
+  const attempts = index.attempts(last.node);
+  const transfer = before && index.transfers(before.node).find(({ to }) => to === last.worker);
+  return [
+    ...attempts.map((attempt): Spell => ({ ...attempt, cause: attempt === last ? 'running' : 'retries' })),
+    ...(transfer ? [{ ...transfer, cause: 'transfers' as const }] : []),
+    ...index.waits(last.node).map((wait): Spell => ({ ...wait, cause: wait.reason })),
+    ...attempts.map(({ ready, start }): Spell => ({ start: ready, end: start, cause: 'worker' })),
+    // Edges from one node can carry different amounts, so its first transfer here need not be the one waited for.
+    ...(transfer ? [{ start: transfer.start, end: attempts[0].ready, cause: 'transfers' as const }] : []),
+  ];
+}

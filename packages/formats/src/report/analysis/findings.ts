@@ -1,0 +1,95 @@
+import type { Plan, Trace, TraceAttempt } from 'dagwright/core';
+import { packLanes } from '../../trace/lanes.js';
+import { COLOURS, type PageData } from '../page-data.js';
+import { isFailure, taskOf, timeText } from '../wording.js';
+import { breakDown, type Breakdown } from './breakdown.js';
+import { findCriticalPath, type CriticalPath } from './critical-path.js';
+import { TraceIndex } from './trace-index.js';
+
+/** The attempts of one task, or of one worker. */
+export interface Tally {
+  readonly name: string;
+  attempts: number;
+  failures: number;
+  time: number;
+  waited: number;
+  longest: TraceAttempt | undefined;
+}
+
+export interface Subject extends Pick<PageData, 'kind' | 'trace' | 'timed'> {
+  /** What a plan claims for itself, in the trace's time. */
+  readonly bound?: Pick<Plan, 'lowerBound' | 'optimal'>;
+}
+
+/** All that the report says of its subject. */
+export class Findings {
+  readonly subject: Subject;
+  readonly trace: Trace;
+  readonly index: TraceIndex;
+  readonly criticalPath: CriticalPath;
+  readonly breakdown: Breakdown;
+  /** The longest first. */
+  readonly tasks: readonly Tally[];
+  readonly workers: readonly Tally[];
+  /** For each worker, the most nodes that it ran at once. */
+  readonly lanes: readonly number[];
+  /** The time of all attempts together. */
+  readonly work: number;
+  /** The time for which workers could have run nodes. Slots that were never used do not count. */
+  readonly room: number;
+  readonly failures: readonly TraceAttempt[];
+  readonly neverStarted: number;
+  readonly coloured: readonly string[];
+
+  constructor(subject: Subject) {
+    const { trace } = subject;
+    this.subject = subject;
+    this.trace = trace;
+    this.index = new TraceIndex(trace);
+    this.criticalPath = findCriticalPath(this.index);
+    this.breakdown = breakDown(this.index);
+    this.workers = trace.workers.map(({ id }) => emptyTally(id));
+    const tasks = new Map<string, Tally>();
+    for (const attempt of trace.attempts) {
+      const task = taskOf(trace.nodes[attempt.node]);
+      if (!tasks.has(task)) tasks.set(task, emptyTally(task));
+      addTo(tasks.get(task)!, attempt);
+      addTo(this.workers[attempt.worker], attempt);
+    }
+    this.tasks = [...tasks.values()].sort((a, b) => b.time - a.time);
+    this.coloured = this.tasks.slice(0, COLOURS).map(({ name }) => name);
+    this.lanes = packLanes(trace).counts;
+    this.work = this.tasks.reduce((sum, { time }) => sum + time, 0);
+    this.room = this.lanes.reduce((sum, lanes, worker) => sum + this.#slotsInPlay(worker, lanes), 0) * trace.duration;
+    this.failures = trace.attempts.filter(isFailure).sort((a, b) => a.end - b.end);
+    this.neverStarted = trace.nodes.filter(
+      ({ task }, node) => task !== undefined && !this.index.lastAttempt(node),
+    ).length;
+  }
+
+  readonly time = (time: number): string => timeText(time, this.subject.timed);
+
+  /** The class that gives an element its task's colour. */
+  colour(task: string): string {
+    const place = this.coloured.indexOf(task);
+    return `c${place < 0 ? COLOURS : place}`;
+  }
+
+  /** `main` is there in every run, but is given work only when there is no other worker or a node needs it. */
+  #slotsInPlay(worker: number, lanes: number): number {
+    return this.trace.workers[worker].id === 'main' ? lanes : Math.max(1, lanes);
+  }
+}
+
+function emptyTally(name: string): Tally {
+  return { name, attempts: 0, failures: 0, time: 0, waited: 0, longest: undefined };
+}
+
+function addTo(tally: Tally, attempt: TraceAttempt): void {
+  const time = attempt.end - attempt.start;
+  tally.attempts++;
+  if (isFailure(attempt)) tally.failures++;
+  tally.time += time;
+  tally.waited += Math.max(0, attempt.start - attempt.ready);
+  if (tally.longest === undefined || time > tally.longest.end - tally.longest.start) tally.longest = attempt;
+}

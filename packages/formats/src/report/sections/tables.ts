@@ -1,0 +1,116 @@
+import type { TraceAttempt } from 'dagwright/core';
+import { visible } from '../../text/json-text.js';
+import type { Findings } from '../analysis/findings.js';
+import { markup, type Content, type Markup } from '../markup.js';
+import { counted, figure, OUTCOMES, percent, shorten, taskOf } from '../wording.js';
+
+const MOST_ROWS = 25;
+const MOST_FAILURES = 100;
+const MOST_PATH_ROWS = 12;
+const LONGEST_ERROR = 2000;
+
+const lengthOf = ({ start, end }: TraceAttempt): number => end - start;
+
+export function failureTable(findings: Findings): Content {
+  const { failures, trace, index, time } = findings;
+  if (failures.length === 0) return false;
+  const isFinal = (attempt: TraceAttempt): boolean => index.lastAttempt(attempt.node) === attempt;
+  const rows = failures
+    .toSorted((a, b) => Number(isFinal(b)) - Number(isFinal(a)))
+    .slice(0, MOST_FAILURES)
+    .map((attempt) => [
+      nodeButton(findings, attempt.node),
+      markup`<span class="badge ${isFinal(attempt) ? 'failed' : 'aborted'}">${OUTCOMES[attempt.outcome]}${isFinal(attempt) ? '' : ', tried again'}</span>`,
+      markup`<pre>${(attempt.error ?? '').slice(0, LONGEST_ERROR).split('\n').map(visible).join('\n')}</pre>`,
+      shorten(trace.workers[attempt.worker].id, 24),
+      attempt.attempt,
+      time(attempt.end),
+    ]);
+  return table(
+    'failures',
+    'Failures',
+    ['Node', 'Outcome', 'Error', 'Worker', 'Attempt', 'At'],
+    rows,
+    more(failures.length - rows.length, 'failure'),
+  );
+}
+
+export function taskTable(findings: Findings): Markup {
+  const { tasks, work, time, subject } = findings;
+  const waits = subject.kind !== 'graph';
+  const rows = tasks
+    .slice(0, MOST_ROWS)
+    .map((task) => [
+      markup`<i class="dot ${findings.colour(task.name)}"></i>${shorten(task.name, 48)}`,
+      meter(task.time, work, findings.colour(task.name)),
+      time(task.time),
+      figure(task.attempts),
+      time(task.time / task.attempts),
+      markup`<button class="link" data-node="${task.longest!.node}">${time(lengthOf(task.longest!))}</button>`,
+      ...(waits ? [time(task.waited / task.attempts)] : []),
+    ]);
+  const headings = ['Task', 'Share', 'Total', 'Calls', 'Mean', 'Longest', ...(waits ? ['Mean wait'] : [])];
+  return table('tasks', 'Time by task', headings, rows, more(tasks.length - rows.length, 'task'));
+}
+
+export function pathTable(findings: Findings): Markup {
+  const { criticalPath, index, trace, time } = findings;
+  const attempts = criticalPath.nodes.map((node) => index.lastAttempt(node)!);
+  const longest = new Set(attempts.toSorted((a, b) => lengthOf(b) - lengthOf(a)).slice(0, MOST_PATH_ROWS));
+  const rows = attempts
+    .filter((attempt) => longest.has(attempt))
+    .map((attempt) => [
+      nodeButton(findings, attempt.node),
+      meter(lengthOf(attempt), criticalPath.length, findings.colour(taskOf(trace.nodes[attempt.node]))),
+      time(attempt.start),
+      time(lengthOf(attempt)),
+    ]);
+  const note =
+    attempts.length > rows.length && `The ${rows.length} longest of its ${figure(attempts.length)} nodes, in order.`;
+  return table('critical-path', 'Critical path', ['Node', 'Share', 'Start', 'Takes'], rows, note);
+}
+
+export function workerTable({ workers, lanes, trace, subject, time }: Findings): Content {
+  if (subject.kind === 'graph') return false;
+  const rows = workers
+    .slice(0, MOST_ROWS)
+    .map((worker, place) => [
+      markup`${shorten(worker.name, 24)} <span class="aside">${shorten(trace.workers[place].machine, 24)}</span>`,
+      meter(worker.time, trace.duration * Math.max(1, lanes[place]), 'running'),
+      time(worker.time),
+      figure(worker.attempts),
+      figure(lanes[place]),
+    ]);
+  return table(
+    'workers',
+    'Workers',
+    ['Worker', 'Busy', 'Work', 'Calls', 'At once'],
+    rows,
+    more(workers.length - rows.length, 'worker'),
+  );
+}
+
+function table(id: string, title: string, headings: string[], rows: Content[][], note: string | false): Markup {
+  return markup`
+<section id="${id}">
+  <h2>${title}</h2>
+  <div class="scroll"><table class="list">
+    <thead><tr>${headings.map((heading) => markup`<th scope="col">${heading}</th>`)}</tr></thead>
+    <tbody>${rows.map((cells) => markup`<tr>${cells.map((cell) => markup`<td>${cell}</td>`)}</tr>\n`)}</tbody>
+  </table></div>
+  ${note && markup`<p class="aside">${note}</p>`}
+</section>`;
+}
+
+function more(left: number, noun: string): string | false {
+  return left > 0 && `And ${counted(left, `more ${noun}`)}, which the timeline shows.`;
+}
+
+function nodeButton({ trace }: Findings, node: number): Markup {
+  return markup`<button class="link" data-node="${node}">${shorten(trace.nodes[node].id, 32)}</button>`;
+}
+
+function meter(part: number, whole: number, colour: string): Markup {
+  const width = whole > 0 ? Math.min(100, (100 * part) / whole) : 0;
+  return markup`<span class="meter"><span><i class="${colour}" style="width:${width.toFixed(1)}%"></i></span>${percent(part, whole)}</span>`;
+}

@@ -1,0 +1,55 @@
+import { checkOptions, DagwrightError, rules, viewOf, type Graph, type Plan, type Trace } from 'dagwright/core';
+import { checkTrace } from '../trace/check-trace.js';
+import type { Subject } from './analysis/findings.js';
+import { traceOfGraph, traceOfPlan } from './foretold-trace.js';
+
+export type ReportSubject =
+  | { readonly trace: Trace }
+  | {
+      readonly graph: Graph;
+      /** With a worker and times for each node, as `planWith` gives. Default: every node as early as it can be. */
+      readonly plan?: Plan;
+      /** The one that the plan was made for. Default: Infinity. */
+      readonly bandwidth?: number;
+      /** The unit of the graph's efforts, if they are times. Default: they are shown as bare figures. */
+      readonly unit?: 'ms' | 's';
+    };
+
+export interface WriteReportOptions {
+  readonly title?: string;
+  /** Sentences to show with the summary. */
+  readonly notes?: readonly string[];
+}
+
+/** One HTML page, which needs no network, on a run, a plan or a graph. */
+export async function writeReport(subject: ReportSubject, options: WriteReportOptions = {}): Promise<string> {
+  checkOptions('writeReport()', options, { title: rules.name, notes: rules.array });
+  const shown = readSubject(subject);
+  const { renderPage } = await import('./render-page.js');
+  return renderPage(shown, options.title, options.notes ?? []);
+}
+
+function readSubject(subject: ReportSubject): Subject {
+  if (!rules.object.accepts(subject) || !('trace' in subject || 'graph' in subject)) {
+    throw new DagwrightError('INVALID_ARGUMENT', 'writeReport() takes { trace }, { graph } or { graph, plan }.');
+  }
+  if ('trace' in subject) {
+    checkTrace(subject.trace, 'writeReport()');
+    return { kind: 'run', trace: subject.trace, timed: true };
+  }
+  checkOptions('writeReport()', subject, {
+    graph: rules.object,
+    plan: { expected: 'a plan', accepts: (value) => Array.isArray((value as Plan | null)?.nodes) },
+    bandwidth: rules.positive,
+    unit: rules.oneOf('ms', 's'),
+  });
+  const { plan, bandwidth = Infinity, unit } = subject;
+  const view = viewOf(subject.graph, 'writeReport()');
+  const [scale, timed] = [unit === 's' ? 1000 : 1, unit !== undefined];
+  if (plan === undefined) return { kind: 'graph', trace: traceOfGraph(view, scale), timed };
+  const bound = {
+    optimal: plan.optimal,
+    lowerBound: plan.lowerBound === undefined ? undefined : plan.lowerBound * scale,
+  };
+  return { kind: 'plan', trace: traceOfPlan(view, plan, scale, bandwidth), timed, bound };
+}

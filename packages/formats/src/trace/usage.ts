@@ -1,0 +1,58 @@
+import type { Trace } from 'dagwright/core';
+
+/** An amount over time: `levels[i]` holds from `times[i]` until the next. */
+export interface Steps {
+  readonly times: readonly number[];
+  readonly levels: readonly number[];
+  readonly peak: number;
+}
+
+export type Holding = readonly [start: number, end: number, amount: number];
+
+export interface ResourceUsage {
+  readonly machine: string;
+  readonly resource: string;
+  readonly capacity: number | undefined;
+  readonly steps: Steps;
+}
+
+export function stepsOf(holdings: readonly Holding[]): Steps {
+  const changes = new Map<number, number>();
+  for (const [start, end, amount] of holdings) {
+    changes.set(start, (changes.get(start) ?? 0) + amount);
+    changes.set(end, (changes.get(end) ?? 0) - amount);
+  }
+  const steps = { times: [] as number[], levels: [] as number[], peak: 0 };
+  let sum = 0;
+  for (const time of Float64Array.from(changes.keys()).sort()) {
+    sum += changes.get(time)!;
+    // Rounded as trackers count, or fractions would leave dust behind.
+    const level = Math.max(0, Math.round(sum * 1e6) / 1e6);
+    if (level === steps.levels.at(-1)) continue;
+    steps.times.push(time);
+    steps.levels.push(level);
+    steps.peak = Math.max(steps.peak, level);
+  }
+  return steps;
+}
+
+/** What running nodes held of each resource on each machine. */
+export function resourceUsage({ attempts, machines, nodes, workers }: Trace): ResourceUsage[] {
+  const held = new Map(workers.map(({ machine }) => [machine, new Map<string, Holding[]>()]));
+  for (const { node, worker, start, end } of attempts) {
+    const resources = held.get(workers[worker].machine)!;
+    for (const [resource, amount] of Object.entries(nodes[node].cost)) {
+      if (!resources.has(resource)) resources.set(resource, []);
+      resources.get(resource)!.push([start, end, amount]);
+    }
+  }
+  const capacities = new Map(machines.map(({ id, capacity }) => [id, new Map(Object.entries(capacity))]));
+  return [...held].flatMap(([machine, resources]) =>
+    Array.from(resources, ([resource, holdings]) => ({
+      machine,
+      resource,
+      capacity: capacities.get(machine)?.get(resource),
+      steps: stepsOf(holdings),
+    })),
+  );
+}

@@ -1,0 +1,32 @@
+import { checkOptions, rules, type Trace } from 'dagwright/core';
+import { jsonDocument } from '../text/json-text.js';
+import { checkTrace } from './check-trace.js';
+import { chromeTrace } from './chrome-trace.js';
+import { TRACE_FORMAT, TRACE_VERSION } from './read-trace.js';
+
+export interface WriteTraceOptions {
+  /** `json` is read back by `readTrace`, and `chrome` opens in Perfetto. Default: `json`. */
+  readonly format?: 'json' | 'chrome';
+}
+
+/** The text of a trace's file. */
+export function writeTrace(trace: Trace, options: WriteTraceOptions = {}): string {
+  checkOptions('writeTrace()', options, { format: rules.oneOf('json', 'chrome') });
+  checkTrace(trace, 'writeTrace()');
+  if (options.format === 'chrome') return chromeTrace(trace);
+  const { startedAt, duration, outcome, concurrency, machines, workers, nodes, attempts, waits, transfers } = trace;
+  return jsonDocument({
+    format: TRACE_FORMAT,
+    version: TRACE_VERSION,
+    startedAt,
+    duration,
+    outcome,
+    concurrency: concurrency === Infinity ? undefined : concurrency,
+    machines,
+    workers,
+    nodes,
+    attempts,
+    waits,
+    transfers,
+  });
+}
