@@ -1,0 +1,46 @@
+import type { Command } from 'commander';
+import { properties, type Properties } from 'dagwright/core';
+import { nameOf } from '../files/disk.js';
+import { graphArgument, loadGraph, type GraphOptions, type LoadedGraph } from '../files/load-graph.js';
+import { print, printJson } from '../terminal/output.js';
+import { columns, figure, noteLines, paint, plural, printable, table } from '../terminal/style.js';
+
+const MOST_TASKS = 12;
+const FORMATS = { dot: 'DOT', wfformat: 'WfFormat', json: "dagwright's JSON", module: 'a module' };
+
+export function addInspect(program: Command): void {
+  graphArgument(program.command('inspect'))
+    .description('check a graph, and show its size, effort and critical path')
+    .action(async (path: string, options: GraphOptions & { json?: boolean }) => {
+      const file = await loadGraph(path, options);
+      const found = properties(file.graph);
+      if (options.json) printJson({ ...found, format: file.format, notes: file.notes });
+      else print(...describeGraph(path, file, found));
+    });
+}
+
+function describeGraph(path: string, { format, notes }: LoadedGraph, found: Properties): string[] {
+  const { nodes, inputs, edges, effort, criticalPath, data, levels, width } = found;
+  const unit = format === 'wfformat' ? ' s' : '';
+  const speedUp = criticalPath > 0 ? `workers can gain at most ${Number((effort / criticalPath).toFixed(2))}×` : '';
+  const facts = [
+    ['nodes', figure(nodes), inputs > 0 ? `with ${plural(inputs, 'input')}` : ''],
+    ['edges', figure(edges), ''],
+    ['effort', figure(effort) + unit, ''],
+    ['critical path', figure(criticalPath) + unit, speedUp],
+    ['data', figure(data), format === 'dot' ? "the sum of the edges' weights" : 'bytes over all edges'],
+    ['levels', figure(levels), `the widest has ${plural(width, 'node')}`],
+  ];
+  const tasks = Object.entries(found.tasks).sort(([, a], [, b]) => b - a);
+  const rows = tasks.slice(0, MOST_TASKS).map(([name, calls]) => [printable(name), figure(calls)]);
+  if (tasks.length > rows.length) rows.push([paint('dim', `and ${figure(tasks.length - rows.length)} more`)]);
+  return [
+    `${paint('bold', printable(nameOf(path)))} (${FORMATS[format]})`,
+    ...columns(
+      'lrl',
+      facts.map(([name, value, aside]) => [name, value, aside && paint('dim', aside)]),
+    ),
+    ...(tasks.length > 1 ? ['', ...table('lr', ['task', 'nodes'], rows)] : []),
+    ...noteLines(notes),
+  ];
+}

@@ -1,0 +1,55 @@
+/* Results go to standard output, and all else to standard error. */
+import { stripVTControlCharacters } from 'node:util';
+
+const { stdout, stderr } = process;
+const writeOut = stdout.write.bind(stdout);
+const writeErr = stderr.write.bind(stderr);
+
+// A reader such as `head` may stop early, which is no failure of ours.
+for (const stream of [stdout, stderr]) {
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') throw error;
+  });
+}
+
+export function isTerminal(stream: NodeJS.WriteStream): boolean {
+  return stream.isTTY && process.env.TERM !== 'dumb';
+}
+
+export function hasColour(stream: NodeJS.WriteStream): boolean {
+  const { NO_COLOR, FORCE_COLOR } = process.env;
+  if (NO_COLOR) return false;
+  return FORCE_COLOR === undefined ? isTerminal(stream) : !['0', 'false'].includes(FORCE_COLOR);
+}
+
+export function print(...lines: readonly string[]): void {
+  writeOut(styledFor(stdout, lines));
+}
+
+/** The text of a file, exactly as it is. */
+export function printFile(text: string): void {
+  writeOut(text);
+}
+
+export function printJson(value: unknown): void {
+  writeOut(`${JSON.stringify(value, undefined, stdout.isTTY ? 2 : undefined)}\n`);
+}
+
+export function tell(...lines: readonly string[]): void {
+  stderr.write(styledFor(stderr, lines));
+}
+
+/** Sends what users' code logs to standard error, so that standard output holds the result alone. */
+export function reserveOutput(): void {
+  stdout.write = ((...args: Parameters<typeof writeOut>) => stderr.write(...args)) as typeof writeOut;
+}
+
+/** Pipes are written to later, so exiting at once would cut the output short. */
+export async function flush(): Promise<void> {
+  await Promise.all([writeOut, writeErr].map((write) => new Promise((resolve) => write('', resolve))));
+}
+
+function styledFor(stream: NodeJS.WriteStream, lines: readonly string[]): string {
+  const text = `${lines.join('\n')}\n`;
+  return hasColour(stream) ? text : stripVTControlCharacters(text);
+}
