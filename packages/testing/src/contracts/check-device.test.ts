@@ -97,7 +97,7 @@ describe('checkDevice catches a device that', () => {
     ['divides by multiplying', () => redefining('div', (a, b) => a * (1 / b)), /div\(.*to the bit/],
     [
       'flushes tiny products to zero',
-      () => redefining('mul', (a, b) => (Math.abs(a * b) < 1e-308 ? a * b * 0 : a * b)),
+      () => redefining('mul', (a, b) => (Math.abs(a * b) < 1e-308 ? 0 : a * b)),
       /mul\(/,
     ],
     [
