@@ -21,7 +21,7 @@ export interface Store {
   readJob(name: string): Awaitable<JournalReader | undefined>;
   /** Forgets a job, if there is one. False if its journal is open, and then nothing is forgotten. */
   deleteJob(name: string): Awaitable<boolean>;
-  /** If true, a failure of the cache is a warning and a miss. Otherwise the run rejects with STORE_FAILED. */
+  /** If true, a failure of the cache is a warning and a miss. Otherwise the run rejects. */
   readonly bestEffort?: boolean;
   /** Lets go of connections and the like. What is stored stays. */
   close?(): Awaitable<void>;

@@ -1,6 +1,18 @@
 import { DagwrightError } from '../errors/dagwright-error.js';
+import { quote } from '../errors/describe.js';
+import { suggest } from '../errors/suggest.js';
 import type { Node } from '../graph/node.js';
 import type { Store } from '../plugins/store.js';
+import { loadCodec } from './encoding/codec.js';
+import {
+  askAboutJob,
+  checkJobName,
+  COMPLETE,
+  isKeyOfNode,
+  jobLocked,
+  keyOfNode,
+  loadEntry,
+} from './journal-entries.js';
 
 /** What a job had recorded when it was read. */
 export interface StoredJob {
@@ -15,11 +27,35 @@ export interface StoredJob {
 }
 
 /** Rejects with UNKNOWN_JOB if the store has no such job. */
-export async function readJob(_store: Store, _name: string): Promise<StoredJob> {
-  throw new DagwrightError('UNSUPPORTED', 'Jobs cannot be read yet.');
+export async function readJob(store: Store, name: string): Promise<StoredJob> {
+  checkJobName(name);
+  const codec = await loadCodec();
+  const journal = await askAboutJob(name, 'read', () => store.readJob(name));
+  if (journal === undefined) {
+    throw new DagwrightError(
+      'UNKNOWN_JOB',
+      `The store has no job ${quote(name)}. Use the name that "resume" was given.`,
+    );
+  }
+  const load = async (key: string): Promise<unknown> => (await loadEntry(name, journal, codec, key)).value;
+  const nodes = journal.keys.filter(isKeyOfNode).map((key) => JSON.parse(key) as string);
+  const finished = new Set(nodes);
+  return {
+    name,
+    complete: journal.keys.includes(COMPLETE) && (await load(COMPLETE)) === true,
+    nodes,
+    has: (node) => finished.has(String(node)),
+    async get<Value>(node: Node<Value> | string) {
+      const id = String(node);
+      if (finished.has(id)) return (await load(keyOfNode(id))) as Value;
+      const remedy = suggest(id, nodes) || ' Resume the job with that node among its outputs.';
+      throw new DagwrightError('NO_VALUE', `Job ${quote(name)} has recorded no value for node ${quote(id)}.${remedy}`);
+    },
+  };
 }
 
 /** Rejects with JOB_LOCKED while the job runs. Does nothing if there is no such job. */
-export async function deleteJob(_store: Store, _name: string): Promise<void> {
-  throw new DagwrightError('UNSUPPORTED', 'Jobs cannot be deleted yet.');
+export async function deleteJob(store: Store, name: string): Promise<void> {
+  checkJobName(name);
+  if (!(await askAboutJob(name, 'delete', () => store.deleteJob(name)))) throw jobLocked(name);
 }

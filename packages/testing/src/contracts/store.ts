@@ -1,1 +1,1 @@
-export {};
+export { checkStore, type StoreContractOptions } from './check-store.js';

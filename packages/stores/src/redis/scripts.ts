@@ -1,0 +1,101 @@
+/*
+ * What a store keeps in Redis, under `PREFIX:store:1:`, where 1 is the version of this layout:
+ *
+ *   entry:KEY       a cache entry, which expires after maxAge
+ *   used, sizes     for each cache key, when it was last used (a sorted set) and its bytes (a hash, with the `total`)
+ *   journal:NAME    a hash of a job's entries. NAME is in JSON
+ *   holder:NAME     the channel to which the job's holder is subscribed. With no subscriber, the job is free
+ *
+ * Each script may be run twice with no harm, so one whose reply was lost is sent again.
+ */
+export const rootOf = (prefix: string): string => `${prefix}:store:1:`;
+
+/** Takes the root, a key, and maxAge in milliseconds or 0. */
+const CACHE = `
+local root, key, maxAge = ARGV[1], ARGV[2], tonumber(ARGV[3])
+local entry, used, sizes = root .. 'entry:' .. key, root .. 'used', root .. 'sizes'
+local time = redis.call('TIME')
+local now = time[1] * 1000 + time[2] / 1000
+`;
+
+const FORGET = `
+local function forget(old)
+  local size = redis.call('HGET', sizes, old)
+  redis.call('UNLINK', root .. 'entry:' .. old)
+  redis.call('ZREM', used, old)
+  if size then
+    redis.call('HDEL', sizes, old)
+    redis.call('HINCRBY', sizes, 'total', '-' .. size)
+  end
+end
+`;
+
+/** Takes the holder's key. */
+const IS_HELD_BY_OTHER = `
+local holder = redis.call('GET', KEYS[1])
+local isHeld = holder and holder ~= ARGV[1] and redis.call('PUBSUB', 'NUMSUB', holder)[2] > 0
+`;
+
+export const SCRIPTS = {
+  /** Also takes whether to return the entry. A server that is full can still be read. */
+  useEntry: {
+    numberOfKeys: 0,
+    lua: `${CACHE}
+      if redis.call('EXISTS', entry) == 0 then return false end
+      if maxAge > 0 then redis.call('PEXPIRE', entry, ARGV[3]) end
+      redis.pcall('ZADD', used, 'XX', now, key)
+      return ARGV[4] == '1' and redis.call('GET', entry) or 1`,
+  },
+  /** Also takes maxBytes, the bytes to count, and the entry, unless it is too large to keep. */
+  putEntry: {
+    numberOfKeys: 0,
+    lua: `${CACHE}${FORGET}
+      if not ARGV[6] then return forget(key) end
+      -- First, because a server that is full refuses only a script's first write.
+      redis.call('SET', entry, ARGV[6])
+      if maxAge > 0 then redis.call('PEXPIRE', entry, ARGV[3]) end
+      redis.call('ZADD', used, now, key)
+      redis.call('HINCRBY', sizes, 'total', ARGV[5] - (redis.call('HGET', sizes, key) or 0))
+      redis.call('HSET', sizes, key, ARGV[5])
+      if maxAge > 0 then
+        for _, old in ipairs(redis.call('ZRANGEBYSCORE', used, 0, now - maxAge, 'LIMIT', 0, 8)) do forget(old) end
+      end
+      while tonumber(redis.call('HGET', sizes, 'total')) > tonumber(ARGV[4]) do
+        local oldest = redis.call('ZRANGE', used, 0, 0)[1]
+        if not oldest then return redis.call('DEL', sizes) end
+        forget(oldest)
+      end`,
+  },
+  // These take the holder's key and the journal's, and then the caller's channel.
+  openJournal: {
+    numberOfKeys: 2,
+    lua: `${IS_HELD_BY_OTHER}
+      if isHeld then return false end
+      redis.call('SET', KEYS[1], ARGV[1])
+      return redis.call('HKEYS', KEYS[2])`,
+  },
+  record: {
+    numberOfKeys: 2,
+    lua: `
+      if redis.call('GET', KEYS[1]) ~= ARGV[1] then return false end
+      return redis.call('HSET', KEYS[2], ARGV[2], ARGV[3])`,
+  },
+  closeJournal: {
+    numberOfKeys: 2,
+    lua: `if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end`,
+  },
+  deleteJournal: {
+    numberOfKeys: 2,
+    lua: `${IS_HELD_BY_OTHER}
+      if isHeld then return false end
+      return redis.call('UNLINK', KEYS[1], KEYS[2])`,
+  },
+};
+
+type Script = keyof typeof SCRIPTS;
+
+/** What ioredis adds to a client for each script. */
+export type ScriptCommands = Record<
+  Script | `${Script}Buffer`,
+  (...args: (string | number | Buffer)[]) => Promise<unknown>
+>;
