@@ -22,32 +22,20 @@ export interface Derivation {
   readonly outputs?: readonly number[];
 }
 
-/** Fills an empty table. */
+/** Fills an empty table. Each loop has a function of its own, since V8 compiles a long loop anew for each that follows. */
 export function derive(table: NodeTable, from: GraphView, derivation: Derivation): void {
-  const { sources, standIns, overrides } = derivation;
-  const edgeStart = new Int32Array(sources.length + 1);
-  const layoutStart = new Int32Array(sources.length + 1);
-  for (let node = 0; node < sources.length; node++) {
-    const source = sources[node];
-    table.callees.push(from.callee(source));
-    edgeStart[node + 1] = edgeStart[node] + from.edgeStart[source + 1] - from.edgeStart[source];
-    for (let at = from.layoutStart[source]; at < from.layoutStart[source + 1]; at++) table.layout.push(from.layout[at]);
-    layoutStart[node + 1] = table.layout.length;
-    const own = overrides?.has(node) === true ? overrides.get(node) : from.overrides(source);
-    if (own !== undefined) table.override(node, own);
-  }
-
-  const edges = derivation.edges ?? new Int32Array(edgeStart[sources.length]);
-  for (let node = 0; node < sources.length; node++) {
-    const shift = from.edgeStart[sources[node]] - edgeStart[node];
-    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
-      if (derivation.edges === undefined) edges[edge] = standIns[from.edges[edge + shift]];
-      if (edges[edge] >= node) table.sorted = false;
-    }
-  }
+  const { sources, standIns } = derivation;
+  const edgeStart = startsOf(from.edgeStart, sources);
+  const edges = derivation.edges ?? redirectedEdges(from.edgeStart, from.edges, derivation, edgeStart[sources.length]);
   table.edgeStart = new IntList(edgeStart);
-  table.layoutStart = new IntList(layoutStart);
   table.edges = new IntList(edges);
+  table.sorted = isSorted(edgeStart, edges);
+  table.layoutStart = new IntList(startsOf(from.layoutStart, sources));
+  copyRanges(from.layout, from.layoutStart, sources, table.layout);
+  copyItems(from.table.callees, sources, table.callees);
+  if (from.table.overrides.length > 0) copyOverrides(from, sources, table);
+  for (const [node, own] of derivation.overrides ?? []) table.override(node, own ?? {});
+
   table.ids.inherit(from.table.ids, sources, standIns);
   for (const [node, id] of derivation.ids ?? []) {
     table.ids.checkFree(id);
@@ -55,8 +43,55 @@ export function derive(table: NodeTable, from: GraphView, derivation: Derivation
   }
 
   // An exit node that was merged into a used node must stay a default output.
-  const used = new Uint8Array(sources.length);
-  for (let edge = 0; edge < edges.length; edge++) used[edges[edge]] = 1;
+  const used = marked(edges, sources.length);
   const exits = (derivation.outputs ?? from.defaultOutputs()).map((node) => standIns[node]);
   table.inheritedExits = exits.filter((node) => used[node] === 1);
+}
+
+/** Where each new node's range starts, if it is as long as its source's. */
+function startsOf(start: Int32Array, sources: Int32Array): Int32Array {
+  const starts = new Int32Array(sources.length + 1);
+  for (let node = 0; node < sources.length; node++) {
+    starts[node + 1] = starts[node] + start[sources[node] + 1] - start[sources[node]];
+  }
+  return starts;
+}
+
+function redirectedEdges(start: Int32Array, old: Int32Array, derivation: Derivation, count: number): Int32Array {
+  const { sources, standIns } = derivation;
+  const edges = new Int32Array(count);
+  for (let node = 0, at = 0; node < sources.length; node++) {
+    for (let edge = start[sources[node]]; edge < start[sources[node] + 1]; edge++) edges[at++] = standIns[old[edge]];
+  }
+  return edges;
+}
+
+function isSorted(edgeStart: Int32Array, edges: Int32Array): boolean {
+  for (let node = 0; node < edgeStart.length - 1; node++) {
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) if (edges[edge] >= node) return false;
+  }
+  return true;
+}
+
+function copyRanges(items: readonly unknown[], start: Int32Array, sources: Int32Array, copies: unknown[]): void {
+  for (let node = 0; node < sources.length; node++) {
+    for (let at = start[sources[node]]; at < start[sources[node] + 1]; at++) copies.push(items[at]);
+  }
+}
+
+function copyItems<Item>(items: readonly Item[], sources: Int32Array, copies: Item[]): void {
+  for (let node = 0; node < sources.length; node++) copies.push(items[sources[node]]);
+}
+
+function copyOverrides(from: GraphView, sources: Int32Array, table: NodeTable): void {
+  for (let node = 0; node < sources.length; node++) {
+    const own = from.overrides(sources[node]);
+    if (own !== undefined) table.override(node, own);
+  }
+}
+
+function marked(nodes: Int32Array, size: number): Uint8Array {
+  const marks = new Uint8Array(size);
+  for (let at = 0; at < nodes.length; at++) marks[nodes[at]] = 1;
+  return marks;
 }

@@ -8,24 +8,27 @@
 import { mix } from './hash.js';
 
 const LONGEST_HASHED_TEXT = 64;
-const number = new Float64Array(1);
-const numberWords = new Int32Array(number.buffer);
+const float = new Float64Array(1);
+const floatWords = new Int32Array(float.buffer);
 
 /** What an object holds, or undefined if it equals only itself. */
 type Contents = { readonly kind: unknown; readonly parts: ArrayLike<unknown> } | undefined;
+
+/** The first object that had some contents, and the one before it with the same hash. */
+type Original = NonNullable<Contents> & { readonly number: number; readonly next: Original | undefined };
 
 const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null;
 
 export class Constants {
   /** The same number for equal objects, and a number of its own for each other value that is slow to hash. */
   readonly #numbers = new Map<unknown, number>();
-  readonly #byHash = new Map<number, (NonNullable<Contents> & { readonly number: number })[]>();
+  readonly #byHash = new Map<number, Original>();
 
   hash(value: unknown): number {
     if (typeof value === 'number') {
       if ((value | 0) === value || Number.isNaN(value)) return value | 0;
-      number[0] = value;
-      return mix(mix(1, numberWords[0]), numberWords[1]);
+      float[0] = value;
+      return mix(mix(1, floatWords[0]), floatWords[1]);
     }
     if (typeof value === 'string' && value.length <= LONGEST_HASHED_TEXT) {
       let hash = 2;
@@ -47,18 +50,24 @@ export class Constants {
   #numberByContents(root: object): number {
     const known = this.#numbers.get(root);
     if (known !== undefined) return known;
+    const own = contentsOf(root);
+    if (own !== undefined && Array.isArray(own.parts) && !own.parts.some(isObject)) {
+      const number = this.#intern(own, this.#numbers.size);
+      this.#numbers.set(root, number);
+      return number;
+    }
     // An object has a number of its own while its parts are visited, which is what a part that leads back to it sees.
-    const open = (object: object): { object: object; contents: Contents; next: number } => {
+    const open = (object: object, contents: Contents): { object: object; contents: Contents; next: number } => {
       this.#numberByIdentity(object);
-      return { object, contents: contentsOf(object), next: 0 };
+      return { object, contents, next: 0 };
     };
-    const path = [open(root)];
+    const path = [open(root, own)];
     while (path.length > 0) {
       const visit = path.at(-1)!;
       const { object, contents } = visit;
       if (contents !== undefined && Array.isArray(contents.parts) && visit.next < contents.parts.length) {
         const part: unknown = contents.parts[visit.next++];
-        if (isObject(part) && !this.#numbers.has(part)) path.push(open(part));
+        if (isObject(part) && !this.#numbers.has(part)) path.push(open(part, contentsOf(part)));
       } else {
         path.pop();
         if (contents !== undefined) this.#numbers.set(object, this.#intern(contents, this.#numbers.get(object)!));
@@ -70,10 +79,12 @@ export class Constants {
   #intern({ kind, parts }: NonNullable<Contents>, own: number): number {
     let hash = parts.length;
     for (let at = 0; at < parts.length; at++) hash = mix(hash, this.hash(parts[at]));
-    const candidates = this.#byHash.get(hash) ?? [];
-    const match = candidates.find((other) => other.kind === kind && this.#equalParts(other.parts, parts));
-    if (match === undefined) this.#byHash.set(hash, [...candidates, { kind, parts, number: own }]);
-    return match?.number ?? own;
+    const next = this.#byHash.get(hash);
+    for (let other = next; other !== undefined; other = other.next) {
+      if (other.kind === kind && this.#equalParts(other.parts, parts)) return other.number;
+    }
+    this.#byHash.set(hash, { kind, parts, number: own, next });
+    return own;
   }
 
   #equalParts(a: ArrayLike<unknown>, b: ArrayLike<unknown>): boolean {

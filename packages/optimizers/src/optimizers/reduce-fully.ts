@@ -1,6 +1,9 @@
 /*
  * Reduction to the fixpoint in one pass, by value numbering. In topological order a node's arguments have all been
  * merged by the time it is reached, so one look-up finds the earlier node that it equals, if there is any.
+ *
+ * Equal nodes have the same latest argument, and most nodes are the latest argument of only one call. So the first such
+ * call is noted beside the argument, and only the others go through the hash table, whose every look-up misses the cache.
  */
 import { Graph, type GraphView, type NodeOverrides, type Task } from 'dagwright/core';
 import { Calls } from '../equality/calls.js';
@@ -22,6 +25,8 @@ class ValueNumbering {
   readonly #hashes: Int32Array;
   readonly #constraintsOf: Int32Array;
   readonly #overrides = new Map<number, NodeOverrides | undefined>();
+  /** For each new node, the first pure one that has it as its latest argument, plus one. */
+  readonly #firstCalls: Int32Array;
   #count = 0;
   /** Open addressing. A slot holds a new node plus one. */
   readonly #table: Int32Array;
@@ -36,10 +41,17 @@ class ValueNumbering {
     this.#sources = new Int32Array(view.size);
     this.#hashes = new Int32Array(view.size);
     this.#constraintsOf = new Int32Array(view.size);
+    this.#firstCalls = new Int32Array(view.size);
     this.#table = new Int32Array(2 ** Math.ceil(Math.log2(1.5 * view.size + 1)));
   }
 
   reduce(): Graph {
+    this.#numberAll();
+    const sources = this.#sources.subarray(0, this.#count);
+    return Graph.derive(this.#view, { sources, standIns: this.#standIns, overrides: this.#overrides });
+  }
+
+  #numberAll(): void {
     const view = this.#view;
     const { order } = view;
     for (let position = 0; position < order.length; position++) {
@@ -47,15 +59,30 @@ class ValueNumbering {
       const task = view.task(node);
       this.#standIns[node] = task?.pure === true ? this.#number(node, task) : this.#keep(node, PLAIN);
     }
-    const sources = this.#sources.subarray(0, this.#count);
-    return Graph.derive(view, { sources, standIns: this.#standIns, overrides: this.#overrides });
   }
 
   #number(node: number, task: Task): number {
     const { edgeStart, edges } = this.#view;
     const constraints = this.#constraints.of(node, task);
-    const family = Math.min(constraints, PLAIN);
-    let hash = this.#calls.hash(node, task) ^ family;
+    let latest = -1;
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+      latest = Math.max(latest, this.#standIns[edges[edge]]);
+    }
+    if (latest < 0) return this.#lookUp(node, task, constraints);
+
+    const first = this.#firstCalls[latest] - 1;
+    if (first < 0) {
+      this.#firstCalls[latest] = this.#count + 1;
+      return this.#keep(node, constraints);
+    }
+    return this.#equal(first, node, constraints)
+      ? this.#join(first, node, task, constraints)
+      : this.#lookUp(node, task, constraints);
+  }
+
+  #lookUp(node: number, task: Task, constraints: number): number {
+    const { edgeStart, edges } = this.#view;
+    let hash = this.#calls.hash(node, task) ^ Math.min(constraints, PLAIN);
     for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) hash = mix(hash, this.#standIns[edges[edge]]);
 
     const table = this.#table;
@@ -63,15 +90,18 @@ class ValueNumbering {
     let slot = hash & mask;
     for (; table[slot] !== 0; slot = (slot + 1) & mask) {
       const kept = table[slot] - 1;
-      if (this.#hashes[kept] !== hash || Math.min(this.#constraintsOf[kept], PLAIN) !== family) continue;
-      if (this.#equal(this.#sources[kept], node)) return this.#join(kept, node, task, constraints);
+      if (this.#hashes[kept] !== hash) continue;
+      if (this.#equal(kept, node, constraints)) return this.#join(kept, node, task, constraints);
     }
     this.#hashes[this.#count] = hash;
     table[slot] = this.#count + 1;
     return this.#keep(node, constraints);
   }
 
-  #equal(a: number, b: number): boolean {
+  /** Whether a new node and an old one make the same call, under constraints that could be compatible. */
+  #equal(kept: number, b: number, constraints: number): boolean {
+    const a = this.#sources[kept];
+    if (Math.min(this.#constraintsOf[kept], PLAIN) !== Math.min(constraints, PLAIN)) return false;
     if (!this.#calls.equal(a, b)) return false;
     const { edgeStart, edges } = this.#view;
     const shift = edgeStart[b] - edgeStart[a];

@@ -28,11 +28,17 @@ export class Journal {
   }
 }
 
-/** An array without end, whose writes a journal can undo. */
+const PAGE_BITS = 9;
+const PAGE_MASK = 2 ** PAGE_BITS - 1;
+
+/**
+ * An array without end, whose writes a journal can undo. Numbers must be 32-bit integers. It is kept in pages, so that
+ * no write has to fill or copy what comes before it: that would make some pushes as slow as the graph is large.
+ */
 export class Column<Value> {
   readonly #journal: Journal;
   readonly #blank: Value;
-  readonly #values: Value[] = [];
+  readonly #pages: ({ [index: number]: Value } | undefined)[] = [];
 
   constructor(journal: Journal, blank: Value) {
     this.#journal = journal;
@@ -40,7 +46,8 @@ export class Column<Value> {
   }
 
   get(index: number): Value {
-    return index < this.#values.length ? this.#values[index] : this.#blank;
+    const page = index >> PAGE_BITS < this.#pages.length ? this.#pages[index >> PAGE_BITS] : undefined;
+    return page === undefined ? this.#blank : page[index & PAGE_MASK];
   }
 
   set(index: number, value: Value): void {
@@ -52,8 +59,14 @@ export class Column<Value> {
 
   /** Writes without a record. */
   restore(index: number, value: Value): void {
-    while (this.#values.length < index) this.#values.push(this.#blank);
-    this.#values[index] = value;
+    while (this.#pages.length <= index >> PAGE_BITS) this.#pages.push(undefined);
+    (this.#pages[index >> PAGE_BITS] ??= this.#blankPage())[index & PAGE_MASK] = value;
+  }
+
+  #blankPage(): { [index: number]: Value } {
+    const blank = this.#blank;
+    const page = typeof blank === 'number' ? new Int32Array(PAGE_MASK + 1) : Array<Value>(PAGE_MASK + 1);
+    return page.fill(blank as never) as { [index: number]: Value };
   }
 }
 

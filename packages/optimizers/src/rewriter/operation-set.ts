@@ -4,22 +4,23 @@ import { NONE } from './linked-lists.js';
 
 /** The end of a chain of writes, until the next write fills it in. Only snapshots keep earlier links alive. */
 interface Link<Value> {
-  write?: { readonly index: number; readonly previous: Value; readonly next: Link<Value> };
+  write: { readonly index: number; readonly previous: Value; readonly next: Link<Value> } | undefined;
 }
 
 /** A column that can be read as it was, at no cost to those who never look back. */
 class VersionedColumn<Value> extends Column<Value> {
-  #latest: Link<Value> = {};
+  #latest: Link<Value> | undefined;
 
   override restore(index: number, value: Value): void {
-    const next = {};
-    this.#latest.write = { index, previous: this.get(index), next };
-    this.#latest = next;
+    if (this.#latest !== undefined) {
+      this.#latest.write = { index, previous: this.get(index), next: { write: undefined } };
+      this.#latest = this.#latest.write.next;
+    }
     super.restore(index, value);
   }
 
   snapshot(): (index: number) => Value {
-    let link = this.#latest;
+    let link = (this.#latest ??= { write: undefined });
     let overwritten: Map<number, Value> | undefined;
     return (index) => {
       for (; link.write !== undefined; link = link.write.next) {

@@ -32,7 +32,7 @@ export class Rewriter implements Rewriting {
     this.original = graph;
     this.#totals = totalsOf(view);
     this.#draft = new Draft(view, this.#journal);
-    this.#twins = new Twins(this.#draft, this.#journal);
+    this.#twins = new Twins(this.#draft, this.#journal, view.size);
     const nodes = Array.from({ length: view.size }, (_, node) => node);
     this.#relist([], nodes, nodes);
   }
@@ -127,8 +127,11 @@ export class Rewriter implements Rewriting {
   #relist(leaving: readonly number[], joining: readonly number[], reused: Iterable<number>): void {
     const draft = this.#draft;
     const groups = new Set<number>();
-    for (const node of leaving) if (draft.isPure(node)) groups.add(this.#twins.remove(node));
-    for (const node of joining) if (draft.isPure(node) && draft.has(node)) groups.add(this.#twins.add(node));
+    const review = (group: number): void => {
+      if (this.#reductions.has(group) || this.#twins.hasSeveral(group)) groups.add(group);
+    };
+    for (const node of leaving) if (draft.isPure(node)) review(this.#twins.remove(node));
+    for (const node of joining) if (draft.isPure(node) && draft.has(node)) review(this.#twins.add(node));
     for (const group of groups) {
       const node = this.#twins.mergeable(group);
       if (node === NONE) this.#reductions.delete(group);
@@ -146,7 +149,8 @@ export class Rewriter implements Rewriting {
   }
 
   #withIntensity(change: Edit['change']): Totals {
-    return { ...change, intensity: plus(this.#totals, change).intensity - this.#totals.intensity };
+    const { nodes, edges, effort, data } = change;
+    return { nodes, edges, effort, data, intensity: plus(this.#totals, change).intensity - this.#totals.intensity };
   }
 }
 

@@ -3,7 +3,8 @@ import type { Draft } from './draft.js';
 import { Column, Counter, type Journal } from './journal.js';
 import { LinkedLists, NONE } from './linked-lists.js';
 
-const BUCKET_MASK = 2 ** 22 - 1;
+/** Splits can make a small graph large, and the number of buckets is fixed. */
+const FEWEST_BUCKETS = 2 ** 16;
 
 /** A draft's pure nodes in groups that make the same call. A node is filed again whenever its arguments change. */
 export class Twins {
@@ -15,11 +16,11 @@ export class Twins {
   readonly #buckets: Column<number>;
   readonly #members: LinkedLists;
   readonly #groupsInBucket: LinkedLists;
-  /** Nothing is deleted from it: V8 slows down with a large Map's size when one key is deleted and set many times. */
-  readonly #bucketByHash = new Map<number, number>();
+  readonly #bucketMask: number;
 
-  constructor(draft: Draft, journal: Journal) {
+  constructor(draft: Draft, journal: Journal, size: number) {
     this.#draft = draft;
+    this.#bucketMask = 2 ** Math.ceil(Math.log2(Math.max(FEWEST_BUCKETS, size))) - 1;
     this.#groupCount = new Counter(journal);
     this.#groups = new Column(journal, NONE);
     this.#buckets = new Column(journal, NONE);
@@ -29,7 +30,7 @@ export class Twins {
 
   /** Returns the group that the node joined. */
   add(node: number): number {
-    const bucket = this.#bucketOf(this.#draft.hash(node) & BUCKET_MASK);
+    const bucket = this.#draft.hash(node) & this.#bucketMask;
     let group = this.#groupsInBucket.find(bucket, (other) => this.#draft.equal(this.#members.first(other), node));
     if (group === NONE) {
       group = this.#groupCount.add(1);
@@ -49,10 +50,14 @@ export class Twins {
     return group;
   }
 
+  hasSeveral(group: number): boolean {
+    const first = this.#members.first(group);
+    return first !== NONE && this.#members.next(first) !== NONE;
+  }
+
   /** A member that can be merged with another, or NONE. */
   mergeable(group: number): number {
-    const first = this.#members.first(group);
-    if (first === NONE || this.#members.next(first) === NONE) return NONE;
+    if (!this.hasSeveral(group)) return NONE;
     const seen = new Set<number>();
     return this.#members.find(group, (node) => {
       const constraints = this.#draft.constraints(node);
@@ -71,11 +76,5 @@ export class Twins {
       constraints = Math.max(constraints, own);
       return true;
     });
-  }
-
-  #bucketOf(key: number): number {
-    let bucket = this.#bucketByHash.get(key);
-    if (bucket === undefined) this.#bucketByHash.set(key, (bucket = this.#bucketByHash.size));
-    return bucket;
   }
 }
