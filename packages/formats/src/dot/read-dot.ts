@@ -1,7 +1,6 @@
 import { Graphviz, type Graph as DotGraph } from '@hpcc-js/wasm-graphviz';
 import { DagwrightError, quote } from 'dagwright/core';
 import { count, type Outline, type OutlineNode } from '../graph-file/outline.js';
-import { AMOUNT, parseAmount } from '../text/parse-amount.js';
 import type { Source } from '../text/source.js';
 import { screenDot, unshield, type ScreenedDot } from './screen-dot.js';
 
@@ -26,6 +25,8 @@ export async function readDot(source: Source): Promise<Outline> {
 }
 
 function parse(graphviz: Graphviz, source: Source, text: string): DotGraph {
+  // Until it has laid something out, Graphviz prints its complaints on the console.
+  graphviz.layout('digraph {}', 'plain');
   try {
     return graphviz.read(text);
   } catch (error) {
@@ -43,21 +44,7 @@ function parse(graphviz: Graphviz, source: Source, text: string): DotGraph {
   throw source.errorInLine(Number(line), `${found}. Check the statement, and quote ids that are not plain words.`);
 }
 
-function outline(graph: DotGraph, source: Source, { weightNames, weightOffsets }: ScreenedDot): Outline {
-  function weight(attribute: (name: string) => string, owner: () => string): number | undefined {
-    const values = weightNames.map(attribute).filter((value) => value !== '');
-    if (values.length === 0) return undefined;
-    const amounts = values.map(parseAmount);
-    const wrong = amounts.findIndex((amount) => amount === undefined || amount !== amounts[0]);
-    if (wrong < 0) return amounts[0];
-    const value = unshield(values[wrong]);
-    const cause =
-      amounts[wrong] === undefined
-        ? `${owner()} has the Weight ${quote(value)}. Give ${AMOUNT}.`
-        : `${owner()} has both the weights ${values[0]} and ${value}, in different letter cases. Use one spelling.`;
-    throw source.errorAt(weightOffsets.get(value) ?? 0, cause);
-  }
-
+function outline(graph: DotGraph, source: Source, { weights }: ScreenedDot): Outline {
   const nodes = new Map<string, OutlineNode>();
   let unweightedNodes = 0;
   for (const name of graph.nodeNames()) {
@@ -65,7 +52,7 @@ function outline(graph: DotGraph, source: Source, { weightNames, weightOffsets }
     const spelt = attribute('escaped') === 'true' ? unescape : unshield;
     const id = spelt(name);
     if (id === '') throw source.errorAt(source.text.search(/(?<![=\\]\s*)""/), 'A node has an empty id. Name it.');
-    const effort = weight(attribute, () => `Node ${quote(id)}`);
+    const effort = weights.read(unshield(attribute('Weight')), () => `Node ${quote(id)}`);
     if (effort === undefined) unweightedNodes++;
     const task = spelt(attribute('task')) || taskOfLabel(unshield(attribute('label')));
     nodes.set(name, { id, task, effort: effort ?? 1, arguments: [], edgeSizes: [] });
@@ -75,13 +62,13 @@ function outline(graph: DotGraph, source: Source, { weightNames, weightOffsets }
   let unweightedEdges = 0;
   for (const { tail, head, key } of edges) {
     const [from, to] = [nodes.get(tail)!, nodes.get(head)!];
-    const attribute = (name: string): string => graph.getEdgeAttr(tail, head, key, name);
-    const size = weight(attribute, () => `The edge ${quote(from.id)} -> ${quote(to.id)}`);
+    const weight = weights.any ? unshield(graph.getEdgeAttr(tail, head, key, 'Weight')) : '';
+    const size = weights.read(weight, () => `The edge ${quote(from.id)} -> ${quote(to.id)}`);
     if (size === undefined) unweightedEdges++;
     to.arguments.push(from.id);
     to.edgeSizes.push(size ?? 0);
     // Edges are looked up by their ends, so the next between the same two is found only once this one is gone.
-    if (weightNames.length > 0) graph.removeEdge(tail, head, key);
+    if (weights.any) graph.removeEdge(tail, head, key);
   }
 
   const notes: string[] = [];
@@ -89,6 +76,9 @@ function outline(graph: DotGraph, source: Source, { weightNames, weightOffsets }
     notes.push(`No Weight on ${count(unweightedNodes, nodes.size, 'node')}: the default, 1, was used.`);
   if (unweightedEdges > 0)
     notes.push(`No Weight on ${count(unweightedEdges, edges.length, 'edge')}: the default, 0, was used.`);
+  const legend = [...nodes.keys()].filter((name) => /^legendNode\d+$/.test(name)).length;
+  if (legend > 0)
+    notes.push(`CMake's legend makes up ${count(legend, nodes.size, 'node')}. Delete it to leave them out.`);
   return { nodes: [...nodes.values()], notes };
 }
 

@@ -1,39 +1,43 @@
 /*
  * Graphviz's parser has habits that suit a drawing but not a plan: it ignores all after the first graph, splits `2b`
- * or `1e3` into two tokens, renames ids that start with `%`, and overflows its stack on very long statements. One pass
- * over the tokens deals with these before it sees the text, and changes no line's number.
+ * or `1e3` into two tokens, tells `Weight` from `weight`, takes a no-break space for a letter, renames ids that start
+ * with `%`, and overflows its stack on very long statements. One pass over the tokens deals with these before it sees
+ * the text, and changes no line's number.
  */
 import { quote } from 'dagwright/core';
 import type { Source } from '../text/source.js';
+import { isWeight, Weights } from './weights.js';
 
-export const DEEPEST_SUBGRAPH = 200;
-export const LONGEST_CHAIN = 2000;
+const DEEPEST_SUBGRAPH = 200;
+const LONGEST_CHAIN = 2000;
 
 /** Put before a leading `%`. It is a noncharacter, which Unicode keeps for such internal use. */
 const SHIELD = '\uFDD0';
 
-const TOKEN = /\/\/.*|#.*|\/\*|->|--|[-+]?\.?\d(?:e[-+]\d|[\w.\u0080-\uffff])*|[\w\u0080-\uffff]+|\S/gi;
+const TOKEN = /\/\/.*|#.*|\/\*|->|--|[-+]?\.?\d(?:e[-+]\d|[\w.]|[^\s\p{ASCII}])*|(?:\w|[^\s\p{ASCII}])+|[^ \t\n]/giu;
 const NUMERAL = /^-?(\d+\.?\d*|\.\d+)$/;
 
 export interface ScreenedDot {
   readonly text: string;
-  /** Each way in which the file spells the attribute `Weight`. */
-  readonly weightNames: readonly string[];
-  /** Where each distinct value of a weight first stands. */
-  readonly weightOffsets: ReadonlyMap<string, number>;
+  readonly weights: Weights;
 }
 
 export function screenDot(source: Source): ScreenedDot {
   const { text } = source;
   const pieces: string[] = [];
-  const weightNames = new Set<string>();
-  const weightOffsets = new Map<string, number>();
+  const weights = new Weights(source);
   const braces: number[] = [];
   const chains = [0];
   let copied = 0;
   let closed = false;
+  /** Where the open list of attributes starts. */
+  let list = -1;
   let [last, beforeLast] = ['', ''];
   const tokens = new RegExp(TOKEN);
+  function replace(start: number, token: string): void {
+    pieces.push(text.slice(copied, start), token);
+    copied = tokens.lastIndex;
+  }
   for (let match = tokens.exec(text); match !== null; match = tokens.exec(text)) {
     const start = match.index;
     let token = match[0];
@@ -42,6 +46,16 @@ export function screenDot(source: Source): ScreenedDot {
       token = text.slice(start, tokens.lastIndex);
     }
     if (token[0] === '#' || token.startsWith('//') || token.startsWith('/*')) continue;
+    if (token.trim() === '') {
+      if (!closed) replace(start, ' ');
+      continue;
+    }
+    if (last === '' && !/^(strict|digraph|graph)$/i.test(token)) {
+      throw source.errorAt(
+        start,
+        `The file starts with ${quote(token)}, so it is neither DOT ("digraph") nor JSON ("{").`,
+      );
+    }
     if (closed) {
       if (token === ';' || token === '\u001a') continue;
       throw source.errorAt(start, `${quote(token)} follows the end of the graph. Keep one graph in a file.`);
@@ -68,21 +82,15 @@ export function screenDot(source: Source): ScreenedDot {
       chains[chains.length - 1] = 0;
     }
 
-    if (last === '=' && /^"?weight"?$/i.test(beforeLast)) {
-      weightNames.add(beforeLast.replaceAll('"', ''));
-      const value = token.replaceAll('"', '');
-      if (!weightOffsets.has(value)) weightOffsets.set(value, start);
-    }
-    const safe = shield(token, last);
-    if (safe !== token || closed) {
-      pieces.push(text.slice(copied, start), safe);
-      copied = tokens.lastIndex;
-    }
+    if (token === '[' || token === ']') list = token === '[' ? start : -1;
+    if (list >= 0 && last === '=' && isWeight(beforeLast)) weights.see(beforeLast, token, start, list);
+    const safe = list >= 0 && last !== '=' && isWeight(token) ? 'Weight' : shield(token, last);
+    if (safe !== token || closed) replace(start, safe);
     [beforeLast, last] = [last, token];
   }
   if (braces.length > 0) throw source.errorAt(braces.at(-1)!, 'This "{" is never closed. Was the file cut short?');
   if (!closed) pieces.push(text.slice(copied));
-  return { text: pieces.join(''), weightNames: [...weightNames], weightOffsets };
+  return { text: pieces.join(''), weights };
 }
 
 /** A name or an attribute as the file has it. */

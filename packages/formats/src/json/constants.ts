@@ -6,7 +6,7 @@ import { describe, ref } from 'dagwright/core';
 import { fromBase64, toBase64 } from '../text/base64.js';
 import type { JsonField } from '../text/json-field.js';
 
-export const DEEPEST_CONSTANT = 200;
+const DEEPEST_CONSTANT = 200;
 
 const VIEWS = {
   Int8Array,

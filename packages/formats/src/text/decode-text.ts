@@ -1,7 +1,7 @@
 import { DagwrightError, describe } from 'dagwright/core';
 
 /** Half of the longest string that V8 can hold. */
-export const LARGEST_FILE = 256 * 2 ** 20;
+const LARGEST_FILE = 256 * 2 ** 20;
 
 /** A file's text with `\n` for every line ending, whichever of the usual encodings it was saved in. */
 export function decodeText(content: string | Uint8Array, name: string): string {
@@ -19,7 +19,7 @@ export function decodeText(content: string | Uint8Array, name: string): string {
   return text.replace(/^\uFEFF+/, '').replaceAll(/\r+\n?/g, '\n');
 }
 
-export function checkFileSize(bytes: number, name: string): void {
+function checkFileSize(bytes: number, name: string): void {
   if (bytes <= LARGEST_FILE) return;
   throw new DagwrightError(
     'LIMIT_EXCEEDED',
