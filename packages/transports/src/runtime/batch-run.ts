@@ -1,4 +1,5 @@
 import { bindArguments, CallFlag, DagwrightError, describe, quote, type FromWorker, type Task } from 'dagwright/core';
+import type { Codec } from '../values/codec.js';
 import { notCloneable, type Delivery, type Failure } from '../values/convert-message.js';
 import { packValue } from '../values/pack-message.js';
 import { BatchValues } from './batch-values.js';
@@ -21,6 +22,7 @@ export interface Workplace {
   readonly states: TaskStates;
   readonly questions: Questions;
   readonly clock: Clock;
+  readonly codec: Codec | undefined;
   post(message: FromWorker): void;
   /** Called before the batch's last outcomes are posted, and again after. */
   ending(run: BatchRun, failed: boolean): void;
@@ -170,19 +172,25 @@ export class BatchRun implements CallOwner {
   }
 
   #succeed(value: unknown): number | undefined {
-    if (this.batch.grouped) return void this.#endGroup(value);
+    if (this.batch.grouped) {
+      this.#endGroup(value);
+      return undefined;
+    }
+    const { codec } = this.#place;
     const { flags } = this.batch;
     const call = this.#running;
     const now = this.#place.clock.now();
     const duration = now - this.#callStart;
     const last = call + 1 === flags.length;
-    const logged = !last && this.#journal?.log(call, value, duration) === true;
+    const loggable = !last && (codec === undefined || typeof value !== 'object');
+    const logged = loggable && this.#journal?.log(call, value, duration) === true;
     // A result that cannot be sent must fail before another call runs on it.
     if (!logged && !last && (flags[call] !== 0 || typeof value !== 'object')) {
       try {
-        packValue(value);
+        packValue(value, codec);
       } catch (obstacle) {
-        return void this.#fail(notCloneable('The result', obstacle));
+        this.#fail(notCloneable('The result', obstacle));
+        return undefined;
       }
     }
     this.#running = -1;

@@ -10,6 +10,7 @@ import {
   type ToWorker,
   type WorkerOffer,
 } from 'dagwright/core';
+import type { Codec } from '../values/codec.js';
 import type { Delivery } from '../values/convert-message.js';
 import { BatchRun, type Clock, type Workplace } from './batch-run.js';
 import type { Journal } from './journal.js';
@@ -53,7 +54,7 @@ export class Runtime implements WorkerRuntime {
   #closing: Promise<DagwrightError[]> | undefined;
   #onIdle: (() => void) | undefined;
 
-  constructor({ id, tasks, post, clock = performance }: WorkerRuntimeOptions) {
+  constructor({ id, tasks, post, clock = performance }: WorkerRuntimeOptions, codec?: Codec) {
     const byName = new Map<string, Task>();
     for (const task of tasks) {
       if ((byName.get(task.name) ?? task) !== task) {
@@ -68,6 +69,7 @@ export class Runtime implements WorkerRuntime {
       states: new TaskStates(id),
       questions: new Questions(post),
       clock,
+      codec,
       post,
       ending: (run, failed) => this.#ending(run, failed),
       ended: (run) => this.#ended(run),

@@ -2,17 +2,19 @@ import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { DagwrightError, isTask, type Task } from 'dagwright/core';
+import { isCodec, type Codec } from '../values/codec.js';
 
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
 
-/** The tasks among a module's exports, and within its default export, where CommonJS puts them. */
-export async function loadTasks(href: string): Promise<Task[]> {
+/** The tasks and the codec among a module's exports, and within its default export, where CommonJS puts them. */
+export async function loadTasks(href: string): Promise<{ tasks: Task[]; codec: Codec | undefined }> {
   const exports = await importModule(withSource(new URL(href)));
   const fallback = exports.default as { default?: unknown } | undefined;
-  const candidates = [exports, fallback, fallback?.default].flatMap((holder) =>
-    typeof holder === 'object' && holder !== null ? Object.values(holder) : [],
+  const holders = [exports, fallback, fallback?.default].filter(
+    (holder): holder is Record<string, unknown> => typeof holder === 'object' && holder !== null,
   );
-  return [...new Set(candidates.filter(isTask))];
+  const tasks = holders.flatMap((holder) => Object.values(holder)).filter(isTask);
+  return { tasks: [...new Set(tasks)], codec: holders.map((holder) => holder.codec).find(isCodec) };
 }
 
 /** TypeScript programs name `tasks.ts` as `tasks.js`. */

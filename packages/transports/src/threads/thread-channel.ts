@@ -1,7 +1,9 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Batch, FromWorker, Outcomes, ToWorker } from 'dagwright/core';
+import { handedBack } from '../runtime/handed-back.js';
+import type { Codec } from '../values/codec.js';
 import type { Delivery } from '../values/convert-message.js';
-import { packMessage, postMessage, unpackMessage, type Packed } from '../values/pack-message.js';
+import { packMessage, postMessage, unpackOrExcuse, type Packed } from '../values/pack-message.js';
 import { Inbox } from './inbox.js';
 import { SharedJournal } from './shared-journal.js';
 import type { FromThread, ToThread } from './thread-messages.js';
@@ -10,6 +12,7 @@ interface Flight {
   readonly id: number;
   readonly slot: number;
   readonly journal: number;
+  readonly calls: number;
   /** How many outcomes have been passed on. */
   heard: number;
 }
@@ -17,6 +20,7 @@ interface Flight {
 export interface ChannelOwner {
   /** Messages come and go packed, because the owner passes them on. */
   readonly relaying: boolean;
+  readonly codec: Codec | undefined;
   receive(message: Packed<FromWorker>): void;
   closed(errors: unknown): void;
 }
@@ -46,6 +50,11 @@ export class ThreadChannel {
     return this.#flights.size > 0;
   }
 
+  /** The outcome of a batch's last call is posted at once, and earlier ones may only be logged. */
+  get mayHoldOutcomes(): boolean {
+    return [...this.#flights.values()].some(({ calls, heard }) => heard < calls - 1);
+  }
+
   /** Whether a batch has yet to end, by all that the thread has said. */
   isRunning(batch: number): boolean {
     this.#inbox.drain();
@@ -55,8 +64,13 @@ export class ThreadChannel {
   send(message: Exclude<ToWorker, { type: 'kill' }>): void {
     if (message.type === 'batch') return this.#dispatch(message);
     if (message.type === 'answer') {
-      const { relaying } = this.#owner;
-      return postMessage(message, { relaying, mayMove: () => false, post: (...posted) => this.#post(...posted) });
+      const { relaying, codec } = this.#owner;
+      return postMessage(message, {
+        relaying,
+        codec,
+        mayMove: () => relaying,
+        post: (...posted) => this.#post(...posted),
+      });
     }
     const flight = this.#flights.get(message.batch);
     if (flight === undefined) return;
@@ -68,7 +82,7 @@ export class ThreadChannel {
     this.#flights.delete(flight.id);
     this.#abandoned.set(flight.id, flight);
     this.#post(message);
-    this.#owner.receive({ type: 'outcomes', batch: flight.id, first: 0, values: [], durations: [], end: true });
+    this.#owner.receive(handedBack(flight.id));
   }
 
   /** Passes on the outcomes that are only in a journal so far. */
@@ -95,13 +109,17 @@ export class ThreadChannel {
     const journal = isNew ? this.#journals.push(new SharedJournal()) - 1 : this.#freeJournals.pop()!;
     const memory = isNew ? this.#journals[journal].memory : undefined;
     const failures = this.#failures[batch.slot] ?? 0;
-    const { relaying } = this.#owner;
-    this.#journals[journal].open(batch.grouped ? 1 : batch.taskOf.length);
-    this.#flights.set(batch.id, { id: batch.id, slot: batch.slot, journal, heard: 0 });
+    const { relaying, codec } = this.#owner;
+    const calls = batch.grouped ? 1 : batch.taskOf.length;
+    this.#journals[journal].open(calls);
+    this.#flights.set(batch.id, { id: batch.id, slot: batch.slot, journal, calls, heard: 0 });
     postMessage<Delivery>(batch, {
       relaying,
+      codec,
       mayMove: (_, index) =>
-        batch.movable.includes(index) && (relaying || soleOwners.has(batch.values[index] as object)),
+        index < 0
+          ? relaying
+          : batch.movable.includes(index) && (relaying || soleOwners.has(batch.values[index] as object)),
       post: (packed, transfer) => this.#post({ type: 'dispatch', batch: packed, journal, memory, failures }, transfer),
     });
   }
@@ -132,14 +150,8 @@ export class ThreadChannel {
     if (message.type === 'closed') return this.#owner.closed(message.errors);
     if (message.type === 'outcomes' && !this.#account(message)) return;
     if (this.#owner.relaying) return this.#owner.receive(message);
-    let unpacked: FromWorker;
-    try {
-      unpacked = unpackMessage(message);
-    } catch (error) {
-      if (message.type === 'ask') this.send({ type: 'answer', question: message.question, ok: false, value: error });
-      if (message.type === 'report') this.#owner.receive({ ...message, data: error });
-      return;
-    }
+    const unpacked = unpackOrExcuse(message, this.#owner.codec);
+    if (unpacked.type === 'answer') return this.send(unpacked);
     for (const index of message.type === 'outcomes' ? (message.sole ?? []) : []) {
       const value = (unpacked as Outcomes).values[index];
       if (typeof value === 'object' && value !== null) soleOwners.add(value);

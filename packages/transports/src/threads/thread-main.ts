@@ -1,6 +1,8 @@
 import type { MessagePort } from 'node:worker_threads';
 import { describe, type Batch, type FromWorker, type Outcomes, type Task } from 'dagwright/core';
+import { handedBack } from '../runtime/handed-back.js';
 import { Runtime } from '../runtime/worker-runtime.js';
+import type { Codec } from '../values/codec.js';
 import { packValue, postMessage, unpackMessage } from '../values/pack-message.js';
 import { loadTasks } from './load-tasks.js';
 import { MovePolicy } from './move-policy.js';
@@ -8,9 +10,10 @@ import { SharedJournal } from './shared-journal.js';
 import type { Boot, Booted, Dispatch, FromThread, ToThread } from './thread-messages.js';
 
 /** Loads the tasks, and serves the port from then on. */
-export async function serve({ id, tasks, port }: Boot): Promise<Booted> {
+export async function serve({ id, tasks: url, port }: Boot): Promise<Booted> {
   try {
-    return { tasks: new ThreadServer(id, await loadTasks(tasks), port).runtime.tasks };
+    const { tasks, codec } = await loadTasks(url);
+    return { tasks: new ThreadServer(id, tasks, codec, port).runtime.tasks, codec: codec?.name };
   } catch (error) {
     return { error: packValue(error instanceof Error ? error : new Error(describe(error))) };
   }
@@ -26,14 +29,14 @@ class ThreadServer {
   /** For each slot, how many of its batches have ended in failure. */
   readonly #failures: number[] = [];
 
-  constructor(id: string, tasks: readonly Task[], port: MessagePort) {
-    this.runtime = new Runtime({ id, tasks, post: (message) => this.#post(message) });
+  constructor(id: string, tasks: readonly Task[], codec: Codec | undefined, port: MessagePort) {
+    this.runtime = new Runtime({ id, tasks, post: (message) => this.#post(message) }, codec);
     this.#port = port;
     this.#moves = new MovePolicy(this.runtime.place.states);
     port.on('message', (message: ToThread) => {
       if (message.type === 'dispatch') this.#accept(message);
       else if (message.type === 'close') void this.#close();
-      else this.runtime.receive(unpackMessage(message));
+      else this.runtime.receive(unpackMessage(message, codec));
     });
     port.on('messageerror', (error) => {
       throw error;
@@ -42,12 +45,9 @@ class ThreadServer {
 
   #accept({ batch, journal, memory, failures }: Dispatch): void {
     if (memory !== undefined) this.#journals[journal] = new SharedJournal(memory);
-    if (failures < (this.#failures[batch.slot] ?? 0)) {
-      const none: Outcomes = { type: 'outcomes', batch: batch.id, first: 0, values: [], durations: [], end: true };
-      return this.#port.postMessage(none);
-    }
+    if (failures < (this.#failures[batch.slot] ?? 0)) return this.#port.postMessage(handedBack(batch.id));
     this.#batches.set(batch.id, batch);
-    this.runtime.accept(unpackMessage(batch), this.#journals[journal]);
+    this.runtime.accept(unpackMessage(batch, this.runtime.place.codec), this.#journals[journal]);
   }
 
   #post(message: FromWorker): void {
@@ -56,8 +56,9 @@ class ThreadServer {
     let rule: ReturnType<MovePolicy['forBatch']> | undefined;
     postMessage(message, {
       relaying: false,
+      codec: this.runtime.place.codec,
       mayMove: (buffer, index) => {
-        if (ended === undefined) return false;
+        if (ended === undefined || index < 0) return false;
         const tasks = ended.tasks.map((name) => this.runtime.place.tasks.get(name));
         rule ??= this.#moves.forBatch(tasks);
         return rule(buffer, tasks[ended.taskOf[(message as Outcomes).first + index]]!);

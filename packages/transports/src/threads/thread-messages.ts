@@ -11,8 +11,15 @@ export interface Boot {
   readonly port: MessagePort;
 }
 
+/** What a tasks module has. */
+export interface Contents {
+  readonly tasks: WorkerOffer['tasks'];
+  /** The name of its codec. */
+  readonly codec: string | undefined;
+}
+
 /** Errors are packed. */
-export type Booted = { readonly tasks: WorkerOffer['tasks'] } | { readonly error: unknown };
+export type Booted = Contents | { readonly error: unknown };
 
 export interface Dispatch {
   readonly type: 'dispatch';

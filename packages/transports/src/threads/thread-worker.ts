@@ -1,15 +1,9 @@
 import { MessageChannel, type ResourceLimits } from 'node:worker_threads';
-import {
-  DagwrightError,
-  describe,
-  quote,
-  type FromWorker,
-  type ToWorker,
-  type WorkerLoss,
-  type WorkerOffer,
-} from 'dagwright/core';
+import { DagwrightError, describe, quote, type FromWorker, type ToWorker, type WorkerLoss } from 'dagwright/core';
+import { checkCodec, type Codec } from '../values/codec.js';
 import { unpackValue, type Packed } from '../values/pack-message.js';
 import { ThreadChannel } from './thread-channel.js';
+import type { Contents } from './thread-messages.js';
 import { startThread, type Thread } from './thread.js';
 
 /** How many threads in a row may die before any work reaches them. Then the module itself is at fault. */
@@ -24,10 +18,11 @@ export interface ThreadSettings {
   readonly loadTimeout: number;
   /** Messages come and go packed, and every value in `movable` may be moved. */
   readonly relaying: boolean;
+  readonly codec?: Codec | undefined;
 }
 
 export interface ThreadHost {
-  join(tasks: WorkerOffer['tasks']): void;
+  join(contents: Contents): void;
   receive(message: Packed<FromWorker>): void;
   lost(loss: WorkerLoss): void;
   warn(error: DagwrightError): void;
@@ -53,7 +48,7 @@ export class ThreadWorker {
 
   /** Resolves once the worker has joined, or has been closed. */
   async start(): Promise<void> {
-    const { tasks, resourceLimits, loadTimeout, relaying } = this.#settings;
+    const { tasks, resourceLimits, loadTimeout, relaying, codec } = this.#settings;
     const { port1, port2 } = new MessageChannel();
     this.#thread = startThread({ id: this.id, tasks: tasks.href, port: port2 }, resourceLimits);
     const thread = await this.#thread;
@@ -70,8 +65,15 @@ export class ThreadWorker {
       if (this.#closing !== undefined) return;
       throw this.#loadFailure(typeof booted === 'string' ? new Error(booted) : (booted as { error: unknown }).error);
     }
+    try {
+      if (!relaying) checkCodec(this.id, codec, booted.codec);
+    } catch (error) {
+      thread.terminate();
+      throw error;
+    }
     const channel = new ThreadChannel(port1, {
       relaying,
+      codec,
       receive: (message) => this.#host.receive(message),
       closed: (errors) => {
         for (const error of unpackValue(errors) as DagwrightError[]) this.#host.warn(error);
@@ -81,7 +83,7 @@ export class ThreadWorker {
     port1.on('messageerror', (error) => this.#kill({ reason: `its message could not be read: ${describe(error)}` }));
     this.#channel = channel;
     void thread.exited.then((reason) => this.#replace(channel, reason));
-    this.#host.join(booted.tasks);
+    this.#host.join(booted);
   }
 
   send(message: ToWorker): void {
@@ -89,6 +91,10 @@ export class ThreadWorker {
     if (message.type !== 'kill') return this.#channel?.send(message);
     if (this.#channel?.isRunning(message.batch) !== true) return;
     this.#kill({ reason: 'it was stopped, since a call did not end when it was cancelled', blameless: true });
+  }
+
+  get mayHoldOutcomes(): boolean {
+    return this.#channel?.mayHoldOutcomes === true;
   }
 
   /** Passes on the outcomes that the thread has logged and not yet posted. */

@@ -1,4 +1,5 @@
 import { checkOptions, DagwrightError, rules, type ToWorker, type Transport, type TransportHost } from 'dagwright/core';
+import { CODEC_RULE, type Codec } from '../values/codec.js';
 import { defaultThreadCount, THREAD_RULES, threadSettings, type ThreadOptions } from './thread-options.js';
 import { ThreadWorker, type ThreadSettings } from './thread-worker.js';
 
@@ -7,6 +8,8 @@ export interface ThreadsOptions extends ThreadOptions {
   readonly size?: number | undefined;
   /** The workers are `name-1`, `name-2` and so on. Give each `threads()` of one engine its own. Default: `thread`. */
   readonly name?: string | undefined;
+  /** Default: structured clone. */
+  readonly codec?: Codec | undefined;
 }
 
 class Threads implements Transport {
@@ -21,7 +24,7 @@ class Threads implements Transport {
     const { size = defaultThreadCount(), name = 'thread', slots = 1 } = options;
     this.#ids = Array.from({ length: size }, (_, index) => `${name}-${index + 1}`);
     this.#slots = slots;
-    this.#settings = threadSettings(this.name, options, false);
+    this.#settings = { ...threadSettings(this.name, options, false), codec: options.codec };
   }
 
   async start(host: TransportHost): Promise<void> {
@@ -30,7 +33,7 @@ class Threads implements Transport {
     }
     for (const id of this.#ids) {
       const worker = new ThreadWorker(id, this.#settings, {
-        join: (tasks) => host.join({ id, machine: 'local', tasks, slots: this.#slots }),
+        join: ({ tasks }) => host.join({ id, machine: 'local', tasks, slots: this.#slots }),
         receive: (message) => host.receive(id, message),
         lost: (loss) => host.lost(id, loss),
         warn: (error) => host.warn(error),
@@ -52,6 +55,6 @@ class Threads implements Transport {
 
 /** Runs tasks on threads of this process. */
 export function threads(options: ThreadsOptions): Transport {
-  checkOptions('threads()', options, { ...THREAD_RULES, size: rules.size, name: rules.name });
+  checkOptions('threads()', options, { ...THREAD_RULES, size: rules.size, name: rules.name, codec: CODEC_RULE });
   return new Threads(options);
 }

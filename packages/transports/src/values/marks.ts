@@ -7,6 +7,7 @@ export const MARK = '\0dagwright';
 
 export type Mark =
   | { [MARK]: 'buffer'; bytes: Uint8Array }
+  | { [MARK]: 'encoded'; bytes: Uint8Array }
   | { [MARK]: 'error'; base: string; class: string | undefined; fields: Fields; hidden: string[] }
   | { [MARK]: 'instance'; class: string; data: unknown }
   /** A user's own record that happens to have the key of a mark. */

@@ -1,3 +1,5 @@
+import type { FromWorker, ToWorker } from 'dagwright/core';
+import type { Codec } from './codec.js';
 import { convertMessage, type Delivery, type Message } from './convert-message.js';
 import { Handover } from './handover.js';
 import { arePlain } from './is-plain.js';
@@ -12,28 +14,42 @@ export type Packed<Kind extends Message = Message> = Kind & {
   readonly sole?: readonly number[] | undefined;
 };
 
-export function packValue(value: unknown): unknown {
-  return arePlain([value]) ? value : new Packer().pack(value, -1);
+export function packValue(value: unknown, codec?: Codec): unknown {
+  return codec === undefined && arePlain([value]) ? value : new Packer({ codec }).pack(value, -1);
 }
 
-export function unpackValue(packed: unknown): unknown {
-  return new Unpacker().unpack(packed);
+export function unpackValue(packed: unknown, codec?: Codec): unknown {
+  return new Unpacker(codec).unpack(packed);
 }
 
-/** For a codec, which reads buffers where they are. */
-export function packMessage<Kind extends Message>(message: Kind): Packed<Kind> {
-  return isPlainMessage(message) ? message : packWith(message, new Packer());
+/** For a wire, which reads buffers where they are. */
+export function packMessage<Kind extends Message>(message: Kind, codec?: Codec): Packed<Kind> {
+  return codec === undefined && isPlainMessage(message) ? message : packWith(message, new Packer({ codec }));
 }
 
 /** Throws only for a report or a question. */
-export function unpackMessage<Kind extends Message>(message: Packed<Kind>): Kind {
+export function unpackMessage<Kind extends Message>(message: Packed<Kind>, codec?: Codec): Kind {
   if (message.marked !== true) return message;
-  const unpacker = new Unpacker();
+  const unpacker = new Unpacker(codec);
   return convertMessage(
     message,
     (value) => unpacker.unpack(value),
     (error) => error,
   ) as Kind;
+}
+
+/** If a question cannot be unpacked, gives the answer that says so; if a report cannot, a report of the error. */
+export function unpackOrExcuse(
+  message: Packed<FromWorker>,
+  codec: Codec | undefined,
+): FromWorker | Extract<ToWorker, { type: 'answer' }> {
+  try {
+    return unpackMessage(message, codec);
+  } catch (error) {
+    if (message.type === 'ask') return { type: 'answer', question: message.question, ok: false, value: error };
+    if (message.type === 'report') return { ...message, data: error };
+    throw error;
+  }
 }
 
 /**
@@ -55,19 +71,21 @@ export function writePacked<Kind extends Message, Result>(
 
 export interface Posting<Kind extends Message> {
   post(message: Packed<Kind>, transfer?: ArrayBuffer[]): void;
-  /** Whether a large buffer in `values[index]` may be detached. */
+  /** Whether a large buffer in `values[index]`, or elsewhere if that is -1, may be detached. */
   mayMove(buffer: ArrayBuffer, index: number): boolean;
   /** The message is packed already. */
   readonly relaying: boolean;
+  readonly codec: Codec | undefined;
 }
 
 /** Sends a message by structured clone. */
 export function postMessage<Kind extends Message>(message: Packed<Kind>, posting: Posting<Kind>): void {
   let packed = message;
   let transfer: ArrayBuffer[] | undefined;
-  if (!isPlainMessage(message)) {
-    const handover = new Handover((buffer, index) => index >= 0 && posting.mayMove(buffer, index));
-    const packer = new Packer(handover, posting.relaying);
+  const { codec, relaying } = posting;
+  if (codec !== undefined || !isPlainMessage(message)) {
+    const handover = new Handover((buffer, index) => posting.mayMove(buffer, index));
+    const packer = new Packer({ codec, handover, relaying });
     const sole = (): number[] => [...handover.holders].filter((index) => index >= 0 && !packer.entangled.has(index));
     packed = { ...packWith(message, packer), sole: sole() };
     transfer = handover.transfer;

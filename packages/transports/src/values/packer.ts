@@ -1,6 +1,7 @@
 import { describe, quote } from 'dagwright/core';
 import { bytesOf, isBuffer, isDetached, tagOf } from './binary.js';
 import { classOf, type RegisteredClass } from './classes.js';
+import type { Codec } from './codec.js';
 import type { Handover } from './handover.js';
 import { DEEPEST } from './is-plain.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
@@ -31,10 +32,18 @@ export class Obstacle extends Error {
   }
 }
 
+export interface Packing {
+  readonly codec?: Codec | undefined;
+  readonly handover?: Handover | undefined;
+  /** The values are packed already, and only their buffers need preparing. */
+  readonly relaying?: boolean | undefined;
+}
+
 /** Copies the values of one message into a form that survives the journey. It never changes them. */
 export class Packer {
   /** The indexes of the values that share an object or a buffer with another. */
   readonly entangled = new Set<number>();
+  readonly #codec: Codec | undefined;
   readonly #handover: Handover | undefined;
   readonly #relaying: boolean;
   readonly #copies = new Map<object, unknown>();
@@ -45,8 +54,8 @@ export class Packer {
   /** Within an error, what cannot be sent is described instead: a failure must arrive, whatever it holds. */
   #lenient = false;
 
-  /** @param relaying The values are packed already, and only their buffers need preparing. */
-  constructor(handover?: Handover, relaying = false) {
+  constructor({ codec, handover, relaying = false }: Packing = {}) {
+    this.#codec = codec;
     this.#handover = handover;
     this.#relaying = relaying;
   }
@@ -55,7 +64,8 @@ export class Packer {
   pack(value: unknown, index: number): unknown {
     this.#index = index;
     try {
-      return this.#value(value);
+      const isData = typeof value === 'object' && value !== null && !(value instanceof Error);
+      return this.#codec !== undefined && isData ? this.#bytes(value, this.#codec) : this.#value(value);
     } catch (thrown) {
       this.#copies.clear();
       this.#encoding.clear();
@@ -78,6 +88,14 @@ export class Packer {
     } finally {
       this.#depth--;
     }
+  }
+
+  #bytes(value: object, codec: Codec): Mark {
+    const encoded = codec.encode(value);
+    if (!ArrayBuffer.isView(encoded))
+      throw new Error(`codec ${quote(codec.name)} gave ${describe(encoded)}, not bytes`);
+    // A codec may use its buffer again.
+    return { [MARK]: 'encoded', bytes: this.#view(bytesOf(encoded).slice()) as Uint8Array };
   }
 
   #member(holder: object, key: string | number): unknown {

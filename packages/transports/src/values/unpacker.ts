@@ -1,6 +1,7 @@
 import { DagwrightError, describe, quote } from 'dagwright/core';
 import { asBuffer, tagOf } from './binary.js';
 import { classNamed } from './classes.js';
+import type { Codec } from './codec.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
 import { Obstacle } from './packer.js';
 
@@ -14,6 +15,11 @@ const ERROR_BASES = new Map<string, object>(
 /** Puts values back in the place of their marks, within the values of one message, which it changes. */
 export class Unpacker {
   readonly #done = new Map<object, unknown>();
+  readonly #codec: Codec | undefined;
+
+  constructor(codec?: Codec) {
+    this.#codec = codec;
+  }
 
   /** Throws an Obstacle. */
   unpack(value: unknown): unknown {
@@ -57,6 +63,8 @@ export class Unpacker {
     switch (mark[MARK]) {
       case 'buffer':
         return asBuffer(mark.bytes);
+      case 'encoded':
+        return this.#codec!.decode(asBuffer(mark.bytes));
       case 'record':
         return this.#fill(this.#remember(mark, {}), mark.entries);
       case 'instance':

@@ -1,0 +1,100 @@
+import { randomUUID } from 'node:crypto';
+import { CallFlag, type Outcomes } from 'dagwright/core';
+import { handedBack } from '../../runtime/handed-back.js';
+import { LARGE_BUFFER } from '../../values/binary.js';
+import type { Delivery } from '../../values/convert-message.js';
+import type { Packed } from '../../values/pack-message.js';
+import { encodeParts } from '../../values/wire.js';
+import type { Reference } from '../protocol.js';
+import type { Shelf } from './shelf.js';
+
+interface Arrival {
+  readonly value: Promise<unknown>;
+  /** How many batches wait for it. */
+  takers: number;
+  isDropped: boolean;
+}
+
+/** One engine's values on this machine: those that were made here and stayed, and copies from other machines. */
+export class HeldValues {
+  readonly #shelf: Shelf;
+  readonly #fetch: (reference: Reference) => Promise<unknown>;
+  readonly #prefix = randomUUID();
+  readonly #arrivals = new Map<string, Arrival>();
+  #count = 0;
+
+  constructor(shelf: Shelf, fetch: (reference: Reference) => Promise<unknown>) {
+    this.#shelf = shelf;
+    this.#fetch = fetch;
+  }
+
+  /** Keeps the large values that may stay, and gives the outcomes with references in their place. */
+  keep(outcomes: Packed<Outcomes>, flags: readonly number[]): Packed<Outcomes> & { references?: Reference[] } {
+    const { first, sizes, sole } = outcomes;
+    if (sizes === undefined) return outcomes;
+    const references: Reference[] = [];
+    const values = outcomes.values.map((value, index) => {
+      const size = sizes[index];
+      if (size < LARGE_BUFFER || value === undefined || (flags[first + index] & CallFlag.MAY_STAY) === 0) return value;
+      const key = `${this.#prefix}/${this.#count++}`;
+      const entry = { value, size, isSole: sole?.includes(index) === true, owner: this };
+      if (!canTravel(value) || !this.#shelf.put(key, entry)) return value;
+      references.push({ index, key, size });
+      return undefined;
+    });
+    return references.length === 0 ? outcomes : { ...outcomes, values, references };
+  }
+
+  /** The batch with the values that it refers to, or the outcomes that say which are missing. */
+  async complete(batch: Packed<Delivery>, references: readonly Reference[]): Promise<Packed<Delivery> | Outcomes> {
+    const values = [...batch.values];
+    const movable = new Set(values.keys());
+    const bring = async (reference: Reference): Promise<void> => {
+      const { value, isOwn } = await this.#take(reference, batch.movable.includes(reference.index));
+      values[reference.index] = value;
+      if (!isOwn) movable.delete(reference.index);
+    };
+    await Promise.all(references.map(bring));
+    const missing = references.map(({ index }) => index).filter((index) => values[index] === undefined);
+    if (missing.length > 0) return { ...handedBack(batch.id), missing };
+    return { ...batch, values, movable: [...movable], marked: true };
+  }
+
+  drop(key: string): void {
+    const arrival = this.#arrivals.get(key);
+    if (arrival !== undefined) arrival.isDropped = true;
+    this.#shelf.drop(key);
+  }
+
+  clear(): void {
+    for (const arrival of this.#arrivals.values()) arrival.isDropped = true;
+    this.#shelf.clear(this);
+  }
+
+  async #take(reference: Reference, isLastUse: boolean): Promise<{ value: unknown; isOwn: boolean }> {
+    const { key, size } = reference;
+    const entry = this.#shelf.get(key);
+    if (entry !== undefined) {
+      if (isLastUse) this.#shelf.drop(key);
+      return { value: entry.value, isOwn: isLastUse && entry.isSole };
+    }
+    const arrival = this.#arrivals.get(key) ?? { value: this.#fetch(reference), takers: 0, isDropped: false };
+    this.#arrivals.set(key, arrival);
+    arrival.takers++;
+    const value = await arrival.value;
+    this.#arrivals.delete(key);
+    const isSole = arrival.takers === 1;
+    const wanted = value !== undefined && !isLastUse && !arrival.isDropped;
+    const isKept = wanted && this.#shelf.put(key, { value, size, isSole, owner: this });
+    return { value, isOwn: isSole && !isKept };
+  }
+}
+
+/** A value that could never be fetched must fail its node now. */
+function canTravel(value: unknown): boolean {
+  try {
+    return encodeParts(value).length > 0;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,71 @@
+import type { Resources } from 'dagwright/core';
+import type { Assignment } from './assignment.js';
+import { Capacity } from './capacity.js';
+
+/**
+ * Decides when batches go to their threads. Each engine keeps within the machine's capacity, but several together
+ * would not, so a batch waits here until there is room, and later ones cannot take that room from it.
+ */
+export class Admission {
+  readonly #capacity: Capacity;
+  #waiting: Assignment[] = [];
+
+  constructor(resources: Resources) {
+    this.#capacity = new Capacity(resources);
+  }
+
+  add(assignment: Assignment): void {
+    this.#waiting.push(assignment);
+  }
+
+  /** The batch has ended, or will never start. */
+  remove(assignment: Assignment): void {
+    const { claim, lane } = assignment;
+    const list = assignment.isDispatched ? lane.dispatched : this.#waiting;
+    list.splice(list.indexOf(assignment), 1);
+    if (claim !== undefined && --claim.holders === 0) claim.grant.release();
+  }
+
+  /** Takes the batches that may go now, oldest first. */
+  admit(): Assignment[] {
+    const admitted: Assignment[] = [];
+    const left: Assignment[] = [];
+    for (const assignment of this.#waiting) {
+      if (this.#mayGo(assignment, left)) {
+        assignment.isDispatched = true;
+        assignment.lane.dispatched.push(assignment);
+        admitted.push(assignment);
+      } else {
+        left.push(assignment);
+      }
+    }
+    this.#waiting = left;
+    return admitted;
+  }
+
+  #mayGo(assignment: Assignment, ahead: readonly Assignment[]): boolean {
+    const { lane, session, cost } = assignment;
+    if (assignment.batch === undefined || session.isLeaving) return false;
+    const wantsLane = (other: Assignment): boolean =>
+      other.session === session ||
+      (lane.dispatched.length > 0 && other.batch !== undefined && !other.session.isLeaving);
+    if (ahead.some((other) => other.lane === lane && wantsLane(other))) return false;
+    const names = Object.keys(cost);
+    if (names.length === 0) return true;
+    const isReserved = (other: Assignment): boolean =>
+      other.wasRefused && !other.session.isLeaving && names.some((name) => Object.hasOwn(other.cost, name));
+    if (ahead.some(isReserved)) return false;
+    const key = JSON.stringify(cost);
+    const last = lane.dispatched.at(-1);
+    if (last !== undefined) {
+      if (last.claim?.cost !== key) return false;
+      assignment.claim = last.claim;
+      last.claim.holders++;
+      return true;
+    }
+    const grant = this.#capacity.claim(cost);
+    if (grant === undefined) assignment.wasRefused = true;
+    else assignment.claim = { grant, cost: key, holders: 1 };
+    return grant !== undefined;
+  }
+}

@@ -1,0 +1,40 @@
+import type { Resources } from 'dagwright/core';
+import type { ThreadWorker } from '../threads/thread-worker.js';
+import type { Delivery } from '../values/convert-message.js';
+import type { Packed } from '../values/pack-message.js';
+import type { Grant } from './capacity.js';
+import type { Session } from './session.js';
+
+/** One slot of one thread. */
+export interface Lane {
+  readonly thread: ThreadWorker;
+  readonly slot: number;
+  /** What the thread has been sent, and runs in this order. */
+  readonly dispatched: Assignment[];
+}
+
+/** A claim that the batches of a lane hand on. */
+export interface SharedGrant {
+  readonly grant: Grant;
+  readonly cost: string;
+  holders: number;
+}
+
+/** One engine's batch at a station, from its arrival to its end. */
+export interface Assignment {
+  /** What the thread knows it by. Engines' own numbers collide. */
+  readonly id: number;
+  /** The engine's number for it. */
+  readonly alias: number;
+  readonly session: Session;
+  readonly lane: Lane;
+  readonly cost: Resources;
+  /** Undefined while its arguments are on their way, and again once the thread has it. */
+  batch: Packed<Delivery> | undefined;
+  isDispatched: boolean;
+  /** It was recalled while it waited, but for its first call. */
+  isCapped: boolean;
+  /** It found no room, so later batches may not take what it needs. */
+  wasRefused: boolean;
+  claim: SharedGrant | undefined;
+}

@@ -1,0 +1,150 @@
+import type { FromWorker, ToWorker, TransportHost, WorkerLoss, WorkerOffer } from 'dagwright/core';
+import { handedBack } from '../runtime/handed-back.js';
+import type { Delivery } from '../values/convert-message.js';
+import type { Packed } from '../values/pack-message.js';
+import type { Assignment } from './assignment.js';
+
+/** The milliseconds that the calls of an engine that has gone are given to end, before their threads are stopped. */
+const ORPHAN_GRACE = 2000;
+
+const LEAVING: WorkerLoss = { reason: 'it is leaving', blameless: true };
+
+/** What a session needs of its station. */
+export interface Desk {
+  open(session: Session, worker: string, batch: Delivery): Assignment;
+  /** Ends the assignment, which frees what it holds. */
+  finish(assignment: Assignment): void;
+  /** Sends on whatever may go now. */
+  dispatch(): void;
+  detach(session: Session): void;
+}
+
+/** One engine's use of a station. To the engine's side it looks like a transport whose messages are packed. */
+export class Session {
+  /** No further batch of it starts. */
+  isLeaving = false;
+  readonly #desk: Desk;
+  /** Undefined once the engine has gone. */
+  #host: TransportHost | undefined;
+  readonly #workers = new Set<string>();
+  readonly #assignments = new Map<number, Assignment>();
+  /** Numbered anew, so that a late answer cannot reach a thread that has taken the asker's place. */
+  readonly #questions = new Map<number, { readonly asker: Assignment; readonly question: number }>();
+  #questionCount = 0;
+
+  constructor(desk: Desk, host: TransportHost) {
+    this.#desk = desk;
+    this.#host = host;
+  }
+
+  /** @param completed The batch with all its arguments, if some are on their way; or the outcomes that end it. */
+  send(worker: string, message: Packed<ToWorker>, completed?: Promise<Packed<Delivery> | FromWorker>): void {
+    if (message.type === 'batch') return this.#accept(worker, message, completed);
+    if (message.type === 'answer') {
+      const open = this.#questions.get(message.question);
+      this.#questions.delete(message.question);
+      return open?.asker.lane.thread.send({ ...message, question: open.question });
+    }
+    const assignment = this.#assignments.get(message.batch);
+    if (assignment === undefined) return;
+    if (assignment.isDispatched) return assignment.lane.thread.send({ ...message, batch: assignment.id });
+    if (message.type === 'recall') {
+      assignment.isCapped = message.keep === 1 && !this.isLeaving;
+      this.#locate(assignment, assignment.isCapped ? 0 : -1);
+      if (assignment.isCapped) return;
+    }
+    this.hear(assignment, handedBack(assignment.id));
+  }
+
+  /** Lets running calls finish, hands back the rest, and reports each worker lost once it runs nothing more. */
+  leave(): void {
+    this.isLeaving = true;
+    for (const { lane, alias } of this.#all()) this.send(lane.thread.id, { type: 'recall', batch: alias, keep: 0 });
+    for (const worker of this.#workers) this.#dismissIfDone(worker);
+  }
+
+  /** The engine has gone: its calls are cancelled, and stopped if they go on. */
+  close(): void {
+    if (this.#host === undefined) return;
+    this.#host = undefined;
+    this.isLeaving = true;
+    this.#desk.detach(this);
+    const reason = 'The engine that started the call has gone.';
+    for (const { lane, alias } of this.#all()) {
+      this.send(lane.thread.id, { type: 'cancel', batch: alias, code: 'ABORTED', reason });
+    }
+    const kill = (): void => this.#all().forEach(({ lane, id }) => lane.thread.send({ type: 'kill', batch: id }));
+    if (this.#assignments.size > 0) setTimeout(kill, ORPHAN_GRACE).unref();
+  }
+
+  // The station's side.
+
+  get host(): TransportHost | undefined {
+    return this.#host;
+  }
+
+  join(offer: WorkerOffer): void {
+    if (this.isLeaving) return;
+    this.#workers.add(offer.id);
+    this.#host?.join(offer);
+  }
+
+  hear(assignment: Assignment, message: Packed<FromWorker>): void {
+    const worker = assignment.lane.thread.id;
+    const batch = assignment.alias;
+    if (message.type === 'ask') {
+      this.#questions.set(++this.#questionCount, { asker: assignment, question: message.question });
+      return this.#host?.receive(worker, { ...message, batch, question: this.#questionCount });
+    }
+    const ends = message.type === 'outcomes' && message.end;
+    if (ends) this.#finish(assignment);
+    this.#host?.receive(worker, { ...message, batch });
+    if (!ends) return;
+    if (this.isLeaving) this.#dismissIfDone(worker);
+    this.#desk.dispatch();
+  }
+
+  lose(worker: string, loss: WorkerLoss): void {
+    const wasKnown = this.#workers.delete(worker);
+    for (const assignment of this.#all()) {
+      if (assignment.lane.thread.id !== worker) continue;
+      if (!assignment.isDispatched) this.#locate(assignment, -1);
+      this.#finish(assignment);
+    }
+    if (!this.isLeaving) this.#host?.lost(worker, loss);
+    else if (wasKnown) this.#host?.lost(worker, { ...loss, replaced: false });
+  }
+
+  #accept(worker: string, batch: Packed<Delivery>, completed?: Promise<Packed<Delivery> | FromWorker>): void {
+    if (!this.#workers.has(worker)) return this.#host?.receive(worker, handedBack(batch.id));
+    const assignment = this.#desk.open(this, worker, batch);
+    this.#assignments.set(batch.id, assignment);
+    const complete = (result: Packed<Delivery> | FromWorker): void => {
+      if (this.#assignments.get(assignment.alias) !== assignment) return;
+      if (result.type !== 'batch') return this.hear(assignment, result);
+      assignment.batch = result;
+      this.#desk.dispatch();
+    };
+    if (completed === undefined) complete(batch);
+    else void completed.then(complete);
+  }
+
+  #dismissIfDone(worker: string): void {
+    const isBusy = this.#all().some(({ lane, isDispatched }) => isDispatched && lane.thread.id === worker);
+    if (!isBusy) this.lose(worker, LEAVING);
+  }
+
+  #locate({ lane, alias }: Assignment, running: number): void {
+    this.#host?.receive(lane.thread.id, { type: 'progress', batch: alias, running, elapsed: 0 });
+  }
+
+  #finish(assignment: Assignment): void {
+    this.#assignments.delete(assignment.alias);
+    for (const [question, { asker }] of this.#questions) if (asker === assignment) this.#questions.delete(question);
+    this.#desk.finish(assignment);
+  }
+
+  #all(): Assignment[] {
+    return [...this.#assignments.values()];
+  }
+}

@@ -1,0 +1,212 @@
+import {
+  DagwrightError,
+  quote,
+  type FromWorker,
+  type Resources,
+  type TransportHost,
+  type WorkerLoss,
+  type WorkerOffer,
+} from 'dagwright/core';
+import { handedBack } from '../runtime/handed-back.js';
+import type { Contents } from '../threads/thread-messages.js';
+import { ThreadWorker, type ThreadSettings } from '../threads/thread-worker.js';
+import type { Delivery } from '../values/convert-message.js';
+import type { Packed } from '../values/pack-message.js';
+import { Admission } from './admission.js';
+import type { Assignment, Lane } from './assignment.js';
+import { Session, type Desk } from './session.js';
+
+/** The most milliseconds for which the outcome of a finished call stays in this process, where a crash would lose it. */
+const FLUSH_INTERVAL = 4;
+
+export interface StationSettings {
+  readonly name: string;
+  readonly threads: number;
+  readonly slots: number;
+  readonly resources: Resources;
+  readonly thread: ThreadSettings;
+  warn(error: DagwrightError): void;
+  /** Every thread has gone for good. */
+  fail(error: DagwrightError): void;
+}
+
+/** A way by which engines reach a station. */
+export interface Door {
+  /** Takes no more work. */
+  stop(): void;
+  /** Called once the station has drained. */
+  close(): Promise<void>;
+}
+
+/** The threads of a worker process, which engines share. It runs no user's code, and passes values on packed. */
+export class Station {
+  readonly name: string;
+  readonly resources: Resources;
+  readonly slots: number;
+  readonly #settings: StationSettings;
+  readonly #threads: ThreadWorker[];
+  readonly #lanes = new Map<string, Lane[]>();
+  readonly #offers = new Map<string, WorkerOffer>();
+  readonly #gone = new Set<string>();
+  readonly #admission: Admission;
+  readonly #sessions = new Set<Session>();
+  readonly #assignments = new Map<number, Assignment>();
+  readonly #desk: Desk;
+  #contents: Contents = { tasks: [], codec: undefined };
+  #assignmentCount = 0;
+  #sessionCount = 0;
+  #flushTimer: NodeJS.Timeout | undefined;
+  #drained: Promise<void> | undefined;
+  #onIdle: (() => void) | undefined;
+  #isClosing = false;
+
+  constructor(settings: StationSettings) {
+    this.name = settings.name;
+    this.resources = settings.resources;
+    this.slots = settings.slots;
+    this.#settings = settings;
+    this.#admission = new Admission(settings.resources);
+    this.#threads = Array.from({ length: settings.threads }, (_, index) => this.#hire(`${this.name}/${index + 1}`));
+    this.#desk = {
+      open: (session, worker, batch) => this.#open(session, worker, batch),
+      finish: (assignment) => this.#finish(assignment),
+      dispatch: () => this.#dispatch(),
+      detach: (session) => this.#sessions.delete(session),
+    };
+  }
+
+  get workers(): string[] {
+    return this.#threads.map(({ id }) => id);
+  }
+
+  get tasks(): Contents['tasks'] {
+    return this.#contents.tasks;
+  }
+
+  get codec(): string | undefined {
+    return this.#contents.codec;
+  }
+
+  async start(): Promise<void> {
+    await Promise.all(this.#threads.map((thread) => thread.start()));
+  }
+
+  attach(host: TransportHost): Session {
+    const session = new Session(this.#desk, host);
+    this.#sessions.add(session);
+    if (this.#drained !== undefined) session.leave();
+    // An engine fills the workers in the order in which they joined, so each engine starts with another.
+    const offers = this.workers.flatMap((id) => this.#offers.get(id) ?? []);
+    const first = this.#sessionCount++;
+    offers.forEach((_, index) => session.join(offers[(first + index) % offers.length]));
+    return session;
+  }
+
+  /** The slot that has the fewest batches. */
+  idlest(): { worker: string; slot: number } {
+    const loads = new Map<Lane, number>();
+    for (let slot = 0; slot < this.slots; slot++) {
+      for (const [id, lanes] of this.#lanes) loads.set(lanes[slot], this.#offers.has(id) ? 0 : Infinity);
+    }
+    for (const { lane } of this.#assignments.values()) loads.set(lane, loads.get(lane)! + 1);
+    const [{ thread, slot }] = [...loads].reduce((best, next) => (next[1] < best[1] ? next : best));
+    return { worker: thread.id, slot };
+  }
+
+  /** Starts no further call, and resolves when none runs. */
+  drain(): Promise<void> {
+    if (this.#drained !== undefined) return this.#drained;
+    this.#drained = new Promise((resolve) => (this.#onIdle = resolve));
+    for (const session of this.#sessions) session.leave();
+    if (this.#assignments.size === 0) this.#onIdle?.();
+    return this.#drained;
+  }
+
+  /** Stops the calls that still run, and ends the threads after their tasks' `teardown`. */
+  async close(): Promise<void> {
+    void this.drain();
+    this.#isClosing = true;
+    await Promise.all(this.#threads.map((thread) => thread.close()));
+  }
+
+  #hire(id: string): ThreadWorker {
+    const thread = new ThreadWorker(id, this.#settings.thread, {
+      join: (contents) => {
+        const offer = { id, machine: this.name, resources: this.resources, slots: this.slots, tasks: contents.tasks };
+        this.#contents = contents;
+        this.#offers.set(id, offer);
+        for (const session of this.#sessions) session.join(offer);
+      },
+      receive: (message) => this.#receive(message),
+      lost: (loss) => this.#lose(id, loss),
+      warn: (error) => {
+        this.#settings.warn(error);
+        for (const session of this.#sessions) session.host?.warn(error);
+      },
+    });
+    const lanes = Array.from({ length: this.slots }, (_, slot): Lane => ({ thread, slot, dispatched: [] }));
+    this.#lanes.set(id, lanes);
+    return thread;
+  }
+
+  #open(session: Session, worker: string, { id: alias, slot, cost }: Delivery): Assignment {
+    const lane = this.#lanes.get(worker)![slot] as Lane | undefined;
+    if (lane === undefined) throw new DagwrightError('PROTOCOL_ERROR', `Worker ${quote(worker)} has no slot ${slot}.`);
+    const assignment: Assignment = {
+      id: ++this.#assignmentCount,
+      alias,
+      session,
+      lane,
+      cost,
+      batch: undefined,
+      isDispatched: false,
+      isCapped: false,
+      wasRefused: false,
+      claim: undefined,
+    };
+    this.#assignments.set(assignment.id, assignment);
+    this.#admission.add(assignment);
+    return assignment;
+  }
+
+  #finish(assignment: Assignment): void {
+    this.#assignments.delete(assignment.id);
+    this.#admission.remove(assignment);
+    if (this.#assignments.size === 0) this.#onIdle?.();
+  }
+
+  #dispatch(): void {
+    for (const assignment of this.#admission.admit()) {
+      const { id, lane, claim, isCapped } = assignment;
+      const batch = assignment.batch!;
+      assignment.batch = undefined;
+      lane.thread.send({ ...batch, id, units: claim?.grant.units ?? {}, budget: isCapped ? 0 : batch.budget });
+      if (batch.taskOf.length > 1) this.#flushTimer ??= setTimeout(() => this.#flush(), FLUSH_INTERVAL).unref();
+    }
+  }
+
+  #flush(): void {
+    for (const thread of this.#threads) thread.flush();
+    if (this.#threads.some((thread) => thread.mayHoldOutcomes)) this.#flushTimer!.refresh();
+    else this.#flushTimer = undefined;
+  }
+
+  #receive(message: Packed<FromWorker>): void {
+    const assignment = this.#assignments.get(message.batch);
+    // A call that fails because its thread is closing has not failed of itself.
+    const isInterrupted = this.#isClosing && message.type === 'outcomes' && message.failures !== undefined;
+    assignment?.session.hear(assignment, isInterrupted ? handedBack(message.batch) : message);
+  }
+
+  #lose(id: string, loss: WorkerLoss): void {
+    this.#offers.delete(id);
+    // A session that has closed may still have batches here.
+    const owners = Array.from(this.#assignments.values(), ({ session }) => session);
+    for (const session of new Set([...this.#sessions, ...owners])) session.lose(id, loss);
+    this.#dispatch();
+    if (loss.replaced === true || this.#isClosing || this.#gone.add(id).size < this.#threads.length) return;
+    this.#settings.fail(
+      new DagwrightError('WORKER_LOST', `Machine ${quote(this.name)} has no thread left: ${loss.reason}`),
+    );
+  }
+}
