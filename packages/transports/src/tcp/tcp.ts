@@ -12,7 +12,7 @@ import {
 import { CODEC_RULE, type Codec } from '../values/codec.js';
 import { ADDRESS_RULE, formatAddress, parseAddress } from './address.js';
 import { Caller } from './engine-side/caller.js';
-import type { Cluster } from './engine-side/machine-connection.js';
+import type { Cluster } from '../cluster/machine-connection.js';
 import type { DialSettings } from './link/dial.js';
 import { checkToken } from './link/handshake.js';
 

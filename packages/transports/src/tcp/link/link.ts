@@ -99,11 +99,7 @@ export class Link<Incoming, Outgoing> {
     }
   }
 
-  send(message: Outgoing): void {
-    this.sendParts(encodeParts(message));
-  }
-
-  sendParts(parts: readonly Uint8Array[]): void {
+  send(message: Outgoing, parts: readonly Uint8Array[] = encodeParts(message)): void {
     if (this.#state === 'open') this.#writer.message(parts);
   }
 

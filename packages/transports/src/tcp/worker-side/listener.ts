@@ -9,10 +9,11 @@ import { ADDRESS_RULE, formatAddress, parseAddress } from '../address.js';
 import { protocolError } from '../link/frames.js';
 import { checkToken } from '../link/handshake.js';
 import { Link } from '../link/link.js';
-import type { FromMachine, ToMachine } from '../protocol.js';
-import { EngineConnection, type Premises } from './engine-connection.js';
+import type { FromMachine, ToMachine } from '../../cluster/protocol.js';
+import { EngineConnection, type Premises } from '../../cluster/engine-connection.js';
 import { Lobby } from './lobby.js';
-import { Shelf } from './shelf.js';
+import { Neighbours } from './neighbours.js';
+import { Shelf } from '../../cluster/shelf.js';
 
 export interface ListenOptions {
   /** `host:port`, or a port on loopback. Port 0 takes any that is free. Default: `127.0.0.1:7700`. */
@@ -147,7 +148,7 @@ export class Listener implements Door {
               heartbeatTimeout: message.heartbeatTimeout,
               tls: tls && { ...tls, pskCallback: undefined, rejectUnauthorized: true },
             };
-            engine ??= new EngineConnection(link, premises, dialing);
+            engine ??= new EngineConnection(link, premises, new Neighbours(dialing));
           }
         },
         closed: (error) => {

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { CallFlag, type Outcomes } from 'dagwright/core';
-import { handedBack } from '../../runtime/handed-back.js';
-import { LARGE_BUFFER } from '../../values/binary.js';
-import type { Delivery } from '../../values/convert-message.js';
-import type { Packed } from '../../values/pack-message.js';
-import { encodeParts } from '../../values/wire.js';
-import type { Reference } from '../protocol.js';
+import { handedBack } from '../runtime/handed-back.js';
+import { LARGE_BUFFER } from '../values/binary.js';
+import type { Delivery } from '../values/convert-message.js';
+import type { Packed } from '../values/pack-message.js';
+import { encodeParts } from '../values/wire.js';
+import type { Reference } from './protocol.js';
 import type { Shelf } from './shelf.js';
 
 interface Arrival {

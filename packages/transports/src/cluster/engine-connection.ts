@@ -1,17 +1,15 @@
 import type { DagwrightError, FromWorker, TransportHost, WorkerOffer } from 'dagwright/core';
-import { handedBack } from '../../runtime/handed-back.js';
-import type { Delivery } from '../../values/convert-message.js';
-import { packValue, type Packed } from '../../values/pack-message.js';
-import { encodeMessage } from '../../values/wire.js';
-import type { Session } from '../../worker/session.js';
-import type { Station } from '../../worker/station.js';
-import { Fetches } from '../fetches.js';
-import type { DialSettings } from '../link/dial.js';
-import type { Link } from '../link/link.js';
-import type { FromMachine, Reference, Routed, ToMachine } from '../protocol.js';
-import { Setbacks } from '../setbacks.js';
+import { handedBack } from '../runtime/handed-back.js';
+import type { Delivery } from '../values/convert-message.js';
+import { packValue, type Packed } from '../values/pack-message.js';
+import { encodeMessage } from '../values/wire.js';
+import type { Session } from '../worker/session.js';
+import type { Station } from '../worker/station.js';
+import { Fetches } from './fetches.js';
+import type { Conduit } from './conduit.js';
+import type { FromMachine, Reference, Routed, ToMachine } from './protocol.js';
+import { Setbacks } from './setbacks.js';
 import { HeldValues } from './held-values.js';
-import { Neighbours } from './neighbours.js';
 import type { Shelf } from './shelf.js';
 
 /** Reports are dropped while so many bytes wait for the engine. Nothing else is sent unasked. */
@@ -23,20 +21,26 @@ export interface Premises {
   readonly instance: string;
 }
 
+/** The way to other machines that does not pass through the engine. */
+export interface Neighbourhood {
+  fetch(address: string, key: string): Promise<unknown>;
+  close(): void;
+}
+
 /** A worker process's end of its link to one engine. */
 export class EngineConnection {
-  readonly #link: Link<ToMachine, FromMachine>;
+  readonly #link: Conduit<FromMachine>;
   readonly #session: Session;
   readonly #fetches: Fetches;
-  readonly #neighbours: Neighbours;
+  readonly #neighbours: Neighbourhood | undefined;
   readonly #held: HeldValues;
   readonly #setbacks = new Setbacks();
   readonly #batches = new Map<number, { worker: string; slot: number; flags: readonly number[] }>();
 
-  constructor(link: Link<ToMachine, FromMachine>, { station, shelf, instance }: Premises, dialing: DialSettings) {
+  constructor(link: Conduit<FromMachine>, { station, shelf, instance }: Premises, neighbours?: Neighbourhood) {
     this.#link = link;
     this.#fetches = new Fetches((message) => link.send(message));
-    this.#neighbours = new Neighbours(dialing);
+    this.#neighbours = neighbours;
     this.#held = new HeldValues(shelf, (reference) => this.#fetch(reference));
     const offers: WorkerOffer[] = [];
     const host: TransportHost = {
@@ -73,7 +77,7 @@ export class EngineConnection {
     this.#session.close();
     this.#held.clear();
     this.#fetches.close();
-    this.#neighbours.close();
+    this.#neighbours?.close();
   }
 
   #accept(batch: Packed<Delivery> & Routed): void {
@@ -93,13 +97,13 @@ export class EngineConnection {
     if (slot !== undefined) this.#setbacks.fail(worker, slot);
     const outcomes = batch === undefined || this.#session.isLeaving ? message : this.#held.keep(message, batch.flags);
     const routed: Packed<FromWorker> & Routed = { ...outcomes, worker, slot };
-    this.#link.sendParts(encodeMessage(routed));
+    this.#link.send(routed, encodeMessage(routed));
   }
 
   /** Some values can leave a thread but not a process, such as a Blob. */
   #passData(message: Packed<FromWorker> & Routed): void {
     try {
-      this.#link.sendParts(encodeMessage(message));
+      this.#link.send(message, encodeMessage(message));
     } catch (thrown) {
       const error = thrown as DagwrightError;
       if (message.type !== 'ask') return this.#link.send({ type: 'warn', code: error.code, message: error.message });
@@ -110,6 +114,6 @@ export class EngineConnection {
 
   /** Straight from the machine that has it, or else through the engine, which can reach every machine. */
   async #fetch({ key, from }: Reference): Promise<unknown> {
-    return (from === undefined ? undefined : await this.#neighbours.fetch(from, key)) ?? this.#fetches.fetch(key);
+    return (from === undefined ? undefined : await this.#neighbours?.fetch(from, key)) ?? this.#fetches.fetch(key);
   }
 }

@@ -6,13 +6,13 @@ import {
   type TransportHost,
   type WorkerOffer,
 } from 'dagwright/core';
-import { handedBack } from '../../runtime/handed-back.js';
-import { packMessage, unpackOrExcuse, type Packed } from '../../values/pack-message.js';
-import { encodeMessage } from '../../values/wire.js';
-import { Fetches } from '../fetches.js';
-import type { Link } from '../link/link.js';
-import type { FromMachine, Reference, Routed, ToMachine, Welcome } from '../protocol.js';
-import { Setbacks } from '../setbacks.js';
+import { handedBack } from '../runtime/handed-back.js';
+import { packMessage, unpackOrExcuse, type Packed } from '../values/pack-message.js';
+import { encodeMessage } from '../values/wire.js';
+import { Fetches } from './fetches.js';
+import type { Conduit } from './conduit.js';
+import type { FromMachine, Reference, Routed, ToMachine, Welcome } from './protocol.js';
+import { Setbacks } from './setbacks.js';
 import { HeldValue, type Catalogue, type Holder } from './held-value.js';
 
 /** The milliseconds that a message spends in a worker process, on its way to a thread and back. */
@@ -30,7 +30,7 @@ export class MachineConnection implements Holder {
   readonly machine: string;
   readonly instance: string;
   readonly address: string;
-  readonly #link: Link<FromMachine, ToMachine>;
+  readonly #link: Conduit<ToMachine>;
   readonly #cluster: Cluster;
   readonly #fetches: Fetches;
   readonly #setbacks = new Setbacks();
@@ -39,7 +39,7 @@ export class MachineConnection implements Holder {
   #dropped: string[] = [];
   #isLeaving = false;
 
-  constructor(link: Link<FromMachine, ToMachine>, address: string, { machine, instance }: Welcome, cluster: Cluster) {
+  constructor(link: Conduit<ToMachine>, address: string, { machine, instance }: Welcome, cluster: Cluster) {
     this.machine = machine;
     this.instance = instance;
     this.address = address;
@@ -140,7 +140,7 @@ export class MachineConnection implements Holder {
   }
 
   #write(message: ToWorker & Routed): void {
-    this.#link.sendParts(encodeMessage(packMessage(message, this.#cluster.codec)));
+    this.#link.send(message, encodeMessage(packMessage(message, this.#cluster.codec)));
   }
 
   #pass(packed: Packed<FromWorker> & Routed): void {
