@@ -80,7 +80,7 @@ describe('greedy', () => {
 
 test('a random walk repeats from its seed, and says that it has no fixpoint', () => {
   const walk = (seed: number) => snapshot(optimize(ladder(6), randomWalk({ seed }), { steps: 40 }));
-  expect(walk(1)).toEqual(walk(1));
+  expect(snapshot(optimize(ladder(6), randomWalk({ seed: 1, steps: 40 })))).toEqual(walk(1));
   expect(new Set([1, 2, 3, 4, 5].map((seed) => JSON.stringify(walk(seed)))).size).toBeGreaterThan(3);
   expect(() => optimize(ladder(2), randomWalk())).toThrow(failsWith('NO_FIXPOINT', /"randomWalk" has no fixpoint/));
 });

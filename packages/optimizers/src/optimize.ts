@@ -58,7 +58,7 @@ function rewrite(graph: Graph, optimizer: Optimizer, context: OptimizerContext):
 }
 
 function noFixpoint(optimizer: Optimizer, cause: string): DagwrightError {
-  const remedy = 'Give optimize() a number of "steps".';
+  const remedy = 'Give it, or optimize(), a number of "steps".';
   return new DagwrightError('NO_FIXPOINT', `Optimizer ${pluginName(optimizer)} ${cause}. ${remedy}`);
 }
 

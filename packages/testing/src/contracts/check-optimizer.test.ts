@@ -10,6 +10,7 @@ test.each<[string, () => Optimizer]>([
   ['greedy', () => greedy()],
   ['greedy by duration', () => greedy({ estimator: runDuration({ workers: 2, bandwidth: 1 }) })],
   ['randomWalk', () => randomWalk({ seed: 7 })],
+  ['randomWalk with an end', () => randomWalk({ steps: 20 })],
   ['annealing', () => annealing({ steps: 100 })],
 ])('%s keeps the contract', async (_, create) => {
   await expect(checkOptimizer(create, { seed: 1, runs: 50 })).resolves.toBeUndefined();
