@@ -9,9 +9,15 @@ const massSquared = (line) => MASSES[line.species] ** 2;
 /** The amplitude of a process. The inputs are the particles' momenta, by their names: `A1`, `B1`, `A2`… */
 export function abcGraph(process, diagrams = allDiagrams(process)) {
   const graph = new Graph();
+  const input = ({ name }) => graph.input(name, { size: LINE_SIZE });
+  return { graph, output: addAmplitude(graph, process, input, diagrams) };
+}
+
+/** Adds the amplitude to a graph, in which `momentumOf(particle)` gives the node of each momentum. */
+export function addAmplitude(graph, process, momentumOf, diagrams = allDiagrams(process)) {
   const nodes = new Map();
   for (const particle of process.particles) {
-    const momentum = graph.input(particle.name, { size: LINE_SIZE });
+    const momentum = momentumOf(particle);
     nodes.set(particle, graph.add(outerLine, [graph.add(incoming, [momentum, particle.isIncoming ? 1 : -1])]));
   }
 
@@ -28,5 +34,5 @@ export function abcGraph(process, diagrams = allDiagrams(process)) {
     const rest = join(lines.filter((line) => line !== inner));
     return graph.add(closeDiagram, [rest, nodeOf(inner), massSquared(inner)]);
   });
-  return { graph, output: graph.add(sum, [terms], { id: 'amplitude' }) };
+  return graph.add(sum, [terms], { id: 'amplitude' });
 }

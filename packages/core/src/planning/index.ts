@@ -1,2 +1,2 @@
 export { createProblem, type ProblemOptions } from './create-problem.js';
-export { inSlices, type Work } from './in-slices.js';
+export { atOnce, inSlices, type Work } from './in-slices.js';

@@ -73,7 +73,7 @@ export class GpuDevice implements Device {
 
   async compile(job: Job, signal?: AbortSignal): Promise<Kernel> {
     const program = await trace(job);
-    const schedule = new Schedule(program, job.shared, Infinity);
+    const schedule = await Schedule.of(program, job.shared, Infinity);
     const source = this.#driver.print(schedule);
     signal?.throwIfAborted();
     const gpus = await this.#gpus.get();

@@ -1,4 +1,4 @@
-import { DagwrightError, type Device, type Job, type Kernel } from 'dagwright/core';
+import { DagwrightError, inSlices, type Device, type Job, type Kernel, type Work } from 'dagwright/core';
 import { measureDevice } from '../machine/measure.js';
 import { numericRefusal, trace } from '../numeric/trace-job.js';
 import { printChunk, type Dialect } from '../program/dialect.js';
@@ -16,6 +16,8 @@ type Chunk = (
 
 const CHUNK_OPERATIONS = 250;
 const BLOCK_ROWS = 64;
+
+const FORBIDDEN = 'Device "js" makes code from strings, which is forbidden here. Allow that, or use wasm().';
 
 const DIALECT: Dialect = {
   declare: 'const',
@@ -41,15 +43,8 @@ export function js(): Device {
 
 async function compile(job: Job): Promise<Kernel> {
   const program = await trace(job);
-  const schedule = new Schedule(program, job.shared, CHUNK_OPERATIONS);
-  const source = `return [\n${schedule.chunks.map((steps) => printFunction(schedule, steps)).join('\n')}\n];`;
-  const chunks = evaluateSource<Chunk[]>(source);
-  if (chunks === undefined) {
-    throw new DagwrightError(
-      'UNSUPPORTED',
-      'Device "js" makes code from strings, which is forbidden here. Allow that, or use wasm().',
-    );
-  }
+  const schedule = await Schedule.of(program, job.shared, CHUNK_OPERATIONS);
+  const { chunks, source } = await inSlices(generate(schedule));
   const scratch = new Float64Array(schedule.slots * BLOCK_ROWS);
   return {
     result: program.result,
@@ -66,13 +61,28 @@ async function compile(job: Job): Promise<Kernel> {
   };
 }
 
-function printFunction(schedule: Schedule, steps: readonly Step[]): string {
+function* generate(schedule: Schedule): Work<{ chunks: Chunk[]; source: string }> {
+  const chunks: Chunk[] = [];
+  let source = '';
+  for (const steps of schedule.chunks) {
+    const code = printFunction(schedule, steps, `chunk${chunks.length}`);
+    // In parentheses, V8 compiles it now rather than in the first piece.
+    const chunk = evaluateSource<Chunk>(`return (${code});`);
+    if (chunk === undefined) throw new DagwrightError('UNSUPPORTED', FORBIDDEN);
+    chunks.push(chunk);
+    source += `${code}\n`;
+    yield;
+  }
+  return { chunks, source };
+}
+
+function printFunction(schedule: Schedule, steps: readonly Step[], name: string): string {
   const arrays = steps
     .filter(({ operation }) => operation === 'column' || operation === 'output')
-    .map(({ operation, place }) => `    const ${operation}${place} = ${operation}s[${place}];\n`);
-  return `  function (columns, outputs, uniforms, scratch, start, end) {
-${arrays.join('')}    for (let row = start, at = 0; row < end; row++, at += ${schedule.slots}) {
-${printChunk(schedule, steps, DIALECT, '      ')}
-    }
-  },`;
+    .map(({ operation, place }) => `  const ${operation}${place} = ${operation}s[${place}];\n`);
+  return `function ${name}(columns, outputs, uniforms, scratch, start, end) {
+${arrays.join('')}  for (let row = start, at = 0; row < end; row++, at += ${schedule.slots}) {
+${printChunk(schedule, steps, DIALECT, '    ')}
+  }
+}`;
 }

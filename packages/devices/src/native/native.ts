@@ -47,7 +47,7 @@ class NativeDevice implements Device {
     const program = await trace(job);
     const koffi = await loadKoffi('native()');
     const compiler = await this.#compiler.get();
-    const schedule = new Schedule(program, job.shared, CHUNK_OPERATIONS);
+    const schedule = await Schedule.of(program, job.shared, CHUNK_OPERATIONS);
     const source = printC(schedule);
     signal?.throwIfAborted();
     const cache = await this.#cache.get();

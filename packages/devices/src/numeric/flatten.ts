@@ -15,7 +15,12 @@ export function flatten(value: unknown, leaf: (value: unknown) => Shape | undefi
       `A value is nested more than ${DEEPEST} deep. Does it contain itself?`,
     );
   }
-  if (isList(value)) return Array.from(value, (item) => flatten(item, leaf, depth + 1));
+  if (isList(value)) {
+    // It runs for every node of a graph, and Array.from takes several times as long.
+    const items: Shape[] = [];
+    for (let index = 0; index < value.length; index++) items.push(flatten(value[index], leaf, depth + 1));
+    return items;
+  }
   if (!isRecord(value)) return NOT_A_NUMBER;
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, flatten(item, leaf, depth + 1)]));
 }

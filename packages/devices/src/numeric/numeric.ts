@@ -63,12 +63,12 @@ export function tracerOf(candidate: Task | undefined): Tracer | undefined {
 }
 
 function tracerFor(name: string, formula: Formula): Tracer {
-  const traces = new Map<string, TracedTask>();
+  const traces = new Map<number | string, TracedTask>();
   return (shapes) => {
-    const key = JSON.stringify(shapes);
+    const key = shapes.every((shape, index) => shape === index) ? shapes.length : JSON.stringify(shapes);
     let traced = traces.get(key);
     if (traced === undefined) {
-      if (traces.size === KEPT_TRACES) traces.delete(traces.keys().next().value as string);
+      if (traces.size === KEPT_TRACES) traces.delete(traces.keys().next().value!);
       traces.set(key, (traced = traceTask(name, formula, shapes)));
     }
     return traced;

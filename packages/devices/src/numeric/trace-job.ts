@@ -1,19 +1,21 @@
 import {
   DagwrightError,
   describe,
+  inSlices,
   mapShape,
-  nextTurn,
   quote,
   type GraphView,
   type Job,
   type Shape,
+  type Work,
+  type Awaitable,
 } from 'dagwright/core';
 import { ProgramBuilder } from '../program/program-builder.js';
 import { flatten } from './flatten.js';
 import { tracerOf } from './numeric.js';
-import type { Traced, TracedTask } from './trace-task.js';
+import type { Traced } from './trace-task.js';
 
-const SLICE_MILLISECONDS = 8;
+const PAUSE_NODES = 16;
 
 /** A node's value while it is traced: for each number in its shape, the instruction that gives it. */
 class Symbolic {
@@ -23,7 +25,7 @@ class Symbolic {
   ) {}
 }
 
-const traces = new WeakMap<Job, Promise<Traced>>();
+const traces = new WeakMap<Job, Awaitable<Traced>>();
 
 /** Why a job is not all numeric tasks, or undefined if it is. */
 export function numericRefusal({ graph, output }: Job): string | undefined {
@@ -38,9 +40,9 @@ export function numericRefusal({ graph, output }: Job): string | undefined {
 }
 
 /** A job as one scalar program, with constants folded, equal expressions shared and dead code dropped. */
-export function trace(job: Job): Promise<Traced> {
+export async function trace(job: Job): Promise<Traced> {
   let traced = traces.get(job);
-  if (traced === undefined) traces.set(job, (traced = new JobTracer(job.graph).trace(job)));
+  if (traced === undefined) traces.set(job, (traced = inSlices(new JobTracer(job.graph).trace(job))));
   return traced;
 }
 
@@ -54,43 +56,35 @@ class JobTracer {
     this.#values = Array.from<Symbolic>({ length: graph.size });
   }
 
-  async trace(job: Job): Promise<Traced> {
+  *trace(job: Job): Work<Traced> {
     const { graph, output, inputs, shared } = job;
     const columns = shared.map((_, column) => this.#builder.input(column));
     for (const [node, shape] of inputs) this.#values[node] = new Symbolic(shape, columns);
 
     const needed = graph.needed([output].flat());
-    for (let position = 0; position < graph.size;) {
-      if (position > 0) await nextTurn();
-      position = this.#traceSlice(job, needed, position);
+    const { order } = graph;
+    for (let position = 0; position < order.length; position++) {
+      const node = order[position];
+      if (needed[node] !== 0 && !graph.isInput(node)) this.#traceNode(job, node);
+      if (position % PAUSE_NODES === 0) yield;
     }
     const wanted = typeof output === 'number' ? this.#values[output] : output.map((node) => this.#values[node]);
     const { shape, instructions } = this.#flatten(wanted);
-    return { ...this.#builder.finish(instructions), result: shape };
+    return { ...(yield* this.#builder.finish(instructions)), result: shape };
   }
 
-  /** Traces nodes from a position in their order until its time is up, and returns the position that it reached. */
-  #traceSlice(job: Job, needed: Uint8Array, from: number): number {
+  #traceNode(job: Job, node: number): void {
     const graph = this.#graph;
-    const { order } = graph;
-    const until = performance.now() + SLICE_MILLISECONDS;
-    for (let position = from; position < order.length; position++) {
-      const node = order[position];
-      if (needed[node] === 0 || graph.isInput(node)) continue;
-      const tracer = tracerOf(graph.task(node));
-      if (tracer === undefined) throw new DagwrightError('UNSUPPORTED', numericRefusal(job) as string);
-      let args: Symbolic, traced: TracedTask;
-      try {
-        args = this.#flatten(graph.bind(node, this.#values));
-        traced = tracer(args.shape as Shape[]);
-      } catch (cause) {
-        const code = cause instanceof DagwrightError ? cause.code : 'INVALID_ARGUMENT';
-        throw new DagwrightError(code, `Node ${quote(graph.id(node))}: ${describe(cause)}`, { cause });
-      }
+    const tracer = tracerOf(graph.task(node));
+    if (tracer === undefined) throw new DagwrightError('UNSUPPORTED', numericRefusal(job) as string);
+    try {
+      const args = this.#flatten(graph.bind(node, this.#values));
+      const traced = tracer(args.shape as Shape[]);
       this.#values[node] = new Symbolic(traced.result, this.#builder.inline(traced, args.instructions));
-      if (position % 64 === 0 && performance.now() > until) return position + 1;
+    } catch (cause) {
+      const code = cause instanceof DagwrightError ? cause.code : 'INVALID_ARGUMENT';
+      throw new DagwrightError(code, `Node ${quote(graph.id(node))}: ${describe(cause)}`, { cause });
     }
-    return order.length;
   }
 
   #flatten(value: unknown): Symbolic {
@@ -98,6 +92,7 @@ class JobTracer {
     const shape = flatten(value, (leaf) => {
       if (typeof leaf === 'number') return instructions.push(this.#builder.constant(leaf)) - 1;
       if (!(leaf instanceof Symbolic)) return undefined;
+      if (typeof leaf.shape === 'number') return instructions.push(leaf.instructions[leaf.shape]) - 1;
       return mapShape(leaf.shape, (column) => instructions.push(leaf.instructions[column]) - 1) as Shape;
     });
     return new Symbolic(shape, instructions);

@@ -1,4 +1,4 @@
-import { DagwrightError, describe, quote, suggest, type Shape } from 'dagwright/core';
+import { atOnce, DagwrightError, describe, quote, suggest, type Shape } from 'dagwright/core';
 import { ProgramBuilder } from '../program/program-builder.js';
 import type { Program } from '../program/program.js';
 import { flatten, isList, isRecord, NOT_A_NUMBER } from './flatten.js';
@@ -73,7 +73,7 @@ function linearize(outputs: readonly Real[], inputs: ReadonlySet<Real>): Program
     if (next === undefined) indices.set(pending.pop() as Real, add(real));
     else pending.push(next);
   }
-  return builder.finish(outputs.map(indexOf));
+  return atOnce(builder.finish(outputs.map(indexOf)));
 }
 
 /** Builds arguments of Reals, and notes how a task reads their records and arrays. */

@@ -1,4 +1,4 @@
-import { DagwrightError } from 'dagwright/core';
+import { DagwrightError, type Work } from 'dagwright/core';
 import { evaluate, OPERATIONS, type Operation } from './operations.js';
 import type { Instruction, Program } from './program.js';
 import { prune } from './prune.js';
@@ -51,7 +51,7 @@ export class ProgramBuilder {
     return outputs.map(valueOf);
   }
 
-  finish(outputs: readonly number[]): Program {
+  finish(outputs: readonly number[]): Work<Program> {
     return prune({ instructions: this.#instructions, outputs });
   }
 

@@ -15,6 +15,9 @@ export interface Program {
   readonly outputs: readonly number[];
 }
 
+/** A pass over a program lets the event loop turn after this many instructions, if it is due. */
+export const PAUSE_EVERY = 512;
+
 export function countOperations({ instructions }: Program): number {
   return instructions.reduce((count, { operands }) => count + Math.sign(operands.length), 0);
 }

@@ -3,9 +3,9 @@
  * cut into chunks, each of which loops over a small block of rows. A value that crosses from one chunk to another waits
  * in a slot of scratch memory, and slots are reused so that the scratch stays in the cache.
  */
-import type { Piece } from 'dagwright/core';
+import { inSlices, type Piece, type Work } from 'dagwright/core';
 import type { Operation } from './operations.js';
-import { interpret, type Program } from './program.js';
+import { interpret, PAUSE_EVERY, type Program } from './program.js';
 import { prune } from './prune.js';
 
 export type Read = 'column' | 'uniform' | 'load';
@@ -29,17 +29,26 @@ export class Schedule {
   readonly columns: number[] = [];
   /** Uniforms are the same for all rows: constants, and what follows from shared inputs. Here are those known by now. */
   readonly constants: (number | undefined)[] = [];
-  readonly outputs: number;
+  outputs = 0;
+  /** The steps' values are numbered below this. */
+  values = 0;
   /** For each row. */
   operations = 0;
   slots = 0;
-  readonly #prologue: Program;
+  #prologue!: Program;
   readonly #uniforms = new WeakMap<Piece['inputs'], { shared: number[]; values: Float64Array }>();
 
-  constructor(program: Program, shared: readonly boolean[], chunkSize: number) {
+  private constructor() {}
+
+  static async of(program: Program, shared: readonly boolean[], chunkSize: number): Promise<Schedule> {
+    return inSlices(new Schedule().#fill(program, shared, chunkSize));
+  }
+
+  *#fill(program: Program, shared: readonly boolean[], chunkSize: number): Work<Schedule> {
     const { instructions, outputs } = program;
     this.outputs = outputs.length;
-    const { chunkOf, lastChunk, varies } = cut(program, shared, chunkSize);
+    this.values = instructions.length;
+    const { chunkOf, lastChunk, varies } = yield* cut(program, shared, chunkSize);
     const places = new Int32Array(instructions.length).fill(-1);
     const definedIn = new Int32Array(instructions.length).fill(-1);
     const uniforms: number[] = [];
@@ -67,6 +76,7 @@ export class Schedule {
     };
 
     for (let value = 0; value < instructions.length; value++) {
+      if (value % PAUSE_EVERY === 0) yield;
       const chunk = chunkOf[value];
       if (chunk >= 0) {
         if (chunk === this.chunks.length) this.chunks.push((steps = []));
@@ -86,8 +96,9 @@ export class Schedule {
       });
     }
     this.#prologue = this.constants.includes(undefined)
-      ? prune({ instructions, outputs: uniforms })
+      ? yield* prune({ instructions, outputs: uniforms })
       : { instructions: uniforms.map((value) => instructions[value]), outputs: uniforms.map((_, place) => place) };
+    return this;
   }
 
   /** The fewest rows that take about this many operations, as a multiple of `multiple`. */
@@ -113,16 +124,17 @@ export class Schedule {
 }
 
 /** Which values vary by row, the chunk that computes each (or -1), and the last chunk that uses each. */
-function cut(
+function* cut(
   { instructions }: Program,
   shared: readonly boolean[],
   chunkSize: number,
-): { varies: Uint8Array; chunkOf: Int32Array; lastChunk: Int32Array } {
+): Work<{ varies: Uint8Array; chunkOf: Int32Array; lastChunk: Int32Array }> {
   const varies = new Uint8Array(instructions.length);
   const chunkOf = new Int32Array(instructions.length).fill(-1);
   const lastChunk = new Int32Array(instructions.length);
   let operations = 0;
   for (let index = 0; index < instructions.length; index++) {
+    if (index % PAUSE_EVERY === 0) yield;
     const { operation, operands, value } = instructions[index];
     if (operation === 'input' && !shared[value]) varies[index] = 1;
     for (let i = 0; i < operands.length; i++) varies[index] |= varies[operands[i]];

@@ -1,3 +1,4 @@
+import type { Work } from 'dagwright/core';
 import { LIBRARY_CALLS } from '../program/operations.js';
 import type { Schedule, Step } from '../program/schedule.js';
 import { OPCODES, type Assembler } from './assembler.js';
@@ -14,10 +15,9 @@ const FIRST_VECTOR = 2;
 const { get, set, tee, integer, plus, below, branchIf, call, load, store } = OPCODES;
 
 /** A function for each chunk, which computes one block two rows at a time, and `run(bytes)`, which does whole blocks. */
-export function emitModule(schedule: Schedule, layout: MemoryLayout, out: Assembler): void {
-  const locals = new Map<number, number>();
+export function* emitModule(schedule: Schedule, layout: MemoryLayout, out: Assembler): Work<void> {
+  const locals = new Int32Array(schedule.values);
   for (const steps of schedule.chunks) {
-    locals.clear();
     out.begin(steps.length);
     out.emit(OPCODES.loop);
     for (let index = 0; index < steps.length; index++)
@@ -29,6 +29,7 @@ export function emitModule(schedule: Schedule, layout: MemoryLayout, out: Assemb
     out.emit(integer, BLOCK_ROWS * DOUBLE_BYTES);
     emitRepeatIfBelow(out);
     out.end();
+    yield;
   }
 
   const [limit, offset] = [0, 1];
@@ -45,13 +46,13 @@ export function emitModule(schedule: Schedule, layout: MemoryLayout, out: Assemb
   out.end();
 }
 
-function emitStep(step: Step, local: number, locals: Map<number, number>, layout: MemoryLayout, out: Assembler): void {
+function emitStep(step: Step, local: number, locals: Int32Array, layout: MemoryLayout, out: Assembler): void {
   const { operation, operands, value, place } = step;
   switch (operation) {
     case 'store':
     case 'output':
       out.emit(get, operation === 'store' ? IN_BLOCK : ROW);
-      out.emit(get, locals.get(value));
+      out.emit(get, locals[value]);
       return out.emit(store, (operation === 'store' ? layout.slot(place) : layout.output(place)) * DOUBLE_BYTES);
     case 'load':
     case 'column':
@@ -65,7 +66,7 @@ function emitStep(step: Step, local: number, locals: Map<number, number>, layout
     case 'ifLess':
     case 'ifAtMost':
     case 'ifEqual':
-      for (const position of [2, 3, 0, 1]) out.emit(get, locals.get(operands[position]));
+      for (const position of [2, 3, 0, 1]) out.emit(get, locals[operands[position]]);
       out.emit(OPCODES[operation]);
       out.emit(OPCODES.choose);
       break;
@@ -76,7 +77,7 @@ function emitStep(step: Step, local: number, locals: Map<number, number>, layout
     case 'pow':
       for (const lane of [0, 1]) {
         for (const operand of operands) {
-          out.emit(get, locals.get(operand));
+          out.emit(get, locals[operand]);
           out.emit(OPCODES.extractLane, lane);
         }
         out.emit(call, LIBRARY_CALLS.indexOf(operation));
@@ -84,10 +85,10 @@ function emitStep(step: Step, local: number, locals: Map<number, number>, layout
       }
       break;
     default:
-      for (let i = 0; i < operands.length; i++) out.emit(get, locals.get(operands[i]));
+      for (let i = 0; i < operands.length; i++) out.emit(get, locals[operands[i]]);
       out.emit(OPCODES[operation]);
   }
-  locals.set(value, local);
+  locals[value] = local;
   out.emit(set, local);
 }
 

@@ -1,6 +1,8 @@
 import {
+  atOnce,
   checkOptions,
   DagwrightError,
+  inSlices,
   rules,
   type Device,
   type DeviceSpeed,
@@ -24,7 +26,8 @@ export interface WasmOptions {
   readonly threads?: number;
 }
 
-const CHUNK_OPERATIONS = 250;
+/** Short loops spill few registers, and let the processor overlap rows: 64 is a quarter faster than 250. */
+const CHUNK_OPERATIONS = 64;
 
 /** A thread takes about this long to start, so none is started until the calling thread has worked as long. */
 const THREAD_MILLISECONDS = 20;
@@ -62,14 +65,14 @@ class WasmDevice implements Device {
   readonly name = 'wasm';
   readonly precision = 'f64';
   readonly #mostThreads: number;
-  readonly #workspace: Workspace;
+  /** A module that threads can run needs shared memory, which takes longer to copy into. */
+  readonly #workspaces = { shared: new Workspace(true), own: new Workspace(false) };
   /** By lane. Null where one could not be started. */
   #threads: (KernelThread | null | undefined)[] = [];
   #worked = 0;
 
   constructor(threads: number | undefined) {
     this.#mostThreads = findBuiltin('node:worker_threads') === undefined ? 1 : (threads ?? usableCores());
-    this.#workspace = new Workspace(this.#mostThreads > 1);
   }
 
   refusal(job: Job): string | undefined {
@@ -78,29 +81,27 @@ class WasmDevice implements Device {
 
   async compile(job: Job): Promise<Kernel> {
     const program = await trace(job);
-    const schedule = new Schedule(program, job.shared, CHUNK_OPERATIONS);
+    const schedule = await Schedule.of(program, job.shared, CHUNK_OPERATIONS);
     const layout = new MemoryLayout(schedule);
     if (layout.size * Float64Array.BYTES_PER_ELEMENT > MOST_BYTES) {
       throw new DagwrightError('LIMIT_EXCEEDED', 'The graph needs more memory than WebAssembly has. Map it in parts.');
     }
-    const shared = this.#mostThreads > 1;
+    const copies = schedule.columns.length + schedule.outputs || 1;
+    const lanes = Math.min(Math.floor(schedule.operations / OPERATIONS_PER_COPY / copies) + 1, this.#mostThreads);
+    const shared = lanes > 1;
     const assembler = new BinaryAssembler();
-    emitModule(schedule, layout, assembler);
+    await inSlices(emitModule(schedule, layout, assembler));
     const code = { module: await WebAssembly.compile(assembler.finish(shared)), schedule, layout };
 
-    const fed = Math.floor(
-      schedule.operations / OPERATIONS_PER_COPY / (schedule.columns.length + schedule.outputs || 1),
-    );
-    const lanes = Math.max(1, Math.min(fed, this.#mostThreads));
     const grain = schedule.rowsFor(1_000_000, BLOCK_ROWS);
-    const runHere = this.#localRunner(code);
+    const runHere = localRunner(code, this.#workspaces[shared ? 'shared' : 'own']);
     return {
       result: program.result,
       lanes,
       grain,
       get source() {
         const text = new TextAssembler();
-        emitModule(schedule, layout, text);
+        atOnce(emitModule(schedule, layout, text));
         return text.finish(shared);
       },
       run: (piece) => {
@@ -135,22 +136,21 @@ class WasmDevice implements Device {
       return (this.#threads[lane] = null);
     }
   }
+}
 
-  #localRunner(code: WasmCode): (piece: Piece) => void {
-    const workspace = this.#workspace;
-    let bound: { memory: WebAssembly.Memory; run: (bytes: number) => void } | undefined;
-    return (piece) => {
-      const memory = workspace.prepare(code, piece);
-      if (bound?.memory !== memory) {
-        const imports = { Math, host: { memory } } as unknown as WebAssembly.Imports;
-        bound = { memory, run: new WebAssembly.Instance(code.module, imports).exports.run as (bytes: number) => void };
-      }
-      for (let start = piece.start; start < piece.end; start += CACHED_ROWS) {
-        const end = Math.min(start + CACHED_ROWS, piece.end);
-        workspace.copyIn(code, piece, start, end);
-        bound.run((end - start) * Float64Array.BYTES_PER_ELEMENT);
-        workspace.copyOut(code, piece, start, end);
-      }
-    };
-  }
+function localRunner(code: WasmCode, workspace: Workspace): (piece: Piece) => void {
+  let bound: { memory: WebAssembly.Memory; run: (bytes: number) => void } | undefined;
+  return (piece) => {
+    const memory = workspace.prepare(code, piece);
+    if (bound?.memory !== memory) {
+      const imports = { Math, host: { memory } } as unknown as WebAssembly.Imports;
+      bound = { memory, run: new WebAssembly.Instance(code.module, imports).exports.run as (bytes: number) => void };
+    }
+    for (let start = piece.start; start < piece.end; start += CACHED_ROWS) {
+      const end = Math.min(start + CACHED_ROWS, piece.end);
+      workspace.copyIn(code, piece, start, end);
+      bound.run((end - start) * Float64Array.BYTES_PER_ELEMENT);
+      workspace.copyOut(code, piece, start, end);
+    }
+  };
 }
