@@ -16,6 +16,9 @@ const REST_MILLISECONDS = 30_000;
 /** For each store, the tasks that have been said not to be cached. Once is enough. */
 const refusedTasks = new WeakMap<Store, Set<string>>();
 
+/** When a best-effort store that failed is next asked. Waiting for a dead server in every run would stall them all. */
+const restsUntil = new WeakMap<Store, number>();
+
 /** A store's cache in terms of values, for one run or stream. */
 export class Cache {
   readonly #store: Store;
@@ -25,8 +28,6 @@ export class Cache {
   readonly #writes = new Set<PromiseLike<void>>();
   #bytesUnderWay = 0;
   #failure: DagwrightError | undefined;
-  /** When a best-effort store that failed is next asked. Waiting for a dead server at every node would stall the run. */
-  #restsUntil = 0;
 
   constructor(store: Store, view: GraphView, codec: Codec, warn: (error: DagwrightError) => void) {
     this.#store = store;
@@ -96,12 +97,12 @@ export class Cache {
       const failure = storeFailure(`${verb} the value of node ${quote(this.#view.id(node))}`, cause);
       if (this.#store.bestEffort !== true) throw failure;
       if (!this.#isResting) this.#warn(failure);
-      this.#restsUntil = performance.now() + REST_MILLISECONDS;
+      restsUntil.set(this.#store, performance.now() + REST_MILLISECONDS);
       return miss;
     });
   }
 
   get #isResting(): boolean {
-    return this.#restsUntil > 0 && performance.now() < this.#restsUntil;
+    return restsUntil.has(this.#store) && performance.now() < restsUntil.get(this.#store)!;
   }
 }

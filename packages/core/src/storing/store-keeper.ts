@@ -4,6 +4,7 @@ import type { GraphView } from '../graph/graph-view.js';
 import { isThenable, type Awaitable } from '../plugins/awaitable.js';
 import type { Keeper } from '../scheduler/keeper.js';
 import { RemoteValue } from '../values/remote-value.js';
+import { sizeOf } from '../values/size-of.js';
 import type { Cache } from './cache.js';
 import type { JobJournal } from './job-journal.js';
 import { NodeKeys, type Keying } from './node-keys.js';
@@ -31,6 +32,12 @@ const SPARED = 3;
 /** How many questions are put to a store at once. */
 const WAVE = 128;
 
+/**
+ * A hit that is not loaded may prove damaged when it is, and then its node must run. So small values of impure nodes
+ * are kept for the whole run, and a hit that depends on a larger one is loaded at once.
+ */
+const LARGEST_KEPT = 1024;
+
 /** Decides which nodes of one run need not run, and records those that do. */
 export class StoreKeeper implements Keeper {
   readonly reused = new Map<number, unknown>();
@@ -42,6 +49,10 @@ export class StoreKeeper implements Keeper {
   readonly #keys: NodeKeys;
   readonly #states: Uint8Array;
   readonly #keyedLate: Uint8Array;
+  readonly #canRun: Uint8Array;
+  readonly #kept = new Map<number, Hit>();
+  /** Hits that wait for their `lookUp`. */
+  readonly #found = new Map<number, Hit>();
 
   constructor(keeping: Keeping, inputs: ReadonlyMap<number, unknown>) {
     this.#keeping = keeping;
@@ -50,12 +61,15 @@ export class StoreKeeper implements Keeper {
     this.#keys = new NodeKeys(keeping, inputs);
     this.#states = new Uint8Array(keeping.view.size);
     this.#keyedLate = new Uint8Array(keeping.view.size);
+    this.#canRun = new Uint8Array(keeping.view.size);
   }
 
   /** Finds the keys that need no node to run, then walks back from the outputs and stops at each hit. */
   *prepare(): Steps<this> {
     for (const node of this.#keeping.pureNodes) {
-      if (!this.#inputs.has(node) && this.#keys.find(node) === undefined) this.#keyedLate[node] = 1;
+      const key = this.#inputs.has(node) ? null : this.#keys.find(node);
+      if (key === undefined) this.#keyedLate[node] = 1;
+      else if (key !== null) this.#canRun[node] = 1;
       yield;
     }
     const { edgeStart, edges } = this.#view;
@@ -81,6 +95,14 @@ export class StoreKeeper implements Keeper {
 
   lookUp(node: number, valueOf: (argument: number) => unknown): Awaitable<Hit> {
     return perform(this.#lookUp(node, valueOf));
+  }
+
+  canRun(node: number): boolean {
+    return this.#canRun[node] === 1;
+  }
+
+  recall(node: number): Hit {
+    return this.#inputs.has(node) ? { value: this.#inputs.get(node) } : this.#kept.get(node);
   }
 
   saves(node: number): boolean {
@@ -112,7 +134,9 @@ export class StoreKeeper implements Keeper {
 
   #findInCache(node: number, key: string): Awaitable<Hit> {
     const { cache, job, outputs } = this.#keeping;
-    if (!outputs.has(node)) return andThen(cache.has(node, key), (has) => (has ? this.#lazily(node, key) : undefined));
+    if (!outputs.has(node) && this.canRun(node)) {
+      return andThen(cache.has(node, key), (has) => (has ? this.#lazily(node, key) : undefined));
+    }
     // A job's outputs must outlive the cache.
     return andThen(cache.load(node, key), (hit) => hit && andThen(job?.record(node, hit.value), () => hit));
   }
@@ -135,40 +159,53 @@ export class StoreKeeper implements Keeper {
       const here = value instanceof RemoteValue ? yield* settled(fetchQuietly(value)) : { value };
       if (here === undefined) return undefined;
       keys.learn(argument, here.value);
+      if (sizeOf(here.value) <= LARGEST_KEPT) this.#kept.set(argument, here);
     }
-    const key = keys.find(node);
-    if (!key || this.#states[node] === MUST_RUN) return undefined;
-    if (this.#states[node] === SPARED && !this.#keeping.outputs.has(node)) return this.#lazily(node, key);
-    const hit = yield* settled(this.#findInCache(node, key));
-    if (hit !== undefined) return hit;
-    return (yield* this.#usersAreSpared(node)) ? this.#lazily(node, key) : undefined;
+    if (this.#states[node] === WANTED && this.#findLateKey(node)) yield* this.#decide(node);
+    if (this.#states[node] !== SPARED) return undefined;
+    const hit = this.#found.get(node);
+    this.#found.delete(node);
+    return hit ?? this.#lazily(node, keys.known(node)!);
   }
 
   /**
-   * Whether nothing needs a node that missed, because every way from it to an output meets a hit. This is the walk of
-   * `prepare` for keys that have only now become known. A large value may well be gone while its digest is kept.
+   * The walk of `prepare`, for keys that have only now become known: a node is spared if all its users are, and is
+   * looked for in the cache only otherwise.
    */
-  *#usersAreSpared(root: number): Steps<boolean> {
-    const { cache, outputs } = this.#keeping;
+  *#decide(root: number): Steps<void> {
     const { start, nodes } = this.#view.users;
     const states = this.#states;
     const path = [{ node: root, edge: start[root] }];
-    while (path.length > 0) {
+    for (; path.length > 0; yield) {
       const step = path[path.length - 1];
-      if (outputs.has(step.node)) break;
-      if (step.edge === start[step.node + 1]) {
-        states[path.pop()!.node] = SPARED;
-        continue;
+      const { node } = step;
+      const isOutput = this.#keeping.outputs.has(node);
+      const user = step.edge < start[node + 1] ? nodes[step.edge] : -1;
+      if (states[node] !== WANTED) {
+        path.pop();
+      } else if (!isOutput && user < 0) {
+        states[node] = SPARED;
+      } else if (!isOutput && (states[user] === UNWANTED || states[user] === SPARED)) {
+        step.edge++;
+      } else if (!isOutput && states[user] === WANTED && this.#findLateKey(user)) {
+        path.push({ node: user, edge: start[user] });
+      } else {
+        const hit = yield* settled(this.#findInCache(node, this.#keys.known(node)!));
+        // Another walk may have come by meanwhile, and others rely on what it decided.
+        if (states[node] !== WANTED) continue;
+        states[node] = hit === undefined ? MUST_RUN : SPARED;
+        if (hit !== undefined) this.#found.set(node, hit);
       }
-      const user = nodes[step.edge++];
-      if (states[user] === UNWANTED || states[user] === SPARED) continue;
-      const key = states[user] === WANTED ? this.#keys.find(user) : undefined;
-      if (!key) break;
-      if (yield* settled(cache.has(user, key))) states[user] = SPARED;
-      else path.push({ node: user, edge: start[user] });
     }
-    for (const { node } of path) states[node] = MUST_RUN;
-    return path.length === 0;
+  }
+
+  /** Whether the node has a key by now. */
+  #findLateKey(node: number): boolean {
+    if (!this.#keys.find(node)) return false;
+    const { edgeStart, edges } = this.#view;
+    const isAtHand = (argument: number): boolean => this.canRun(argument) || this.recall(argument) !== undefined;
+    if (edges.subarray(edgeStart[node], edgeStart[node + 1]).every(isAtHand)) this.#canRun[node] = 1;
+    return true;
   }
 }
 

@@ -35,6 +35,8 @@ const IDLE: Keeper = {
   durable: false,
   looksUp: () => false,
   lookUp: () => undefined,
+  canRun: () => false,
+  recall: () => undefined,
   saves: () => false,
   save: () => undefined,
 };
