@@ -5,6 +5,7 @@ export type { MachineShape, MachinesOptions } from './arbitraries/machines.js';
 export type { ProblemsOptions } from './arbitraries/problems.js';
 export { checkAllocator } from './contracts/check-allocator.js';
 export { checkTracker, type TrackerContractOptions } from './contracts/check-tracker.js';
+export { checkTransport, type TransportUnderCheck } from './contracts/check-transport.js';
 export type { ContractError, ContractOptions } from './contracts/run-contract.js';
 export { validatePlan } from './validators/validate-plan.js';
 
