@@ -1,4 +1,5 @@
-import { Graph, type Operation, type Optimizer } from 'dagwright';
+import { inspect } from 'node:util';
+import { Graph, type GraphView, type Operation, type Optimizer } from 'dagwright';
 import { annealing, greedy, optimize, randomWalk, reduction, runDuration, split } from 'dagwright/optimizers';
 import { checkOptimizer } from 'dagwright/testing';
 import { expect, test } from 'vitest';
@@ -16,19 +17,26 @@ test.each<[string, () => Optimizer]>([
   await expect(checkOptimizer(create, { seed: 1, runs: 50 })).resolves.toBeUndefined();
 });
 
-/** Merges calls of one task that have no arguments, whether or not the task is pure. */
-function mergeConstants(graph: Graph): Graph {
-  const view = graph.view();
-  const sources: number[] = [];
-  const isConstant = (node: number) => !view.isInput(node) && view.edgeStart[node] === view.edgeStart[node + 1];
-  const standIns = view.order.map((node) => {
-    const twin = sources.findIndex(
-      (other) => isConstant(node) && isConstant(other) && view.task(other) === view.task(node),
-    );
-    return twin >= 0 ? twin : sources.push(node) - 1;
-  });
-  return optimize(Graph.derive(view, { sources: Int32Array.from(sources), standIns }), reduction());
+/** A reduction that first merges the calls which use no node and have the same key. */
+function mergingBy(keyOf: (view: GraphView, node: number) => unknown[]): Optimizer {
+  function rewrite(graph: Graph): Graph {
+    const view = graph.view();
+    const sources: number[] = [];
+    const known = new Map<string, number>();
+    const standIns = view.order.map((node) => {
+      const isLeaf = !view.isInput(node) && view.edgeStart[node] === view.edgeStart[node + 1];
+      const key = JSON.stringify(isLeaf ? [view.task(node)!.name, ...keyOf(view, node)] : node);
+      if (!known.has(key)) known.set(key, sources.push(node) - 1);
+      return known.get(key)!;
+    });
+    return optimize(Graph.derive(view, { sources: Int32Array.from(sources), standIns }), reduction());
+  }
+  return { ...reduction(), rewrite };
 }
+
+const purity = (view: GraphView, node: number) => view.task(node)!.pure || node;
+const constants = (view: GraphView, node: number) => inspect(view.bind(node, []));
+const pin = (view: GraphView, node: number) => view.settings(node).pin;
 
 test.each<[string, () => Optimizer, RegExp]>([
   [
@@ -62,7 +70,13 @@ test.each<[string, () => Optimizer, RegExp]>([
     () => ({ ...reduction(), atFixpoint: (rewriter) => rewriter.operations('reduce').length <= 1 }),
     /the next step changed the rewriter/,
   ],
-  ['merges impure nodes', () => ({ ...reduction(), rewrite: mergeConstants }), /changed node "effect#\d+" from/],
+  ['merges impure nodes', () => mergingBy((...at) => [constants(...at), pin(...at)]), /changed node "effect#\d+" from/],
+  ['merges nodes with different pins', () => mergingBy((...at) => [purity(...at), constants(...at)]), /lost the pin/],
+  [
+    'compares constants as JSON',
+    () => mergingBy((view, node) => [purity(view, node), view.bind(node, []), pin(view, node)]),
+    /from f\(-0\) to f\(0\)/,
+  ],
   [
     'stops one reduction into its rewrite',
     () => ({ ...reduction(), rewrite: (graph) => optimize(graph, reduction(), { steps: 1 }) }),

@@ -22,7 +22,7 @@ const WATCHED_STEPS = 12;
 
 /**
  * Rejects with CONTRACT_BROKEN unless the optimizer makes the same choices for a graph whatever else it works on,
- * reaches the fixpoint that it says it has and stays there, and keeps every value in what `rewrite` returns.
+ * reaches the fixpoint that it says it has and stays there, and keeps every value and pin in what `rewrite` returns.
  */
 export async function checkOptimizer(
   create: () => Awaitable<Optimizer>,
@@ -130,6 +130,11 @@ function checkRewrite(optimizer: Optimizer, shape: RewritableShape, context: Opt
     const standIn = rewritten.view().find(view.handle(node));
     ensure(standIn >= 0, `The handle of node ${id} does not work in what rewrite() returned. Use Graph.derive.`);
     ensure(formulas[standIn] === formula, `rewrite() changed node ${id} from ${formula} to ${formulas[standIn]}.`);
+    const { pin } = view.settings(node);
+    ensure(
+      pin === undefined || pin === rewritten.view().settings(standIn).pin,
+      `rewrite() lost the pin of node ${id}.`,
+    );
   });
   ensure(
     optimizer.atFixpoint?.(new Rewriter(rewritten), context) !== false,
