@@ -53,19 +53,24 @@ export function runDuration(options: RunDurationOptions = {}): Estimator {
 function play(view: GraphView, workers: Workers): number {
   const { edgeStart, edges } = view;
   const freeAt = new Float64Array(workers.speeds.length);
+  const starts = new Float64Array(workers.speeds.length);
   const ends = new Float64Array(view.size);
   const placed = new Int32Array(view.size);
   for (const node of mostUrgentFirst(view)) {
     if (view.isInput(node)) continue;
-    ends[node] = Infinity;
-    for (let worker = 0; worker < freeAt.length; worker++) {
-      let start = freeAt[worker];
-      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
-        const from = edges[edge];
-        if (view.isInput(from)) continue;
-        start = Math.max(start, ends[from] + workers.transferTime(view.edgeSize(node, edge), placed[from], worker));
+    for (let worker = 0; worker < starts.length; worker++) starts[worker] = freeAt[worker];
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+      const from = edges[edge];
+      if (view.isInput(from)) continue;
+      const bytes = view.edgeSize(node, edge);
+      for (let worker = 0; worker < starts.length; worker++) {
+        starts[worker] = Math.max(starts[worker], ends[from] + workers.transferTime(bytes, placed[from], worker));
       }
-      const end = start + view.effort(node) / workers.speeds[worker];
+    }
+    const effort = view.effort(node);
+    ends[node] = Infinity;
+    for (let worker = 0; worker < starts.length; worker++) {
+      const end = starts[worker] + effort / workers.speeds[worker];
       if (end >= ends[node]) continue;
       ends[node] = end;
       placed[node] = worker;
