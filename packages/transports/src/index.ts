@@ -4,3 +4,4 @@ export { registerClass, type ClassOptions } from './values/classes.js';
 export type { Codec } from './values/codec.js';
 export { tcp, type TcpOptions } from './tcp/tcp.js';
 export { startWorker, type RunningWorker, type WorkerOptions } from './worker/start-worker.js';
+export { bullmq, type BullmqOptions } from './bullmq/bullmq.js';

@@ -5,6 +5,7 @@ import { describe, quote } from '../errors/describe.js';
 export class RedisAddress {
   readonly #url: string;
   readonly #owner: string;
+  readonly #option: string;
   /** Host and port. */
   readonly host: string;
   readonly database: number;
@@ -12,8 +13,9 @@ export class RedisAddress {
   /**
    * Checks `options.url`. Call it before `checkOptions`, which would quote a URL given in the place of the options.
    * @param owner What takes the options, as it reads in a sentence, such as `redisTracker()`.
+   * @param option What the user calls the URL.
    */
-  constructor(owner: string, options: { readonly url: string | URL }) {
+  constructor(owner: string, options: { readonly url: string | URL }, option = 'url') {
     const given: unknown = options?.url;
     const text = given instanceof URL ? given.href : given;
     const url = typeof text === 'string' && URL.canParse(text) ? new URL(text) : undefined;
@@ -21,12 +23,13 @@ export class RedisAddress {
     if (!url || !/^rediss?:$/.test(url.protocol) || !url.host || !isWhole(url)) {
       throw new DagwrightError(
         'INVALID_ARGUMENT',
-        `${owner} needs the option "url", such as { url: 'redis://:password@127.0.0.1:6379/0' }, or rediss:// for ` +
+        `${owner} needs the option "${option}", such as { ${option}: 'redis://:password@127.0.0.1:6379/0' }, or rediss:// for ` +
           'TLS. Percent-encode special characters in the password.',
       );
     }
     this.#url = url.href;
     this.#owner = owner;
+    this.#option = option;
     this.host = `${url.hostname}:${url.port || 6379}`;
     this.database = Number(url.pathname.slice(1));
   }
@@ -49,7 +52,7 @@ export class RedisAddress {
       const cause = describe(error instanceof AggregateError ? error.errors[0] : error).replace(/\.$/, '');
       return new DagwrightError(
         'UNREACHABLE',
-        `${this.#owner} cannot reach ${server}: ${cause}. Check "url", and that the server runs.`,
+        `${this.#owner} cannot reach ${server}: ${cause}. Check "${this.#option}", and that the server runs.`,
       );
     }
     // A server that does not know a command repeats its arguments.
@@ -57,7 +60,7 @@ export class RedisAddress {
     return /^(NOAUTH|WRONGPASS|NOPERM)\b/.test(error.message)
       ? new DagwrightError(
           'UNAUTHORIZED',
-          `${server} refused ${this.#owner}: ${reply}. Check the user and password in "url", and what that user may do.`,
+          `${server} refused ${this.#owner}: ${reply}. Check the user and password in "${this.#option}", and what that user may do.`,
         )
       : new DagwrightError(
           error.message.includes('OOM command') ? 'LIMIT_EXCEEDED' : 'PROTOCOL_ERROR',

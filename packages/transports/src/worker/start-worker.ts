@@ -1,11 +1,14 @@
+import { randomUUID } from 'node:crypto';
 import { availableParallelism, hostname, totalmem } from 'node:os';
 import { checkOptions, checkResources, DagwrightError, rules, type Resources, type Rule } from 'dagwright/core';
+import { REDIS_DOOR_RULES, RedisDoor, type RedisDoorOptions } from '../bullmq/redis-door.js';
+import { Shelf } from '../cluster/shelf.js';
 import { LISTEN_RULES, Listener, type ListenOptions } from '../tcp/worker-side/listener.js';
 import { defaultThreadCount, THREAD_RULES, threadSettings, type ThreadOptions } from '../threads/thread-options.js';
 import { Station, type Door } from './station.js';
 
-export interface WorkerOptions extends ThreadOptions, ListenOptions {
-  /** The machine's id, unique in a cluster. Its workers are `name/1`, `name/2`… Default: the host's name and the port. */
+export interface WorkerOptions extends ThreadOptions, ListenOptions, RedisDoorOptions {
+  /** The machine's id, unique in a cluster. Its workers are `name/1`, `name/2`… Default: the host's name and the port or pid. */
   readonly name?: string | undefined;
   /** How many threads run tasks. Default: one for each core. */
   readonly threads?: number | undefined;
@@ -38,6 +41,7 @@ const OWNER = 'startWorker()';
 const RULES: Record<keyof WorkerOptions, Rule> = {
   ...THREAD_RULES,
   ...LISTEN_RULES,
+  ...REDIS_DOOR_RULES,
   name: {
     expected: 'a name other than "local" and "main", which are the engine\'s own',
     accepts: (value) => rules.name.accepts(value) && value !== 'local' && value !== 'main',
@@ -53,11 +57,12 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   const thread = threadSettings(OWNER, options, true);
   const resources = { ...detectResources(), ...checkResources(`The "resources" of ${OWNER}`, options.resources ?? {}) };
   const warn = (error: DagwrightError): void => queueMicrotask(() => options.onWarning?.(error));
-  const listener = await Listener.bind(OWNER, options, warn);
-  const doors: Door[] = [listener];
+  const redis = options.redis === undefined ? undefined : new RedisDoor(OWNER, options, warn);
+  const listener = redis && options.listen === undefined ? undefined : await Listener.bind(OWNER, options, warn);
+  const doors: Door[] = [listener, redis].filter((door) => door !== undefined);
   let failure: DagwrightError | undefined;
   const station = new Station({
-    name: options.name ?? `${hostname()}:${listener.port}`,
+    name: options.name ?? `${hostname()}:${listener?.port ?? process.pid}`,
     threads: options.threads ?? defaultThreadCount(),
     slots: options.slots ?? 1,
     resources,
@@ -98,14 +103,17 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
         `The module ${thread.tasks.href} exports no task. Export what task() returns.`,
       );
     }
-    listener.serve(station);
+    const { valueMemory = resources.memory / 4 } = options;
+    const premises = { station, shelf: new Shelf(valueMemory * 2 ** 20), instance: randomUUID() };
+    listener?.serve(premises);
+    await redis?.serve(premises);
   } catch (error) {
     await close({ timeout: 0 });
     throw error;
   }
   return {
     name: station.name,
-    address: listener.address,
+    address: listener?.address,
     workers: station.workers,
     resources,
     tasks: station.tasks.map(({ name }) => name),

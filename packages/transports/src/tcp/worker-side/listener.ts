@@ -1,10 +1,9 @@
-import { randomUUID } from 'node:crypto';
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { createServer as createSecureServer, type TlsOptions } from 'node:tls';
 import { DagwrightError, describe, rules, type Rule } from 'dagwright/core';
-import type { Door, Station } from '../../worker/station.js';
+import type { Door } from '../../worker/station.js';
 import { ADDRESS_RULE, formatAddress, parseAddress } from '../address.js';
 import { protocolError } from '../link/frames.js';
 import { checkToken } from '../link/handshake.js';
@@ -13,10 +12,9 @@ import type { FromMachine, ToMachine } from '../../cluster/protocol.js';
 import { EngineConnection, type Premises } from '../../cluster/engine-connection.js';
 import { Lobby } from './lobby.js';
 import { Neighbours } from './neighbours.js';
-import { Shelf } from '../../cluster/shelf.js';
 
 export interface ListenOptions {
-  /** `host:port`, or a port on loopback. Port 0 takes any that is free. Default: `127.0.0.1:7700`. */
+  /** `host:port`, or a port on loopback. Port 0 takes any that is free. Default: `127.0.0.1:7700`, or none with `redis`. */
   readonly listen?: string | number | undefined;
   /** A secret that engines must know. Needed on any address but loopback. */
   readonly token?: string | undefined;
@@ -94,9 +92,8 @@ export class Listener implements Door {
     );
   }
 
-  serve(station: Station): void {
-    const { valueMemory = station.resources.memory / 4 } = this.#options;
-    this.#premises = { station, shelf: new Shelf(valueMemory * 2 ** 20), instance: randomUUID() };
+  serve(premises: Premises): void {
+    this.#premises = premises;
     for (const socket of this.#early) this.#greet(socket);
     this.#early.clear();
   }

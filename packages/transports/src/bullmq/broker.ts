@@ -1,0 +1,74 @@
+import { loadPeer, rules, type RedisAddress, type Rule } from 'dagwright/core';
+import type { Redis, RedisOptions } from 'ioredis';
+
+/** What engines and workers both take. */
+export interface BrokerOptions {
+  /** Starts every key. Engines use the workers that have the same prefix. Default: `dagwright`. */
+  readonly prefix?: string | undefined;
+  /** The milliseconds without contact to Redis after which this process counts as dead. Default: 10,000. */
+  readonly lease?: number | undefined;
+}
+
+export const BROKER_RULES: Record<keyof BrokerOptions, Rule> = {
+  prefix: rules.name,
+  lease: {
+    expected: 'a number of milliseconds, 500 or more',
+    accepts: (value) => rules.milliseconds.accepts(value) && (value as number) >= 500,
+  },
+};
+
+/** One prefix on one Redis server, where engines and workers find each other. */
+export class Broker {
+  readonly address: RedisAddress;
+  readonly prefix: string;
+  readonly lease: number;
+  /** The milliseconds between renewals of the lease. */
+  readonly beat: number;
+  readonly #owner: string;
+
+  constructor(owner: string, address: RedisAddress, { prefix = 'dagwright', lease = 10_000 }: BrokerOptions) {
+    this.address = address;
+    this.prefix = `${prefix}:bullmq:`;
+    this.lease = Math.ceil(lease);
+    this.beat = Math.min(1000, Math.ceil(lease / 10));
+    this.#owner = owner;
+  }
+
+  inboxOf(member: string): string {
+    return `${this.prefix}inbox:${member}`;
+  }
+
+  /** Starts every channel's name. Channels span databases, unlike keys. */
+  get channels(): string {
+    return `${this.prefix}${this.address.database}:`;
+  }
+
+  async loadLibraries(): Promise<Libraries> {
+    const { Redis } = await loadPeer<typeof import('ioredis')>('ioredis', this.#owner);
+    const { Queue, Worker } = await loadPeer<typeof import('bullmq')>('bullmq', this.#owner);
+    return { Redis, Queue, Worker };
+  }
+
+  /** A client that reconnects by itself, and never keeps the process alive. */
+  createClient({ Redis }: Libraries, options?: Pick<RedisOptions, 'scripts' | 'socketTimeout'>): Redis {
+    const client = new Redis(this.address.url, {
+      ...options,
+      lazyConnect: true,
+      // RESP3 lets one connection both listen and command.
+      protocol: 3,
+      maxRetriesPerRequest: null,
+      retryStrategy: (tries) => Math.min(tries * 25, this.beat / 2),
+      connectTimeout: Math.ceil(this.lease / 2),
+      disconnectTimeout: 0,
+    });
+    client.on('connect', () => client.stream.unref());
+    client.on('reconnecting', () => (client as unknown as Reconnecting).reconnectTimeout?.unref());
+    return client;
+  }
+}
+
+export type Libraries = Pick<typeof import('ioredis'), 'Redis'> & Pick<typeof import('bullmq'), 'Queue' | 'Worker'>;
+
+interface Reconnecting {
+  readonly reconnectTimeout?: NodeJS.Timeout | null;
+}
