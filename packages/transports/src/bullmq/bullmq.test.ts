@@ -1,6 +1,6 @@
 import { checkTransport } from 'dagwright/testing';
 import { bullmq, startWorker } from 'dagwright/transports';
-import { afterAll, beforeAll, describe, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { hasRedis, startRedis } from '../../../../tests/redis-server.js';
 
 describe.runIf(hasRedis('the tests of bullmq()'))('bullmq', () => {
@@ -10,9 +10,11 @@ describe.runIf(hasRedis('the tests of bullmq()'))('bullmq', () => {
   afterAll(() => redis.stop());
 
   test('keeps the contract of a transport', () =>
-    checkTransport(async ({ tasks }) => {
-      const prefix = `test${prefixes++}`;
-      const worker = await startWorker({ tasks, redis: redis.url, prefix, threads: 2 });
-      return { transport: bullmq({ url: redis.url, prefix }), close: () => worker.close() };
-    }));
+    expect(
+      checkTransport(async ({ tasks }) => {
+        const prefix = `test${prefixes++}`;
+        const worker = await startWorker({ tasks, redis: redis.url, prefix, threads: 2 });
+        return { transport: bullmq({ url: redis.url, prefix }), close: () => worker.close() };
+      }),
+    ).resolves.toBeUndefined());
 });
