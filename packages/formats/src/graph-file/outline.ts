@@ -20,7 +20,7 @@ export interface OutlineNode {
 export function buildGraph(nodes: readonly OutlineNode[], tasks: TaskFinder): Graph {
   const graph = new Graph();
   for (const { id, task, effort, size, arguments: ids, edgeSizes } of nodes) {
-    graph.add(tasks.find(task), ids.map(ref), { id, effort, size, edgeSizes });
+    graph.add(tasks.find(task), ids.map(ref), { id, effort, size, edgeSizes: ids.length > 0 ? edgeSizes : undefined });
   }
   return graph;
 }

@@ -7,6 +7,9 @@ import { readWfFormat } from '../wfformat/read-wfformat.js';
 import { buildGraph, reversed, type Outline } from './outline.js';
 import { TaskFinder } from './task-finder.js';
 
+/** Also after comments, which get a better error from the JSON reader. */
+const STARTS_AS_JSON = /^((\/\/|#).*\n\s*){0,100}[{[]/;
+
 export interface ReadGraphOptions {
   /** What errors call the file. Default: `The file`. */
   readonly name?: string;
@@ -44,10 +47,9 @@ export async function readGraph(content: string | Uint8Array, options: ReadGraph
     notes,
   });
 
-  const first = /\S/.exec(source.text)?.[0];
-  if (first === undefined) throw new DagwrightError('BAD_FILE', `${name} is empty.`);
+  if (source.text.trim() === '') throw new DagwrightError('BAD_FILE', `${name} is empty.`);
   let file: GraphFile;
-  if (first === '{' || first === '[') {
+  if (STARTS_AS_JSON.test(source.text.trimStart())) {
     file = await readJson(source, (document) => {
       if (document.get('workflow').optional) return fromOutline(readWfFormat(document), 'wfformat', Infinity);
       if (reverse)

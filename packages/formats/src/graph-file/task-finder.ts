@@ -10,15 +10,16 @@ type AnyFunction = (...args: unknown[]) => unknown;
 
 /** Gives each name in a file its task: one of the user's, or else a stand-in that can be planned but not run. */
 export class TaskFinder {
+  /** Whether the user gave tasks. */
+  readonly binds: boolean;
   readonly #tasks = new Map<string, AnyTask>();
   readonly #functions = new Map<string, AnyFunction>();
   readonly #file: string;
-  readonly #binds: boolean;
 
   /** @param offered An array, or an object such as a module, whose values include the tasks. */
   constructor(file: string, offered: object | undefined) {
     this.#file = file;
-    this.#binds = offered !== undefined;
+    this.binds = offered !== undefined;
     const values: unknown[] = Object.values(offered ?? {});
     // A CommonJS module's exports arrive under `default`.
     const nested = (offered as { default?: unknown } | undefined)?.default;
@@ -43,7 +44,7 @@ export class TaskFinder {
 
   /** An empty name stands for a function that had none of its own. */
   findFunction(name: string): AnyFunction {
-    if (name === '' && this.#binds) {
+    if (name === '' && this.binds) {
       const cause = `${this.#file} calls a plain function that has no name of its own, so it cannot be found again.`;
       throw new DagwrightError('UNSATISFIABLE', `${cause} Make it a task, and write the file again.`);
     }
@@ -52,7 +53,7 @@ export class TaskFinder {
   }
 
   #standIn(name: string, known: ReadonlyMap<string, unknown>): AnyFunction {
-    if (this.#binds) {
+    if (this.binds) {
       const remedy = suggest(name, known.keys()) || ' Export it from the tasks module.';
       throw new DagwrightError(
         'UNSATISFIABLE',

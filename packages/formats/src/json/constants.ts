@@ -133,7 +133,7 @@ function decodeSpelling(tag: string, content: JsonField): unknown {
 /** Any other spelling would depend on the reader's time zone or habits. */
 function parseDate(text: string): Date {
   const date = new Date(text);
-  if (/^[-+]?\d+-\d\d-\d\d(T.*(Z|[-+]\d\d:\d\d))?$/.test(text) && !Number.isNaN(date.getTime())) return date;
+  if (/^[-+]?\d+-\d\d-\d\d([T ].*(Z|[-+]\d\d:?\d\d))?$/.test(text) && !Number.isNaN(date.getTime())) return date;
   throw new RangeError(text);
 }
 

@@ -51,6 +51,12 @@ test('a task that is missing is refused, and one of another version is noted', a
   ]);
 });
 
+test('a task without an entry gets the defaults, and a note', async () => {
+  expect((await readGraph(STORED.replace('"task":"scale"', '"task":"Scale"'))).notes).toEqual([
+    '"tasks" has no entry for "Scale": the defaults, effort 1 and size 0, were used. Did you mean "scale"?',
+  ]);
+});
+
 test('a function without a name of its own is never bound to the wrong code', async () => {
   const graph = new Graph();
   const [one, two] = [1, 2].map((value) => Object.defineProperty(() => value, 'name', { value: 'same' }));

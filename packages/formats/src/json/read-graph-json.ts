@@ -50,7 +50,8 @@ export function readGraphJson(
   }
   checkVersion(document, GRAPH_FORMAT, GRAPH_VERSION);
   document.allowOnly(['format', 'version', 'bandwidth', 'tasks', 'nodes', 'alsoOutputs']);
-  const notes = (document.get('tasks').optional?.items() ?? []).flatMap((field) => declareTask(field, tasks));
+  const declared = document.get('tasks').optional?.items() ?? [];
+  const notes = declared.flatMap((field) => declareTask(field, tasks));
 
   const nodes = document.get('nodes').items();
   const ids = new Set(nodes.map((field) => field.get('id').name()));
@@ -61,6 +62,8 @@ export function readGraphJson(
   };
   const graph = new Graph();
   for (const field of nodes) blame(field, () => addNode(graph, field, tasks, checkNode));
+
+  if (!tasks.binds) notes.push(...undeclaredTasks(declared, nodes));
 
   const bandwidth = document.get('bandwidth');
   if (bandwidth.optional?.amount() === 0) throw bandwidth.mismatch('above zero');
@@ -76,6 +79,15 @@ function declareTask(field: JsonField, tasks: TaskFinder): string[] {
   if (task.version === facts.version) return [];
   const [then, now] = [facts.version, task.version].map((version) => version ?? 'none');
   return [`Task ${quote(task.name)} had version ${then} when the file was written, and now has ${now}.`];
+}
+
+function undeclaredTasks(declared: readonly JsonField[], nodes: readonly JsonField[]): string[] {
+  const called = new Set(nodes.flatMap((field) => field.get('task').optional?.name() ?? []));
+  const known = new Set(declared.map((field) => field.get('name').name()));
+  const [first, ...others] = [...called].filter((task) => !known.has(task));
+  if (first === undefined) return [];
+  const subject = quote(first) + (others.length > 0 ? ` and ${others.length} more` : '');
+  return [`"tasks" has no entry for ${subject}: the defaults, effort 1 and size 0, were used.${suggest(first, known)}`];
 }
 
 function addNode(graph: Graph, field: JsonField, tasks: TaskFinder, checkNode: (id: JsonField) => string): void {

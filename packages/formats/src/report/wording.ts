@@ -35,6 +35,11 @@ export function taskOf({ task }: TraceNode): string {
   return task === undefined ? 'input' : task || 'anonymous';
 }
 
+/** Snakemake, Nextflow, Ninja and CMake number their nodes, and then the task says more than the id. */
+export function labelOf({ id, task }: TraceNode): string {
+  return task && task !== 'node' && /^(0x[\da-f]+|(node|[pv])?\d+)$/.test(id) ? `${task} (${id})` : id;
+}
+
 export function figure(amount: number): string {
   return amount >= 1000 ? LONG.format(amount) : String(Number(amount.toPrecision(3)));
 }

@@ -41,6 +41,7 @@ test.each([
   [OLDEST.replace('"1.2"', '"2.0"'), /line 3: WfFormat 2.0 is not known/],
   [OLDEST.replace('2.5,', '2.5'), /line 10: Expected a comma/],
   [NEWEST.slice(0, 150), /line 7: /],
+  [`// saved today\n${NEWEST}`, /line 1: JSON allows no comment/],
   ['{"name": "x"}', /line 1: This JSON is no graph/],
 ])('bad file %# gets its line and cause', async (text, message) => {
   await expect(readGraph(text)).rejects.toMatchObject({ code: 'BAD_FILE', message: expect.stringMatching(message) });

@@ -1,4 +1,4 @@
-import { counted, figure, isFailure, shorten, taskOf } from '../wording.js';
+import { figure, isFailure, labelOf, shorten, taskOf } from '../wording.js';
 import type { Findings } from './findings.js';
 
 /** Beyond these a drawing cannot be read, and its layout takes seconds. An edge counts once for each level it spans. */
@@ -10,7 +10,9 @@ const MOST_GROUP_LINKS = 150;
 
 /** A graph small enough to draw: its nodes, or groups of them. */
 export interface Sketch {
-  readonly caption: string | undefined;
+  readonly by: 'node' | 'task' | 'level';
+  /** Says so if links were left out. */
+  readonly caveat?: string;
   readonly boxes: readonly Box[];
   readonly links: readonly Link[];
 }
@@ -32,7 +34,8 @@ export interface Link {
   critical: boolean;
 }
 
-export function sketch(findings: Findings): Sketch {
+/** One or two ways to draw it, the most detailed first. */
+export function sketches(findings: Findings): Sketch[] {
   const { trace, criticalPath } = findings;
   const { nodes } = trace;
   const { levels } = criticalPath;
@@ -41,13 +44,15 @@ export function sketch(findings: Findings): Sketch {
       node.arguments.reduce((own, argument) => own + Math.max(1, levels[user] - levels[argument]), sum),
     0,
   );
-  if (nodes.length <= MOST_BOXES && span <= MOST_EDGE_LEVELS) {
-    return group(findings, (node) => nodes[node].id, undefined);
-  }
   const tasks = new Set(nodes.map(taskOf)).size;
-  const size = `The graph has ${counted(nodes.length, 'node')}, so each box stands for`;
-  if (tasks > 2 && tasks <= MOST_TASKS)
-    return group(findings, (node) => taskOf(nodes[node]), `${size} all calls of one task.`);
+  const found: Sketch[] = [];
+  if (nodes.length <= MOST_BOXES && span <= MOST_EDGE_LEVELS) {
+    found.push(group(findings, 'node', (node) => labelOf(nodes[node])));
+  }
+  if (tasks > 2 && tasks <= MOST_TASKS && 2 * tasks <= nodes.length) {
+    found.push(group(findings, 'task', (node) => taskOf(nodes[node])));
+  }
+  if (found.length > 0) return found;
 
   const depth = levels.reduce((deepest, level) => Math.max(deepest, level), 0) + 1;
   const band = Math.ceil(depth / MOST_BANDS);
@@ -55,11 +60,11 @@ export function sketch(findings: Findings): Sketch {
     const first = levels[node] - (levels[node] % band);
     return band === 1 ? `level ${first + 1}` : `levels ${figure(first + 1)}–${figure(Math.min(depth, first + band))}`;
   };
-  return group(findings, bandOf, `${size} the nodes at some depth.`);
+  return [group(findings, 'level', bandOf)];
 }
 
 /** Makes one box of the nodes that have the same name. */
-function group(findings: Findings, nameOf: (node: number) => string, caption: string | undefined): Sketch {
+function group(findings: Findings, by: Sketch['by'], nameOf: (node: number) => string): Sketch {
   const { nodes } = findings.trace;
   const path = findings.criticalPath.nodes;
   const before = new Map(path.map((node, place) => [node, path[place - 1]]));
@@ -83,12 +88,10 @@ function group(findings: Findings, nameOf: (node: number) => string, caption: st
     }
   });
 
-  const boxes = Array.from(groups, ([name, { members }]) =>
-    toBox(findings, name, members, before, caption !== undefined),
-  );
-  if (caption === undefined || links.size <= MOST_GROUP_LINKS) return { caption, boxes, links: [...links.values()] };
+  const boxes = Array.from(groups, ([name, { members }]) => toBox(findings, name, members, before, by !== 'node'));
+  if (by === 'node' || links.size <= MOST_GROUP_LINKS) return { by, boxes, links: [...links.values()] };
   const heaviest = [...links.values()].sort((a, b) => b.edges - a.edges).slice(0, MOST_GROUP_LINKS);
-  return { caption: `${caption} Only the ${MOST_GROUP_LINKS} heaviest links are drawn.`, boxes, links: heaviest };
+  return { by, caveat: `Only the ${MOST_GROUP_LINKS} heaviest links are drawn.`, boxes, links: heaviest };
 }
 
 function toBox(

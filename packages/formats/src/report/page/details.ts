@@ -1,6 +1,6 @@
 import type { TraceAttempt } from 'dagwright/core';
 import { visible } from '../../text/json-text.js';
-import { bytesText, figure, OUTCOMES, shorten, taskOf, WAITS } from '../wording.js';
+import { bytesText, figure, labelOf, OUTCOMES, shorten, taskOf, WAITS } from '../wording.js';
 import { element } from './dom.js';
 import type { View } from './view.js';
 
@@ -32,7 +32,7 @@ function describe(view: View, node: number): HTMLElement[] {
   ];
   const line = (text: string): HTMLElement => element('div', '', text);
   const link = (other: number): HTMLElement => {
-    const button = element('button', 'link', shorten(trace.nodes[other].id, 40));
+    const button = element('button', 'link', shorten(labelOf(trace.nodes[other]), 40));
     button.dataset.node = String(other);
     return button;
   };

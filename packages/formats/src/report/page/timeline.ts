@@ -1,5 +1,5 @@
 import type { TraceAttempt } from 'dagwright/core';
-import { isFailure, shorten } from '../wording.js';
+import { isFailure, labelOf, shorten } from '../wording.js';
 import { firstWhere, type Plot } from './plot.js';
 import type { Row, Rows } from './rows.js';
 import type { View } from './view.js';
@@ -81,9 +81,9 @@ export class Timeline {
     context.roundRect(x, y, width - 1, height, 3);
     context.fill();
     if (width < 38 || height < 13) return;
-    const { id } = this.#view.data.trace.nodes[attempt.node];
+    const node = this.#view.data.trace.nodes[attempt.node];
     const left = Math.max(x, plot.left);
-    const label = `${isFailure(attempt) ? '✕ ' : ''}${shorten(id)}`;
+    const label = `${isFailure(attempt) ? '✕ ' : ''}${shorten(labelOf(node))}`;
     if (x + width - left >= 38) plot.text(label, ink['on-bar'], left + 5, y + height / 2 + 0.5, x + width - left - 9);
   }
 

@@ -1,7 +1,8 @@
 import { Graphviz } from '@hpcc-js/wasm-graphviz';
 import type { Findings } from '../analysis/findings.js';
-import { sketch, type Box, type Link, type Sketch } from '../analysis/sketch.js';
+import { sketches, type Box, type Link, type Sketch } from '../analysis/sketch.js';
 import { markup, type Content, type Markup } from '../markup.js';
+import { SMALLEST_SCALE } from '../page-data.js';
 
 const POINTS = 72;
 const BOX_HEIGHT = 38;
@@ -19,28 +20,41 @@ interface Layout {
 
 /** Graphviz is given only numbers and places only boxes. The text is ours to draw, so none of a user's reaches it. */
 export async function drawing(findings: Findings): Promise<Content> {
-  const drawn = sketch(findings);
-  if (drawn.boxes.length === 0) return false;
+  if (findings.trace.nodes.length === 0) return false;
   const graphviz = await Graphviz.load();
-  const [across, down] = ['LR', 'TB'].map((direction) => readPlain(graphviz.layout(toDot(drawn, direction), 'plain')));
-  const fit = ({ width, height }: Layout): number => Math.min(1, FRAME.width / width, FRAME.height / height);
-  const layout = fit(across) >= fit(down) ? across : down;
-  const [width, height] = [layout.width + 2 * MARGIN, layout.height + 2 * MARGIN];
+  const drawings = sketches(findings).map((sketch) => {
+    const [across, down] = ['LR', 'TB'].map((direction) =>
+      readPlain(graphviz.layout(toDot(sketch, direction), 'plain')),
+    );
+    return { sketch, layout: fit(across) >= fit(down) ? across : down };
+  });
+  if (fit(drawings[0].layout) < SMALLEST_SCALE) drawings.reverse();
+  const kinds = drawings.map(({ sketch }) => sketch.by);
+  const grouped = kinds.length === 1 && kinds[0] !== 'node';
   return markup`
 <section id="graph">
   <header>
     <h2>Graph</h2>
-    <div class="tools"><span class="joined"><button id="graph-out" aria-label="Zoom the graph out">−</button><button id="graph-in" aria-label="Zoom the graph in">+</button><button id="graph-fit">Fit</button></span></div>
+    <div class="tools">
+      ${kinds.length > 1 && markup`<span id="graph-choices" class="joined">${kinds.map((by) => markup`<button>By ${by}</button>`)}</span>`}
+      <span class="joined"><button id="graph-out" aria-label="Zoom the graph out">−</button><button id="graph-in" aria-label="Zoom the graph in">+</button><button id="graph-fit">Fit</button></span>
+    </div>
   </header>
-  <p class="aside">${drawn.caption} The critical path is drawn heavier.</p>
-  <div id="graph-frame" tabindex="0" role="group" aria-label="Drawing of the graph">
-  <svg viewBox="${-MARGIN} ${-MARGIN} ${width} ${height}" width="${width}" height="${height}">
-    <marker id="arrow" viewBox="0 0 8 8" refX="1" refY="4" markerWidth="8" markerHeight="8" markerUnits="userSpaceOnUse" orient="auto"><path d="M0 .8 8 4 0 7.2z"/></marker>
-    ${drawn.links.toSorted((a, b) => Number(a.critical) - Number(b.critical)).map((link) => drawLink(link, layout))}
-    ${drawn.boxes.map((box, index) => drawBox(box, layout.centres[index], findings.colour(box.task)))}
-  </svg>
-  </div>
+  <p class="aside">${grouped && `It is too large to draw whole, so its nodes are grouped by ${kinds[0]}.`} The critical path is drawn heavier. ${drawings.map(({ sketch }) => sketch.caveat)}</p>
+  <svg id="shapes"><marker id="arrow" viewBox="0 0 8 8" refX="1" refY="4" markerWidth="8" markerHeight="8" markerUnits="userSpaceOnUse" orient="auto"><path d="M0 .8 8 4 0 7.2z"/></marker></svg>
+  <div id="graph-frame" tabindex="0" role="group" aria-label="Drawing of the graph">${drawings.map(({ sketch, layout }) => draw(findings, sketch, layout))}</div>
 </section>`;
+}
+
+function fit({ width, height }: Layout): number {
+  return Math.min(1, FRAME.width / width, FRAME.height / height);
+}
+
+function draw(findings: Findings, { boxes, links }: Sketch, layout: Layout): Markup {
+  const [width, height] = [layout.width + 2 * MARGIN, layout.height + 2 * MARGIN];
+  return markup`<svg viewBox="${-MARGIN} ${-MARGIN} ${width} ${height}" width="${width}" height="${height}">
+${links.toSorted((a, b) => Number(a.critical) - Number(b.critical)).map((link) => drawLink(link, layout))}
+${boxes.map((box, index) => drawBox(box, layout.centres[index], findings.colour(box.task)))}</svg>`;
 }
 
 /** An estimate, since the reader's font is not known. Scripts from CJK on are about twice as wide. */

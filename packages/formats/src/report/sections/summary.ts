@@ -36,11 +36,7 @@ function figures(findings: Findings): string[][] {
   const edges = trace.nodes.reduce((sum, node) => sum + node.arguments.length, 0);
   const nodes = ['Nodes', figure(trace.nodes.length), counted(edges, 'edge')];
   const path = ['Critical path', time(criticalPath.length), counted(criticalPath.nodes.length, 'node')];
-  const parallelism = [
-    'Parallelism',
-    `${figure(trace.duration > 0 ? work / trace.duration : 0)}×`,
-    'nodes at once, on average',
-  ];
+  const parallelism = ['Parallelism', `${figure(trace.duration > 0 ? work / trace.duration : 0)}×`, 'on average'];
   if (subject.kind === 'graph') {
     return [
       nodes,

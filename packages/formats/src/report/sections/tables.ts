@@ -2,7 +2,7 @@ import type { TraceAttempt } from 'dagwright/core';
 import { visible } from '../../text/json-text.js';
 import type { Findings } from '../analysis/findings.js';
 import { markup, type Content, type Markup } from '../markup.js';
-import { counted, figure, OUTCOMES, percent, shorten, taskOf } from '../wording.js';
+import { counted, figure, labelOf, OUTCOMES, percent, shorten, taskOf } from '../wording.js';
 
 const MOST_ROWS = 25;
 const MOST_FAILURES = 100;
@@ -107,7 +107,7 @@ function more(left: number, noun: string): string | false {
 }
 
 function nodeButton({ trace }: Findings, node: number): Markup {
-  return markup`<button class="link" data-node="${node}">${shorten(trace.nodes[node].id, 32)}</button>`;
+  return markup`<button class="link" data-node="${node}">${shorten(labelOf(trace.nodes[node]), 32)}</button>`;
 }
 
 function meter(part: number, whole: number, colour: string): Markup {

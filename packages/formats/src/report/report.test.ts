@@ -1,0 +1,102 @@
+import { Graph, task, type Trace, type TraceAttempt, type TraceWait } from 'dagwright';
+import { readGraph, readTrace, writeReport } from 'dagwright/formats';
+import { expect, test } from 'vitest';
+import { sample } from '../fixtures/samples.js';
+
+const textOf = (html: string) =>
+  html
+    .slice(html.indexOf('<main>'), html.indexOf('</main>'))
+    .replaceAll(/<[^>]*>/g, ' ')
+    .replaceAll(/\s+/g, ' ');
+
+/** Attempts as `[node, ready, start, end]` on one worker. In a chain, each node uses the one before. */
+function traceOf(
+  spans: number[][],
+  { chain = false, waits = [] as TraceWait[], more = {} as Partial<Trace> } = {},
+): Trace {
+  const attempts = spans.map(([node, ready, start, end], at): TraceAttempt => {
+    const outcome = spans[at + 1]?.[0] === node ? 'failed' : 'done';
+    return { node, worker: 0, attempt: 1, ready, start, end, outcome };
+  });
+  return {
+    startedAt: 0,
+    duration: spans.at(-1)![3],
+    outcome: 'done',
+    machines: [],
+    workers: ['w1', 'w2'].slice(0, more.transfers ? 2 : 1).map((id) => ({ id, machine: 'local', slots: 1 })),
+    nodes: Array.from({ length: spans.at(-1)![0] + 1 }, (_, node) => ({
+      id: `n${node}`,
+      task: 'step',
+      cost: {},
+      arguments: chain && node > 0 ? [node - 1] : [],
+    })),
+    attempts,
+    waits,
+    transfers: [],
+    ...more,
+  };
+}
+
+const IN_TURN = [0, 1, 2, 3].map((node) => [node, 0, 10 * node, 10 * node + 10]);
+const waitOfLast = (reason: TraceWait['reason']) => ({
+  waits: [{ node: 3, reason, start: 0, end: 30, detail: 'gpu' }],
+});
+// prettier-ignore
+const CASES: [string, Trace][] = [
+  ['Its dependencies bounded the run', traceOf([[0, 0, 0, 10], [1, 10, 10, 20]], { chain: true })],
+  ['The number of workers bounded the run', traceOf(IN_TURN)],
+  ['A lack of “gpu” bounded the run', traceOf(IN_TURN, waitOfLast('resources'))],
+  ['A concurrency limit bounded the run', traceOf(IN_TURN, waitOfLast('concurrency'))],
+  ['Waiting for groups bounded the run', traceOf(IN_TURN, waitOfLast('group'))],
+  ['Retries bounded the run', traceOf([[0, 0, 0, 30], [0, 30, 30, 40]])],
+  ['Time between nodes bounded the run', traceOf([[0, 0, 0, 1], [1, 1, 30, 31]], { chain: true })],
+  ['Transfers bounded the run', traceOf([[0, 0, 0, 1], [1, 30, 30, 31]], {
+    chain: true,
+    more: { transfers: [{ node: 0, from: 1, to: 0, bytes: 1e9, start: 1, end: 30 }] },
+  })],
+];
+
+test.each(CASES)('it can tell: %s', async (verdict, trace) => {
+  expect(textOf(await writeReport({ trace }))).toContain(verdict);
+});
+
+test('it accounts for the whole of a run, and names what failed', async () => {
+  const text = textOf(await writeReport({ trace: await readTrace(sample('trace-v1.json')) }));
+  expect(text).toContain(
+    'Running 48 ms 48% Waiting for resources 45 ms 45% Failed attempts 3 ms 3% Waiting before a retry 4 ms 4%',
+  );
+  expect(text).toContain('Critical path 58 ms 3 nodes');
+  expect(text).toContain('Node “publish” failed: Error: disk full');
+  expect(text).toContain('1 node never started.');
+});
+
+test('of a graph, it gives the most that workers can gain', async () => {
+  const { graph } = await readGraph('digraph { node [Weight=2]; a -> { b c d e } -> f }');
+  expect(textOf(await writeReport({ graph }))).toContain('Workers can speed this graph up by at most 2×.');
+});
+
+test('of a plan, it gives the transfers and the distance from the lower bound', async () => {
+  const { graph, bandwidth } = await readGraph('digraph { a -> b [Weight=8] }');
+  const nodes = [
+    { id: 'a', worker: 'w1', start: 0, end: 1 },
+    { id: 'b', worker: 'w2', start: 9, end: 10 },
+  ];
+  const text = textOf(await writeReport({ graph, bandwidth, plan: { nodes, lowerBound: 2 } }));
+  expect(text).toContain('Transfers bounded the plan.');
+  expect(text).toContain('could save at most 80%');
+});
+
+test('a graph that is too large to draw is drawn by level', async () => {
+  const graph = new Graph();
+  const step = task({ name: 'step', run: (value: number) => value });
+  let last = graph.input<number>('x');
+  for (let node = 1; node < 1600; node++) last = graph.add(step, [last]);
+  expect(textOf(await writeReport({ graph }))).toContain('levels 1,501–1,600');
+});
+
+test.each([undefined, {}, { trace: undefined }, { graph: {} }, { graph: new Graph(), plan: { nodes: [{ id: 'a' }] } }])(
+  '%j is refused',
+  async (subject) => {
+    await expect(writeReport(subject as never)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+  },
+);
