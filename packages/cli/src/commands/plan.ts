@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { TimedNode } from 'dagwright/allocators';
+import type { Graph } from 'dagwright/core';
 import { checkWritable, writeText } from '../files/disk.js';
 import { graphArgument, loadGraph, type GraphOptions } from '../files/load-graph.js';
 import { graphReport } from '../files/save.js';
@@ -27,14 +28,15 @@ export function addPlan(program: Command): void {
       const { plan, allocator, workers } = planned;
       const { nodes, ...figures } = plan;
       if (options.json) printJson({ ...figures, allocator, workers: workers.length, notes: file.notes, nodes });
-      else print(...describePlan(planned, file.format === 'wfformat' ? ' s' : ''), ...noteLines(file.notes));
+      else
+        print(...describePlan(file.graph, planned, file.format === 'wfformat' ? ' s' : ''), ...noteLines(file.notes));
       if (options.report === undefined) return;
       await writeText(options.report, await graphReport(path, file, planned));
       tell(`Wrote ${printable(options.report)}`);
     });
 }
 
-function describePlan({ plan, allocator, workers }: Planned, unit: string): string[] {
+function describePlan(graph: Graph, { plan, allocator, workers }: Planned, unit: string): string[] {
   const { nodes, makespan, lowerBound, optimal } = plan;
   const gap = `a better plan could save at most ${Math.ceil(1000 * (1 - lowerBound / makespan)) / 10}%`;
   const byWorker = new Map(workers.map((id) => [id, [] as TimedNode[]]));
@@ -43,9 +45,14 @@ function describePlan({ plan, allocator, workers }: Planned, unit: string): stri
     const busy = own.reduce((sum, { start, end }) => sum + end - start, 0);
     return [printable(id), figure(own.length), `${Math.round((100 * busy) / makespan || 0)}%`, bar(own, makespan)];
   });
+  const view = graph.view();
+  const taskOf = (id: string): string => {
+    const { name } = view.callee(view.indexOf(id))!;
+    return name === 'node' || id.includes(name) ? '' : paint('dim', printable(name));
+  };
   const nodeRows = nodes
     .slice(0, MOST_ROWS)
-    .map(({ id, worker, start, end }) => [printable(id), printable(worker), figure(start), figure(end)]);
+    .map(({ id, worker, start, end }) => [printable(id), printable(worker), figure(start), figure(end), taskOf(id)]);
   const rest = (count: number, noun: string): string[] =>
     count > MOST_ROWS ? [paint('dim', `  and ${plural(count - MOST_ROWS, `more ${noun}`)}; --json lists all`)] : [];
   return [
@@ -58,7 +65,7 @@ function describePlan({ plan, allocator, workers }: Planned, unit: string): stri
     ...table('lrrl', ['worker', 'nodes', 'busy', 'over time'], workerRows),
     ...rest(workers.length, 'worker'),
     '',
-    ...table('llrr', ['node', 'worker', 'start', 'end'], nodeRows),
+    ...table('llrrl', ['node', 'worker', 'start', 'end'], nodeRows),
     ...rest(nodes.length, 'node'),
   ];
 }

@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import { DagwrightError } from 'dagwright/core';
+import { DagwrightError, loadPeer } from 'dagwright/core';
 import { unreadable } from './disk.js';
 
 export type Exports = Readonly<Record<string, unknown>>;
@@ -16,7 +16,7 @@ export async function importModule(path: string): Promise<Exports> {
     throw unreadable(path, error);
   });
   const url = pathToFileURL(path);
-  if (/ts$/i.test(path)) registerTypeScript(url);
+  if (/ts$/i.test(path)) await registerTypeScript();
   const exports = await inModule(path, () => import(url.href) as Promise<Exports>);
   const commonJs = exports.default as Exports | undefined;
   const isHolder = commonJs?.constructor === Object && (commonJs.__esModule === true || 'graph' in commonJs);
@@ -38,16 +38,13 @@ export async function inModule<Result>(path: string, step: () => Result): Promis
 }
 
 /** Newer versions of Node strip types themselves, but tsx also finds `./tasks.ts` when it is named `./tasks.js`. */
-function registerTypeScript(near: URL): void {
-  for (const require of [near, import.meta.url].map((base) => createRequire(base))) {
-    try {
-      for (const api of ['tsx/esm/api', 'tsx/cjs/api']) (require(api) as { register(): void }).register();
-      return;
-    } catch {
-      // It is not installed there.
-    }
-  }
-  if ((process.features as { typescript?: unknown }).typescript) return;
+async function registerTypeScript(): Promise<void> {
+  const load = (api: string): Promise<{ register(): void }> => loadPeer(api, 'TypeScript');
+  const apis = await Promise.all(['tsx/esm/api', 'tsx/cjs/api'].map(load)).catch(() => []);
+  // Unless it is in the cache of `require`, tsx compiles a second core for CommonJS, whose graphs are not ours.
+  createRequire(import.meta.url)('dagwright/core');
+  for (const api of apis) api.register();
+  if (apis.length > 0 || (process.features as { typescript?: unknown }).typescript) return;
   const message = 'A module in TypeScript needs the package "tsx" on this version of Node. Run: npm install tsx';
   throw new DagwrightError('MISSING_DEPENDENCY', message);
 }
