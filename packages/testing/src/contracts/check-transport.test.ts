@@ -13,14 +13,14 @@ function inThisThread({ tasks }: { tasks: URL }): Transport {
       host.join({ id: 'w', machine: 'local', tasks: runtime.tasks });
     },
     send: (_, message) => runtime.receive(message),
-    close: async () => void (await runtime.close()),
+    close: () => runtime.close().then(() => {}),
   };
 }
 
 interface Flaw {
-  send?(message: ToWorker): ToWorker | undefined;
-  receive?(message: FromWorker, pass: (message: FromWorker) => void): void;
-  lost?(host: TransportHost, ...loss: Parameters<TransportHost['lost']>): void;
+  send?: (message: ToWorker) => ToWorker | undefined;
+  receive?: (message: FromWorker, pass: (message: FromWorker) => void) => void;
+  lost?: (host: TransportHost, ...loss: Parameters<TransportHost['lost']>) => void;
 }
 
 function flawed({ send = (message) => message, receive = (message, pass) => pass(message), lost }: Flaw) {
@@ -43,16 +43,17 @@ function flawed({ send = (message) => message, receive = (message, pass) => pass
   };
 }
 
-describe('checkTransport passes', () => {
-  test('threads()', () => checkTransport(({ tasks }) => threads({ tasks, size: 2 })));
+const correct: Record<string, Parameters<typeof checkTransport>[0]> = {
+  'threads()': ({ tasks }) => threads({ tasks, size: 2 }),
+  async 'tcp()'({ tasks }) {
+    const worker = await startWorker({ tasks, listen: 0, threads: 2 });
+    return { transport: tcp({ workers: [worker.address!] }), close: () => worker.close() };
+  },
+  'a transport made with createWorkerRuntime()': inThisThread,
+};
 
-  test('tcp()', () =>
-    checkTransport(async ({ tasks }) => {
-      const worker = await startWorker({ tasks, listen: 0, threads: 2 });
-      return { transport: tcp({ workers: [worker.address!] }), close: () => worker.close() };
-    }));
-
-  test('a transport made with createWorkerRuntime()', () => checkTransport(inThisThread));
+test.each(Object.keys(correct))('checkTransport passes %s', async (name) => {
+  await expect(checkTransport(correct[name])).resolves.toBeUndefined();
 });
 
 describe('checkTransport catches a transport that', () => {

@@ -60,13 +60,20 @@ export const TRIALS: Readonly<Record<string, Trial>> = {
 
   async 'keeps the types of values'(probe) {
     const make = (): unknown[] => [
-      ...[undefined, null, -0, NaN, 2n ** 70n, 'lone \ud800', new Date(5), /a/gi, [undefined], { a: undefined }],
-      ...[
-        new Map([[1, new Set([2])]]),
-        Buffer.from('abc'),
-        { inner: Buffer.from('d') },
-        new Float64Array([1, 2]).subarray(1),
-      ],
+      undefined,
+      null,
+      -0,
+      NaN,
+      2n ** 70n,
+      'lone \ud800',
+      new Date(5),
+      /a/gi,
+      [undefined],
+      { a: undefined },
+      new Map([[1, new Set([2])]]),
+      Buffer.from('abc'),
+      { inner: Buffer.from('d') },
+      new Float64Array([1, 2]).subarray(1),
       new Uint8Array(300_000).map((_, index) => index % 251),
     ];
     const given = make();

@@ -57,7 +57,7 @@ export class Caller {
   #call(): void {
     const { heartbeatTimeout } = this.#settings;
     this.#link = dial<FromMachine, ToMachine>(parseAddress(this.#address)!, this.#settings, {
-      opened: () => this.#link!.send({ type: 'attach', heartbeatTimeout }),
+      opened: () => this.#link!.measure(() => this.#link!.send({ type: 'attach', heartbeatTimeout })),
       message: (message) => (message.type === 'welcome' ? this.#welcome(message) : this.#connection!.receive(message)),
       closed: (error) => this.#closed(error),
     });

@@ -33,7 +33,7 @@ export interface LinkOwner<Incoming> {
 
 /** One connection: its handshake, its heartbeats, and whole messages in both directions. */
 export class Link<Incoming, Outgoing> {
-  /** The shortest round trip of the handshake, in milliseconds. */
+  /** The shortest round trip that `measure` saw, in milliseconds. */
   latency = Infinity;
   readonly #socket: Socket;
   readonly #settings: LinkSettings;
@@ -48,7 +48,7 @@ export class Link<Incoming, Outgoing> {
   };
   #state: 'greeting' | 'open' | 'closed' = 'greeting';
   #handshake: Handshake | undefined;
-  #greetedAt = -Infinity;
+  #onPong: (() => void) | undefined;
   #timer: NodeJS.Timeout;
   #silentBeats = 0;
   #stalledBeats = 0;
@@ -85,6 +85,18 @@ export class Link<Incoming, Outgoing> {
     const binding = secure?.exportKeyingMaterial(32, 'EXPORTER-dagwright', Buffer.from('link')) ?? NOTHING;
     this.#handshake = handshake(role, { token: this.#settings.token, binding });
     this.#greeted(NOTHING);
+  }
+
+  /** Times a few round trips. The first ones run cold code, and are far slower than the rest. */
+  measure(done: () => void, trips = 4): void {
+    const start = performance.now();
+    this.#onPong = () => {
+      this.#onPong = undefined;
+      this.latency = Math.min(this.latency, performance.now() - start);
+      if (trips > 1) this.measure(done, trips - 1);
+      else done();
+    };
+    this.#signal(Kind.PING);
   }
 
   read(chunk: Uint8Array): void {
@@ -129,17 +141,15 @@ export class Link<Incoming, Outgoing> {
       if (kind !== Kind.GREETING) throw protocolError('a frame came before the handshake');
       return this.#greeted(payload);
     }
-    if (kind === Kind.PONG) return;
+    if (kind === Kind.PONG) return this.#onPong?.();
     if (kind === Kind.PING) return this.#signal(Kind.PONG);
     const parts = this.#assembler.take(kind, payload);
     if (parts !== undefined) this.#owner.message(decodeParts(parts) as Incoming);
   }
 
   #greeted(greeting: Uint8Array): void {
-    this.latency = Math.min(this.latency, performance.now() - this.#greetedAt);
     const { done, value } = this.#handshake!.next(greeting);
     if (value !== undefined) this.#writer.frame(Kind.GREETING, value);
-    this.#greetedAt = performance.now();
     if (done !== true) return;
     this.#state = 'open';
     this.#sink.limit = LARGEST_FRAME;

@@ -1,0 +1,13 @@
+import { task } from 'dagwright';
+
+/** Marks what it decodes, so a test can count the journeys. */
+export const codec = {
+  name: 'counting-json',
+  encode: (value) => Buffer.from(JSON.stringify(value)),
+  decode(bytes) {
+    const value = JSON.parse(bytes.toString());
+    return { ...value, journeys: (value.journeys ?? 0) + 1 };
+  },
+};
+
+export const echo = task({ name: 'echo', run: (value) => value });

@@ -1,0 +1,60 @@
+// Every transport, opened in one way, so that one test runs on them all.
+import { tcp, threads } from 'dagwright/transports';
+import { spawnWorker } from '../worker-process.js';
+
+/**
+ * `open({ tasks, workers, resources, ... })` gives `workers` workers on one machine with those resources. It resolves
+ * with `options` for createEngine, the workers' ids, and `close`, to be called after the engine's.
+ *
+ * `remote`: tasks run outside the calling thread. `addMachine(options)`, where there is one, starts a further worker
+ * process for the same engine, and `machines` lists those so far.
+ */
+export const transports = [
+  {
+    name: 'the calling thread',
+    remote: false,
+    open: async ({ resources } = {}) => ({ options: { resources }, workerIds: ['main'], close: async () => {} }),
+  },
+  {
+    name: 'threads',
+    remote: true,
+    open: async ({ tasks, workers = 2, resources, slots, resourceLimits, codec }) => ({
+      options: { resources, transports: [threads({ tasks, size: workers, slots, resourceLimits, codec })] },
+      workerIds: Array.from({ length: workers }, (_, index) => `thread-${index + 1}`),
+      close: async () => {},
+    }),
+  },
+  {
+    name: 'tcp',
+    remote: true,
+    cluster: true,
+    open: ({ codec, silence, ...setting }) =>
+      openCluster(setting, {}, (machines) =>
+        tcp({
+          workers: () => machines.map(({ address }) => address),
+          discoveryInterval: 20,
+          heartbeatTimeout: silence,
+          codec,
+        }),
+      ),
+  },
+];
+
+/** `silence`, among the options of `open`, is the milliseconds after which a frozen machine is lost. */
+async function openCluster({ workers = 2, ...setting }, door, connect) {
+  const machines = [];
+  let count = 0;
+  async function addMachine(options) {
+    const machine = await spawnWorker({ name: 'abcdefgh'[count++], ...setting, ...door, ...options });
+    machines.push(machine);
+    return machine;
+  }
+  const first = await addMachine({ threads: workers });
+  return {
+    options: { transports: [connect(machines)] },
+    workerIds: first.workers,
+    machines,
+    addMachine,
+    close: () => Promise.all(machines.map((machine) => machine.kill())),
+  };
+}
