@@ -6,6 +6,7 @@ import { addInspect } from './commands/inspect.js';
 import { addOptimize } from './commands/optimize.js';
 import { addPlan } from './commands/plan.js';
 import { addReport } from './commands/report.js';
+import { addWorker } from './commands/worker.js';
 import { explainFailure, Failure, STATUS } from './failure.js';
 import { hasColour, reserveOutput } from './terminal/output.js';
 import { paint } from './terminal/style.js';
@@ -28,7 +29,7 @@ export async function main(args: readonly string[]): Promise<number> {
       getOutHasColors: () => hasColour(process.stdout),
       getErrHasColors: () => hasColour(process.stderr),
     });
-  for (const add of [addInspect, addPlan, addOptimize, addConvert, addReport, addDevices]) add(program);
+  for (const add of [addInspect, addPlan, addOptimize, addConvert, addReport, addWorker, addDevices]) add(program);
   for (const command of program.commands) command.option('--json', 'print JSON, for programs');
 
   const json = args.includes('--json');

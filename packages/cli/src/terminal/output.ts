@@ -1,9 +1,16 @@
 /* Results go to standard output, and all else to standard error. */
 import { stripVTControlCharacters } from 'node:util';
+import { paint, printable } from './style.js';
 
 const { stdout, stderr } = process;
 const writeOut = stdout.write.bind(stdout);
 const writeErr = stderr.write.bind(stderr);
+
+const ERASE_LINE = '\r\u001b[K';
+
+let statusShown = false;
+let midLine = false;
+let watching = false;
 
 // A reader such as `head` may stop early, which is no failure of ours.
 for (const stream of [stdout, stderr]) {
@@ -32,11 +39,34 @@ export function printFile(text: string): void {
 }
 
 export function printJson(value: unknown): void {
-  writeOut(`${JSON.stringify(value, undefined, stdout.isTTY ? 2 : undefined)}\n`);
+  writeOut(`${JSON.stringify(value)}\n`);
 }
 
 export function tell(...lines: readonly string[]): void {
   stderr.write(styledFor(stderr, lines));
+}
+
+export function warn({ message }: Error): void {
+  tell(`${paint('yellow', 'warning:')} ${printable(message)}`);
+}
+
+/** Shows a line on the terminal in place of the last such line. Whatever else is written removes it first. */
+export function showStatus(line: string): void {
+  if (!watching) [stdout, stderr].filter((stream) => stream.isTTY).forEach(giveWayTo);
+  watching = true;
+  if (midLine) return;
+  writeErr(ERASE_LINE + styledFor(stderr, [line]).trimEnd());
+  statusShown = line !== '';
+}
+
+function giveWayTo(stream: NodeJS.WriteStream): void {
+  const write = stream.write.bind(stream);
+  stream.write = ((...args: Parameters<typeof write>) => {
+    if (statusShown) writeErr(ERASE_LINE);
+    statusShown = false;
+    if (args[0].length > 0) midLine = !['\n', 10].includes(args[0].at(-1)!);
+    return write(...args);
+  }) as typeof write;
 }
 
 /** Sends what users' code logs to standard error, so that standard output holds the result alone. */

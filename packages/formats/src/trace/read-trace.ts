@@ -52,6 +52,7 @@ function readDocument(document: JsonField): Trace {
       id: field.get('id').name(),
       ...maybe(field, 'task', text),
       cost: field.get('cost').optional?.resources() ?? {},
+      ...maybe(field, 'size', (size) => size.amount()),
       arguments: field.get('arguments').items().map(node),
     })),
     attempts: list('attempts').map((field) => ({

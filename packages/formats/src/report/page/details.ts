@@ -54,6 +54,7 @@ function describe(view: View, node: number): HTMLElement[] {
     fact('Cost', Object.entries(own.cost), ([name, amount]) =>
       element('span', '', `${shorten(name)} ${figure(amount)}`),
     ),
+    ['Size', own.size === undefined ? [] : [bytesText(own.size)]],
     fact('Transfers', index.transfers(node), ({ bytes, from, to, start, end }) =>
       line(
         `${timed ? bytesText(bytes) : figure(bytes)} from ${worker(from)} to ${worker(to)}${end > start ? `, in ${time(end - start)}` : ''}`,
