@@ -22,7 +22,7 @@ export const scatter = numeric({
   run(randoms, masses, energy) {
     const directions = atRest(randoms.map(masslessMomentum));
     const momenta = withMasses(directions, masses, energy);
-    return { momenta, weight: weightOf(momenta, energy) };
+    return { momenta, weight: weightOf(momenta) };
   },
 });
 
@@ -90,7 +90,7 @@ function withMasses(momenta, masses, energy) {
 }
 
 /** The volume for massless particles, times what the scaling did to the density at this point. */
-function weightOf(momenta, energy) {
+function weightOf(momenta) {
   const n = momenta.length;
   const constant = ((Math.PI / 2) ** (n - 1) * (2 * Math.PI) ** (4 - 3 * n)) / factorial(n - 1) / factorial(n - 2);
   const lengths = momenta.map(({ x, y, z }) => total([x, y, z].map(square)).sqrt());

@@ -12,6 +12,7 @@ export { wasm, type WasmOptions } from './wasm/wasm.js';
 
 export type { CpuReport } from './machine/cpus.js';
 export { detectDevices, type DetectOptions, type DeviceReport, type MachineReport } from './machine/detect-devices.js';
+export { measureWorkers, type MeasuredWorkers } from './machine/measure-workers.js';
 export { defaultDevices } from './machine/default-devices.js';
 
 // For those who write a device of their own.

@@ -54,7 +54,8 @@ export function wasmObstacle(): string | undefined {
   probe.emit(OPCODES.set, 2);
   probe.end();
   try {
-    void new WebAssembly.Module(probe.finish(false));
+    // Unlike WebAssembly.validate, this also finds a content security policy that forbids compiling.
+    new WebAssembly.Module(probe.finish(false));
     return undefined;
   } catch {
     return 'WebAssembly has no SIMD here, or may not be compiled.';
