@@ -29,7 +29,7 @@ test('planners and estimators take the measurements of real devices', async () =
   const speeds = measured.workers.map(({ speed }) => speed);
   const { graph } = graphOf(logistic(10).formula, { x: 0 });
   const seconds = 40 / Math.max(...speeds);
-  const plan = await planWith(best(), await createProblem(graph, measured));
+  const plan = await planWith(best(), createProblem(graph, measured));
   expect(plan.makespan / seconds).toBeCloseTo(1);
   expect(runDuration({ workers: speeds, bandwidth: measured.bandwidth }).estimate(graph)).toBe(seconds);
 });
