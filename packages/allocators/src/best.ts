@@ -1,33 +1,92 @@
 import { checkOptions, inSlices, rules, type Plan, type Problem, type Work } from 'dagwright/core';
 import { lowerBound } from './bounds/lower-bound.js';
+import { findTick } from './bounds/tick.js';
+import { branchAndBound } from './exact/branch-and-bound.js';
 import { greedySchedule } from './greedy.js';
 import { heftSchedule } from './heft.js';
+import type { Model } from './model/model.js';
 import { peftSchedule } from './peft.js';
-import { firstSchedule, NO_PLAN, stopwatch, until, type Planner } from './planner.js';
-import type { Schedule } from './schedule/schedule.js';
-import { toPlan } from './schedule/to-plan.js';
+import { firstSchedule, NO_PLAN, stopwatch, unlessLarge, until, type Planner } from './planner.js';
+import { inRankOrder } from './schedule/list-order.js';
+import { upwardRanks } from './schedule/ranks.js';
+import { Schedule } from './schedule/schedule.js';
+import { searchByAnnealing } from './search/annealing.js';
+import { Incumbent } from './search/incumbent.js';
+import { searchByPasses } from './search/passes.js';
+import { Random } from './search/random.js';
 
 export interface BestOptions {
   /** The milliseconds that it may search. Default: 200, or no limit if `steps` is given. */
   readonly budget?: number;
   /** Default: 1. */
   readonly seed?: number;
-  /** The most steps that it may search. The same seed and steps give the same plan on any machine. */
+  /** The most steps that it may search, each about 50 µs. The same seed and steps give the same plan. */
   readonly steps?: number;
 }
 
-/** The shortest plan that it can find in its budget. */
+const DEFAULT_BUDGET = 200;
+const MOST_NODES_TO_BRANCH = 48;
+/** Counting nodes and edges. Above it, too few changes can be tried to matter. */
+const LARGEST_TO_ANNEAL = 4_000;
+
+/**
+ * The shortest plan that it can find: the best of the heuristics, improved by local search, and on small graphs by
+ * branch and bound. It stops as soon as it has a proof.
+ */
 export function best(options: BestOptions = {}): Planner {
   checkOptions('best()', options, { budget: rules.milliseconds, seed: rules.count, steps: rules.count });
+  const { seed = 1, steps = Infinity, budget = steps === Infinity ? DEFAULT_BUDGET : Infinity } = options;
+
   function* plan(problem: Problem): Work<Plan> {
-    const isOver = stopwatch(problem, options.budget ?? 200);
-    let shortest = yield* firstSchedule(problem, heftSchedule);
-    if (shortest === undefined) return NO_PLAN;
-    for (const heuristic of [peftSchedule, greedySchedule]) {
-      const schedule: Schedule | undefined = yield* until(isOver, heuristic(shortest.model));
-      if (schedule !== undefined && schedule.makespan < shortest.makespan) shortest = schedule;
+    const isOver = stopwatch(problem, budget);
+    const isWanted = stopwatch(problem);
+    const first = yield* firstSchedule(problem, heftSchedule);
+    if (first === undefined) return NO_PLAN;
+    const { model } = first;
+    const bound = (yield* unlessLarge(problem, isWanted, lowerBound(model))) ?? 0;
+    const incumbent = new Incumbent(first, bound, (yield* unlessLarge(problem, isOver, findTick(model))) ?? 0);
+    for (const heuristic of [aloneSchedule, peftSchedule, greedySchedule]) {
+      if (!incumbent.isOptimal) incumbent.offer((yield* unlessLarge(problem, isOver, heuristic(model))) ?? first);
     }
-    return yield* toPlan(shortest, yield* lowerBound(shortest.model));
+    yield* until(isOver, search(incumbent, new Random(seed), steps));
+    return yield* incumbent.toPlan();
   }
   return { name: 'best', plan: (problem) => inSlices(plan(problem)) };
+}
+
+/** Everything on the fastest worker, as far as constraints allow. Where transfers are dear, little beats it. */
+function* aloneSchedule(model: Model): Work<Schedule> {
+  const totals = new Float64Array(model.workers);
+  const ranks = yield* upwardRanks(model);
+  yield* inRankOrder(model, ranks, (node) => {
+    for (let worker = 0; worker < totals.length; worker++) {
+      totals[worker] += model.duration(node, worker) / model.slots[worker];
+    }
+  });
+  const schedule = new Schedule(model);
+  yield* inRankOrder(model, ranks, (node) => {
+    const fastest = schedule.candidates(node).reduce((a, b) => (totals[b] < totals[a] ? b : a));
+    schedule.add(node, fastest);
+  });
+  return schedule;
+}
+
+/** The searches take turns by steps, never by the clock, so that the result can be repeated. */
+function* search(incumbent: Incumbent, random: Random, steps: number): Work<void> {
+  const { forward } = incumbent;
+  const isSmall = forward.size <= MOST_NODES_TO_BRANCH;
+  const turns: [search: Work<void>, steps: number][] = [[searchByPasses(incumbent, random), isSmall ? 1 : 16]];
+  if (forward.size + forward.arguments.nodes.length <= LARGEST_TO_ANNEAL) {
+    turns.push([searchByAnnealing(incumbent, random), 24]);
+  }
+  if (isSmall) turns.push([branchAndBound(incumbent), 12]);
+  for (let left = steps; ;) {
+    for (const [work, share] of turns) {
+      for (let step = 0; step < share; step++) {
+        if (incumbent.isOptimal || left-- === 0) return;
+        work.next();
+        yield;
+      }
+    }
+  }
 }

@@ -25,21 +25,29 @@ export function stopwatch(problem: Problem, budget = Infinity): () => boolean {
 
 /** The result of `work`, or undefined if `isOver` says so first. */
 export function* until<Result>(isOver: () => boolean, work: Work<Result>): Work<Result | undefined> {
-  for (;;) {
+  while (!isOver()) {
     const step = work.next();
     if (step.done) return step.value;
-    if (isOver()) return undefined;
     yield;
   }
+  return undefined;
+}
+
+/** As `until`, but the work on a small problem is always finished. */
+export function unlessLarge<Result>(
+  problem: Problem,
+  isOver: () => boolean,
+  work: Work<Result>,
+): Work<Result | undefined> {
+  return problem.nodes.length <= ALWAYS_PLANNED ? work : until(isOver, work);
 }
 
 /** One pass of a heuristic, or undefined if the problem is large and its budget or signal ends the pass. */
-export function* firstSchedule(problem: Problem, heuristic: Heuristic): Work<Schedule | undefined> {
-  const isOver = stopwatch(problem);
+export function firstSchedule(problem: Problem, heuristic: Heuristic): Work<Schedule | undefined> {
   function* pass(): Work<Schedule> {
     return yield* heuristic(yield* readModel(problem));
   }
-  return yield* problem.nodes.length <= ALWAYS_PLANNED ? pass() : until(isOver, pass());
+  return unlessLarge(problem, stopwatch(problem), pass());
 }
 
 export function onePassPlanner(name: string, heuristic: Heuristic): Planner {
@@ -47,7 +55,7 @@ export function onePassPlanner(name: string, heuristic: Heuristic): Planner {
     const isOver = stopwatch(problem);
     const schedule = yield* firstSchedule(problem, heuristic);
     if (schedule === undefined) return NO_PLAN;
-    return yield* toPlan(schedule, (yield* until(isOver, lowerBound(schedule.model))) ?? 0);
+    return yield* toPlan(schedule, (yield* unlessLarge(problem, isOver, lowerBound(schedule.model))) ?? 0);
   }
   return { name, plan: (problem) => inSlices(plan(problem)) };
 }

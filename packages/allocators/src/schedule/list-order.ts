@@ -2,6 +2,7 @@ import type { Work } from 'dagwright/core';
 import type { Model } from '../model/model.js';
 import { Stride } from '../model/stride.js';
 import { NodeHeap } from './node-heap.js';
+import type { Timing } from './timing.js';
 
 /**
  * Calls `visit` for every node after its arguments. Among ready nodes the least `first` goes first, then the least
@@ -39,7 +40,14 @@ export function* inRankOrder(model: Model, ranks: Float64Array, visit: (node: nu
   yield* inListOrder(model, yield* negated(model.priorities), yield* negated(ranks), visit);
 }
 
-export function* negated(numbers: Float64Array): Work<Float64Array> {
+/** As `inListOrder`, by start in a timing of this model or of its reverse. */
+export function* inStartOrder(model: Model, timing: Timing, visit: (node: number) => void): Work<void> {
+  const { starts, ends } = timing;
+  if (timing.model.isReversed === model.isReversed) yield* inListOrder(model, starts, ends, visit);
+  else yield* inListOrder(model, yield* negated(ends), yield* negated(starts), visit);
+}
+
+function* negated(numbers: Float64Array): Work<Float64Array> {
   const stride = new Stride();
   const result = new Float64Array(numbers.length);
   for (let index = 0; index < numbers.length; index++) {

@@ -6,8 +6,6 @@ import { Usage } from './usage.js';
 export class Schedule {
   readonly model: Model;
   readonly workers: Int32Array;
-  /** Which of its worker's slots each node takes. */
-  readonly slots: Int32Array;
   readonly starts: Float64Array;
   readonly ends: Float64Array;
   makespan = 0;
@@ -24,7 +22,6 @@ export class Schedule {
   constructor(model: Model) {
     this.model = model;
     this.workers = new Int32Array(model.size);
-    this.slots = new Int32Array(model.size);
     this.starts = new Float64Array(model.size);
     this.ends = new Float64Array(model.size);
     this.#timelines = Array.from({ length: model.workers }, () => []);
@@ -78,7 +75,6 @@ export class Schedule {
     for (const usage of this.#usages[worker]) usage.occupy(node, start, end);
     this.#bound[this.model.leaders[node]] = worker + 1;
     this.workers[node] = worker;
-    this.slots[node] = this.#slot;
     this.starts[node] = start;
     this.ends[node] = end;
     if (end > this.makespan) this.makespan = end;

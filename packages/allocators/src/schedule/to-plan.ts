@@ -1,6 +1,6 @@
 import type { Plan, PlannedNode, Work } from 'dagwright/core';
 import { inListOrder } from './list-order.js';
-import type { Schedule } from './schedule.js';
+import type { Timing } from './timing.js';
 
 export type TimedNode = Required<PlannedNode>;
 
@@ -22,8 +22,8 @@ export function verdict(makespan: number, lowerBound: number): Omit<TimedPlan, '
   return { makespan, lowerBound: optimal ? makespan : lowerBound, optimal };
 }
 
-export function* toPlan(schedule: Schedule, lowerBound: number): Work<TimedPlan> {
-  const { model, workers, starts, ends, makespan } = schedule;
+export function* toPlan(timing: Timing, lowerBound: number): Work<TimedPlan> {
+  const { model, workers, starts, ends, makespan } = timing;
   const { problem } = model;
   const nodes: TimedNode[] = [];
   yield* inListOrder(model, starts, ends, (node) => {

@@ -8,6 +8,8 @@ export class Usage {
   readonly #limit: Limit;
   readonly #times = [0];
   readonly #used = [0];
+  /** By step: the largest demand of a node that takes no time at its start. Nodes that run across it leave it room. */
+  readonly #instants = [0];
   /** For each demand, a time before which there is never room for it. */
   readonly #full = new Map<number, number>();
 
@@ -25,7 +27,10 @@ export class Usage {
     let start = Math.max(ready, this.#firstRoom(demand));
     const first = this.#stepAt(start);
     for (let step = first; step < times.length && (times[step] < start + duration || times[step] <= start); step++) {
-      if (used[step] <= most) continue;
+      if (used[step] <= most) {
+        if (used[step] + this.#instants[step] > most) start = Math.max(start, times[step]);
+        continue;
+      }
       if (step - first > LONGEST_SCAN) step = Math.max(step, times.length - LONGEST_SCAN);
       start = times[step + 1];
     }
@@ -37,6 +42,7 @@ export class Usage {
     if (demand === 0) return;
     const first = this.#split(start);
     const last = this.#split(end);
+    if (first === last) this.#instants[first] = Math.max(this.#instants[first], demand);
     for (let step = first; step < last; step++) this.#used[step] += demand;
   }
 
@@ -66,6 +72,7 @@ export class Usage {
     if (this.#times[step] === time) return step;
     this.#times.splice(step + 1, 0, time);
     this.#used.splice(step + 1, 0, this.#used[step]);
+    this.#instants.splice(step + 1, 0, 0);
     return step + 1;
   }
 }

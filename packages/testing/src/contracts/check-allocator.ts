@@ -17,7 +17,7 @@ interface Case {
 
 /** Keeps planners that search from taking long over each case. */
 const BUDGET_MILLISECONDS = 2;
-const REFERENCE_STEPS = 500;
+const REFERENCE_STEPS = 100;
 
 /**
  * Rejects with CONTRACT_BROKEN unless `plan` gives valid plans and true bounds, also for several problems at once, and
