@@ -21,15 +21,16 @@ export class LibraryCache {
 
   /** Where the default folder cannot be made or trusted, a temporary one serves until `close`. */
   static async open(chosen: string | undefined): Promise<LibraryCache> {
-    const { join } = builtin('node:path');
+    const path = builtin('node:path');
     const os = builtin('node:os');
     const fs = builtin('node:fs').promises;
     try {
-      const folder = chosen ?? join(process.env.XDG_CACHE_HOME || join(os.homedir(), '.cache'), 'dagwright', 'native');
+      const folder =
+        chosen ?? path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), '.cache'), 'dagwright', 'native');
       await fs.mkdir(folder, { recursive: true, mode: 0o700 });
       return new LibraryCache(await checkPrivate(await fs.realpath(folder)), false);
     } catch (cause) {
-      if (chosen === undefined) return new LibraryCache(await fs.mkdtemp(join(os.tmpdir(), 'dagwright-')), true);
+      if (chosen === undefined) return new LibraryCache(await fs.mkdtemp(path.join(os.tmpdir(), 'dagwright-')), true);
       throw new DagwrightError(
         'INVALID_ARGUMENT',
         `native() cannot keep code in ${quote(chosen)}: ${describe(cause)}. Give "cache" a folder that only you can write.`,
