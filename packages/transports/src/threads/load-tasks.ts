@@ -4,6 +4,9 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { DagwrightError, isTask, type Task } from 'dagwright/core';
 import { isCodec, type Codec } from '../values/codec.js';
 
+/** A file from which a package may be found. */
+type Place = URL | string | undefined;
+
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
 
 /** The tasks and the codec among a module's exports, and within its default export, where CommonJS puts them. */
@@ -27,25 +30,33 @@ function withSource(url: URL): URL {
 
 async function importModule(url: URL): Promise<Record<string, unknown>> {
   const isTypeScript = TYPESCRIPT.test(url.pathname);
-  const underTsx = process.execArgv.some((argument) => /(^|[=/\\])tsx([/\\]|$)/.test(argument));
+  const loader = process.execArgv.find((argument) => /(^|[=/\\])tsx([/\\]|$)/.test(argument));
   const strips = Boolean((process.features as { typescript?: unknown }).typescript);
-  if ((isTypeScript || underTsx) && !(await registerTsx(url)) && isTypeScript && !strips) return importWithVite(url);
+  const hasTsx = (isTypeScript || loader !== undefined) && (await registerTsx([url, import.meta.url, loader]));
+  if (isTypeScript && !hasTsx && !strips) return importWithVite(url);
   return (await import(url.href)) as Record<string, unknown>;
 }
 
 /** Node 20 does not carry a process's loaders into its threads. */
-async function registerTsx(near: URL): Promise<boolean> {
+async function registerTsx(near: readonly Place[]): Promise<boolean> {
   const manifest = locate('tsx/package.json', near);
   if (manifest === undefined) return false;
   const require = createRequire(manifest);
-  for (const api of ['tsx/esm/api', 'tsx/cjs/api']) (require(api) as { register(): void }).register();
+  // Once core is in the cache of `require`, tsx does not compile a second copy of it for CommonJS.
+  createRequire(import.meta.url)('dagwright/core');
+  const { exports } = require(manifest) as { exports: Record<string, { import: { default: string } }> };
+  for (const api of ['./esm/api', './cjs/api']) {
+    // Its CommonJS build cannot register hooks.
+    const entry = new URL(exports[api].import.default, pathToFileURL(manifest));
+    ((await import(entry.href)) as { register(): void }).register();
+  }
   return true;
 }
 
 /** A project that is tested with vitest has Vite, and need not have tsx. */
 async function importWithVite(url: URL): Promise<Record<string, unknown>> {
-  const vitest = locate('vitest/package.json', url);
-  const path = locate('vite', vitest === undefined ? url : pathToFileURL(vitest));
+  const vitest = locate('vitest/package.json', [url, import.meta.url]);
+  const path = locate('vite', [vitest, url]);
   type Vite = { runnerImport?: (path: string) => Promise<{ module: Record<string, unknown> }> };
   const vite = path === undefined ? undefined : ((await import(pathToFileURL(path).href)) as Vite);
   if (vite?.runnerImport !== undefined) return (await vite.runnerImport(fileURLToPath(url))).module;
@@ -55,10 +66,10 @@ async function importWithVite(url: URL): Promise<Record<string, unknown>> {
   );
 }
 
-function locate(specifier: string, near: URL): string | undefined {
-  for (const base of [near, import.meta.url]) {
+function locate(specifier: string, near: readonly Place[]): string | undefined {
+  for (const base of near) {
     try {
-      return createRequire(base).resolve(specifier);
+      if (base !== undefined) return createRequire(base).resolve(specifier);
     } catch {
       // It is not installed there.
     }
