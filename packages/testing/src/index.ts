@@ -8,6 +8,7 @@ export { checkTracker, type TrackerContractOptions } from './contracts/check-tra
 export { checkTransport, type TransportUnderCheck } from './contracts/check-transport.js';
 export type { ContractError, ContractOptions } from './contracts/run-contract.js';
 export { validatePlan } from './validators/validate-plan.js';
+export { validateTrace } from './validators/validate-trace.js';
 
 export * from './contracts/device.js';
 export * from './contracts/rewriting.js';

@@ -1,5 +1,6 @@
-import { describe, fits, fromGrains, quote, toGrains, type Plan, type PlannedNode, type Problem } from 'dagwright/core';
+import { describe, fits, quote, type Plan, type PlannedNode, type Problem } from 'dagwright/core';
 import { broken, ensure } from '../contracts/run-contract.js';
+import { checkOverlaps, isBefore } from './check-overlaps.js';
 
 /** A node of the problem with all that the plan says of it. */
 interface Entry {
@@ -12,10 +13,6 @@ interface Entry {
 
 type Timed = Entry & { readonly worker: number; readonly start: number; readonly end: number };
 
-/** The share by which two times may differ through rounding. */
-const ROUNDING = 1e-9;
-
-const isBefore = (a: number, b: number): boolean => a < b - ROUNDING * Math.abs(b);
 const isTimed = (entry: Entry | undefined): entry is Timed =>
   entry?.worker !== undefined && entry.start !== undefined && entry.end !== undefined;
 
@@ -39,7 +36,8 @@ export function validatePlan(problem: Problem, plan: Plan, options: { readonly c
       throw broken(`Node ${entry.name} is listed after ${previous.name}, but starts before it.`);
     }
   }
-  checkOverlaps(problem, timed);
+  const stays = timed.map((entry) => ({ ...entry, cost: problem.nodes[entry.index].cost }));
+  checkOverlaps(problem.workers, problem.capacities, stays);
   checkFigures(
     plan,
     open === undefined,
@@ -107,44 +105,6 @@ function checkTimes(problem: Problem, { index, name, worker, start, end }: Timed
     if (isBefore(start, arrival)) {
       throw broken(`Node ${name} starts at ${start}, but the value of ${source.name} arrives at ${arrival}.`);
     }
-  }
-}
-
-/** Sweeps through time. A node that takes no time needs a slot and its cost too, but fits between two others. */
-function checkOverlaps({ nodes, workers, capacities }: Problem, timed: readonly Timed[]): void {
-  const [ENDS, PASSES, STARTS] = [0, 1, 2];
-  const events = timed.flatMap((entry) => {
-    const end = entry.end * (1 - ROUNDING);
-    if (end <= entry.start) return [{ entry, kind: PASSES, time: entry.start }];
-    return [
-      { entry, kind: STARTS, time: entry.start * (1 + ROUNDING) },
-      { entry, kind: ENDS, time: Math.max(end, entry.start * (1 + 2 * ROUNDING)) },
-    ];
-  });
-  const running = new Int32Array(workers.length);
-  const used = new Map(workers.map(({ machine }) => [machine, new Map<string, number>()]));
-
-  function count({ index, name, worker, start }: Timed, sign: number): void {
-    const { id, machine, slots } = workers[worker];
-    if ((running[worker] += sign) > slots) {
-      throw broken(`Node ${name} starts at ${start}, when ${quote(id)} has no free slot (it has ${slots}).`);
-    }
-    const capacity = capacities.get(machine);
-    if (capacity === undefined) return;
-    for (const [resource, amount] of Object.entries(nodes[index].cost)) {
-      const grains = (used.get(machine)!.get(resource) ?? 0) + sign * toGrains(amount);
-      used.get(machine)!.set(resource, grains);
-      if (grains <= toGrains(Object.hasOwn(capacity, resource) ? capacity[resource] : 0)) continue;
-      throw broken(
-        `Node ${name} starts at ${start}, and brings ${resource} on ${quote(machine)} to ${fromGrains(grains)} ` +
-          `of ${capacity[resource]}.`,
-      );
-    }
-  }
-
-  for (const { entry, kind } of events.toSorted((a, b) => a.time - b.time || a.kind - b.kind)) {
-    if (kind !== ENDS) count(entry, 1);
-    if (kind !== STARTS) count(entry, -1);
   }
 }
 

@@ -1,0 +1,66 @@
+import { fromGrains, quote, toGrains, type Resources, type WorkerInfo } from 'dagwright/core';
+import { broken } from '../contracts/run-contract.js';
+
+/** A time in which a node holds a slot of a worker, and its cost. */
+export interface Stay {
+  /** The node's id, in quotes. */
+  readonly name: string;
+  readonly worker: number;
+  readonly start: number;
+  readonly end: number;
+  readonly cost: Resources;
+}
+
+/** The share by which two times may differ through rounding. */
+const ROUNDING = 1e-9;
+
+export function isBefore(a: number, b: number): boolean {
+  return a < b - ROUNDING * Math.abs(b);
+}
+
+/** Sweeps through time. A node that takes no time needs a slot and its cost too, but fits between two others. */
+export function checkOverlaps(
+  workers: readonly Pick<WorkerInfo, 'id' | 'machine' | 'slots'>[],
+  capacities: ReadonlyMap<string, Resources>,
+  stays: readonly Stay[],
+  concurrency = Infinity,
+): void {
+  const [ENDS, PASSES, STARTS] = [0, 1, 2];
+  const events = stays.flatMap((stay) => {
+    const end = stay.end * (1 - ROUNDING);
+    if (end <= stay.start) return [{ stay, kind: PASSES, time: stay.start }];
+    return [
+      { stay, kind: STARTS, time: stay.start * (1 + ROUNDING) },
+      { stay, kind: ENDS, time: Math.max(end, stay.start * (1 + 2 * ROUNDING)) },
+    ];
+  });
+  const running = new Int32Array(workers.length);
+  const used = new Map(workers.map(({ machine }) => [machine, new Map<string, number>()]));
+  let total = 0;
+
+  function count({ name, worker, start, cost }: Stay, sign: number): void {
+    const { id, machine, slots } = workers[worker];
+    if ((running[worker] += sign) > slots) {
+      throw broken(`Node ${name} starts at ${start}, when ${quote(id)} has no free slot (it has ${slots}).`);
+    }
+    if ((total += sign) > concurrency) {
+      throw broken(`Node ${name} starts at ${start}, when the run is at its concurrency of ${concurrency}.`);
+    }
+    const capacity = capacities.get(machine);
+    if (capacity === undefined) return;
+    for (const [resource, amount] of Object.entries(cost)) {
+      const grains = (used.get(machine)!.get(resource) ?? 0) + sign * toGrains(amount);
+      used.get(machine)!.set(resource, grains);
+      const most = Object.hasOwn(capacity, resource) ? capacity[resource] : 0;
+      if (grains <= toGrains(most)) continue;
+      throw broken(
+        `Node ${name} starts at ${start}, and brings ${resource} on ${quote(machine)} to ${fromGrains(grains)} of ${most}.`,
+      );
+    }
+  }
+
+  for (const { stay, kind } of events.toSorted((a, b) => a.time - b.time || a.kind - b.kind)) {
+    if (kind !== ENDS) count(stay, 1);
+    if (kind !== STARTS) count(stay, -1);
+  }
+}
