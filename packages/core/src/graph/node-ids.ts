@@ -39,6 +39,11 @@ export class NodeIds {
     return this.#names[node] ?? this.#automaticId(node);
   }
 
+  /** A node's id, or only its serial if the id is automatic. */
+  compactIdOf(node: number): string | number {
+    return (node < this.#names.length ? this.#names[node] : undefined) ?? this.#serialOf(node);
+  }
+
   /** The node with this id, or -1. */
   find(id: string): number {
     const given = this.#given?.get(id);

@@ -1,0 +1,211 @@
+/*
+ * Nodes are listed depth first from the outputs, and so are each node's users. The scheduler takes the newest ready node
+ * first, and with these two orders it finishes one branch, and drops its values, before it opens the next, however
+ * the graph was put together.
+ *
+ * Each pass works on a range and then yields, so that a graph of millions of nodes does not hold up the event loop.
+ */
+import type { GraphView } from '../graph/graph-view.js';
+import type { Work } from '../planning/in-slices.js';
+import { findLeaders } from './collocation.js';
+import { Kinds, type Kind } from './kinds.js';
+import { DONE, UNNEEDED, WAITING } from './node-state.js';
+import { OUTPUT, RECOMPUTABLE, type Program } from './program.js';
+
+const STEPS_BETWEEN_PAUSES = 8192;
+
+/** Nodes that a run is given, though they are no inputs. */
+export interface Given {
+  readonly nodes: Uint8Array;
+  /** The workers on which they ran, which nodes that are collocated with them must share. */
+  readonly workers: ReadonlyMap<number, string>;
+}
+
+export function* buildProgram(view: GraphView, outputs: readonly number[], given?: Given): Work<Program> {
+  const builder = new ProgramBuilder(view, outputs, given);
+  while (!builder.search()) yield;
+  const { count } = builder;
+  for (let node = 0; node < (builder.leaders?.length ?? 0); node++) {
+    builder.joinGroup(node);
+    if (node % 1024 === 1023) yield;
+  }
+  for (let from = 0; from < count; ) {
+    from = builder.classify(from);
+    if (from < count) yield;
+  }
+  builder.makeRoomForUsers();
+  for (let to = count; to > 0; to -= STEPS_BETWEEN_PAUSES) {
+    builder.listUsers(Math.max(0, to - STEPS_BETWEEN_PAUSES), to);
+    if (to > STEPS_BETWEEN_PAUSES) yield;
+  }
+  return builder.finish();
+}
+
+class ProgramBuilder {
+  readonly leaders: Int32Array | undefined;
+  count = 0;
+  readonly #view: GraphView;
+  readonly #outputs: readonly number[];
+  readonly #given: Given | undefined;
+  readonly #kinds: Kinds;
+  readonly #inputs: number[] = [];
+  readonly #order: Int32Array;
+  readonly #states: Uint8Array;
+  readonly #traits: Uint8Array;
+  readonly #pending: Int32Array;
+  readonly #uses: Int32Array;
+  readonly #kindOf: Int32Array;
+  readonly #userStart: Int32Array;
+  /** The search's path, and later the roots. */
+  readonly #stack: Int32Array;
+  #users = new Int32Array(0);
+  #priorities: Float64Array | undefined;
+  #depth = 0;
+  #nextOutput = 0;
+  #roots = 0;
+
+  constructor(view: GraphView, outputs: readonly number[], given: Given | undefined) {
+    const { size } = view;
+    this.#view = view;
+    this.#outputs = outputs;
+    this.#given = given;
+    this.leaders = findLeaders(view);
+    this.#kinds = new Kinds(view, this.leaders, given?.workers);
+    this.#order = new Int32Array(size);
+    this.#states = new Uint8Array(size);
+    this.#traits = new Uint8Array(size);
+    this.#pending = new Int32Array(size);
+    this.#uses = new Int32Array(size);
+    this.#kindOf = new Int32Array(size);
+    this.#userStart = new Int32Array(size + 1);
+    this.#stack = new Int32Array(size);
+  }
+
+  /** Goes on with the search, and says whether it is over. Meanwhile `pending` counts the edges that it has followed. */
+  search(): boolean {
+    const { edgeStart, edges } = this.#view;
+    const stack = this.#stack;
+    const states = this.#states;
+    const followed = this.#pending;
+    const uses = this.#uses;
+    let depth = this.#depth;
+    for (let steps = 0; steps < 4 * STEPS_BETWEEN_PAUSES; steps++) {
+      let next: number;
+      if (depth === 0) {
+        if (this.#nextOutput === this.#outputs.length) return true;
+        next = this.#outputs[this.#nextOutput++];
+        this.#traits[next] = OUTPUT;
+      } else {
+        const node = stack[depth - 1];
+        const edge = edgeStart[node] + followed[node];
+        if (edge === edgeStart[node + 1]) {
+          this.#order[this.count++] = node;
+          depth--;
+          continue;
+        }
+        followed[node]++;
+        next = edges[edge];
+        uses[next]++;
+      }
+      if (states[next] !== UNNEEDED) continue;
+      if (this.#view.isInput(next) || this.#given?.nodes[next] === 1) {
+        states[next] = DONE;
+        this.#inputs.push(next);
+      } else {
+        states[next] = WAITING;
+        stack[depth++] = next;
+      }
+    }
+    this.#depth = depth;
+    return false;
+  }
+
+  /** A node that does not run still passes its pin on to those that are collocated with it. */
+  joinGroup(node: number): void {
+    if (this.leaders![node] < 0) return;
+    const pinned = this.#given?.workers.has(node) === true || this.#view.settings(node).pin !== undefined;
+    if (this.#states[node] === WAITING || pinned) this.#kinds.join(node);
+  }
+
+  /** Finds the kind, the priority and the traits of some nodes from position `from` on, and returns where it stopped. */
+  classify(from: number): number {
+    const view = this.#view;
+    const { edgeStart, edges } = view;
+    const states = this.#states;
+    const traits = this.#traits;
+    let usual: Kind | undefined;
+    let position = from;
+    for (let steps = 0; position < this.count && steps < STEPS_BETWEEN_PAUSES; position++, steps++) {
+      const node = this.#order[position];
+      const task = view.task(node);
+      const own = view.overrides(node);
+      let kind = usual;
+      if (own !== undefined || this.leaders !== undefined) {
+        kind = this.#kinds.of(node);
+        if (own?.priority) (this.#priorities ??= new Float64Array(view.size))[node] = own.priority;
+        steps += 16;
+      } else if (kind === undefined || kind.task !== task) {
+        kind = usual = this.#kinds.of(node);
+      }
+      this.#kindOf[node] = kind.index;
+
+      let pending = 0;
+      let recomputable = task !== undefined && task.pure ? RECOMPUTABLE : 0;
+      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+        if (states[edges[edge]] === DONE) continue;
+        pending++;
+        recomputable &= traits[edges[edge]];
+      }
+      this.#pending[node] = pending;
+      traits[node] |= recomputable;
+      if (pending === 0) this.#stack[this.#roots++] = node;
+    }
+    return position;
+  }
+
+  /** Leaves each entry of `userStart` at the end of its range, from where `listUsers` fills it backwards. */
+  makeRoomForUsers(): void {
+    const uses = this.#uses;
+    const userStart = this.#userStart;
+    let total = 0;
+    for (let node = 0; node < uses.length; node++) userStart[node] = total += uses[node];
+    userStart[uses.length] = total;
+    this.#users = new Int32Array(total);
+  }
+
+  listUsers(from: number, to: number): void {
+    const { edgeStart, edges } = this.#view;
+    const users = this.#users;
+    const userStart = this.#userStart;
+    for (let position = to - 1; position >= from; position--) {
+      const node = this.#order[position];
+      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) users[--userStart[edges[edge]]] = node;
+    }
+  }
+
+  finish(): Program {
+    for (const node of this.#outputs) this.#uses[node]++;
+    for (const node of this.#inputs) {
+      this.#uses[node]++;
+      this.#traits[node] |= RECOMPUTABLE;
+    }
+    return {
+      view: this.#view,
+      outputs: this.#outputs,
+      inputs: this.#inputs,
+      order: this.count === this.#order.length ? this.#order : this.#order.slice(0, this.count),
+      roots: this.#stack.slice(0, this.#roots),
+      userStart: this.#userStart,
+      users: this.#users,
+      states: this.#states,
+      pending: this.#pending,
+      uses: this.#uses,
+      traits: this.#traits,
+      kindOf: this.#kindOf,
+      kinds: this.#kinds.list,
+      gates: this.#kinds.gates,
+      priorities: this.#priorities,
+      leaders: this.leaders,
+    };
+  }
+}

@@ -1,0 +1,36 @@
+import type { GraphView } from '../graph/graph-view.js';
+import type { Kind } from './kinds.js';
+
+/** What running a graph for some outputs takes. It holds no run state, so runs share it. Columns are by node. */
+export interface Program {
+  readonly view: GraphView;
+  readonly outputs: readonly number[];
+  /** The nodes whose values a run is given. */
+  readonly inputs: readonly number[];
+  /** The nodes to run, depth first from the outputs, each after its arguments. */
+  readonly order: Int32Array;
+  /** Those of them that use inputs alone. */
+  readonly roots: Int32Array;
+  /** The users of a node that are to run, in that order: `users[userStart[node]]` up to `users[userStart[node + 1]]`. */
+  readonly userStart: Int32Array;
+  readonly users: Int32Array;
+  /** Each node's state when a run starts. */
+  readonly states: Uint8Array;
+  /** How many of its edges come from nodes that have to run. */
+  readonly pending: Int32Array;
+  /** How many edges leave it, and one more if its value is kept to the end. */
+  readonly uses: Int32Array;
+  /** Bits: OUTPUT and RECOMPUTABLE. */
+  readonly traits: Uint8Array;
+  readonly kindOf: Int32Array;
+  readonly kinds: readonly Kind[];
+  /** How many gates the kinds have among them. */
+  readonly gates: number;
+  readonly priorities: Float64Array | undefined;
+  /** See `findLeaders`. */
+  readonly leaders: Int32Array | undefined;
+}
+
+export const OUTPUT = 1;
+/** It is an input, or is pure and uses only such nodes: its value can be had again whatever has been dropped. */
+export const RECOMPUTABLE = 2;
