@@ -5,8 +5,18 @@ export * from './rewriting/index.js';
 export * from './storing/index.js';
 export * from './tracing/index.js';
 
+export { compile } from './compiling/compile.js';
+
+export type { Clock } from './engine/clock.js';
+export { Engine } from './engine/engine.js';
+export type { EngineEvents } from './engine/events.js';
+export type { EngineDefaults, EngineOptions, RunOptions, StreamOptions } from './engine/options.js';
+export type { RunResult } from './engine/run-result.js';
+export type { MachineStatus, NodeStatus } from './engine/status.js';
+export type { StreamItem } from './engine/streams/item-window.js';
+
 export { checkOptions, rules, type Rule } from './errors/check-options.js';
-export { DagwrightError, type ErrorCode } from './errors/dagwright-error.js';
+export { DagwrightError, type ErrorCode, type Failure } from './errors/dagwright-error.js';
 export { describe, quote } from './errors/describe.js';
 export { loadPeer } from './errors/load-peer.js';
 export { suggest } from './errors/suggest.js';
@@ -17,6 +27,8 @@ export type { GraphView, NodeSettings } from './graph/graph-view.js';
 export { Graph, viewOf } from './graph/graph.js';
 export { bindArguments, type ArgumentItem, type ArgumentShape } from './graph/layout.js';
 export type { NodeOptions, NodeOverrides } from './graph/node-options.js';
+export { TaskStates } from './graph/task-states.js';
+export { checkGroupResults } from './graph/group-results.js';
 export { ref, type Node } from './graph/node.js';
 export { isTask, task, type Task, type TaskContext, type TaskDefinition, type TaskOptions } from './graph/task.js';
 

@@ -1,1 +1,2 @@
 export * from 'dagwright/core';
+export { createEngine } from './create-engine.js';

@@ -1,3 +1,5 @@
+import type { RunResult } from '../engine/run-result.js';
+
 /** What went wrong. docs/errors.md gives each code's cause and remedy. */
 export type ErrorCode =
   | 'CYCLE'
@@ -34,16 +36,44 @@ export type ErrorCode =
   | 'JOB_LOCKED'
   | 'UNKNOWN_JOB';
 
+/** A node whose last try failed. */
+export interface Failure {
+  readonly node: string;
+  /** What the task threw, or TIMEOUT or WORKER_LOST. */
+  readonly error: unknown;
+  readonly attempts: number;
+}
+
+/** A node that did not run, or was cancelled. */
+export interface Skip {
+  readonly node: string;
+  /** The node whose failure is the reason. Undefined if the run was stopped from outside. */
+  readonly cause: string | undefined;
+}
+
+type Details = { readonly cause?: unknown } & Pick<DagwrightError, 'path' | 'failures' | 'skipped' | 'partial'>;
+
 /** Every error that dagwright raises. Its message names the node, the cause and the remedy. */
 export class DagwrightError extends Error {
   override readonly name = 'DagwrightError';
   readonly code: ErrorCode;
   /** On CYCLE: the ids along the cycle, with the first repeated at the end. */
   declare readonly path?: readonly string[];
+  /** On RUN_FAILED and ABORTED, as are the next two. */
+  declare readonly failures?: readonly Failure[];
+  declare readonly skipped?: readonly Skip[];
+  /** A result with the outputs that did finish. */
+  declare readonly partial?: RunResult;
 
-  constructor(code: ErrorCode, message: string, details: { cause?: unknown; path?: readonly string[] } = {}) {
+  constructor(code: ErrorCode, message: string, details: Details = {}) {
     super(message, 'cause' in details ? { cause: details.cause } : undefined);
     this.code = code;
     if (details.path !== undefined) this.path = details.path;
+    if (details.failures !== undefined) this.failures = details.failures;
+    // These can be as large as the graph, so a logger that prints the error leaves them out.
+    for (const name of ['skipped', 'partial'] as const) {
+      const own = Object.getOwnPropertyDescriptor(details, name);
+      if (own !== undefined) Object.defineProperty(this, name, { ...own, enumerable: false });
+    }
   }
 }

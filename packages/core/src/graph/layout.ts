@@ -100,30 +100,30 @@ export interface ArgumentTable {
   readonly layout: readonly unknown[];
 }
 
-/** The arguments of one call, with `values[edge]` in the place of each edge. */
-export function bindArguments(table: ArgumentTable, call: number, values: ArrayLike<unknown>): unknown[] {
+/** The arguments of one call, with `values[base + edge]` in the place of each edge. */
+export function bindArguments(table: ArgumentTable, call: number, values: ArrayLike<unknown>, base = 0): unknown[] {
   const { edges, layout } = table;
   let edge = table.edgeStart[call];
   let at = table.layoutStart[call];
   const end = table.layoutStart[call + 1];
-  if (at === end) return gather(edges, edge, table.edgeStart[call + 1] - edge, values);
+  if (at === end) return gather(edges, edge, table.edgeStart[call + 1] - edge, values, base);
 
   const args: unknown[] = [];
   while (at < end) {
     const tag = layout[at++];
     if (tag === EDGE) {
-      args.push(values[edges[edge++]]);
+      args.push(values[base + edges[edge++]]);
     } else if (tag === CONSTANT) {
       args.push(layout[at++]);
     } else if (tag === EDGES) {
       const count = layout[at++] as number;
-      args.push(gather(edges, edge, count, values));
+      args.push(gather(edges, edge, count, values, base));
       edge += count;
     } else {
       const items: unknown[] = [];
       for (let count = layout[at++] as number; count > 0; count--) {
         const key = tag === RECORD ? layout[at++] : undefined;
-        const item = layout[at++] === EDGE ? values[edges[edge++]] : layout[at++];
+        const item = layout[at++] === EDGE ? values[base + edges[edge++]] : layout[at++];
         items.push(tag === RECORD ? [key, item] : item);
       }
       args.push(tag === RECORD ? Object.fromEntries(items as [string, unknown][]) : items);
@@ -132,10 +132,16 @@ export function bindArguments(table: ArgumentTable, call: number, values: ArrayL
   return args;
 }
 
-function gather(edges: ArrayLike<number>, first: number, count: number, values: ArrayLike<unknown>): unknown[] {
+function gather(
+  edges: ArrayLike<number>,
+  first: number,
+  count: number,
+  values: ArrayLike<unknown>,
+  base: number,
+): unknown[] {
   // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
   const list = new Array<unknown>(count);
-  for (let i = 0; i < count; i++) list[i] = values[edges[first + i]];
+  for (let i = 0; i < count; i++) list[i] = values[base + edges[first + i]];
   return list;
 }
 
@@ -171,4 +177,24 @@ export function readShapes(table: ArgumentTable, call: number): ArgumentShape[] 
     else shapes.push({ kind: 'list', items: Array.from(size, tag === EDGES ? nextEdge : nextItem) });
   }
   return shapes;
+}
+
+/** Calls `run` on the arguments of one call, with `values[base + edge]` for each edge. Few arguments need no array. */
+export function applyTo(
+  run: (...args: unknown[]) => unknown,
+  self: unknown,
+  table: ArgumentTable,
+  call: number,
+  values: ArrayLike<unknown>,
+  base: number,
+): unknown {
+  if (table.layoutStart[call] === table.layoutStart[call + 1]) {
+    const { edges } = table;
+    const edge = table.edgeStart[call];
+    const count = table.edgeStart[call + 1] - edge;
+    if (count === 0) return run.call(self);
+    if (count === 1) return run.call(self, values[base + edges[edge]]);
+    if (count === 2) return run.call(self, values[base + edges[edge]], values[base + edges[edge + 1]]);
+  }
+  return run.apply(self, bindArguments(table, call, values, base));
 }

@@ -29,7 +29,7 @@ export function* buildProgram(view: GraphView, outputs: readonly number[], given
     builder.joinGroup(node);
     if (node % 1024 === 1023) yield;
   }
-  for (let from = 0; from < count; ) {
+  for (let from = 0; from < count;) {
     from = builder.classify(from);
     if (from < count) yield;
   }

@@ -24,7 +24,7 @@ export interface Commands {
   send(worker: Worker, message: ToWorker): void;
   /** Aborts the signal of an attempt in the calling thread. */
   signal(attempt: Attempt, reason: unknown): void;
-  request(hold: Hold): Claim | undefined | typeof LATER;
+  request(hold: Hold, run: Run): Claim | undefined | typeof LATER;
   release(machine: Machine, claim: Claim): void;
   /** The allocator's choice among workers, if it makes any. Throws PLUGIN_FAULT. */
   readonly place: ((node: ReadyNode, workers: readonly WorkerInfo[]) => WorkerInfo | undefined) | undefined;

@@ -29,7 +29,8 @@ export class Deadlines {
   /** A call in the calling thread has started. */
   watchLocal(attempt: Attempt): void {
     const timeout = timeoutOf(attempt);
-    if (timeout < Infinity && attempt.cancelled === undefined) this.#after(attempt, timeout, () => this.#timeOut(attempt));
+    if (timeout < Infinity && attempt.cancelled === undefined)
+      this.#after(attempt, timeout, () => this.#timeOut(attempt));
   }
 
   /** A batch has become its slot's current one. */
@@ -63,7 +64,8 @@ export class Deadlines {
       if (attempt.position < 0 || !attempt.cells.some(isStopped)) continue;
       if (!attempt.launched) this.#parts.batches.end(attempt);
       else if (stopOf(attempt) !== undefined) this.#cancel(attempt, stop.reason, this.#graceOf(stop));
-      else if (attempt.grouped) attempt.cells.forEach((cell, call) => isStopped(cell, call) && endings.withdraw(attempt, call));
+      else if (attempt.grouped)
+        attempt.cells.forEach((cell, call) => isStopped(cell, call) && endings.withdraw(attempt, call));
       else commands.send(attempt.worker, { type: 'recall', batch: (attempt as BatchAttempt).id, keep: 0 });
     }
   }
@@ -119,7 +121,12 @@ export class Deadlines {
     attempt.cancelled = reason;
     if (!(attempt instanceof BatchAttempt)) return commands.signal(attempt, reason);
     const { id, worker, slot } = attempt;
-    commands.send(worker, { type: 'cancel', batch: id, code: attempt.timedOut ? 'TIMEOUT' : 'ABORTED', reason: reason.message });
+    commands.send(worker, {
+      type: 'cancel',
+      batch: id,
+      code: attempt.timedOut ? 'TIMEOUT' : 'ABORTED',
+      reason: reason.message,
+    });
     worker.advertise(slot);
     if (slot.queued !== undefined) commands.send(worker, { type: 'recall', batch: slot.queued.id, keep: 0 });
   }
@@ -130,7 +137,8 @@ export class Deadlines {
     if (!(attempt instanceof BatchAttempt)) {
       const { hold } = attempt;
       endings.withdrawAll(attempt);
-      if (hold !== undefined) attempt.setTimer(commands.startTimer(STUCK_MILLISECONDS, () => this.markStuck(hold, true)));
+      if (hold !== undefined)
+        attempt.setTimer(commands.startTimer(STUCK_MILLISECONDS, () => this.markStuck(hold, true)));
     } else if (attempt.isCurrent) {
       commands.send(attempt.worker, { type: 'kill', batch: attempt.id });
       this.#after(attempt, STUCK_MILLISECONDS, () => commands.disowned(attempt.worker));

@@ -7,16 +7,7 @@
  */
 import { DagwrightError } from '../errors/dagwright-error.js';
 import { quote } from '../errors/describe.js';
-import {
-  BACKING_OFF,
-  DONE,
-  FAILED,
-  FETCHING,
-  LOOKING_UP,
-  READY,
-  SKIPPED,
-  WAITING,
-} from '../program/node-state.js';
+import { BACKING_OFF, DONE, FAILED, FETCHING, LOOKING_UP, READY, SKIPPED, WAITING } from '../program/node-state.js';
 import { RemoteValue } from '../values/remote-value.js';
 import type { Frame, Stop } from './frame.js';
 import type { Parts } from './parts.js';

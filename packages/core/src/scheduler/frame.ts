@@ -34,7 +34,6 @@ export class Frame {
   failures: { readonly node: number; readonly error: unknown; readonly attempts: number }[] | undefined;
   /** Pairs of a node and the cause of its being skipped. */
   skipped: number[] | undefined;
-  reused: number[] | undefined;
   troubles: Map<number, Trouble> | undefined;
   /** By the leader of collocated nodes, the id of the worker that they share. */
   homes: Map<number, string> | undefined;
@@ -48,7 +47,7 @@ export class Frame {
   reset(): void {
     this.open = false;
     this.serial++;
-    this.stop = this.keeper = this.failures = this.skipped = this.reused = undefined;
+    this.stop = this.keeper = this.failures = this.skipped = undefined;
     this.troubles = this.homes = this.placed = undefined;
   }
 

@@ -30,8 +30,8 @@ export class MainQueue {
   }
 
   /** Gives the next run its turn. */
-  rotate(): void {
-    this.#parts.roster.onMain.rotate();
+  endTurn({ backlog, placement }: Line): void {
+    if (placement.turns.size > 1 && placement.turns.at(0) === backlog) placement.rotate();
   }
 
   takePlain(line: Line): number {

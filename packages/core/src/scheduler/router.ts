@@ -131,7 +131,8 @@ export class Router {
     const key = 2 * gate.index + Number(loose);
     let line = backlog.lines.get(key);
     if (line === undefined) {
-      const limit = gate.stage !== undefined && gate.stage.concurrency < Infinity ? this.recordOf(gate.stage) : undefined;
+      const limit =
+        gate.stage !== undefined && gate.stage.concurrency < Infinity ? this.recordOf(gate.stage) : undefined;
       backlog.lines.set(key, (line = new Line(backlog, gate, limit, loose)));
     }
     return line;
@@ -144,7 +145,9 @@ export class Router {
   }
 
   #planned(run: Run, cell: number, placement: Placement): Worker | undefined {
-    return run.steals > MOST_STEALS ? undefined : this.#among(placement, run.settings.schedule?.workers[cell & run.mask]);
+    return run.steals > MOST_STEALS
+      ? undefined
+      : this.#among(placement, run.settings.schedule?.workers[cell & run.mask]);
   }
 
   /** The worker of some collocated nodes. It is chosen for the first of them, and again only if it is lost. */
@@ -238,7 +241,8 @@ export class Router {
     run.orphanTimer = undefined;
     const lines = run.backlogs.get(roster.nowhere)?.lines.values() ?? [];
     const line = [...lines].find(({ size }) => size > 0);
-    if (line !== undefined) commands.faulted(run, unsatisfiable(roster, run.program.view, run.kindOf(line.first).needs));
+    if (line !== undefined)
+      commands.faulted(run, unsatisfiable(roster, run.program.view, run.kindOf(line.first).needs));
   }
 }
 

@@ -120,7 +120,7 @@ export class Run {
     this.urgency = settings.schedule?.urgency ?? program.priorities;
     this.ages = this.urgency !== undefined || program.gates > 1 ? new Float64Array(cells) : undefined;
     this.limit = settings.concurrency ?? Infinity;
-    this.mainLimit = settings.concurrency ?? MAIN_SLOTS;
+    this.mainLimit = settings.concurrency ?? MAIN_SLOTS * settings.frames;
   }
 
   /** Gives a frame's nodes their first states. */

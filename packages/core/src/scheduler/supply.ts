@@ -45,13 +45,13 @@ export class Supply {
       if (!stored && run.uses[base + node] > 0) continue;
       run.states[base + node] = stored ? DONE : UNNEEDED;
       frame.remaining--;
-      for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) run.uses[base + view.edges[edge]]--;
+      for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++)
+        run.uses[base + view.edges[edge]]--;
+      this.#take(run, base + node, stored ? reused.get(node) : ABSENT);
       if (!stored) continue;
-      this.#take(run, frame, base + node, reused.get(node));
       if (run.uses[base + node] === 0) this.#parts.flow.drop(run, base + node);
       for (let index = userStart[node]; index < userStart[node + 1]; index++) run.pending[base + users[index]]--;
     }
-    frame.reused?.reverse();
     return order.filter((node) => run.states[base + node] === WAITING && run.pending[base + node] === 0);
   }
 
@@ -64,11 +64,18 @@ export class Supply {
     const { flow } = this.#parts;
     run.states[cell] = LOOKING_UP;
     // Even an answer that is at hand is taken as an event of its own: a chain of hits must not recurse.
-    const lookUp = async (): Promise<{ readonly value: unknown } | undefined> =>
-      keeper.lookUp(node, (argument) => run.values[frame.base + argument]);
+    const lookUp = async (): Promise<{ readonly value: unknown } | undefined> => {
+      const found = await keeper.lookUp(node, (argument) => run.values[frame.base + argument]);
+      if (!(found?.value instanceof RemoteValue) || (run.program.traits[node] & RECOMPUTABLE) !== 0) return found;
+      // Its arguments will be gone for good, so this is the last moment at which a damaged entry can be a miss.
+      return found.value.fetch().then(
+        (value) => ({ value }),
+        () => undefined,
+      );
+    };
     this.#await(run, cell, LOOKING_UP, lookUp(), (found) => {
       if (found === undefined) return flow.handBack(run, cell);
-      this.#take(run, frame, cell, found.value);
+      this.#take(run, cell, found.value);
       flow.complete(run, frame, cell);
     });
     return true;
@@ -135,10 +142,9 @@ export class Supply {
     return value instanceof RemoteValue && (worker.isMain || this.#origins.get(value) !== worker.transport);
   }
 
-  #take(run: Run, frame: Frame, cell: number, value: unknown): void {
+  #take(run: Run, cell: number, value: unknown): void {
     run.values[cell] = value;
     if (value instanceof RemoteValue) run.becomeFragile();
-    (frame.reused ??= []).push(cell - frame.base);
     run.observer?.ended(cell, { outcome: 'reused', worker: this.#parts.roster.main });
   }
 
@@ -179,7 +185,6 @@ export class Supply {
       const node = cell - frame.base;
       frame.remaining++;
       frame.troubleOf(node);
-      frame.reused &&= frame.reused.filter((other) => other !== node);
       for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
         const argument = frame.base + edges[edge];
         const state = run.states[argument];

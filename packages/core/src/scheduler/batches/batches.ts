@@ -144,7 +144,9 @@ export class Batches {
 
   /** Ends the batches of a worker that is offline. A call is charged only if it alone can have been executing. */
   lost(worker: Worker, { reason, blameless }: WorkerLoss): void {
-    const batches = worker.slots.flatMap(({ current, queued }) => [current, queued]).filter((batch) => batch !== undefined);
+    const batches = worker.slots
+      .flatMap(({ current, queued }) => [current, queued])
+      .filter((batch) => batch !== undefined);
     const isExecuting = (batch: BatchAttempt): boolean =>
       batch.launched && batch.firstLive >= 0 && (batch.located || batch.isCurrent);
     const killed = batches.some(({ cancelled, grace }) => cancelled !== undefined && grace === 0);

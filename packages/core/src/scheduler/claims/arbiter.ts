@@ -52,7 +52,7 @@ export class Arbiter {
       lender.lent = true;
       lender.holders++;
     } else if (cost !== undefined) {
-      const answer = this.#commands.request(hold);
+      const answer = this.#commands.request(hold, line.run);
       if (answer === undefined) {
         machine.refused.add(cost.key);
         return undefined;
@@ -168,10 +168,11 @@ export class Arbiter {
   /** Says whether it opened any, after which those further back deserve a look. */
   #open(list: Line[], machine: Machine | undefined): boolean {
     let opened = 0;
-    for (let index = 0; index < Math.min(list.length, LINES_LOOKED_AT) && opened < LINES_OPENED; ) {
+    for (let index = 0; index < Math.min(list.length, LINES_LOOKED_AT) && opened < LINES_OPENED;) {
       const line = list[index];
       const limited = line.limit !== undefined && line.limit.running >= line.limit.concurrency;
-      const fits = machine === undefined ? !limited : this.#fits(line, machine) || lenderOf(line, machine) !== undefined;
+      const fits =
+        machine === undefined ? !limited : this.#fits(line, machine) || lenderOf(line, machine) !== undefined;
       if (line.tried === this.#round || !fits) {
         index++;
         continue;
@@ -241,7 +242,7 @@ function placeIn(list: readonly Line[], line: Line): number {
   const priorityOf = ({ run, first }: Line): number => run.program.priorities?.[first & run.mask] ?? 0;
   const priority = priorityOf(line);
   let low = 0;
-  for (let high = list.length; low < high; ) {
+  for (let high = list.length; low < high;) {
     const middle = (low + high) >> 1;
     const ahead = priorityOf(list[middle]) - priority || line.since - list[middle].since;
     if (ahead > 0) low = middle + 1;

@@ -30,7 +30,8 @@ export function versionMismatch(roster: Roster, view: GraphView, { task, node }:
   for (const { tasks, id } of roster.profiles) {
     if (!tasks.has(task.name) || tasks.get(task.name) === task.version) continue;
     const worker = [...roster.workers.values()].find(({ profile }) => profile === id)!;
-    const show = (version: string | undefined): string => (version === undefined ? 'no version' : `version ${quote(version)}`);
+    const show = (version: string | undefined): string =>
+      version === undefined ? 'no version' : `version ${quote(version)}`;
     return new DagwrightError(
       'VERSION_MISMATCH',
       `Node ${quote(view.id(node))} calls task ${quote(task.name)} with ${show(task.version)}, but worker ` +
@@ -75,7 +76,10 @@ function lackOfResources({ cost, task }: Need, workers: readonly Worker[], narro
   const lacks = (machine: Machine, name: string): boolean => !fits({ [name]: cost.resources[name] }, machine.usable());
   const lacking = cost.names.filter((name) => machines.some((machine) => lacks(machine, name)));
   const wanted = lacking.map((name) => `${name}: ${cost.resources[name]}`).join(' and ');
-  const have = list(machines.map((machine) => `${machine.id}: ${formatResources(machine.usable())}`), '; ');
+  const have = list(
+    machines.map((machine) => `${machine.id}: ${formatResources(machine.usable())}`),
+    '; ',
+  );
   const problem = `needs ${wanted}, but no machine ${narrowed ? 'that could run it ' : ''}has it (${have}).`;
   if (machines.some((machine) => fits(cost.resources, machine.capacity))) {
     return `${problem} The rest is held by a task that was cancelled and has not stopped. Make it heed its signal.`;

@@ -108,7 +108,7 @@ export class Machine {
 function takeUnits({ units, capacity }: Account, name: string, grains: number, shares: Share[]): void {
   const count = Math.ceil(capacity / UNIT);
   while (units.length < count) units.push(0);
-  for (let left = grains; left > 0; ) {
+  for (let left = grains; left > 0;) {
     const wanted = Math.min(left, UNIT);
     let best = 0;
     let bestRoom = -Infinity;

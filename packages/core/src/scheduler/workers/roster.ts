@@ -105,9 +105,12 @@ export class Roster {
   belongsOnMain(needs: readonly Need[]): boolean {
     if (!this.hasTransports) return true;
     const onlyMainIsLocal = this.local.workers.size === 0;
-    return needs.some(
-      ({ task, pin, follows }) => (task === undefined && !follows) || pin === MAIN || (pin === LOCAL && onlyMainIsLocal),
-    ) || needs.every(({ task }) => task === undefined);
+    return (
+      needs.some(
+        ({ task, pin, follows }) =>
+          (task === undefined && !follows) || pin === MAIN || (pin === LOCAL && onlyMainIsLocal),
+      ) || needs.every(({ task }) => task === undefined)
+    );
   }
 
   /** The workers that meet all the needs, and are on `machine` if one is given. */

@@ -1,0 +1,166 @@
+/*
+ * Writes a graph as straight-line JavaScript. V8 does not optimise a function above about 2,800 calls, and inlines at
+ * most about 770 into one, so the code comes in chunks. A value is a local variable within its chunk, and has a slot in
+ * one array only if a later chunk uses it.
+ *
+ * The source has nothing in it but fixed text and integers. Tasks, constants and keys reach it as data.
+ */
+import { DagwrightError } from '../errors/dagwright-error.js';
+import { quote } from '../errors/describe.js';
+import { applyTo, type ArgumentItem, type ArgumentShape } from '../graph/layout.js';
+import { isThenable } from '../plugins/awaitable.js';
+import type { Compilation, Evaluate } from './interpret.js';
+
+const CALLS_IN_A_CHUNK = 400;
+const ITEMS_IN_A_CHUNK = 2400;
+/** The arguments of a larger call are put together by a loop, so that no graph is too wide to compile. */
+const MOST_ITEMS_SPELT_OUT = 256;
+const NO_SLOT = -1;
+
+type Chunk = (slots: unknown[]) => void | Promise<void>;
+
+/** Throws EvalError where code generation is forbidden. */
+export function generate(compilation: Compilation, isAsync: boolean): Evaluate {
+  const generator = new Generator(compilation, isAsync);
+  const chunks = generator.chunks();
+  const outputSlots = compilation.outputs.map((node) => generator.slotOf[node]);
+  const { slotCount } = generator;
+  const begin = (inputs: unknown[]): unknown[] => {
+    // oxlint-disable-next-line unicorn/no-new-array -- Left unfilled, so that V8 stores numbers in it unboxed.
+    const slots = new Array<unknown>(slotCount);
+    for (let index = 0; index < inputs.length; index++) slots[index] = inputs[index];
+    return slots;
+  };
+  if (isAsync) {
+    return async (inputs) => {
+      const slots = begin(inputs);
+      for (const chunk of chunks) await chunk(slots);
+      return outputSlots.map((slot) => slots[slot]);
+    };
+  }
+  return (inputs) => {
+    const slots = begin(inputs);
+    for (let index = 0; index < chunks.length; index++) void chunks[index](slots);
+    return outputSlots.map((slot) => slots[slot]);
+  };
+}
+
+class Generator {
+  readonly slotOf: Int32Array;
+  slotCount = 0;
+  readonly #compilation: Compilation;
+  readonly #isAsync: boolean;
+  readonly #freeSlots: number[] = [];
+  /** By node, the chunk in which it is a local variable. */
+  readonly #chunkOf: Int32Array;
+  #chunk = 0;
+  #data: unknown[] = [];
+  #names = new Map<unknown, string>();
+
+  constructor(compilation: Compilation, isAsync: boolean) {
+    this.#compilation = compilation;
+    this.#isAsync = isAsync;
+    this.slotOf = new Int32Array(compilation.view.size).fill(NO_SLOT);
+    this.#chunkOf = new Int32Array(compilation.view.size);
+    for (const node of compilation.inputs) this.slotOf[node] = this.slotCount++;
+  }
+
+  chunks(): Chunk[] {
+    const { order } = this.#compilation;
+    const chunks: Chunk[] = [];
+    for (let from = 0, to = 0; from < order.length; from = to) {
+      let items = 0;
+      do items += this.#itemsOf(order[to++]);
+      while (
+        to < order.length &&
+        to - from < CALLS_IN_A_CHUNK &&
+        items + this.#itemsOf(order[to]) <= ITEMS_IN_A_CHUNK &&
+        this.#itemsOf(order[to]) <= MOST_ITEMS_SPELT_OUT
+      );
+      chunks.push(this.#write(from, to));
+    }
+    return chunks;
+  }
+
+  #itemsOf(node: number): number {
+    const { edgeStart, layoutStart } = this.#compilation.view;
+    return edgeStart[node + 1] - edgeStart[node] + layoutStart[node + 1] - layoutStart[node];
+  }
+
+  #write(from: number, to: number): Chunk {
+    const { view, order, lastUse } = this.#compilation;
+    const lines: string[] = [];
+    this.#chunk++;
+    this.#data = [];
+    this.#names = new Map();
+    const refuse = this.#name((value: unknown, node: number) => isThenable(value) && this.#refusePromise(node));
+    for (let position = from; position < to; position++) {
+      const node = order[position];
+      lines.push(`let n${node} = ${this.#call(node)};`);
+      lines.push(
+        this.#isAsync
+          ? `if (${this.#name(isThenable)}(n${node})) n${node} = await n${node};`
+          : `if (typeof n${node} === 'object') ${refuse}(n${node}, ${node});`,
+      );
+      this.#chunkOf[node] = this.#chunk;
+      for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) {
+        const argument = view.edges[edge];
+        if (lastUse[argument] !== position || this.slotOf[argument] === NO_SLOT) continue;
+        this.#freeSlots.push(this.slotOf[argument]);
+        this.slotOf[argument] = NO_SLOT;
+      }
+      if (lastUse[node] < to) continue;
+      this.slotOf[node] = this.#freeSlots.pop() ?? this.slotCount++;
+      lines.push(`slots[${this.slotOf[node]}] = n${node};`);
+    }
+    const constants = this.#data.map((_, index) => `d${index} = data[${index}]`).join(', ');
+    const source = `'use strict'; const ${constants};\nreturn ${this.#isAsync ? 'async ' : ''}function chunk(slots) {\n${lines.join('\n')}\n};`;
+    // oxlint-disable-next-line typescript/no-implied-eval -- That is the point; see the top of this file.
+    return (new Function('data', source) as (data: unknown[]) => Chunk)(this.#data);
+  }
+
+  #call(node: number): string {
+    const { view, calls } = this.#compilation;
+    const { run, needsContext } = calls.of(node);
+    const context = needsContext ? calls.contextOf(node) : undefined;
+    if (this.#itemsOf(node) > MOST_ITEMS_SPELT_OUT) {
+      // It is the first of its chunk, so all its arguments have slots.
+      const edges = view.edges
+        .slice(view.edgeStart[node], view.edgeStart[node + 1])
+        .map((argument) => this.slotOf[argument]);
+      const layoutStart = view.layoutStart.subarray(node, node + 2);
+      const table = { edges, edgeStart: [0, edges.length], layoutStart, layout: view.layout };
+      return `${this.#name((slots: unknown[]) => applyTo(run, context, table, 0, slots, 0))}(slots)`;
+    }
+    const args = view.shapes(node).map((shape) => this.#argument(shape));
+    if (context === undefined) return `${this.#name(run)}(${args.join(', ')})`;
+    return `${this.#name(run)}.call(${[this.#name(context), ...args].join(', ')})`;
+  }
+
+  #argument(shape: ArgumentShape): string {
+    if (shape.kind === 'list') return `[${shape.items.map((item) => this.#item(item)).join(', ')}]`;
+    if (shape.kind !== 'record') return this.#item(shape);
+    return `{ ${shape.entries.map(([key, item]) => `[${this.#name(key)}]: ${this.#item(item)}`).join(', ')} }`;
+  }
+
+  #item(item: ArgumentItem): string {
+    if (item.kind === 'constant') return this.#name(item.value);
+    return this.#chunkOf[item.node] === this.#chunk ? `n${item.node}` : `slots[${this.slotOf[item.node]}]`;
+  }
+
+  /** The variable by which the chunk knows a value. */
+  #name(value: unknown): string {
+    // A Map takes −0 for 0.
+    const key = Object.is(value, -0) ? this : value;
+    if (!this.#names.has(key)) this.#names.set(key, `d${this.#data.push(value) - 1}`);
+    return this.#names.get(key)!;
+  }
+
+  #refusePromise(node: number): never {
+    throw new DagwrightError(
+      'INVALID_ARGUMENT',
+      `Node ${quote(this.#compilation.view.id(node))} returned a promise, though it did not at first. ` +
+        'Declare its function async, so that compile() knows to await it.',
+    );
+  }
+}

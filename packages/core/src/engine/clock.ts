@@ -1,0 +1,50 @@
+/** An engine's time. Tests and simulators give it one of their own. */
+export interface Clock {
+  /** In milliseconds since 1970. */
+  readonly timeOrigin: number;
+  /** Milliseconds since `timeOrigin`. */
+  now(): number;
+  /** Calls `fire` later; for zero milliseconds, once the event loop has turned. Returns the way to cancel. */
+  setTimer(milliseconds: number, fire: () => void): () => void;
+}
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** Its timers do not keep the process alive. `KeepAlive` does, for as long as someone waits for the engine. */
+export const systemClock: Clock = {
+  timeOrigin: performance.timeOrigin,
+  now: () => performance.now(),
+  setTimer(milliseconds, fire) {
+    if (milliseconds > 0) {
+      const timer = setTimeout(fire, Math.min(Math.ceil(milliseconds), LONGEST_TIMER));
+      timer.unref?.();
+      return () => clearTimeout(timer);
+    }
+    if (typeof setImmediate === 'function') {
+      const immediate = setImmediate(fire);
+      return () => clearImmediate(immediate);
+    }
+    // Browsers hold back nested timeouts by 4 ms, and those of hidden tabs by a second.
+    const { port1, port2 } = new MessageChannel();
+    port1.addEventListener('message', () => {
+      port1.close();
+      fire();
+    });
+    port1.start();
+    port2.postMessage(undefined);
+    return () => port1.close();
+  },
+};
+
+export class KeepAlive {
+  #holders = 0;
+  #timer: ReturnType<typeof setInterval> | undefined;
+
+  hold(): void {
+    if (this.#holders++ === 0) this.#timer = setInterval(() => undefined, LONGEST_TIMER);
+  }
+
+  release(): void {
+    if (--this.#holders === 0) clearInterval(this.#timer);
+  }
+}

@@ -1,0 +1,184 @@
+// tsyringe throws on import unless this comes first.
+// oxlint-disable-next-line import/no-unassigned-import
+import 'reflect-metadata';
+import tsyringe, { type DependencyContainer, type Provider } from 'tsyringe';
+import { DagwrightError } from '../errors/dagwright-error.js';
+import { describe, quote } from '../errors/describe.js';
+import type { Allocator } from '../plugins/allocator.js';
+import type { Device } from '../plugins/device.js';
+import type { Estimator } from '../plugins/estimator.js';
+import type { Optimizer } from '../plugins/optimizer.js';
+import { pluginFault } from '../plugins/plugin-fault.js';
+import type { ResourceTracker } from '../plugins/resource-tracker.js';
+import type { Store } from '../plugins/store.js';
+import { tokens } from '../plugins/tokens.js';
+import type { Transport } from '../plugins/transport.js';
+import type { EngineDefaults, EngineOptions } from './options.js';
+
+type Role = keyof typeof tokens;
+
+const METHODS: Record<Role, readonly string[]> = {
+  Allocator: [],
+  ResourceTracker: ['register', 'unregister', 'capacity', 'available', 'request', 'release'],
+  Transport: ['start', 'send', 'close'],
+  Device: ['refusal', 'compile', 'measure'],
+  Estimator: ['estimate'],
+  Optimizer: ['step'],
+  Store: ['get', 'has', 'set', 'openJob', 'readJob', 'deleteJob'],
+};
+const PROVIDER_KEYS = ['useClass', 'useFactory', 'useValue', 'useToken'];
+/** tsyringe's Lifecycle.Singleton. */
+const SINGLETON = 1;
+
+interface Registration {
+  readonly provider: Provider;
+  readonly options?: { readonly lifecycle?: number };
+}
+
+/** An engine's plugins: an option wins over the container, and the container over the defaults. */
+export class Plugins {
+  readonly allocator: Allocator;
+  readonly tracker: ResourceTracker;
+  /** Nobody else can know of the tracker. */
+  readonly ownsTracker: boolean;
+  readonly transports: readonly Transport[];
+  readonly devices: readonly Device[] | undefined;
+  readonly estimator: Estimator | undefined;
+  readonly optimizer: Optimizer | undefined;
+  readonly store: Store | undefined;
+  readonly #application: DependencyContainer | undefined;
+  #child: DependencyContainer | undefined;
+  /** What to close, last first. */
+  readonly #owned = new Map<object, Role>();
+
+  constructor(options: EngineOptions, defaults: EngineDefaults) {
+    this.#application = options.container;
+    this.#child = options.container?.createChildContainer();
+    // Options are registered first, so that a plugin which injects another's token gets the one that the engine uses.
+    const given = {
+      ResourceTracker: options.tracker,
+      Store: options.store,
+      Estimator: options.estimator,
+      Optimizer: options.optimizer,
+      Allocator: options.allocator,
+    };
+    for (const [role, option] of Object.entries(given)) {
+      if (option !== undefined && option !== null) this.#child?.register(tokens[role as Role], asProvider(option));
+    }
+    const tracker = this.#one<ResourceTracker>('ResourceTracker', options.tracker);
+    this.ownsTracker = tracker === undefined && this.#child === undefined;
+    this.tracker = tracker ?? this.#share('ResourceTracker', this.own('ResourceTracker', defaults.tracker()));
+    this.store = this.#one('Store', options.store);
+    this.estimator = this.#one('Estimator', options.estimator);
+    this.optimizer = this.#one('Optimizer', options.optimizer);
+    this.allocator = this.#one('Allocator', options.allocator) ?? defaults.allocator();
+    this.devices = this.#many('Device', options.devices);
+    this.transports = this.#many('Transport', options.transports) ?? [];
+  }
+
+  own<Plugin extends object>(role: Role, plugin: Plugin): Plugin {
+    this.#owned.set(plugin, role);
+    return plugin;
+  }
+
+  /** Closes those that the engine made or was handed, and returns what went wrong. */
+  async close(): Promise<DagwrightError[]> {
+    const errors: DagwrightError[] = [];
+    for (const [plugin, role] of [...this.#owned].toReversed()) {
+      const { close, dispose } = plugin as Record<string, unknown>;
+      const method = [close, dispose].find((candidate) => typeof candidate === 'function');
+      try {
+        await method?.call(plugin);
+      } catch (cause) {
+        errors.push(pluginFault(role, plugin, `could not close: ${describe(cause)}`, cause));
+      }
+    }
+    return errors;
+  }
+
+  #one<Plugin extends object>(role: Role, option: unknown): Plugin | undefined {
+    if (option !== undefined) return this.#share(role, this.#fromOption<Plugin>(role, option));
+    if (this.#application?.isRegistered(tokens[role], true) !== true) return undefined;
+    const plugin = checked<Plugin>(role, () => this.#child!.resolve(tokens[role]));
+    if (isMadeForEngine(role, this.#registrations(role).at(-1))) this.own(role, plugin);
+    return this.#share(role, plugin);
+  }
+
+  #many<Plugin extends object>(role: Role, option: readonly unknown[] | undefined): Plugin[] | undefined {
+    if (option !== undefined) return [...new Set(option)].map((each) => this.#fromOption<Plugin>(role, each));
+    if (this.#application?.isRegistered(tokens[role], true) !== true) return undefined;
+    const registrations = this.#registrations(role);
+    return resolving(role, () => this.#child!.resolveAll<Plugin | Plugin[]>(tokens[role])).flatMap((value, index) => {
+      const plugins = (Array.isArray(value) ? value : [value]).map((each) => checked<Plugin>(role, () => each));
+      if (isMadeForEngine(role, registrations[index])) for (const plugin of plugins) this.own(role, plugin);
+      return plugins;
+    });
+  }
+
+  #fromOption<Plugin extends object>(role: Role, option: unknown): Plugin {
+    if (!isProvider(option))
+      return this.own(
+        role,
+        checked<Plugin>(role, () => option),
+      );
+    const plugin = checked<Plugin>(role, () => {
+      const token = Symbol(role);
+      return (this.#child ??= tsyringe.container.createChildContainer())
+        .register(token, option as never)
+        .resolve(token);
+    });
+    return 'useToken' in option ? plugin : this.own(role, plugin);
+  }
+
+  #share<Plugin>(role: Role, plugin: Plugin): Plugin {
+    this.#child?.register(tokens[role], { useValue: plugin });
+    return plugin;
+  }
+
+  /** tsyringe has no public way to tell who owns an instance. Without this method, the application does. */
+  #registrations(role: Role): readonly Registration[] {
+    const container = this.#application as { getAllRegistrations?(token: symbol): Registration[] | null };
+    return container.getAllRegistrations?.(tokens[role]) ?? [];
+  }
+}
+
+/** A factory may hand the same instance to everyone, but a transport serves only the engine that starts it. */
+function isMadeForEngine(role: Role, registration: Registration | undefined): boolean {
+  if (registration === undefined || registration.options?.lifecycle === SINGLETON) return false;
+  return 'useClass' in registration.provider || (role === 'Transport' && 'useFactory' in registration.provider);
+}
+
+function isProvider(value: unknown): value is Provider {
+  return typeof value === 'object' && value !== null && PROVIDER_KEYS.some((key) => key in value);
+}
+
+function asProvider(option: unknown): never {
+  return (isProvider(option) ? option : { useValue: option }) as never;
+}
+
+function resolving<Value>(role: Role, resolve: () => Value): Value {
+  try {
+    return resolve();
+  } catch (cause) {
+    if (cause instanceof DagwrightError) throw cause;
+    const message = `The engine's ${role} could not be made: ${describe(cause)}. Check its provider, and what that injects.`;
+    throw new DagwrightError('PLUGIN_FAULT', message, { cause });
+  }
+}
+
+function checked<Plugin>(role: Role, resolve: () => unknown): Plugin {
+  const plugin = resolving(role, resolve);
+  if (typeof plugin !== 'object' || plugin === null || plugin instanceof Promise) {
+    const remedy =
+      typeof plugin === 'function'
+        ? 'Call it, or give { useClass } or { useFactory }.'
+        : 'Give an instance, or a tsyringe provider.';
+    throw new DagwrightError('INVALID_ARGUMENT', `The engine's ${role} is ${describe(plugin)}. ${remedy}`);
+  }
+  const missing = METHODS[role].filter((name) => typeof (plugin as Record<string, unknown>)[name] !== 'function');
+  if (missing.length === 0) return plugin as Plugin;
+  throw new DagwrightError(
+    'INVALID_ARGUMENT',
+    `The engine's ${role}, ${describe(plugin)}, lacks ${missing.map(quote).join(', ')}. Implement the whole interface.`,
+  );
+}

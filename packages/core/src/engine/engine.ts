@@ -1,0 +1,231 @@
+import { checkOptions } from '../errors/check-options.js';
+import { DagwrightError } from '../errors/dagwright-error.js';
+import { Graph, viewOf } from '../graph/graph.js';
+import type { TaskContext } from '../graph/task.js';
+import type { Mapper } from '../mapping/mapper.js';
+import type { MapInputs, MapOptions, MapOutput, MapResult } from '../mapping/signature.js';
+import { isThenable } from '../plugins/awaitable.js';
+import type { Device } from '../plugins/device.js';
+import type { Store } from '../plugins/store.js';
+import { checkResources, NOTHING, type Resources } from '../resources/resources.js';
+import type { StoredJob } from '../storing/jobs.js';
+import { Plugins } from './compose.js';
+import { Driver } from './driver.js';
+import { GuardedEmitter } from './events.js';
+import { CLOSE_RULES, ENGINE_RULES, RUN_RULES, STREAM_RULES } from './options.js';
+import type { CloseOptions, EngineDefaults, EngineOptions, Inputs, RunOptions, StreamOptions } from './options.js';
+import type { RunResult } from './run-result.js';
+import { Admission } from './runs/admission.js';
+import { FrameResult } from './runs/frame-result.js';
+import { Preparer } from './runs/preparer.js';
+import { runProgram } from './runs/run-program.js';
+import { Startup } from './startup.js';
+import { machinesOf, nodesOf, type MachineStatus, type NodeStatus } from './status.js';
+import { ItemStream } from './streams/item-stream.js';
+import type { StreamItem } from './streams/item-window.js';
+import { checkSource, type Source } from './streams/source.js';
+import { planStream } from './streams/stream-plan.js';
+
+/** Runs graphs. Any number of runs share its workers and resources. `createEngine` makes one. */
+export class Engine extends GuardedEmitter implements AsyncDisposable {
+  readonly #driver: Driver;
+  readonly #defaults: EngineDefaults;
+  readonly #startup: Startup;
+  readonly #preparer: Preparer;
+  readonly #admission: Admission;
+  #mapper: Promise<Mapper> | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(options: EngineOptions, defaults: EngineDefaults) {
+    super();
+    checkOptions('createEngine()', options, ENGINE_RULES);
+    const given =
+      options.resources === undefined ? NOTHING : checkResources('The engine\'s "resources"', options.resources);
+    const plugins = new Plugins(options, defaults);
+    const detected: Record<string, number> = { ...defaults.resources() };
+    for (const [name, amount] of (plugins.devices ?? []).flatMap(({ resources }) => Object.entries(resources ?? {}))) {
+      detected[name] = Math.max(detected[name] ?? 0, amount);
+    }
+    this.#defaults = defaults;
+    this.#driver = new Driver(this, plugins, options);
+    this.#startup = new Startup(this.#driver, detected, given);
+    this.#preparer = new Preparer(this.#driver, this.#startup, defaults);
+    this.#admission = new Admission(this.#driver, options.maxRuns ?? Infinity);
+  }
+
+  /** Runs what the outputs need. Rejects with a DagwrightError. */
+  run(graph: Graph, options: RunOptions = {}): Promise<RunResult> {
+    return this.#run(graph, options, this.#driver.main.caller !== undefined);
+  }
+
+  /** Runs the graph for each `inputs` object of the source. Nodes that depend on no input run once. */
+  stream<Item extends Inputs>(
+    graph: Graph,
+    source: Source<Item>,
+    options: StreamOptions = {},
+  ): AsyncIterableIterator<StreamItem<Item>> & AsyncDisposable {
+    checkOptions('engine.stream()', options, STREAM_RULES);
+    checkSource(source);
+    const view = viewOf(graph, 'engine.stream()');
+    const execution = this.#admission.create(options);
+    return new ItemStream(execution, this.#admission, source, options.ordered !== false, async () => {
+      const optimized = await execution.wait(this.#preparer.optimize(graph, view));
+      return planStream(execution, this.#preparer, optimized, options);
+    });
+  }
+
+  /** Computes a node of numeric tasks for many rows of inputs, on the engine's devices. */
+  async map<Output extends MapOutput>(
+    graph: Graph,
+    output: Output,
+    inputs: MapInputs,
+    options?: MapOptions,
+  ): Promise<MapResult<Output>> {
+    this.#admission.checkOpen();
+    return this.#whileAlive(async () => {
+      await this.#startup.register();
+      return (await (this.#mapper ??= this.#loadMapper())).map(graph, output, inputs, options);
+    });
+  }
+
+  /** What the store has recorded of a run with this `resume`. Rejects with UNKNOWN_JOB. */
+  async job(name: string): Promise<StoredJob> {
+    const store = this.#store('engine.job()');
+    return this.#whileAlive(async () => (await import('../storing/jobs.js')).readJob(store, name));
+  }
+
+  /** Forgets a job, so that its name can be used again. Rejects with JOB_LOCKED while it runs. */
+  async deleteJob(name: string): Promise<void> {
+    const store = this.#store('engine.deleteJob()');
+    return this.#whileAlive(async () => (await import('../storing/jobs.js')).deleteJob(store, name));
+  }
+
+  /** Resolves when the first workers have joined, or rejects with why they cannot. Runs wait for this by themselves. */
+  ready(): Promise<void> {
+    return this.#whileAlive(async () => {
+      await Promise.all([this.#startup.register(), this.#startup.connected]);
+      const { failure } = this.#driver.transports;
+      if (failure !== undefined) throw failure;
+    });
+  }
+
+  /** Each unfinished node's state and, if it waits, the reason. */
+  status(): NodeStatus[] {
+    return [...this.#admission.executions].flatMap(nodesOf);
+  }
+
+  /** Each machine, with its workers and what is left of its resources. */
+  machines(): MachineStatus[] {
+    return machinesOf(this.#driver.scheduler.roster);
+  }
+
+  /** Cancels the runs, tears down the tasks' states, and closes the plugins that are the engine's. Twice is harmless. */
+  async close(options: CloseOptions = {}): Promise<void> {
+    checkOptions('engine.close()', options, CLOSE_RULES);
+    const { drain = 0 } = options;
+    if (this.#closing !== undefined && drain === 0) this.#admission.cancel();
+    return (this.#closing ??= this.#whileAlive(() => this.#close(drain)));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  protected override listenerAdded(): void {
+    for (const execution of this.#admission.executions) execution.observe();
+  }
+
+  async #run(graph: Graph, options: RunOptions, inner: boolean): Promise<RunResult> {
+    checkOptions('engine.run()', options, RUN_RULES);
+    const view = viewOf(graph, 'engine.run()');
+    if (options.resume !== undefined) this.#store('The option "resume"');
+    // The caller may reuse its objects for the next run before this one has started.
+    const settled = { ...options, inputs: options.inputs && snapshot(options.inputs) };
+    const preparer = this.#preparer;
+    const { keepAlive } = this.#driver;
+    const execution = this.#admission.create(settled);
+    this.#admission.enter(execution, inner);
+    keepAlive.hold();
+    let failure: unknown;
+    try {
+      const optimized = preparer.optimize(graph, view);
+      const building = preparer.program(
+        isThenable(optimized) ? await execution.wait(optimized) : optimized,
+        options.outputs,
+      );
+      const program = await execution.wait(building);
+      return await runProgram(execution, preparer, program, settled, () => execution.started(program.order.length));
+    } catch (error) {
+      const early = error === execution.aborted ? execution.aborted : undefined;
+      const details = { cause: early?.cause, failures: [], skipped: [], partial: new FrameResult() };
+      throw (failure = early === undefined ? error : new DagwrightError(early.code, early.message, details));
+    } finally {
+      this.#admission.leave(execution, failure);
+      keepAlive.release();
+    }
+  }
+
+  async #close(drain: number): Promise<void> {
+    const driver = this.#driver;
+    await this.#admission.close(drain);
+    await (await this.#mapper?.catch(() => undefined))?.close();
+    const errors = await driver.main.states.tearDown();
+    await driver.tracker.settled();
+    driver.transports.close();
+    driver.tracker.close();
+    for (const error of [...errors, ...(await driver.plugins.close())]) driver.warn(error);
+  }
+
+  async #loadMapper(): Promise<Mapper> {
+    const { Mapper } = await import('../mapping/mapper.js');
+    const { plugins, scheduler } = this.#driver;
+    let devices: Promise<readonly Device[]> | undefined;
+    const loadDevices = async (): Promise<readonly Device[]> =>
+      plugins.devices ?? (await this.#defaults.devices()).map((device) => plugins.own('Device', device));
+    return new Mapper({
+      devices: () => (devices ??= loadDevices()),
+      get capacity() {
+        return scheduler.roster.local.capacity;
+      },
+      hold: (cost, signal, work) => this.#hold(cost, signal, work),
+    });
+  }
+
+  /** Runs `work` as a node of its own, so that it waits for resources like any other. */
+  async #hold<Value>(
+    cost: Resources,
+    signal: AbortSignal | undefined,
+    work: (context: TaskContext) => Promise<Value>,
+  ): Promise<Value> {
+    const graph = new Graph();
+    function map(this: TaskContext): Promise<Value> {
+      return work(this);
+    }
+    const node = graph.add(map, [], { id: 'map', cost });
+    return (await this.#run(graph, { signal }, true)).get(node);
+  }
+
+  #store(user: string): Store {
+    const { store } = this.#driver.plugins;
+    if (store !== undefined) return store;
+    throw new DagwrightError(
+      'INVALID_ARGUMENT',
+      `${user} needs a store. Give the engine one: { store: fileStore('.cache') }.`,
+    );
+  }
+
+  async #whileAlive<Value>(work: () => Promise<Value>): Promise<Value> {
+    const { keepAlive } = this.#driver;
+    keepAlive.hold();
+    try {
+      return await work();
+    } finally {
+      keepAlive.release();
+    }
+  }
+}
+
+/** Only a plain object is copied: another's members may be getters of its class. */
+function snapshot(inputs: Inputs): Inputs {
+  return Object.getPrototypeOf(inputs) === Object.prototype ? { ...inputs } : inputs;
+}

@@ -1,0 +1,150 @@
+import { EventEmitter } from 'eventemitter3';
+import type { DagwrightError } from '../errors/dagwright-error.js';
+import { describe } from '../errors/describe.js';
+import { isThenable } from '../plugins/awaitable.js';
+
+interface RunEvent {
+  /** Counts an engine's runs and streams, from 1. */
+  readonly run: number;
+}
+
+interface NodeEvent extends RunEvent {
+  /** The node's id. */
+  readonly node: string;
+  /** The name of its task or function. */
+  readonly task: string;
+  /** In a stream, the item's index. */
+  readonly item: number | undefined;
+}
+
+interface AttemptEvent extends NodeEvent {
+  /** The worker's id. */
+  readonly worker: string;
+  /** 1 for the first try. */
+  readonly attempt: number;
+}
+
+interface WorkerEvent {
+  readonly worker: string;
+  readonly machine: string;
+}
+
+/** What each event of a run carries. Times are milliseconds, and sizes bytes. */
+export interface RunEvents {
+  /** `nodes` counts those that have to run, or for a stream those of each item. */
+  'run:start': RunEvent & { readonly nodes: number };
+  /** `error` is what it rejects with, if anything. */
+  'run:done': RunEvent & { readonly duration: number; readonly error: unknown };
+  /** The later calls of a batch are heard of when its outcomes arrive. */
+  'node:start': AttemptEvent;
+  'node:done': AttemptEvent & { readonly duration: number; readonly size: number };
+  'node:retry': NodeEvent & { readonly attempt: number; readonly error: unknown; readonly delay: number };
+  'node:failed': NodeEvent & { readonly attempts: number; readonly error: unknown };
+  /** `cause` is the node that failed, or undefined if the run was stopped from outside. */
+  'node:skipped': NodeEvent & { readonly cause: string | undefined };
+  /** A store had its value, or those of all that needed it. */
+  'node:reused': NodeEvent;
+  'node:report': AttemptEvent & { readonly data: unknown };
+}
+
+export interface EngineEvents extends RunEvents {
+  'worker:join': WorkerEvent;
+  'worker:lost': WorkerEvent & { readonly reason: string };
+  /** Something went wrong that ends no run. With no listener, it is a warning of the process. */
+  warning: DagwrightError;
+  /** What a listener threw. With no listener, it is a warning of the process. */
+  error: unknown;
+}
+
+export type RunListeners = { readonly [Name in keyof RunEvents]?: (event: RunEvents[Name]) => unknown };
+
+export const NODE_EVENTS = [
+  'node:start',
+  'node:done',
+  'node:retry',
+  'node:failed',
+  'node:skipped',
+  'node:reused',
+] as const;
+export const RUN_EVENTS = ['run:start', 'run:done', 'node:report', ...NODE_EVENTS] as const;
+
+type Listeners = { [Name in keyof EngineEvents]: (event: EngineEvents[Name]) => void };
+type Name = keyof Listeners;
+type Listener<Event extends Name> = EventEmitter.EventListener<Listeners, Event>;
+type AnyListener = (event: never) => unknown;
+
+/** An emitter whose listeners can harm neither each other nor the code that emits. */
+export abstract class GuardedEmitter extends EventEmitter<Listeners> {
+  readonly #guards = new WeakMap<AnyListener, Map<Name, AnyListener>>();
+
+  override on<Event extends Name>(event: Event, listener: Listener<Event>, context?: unknown): this {
+    super.on(event, this.#guarded(event, listener), context);
+    this.listenerAdded();
+    return this;
+  }
+
+  override once<Event extends Name>(event: Event, listener: Listener<Event>, context?: unknown): this {
+    super.once(event, this.#guarded(event, listener), context);
+    this.listenerAdded();
+    return this;
+  }
+
+  override off<Event extends Name>(event: Event, listener?: Listener<Event>, context?: unknown, once?: boolean): this {
+    return super.off(event, listener && this.#guarded(event, listener), context, once);
+  }
+
+  override addListener<Event extends Name>(event: Event, listener: Listener<Event>, context?: unknown): this {
+    return this.on(event, listener, context);
+  }
+
+  override removeListener<Event extends Name>(
+    event: Event,
+    listener?: Listener<Event>,
+    context?: unknown,
+    once?: boolean,
+  ): this {
+    return this.off(event, listener, context, once);
+  }
+
+  protected abstract listenerAdded(): void;
+
+  #guarded<Event extends Name>(event: Event, listener: Listener<Event>): Listener<Event> {
+    // eventemitter3 has the error for that.
+    if (typeof listener !== 'function') return listener;
+    const guards = this.#guards.get(listener) ?? new Map<Name, AnyListener>();
+    this.#guards.set(listener, guards);
+    if (!guards.has(event)) {
+      const caught = (error: unknown): void =>
+        event === 'error' ? warnProcess(error) : announce(this, 'error', error);
+      guards.set(event, function (this: unknown, payload) {
+        callListener(listener, this, payload, caught);
+      });
+    }
+    return guards.get(event) as Listener<Event>;
+  }
+}
+
+export function callListener(
+  listener: AnyListener,
+  self: unknown,
+  event: unknown,
+  caught: (error: unknown) => void,
+): void {
+  try {
+    const returned = listener.call(self, event as never);
+    if (isThenable(returned)) returned.then(undefined, caught);
+  } catch (error) {
+    caught(error);
+  }
+}
+
+/** For what must not go unheard. */
+export function announce(emitter: GuardedEmitter, event: 'warning' | 'error', error: unknown): void {
+  if (!emitter.emit(event, error as DagwrightError)) warnProcess(error);
+}
+
+function warnProcess(error: unknown): void {
+  if (typeof process === 'undefined') console.warn(error);
+  else if (error instanceof Error) process.emitWarning(error, { detail: error.stack });
+  else process.emitWarning(`A listener of a dagwright engine threw ${describe(error)}.`);
+}

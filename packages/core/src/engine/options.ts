@@ -1,0 +1,141 @@
+import type { DependencyContainer, Provider } from 'tsyringe';
+import { rules, type Rule } from '../errors/check-options.js';
+import type { Graph } from '../graph/graph.js';
+import type { Node } from '../graph/node.js';
+import type { Allocator } from '../plugins/allocator.js';
+import type { Device } from '../plugins/device.js';
+import type { Estimator } from '../plugins/estimator.js';
+import type { Optimizer } from '../plugins/optimizer.js';
+import type { ResourceTracker } from '../plugins/resource-tracker.js';
+import type { Store } from '../plugins/store.js';
+import type { Transport } from '../plugins/transport.js';
+import type { Resources } from '../resources/resources.js';
+import type { Clock } from './clock.js';
+import type { RunListeners } from './events.js';
+
+/** An instance, or how tsyringe is to make one. */
+export type PluginOption<Plugin> = Plugin | Provider<Plugin>;
+
+export interface EngineOptions {
+  /** Of the machine `local`. `cpu` and `memory` (MB) are detected unless given. */
+  readonly resources?: Resources;
+  /** With any, tasks run on their workers. Default: none, and everything runs in the calling thread. */
+  readonly transports?: readonly PluginOption<Transport>[];
+  /** Default: `firstFit()`. */
+  readonly allocator?: PluginOption<Allocator>;
+  /** Default: `memoryTracker()`. */
+  readonly tracker?: PluginOption<ResourceTracker>;
+  /** For the optimizer. Default: `globalMetric()`. */
+  readonly estimator?: PluginOption<Estimator>;
+  /** Rewrites each graph, once, before it runs. Default: none. */
+  readonly optimizer?: PluginOption<Optimizer>;
+  /** For `map`. Default: `wasm()` where it can run, else `js()`. */
+  readonly devices?: readonly PluginOption<Device>[];
+  /** Keeps results between runs. Default: none. */
+  readonly store?: PluginOption<Store>;
+  /** The application's container, for plugins that are not given here, and for what providers inject. */
+  readonly container?: DependencyContainer;
+  /** The most runs and streams at once. One more is refused with OVERLOADED. Default: no limit. */
+  readonly maxRuns?: number;
+  /** Milliseconds to wait after a node's n-th failure. Default: 20, doubling each time up to 10,000. */
+  readonly backoff?: number | ((failures: number) => number);
+  /** Milliseconds that a cancelled call has to stop, before its worker is killed or it is left behind. Default: 250. */
+  readonly grace?: number;
+  /** Default: the system's. */
+  readonly clock?: Clock;
+}
+
+/** What an engine falls back on. The front door, `createEngine`, has the built-in plugins here. */
+export interface EngineDefaults {
+  resources(): Resources;
+  allocator(): Allocator;
+  tracker(): ResourceTracker;
+  devices(): Promise<readonly Device[]>;
+  optimize(graph: Graph, optimizer: Optimizer, estimator: Estimator | undefined): Promise<Graph>;
+}
+
+/** A value for each input of a graph, by name. */
+export type Inputs = Readonly<Record<string, unknown>> | object;
+
+/** What runs and streams have in common. */
+export interface CommonOptions {
+  /** Only what they need runs. Default: the nodes that nothing uses. */
+  readonly outputs?: readonly (Node | string)[] | 'all';
+  readonly signal?: AbortSignal;
+  /** Answers a task's `this.ask(question)`. */
+  // A method, so that a function which declares the type of its question is accepted.
+  answer?(this: void, question: unknown, asker: { readonly node: string; readonly worker: string }): unknown;
+  /** After a failure: start nothing more, or run all that does not depend on it. Default: `'stop'`. */
+  readonly onError?: 'stop' | 'continue';
+  /** Listeners for the events of this run alone. */
+  readonly on?: RunListeners;
+}
+
+export interface RunOptions extends CommonOptions {
+  readonly inputs?: Inputs;
+  /** Nodes of this run in flight at once. Default: each worker's slots, and 64 on `main`. */
+  readonly concurrency?: number;
+  /** The name of a job in the store. A node that it has finished before is not run again. */
+  readonly resume?: string;
+  /** Records `result.trace`. */
+  readonly trace?: boolean;
+}
+
+export interface StreamOptions extends CommonOptions {
+  /** Items that have been read and not yet taken. Default: 64 for each slot of a worker, or twice the largest group. */
+  readonly concurrency?: number;
+  /** False gives each item as soon as it is done. Default: true. */
+  readonly ordered?: boolean;
+}
+
+export interface CloseOptions {
+  /** Milliseconds for which runs may go on before they are cancelled. Default: 0. */
+  readonly drain?: number;
+}
+
+export const ENGINE_RULES: Record<keyof EngineOptions, Rule> = {
+  resources: rules.anything,
+  transports: rules.array,
+  allocator: rules.anything,
+  tracker: rules.anything,
+  estimator: rules.anything,
+  optimizer: rules.anything,
+  devices: rules.array,
+  store: rules.anything,
+  container: {
+    expected: 'a tsyringe container',
+    accepts: (value) => typeof (value as DependencyContainer | null)?.createChildContainer === 'function',
+  },
+  maxRuns: rules.limit,
+  backoff: {
+    expected: `${rules.milliseconds.expected}, or a function that gives one`,
+    accepts: (value) => typeof value === 'function' || rules.milliseconds.accepts(value),
+  },
+  grace: rules.milliseconds,
+  clock: {
+    expected: 'an object with now() and setTimer()',
+    accepts: (value) => typeof (value as Clock | null)?.now === 'function' && 'setTimer' in (value as Clock),
+  },
+};
+
+const COMMON_RULES: Record<keyof CommonOptions | 'concurrency', Rule> = {
+  outputs: { expected: 'an array of nodes, or "all"', accepts: (value) => value === 'all' || Array.isArray(value) },
+  signal: rules.signal,
+  answer: rules.function,
+  onError: rules.oneOf('stop', 'continue'),
+  on: rules.object,
+  concurrency: rules.limit,
+};
+
+export const RUN_RULES: Record<keyof RunOptions, Rule> = {
+  ...COMMON_RULES,
+  inputs: rules.object,
+  resume: rules.name,
+  trace: rules.boolean,
+};
+
+export const STREAM_RULES: Record<keyof StreamOptions, Rule> = { ...COMMON_RULES, ordered: rules.boolean };
+
+export const CLOSE_RULES: Record<keyof CloseOptions, Rule> = {
+  drain: { expected: 'a number of milliseconds', accepts: (value) => typeof value === 'number' && value >= 0 },
+};

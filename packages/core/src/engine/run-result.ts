@@ -1,0 +1,15 @@
+import type { Node } from '../graph/node.js';
+import type { Trace } from '../tracing/trace.js';
+
+/** The outputs of a run, or of one item of a stream. */
+export interface RunResult {
+  /** An output's value. Throws NO_VALUE for a node that is no output, or did not finish. */
+  get<Value = unknown>(node: Node<Value> | string): Value;
+  has(node: Node | string): boolean;
+  /** The id of the worker of every node that ran, by the node's id. */
+  readonly allocations: ReadonlyMap<string, string>;
+  /** The ids of the nodes that did not have to run, thanks to the store. */
+  readonly reused: ReadonlySet<string>;
+  /** With the option `trace`. */
+  readonly trace: Trace | undefined;
+}

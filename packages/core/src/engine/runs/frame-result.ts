@@ -1,0 +1,135 @@
+import { DagwrightError } from '../../errors/dagwright-error.js';
+import { describe, quote } from '../../errors/describe.js';
+import type { Node } from '../../graph/node.js';
+import { DONE, UNNEEDED } from '../../program/node-state.js';
+import { OUTPUT, type Program } from '../../program/program.js';
+import type { Frame } from '../../scheduler/frame.js';
+import { ABSENT, NOWHERE, type Run } from '../../scheduler/run.js';
+import { MAIN } from '../../scheduler/workers/worker.js';
+import type { Trace } from '../../tracing/trace.js';
+import type { RunResult } from '../run-result.js';
+
+const MOST_FAILURES_SHOWN = 3;
+
+/** What became of each node. */
+interface History {
+  readonly states: Uint8Array;
+  readonly ranOn: Int32Array;
+  readonly workerIds: readonly string[];
+  readonly trace?: (() => Trace) | undefined;
+}
+
+export class FrameResult implements RunResult {
+  readonly #program: Program | undefined;
+  /** By node. */
+  readonly #values: readonly unknown[];
+  /** Undefined if every node ran on `main`. */
+  readonly #history: History | undefined;
+  #allocations: Map<string, string> | undefined;
+  #reused: Set<string> | undefined;
+
+  /** Takes over the columns of a run that has ended. */
+  static ofRun(run: Run, trace?: () => Trace): FrameResult {
+    const { program, values, states, ranOn, workerIds } = run;
+    for (const input of program.inputs) if ((program.traits[input] & OUTPUT) === 0) values[input] = ABSENT;
+    return new FrameResult(program, values, { states, ranOn, workerIds, trace });
+  }
+
+  /** Copies from a frame that will be used again. */
+  static ofItem(run: Run, frame: Frame): FrameResult {
+    const { program, workerIds } = run;
+    const { base } = frame;
+    const end = base + program.view.size;
+    const uneventful = workerIds.length === 2 && (frame.keeper ?? frame.failures ?? frame.stop) === undefined;
+    const history = uneventful
+      ? undefined
+      : { states: run.states.slice(base, end), ranOn: run.ranOn.slice(base, end), workerIds };
+    return new FrameResult(program, run.values.slice(base, end), history);
+  }
+
+  /** With no program, the result of a run that never started. */
+  constructor(program?: Program, values: readonly unknown[] = [], history?: History) {
+    this.#program = program;
+    this.#values = values;
+    this.#history = history;
+  }
+
+  get<Value>(node: Node<Value> | string): Value {
+    const program = this.#program;
+    const index = program?.view.indexOf(node) ?? -1;
+    const isOutput = program === undefined || (program.traits[index] & OUTPUT) !== 0;
+    if (isOutput && index >= 0 && this.#values[index] !== ABSENT) return this.#values[index] as Value;
+    throw new DagwrightError(
+      'NO_VALUE',
+      isOutput
+        ? `Node ${quote(String(node))} did not finish. Ask has() first, or see the error's "failures".`
+        : `Node ${quote(String(node))} is not an output of the run, so its value was not kept. Add it to "outputs".`,
+    );
+  }
+
+  has(node: Node | string): boolean {
+    const index = this.#program?.view.find(node) ?? -1;
+    return index >= 0 && (this.#program!.traits[index] & OUTPUT) !== 0 && this.#values[index] !== ABSENT;
+  }
+
+  get allocations(): ReadonlyMap<string, string> {
+    if (this.#allocations !== undefined) return this.#allocations;
+    const history = this.#history;
+    this.#allocations = new Map();
+    for (const node of this.#program?.order ?? []) {
+      if (history?.ranOn[node] === NOWHERE) continue;
+      this.#allocations.set(this.#program!.view.id(node), history?.workerIds[history.ranOn[node]] ?? MAIN);
+    }
+    return this.#allocations;
+  }
+
+  get reused(): ReadonlySet<string> {
+    const history = this.#history;
+    const wasReused = (node: number): boolean =>
+      history?.ranOn[node] === NOWHERE && (history.states[node] === DONE || history.states[node] === UNNEEDED);
+    return (this.#reused ??= new Set(
+      Array.from(this.#program?.order.filter(wasReused) ?? [], (node) => this.#program!.view.id(node)),
+    ));
+  }
+
+  get trace(): Trace | undefined {
+    return this.#history?.trace?.();
+  }
+
+  /** The outputs, by id. */
+  [Symbol.for('nodejs.util.inspect.custom')](): Map<string, unknown> {
+    const finished = this.#program?.outputs.filter((node) => this.#values[node] !== ABSENT) ?? [];
+    return new Map(finished.map((node) => [this.#program!.view.id(node), this.#values[node]]));
+  }
+}
+
+/** What a frame that has ended is rejected with, if anything. */
+export function errorOf({ program: { view } }: Run, frame: Frame, partial: RunResult): DagwrightError | undefined {
+  const { stop, skipped: pairs = [] } = frame;
+  if (stop === undefined && frame.failures === undefined) return undefined;
+  const failures = (frame.failures ?? []).map(({ node, error, attempts }) => ({
+    node: view.id(node),
+    error,
+    attempts,
+  }));
+  let skipped: DagwrightError['skipped'];
+  const details = (cause: unknown): ConstructorParameters<typeof DagwrightError>[2] => ({
+    cause,
+    failures,
+    partial,
+    get skipped() {
+      return (skipped ??= Array.from({ length: pairs.length / 2 }, (_, index) => ({
+        node: view.id(pairs[2 * index]),
+        cause: pairs[2 * index + 1] < 0 ? undefined : view.id(pairs[2 * index + 1]),
+      })));
+    },
+  });
+  if (stop !== undefined && stop.cause < 0) {
+    return new DagwrightError(stop.reason.code, stop.reason.message, details(stop.reason.cause));
+  }
+  const shown = failures.slice(0, MOST_FAILURES_SHOWN).map(({ node, error, attempts }) => {
+    return `Node ${quote(node)} failed${attempts > 1 ? ` after ${attempts} tries` : ''}: ${describe(error)}`;
+  });
+  const more = failures.length > shown.length ? [`…and ${failures.length - shown.length} more. See "failures".`] : [];
+  return new DagwrightError('RUN_FAILED', [...shown, ...more].join('\n'), details(failures[0].error));
+}

@@ -1,0 +1,145 @@
+import { DagwrightError } from '../../errors/dagwright-error.js';
+import { describe } from '../../errors/describe.js';
+import { isThenable } from '../../plugins/awaitable.js';
+import type { Frame } from '../../scheduler/frame.js';
+import type { Keeper } from '../../scheduler/keeper.js';
+import { Ring } from '../../scheduler/queues/ring.js';
+import type { Run } from '../../scheduler/run.js';
+import type { RunResult } from '../run-result.js';
+import type { Execution } from '../runs/execution.js';
+import { errorOf, FrameResult } from '../runs/frame-result.js';
+import type { StreamPlan } from './stream-plan.js';
+
+/** What became of one item of a stream. `index` counts the source's items from 0. */
+export type StreamItem<Inputs = unknown> = { readonly index: number; readonly inputs: Inputs } & (
+  | { readonly ok: true; readonly result: RunResult; readonly error?: undefined }
+  | { readonly ok: false; readonly error: DagwrightError; readonly result?: undefined }
+);
+
+/** A frame, with the item that is in it. */
+interface Seat<Inputs> {
+  readonly frame: Frame;
+  index: number;
+  inputs: Inputs | undefined;
+  done: boolean;
+  /** Why it never started. */
+  refusal: DagwrightError | undefined;
+}
+
+/** The items that have been read and not yet taken. There is a frame for each, so their number is bounded. */
+export class ItemWindow<Inputs> {
+  /** Frames that the scheduler has, or is about to. */
+  running = 0;
+  readonly #execution: Execution;
+  readonly #plan: StreamPlan;
+  readonly #run: Run;
+  readonly #ordered: boolean;
+  readonly #seats: readonly Seat<Inputs>[];
+  readonly #free: Seat<Inputs>[];
+  /** In the order in which they are to be taken. */
+  readonly #queue = new Ring<Seat<Inputs>>();
+  readonly #opening = new Ring<Frame>();
+  readonly #onEnd: () => void;
+  #count = 0;
+
+  /** `onEnd` hears that an item is done. It must not call into the scheduler. */
+  constructor(execution: Execution, plan: StreamPlan, ordered: boolean, onEnd: () => void) {
+    const { run } = plan;
+    this.#execution = execution;
+    this.#plan = plan;
+    this.#run = run;
+    this.#ordered = ordered;
+    this.#onEnd = onEnd;
+    this.#seats = run.frames.map((frame) => ({ frame, index: 0, inputs: undefined, done: false, refusal: undefined }));
+    this.#free = this.#seats.toReversed();
+    execution.periodic = true;
+    execution.itemOf = (frame) => this.#seatOf(frame).index;
+    execution.frameEnded = (frame) => this.#ended(this.#seatOf(frame));
+    execution.attach(run);
+  }
+
+  get room(): number {
+    return this.#free.length;
+  }
+
+  get size(): number {
+    return this.#seats.length - this.#free.length;
+  }
+
+  get hasNext(): boolean {
+    return this.#queue.size > 0 && this.#queue.at(0).done;
+  }
+
+  /** The item starts at the next `flush`. */
+  add(inputs: Inputs): void {
+    const { reader, shared, session } = this.#plan;
+    const { values, program } = this.#run;
+    const seat = this.#free.pop()!;
+    const { frame } = seat;
+    seat.index = this.#count++;
+    seat.inputs = inputs;
+    seat.done = false;
+    if (this.#ordered) this.#queue.push(seat);
+    this.running++;
+    try {
+      reader.read(inputs, values, frame.base);
+      for (let index = 0; index < shared.length; index++) values[frame.base + shared[index][0]] = shared[index][1];
+      if (session === undefined) return this.#opening.push(frame);
+      const keeper = session.keeper(new Map(program.inputs.map((node) => [node, values[frame.base + node]])));
+      const open = (found: Keeper): void => {
+        frame.keeper = found;
+        this.#opening.push(frame);
+      };
+      if (!isThenable(keeper)) return open(keeper);
+      void Promise.resolve(keeper)
+        .then(open, (error: unknown) => this.#refuse(seat, error))
+        .then(() => this.flush());
+    } catch (error) {
+      this.#refuse(seat, error);
+    }
+  }
+
+  /** Starts the items that were added, together, so that they share batches. */
+  flush(): void {
+    if (this.#opening.size > 0) this.#execution.driver.post(this.#open);
+  }
+
+  take(): StreamItem<Inputs> {
+    const run = this.#run;
+    const seat = this.#queue.shift();
+    const { frame, index, refusal } = seat;
+    const inputs = seat.inputs as Inputs;
+    const result = refusal === undefined ? FrameResult.ofItem(run, frame) : undefined;
+    const error = refusal ?? errorOf(run, frame, result!);
+    seat.inputs = seat.refusal = undefined;
+    run.clear(frame);
+    this.#free.push(seat);
+    return error === undefined ? { ok: true, index, inputs, result: result! } : { ok: false, index, inputs, error };
+  }
+
+  readonly #open = (): void => {
+    const { driver, aborted } = this.#execution;
+    while (this.#opening.size > 0) {
+      const frame = this.#opening.shift();
+      if (aborted === undefined) driver.scheduler.flow.open(this.#run, frame);
+      else this.#refuse(this.#seatOf(frame), aborted);
+    }
+  };
+
+  #seatOf(frame: Frame): Seat<Inputs> {
+    return this.#seats[frame.base >> this.#run.shift];
+  }
+
+  #refuse(seat: Seat<Inputs>, cause: unknown): void {
+    const message = `The inputs of item ${seat.index} could not be read: ${describe(cause)}`;
+    seat.refusal = cause instanceof DagwrightError ? cause : new DagwrightError('INVALID_ARGUMENT', message, { cause });
+    this.#ended(seat);
+  }
+
+  #ended(seat: Seat<Inputs>): void {
+    seat.done = true;
+    this.running--;
+    if (!this.#ordered) this.#queue.push(seat);
+    this.#onEnd();
+  }
+}

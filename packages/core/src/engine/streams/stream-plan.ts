@@ -1,0 +1,87 @@
+import type { GraphView } from '../../graph/graph-view.js';
+import { inSlices } from '../../planning/in-slices.js';
+import { buildProgram } from '../../program/build-program.js';
+import { InputReader } from '../../program/input-reader.js';
+import type { Program } from '../../program/program.js';
+import { Run } from '../../scheduler/run.js';
+import type { StoreSession } from '../../storing/store-session.js';
+import type { StreamOptions } from '../options.js';
+import type { Execution } from '../runs/execution.js';
+import type { Preparer } from '../runs/preparer.js';
+import { runProgram } from '../runs/run-program.js';
+
+const ITEMS_FOR_EACH_SLOT = 64;
+const MOST_ITEMS_BY_DEFAULT = 4096;
+const MOST_ITEMS = 65_536;
+/** Bounds the memory of the frames of a large graph. */
+const MOST_CELLS = 2 ** 22;
+
+/** All that a stream needs for its first item. */
+export interface StreamPlan {
+  readonly run: Run;
+  readonly reader: InputReader;
+  /** The values of the nodes that ran once. */
+  readonly shared: readonly (readonly [node: number, value: unknown])[];
+  readonly session: StoreSession | undefined;
+}
+
+/** Runs the nodes that depend on no input, and makes the run that the items then pass through. */
+export async function planStream(
+  execution: Execution,
+  preparer: Preparer,
+  view: GraphView,
+  options: StreamOptions,
+): Promise<StreamPlan> {
+  const { plugins, scheduler } = execution.driver;
+  const whole = await execution.wait(preparer.program(view, options.outputs));
+  await preparer.findWorkers(execution, whole);
+  const constant = constantNodes(whole);
+  let program = whole;
+  let shared: StreamPlan['shared'] = [];
+  if (constant.includes(1)) {
+    const isNeeded = (node: number): boolean => constant[node] === 1;
+    const edge = (
+      await execution.wait(inSlices(buildProgram(view, whole.outputs, { nodes: constant, workers: new Map() })))
+    ).inputs.filter(isNeeded);
+    const prelude = await execution.wait(inSlices(buildProgram(view, edge)));
+    const announce = (): void => execution.started(whole.order.length - prelude.order.length);
+    const result = await runProgram(execution, preparer, prelude, { onError: options.onError }, announce);
+    const workers = new Map<number, string>();
+    for (const node of whole.leaders === undefined ? [] : prelude.order) {
+      const worker = result.allocations.get(view.id(node));
+      if (whole.leaders![node] >= 0 && worker !== undefined) workers.set(node, worker);
+    }
+    program = await execution.wait(inSlices(buildProgram(view, whole.outputs, { nodes: constant, workers })));
+    shared = edge.map((node) => [node, result.get(view.handle(node))]);
+  } else {
+    execution.started(whole.order.length);
+  }
+
+  const slots = [...scheduler.roster.workers.values()].reduce((sum, worker) => sum + worker.slots.length, 0);
+  const largestGroup = program.kinds.reduce((size, { task }) => Math.max(size, task?.group?.size ?? 0), 0);
+  const usual = Math.max(Math.min(ITEMS_FOR_EACH_SLOT * Math.max(1, slots), MOST_ITEMS_BY_DEFAULT), 2 * largestGroup);
+  const most = Math.min(MOST_ITEMS, Math.max(2, Math.floor(MOST_CELLS / view.size)));
+  const run = new Run(program, {
+    frames: Math.min(options.concurrency ?? usual, most),
+    concurrency: undefined,
+    stopOnError: options.onError !== 'continue',
+    schedule: undefined,
+    lender: execution.lender,
+  });
+  const reader = new InputReader(
+    view,
+    program.inputs.filter((node) => view.isInput(node)),
+  );
+  return { run, reader, shared, session: plugins.store && (await preparer.openSession(execution, program)) };
+}
+
+/** 1 for each node that has to run and depends on no input. */
+function constantNodes({ view, order }: Program): Uint8Array {
+  const { edgeStart, edges } = view;
+  const constant = new Uint8Array(view.size);
+  for (const node of order) {
+    constant[node] = 1;
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) constant[node] &= constant[edges[edge]];
+  }
+  return constant;
+}
