@@ -1,4 +1,4 @@
-import { properties } from 'dagwright';
+import { compile, createEngine, properties } from 'dagwright';
 import { optimize, reduction } from 'dagwright/optimizers';
 import { describe, expect, test } from 'vitest';
 import { readDiagrams } from './diagram-file.js';
@@ -38,6 +38,22 @@ test('the recursion gives the two terms of AB→AB', () => {
   const [s, u] = [square(withA1(point.B1, 1)), square(withA1(point.B2, -1))];
   expect(recursiveAmplitude(process, point) / (COUPLING ** 2 * (1 / s + 1 / u))).toBeCloseTo(1, 12);
 });
+
+test.each(['AB→AB', 'AB→ABBB', 'AB→ABBBBB', 'ABAB→ABAB', 'AB→ACCB', 'AB→CCC'])(
+  'the graph of %s agrees with the recursion, as built and reduced',
+  async (name) => {
+    const process = parseProcess(name);
+    const { graph, output } = abcGraph(process);
+    const compiled = compile(optimize(graph, reduction()), output);
+    const random = seededRandom(3);
+    for (let round = 0; round < 3; round++) {
+      const inputs = phaseSpacePoint(process, random);
+      const amplitude = (await createEngine().run(graph, { inputs })).get(output);
+      expect(amplitude / recursiveAmplitude(process, inputs)).toBeCloseTo(1, 8);
+      expect(compiled(inputs)).toBe(amplitude);
+    }
+  },
+);
 
 test.each(['AB→ABBBBB', 'ABAB→ABAB', 'CC→AABB'])('points of %s conserve momentum, on the mass shell', (name) => {
   const process = parseProcess(name);
