@@ -111,7 +111,7 @@ export const effect = task({
     appendFileSync(log, `${this.node}\n`);
     if (death === 'exit') process.exit(3);
     if (death === 'kill') process.kill(process.pid, 'SIGKILL');
-    for (const hoard = []; death === 'memory';) hoard.push(Array.from({ length: 100_000 }, Math.random));
+    for (const hoard = []; death === 'memory';) hoard.push('x'.repeat(100_000).split(''));
     return this.node;
   },
 });

@@ -46,6 +46,8 @@ export {
 export type { Transport, TransportHost, WorkerLoss, WorkerOffer } from './plugins/transport.js';
 export { tokens } from './plugins/tokens.js';
 
+export { detectResources } from './resources/detect-resources.js';
+export { guardCapacity, type Grant } from './resources/ledger.js';
 export { checkResources, fits, fromGrains, toGrains, type Resources } from './resources/resources.js';
 
 export { RemoteValue } from './values/remote-value.js';

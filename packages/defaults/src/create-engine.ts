@@ -1,7 +1,6 @@
 import { firstFit } from 'dagwright/allocators';
-import { Engine, type EngineDefaults, type EngineOptions } from 'dagwright/core';
+import { detectResources, Engine, type EngineDefaults, type EngineOptions } from 'dagwright/core';
 import { memoryTracker } from 'dagwright/trackers';
-import { detectResources } from './detect-resources.js';
 
 // Devices and optimizers are loaded on use, which keeps importing the front door quick.
 const DEFAULTS: EngineDefaults = {

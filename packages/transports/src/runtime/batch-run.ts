@@ -1,4 +1,13 @@
-import { bindArguments, CallFlag, DagwrightError, describe, quote, type FromWorker, type Task } from 'dagwright/core';
+import {
+  bindArguments,
+  CallFlag,
+  checkGroupResults,
+  DagwrightError,
+  quote,
+  type FromWorker,
+  type Task,
+  type TaskStates,
+} from 'dagwright/core';
 import type { Codec } from '../values/codec.js';
 import { notCloneable, type Delivery, type Failure } from '../values/convert-message.js';
 import { packValue } from '../values/pack-message.js';
@@ -6,7 +15,6 @@ import { BatchValues } from './batch-values.js';
 import { CallContext, type CallOwner } from './call-context.js';
 import type { Journal } from './journal.js';
 import type { Questions } from './questions.js';
-import type { TaskStates } from './task-states.js';
 
 export interface Clock {
   /** Milliseconds since `timeOrigin`. */
@@ -219,15 +227,14 @@ export class BatchRun implements CallOwner {
     return calls.map((call) => bindArguments(this.batch, call, this.#values.table)[0]);
   }
 
-  #endGroup(results: unknown): void {
+  #endGroup(returned: unknown): void {
     const refused = new Map(this.batch.refused?.map(({ call, error }) => [call, error]));
     const count = this.batch.taskOf.length;
-    if (!Array.isArray(results) || results.length !== count - refused.size) {
-      const given = Array.isArray(results) ? `${results.length} values` : describe(results);
-      const subject = `Task ${quote(this.batch.tasks[0])} was given a group of ${count - refused.size} calls`;
-      return this.#fail(
-        new DagwrightError('INVALID_ARGUMENT', `${subject}, but returned ${given}. Return one value for each call.`),
-      );
+    let results: readonly unknown[];
+    try {
+      results = checkGroupResults(this.batch.tasks[0], count - refused.size, returned);
+    } catch (error) {
+      return this.#fail(error);
     }
     const duration = this.#place.clock.now() - this.#callStart;
     const failures: Failure[] = [];

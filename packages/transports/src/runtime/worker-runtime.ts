@@ -5,6 +5,7 @@ import {
   isTask,
   quote,
   rules,
+  TaskStates,
   type FromWorker,
   type Task,
   type ToWorker,
@@ -15,7 +16,6 @@ import type { Delivery } from '../values/convert-message.js';
 import { BatchRun, type Clock, type Workplace } from './batch-run.js';
 import type { Journal } from './journal.js';
 import { Questions } from './questions.js';
-import { TaskStates } from './task-states.js';
 
 export interface WorkerRuntimeOptions {
   /** The worker's id, which tasks see as `this.worker`. */

@@ -1,5 +1,4 @@
-import type { Task } from 'dagwright/core';
-import type { TaskStates } from '../runtime/task-states.js';
+import type { Task, TaskStates } from 'dagwright/core';
 
 /** How many objects of the tasks' states are searched for buffers. */
 const SEARCH_BUDGET = 10_000;

@@ -1,17 +1,16 @@
-import type { Resources } from 'dagwright/core';
+import { guardCapacity, type Grant, type Resources } from 'dagwright/core';
 import type { Assignment } from './assignment.js';
-import { Capacity } from './capacity.js';
 
 /**
  * Decides when batches go to their threads. Each engine keeps within the machine's capacity, but several together
  * would not, so a batch waits here until there is room, and later ones cannot take that room from it.
  */
 export class Admission {
-  readonly #capacity: Capacity;
+  readonly #claim: (cost: Resources) => Grant | undefined;
   #waiting: Assignment[] = [];
 
   constructor(resources: Resources) {
-    this.#capacity = new Capacity(resources);
+    this.#claim = guardCapacity(resources);
   }
 
   add(assignment: Assignment): void {
@@ -63,7 +62,7 @@ export class Admission {
       last.claim.holders++;
       return true;
     }
-    const grant = this.#capacity.claim(cost);
+    const grant = this.#claim(cost);
     if (grant === undefined) assignment.wasRefused = true;
     else assignment.claim = { grant, cost: key, holders: 1 };
     return grant !== undefined;

@@ -1,8 +1,7 @@
-import type { Resources } from 'dagwright/core';
+import type { Grant, Resources } from 'dagwright/core';
 import type { ThreadWorker } from '../threads/thread-worker.js';
 import type { Delivery } from '../values/convert-message.js';
 import type { Packed } from '../values/pack-message.js';
-import type { Grant } from './capacity.js';
 import type { Session } from './session.js';
 
 /** One slot of one thread. */

@@ -1,6 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { availableParallelism, hostname, totalmem } from 'node:os';
-import { checkOptions, checkResources, DagwrightError, rules, type Resources, type Rule } from 'dagwright/core';
+import { hostname } from 'node:os';
+import {
+  checkOptions,
+  checkResources,
+  DagwrightError,
+  detectResources,
+  rules,
+  type Resources,
+  type Rule,
+} from 'dagwright/core';
 import { REDIS_DOOR_RULES, RedisDoor, type RedisDoorOptions } from '../bullmq/redis-door.js';
 import { Shelf } from '../cluster/shelf.js';
 import { LISTEN_RULES, Listener, type ListenOptions } from '../tcp/worker-side/listener.js';
@@ -121,9 +129,4 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
     close,
     [Symbol.asyncDispose]: () => close(),
   };
-}
-
-function detectResources(): Resources {
-  const bytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
-  return { cpu: availableParallelism(), memory: Math.floor(bytes / 2 ** 20) };
 }

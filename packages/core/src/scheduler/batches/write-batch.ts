@@ -57,6 +57,7 @@ export function writeBatch(batch: BatchAttempt): Batch {
         const value = run.values[argument];
         if (run.fragile && value instanceof RemoteValue) {
           (batch.borrowed ??= new Map()).set(values.length, { run, cell: argument, value });
+          if (call === 0 && isLastUse(batch, run, argument)) movable.push(values.length);
         } else if (call === 0 && run.owned?.delete(argument) === true && giveUp(batch, run, argument)) {
           movable.push(values.length);
         }
@@ -105,10 +106,15 @@ export function writeBatch(batch: BatchAttempt): Batch {
   };
 }
 
-/** Lets go of a value for its only user, if that is sure to start now and to try once. A lost worker costs a rerun. */
-function giveUp(batch: BatchAttempt, run: Run, argument: number): boolean {
+/** Whether the batch's first call is the value's only user, and is sure to start now and to try once. */
+function isLastUse(batch: BatchAttempt, run: Run, argument: number): boolean {
   const startsNow = batch.isCurrent && batch.hold?.pending !== true;
-  if (!startsNow || run.uses[argument] !== 1 || run.kindOf(batch.cells[0]).retries > 0) return false;
+  return startsNow && run.uses[argument] === 1 && run.kindOf(batch.cells[0]).retries === 0;
+}
+
+/** Lets go of a value for its last use. A lost worker then costs a rerun. */
+function giveUp(batch: BatchAttempt, run: Run, argument: number): boolean {
+  if (!isLastUse(batch, run, argument)) return false;
   run.values[argument] = ABSENT;
   run.becomeFragile();
   return true;

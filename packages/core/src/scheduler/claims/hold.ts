@@ -1,8 +1,9 @@
 import type { Claim } from '../../plugins/resource-tracker.js';
 import type { Cost } from '../../resources/cost.js';
+import { unitsOf, type Share } from '../../resources/ledger.js';
 import type { Attempt } from '../attempt.js';
 import type { TaskRecord } from '../task-record.js';
-import type { Machine, Share } from '../workers/machine.js';
+import type { Machine } from '../workers/machine.js';
 
 export type Units = Readonly<Record<string, readonly number[]>>;
 
@@ -45,12 +46,6 @@ export class Hold {
   }
 
   get units(): Units {
-    if (this.claim?.units !== undefined) return this.claim.units;
-    const units = new Map<string, number[]>();
-    for (const { name, unit } of this.shares) {
-      const known = units.get(name) ?? [];
-      if (!known.includes(unit)) units.set(name, [...known, unit]);
-    }
-    return this.lender?.units ?? Object.fromEntries(units);
+    return this.claim?.units ?? this.lender?.units ?? unitsOf(this.shares);
   }
 }

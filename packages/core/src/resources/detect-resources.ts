@@ -1,4 +1,4 @@
-import type { Resources } from 'dagwright/core';
+import type { Resources } from './resources.js';
 
 const MEGABYTE = 2 ** 20;
 /** For a browser that does not say. */
