@@ -1,7 +1,7 @@
 // tsyringe throws on import unless this comes first.
 // oxlint-disable-next-line import/no-unassigned-import
 import 'reflect-metadata';
-import tsyringe, { type DependencyContainer, type Provider } from 'tsyringe';
+import { container as globalContainer, type DependencyContainer, type Provider } from 'tsyringe';
 import { DagwrightError } from '../errors/dagwright-error.js';
 import { describe, quote } from '../errors/describe.js';
 import type { Allocator } from '../plugins/allocator.js';
@@ -123,9 +123,7 @@ export class Plugins {
       );
     const plugin = checked<Plugin>(role, () => {
       const token = Symbol(role);
-      return (this.#child ??= tsyringe.container.createChildContainer())
-        .register(token, option as never)
-        .resolve(token);
+      return (this.#child ??= globalContainer.createChildContainer()).register(token, option as never).resolve(token);
     });
     return 'useToken' in option ? plugin : this.own(role, plugin);
   }

@@ -82,8 +82,12 @@ class JobTracer {
       const traced = tracer(args.shape as Shape[]);
       this.#values[node] = new Symbolic(traced.result, this.#builder.inline(traced, args.instructions));
     } catch (cause) {
+      const mistaken = [...job.inputs.values()].some((shape) => holdsPlainArray(shape, job.shared));
+      const hint = mistaken
+        ? ' An input has a plain array of numbers. If that is a column, make it a Float64Array.'
+        : '';
       const code = cause instanceof DagwrightError ? cause.code : 'INVALID_ARGUMENT';
-      throw new DagwrightError(code, `Node ${quote(graph.id(node))}: ${describe(cause)}`, { cause });
+      throw new DagwrightError(code, `Node ${quote(graph.id(node))}: ${describe(cause)}${hint}`, { cause });
     }
   }
 
@@ -97,4 +101,10 @@ class JobTracer {
     });
     return new Symbolic(shape, instructions);
   }
+}
+
+function holdsPlainArray(shape: Shape, shared: readonly boolean[]): boolean {
+  return Object.values(shape).some((item: Shape) =>
+    typeof item === 'number' ? Array.isArray(shape) && shared[item] : holdsPlainArray(item, shared),
+  );
 }

@@ -26,12 +26,9 @@ export function traceTask(name: string, formula: Formula, shapes: readonly Shape
   } catch (cause) {
     const subject = `Numeric task ${quote(name)}`;
     if (watch.missed !== undefined) throw new DagwrightError('MISSING_INPUT', `${subject} ${watch.missed}`, { cause });
-    const hint =
-      cause instanceof TypeError
-        ? ` Its arguments are ${outline(shapes)}. A column is a Float64Array, not an array.`
-        : '';
+    const hint = cause instanceof TypeError ? `. Its arguments are ${outline(shapes)}.` : '';
     const code = cause instanceof DagwrightError ? cause.code : 'INVALID_ARGUMENT';
-    throw new DagwrightError(code, `${subject} could not be traced. ${describe(cause)}${hint && `.${hint}`}`, {
+    throw new DagwrightError(code, `${subject} could not be traced. ${describe(cause)}${hint}`, {
       cause,
     });
   }

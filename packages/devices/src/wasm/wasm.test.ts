@@ -1,0 +1,75 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import type { Kernel, Piece } from 'dagwright/core';
+import { wasm, type Real } from 'dagwright/devices';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { firstDifference, formulaJob, logistic, ramp } from '../fixtures/kernels.js';
+
+const { formula, plain } = logistic(30);
+
+/** Runs a piece until a thread takes it, which shows in a promise. */
+async function untilOnThread(kernel: Kernel, piece: Piece): Promise<void> {
+  const attempt = async () => {
+    const running = kernel.run(piece);
+    await running;
+    return running !== undefined;
+  };
+  await vi.waitUntil(attempt, { timeout: 30_000, interval: 1 });
+}
+
+test('threads compute the same bits, for kernels that take turns on them', async () => {
+  const device = wasm({ threads: 2 });
+  onTestFinished(() => device.close?.());
+  const x = ramp(600_001);
+  const expected = x.map(plain);
+  const jobs = [formulaJob(formula, { x }), formulaJob((a: Real, k: Real) => formula(a).mul(k), { x, k: -2 })];
+  const kernels = await Promise.all(jobs.map(async ({ job }) => device.compile(job)));
+  const outputs = jobs.map(() => new Float64Array(x.length));
+  const piece = (which: number, lane: number): Piece => {
+    const [start, end] = lane === 0 ? [0, 20_001] : [20_001, x.length];
+    return { inputs: jobs[which].columns, outputs: [outputs[which]], start, end, lane, units: {} };
+  };
+  expect(kernels.map(({ lanes }) => lanes)).toEqual([2, 2]);
+  for (const lane of [0, 1]) await untilOnThread(kernels[0], piece(0, lane));
+
+  outputs[0].fill(0);
+  await Promise.all(kernels.flatMap((kernel, which) => [0, 1].map(async (lane) => kernel.run(piece(which, lane)))));
+  expect(firstDifference(outputs[0], expected)).toBe(-1);
+  expect(
+    firstDifference(
+      outputs[1],
+      expected.map((value) => value * -2),
+    ),
+  ).toBe(-1);
+});
+
+test('a kernel that only copies stays in the calling thread', async () => {
+  const kernel = await wasm({ threads: 8 }).compile(formulaJob((a: Real) => a.add(1), { x: ramp(1) }).job);
+  expect(kernel.lanes).toBe(1);
+});
+
+const SCRIPT = `
+import { createEngine, Graph } from 'dagwright';
+import { numeric } from 'dagwright/devices';
+const graph = new Graph();
+const run = (x) => Array.from({ length: 200 }).reduce((sum) => sum.add(1), x);
+const node = graph.add(numeric({ name: 'count', run }), [graph.input('x')]);
+const devices = new Set();
+const engine = createEngine();
+const onProgress = ({ device }) => devices.add(device);
+const out = await engine.map(graph, node, { x: new Float64Array(Number(process.argv[1])) }, { onProgress });
+console.log([...devices, out.every((value) => value === 200)].join());`;
+
+const PERMISSION = process.allowedNodeEnvironmentFlags.has('--permission')
+  ? '--permission'
+  : '--experimental-permission';
+
+test.each([
+  ['lets the process end without being closed', [], 5e6, 'wasm'],
+  ['does without threads where they are forbidden', [PERMISSION, '--allow-fs-read=*'], 5e6, 'wasm'],
+  ['does without code from strings', ['--disallow-code-generation-from-strings'], 5e6, 'wasm'],
+  ['is js() where there is no WebAssembly', ['--jitless'], 1000, 'js'],
+])('the default device %s', async (_, flags, rows, device) => {
+  const args = [...flags, '--input-type=module', '--eval', SCRIPT, String(rows)];
+  expect((await promisify(execFile)(process.execPath, args)).stdout).toBe(`${device},true\n`);
+});
