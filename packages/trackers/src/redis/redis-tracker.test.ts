@@ -1,6 +1,5 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { connect, createServer, type AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
@@ -8,6 +7,7 @@ import { checkTracker } from 'dagwright/testing';
 import { redisTracker, type RedisTrackerOptions } from 'dagwright/trackers';
 import { Redis } from 'ioredis';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { startProxy } from '../../../../tests/proxy.js';
 import { hasRedis, startRedis } from '../../../../tests/redis-server.js';
 
 const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 15_000, interval: 20 });
@@ -177,19 +177,13 @@ describe.runIf(hasRedis('the tests of redisTracker()'))('redisTracker', () => {
 
   test('a request whose reply was lost is granted once', async () => {
     let cutNextClaim = true;
-    const proxy = createServer((near) => {
-      const far = connect(redis.port, '127.0.0.1');
-      near.on('error', () => {}).pipe(far);
-      far.on('data', (bytes) => {
-        if (!cutNextClaim || !bytes.includes('shares')) return void near.write(bytes);
-        cutNextClaim = false;
-        near.destroy();
-        far.destroy();
-      });
-    }).listen(0, '127.0.0.1');
-    await once(proxy, 'listening');
-    onTestFinished(() => void proxy.close());
-    const tracker = open(fresh({ url: `redis://127.0.0.1:${(proxy.address() as AddressInfo).port}` }));
+    const proxy = await startProxy(redis.url, (chunk, direction) => {
+      if (!cutNextClaim || direction === 'up' || !chunk.includes('shares')) return;
+      cutNextClaim = false;
+      proxy.cut();
+    });
+    onTestFinished(() => proxy.close());
+    const tracker = open(fresh({ url: `redis://${proxy.address}` }));
     await tracker.register('m', { gpu: 2 });
     expect((await tracker.request('m', { gpu: 1 }))?.units).toEqual({ gpu: [0] });
     expect(cutNextClaim).toBe(false);

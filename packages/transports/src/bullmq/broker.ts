@@ -50,9 +50,9 @@ export class Broker {
   }
 
   /** A client that reconnects by itself, and never keeps the process alive. */
-  createClient({ Redis }: Libraries, options?: Pick<RedisOptions, 'scripts' | 'socketTimeout'>): Redis {
+  createClient({ Redis }: Libraries, scripts?: RedisOptions['scripts']): Redis {
     const client = new Redis(this.address.url, {
-      ...options,
+      scripts,
       lazyConnect: true,
       // RESP3 lets one connection both listen and command.
       protocol: 3,

@@ -16,6 +16,11 @@ export async function readInbox(
   { block, signal }: { block: number; signal: AbortSignal },
   handle: (header: string, bytes: Buffer) => void,
 ): Promise<void> {
+  // A connection that a firewall has forgotten would wait for ever. The client's own timeout keeps the process alive.
+  client.on('ready', () => {
+    const { stream } = client;
+    stream.setTimeout(2 * block, () => stream.destroy());
+  });
   while (!signal.aborted) {
     let entries: Entry[];
     try {

@@ -54,8 +54,8 @@ export class Member {
     this.id = `${label}-${randomBytes(8).toString('hex')}`;
     this.#broker = broker;
     this.#identity = identity;
-    this.#client = broker.createClient(libraries, { scripts: { roster: { lua: ROSTER, numberOfKeys: 0 } } }) as never;
-    this.#reader = broker.createClient(libraries, { socketTimeout: broker.lease });
+    this.#client = broker.createClient(libraries, { roster: { lua: ROSTER, numberOfKeys: 0 } }) as never;
+    this.#reader = broker.createClient(libraries);
     for (const client of [this.#client, this.#reader]) client.on('error', (error) => (this.#trouble = error));
     this.queues = new Queues(broker, libraries, this.#client);
   }
