@@ -52,7 +52,7 @@ export function compile(graph: Graph, output: Output | readonly Output[]): Compi
 
 function compilationOf(view: GraphView, outputs: readonly number[]): Compilation {
   const needed = view.needed(outputs);
-  const inputs = [...view.order.filter((node) => needed[node] === 1 && view.isInput(node))];
+  const inputs = Array.from(view.order.filter((node) => needed[node] === 1 && view.isInput(node)));
   const order = view.order.filter((node) => needed[node] === 1 && !view.isInput(node));
   const lastUse = new Int32Array(view.size);
   order.forEach((node, position) => {

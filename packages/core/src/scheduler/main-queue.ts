@@ -58,12 +58,18 @@ export class MainQueue {
   take(line: Line): Attempt | undefined {
     const { arbiter, groups, roster } = this.#parts;
     if (groups.holdsBack(line)) return undefined;
-    if (!arbiter.admits(line, roster.local)) return void arbiter.block(line);
+    if (!arbiter.admits(line, roster.local)) {
+      arbiter.block(line);
+      return undefined;
+    }
     const needsHold = line.gate.cost !== undefined || line.limit !== undefined;
     const hold = needsHold ? arbiter.acquire(line, roster.local) : undefined;
     if (needsHold && hold === undefined) return undefined;
     const calls: Calls = line.pool === undefined ? { cells: [this.takePlain(line)] } : groups.take(line, roster.main);
-    if ((calls.cells.at(0) ?? NO_CELL) === NO_CELL) return void (hold && arbiter.release(hold));
+    if ((calls.cells.at(0) ?? NO_CELL) === NO_CELL) {
+      if (hold !== undefined) arbiter.release(hold);
+      return undefined;
+    }
     const attempt = new Attempt(calls.runs?.[0] ?? line.run, roster.main, calls, hold);
     return hold?.pending === true ? undefined : attempt;
   }

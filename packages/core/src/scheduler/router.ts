@@ -218,7 +218,7 @@ export class Router {
   /** Frees half of each loose line that has waited since the last look while another worker was idle. */
   #steal(run: Run): void {
     let waiting = false;
-    for (const line of [...run.everyLine()]) {
+    for (const line of run.everyLine()) {
       if (!line.loose) continue;
       const usual = line.size === 0 ? undefined : run.lines[run.kindOf(line.first).index];
       const couldRun = usual !== undefined && usual.placement.idle.size > line.placement.idle.size;

@@ -65,7 +65,9 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
       if (window.hasNext && this.#closing === undefined) return Promise.resolve(this.#take(window));
     }
     const step = (this.#waiting ?? Promise.resolve()).then(() => this.#awaitNext());
-    const clear = (): void => void (this.#waiting === waiting && (this.#waiting = undefined));
+    const clear = (): void => {
+      if (this.#waiting === waiting) this.#waiting = undefined;
+    };
     const waiting = (this.#waiting = step.then(clear, clear));
     return step;
   }
