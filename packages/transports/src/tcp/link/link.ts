@@ -63,7 +63,7 @@ export class Link<Incoming, Outgoing> {
     socket.setNoDelay(true);
     socket.on('data', (chunk: Buffer) => this.read(chunk));
     socket.on('drain', () => (this.#silentBeats = this.#stalledBeats = 0));
-    socket.on('error', (cause) => this.#drop(new DagwrightError('UNREACHABLE', describe(cause).trim(), { cause })));
+    socket.on('error', (cause) => this.#drop(socketError(socket, cause)));
     socket.on('close', () => {
       const hint = this.#state === 'greeting' ? ' during the handshake. Check that both sides or neither use TLS' : '';
       this.#drop(new DagwrightError('UNREACHABLE', `the connection was closed${hint}`));
@@ -192,6 +192,13 @@ export class Link<Incoming, Outgoing> {
     clearInterval(this.#timer);
     this.#owner.closed(error);
   }
+}
+
+export function socketError(socket: Socket, cause: Error & { code?: string; reason?: string }): DagwrightError {
+  const isTls = cause.code?.startsWith('ERR_SSL_') === true || Boolean((socket as TLSSocket).authorizationError);
+  if (!isTls) return new DagwrightError('UNREACHABLE', cause.message || (cause.code ?? describe(cause)), { cause });
+  const remedy = 'Check that both sides use TLS, and that each "ca" vouches for the other side';
+  return new DagwrightError('PROTOCOL_ERROR', `TLS failed (${cause.reason ?? cause.message}). ${remedy}`, { cause });
 }
 
 /** The peer may be anyone, so only printable text of it reaches a log. */

@@ -5,9 +5,8 @@ import { createServer as createSecureServer, type TlsOptions } from 'node:tls';
 import { DagwrightError, describe, rules, type Rule } from 'dagwright/core';
 import type { Door } from '../../worker/station.js';
 import { ADDRESS_RULE, formatAddress, parseAddress } from '../address.js';
-import { protocolError } from '../link/frames.js';
 import { checkToken } from '../link/handshake.js';
-import { Link } from '../link/link.js';
+import { Link, socketError } from '../link/link.js';
 import type { FromMachine, ToMachine } from '../../cluster/protocol.js';
 import { EngineConnection, type Premises } from '../../cluster/engine-connection.js';
 import { Lobby } from './lobby.js';
@@ -85,7 +84,7 @@ export class Listener implements Door {
     server.on('connection', (socket) => this.#lobby.enter(socket));
     server.on(options.tls === undefined ? 'connection' : 'secureConnection', (socket: Socket) => this.#greet(socket));
     server.on('tlsClientError', (error: Error, socket: Socket) =>
-      this.#complain(socket.remoteAddress, protocolError(describe(error).trim())),
+      this.#complain(socket.remoteAddress, socketError(socket, error)),
     );
     server.on('error', (cause) =>
       this.#complain(undefined, new DagwrightError('OVERLOADED', describe(cause), { cause })),
