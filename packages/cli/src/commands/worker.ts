@@ -76,7 +76,6 @@ function inTermsOfFlags(error: unknown): never {
   if (!(error instanceof DagwrightError) || error.code === 'LOAD_FAILED') throw error;
   const message = error.message
     .replaceAll('startWorker()', 'The worker')
-    .replaceAll('"token"', 'DAGWRIGHT_TOKEN')
     .replaceAll(/(?:the option )?"(listen|name|redis|prefix|lease)"/g, '--$1')
     .replace(/\{ redis: '(.*)' \}/, '$1');
   throw new DagwrightError(error.code, message);
