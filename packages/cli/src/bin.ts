@@ -2,7 +2,7 @@
 import { main } from './main.js';
 import { flush } from './terminal/output.js';
 
-process.exitCode = await main(process.argv.slice(2));
+await main(process.argv.slice(2));
 await flush();
 // A user's module may have left a timer or a socket open.
 process.exit();

@@ -3,9 +3,9 @@ import { DagwrightError, type ErrorCode } from 'dagwright/core';
 import { tell } from './terminal/output.js';
 import { paint, printable } from './terminal/style.js';
 
-export const STATUS = { done: 0, failed: 1, badCall: 2, badFile: 3, SIGINT: 130, SIGTERM: 143 } as const;
+export const STATUS = { failed: 1, badCall: 2, badFile: 3, SIGINT: 130, SIGTERM: 143 } as const;
 
-type Kind = Exclude<keyof typeof STATUS, 'done'>;
+type Kind = keyof typeof STATUS;
 
 const CODES: Readonly<Record<Kind, ErrorCode>> = {
   failed: 'RUN_FAILED',
@@ -33,6 +33,24 @@ export class Failure extends DagwrightError {
     else super(reason.code, reason.message, { path: reason.path });
     this.kind = kind;
   }
+}
+
+/** What the library calls an option, and what the command line calls it. */
+const FLAGS: readonly (readonly [RegExp, string])[] = [
+  [/startWorker\(\)/g, 'The worker'],
+  [/(?<=needs |Check |to )(?:the option )?"(listen|name|redis|prefix|lease|resources)"/g, '--$1'],
+  [/(?<=needs |Check |in )(?:the option )?"url"/g, '--redis'],
+  [/(?<=needs |Check )"workers"/g, '--connect'],
+  [/to "inputs"/g, 'with --input NAME=VALUE'],
+  [/\{ (?:redis|url): '(.*)' \}/, '$1'],
+];
+
+export function inTermsOfFlags(error: unknown): unknown {
+  if (!(error instanceof DagwrightError) || error.code === 'LOAD_FAILED') return error;
+  return new DagwrightError(
+    error.code,
+    FLAGS.reduce((text, [option, flag]) => text.replace(option, flag), error.message),
+  );
 }
 
 /** Prints an error, and returns the exit status for it. Only a fault of dagwright's own shows a stack. */

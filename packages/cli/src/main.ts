@@ -6,6 +6,7 @@ import { addInspect } from './commands/inspect.js';
 import { addOptimize } from './commands/optimize.js';
 import { addPlan } from './commands/plan.js';
 import { addReport } from './commands/report.js';
+import { addRun } from './commands/run.js';
 import { addWorker } from './commands/worker.js';
 import { explainFailure, Failure, STATUS } from './failure.js';
 import { hasColour, reserveOutput } from './terminal/output.js';
@@ -15,8 +16,8 @@ const EPILOGUE = `
 A graph's FILE is DOT, WfFormat, dagwright's JSON, or a module whose default export is a graph. "-" is standard input.
 Exit status: 0 done, 1 failed, 2 bad call, 3 bad file, 130 interrupted.`;
 
-/** Runs a command line, and returns its exit status. */
-export async function main(args: readonly string[]): Promise<number> {
+/** Runs a command line, and sets the exit status. */
+export async function main(args: readonly string[]): Promise<void> {
   const { version } = createRequire(import.meta.url)('dagwright/package.json') as { version: string };
   const program = new Command('dagwright')
     .description('Inspects, plans, rewrites and runs task graphs.')
@@ -29,20 +30,21 @@ export async function main(args: readonly string[]): Promise<number> {
       getOutHasColors: () => hasColour(process.stdout),
       getErrHasColors: () => hasColour(process.stderr),
     });
-  for (const add of [addInspect, addPlan, addOptimize, addConvert, addReport, addWorker, addDevices]) add(program);
+  for (const add of [addRun, addInspect, addPlan, addOptimize, addConvert, addReport, addWorker, addDevices])
+    add(program);
   for (const command of program.commands) command.option('--json', 'print JSON, for programs');
 
   const json = args.includes('--json');
   if (json) reserveOutput();
   try {
     await program.parseAsync(args, { from: 'user' });
-    return STATUS.done;
   } catch (error) {
-    if (!(error instanceof CommanderError)) return explainFailure(error, json);
-    if (error.exitCode === 0) return STATUS.done;
-    if (error.code === 'commander.help') return STATUS.badCall;
     const command = program.commands.find((candidate) => candidate.name() === args[0]);
-    return explainFailure(badCall(error, command), json);
+    if (!(error instanceof CommanderError)) process.exitCode = explainFailure(error, json);
+    else if (error.exitCode === 0) return;
+    else
+      process.exitCode =
+        error.code === 'commander.help' ? STATUS.badCall : explainFailure(badCall(error, command), json);
   }
 }
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { DagwrightError, RedisAddress, rules, type Resources } from 'dagwright/core';
+import { RedisAddress, rules, type Resources } from 'dagwright/core';
 import type { RunningWorker } from 'dagwright/transports';
-import { Failure } from '../failure.js';
+import { Failure, inTermsOfFlags } from '../failure.js';
 import { readBytes } from '../files/disk.js';
 import { clusterToken, redisOptions, redisUrl, type RedisOptions } from '../options/cluster.js';
 import { numberBy, resources } from '../options/values.js';
@@ -59,8 +59,8 @@ async function serve(tasks: string, options: Options): Promise<void> {
     lease,
     token: clusterToken(),
     tls: await readTls(options),
-    onWarning: warn,
-  }).catch(inTermsOfFlags);
+    onWarning: ({ message }) => warn(message),
+  }).catch((error: unknown) => Promise.reject(inTermsOfFlags(error)));
   onStop(
     () => {
       tell('Finishing the calls that run. Another signal stops them.');
@@ -70,15 +70,6 @@ async function serve(tasks: string, options: Options): Promise<void> {
   );
   announce(worker, redis && new RedisAddress('--redis', { url: redis }).host, options.json);
   await worker.closed;
-}
-
-function inTermsOfFlags(error: unknown): never {
-  if (!(error instanceof DagwrightError) || error.code === 'LOAD_FAILED') throw error;
-  const message = error.message
-    .replaceAll('startWorker()', 'The worker')
-    .replaceAll(/(?:the option )?"(listen|name|redis|prefix|lease)"/g, '--$1')
-    .replace(/\{ redis: '(.*)' \}/, '$1');
-  throw new DagwrightError(error.code, message);
 }
 
 async function readTls({ tlsKey, tlsCert }: Options): Promise<{ key: Buffer; cert: Buffer } | undefined> {

@@ -28,10 +28,14 @@ export function formatOption(...formats: Format[]): Option {
   return new Option('-t, --to <format>', "what to write, by default what the output's name says").choices(formats);
 }
 
+export function isChromeName(path: string): boolean {
+  return /\.chrome\.json$/i.test(path);
+}
+
 export function chooseFormat({ output = '-', to }: SaveOptions): Format {
   if (to !== undefined) return to;
   if (output === '-') return 'json';
-  const format = /\.chrome\.json$/i.test(output) ? 'chrome' : EXTENSIONS.get(extname(output).toLowerCase());
+  const format = isChromeName(output) ? 'chrome' : EXTENSIONS.get(extname(output).toLowerCase());
   if (format === undefined) throw new Failure('badCall', `The name ${quote(output)} tells no format. Add --to.`);
   return format;
 }

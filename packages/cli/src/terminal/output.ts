@@ -46,7 +46,7 @@ export function tell(...lines: readonly string[]): void {
   stderr.write(styledFor(stderr, lines));
 }
 
-export function warn({ message }: Error): void {
+export function warn(message: string): void {
   tell(`${paint('yellow', 'warning:')} ${printable(message)}`);
 }
 

@@ -37,7 +37,7 @@ export function traceOfPlan(view: GraphView, plan: Plan, scale: number, bandwidt
     names.add(worker);
     placed.set(view.indexOf(id, 'The plan has'), { worker, start: start * scale, end: end * scale });
   }
-  const workers = [...names].sort(new Intl.Collator('en', { numeric: true }).compare);
+  const workers = [...names];
   const indexes = new Map(workers.map((id, index) => [id, index]));
 
   const transfers: TraceTransfer[] = [];

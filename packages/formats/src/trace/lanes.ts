@@ -7,6 +7,18 @@ export interface Lanes {
   readonly counts: readonly number[];
 }
 
+/** The indexes of the workers as people would list them, rather than as they joined. */
+export function workerOrder({ workers }: Trace): number[] {
+  const collator = new Intl.Collator('en', { numeric: true });
+  const isRemote = (worker: number): number => Number(workers[worker].machine !== 'local');
+  return [...workers.keys()].sort(
+    (a, b) =>
+      isRemote(a) - isRemote(b) ||
+      collator.compare(workers[a].machine, workers[b].machine) ||
+      collator.compare(workers[a].id, workers[b].id),
+  );
+}
+
 /** Puts each attempt in the lowest lane of its worker that is free, so that none overlap and few lanes are needed. */
 export function packLanes({ attempts, workers }: Trace): Lanes {
   const ofAttempt = new Int32Array(attempts.length);

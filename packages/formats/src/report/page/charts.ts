@@ -1,11 +1,14 @@
 import { resourceUsage, stepsOf, type Steps } from '../../trace/usage.js';
-import { figure, shorten } from '../wording.js';
+import { shorten } from '../wording.js';
 import { AXIS_HEIGHT, firstWhere, Plot } from './plot.js';
 import type { View } from './view.js';
 
 const HEIGHT = 44;
 const GAP = 10;
 const MOST_RESOURCES = 24;
+
+const BRIEF = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
+const brief = (amount: number): string => BRIEF.format(amount);
 
 interface Chart {
   readonly name: string;
@@ -95,7 +98,7 @@ export class Charts {
 function reading({ steps: { times, levels, peak }, capacity }: Chart, time: number | undefined): string {
   const level =
     time === undefined
-      ? `peak ${figure(peak)}`
-      : figure(levels[firstWhere(times.length, (step) => times[step] > time) - 1] ?? 0);
-  return capacity === undefined ? level : `${level} of ${figure(capacity)}`;
+      ? `peak ${brief(peak)}`
+      : brief(levels[firstWhere(times.length, (step) => times[step] > time) - 1] ?? 0);
+  return capacity === undefined ? level : `${level} of ${brief(capacity)}`;
 }

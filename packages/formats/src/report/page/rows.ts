@@ -1,5 +1,5 @@
 import type { TraceAttempt } from 'dagwright/core';
-import { packLanes } from '../../trace/lanes.js';
+import { packLanes, workerOrder } from '../../trace/lanes.js';
 import { AXIS_HEIGHT, firstWhere } from './plot.js';
 import type { View } from './view.js';
 
@@ -49,7 +49,8 @@ export class Rows {
       y += height + gap;
     };
     addBand('Critical path', [criticalPath.map((node) => index.lastAttempt(node)!)], TALLEST_ROW, 12);
-    trace.workers.forEach(({ id, machine }, worker) => {
+    workerOrder(trace).forEach((worker) => {
+      const { id, machine } = trace.workers[worker];
       const name = several && !id.includes(machine) ? `${id} · ${machine}` : id;
       const height = Math.max(Math.min(16, share), lanes.counts[worker] * rowHeight);
       addBand(name, byWorker[worker], height, share > 20 ? 4 : 0);

@@ -1,5 +1,6 @@
 import type { TraceAttempt } from 'dagwright/core';
 import { visible } from '../../text/json-text.js';
+import { workerOrder } from '../../trace/lanes.js';
 import type { Findings } from '../analysis/findings.js';
 import { markup, type Content, type Markup } from '../markup.js';
 import { counted, figure, labelOf, OUTCOMES, percent, shorten, taskOf } from '../wording.js';
@@ -72,13 +73,13 @@ export function pathTable(findings: Findings): Markup {
 
 export function workerTable({ workers, lanes, trace, subject, time }: Findings): Content {
   if (subject.kind === 'graph') return false;
-  const rows = workers
+  const rows = workerOrder(trace)
     .slice(0, MOST_ROWS)
-    .map((worker, place) => [
-      markup`${shorten(worker.name, 24)} <span class="aside">${shorten(trace.workers[place].machine, 24)}</span>`,
-      meter(worker.time, trace.duration * Math.max(1, lanes[place]), 'running'),
-      time(worker.time),
-      figure(worker.attempts),
+    .map((place) => [
+      markup`${shorten(workers[place].name, 24)} <span class="aside">${shorten(trace.workers[place].machine, 24)}</span>`,
+      meter(workers[place].time, trace.duration * Math.max(1, lanes[place]), 'running'),
+      time(workers[place].time),
+      figure(workers[place].attempts),
       figure(lanes[place]),
     ]);
   return table(

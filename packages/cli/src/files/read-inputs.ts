@@ -1,0 +1,19 @@
+import { DagwrightError, describe } from 'dagwright/core';
+import { nameOf, readBytes } from './disk.js';
+
+/** The inputs in a JSON file, if one is named. */
+export async function readInputs(path: string | undefined): Promise<object> {
+  if (path === undefined) return {};
+  const bytes = await readBytes(path);
+  // PowerShell's `>` writes UTF-16.
+  const encoding =
+    bytes[0] === 0xff || bytes[1] === 0 ? 'utf-16le' : bytes[0] === 0xfe || bytes[0] === 0 ? 'utf-16be' : 'utf-8';
+  let inputs: unknown;
+  try {
+    inputs = JSON.parse(new TextDecoder(encoding, { fatal: true }).decode(bytes));
+  } catch (error) {
+    throw new DagwrightError('BAD_FILE', `${nameOf(path)} is not JSON in UTF-8 or UTF-16: ${describe(error)}.`);
+  }
+  if (typeof inputs === 'object' && inputs !== null && !Array.isArray(inputs)) return inputs;
+  throw new DagwrightError('BAD_FILE', `${nameOf(path)} holds ${describe(inputs)}. Give inputs by name: { "x": 10 }.`);
+}

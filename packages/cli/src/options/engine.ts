@@ -1,0 +1,64 @@
+import type { Command } from 'commander';
+import { createEngine } from 'dagwright';
+import { rules, type Engine, type Resources, type Transport } from 'dagwright/core';
+import { readBytes } from '../files/disk.js';
+import { clusterToken, redisOptions, redisUrl, type RedisOptions } from './cluster.js';
+import { allocatorOption, createAllocator, type AllocatorName } from './planning.js';
+import { numberBy, resources } from './values.js';
+
+export interface EngineFlags extends RedisOptions {
+  readonly tasks?: string;
+  readonly threads?: number;
+  readonly connect?: string[];
+  readonly tls?: boolean;
+  readonly tlsCa?: string;
+  readonly resources?: Resources;
+  readonly allocator?: AllocatorName;
+  readonly store?: string;
+  readonly grace?: number;
+}
+
+export function engineOptions(command: Command): Command {
+  const addresses = (text: string, earlier: string[] = []): string[] => [...earlier, ...text.split(/\s*,\s*/)];
+  command
+    .option('--tasks <module>', "the module that exports the tasks (default: the graph's own)")
+    .option(
+      '--threads <count>',
+      'run tasks on this many threads (default: in the calling thread)',
+      numberBy(rules.size),
+    )
+    .option('--connect <host:port,…>', 'run tasks on these workers, with the secret in DAGWRIGHT_TOKEN', addresses)
+    .option('--tls', 'encrypt those connections')
+    .option('--tls-ca <file>', 'and trust this authority, in PEM');
+  for (const option of redisOptions('run tasks on the workers of this Redis')) command.addOption(option);
+  return command
+    .option('--resources <amounts>', "this machine's, such as cpu=8,gpu=1 (default: its cpu and memory)", resources)
+    .addOption(allocatorOption('what places nodes, by default "first-fit"'))
+    .option('--store <folder>', 'reuse the values of pure nodes from here, and keep new ones')
+    .option('--grace <ms>', 'how long a cancelled call has to stop (default: 250)', numberBy(rules.milliseconds));
+}
+
+/** @param tasks The module for threads. */
+export async function engineFor(flags: EngineFlags, tasks: string): Promise<Engine> {
+  const { allocator, store, grace } = flags;
+  return createEngine({
+    resources: flags.resources,
+    transports: await transportsFor(flags, tasks),
+    allocator: allocator && (await createAllocator(allocator)),
+    store: store === undefined ? undefined : (await import('dagwright/stores')).fileStore(store),
+    grace,
+  });
+}
+
+async function transportsFor(flags: EngineFlags, tasks: string): Promise<Transport[]> {
+  const { threads: size, connect, tlsCa, prefix } = flags;
+  const url = redisUrl(flags.redis);
+  if ((size ?? connect ?? url) === undefined) return [];
+  const { threads, tcp, bullmq } = await import('dagwright/transports');
+  const tls = tlsCa === undefined ? flags.tls : { ca: await readBytes(tlsCa) };
+  return [
+    ...(size === undefined ? [] : [threads({ tasks, size })]),
+    ...(connect === undefined ? [] : [tcp({ workers: connect, token: clusterToken(), tls })]),
+    ...(url === undefined ? [] : [bullmq({ url, prefix })]),
+  ];
+}
