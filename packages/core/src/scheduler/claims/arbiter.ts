@@ -144,7 +144,8 @@ export class Arbiter {
     this.#leaveList(line);
     this.#dropReservation(line);
     line.since = Infinity;
-    line.overtaken = 0;
+    line.overtaken = line.outranked = 0;
+    line.liftedTo = undefined;
   }
 
   /** Opens waiting lines that now fit. */
@@ -168,6 +169,7 @@ export class Arbiter {
   /** Says whether it opened any, after which those further back deserve a look. */
   #open(list: Line[], machine: Machine | undefined): boolean {
     let opened = 0;
+    if (list.length > 1) liftOutranked(list);
     for (let index = 0; index < Math.min(list.length, LINES_LOOKED_AT) && opened < LINES_OPENED;) {
       const line = list[index];
       const limited = line.limit !== undefined && line.limit.running >= line.limit.concurrency;
@@ -237,9 +239,22 @@ function lenderOf(line: Line, machine: Machine): Hold | undefined {
   return lender.cost?.covers(line.gate.cost!) === true ? lender : undefined;
 }
 
+function priorityOf({ run, first, liftedTo }: Line): number {
+  return liftedTo ?? run.program.priorities?.[first & run.mask] ?? 0;
+}
+
+/** Another run's priorities hold a line back only so often. Then it goes to the front. */
+function liftOutranked(list: Line[]): void {
+  const [front] = list;
+  if (priorityOf(front) === priorityOf(list[list.length - 1])) return;
+  const index = list.findIndex(({ run, since }) => run !== front.run && since < front.since);
+  if (index < 0 || ++list[index].outranked < MOST_OVERTAKES) return;
+  list[index].liftedTo = priorityOf(front);
+  list.unshift(...list.splice(index, 1));
+}
+
 /** By the priority of the first node, then by seniority. */
 function placeIn(list: readonly Line[], line: Line): number {
-  const priorityOf = ({ run, first }: Line): number => run.program.priorities?.[first & run.mask] ?? 0;
   const priority = priorityOf(line);
   let low = 0;
   for (let high = list.length; low < high;) {

@@ -36,6 +36,8 @@ export class Line {
   since = Infinity;
   tried = -1;
   overtaken = 0;
+  outranked = 0;
+  liftedTo: number | undefined;
   reserves: Machine | undefined;
 
   /** For a task that takes groups: the calls that its nodes wait with. */
