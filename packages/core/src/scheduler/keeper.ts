@@ -13,10 +13,10 @@ export interface Keeper {
   looksUp(node: number): boolean;
   /** The node's stored value, if there is one, as in `reused`. `valueOf` gives an argument's value or RemoteValue. */
   lookUp(node: number, valueOf: (argument: number) => unknown): Awaitable<{ readonly value: unknown } | undefined>;
-  /** Whether a node that `lookUp` found could run after all, given what `recall` has of the nodes before it. */
+  /** Whether a node that `lookUp` found could run after all, given what `kept` has of the nodes before it. */
   canRun(node: number): boolean;
-  /** The value of an input or an impure node that the engine may have dropped, if it was kept for `canRun`. */
-  recall(node: number): { readonly value: unknown } | undefined;
+  /** For a node whose value is gone, and is needed after all: that value as in `reused`, if it need not run for it. */
+  kept(node: number): { readonly value: unknown } | undefined;
   /** Whether `save` is to be called with the node's value. */
   saves(node: number): boolean;
   /** The node counts as done when this is. If it throws or rejects, the run rejects with that error. */

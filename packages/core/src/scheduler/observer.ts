@@ -21,6 +21,8 @@ export interface Observer {
   ready(cell: number, line: Line): void;
   started(cell: number, worker: Worker): void;
   ended(cell: number, ending: Ending): void;
+  /** In a frame with a keeper, follows a try that is `done` once the store has what it wants of it. */
+  saved(cell: number): void;
   retried(cell: number, error: unknown, delay: number): void;
   failed(cell: number, error: unknown, attempts: number): void;
   /** `cause` is the node that failed, or -1 if the run was stopped from outside. */

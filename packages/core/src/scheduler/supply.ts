@@ -64,15 +64,8 @@ export class Supply {
     const { flow } = this.#parts;
     run.states[cell] = LOOKING_UP;
     // Even an answer that is at hand is taken as an event of its own: a chain of hits must not recurse.
-    const lookUp = async (): Promise<{ readonly value: unknown } | undefined> => {
-      const found = await keeper.lookUp(node, (argument) => run.values[frame.base + argument]);
-      if (!(found?.value instanceof RemoteValue) || (run.program.traits[node] & RECOMPUTABLE) !== 0) return found;
-      // Its arguments will be gone for good, so this is the last moment at which a damaged entry can be a miss.
-      return found.value.fetch().then(
-        (value) => ({ value }),
-        () => undefined,
-      );
-    };
+    const lookUp = async (): Promise<{ readonly value: unknown } | undefined> =>
+      keeper.lookUp(node, (argument) => run.values[frame.base + argument]);
     this.#await(run, cell, LOOKING_UP, lookUp(), (found) => {
       if (found === undefined) return flow.handBack(run, cell);
       this.#take(run, cell, found.value);
@@ -84,21 +77,30 @@ export class Supply {
   /** Hands a new value to the store, if it wants it, and says whether the node has to wait for that. */
   saves(run: Run, frame: Frame, cell: number): boolean {
     const keeper = frame.keeper!;
-    if (!keeper.saves(cell - frame.base)) return false;
-    let saving: Awaitable<void>;
+    let saving: Awaitable<void> = undefined;
     try {
-      saving = keeper.save(cell - frame.base, run.values[cell]);
+      if (keeper.saves(cell - frame.base)) saving = keeper.save(cell - frame.base, run.values[cell]);
     } catch (error) {
       this.#giveUp(run, cell, error);
       return false;
     }
-    if (!isThenable(saving)) return false;
-    const complete = (): void => this.#parts.flow.complete(run, frame, cell);
+    if (!isThenable(saving)) {
+      run.observer?.saved(cell);
+      return false;
+    }
+    const { commands, flow } = this.#parts;
     run.states[cell] = SAVING;
-    this.#parts.commands.whenSettled(saving, complete, (error) => {
-      this.#giveUp(run, cell, error);
-      complete();
-    });
+    commands.whenSettled(
+      saving,
+      () => {
+        run.observer?.saved(cell);
+        flow.complete(run, frame, cell);
+      },
+      (error) => {
+        this.#giveUp(run, cell, error);
+        flow.complete(run, frame, cell);
+      },
+    );
     return true;
   }
 
@@ -168,7 +170,9 @@ export class Supply {
   #lost(run: Run, cell: number, error: unknown): void {
     const frame = run.frameOf(cell);
     if (frame.stop !== undefined) return;
-    if ((run.program.traits[cell - frame.base] & RECOMPUTABLE) === 0) return this.#giveUp(run, cell, error);
+    const node = cell - frame.base;
+    const canRun = (run.program.traits[node] & RECOMPUTABLE) !== 0 || frame.keeper?.canRun(node) === true;
+    if (!canRun) return this.#giveUp(run, cell, error);
     const value = run.values[cell] as RemoteValue;
     run.values[cell] = ABSENT;
     value.drop();
@@ -190,8 +194,14 @@ export class Supply {
         const state = run.states[argument];
         run.uses[argument]++;
         if (run.values[argument] !== ABSENT || (state !== DONE && state !== UNNEEDED)) continue;
-        this.#undo(run, argument, LOOKING_UP);
-        cells.push(argument);
+        const kept = frame.keeper?.kept(edges[edge]);
+        if (kept === undefined) {
+          this.#undo(run, argument, LOOKING_UP);
+          cells.push(argument);
+        } else {
+          run.values[argument] = kept.value;
+          run.states[argument] = DONE;
+        }
       }
     }
     for (const cell of cells.toReversed()) this.#parts.flow.handBack(run, cell);

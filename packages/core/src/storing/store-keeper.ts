@@ -101,8 +101,9 @@ export class StoreKeeper implements Keeper {
     return this.#canRun[node] === 1;
   }
 
-  recall(node: number): Hit {
-    return this.#inputs.has(node) ? { value: this.#inputs.get(node) } : this.#kept.get(node);
+  kept(node: number): Hit {
+    if (this.#inputs.has(node)) return { value: this.#inputs.get(node) };
+    return this.canRun(node) ? this.#lazily(node, this.#keys.known(node)!) : this.#kept.get(node);
   }
 
   saves(node: number): boolean {
@@ -203,7 +204,8 @@ export class StoreKeeper implements Keeper {
   #findLateKey(node: number): boolean {
     if (!this.#keys.find(node)) return false;
     const { edgeStart, edges } = this.#view;
-    const isAtHand = (argument: number): boolean => this.canRun(argument) || this.recall(argument) !== undefined;
+    const isAtHand = (argument: number): boolean =>
+      this.canRun(argument) || this.#kept.has(argument) || this.#inputs.has(argument);
     if (edges.subarray(edgeStart[node], edgeStart[node + 1]).every(isAtHand)) this.#canRun[node] = 1;
     return true;
   }

@@ -36,7 +36,7 @@ const IDLE: Keeper = {
   looksUp: () => false,
   lookUp: () => undefined,
   canRun: () => false,
-  recall: () => undefined,
+  kept: () => undefined,
   saves: () => false,
   save: () => undefined,
 };

@@ -9,6 +9,8 @@ import type { Execution } from './execution.js';
 export class RunObserver implements Observer {
   readonly #execution: Execution;
   readonly #run: Run;
+  /** A listener may take `node:done` to mean that the node will not run again after a crash. */
+  #unsaved: Map<number, RunEvents['node:done']> | undefined;
 
   constructor(execution: Execution, run: Run) {
     this.#execution = execution;
@@ -30,10 +32,19 @@ export class RunObserver implements Observer {
     const { outcome, worker, duration = 0, size = 0 } = ending;
     execution.recorder?.ended(cell, this.#attemptOf(cell), ending);
     if (outcome === 'done' && execution.hears('node:done')) {
-      execution.emit('node:done', Object.assign(this.#ofAttempt(cell, worker.id), { duration, size }));
+      const event = Object.assign(this.#ofAttempt(cell, worker.id), { duration, size });
+      if (this.#run.frameOf(cell).keeper === undefined) execution.emit('node:done', event);
+      else (this.#unsaved ??= new Map()).set(cell, event);
     } else if (outcome === 'reused' && execution.hears('node:reused')) {
       execution.emit('node:reused', this.#ofNode(cell));
     }
+  }
+
+  saved(cell: number): void {
+    const event = this.#unsaved?.get(cell);
+    if (event === undefined) return;
+    this.#unsaved!.delete(cell);
+    this.#execution.emit('node:done', event);
   }
 
   retried(cell: number, error: unknown, delay: number): void {
