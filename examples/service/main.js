@@ -1,0 +1,22 @@
+// With a port, serves until SIGINT or SIGTERM. With none, answers one request of its own, and stops.
+import { createContainer } from './container.js';
+import { startService } from './service.js';
+
+const [port] = process.argv.slice(2);
+if (port !== undefined && !(/^\d+$/.test(port) && port < 65_536)) {
+  console.error('Usage: npm run example -- service [PORT]');
+  process.exit(2);
+}
+const service = await startService(createContainer(), Number(port ?? 0));
+
+if (port === undefined) {
+  const response = await fetch(service.url, {
+    method: 'POST',
+    body: 'the cat saw the other cat, and the dog saw none',
+  });
+  console.log(response.status, await response.json());
+  await service.stop();
+} else {
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void service.stop());
+  console.log(`ready: curl --data-binary @README.md ${service.url}`);
+}

@@ -1,0 +1,136 @@
+import type * as Api from '@opentelemetry/api';
+import { describe, type Engine, type EngineEvents } from 'dagwright/core';
+import { createMetrics, type Metrics } from './metrics.js';
+
+type NodeEvent = EngineEvents['node:reused'];
+type Failure = { readonly error: unknown } | undefined;
+
+interface OpenRun {
+  readonly span: Api.Span;
+  readonly context: Api.Context;
+  /** The tries under way, by `keyOf`. */
+  readonly attempts: Map<string, { readonly event: EngineEvents['node:start']; readonly heardAt: number }>;
+  /** Added to `performance.now()`, gives the time of day. The two drift apart in a process that lives long. */
+  readonly origin: number;
+  ended: number;
+  failed: number;
+  dropped: number;
+}
+
+const keyOf = ({ item, node }: NodeEvent): string => (item === undefined ? `:${node}` : `${item}:${node}`);
+
+/**
+ * Turns an engine's events into spans and metrics. A try's span is made when it ends, since only then is its duration
+ * known: a worker tells of the later calls of a batch afterwards.
+ */
+export class Telemetry {
+  readonly #api: typeof Api;
+  readonly #tracer: Api.Tracer;
+  readonly #metrics: Metrics;
+  readonly #maxSpans: number;
+  readonly #runs = new Map<number, OpenRun>();
+  readonly #stops: (() => void)[] = [];
+
+  constructor(api: typeof Api, engine: Engine, maxSpans: number) {
+    this.#api = api;
+    this.#tracer = api.trace.getTracer('dagwright');
+    this.#metrics = createMetrics(api.metrics.getMeter('dagwright'), engine);
+    this.#maxSpans = maxSpans;
+    const on = <Name extends keyof EngineEvents>(name: Name, listener: (event: EngineEvents[Name]) => void): void => {
+      engine.on(name, listener as never);
+      this.#stops.push(() => engine.off(name, listener as never));
+    };
+    on('run:start', (event) => this.#startRun(event));
+    on('run:done', (event) => this.#endRun(event));
+    on('node:start', (event) => {
+      this.#runs.get(event.run)?.attempts.set(keyOf(event), { event, heardAt: performance.now() });
+    });
+    on('node:done', (event) => this.#endNode(event, 'done', undefined, event.duration));
+    on('node:retry', (event) => this.#endAttempt(event, 'failed', event));
+    on('node:failed', (event) => this.#endNode(event, 'failed', event));
+    on('node:skipped', (event) => this.#endNode(event, 'skipped'));
+    on('node:reused', (event) => this.#endNode(event, 'reused'));
+    on('worker:lost', ({ machine }) => this.#metrics.lostWorkers.add(1, { 'dagwright.machine': machine }));
+  }
+
+  stop(): void {
+    for (const stop of this.#stops.splice(0)) stop();
+    for (const [id, run] of this.#runs) this.#close(id, run);
+    this.#metrics.stop();
+  }
+
+  /** This event comes in the async context of the caller, whose span thus becomes the parent. */
+  #startRun({ run, nodes }: EngineEvents['run:start']): void {
+    const now = Date.now();
+    const attributes = { 'dagwright.run': run, 'dagwright.run.nodes': nodes };
+    const span = this.#tracer.startSpan('dagwright run', { attributes, startTime: now });
+    const context = this.#api.trace.setSpan(this.#api.context.active(), span);
+    const origin = now - performance.now();
+    this.#runs.set(run, { span, context, attempts: new Map(), origin, ended: 0, failed: 0, dropped: 0 });
+    this.#metrics.activeRuns.add(1);
+  }
+
+  #endRun({ run: id, duration, error }: EngineEvents['run:done']): void {
+    const run = this.#runs.get(id);
+    if (run === undefined) return;
+    const failure = error === undefined ? undefined : { error };
+    this.#metrics.runDuration.record(duration / 1000, errorType(failure), run.context);
+    this.#mark(run.span, failure, run.origin + performance.now());
+    this.#close(id, run);
+  }
+
+  #close(id: number, run: OpenRun): void {
+    this.#runs.delete(id);
+    this.#metrics.activeRuns.add(-1);
+    if (run.dropped > 0) run.span.setAttribute('dagwright.run.dropped_spans', run.dropped);
+    run.span.end(run.origin + performance.now());
+  }
+
+  #endNode(event: NodeEvent, outcome: string, failure?: Failure, duration?: number): void {
+    this.#metrics.nodes.add(1, { 'dagwright.task': event.task, 'dagwright.outcome': outcome });
+    this.#endAttempt(event, outcome === 'skipped' ? 'cancelled' : outcome, failure, duration);
+  }
+
+  #endAttempt(ending: NodeEvent, outcome: string, failure: Failure, measured?: number): void {
+    const run = this.#runs.get(ending.run);
+    const attempt = run?.attempts.get(keyOf(ending));
+    if (run === undefined || attempt === undefined) return;
+    run.attempts.delete(keyOf(ending));
+    const { node, task, item, worker, attempt: number } = attempt.event;
+    const now = performance.now();
+    const duration = measured ?? now - attempt.heardAt;
+    const common = { 'dagwright.task': task, 'dagwright.outcome': outcome, ...errorType(failure) };
+    this.#metrics.attemptDuration.record(duration / 1000, common, run.context);
+
+    if (!run.span.isRecording()) return;
+    if ((failure === undefined ? run.ended++ : run.failed++) >= this.#maxSpans) {
+      run.dropped++;
+      return;
+    }
+    const attributes: Api.Attributes = {
+      ...common,
+      'dagwright.node': node,
+      'dagwright.worker': worker,
+      'dagwright.attempt': number,
+    };
+    if (item !== undefined) attributes['dagwright.item'] = item;
+    const end = run.origin + now;
+    const span = this.#tracer.startSpan(task || 'function', { attributes, startTime: end - duration }, run.context);
+    this.#mark(span, failure, end);
+    span.end(end);
+  }
+
+  #mark(span: Api.Span, failure: Failure, time: number): void {
+    if (failure === undefined) return;
+    const message = describe(failure.error);
+    span.setAttributes(errorType(failure)).setStatus({ code: this.#api.SpanStatusCode.ERROR, message });
+    span.recordException(failure.error instanceof Error ? failure.error : message, time);
+  }
+}
+
+/** OpenTelemetry's attribute for a class of errors. */
+function errorType(failure: Failure): Api.Attributes {
+  if (failure === undefined) return {};
+  const { code, name } = (failure.error ?? {}) as { code?: unknown; name?: unknown };
+  return { 'error.type': [code, name].find((text) => typeof text === 'string') ?? '_OTHER' };
+}
