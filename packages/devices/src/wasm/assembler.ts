@@ -55,7 +55,7 @@ export const OPCODES = {
 } as const;
 
 /**
- * Takes the functions of a module. Each has one i32 parameter, one i32 local and then its vectors. They are numbered
+ * Takes the functions of a module. Each has two i32 parameters, and then its vectors. They are numbered
  * after the imports of LIBRARY_CALLS, and the last is exported as `run`.
  */
 export interface Assembler {
@@ -76,7 +76,7 @@ export class BinaryAssembler implements Assembler {
 
   begin(vectors: number): void {
     this.#sizeAt = this.#length;
-    this.emit(plain('locals', [...padded(0), 2, 1, I32, ...padded(vectors), V128]));
+    this.emit(plain('locals', [...padded(0), 1, ...padded(vectors), V128]));
   }
 
   emit({ bytes, immediate: kind }: Opcode, immediate = 0): void {
@@ -106,7 +106,7 @@ export class BinaryAssembler implements Assembler {
 
   finish(sharedMemory: boolean): Uint8Array<ArrayBuffer> {
     const types = [
-      [0x60, 1, I32, 0],
+      [0x60, 2, I32, I32, 0],
       [0x60, 1, F64, 1, F64],
       [0x60, 2, F64, F64, 1, F64],
     ];
@@ -138,7 +138,7 @@ export class TextAssembler implements Assembler {
   #functions = LIBRARY_CALLS.length;
 
   begin(vectors: number): void {
-    this.#lines.push(`  (func (;${this.#functions++};) (param i32) (local i32${' v128'.repeat(vectors)})`);
+    this.#lines.push(`  (func (;${this.#functions++};) (param i32 i32) (local${' v128'.repeat(vectors)})`);
   }
 
   emit({ name, immediate: kind }: Opcode, immediate = 0): void {

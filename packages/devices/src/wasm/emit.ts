@@ -14,7 +14,10 @@ const FIRST_VECTOR = 2;
 
 const { get, set, tee, integer, plus, below, branchIf, call, load, store } = OPCODES;
 
-/** A function for each chunk, which computes one block two rows at a time, and `run(bytes)`, which does whole blocks. */
+/**
+ * A function for each chunk, which computes one block two rows at a time, and `run(from, to)`, which does the
+ * whole blocks between two byte offsets in the window.
+ */
 export function* emitModule(schedule: Schedule, layout: MemoryLayout, out: Assembler): Work<void> {
   const locals = new Int32Array(schedule.values);
   for (const steps of schedule.chunks) {
@@ -32,11 +35,12 @@ export function* emitModule(schedule: Schedule, layout: MemoryLayout, out: Assem
     yield;
   }
 
-  const [limit, offset] = [0, 1];
+  const [offset, limit] = [0, 1];
   out.begin(0);
   out.emit(OPCODES.loop);
   schedule.chunks.forEach((_, chunk) => {
     out.emit(get, offset);
+    out.emit(integer, 0);
     out.emit(call, LIBRARY_CALLS.length + chunk);
   });
   emitAdvance(offset, BLOCK_ROWS * DOUBLE_BYTES, out);

@@ -9,10 +9,13 @@ const THREAD_SOURCE = `
 const { parentPort } = process.getBuiltinModule('node:worker_threads');
 let run;
 parentPort.on('message', (message) => {
-  if (typeof message === 'number') parentPort.postMessage(run(message));
+  if (Array.isArray(message)) parentPort.postMessage(run(...message));
   else ({ run } = new WebAssembly.Instance(message.module, { Math, host: { memory: message.memory } }).exports);
 });
 parentPort.postMessage(undefined);`;
+
+/** The window has this many parts, so that the thread computes one while others are being filled and emptied. */
+const PARTS = 4;
 
 /** A thread that runs kernels. It keeps the process alive only while it has a piece. */
 export class KernelThread {
@@ -21,14 +24,15 @@ export class KernelThread {
   readonly #queue = new Queue();
   #state: 'starting' | 'ready' | 'gone' = 'starting';
   #loaded: { module: WebAssembly.Module; memory: WebAssembly.Memory } | undefined;
-  #waiting: { resolve(): void; reject(error: unknown): void } | undefined;
+  /** One for each part that the thread has been sent, in that order. */
+  readonly #waiting: ((error?: Error) => void)[] = [];
 
   constructor() {
     // The application's loaders and preloads would only slow it down.
     this.#worker = new (builtin('node:worker_threads').Worker)(THREAD_SOURCE, { eval: true, execArgv: [], env: {} });
     this.#worker.on('message', () => {
       if (this.#state === 'starting') this.#state = 'ready';
-      this.#waiting?.resolve();
+      this.#waiting.shift()?.();
     });
     this.#worker.on('error', (error) => this.#end(error));
     this.#worker.on('exit', () => this.#end(new Error('its thread stopped')));
@@ -44,13 +48,7 @@ export class KernelThread {
       this.#worker.ref();
       try {
         this.#load(code.module, this.#workspace.prepare(code, piece));
-        const rows = Math.ceil((piece.end - piece.start) / Math.ceil((piece.end - piece.start) / code.layout.rows));
-        for (let start = piece.start; start < piece.end; start += rows) {
-          const end = Math.min(start + rows, piece.end);
-          this.#workspace.copyIn(code, piece, start, end);
-          await this.#compute(end - start);
-          this.#workspace.copyOut(code, piece, start, end);
-        }
+        await this.#feed(code, piece);
       } finally {
         this.#worker.unref();
       }
@@ -66,16 +64,34 @@ export class KernelThread {
     this.#worker.postMessage((this.#loaded = { module, memory }));
   }
 
-  #compute(rows: number): Promise<void> {
+  async #feed(code: WasmCode, piece: Piece): Promise<void> {
+    const rows = code.layout.rows / PARTS;
+    let next = piece.start;
+    const feedPart = async (at: number): Promise<void> => {
+      while (next < piece.end) {
+        const start = next;
+        const end = (next = Math.min(start + rows, piece.end));
+        this.#workspace.copyIn(code, piece, start, end, at);
+        await this.#compute(at, at + end - start);
+        this.#workspace.copyOut(code, piece, start, end, at);
+      }
+    };
+    const parts = Array.from({ length: PARTS }, (_, part) => feedPart(part * rows));
+    // After a failure, nothing may be written any more.
+    await Promise.allSettled(parts);
+    await Promise.all(parts);
+  }
+
+  #compute(from: number, to: number): Promise<void> {
     return new Promise((resolve, reject) => {
       if (!this.ready) return reject(new Error('its thread stopped'));
-      this.#waiting = { resolve, reject };
-      this.#worker.postMessage(rows * Float64Array.BYTES_PER_ELEMENT);
+      this.#waiting.push((error) => (error === undefined ? resolve() : reject(error)));
+      this.#worker.postMessage([from, to].map((row) => row * Float64Array.BYTES_PER_ELEMENT));
     });
   }
 
-  #end(error: unknown): void {
+  #end(error: Error): void {
     this.#state = 'gone';
-    this.#waiting?.reject(error);
+    for (const settle of this.#waiting.splice(0)) settle(error);
   }
 }

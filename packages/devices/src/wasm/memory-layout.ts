@@ -7,7 +7,7 @@ const WINDOW = 2 ** 19;
 
 /** Where things are in a kernel's memory, counted in doubles. */
 export class MemoryLayout {
-  /** The rows that fit in the window: a multiple of BLOCK_ROWS. */
+  /** The rows that fit in the window: a multiple of 16 blocks. */
   readonly rows: number;
   readonly size: number;
   readonly #schedule: Schedule;

@@ -26,6 +26,8 @@ export interface WasmOptions {
   readonly threads?: number;
 }
 
+type Run = (from: number, to: number) => void;
+
 /** Short loops spill few registers, and let the processor overlap rows: 64 is a quarter faster than 250. */
 const CHUNK_OPERATIONS = 64;
 
@@ -140,18 +142,18 @@ class WasmDevice implements Device {
 }
 
 function localRunner(code: WasmCode, workspace: Workspace): (piece: Piece) => void {
-  let bound: { memory: WebAssembly.Memory; run: (bytes: number) => void } | undefined;
+  let bound: { memory: WebAssembly.Memory; run: Run } | undefined;
   return (piece) => {
     const memory = workspace.prepare(code, piece);
     if (bound?.memory !== memory) {
       const imports = { Math, host: { memory } } as unknown as WebAssembly.Imports;
-      bound = { memory, run: new WebAssembly.Instance(code.module, imports).exports.run as (bytes: number) => void };
+      bound = { memory, run: new WebAssembly.Instance(code.module, imports).exports.run as Run };
     }
     for (let start = piece.start; start < piece.end; start += CACHED_ROWS) {
       const end = Math.min(start + CACHED_ROWS, piece.end);
-      workspace.copyIn(code, piece, start, end);
-      bound.run((end - start) * Float64Array.BYTES_PER_ELEMENT);
-      workspace.copyOut(code, piece, start, end);
+      workspace.copyIn(code, piece, start, end, 0);
+      bound.run(0, (end - start) * Float64Array.BYTES_PER_ELEMENT);
+      workspace.copyOut(code, piece, start, end, 0);
     }
   };
 }

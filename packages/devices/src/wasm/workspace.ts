@@ -29,15 +29,16 @@ export class Workspace {
     return this.#memory;
   }
 
-  copyIn({ schedule, layout }: WasmCode, piece: Piece, start: number, end: number): void {
+  /** @param at The row of the window that takes the piece's row `start`. */
+  copyIn({ schedule, layout }: WasmCode, piece: Piece, start: number, end: number, at: number): void {
     schedule
       .columnsOf(piece)
-      .forEach((column, place) => this.#doubles.set(column.subarray(start, end), layout.column(place)));
+      .forEach((column, place) => this.#doubles.set(column.subarray(start, end), layout.column(place) + at));
   }
 
-  copyOut({ layout }: WasmCode, piece: Piece, start: number, end: number): void {
+  copyOut({ layout }: WasmCode, piece: Piece, start: number, end: number, at: number): void {
     piece.outputs.forEach((output, place) => {
-      const first = layout.output(place);
+      const first = layout.output(place) + at;
       output.set(this.#doubles.subarray(first, first + end - start), start);
     });
   }
