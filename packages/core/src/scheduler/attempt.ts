@@ -49,7 +49,12 @@ export class Attempt {
     run.enter(worker.isMain);
     worker.running++;
     if (hold?.pending === true) hold.attempt = this;
-    if (runs !== undefined) for (const rider of runs) if (rider !== run) (rider.rides ??= new Set()).add(this);
+    if (runs === undefined) return;
+    for (const rider of runs) {
+      if (rider === run || rider.rides?.has(this) === true) continue;
+      (rider.rides ??= new Set()).add(this);
+      rider.enter(worker.isMain);
+    }
   }
 
   get grouped(): boolean {
@@ -77,7 +82,8 @@ export class Attempt {
     this.position = -1;
     this.run.leave(this.worker.isMain);
     this.worker.running--;
-    if (this.runs !== undefined) for (const rider of this.runs) rider.rides?.delete(this);
+    if (this.runs === undefined) return;
+    for (const rider of this.runs) if (rider.rides?.delete(this) === true) rider.leave(this.worker.isMain);
   }
 
   setTimer(timer: Timer | undefined): void {

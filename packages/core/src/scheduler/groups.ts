@@ -47,6 +47,7 @@ export class Groups {
     const runs: Run[] = [];
     for (const line of new Set([leader, ...leader.pool!.lines])) {
       const { run } = line;
+      if (run !== leader.run && !run.hasRoom(worker.isMain)) continue;
       while (line.size > 0 && cells.length < size) {
         const cell = line.take();
         run.states[cell] = RUNNING;

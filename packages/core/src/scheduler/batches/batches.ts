@@ -86,7 +86,8 @@ export class Batches {
           endings.fail(batch, call, failures.get(call), measures);
         } else {
           run.records[run.kindOf(cell).index].measure(duration, run.program.view.effort(cell & run.mask), size);
-          if (value instanceof RemoteValue) supply.adopt(run, value, batch.worker);
+          if (value instanceof RemoteValue && batch.timedOut) supply.discard(value);
+          else if (value instanceof RemoteValue) supply.adopt(run, value, batch.worker);
           else if (size >= WORTH_MOVING) own(run, cell, values, index);
           endings.succeed(batch, call, value, measures);
         }
