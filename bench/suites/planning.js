@@ -10,6 +10,7 @@ import { readGraph } from 'dagwright/formats';
 import { validatePlan } from 'dagwright/testing';
 import { figure, printTable, race, ratio } from '../measure.js';
 import { instances, layered, toProblem } from '../planning/families.js';
+import { longPath } from '../planning/long-path.js';
 
 const { values: options } = parseArgs({ options: { data: { type: 'string' }, only: { type: 'string' } } });
 const PLANNERS = { greedy: greedy(), heft: heft(), peft: peft(), best: best({ budget: 200 }) };
@@ -156,6 +157,6 @@ async function scale() {
   printTable('Time to plan for 16 workers', rows);
 }
 
-for (const [name, section] of Object.entries({ optima, papers, workflows, generated, scale })) {
+for (const [name, section] of Object.entries({ optima, papers, workflows, generated, scale, run: longPath })) {
   if (options.only?.split(',').includes(name) ?? true) await section();
 }

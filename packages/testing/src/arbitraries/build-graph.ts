@@ -11,7 +11,7 @@ export interface BuiltGraph {
   readonly expected: ReadonlyMap<string, number>;
 }
 
-function mix(salt: number, values: readonly number[]): number {
+export function mix(salt: number, values: readonly number[]): number {
   return values.reduce((hash, value) => Math.imul(hash ^ (hash >>> 15) ^ value, 0x2c1b3c6d) >>> 1, salt + 1);
 }
 

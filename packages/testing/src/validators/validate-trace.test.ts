@@ -15,7 +15,7 @@ const trace: Trace = {
   nodes: [
     { id: 'x', cost: {}, arguments: [] },
     { id: 'a', task: 'f', cost: { cpu: 0.1 }, arguments: [0] },
-    { id: 'b', task: 'f', cost: { cpu: 0.2 }, arguments: [0] },
+    { id: 'b', task: 'g', cost: { cpu: 0.2 }, arguments: [0] },
     { id: 'c', task: 'f', cost: {}, arguments: [1, 2] },
   ],
   attempts: [c, b, a],
@@ -27,6 +27,7 @@ test.each<[string, Partial<Trace>]>([
   ['that fills its machine exactly', {}],
   ['with a retry', { attempts: [a, attempt(2, 1, 0, 4, 'failed'), attempt(2, 1, 5, 10), c] }],
   ['whose clocks differ a little', { attempts: [a, b, attempt(3, 0, 9.5, 20)] }],
+  ['with a group', { attempts: [a, { ...b, worker: 0 }, c], nodes: trace.nodes.with(2, trace.nodes[1]) }],
   ['that took a value from a store', { attempts: [attempt(3, 0, 0, 0, 'reused')] }],
 ])('accepts a trace %s', (_, change) => {
   expect(() => validateTrace({ ...trace, ...change })).not.toThrow();

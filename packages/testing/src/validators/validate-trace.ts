@@ -46,15 +46,15 @@ export function validateTrace(trace: Trace, options: { readonly tolerance?: numb
   checkOverlaps(workers, capacities, staysOf(trace, tolerance), trace.concurrency);
 }
 
-/** The time for which each attempt surely ran. The calls of a group share one slot and one claim. */
+/** The time for which each attempt surely ran. The calls of a group start together, and share a slot and a claim. */
 function staysOf({ nodes, attempts }: Trace, tolerance: number): Stay[] {
-  const stays = new Map<unknown, Stay>();
-  for (const attempt of attempts) {
-    const { node, worker, slot, start, end, outcome } = attempt;
-    if (outcome === 'reused' || end - tolerance <= start) continue;
+  const stays = new Map<string, Stay>();
+  for (const { node, worker, slot, start, end, outcome } of attempts) {
+    // A call that was cancelled may have been taken back before its worker came to it.
+    if (outcome === 'reused' || outcome === 'cancelled' || end - tolerance <= start) continue;
     const { id, task, cost } = nodes[node];
-    const key = slot === undefined ? attempt : JSON.stringify([worker, slot, task, start, end]);
-    stays.set(key, { name: quote(id), worker, start, end: end - tolerance, cost });
+    const key = JSON.stringify([worker, slot, task, start.toFixed(5)]);
+    stays.set(key, { name: quote(id), worker, start, end: Math.max(end - tolerance, stays.get(key)?.end ?? 0), cost });
   }
   return [...stays.values()];
 }

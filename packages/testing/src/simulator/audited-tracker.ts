@@ -1,0 +1,156 @@
+import { describe, fits, type Awaitable, type Claim, type Resources, type ResourceTracker } from 'dagwright/core';
+import { show } from '../contracts/run-contract.js';
+import { Ledger } from './ledger.js';
+import type { Referee } from './referee.js';
+import { channel, type World } from './world.js';
+
+const RIVAL_COST: Resources = { cpu: 1 };
+
+/** Stands between the engine and a tracker: delays calls and answers as a network would, and accounts for each claim. */
+export class AuditedTracker implements ResourceTracker {
+  readonly name: string;
+  readonly watch: ResourceTracker['watch'];
+  readonly #world: World;
+  readonly #referee: Referee;
+  readonly #tracker: ResourceTracker;
+  readonly #calls: (arrive: () => void) => void;
+  /** What the engine holds, by the stand-in that it was given, since a tracker's own claims need not differ. */
+  readonly #held = new Map<Claim, { readonly claim: Claim; readonly machine: string; readonly cost: Resources }>();
+  /** What the engine and its rivals hold. */
+  readonly #granted = new Ledger();
+  readonly #registered = new Set<string>();
+
+  constructor(world: World, referee: Referee, tracker: ResourceTracker) {
+    const { clock, scenario } = world;
+    this.name = tracker.constructor === Object ? 'simulated' : tracker.constructor.name;
+    this.#world = world;
+    this.#referee = referee;
+    this.#tracker = tracker;
+    this.#calls = channel(world, scenario.tracker.longestDelay ?? 0);
+    this.watch = tracker.watch && ((hear) => tracker.watch!((machine) => clock.setTimer(0, () => hear(machine))));
+    for (const { machine, at, duration } of scenario.tracker.rivals) {
+      clock.at(at, () => this.#guard(this.#compete(machine, duration)));
+    }
+  }
+
+  register(machine: string, capacity: Resources): Awaitable<void> {
+    const register = (): Awaitable<void> => this.#tracker.register(machine, capacity);
+    return this.#call('register', register, () => void this.#registered.add(machine));
+  }
+
+  unregister(machine: string): Awaitable<void> {
+    return this.#call('unregister', () => this.#tracker.unregister(machine), ignore);
+  }
+
+  capacity(machine: string): Awaitable<Resources> {
+    return this.#call('capacity', () => this.#tracker.capacity(machine), same);
+  }
+
+  available(machine: string): Awaitable<Resources> {
+    return this.#call('available', () => this.#tracker.available(machine), same);
+  }
+
+  request(machine: string, cost: Resources): Awaitable<Claim | undefined> {
+    const { journal } = this.#world;
+    const hand = (claim: Claim | undefined): Claim | undefined => {
+      journal.note(() => `${show(cost)} on ${machine} is ${claim ? 'granted' : 'refused'}`);
+      if (!claim) return undefined;
+      const standIn = { units: claim.units };
+      journal.tally.claims++;
+      this.#held.set(standIn, { claim, machine, cost });
+      this.#grant(machine, cost);
+      this.#referee.granted(machine, cost);
+      return standIn;
+    };
+    return this.#call('request', () => this.#tracker.request(machine, cost), hand);
+  }
+
+  release(standIn: Claim): Awaitable<void> {
+    const { journal } = this.#world;
+    const held = this.#held.get(standIn);
+    journal.ensure(this.#held.delete(standIn), () => 'A claim was released twice.');
+    if (held === undefined) return undefined;
+    const { claim, machine, cost } = held;
+    journal.note(() => `${show(cost)} on ${machine} is released`);
+    this.#granted.add(machine, cost, -1);
+    this.#referee.released(machine, cost);
+    return this.#call('release', () => this.#tracker.release(claim), ignore);
+  }
+
+  /** Once nothing runs any more. */
+  async checkAllReleased(): Promise<void> {
+    const { journal } = this.#world;
+    for (const { machine, cost } of this.#held.values()) {
+      journal.ensure(false, () => `A claim of ${show(cost)} on ${machine} was never released.`);
+    }
+    for (const machine of this.#registered) {
+      // A tracker may throw for a machine that has left.
+      const ask = async (method: 'capacity' | 'available'): Promise<Resources> => this.#tracker[method](machine);
+      const [capacity, available] = await Promise.all([ask('capacity'), ask('available')]).catch(() => [{}, {}]);
+      journal.ensure(
+        Object.entries(capacity ?? {}).every(([name, amount]) => (available as Resources)[name] > amount - 1e-6),
+        () => `With every claim released, the tracker has ${show(available)} of ${show(capacity)} on ${machine}.`,
+      );
+    }
+  }
+
+  /** Leaves nothing behind on a server for the next seed. */
+  async clear(): Promise<void> {
+    for (const { claim } of this.#held.values()) await this.#tracker.release(claim);
+    await Promise.allSettled([...this.#registered].map(async (machine) => this.#tracker.unregister(machine)));
+    await this.#tracker.close?.();
+  }
+
+  async #compete(machine: string, duration: number): Promise<void> {
+    const { clock, journal } = this.#world;
+    if (!this.#registered.has(machine)) return;
+    const claim = await this.#call('request', () => this.#tracker.request(machine, RIVAL_COST), same);
+    if (!claim) return;
+    journal.note(() => `another engine takes a cpu on ${machine} for ${duration.toFixed(3)} ms`);
+    this.#grant(machine, RIVAL_COST);
+    await new Promise<void>((resume) => clock.setTimer(duration, resume));
+    this.#granted.add(machine, RIVAL_COST, -1);
+    await this.#call('release', () => this.#tracker.release(claim), ignore);
+  }
+
+  #guard(work: Promise<void>): void {
+    work.catch((error: unknown) => this.#world.journal.ensure(false, () => `The tracker threw: ${describe(error)}`));
+  }
+
+  #grant(machine: string, cost: Resources): void {
+    const { journal, scenario } = this.#world;
+    this.#granted.add(machine, cost, 1);
+    const [granted, capacity] = [this.#granted.of(machine), scenario.capacities[machine]];
+    journal.ensure(
+      fits(granted, capacity),
+      () => `The tracker has granted ${show(granted)} on ${machine}, which has ${show(capacity)}.`,
+    );
+  }
+
+  /** `hand` sees the answer at the moment when the caller gets it. */
+  #call<Answer, Handed>(
+    method: string,
+    ask: () => Awaitable<Answer>,
+    hand: (answer: Answer) => Handed,
+  ): Awaitable<Handed> {
+    const { clock, dice, scenario } = this.#world;
+    const { longestDelay } = scenario.tracker;
+    const later = (answer: PromiseLike<Answer>): Promise<Handed> => {
+      clock.waitFor(answer, `The tracker's ${method}()`);
+      return new Promise((resume) => clock.setTimer(dice.delay(longestDelay ?? 0), () => resume(answer))).then(
+        (value) => hand(value as Answer),
+      );
+    };
+    if (longestDelay !== undefined) {
+      return new Promise((resolve) => this.#calls(() => resolve(later((async () => ask())()))));
+    }
+    const answer = ask();
+    return typeof (answer as PromiseLike<Answer>)?.then === 'function'
+      ? later(answer as PromiseLike<Answer>)
+      : hand(answer as Answer);
+  }
+}
+
+const same = <Value>(value: Value): Value => value;
+
+function ignore(): void {}

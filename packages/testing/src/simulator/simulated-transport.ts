@@ -1,0 +1,156 @@
+import type { Batch, FromWorker, ToWorker, Transport, TransportHost, WorkerLoss } from 'dagwright/core';
+import { callsOf } from './batch-progress.js';
+import type { NodeHistory } from './job.js';
+import type { KeptValue } from './kept-value.js';
+import type { Referee } from './referee.js';
+import type { WorkerScript } from './scenario.js';
+import { SimulatedWorker } from './simulated-worker.js';
+import { channel, type World } from './world.js';
+
+/** A lost worker is back well within the transport's patience. */
+const LONGEST_ABSENCE = 300;
+
+/** One life of a worker, as the engine knows it. */
+interface Link {
+  readonly script: WorkerScript;
+  readonly worker: SimulatedWorker;
+  readonly down: (arrive: () => void) => void;
+  readonly up: (arrive: () => void) => void;
+  /** By id: the nodes of each batch whose end the engine has not heard of. */
+  readonly open: Map<number, NodeHistory[]>;
+}
+
+/** Reaches simulated workers over connections that delay and repeat messages, and deliver some after their sender's loss. */
+export class SimulatedTransport implements Transport {
+  readonly name = 'simulated';
+  readonly patience = 10 * LONGEST_ABSENCE;
+  /** Whether a worker has gone for good, so that a node may have none left. */
+  hasShrunk = false;
+  readonly #world: World;
+  readonly #referee: Referee;
+  readonly #links = new Map<string, Link>();
+  #host!: TransportHost;
+  #isClosed = false;
+
+  constructor(world: World, referee: Referee) {
+    this.#world = world;
+    this.#referee = referee;
+  }
+
+  /** Values that workers still hold. */
+  get kept(): KeptValue[] {
+    return [...this.#links.values()].flatMap(({ worker }) => worker.kept).filter(({ isGone }) => !isGone);
+  }
+
+  start(host: TransportHost): void {
+    const { scenario, clock, dice } = this.#world;
+    this.#host = host;
+    for (const script of scenario.workers) {
+      this.#referee.hasChurn ||= script.joinsAt > 0;
+      if (script.joinsAt === 0) this.#join(script);
+      else clock.at(script.joinsAt, () => this.#join(script));
+    }
+    for (const { worker, at, isFinal } of scenario.losses) {
+      const loss = { reason: 'the simulator ended it', replaced: !isFinal && dice.chance(0.5) };
+      clock.at(at, () => this.#lose(this.#links.get(worker), loss, isFinal));
+    }
+  }
+
+  send(id: string, message: ToWorker): void {
+    const link = this.#links.get(id)!;
+    const { journal } = this.#world;
+    if (message.type === 'batch') {
+      const nodes = this.#nodesOf(message);
+      link.open.set(message.id, nodes);
+      journal.tally.batches++;
+      journal.note(
+        () => `to ${id}: batch ${message.id}, slot ${message.slot}: ${nodes.map(({ name }) => name).join(', ')}`,
+      );
+    } else {
+      journal.note(() => `to ${id}: ${JSON.stringify(message)}`);
+    }
+    link.down(() => link.worker.receive(message));
+  }
+
+  close(): void {
+    this.#isClosed = true;
+  }
+
+  #nodesOf(batch: Batch): NodeHistory[] {
+    const table = [...batch.taskOf, ...batch.values];
+    return callsOf(batch, table, 0, batch.taskOf.length).map((call) => this.#referee.nodeOf(call));
+  }
+
+  #join(script: WorkerScript): void {
+    if (this.#isClosed) return;
+    const world = this.#world;
+    const { network, tasks, capacities } = world.scenario;
+    const { id, machine, slots, speed, lacks } = script;
+    const worker = new SimulatedWorker(world, this.#referee, script, {
+      send: (message) => this.#carry(link, message),
+      exit: (isKilled) => this.#lose(link, { reason: 'it exited', replaced: true, blameless: isKilled }, false),
+    });
+    const [down, up] = [channel(world, network.longestDelay), channel(world, network.longestDelay)];
+    const link: Link = { script, worker, down, up, open: new Map() };
+    this.#links.set(id, link);
+    world.journal.note(() => `${id} joins`);
+    this.#host.join({
+      id,
+      machine,
+      slots,
+      speed,
+      resources: machine === 'local' ? undefined : capacities[machine],
+      tasks: tasks.filter(({ name }) => name !== lacks).map(({ name }) => ({ name })),
+      latency: network.longestDelay / 10,
+    });
+  }
+
+  #carry(link: Link, message: FromWorker): void {
+    const { dice, clock, scenario, journal } = this.#world;
+    link.up(() => {
+      this.#deliver(link, message, 'from');
+      if (!dice.chance(scenario.network.repeats)) return;
+      journal.tally.repeatedMessages++;
+      clock.setTimer(dice.delay(4 * scenario.network.longestDelay), () => this.#deliver(link, message, 'again from'));
+    });
+  }
+
+  #deliver({ script: { id }, open }: Link, message: FromWorker, how: string): void {
+    this.#world.journal.note(() => `${how} ${id}: ${showMessage(message)}`);
+    if (message.type === 'outcomes' && message.end) open.delete(message.batch);
+    this.#host.receive(id, message);
+  }
+
+  #lose(link: Link | undefined, loss: WorkerLoss, isFinal: boolean): void {
+    if (link?.worker.isAlive !== true) return;
+    const { dice, clock, journal } = this.#world;
+    const { id } = link.script;
+    this.#referee.hasChurn = true;
+    this.hasShrunk ||= isFinal;
+    journal.tally.lostWorkers++;
+    journal.note(() => `${id} dies`);
+    const { before, after } = link.worker.die(dice.chance(0.5));
+    for (const message of before) this.#carry(link, message);
+    link.up(() => {
+      if (loss.blameless !== true) for (const node of [...link.open.values()].flat()) node.losses++;
+      journal.note(() => `from ${id}: lost ${JSON.stringify(loss)}`);
+      this.#host.lost(id, loss);
+      if (!isFinal) clock.setTimer(dice.delay(LONGEST_ABSENCE), () => this.#join(link.script));
+      for (const message of after) {
+        journal.tally.lateMessages++;
+        clock.setTimer(dice.delay(LONGEST_ABSENCE), () => this.#deliver(link, message, 'late from'));
+      }
+    });
+  }
+}
+
+function showMessage(message: FromWorker): string {
+  if (message.type !== 'outcomes') return JSON.stringify(message);
+  const { batch, first, values, failures = [], missing, end } = message;
+  const outcomes = values.map((value, index) => {
+    const hasFailed = failures.some(({ call }) => call === first + index);
+    return hasFailed ? 'failed' : value === undefined ? 'used up' : typeof value === 'object' ? 'kept' : 'sent';
+  });
+  const extras = `${missing === undefined ? '' : `, missing ${missing.join(' ')}`}${end ? ', end' : ''}`;
+  return `outcomes of batch ${batch} from call ${first}: [${outcomes.join(', ')}]${extras}`;
+}

@@ -1,0 +1,72 @@
+import type { Clock } from 'dagwright/core';
+import { broken } from '../contracts/run-contract.js';
+
+interface Timer {
+  readonly time: number;
+  readonly fire: () => void;
+}
+
+/** Time that jumps from one timer to the next. It stands still while promises settle, and while a plugin works. */
+export class VirtualClock implements Clock {
+  readonly timeOrigin = 0;
+  readonly #timeout: number;
+  /** The next one last. There are few, so a sorted list does. */
+  readonly #timers: Timer[] = [];
+  readonly #awaited = new Map<Promise<unknown>, string>();
+  #now = 0;
+
+  /** @param timeout The real milliseconds that a plugin may take to answer. */
+  constructor(timeout: number) {
+    this.#timeout = timeout;
+  }
+
+  now(): number {
+    return this.#now;
+  }
+
+  setTimer(milliseconds: number, fire: () => void): () => void {
+    return this.at(this.#now + milliseconds, fire);
+  }
+
+  /** Timers with the same time fire in the order in which they were set. */
+  at(time: number, fire: () => void): () => void {
+    const timers = this.#timers;
+    const timer = { time: Math.max(time, this.#now), fire };
+    timers.splice(timers.findLastIndex((other) => other.time > timer.time) + 1, 0, timer);
+    return () => {
+      if (timers.includes(timer)) timers.splice(timers.indexOf(timer), 1);
+    };
+  }
+
+  /** No timer fires until this has settled, however long it really takes. */
+  waitFor(answer: PromiseLike<unknown>, activity: string): void {
+    const forget = (): void => void this.#awaited.delete(settled);
+    const settled: Promise<void> = Promise.resolve(answer).then(forget, forget);
+    this.#awaited.set(settled, activity);
+  }
+
+  /** Lets everything settle, and fires the next timer. False if there is none. */
+  async advance(): Promise<boolean> {
+    // A tick that is queued from a microtask comes only when no microtask is left.
+    await Promise.resolve();
+    await new Promise((resume) => process.nextTick(resume));
+    if (this.#awaited.size > 0) return this.#waitForPlugins();
+    const timer = this.#timers.pop();
+    if (timer === undefined) return false;
+    this.#now = timer.time;
+    timer.fire();
+    return true;
+  }
+
+  #waitForPlugins(): Promise<true> {
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void =>
+        reject(broken(`${[...this.#awaited.values()][0]} did not finish in ${this.#timeout} ms.`));
+      const timer = this.#timeout < Infinity ? setTimeout(giveUp, this.#timeout) : undefined;
+      void Promise.all(this.#awaited.keys()).then(() => {
+        clearTimeout(timer);
+        resolve(true);
+      });
+    });
+  }
+}
