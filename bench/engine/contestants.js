@@ -35,6 +35,14 @@ export async function withDagwright(engine, shape, task, steps, options) {
 /** One promise a node, made in order, which is faster than the recursive form and does not overflow the stack. */
 export function withPromises(shape, call) {
   const promises = [];
+  const run = (values) => call(values.length > 3 ? [values] : values);
+  for (const uses of shape) promises.push(Promise.all(uses.map((use) => promises[use])).then(run));
+  return promises.at(-1);
+}
+
+/** The same with no `Promise.all` for nodes of fewer than two arguments: on a chain, nothing but `then`. */
+export function withBareThen(shape, call) {
+  const promises = [];
   const start = Promise.resolve([]);
   const one = (value) => call([value]);
   const many = (values) => call(values.length > 3 ? [values] : values);

@@ -30,7 +30,9 @@ export const shapes = {
   },
   stencil(size) {
     const width = Math.ceil(Math.sqrt(size));
-    return layers(size, width, (column) => [column - 1, column, column + 1].filter((other) => other >= 0 && other < width));
+    return layers(size, width, (column) =>
+      [column - 1, column, column + 1].filter((other) => other >= 0 && other < width),
+    );
   },
   'random layers'(size) {
     const width = Math.ceil(Math.sqrt(size));

@@ -38,8 +38,11 @@ async function measure(size, reach) {
   };
   const expected = repeat(loop)();
   // V8 optimises the chunks in the background, after some hundreds of calls.
-  for (const until = performance.now() + size / 8; performance.now() < until; ) repeat(compiled)();
-  const times = await race({ compiled: repeat(compiled), loop: repeat(loop) }, { check: (sum) => strictEqual(sum, expected) });
+  for (const until = performance.now() + size / 8; performance.now() < until;) repeat(compiled)();
+  const times = await race(
+    { compiled: repeat(compiled), loop: repeat(loop) },
+    { check: (sum) => strictEqual(sum, expected) },
+  );
   const each = (time) => figure((1e6 * time) / CALLS / size);
   return {
     nodes: figure(size),
@@ -50,4 +53,8 @@ async function measure(size, reach) {
   };
 }
 
-printTable('compile(): the time for each node', [await measure(1000, 20), await measure(20_000, 20), await measure(20_000, Infinity)]);
+printTable('compile(): the time for each node', [
+  await measure(1000, 20),
+  await measure(20_000, 20),
+  await measure(20_000, Infinity),
+]);

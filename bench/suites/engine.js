@@ -3,7 +3,7 @@ import { strictEqual } from 'node:assert';
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { createEngine } from 'dagwright';
-import { buildGraph, inALoop, withDagwright, withPGraph, withPromises } from '../engine/contestants.js';
+import { buildGraph, inALoop, withBareThen, withDagwright, withPGraph, withPromises } from '../engine/contestants.js';
 import { shapes } from '../engine/shapes.js';
 import { empty, emptyCall } from '../engine/tasks.js';
 import { figure, printTable, race, ratio } from '../measure.js';
@@ -17,6 +17,7 @@ async function overhead(name, shape) {
     {
       dagwright: () => withDagwright(engine, shape, empty),
       promises: () => withPromises(shape, emptyCall),
+      bareThen: () => withBareThen(shape, emptyCall),
       pGraph: () => withPGraph(shape, emptyCall),
     },
     { warmUps: 2, check: (value) => strictEqual(value, expected) },
@@ -28,6 +29,7 @@ async function overhead(name, shape) {
     'promises, µs': each(times.promises),
     'p-graph, µs': each(times.pGraph),
     'beside promises': ratio(times.promises, times.dagwright),
+    'beside bare then': ratio(times.bareThen, times.dagwright),
     'beside p-graph': ratio(times.pGraph, times.dagwright),
   };
 }
@@ -65,12 +67,21 @@ async function growth(name, shapeOf) {
 
 async function startUp() {
   const node = (source) => () =>
-    execFileSync(process.execPath, ['--input-type=module', '-e', source], { cwd: fileURLToPath(new URL('.', import.meta.url)) });
+    execFileSync(process.execPath, ['--input-type=module', '-e', source], {
+      cwd: fileURLToPath(new URL('.', import.meta.url)),
+    });
   const oneNode = `import { createEngine, Graph } from 'dagwright';
     const graph = new Graph(), one = graph.add(() => 1);
     process.exitCode = (await createEngine().run(graph)).get(one) - 1;`;
-  const times = await race({ bare: node(''), ours: node(oneNode) }, { rounds: 15, check: (output) => strictEqual(output.length, 0) });
-  return { 'empty Node, ms': figure(times.bare), 'with dagwright, ms': figure(times.ours), ratio: ratio(times.ours, times.bare) };
+  const times = await race(
+    { bare: node(''), ours: node(oneNode) },
+    { rounds: 15, check: (output) => strictEqual(output.length, 0) },
+  );
+  return {
+    'empty Node, ms': figure(times.bare),
+    'with dagwright, ms': figure(times.ours),
+    ratio: ratio(times.ours, times.bare),
+  };
 }
 
 const overheads = [];

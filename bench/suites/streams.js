@@ -84,7 +84,8 @@ async function onThreads() {
     let sum = 0;
     const lane = async () => {
       for (let { x: value } of source) {
-        for (let stage = 0; stage < STAGES.length; stage++) value = await pool.run([steps, value], { name: 'busyCall' });
+        for (let stage = 0; stage < STAGES.length; stage++)
+          value = await pool.run([steps, value], { name: 'busyCall' });
         sum += value;
       }
     };

@@ -2,7 +2,7 @@
 import { strictEqual } from 'node:assert';
 import { createEngine } from 'dagwright';
 import { threads } from 'dagwright/transports';
-import { inALoop, stepsFor, withDagwright, withPromises } from '../engine/contestants.js';
+import { inALoop, stepsFor, withDagwright, withBareThen } from '../engine/contestants.js';
 import { openPool, TASKS } from '../engine/pool.js';
 import { shapes } from '../engine/shapes.js';
 import { busy, busyCall, empty, emptyCall } from '../engine/tasks.js';
@@ -18,12 +18,17 @@ async function overhead(name, shape) {
   const times = await race(
     {
       dagwright: () => withDagwright(engine, shape, empty),
-      piscina: () => withPromises(shape, (args) => pool.run(args, { name: 'emptyCall' })),
+      piscina: () => withBareThen(shape, (args) => pool.run(args, { name: 'emptyCall' })),
     },
     { rounds: 3, check: (value) => strictEqual(value, expected) },
   );
   const each = (time) => figure((1000 * time) / shape.length);
-  return { shape: name, 'dagwright, µs': each(times.dagwright), 'piscina, µs': each(times.piscina), ratio: ratio(times.piscina, times.dagwright) };
+  return {
+    shape: name,
+    'dagwright, µs': each(times.dagwright),
+    'piscina, µs': each(times.piscina),
+    ratio: ratio(times.piscina, times.dagwright),
+  };
 }
 
 /** The speed-up over a loop of each contestant, on a graph of about this much work. */
@@ -34,7 +39,7 @@ async function speedUps(shapeOf, microseconds, milliseconds, names, rounds = 3) 
     loop: () => inALoop(shape, (args) => busyCall([steps, ...args])),
     dagwright: () => withDagwright(engine, shape, busy, steps),
     traced: () => withDagwright(engine, shape, busy, steps, { trace: true }),
-    piscina: () => withPromises(shape, (args) => pool.run([steps, ...args], { name: 'busyCall' })),
+    piscina: () => withBareThen(shape, (args) => pool.run([steps, ...args], { name: 'busyCall' })),
   };
   let expected;
   const contestants = Object.fromEntries(['loop', ...names].map((name) => [name, all[name]]));
@@ -46,7 +51,7 @@ async function speedUps(shapeOf, microseconds, milliseconds, names, rounds = 3) 
 async function smallestTask(shapeOf, name) {
   const sizes = [0.5, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300];
   let low = 0;
-  for (let high = sizes.length; low < high; ) {
+  for (let high = sizes.length; low < high;) {
     const middle = (low + high) >> 1;
     const work = Math.min(100, sizes[middle] * (name === 'piscina' ? 3 : 20));
     if ((await speedUps(shapeOf, sizes[middle], work, [name]))[name] >= 1) high = middle;
@@ -76,7 +81,11 @@ printTable('Speed-up on 2 threads over a loop', rows);
 
 const smallest = [];
 for (const [name, shapeOf] of wideShapes) {
-  smallest.push({ shape: name, 'dagwright, µs': await smallestTask(shapeOf, 'dagwright'), 'piscina, µs': await smallestTask(shapeOf, 'piscina') });
+  smallest.push({
+    shape: name,
+    'dagwright, µs': await smallestTask(shapeOf, 'dagwright'),
+    'piscina, µs': await smallestTask(shapeOf, 'piscina'),
+  });
 }
 printTable('The smallest task at which 2 threads are 50% efficient', smallest);
 await Promise.all([engine.close(), pool.destroy()]);

@@ -1,7 +1,4 @@
-// tsyringe throws on import unless this comes first.
-// oxlint-disable-next-line import/no-unassigned-import
-import 'reflect-metadata';
-import { container as globalContainer, type DependencyContainer, type Provider } from 'tsyringe';
+import type { DependencyContainer, Provider } from 'tsyringe';
 import { DagwrightError } from '../errors/dagwright-error.js';
 import { describe, quote } from '../errors/describe.js';
 import type { Allocator } from '../plugins/allocator.js';
@@ -123,7 +120,7 @@ export class Plugins {
       );
     const plugin = checked<Plugin>(role, () => {
       const token = Symbol(role);
-      return (this.#child ??= globalContainer.createChildContainer()).register(token, option as never).resolve(token);
+      return (this.#child ??= globalContainer().createChildContainer()).register(token, option as never).resolve(token);
     });
     return 'useToken' in option ? plugin : this.own(role, plugin);
   }
@@ -144,6 +141,19 @@ export class Plugins {
 function isMadeForEngine(role: Role, registration: Registration | undefined): boolean {
   if (registration === undefined || registration.options?.lifecycle === SINGLETON) return false;
   return 'useClass' in registration.provider || (role === 'Transport' && 'useFactory' in registration.provider);
+}
+
+/** Loading tsyringe takes as long as starting Node, so it waits until a provider comes without a container. */
+function globalContainer(): DependencyContainer {
+  try {
+    const load = process.getBuiltinModule('node:module').createRequire(import.meta.url);
+    // tsyringe throws unless this comes first.
+    load('reflect-metadata');
+    return (load('tsyringe') as { container: DependencyContainer }).container;
+  } catch (cause) {
+    const message = 'In a bundle or a browser, a provider needs the option "container". Give that, or an instance.';
+    throw new DagwrightError('INVALID_ARGUMENT', message, { cause });
+  }
 }
 
 function isProvider(value: unknown): value is Provider {

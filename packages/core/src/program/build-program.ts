@@ -41,7 +41,7 @@ export function* buildProgram(view: GraphView, outputs: readonly number[], given
   return builder.finish();
 }
 
-class ProgramBuilder {
+export class ProgramBuilder {
   readonly leaders: Int32Array | undefined;
   count = 0;
   readonly #view: GraphView;

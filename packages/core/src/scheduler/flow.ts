@@ -11,7 +11,7 @@ import { BACKING_OFF, DONE, FAILED, FETCHING, LOOKING_UP, READY, SKIPPED, WAITIN
 import { RemoteValue } from '../values/remote-value.js';
 import type { Frame, Stop } from './frame.js';
 import type { Parts } from './parts.js';
-import { ABSENT, type Run } from './run.js';
+import { ABSENT, NO_CELL, type Run } from './run.js';
 
 /** How often the node that was executing is tried when its worker is lost. */
 const TRIES_AFTER_LOSS = 3;
@@ -64,6 +64,26 @@ export class Flow {
     if (run.uses[cell] === 0) this.drop(run, cell);
     this.wakeUsers(run, frame.base, cell - frame.base);
     this.#settled(run, frame);
+  }
+
+  /** `succeed` for a run with no detours. The user that would end up at the front of its line is returned instead. */
+  succeedAndKeepUser(run: Run, cell: number, value: unknown): number {
+    const frame = run.frameOf(cell);
+    const { base } = frame;
+    const { userStart, users } = run.program;
+    const { states, pending } = run;
+    let first = NO_CELL;
+    states[cell] = DONE;
+    if (run.uses[cell] > 0) run.values[cell] = value;
+    this.#releaseArguments(run, base, cell - base);
+    for (let index = userStart[cell - base + 1] - 1, end = userStart[cell - base]; index >= end; index--) {
+      const user = base + users[index];
+      if (states[user] !== WAITING || --pending[user] > 0) continue;
+      if (first !== NO_CELL) this.enqueue(run, first, false);
+      first = user;
+    }
+    this.#settled(run, frame);
+    return first;
   }
 
   /** Last to first, so that the first user ends up at the front of its line. */

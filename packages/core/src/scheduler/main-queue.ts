@@ -3,10 +3,7 @@ import { Attempt, type Calls } from './attempt.js';
 import type { Parts } from './parts.js';
 import type { Line } from './queues/line.js';
 import { Ring } from './queues/ring.js';
-import { ON_MAIN, type Run } from './run.js';
-
-/** What `takePlain` gives for a node that turned out to lack a value. */
-export const NO_CELL = -1;
+import { NO_CELL, ON_MAIN, type Run } from './run.js';
 
 /**
  * The calling thread's side of the scheduler. The driver pulls from it, since only the driver knows when the event loop
@@ -34,6 +31,7 @@ export class MainQueue {
     if (placement.turns.size > 1 && placement.turns.at(0) === backlog) placement.rotate();
   }
 
+  /** NO_CELL for a node that turns out to lack a value. */
   takePlain(line: Line): number {
     const { run } = line;
     const cell = line.take();
@@ -41,10 +39,22 @@ export class MainQueue {
     return run.fragile && !this.#parts.supply.provide(run, cell, this.#parts.roster.main) ? NO_CELL : cell;
   }
 
-  /** For a plain node of a run that nobody observes. */
-  succeed(run: Run, cell: number, value: unknown): void {
+  /**
+   * For a plain node that nobody observed. Where the next node is sure to come from the same line, takes it: the first
+   * user that this one makes ready then never enters the line, which saves a third of the time for each node.
+   */
+  succeedAndTake(line: Line, cell: number, value: unknown): number {
+    const { flow } = this.#parts;
+    const { run } = line;
     run.ranOn[cell] = ON_MAIN;
-    this.#parts.flow.succeed(run, cell, value);
+    if (!run.isSimple || run.detours || run.observer !== undefined) {
+      flow.succeed(run, cell, value);
+      return NO_CELL;
+    }
+    let next = flow.succeedAndKeepUser(run, cell, value);
+    if (next === NO_CELL && line.size > 0) next = line.take();
+    if (next !== NO_CELL) run.states[next] = RUNNING;
+    return next;
   }
 
   /** The attempt of a plain node that has been called, and needs one after all. */

@@ -44,6 +44,7 @@ export class Router {
     const { kinds, leaders } = run.program;
     run.records = kinds.map(({ task }) => this.recordOf(task));
     run.lines = kinds.map(({ needs, gate }) => this.#line(run, roster.placementOf(needs), gate, false));
+    run.isSimple = run.ages === undefined && run.lines.every((line) => line === run.lines[0]);
     run.assigns = commands.place !== undefined || leaders !== undefined || run.settings.schedule !== undefined;
     run.detours ||=
       run.assigns || run.lines.some(({ placement, gate }) => placement === roster.nowhere || gate.stage?.group);

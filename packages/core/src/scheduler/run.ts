@@ -14,6 +14,8 @@ import type { Worker } from './workers/worker.js';
 /** In the place of a value that is not there yet, or no longer. */
 export const ABSENT = Symbol('absent');
 
+export const NO_CELL = -1;
+
 /** In `ranOn`. */
 export const NOWHERE = 0;
 export const ON_MAIN = 1;
@@ -70,6 +72,8 @@ export class Run {
   records: TaskRecord[] = [];
   /** Every line, by placement. */
   readonly backlogs = new Map<Placement, Backlog>();
+  /** Whether its kinds share one line, in which the newest node always goes first. */
+  isSimple = false;
   /** Whether a plan, `place` or collocation chooses workers. */
   assigns = false;
   /** Whether some value that is still needed may be elsewhere, or gone. */

@@ -1,6 +1,6 @@
 import type { TaskContext } from '../../graph/task.js';
 import { SETTLED, type Attempt } from '../../scheduler/attempt.js';
-import { NO_UNITS, type Hold, type Units } from '../../scheduler/claims/hold.js';
+import { NO_UNITS, type Units } from '../../scheduler/claims/hold.js';
 import type { Run } from '../../scheduler/run.js';
 import { MAIN } from '../../scheduler/workers/worker.js';
 import { executionOf } from '../runs/execution.js';
@@ -35,10 +35,6 @@ export class MainContext implements TaskContext<unknown> {
 
   static abort(context: MainContext, reason: unknown): void {
     context.#extras?.controller?.abort(reason);
-  }
-
-  static holdOf(context: MainContext): Hold | undefined {
-    return context.#extras?.attempt?.hold ?? context.#run.settings.lender;
   }
 
   get signal(): AbortSignal {

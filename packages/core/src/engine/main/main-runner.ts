@@ -5,10 +5,10 @@ import { TaskStates } from '../../graph/task-states.js';
 import type { Task } from '../../graph/task.js';
 import { isThenable } from '../../plugins/awaitable.js';
 import { SETTLED, type Attempt } from '../../scheduler/attempt.js';
+import type { Hold } from '../../scheduler/claims/hold.js';
 import type { Measures } from '../../scheduler/endings.js';
-import { NO_CELL } from '../../scheduler/main-queue.js';
 import type { Line } from '../../scheduler/queues/line.js';
-import type { Run } from '../../scheduler/run.js';
+import { NO_CELL, type Run } from '../../scheduler/run.js';
 import type { Scheduler } from '../../scheduler/scheduler.js';
 import { MAIN } from '../../scheduler/workers/worker.js';
 import { sizeOf } from '../../values/size-of.js';
@@ -20,8 +20,14 @@ import { TimeSlice } from './time-slice.js';
 
 type Callable = (...args: unknown[]) => unknown;
 
+/** A node whose code starts a run of its own, and the claim that it can lend to that. */
+export interface Caller {
+  readonly run: Run;
+  readonly hold?: Hold | undefined;
+}
+
 /** The nodes that one run may start before the next has its turn. */
-const TURN = 256;
+const TURN = 1024;
 const AsyncFunction = (async () => undefined).constructor;
 const RESOLVED = Promise.resolve();
 
@@ -32,9 +38,12 @@ export class MainRunner {
   readonly #scheduler: Scheduler;
   readonly #slice: TimeSlice;
   #lastCallee: unknown;
-  #current: MainContext | undefined;
+  /** The calls that are left of a run's turn. */
+  #left = 0;
+  /** What is being served, while that lasts. */
+  #current: Caller | undefined;
   /** Follows async tasks that hold resources. It slows every promise of the process, so it is on only while they run. */
-  #holders: AsyncLocalStorage<MainContext> | undefined;
+  #holders: AsyncLocalStorage<Caller> | undefined;
   /** Counts the calls that returned a promise. After each, microtasks get to run before the next call starts. */
   #promises = 0;
   #yielded = false;
@@ -46,7 +55,7 @@ export class MainRunner {
   }
 
   /** The call whose code is running, as far as can be told. */
-  get caller(): MainContext | undefined {
+  get caller(): Caller | undefined {
     return this.#current ?? this.#holders?.getStore();
   }
 
@@ -88,50 +97,59 @@ export class MainRunner {
   }
 
   #serve(first: Line): void {
-    const scheduler = this.#scheduler;
-    const slice = this.#slice;
-    const { inbox } = this.#driver;
-    const { main } = scheduler;
+    const { main } = this.#scheduler;
     const { run } = first;
-    const { callees } = run.program.view.table;
     const { periodic } = executionOf(run);
-    let line: Line | undefined = first;
-    for (let left = TURN; left > 0 && line !== undefined && line.run === run; left--, line = main.nextLine()) {
-      const callee = periodic ? run : callees[line.first];
-      const alike = callee === this.#lastCallee;
-      this.#lastCallee = callee;
-      if ((--slice.credit <= 0 || !alike) && !slice.check(scheduler.batches.size > 0, alike)) return;
+    this.#left = TURN;
+    for (let line: Line | undefined = first; line?.run === run; line = main.nextLine()) {
+      if (!this.#mayCall(run, line.first, periodic)) return;
       if (line.gate.plain && run.observer === undefined) {
-        this.#callPlain(run, main.takePlain(line));
+        this.#current = line;
+        this.#callPlain(line, periodic);
+        this.#current = undefined;
       } else {
         const attempt = main.take(line);
         if (attempt !== undefined) this.#launch(attempt);
       }
-      if (inbox.size > 0 || this.#yielded || scheduler.stirred) return;
+      if (this.#driver.inbox.size > 0 || this.#yielded || this.#scheduler.stirred) return;
     }
   }
 
-  #callPlain(run: Run, cell: number): void {
-    if (cell === NO_CELL) return;
-    const { main } = this.#scheduler;
-    const context = new MainContext(run, cell);
-    let value: unknown;
-    let promised = false;
-    let failed = false;
-    this.#current = context;
-    try {
-      value = callNode(run, cell, context);
-      promised = isThenable(value);
-    } catch (error) {
-      value = error;
-      failed = true;
+  /** Whether the run's turn and the time slice allow one more call. */
+  #mayCall(run: Run, cell: number, periodic: boolean): boolean {
+    const slice = this.#slice;
+    const callee = periodic ? run : run.program.view.table.callees[cell];
+    const alike = callee === this.#lastCallee;
+    if (this.#left-- <= 0 || slice.paused) return false;
+    if (alike && --slice.credit > 0) return true;
+    this.#lastCallee = callee;
+    return slice.check(this.#scheduler.batches.size > 0, alike);
+  }
+
+  /** Calls the line's first node, and goes on for as long as calls return at once and nothing else could come first. */
+  #callPlain(line: Line, periodic: boolean): void {
+    const { main, flow } = this.#scheduler;
+    const { inbox } = this.#driver;
+    const { run } = line;
+    for (let cell = main.takePlain(line); cell !== NO_CELL;) {
+      const context = new MainContext(run, cell);
+      let value: unknown;
+      try {
+        value = callNode(run, cell, context);
+        if (isThenable(value)) return this.#follow(this.#attemptOf(run, cell, context), value, NaN);
+      } catch (error) {
+        return this.#end(this.#attemptOf(run, cell, context), false, error, NaN);
+      }
+      cell = main.succeedAndTake(line, cell, value);
+      if (cell !== NO_CELL && (inbox.size > 0 || !this.#mayCall(run, cell, periodic)))
+        return flow.enqueue(run, cell, false);
     }
-    this.#current = undefined;
-    if (!failed && !promised) return main.succeed(run, cell, value);
-    const attempt = main.attemptOf(run, cell);
+  }
+
+  #attemptOf(run: Run, cell: number, context: MainContext): Attempt {
+    const attempt = this.#scheduler.main.attemptOf(run, cell);
     MainContext.attach(context, attempt);
-    if (failed) this.#end(attempt, false, value, NaN);
-    else this.#follow(attempt, value, NaN);
+    return attempt;
   }
 
   #launch(attempt: Attempt): void {
@@ -160,9 +178,9 @@ export class MainRunner {
     let value: unknown;
     let promised = false;
     let ok = true;
-    this.#current = context;
+    this.#current = attempt;
     try {
-      value = follows ? (this.#holders ??= new asyncHooks!.AsyncLocalStorage()).run(context, invoke) : invoke();
+      value = follows ? (this.#holders ??= new asyncHooks!.AsyncLocalStorage()).run(attempt, invoke) : invoke();
       promised = isThenable(value);
     } catch (error) {
       value = error;

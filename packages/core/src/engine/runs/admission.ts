@@ -1,6 +1,5 @@
 import { DagwrightError } from '../../errors/dagwright-error.js';
 import type { Driver } from '../driver.js';
-import { MainContext } from '../main/main-context.js';
 import type { CommonOptions } from '../options.js';
 import { Execution } from './execution.js';
 
@@ -22,7 +21,7 @@ export class Admission {
   /** To be called in the caller's own async context. */
   create(options: CommonOptions): Execution {
     const { caller } = this.#driver.main;
-    return new Execution(++this.#count, this.#driver, options, caller && MainContext.holdOf(caller));
+    return new Execution(++this.#count, this.#driver, options, caller?.hold ?? caller?.run.settings.lender);
   }
 
   checkOpen(): void {

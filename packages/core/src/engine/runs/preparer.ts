@@ -10,6 +10,7 @@ import type { Program } from '../../program/program.js';
 import { MAIN } from '../../scheduler/workers/worker.js';
 import type { StoreSession } from '../../storing/store-session.js';
 import type { Driver } from '../driver.js';
+import { keepShapes } from '../keep-shapes.js';
 import type { CommonOptions, EngineDefaults } from '../options.js';
 import type { Startup } from '../startup.js';
 import type { Execution } from './execution.js';
@@ -56,6 +57,7 @@ export class Preparer {
   }
 
   program(view: GraphView, wanted: CommonOptions['outputs']): Awaitable<Program> {
+    keepShapes();
     const outputs = typeof wanted === 'object' ? outputsOf(view, wanted) : wanted;
     const kept = this.#programs.get(view);
     const known = kept?.find((other) => areSame(other.outputs, outputs));

@@ -1,0 +1,26 @@
+// Joins the compiled modules of the workspace in the current folder into a few files. Node takes a third of a
+// millisecond for each module that it loads, which for the front door's packages was most of a short program's life.
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+const folder = fileURLToPath(new URL(`../dist/${basename(process.cwd())}`, import.meta.url));
+const modules = readdirSync(folder, { recursive: true }).filter((file) => file.endsWith('.js'));
+const { outputFiles } = await build({
+  entryPoints: ['./index.js', ...modules.filter((file) => file.endsWith('-thread.js')).map((file) => `./${file}`)],
+  entryNames: '[name]',
+  absWorkingDir: folder,
+  outdir: folder,
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'neutral',
+  packages: 'external',
+  // Puts constants in the place of their names, which V8 does not do across modules.
+  minifySyntax: true,
+  write: false,
+});
+
+for (const file of modules) rmSync(join(folder, file));
+for (const { path, contents } of outputFiles) writeFileSync(path, contents);
