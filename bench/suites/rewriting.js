@@ -108,7 +108,7 @@ async function abc() {
     'reduced, compiled': compiled(reduced),
   };
   const check = (values) => values.forEach((value, at) => assert.ok(Math.abs(value / expected[at] - 1) < 1e-6));
-  const times = await race(contestants, { warmUps: 10, check });
+  const times = await race(contestants, { warmUps: 20, check });
   await engine.close();
   printTable(
     'AB→ABBBBB in the calling thread',

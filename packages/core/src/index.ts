@@ -6,6 +6,7 @@ export * from './storing/index.js';
 export * from './tracing/index.js';
 
 export { compile } from './compiling/compile.js';
+export { FUSER, type Fuser } from './compiling/fuser.js';
 
 export type { Clock } from './engine/clock.js';
 export { Engine } from './engine/engine.js';

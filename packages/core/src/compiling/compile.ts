@@ -3,6 +3,7 @@ import { viewOf, type Graph } from '../graph/graph.js';
 import type { Node } from '../graph/node.js';
 import { InputReader } from '../program/input-reader.js';
 import { Calls } from './calls.js';
+import { fuse } from './fuser.js';
 import { generate } from './generate.js';
 import { interpret, type Compilation, type Evaluate } from './interpret.js';
 
@@ -37,7 +38,8 @@ export function compile(graph: Graph, output: Output | readonly Output[]): Compi
   let evaluate: Evaluate = (values) => {
     const result = interpreted(values);
     const awaits = isAsync || result instanceof Promise;
-    evaluate = (next) => (evaluate = generateOr(interpreted, compilation, awaits))(next);
+    const generated = (): Evaluate => generateOr(interpreted, compilation, awaits);
+    evaluate = (next) => (evaluate = fuse(compilation, values, generated))(next);
     return result;
   };
   const pick = (values: unknown[]): unknown => (isTuple ? values : values[0]);

@@ -1,8 +1,10 @@
-import { DagwrightError, describe, quote, task, type Shape, type Task, type TaskOptions } from 'dagwright/core';
+import { DagwrightError, describe, FUSER, quote, task, type Task, type TaskOptions } from 'dagwright/core';
+import { fuseNumeric } from '../js/fuse.js';
 import { estimate } from './estimate.js';
 import { plainFunction } from './plain-function.js';
 import type { Real } from './real.js';
 import { traceTask, type Formula, type TracedTask } from './trace-task.js';
+import { TRACER, type Tracer } from './tracer.js';
 
 /** The same records and arrays, with a number for each Real. */
 export type Plain<Value> = Value extends Real | number ? number : { [Key in keyof Value]: Plain<Value[Key]> };
@@ -11,11 +13,6 @@ export interface NumericDefinition<Args extends unknown[], Result> extends Omit<
   /** Takes and returns Reals, or records and arrays of them. It is called to be traced, not for each row. */
   readonly run: (...args: Args) => Result;
 }
-
-type Tracer = (shapes: readonly Shape[]) => TracedTask;
-
-// Registered, because a loader such as tsx can load this module twice in one thread.
-const TRACER = Symbol.for('dagwright.numeric');
 
 /** A task that takes arrays has a trace for each length. */
 const KEPT_TRACES = 256;
@@ -48,6 +45,7 @@ export function numeric(definition: NumericDefinition<never[], unknown>): Task {
   return Object.freeze({
     ...plain,
     [TRACER]: tracer,
+    [FUSER]: fuseNumeric,
     get effort(): number {
       return effort ?? (estimated ??= estimate(formula)).effort;
     },
@@ -55,11 +53,6 @@ export function numeric(definition: NumericDefinition<never[], unknown>): Task {
       return size ?? (estimated ??= estimate(formula)).size;
     },
   });
-}
-
-/** Undefined unless the task is numeric. */
-export function tracerOf(candidate: Task | undefined): Tracer | undefined {
-  return (candidate as { [TRACER]?: Tracer } | undefined)?.[TRACER];
 }
 
 function tracerFor(name: string, formula: Formula): Tracer {

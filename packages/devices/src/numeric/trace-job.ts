@@ -12,8 +12,8 @@ import {
 } from 'dagwright/core';
 import { ProgramBuilder } from '../program/program-builder.js';
 import { flatten } from './flatten.js';
-import { tracerOf } from './numeric.js';
 import type { Traced } from './trace-task.js';
+import { tracerOf } from './tracer.js';
 
 const PAUSE_NODES = 16;
 
@@ -42,8 +42,12 @@ export function numericRefusal({ graph, output }: Job): string | undefined {
 /** A job as one scalar program, with constants folded, equal expressions shared and dead code dropped. */
 export async function trace(job: Job): Promise<Traced> {
   let traced = traces.get(job);
-  if (traced === undefined) traces.set(job, (traced = inSlices(new JobTracer(job.graph).trace(job))));
+  if (traced === undefined) traces.set(job, (traced = inSlices(tracing(job))));
   return traced;
+}
+
+export function tracing(job: Job): Work<Traced> {
+  return new JobTracer(job.graph).trace(job);
 }
 
 class JobTracer {

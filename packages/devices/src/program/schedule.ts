@@ -41,7 +41,11 @@ export class Schedule {
   private constructor() {}
 
   static async of(program: Program, shared: readonly boolean[], chunkSize: number): Promise<Schedule> {
-    return inSlices(new Schedule().#fill(program, shared, chunkSize));
+    return inSlices(Schedule.making(program, shared, chunkSize));
+  }
+
+  static making(program: Program, shared: readonly boolean[], chunkSize: number): Work<Schedule> {
+    return new Schedule().#fill(program, shared, chunkSize);
   }
 
   *#fill(program: Program, shared: readonly boolean[], chunkSize: number): Work<Schedule> {
