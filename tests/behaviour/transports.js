@@ -1,5 +1,6 @@
 // Every transport, opened in one way, so that one test runs on them all.
-import { tcp, threads } from 'dagwright/transports';
+import { bullmq, tcp, threads } from 'dagwright/transports';
+import { hasRedis, startRedis } from '../redis-server.js';
 import { spawnWorker } from '../worker-process.js';
 
 /**
@@ -39,6 +40,18 @@ export const transports = [
       ),
   },
 ];
+
+if (hasRedis('the tests of behaviour on bullmq()')) {
+  transports.push({ name: 'bullmq', remote: true, cluster: true, open: openBullmq });
+}
+
+async function openBullmq({ codec, silence, ...setting }) {
+  const redis = await startRedis();
+  const stopAndThrow = (error) => redis.stop().then(() => Promise.reject(error));
+  const door = { redis: redis.url, lease: silence ?? 3000 };
+  const opened = await openCluster(setting, door, () => bullmq({ url: redis.url, codec })).catch(stopAndThrow);
+  return { ...opened, close: () => opened.close().finally(() => redis.stop()) };
+}
 
 /** `silence`, among the options of `open`, is the milliseconds after which a frozen machine is lost. */
 async function openCluster({ workers = 2, ...setting }, door, connect) {
