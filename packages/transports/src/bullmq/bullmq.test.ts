@@ -3,10 +3,11 @@ import { Queue } from 'bullmq';
 import { Graph } from 'dagwright';
 import { checkTransport } from 'dagwright/testing';
 import { bullmq, startWorker } from 'dagwright/transports';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { startProxy } from '../../../../tests/proxy.js';
 import { hasRedis } from '../../../../tests/redis-server.js';
 import { eventually, setUp } from './fixtures/setting.js';
-import { add, echo, hold } from './fixtures/tasks.js';
+import { add, echo, fill, hold, isFilled } from './fixtures/tasks.js';
 
 const refusal = expect.objectContaining({ code: 'INVALID_ARGUMENT', message: expect.not.stringContaining('hunter2') });
 
@@ -68,12 +69,31 @@ describe.runIf(hasRedis('the tests of bullmq()'))('bullmq', () => {
   test('a value passes through a server that has no room for all of it', async () => {
     const { engine, worker } = await setUp({ args: ['--maxmemory', '64mb'] });
     await worker('a');
-    const value = new Uint32Array(20 * 2 ** 20).map((_, index) => index);
+    const value = new Uint32Array(Buffer.alloc(70 * 2 ** 20, 'abcde').buffer);
     const graph = new Graph();
     const node = graph.add(echo, [value]);
     const result = (await engine().run(graph)).get(node);
     expect(result).toBeInstanceOf(Uint32Array);
     expect(Buffer.from(result.buffer).equals(Buffer.from(value.buffer))).toBe(true);
+  });
+
+  test('a large value goes from machine to machine, and through the engine only if that fails', async () => {
+    const { server, engine, worker } = await setUp();
+    let [throughEngine, isSpoilt] = [0, false];
+    const toEngine = await startProxy(server.url, (chunk) => void (throughEngine += chunk.length));
+    const spoil = (chunk: Buffer) => Buffer.from(chunk.toString('latin1').replace('"pipe":"', '"pipe":?'), 'latin1');
+    const toWorker = await startProxy(server.url, (chunk) => (isSpoilt ? spoil(chunk) : chunk));
+    onTestFinished(() => Promise.all([toEngine.close(), toWorker.close()]).then(() => {}));
+    await Promise.all([worker('a'), worker('b', { redis: `redis://${toWorker.address}`, lease: 6000 })]);
+    const length = 20 * 2 ** 20;
+    const graph = new Graph();
+    const node = graph.add(isFilled, [graph.add(fill, [length], { pin: 'a' })], { pin: 'b' });
+    const shared = engine({ url: `redis://${toEngine.address}` });
+    expect((await shared.run(graph)).get(node)).toBe(true);
+    expect(throughEngine).toBeLessThan(length);
+    isSpoilt = true;
+    expect((await shared.run(graph)).get(node)).toBe(true);
+    expect(throughEngine).toBeGreaterThan(2 * length);
   });
 
   test('engines that share a worker each get their own results, and no key is left when all have closed', async () => {

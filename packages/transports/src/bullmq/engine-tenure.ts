@@ -67,7 +67,7 @@ export class EngineTenure implements Tenure {
 
   letter(header: Header, bytes: Uint8Array): void {
     const call = this.#calls.get(header.from);
-    if (call === undefined || call.pipe.number !== header.pipe) return;
+    if (call === undefined || call.pipe.id !== header.pipe) return;
     try {
       call.pipe.receive(header, bytes);
     } catch (error) {
@@ -119,8 +119,7 @@ export class EngineTenure implements Tenure {
   #receive(peer: string, call: Call, message: FromMachine | HangUp): void {
     if (message.type === 'hang-up') return this.#hangUp(peer, message.reason);
     if (message.type !== 'welcome') return call.connection!.receive(message);
-    const address = `Redis at ${this.#broker.address.host}`;
-    call.connection = new MachineConnection(call.conduit, address, message, this.#cluster);
+    call.connection = new MachineConnection(call.conduit, peer, message, this.#cluster);
     for (const offer of message.offers) call.connection.join(offer);
     this.#onAnswer?.();
   }
@@ -138,7 +137,7 @@ export class EngineTenure implements Tenure {
     const call = this.#calls.get(peer);
     this.#calls.delete(peer);
     call?.pipe.close();
-    call?.connection?.closed(cause);
+    call?.connection?.closed(cause, `Redis at ${this.#broker.address.host}`);
     this.#onAnswer?.();
   }
 

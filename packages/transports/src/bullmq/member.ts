@@ -6,7 +6,7 @@ import type { Broker, Libraries } from './broker.js';
 import { inTime } from './in-time.js';
 import { readInbox } from './inbox.js';
 import { Peers } from './peers.js';
-import { Pipe, type Header, type JobLabel } from './pipe.js';
+import { Pipe, type Header, type JobLabel, type PipeEnds } from './pipe.js';
 import { Queues } from './queues.js';
 import { PROTOCOL, ROSTER, type Card, type Role, type RosterReply } from './roster-script.js';
 
@@ -93,9 +93,13 @@ export class Member {
     }
   }
 
-  /** Replaces any earlier pipe to that peer. */
-  openPipe(peer: string, number: number, deliver: (parts: Uint8Array[]) => void): Pipe {
-    const pipe = new Pipe(this.id, number, { deliver, post: (...letter) => this.#post(peer, ...letter) });
+  createPipe(to: string, id: Header['pipe'], deliver: PipeEnds['deliver']): Pipe {
+    return new Pipe(this.id, id, { deliver, post: (...letter) => this.#post(to, ...letter) });
+  }
+
+  /** A pipe to a peer of the other role, which is kept in repair until that is gone. It replaces any earlier one. */
+  openPipe(peer: string, number: number, deliver: PipeEnds['deliver']): Pipe {
+    const pipe = this.createPipe(peer, number, deliver);
     this.#pipes.get(peer)?.close();
     this.#pipes.set(peer, pipe);
     this.#peers.watch(peer, this.#broker.lease);

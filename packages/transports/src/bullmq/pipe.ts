@@ -1,5 +1,5 @@
 /*
- * Messages between one engine and one worker process, whole and in order. They travel as numbered letters by two roads
+ * Messages between two processes, whole and in order. They travel as numbered letters by two roads
  * that may overtake each other: a batch as a BullMQ job, and all else through the receiver's inbox. A letter is kept
  * until the other side has confirmed it. That bounds what Redis holds of a large value, and makes a server that
  * restarts without its data a delay, not a loss.
@@ -16,8 +16,8 @@ const NO_BYTES = new Uint8Array(0);
 export interface Header {
   /** The member that sent it. */
   readonly from: string;
-  /** An engine's count of its pipes. A later one replaces an earlier one. */
-  readonly pipe: number;
+  /** An engine's count of its pipes, of which a later one replaces an earlier. Between workers, a random id. */
+  readonly pipe: number | string;
   /** How many letters the sender has had. */
   readonly confirmed: number;
   /** Left out of a letter that only confirms. */
@@ -47,7 +47,7 @@ interface Letter extends Pick<Header, 'sizes' | 'more'> {
 }
 
 export class Pipe {
-  readonly number: number;
+  readonly id: Header['pipe'];
   readonly #from: string;
   readonly #ends: PipeEnds;
   /** By number, from the first that is not confirmed. */
@@ -67,9 +67,9 @@ export class Pipe {
   #assembly: Assembly | undefined;
   #closed = false;
 
-  constructor(from: string, number: number, ends: PipeEnds) {
+  constructor(from: string, id: Header['pipe'], ends: PipeEnds) {
     this.#from = from;
-    this.number = number;
+    this.id = id;
     this.#ends = ends;
   }
 
@@ -82,9 +82,14 @@ export class Pipe {
     return this.#backlog;
   }
 
+  /** Whether no letter waits for room. */
+  get isPosted(): boolean {
+    return this.#posted === this.#written;
+  }
+
   /** Whether Redis has taken all that was sent. */
   get isFlushed(): boolean {
-    return this.#closed || (this.#posted === this.#written && this.#postsUnderway === 0 && !this.#wasRefused);
+    return this.#closed || (this.isPosted && this.#postsUnderway === 0 && !this.#wasRefused);
   }
 
   has(number: number): boolean {
@@ -176,7 +181,7 @@ export class Pipe {
   }
 
   #post(number: number | undefined, { bytes, sizes, more, job }: Letter): void {
-    const header: Header = { from: this.#from, pipe: this.number, confirmed: this.#received, number, sizes, more };
+    const header: Header = { from: this.#from, pipe: this.id, confirmed: this.#received, number, sizes, more };
     this.#bytesToConfirm = 0;
     this.#postsUnderway++;
     void this.#ends.post(header, bytes, job).then((taken) => {

@@ -11,6 +11,7 @@ import type { Tenure } from './membership.js';
 import { conduitOver, type HangUp } from './pipe-conduit.js';
 import type { Header, Pipe } from './pipe.js';
 import type { BatchJob } from './queues.js';
+import { answer, Transfers } from './transfers.js';
 
 const FLUSH_POLL = 10;
 
@@ -34,6 +35,7 @@ export class WorkerTenure implements Tenure {
   readonly #member: Member;
   readonly #broker: Broker;
   readonly #premises: Premises;
+  readonly #transfers: Transfers;
   readonly #visits = new Map<string, Visit>();
   #taker: Worker<BatchJob> | undefined;
   #hasEnded = false;
@@ -42,6 +44,7 @@ export class WorkerTenure implements Tenure {
     this.#member = member;
     this.#broker = broker;
     this.#premises = premises;
+    this.#transfers = new Transfers(member, premises.shelf, broker.lease / 4);
   }
 
   async begin(): Promise<void> {
@@ -51,10 +54,11 @@ export class WorkerTenure implements Tenure {
   }
 
   letter(header: Header, bytes: Uint8Array): void {
+    if (typeof header.pipe === 'string') return this.#transfers.letter(header, bytes);
     const known = this.#visits.get(header.from);
-    const isNew = header.number === 0 && header.pipe > (known?.pipe.number ?? 0) && !this.#hasEnded;
-    const visit = isNew ? this.#open(header) : known;
-    if (visit === undefined || visit.pipe.number !== header.pipe) return;
+    const isNew = header.number === 0 && header.pipe > Number(known?.pipe.id ?? 0) && !this.#hasEnded;
+    const visit = isNew ? this.#open(header.from, header.pipe) : known;
+    if (visit === undefined || visit.pipe.id !== header.pipe) return;
     try {
       visit.pipe.receive(header, bytes);
     } catch (error) {
@@ -91,7 +95,7 @@ export class WorkerTenure implements Tenure {
     await closing;
   }
 
-  #open({ from, pipe: number }: Header): Visit {
+  #open(from: string, number: number): Visit {
     this.gone(from);
     const pipe = this.#member.openPipe(from, number, (parts) => this.#receive(visit, decodeParts(parts) as ToMachine));
     const visit: Visit = { pipe, jobs: new Map() };
@@ -103,12 +107,9 @@ export class WorkerTenure implements Tenure {
     const { pipe, jobs } = visit;
     if (message.type === 'attach') {
       const conduit = conduitOver(pipe, 0, (sent: FromMachine) => endJobs(jobs, sent));
-      visit.connection = new EngineConnection(conduit, this.#premises);
+      visit.connection = new EngineConnection(conduit, this.#premises, this.#transfers);
     } else if (message.type === 'fetch') {
-      const { key } = message;
-      pipe.send(
-        encodeParts({ type: 'fetched', key, value: this.#premises.shelf.get(key)?.value } satisfies FromMachine),
-      );
+      pipe.send(encodeParts(answer(this.#premises.shelf, message)));
     } else {
       visit.connection?.receive(message);
     }
@@ -117,7 +118,7 @@ export class WorkerTenure implements Tenure {
   /** A job that BullMQ delivers again waits for the batch that its first delivery started. */
   #take(job: BatchJob): Promise<void> | undefined {
     const visit = this.#visits.get(job.from);
-    if (visit?.connection === undefined || visit.pipe.number !== job.pipe) return undefined;
+    if (visit?.connection === undefined || visit.pipe.id !== job.pipe) return undefined;
     if (!visit.pipe.has(job.number!) && !visit.jobs.has(job.batch)) {
       let end!: () => void;
       const ended = new Promise<void>((resolve) => (end = resolve));

@@ -110,9 +110,9 @@ export class MachineConnection implements Holder {
     else this.#link.destroy();
   }
 
-  closed({ code, message }: DagwrightError): void {
+  closed({ code, message }: DagwrightError, place = this.address): void {
     this.#fetches.close();
-    const loss = { reason: `its connection to ${this.address} ended: ${message}`, blameless: code === 'CLOSED' };
+    const loss = { reason: `its connection to ${place} ended: ${message}`, blameless: code === 'CLOSED' };
     const workers = [...this.#workers];
     workers.forEach((worker) => this.#forget(worker));
     for (const worker of workers) this.#cluster.host.lost(worker, loss);
