@@ -6,6 +6,7 @@ import type { Ending } from '../scheduler/observer.js';
 import type { Line } from '../scheduler/queues/line.js';
 import type { Roster } from '../scheduler/workers/roster.js';
 import type { Worker } from '../scheduler/workers/worker.js';
+import { settleAttempts } from './settle-attempts.js';
 import type { Trace, TraceAttempt, TraceNode, TraceTransfer, TraceWait } from './trace.js';
 
 type Draft<Record> = { -readonly [Key in keyof Record]: Record[Key] };
@@ -112,6 +113,7 @@ export class Recorder {
         ...(!Number.isNaN(this.sizes[node]) && { size: this.sizes[node] }),
       };
     });
+    settleAttempts(this.#attempts, (node) => view.task(node)?.group !== undefined);
     for (const record of [...this.#attempts, ...this.#waits]) record.node = indexes[record.node];
     for (const wait of this.#waits) wait.end = Math.min(wait.end, duration);
     return { nodes, attempts: this.#attempts, waits: this.#waits, transfers: transfersOf(nodes, this.#attempts) };

@@ -48,8 +48,10 @@ export interface TraceNode {
 export interface TraceAttempt {
   readonly node: number;
   readonly worker: number;
-  /** Which of the worker's slots it took, from 0. Where it is absent, viewers take the first that is free. */
+  /** Which of the worker's slots it took, from 0. Absent where the worker does not tell. */
   readonly slot?: number;
+  /** For a task that takes groups: how many calls ran as one. They have the same times, and held one cost together. */
+  readonly group?: number;
   /** 1 for the first try. */
   readonly attempt: number;
   /** When its arguments were all at hand, or when the attempt before it ended. */
@@ -69,7 +71,7 @@ export interface TraceWait {
   readonly reason: 'worker' | 'resources' | 'concurrency' | 'backoff' | 'group';
   readonly start: number;
   readonly end: number;
-  /** What exactly it lacked, such as `gpu`. */
+  /** For `resources`, the names in its cost, such as `gpu, memory`. */
   readonly detail?: string;
 }
 

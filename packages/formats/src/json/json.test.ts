@@ -1,4 +1,4 @@
-import { Graph, task } from 'dagwright';
+import { createEngine, Graph, task } from 'dagwright';
 import { readGraph, writeGraph } from 'dagwright/formats';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -39,6 +39,12 @@ test('a file of version 1 keeps every setting, and is written again as it was', 
 test('nodes bind to tasks by name, whatever these are exported as', async () => {
   const view = (await readGraph(STORED, { tasks: { a: scale, b: total, describe } })).graph.view();
   expect(['double', 'sum', 'label'].map((id) => view.callee(view.indexOf(id)))).toEqual([scale, total, describe]);
+});
+
+test('a file of version 1 runs, and returns the outputs that it was written with', async () => {
+  const { graph } = await readGraph(STORED, { tasks });
+  const result = await createEngine().run(graph, { inputs: { x: 10 } });
+  expect([result.get('sum'), result.get('label')]).toEqual([51, '51 since 2024, bigint']);
 });
 
 test('a task that is missing is refused, and one of another version is noted', async () => {

@@ -1,4 +1,16 @@
-import { Graph, task, type Trace, type TraceAttempt, type TraceWait } from 'dagwright';
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  createEngine,
+  Graph,
+  task,
+  type RunOptions,
+  type RunResult,
+  type Task,
+  type Trace,
+  type TraceAttempt,
+  type TraceWait,
+} from 'dagwright';
 import { readGraph, readTrace, writeReport } from 'dagwright/formats';
 import { expect, test } from 'vitest';
 import { sample } from '../fixtures/samples.js';
@@ -39,13 +51,14 @@ function traceOf(
 
 const IN_TURN = [0, 1, 2, 3].map((node) => [node, 0, 10 * node, 10 * node + 10]);
 const waitOfLast = (reason: TraceWait['reason']) => ({
-  waits: [{ node: 3, reason, start: 0, end: 30, detail: 'gpu' }],
+  waits: [{ node: 3, reason, start: 0, end: 30 }],
 });
 // prettier-ignore
 const CASES: [string, Trace][] = [
   ['Its dependencies bounded the run', traceOf([[0, 0, 0, 10], [1, 10, 10, 20]], { chain: true })],
+  ['One node bounded the run', traceOf([[0, 0, 0, 10]])],
+  ['The calling thread bounded the run', traceOf(IN_TURN, { more: { workers: [{ id: 'main', machine: 'local', slots: 64 }] } })],
   ['The number of workers bounded the run', traceOf(IN_TURN)],
-  ['A lack of “gpu” bounded the run', traceOf(IN_TURN, waitOfLast('resources'))],
   ['A concurrency limit bounded the run', traceOf(IN_TURN, waitOfLast('concurrency'))],
   ['Waiting for groups bounded the run', traceOf(IN_TURN, waitOfLast('group'))],
   ['Retries bounded the run', traceOf([[0, 0, 0, 30], [0, 30, 30, 40]])],
@@ -68,6 +81,35 @@ test('it accounts for the whole of a run, and names what failed', async () => {
   expect(text).toContain('Critical path 58 ms 3 nodes');
   expect(text).toContain('Node “publish” failed: Error: disk full');
   expect(text).toContain('1 node never started.');
+});
+
+async function reportOn(callee: Task<[number]>, options: RunOptions = {}) {
+  const graph = new Graph();
+  for (let call = 0; call < 12; call++) graph.add(callee, [call], { id: `call ${call}` });
+  const engine = createEngine({ resources: { cpu: 64, gpu: 1 } });
+  const { trace } = await engine.run(graph, { ...options, trace: true }).catch((error) => error.partial as RunResult);
+  await engine.close();
+  return textOf(await writeReport({ trace: trace! }));
+}
+
+test('of a real run, it names the part of a cost that lacked', async () => {
+  const render = task({ name: 'render', cost: { cpu: 1, gpu: 1 }, run: (call: number) => sleep(20, call) });
+  expect(await reportOn(render)).toContain('A lack of “gpu” bounded the run');
+});
+
+test('of a run that was stuck, it names the node that ran longest', async () => {
+  const stopping = new AbortController();
+  const stuck = task({
+    name: 'stuck',
+    run(call: number) {
+      if (call < 11) return call;
+      setTimeout(() => stopping.abort());
+      return once(this.signal, 'abort').then(() => this.signal.throwIfAborted());
+    },
+  });
+  expect(await reportOn(stuck, { signal: stopping.signal })).toMatch(
+    /was cancelled\. It stopped 1 running node, of which “call 11”/,
+  );
 });
 
 test('of a graph, it gives the most that workers can gain', async () => {

@@ -59,6 +59,7 @@ function readDocument(document: JsonField): Trace {
       node: node(field.get('node')),
       worker: worker(field.get('worker')),
       ...maybe(field, 'slot', whole),
+      ...maybe(field, 'group', whole),
       attempt: whole(field.get('attempt')),
       ready: field.get('ready').amount(),
       ...span(field),

@@ -1,6 +1,9 @@
+import { createEngine, Graph, type Task } from 'dagwright';
 import { readTrace, writeTrace } from 'dagwright/formats';
-import { expect, test } from 'vitest';
+import { threads } from 'dagwright/transports';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { sample } from '../fixtures/samples.js';
+import { batched, tiny } from '../fixtures/tasks.js';
 
 const STORED = sample('trace-v1.json');
 
@@ -54,4 +57,30 @@ test('attempts that overlap on one worker get a thread each, as Perfetto needs',
   const events: any[] = JSON.parse(writeTrace(trace, { format: 'chrome' })).traceEvents;
   const threads = events.filter(({ name }) => name === 'train').map(({ tid }) => tid);
   expect(new Set(threads).size).toBe(2);
+});
+
+describe.each(['main', 'a thread'])('a real run on %s', (where) => {
+  async function traceOf(callee: Task<[number]>, calls: number) {
+    const tasks = new URL('../fixtures/tasks.js', import.meta.url);
+    const engine = createEngine({
+      resources: { gpu: 1 },
+      transports: where === 'main' ? [] : [threads({ tasks, size: 1 })],
+    });
+    onTestFinished(() => engine.close());
+    const graph = new Graph();
+    for (let call = 0; call < calls; call++) graph.add(callee, [call]);
+    const trace = (await engine.run(graph, { trace: true })).trace!;
+    expect(await readTrace(writeTrace(trace))).toEqual(trace);
+    return JSON.parse(writeTrace(trace, { format: 'chrome' })).traceEvents as any[];
+  }
+
+  test('reads back as it was, and its short calls in turn take one lane', async () => {
+    const slices = (await traceOf(tiny, 3000)).filter(({ ph }) => ph === 'X');
+    expect([slices.length, new Set(slices.map(({ tid }) => tid)).size]).toEqual([3000, 1]);
+  });
+
+  test("shows a group's cost once", async () => {
+    const levels = (await traceOf(batched, 6)).filter(({ name }) => name === 'gpu').map(({ args }) => args.held);
+    expect(new Set(levels)).toEqual(new Set([0, 1]));
+  });
 });

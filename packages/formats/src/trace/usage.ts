@@ -1,4 +1,4 @@
-import type { Trace } from 'dagwright/core';
+import type { Trace, TraceAttempt } from 'dagwright/core';
 
 /** An amount over time: `levels[i]` holds from `times[i]` until the next. */
 export interface Steps {
@@ -14,6 +14,11 @@ export interface ResourceUsage {
   readonly resource: string;
   readonly capacity: number | undefined;
   readonly steps: Steps;
+}
+
+/** Its part of the time and the cost that the calls of a group share. */
+export function shareOf({ group }: TraceAttempt): number {
+  return 1 / (group || 1);
 }
 
 export function stepsOf(holdings: readonly Holding[]): Steps {
@@ -39,11 +44,12 @@ export function stepsOf(holdings: readonly Holding[]): Steps {
 /** What running nodes held of each resource on each machine. */
 export function resourceUsage({ attempts, machines, nodes, workers }: Trace): ResourceUsage[] {
   const held = new Map(workers.map(({ machine }) => [machine, new Map<string, Holding[]>()]));
-  for (const { node, worker, start, end } of attempts) {
+  for (const attempt of attempts) {
+    const { node, worker, start, end } = attempt;
     const resources = held.get(workers[worker].machine)!;
     for (const [resource, amount] of Object.entries(nodes[node].cost)) {
       if (!resources.has(resource)) resources.set(resource, []);
-      resources.get(resource)!.push([start, end, amount]);
+      resources.get(resource)!.push([start, end, amount * shareOf(attempt)]);
     }
   }
   const capacities = new Map(machines.map(({ id, capacity }) => [id, new Map(Object.entries(capacity))]));

@@ -9,8 +9,8 @@ export type Cause = 'running' | 'retries' | 'transfers' | TraceWait['reason'] | 
 
 export interface Breakdown {
   readonly times: ReadonlyMap<Cause, number>;
-  /** The resource that was waited for longest, where the trace names it. */
-  readonly scarcest: string | undefined;
+  /** The resources in the cost that was waited for longest, where the trace names them. */
+  readonly lacked: readonly string[];
 }
 
 interface Spell {
@@ -43,7 +43,7 @@ export function breakDown(index: TraceIndex): Breakdown {
     attempt = before;
   }
   if (until > 0) add(times, 'overhead', until);
-  return { times, scarcest: [...lacked].sort((a, b) => b[1] - a[1])[0]?.[0] };
+  return { times, lacked: [...lacked].sort((a, b) => b[1] - a[1])[0]?.[0].split(', ') ?? [] };
 }
 
 /** The last attempt of whichever of these nodes was last to have its value on a worker. */

@@ -1,3 +1,4 @@
+import { resourceUsage } from '../../trace/usage.js';
 import { counted, figure, OUTCOMES, percent, shorten } from '../wording.js';
 import type { Cause } from './breakdown.js';
 import type { Findings } from './findings.js';
@@ -15,9 +16,16 @@ const named = (text: string): string => `“${shorten(text)}”`;
 /** A few sentences on what bounded a run or a plan, and what would help. */
 export function explain(findings: Findings): Explanation {
   const { trace, subject } = findings;
-  if (trace.attempts.length === 0) return { verdict: 'No node ran.', sentences: ending(findings) };
-  const [verdict, ...reasons] = subject.kind === 'graph' ? explainGraph(findings) : explainCause(findings);
-  return { verdict, sentences: [...reasons, ...quality(findings), ...heaviest(findings), ...ending(findings)] };
+  const ran = trace.attempts.some(({ outcome }) => outcome !== 'reused');
+  const bounds = !ran ? ['No node ran.'] : subject.kind === 'graph' ? explainGraph(findings) : explainCause(findings);
+  const [verdict, ...sentences] = [
+    ...ending(findings),
+    ...bounds,
+    ...quality(findings),
+    ...heaviest(findings),
+    ...asides(findings),
+  ];
+  return { verdict, sentences };
 }
 
 function explainGraph({ work, criticalPath, lanes, time }: Findings): string[] {
@@ -42,13 +50,17 @@ function explainCause(findings: Findings): string[] {
   const busy = `Workers were busy for ${percent(work, room)} of the time`;
   switch (cause) {
     case 'running':
+      if (criticalPath.nodes.length === 1) {
+        const id = named(trace.nodes[criticalPath.nodes[0]].id);
+        return [`One node bounded the ${kind}.`, `${id} takes ${share(criticalPath.length)}. Shorten or split it.`];
+      }
       return [
         `Its dependencies bounded the ${kind}.`,
         `${path}, on a chain of ${counted(criticalPath.nodes.length, 'node')}. More workers could save at most ` +
           `${time(Math.max(0, trace.duration - criticalPath.length))}: shorten or split the nodes on that path.`,
       ];
     case 'resources': {
-      const resource = breakdown.scarcest === undefined ? 'resources' : named(breakdown.scarcest);
+      const resource = scarcest(findings);
       return [
         `A lack of ${resource} bounded the run.`,
         `${spent} waiting for ${resource}. Add more, or lower the costs. ${path}.`,
@@ -79,6 +91,18 @@ function explainCause(findings: Findings): string[] {
       ];
     case 'worker':
     case 'overhead':
+      if (
+        work >= BUSY * room &&
+        kind === 'run' &&
+        findings.workers.every(({ name, attempts }) => name === 'main' || attempts === 0)
+      ) {
+        const [most] = findings.lanes.toSorted((a, b) => b - a);
+        const remedy =
+          most > 1
+            ? `It ran ${figure(most)} at once: raise “concurrency” if they mostly wait.`
+            : 'It ran one at a time: threads could help.';
+        return ['The calling thread bounded the run.', `${spent} waiting for their turn on it. ${remedy} ${path}.`];
+      }
       if (work >= BUSY * room || kind === 'plan') {
         return [`The number of workers bounded the ${kind}.`, `${busy}. ${path}, so more of them could help.`];
       }
@@ -88,6 +112,15 @@ function explainCause(findings: Findings): string[] {
           'workers, passing messages, pins or other runs. Fewer and longer nodes lose less to it.',
       ];
   }
+}
+
+/** A trace names all of a cost, and what lacked is the part that came nearest to its capacity. */
+function scarcest({ trace, breakdown: { lacked } }: Findings): string {
+  const [fullest] = resourceUsage(trace)
+    .filter(({ resource }) => lacked.includes(resource))
+    .map(({ resource, steps, capacity = Infinity }) => ({ resource, fullness: steps.peak / capacity }))
+    .sort((a, b) => b.fullness - a.fullness);
+  return fullest === undefined ? 'resources' : named(fullest.resource);
 }
 
 /** Running counts only when it outweighs all the waiting. */
@@ -110,18 +143,38 @@ function heaviest({ tasks, work }: Findings): string[] {
   return [`The task ${named(name)} takes ${percent(time, work)} of all the work, in ${counted(attempts, 'call')}.`];
 }
 
-function ending({ trace, failures, index, neverStarted }: Findings): string[] {
-  const sentences: string[] = [];
+/** For a run that did not finish, that comes first. */
+function ending({ trace, failures, index, neverStarted, time }: Findings): string[] {
+  if (trace.outcome === 'done') return [];
   const fatal = failures.find((attempt) => index.lastAttempt(attempt.node) === attempt);
-  if (trace.outcome === 'aborted') sentences.push('The run was cancelled.');
+  const cancelled = trace.attempts.filter(({ outcome }) => outcome === 'cancelled').sort((a, b) => a.start - b.start);
+  const sentences = [trace.outcome === 'aborted' ? 'The run was cancelled.' : 'The run failed.'];
   if (fatal !== undefined) {
     const cause = fatal.error === undefined ? '.' : `: ${shorten(fatal.error, 160)}`;
     sentences.push(`Node ${named(trace.nodes[fatal.node].id)} ${OUTCOMES[fatal.outcome]}${cause}`);
-  } else if (failures.length > 0) {
+  }
+  if (cancelled.length > 0) {
+    const [{ node, start, end }] = cancelled;
+    const longest = `${named(trace.nodes[node].id)} had run longest, for ${time(end - start)}`;
+    sentences.push(`It stopped ${counted(cancelled.length, 'running node')}, of which ${longest}.`);
+  }
+  if (neverStarted > 0) sentences.push(`${counted(neverStarted, 'node')} never started.`);
+  return sentences;
+}
+
+function asides({ trace, failures, index, lanes, criticalPath }: Findings): string[] {
+  const sentences: string[] = [];
+  const retried = failures.filter((attempt) => index.lastAttempt(attempt.node) !== attempt).length;
+  const reused = trace.attempts.filter(({ outcome }) => outcome === 'reused').length;
+  const main = trace.workers.findIndex(({ id }) => id === 'main');
+  if (retried > 0)
+    sentences.push(`${counted(retried, 'attempt')} failed and ${retried === 1 ? 'was' : 'were'} tried again.`);
+  if (reused > 0) sentences.push(`A store had the values of ${counted(reused, 'node')}.`);
+  if (lanes[main] > 1 && criticalPath.length > trace.duration / 2 && trace.workers.length === 1) {
     sentences.push(
-      `${counted(failures.length, 'attempt')} failed and ${failures.length === 1 ? 'was' : 'were'} tried again.`,
+      `Up to ${figure(lanes[main])} calls shared the calling thread. If they compute rather than wait, each one’s time ` +
+        'includes the others’, and threads would help.',
     );
   }
-  if (trace.outcome !== 'done' && neverStarted > 0) sentences.push(`${counted(neverStarted, 'node')} never started.`);
   return sentences;
 }

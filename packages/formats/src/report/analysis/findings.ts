@@ -1,5 +1,5 @@
 import type { Plan, Trace, TraceAttempt } from 'dagwright/core';
-import { packLanes } from '../../trace/lanes.js';
+import { shareOf, stepsOf, type Holding } from '../../trace/usage.js';
 import { COLOURS, type PageData } from '../page-data.js';
 import { isFailure, taskOf, timeText } from '../wording.js';
 import { breakDown, type Breakdown } from './breakdown.js';
@@ -31,7 +31,7 @@ export class Findings {
   /** The longest first. */
   readonly tasks: readonly Tally[];
   readonly workers: readonly Tally[];
-  /** For each worker, the most nodes that it ran at once. */
+  /** For each worker, the most calls that it ran at once. A group is one. */
   readonly lanes: readonly number[];
   /** The time of all attempts together. */
   readonly work: number;
@@ -50,15 +50,17 @@ export class Findings {
     this.breakdown = breakDown(this.index);
     this.workers = trace.workers.map(({ id }) => emptyTally(id));
     const tasks = new Map<string, Tally>();
+    const holdings = trace.workers.map((): Holding[] => []);
     for (const attempt of trace.attempts) {
       const task = taskOf(trace.nodes[attempt.node]);
       if (!tasks.has(task)) tasks.set(task, emptyTally(task));
       addTo(tasks.get(task)!, attempt);
       addTo(this.workers[attempt.worker], attempt);
+      holdings[attempt.worker].push([attempt.start, attempt.end, shareOf(attempt)]);
     }
     this.tasks = [...tasks.values()].sort((a, b) => b.time - a.time);
     this.coloured = this.tasks.slice(0, COLOURS).map(({ name }) => name);
-    this.lanes = packLanes(trace).counts;
+    this.lanes = holdings.map((own) => Math.ceil(stepsOf(own).peak));
     this.work = this.tasks.reduce((sum, { time }) => sum + time, 0);
     this.room = this.lanes.reduce((sum, lanes, worker) => sum + this.#slotsInPlay(worker, lanes), 0) * trace.duration;
     this.failures = trace.attempts.filter(isFailure).sort((a, b) => a.end - b.end);
@@ -89,7 +91,7 @@ function addTo(tally: Tally, attempt: TraceAttempt): void {
   const time = attempt.end - attempt.start;
   tally.attempts++;
   if (isFailure(attempt)) tally.failures++;
-  tally.time += time;
+  tally.time += time * shareOf(attempt);
   tally.waited += Math.max(0, attempt.start - attempt.ready);
   if (tally.longest === undefined || time > tally.longest.end - tally.longest.start) tally.longest = attempt;
 }
