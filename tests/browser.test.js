@@ -34,7 +34,7 @@ describe.each(hasChromium('the tests in a browser') ? POLICIES : [])('in Chromiu
       return response.end('<meta charset="utf-8"><script src="app.js"></script>');
     }).listen(0, '127.0.0.1');
     await once(server, 'listening');
-    browser = await launchChromium();
+    browser = await launchChromium(['--enable-unsafe-webgpu', '--use-webgpu-adapter=swiftshader']);
     page = await browser.newPage();
     page.on('pageerror', (error) => errors.push(error));
     await page.goto(`http://127.0.0.1:${server.address().port}/`);
@@ -55,6 +55,7 @@ describe.each(hasChromium('the tests in a browser') ? POLICIES : [])('in Chromiu
     ['a stream keeps its order', 'stream', [5, 10, 15]],
     ['timeouts, signals and costs hold', 'stop', ['TIMEOUT', 'ABORTED', 'UNSATISFIABLE']],
     ['a graph is reduced and compiled', 'rewriteAndCompile', { nodes: 21, value: 6765 }],
+    ["webgpu uses the browser's own", 'mapOnGpu', [1, 4, 9]],
     ['the best plan is found', 'plan', 6],
     ['the default device is wasm', 'map', { used: ['wasm'], wrong: 0 }],
     [

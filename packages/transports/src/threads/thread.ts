@@ -1,6 +1,8 @@
+import { existsSync } from 'node:fs';
+import { extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { ResourceLimits } from 'node:worker_threads';
-import { describe } from 'dagwright/core';
+import { Worker, type ResourceLimits } from 'node:worker_threads';
+import { DagwrightError, describe, quote } from 'dagwright/core';
 import type { Boot, Booted } from './thread-messages.js';
 
 /** One thread, from its start to its exit. */
@@ -12,8 +14,14 @@ export interface Thread {
   terminate(): void;
 }
 
-/** Piscina cannot send to a chosen thread, so each has a pool of its own, whose one task starts it serving a port. */
 export async function startThread(boot: Boot, resourceLimits: ResourceLimits | undefined): Promise<Thread> {
+  // A CommonJS bundle has no import.meta.url.
+  const entry = import.meta.url ? fileURLToPath(new URL('./thread-entry.cjs', import.meta.url)) : '';
+  return existsSync(entry) ? startInPool(entry, boot, resourceLimits) : startFromBundle(boot, resourceLimits);
+}
+
+/** Piscina cannot send to a chosen thread, so each has a pool of its own, whose one task starts it serving a port. */
+async function startInPool(filename: string, boot: Boot, resourceLimits: ResourceLimits | undefined): Promise<Thread> {
   const { Piscina } = await import('piscina');
   const pool = new Piscina({
     minThreads: 1,
@@ -27,9 +35,43 @@ export async function startThread(boot: Boot, resourceLimits: ResourceLimits | u
   const terminate = (): void => void pool.destroy();
   const [worker] = pool.threads;
   pool.on('error', () => {});
-  const exited = new Promise<string>((resolve) => {
+  const exited = watchExit(worker, terminate);
+  const booted = new Promise<Booted>((resolve) => {
+    // Piscina types its list as the browser's.
+    pool.run(boot, { filename, transferList: [boot.port] as never }).then(resolve, (error: unknown) => {
+      if (pool.threads.length > 0) resolve({ error });
+    });
+  });
+  return { booted, exited, terminate };
+}
+
+/** A bundle leaves behind the files from which a pool starts its threads, so it brings one of its own. */
+function startFromBundle(boot: Boot, resourceLimits: ResourceLimits | undefined): Thread {
+  const tasks = new URL(boot.tasks);
+  const entry = tasks.protocol === 'file:' ? new URL(`./dagwright-thread${extname(tasks.pathname)}`, tasks) : undefined;
+  if (entry === undefined || !existsSync(entry)) {
+    throw new DagwrightError(
+      'LOAD_FAILED',
+      `dagwright is bundled into this program, so its threads need the file ${quote(entry?.href ?? 'dagwright-thread.js')} ` +
+        'beside the tasks module. Bundle "dagwright/thread" under that name, or mark "dagwright" as external.',
+    );
+  }
+  const workerData = { dagwrightBoot: boot };
+  const worker = new Worker(entry, {
+    workerData,
+    transferList: [boot.port],
+    resourceLimits,
+    execArgv: threadArguments(),
+  });
+  const terminate = (): void => void worker.terminate();
+  const booted = new Promise<Booted>((resolve) => worker.once('message', resolve)).finally(() => worker.unref());
+  return { booted, exited: watchExit(worker, terminate), terminate };
+}
+
+function watchExit(worker: Worker, terminate: () => void): Promise<string> {
+  return new Promise<string>((resolve) => {
     let reason: string | undefined;
-    // These come before the pool's own listeners, which would start a thread that nobody boots.
+    // These come before a pool's own listeners, which would start a thread that nobody boots.
     worker.prependListener('error', (error: NodeJS.ErrnoException | null) => {
       const outOfMemory = error?.code === 'ERR_WORKER_OUT_OF_MEMORY';
       reason ??= outOfMemory ? 'it ran out of memory' : `it had an uncaught error: ${describe(error)}`;
@@ -40,14 +82,6 @@ export async function startThread(boot: Boot, resourceLimits: ResourceLimits | u
       resolve(reason ?? `it exited with code ${code}`);
     });
   });
-  const filename = fileURLToPath(new URL('./thread-entry.cjs', import.meta.url));
-  const booted = new Promise<Booted>((resolve) => {
-    // Piscina types its list as the browser's.
-    pool.run(boot, { filename, transferList: [boot.port] as never }).then(resolve, (error: unknown) => {
-      if (pool.threads.length > 0) resolve({ error });
-    });
-  });
-  return { booted, exited, terminate };
 }
 
 /** A thread inherits the process's flags, and refuses to load a file under the one that `node --eval` needs for ESM. */
