@@ -74,8 +74,10 @@ class RedisServer {
     if (child?.kill('SIGKILL')) await once(child, 'exit');
   }
 
-  async restart() {
+  /** With `wipe`, even a durable server comes back empty. */
+  async restart({ wipe = false } = {}) {
     await this.kill();
+    if (wipe) rmSync(join(this.#folder, 'appendonlydir'), { recursive: true, force: true });
     await this.start();
   }
 

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { memoryTracker, redisTracker } from 'dagwright/trackers';
 import { bullmq, tcp } from 'dagwright/transports';
 import { startProxy } from '../proxy.js';
 import { startRedis } from '../redis-server.js';
@@ -62,10 +63,14 @@ export async function startFleet(kind) {
     cutAll: async () => proxies.forEach((proxy) => proxy.cut()),
   };
   let restarting = Promise.resolve();
-  if (redis) faults.restartRedis = () => (restarting = restarting.then(() => redis.restart()));
+  if (redis) {
+    faults.restartRedis = () => (restarting = restarting.then(() => redis.restart()));
+    faults.wipeRedis = () => (restarting = restarting.then(() => redis.restart({ wipe: true })));
+  }
 
   return {
     faults,
+    tracker: redis ? redisTracker({ url: `redis://${engineProxy.address}`, timeout: PATIENCE }) : memoryTracker(),
     transport: redis
       ? bullmq({ url: `redis://${engineProxy.address}`, lease: SILENCE, patience: PATIENCE })
       : tcp({ workers: proxies.map(({ address }) => address), token, heartbeatTimeout: SILENCE, patience: PATIENCE }),

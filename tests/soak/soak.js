@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { createEngine, DagwrightError, Graph } from 'dagwright';
-import { memoryTracker } from 'dagwright/trackers';
 import fc from 'fast-check';
 import { NAMES, RESOURCES, startFleet } from './fleet.js';
 import * as tasks from './tasks.js';
@@ -99,7 +98,7 @@ async function runOnce(seed, engine, fleet, tracker) {
 /** Runs random graphs on one engine while faults strike its workers, and counts the outcomes and the faults. */
 export async function soak({ transport, runs, seed, onRun = () => {} }) {
   const fleet = await startFleet(transport);
-  const tracker = memoryTracker();
+  const { tracker } = fleet;
   const engine = createEngine({ transports: [fleet.transport], tracker }).on('warning', () => {});
   const tally = { outcomes: {}, faults: {} };
   try {
