@@ -89,6 +89,7 @@ describe.each(transports)('on $name', (transport) => {
       cycle,
     ];
     values.push(JSON.parse('{"__proto__":1}'), new Float32Array(50_000).fill(0.5).subarray(1), new ArrayBuffer(70_000));
+    values.push([Object.assign([1], { note: 'n' }), Buffer.from('n')]);
     for (const value of values) deepStrictEqual(await shared.call(tasks.echo, [value]), value);
     const pooled = await shared.call(tasks.echo, [Buffer.from('abc')]);
     expect(Buffer.isBuffer(pooled) && (!transport.remote || pooled.buffer.byteLength === 3)).toBe(true);

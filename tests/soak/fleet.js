@@ -70,10 +70,20 @@ export async function startFleet(kind) {
 
   return {
     faults,
-    tracker: redis ? redisTracker({ url: `redis://${engineProxy.address}`, timeout: PATIENCE }) : memoryTracker(),
-    transport: redis
-      ? bullmq({ url: `redis://${engineProxy.address}`, lease: SILENCE, patience: PATIENCE })
-      : tcp({ workers: proxies.map(({ address }) => address), token, heartbeatTimeout: SILENCE, patience: PATIENCE }),
+    /** The plugins of one engine. */
+    connect: () => ({
+      tracker: redis ? redisTracker({ url: `redis://${engineProxy.address}`, timeout: PATIENCE }) : memoryTracker(),
+      transports: [
+        redis
+          ? bullmq({ url: `redis://${engineProxy.address}`, lease: SILENCE, patience: PATIENCE })
+          : tcp({
+              workers: proxies.map(({ address }) => address),
+              token,
+              heartbeatTimeout: SILENCE,
+              patience: PATIENCE,
+            }),
+      ],
+    }),
     async close() {
       await Promise.all(machines.map((machine) => machine.process.kill()));
       await Promise.all(proxies.map((proxy) => proxy.close()));

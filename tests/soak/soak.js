@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { inspect } from 'node:util';
+import { inspect, isDeepStrictEqual } from 'node:util';
 import { createEngine, DagwrightError, Graph } from 'dagwright';
 import fc from 'fast-check';
 import { NAMES, RESOURCES, startFleet } from './fleet.js';
@@ -23,6 +23,7 @@ function scenarioOf(seed, faults) {
   });
   const scenario = fc.record({
     nodes: fc.array(node, { minLength: 100, maxLength: 500, size: 'max' }),
+    rivalGivesUp: fc.nat(600),
     faults: fc.uniqueArray(fault, { minLength: 1, maxLength: 3, selector: ({ machine }) => machine }),
   });
   return fc.sample(fc.noBias(scenario), { seed, numRuns: 1 })[0];
@@ -61,49 +62,67 @@ async function inTime(engine, what, promise) {
 }
 
 /** Resolves with `right`, or the code of a typed error. Rejects on anything else. */
-async function runOnce(seed, engine, fleet, tracker) {
-  const { nodes, faults } = scenarioOf(seed, Object.keys(fleet.faults));
-  const { graph, root, expected } = build(nodes);
+async function judge(engine, { graph, root, expected }, options) {
+  try {
+    const result = await inTime(engine, 'The run', engine.run(graph, { answer: (salt) => salt, ...options }));
+    assert.equal(result.get(root), expected, 'The result is wrong.');
+    return 'right';
+  } catch (error) {
+    const errors = error.failures?.map((failure) => failure.error) ?? [error];
+    const codes = ['WORKER_LOST', 'UNSATISFIABLE', options.signal?.aborted && 'ABORTED'];
+    if (!errors.every((each) => each instanceof DagwrightError && codes.includes(each.code))) throw error;
+    return errors[0].code;
+  }
+}
+
+/** The other engine's last release may still be on its way to a shared tracker. */
+async function expectNoClaim(tracker, machine) {
+  for (let tries = 0; !isDeepStrictEqual(await tracker.available(machine), await tracker.capacity(machine)); tries++) {
+    assert.ok(tries < 100, `A claim is left on ${machine}.`);
+    await sleep(50);
+  }
+}
+
+/** A rival engine runs the same graph on the same workers, and half the time gives up on the way. */
+async function runOnce(seed, [main, rival], fleet) {
+  const { nodes, faults, rivalGivesUp } = scenarioOf(seed, Object.keys(fleet.faults));
+  const job = build(nodes);
+  const controller = new AbortController();
   const repairs = [];
   let done = 0;
   function strike() {
     for (const { kind, machine, at, severity } of faults) {
       if (Math.floor(at * nodes.length) === done) repairs.push(fleet.faults[kind](machine, severity));
     }
-    done++;
+    if (rivalGivesUp === done++) controller.abort();
   }
-  engine.on('node:done', strike);
-  const run = engine.run(graph, { answer: (salt) => salt }).then(
-    (result) => (assert.equal(result.get(root), expected, 'The result is wrong.'), 'right'),
-    (error) => {
-      const errors = error.failures?.map((failure) => failure.error) ?? [error];
-      const isExpected = (each) =>
-        each instanceof DagwrightError && ['WORKER_LOST', 'UNSATISFIABLE'].includes(each.code);
-      if (!errors.every(isExpected)) throw error;
-      return errors[0].code;
-    },
-  );
-  const outcome = await inTime(engine, 'The run', run).finally(() => engine.off('node:done', strike));
-  await inTime(engine, 'A restart', Promise.all(repairs));
+  const [outcome] = await Promise.all([
+    judge(main.engine, job, { on: { 'node:done': strike } }),
+    judge(rival.engine, job, { signal: controller.signal }),
+  ]);
+  await inTime(main.engine, 'A restart', Promise.all(repairs));
 
   // A node that needs the whole of a machine starts only if neither the engine nor the worker has a claim left there.
   const sweep = new Graph();
   for (const pin of NAMES) sweep.add(tasks.quick, [0, []], { pin, cost: RESOURCES });
-  await inTime(engine, 'A node that needs a whole machine', engine.run(sweep));
-  for (const name of NAMES)
-    assert.deepEqual(await tracker.available(name), await tracker.capacity(name), 'A claim is left.');
+  for (const { engine, tracker } of [main, rival]) {
+    await inTime(engine, 'A node that needs a whole machine', engine.run(sweep));
+    for (const name of NAMES) await expectNoClaim(tracker, name);
+  }
   return { outcome, faults: faults.map(({ kind }) => kind) };
 }
 
-/** Runs random graphs on one engine while faults strike its workers, and counts the outcomes and the faults. */
+/** Runs random graphs while faults strike the workers, and counts the outcomes and the faults. */
 export async function soak({ transport, runs, seed, onRun = () => {} }) {
   const fleet = await startFleet(transport);
-  const { tracker } = fleet;
-  const engine = createEngine({ transports: [fleet.transport], tracker }).on('warning', () => {});
+  const clients = [fleet.connect(), fleet.connect()].map((options) => ({
+    tracker: options.tracker,
+    engine: createEngine(options).on('warning', () => {}),
+  }));
   const tally = { outcomes: {}, faults: {} };
   try {
     for (let current = seed; current < seed + runs; current++) {
-      const { outcome, faults } = await runOnce(current, engine, fleet, tracker).catch((cause) => {
+      const { outcome, faults } = await runOnce(current, clients, fleet).catch((cause) => {
         throw new Error(`Replay with: npm run soak -- --transport ${transport} --seed ${current} --runs 1`, { cause });
       });
       tally.outcomes[outcome] = (tally.outcomes[outcome] ?? 0) + 1;
@@ -111,7 +130,10 @@ export async function soak({ transport, runs, seed, onRun = () => {} }) {
       onRun({ seed: current, outcome, faults });
     }
   } finally {
-    await Promise.race([engine.close(), sleep(5000, undefined, { ref: false })]);
+    await Promise.race([
+      Promise.all(clients.map(({ engine }) => engine.close())),
+      sleep(5000, undefined, { ref: false }),
+    ]);
     await fleet.close();
   }
   return tally;

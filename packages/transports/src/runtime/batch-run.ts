@@ -13,6 +13,7 @@ import { notCloneable, type Delivery, type Failure } from '../values/convert-mes
 import { packValue } from '../values/pack-message.js';
 import { BatchValues } from './batch-values.js';
 import { CallContext, type CallOwner } from './call-context.js';
+import { inOneShape, type Calls } from './calls.js';
 import type { Journal } from './journal.js';
 import type { Questions } from './questions.js';
 
@@ -41,12 +42,13 @@ type Run = (this: CallContext, ...args: unknown[]) => unknown;
 
 /** One batch on a worker, from its arrival to its end. A group runs as one call, number 0. */
 export class BatchRun implements CallOwner {
-  readonly batch: Delivery;
+  readonly batch: Calls;
   readonly worker: string;
   readonly #place: Workplace;
   readonly #journal: Journal | undefined;
   readonly #tasks: (Task | undefined)[];
   readonly #values: BatchValues;
+  readonly #budget: number;
   /** No call from this one on starts. */
   #limit: number;
   #running = -1;
@@ -58,7 +60,9 @@ export class BatchRun implements CallOwner {
   #cancellation: DagwrightError | undefined;
   #abort: { readonly call: number; readonly controller: AbortController } | undefined;
 
-  constructor(batch: Delivery, place: Workplace, journal: Journal | undefined) {
+  constructor(message: Delivery, place: Workplace, journal: Journal | undefined) {
+    const batch = inOneShape(message);
+    this.#budget = message.budget;
     this.batch = batch;
     this.worker = place.id;
     this.#place = place;
@@ -70,7 +74,7 @@ export class BatchRun implements CallOwner {
 
   start(): void {
     const now = this.#place.clock.now();
-    this.#deadline = now + this.batch.budget;
+    this.#deadline = now + this.#budget;
     this.#newsStart = now;
     this.#advance(now);
   }

@@ -1,5 +1,6 @@
-import { CallFlag, sizeOf, type Batch, type Outcomes } from 'dagwright/core';
+import { CallFlag, sizeOf, type Outcomes } from 'dagwright/core';
 import type { Failure } from '../values/convert-message.js';
+import type { Calls } from './calls.js';
 
 /** The values of one batch: which are still needed, and which the engine has yet to hear of. */
 export class BatchValues {
@@ -7,23 +8,25 @@ export class BatchValues {
   readonly table: unknown[];
   /** How many calls have an outcome. */
   finished = 0;
-  readonly #batch: Batch;
+  readonly #batch: Calls;
   /** For each call, the uses of its value by unfinished calls, and one more while it is WANTED and not yet posted. */
   readonly #needs: number[];
-  readonly #durations: number[] = [];
+  /** For each call. It holds fractions from the start, or optimised code would be thrown away at the first. */
+  readonly #durations: number[];
   #sizes: number[] | undefined;
   #posted = 0;
   /** Calls whose values are needed, and neither logged nor posted. */
   #exposed: Set<number> | undefined;
 
-  constructor(batch: Batch) {
+  constructor(batch: Calls) {
     const { flags, edges, values } = batch;
     const count = flags.length;
     this.#batch = batch;
-    this.#needs = flags.map((bits) => bits & CallFlag.WANTED);
+    this.#needs = filled(count, 0);
+    this.#durations = filled(count, NaN);
+    for (let call = 0; call < count; call++) this.#needs[call] = flags[call] & CallFlag.WANTED;
     for (let i = 0; i < edges.length; i++) if (edges[i] < count) this.#needs[edges[i]]++;
-    // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
-    this.table = new Array<unknown>(count + values.length).fill(undefined);
+    this.table = filled<unknown>(count + values.length, undefined);
     for (let i = 0; i < values.length; i++) this.table[count + i] = values[i];
   }
 
@@ -62,7 +65,7 @@ export class BatchValues {
   take(startedAt: number, end: boolean, failures?: readonly Failure[]): Outcomes {
     const first = this.#posted;
     const values = this.table.slice(first, this.finished);
-    const durations = this.#durations.splice(0);
+    const durations = this.#durations.slice(first, this.finished);
     const sizes = this.#sizes;
     this.#sizes = undefined;
     this.#posted = this.finished;
@@ -74,9 +77,14 @@ export class BatchValues {
   }
 
   #record(value: unknown, duration: number): void {
-    if (typeof value === 'object' || typeof value === 'string') this.#sizes ??= this.#durations.map(() => sizeOf(0));
+    if (typeof value === 'object' || typeof value === 'string')
+      this.#sizes ??= filled(this.finished - this.#posted, sizeOf(0));
     this.#sizes?.push(sizeOf(value));
-    this.#durations.push(duration);
-    this.finished++;
+    this.#durations[this.finished++] = duration;
   }
+}
+
+function filled<Item>(length: number, item: Item): Item[] {
+  // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
+  return new Array<Item>(length).fill(item);
 }

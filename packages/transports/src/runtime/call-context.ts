@@ -1,8 +1,9 @@
-import type { Batch, TaskContext } from 'dagwright/core';
+import type { TaskContext } from 'dagwright/core';
+import type { Calls } from './calls.js';
 
 /** What a call's context needs of the batch that it is in. */
 export interface CallOwner {
-  readonly batch: Batch;
+  readonly batch: Calls;
   readonly worker: string;
   signalOf(call: number): AbortSignal;
   stateOf(call: number): unknown;
@@ -38,7 +39,7 @@ export class CallContext implements TaskContext<unknown> {
     return typeof node === 'string' ? node : `${tasks[taskOf[this.#call]]}#${node}`;
   }
 
-  get units(): Batch['units'] {
+  get units(): Calls['units'] {
     return this.#owner.batch.units;
   }
 

@@ -143,6 +143,23 @@ describe('a worker that engines share', () => {
     expect([...seen].filter((units) => units.length > 1)).toEqual(['0,1']);
   });
 
+  test.each([
+    ['a thread', {}],
+    ['the only GPU', { gpu: 1 }],
+  ])('lets no node wait for %s that another engine has, while a second machine is idle', async (_, cost) => {
+    const [a, b] = await Promise.all(
+      ['a', 'b'].map((name) => workerFor({ name, slots: 'gpu' in cost ? 2 : 1, resources: { gpu: 1 } })),
+    );
+    const second = engineFor({ workers: [a.address, b.address] });
+    const graph = new Graph();
+    for (let count = 0; count < 20; count++) graph.add(tasks.increment, [count], { cost });
+    let workers: string[] = [];
+    const answer = async () => void (workers = [...(await second.engine.run(graph)).allocations.values()]);
+    await engineFor({ workers: [a.address] }).call(tasks.wait, [], { cost }, { answer });
+    expect(new Set(workers)).toEqual(new Set(['b/1']));
+    expect(await second.call(tasks.echo, [1], { pin: 'a', cost })).toBe(1);
+  });
+
   test('stops the call of an engine that has gone, and frees what it held', async () => {
     const { address } = await workerFor({ resources: { gpu: 1 } });
     const proxy = await proxyFor(address);

@@ -6,6 +6,8 @@ import { arePlain } from './is-plain.js';
 import { Packer } from './packer.js';
 import { Unpacker } from './unpacker.js';
 
+const LONG_LIST = 16;
+
 /** A message in the form in which it travels. Only the user's values in it differ, so it can be routed as it is. */
 export type Packed<Kind extends Message = Message> = Kind & {
   /** Some value holds a mark, so it needs unpacking. */
@@ -62,7 +64,7 @@ export function writePacked<Kind extends Message, Result>(
   probe: (value: unknown) => unknown,
 ): Result {
   try {
-    return write(message);
+    return write(withDenseLists(message));
   } catch {
     const tried = (value: unknown): unknown => (probe(value), value);
     return write({ ...(convertMessage(message, tried, packValue) as Kind), marked: true });
@@ -92,6 +94,19 @@ export function postMessage<Kind extends Message>(message: Packed<Kind>, posting
   }
   // The second try copies, since some buffers cannot be transferred: a WebAssembly memory's, for one.
   writePacked(packed, (form) => posting.post(form, form === packed ? transfer : undefined), structuredClone);
+}
+
+/**
+ * V8 writes an array that could have holes as pairs of index and value, at four times the cost, and every array that
+ * it has read is of that kind. `toSpliced` is the one quick copy that is not.
+ */
+function withDenseLists<Kind extends Message>(message: Kind): Kind {
+  const length =
+    message.type === 'batch' ? message.taskOf.length : message.type === 'outcomes' ? message.values.length : 0;
+  if (length < LONG_LIST) return message;
+  const dense = { ...message };
+  for (const key in dense) if (Array.isArray(dense[key])) dense[key] = dense[key].toSpliced(0, 0) as never;
+  return dense;
 }
 
 function packWith<Kind extends Message>(message: Kind, packer: Packer): Packed<Kind> {

@@ -3,11 +3,14 @@ import { bytesOf, isBuffer, isDetached, tagOf } from './binary.js';
 import { classOf, type RegisteredClass } from './classes.js';
 import type { Codec } from './codec.js';
 import type { Handover } from './handover.js';
-import { DEEPEST } from './is-plain.js';
+import { arePlain, DEEPEST } from './is-plain.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
 
 const LONGEST_PATH = 12;
-const ERROR_BASES = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, AggregateError];
+/** Such as a match of a regular expression, which has named fields too. Listing the keys of a long one is slow. */
+export const SHORT_LIST = 256;
+const isName = (key: string): boolean => !/^(0|[1-9]\d*)$/.test(key);
+export const ERROR_BASES = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, AggregateError];
 
 /** A part of a value that cannot be sent, and where it sits. */
 export class Obstacle extends Error {
@@ -62,6 +65,7 @@ export class Packer {
 
   /** Throws an Obstacle. */
   pack(value: unknown, index: number): unknown {
+    if (this.#codec === undefined && arePlain([value])) return value;
     this.#index = index;
     try {
       const isData = typeof value === 'object' && value !== null && !(value instanceof Error);
@@ -162,6 +166,7 @@ export class Packer {
       else if (i in list) copy[i] = this.#member(list, i);
     }
     copy.length = list.length;
+    if (list.length <= SHORT_LIST) this.#fields(list, Object.keys(list).filter(isName), copy as unknown as Fields);
     return copy;
   }
 

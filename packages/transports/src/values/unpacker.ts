@@ -3,14 +3,9 @@ import { asBuffer, tagOf } from './binary.js';
 import { classNamed } from './classes.js';
 import type { Codec } from './codec.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
-import { Obstacle } from './packer.js';
+import { ERROR_BASES, Obstacle, SHORT_LIST } from './packer.js';
 
-const ERROR_BASES = new Map<string, object>(
-  [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, AggregateError].map((base) => [
-    base.name,
-    base.prototype,
-  ]),
-);
+const ERROR_PROTOTYPES = new Map<string, object>(ERROR_BASES.map(({ name, prototype }) => [name, prototype]));
 
 /** Puts values back in the place of their marks, within the values of one message, which it changes. */
 export class Unpacker {
@@ -36,12 +31,12 @@ export class Unpacker {
     if (this.#done.has(value)) return this.#done.get(value);
     if (MARK in value) return this.#remember(value, this.#revive(value as Mark));
     this.#done.set(value, value);
-    if (Array.isArray(value)) {
+    if (Array.isArray(value) && value.length > SHORT_LIST) {
       for (let i = 0; i < value.length; i++) if (typeof value[i] === 'object') value[i] = this.#value(value[i]);
       return value;
     }
     const tag = tagOf(value);
-    if (tag === 'Object') {
+    if (tag === 'Object' || tag === 'Array') {
       const record = value as Fields;
       for (const key of Object.keys(record))
         if (typeof record[key] === 'object') record[key] = this.#value(record[key]);
@@ -70,7 +65,7 @@ export class Unpacker {
       case 'instance':
         return this.#instance(mark, mark.class, mark.data);
       case 'error': {
-        const base = mark.fields.name === 'DagwrightError' ? DagwrightError.prototype : ERROR_BASES.get(mark.base);
+        const base = mark.fields.name === 'DagwrightError' ? DagwrightError.prototype : ERROR_PROTOTYPES.get(mark.base);
         const prototype = (mark.class === undefined ? undefined : classNamed(mark.class)?.prototype) ?? base;
         const error = Object.setPrototypeOf(new Error(), prototype ?? Error.prototype) as Error;
         return this.#fill(this.#remember(mark, error), Object.entries(mark.fields), mark.hidden);

@@ -31,8 +31,8 @@ export interface Assignment {
   /** Undefined while its arguments are on their way, and again once the thread has it. */
   batch: Packed<Delivery> | undefined;
   isDispatched: boolean;
-  /** It was recalled while it waited, but for its first call. */
-  isCapped: boolean;
+  /** How many of its calls a recall left it while it waited. With none, it only keeps its place. */
+  limit: number;
   /** It found no room, so later batches may not take what it needs. */
   wasRefused: boolean;
   claim: SharedGrant | undefined;

@@ -2,7 +2,7 @@ import type { FromWorker, ToWorker, TransportHost, WorkerLoss, WorkerOffer } fro
 import { handedBack } from '../runtime/handed-back.js';
 import type { Delivery } from '../values/convert-message.js';
 import type { Packed } from '../values/pack-message.js';
-import type { Assignment } from './assignment.js';
+import type { Assignment, Lane } from './assignment.js';
 
 /** The milliseconds that the calls of an engine that has gone are given to end, before their threads are stopped. */
 const ORPHAN_GRACE = 2000;
@@ -30,6 +30,9 @@ export class Session {
   readonly #assignments = new Map<number, Assignment>();
   /** Numbered anew, so that a late answer cannot reach a thread that has taken the asker's place. */
   readonly #questions = new Map<number, { readonly asker: Assignment; readonly question: number }>();
+  /** The lanes on which no call of it has run since a batch gave way. */
+  readonly #yielded = new Set<Lane>();
+  #heldUp = new Set<Assignment>();
   #questionCount = 0;
 
   constructor(desk: Desk, host: TransportHost) {
@@ -47,13 +50,10 @@ export class Session {
     }
     const assignment = this.#assignments.get(message.batch);
     if (assignment === undefined) return;
-    if (assignment.isDispatched) return assignment.lane.thread.send({ ...message, batch: assignment.id });
-    if (message.type === 'recall') {
-      assignment.isCapped = message.keep === 1 && !this.isLeaving;
-      this.#locate(assignment, assignment.isCapped ? 0 : -1);
-      if (assignment.isCapped) return;
-    }
-    this.hear(assignment, handedBack(assignment.id));
+    if (message.type === 'recall') this.#recall(assignment, message.keep);
+    else if (assignment.isDispatched) assignment.lane.thread.send({ ...message, batch: assignment.id });
+    const keepsOne = message.type === 'recall' && message.keep === 1;
+    if (!assignment.isDispatched && !keepsOne) this.hear(assignment, handedBack(assignment.id));
   }
 
   /** Lets running calls finish, hands back the rest, and reports each worker lost once it runs nothing more. */
@@ -97,11 +97,28 @@ export class Session {
       return this.#host?.receive(worker, { ...message, batch, question: this.#questionCount });
     }
     const ends = message.type === 'outcomes' && message.end;
+    if (message.type === 'outcomes' && message.values.length > 0) this.#yielded.delete(assignment.lane);
     if (ends) this.#finish(assignment);
     this.#host?.receive(worker, { ...message, batch });
     if (!ends) return;
     if (this.isLeaving) this.#dismissIfDone(worker);
     this.#desk.dispatch();
+  }
+
+  /**
+   * Called now and then. A batch that is found twice to wait for another engine gives its calls back, so that they can
+   * run elsewhere. It ends only when its turn comes, so its engine takes the worker for busy until then. The batch
+   * after it stays, or a node that can run nowhere else might never get its turn.
+   */
+  giveWay(): void {
+    const all = this.#all();
+    const isHeldUp = ({ lane, isDispatched, batch }: Assignment): boolean =>
+      lane.dispatched[0]?.session !== this && (isDispatched || batch !== undefined);
+    const heldUp = new Set(all.filter((each) => each === all.find(({ lane }) => lane === each.lane) && isHeldUp(each)));
+    const due = all.filter((each) => heldUp.has(each) && this.#heldUp.has(each) && !this.#yielded.has(each.lane));
+    this.#heldUp = heldUp;
+    for (const { lane } of due) this.#yielded.add(lane);
+    for (const assignment of all) if (due.some(({ lane }) => lane === assignment.lane)) this.#recall(assignment, 0);
   }
 
   lose(worker: string, loss: WorkerLoss): void {
@@ -127,6 +144,12 @@ export class Session {
     };
     if (completed === undefined) complete(batch);
     else void completed.then(complete);
+  }
+
+  #recall(assignment: Assignment, keep: 0 | 1): void {
+    if (assignment.isDispatched) return assignment.lane.thread.send({ type: 'recall', batch: assignment.id, keep });
+    assignment.limit = Math.min(assignment.limit, keep);
+    this.#locate(assignment, assignment.limit - 1);
   }
 
   #dismissIfDone(worker: string): void {

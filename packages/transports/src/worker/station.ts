@@ -18,6 +18,8 @@ import { Session, type Desk } from './session.js';
 
 /** The most milliseconds for which the outcome of a finished call stays in this process, where a crash would lose it. */
 const FLUSH_INTERVAL = 4;
+/** The milliseconds between looks for batches that wait for another engine. */
+const RIVALRY_INTERVAL = 25;
 
 export interface StationSettings {
   readonly name: string;
@@ -56,6 +58,7 @@ export class Station {
   #assignmentCount = 0;
   #sessionCount = 0;
   #flushTimer: NodeJS.Timeout | undefined;
+  #rivalryTimer: NodeJS.Timeout | undefined;
   #drained: Promise<void> | undefined;
   #onIdle: (() => void) | undefined;
   #isClosing = false;
@@ -160,12 +163,13 @@ export class Station {
       cost,
       batch: undefined,
       isDispatched: false,
-      isCapped: false,
+      limit: Infinity,
       wasRefused: false,
       claim: undefined,
     };
     this.#assignments.set(assignment.id, assignment);
     this.#admission.add(assignment);
+    if (this.#sessionCount > 1) this.#rivalryTimer ??= setTimeout(() => this.#giveWay(), RIVALRY_INTERVAL).unref();
     return assignment;
   }
 
@@ -177,12 +181,22 @@ export class Station {
 
   #dispatch(): void {
     for (const assignment of this.#admission.admit()) {
-      const { id, lane, claim, isCapped } = assignment;
+      const { id, lane, claim, limit, session } = assignment;
       const batch = assignment.batch!;
       assignment.batch = undefined;
-      lane.thread.send({ ...batch, id, units: claim?.grant.units ?? {}, budget: isCapped ? 0 : batch.budget });
+      if (limit === 0) {
+        queueMicrotask(() => this.#assignments.has(id) && session.hear(assignment, handedBack(id)));
+        continue;
+      }
+      lane.thread.send({ ...batch, id, units: claim?.grant.units ?? {}, budget: limit === 1 ? 0 : batch.budget });
       if (batch.taskOf.length > 1) this.#flushTimer ??= setTimeout(() => this.#flush(), FLUSH_INTERVAL).unref();
     }
+  }
+
+  #giveWay(): void {
+    for (const session of this.#sessions) session.giveWay();
+    if (this.#assignments.size > 0) this.#rivalryTimer!.refresh();
+    else this.#rivalryTimer = undefined;
   }
 
   #flush(): void {

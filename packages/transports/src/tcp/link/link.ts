@@ -11,6 +11,8 @@ import { Assembler } from './parts.js';
 export const HANDSHAKE_TIMEOUT = 3000;
 /** The milliseconds that a refused peer has to read why. */
 const PARTING = 250;
+/** The milliseconds that a peer has to close its side, once all has been written. */
+const LINGER = 2000;
 /** A peer is dead after so many beats in silence. Counting beats, not time, forgives a pause of this process. */
 const BEATS = 5;
 const NOTHING = new Uint8Array();
@@ -126,8 +128,9 @@ export class Link<Incoming, Outgoing> {
 
   /** Closes after what was sent has been written. */
   end(): void {
-    if (this.#state === 'open') this.#writer.end();
-    else this.destroy();
+    if (this.#state !== 'open') return this.destroy();
+    this.#socket.once('finish', () => setTimeout(() => this.destroy(), LINGER).unref());
+    this.#writer.end();
   }
 
   destroy(): void {
