@@ -68,7 +68,7 @@ async function judge(engine, { graph, root, expected }, options) {
     assert.equal(result.get(root), expected, 'The result is wrong.');
     return 'right';
   } catch (error) {
-    const errors = error.failures?.map((failure) => failure.error) ?? [error];
+    const errors = error.code === 'RUN_FAILED' ? error.failures.map((failure) => failure.error) : [error];
     const codes = ['WORKER_LOST', 'UNSATISFIABLE', options.signal?.aborted && 'ABORTED'];
     if (!errors.every((each) => each instanceof DagwrightError && codes.includes(each.code))) throw error;
     return errors[0].code;
