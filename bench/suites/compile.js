@@ -4,6 +4,7 @@ import { compile, Graph } from 'dagwright';
 import { seeded } from '../engine/shapes.js';
 import { figure, printTable, race, ratio } from '../measure.js';
 
+const plus = (a, b) => a + b;
 const CALLS = 200;
 const OPERATIONS = [
   (a, b) => (a + b) * 0.5,
@@ -12,36 +13,51 @@ const OPERATIONS = [
   (a, b) => a * 0.75 + b * 0.25,
 ];
 
-/** Each node uses the one before it, and one of the `reach` before that. */
+/** Each node uses two of the `reach` before it. A running sum takes in those that nothing else uses. */
 async function measure(size, reach) {
   const below = seeded(size);
   const graph = new Graph();
   const nodes = [graph.input('x')];
   const closures = [];
-  for (let node = 1; node <= size; node++) {
-    const operation = OPERATIONS[below(OPERATIONS.length)];
-    const other = node - 1 - below(Math.min(reach, node));
-    nodes.push(graph.add(operation, [nodes[node - 1], nodes[other]]));
-    closures.push((values) => (values[node] = operation(values[node - 1], values[other])));
+  const unused = new Set();
+  function add(operation, a, b) {
+    const node = nodes.push(graph.add(operation, [nodes[a], nodes[b]])) - 1;
+    closures.push((values) => (values[node] = operation(values[a], values[b])));
+    unused.add(node).delete(a);
+    unused.delete(b);
+    return node;
   }
-  const values = new Float64Array(size + 1);
+  const earlier = () => nodes.length - 1 - below(Math.min(reach, nodes.length));
+  let sum = 0;
+  while (nodes.length + unused.size < size) {
+    add(OPERATIONS[below(OPERATIONS.length)], earlier(), earlier());
+    const [oldest] = unused;
+    if (oldest < nodes.length - reach) unused.delete((sum = add(plus, sum, oldest)));
+  }
+  for (const node of Array.from(unused)) sum = add(plus, sum, node);
+  const values = new Float64Array(nodes.length);
   function loop({ x }) {
     values[0] = x;
     for (let index = 0; index < closures.length; index++) closures[index](values);
-    return values[size];
+    return values[sum];
   }
-  const compiled = compile(graph, nodes.at(-1));
+  const compiled = compile(graph, nodes[sum]);
   const repeat = (call) => () => {
-    let sum = 0;
-    for (let index = 1; index <= CALLS; index++) sum += call({ x: index / (CALLS + 1) });
-    return sum;
+    let total = 0;
+    for (let index = 1; index <= CALLS; index++) total += call({ x: index / (CALLS + 1) });
+    return total;
   };
   const expected = repeat(loop)();
-  // V8 optimises the chunks in the background, after some hundreds of calls.
-  for (const until = performance.now() + size / 8; performance.now() < until;) repeat(compiled)();
+  // V8 optimises the chunks in the background, after about a thousand calls.
+  const history = [];
+  for (const start = performance.now(); performance.now() - start < 500 + size / 2.5;) {
+    const before = performance.now();
+    repeat(compiled)();
+    history.push({ at: before - start, time: performance.now() - before });
+  }
   const times = await race(
     { compiled: repeat(compiled), loop: repeat(loop) },
-    { check: (sum) => strictEqual(sum, expected) },
+    { check: (total) => strictEqual(total, expected) },
   );
   const each = (time) => figure((1e6 * time) / CALLS / size);
   return {
@@ -50,6 +66,7 @@ async function measure(size, reach) {
     'compiled, ns': each(times.compiled),
     'closures, ns': each(times.loop),
     ratio: ratio(times.loop, times.compiled),
+    'warm after, s': figure((history.find(({ time }) => time < 2 * times.compiled) ?? history.at(-1)).at / 1000),
   };
 }
 

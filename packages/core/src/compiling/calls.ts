@@ -14,6 +14,8 @@ export interface Call {
   readonly isAsync: boolean;
   /** A plain call is what V8 inlines best, so `this` is passed only to functions that could look at it. */
   readonly needsContext: boolean;
+  /** It may return a promise on some calls, though it is not async. */
+  readonly mentionsPromises: boolean;
 }
 
 const AsyncFunction = (async () => undefined).constructor;
@@ -66,10 +68,12 @@ export class Calls {
     let run = own;
     if (typeof callee === 'object' && callee.group !== undefined) run = alone(callee, run);
     if (typeof callee === 'object' && callee.setup !== undefined) run = this.#withState(callee, run);
+    const source = Function.prototype.toString.call(run);
     return {
       run,
+      mentionsPromises: /\bPromise\b|\.then\b|\basync\b/.test(source),
       isAsync: own instanceof AsyncFunction || (typeof callee === 'object' && callee.setup instanceof AsyncFunction),
-      needsContext: /\bthis\b|\bsuper\b|\[native code]/.test(Function.prototype.toString.call(run)),
+      needsContext: /\bthis\b|\bsuper\b|\[native code]/.test(source),
     };
   }
 

@@ -61,7 +61,7 @@ function compilationOf(view: GraphView, outputs: readonly number[]): Compilation
     for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) lastUse[view.edges[edge]] = position;
   });
   for (const node of outputs) lastUse[node] = order.length;
-  return { view, calls: new Calls(view), inputs, order, outputs, lastUse };
+  return { view, calls: new Calls(view), inputs, order, outputs, lastUse, numeric: new Uint8Array(view.size) };
 }
 
 function generateOr(interpreted: Evaluate, compilation: Compilation, isAsync: boolean): Evaluate {

@@ -1,17 +1,18 @@
 /*
- * Writes a graph as straight-line JavaScript. V8 does not optimise a function above about 2,800 calls, and inlines at
- * most about 770 into one, so the code comes in chunks. A value is a local variable within its chunk, and has a slot in
- * one array only if a later chunk uses it.
+ * Writes a graph as straight-line JavaScript. V8 does not optimise a very long function, and inlines at most 4,600 bytes
+ * of small functions, of up to 27 each, into one. So the code comes in chunks. A value is a local variable within its
+ * chunk, and has a slot in one array only if a later chunk uses it.
  *
  * The source has nothing in it but fixed text and integers. Tasks, constants and keys reach it as data.
  */
 import { DagwrightError } from '../errors/dagwright-error.js';
 import { quote } from '../errors/describe.js';
+import type { GraphView } from '../graph/graph-view.js';
 import { applyTo, type ArgumentItem, type ArgumentShape } from '../graph/layout.js';
 import { isThenable } from '../plugins/awaitable.js';
 import type { Compilation, Evaluate } from './interpret.js';
 
-const CALLS_IN_A_CHUNK = 400;
+const CALLS_IN_A_CHUNK = 160;
 const ITEMS_IN_A_CHUNK = 2400;
 /** The arguments of a larger call are put together by a loop, so that no graph is too wide to compile. */
 const MOST_ITEMS_SPELT_OUT = 256;
@@ -19,15 +20,17 @@ const NO_SLOT = -1;
 
 type Chunk = (slots: unknown[]) => void | Promise<void>;
 
+let sources = 0;
+
 /** Throws EvalError where code generation is forbidden. */
 export function generate(compilation: Compilation, isAsync: boolean): Evaluate {
   const generator = new Generator(compilation, isAsync);
   const chunks = generator.chunks();
   const outputSlots = compilation.outputs.map((node) => generator.slotOf[node]);
-  const { slotCount } = generator;
+  // V8 learns at each `new Array` whether numbers can be stored unboxed, so each graph has one of its own.
+  const makeSlots = load<() => unknown[]>(`return () => new Array(${generator.slotCount});`, []);
   const begin = (inputs: unknown[]): unknown[] => {
-    // oxlint-disable-next-line unicorn/no-new-array -- Left unfilled, so that V8 stores numbers in it unboxed.
-    const slots = new Array<unknown>(slotCount);
+    const slots = makeSlots();
     for (let index = 0; index < inputs.length; index++) slots[index] = inputs[index];
     return slots;
   };
@@ -45,15 +48,26 @@ export function generate(compilation: Compilation, isAsync: boolean): Evaluate {
   };
 }
 
+/** Runs a function's body, which knows the data as d0, d1 and so on. */
+function load<Value>(body: string, data: readonly unknown[]): Value {
+  // V8 shares what it has learnt between equal sources, and then no longer takes the data for constant.
+  const source = `'use strict'; // ${++sources}\n${body}`;
+  // oxlint-disable-next-line typescript/no-implied-eval -- That is the point; see the top of this file.
+  return (new Function(data.map((_, index) => `d${index}`).join(), source) as (...data: unknown[]) => Value)(...data);
+}
+
+function argumentsOf({ edgeStart, edges }: GraphView, node: number): Set<number> {
+  return new Set(edges.subarray(edgeStart[node], edgeStart[node + 1]));
+}
+
 class Generator {
   readonly slotOf: Int32Array;
   slotCount = 0;
   readonly #compilation: Compilation;
   readonly #isAsync: boolean;
   readonly #freeSlots: number[] = [];
-  /** By node, the chunk in which it is a local variable. */
-  readonly #chunkOf: Int32Array;
-  #chunk = 0;
+  /** By node, its variable in the chunk that is being written. Variables are reused, since V8's time grows with them. */
+  #locals = new Map<number, string>();
   #data: unknown[] = [];
   #names = new Map<unknown, string>();
 
@@ -61,7 +75,6 @@ class Generator {
     this.#compilation = compilation;
     this.#isAsync = isAsync;
     this.slotOf = new Int32Array(compilation.view.size).fill(NO_SLOT);
-    this.#chunkOf = new Int32Array(compilation.view.size);
     for (const node of compilation.inputs) this.slotOf[node] = this.slotCount++;
   }
 
@@ -88,35 +101,44 @@ class Generator {
   }
 
   #write(from: number, to: number): Chunk {
-    const { view, order, lastUse } = this.#compilation;
+    const { view, order, lastUse, numeric, calls } = this.#compilation;
     const lines: string[] = [];
-    this.#chunk++;
+    const freeLocals: string[] = [];
+    let locals = 0;
     this.#data = [];
     this.#names = new Map();
-    const refuse = this.#name((value: unknown, node: number) => isThenable(value) && this.#refusePromise(node));
+    this.#locals = new Map();
+    const lastUseHere = new Map<number, number>();
+    for (let position = from; position < to; position++) {
+      for (const argument of argumentsOf(view, order[position])) lastUseHere.set(argument, position);
+    }
     for (let position = from; position < to; position++) {
       const node = order[position];
-      lines.push(`let n${node} = ${this.#call(node)};`);
-      lines.push(
-        this.#isAsync
-          ? `if (${this.#name(isThenable)}(n${node})) n${node} = await n${node};`
-          : `if (typeof n${node} === 'object') ${refuse}(n${node}, ${node});`,
-      );
-      this.#chunkOf[node] = this.#chunk;
-      for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) {
-        const argument = view.edges[edge];
-        if (lastUse[argument] !== position || this.slotOf[argument] === NO_SLOT) continue;
-        this.#freeSlots.push(this.slotOf[argument]);
-        this.slotOf[argument] = NO_SLOT;
+      const call = this.#call(node);
+      for (const argument of argumentsOf(view, node)) {
+        if (lastUseHere.get(argument) === position && this.#locals.has(argument))
+          freeLocals.push(this.#locals.get(argument)!);
+        if (lastUse[argument] === position && this.slotOf[argument] !== NO_SLOT)
+          this.#freeSlots.push(this.slotOf[argument]);
       }
+      const local = freeLocals.pop() ?? `n${locals++}`;
+      lines.push(`${local} = ${call};`);
+      // A check after every call makes V8 take several times as long over arithmetic.
+      if (numeric[node] === 0 || calls.of(node).mentionsPromises) lines.push(this.#promiseCheck(local, node));
+      if (lastUseHere.has(node)) this.#locals.set(node, local);
+      else freeLocals.push(local);
       if (lastUse[node] < to) continue;
       this.slotOf[node] = this.#freeSlots.pop() ?? this.slotCount++;
-      lines.push(`slots[${this.slotOf[node]}] = n${node};`);
+      lines.push(`slots[${this.slotOf[node]}] = ${local};`);
     }
-    const constants = this.#data.map((_, index) => `d${index} = data[${index}]`).join(', ');
-    const source = `'use strict'; const ${constants};\nreturn ${this.#isAsync ? 'async ' : ''}function chunk(slots) {\n${lines.join('\n')}\n};`;
-    // oxlint-disable-next-line typescript/no-implied-eval -- That is the point; see the top of this file.
-    return (new Function('data', source) as (data: unknown[]) => Chunk)(this.#data);
+    const variables = Array.from({ length: locals }, (_, index) => `n${index}`).join(', ');
+    const chunk = `${this.#isAsync ? 'async ' : ''}function chunk(slots) {\nlet ${variables};\n${lines.join('\n')}\n}`;
+    return load<Chunk>(`return ${chunk};`, this.#data);
+  }
+
+  #promiseCheck(local: string, node: number): string {
+    const isPromise = `typeof ${local} === 'object' && ${this.#name(isThenable)}(${local})`;
+    return `if (${isPromise}) ${this.#isAsync ? `${local} = await ${local}` : `${this.#name(this.#refusePromise)}(${node})`};`;
   }
 
   #call(node: number): string {
@@ -145,7 +167,7 @@ class Generator {
 
   #item(item: ArgumentItem): string {
     if (item.kind === 'constant') return this.#name(item.value);
-    return this.#chunkOf[item.node] === this.#chunk ? `n${item.node}` : `slots[${this.slotOf[item.node]}]`;
+    return this.#locals.get(item.node) ?? `slots[${this.slotOf[item.node]}]`;
   }
 
   /** The variable by which the chunk knows a value. */
@@ -156,11 +178,11 @@ class Generator {
     return this.#names.get(key)!;
   }
 
-  #refusePromise(node: number): never {
+  readonly #refusePromise = (node: number): never => {
     throw new DagwrightError(
       'INVALID_ARGUMENT',
       `Node ${quote(this.#compilation.view.id(node))} returned a promise, though it did not at first. ` +
         'Declare its function async, so that compile() knows to await it.',
     );
-  }
+  };
 }

@@ -13,13 +13,15 @@ export interface Compilation {
   readonly outputs: readonly number[];
   /** For each node, the position in `order` of its last user; past the end for an output. */
   readonly lastUse: Int32Array;
+  /** 1 for each node that returned a number when it was last interpreted. */
+  readonly numeric: Uint8Array;
 }
 
 /** Takes the inputs' values, in order, and gives the outputs', or a promise of them. */
 export type Evaluate = (inputs: unknown[]) => unknown[] | Promise<unknown[]>;
 
 /** A loop over the nodes, which goes on asynchronously from the first that returns a promise. */
-export function interpret({ view, calls, inputs, order, outputs, lastUse }: Compilation): Evaluate {
+export function interpret({ view, calls, inputs, order, outputs, lastUse, numeric }: Compilation): Evaluate {
   const { edgeStart, edges } = view;
   const callOf = Array.from(order, (node) => calls.of(node));
 
@@ -32,6 +34,7 @@ export function interpret({ view, calls, inputs, order, outputs, lastUse }: Comp
       for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
         if (lastUse[edges[edge]] === position) values[edges[edge]] = undefined;
       }
+      numeric[node] = typeof values[node] === 'number' ? 1 : 0;
       if (isThenable(values[node])) return position;
     }
     return order.length;

@@ -10,7 +10,7 @@ export interface Clock {
 
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-/** Its timers do not keep the process alive. `KeepAlive` does, for as long as someone waits for the engine. */
+/** Its timers do not keep the process alive. `keepAlive` does, for as long as someone waits for the engine. */
 export const systemClock: Clock = {
   timeOrigin: performance.timeOrigin,
   now: () => performance.now(),
@@ -36,15 +36,15 @@ export const systemClock: Clock = {
   },
 };
 
-export class KeepAlive {
-  #holders = 0;
-  #timer: ReturnType<typeof setInterval> | undefined;
+let holders = 0;
+/** One for all engines, and never cleared: making a timer for each run would cost as much as a small run. */
+let anchor: NodeJS.Timeout | undefined;
 
+export const keepAlive = {
   hold(): void {
-    if (this.#holders++ === 0) this.#timer = setInterval(() => undefined, LONGEST_TIMER);
-  }
-
+    if (holders++ === 0) (anchor ??= setInterval(() => undefined, LONGEST_TIMER)).ref?.();
+  },
   release(): void {
-    if (--this.#holders === 0) clearInterval(this.#timer);
-  }
-}
+    if (--holders === 0) anchor!.unref?.();
+  },
+};

@@ -6,7 +6,7 @@ import { pluginFault } from '../plugins/plugin-fault.js';
 import type { Commands, Timer } from '../scheduler/commands.js';
 import { Ring } from '../scheduler/queues/ring.js';
 import { Scheduler } from '../scheduler/scheduler.js';
-import { KeepAlive, systemClock, type Clock } from './clock.js';
+import { systemClock, type Clock } from './clock.js';
 import type { Plugins } from './compose.js';
 import { announce, type GuardedEmitter } from './events.js';
 import { TrackerLink } from './links/tracker-link.js';
@@ -27,7 +27,6 @@ const LONGEST_BACKOFF = 10_000;
 export class Driver {
   readonly scheduler: Scheduler;
   readonly clock: Clock;
-  readonly keepAlive = new KeepAlive();
   readonly plugins: Plugins;
   readonly emitter: GuardedEmitter;
   readonly tracker: TrackerLink;

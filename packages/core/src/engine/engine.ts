@@ -9,6 +9,7 @@ import type { Device } from '../plugins/device.js';
 import type { Store } from '../plugins/store.js';
 import { checkResources, NOTHING, type Resources } from '../resources/resources.js';
 import type { StoredJob } from '../storing/jobs.js';
+import { keepAlive } from './clock.js';
 import { Plugins } from './compose.js';
 import { Driver } from './driver.js';
 import { GuardedEmitter } from './events.js';
@@ -142,7 +143,6 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     // The caller may reuse its objects for the next run before this one has started.
     const settled = { ...options, inputs: options.inputs && snapshot(options.inputs) };
     const preparer = this.#preparer;
-    const { keepAlive } = this.#driver;
     const execution = this.#admission.create(settled);
     this.#admission.enter(execution, inner);
     keepAlive.hold();
@@ -215,7 +215,6 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   }
 
   async #whileAlive<Value>(work: () => Promise<Value>): Promise<Value> {
-    const { keepAlive } = this.#driver;
     keepAlive.hold();
     try {
       return await work();

@@ -44,7 +44,11 @@ export class FrameResult implements RunResult {
     const history = uneventful
       ? undefined
       : { states: run.states.slice(base, end), ranOn: run.ranOn.slice(base, end), workerIds };
-    return new FrameResult(program, run.values.slice(base, end), history);
+    // oxlint-disable-next-line unicorn/no-new-array -- Only the outputs are filled in, which is quicker than a slice.
+    const values = new Array<unknown>(end - base);
+    for (let index = 0; index < program.outputs.length; index++)
+      values[program.outputs[index]] = run.values[base + program.outputs[index]];
+    return new FrameResult(program, values, history);
   }
 
   /** With no program, the result of a run that never started. */

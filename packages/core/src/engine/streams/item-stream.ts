@@ -1,5 +1,6 @@
 import { DagwrightError } from '../../errors/dagwright-error.js';
 import { isThenable } from '../../plugins/awaitable.js';
+import { keepAlive } from '../clock.js';
 import type { Admission } from '../runs/admission.js';
 import type { Execution } from '../runs/execution.js';
 import { ItemWindow, type StreamItem } from './item-window.js';
@@ -85,7 +86,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
   async #awaitNext(): Promise<Step<Inputs>> {
     if (this.#over) return END;
     const execution = this.#execution;
-    const { keepAlive, main } = execution.driver;
+    const { main } = execution.driver;
     keepAlive.hold();
     try {
       if (this.#window === undefined) await (this.#starting ??= this.#start());
@@ -130,7 +131,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
   #take(window: ItemWindow<Inputs>): Step<Inputs> {
     const value = window.take();
     // Items that are added together share batches. But room must not go unused while earlier items are slow.
-    if (window.room >= window.size || !window.hasNext) this.#fill(window);
+    if (window.room >= window.size || (!window.hasNext && window.room > 0)) this.#fill(window);
     return { done: false, value };
   }
 
@@ -138,28 +139,27 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
     while (window.room > 0 && !this.#reading && !this.#exhausted && this.#execution.aborted === undefined) {
       try {
         const step = this.#reader!.next();
-        if (isThenable(step)) this.#awaitSource(window, step);
+        this.#reading = isThenable(step);
+        if (isThenable(step)) step.then(this.#arrived, this.#sourceFailed);
         else this.#accept(window, step);
       } catch (error) {
         this.#sourceFailed(error);
       }
     }
-    window.flush();
+    if (this.#reading) window.flushSoon();
+    else window.flush();
   }
 
-  #awaitSource(window: ItemWindow<Inputs>, step: PromiseLike<IteratorResult<Inputs>>): void {
-    const failed = (error: unknown): void => {
-      this.#reading = false;
+  readonly #arrived = (step: IteratorResult<Inputs>): void => {
+    this.#reading = false;
+    if (this.#closing !== undefined) return;
+    try {
+      this.#accept(this.#window!, step);
+    } catch (error) {
       this.#sourceFailed(error);
-    };
-    this.#reading = true;
-    step.then((result) => {
-      this.#reading = false;
-      if (this.#closing !== undefined) return;
-      this.#accept(window, result);
-      this.#fill(window);
-    }, failed);
-  }
+    }
+    this.#fill(this.#window!);
+  };
 
   #accept(window: ItemWindow<Inputs>, step: IteratorResult<Inputs>): void {
     if (step.done !== true) return window.add(step.value);
@@ -167,11 +167,12 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
     this.#wake();
   }
 
-  #sourceFailed(error: unknown): void {
+  readonly #sourceFailed = (error: unknown): void => {
     this.#sourceFailure = { error };
+    this.#reading = false;
     this.#exhausted = true;
     this.#wake();
-  }
+  };
 
   #news(): Promise<void> {
     return new Promise((resolve) => this.#wakers.push(resolve));
@@ -192,7 +193,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
 
   async #release(error: unknown): Promise<void> {
     const execution = this.#execution;
-    const { keepAlive, tracker } = execution.driver;
+    const { tracker } = execution.driver;
     keepAlive.hold();
     try {
       await this.#starting?.catch(() => undefined);
@@ -201,6 +202,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
         ? undefined
         : (async () => (this.#reader ?? readSource(this.#source)).close(this.#reading))();
       closing?.catch(() => undefined);
+      this.#window?.flush();
       while (this.#window !== undefined && this.#window.running > 0) await this.#news();
       execution.detach();
       await tracker.settled();

@@ -16,6 +16,8 @@ export type StreamItem<Inputs = unknown> = { readonly index: number; readonly in
   | { readonly ok: false; readonly error: DagwrightError; readonly result?: undefined }
 );
 
+const WORTH_A_FLUSH = 32;
+
 /** A frame, with the item that is in it. */
 interface Seat<Inputs> {
   readonly frame: Frame;
@@ -41,6 +43,7 @@ export class ItemWindow<Inputs> {
   readonly #opening = new Ring<Frame>();
   readonly #onEnd: () => void;
   #count = 0;
+  #flushing = false;
 
   /** `onEnd` hears that an item is done. It must not call into the scheduler. */
   constructor(execution: Execution, plan: StreamPlan, ordered: boolean, onEnd: () => void) {
@@ -102,6 +105,17 @@ export class ItemWindow<Inputs> {
   /** Starts the items that were added, together, so that they share batches. */
   flush(): void {
     if (this.#opening.size > 0) this.#execution.driver.post(this.#open);
+  }
+
+  /** More items may be a few microtasks away, so this waits for those, but never for I/O. */
+  flushSoon(): void {
+    if (this.#opening.size >= WORTH_A_FLUSH || typeof process === 'undefined') return this.flush();
+    if (this.#opening.size === 0 || this.#flushing) return;
+    this.#flushing = true;
+    process.nextTick(() => {
+      this.#flushing = false;
+      this.flush();
+    });
   }
 
   take(): StreamItem<Inputs> {
