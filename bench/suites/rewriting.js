@@ -56,7 +56,7 @@ async function reduce() {
 async function push() {
   const moves = 10_000;
   // In each four nodes the first two are equal, and the last two both use the first.
-  const next = (nodes, n) => (n % 4 < 2 ? [nodes[0], n >> 2] : [nodes[n - (n % 4)], n]);
+  const next = (nodes, n) => (n % 4 < 2 ? [nodes[0], n >> 2] : [nodes[n - (n % 4)], -n]);
   const rows = [];
   for (const size of [1000, 10_000, 100_000, 1_000_000]) {
     const graph = grow(size, next);
@@ -133,7 +133,7 @@ async function strassen() {
   };
   const contestants = Object.entries(engines).map(([name, engine]) => [name, () => engine.run(graph, { inputs })]);
   const check = (result) => assert.ok(largestDifference(result.get(output), expected) < 1e-9);
-  const times = await race(Object.fromEntries(contestants), { rounds: 3, check });
+  const times = await race(Object.fromEntries(contestants), { check });
   await Promise.all(Object.values(engines).map((engine) => engine.close()));
   printTable(
     `Strassen's product, n = ${n}`,
