@@ -90,6 +90,10 @@ describe.each(transports)('on $name', (transport) => {
     ];
     values.push(JSON.parse('{"__proto__":1}'), new Float32Array(50_000).fill(0.5).subarray(1), new ArrayBuffer(70_000));
     values.push([Object.assign([1], { note: 'n' }), Buffer.from('n')]);
+    values.push({
+      rows: times(3000, (index) => new tasks.Point(index, Buffer.from('y'))),
+      bytes: Buffer.alloc(70_000, 1),
+    });
     for (const value of values) deepStrictEqual(await shared.call(tasks.echo, [value]), value);
     const pooled = await shared.call(tasks.echo, [Buffer.from('abc')]);
     expect(Buffer.isBuffer(pooled) && (!transport.remote || pooled.buffer.byteLength === 3)).toBe(true);

@@ -1,8 +1,7 @@
 import type { DagwrightError, FromWorker, TransportHost, WorkerOffer } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
 import type { Delivery } from '../values/convert-message.js';
-import { packValue, type Packed } from '../values/pack-message.js';
-import { encodeMessage } from '../values/wire.js';
+import { encodeMessage, packValue, type Packed } from '../values/pack-message.js';
 import type { Session } from '../worker/session.js';
 import type { Station } from '../worker/station.js';
 import { Fetches } from './fetches.js';

@@ -7,8 +7,7 @@ import {
   type WorkerOffer,
 } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
-import { packMessage, unpackOrExcuse, type Packed } from '../values/pack-message.js';
-import { encodeMessage } from '../values/wire.js';
+import { encodeMessage, packMessage, unpackOrExcuse, type Packed } from '../values/pack-message.js';
 import { Fetches } from './fetches.js';
 import type { Conduit } from './conduit.js';
 import type { FromMachine, Reference, Routed, ToMachine, Welcome } from './protocol.js';

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { inspect } from 'node:util';
 import { Graph } from 'dagwright';
 import { tcp } from 'dagwright/transports';
 import { describe, expect, test, vi } from 'vitest';
@@ -58,6 +59,16 @@ describe('a large value', () => {
     expect(megabytes()).toEqual([0, 0]);
     await engine.run(fanOut(6 * MEGABYTE, ['a', 'a']).graph);
     expect(megabytes()).toEqual([6, 0]);
+  });
+
+  test('of many objects is not read by the worker process that passes it on', async () => {
+    const { address } = await workerFor();
+    const rows = Array.from({ length: 5000 }, (_, index) => ({ index }));
+    const posted = vi.spyOn(MessagePort.prototype, 'postMessage');
+    expect(await engineFor({ workers: [address] }).call(tasks.echo, [rows])).toEqual(rows);
+    const shown = inspect(posted.mock.calls, { depth: 9 });
+    posted.mockRestore();
+    expect([shown.includes('dispatch'), shown.includes('index: 0')]).toEqual([true, false]);
   });
 
   test('of 600 MB arrives whole', async () => {

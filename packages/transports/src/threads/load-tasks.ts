@@ -9,9 +9,19 @@ type Place = URL | string | undefined;
 
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
 
+// Registered, because the module that is being loaded may import a second copy of this one.
+const LOADING = Symbol.for('dagwright.loading');
+const globals = globalThis as { [LOADING]?: string };
+
+/** Whether this thread is in the middle of loading that module as its tasks. */
+export function isLoading(href: string): boolean {
+  return globals[LOADING] === href;
+}
+
 /** The tasks and the codec among a module's exports, and within its default export, where CommonJS puts them. */
 export async function loadTasks(href: string): Promise<{ tasks: Task[]; codec: Codec | undefined }> {
-  const exports = await importModule(withSource(new URL(href)));
+  globals[LOADING] = href;
+  const exports = await importModule(withSource(new URL(href))).finally(() => delete globals[LOADING]);
   const fallback = exports.default as { default?: unknown } | undefined;
   const holders = [exports, fallback, fallback?.default].filter(
     (holder): holder is Record<string, unknown> => typeof holder === 'object' && holder !== null,

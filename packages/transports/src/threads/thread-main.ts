@@ -10,10 +10,10 @@ import { SharedJournal } from './shared-journal.js';
 import type { Boot, Booted, Dispatch, FromThread, ToThread } from './thread-messages.js';
 
 /** Loads the tasks, and serves the port from then on. */
-export async function serve({ id, tasks: url, port }: Boot): Promise<Booted> {
+export async function serve(boot: Boot): Promise<Booted> {
   try {
-    const { tasks, codec } = await loadTasks(url);
-    return { tasks: new ThreadServer(id, tasks, codec, port).runtime.tasks, codec: codec?.name };
+    const { tasks, codec } = await loadTasks(boot.tasks);
+    return { tasks: new ThreadServer(boot, tasks, codec).runtime.tasks, codec: codec?.name };
   } catch (error) {
     return { error: packValue(error instanceof Error ? error : new Error(describe(error))) };
   }
@@ -23,15 +23,17 @@ export async function serve({ id, tasks: url, port }: Boot): Promise<Booted> {
 class ThreadServer {
   readonly runtime: Runtime;
   readonly #port: MessagePort;
+  readonly #sealing: boolean;
   readonly #moves: MovePolicy;
   readonly #journals: SharedJournal[] = [];
   readonly #batches = new Map<number, Batch>();
   /** For each slot, how many of its batches have ended in failure. */
   readonly #failures: number[] = [];
 
-  constructor(id: string, tasks: readonly Task[], codec: Codec | undefined, port: MessagePort) {
+  constructor({ id, port, relaying }: Boot, tasks: readonly Task[], codec: Codec | undefined) {
     this.runtime = new Runtime({ id, tasks, post: (message) => this.#post(message) }, codec);
     this.#port = port;
+    this.#sealing = relaying;
     this.#moves = new MovePolicy(this.runtime.place.states);
     port.on('message', (message: ToThread) => {
       if (message.type === 'dispatch') this.#accept(message);
@@ -56,6 +58,7 @@ class ThreadServer {
     let rule: ReturnType<MovePolicy['forBatch']> | undefined;
     postMessage(message, {
       relaying: false,
+      sealing: this.#sealing,
       codec: this.runtime.place.codec,
       mayMove: (buffer, index) => {
         if (ended === undefined || index < 0) return false;

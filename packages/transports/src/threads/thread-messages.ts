@@ -9,6 +9,8 @@ export interface Boot {
   /** The URL of the tasks module. */
   readonly tasks: string;
   readonly port: MessagePort;
+  /** Its owner passes messages on to another process. */
+  readonly relaying: boolean;
 }
 
 /** What a tasks module has. */

@@ -2,6 +2,7 @@ import { MessageChannel, type ResourceLimits } from 'node:worker_threads';
 import { DagwrightError, describe, quote, type FromWorker, type ToWorker, type WorkerLoss } from 'dagwright/core';
 import { checkCodec, type Codec } from '../values/codec.js';
 import { unpackValue, type Packed } from '../values/pack-message.js';
+import { isLoading } from './load-tasks.js';
 import { ThreadChannel } from './thread-channel.js';
 import type { Contents } from './thread-messages.js';
 import { startThread, type Thread } from './thread.js';
@@ -11,6 +12,8 @@ const IDLE_DEATHS = 3;
 /** The milliseconds that a closing thread has for calls that still run, and for its teardowns. */
 const BUSY_GRACE = 1000;
 const TEARDOWN_GRACE = 30_000;
+/** The milliseconds that a thread has to exit once it is stopped. */
+const EXIT_GRACE = 5000;
 
 export interface ThreadSettings {
   readonly tasks: URL;
@@ -49,8 +52,12 @@ export class ThreadWorker {
   /** Resolves once the worker has joined, or has been closed. */
   async start(): Promise<void> {
     const { tasks, resourceLimits, loadTimeout, relaying, codec } = this.#settings;
+    if (isLoading(tasks.href)) {
+      const remedy = 'Move the tasks to a module of their own, which creates no engine.';
+      throw new DagwrightError('LOAD_FAILED', `It starts threads that load it again, without end. ${remedy}`);
+    }
     const { port1, port2 } = new MessageChannel();
-    this.#thread = startThread({ id: this.id, tasks: tasks.href, port: port2 }, resourceLimits);
+    this.#thread = startThread({ id: this.id, tasks: tasks.href, port: port2, relaying }, resourceLimits);
     const thread = await this.#thread;
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<string>((resolve) => {
@@ -111,17 +118,30 @@ export class ThreadWorker {
     if (thread === undefined) return;
     const channel = this.#channel;
     // These timers also keep the process alive until the thread has gone.
-    const timers = [
-      setTimeout(() => channel?.isBusy === true && thread.terminate(), BUSY_GRACE),
-      setTimeout(() => {
-        const subject = `Worker ${quote(this.id)} was stopped after ${TEARDOWN_GRACE} ms`;
-        this.#host.warn(new DagwrightError('TIMEOUT', `${subject}, since a task's teardown did not end.`));
+    const timers: NodeJS.Timeout[] = [];
+    const abandoned = new Promise<void>((resolve) => {
+      const warn = (phrase: string): void =>
+        this.#host.warn(new DagwrightError('TIMEOUT', `Worker ${quote(this.id)} ${phrase}.`));
+      const abandon = (): void => {
+        warn('cannot be stopped, since it is inside native code or a system call');
+        resolve();
+      };
+      const stop = (): void => {
         thread.terminate();
-      }, TEARDOWN_GRACE),
-    ];
+        timers.push(setTimeout(abandon, EXIT_GRACE));
+      };
+      const interrupt = (): void => {
+        warn(`was stopped after ${TEARDOWN_GRACE} ms, since a task's teardown did not end`);
+        stop();
+      };
+      timers.push(
+        setTimeout(() => channel?.isBusy !== false && stop(), BUSY_GRACE),
+        setTimeout(interrupt, TEARDOWN_GRACE),
+      );
+    });
     if (channel === undefined) thread.terminate();
     else channel.requestClose();
-    await thread.exited;
+    await Promise.race([thread.exited, abandoned]);
     timers.forEach(clearTimeout);
   }
 

@@ -43,6 +43,10 @@ describe('a tasks module', () => {
     });
   });
 
+  test('that starts threads on itself is refused', async () => {
+    await expect(start(fixture('own-engine.js')).call(scale, 1)).rejects.toThrow(/module of their own/);
+  });
+
   test('that crashes every idle thread is not loaded for ever', async () => {
     const folder = mkdtempSync(join(tmpdir(), 'dagwright-threads-'));
     onTestFinished(() => rmSync(folder, { recursive: true }));

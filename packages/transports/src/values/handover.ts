@@ -23,6 +23,11 @@ export class Handover {
     return handed === buffer ? view : viewOver(tagOf(view), handed);
   }
 
+  /** A copy of bytes that belong to no task. */
+  copy(bytes: Uint8Array, index: number): Uint8Array {
+    return new Uint8Array(this.#give(new Uint8Array(bytes).buffer, index));
+  }
+
   buffer(buffer: ArrayBuffer, index: number): ArrayBuffer {
     if (buffer.byteLength < LARGE_BUFFER) return buffer;
     let handed = this.#handed.get(buffer);

@@ -8,6 +8,8 @@ export const MARK = '\0dagwright';
 export type Mark =
   | { [MARK]: 'buffer'; bytes: Uint8Array }
   | { [MARK]: 'encoded'; bytes: Uint8Array }
+  /** A packed value as bytes, so that a worker process passes it on without reading it. */
+  | { [MARK]: 'sealed'; parts: Uint8Array[] }
   | { [MARK]: 'error'; base: string; class: string | undefined; fields: Fields; hidden: string[] }
   | { [MARK]: 'instance'; class: string; data: unknown }
   /** A user's own record that happens to have the key of a mark. */

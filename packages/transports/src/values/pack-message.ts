@@ -2,9 +2,11 @@ import type { FromWorker, ToWorker } from 'dagwright/core';
 import type { Codec } from './codec.js';
 import { convertMessage, type Delivery, type Message } from './convert-message.js';
 import { Handover } from './handover.js';
+import { isBulky } from './is-bulky.js';
 import { arePlain } from './is-plain.js';
 import { Packer } from './packer.js';
 import { Unpacker } from './unpacker.js';
+import { encodeParts } from './wire.js';
 
 const LONG_LIST = 16;
 
@@ -26,7 +28,9 @@ export function unpackValue(packed: unknown, codec?: Codec): unknown {
 
 /** For a wire, which reads buffers where they are. */
 export function packMessage<Kind extends Message>(message: Kind, codec?: Codec): Packed<Kind> {
-  return codec === undefined && isPlainMessage(message) ? message : packWith(message, new Packer({ codec }));
+  return codec === undefined && isPlainMessage(message, true)
+    ? message
+    : packWith(message, new Packer({ codec, sealing: true }));
 }
 
 /** Throws only for a report or a question. */
@@ -58,7 +62,7 @@ export function unpackOrExcuse(
  * Gives a packed message to `write`. If that throws, each value is tried alone on `probe`, those that fail it fail
  * their calls, and the rest is written.
  */
-export function writePacked<Kind extends Message, Result>(
+function writePacked<Kind extends Message, Result>(
   message: Packed<Kind>,
   write: (message: Packed<Kind>) => Result,
   probe: (value: unknown) => unknown,
@@ -71,12 +75,19 @@ export function writePacked<Kind extends Message, Result>(
   }
 }
 
+/** A value that cannot be encoded fails its own calls. Throws only for a report or a question. */
+export function encodeMessage(message: Packed<Message>): Uint8Array[] {
+  return writePacked(message, encodeParts, encodeParts);
+}
+
 export interface Posting<Kind extends Message> {
   post(message: Packed<Kind>, transfer?: ArrayBuffer[]): void;
   /** Whether a large buffer in `values[index]`, or elsewhere if that is -1, may be detached. */
   mayMove(buffer: ArrayBuffer, index: number): boolean;
   /** The message is packed already. */
   readonly relaying: boolean;
+  /** The receiver only passes the values on. */
+  readonly sealing?: boolean;
   readonly codec: Codec | undefined;
 }
 
@@ -84,10 +95,10 @@ export interface Posting<Kind extends Message> {
 export function postMessage<Kind extends Message>(message: Packed<Kind>, posting: Posting<Kind>): void {
   let packed = message;
   let transfer: ArrayBuffer[] | undefined;
-  const { codec, relaying } = posting;
-  if (codec !== undefined || !isPlainMessage(message)) {
+  const { codec, relaying, sealing = false } = posting;
+  if (codec !== undefined || !isPlainMessage(message, sealing)) {
     const handover = new Handover((buffer, index) => posting.mayMove(buffer, index));
-    const packer = new Packer({ codec, handover, relaying });
+    const packer = new Packer({ codec, handover, relaying, sealing });
     const sole = (): number[] => [...handover.holders].filter((index) => index >= 0 && !packer.entangled.has(index));
     packed = { ...packWith(message, packer), sole: sole() };
     transfer = handover.transfer;
@@ -113,17 +124,18 @@ function packWith<Kind extends Message>(message: Kind, packer: Packer): Packed<K
   return { ...(convertMessage(message, (value, index) => packer.pack(value, index), packValue) as Kind), marked: true };
 }
 
-function isPlainMessage(message: Message): boolean {
+function isPlainMessage(message: Message, sealing: boolean): boolean {
+  const areSimple = (values: readonly unknown[]): boolean => !(sealing && values.some(isBulky)) && arePlain(values);
   switch (message.type) {
     case 'batch':
-      return (message as Delivery).refused === undefined && arePlain(message.values) && arePlain(message.layout);
+      return (message as Delivery).refused === undefined && areSimple(message.values) && areSimple(message.layout);
     case 'outcomes':
-      return message.failures === undefined && arePlain(message.values);
+      return message.failures === undefined && areSimple(message.values);
     case 'answer':
-      return arePlain([message.value]);
+      return areSimple([message.value]);
     case 'report':
     case 'ask':
-      return arePlain([message.data]);
+      return areSimple([message.data]);
     default:
       return true;
   }

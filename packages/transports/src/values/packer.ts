@@ -3,8 +3,10 @@ import { bytesOf, isBuffer, isDetached, tagOf } from './binary.js';
 import { classOf, type RegisteredClass } from './classes.js';
 import type { Codec } from './codec.js';
 import type { Handover } from './handover.js';
+import { isBulky } from './is-bulky.js';
 import { arePlain, DEEPEST } from './is-plain.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
+import { encodeParts } from './wire.js';
 
 const LONGEST_PATH = 12;
 /** Such as a match of a regular expression, which has named fields too. Listing the keys of a long one is slow. */
@@ -40,6 +42,8 @@ export interface Packing {
   readonly handover?: Handover | undefined;
   /** The values are packed already, and only their buffers need preparing. */
   readonly relaying?: boolean | undefined;
+  /** Bulky values become bytes. Reading millions of objects would keep a worker process from its heartbeats. */
+  readonly sealing?: boolean | undefined;
 }
 
 /** Copies the values of one message into a form that survives the journey. It never changes them. */
@@ -49,6 +53,7 @@ export class Packer {
   readonly #codec: Codec | undefined;
   readonly #handover: Handover | undefined;
   readonly #relaying: boolean;
+  readonly #sealing: boolean;
   readonly #copies = new Map<object, unknown>();
   readonly #owners = new Map<object, number>();
   readonly #encoding = new Set<object>();
@@ -57,7 +62,8 @@ export class Packer {
   /** Within an error, what cannot be sent is described instead: a failure must arrive, whatever it holds. */
   #lenient = false;
 
-  constructor({ codec, handover, relaying = false }: Packing = {}) {
+  constructor({ codec, handover, relaying = false, sealing = false }: Packing = {}) {
+    this.#sealing = sealing;
     this.#codec = codec;
     this.#handover = handover;
     this.#relaying = relaying;
@@ -65,11 +71,12 @@ export class Packer {
 
   /** Throws an Obstacle. */
   pack(value: unknown, index: number): unknown {
-    if (this.#codec === undefined && arePlain([value])) return value;
     this.#index = index;
     try {
       const isData = typeof value === 'object' && value !== null && !(value instanceof Error);
-      return this.#codec !== undefined && isData ? this.#bytes(value, this.#codec) : this.#value(value);
+      if (isData && this.#codec !== undefined) return this.#bytes(value, this.#codec);
+      if (isData && this.#sealing && isBulky(value)) return this.#seal(value);
+      return arePlain([value]) ? value : this.#value(value);
     } catch (thrown) {
       this.#copies.clear();
       this.#encoding.clear();
@@ -99,7 +106,16 @@ export class Packer {
     if (!ArrayBuffer.isView(encoded))
       throw new Error(`codec ${quote(codec.name)} gave ${describe(encoded)}, not bytes`);
     // A codec may use its buffer again.
-    return { [MARK]: 'encoded', bytes: this.#view(bytesOf(encoded).slice()) as Uint8Array };
+    return {
+      [MARK]: 'encoded',
+      bytes: this.#handover?.copy(bytesOf(encoded), this.#index) ?? bytesOf(encoded).slice(),
+    };
+  }
+
+  #seal(value: object): Mark {
+    const [envelope, ...buffers] = encodeParts(new Packer().pack(value, -1));
+    const head = this.#handover?.copy(envelope, this.#index) ?? envelope;
+    return { [MARK]: 'sealed', parts: [head, ...buffers.map((buffer) => this.#view(buffer) as Uint8Array)] };
   }
 
   #member(holder: object, key: string | number): unknown {

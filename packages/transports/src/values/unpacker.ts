@@ -4,6 +4,7 @@ import { classNamed } from './classes.js';
 import type { Codec } from './codec.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
 import { ERROR_BASES, Obstacle, SHORT_LIST } from './packer.js';
+import { decodeParts } from './wire.js';
 
 const ERROR_PROTOTYPES = new Map<string, object>(ERROR_BASES.map(({ name, prototype }) => [name, prototype]));
 
@@ -60,6 +61,8 @@ export class Unpacker {
         return asBuffer(mark.bytes);
       case 'encoded':
         return this.#codec!.decode(asBuffer(mark.bytes));
+      case 'sealed':
+        return this.#value(decodeParts(mark.parts));
       case 'record':
         return this.#fill(this.#remember(mark, {}), mark.entries);
       case 'instance':

@@ -1,9 +1,7 @@
 import { Deserializer, Serializer } from 'node:v8';
 import { bytesOf, LARGE_BUFFER, tagOf, VIEW_TYPES, viewOver } from './binary.js';
-import type { Message } from './convert-message.js';
-import { writePacked, type Packed } from './pack-message.js';
 
-export const MOST_PARTS = 2 ** 16;
+const MOST_PARTS = 2 ** 16;
 const LARGEST_PART = 2 ** 32 - 1;
 const INLINE = 0;
 
@@ -55,9 +53,4 @@ export function decodeParts(parts: readonly Uint8Array[]): unknown {
   const reader = new PartReader(parts);
   reader.readHeader();
   return reader.readValue();
-}
-
-/** A value that cannot be encoded fails its own calls. Throws only for a report or a question. */
-export function encodeMessage(message: Packed<Message>): Uint8Array[] {
-  return writePacked(message, encodeParts, encodeParts);
 }
