@@ -3,6 +3,10 @@ import { numeric } from 'dagwright/devices';
 
 const INPUTS = 8;
 const SAMPLE_ROWS = 8;
+const MOST_DRAWS = 50;
+
+/** The steps that take an input as an operand. Without them a long graph is chaotic, and ends in NaN. */
+const INPUT_SHARE = 0.2;
 
 const OPERATORS = [
   { symbol: '+', weight: 6, method: 'add', plain: (a, b) => a + b },
@@ -13,8 +17,8 @@ const OPERATORS = [
 const WEIGHTED = OPERATORS.flatMap((operator) => Array(operator.weight).fill(operator));
 
 /**
- * Steps of one operation each, all of which the last one needs. Operands come from the `reach` values before. An
- * operator is drawn again while it would take sample rows far from 1 or from each other, so results are finite and can be checked.
+ * Steps of one operation each, all of which the last one needs. Operands come from the `reach` values before. A step is
+ * drawn again while it would take sample rows far from 1 or from each other, so results are finite and can be checked.
  */
 export function randomSteps(nodes, reach, random) {
   const typical = Object.values(randomColumns(SAMPLE_ROWS, random));
@@ -22,27 +26,37 @@ export function randomSteps(nodes, reach, random) {
   const steps = [];
   const seen = new Set();
   const near = () => typical.length - 1 - Math.floor(random() * Math.min(reach, typical.length));
-  for (let tries = 0; steps.length < nodes; tries++) {
+  const draw = () => {
     const [oldest, next] = unused;
     const closing = unused.size > nodes - steps.length;
     const a = closing || oldest <= typical.length - reach ? oldest : near();
-    const b = closing ? next : near();
+    const b = closing ? next : random() < INPUT_SHARE ? Math.floor(random() * INPUTS) : near();
     const operator = WEIGHTED[Math.floor(random() * WEIGHTED.length)];
     const value = typical[a].map((left, row) => operator.plain(left, typical[b][row]));
     const key = `${Math.min(a, b)}${operator.symbol}${Math.max(a, b)}`;
-    if (a === b || seen.has(key) || (tries < 50 && !isTame(value))) continue;
+    return { operator, a, b, value, key, wildness: a === b || seen.has(key) ? Infinity : wildnessOf(value) };
+  };
+  while (steps.length < nodes) {
+    let step = draw();
+    for (let draws = 1; draws < MOST_DRAWS && !(step.wildness < 1); draws++) {
+      const other = draw();
+      if (other.wildness < step.wildness) step = other;
+    }
+    const { operator, a, b, value, key } = step;
     seen.add(key);
     unused.delete(a);
     unused.delete(b);
     unused.add(typical.push(value) - 1);
     steps.push({ operator, a, b });
-    tries = 0;
   }
   return steps;
 }
 
-const isTame = (rows) =>
-  Math.abs(Math.log2(Math.abs(rows[0]))) < 3 && rows.every((row) => Math.abs(row / rows[0] - 1) < 1e-4);
+/** Below 1 for rows within a factor 8 of 1, and within 1e-4 of each other. */
+function wildnessOf(rows) {
+  const spread = Math.max(...rows.map((row) => Math.abs(row / rows[0] - 1)));
+  return Math.max(Math.abs(Math.log2(Math.abs(rows[0]))) / 3, spread / 1e-4) || Infinity;
+}
 
 export function randomColumns(rows, random) {
   const column = (input) => Float64Array.from({ length: rows }, () => Math.sqrt(input + 2) / 2 + random() * 1e-6);
