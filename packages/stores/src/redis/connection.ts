@@ -39,7 +39,7 @@ export class Connection {
     try {
       for (let tries = 1; ; tries++) {
         try {
-          const reply = await command(await (this.#ready ??= this.#connect()));
+          const reply = await command(corked(await (this.#ready ??= this.#connect())));
           this.#silence = 0;
           return reply;
         } catch (error) {
@@ -127,4 +127,14 @@ export class Connection {
     this.#client = this.#ready = undefined;
     if (client.status !== 'end') client.disconnect();
   }
+}
+
+/** Commands of one moment leave in one write, which costs more than all else that a small command does. */
+function corked(client: Client): Client {
+  const { stream } = client;
+  if (stream.writableCorked === 0) {
+    stream.cork();
+    process.nextTick(() => stream.uncork());
+  }
+  return client;
 }
