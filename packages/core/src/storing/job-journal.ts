@@ -18,9 +18,9 @@ export class JobJournal {
   readonly #writes = new Set<PromiseLike<unknown>>();
   #begun = false;
 
-  static async open(store: Store, name: string, keying: Keying): Promise<JobJournal> {
+  static async open(store: Store, name: string, keying: Keying, signal?: AbortSignal): Promise<JobJournal> {
     checkJobName(name);
-    const journal = await askAboutJob(name, 'open', () => store.openJob(name));
+    const journal = await unlessAborted(Promise.resolve(askAboutJob(name, 'open', () => store.openJob(name))), signal);
     if (journal === undefined) throw jobLocked(name);
     return new JobJournal(name, journal, keying);
   }
@@ -94,4 +94,20 @@ export class JobJournal {
     }
     return write;
   }
+}
+
+/** A store may take long to find out whether a job's holder lives. A journal that comes too late is closed. */
+function unlessAborted(opening: Promise<Journal | undefined>, signal?: AbortSignal): Promise<Journal | undefined> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => {
+      reject(signal!.reason as Error);
+      opening.then((journal) => journal?.close()).catch(() => {});
+    };
+    if (signal?.aborted === true) return abort();
+    signal?.addEventListener('abort', abort);
+    opening.then((journal) => {
+      signal?.removeEventListener('abort', abort);
+      resolve(journal);
+    }, reject);
+  });
 }

@@ -169,3 +169,17 @@ test('a job needs a store and a name', async () => {
   const errors = await Promise.all(calls.map(failureOf));
   expect(errors.map(({ code }) => code)).toEqual(Array(4).fill('INVALID_ARGUMENT'));
 });
+
+test('a run that is aborted while its job is being opened ends at once, and leaves the job free', async () => {
+  const controller = new AbortController();
+  let give: (journal: any) => void;
+  const openJob = () => {
+    setImmediate(() => controller.abort());
+    return new Promise<any>((resolve) => (give = resolve));
+  };
+  const { engine } = setUp({ changes: { openJob } });
+  const graph = new Graph();
+  graph.add(Number, []);
+  expect((await failureOf(engine.run(graph, { resume: 'job', signal: controller.signal }))).code).toBe('ABORTED');
+  await new Promise((close) => give({ close }));
+});

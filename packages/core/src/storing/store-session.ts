@@ -53,7 +53,7 @@ export async function openSession(request: SessionRequest): Promise<StoreSession
   };
   const needed = view.needed(outputs);
   const pureNodes = view.order.filter((node) => needed[node] === 1 && view.task(node)?.pure === true);
-  const job = resume === undefined ? undefined : await JobJournal.open(store, resume, keying);
+  const job = resume === undefined ? undefined : await JobJournal.open(store, resume, keying, signal);
   const keeping: Keeping = { ...keying, outputs: new Set(outputs), pureNodes, cache, job };
 
   function* createKeeper(inputs: ReadonlyMap<number, unknown>): Steps<Keeper> {
