@@ -1,5 +1,5 @@
 // The application's tsyringe container. The engine finds its plugins there, beside the application's own parts.
-// dagwright loads reflect-metadata, which tsyringe needs to come first.
+import 'reflect-metadata';
 import { createEngine, tokens } from 'dagwright';
 import { threads } from 'dagwright/transports';
 import { setTimeout } from 'node:timers/promises';
