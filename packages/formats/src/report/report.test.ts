@@ -73,6 +73,18 @@ test.each(CASES)('it can tell: %s', async (verdict, trace) => {
   expect(textOf(await writeReport({ trace }))).toContain(verdict);
 });
 
+test('workers that were all busy while nodes waited bound a run, though they idle later', async () => {
+  const trace = traceOf([...IN_TURN, [4, 40, 40, 55]]);
+  const workers = [...trace.workers, { id: 'w2', machine: 'local', slots: 1 }];
+  const nodes = [...trace.nodes.slice(0, 4), { ...trace.nodes[4], arguments: [3, 0] }, trace.nodes[0]];
+  const attempts = [...trace.attempts, { ...trace.attempts[0], node: 5, worker: 1, end: 30 }];
+  // A recorded transfer is only the moment of its use, which does not make node 0 the last to arrive.
+  const transfers = [{ node: 0, from: 1, to: 0, bytes: 8, start: 40, end: 40 }];
+  const text = textOf(await writeReport({ trace: { ...trace, workers, nodes, attempts, transfers } }));
+  expect(text).toContain('The number of workers bounded the run');
+  expect(text).toContain('Running 25 ms 45% Waiting for a worker 30 ms 55%');
+});
+
 test('it accounts for the whole of a run, and names what failed', async () => {
   const text = textOf(await writeReport({ trace: await readTrace(sample('trace-v1.json')) }));
   expect(text).toContain(

@@ -7,7 +7,8 @@ export interface Steps {
   readonly peak: number;
 }
 
-export type Holding = readonly [start: number, end: number, amount: number];
+export type Span = readonly [start: number, end: number];
+export type Holding = readonly [...Span, amount: number];
 
 export interface ResourceUsage {
   readonly machine: string;
@@ -39,6 +40,19 @@ export function stepsOf(holdings: readonly Holding[]): Steps {
     steps.peak = Math.max(steps.peak, level);
   }
   return steps;
+}
+
+/** The mean level over spans that are in order, and apart. */
+export function meanLevel({ times, levels }: Steps, spans: readonly Span[]): number {
+  let [area, length, next] = [0, 0, 0];
+  for (const [start, end] of spans) {
+    while (times[next] <= start) next++;
+    let since = start;
+    for (; times[next] < end; since = times[next++]) area += (levels[next - 1] ?? 0) * (times[next] - since);
+    area += (levels[next - 1] ?? 0) * (end - since);
+    length += end - start;
+  }
+  return length > 0 ? area / length : 0;
 }
 
 /** What running nodes held of each resource on each machine. */

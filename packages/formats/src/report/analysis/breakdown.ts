@@ -2,7 +2,8 @@
  * Why a run ended when it did. From the node that ended last, this walks back through whichever argument came last,
  * and accounts for every moment on the way. The parts so add up to the run's duration, which sums over all nodes do not.
  */
-import type { TraceAttempt, TraceWait } from 'dagwright/core';
+import type { TraceAttempt, TraceTransfer, TraceWait } from 'dagwright/core';
+import type { Span } from '../../trace/usage.js';
 import type { TraceIndex } from './trace-index.js';
 
 export type Cause = 'running' | 'retries' | 'transfers' | TraceWait['reason'] | 'overhead';
@@ -11,6 +12,8 @@ export interface Breakdown {
   readonly times: ReadonlyMap<Cause, number>;
   /** The resources in the cost that was waited for longest, where the trace names them. */
   readonly lacked: readonly string[];
+  /** When that chain waited for a worker, or for nothing that the trace tells. In order. */
+  readonly stalls: readonly Span[];
 }
 
 interface Spell {
@@ -26,6 +29,7 @@ export function breakDown(index: TraceIndex): Breakdown {
   const lacked = new Map<string, number>();
   const add = <Key>(sums: Map<Key, number>, key: Key, time: number): unknown =>
     sums.set(key, (sums.get(key) ?? 0) + time);
+  const stalls: Span[] = [];
   const seen = new Set<number>();
   let until = duration;
   for (let attempt = latest(index, nodes.keys(), undefined, seen); attempt !== undefined;) {
@@ -38,12 +42,13 @@ export function breakDown(index: TraceIndex): Breakdown {
       const spell = spells.find(({ start, end }) => start <= cut && end >= until);
       if (cut < until) add(times, spell?.cause ?? 'overhead', until - cut);
       if (spell?.cause === 'resources' && spell.detail !== undefined) add(lacked, spell.detail, until - cut);
+      if (cut < until && (spell === undefined || spell.cause === 'worker')) stalls.push([cut, until]);
       until = cut;
     }
     attempt = before;
   }
   if (until > 0) add(times, 'overhead', until);
-  return { times, lacked: [...lacked].sort((a, b) => b[1] - a[1])[0]?.[0].split(', ') ?? [] };
+  return { times, stalls: stalls.reverse(), lacked: [...lacked].sort((a, b) => b[1] - a[1])[0]?.[0].split(', ') ?? [] };
 }
 
 /** The last attempt of whichever of these nodes was last to have its value on a worker. */
@@ -58,16 +63,21 @@ function latest(
   for (const node of nodes) {
     const attempt = index.lastAttempt(node);
     if (attempt === undefined || seen.has(node)) continue;
-    const at = Math.max(attempt.end, index.transfers(node).find(({ to }) => to === worker)?.end ?? 0);
+    const at = Math.max(attempt.end, transferTo(index, node, worker)?.end ?? 0);
     if (at >= foundAt) [found, foundAt] = [attempt, at];
   }
   return found;
 }
 
+/** One that is only a moment says nothing of when the value could have been there. */
+function transferTo(index: TraceIndex, node: number, worker: number | undefined): TraceTransfer | undefined {
+  return index.transfers(node).find(({ to, start, end }) => to === worker && end > start);
+}
+
 /** What a node was doing and when. Where two overlap, the earlier in the list counts. */
 function spellsOf(index: TraceIndex, last: TraceAttempt, before: TraceAttempt | undefined): Spell[] {
   const attempts = index.attempts(last.node);
-  const transfer = before && index.transfers(before.node).find(({ to }) => to === last.worker);
+  const transfer = before && transferTo(index, before.node, last.worker);
   return [
     ...attempts.map((attempt): Spell => ({ ...attempt, cause: attempt === last ? 'running' : 'retries' })),
     ...(transfer ? [{ ...transfer, cause: 'transfers' as const }] : []),

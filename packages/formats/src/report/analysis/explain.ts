@@ -41,13 +41,12 @@ function explainGraph({ work, criticalPath, lanes, time }: Findings): string[] {
 }
 
 function explainCause(findings: Findings): string[] {
-  const { trace, subject, breakdown, criticalPath, work, room, time } = findings;
+  const { trace, subject, breakdown, criticalPath, work, busyInStalls, time } = findings;
   const { kind } = subject;
   const share = (part: number): string => `${time(part)} (${percent(part, trace.duration)})`;
   const cause = mainCause(findings);
   const spent = `The nodes that decided when it ended spent ${share(breakdown.times.get(cause) ?? 0)}`;
   const path = `The critical path takes ${share(criticalPath.length)}`;
-  const busy = `Workers were busy for ${percent(work, room)} of the time`;
   switch (cause) {
     case 'running':
       if (criticalPath.nodes.length === 1) {
@@ -92,7 +91,7 @@ function explainCause(findings: Findings): string[] {
     case 'worker':
     case 'overhead':
       if (
-        work >= BUSY * room &&
+        busyInStalls >= BUSY &&
         kind === 'run' &&
         findings.workers.every(({ name, attempts }) => name === 'main' || attempts === 0)
       ) {
@@ -103,13 +102,17 @@ function explainCause(findings: Findings): string[] {
             : 'It ran one at a time: threads could help.';
         return ['The calling thread bounded the run.', `${spent} waiting for their turn on it. ${remedy} ${path}.`];
       }
-      if (work >= BUSY * room || kind === 'plan') {
-        return [`The number of workers bounded the ${kind}.`, `${busy}. ${path}, so more of them could help.`];
+      if (busyInStalls >= BUSY || kind === 'plan') {
+        return [
+          `The number of workers bounded the ${kind}.`,
+          `${spent} waiting for a worker. ${path}, so more workers could help.`,
+        ];
       }
       return [
         'Time between nodes bounded the run.',
-        `${busy}, and a node ran for ${time(work / trace.attempts.length)} on average. The rest can go to starting ` +
-          'workers, passing messages, pins or other runs. Fewer and longer nodes lose less to it.',
+        `Workers were only ${percent(busyInStalls, 1)} busy while ready nodes waited, and a node ran for ` +
+          `${time(work / trace.attempts.length)} on average. Time can go to starting workers, passing messages, pins ` +
+          'or other runs. Fewer and longer nodes lose less to it.',
       ];
   }
 }

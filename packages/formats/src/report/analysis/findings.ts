@@ -1,5 +1,5 @@
 import type { Plan, Trace, TraceAttempt } from 'dagwright/core';
-import { shareOf, stepsOf, type Holding } from '../../trace/usage.js';
+import { meanLevel, shareOf, stepsOf, type Holding } from '../../trace/usage.js';
 import { COLOURS, type PageData } from '../page-data.js';
 import { isFailure, taskOf, timeText } from '../wording.js';
 import { breakDown, type Breakdown } from './breakdown.js';
@@ -37,6 +37,8 @@ export class Findings {
   readonly work: number;
   /** The time for which workers could have run nodes. Slots that were never used do not count. */
   readonly room: number;
+  /** The share of their room that workers used while the nodes that ended last waited for one. */
+  readonly busyInStalls: number;
   readonly failures: readonly TraceAttempt[];
   readonly neverStarted: number;
   readonly coloured: readonly string[];
@@ -62,7 +64,9 @@ export class Findings {
     this.coloured = this.tasks.slice(0, COLOURS).map(({ name }) => name);
     this.lanes = holdings.map((own) => Math.ceil(stepsOf(own).peak));
     this.work = this.tasks.reduce((sum, { time }) => sum + time, 0);
-    this.room = this.lanes.reduce((sum, lanes, worker) => sum + this.#slotsInPlay(worker, lanes), 0) * trace.duration;
+    const slots = this.lanes.reduce((sum, lanes, worker) => sum + this.#slotsInPlay(worker, lanes), 0);
+    this.room = slots * trace.duration;
+    this.busyInStalls = meanLevel(stepsOf(holdings.flat()), this.breakdown.stalls) / slots || 0;
     this.failures = trace.attempts.filter(isFailure).sort((a, b) => a.end - b.end);
     this.neverStarted = trace.nodes.filter(
       ({ task }, node) => task !== undefined && !this.index.lastAttempt(node),

@@ -80,11 +80,17 @@ export class Timeline {
     context.beginPath();
     context.roundRect(x, y, width - 1, height, 3);
     context.fill();
-    if (width < 38 || height < 13) return;
+    if (width < 26 || height < 13) return;
     const node = this.#view.data.trace.nodes[attempt.node];
     const left = Math.max(x, plot.left);
-    const label = `${isFailure(attempt) ? '✕ ' : ''}${shorten(labelOf(node))}`;
-    if (x + width - left >= 38) plot.text(label, ink['on-bar'], left + 5, y + height / 2 + 0.5, x + width - left - 9);
+    const room = x + width - left - 9;
+    const mark = isFailure(attempt) ? '✕ ' : '';
+    const whole = mark + shorten(labelOf(node));
+    // The colour tells the task, so the number of an automatic id says more than the start of its name.
+    const number = context.measureText(whole).width > room ? /#\d+$/.exec(node.id)?.[0] : undefined;
+    const label = number === undefined ? whole : mark + number;
+    if (room < (number === undefined ? 29 : context.measureText(label).width)) return;
+    plot.text(label, ink['on-bar'], left + 5, y + height / 2 + 0.5, room);
   }
 
   #box({ start, end }: TraceAttempt, row: Row, narrowest: number): [number, number, number, number] {
