@@ -12,6 +12,9 @@ import type { Run } from '../run.js';
 import type { Worker } from '../workers/worker.js';
 
 const ROUND_TRIPS_IN_A_BATCH = 10;
+const BATCHES_IN_A_PLANNED_LINE = 8;
+/** In usual batches. */
+const LONGEST_PLANNED_BATCH = 8;
 /** Less work than this many round trips is not worth splitting between workers. */
 const ROUND_TRIPS_WORTH_SHARING = 2;
 /** Milliseconds that a call takes on a worker besides its own time, and that a byte of its value does. */
@@ -55,7 +58,7 @@ export class BatchPicker {
   pick(): void {
     const line = this.#line;
     const run = this.#run;
-    const budget = batchBudget(this.#worker);
+    const budget = this.#budget();
     const worthSharing = ROUND_TRIPS_WORTH_SHARING * this.#worker.latency;
     const most = Math.min(LARGEST_BATCH, run.batchLimit);
     const othersIdle = run.lines[run.kindOf(line.first).index].placement.idle.size > 1;
@@ -86,6 +89,15 @@ export class BatchPicker {
       this.#add(cell, duration);
     }
     for (const user of this.#touched) run.pending[user]++;
+  }
+
+  /** A plan has given the nodes of its own line to this worker, so a long line of them is worth fewer messages. */
+  #budget(): number {
+    const line = this.#line;
+    const usual = batchBudget(this.#worker);
+    if (!line.loose || this.#run.settings.schedule === undefined) return usual;
+    const share = (line.size * this.#durationOf(line.first)) / BATCHES_IN_A_PLANNED_LINE;
+    return share > usual ? Math.min(share, LONGEST_PLANNED_BATCH * usual) : usual;
   }
 
   /** NaN for a node that must go alone. */
