@@ -6,7 +6,7 @@ import { greedySchedule } from './greedy.js';
 import { heftSchedule } from './heft.js';
 import type { Model } from './model/model.js';
 import { peftSchedule } from './peft.js';
-import { firstSchedule, NO_PLAN, stopwatch, unlessLarge, until, type Planner } from './planner.js';
+import { ALWAYS_PLANNED, firstSchedule, NO_PLAN, stopwatch, until, type Planner } from './planner.js';
 import { inRankOrder } from './schedule/list-order.js';
 import { upwardRanks } from './schedule/ranks.js';
 import { Schedule } from './schedule/schedule.js';
@@ -43,10 +43,12 @@ export function best(options: BestOptions = {}): Planner {
     const first = yield* firstSchedule(problem, heftSchedule);
     if (first === undefined) return NO_PLAN;
     const { model } = first;
-    const bound = (yield* unlessLarge(problem, isWanted, lowerBound(model))) ?? 0;
-    const incumbent = new Incumbent(first, bound, (yield* unlessLarge(problem, isOver, findTick(model))) ?? 0);
+    // `budget` is for the search, so even with none a small graph gets every heuristic.
+    const isStartOver = model.size <= ALWAYS_PLANNED ? isWanted : isOver;
+    const bound = (yield* until(isWanted, lowerBound(model))) ?? 0;
+    const incumbent = new Incumbent(first, bound, (yield* until(isStartOver, findTick(model))) ?? 0);
     for (const heuristic of [aloneSchedule, peftSchedule, greedySchedule]) {
-      if (!incumbent.isOptimal) incumbent.offer((yield* unlessLarge(problem, isOver, heuristic(model))) ?? first);
+      if (!incumbent.isOptimal) incumbent.offer((yield* until(isStartOver, heuristic(model))) ?? first);
     }
     yield* until(isOver, search(incumbent, new Random(seed), steps));
     return yield* incumbent.toPlan();

@@ -11,7 +11,7 @@ export type Planner = Allocator & Required<Pick<Allocator, 'name' | 'plan'>>;
 export type Heuristic = (model: Model) => Work<Schedule>;
 
 /** Up to this many nodes a first plan takes a few milliseconds, so it is made whatever the budget. */
-const ALWAYS_PLANNED = 1_000;
+export const ALWAYS_PLANNED = 1_000;
 
 /** Leaves every node to the engine. */
 export const NO_PLAN: Plan = Object.freeze({ nodes: Object.freeze([]) });
@@ -33,21 +33,13 @@ export function* until<Result>(isOver: () => boolean, work: Work<Result>): Work<
   return undefined;
 }
 
-/** As `until`, but the work on a small problem is always finished. */
-export function unlessLarge<Result>(
-  problem: Problem,
-  isOver: () => boolean,
-  work: Work<Result>,
-): Work<Result | undefined> {
-  return problem.nodes.length <= ALWAYS_PLANNED ? work : until(isOver, work);
-}
-
 /** One pass of a heuristic, or undefined if the problem is large and its budget or signal ends the pass. */
 export function firstSchedule(problem: Problem, heuristic: Heuristic): Work<Schedule | undefined> {
   function* pass(): Work<Schedule> {
     return yield* heuristic(yield* readModel(problem));
   }
-  return unlessLarge(problem, stopwatch(problem), pass());
+  const isOver = stopwatch(problem);
+  return problem.nodes.length <= ALWAYS_PLANNED ? pass() : until(isOver, pass());
 }
 
 export function onePassPlanner(name: string, heuristic: Heuristic): Planner {
@@ -55,7 +47,7 @@ export function onePassPlanner(name: string, heuristic: Heuristic): Planner {
     const isOver = stopwatch(problem);
     const schedule = yield* firstSchedule(problem, heuristic);
     if (schedule === undefined) return NO_PLAN;
-    return yield* toPlan(schedule, (yield* unlessLarge(problem, isOver, lowerBound(schedule.model))) ?? 0);
+    return yield* toPlan(schedule, (yield* until(isOver, lowerBound(schedule.model))) ?? 0);
   }
   return { name, plan: (problem) => inSlices(plan(problem)) };
 }

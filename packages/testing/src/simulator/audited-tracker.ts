@@ -19,6 +19,8 @@ export class AuditedTracker implements ResourceTracker {
   /** What the engine and its rivals hold. */
   readonly #granted = new Ledger();
   readonly #registered = new Set<string>();
+  /** Machines that have left at some time. Their claims went with them, though one may still be on its way. */
+  readonly #departed = new Set<string>();
 
   constructor(world: World, referee: Referee, tracker: ResourceTracker) {
     const { clock, scenario } = world;
@@ -39,6 +41,7 @@ export class AuditedTracker implements ResourceTracker {
   }
 
   unregister(machine: string): Awaitable<void> {
+    this.#departed.add(machine);
     return this.#call('unregister', () => this.#tracker.unregister(machine), ignore);
   }
 
@@ -122,7 +125,7 @@ export class AuditedTracker implements ResourceTracker {
     this.#granted.add(machine, cost, 1);
     const [granted, capacity] = [this.#granted.of(machine), scenario.capacities[machine]];
     journal.ensure(
-      fits(granted, capacity),
+      fits(granted, capacity) || this.#departed.has(machine),
       () => `The tracker has granted ${show(granted)} on ${machine}, which has ${show(capacity)}.`,
     );
   }

@@ -130,7 +130,7 @@ export function drawScenario(dice: Dice): Scenario {
     graphs,
     runs,
     losses: workers.length > 0 && dice.chance(0.5) ? dice.several(1, 5, loss) : [],
-    network: { longestDelay, repeats: dice.pick([0, 0.2]), keeps: dice.pick([0, 0, 0.5, 1]) },
+    network: { longestDelay, repeats: dice.pick([0, 0.2]), keeps: dice.pick([0, 0.5, 1]) },
     tracker: { longestDelay: dice.maybe(0.4, [0, 1, 30]), rivals: dice.chance(0.25) ? dice.several(0, 4, rival) : [] },
     closeAt: dice.maybe(0.04, [moment()]),
   };
@@ -167,9 +167,10 @@ function drawCluster(dice: Dice): Cluster {
 
 /** Each node is made for a home, a worker that can run it and all that it is collocated with. Undefined is `main`. */
 function drawGraph(dice: Dice, { capacities, workers, tasks }: Cluster, pace: number): NodeScript[] {
-  const rate = (): number => dice.pick([0, 0, 0.05, 0.3]);
+  const rate = (): number => dice.pick([0, 0, 0, 0.05, 0.2, 0.6]);
   const [onMain, pins, collocations, priorities, timeouts] = [rate(), rate(), rate(), rate(), rate()];
-  const [throws, stalls, crashes] = [rate(), rate() / 2, rate() / 2];
+  const [throws, stalls, crashes] = [rate(), rate(), rate() / 2];
+  const heeding = dice.pick([0, 0.7, 1]);
   const costs = dice.pick([0, 0.3, 1]);
   const costChoices = dice.several(1, 3, () => dice.pick(COSTS));
   const reach = dice.pick([1, 3, 40]);
@@ -188,7 +189,7 @@ function drawGraph(dice: Dice, { capacities, workers, tasks }: Cluster, pace: nu
         cost: cost !== undefined && fits(cost, capacities[home?.machine ?? 'local']) ? cost : undefined,
         pin: home === undefined ? (isPlain ? undefined : 'main') : dice.maybe(pins, [home.id, home.machine]),
         priority: dice.maybe(priorities, [-1, 1, 2]),
-        retries: dice.maybe(0.6, [1, 3]),
+        retries: dice.maybe(0.7, [1, 3, 5]),
         timeout: dice.maybe(timeouts, [5, 30, 150]),
         effort: dice.chance(0.5) ? duration / pace : undefined,
       },
@@ -197,7 +198,7 @@ function drawGraph(dice: Dice, { capacities, workers, tasks }: Cluster, pace: nu
       mishaps: (['throws', 'stalls', 'crashes'] as const).flatMap((mishap, kind) =>
         dice.chance([throws, stalls, crashes][kind]) ? dice.several(1, dice.pick([1, 1, 4]), () => mishap) : [],
       ),
-      heedsSignal: dice.chance(0.7),
+      heedsSignal: dice.chance(heeding),
     };
   });
 }
