@@ -19,6 +19,7 @@ export const RENEW = `${NOW} redis.call('ZADD', KEYS[1], 'XX', now + ARGV[2], AR
  *     machines      set of names
  *     machine:NAME  hash: `capacity` (JSON), `claims` (their number), and for each resource `limit:R`, `used:R` (both in
  *                   grains) and `units:R` (JSON: the grains in use of each unit)
+ *     abandoned     sorted set: machines by when a holder that had registered them last ended
  *     settling      present while holders that lost their leases may still be restoring their claims
  *
  * Each connection of a holder has a new epoch. So one comparison catches a lease that ended, a server that lost its
@@ -31,10 +32,11 @@ local call = redis.call
 local prefix, channel, holder, epoch, lease, operation = unpack(ARGV, 1, 6)
 local input = cjson.decode(ARGV[7])
 local leases, machines, settling = prefix .. 'leases', prefix .. 'machines', prefix .. 'settling'
+local abandoned = prefix .. 'abandoned'
 local function holderKey(id) return prefix .. 'holder:' .. id end
 local function machineKey(name) return prefix .. 'machine:' .. name end
 local own = holderKey(holder)
-local UNIT, MOST_UNITS, SETTLING_MS = 1e6, 1024, 1500
+local UNIT, MOST_UNITS, SETTLING_MS, DAY_MS = 1e6, 1024, 1500, 864e5
 
 local function grains(key, field) return tonumber(call('HGET', key, field)) or 0 end
 
@@ -91,8 +93,23 @@ end
 
 local function dismiss(id)
   giveBackAll(id)
+  for _, field in ipairs(call('HKEYS', holderKey(id))) do
+    if field:sub(1, 8) == 'machine:' then call('ZADD', abandoned, now, field:sub(9)) end
+  end
   call('DEL', holderKey(id))
   call('ZREM', leases, id)
+end
+
+-- Removes a machine and its claims, unless some holder has it registered.
+local function retire(machine)
+  call('ZREM', abandoned, machine)
+  local holders = call('ZRANGE', leases, 0, -1)
+  for _, id in ipairs(holders) do
+    if call('HEXISTS', holderKey(id), 'machine:' .. machine) == 1 then return end
+  end
+  for _, id in ipairs(holders) do giveBackAll(id, machine) end
+  call('DEL', machineKey(machine))
+  call('SREM', machines, machine)
 end
 
 -- Pairs of a unit and its grains. Whole units come from the emptiest. A fraction goes to the fullest unit that it fits,
@@ -141,6 +158,9 @@ function operations.open()
     call('HSET', own, 'machine:' .. entry.machine, 1)
   end
   for _, claim in ipairs(input.claims) do hold(claim) end
+  for _, machine in ipairs(call('ZRANGEBYSCORE', abandoned, '-inf', now - DAY_MS)) do
+    if grains(machineKey(machine), 'claims') == 0 then retire(machine) end
+  end
   return call('SMEMBERS', machines)
 end
 
@@ -157,13 +177,7 @@ end
 function operations.unregister()
   call('HDEL', own, 'machine:' .. input.machine)
   giveBackAll(holder, input.machine)
-  local holders = call('ZRANGE', leases, 0, -1)
-  for _, id in ipairs(holders) do
-    if call('HEXISTS', holderKey(id), 'machine:' .. input.machine) == 1 then return end
-  end
-  for _, id in ipairs(holders) do giveBackAll(id, input.machine) end
-  call('DEL', machineKey(input.machine))
-  call('SREM', machines, input.machine)
+  retire(input.machine)
 end
 
 function operations.read() return call('HGETALL', machineKey(input.machine)) end

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
+import { createEngine, Graph } from 'dagwright';
 import { checkTracker } from 'dagwright/testing';
 import { redisTracker, type RedisTrackerOptions } from 'dagwright/trackers';
 import { Redis } from 'ioredis';
@@ -73,6 +74,25 @@ describe.runIf(hasRedis('the tests of redisTracker()'))('redisTracker', () => {
     expect(await trackers[1].available('m')).toEqual({ gpu: 0, memory: 920 });
   });
 
+  test('engines that share it never exceed a capacity together, and each is woken by the others', async () => {
+    const options = fresh();
+    const held = new Set<number>();
+    const graph = new Graph();
+    async function useGpu(this: { units: Record<string, readonly number[]> }) {
+      const [unit] = this.units.gpu;
+      const isFree = unit < 2 && !held.has(unit);
+      held.add(unit);
+      await sleep(2);
+      held.delete(unit);
+      return isFree;
+    }
+    const nodes = Array.from({ length: 30 }, () => graph.add(useGpu, [], { cost: { gpu: 1 } }));
+    const engines = [0, 1, 2].map(() => createEngine({ resources: { gpu: 2 }, tracker: open(options) }));
+    const results = await Promise.all(engines.map((engine) => engine.run(graph)));
+    expect(results.flatMap((result) => nodes.map((node) => result.get(node)))).toEqual(Array(90).fill(true));
+    await Promise.all(engines.map((engine) => engine.close()));
+  });
+
   test('fractions share a unit, and memory and very large amounts have none', async () => {
     const tracker = open(fresh());
     await tracker.register('m', { gpu: 4, memory: 8, bytes: 1e15 });
@@ -141,6 +161,21 @@ describe.runIf(hasRedis('the tests of redisTracker()'))('redisTracker', () => {
     const client = new Redis(redis.url);
     expect(await client.keys(`${options.prefix}:*`).finally(() => client.disconnect())).toEqual([]);
     await expect(trackers[0].available('m')).rejects.toMatchObject({ code: 'CLOSED' });
+  });
+
+  test('a machine is forgotten a day after the last tracker that registered it has ended', async () => {
+    const options = fresh();
+    const [leaver, stayer] = [open(options), open(options)];
+    for (const machine of ['old', 'recent', 'shared']) await leaver.register(machine, { cpu: 1 });
+    await stayer.register('shared', { cpu: 1 });
+    await leaver.close();
+    const client = new Redis(redis.url);
+    onTestFinished(() => client.disconnect());
+    const aDayAgo = Date.now() - 25 * 3_600_000;
+    await client.zadd(`${options.prefix}:tracker:1:abandoned`, 'XX', aDayAgo, 'old', aDayAgo, 'shared');
+    const later = open(options);
+    const capacities = await Promise.all(['old', 'recent', 'shared'].map(async (machine) => later.capacity(machine)));
+    expect(capacities).toEqual([{}, { cpu: 1 }, { cpu: 1 }]);
   });
 
   test('a claim outlasts a blocked thread, and comes back with a wake-up when its process dies', async () => {

@@ -117,6 +117,19 @@ describe.runIf(hasRedis('the tests of bullmq() under outages'))('bullmq', () => 
     await eventually(async () => expect((await shared.run(holding())).get('held')).toBe('a/1'));
   });
 
+  test('a server that is out of memory fails the run with that reason', async () => {
+    const { client, engine, worker, holding, journal, warnings } = await setUp();
+    await worker('a');
+    const shared = engine({ ...SHORT, patience: 200 });
+    await shared.ready();
+    journal.release();
+    await client.config('SET', 'maxmemory', '1');
+    await expect(shared.run(holding())).rejects.toThrow('OOM command');
+    expect(warnings.map(({ code }) => code)).toContain('LIMIT_EXCEEDED');
+    await client.config('SET', 'maxmemory', '0');
+    await eventually(async () => expect((await shared.run(holding())).get('held')).toBe('a/1'));
+  });
+
   test('a job that is taken as the connection drops is delivered again by BullMQ, and runs once', async () => {
     const { server, engine, worker, holding, journal } = await setUp();
     let deliveries = 0;
