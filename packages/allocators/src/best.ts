@@ -6,7 +6,7 @@ import { greedySchedule } from './greedy.js';
 import { heftSchedule } from './heft.js';
 import type { Model } from './model/model.js';
 import { peftSchedule } from './peft.js';
-import { ALWAYS_PLANNED, firstSchedule, NO_PLAN, stopwatch, until, type Planner } from './planner.js';
+import { firstSchedule, NO_PLAN, stopwatch, until, type Planner } from './planner.js';
 import { inRankOrder } from './schedule/list-order.js';
 import { upwardRanks } from './schedule/ranks.js';
 import { Schedule } from './schedule/schedule.js';
@@ -25,6 +25,7 @@ export interface BestOptions {
 }
 
 const DEFAULT_BUDGET = 200;
+const MOST_NODES_FOR_EVERY_HEURISTIC = 1_000;
 const MOST_NODES_TO_BRANCH = 48;
 /** Counting nodes and edges. Above it, too few changes can be tried to matter. */
 const LARGEST_TO_ANNEAL = 4_000;
@@ -44,7 +45,7 @@ export function best(options: BestOptions = {}): Planner {
     if (first === undefined) return NO_PLAN;
     const { model } = first;
     // `budget` is for the search, so even with none a small graph gets every heuristic.
-    const isStartOver = model.size <= ALWAYS_PLANNED ? isWanted : isOver;
+    const isStartOver = model.size <= MOST_NODES_FOR_EVERY_HEURISTIC ? isWanted : isOver;
     const bound = (yield* until(isWanted, lowerBound(model))) ?? 0;
     const incumbent = new Incumbent(first, bound, (yield* until(isStartOver, findTick(model))) ?? 0);
     for (const heuristic of [aloneSchedule, peftSchedule, greedySchedule]) {

@@ -50,7 +50,7 @@ describe.each([greedy(), heft(), peft(), best({ steps: 50 })])('$name', (planner
   });
 
   test('leaves a large graph to the engine when there is no time to plan it', async () => {
-    expect(await planner.plan(tangle(5_000, { workers: 4, budget: 0 }))).toEqual({ nodes: [] });
+    expect(await planner.plan(tangle(6_000, { workers: 4, budget: 0 }))).toEqual({ nodes: [] });
   });
 
   test('lets the event loop turn while it plans a large graph', async () => {

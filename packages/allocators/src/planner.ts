@@ -10,8 +10,8 @@ export type Planner = Allocator & Required<Pick<Allocator, 'name' | 'plan'>>;
 
 export type Heuristic = (model: Model) => Work<Schedule>;
 
-/** Up to this many nodes a first plan takes a few milliseconds, so it is made whatever the budget. */
-export const ALWAYS_PLANNED = 1_000;
+/** Up to this many nodes a first plan takes some tens of milliseconds at most, so it is made whatever the budget. */
+const ALWAYS_PLANNED = 5_000;
 
 /** Leaves every node to the engine. */
 export const NO_PLAN: Plan = Object.freeze({ nodes: Object.freeze([]) });
