@@ -29,7 +29,7 @@ export async function longPath() {
     const { graph, last } = build(shape);
     const { lowerBound } = await heft().plan(createProblem(graph, { workers: 2 }));
     const times = await race(Object.fromEntries(engines.map(([name, engine]) => [name, () => engine.run(graph)])), {
-      rounds: 3,
+      rounds: 5,
       check: (result) => assert.equal(result.get(last), shape.steps * shape.step),
     });
     rows.push({

@@ -13,7 +13,8 @@ const NODES = Number(options.nodes);
 const WIDTH = 4_000;
 const WORKERS_ON_A_MACHINE = 10;
 const LATENCY = 0.2;
-const ROUNDS = 3;
+/** A million nodes take long enough to be timed once. */
+const ROUNDS = NODES < 1e6 ? 3 : 1;
 
 const combine = (a, b) => (a + b) % 1_000_003;
 

@@ -142,15 +142,20 @@ async function scale() {
   const problems = Object.fromEntries([10_000, 100_000].map((nodes) => [nodes, toProblem(layered(nodes, 16))]));
   const rows = [];
   for (const name of ['greedy', 'heft', 'peft']) {
-    const contestants = Object.entries(problems).map(([nodes, problem]) => [nodes, () => PLANNERS[name].plan(problem)]);
+    // The small one is planned ten times over, or the warm-up after each garbage collection would flatter the ratio.
+    async function repeat(nodes) {
+      for (let done = nodes; done < 100_000; done += nodes) await PLANNERS[name].plan(problems[nodes]);
+      return PLANNERS[name].plan(problems[nodes]);
+    }
+    const contestants = Object.keys(problems).map((nodes) => [nodes, () => repeat(Number(nodes))]);
     const check = (plan, nodes) => validatePlan(problems[nodes], plan, { complete: true });
     const times = await race(Object.fromEntries(contestants), { rounds: 3, check });
     globalThis.gc?.();
     rows.push({
       allocator: name,
-      '10,000 nodes, ms': figure(times[10_000]),
+      '10,000 nodes, ms': figure(times[10_000] / 10),
       '100,000 nodes, ms': figure(times[100_000]),
-      ratio: ratio(times[100_000], times[10_000]),
+      ratio: ratio(times[100_000], times[10_000] / 10),
       'longest pause, ms': figure(await longestPause(() => PLANNERS[name].plan(problems[100_000]))),
     });
   }

@@ -16,7 +16,25 @@ export interface Limit {
   readonly demands: Float64Array;
 }
 
-export interface ModelParts {
+/** What a model is made from. The rest follows from these. */
+type ModelParts = Pick<
+  Model,
+  | 'problem'
+  | 'arguments'
+  | 'users'
+  | 'order'
+  | 'efforts'
+  | 'priorities'
+  | 'durations'
+  | 'eligible'
+  | 'leaders'
+  | 'limits'
+  | 'hasInstants'
+  | 'isReversed'
+>;
+
+/** A problem in typed arrays, as every planner reads it. */
+export class Model {
   readonly problem: Problem;
   readonly arguments: Links;
   readonly users: Links;
@@ -32,22 +50,6 @@ export interface ModelParts {
   readonly leaders: Int32Array;
   readonly limits: readonly Limit[];
   /** Whether some node takes no time. */
-  readonly hasInstants: boolean;
-  readonly isReversed: boolean;
-}
-
-/** A problem in typed arrays, as every planner reads it. */
-export class Model implements ModelParts {
-  readonly problem: Problem;
-  readonly arguments: Links;
-  readonly users: Links;
-  readonly order: Int32Array;
-  readonly efforts: Float64Array;
-  readonly priorities: Float64Array;
-  readonly durations: Float64Array | undefined;
-  readonly eligible: readonly (readonly number[])[];
-  readonly leaders: Int32Array;
-  readonly limits: readonly Limit[];
   readonly hasInstants: boolean;
   readonly isReversed: boolean;
   readonly size: number;
