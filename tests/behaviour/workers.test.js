@@ -330,6 +330,15 @@ describe.each(transports)('on $name', (transport) => {
     expect(linesOf(log).toSorted(byText)).toEqual(['impure', 'pure', 'pure']);
   });
 
+  test('a killed machine costs a node one try, however many workers it had', async () => {
+    const { call, machines, addMachine } = await startForTest(transport, { workers: 3 });
+    const attempts = [];
+    async function answer({ attempt }) {
+      if (attempts.push(attempt) === 1) await machines[0].kill().then(() => addMachine());
+    }
+    expect([await call(tasks.wait, [5], {}, { answer }), attempts]).toEqual([5, [1, 2]]);
+  });
+
   test('the late answer of a machine that froze and was replaced is ignored', async () => {
     const { engine, machines, addMachine } = await startForTest(transport, { workers: 1, silence: 1500 });
     const graph = new Graph();

@@ -1,6 +1,8 @@
 /** What carries messages, whole and in order, between an engine and a worker process: a socket, or Redis. */
 export interface Conduit<Outgoing> {
   readonly isOpen: boolean;
+  /** The peer has missed heartbeats, and may be gone already. */
+  readonly isSilent?: boolean;
   /** The milliseconds of a round trip. */
   readonly latency: number;
   /** The bytes that wait to be sent. */

@@ -35,8 +35,11 @@ export class MachineConnection implements Holder {
   readonly #setbacks = new Setbacks();
   /** Those that have joined, or are being replaced. */
   readonly #workers = new Set<string>();
+  /** By batch, its worker: those sent when the machine was overdue, which has said nothing since. */
+  readonly #sentIntoSilence = new Map<number, string>();
   #dropped: string[] = [];
   #isLeaving = false;
+  #isClosed = false;
 
   constructor(link: Conduit<ToMachine>, address: string, { machine, instance }: Welcome, cluster: Cluster) {
     this.machine = machine;
@@ -62,12 +65,15 @@ export class MachineConnection implements Holder {
   }
 
   send(worker: string, message: ToWorker): void {
-    if (message.type === 'batch') this.#dispatch(worker, message);
-    else this.#write({ ...message, worker });
+    if (message.type !== 'batch') return this.#write({ ...message, worker });
+    if (this.#isClosed || !this.isOpen) return this.#excuse(worker, message.id);
+    if (this.#link.isSilent === true) this.#sentIntoSilence.set(message.id, worker);
+    this.#dispatch(worker, message);
   }
 
   receive(message: Exclude<FromMachine, Welcome>): void {
     const { host, values } = this.#cluster;
+    if (this.#sentIntoSilence.size > 0) this.#sentIntoSilence.clear();
     switch (message.type) {
       case 'join':
         return this.join(message.offer);
@@ -112,9 +118,17 @@ export class MachineConnection implements Holder {
   closed({ code, message }: DagwrightError, place = this.address): void {
     this.#fetches.close();
     const loss = { reason: `its connection to ${place} ended: ${message}`, blameless: code === 'CLOSED' };
-    const workers = [...this.#workers];
-    workers.forEach((worker) => this.#forget(worker));
-    for (const worker of workers) this.#cluster.host.lost(worker, loss);
+    this.#isClosed = true;
+    for (const [batch, worker] of this.#sentIntoSilence) this.#excuse(worker, batch);
+    for (const worker of this.#workers) {
+      this.#forget(worker);
+      this.#cluster.host.lost(worker, loss);
+    }
+  }
+
+  /** One fault loses many workers, which the engine tries in turn. A node is charged only for the first. */
+  #excuse(worker: string, batch: number): void {
+    this.#cluster.host.receive(worker, { type: 'progress', batch, running: -1, elapsed: 0 });
   }
 
   #forget(worker: string): void {

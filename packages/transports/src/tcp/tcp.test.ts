@@ -96,6 +96,17 @@ describe('a connection', () => {
     expect(warnings).toMatchObject([{ code: fault === 'cut' ? 'UNREACHABLE' : 'PROTOCOL_ERROR' }]);
   });
 
+  test('that is cut together with all the others costs a node one try', async () => {
+    const proxies = await Promise.all(
+      ['a', 'b', 'c'].map(async (name) => proxyFor((await workerFor({ name })).address)),
+    );
+    const { engine, call } = engineFor({ workers: proxies.map(({ address }) => address) });
+    const attempts: number[] = [];
+    const answer = ({ attempt }: any) => attempts.push(attempt) === 1 && proxies.forEach((proxy) => proxy.cut());
+    await engine.ready();
+    expect([await call(tasks.wait, [5], {}, { answer }), attempts]).toEqual([5, [1, 2]]);
+  });
+
   test('that cannot be made explains the UNSATISFIABLE that follows', async () => {
     const proxy = await proxyFor((await workerFor()).address, () => proxy.cut());
     const run = engineFor({ workers: [proxy.address], patience: 100 }).call(tasks.echo, [1]);

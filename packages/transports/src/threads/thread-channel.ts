@@ -147,6 +147,7 @@ export class ThreadChannel {
   }
 
   #receive(message: FromThread): void {
+    if (message.type === 'output') return message.isPending ? this.#port.ref() : this.#port.unref();
     if (message.type === 'closed') return this.#owner.closed(message.errors);
     if (message.type === 'outcomes' && !this.#account(message)) return;
     if (this.#owner.relaying) return this.#owner.receive(message);

@@ -29,6 +29,8 @@ class ThreadServer {
   readonly #batches = new Map<number, Batch>();
   /** For each slot, how many of its batches have ended in failure. */
   readonly #failures: number[] = [];
+  #endedCount = 0;
+  #isFlushing = false;
 
   constructor({ id, port, relaying }: Boot, tasks: readonly Task[], codec: Codec | undefined) {
     this.runtime = new Runtime({ id, tasks, post: (message) => this.#post(message) }, codec);
@@ -54,7 +56,11 @@ class ThreadServer {
 
   #post(message: FromWorker): void {
     const ended = message.type === 'outcomes' && message.end ? this.#batches.get(message.batch) : undefined;
-    if (ended !== undefined) this.#batches.delete(ended.id);
+    if (ended !== undefined) {
+      this.#batches.delete(ended.id);
+      this.#endedCount++;
+      if (!this.#isFlushing && hasOutput()) void this.#holdProcess();
+    }
     let rule: ReturnType<MovePolicy['forBatch']> | undefined;
     postMessage(message, {
       relaying: false,
@@ -74,12 +80,28 @@ class ThreadServer {
     });
   }
 
+  /** An idle engine lets its process end, which must not happen before a task's last words are printed. */
+  async #holdProcess(): Promise<void> {
+    this.#port.postMessage({ type: 'output', isPending: (this.#isFlushing = true) } satisfies FromThread);
+    // A later batch may write more meanwhile.
+    for (let ended = -1; ended !== this.#endedCount; await flushOutput()) ended = this.#endedCount;
+    this.#port.postMessage({ type: 'output', isPending: (this.#isFlushing = false) } satisfies FromThread);
+  }
+
   async #close(): Promise<void> {
     const errors = await this.runtime.close();
-    // A thread's output goes through its owner, and what is still on the way is lost when the thread is ended.
-    for (const stream of [process.stdout, process.stderr]) {
-      if (stream.writableLength > 0) await new Promise((resolve) => stream.write('', resolve));
-    }
+    await flushOutput();
     this.#port.postMessage({ type: 'closed', errors: packValue(errors) } satisfies FromThread);
+  }
+}
+
+/** A thread's output goes through its owner, a piece at a time. */
+function hasOutput(): boolean {
+  return process.stdout.writableLength > 0 || process.stderr.writableLength > 0;
+}
+
+async function flushOutput(): Promise<void> {
+  for (const stream of [process.stdout, process.stderr]) {
+    if (stream.writableLength > 0) await new Promise((resolve) => stream.write('', resolve));
   }
 }

@@ -35,4 +35,8 @@ export interface Dispatch {
 
 export type ToThread = Dispatch | Packed<Exclude<ToWorker, { type: 'batch' }>> | { readonly type: 'close' };
 
-export type FromThread = Packed<FromWorker> | { readonly type: 'closed'; readonly errors: unknown };
+export type FromThread =
+  | Packed<FromWorker>
+  /** What it wrote to stdout or stderr is on its way, or has arrived. */
+  | { readonly type: 'output'; readonly isPending: boolean }
+  | { readonly type: 'closed'; readonly errors: unknown };

@@ -30,9 +30,10 @@ describe('a tasks module', () => {
     expect(await start(fixture(name)).call(scale, 14)).toBe(42);
   });
 
-  test('in TypeScript loads under tsx, and the idle engine lets the process end', async () => {
+  test('in TypeScript loads under tsx, and the idle engine lets the process end once its output is printed', async () => {
     const args = ['--import', 'tsx', fileURLToPath(fixture('typed-main.ts'))];
-    expect((await promisify(execFile)(process.execPath, args)).stdout).toMatch(/\b42\b|m42/);
+    const { stdout } = await promisify(execFile)(process.execPath, args);
+    expect(new Set(stdout.trim().split('\n'))).toEqual(new Set(['42', 'one', 'two', 'three']));
   });
 
   test('that never finishes loading is given up on', async () => {

@@ -9,6 +9,8 @@ import { MachineConnection, type Cluster } from '../../cluster/machine-connectio
 /** The milliseconds before the first new try, and the most that they double to. */
 const FIRST_PAUSE = 50;
 const LONGEST_PAUSE = 2000;
+/** The milliseconds in which other connections show that the same fault broke them, before nodes are sent there. */
+const SETTLING = 10;
 
 /** Keeps an engine connected to the worker process at one address. */
 export class Caller {
@@ -98,6 +100,7 @@ export class Caller {
       if (!hasLeft && error.message !== this.#complaint) this.#cluster.host.warn(error);
       this.#complaint = error.message;
     }
-    connection?.closed(cause);
+    if (cause.code === 'CLOSED') connection?.closed(cause);
+    else if (connection !== undefined) setTimeout(() => connection.closed(cause), SETTLING).unref();
   }
 }

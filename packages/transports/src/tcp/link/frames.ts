@@ -9,8 +9,8 @@
 import { crc32 } from 'node:zlib';
 import { DagwrightError } from 'dagwright/core';
 
-export const VERSION = 1;
-export const HEADER_BYTES = 16;
+const VERSION = 1;
+const HEADER_BYTES = 16;
 export const LARGEST_FRAME = 256 * 1024;
 /** The limit until the peer has proved that it knows the token. */
 export const LARGEST_GREETING = 512;

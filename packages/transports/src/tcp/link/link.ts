@@ -76,6 +76,10 @@ export class Link<Incoming, Outgoing> {
     return this.#state === 'open';
   }
 
+  get isSilent(): boolean {
+    return this.#silentBeats > 1;
+  }
+
   /** The bytes that wait to be written. */
   get backlog(): number {
     return this.#writer.backlog;
