@@ -5,6 +5,8 @@ import { threads } from 'dagwright/transports';
 
 const WARM_UP_MS = 200;
 const TIMED_MS = 100;
+/** V8 optimises long straight-line code only after some thousands of calls. */
+const COMPILED_WARM_UP = { calls: 10_000, milliseconds: 1500 };
 
 /**
  * @param model `graph`, its `output` and its `inputs`; the URL of its `tasks` module; `show`, which turns a value into
@@ -26,6 +28,7 @@ export async function reportModel({ graph, output, inputs, tasks, show, isRight 
   };
   try {
     console.log(`Value: ${show(compiled(inputs))}\n`);
+    await repeat(() => compiled(inputs), COMPILED_WARM_UP.milliseconds, COMPILED_WARM_UP.calls);
     for (const [name, way] of Object.entries(ways)) {
       await repeat(way, WARM_UP_MS);
       const { value, milliseconds } = await repeat(way, TIMED_MS);
@@ -50,11 +53,11 @@ export async function runExample(usage, main) {
   }
 }
 
-async function repeat(way, duration) {
+async function repeat(way, duration, mostRuns = Infinity) {
   const start = performance.now();
   for (let runs = 1; ; runs++) {
     const value = await way();
     const elapsed = performance.now() - start;
-    if (elapsed >= duration) return { value, milliseconds: elapsed / runs };
+    if (elapsed >= duration || runs === mostRuns) return { value, milliseconds: elapsed / runs };
   }
 }

@@ -99,6 +99,8 @@ async function abc() {
   };
   const compiled = (which) => {
     const amplitude = compile(which, output);
+    // V8 optimises long straight-line code only after some thousands of calls.
+    for (let call = 0; call < 20_000; call++) amplitude(points[call % points.length]);
     return () => points.map((point) => amplitude(point));
   };
   const contestants = {
@@ -108,7 +110,7 @@ async function abc() {
     'reduced, compiled': compiled(reduced),
   };
   const check = (values) => values.forEach((value, at) => assert.ok(Math.abs(value / expected[at] - 1) < 1e-6));
-  const times = await race(contestants, { warmUps: 20, check });
+  const times = await race(contestants, { warmUps: 3, check });
   await engine.close();
   printTable(
     'AB→ABBBBB in the calling thread',
