@@ -1,4 +1,6 @@
 import { createEngine, Graph, RemoteValue, task, type Transport, type TransportHost } from 'dagwright';
+import { CallFlag } from 'dagwright/core';
+import { createWorkerRuntime } from 'dagwright/transports';
 import { expect, test, vi } from 'vitest';
 
 test('a value that stayed on its worker is dropped if its call has timed out', async () => {
@@ -34,4 +36,55 @@ test('a value that stayed on its worker is dropped if its call has timed out', a
   await expect(engine.run(graph)).rejects.toMatchObject({ failures: [{ error: { code: 'TIMEOUT' } }] });
   await engine.close();
   expect(drop).toHaveBeenCalledTimes(1);
+});
+
+test('a value that is computed again reaches a user that is found to be lost meanwhile', async () => {
+  const source = task({ name: 'source', pure: true, run: () => 20 });
+  const add = task({ name: 'add', pure: true, run: (a: number, b: number) => a + b });
+  const fetches: ((error: Error) => void)[] = [];
+  class Lost extends RemoteValue {
+    size = 8;
+    // The first fails once both are asked for, and the second when the first's batch is on its way.
+    fetch = () => new Promise((_, reject) => fetches.push(reject) === 2 && fetches[0](new Error('Gone')));
+    drop() {}
+  }
+  const staying = new Map<number, boolean[]>();
+  let runtime: ReturnType<typeof createWorkerRuntime>;
+  const transport: Transport = {
+    start(host) {
+      runtime = createWorkerRuntime({
+        id: 'w',
+        tasks: [source, add],
+        post(message) {
+          if (message.type !== 'outcomes') return host.receive('w', message);
+          const stays = staying.get(message.batch)!.slice(message.first);
+          host.receive('w', {
+            ...message,
+            values: message.values.map((value, at) => (stays[at] ? new Lost('m') : value)),
+          });
+        },
+      });
+      host.join({ id: 'w', machine: 'm', tasks: runtime.tasks, latency: 1000 });
+    },
+    send(_, message) {
+      if (message.type === 'batch') {
+        const isAdd = (call: number) => message.tasks[message.taskOf[call]] === 'add';
+        staying.set(
+          message.id,
+          message.flags.map((flags, call) => isAdd(call) && (flags & CallFlag.MAY_STAY) !== 0),
+        );
+        fetches[1]?.(new Error('Gone'));
+      }
+      setTimeout(() => runtime.receive(message), 20);
+    },
+    close() {},
+  };
+  const graph = new Graph();
+  const shared = graph.add(source, []);
+  const ends = [1, 2].map((step) => graph.add((sum: number) => sum, [graph.add(add, [shared, step])]));
+
+  const engine = createEngine({ transports: [transport] });
+  const result = await engine.run(graph);
+  await engine.close();
+  expect(ends.map((end) => result.get(end))).toEqual([21, 22]);
 });

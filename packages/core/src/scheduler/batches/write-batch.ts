@@ -48,7 +48,8 @@ export function writeBatch(batch: BatchAttempt): Batch {
     const troubled = frame.troubles?.has(node) === true;
     const mayStay = (run.program.traits[node] & (RECOMPUTABLE | OUTPUT)) === RECOMPUTABLE && !saved && !troubled;
     flags.push((task.pure ? 0 : CallFlag.IMPURE) | (mayStay ? CallFlag.MAY_STAY : 0));
-    outside.push(run.uses[cell] + (saved ? 1 : 0));
+    // A node that runs again can gain users meanwhile: others whose values turn out to be lost.
+    outside.push(run.uses[cell] + (saved || troubled ? 1 : 0));
     if (troubled) (attempts ??= cells.map(() => 1))[call] = frame.attemptOf(node);
 
     for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) {
