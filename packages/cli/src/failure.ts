@@ -41,6 +41,8 @@ const FLAGS: readonly (readonly [RegExp, string])[] = [
   [/(?<=needs |Check |to )(?:the option )?"(listen|name|redis|prefix|lease|resources)"/g, '--$1'],
   [/(?<=needs |Check |in )(?:the option )?"url"/g, '--redis'],
   [/(?<=needs |Check )"workers"/g, '--connect'],
+  [/^tcp\(\) has (.*) among its "workers"/, '--connect has $1'],
+  [/, use another name, or delete it with engine\.deleteJob\(\)/, ', or give --resume another name'],
   [/to "inputs"/g, 'with --input NAME=VALUE'],
   [/\{ (?:redis|url): '(.*)' \}/, '$1'],
 ];

@@ -9,6 +9,7 @@ const { call, start, path } = project({
   'escape.dot': 'digraph { "\u001b[2Jx" -> "\u009b1m" -> "\u001b[2Jx" }',
   'wide.dot': `digraph { ${Array.from({ length: 5000 }, (_, node) => `n${node}`).join(' ')} }`,
   'throws.mjs': '\nthrow new Error("no database");',
+  'stalls.mjs': 'export default () => new Promise(() => {});',
   'empty.mjs': 'export const x = 1;',
 });
 
@@ -34,6 +35,7 @@ test.each([
   ['broken.dot', /^error: broken.dot, line 3: [^\n]*\n$/],
   ['cycle.dot', /(a → b → a|b → a → b)/],
   ['throws.mjs', /throws.mjs:2: Error: no database/],
+  ['stalls.mjs', /never settles/],
   ['empty.mjs', /gives no graph/],
 ])('the bad file "%s" exits with 3', async (file, cause) => {
   expect(await call(`inspect ${file}`)).toEqual({ status: 3, stdout: '', stderr: expect.stringMatching(cause) });

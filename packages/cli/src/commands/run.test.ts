@@ -33,7 +33,7 @@ const { call, json, start, path } = project({
     const first = graph.add(() => sleep(1000), [], { effort: 0.01 });
     graph.add(hold, [first, graph.input('gate')], { id: 'last', effort: 99.99 });`,
   'inputs.json': '\uFEFF{ "x": 1, "y": 2 }',
-  'bad.json': '{ x: 1 }',
+  'bad.json': '{\n  x: 1\n}',
 });
 
 const held = (gate: string) => expect.poll(() => existsSync(path(`${gate}.held`)), { timeout: 50_000 }).toBe(true);
@@ -67,7 +67,8 @@ describe('inputs and outputs', () => {
     ['run sum.mjs -i x=1 -i yy=2', 2, 'Did you mean "y"?'],
     ['run sum.mjs -i x=1 --get totl', 2, 'Did you mean "total"?'],
     ['run sum.mjs -i x=1 --report nowhere/run.html', 2, 'cannot be written'],
-    ['run sum.mjs --inputs bad.json', 3, 'bad.json is not JSON'],
+    ['run sum.mjs --inputs bad.json', 3, 'in line 2'],
+    ['run sum.mjs --connect nonsense', 2, '--connect has "nonsense"'],
     ['run inputs.json', 2, '--tasks'],
   ])('"%s" exits with %i before anything runs', async (line, status, cause) => {
     expect(await call(line)).toEqual({ status, stdout: '', stderr: expect.stringContaining(cause) });

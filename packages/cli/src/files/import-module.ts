@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { stat } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
@@ -25,8 +26,12 @@ export async function importModule(path: string): Promise<Exports> {
 
 /** Runs a module's code, and blames the module for what it throws. */
 export async function inModule<Result>(path: string, step: () => Result): Promise<Awaited<Result>> {
+  // Node would otherwise exit without a word.
+  const stalled = once(process, 'beforeExit').then(() =>
+    Promise.reject(new Error('it awaits a promise that never settles.')),
+  );
   try {
-    return await step();
+    return await Promise.race([step(), stalled]);
   } catch (cause) {
     const place =
       cause instanceof Error

@@ -8,11 +8,16 @@ export async function readInputs(path: string | undefined): Promise<object> {
   // PowerShell's `>` writes UTF-16.
   const encoding =
     bytes[0] === 0xff || bytes[1] === 0 ? 'utf-16le' : bytes[0] === 0xfe || bytes[0] === 0 ? 'utf-16be' : 'utf-8';
+  let text = '';
   let inputs: unknown;
   try {
-    inputs = JSON.parse(new TextDecoder(encoding, { fatal: true }).decode(bytes));
+    text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    inputs = JSON.parse(text);
   } catch (error) {
-    throw new DagwrightError('BAD_FILE', `${nameOf(path)} is not JSON in UTF-8 or UTF-16: ${describe(error)}.`);
+    const cause = describe(error)
+      .replace(/ in JSON at position (\d+).*/, (_, at) => ` in line ${text.slice(0, Number(at)).split('\n').length}`)
+      .replaceAll(/\s+/g, ' ');
+    throw new DagwrightError('BAD_FILE', `${nameOf(path)} is not JSON in UTF-8 or UTF-16: ${cause}.`);
   }
   if (typeof inputs === 'object' && inputs !== null && !Array.isArray(inputs)) return inputs;
   throw new DagwrightError('BAD_FILE', `${nameOf(path)} holds ${describe(inputs)}. Give inputs by name: { "x": 10 }.`);

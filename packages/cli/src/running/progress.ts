@@ -57,7 +57,7 @@ export class Progress {
       `${Math.floor(100 * share)}%`,
       `${figure(this.#ended)}/${figure(this.#nodes)} nodes`,
       ...(this.#failed > 0 ? [`${figure(this.#failed)} failed`] : []),
-      elapsed(now),
+      elapsed(Math.max(1, now)),
       ...(share > 0 && left > 0 ? [`about ${elapsed(Math.ceil(left / 1000) * 1000).replace('.0', '')} left`] : []),
     ].join(' · ');
     const [shortest, longest] = BETWEEN_LINES;

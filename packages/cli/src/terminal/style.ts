@@ -26,6 +26,7 @@ export function plural(amount: number, noun: string): string {
 
 /** Such as `42 ms`, `3.5 s` or `2 h 05 min`. */
 export function elapsed(milliseconds: number): string {
+  if (milliseconds < 0.9995) return `${Math.round(milliseconds * 1000)} µs`;
   if (milliseconds < 999.5) return `${Math.round(milliseconds)} ms`;
   if (milliseconds < 59_950) return `${(milliseconds / 1000).toFixed(1)} s`;
   const [size, large, small] =

@@ -58,7 +58,7 @@ export interface TraceAttempt {
   readonly ready: number;
   readonly start: number;
   readonly end: number;
-  /** `lost`: its worker was. `cancelled`: the run stopped first. `reused`: a store had its value. */
+  /** `lost`: its worker was. `cancelled`: the run stopped, or took the call back. `reused`: a store had its value. */
   readonly outcome: 'done' | 'failed' | 'timeout' | 'lost' | 'cancelled' | 'reused';
   /** The error's name and message. */
   readonly error?: string;

@@ -74,9 +74,12 @@ describe.each(['main', 'a thread'])('a real run on %s', (where) => {
     return JSON.parse(writeTrace(trace, { format: 'chrome' })).traceEvents as any[];
   }
 
-  test('reads back as it was, and its short calls in turn take one lane', async () => {
-    const slices = (await traceOf(tiny, 3000)).filter(({ ph }) => ph === 'X');
-    expect([slices.length, new Set(slices.map(({ tid }) => tid)).size]).toEqual([3000, 1]);
+  test('reads back as it was, and short calls in turn do not overlap', async () => {
+    const slices = (await traceOf(tiny, 3000))
+      .filter(({ cat }) => cat === 'done')
+      .sort((a, b) => a.ts - b.ts || a.dur - b.dur);
+    expect(slices).toHaveLength(3000);
+    expect(slices.slice(1).filter(({ ts }, at) => ts < slices[at].ts + slices[at].dur - 1e-6)).toEqual([]);
   });
 
   test("shows a group's cost once", async () => {

@@ -150,7 +150,9 @@ function heaviest({ tasks, work }: Findings): string[] {
 function ending({ trace, failures, index, neverStarted, time }: Findings): string[] {
   if (trace.outcome === 'done') return [];
   const fatal = failures.find((attempt) => index.lastAttempt(attempt.node) === attempt);
-  const cancelled = trace.attempts.filter(({ outcome }) => outcome === 'cancelled').sort((a, b) => a.start - b.start);
+  const cancelled = trace.attempts
+    .filter((attempt) => attempt.outcome === 'cancelled' && index.lastAttempt(attempt.node) === attempt)
+    .sort((a, b) => a.start - b.start);
   const sentences = [trace.outcome === 'aborted' ? 'The run was cancelled.' : 'The run failed.'];
   if (fatal !== undefined) {
     const cause = fatal.error === undefined ? '.' : `: ${shorten(fatal.error, 160)}`;

@@ -62,7 +62,9 @@ export class Findings {
     }
     this.tasks = [...tasks.values()].sort((a, b) => b.time - a.time);
     this.coloured = this.tasks.slice(0, COLOURS).map(({ name }) => name);
-    this.lanes = holdings.map((own) => Math.ceil(stepsOf(own).peak));
+    // A call that was taken back can overlap the one that it was queued behind.
+    const slotsOf = (worker: number): number => (subject.kind === 'run' ? trace.workers[worker].slots : Infinity);
+    this.lanes = holdings.map((own, worker) => Math.min(slotsOf(worker), Math.ceil(stepsOf(own).peak)));
     this.work = this.tasks.reduce((sum, { time }) => sum + time, 0);
     const slots = this.lanes.reduce((sum, lanes, worker) => sum + this.#slotsInPlay(worker, lanes), 0);
     this.room = slots * trace.duration;
