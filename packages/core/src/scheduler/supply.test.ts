@@ -88,3 +88,35 @@ test('a value that is computed again reaches a user that is found to be lost mea
   await engine.close();
   expect(ends.map((end) => result.get(end))).toEqual([21, 22]);
 });
+
+test('a call whose result could not be sent is tried again with its arguments', async () => {
+  const source = task({ name: 'source', pure: true, run: () => 20 });
+  const echo = task({ name: 'echo', retries: 1, run: (value: number) => value });
+  let spoilsNextChain = true;
+  let runtime: ReturnType<typeof createWorkerRuntime>;
+  const transport: Transport = {
+    start(host) {
+      runtime = createWorkerRuntime({
+        id: 'w',
+        tasks: [source, echo],
+        post(message) {
+          if (message.type !== 'outcomes' || message.values.length < 2 || !spoilsNextChain)
+            return host.receive('w', message);
+          spoilsNextChain = false;
+          host.receive('w', { ...message, failures: [{ call: 1, error: new Error('Unfit to send') }] });
+        },
+      });
+      host.join({ id: 'w', machine: 'm', tasks: runtime.tasks, latency: 1000 });
+    },
+    send: (_, message) => runtime.receive(message),
+    close() {},
+  };
+  const graph = new Graph();
+  const node = graph.add(echo, [graph.add(source, [])]);
+
+  const engine = createEngine({ transports: [transport] });
+  // The first run measures the tasks, so that the second sends both in one batch.
+  const results = [await engine.run(graph), await engine.run(graph)];
+  await engine.close();
+  expect([spoilsNextChain, ...results.map((result) => result.get(node))]).toEqual([false, 20, 20]);
+});

@@ -50,6 +50,8 @@ export function writeBatch(batch: BatchAttempt): Batch {
     flags.push((task.pure ? 0 : CallFlag.IMPURE) | (mayStay ? CallFlag.MAY_STAY : 0));
     // A node that runs again can gain users meanwhile: others whose values turn out to be lost.
     outside.push(run.uses[cell] + (saved || troubled ? 1 : 0));
+    // A call can fail after its worker has let go of its arguments: its result may be late, or unfit to send.
+    const mayRetry = run.kindOf(cell).retries > 0;
     if (troubled) (attempts ??= cells.map(() => 1))[call] = frame.attemptOf(node);
 
     for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) {
@@ -65,7 +67,7 @@ export function writeBatch(batch: BatchAttempt): Batch {
         marks[argument] = count + values.push(value);
       }
       const index = marks[argument] - 1;
-      if (index < count) outside[index]--;
+      if (index < count && !mayRetry) outside[index]--;
       edges.push(index);
     }
     for (let at = view.layoutStart[node]; at < view.layoutStart[node + 1]; at++) layout.push(view.layout[at]);
