@@ -27,6 +27,8 @@ export interface BestOptions {
 const DEFAULT_BUDGET = 200;
 const MOST_NODES_FOR_EVERY_HEURISTIC = 1_000;
 const MOST_NODES_TO_BRANCH = 48;
+/** Up to here branch and bound nearly always ends, so it gets most of the steps. */
+const MOST_NODES_TO_SETTLE = 12;
 /** Counting nodes and edges. Above it, too few changes can be tried to matter. */
 const LARGEST_TO_ANNEAL = 4_000;
 
@@ -82,7 +84,8 @@ function* search(incumbent: Incumbent, random: Random, steps: number): Work<void
   if (forward.size + forward.arguments.nodes.length <= LARGEST_TO_ANNEAL) {
     turns.push([searchByAnnealing(incumbent, random), 24]);
   }
-  if (isSmall) turns.push([branchAndBound(incumbent), 12]);
+  // First, since it settles the smallest graphs before the other searches have even been compiled.
+  if (isSmall) turns.unshift([branchAndBound(incumbent), forward.size <= MOST_NODES_TO_SETTLE ? 48 : 12]);
   for (let left = steps; ;) {
     for (const [work, share] of turns) {
       for (let step = 0; step < share; step++) {
