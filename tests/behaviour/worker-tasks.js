@@ -88,6 +88,13 @@ export const throwValue = task({
 
 export const makeHandlers = task({ name: 'makeHandlers', run: () => ({ handlers: [1, function onClick() {}] }) });
 
+export const unsendableAtFirst = task({
+  name: 'unsendableAtFirst',
+  run(value, isFlawed) {
+    return isFlawed && this.attempt === 1 ? { value, callback() {} } : { value };
+  },
+});
+
 export const spin = task({
   name: 'spin',
   run() {

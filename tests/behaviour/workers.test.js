@@ -226,6 +226,16 @@ describe.each(transports)('on $name', (transport) => {
     expect(await shared.call(tasks.connect, [log], { pin })).toBe(`${pin} 2`);
   });
 
+  test('a node whose result could not be sent has its arguments on the next try', async () => {
+    // The early rounds measure the tasks, so that the later ones share a batch.
+    for (let round = 0; round < 40; round++) {
+      const graph = new Graph();
+      const argument = graph.add(tasks.increment, [round]);
+      const node = graph.add(tasks.unsendableAtFirst, [argument, round >= 35], { retries: 1 });
+      expect((await shared.engine.run(graph)).get(node)).toEqual({ value: round + 1 });
+    }
+  });
+
   test('a task that spins is stopped by its timeout, and its worker is replaced', async () => {
     const { failures } = await failureOf(shared.call(tasks.spin, [], { timeout: 50, cost: { gpu: 2 } }));
     expect(failures).toMatchObject([{ error: { code: 'TIMEOUT' }, attempts: 1 }]);

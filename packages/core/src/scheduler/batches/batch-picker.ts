@@ -25,6 +25,9 @@ const SHORTEST_BATCHED_TIMEOUT = 100;
 /** Bytes that are worth keeping from a journey, even if the batch grows long for it. */
 const LARGE_VALUE = 256 * 1024;
 
+/** A field that starts as an integer changes the shape of its class at the first fraction, and the kept one is stale. */
+const FRACTIONAL_ZERO = -0;
+
 export function batchBudget(worker: Worker): number {
   return ROUND_TRIPS_IN_A_BATCH * worker.latency;
 }
@@ -33,7 +36,7 @@ export function batchBudget(worker: Worker): number {
 export class BatchPicker {
   readonly cells: number[] = [];
   /** Milliseconds, or NaN. */
-  expected = 0;
+  expected = FRACTIONAL_ZERO;
   readonly #parts: Parts;
   readonly #line: Line;
   readonly #run: Run;
@@ -41,7 +44,7 @@ export class BatchPicker {
   /** Nodes that the batch has unlocked and could take, the next one last; or in a heap, if urgency counts. */
   readonly #unlocked: number[] = [];
   readonly #urgent: Heap<number> | undefined;
-  #unlockedTime = 0;
+  #unlockedTime = FRACTIONAL_ZERO;
   /** Users whose `pending` was lowered for the time being. */
   readonly #touched: number[] = [];
 
