@@ -1,4 +1,4 @@
-import { toGrains, type Resources } from './resources.js';
+import { fromGrains, toGrains, type Resources } from './resources.js';
 
 /** A cost that is not nothing, in the form that the scheduler compares. */
 export class Cost {
@@ -32,6 +32,15 @@ export class Cost {
   /** Whether a claim for this cost is enough for `other`. */
   covers(other: Cost): boolean {
     return other === this || other.names.every((name, index) => other.grains[index] <= this.grainsOf(name));
+  }
+
+  /** What a claim for `held` lacks of this cost, if anything. */
+  beyond(held: Cost): Cost | undefined {
+    if (held.covers(this)) return undefined;
+    const lacking = this.names.map(
+      (name, part) => [name, fromGrains(this.grains[part] - held.grainsOf(name))] as const,
+    );
+    return Cost.of(Object.fromEntries(lacking));
   }
 
   overlaps(other: Cost): boolean {

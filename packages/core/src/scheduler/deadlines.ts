@@ -71,11 +71,11 @@ export class Deadlines {
   }
 
   markStuck(hold: Hold, stuck: boolean): void {
-    const { machine, cost, limit } = hold;
+    const { machine, claimed, limit } = hold;
     hold.stuck = stuck;
     if (limit !== undefined) limit.stuck += stuck ? 1 : -1;
-    if (cost !== undefined && hold.lender === undefined) {
-      machine.markStuck(cost, stuck ? 1 : -1);
+    if (claimed !== undefined) {
+      machine.markStuck(claimed, stuck ? 1 : -1);
       this.#parts.roster.review(machine);
     }
     this.#parts.reroute();

@@ -82,6 +82,7 @@ export class Run {
   detours = false;
   orphanTimer: Timer | undefined;
   looseTimer: Timer | undefined;
+  deadlockTimer: Timer | undefined;
   /** How often nodes were taken from the worker that the plan gave them. */
   steals = 0;
   /** Cells whose large values nothing but the engine refers to, so that their buffers may be moved. */

@@ -104,6 +104,7 @@ export class Scheduler implements Parts {
     this.router.evict(run);
     run.orphanTimer?.cancel();
     run.looseTimer?.cancel();
+    run.deadlockTimer?.cancel();
   }
 
   join(offer: WorkerOffer, transport: object): Worker {

@@ -74,10 +74,10 @@ export class TrackerLink {
   }
 
   request(hold: Hold, run: Run): Claim | undefined | typeof LATER {
-    const { machine, cost } = hold;
+    const { machine, claimed } = hold;
     let answer;
     try {
-      answer = this.#tracker.request(machine.id, cost!.resources);
+      answer = this.#tracker.request(machine.id, claimed!.resources);
     } catch (cause) {
       executionOf(run).abort(this.#failure('request', cause));
       return undefined;
@@ -151,18 +151,18 @@ export class TrackerLink {
     void this.refresh(machine);
   }
 
-  #note({ machine, cost }: Hold, run: Run, claim: Claim | undefined): Claim | undefined {
+  #note({ machine, claimed }: Hold, run: Run, claim: Claim | undefined): Claim | undefined {
     let drought = this.#droughts.get(machine);
     if (claim) {
       if (drought !== undefined) drought.since = Infinity;
       return claim;
     }
     if (drought === undefined) {
-      this.#droughts.set(machine, (drought = { since: Infinity, cost: cost!.resources, runs: new Set() }));
+      this.#droughts.set(machine, (drought = { since: Infinity, cost: claimed!.resources, runs: new Set() }));
       this.#pollLater(machine, drought);
     }
     drought.since = Math.min(drought.since, this.#driver.clock.now());
-    drought.cost = cost!.resources;
+    drought.cost = claimed!.resources;
     drought.runs.add(run);
     return undefined;
   }

@@ -28,7 +28,6 @@ export interface Caller {
 
 /** The nodes that one run may start before the next has its turn. */
 const TURN = 1024;
-const AsyncFunction = (async () => undefined).constructor;
 const RESOLVED = Promise.resolve();
 
 /** The worker `main`: runs nodes in the calling thread, in slices, each in the async context of its run. */
@@ -42,8 +41,10 @@ export class MainRunner {
   #left = 0;
   /** What is being served, while that lasts. */
   #current: Caller | undefined;
-  /** Follows async tasks that hold resources. It slows every promise of the process, so it is on only while they run. */
+  /** Follows calls that hold resources. It slows every promise of the process, so it is on only while runs need it. */
   #holders: AsyncLocalStorage<Caller> | undefined;
+  /** Tasks that need no following, since they have returned something other than a promise. */
+  readonly #synchronous = new WeakSet<Task>();
   /** Counts the calls that returned a promise. After each, microtasks get to run before the next call starts. */
   #promises = 0;
   #yielded = false;
@@ -173,8 +174,8 @@ export class MainRunner {
     const context = attempt.context as MainContext;
     const started = run.observer === undefined && !attempt.grouped ? NaN : this.#driver.clock.now();
     const invoke = (): unknown => (attempt.grouped ? callGroup(attempt, task!) : callNode(run, cells[0], context));
-    const callee = task?.run ?? run.program.view.callee(cells[0] & run.mask);
-    const follows = attempt.hold?.cost !== undefined && callee instanceof AsyncFunction && asyncHooks !== undefined;
+    const follows =
+      attempt.hold?.cost !== undefined && asyncHooks !== undefined && !(task && this.#synchronous.has(task));
     let value: unknown;
     let promised = false;
     let ok = true;
@@ -182,6 +183,7 @@ export class MainRunner {
     try {
       value = follows ? (this.#holders ??= new asyncHooks!.AsyncLocalStorage()).run(attempt, invoke) : invoke();
       promised = isThenable(value);
+      if (follows && !promised && task !== undefined) this.#synchronous.add(task);
     } catch (error) {
       value = error;
       ok = false;

@@ -12,6 +12,7 @@ import type { Line } from '../queues/line.js';
 import type { TaskRecord } from '../task-record.js';
 import type { Machine } from '../workers/machine.js';
 import { Hold } from './hold.js';
+import { lenderOf, watchForDeadlock } from './lending.js';
 
 const MOST_OVERTAKES = 16;
 /** So that engines which share a tracker get their turn. */
@@ -45,13 +46,10 @@ export class Arbiter {
 
   /** For a line that `admits` allows. Undefined if the tracker refuses at once. */
   acquire(line: Line, machine: Machine): Hold | undefined {
-    const { cost } = line.gate;
-    const hold = new Hold(machine, cost, line.limit);
-    if (cost !== undefined && !this.#fits(line, machine)) {
-      const lender = (hold.lender = lenderOf(line, machine)!);
-      lender.lent = true;
-      lender.holders++;
-    } else if (cost !== undefined) {
+    const lender = line.gate.cost === undefined || this.#fits(line, machine) ? undefined : lenderOf(line, machine);
+    const hold = new Hold(machine, line.gate.cost, line.limit, lender);
+    const cost = hold.claimed;
+    if (cost !== undefined) {
       const answer = this.#commands.request(hold, line.run);
       if (answer === undefined) {
         machine.refused.add(cost.key);
@@ -61,6 +59,10 @@ export class Arbiter {
       if (answer === LATER) hold.awaitAnswer();
       else hold.claim = answer;
       if (this.#waiting > 0) this.#countOvertaking(line, cost, machine);
+    }
+    if (lender !== undefined) {
+      lender.lent = true;
+      lender.holders++;
     }
     if (line.limit !== undefined) line.limit.running++;
     if (line.since !== Infinity) this.forget(line);
@@ -82,20 +84,20 @@ export class Arbiter {
     hold.pending = false;
     hold.claim = claim;
     // If room was made while the question was on its way, the refusal is already out of date.
-    if (claim === undefined && hold.epoch === hold.machine.epoch) hold.machine.refused.add(hold.cost!.key);
+    if (claim === undefined && hold.epoch === hold.machine.epoch) hold.machine.refused.add(hold.claimed!.key);
     this.release(hold);
   }
 
   release(released: Hold): void {
     for (let hold: Hold | undefined = released; hold !== undefined && --hold.holders === 0; hold = hold.lender) {
-      const { machine, cost, limit, lender, claim } = hold;
+      const { machine, cost, claimed, limit, lender, claim } = hold;
       if (limit !== undefined) {
         limit.running--;
         this.ease(limit);
       }
       if (cost === undefined) continue;
       if (lender !== undefined) lender.lent = false;
-      else machine.giveBack(cost, hold.shares);
+      if (claimed !== undefined) machine.giveBack(claimed, hold.shares);
       if (claim === undefined) {
         this.ease(machine);
       } else {
@@ -131,6 +133,7 @@ export class Arbiter {
       list = placement.waiting.get(signature);
       if (list === undefined) placement.waiting.set(signature, (list = []));
       line.close('resources');
+      watchForDeadlock(line.run, this.#commands);
     }
     if (line.since === Infinity) line.since = this.#clock++;
     line.tried = this.#round;
@@ -230,13 +233,6 @@ export class Arbiter {
     line.reserves = undefined;
     this.ease(machine);
   }
-}
-
-/** Without this, nodes that hold all of a resource and wait for nested runs that need it would wait for ever. */
-function lenderOf(line: Line, machine: Machine): Hold | undefined {
-  const { lender } = line.run.settings;
-  if (lender === undefined || lender.holders === 0 || lender.lent || lender.machine !== machine) return undefined;
-  return lender.cost?.covers(line.gate.cost!) === true ? lender : undefined;
 }
 
 function priorityOf({ run, first, liftedTo }: Line): number {

@@ -16,6 +16,8 @@ export const NO_UNITS: Units = Object.freeze({});
 export class Hold {
   readonly machine: Machine;
   readonly cost: Cost | undefined;
+  /** The part of `cost` that it has not borrowed. */
+  readonly claimed: Cost | undefined;
   readonly limit: TaskRecord | undefined;
   /** The machine's epoch when it was asked for. */
   readonly epoch: number;
@@ -27,14 +29,16 @@ export class Hold {
   /** It is given back when the last of its holders is done. */
   holders = 1;
   handedOn = 0;
-  /** For a node of a nested run: the hold of the node that waits for that run, which it uses in place of a claim. */
-  lender: Hold | undefined;
+  /** For a node of a nested run: the hold of the node that waits for that run, which it borrows. */
+  readonly lender: Hold | undefined;
   lent = false;
   stuck = false;
 
-  constructor(machine: Machine, cost: Cost | undefined, limit: TaskRecord | undefined) {
+  constructor(machine: Machine, cost: Cost | undefined, limit: TaskRecord | undefined, lender?: Hold) {
     this.machine = machine;
     this.cost = cost;
+    this.claimed = lender === undefined ? cost : cost!.beyond(lender.cost!);
+    this.lender = lender;
     this.limit = limit;
     this.epoch = machine.epoch;
   }
@@ -46,6 +50,12 @@ export class Hold {
   }
 
   get units(): Units {
-    return this.claim?.units ?? this.lender?.units ?? unitsOf(this.shares);
+    const own = this.claim?.units ?? unitsOf(this.shares);
+    if (this.lender === undefined) return own;
+    const borrowed = this.lender.units;
+    const joined = Object.keys(own).map(
+      (name) => [name, [...new Set([...(borrowed[name] ?? []), ...own[name]])]] as const,
+    );
+    return { ...borrowed, ...Object.fromEntries(joined) };
   }
 }
