@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
 const folder = fileURLToPath(new URL(`../dist/${basename(process.cwd())}`, import.meta.url));
-const modules = readdirSync(folder, { recursive: true }).filter((file) => file.endsWith('.js'));
+const modules = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((file) => file.endsWith('.js'));
 const { outputFiles } = await build({
   entryPoints: ['./index.js', ...modules.filter((file) => file.endsWith('-thread.js')).map((file) => `./${file}`)],
   entryNames: '[name]',

@@ -31,7 +31,7 @@ export function holder() {
   return {
     asked,
     nodes: () => [...waiting.keys()].toSorted((a, b) => a.localeCompare(b)),
-    answer(question) {
+    answer: (question) => {
       asked.push(question);
       return isOpen ? question.node : new Promise((resolve) => waiting.set(question.node, resolve));
     },

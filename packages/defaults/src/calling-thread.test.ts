@@ -103,7 +103,11 @@ test.each([
   let turnedAt = 0;
   let longest = 0;
   let over = false;
-  const setTimer = (_milliseconds, fire) => clearImmediate.bind(undefined, setImmediate(fire));
+  const setTimer = (_milliseconds, fire) =>
+    clearImmediate.bind(
+      undefined,
+      setImmediate(() => fire()),
+    );
   const engine = createEngine({ clock: { timeOrigin: 0, now: () => now, setTimer } });
   const work = () => void (longest = Math.max(longest, ++now - turnedAt));
   const watch = () => over || ((turnedAt = now), setImmediate(watch));

@@ -20,7 +20,7 @@ test('a compiled graph gives the values of a plain loop, across chunks', () => {
       for (const { uses, form } of shape) {
         const argsOf = (known) => {
           const used = uses.map((back) => known[known.length - 1 - (back % known.length)]);
-          return [used, [used, 3], [{ ...used, k: 1 }], [2, ...used]][form];
+          return [used, [used, 3], [Object.assign({ k: 1 }, used)], [2, ...used]][form];
         };
         nodes.push(graph.add(mix, argsOf(nodes)));
         values.push(mix(...argsOf(values)));
@@ -87,7 +87,7 @@ test.each([
   );
   const calls = [1, 2, 3].map((x) => call({ x }));
   expect(calls.every((each) => each instanceof Promise)).toBe(true);
-  expect(await Promise.all(calls)).toEqual([4, 6, 8]);
+  expect(await Promise.all(calls.map(async (each) => each))).toEqual([4, 6, 8]);
 });
 
 test('a function that returns a promise only later is an error, not a wrong value', () => {

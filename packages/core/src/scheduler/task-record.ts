@@ -1,8 +1,10 @@
 import type { Task } from '../graph/task.js';
 import type { Line } from './queues/line.js';
 
-/** How many of the latest calls an estimate mostly rests on. */
-const MEMORY = 16;
+/** An estimate mostly rests on the calls of the latest few milliseconds, so one pause among quick calls means little. */
+const MEMORY_MILLISECONDS = 4;
+const FEWEST_CALLS = 16;
+const MOST_CALLS = 4096;
 
 let records = 0;
 
@@ -25,10 +27,11 @@ export class TaskRecord {
   }
 
   measure(duration: number, effort: number, size: number): void {
-    if (this.#calls < MEMORY) this.#calls++;
+    const memory = Math.max(FEWEST_CALLS, Math.min(MEMORY_MILLISECONDS / this.duration(effort) || 0, MOST_CALLS));
+    this.#calls = Math.min(this.#calls + 1, memory);
     const rate = duration / (effort || 1);
     this.rate = this.#calls === 1 ? rate : this.rate + (rate - this.rate) / this.#calls;
-    this.size += (size - this.size) / this.#calls;
+    this.size += (size - this.size) / Math.min(this.#calls, FEWEST_CALLS);
   }
 
   /** A call has run this long and goes on, so the next ones had better not be taken for short. */
