@@ -1,6 +1,6 @@
 import { ref } from 'dagwright';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { failureOf, graphOf, holder, shareEngine, times } from './harness.js';
+import { eventually, failureOf, graphOf, holder, shareEngine, times } from './harness.js';
 import * as tasks from './run-tasks.js';
 import { transports } from './transports.js';
 
@@ -119,7 +119,7 @@ describe.each(transports)('on $name', (transport) => {
       { node: 'bad', error: 'fuse' },
       { node: 'complains', error: { message: 'signalled: true' } },
     ]);
-    expect(skipped).toEqual([
+    expect(skipped.toSorted((a, b) => b.node.localeCompare(a.node))).toEqual([
       { node: 'later', cause: 'bad' },
       { node: 'heeds', cause: 'bad' },
     ]);
@@ -203,14 +203,16 @@ describe.each(transports)('on $name', (transport) => {
     const [graph] = graphOf((g) => times(6, () => g.add(tasks.held, [])));
     const running = shared.engine.run(graph, { answer: gate.answer, concurrency: 3 });
     await gate.until(3);
-    expect(shared.engine.status().map(({ reason }) => reason)).toEqual([
-      undefined,
-      undefined,
-      undefined,
-      'concurrency',
-      'concurrency',
-      'concurrency',
-    ]);
+    await eventually(() =>
+      expect(shared.engine.status().map(({ reason }) => reason)).toEqual([
+        undefined,
+        undefined,
+        undefined,
+        'concurrency',
+        'concurrency',
+        'concurrency',
+      ]),
+    );
     gate.open();
     await running;
   });

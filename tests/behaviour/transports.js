@@ -29,12 +29,13 @@ export const transports = [
     name: 'tcp',
     remote: true,
     cluster: true,
-    open: ({ codec, silence, ...setting }) =>
+    open: ({ codec, silence, patience, ...setting }) =>
       openCluster(setting, {}, (machines) =>
         tcp({
           workers: () => machines.map(({ address }) => address),
           discoveryInterval: 20,
           heartbeatTimeout: silence,
+          patience,
           codec,
         }),
       ),
@@ -45,11 +46,13 @@ if (hasRedis('the tests of behaviour on bullmq()')) {
   transports.push({ name: 'bullmq', remote: true, cluster: true, open: openBullmq });
 }
 
-async function openBullmq({ codec, silence, ...setting }) {
+async function openBullmq({ codec, silence, patience, ...setting }) {
   const redis = await startRedis();
   const stopAndThrow = (error) => redis.stop().then(() => Promise.reject(error));
   const door = { redis: redis.url, lease: silence ?? 3000 };
-  const opened = await openCluster(setting, door, () => bullmq({ url: redis.url, codec })).catch(stopAndThrow);
+  const opened = await openCluster(setting, door, () => bullmq({ url: redis.url, codec, patience })).catch(
+    stopAndThrow,
+  );
   return { ...opened, close: () => opened.close().finally(() => redis.stop()) };
 }
 

@@ -12,6 +12,9 @@ import { tokens } from '../plugins/tokens.js';
 import type { Transport } from '../plugins/transport.js';
 import type { EngineDefaults, EngineOptions } from './options.js';
 
+// tsyringe throws on import unless this came first, here or in the application.
+load('reflect-metadata');
+
 type Role = keyof typeof tokens;
 
 const METHODS: Record<Role, readonly string[]> = {
@@ -143,16 +146,19 @@ function isMadeForEngine(role: Role, registration: Registration | undefined): bo
   return 'useClass' in registration.provider || (role === 'Transport' && 'useFactory' in registration.provider);
 }
 
-/** Loading tsyringe takes as long as starting Node, so it waits until a provider comes without a container. */
 function globalContainer(): DependencyContainer {
+  const tsyringe = load('tsyringe') as { container: DependencyContainer } | undefined;
+  if (tsyringe !== undefined) return tsyringe.container;
+  const message = 'In a bundle or a browser, a provider needs the option "container". Give that, or an instance.';
+  throw new DagwrightError('INVALID_ARGUMENT', message);
+}
+
+/** Importing tsyringe takes as long as starting Node, so it waits until a provider comes without a container. */
+function load(name: string): unknown {
   try {
-    const load = process.getBuiltinModule('node:module').createRequire(import.meta.url);
-    // tsyringe throws unless this comes first.
-    load('reflect-metadata');
-    return (load('tsyringe') as { container: DependencyContainer }).container;
-  } catch (cause) {
-    const message = 'In a bundle or a browser, a provider needs the option "container". Give that, or an instance.';
-    throw new DagwrightError('INVALID_ARGUMENT', message, { cause });
+    return process.getBuiltinModule('node:module').createRequire(import.meta.url)(name);
+  } catch {
+    return undefined;
   }
 }
 

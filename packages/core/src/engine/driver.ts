@@ -42,11 +42,15 @@ export class Driver {
     this.scheduler = new Scheduler(this.#commands(options), {
       hasTransports: plugins.transports.length > 0,
       grace: options.grace ?? GRACE_MILLISECONDS,
-      patience: Math.max(0, ...plugins.transports.map(({ patience }) => patience ?? 0)),
+      patience: this.patience,
     });
     this.tracker = new TrackerLink(this);
     this.transports = new TransportLinks(this);
     this.main = new MainRunner(this);
+  }
+
+  get patience(): number {
+    return Math.max(0, ...this.plugins.transports.map(({ patience }) => patience ?? 0));
   }
 
   post(event: () => void): void {

@@ -33,7 +33,17 @@ export interface MachineStatus {
 
 type Situation = Omit<NodeStatus, 'run' | 'node'>;
 
-export function nodesOf({ id, run, itemOf }: Execution): NodeStatus[] {
+export function nodesOf({ id, run, itemOf, held }: Execution): NodeStatus[] {
+  if (held !== undefined) {
+    const { order, view } = held.program;
+    return Array.from(order, (node) => ({
+      run: id,
+      node: view.id(node),
+      state: 'waiting',
+      reason: 'worker',
+      detail: held.reason,
+    }));
+  }
   if (run === undefined) return [];
   const situations = new Map<number, Situation>();
   for (const line of run.everyLine()) {
@@ -44,9 +54,10 @@ export function nodesOf({ id, run, itemOf }: Execution): NodeStatus[] {
     const situation: Situation = attempt.launched
       ? { state: 'running', worker: attempt.worker.id }
       : { state: 'ready', reason: 'resources', detail: 'the tracker has yet to answer' };
-    attempt.cells.forEach(
-      (cell, call) => cell !== SETTLED && attempt.runOf(call) === run && situations.set(cell, situation),
-    );
+    for (const [call, cell] of attempt.cells.entries()) {
+      if (cell === SETTLED || attempt.runOf(call) !== run) continue;
+      situations.set(cell, lackOf(run, cell - (cell & run.mask), cell & run.mask) ?? situation);
+    }
   }
   const nodes: NodeStatus[] = [];
   for (const frame of run.frames.filter(({ open }) => open)) {
@@ -90,12 +101,15 @@ function situationOf(run: Run, base: number, node: number): Situation | undefine
   if (state === BACKING_OFF)
     return { state: 'waiting', reason: 'backoff', detail: 'it failed, and will be tried again' };
   if (state === LOOKING_UP || state === SAVING) return { state: 'waiting', reason: 'store' };
-  if (state !== WAITING) return undefined;
+  return state === WAITING ? (lackOf(run, base, node) ?? { state: 'waiting', reason: 'arguments' }) : undefined;
+}
+
+function lackOf(run: Run, base: number, node: number): Situation | undefined {
   const { edgeStart, edges } = run.program.view;
   const lacking = edges
     .subarray(edgeStart[node], edgeStart[node + 1])
     .find((other) => run.states[base + other] !== DONE);
-  if (lacking === undefined) return { state: 'waiting', reason: 'arguments' };
+  if (lacking === undefined) return undefined;
   const reason = run.states[base + lacking] === FETCHING ? 'transfer' : 'arguments';
   return { state: 'waiting', reason, detail: `needs node ${quote(run.idOf(lacking))}` };
 }

@@ -10,7 +10,10 @@ import type { FromWorker, ToWorker } from './messages.js';
 export interface Transport {
   /** Names it in errors. Default: its class's name. */
   readonly name?: string;
-  /** For a transport that gains workers over time: the milliseconds that a node waits for one that can run it. */
+  /**
+   * For a transport that gains workers over time: the milliseconds that a node waits for one that can run it. It is read
+   * again before each run, so it can fall to 0 while no more can come.
+   */
   readonly patience?: number;
   /**
    * Called once. Resolves when the workers that are there to begin with have joined. If it rejects, runs that find no

@@ -59,7 +59,6 @@ const MISMATCHES = new Set(['UNAUTHORIZED', 'VERSION_MISMATCH', 'PROTOCOL_ERROR'
 
 class Tcp implements Transport {
   readonly name = 'tcp()';
-  readonly patience: number;
   readonly #options: TcpOptions;
   readonly #settings: DialSettings;
   readonly #callers = new Map<string, Caller>();
@@ -69,10 +68,16 @@ class Tcp implements Transport {
   #isClosed = false;
 
   constructor(options: TcpOptions) {
-    const { workers, token, tls, patience = 10_000, heartbeatTimeout = 5000 } = options;
-    this.patience = patience;
+    const { workers, token, tls, heartbeatTimeout = 5000 } = options;
     this.#options = { ...options, workers: typeof workers === 'function' ? workers : readAddresses(workers) };
     this.#settings = { token, heartbeatTimeout, tls: tls ? withContext(tls === true ? {} : tls) : undefined };
+  }
+
+  /** None once every machine of a fixed list is there, since no other can come. */
+  get patience(): number {
+    const { workers, patience = 10_000 } = this.#options;
+    const machines = new Set(this.#cluster?.routes.values()).size;
+    return typeof workers !== 'function' && machines > 0 && machines === this.#callers.size ? 0 : patience;
   }
 
   async start(host: TransportHost): Promise<void> {

@@ -3,6 +3,7 @@ import { checkOptions, rules } from '../../errors/check-options.js';
 import { DagwrightError } from '../../errors/dagwright-error.js';
 import { describe, quote } from '../../errors/describe.js';
 import { isThenable, type Awaitable } from '../../plugins/awaitable.js';
+import type { Program } from '../../program/program.js';
 import type { Hold } from '../../scheduler/claims/hold.js';
 import type { Frame } from '../../scheduler/frame.js';
 import type { Run } from '../../scheduler/run.js';
@@ -28,6 +29,8 @@ export class Execution {
   readonly lender: Hold | undefined;
   /** What the scheduler has of it now. */
   run: Run | undefined;
+  /** What it is to run, while it waits for workers. */
+  held: { readonly program: Program; readonly reason: string } | undefined;
   /** Why it must end. */
   aborted: DagwrightError | undefined;
   recorder: Recorder | undefined;

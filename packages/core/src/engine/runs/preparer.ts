@@ -76,7 +76,7 @@ export class Preparer {
   /** Waits until there are workers for every node, or throws why there are none. */
   findWorkers(execution: Execution, program: Program): Awaitable<void> {
     const isClear = this.#startup.isOver && this.#driver.scheduler.obstacle(program) === undefined;
-    return isClear ? undefined : this.#awaitWorkers(execution, program);
+    return isClear ? undefined : this.#awaitWorkers(execution, program).finally(() => (execution.held = undefined));
   }
 
   async openSession(execution: Execution, { view, outputs }: Program, resume?: string): Promise<StoreSession> {
@@ -98,12 +98,15 @@ export class Preparer {
       if (obstacle !== undefined) throw obstacle;
     }
     if (onMain.length === program.kinds.length) return;
+    execution.held = { program, reason: 'the workers are starting' };
     await execution.wait(this.#startup.connected);
     if (scheduler.obstacle(program) !== undefined) await execution.wait(tracker.refresh(scheduler.roster.local));
-    const deadline = clock.now() + scheduler.settings.patience;
+    const start = clock.now();
     for (let obstacle; (obstacle = scheduler.obstacle(program)) !== undefined;) {
       if (obstacle.code !== 'UNSATISFIABLE') throw obstacle;
       if (transports.failure !== undefined) throw transports.failure;
+      const deadline = start + this.#driver.patience;
+      execution.held = { program, reason: obstacle.message };
       if (clock.now() >= deadline) throw transports.explain(obstacle);
       const stops: (() => void)[] = [];
       const news = new Promise<void>((resolve) => {
