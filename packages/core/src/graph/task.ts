@@ -131,7 +131,8 @@ const TASK_RULES: Record<keyof TaskDefinition<[], unknown>, Rule> = {
 };
 
 /** Declares a task. Export it from the tasks module, and workers can run it. */
-export function task<Args extends unknown[], Result, State = undefined>(
+// oxlint-disable-next-line typescript/no-explicit-any -- So that a parameter with no type, as in JavaScript, can be used.
+export function task<Args extends any[], Result, State = undefined>(
   definition: TaskDefinition<Args, Result, State>,
 ): Task<Args, Awaited<Result>>;
 export function task<Argument, Result, State = undefined>(

@@ -111,6 +111,8 @@ export class BatchAttempt extends Attempt {
   borrowed: Map<number, Borrowed> | undefined;
   /** The worker said which call it is at. */
   located = false;
+  /** It was queued, and may come back without having started: it was recalled, or the batch ahead of it failed. */
+  doubtful = false;
   /** It has taken far longer than expected. */
   overdue = false;
 

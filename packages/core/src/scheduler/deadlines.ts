@@ -57,7 +57,7 @@ export class Deadlines {
 
   /** Cancels the attempts of a run that only stopped frames have a part in. */
   cancelStopped(run: Run, stop: Stop): void {
-    const { endings, commands } = this.#parts;
+    const { endings } = this.#parts;
     for (const attempt of [...run.attempts, ...(run.rides ?? [])]) {
       const isStopped = (cell: number, call: number): boolean =>
         cell !== SETTLED && attempt.runOf(call).frameOf(cell).stop !== undefined;
@@ -66,7 +66,7 @@ export class Deadlines {
       else if (stopOf(attempt) !== undefined) this.#cancel(attempt, stop.reason, this.#graceOf(stop));
       else if (attempt.grouped)
         attempt.cells.forEach((cell, call) => isStopped(cell, call) && endings.withdraw(attempt, call));
-      else commands.send(attempt.worker, { type: 'recall', batch: (attempt as BatchAttempt).id, keep: 0 });
+      else this.#takeBack(attempt as BatchAttempt);
     }
   }
 
@@ -99,7 +99,12 @@ export class Deadlines {
     if (batch.overdue) return;
     batch.overdue = true;
     worker.advertise(slot);
-    if (slot.queued !== undefined) commands.send(worker, { type: 'recall', batch: slot.queued.id, keep: 0 });
+    if (slot.queued !== undefined) this.#takeBack(slot.queued);
+  }
+
+  #takeBack(batch: BatchAttempt): void {
+    batch.doubtful = true;
+    this.#parts.commands.send(batch.worker, { type: 'recall', batch: batch.id, keep: 0 });
   }
 
   #timeOut(attempt: Attempt): void {
@@ -128,7 +133,7 @@ export class Deadlines {
       reason: reason.message,
     });
     worker.advertise(slot);
-    if (slot.queued !== undefined) commands.send(worker, { type: 'recall', batch: slot.queued.id, keep: 0 });
+    if (slot.queued !== undefined) this.#takeBack(slot.queued);
   }
 
   #force(attempt: Attempt): void {

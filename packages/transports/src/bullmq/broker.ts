@@ -1,21 +1,6 @@
-import { loadPeer, rules, type RedisAddress, type Rule } from 'dagwright/core';
+import { loadPeer, type RedisAddress } from 'dagwright/core';
 import type { Redis, RedisOptions } from 'ioredis';
-
-/** What engines and workers both take. */
-export interface BrokerOptions {
-  /** Starts every key. Engines use the workers that have the same prefix. Default: `dagwright`. */
-  readonly prefix?: string | undefined;
-  /** The milliseconds without contact to Redis after which this process counts as dead. Default: 10,000. */
-  readonly lease?: number | undefined;
-}
-
-export const BROKER_RULES: Record<keyof BrokerOptions, Rule> = {
-  prefix: rules.name,
-  lease: {
-    expected: 'a number of milliseconds, 500 or more',
-    accepts: (value) => rules.milliseconds.accepts(value) && (value as number) >= 500,
-  },
-};
+import type { BrokerOptions } from './broker-options.js';
 
 /** One prefix on one Redis server, where engines and workers find each other. */
 export class Broker {

@@ -10,7 +10,8 @@ import {
 } from 'dagwright/core';
 import type { Cluster } from '../cluster/machine-connection.js';
 import { CODEC_RULE, type Codec } from '../values/codec.js';
-import { Broker, BROKER_RULES, type BrokerOptions } from './broker.js';
+import { BROKER_RULES, type BrokerOptions } from './broker-options.js';
+import { Broker } from './broker.js';
 import { EngineTenure } from './engine-tenure.js';
 import { inTime } from './in-time.js';
 import { Membership } from './membership.js';

@@ -1,7 +1,8 @@
 import { RedisAddress, rules, type DagwrightError, type Rule } from 'dagwright/core';
 import type { Premises } from '../cluster/engine-connection.js';
 import type { Door } from '../worker/station.js';
-import { Broker, BROKER_RULES, type BrokerOptions } from './broker.js';
+import { BROKER_RULES, type BrokerOptions } from './broker-options.js';
+import { Broker } from './broker.js';
 import { Membership } from './membership.js';
 import { WorkerTenure } from './worker-tenure.js';
 

@@ -100,6 +100,7 @@ export class Batches {
       if (borrowed !== undefined) supply.missing(borrowed.run, borrowed.cell, borrowed.value);
     }
     if (!message.end) return;
+    if (failures !== undefined && batch.slot.queued !== undefined) batch.slot.queued.doubtful = true;
     // Picking and sending calls that come back unrun is waste, so batches follow what workers get through.
     const finished = first + count;
     const { run, cells } = batch;
@@ -168,7 +169,8 @@ export class Batches {
   }
 
   #begin(batch: BatchAttempt): void {
-    if (batch.cancelled === undefined && batch.cells[0] !== SETTLED) this.#parts.endings.announce(batch, 0);
+    if (batch.cancelled === undefined && !batch.doubtful && batch.cells[0] !== SETTLED)
+      this.#parts.endings.announce(batch, 0);
     this.#parts.deadlines.watchBatch(batch);
   }
 }
