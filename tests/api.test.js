@@ -43,6 +43,7 @@ function configOf({ name, file }, folder) {
 
 test('the public API is the one on record', async () => {
   const folder = scratchProject();
+  const reports = {};
   const compilerState = CompilerState.create(configOf(entries[0], folder));
   for (const entry of entries) {
     Extractor.invoke(configOf(entry, folder), {
@@ -51,10 +52,15 @@ test('the public API is the one on record', async () => {
       messageCallback: (message) => (message.handled = true),
     });
     const [, report] = /```ts\n(.*)```/s.exec(readFileSync(join(folder, `${entry.name}.api.md`), 'utf8'));
-    const declarations = report
+    reports[entry.name] = report
       .replaceAll(/^ *\/\/.*\n/gm, '')
-      .replaceAll(/\n+/g, '\n')
-      .trimStart();
-    await expect.soft(declarations).toMatchFileSnapshot(`./api/${entry.name}.txt`);
+      .split(/\n{2,}/)
+      .map((text) => text.trim());
+  }
+  // The front door has all of core's, so its record has only the rest.
+  expect(reports.defaults).toEqual(expect.arrayContaining(reports.core.filter((text) => text.startsWith('export'))));
+  reports.defaults = reports.defaults.filter((text) => !reports.core.includes(text));
+  for (const [name, declarations] of Object.entries(reports)) {
+    await expect.soft(`${declarations.filter(Boolean).join('\n')}\n`).toMatchFileSnapshot(`./api/${name}.txt`);
   }
 });
