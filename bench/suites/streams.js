@@ -77,9 +77,9 @@ async function onThreads() {
   const count = 4000;
   const steps = stepsFor(20);
   const engine = createEngine({ transports: [threads({ tasks: TASKS, size: 2 })] });
-  const pool = openPool();
+  const pools = [openPool(), openPool(1)];
   const stream = streamOf(engine, (graph, node) => graph.add(busy, [steps, node]));
-  async function piscina() {
+  async function piscina(pool) {
     const source = numbers(count);
     let sum = 0;
     const lane = async () => {
@@ -94,14 +94,20 @@ async function onThreads() {
   }
   let expected;
   const times = await race(
-    { loop: () => loop(count, (value) => compute(steps, value)), dagwright: () => stream(numbers(count)), piscina },
-    { check: (sum) => strictEqual(sum, (expected ??= sum)) },
+    {
+      loop: () => loop(count, (value) => compute(steps, value)),
+      dagwright: () => stream(numbers(count)),
+      piscina: () => piscina(pools[0]),
+      usual: () => piscina(pools[1]),
+    },
+    { warmUps: 2, check: (sum) => strictEqual(sum, (expected ??= sum)) },
   );
-  await Promise.all([engine.close(), pool.destroy()]);
+  await Promise.all([engine.close(), ...pools.map((pool) => pool.destroy())]);
   return {
     'dagwright, µs an item': figure((1000 * times.dagwright) / count),
     'beside a loop': ratio(times.loop, times.dagwright),
-    'beside piscina': ratio(times.piscina, times.dagwright),
+    'beside piscina, tuned': ratio(times.piscina, times.dagwright),
+    'beside piscina, one task a thread': ratio(times.usual, times.dagwright),
   };
 }
 

@@ -43,7 +43,11 @@ async function speedUps(shapeOf, microseconds, milliseconds, names, rounds = 3) 
   };
   let expected;
   const contestants = Object.fromEntries(['loop', ...names].map((name) => [name, all[name]]));
-  const times = await race(contestants, { rounds, check: (value) => strictEqual(value, (expected ??= value)) });
+  const times = await race(contestants, {
+    rounds,
+    warmUps: milliseconds > 500 ? 0 : 2,
+    check: (value) => strictEqual(value, (expected ??= value)),
+  });
   return Object.fromEntries(names.map((name) => [name, times.loop / times[name]]));
 }
 

@@ -82,7 +82,7 @@ export interface RunOptions extends CommonOptions {
 }
 
 export interface StreamOptions extends CommonOptions {
-  /** Items that have been read and not yet taken. Default: 64 for each slot of a worker, or twice the largest group. */
+  /** Items that have been read and not yet taken. Default: 64, or 128 for each worker's slot, or two groups. */
   readonly concurrency?: number;
   /** False gives each item as soon as it is done. Default: true. */
   readonly ordered?: boolean;

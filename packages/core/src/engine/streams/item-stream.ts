@@ -3,7 +3,7 @@ import { isThenable } from '../../plugins/awaitable.js';
 import { keepAlive } from '../clock.js';
 import type { Admission } from '../runs/admission.js';
 import type { Execution } from '../runs/execution.js';
-import { ItemWindow, type StreamItem } from './item-window.js';
+import { ItemWindow, WORTH_A_FLUSH, type StreamItem } from './item-window.js';
 import { readSource, type Source, type SourceReader } from './source.js';
 import type { StreamPlan } from './stream-plan.js';
 
@@ -131,7 +131,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
   #take(window: ItemWindow<Inputs>): Step<Inputs> {
     const value = window.take();
     // Items that are added together share batches. But room must not go unused while earlier items are slow.
-    if (window.room >= window.size || (!window.hasNext && window.room > 0)) this.#fill(window);
+    if (window.room >= Math.min(window.size, WORTH_A_FLUSH) || (!window.hasNext && window.room > 0)) this.#fill(window);
     return { done: false, value };
   }
 

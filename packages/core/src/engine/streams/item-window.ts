@@ -16,7 +16,8 @@ export type StreamItem<Inputs = unknown> = { readonly index: number; readonly in
   | { readonly ok: false; readonly error: DagwrightError; readonly result?: undefined }
 );
 
-const WORTH_A_FLUSH = 32;
+/** Enough items to share the cost of a turn of the scheduler, or of a batch. */
+export const WORTH_A_FLUSH = 32;
 
 /** A frame, with the item that is in it. */
 interface Seat<Inputs> {

@@ -10,7 +10,9 @@ import type { Execution } from '../runs/execution.js';
 import type { Preparer } from '../runs/preparer.js';
 import { runProgram } from '../runs/run-program.js';
 
-const ITEMS_FOR_EACH_SLOT = 64;
+const ITEMS_WITH_NO_WORKERS = 64;
+/** Enough for a batch that runs, one that is queued, and those that are done and wait their turn. */
+const ITEMS_FOR_EACH_SLOT = 128;
 const MOST_ITEMS_BY_DEFAULT = 4096;
 const MOST_ITEMS = 65_536;
 /** Bounds the memory of the frames of a large graph. */
@@ -59,7 +61,10 @@ export async function planStream(
 
   const slots = [...scheduler.roster.workers.values()].reduce((sum, worker) => sum + worker.slots.length, 0);
   const largestGroup = program.kinds.reduce((size, { task }) => Math.max(size, task?.group?.size ?? 0), 0);
-  const usual = Math.max(Math.min(ITEMS_FOR_EACH_SLOT * Math.max(1, slots), MOST_ITEMS_BY_DEFAULT), 2 * largestGroup);
+  const usual = Math.max(
+    Math.min(ITEMS_FOR_EACH_SLOT * slots || ITEMS_WITH_NO_WORKERS, MOST_ITEMS_BY_DEFAULT),
+    2 * largestGroup,
+  );
   const most = Math.min(MOST_ITEMS, Math.max(2, Math.floor(MOST_CELLS / view.size)));
   const run = new Run(program, {
     frames: Math.min(options.concurrency ?? usual, most),

@@ -14,9 +14,12 @@ import type { Worker } from '../workers/worker.js';
 const ROUND_TRIPS_IN_A_BATCH = 10;
 const BATCHES_IN_A_PLANNED_LINE = 8;
 /** In usual batches. */
-const LONGEST_PLANNED_BATCH = 8;
+const LONGEST_PLANNED_BATCH = 4;
 /** Less work than this many round trips is not worth splitting between workers. */
 const ROUND_TRIPS_WORTH_SHARING = 2;
+/** Floors for those two, in milliseconds. Where threads take every core, each message also puts one of them off its own. */
+const SHORTEST_BUDGET = 2;
+const LEAST_WORTH_SHARING = 0.35;
 /** Milliseconds that a call takes on a worker besides its own time, and that a byte of its value does. */
 const CALL_OVERHEAD = 0.0002;
 const BYTE_OVERHEAD = 1e-6;
@@ -29,7 +32,7 @@ const LARGE_VALUE = 256 * 1024;
 const FRACTIONAL_ZERO = -0;
 
 export function batchBudget(worker: Worker): number {
-  return ROUND_TRIPS_IN_A_BATCH * worker.latency;
+  return Math.max(SHORTEST_BUDGET, ROUND_TRIPS_IN_A_BATCH * worker.latency);
 }
 
 /** Chooses the calls of one batch. */
@@ -62,7 +65,7 @@ export class BatchPicker {
     const line = this.#line;
     const run = this.#run;
     const budget = this.#budget();
-    const worthSharing = ROUND_TRIPS_WORTH_SHARING * this.#worker.latency;
+    const worthSharing = Math.max(LEAST_WORTH_SHARING, ROUND_TRIPS_WORTH_SHARING * this.#worker.latency);
     const most = Math.min(LARGEST_BATCH, run.batchLimit);
     const othersIdle = run.lines[run.kindOf(line.first).index].placement.idle.size > 1;
     let share = Math.ceil(line.size / line.placement.slots);
