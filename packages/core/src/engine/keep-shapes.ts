@@ -33,6 +33,7 @@ export function keepShapes(): void {
   const worker = scheduler.join({ id: 'shape', machine: 'shape', tasks: [] }, {});
   scheduler.admit(run);
   kept.push(
+    graph,
     new Execution(0, driver, {}, undefined),
     new ProgramBuilder(view, [0], undefined),
     new InputReader(view, []),
