@@ -1,5 +1,11 @@
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
+/** V8 frees memory in the background after a collection, which would be charged to whoever goes next. */
+async function collectGarbage() {
+  globalThis.gc?.();
+  await new Promise((resolve) => setTimeout(resolve, 40));
+}
+
 /**
  * Times contestants in turns, so that a noisy moment hits them alike, and returns the median milliseconds of each.
  * `check` sees every result, outside the timing.
@@ -8,7 +14,7 @@ export async function race(contestants, { rounds = 5, warmUps = 1, check }) {
   const times = Object.fromEntries(Object.keys(contestants).map((name) => [name, []]));
   for (let round = -warmUps; round < rounds; round++) {
     for (const [name, run] of Object.entries(contestants)) {
-      globalThis.gc?.();
+      await collectGarbage();
       const start = performance.now();
       const result = await run();
       if (round >= 0) times[name].push(performance.now() - start);

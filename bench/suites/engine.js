@@ -20,7 +20,7 @@ async function overhead(name, shape) {
       bareThen: () => withBareThen(shape, emptyCall),
       pGraph: () => withPGraph(shape, emptyCall),
     },
-    { warmUps: 2, check: (value) => strictEqual(value, expected) },
+    { rounds: 7, warmUps: 3, check: (value) => strictEqual(value, expected) },
   );
   const each = (time) => figure((1000 * time) / shape.length);
   return {
