@@ -50,7 +50,7 @@ async function measure(size, reach) {
   const expected = repeat(loop)();
   // V8 optimises the chunks in the background, after about a thousand calls.
   const history = [];
-  for (const start = performance.now(); performance.now() - start < 500 + size / 2.5;) {
+  for (const start = performance.now(); performance.now() - start < 500 + size / 4;) {
     const before = performance.now();
     repeat(compiled)();
     history.push({ at: before - start, time: performance.now() - before });

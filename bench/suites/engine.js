@@ -48,7 +48,7 @@ async function growth(name, shapeOf) {
   const expected = { small: inALoop(sizes.small, emptyCall), large: inALoop(sizes.large, emptyCall) };
   const times = await race(
     { small: () => withDagwright(engine, sizes.small, empty), large: () => withDagwright(engine, sizes.large, empty) },
-    { rounds: 3, check: (value, size) => strictEqual(value, expected[size]) },
+    { check: (value, size) => strictEqual(value, expected[size]) },
   );
   const before = await usedBytes();
   const held = [buildGraph(sizes.large, empty).graph];

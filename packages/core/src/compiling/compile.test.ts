@@ -36,6 +36,28 @@ test('a compiled graph gives the values of a plain loop, across chunks', () => {
   fc.assert(property, { seed: 1, numRuns: 60 });
 });
 
+test('a wide graph of numbers gives the same values, also for other inputs and from within itself', () => {
+  const operations = [(a, b) => a + b, (a, b) => (a > b ? b : a), (a, b) => Math.sign(a) / b];
+  const graph = new Graph();
+  const nodes = [graph.input('x')];
+  const picks = fc.sample(fc.tuple(fc.nat(2), fc.nat(), fc.nat(), fc.constantFrom(0, -0, 3)), {
+    seed: 3,
+    numRuns: 5000,
+  });
+  const argsOf = ([kind, a, b, constant], known) => [
+    known[a % known.length],
+    kind === 2 ? constant : known[b % known.length],
+  ];
+  for (const pick of picks) nodes.push(graph.add(operations[pick[0]], argsOf(pick, nodes)));
+  const inALoop = (x) =>
+    picks.reduce((known, pick) => (known.push(operations[pick[0]](...argsOf(pick, known))), known), [x]);
+  let inner;
+  const nested = graph.add((x) => (x === 7 ? (inner = call({ x: 8 })).length : 0), [nodes[0]]);
+  const call = compile(graph, [nested, ...nodes]);
+  for (const x of [1, -2.5, 7, 'a', NaN]) expect(call({ x }).slice(1)).toEqual(inALoop(x));
+  expect(inner.slice(1)).toEqual(inALoop(8));
+});
+
 test('ids, keys and constants stay data', () => {
   const texts = ['__proto__', 'a"b', '*/', '`${throw 1}`', '\u2028', 'slots', 'd0'];
   const constants = [-0, 0, NaN, undefined, 1n, Symbol.iterator, ...texts];

@@ -6,6 +6,7 @@ import { Calls } from './calls.js';
 import { fuse } from './fuser.js';
 import { generate } from './generate.js';
 import { interpret, type Compilation, type Evaluate } from './interpret.js';
+import { roll } from './roll.js';
 
 type Output = Node | string;
 type ValueOf<Handle> = Handle extends Node<infer Value> ? Value : unknown;
@@ -66,7 +67,7 @@ function compilationOf(view: GraphView, outputs: readonly number[]): Compilation
 
 function generateOr(interpreted: Evaluate, compilation: Compilation, isAsync: boolean): Evaluate {
   try {
-    return generate(compilation, isAsync);
+    return (isAsync ? undefined : roll(compilation, interpreted)) ?? generate(compilation, isAsync);
   } catch (error) {
     // Code generation is forbidden here, by a flag or by a page's policy.
     if (error instanceof EvalError) return interpreted;

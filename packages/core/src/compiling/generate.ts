@@ -11,6 +11,7 @@ import type { GraphView } from '../graph/graph-view.js';
 import { applyTo, type ArgumentItem, type ArgumentShape } from '../graph/layout.js';
 import { isThenable } from '../plugins/awaitable.js';
 import type { Compilation, Evaluate } from './interpret.js';
+import { load } from './load.js';
 
 const CALLS_IN_A_CHUNK = 160;
 const ITEMS_IN_A_CHUNK = 2400;
@@ -19,8 +20,6 @@ const MOST_ITEMS_SPELT_OUT = 256;
 const NO_SLOT = -1;
 
 type Chunk = (slots: unknown[]) => void | Promise<void>;
-
-let sources = 0;
 
 /** Throws EvalError where code generation is forbidden. */
 export function generate(compilation: Compilation, isAsync: boolean): Evaluate {
@@ -46,14 +45,6 @@ export function generate(compilation: Compilation, isAsync: boolean): Evaluate {
     for (let index = 0; index < chunks.length; index++) void chunks[index](slots);
     return outputSlots.map((slot) => slots[slot]);
   };
-}
-
-/** Runs a function's body, which knows the data as d0, d1 and so on. */
-function load<Value>(body: string, data: readonly unknown[]): Value {
-  // V8 shares what it has learnt between equal sources, and then no longer takes the data for constant.
-  const source = `'use strict'; // ${++sources}\n${body}`;
-  // oxlint-disable-next-line typescript/no-implied-eval -- That is the point; see the top of this file.
-  return (new Function(data.map((_, index) => `d${index}`).join(), source) as (...data: unknown[]) => Value)(...data);
 }
 
 function argumentsOf({ edgeStart, edges }: GraphView, node: number): Set<number> {

@@ -13,7 +13,7 @@ export interface Compilation {
   readonly outputs: readonly number[];
   /** For each node, the position in `order` of its last user; past the end for an output. */
   readonly lastUse: Int32Array;
-  /** 1 for each node that returned a number when it was last interpreted. */
+  /** 1 for each node whose value was a number when it was last interpreted. */
   readonly numeric: Uint8Array;
 }
 
@@ -50,7 +50,10 @@ export function interpret({ view, calls, inputs, order, outputs, lastUse, numeri
   return (given) => {
     // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
     const values = new Array<unknown>(view.size).fill(undefined);
-    inputs.forEach((node, index) => (values[node] = given[index]));
+    for (const [index, node] of inputs.entries()) {
+      values[node] = given[index];
+      numeric[node] = typeof given[index] === 'number' ? 1 : 0;
+    }
     const position = advance(values, 0);
     return position < order.length ? finish(values, position) : outputs.map((node) => values[node]);
   };

@@ -84,7 +84,9 @@ export class Endings {
     const { worker } = attempt;
     if (run.observer !== undefined) {
       this.announce(attempt, call);
-      run.observer.ended(cell, { outcome, worker, slot: (attempt as BatchAttempt).slot?.index, error, ...measures });
+      const { duration, startedAt, size } = measures;
+      const slot = (attempt as BatchAttempt).slot?.index;
+      run.observer.ended(cell, { outcome, worker, slot, error, duration, startedAt, size });
     }
     attempt.cells[call] = SETTLED;
     run.ranOn[cell] = run.indexOfWorker(worker);

@@ -6,10 +6,9 @@ import type { Ending } from '../scheduler/observer.js';
 import type { Line } from '../scheduler/queues/line.js';
 import type { Roster } from '../scheduler/workers/roster.js';
 import type { Worker } from '../scheduler/workers/worker.js';
+import { AttemptLog, type Draft } from './attempt-log.js';
 import { settleAttempts } from './settle-attempts.js';
 import type { Trace, TraceAttempt, TraceNode, TraceTransfer, TraceWait } from './trace.js';
-
-type Draft<Record> = { -readonly [Key in keyof Record]: Record[Key] };
 
 /** Records one run. Until `finish`, a `node` is an index in the graph's view. */
 export class Recorder {
@@ -18,7 +17,7 @@ export class Recorder {
   readonly #program: Program;
   readonly #clock: Clock;
   readonly #origin: number;
-  readonly #attempts: Draft<TraceAttempt>[] = [];
+  readonly #log: AttemptLog;
   readonly #waits: Draft<TraceWait>[] = [];
   readonly #workers = new Map<string, { readonly index: number; readonly worker: Worker }>();
   // By node: when it became ready and when it started (NaN if unknown), its line, and that line's closings by then.
@@ -26,12 +25,17 @@ export class Recorder {
   readonly #start: Float64Array;
   readonly #lines: (Line | undefined)[];
   readonly #closings: Int32Array;
+  /** The clock when it was last read. */
+  #latest = 0;
+  #lastWorker: Worker | undefined;
+  #lastIndex = 0;
 
   constructor(program: Program, clock: Clock) {
     const { size } = program.view;
     this.#program = program;
     this.#clock = clock;
     this.#origin = clock.now();
+    this.#log = new AttemptLog(program.order.length);
     this.sizes = new Float64Array(size).fill(NaN);
     this.#ready = new Float64Array(size).fill(NaN);
     this.#start = new Float64Array(size).fill(NaN);
@@ -64,18 +68,19 @@ export class Recorder {
   }
 
   ended(node: number, attempt: number, { outcome, worker, slot, error, duration, startedAt, size }: Ending): void {
-    const now = this.#now();
     const known = this.#ready[node];
     const told = startedAt === undefined ? this.#start[node] : startedAt - this.#clock.timeOrigin - this.#origin;
+    // The outcomes of a batch arrive together, and one reading of the clock serves them all.
+    const now =
+      duration !== undefined && Math.max(told, known || 0) + duration <= this.#latest ? this.#latest : this.#now();
     // Another machine's clock may be off, but a call ran after it was ready and before it was heard of.
     const start = Math.max(known || 0, Math.min(Number.isNaN(told) ? now : told, now - (duration ?? 0)));
     const end = duration === undefined ? now : Math.min(now, start + duration);
     const ready = Number.isNaN(known) ? start : known;
-    const record: Draft<TraceAttempt> = { node, worker: this.#indexOf(worker), attempt, ready, start, end, outcome };
-    if (slot !== undefined) record.slot = slot;
+    if (worker !== this.#lastWorker) this.#lastIndex = this.#indexOf((this.#lastWorker = worker));
+    this.#log.add(node, this.#lastIndex, slot ?? -1, attempt, ready, start, end);
     if (outcome === 'done') this.sizes[node] = size ?? NaN;
-    else if (outcome !== 'cancelled' && outcome !== 'reused') record.error = errorText(error);
-    this.#attempts.push(record);
+    else this.#log.mark(outcome, outcome === 'cancelled' || outcome === 'reused' ? undefined : errorText(error));
     this.#ready[node] = this.#start[node] = NaN;
   }
 
@@ -113,14 +118,15 @@ export class Recorder {
         ...(!Number.isNaN(this.sizes[node]) && { size: this.sizes[node] }),
       };
     });
-    settleAttempts(this.#attempts, (node) => view.task(node)?.group !== undefined);
-    for (const record of [...this.#attempts, ...this.#waits]) record.node = indexes[record.node];
+    const attempts = this.#log.read();
+    settleAttempts(attempts, (node) => view.task(node)?.group !== undefined);
+    for (const record of [...attempts, ...this.#waits]) record.node = indexes[record.node];
     for (const wait of this.#waits) wait.end = Math.min(wait.end, duration);
-    return { nodes, attempts: this.#attempts, waits: this.#waits, transfers: transfersOf(nodes, this.#attempts) };
+    return { nodes, attempts, waits: this.#waits, transfers: transfersOf(nodes, attempts) };
   }
 
   #now(): number {
-    return this.#clock.now() - this.#origin;
+    return (this.#latest = this.#clock.now() - this.#origin);
   }
 
   #indexOf(worker: Worker): number {

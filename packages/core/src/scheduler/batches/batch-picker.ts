@@ -12,8 +12,9 @@ import type { Run } from '../run.js';
 import type { Worker } from '../workers/worker.js';
 
 const ROUND_TRIPS_IN_A_BATCH = 10;
-const BATCHES_IN_A_PLANNED_LINE = 8;
-/** In usual batches. */
+const BATCHES_IN_A_LINE = 8;
+/** In usual batches. A plan has given the nodes of a worker's own line to it, so nobody else waits for those. */
+const LONGEST_BATCH = 2;
 const LONGEST_PLANNED_BATCH = 4;
 /** Less work than this many round trips is not worth splitting between workers. */
 const ROUND_TRIPS_WORTH_SHARING = 2;
@@ -97,13 +98,13 @@ export class BatchPicker {
     for (const user of this.#touched) run.pending[user]++;
   }
 
-  /** A plan has given the nodes of its own line to this worker, so a long line of them is worth fewer messages. */
+  /** A long line is worth fewer messages, as long as each slot still gets several batches of it. */
   #budget(): number {
     const line = this.#line;
     const usual = batchBudget(this.#worker);
-    if (!line.loose || this.#run.settings.schedule === undefined) return usual;
-    const share = (line.size * this.#durationOf(line.first)) / BATCHES_IN_A_PLANNED_LINE;
-    return share > usual ? Math.min(share, LONGEST_PLANNED_BATCH * usual) : usual;
+    const share = (line.size * this.#durationOf(line.first)) / (line.placement.slots * BATCHES_IN_A_LINE);
+    const longest = line.loose ? LONGEST_PLANNED_BATCH : LONGEST_BATCH;
+    return share > usual ? Math.min(share, longest * usual) : usual;
   }
 
   /** NaN for a node that must go alone. */
