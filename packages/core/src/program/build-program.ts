@@ -14,11 +14,14 @@ import { OUTPUT, RECOMPUTABLE, type Program } from './program.js';
 
 const STEPS_BETWEEN_PAUSES = 8192;
 
-/** Nodes that a run is given, though they are no inputs. */
+/** For a program that is one part of another. */
 export interface Given {
-  readonly nodes: Uint8Array;
+  /** Collocated nodes take a worker that suits all of their group that run in this, in whichever part. */
+  readonly whole: Program;
+  /** Nodes that a run is given, though they are no inputs. */
+  readonly nodes?: Uint8Array;
   /** The workers on which they ran, which nodes that are collocated with them must share. */
-  readonly workers: ReadonlyMap<number, string>;
+  readonly workers?: ReadonlyMap<number, string>;
 }
 
 export function* buildProgram(view: GraphView, outputs: readonly number[], given?: Given): Work<Program> {
@@ -108,7 +111,7 @@ export class ProgramBuilder {
         uses[next]++;
       }
       if (states[next] !== UNNEEDED) continue;
-      if (this.#view.isInput(next) || this.#given?.nodes[next] === 1) {
+      if (this.#view.isInput(next) || this.#given?.nodes?.[next] === 1) {
         states[next] = DONE;
         this.#inputs.push(next);
       } else {
@@ -123,8 +126,8 @@ export class ProgramBuilder {
   /** A node that does not run still passes its pin on to those that are collocated with it. */
   joinGroup(node: number): void {
     if (this.leaders![node] < 0) return;
-    const pinned = this.#given?.workers.has(node) === true || this.#view.settings(node).pin !== undefined;
-    if (this.#states[node] === WAITING || pinned) this.#kinds.join(node);
+    const states = this.#given?.whole.states ?? this.#states;
+    if (states[node] === WAITING || this.#view.settings(node).pin !== undefined) this.#kinds.join(node);
   }
 
   /** Finds the kind, the priority and the traits of some nodes from position `from` on, and returns where it stopped. */

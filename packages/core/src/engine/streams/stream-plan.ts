@@ -43,9 +43,9 @@ export async function planStream(
   if (constant.includes(1)) {
     const isNeeded = (node: number): boolean => constant[node] === 1;
     const edge = (
-      await execution.wait(inSlices(buildProgram(view, whole.outputs, { nodes: constant, workers: new Map() })))
+      await execution.wait(inSlices(buildProgram(view, whole.outputs, { whole, nodes: constant })))
     ).inputs.filter(isNeeded);
-    const prelude = await execution.wait(inSlices(buildProgram(view, edge)));
+    const prelude = await execution.wait(inSlices(buildProgram(view, edge, { whole })));
     const announce = (): void => execution.started(whole.order.length - prelude.order.length);
     const result = await runProgram(execution, preparer, prelude, { onError: options.onError }, announce);
     const workers = new Map<number, string>();
@@ -53,7 +53,7 @@ export async function planStream(
       const worker = result.allocations.get(view.id(node));
       if (whole.leaders![node] >= 0 && worker !== undefined) workers.set(node, worker);
     }
-    program = await execution.wait(inSlices(buildProgram(view, whole.outputs, { nodes: constant, workers })));
+    program = await execution.wait(inSlices(buildProgram(view, whole.outputs, { whole, nodes: constant, workers })));
     shared = edge.map((node) => [node, result.get(view.handle(node))]);
   } else {
     execution.started(whole.order.length);
