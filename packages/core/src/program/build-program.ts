@@ -123,11 +123,13 @@ export class ProgramBuilder {
     return false;
   }
 
-  /** A node that does not run still passes its pin on to those that are collocated with it. */
+  /** A node that does not run still passes its pin, or its place on `main`, on to those that are collocated with it. */
   joinGroup(node: number): void {
     if (this.leaders![node] < 0) return;
     const states = this.#given?.whole.states ?? this.#states;
-    if (states[node] === WAITING || this.#view.settings(node).pin !== undefined) this.#kinds.join(node);
+    const { pin, collocate } = this.#view.settings(node);
+    const staysOnMain = this.#view.task(node) === undefined && collocate === undefined;
+    if (states[node] === WAITING || pin !== undefined || staysOnMain) this.#kinds.join(node);
   }
 
   /** Finds the kind, the priority and the traits of some nodes from position `from` on, and returns where it stopped. */

@@ -26,3 +26,14 @@ test.for([
     expect(workers).toEqual([worker, worker, worker]);
   },
 );
+
+test('nodes that are collocated with a plain function run on main even if it is not needed', async () => {
+  const graph = new Graph();
+  const unneeded = graph.add(() => 0, []);
+  const outputs = [graph.add(() => 0, [], { collocate: unneeded }), graph.add(busy, [0], { collocate: unneeded })];
+  const engine = createEngine({
+    transports: [threads({ tasks: new URL('fixtures/busy.js', import.meta.url), size: 1 })],
+  });
+  const { allocations } = await engine.run(graph, { outputs }).finally(() => engine.close());
+  expect([...allocations.values()]).toEqual(['main', 'main']);
+});
