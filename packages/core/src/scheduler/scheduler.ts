@@ -58,11 +58,16 @@ export class Scheduler implements Parts {
 
   /** Whether `advance` has anything to look at. */
   get stirred(): boolean {
+    return this.#hasNews || this.#dispatcher.deferred.size > 0;
+  }
+
+  get #hasNews(): boolean {
     return this.roster.agenda.length > 0 || this.arbiter.hasNews;
   }
 
   advance(): void {
-    while (this.stirred) {
+    this.#dispatcher.recallDeferred();
+    while (this.#hasNews) {
       this.arbiter.wake();
       this.#dispatcher.dispatch();
     }

@@ -12,10 +12,18 @@ const SPARE_SLOTS_LOOKED_AT = 8;
 /** Matches ready nodes to workers: idle ones first, then those that can be sent their next batch ahead. */
 export class Dispatcher {
   readonly #parts: Parts;
+  /** Placements that let the calling thread go first. It pulls its own work, so they ask again after its turn. */
+  readonly deferred = new Set<Placement>();
   #served = 0;
 
   constructor(parts: Parts) {
     this.#parts = parts;
+  }
+
+  recallDeferred(): void {
+    if (this.deferred.size === 0) return;
+    for (const placement of this.deferred) placement.stir();
+    this.deferred.clear();
   }
 
   dispatch(): void {
@@ -39,6 +47,10 @@ export class Dispatcher {
     for (const worker of placement.idle) {
       if (!arbiter.admits(line, worker.machine)) continue;
       const chosen = this.#choose(worker, line);
+      if (this.#yieldsToMain(chosen, worker)) {
+        this.deferred.add(placement);
+        return false;
+      }
       const { cost } = chosen.gate;
       const needsHold = cost !== undefined || chosen.limit !== undefined;
       const hold = needsHold ? arbiter.acquire(chosen, worker.machine) : undefined;
@@ -47,6 +59,19 @@ export class Dispatcher {
     }
     arbiter.block(line);
     return true;
+  }
+
+  /** Whether the line would take the last room from a more urgent node of its run that could start on `main`. */
+  #yieldsToMain({ run, gate: { cost }, first }: Line, { machine }: Worker): boolean {
+    if (run.program.priorities === undefined || !run.hasRoom(true)) return false;
+    const { arbiter, roster } = this.#parts;
+    const rival = run.backlogs.get(roster.onMain)?.next;
+    if (rival === undefined || run.urgencyOf(rival.first) <= run.urgencyOf(first)) return false;
+    if (!arbiter.admits(rival, roster.local)) return false;
+    if (run.running + 1 >= run.limit) return true;
+    const wanted = rival.gate.cost;
+    if (machine !== roster.local || cost === undefined || wanted === undefined) return false;
+    return wanted.names.some((name, part) => wanted.grains[part] + cost.grainsOf(name) > machine.free(name));
   }
 
   #serveSpare(placement: Placement): boolean {
