@@ -43,8 +43,8 @@ export class MainRunner {
   #current: Caller | undefined;
   /** Follows calls that hold resources. It slows every promise of the process, so it is on only while runs need it. */
   #holders: AsyncLocalStorage<Caller> | undefined;
-  /** Tasks that need no following, since they have returned something other than a promise. */
-  readonly #synchronous = new WeakSet<Task>();
+  /** Tasks and functions that need no following, since they have returned something other than a promise. */
+  readonly #synchronous = new WeakSet<object>();
   /** Counts the calls that returned a promise. After each, microtasks get to run before the next call starts. */
   #promises = 0;
   #yielded = false;
@@ -174,8 +174,8 @@ export class MainRunner {
     const context = attempt.context as MainContext;
     const started = run.observer === undefined && !attempt.grouped ? NaN : this.#driver.clock.now();
     const invoke = (): unknown => (attempt.grouped ? callGroup(attempt, task!) : callNode(run, cells[0], context));
-    const follows =
-      attempt.hold?.cost !== undefined && asyncHooks !== undefined && !(task && this.#synchronous.has(task));
+    const callee = run.program.view.table.callees[cells[0] & run.mask]!;
+    const follows = attempt.hold?.cost !== undefined && asyncHooks !== undefined && !this.#synchronous.has(callee);
     let value: unknown;
     let promised = false;
     let ok = true;
@@ -183,7 +183,7 @@ export class MainRunner {
     try {
       value = follows ? (this.#holders ??= new asyncHooks!.AsyncLocalStorage()).run(attempt, invoke) : invoke();
       promised = isThenable(value);
-      if (follows && !promised && task !== undefined) this.#synchronous.add(task);
+      if (follows && !promised) this.#synchronous.add(callee);
     } catch (error) {
       value = error;
       ok = false;
