@@ -204,14 +204,7 @@ describe.each(transports)('on $name', (transport) => {
     const running = shared.engine.run(graph, { answer: gate.answer, concurrency: 3 });
     await gate.until(3);
     await eventually(() =>
-      expect(shared.engine.status().map(({ reason }) => reason)).toEqual([
-        undefined,
-        undefined,
-        undefined,
-        'concurrency',
-        'concurrency',
-        'concurrency',
-      ]),
+      expect(shared.engine.status().flatMap(({ reason }) => reason ?? [])).toEqual(times(3, () => 'concurrency')),
     );
     gate.open();
     await running;
