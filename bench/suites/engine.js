@@ -69,6 +69,8 @@ async function startUp() {
   const node = (source) => () =>
     execFileSync(process.execPath, ['--input-type=module', '-e', source], {
       cwd: fileURLToPath(new URL('.', import.meta.url)),
+      // Loading extra certificates doubles the time of an empty process, which would flatter the ratio.
+      env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined },
     });
   const oneNode = `import { createEngine, Graph } from 'dagwright';
     const graph = new Graph(), one = graph.add(() => 1);
