@@ -18,6 +18,16 @@ async function heapUsed() {
   return process.memoryUsage().heapUsed;
 }
 
+/** How many of them are still alive. V8's compiler can hold an object for a moment, so it tries for a while. */
+async function survivors(refs) {
+  for (let tries = 0; ; tries++) {
+    await heapUsed();
+    const alive = refs.filter((ref) => ref.deref() !== undefined).length;
+    if (alive === 0 || tries === 50) return alive;
+    await new Promise((resolve) => setTimeout(resolve, 20));
+  }
+}
+
 test('a missing or misspelt input is named before anything runs', async () => {
   const work = vi.fn();
   const graph = graphOf(1, work);
@@ -69,8 +79,7 @@ test('an engine keeps nothing of a run: not its graph, its inputs or its values'
     );
     await engine.run(graph, { inputs: { x: watched({}) }, trace: true });
   })();
-  await heapUsed();
-  expect(refs.map((ref) => ref.deref())).toEqual(refs.map(() => undefined));
+  expect(await survivors(refs)).toBe(0);
   await engine.close();
 });
 
@@ -87,10 +96,7 @@ test.each([
     return refs[refs.push(new WeakRef(new Uint8Array(8e6))) - 1].deref();
   });
   const loads = Array.from({ length: 40 }, () => graph.add(load, []));
-  const left = graph.add(
-    async () => (await heapUsed(), refs.filter((ref) => ref.deref()).length),
-    [loads.map((node) => graph.add(() => alive--, [node]))],
-  );
+  const left = graph.add(() => survivors(refs), [loads.map((node) => graph.add(() => alive--, [node]))]);
   expect((await createEngine().run(graph)).get(left)).toBe(0);
   expect(most).toBe(1);
 });
