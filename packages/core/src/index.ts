@@ -8,7 +8,7 @@ export * from './tracing/index.js';
 export { compile } from './compiling/compile.js';
 export { FUSER, type Fuser } from './compiling/fuser.js';
 
-export type { Clock } from './engine/clock.js';
+export { nextTurn, type Clock } from './engine/clock.js';
 export { Engine } from './engine/engine.js';
 export type { EngineEvents } from './engine/events.js';
 export type { EngineDefaults, EngineOptions, RunOptions, StreamOptions } from './engine/options.js';

@@ -1,3 +1,5 @@
+import { LONGEST_TIMER } from '../errors/check-options.js';
+
 /** An engine's time. Tests and simulators give it one of their own. */
 export interface Clock {
   /** In milliseconds since 1970. */
@@ -7,8 +9,6 @@ export interface Clock {
   /** Calls `fire` later; for zero milliseconds, once the event loop has turned. Returns the way to cancel. */
   setTimer(milliseconds: number, fire: () => void): () => void;
 }
-
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Its timers do not keep the process alive. `keepAlive` does, for as long as someone waits for the engine. */
 export const systemClock: Clock = {
@@ -35,6 +35,11 @@ export const systemClock: Clock = {
     return () => port1.close();
   },
 };
+
+/** Resolves once the event loop has turned. */
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => systemClock.setTimer(0, resolve));
+}
 
 let holders = 0;
 /** One for all engines, and never cleared: making a timer for each run would cost as much as a small run. */

@@ -10,7 +10,7 @@ export interface Rule {
 
 const rule = (expected: string, accepts: (value: unknown) => boolean): Rule => ({ expected, accepts });
 const isAmount = (value: unknown): value is number => typeof value === 'number' && value >= 0 && value < Infinity;
-const LONGEST_TIMER = 2 ** 31 - 1;
+export const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** The rules that most options follow. */
 export const rules = {

@@ -2,4 +2,3 @@ export type { Device, DeviceSpeed, Job, Kernel, Piece, Precision, Shape } from '
 export { jobOf } from './job.js';
 export { mapShape } from './shape.js';
 export type { Columns, MapInputs, MapOptions, MapOutput, MapProgress, MapResult } from './signature.js';
-export { nextTurn } from './turnstile.js';

@@ -1,3 +1,4 @@
+import { nextTurn } from '../engine/clock.js';
 import type { Awaitable } from '../plugins/awaitable.js';
 
 /** A long computation that yields wherever it can pause, which should be about once a millisecond or more often. */
@@ -21,7 +22,7 @@ export function atOnce<Result>(work: Work<Result>): Result {
 
 async function finish<Result>(work: Work<Result>): Promise<Result> {
   for (;;) {
-    await new Promise((resume) => (typeof setImmediate === 'function' ? setImmediate(resume) : setTimeout(resume)));
+    await nextTurn();
     const step = slice(work);
     if (step.done) return step.value;
   }

@@ -72,7 +72,7 @@ export class MainQueue {
       arbiter.block(line);
       return undefined;
     }
-    const needsHold = line.gate.cost !== undefined || line.limit !== undefined;
+    const { needsHold } = line;
     const hold = needsHold ? arbiter.acquire(line, roster.local) : undefined;
     if (needsHold && hold === undefined) return undefined;
     const calls: Calls = line.pool === undefined ? { cells: [this.takePlain(line)] } : groups.take(line, roster.main);

@@ -92,9 +92,11 @@ export class Preparer {
       needs.every(({ task, pin }) => task === undefined || pin === MAIN),
     );
     await execution.wait(this.#startup.register());
-    if (scheduler.obstacle({ ...program, kinds: onMain }) !== undefined || !scheduler.settings.hasTransports) {
-      if (scheduler.obstacle(program) !== undefined) await execution.wait(tracker.refresh(scheduler.roster.local));
-      const obstacle = scheduler.obstacle(scheduler.settings.hasTransports ? { ...program, kinds: onMain } : program);
+    // No worker that joins can help the part that runs in the calling thread.
+    const local = scheduler.settings.hasTransports ? { ...program, kinds: onMain } : program;
+    if (scheduler.obstacle(local) !== undefined) {
+      await execution.wait(tracker.refresh(scheduler.roster.local));
+      const obstacle = scheduler.obstacle(local);
       if (obstacle !== undefined) throw obstacle;
     }
     if (onMain.length === program.kinds.length) return;
@@ -117,7 +119,7 @@ export class Preparer {
   }
 }
 
-export function outputsOf(view: GraphView, wanted: CommonOptions['outputs']): number[] {
+function outputsOf(view: GraphView, wanted: CommonOptions['outputs']): number[] {
   if (wanted === undefined) return view.defaultOutputs();
   if (wanted === 'all') return Array.from({ length: view.size }, (_, node) => node);
   return wanted.map((node) => view.indexOf(node, 'The outputs include'));

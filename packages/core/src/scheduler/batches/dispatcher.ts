@@ -51,8 +51,7 @@ export class Dispatcher {
         this.deferred.add(placement);
         return false;
       }
-      const { cost } = chosen.gate;
-      const needsHold = cost !== undefined || chosen.limit !== undefined;
+      const { needsHold } = chosen;
       const hold = needsHold ? arbiter.acquire(chosen, worker.machine) : undefined;
       if (hold !== undefined || !needsHold) this.#send(chosen, worker.freeSlot!, hold);
       return true;
@@ -84,7 +83,7 @@ export class Dispatcher {
       const chosen = this.#choose(slot.worker, line);
       if (!mayGoAhead(chosen)) continue;
       const { hold } = slot.current!;
-      const needsHold = chosen.gate.cost !== undefined || chosen.limit !== undefined;
+      const { needsHold } = chosen;
       if (needsHold && (hold === undefined || !this.#parts.arbiter.handOn(hold, chosen))) continue;
       this.#send(chosen, slot, needsHold ? hold : undefined);
       return true;

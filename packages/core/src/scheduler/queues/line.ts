@@ -60,6 +60,11 @@ export class Line {
     this.#heap = run.urgency === undefined ? undefined : new Heap((a, b) => run.precedes(a, b));
   }
 
+  /** Whether its nodes start only with a claim, or a place under their task's `concurrency`. */
+  get needsHold(): boolean {
+    return this.gate.cost !== undefined || this.limit !== undefined;
+  }
+
   get first(): number {
     return this.#heap === undefined ? this.#ring.at(0) : this.#heap.items[0];
   }

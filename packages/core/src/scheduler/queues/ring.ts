@@ -1,4 +1,4 @@
-/** A queue that is open at both ends. */
+/** A queue that takes items at both ends. */
 export class Ring<Item> {
   size = 0;
   #items: (Item | undefined)[];
@@ -32,13 +32,6 @@ export class Ring<Item> {
     this.#items[this.#first] = this.#blank;
     this.#first = (this.#first + 1) & (this.#items.length - 1);
     this.size--;
-    return item;
-  }
-
-  pop(): Item {
-    const index = (this.#first + --this.size) & (this.#items.length - 1);
-    const item = this.#items[index]!;
-    this.#items[index] = this.#blank;
     return item;
   }
 

@@ -28,8 +28,6 @@ export class Roster {
   readonly nowhere = new Placement(false, () => false, this.agenda);
   /** Whether tasks run on workers. */
   readonly hasTransports: boolean;
-  /** Counts changes among the workers. */
-  epoch = 0;
   readonly #profiles = new Map<string, Profile>();
   readonly #placements = new Map<string, Placement>();
   #profileIds = 0;
@@ -62,7 +60,6 @@ export class Roster {
     this.#enrol(worker);
     if (replaced !== undefined) this.remove(replaced);
     this.workers.set(worker.id, worker);
-    this.epoch++;
     for (const placement of this.#placements.values()) if (placement.admits(worker)) placement.add(worker);
     // A node may be pinned to it or to its machine, and wait for that.
     return { worker, novel: this.#profileIds !== profiles || this.#wanted };
@@ -76,7 +73,6 @@ export class Roster {
     if (machine.workers.size === 0 && machine !== this.local) this.machines.delete(machine.id);
     for (const placement of worker.placements) placement.remove(worker);
     this.#withdraw(worker);
-    this.epoch++;
   }
 
   /** After a machine's usable capacity has changed. Placements must then be found again. */
@@ -86,7 +82,6 @@ export class Roster {
       this.#withdraw(worker);
       this.#enrol(worker);
     }
-    this.epoch++;
   }
 
   /** Forgets every placement. No line may refer to one. */
