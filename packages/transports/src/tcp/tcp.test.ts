@@ -22,9 +22,9 @@ async function countedPair(options = {}) {
 }
 
 /** One value made on `a`, and a user of it for each pin. */
-function fanOut(bytes: number, pins: (string | undefined)[]) {
+function fanOut(bytes: number, pins: (string | undefined)[], maker = 'a') {
   const graph = new Graph();
-  const value = graph.add(tasks.load, [bytes], { pin: 'a' });
+  const value = graph.add(tasks.load, [bytes], { pin: maker });
   return { graph, users: pins.map((pin) => graph.add(tasks.digest, [value], { pin })) };
 }
 
@@ -54,10 +54,12 @@ describe('a large value', () => {
   });
 
   test('goes to the engine when its machine has no room, and makes room when it is dropped', async () => {
-    const { engine, megabytes } = await countedPair({ valueMemory: 5 });
-    for (let round = 0; round < 3; round++) await engine.run(fanOut(4 * MEGABYTE, ['a', 'a']).graph);
+    const { engine, megabytes } = await countedPair({ valueMemory: 5, threads: 2 });
+    // A value that is used only inside its batch needs no room, so the users are on another thread than its maker.
+    const run = (bytes: number) => engine.run(fanOut(bytes, ['a/2', 'a/2'], 'a/1').graph);
+    for (let round = 0; round < 3; round++) await run(4 * MEGABYTE);
     expect(megabytes()).toEqual([0, 0]);
-    await engine.run(fanOut(6 * MEGABYTE, ['a', 'a']).graph);
+    await run(6 * MEGABYTE);
     expect(megabytes()).toEqual([6, 0]);
   });
 
