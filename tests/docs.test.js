@@ -55,7 +55,7 @@ test('every link leads to a file and a heading, and the README lists every page'
 
 test('the page of errors has every code', () => {
   const codes = Array.from(
-    read('packages/core/src/errors/dagwright-error.ts').matchAll(/\| '([A-Z_]+)'/g),
+    read('packages/core/src/base/dagwright-error.ts').matchAll(/\| '([A-Z_]+)'/g),
     ([, code]) => code,
   );
   expect(new Set(Array.from(read('docs/errors.md').matchAll(/^\| `(\w+)`/gm), ([, code]) => code))).toEqual(

@@ -1,14 +1,13 @@
-export * from './analysis/index.js';
-export * from './mapping/index.js';
-export * from './planning/index.js';
-export * from './rewriting/index.js';
-export * from './storing/index.js';
-export * from './tracing/index.js';
+export * from './graph/analysis/index.js';
+export * from './features/map/index.js';
+export * from './features/plan/index.js';
+export * from './features/store/index.js';
+export * from './features/trace/index.js';
 
-export { compile } from './compiling/compile.js';
-export { FUSER, type Fuser } from './compiling/fuser.js';
+export { compile } from './features/compile/compile.js';
+export { FUSER, type Fuser } from './features/compile/fuser.js';
 
-export { nextTurn, type Clock } from './engine/clock.js';
+export { nextTurn, type Clock } from './base/clock.js';
 export { Engine } from './engine/engine.js';
 export type { EngineEvents } from './engine/events.js';
 export type { EngineDefaults, EngineOptions, RunOptions, StreamOptions } from './engine/options.js';
@@ -16,11 +15,11 @@ export type { RunResult } from './engine/run-result.js';
 export type { MachineStatus, NodeStatus } from './engine/status.js';
 export type { StreamItem } from './engine/streams/item-window.js';
 
-export { checkOptions, rules, type Rule } from './errors/check-options.js';
-export { DagwrightError, type ErrorCode, type Failure } from './errors/dagwright-error.js';
-export { describe, quote } from './errors/describe.js';
-export { loadPeer } from './errors/load-peer.js';
-export { suggest } from './errors/suggest.js';
+export { checkOptions, rules, type Rule } from './base/check-options.js';
+export { DagwrightError, type ErrorCode, type Failure } from './base/dagwright-error.js';
+export { describe, quote } from './base/describe.js';
+export { loadPeer } from './base/load-peer.js';
+export { suggest } from './base/suggest.js';
 
 export type { Argument, Arguments } from './graph/arguments.js';
 export type { Derivation } from './graph/derive.js';
@@ -28,13 +27,13 @@ export type { GraphView, NodeSettings } from './graph/graph-view.js';
 export { Graph, viewOf } from './graph/graph.js';
 export { bindArguments, type ArgumentItem, type ArgumentShape } from './graph/layout.js';
 export type { NodeOptions, NodeOverrides } from './graph/node-options.js';
-export { TaskStates } from './graph/task-states.js';
-export { checkGroupResults } from './graph/group-results.js';
+export { TaskStates } from './calls/task-states.js';
+export { checkGroupResults } from './calls/group-results.js';
 export { ref, type Node } from './graph/node.js';
 export { isTask, task, type Task, type TaskContext, type TaskDefinition, type TaskOptions } from './graph/task.js';
 
 export type { Allocator, Plan, PlannedNode, Problem, ProblemNode, ReadyNode, WorkerInfo } from './plugins/allocator.js';
-export type { Awaitable } from './plugins/awaitable.js';
+export type { Awaitable } from './base/awaitable.js';
 export type { Claim, ResourceTracker } from './plugins/resource-tracker.js';
 export {
   CallFlag,
@@ -46,6 +45,9 @@ export {
 } from './plugins/messages.js';
 export type { Transport, TransportHost, WorkerLoss, WorkerOffer } from './plugins/transport.js';
 export { tokens } from './plugins/tokens.js';
+export type { Estimator } from './plugins/estimator.js';
+export type { Optimizer, OptimizerContext } from './plugins/optimizer.js';
+export type { Diff, GraphPart, Operation, Rewriting } from './plugins/rewriting.js';
 
 export { detectResources } from './resources/detect-resources.js';
 export { guardCapacity, type Grant } from './resources/ledger.js';

@@ -1,6 +1,6 @@
 import type { DependencyContainer, Provider } from 'tsyringe';
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { describe, quote } from '../errors/describe.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { describe, quote } from '../base/describe.js';
 import type { Allocator } from '../plugins/allocator.js';
 import type { Device } from '../plugins/device.js';
 import type { Estimator } from '../plugins/estimator.js';

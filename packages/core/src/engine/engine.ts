@@ -1,17 +1,17 @@
-import { checkOptions } from '../errors/check-options.js';
-import { DagwrightError } from '../errors/dagwright-error.js';
+import { checkOptions } from '../base/check-options.js';
+import { DagwrightError } from '../base/dagwright-error.js';
 import { Graph, viewOf } from '../graph/graph.js';
 import type { TaskContext } from '../graph/task.js';
-import type { Mapper } from '../mapping/mapper.js';
-import type { MapInputs, MapOptions, MapOutput, MapResult } from '../mapping/signature.js';
-import { isThenable } from '../plugins/awaitable.js';
+import type { Mapper } from '../features/map/mapper.js';
+import type { MapInputs, MapOptions, MapOutput, MapResult } from '../features/map/signature.js';
+import { isThenable } from '../base/awaitable.js';
 import type { Device } from '../plugins/device.js';
 import type { Store } from '../plugins/store.js';
 import { checkResources, NOTHING, type Resources } from '../resources/resources.js';
-import type { StoredJob } from '../storing/jobs.js';
-import { keepAlive } from './clock.js';
+import type { StoredJob } from '../features/store/jobs.js';
+import { keepAlive } from '../base/clock.js';
 import { Plugins } from './compose.js';
-import { Driver } from './driver.js';
+import { Driver } from '../driver/driver.js';
 import { GuardedEmitter } from './events.js';
 import { CLOSE_RULES, ENGINE_RULES, RUN_RULES, STREAM_RULES } from './options.js';
 import type { CloseOptions, EngineDefaults, EngineOptions, Inputs, RunOptions, StreamOptions } from './options.js';
@@ -92,13 +92,13 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   /** What the store has recorded of a run with this `resume`. Rejects with UNKNOWN_JOB. */
   async job(name: string): Promise<StoredJob> {
     const store = this.#store('engine.job()');
-    return this.#whileAlive(async () => (await import('../storing/jobs.js')).readJob(store, name));
+    return this.#whileAlive(async () => (await import('../features/store/jobs.js')).readJob(store, name));
   }
 
   /** Forgets a job, so that its name can be used again. Rejects with JOB_LOCKED while it runs. */
   async deleteJob(name: string): Promise<void> {
     const store = this.#store('engine.deleteJob()');
-    return this.#whileAlive(async () => (await import('../storing/jobs.js')).deleteJob(store, name));
+    return this.#whileAlive(async () => (await import('../features/store/jobs.js')).deleteJob(store, name));
   }
 
   /** Resolves when the first workers have joined, or rejects with why they cannot. Runs wait for this by themselves. */
@@ -177,7 +177,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   }
 
   async #loadMapper(): Promise<Mapper> {
-    const { Mapper } = await import('../mapping/mapper.js');
+    const { Mapper } = await import('../features/map/mapper.js');
     const { plugins, scheduler } = this.#driver;
     let devices: Promise<readonly Device[]> | undefined;
     const loadDevices = async (): Promise<readonly Device[]> =>

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'eventemitter3';
-import type { DagwrightError } from '../errors/dagwright-error.js';
-import { describe } from '../errors/describe.js';
-import { isThenable } from '../plugins/awaitable.js';
+import type { DagwrightError } from '../base/dagwright-error.js';
+import { describe } from '../base/describe.js';
+import { isThenable } from '../base/awaitable.js';
 
 interface RunEvent {
   /** Counts an engine's runs and streams, from 1. */

@@ -4,16 +4,16 @@
  * five times slower. This keeps one instance of each class on the hot paths, made for a graph of our own.
  */
 import { Graph } from '../graph/graph.js';
-import { atOnce } from '../planning/in-slices.js';
+import { atOnce } from '../base/in-slices.js';
 import { buildProgram, ProgramBuilder } from '../program/build-program.js';
 import { InputReader } from '../program/input-reader.js';
 import { BatchAttempt } from '../scheduler/attempt.js';
 import { BatchPicker } from '../scheduler/batches/batch-picker.js';
 import { Run } from '../scheduler/run.js';
 import type { Plugins } from './compose.js';
-import { Driver } from './driver.js';
+import { Driver } from '../driver/driver.js';
 import type { GuardedEmitter } from './events.js';
-import { MainContext } from './main/main-context.js';
+import { MainContext } from '../driver/main/main-context.js';
 import { Execution } from './runs/execution.js';
 import { FrameResult } from './runs/frame-result.js';
 

@@ -1,5 +1,5 @@
 import type { DependencyContainer, Provider } from 'tsyringe';
-import { rules, type Rule } from '../errors/check-options.js';
+import { rules, type Rule } from '../base/check-options.js';
 import type { Graph } from '../graph/graph.js';
 import type { Node } from '../graph/node.js';
 import type { Allocator } from '../plugins/allocator.js';
@@ -10,7 +10,7 @@ import type { ResourceTracker } from '../plugins/resource-tracker.js';
 import type { Store } from '../plugins/store.js';
 import type { Transport } from '../plugins/transport.js';
 import type { Resources } from '../resources/resources.js';
-import type { Clock } from './clock.js';
+import type { Clock } from '../base/clock.js';
 import type { RunListeners } from './events.js';
 
 /** An instance, or how tsyringe is to make one. */

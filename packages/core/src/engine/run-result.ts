@@ -1,5 +1,5 @@
 import type { Node } from '../graph/node.js';
-import type { Trace } from '../tracing/trace.js';
+import type { Trace } from '../features/trace/trace.js';
 
 /** The outputs of a run, or of one item of a stream. */
 export interface RunResult {

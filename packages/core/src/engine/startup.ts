@@ -1,5 +1,5 @@
 import type { Resources } from '../resources/resources.js';
-import type { Driver } from './driver.js';
+import type { Driver } from '../driver/driver.js';
 
 /** Registers `local` and starts the transports, from the moment that the engine is made. */
 export class Startup {

@@ -1,4 +1,4 @@
-import { quote } from '../errors/describe.js';
+import { quote } from '../base/describe.js';
 import type { WorkerInfo } from '../plugins/allocator.js';
 import { BACKING_OFF, DONE, FETCHING, LOOKING_UP, READY, RUNNING, SAVING, WAITING } from '../program/node-state.js';
 import { formatResources, fromGrains, type Resources } from '../resources/resources.js';

@@ -1,5 +1,5 @@
 import type { GraphView } from './graph-view.js';
-import { IntList } from './int-list.js';
+import { IntList } from '../base/int-list.js';
 import type { NodeOverrides } from './node-options.js';
 import type { NodeTable } from './node-table.js';
 

@@ -1,4 +1,4 @@
-import { quote } from '../errors/describe.js';
+import { quote } from '../base/describe.js';
 import { NOTHING, type Resources } from '../resources/resources.js';
 import { bindArguments, readShapes, type ArgumentShape } from './layout.js';
 import type { NodeOverrides } from './node-options.js';

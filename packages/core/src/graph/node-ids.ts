@@ -1,6 +1,6 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { describe, quote } from '../errors/describe.js';
-import { suggest } from '../errors/suggest.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { describe, quote } from '../base/describe.js';
+import { suggest } from '../base/suggest.js';
 import { BY_ID, Node } from './node.js';
 
 const SERIAL = /#(0|[1-9]\d*)$/;

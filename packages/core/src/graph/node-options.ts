@@ -1,4 +1,4 @@
-import { checkOptions, rules, type Rule } from '../errors/check-options.js';
+import { checkOptions, rules, type Rule } from '../base/check-options.js';
 import { checkResources } from '../resources/resources.js';
 import { Node } from './node.js';
 import { CALL_RULES, type CallSettings } from './task.js';

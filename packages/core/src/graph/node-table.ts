@@ -1,6 +1,6 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { quote } from '../errors/describe.js';
-import { IntList } from './int-list.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { quote } from '../base/describe.js';
+import { IntList } from '../base/int-list.js';
 import { NestedNode, writeLayout } from './layout.js';
 import { NodeIds } from './node-ids.js';
 import type { NodeOverrides } from './node-options.js';

@@ -1,5 +1,5 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { describe, quote } from '../errors/describe.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { describe, quote } from '../base/describe.js';
 import type { NodeIds } from './node-ids.js';
 
 declare const valueType: unique symbol;

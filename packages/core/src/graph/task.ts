@@ -1,7 +1,7 @@
-import { checkOptions, rules, type Rule } from '../errors/check-options.js';
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { quote } from '../errors/describe.js';
-import type { Awaitable } from '../plugins/awaitable.js';
+import { checkOptions, rules, type Rule } from '../base/check-options.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { quote } from '../base/describe.js';
+import type { Awaitable } from '../base/awaitable.js';
 import { checkResources, NOTHING, type Resources } from '../resources/resources.js';
 
 /** What `this` is while a task runs. */

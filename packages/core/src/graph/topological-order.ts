@@ -1,4 +1,4 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
+import { DagwrightError } from '../base/dagwright-error.js';
 
 const UNSEEN = 0;
 const OPEN = 1;

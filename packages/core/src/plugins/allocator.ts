@@ -1,5 +1,5 @@
 import type { Resources } from '../resources/resources.js';
-import type { Awaitable } from './awaitable.js';
+import type { Awaitable } from '../base/awaitable.js';
 
 /** Decides where, and in which order, nodes run. The engine still enforces pins, collocation and resources. */
 export interface Allocator {

@@ -1,6 +1,6 @@
 import type { GraphView } from '../graph/graph-view.js';
 import type { Resources } from '../resources/resources.js';
-import type { Awaitable } from './awaitable.js';
+import type { Awaitable } from '../base/awaitable.js';
 
 /** Compiles a whole graph into a kernel that takes many rows of inputs at once. */
 export interface Device {

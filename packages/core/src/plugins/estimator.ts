@@ -1,5 +1,5 @@
 import type { Graph } from '../graph/graph.js';
-import type { Operation, Rewriting } from '../rewriting/rewriting.js';
+import type { Operation, Rewriting } from './rewriting.js';
 
 /** Says how good a graph is, as one number, so that optimizers can compare rewrites. */
 export interface Estimator {

@@ -1,5 +1,5 @@
 import type { Graph } from '../graph/graph.js';
-import type { Rewriting } from '../rewriting/rewriting.js';
+import type { Rewriting } from './rewriting.js';
 import type { Estimator } from './estimator.js';
 
 /**

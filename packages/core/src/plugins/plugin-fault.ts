@@ -1,5 +1,5 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { quote } from '../errors/describe.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { quote } from '../base/describe.js';
 
 /** PLUGIN_FAULT that names the plugin. `fault` goes on from there, such as `returned no plan.` */
 export function pluginFault(role: string, plugin: object, fault: string, cause?: unknown): DagwrightError {

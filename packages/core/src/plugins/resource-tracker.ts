@@ -1,5 +1,5 @@
 import type { Resources } from '../resources/resources.js';
-import type { Awaitable } from './awaitable.js';
+import type { Awaitable } from '../base/awaitable.js';
 
 /** Resources that were granted. A tracker may put anything in it, and gets the same object back. */
 export interface Claim {

@@ -1,4 +1,4 @@
-import type { Awaitable } from './awaitable.js';
+import type { Awaitable } from '../base/awaitable.js';
 
 /**
  * Keeps bytes between runs: a cache, which may forget, and a journal for each job, which may not. The engine makes the

@@ -1,6 +1,6 @@
-import type { DagwrightError } from '../errors/dagwright-error.js';
+import type { DagwrightError } from '../base/dagwright-error.js';
 import type { Resources } from '../resources/resources.js';
-import type { Awaitable } from './awaitable.js';
+import type { Awaitable } from '../base/awaitable.js';
 import type { FromWorker, ToWorker } from './messages.js';
 
 /**

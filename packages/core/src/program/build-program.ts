@@ -6,7 +6,7 @@
  * Each pass works on a range and then yields, so that a graph of millions of nodes does not hold up the event loop.
  */
 import type { GraphView } from '../graph/graph-view.js';
-import type { Work } from '../planning/in-slices.js';
+import type { Work } from '../base/in-slices.js';
 import { findLeaders } from './collocation.js';
 import { Kinds, type Kind } from './kinds.js';
 import { DONE, UNNEEDED, WAITING } from './node-state.js';

@@ -1,4 +1,4 @@
-import { DisjointSets } from '../analysis/disjoint-sets.js';
+import { DisjointSets } from '../base/disjoint-sets.js';
 import type { GraphView } from '../graph/graph-view.js';
 
 /** For each node, one node that stands for all that must share its worker, or -1. Undefined if none must. */

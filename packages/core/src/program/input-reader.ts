@@ -1,6 +1,6 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { describe, quote } from '../errors/describe.js';
-import { suggest } from '../errors/suggest.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { describe, quote } from '../base/describe.js';
+import { suggest } from '../base/suggest.js';
 import type { GraphView } from '../graph/graph-view.js';
 
 /** Takes the values of some input nodes from what a caller gives. Members that are no input are left alone. */

@@ -1,5 +1,5 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { quote } from '../errors/describe.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { quote } from '../base/describe.js';
 import type { GraphView } from '../graph/graph-view.js';
 import type { Task } from '../graph/task.js';
 import { Cost } from '../resources/cost.js';

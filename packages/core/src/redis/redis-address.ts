@@ -1,5 +1,5 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { describe, quote } from '../errors/describe.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { describe, quote } from '../base/describe.js';
 
 /** Where a Redis server is, for plugins that use one. Its errors never show the password. */
 export class RedisAddress {

@@ -1,5 +1,5 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { describe, quote } from '../errors/describe.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { describe, quote } from '../base/describe.js';
 
 /** Amounts by name: `cpu`, `memory` (MB), `gpu`, or any other. A name that is absent counts as zero. */
 export type Resources = Readonly<Record<string, number>>;

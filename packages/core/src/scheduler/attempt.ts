@@ -1,4 +1,4 @@
-import type { DagwrightError } from '../errors/dagwright-error.js';
+import type { DagwrightError } from '../base/dagwright-error.js';
 import type { Batch } from '../plugins/messages.js';
 import type { RemoteValue } from '../values/remote-value.js';
 import type { Hold } from './claims/hold.js';

@@ -1,4 +1,4 @@
-import type { DagwrightError } from '../errors/dagwright-error.js';
+import type { DagwrightError } from '../base/dagwright-error.js';
 import type { ReadyNode, WorkerInfo } from '../plugins/allocator.js';
 import type { ToWorker } from '../plugins/messages.js';
 import type { Claim } from '../plugins/resource-tracker.js';

@@ -6,8 +6,8 @@
  *   grace      a worker is killed; the calling thread cannot be, so the run goes on without the call
  *   stuck      what the call still holds no longer counts as capacity, so that nothing waits for it for ever
  */
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { quote } from '../errors/describe.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { quote } from '../base/describe.js';
 import { BatchAttempt, SETTLED, type Attempt } from './attempt.js';
 import type { Hold } from './claims/hold.js';
 import type { Stop } from './frame.js';

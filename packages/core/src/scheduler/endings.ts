@@ -1,4 +1,4 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
+import { DagwrightError } from '../base/dagwright-error.js';
 import { SETTLED, type Attempt, type BatchAttempt } from './attempt.js';
 import type { Ending } from './observer.js';
 import type { Parts } from './parts.js';

@@ -5,8 +5,8 @@
  *   another state, so a node that comes back counts them afresh.
  * - `uses` of a node counts its edges to nodes that have not settled, and its value is dropped at zero.
  */
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { quote } from '../errors/describe.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { quote } from '../base/describe.js';
 import { BACKING_OFF, DONE, FAILED, FETCHING, LOOKING_UP, READY, SKIPPED, WAITING } from '../program/node-state.js';
 import { RemoteValue } from '../values/remote-value.js';
 import type { Frame, Stop } from './frame.js';

@@ -1,4 +1,4 @@
-import type { DagwrightError } from '../errors/dagwright-error.js';
+import type { DagwrightError } from '../base/dagwright-error.js';
 import type { Timer } from './commands.js';
 import type { Keeper } from './keeper.js';
 

@@ -1,4 +1,4 @@
-import type { Awaitable } from '../plugins/awaitable.js';
+import type { Awaitable } from '../base/awaitable.js';
 
 /** What a store knows of one run, or of one item of a stream. Nodes are the integers of the graph's view. */
 export interface Keeper {

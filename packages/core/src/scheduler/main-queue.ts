@@ -2,7 +2,7 @@ import { RUNNING } from '../program/node-state.js';
 import { Attempt, type Calls } from './attempt.js';
 import type { Parts } from './parts.js';
 import type { Line } from './queues/line.js';
-import { Ring } from './queues/ring.js';
+import { Ring } from '../base/ring.js';
 import { NO_CELL, ON_MAIN, type Run } from './run.js';
 
 /**

@@ -3,7 +3,7 @@
  * serves. Collocation and an allocator's `place` bind a node to one worker. A plan, or a large argument that stayed on a
  * machine, only makes it prefer some: its line is loose, and it moves to its kind's line if others sit idle meanwhile.
  */
-import type { DagwrightError } from '../errors/dagwright-error.js';
+import type { DagwrightError } from '../base/dagwright-error.js';
 import type { Task } from '../graph/task.js';
 import type { Gate, Kind } from '../program/kinds.js';
 import { READY } from '../program/node-state.js';

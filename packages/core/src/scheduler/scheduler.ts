@@ -7,8 +7,8 @@
  *   groups      calls that wait for others     dispatcher which worker gets a batch
  *   endings     how a call ends                deadlines  timeouts and cancellation
  */
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { quote } from '../errors/describe.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { quote } from '../base/describe.js';
 import type { Claim } from '../plugins/resource-tracker.js';
 import type { WorkerLoss, WorkerOffer } from '../plugins/transport.js';
 import type { Program } from '../program/program.js';

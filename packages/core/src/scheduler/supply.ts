@@ -1,6 +1,6 @@
-import { DagwrightError } from '../errors/dagwright-error.js';
-import { describe, quote } from '../errors/describe.js';
-import { isThenable, type Awaitable } from '../plugins/awaitable.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { describe, quote } from '../base/describe.js';
+import { isThenable, type Awaitable } from '../base/awaitable.js';
 import { DONE, FETCHING, LOOKING_UP, SAVING, UNNEEDED, WAITING } from '../program/node-state.js';
 import { RECOMPUTABLE } from '../program/program.js';
 import { RemoteValue } from '../values/remote-value.js';

@@ -1,5 +1,5 @@
-import { DagwrightError } from '../../errors/dagwright-error.js';
-import type { Driver } from '../driver.js';
+import { DagwrightError } from '../../base/dagwright-error.js';
+import type { Driver } from '../../driver/driver.js';
 import type { CommonOptions } from '../options.js';
 import { Execution } from './execution.js';
 

@@ -1,14 +1,14 @@
-import type { DagwrightError } from '../../errors/dagwright-error.js';
-import { describe, quote } from '../../errors/describe.js';
-import { buildProblem } from '../../planning/create-problem.js';
-import { inSlices, type Work } from '../../planning/in-slices.js';
+import type { DagwrightError } from '../../base/dagwright-error.js';
+import { describe, quote } from '../../base/describe.js';
+import { buildProblem } from '../../features/plan/create-problem.js';
+import { inSlices, type Work } from '../../base/in-slices.js';
 import type { Plan, Problem } from '../../plugins/allocator.js';
 import { pluginFault } from '../../plugins/plugin-fault.js';
 import type { Program } from '../../program/program.js';
 import type { Schedule } from '../../scheduler/run.js';
 import type { Placement } from '../../scheduler/workers/placement.js';
 import type { Worker } from '../../scheduler/workers/worker.js';
-import type { Driver } from '../driver.js';
+import type { Driver } from '../../driver/driver.js';
 import type { Execution } from './execution.js';
 
 /** Planning may take this part of the time that the run is expected to, within these bounds, in milliseconds. */

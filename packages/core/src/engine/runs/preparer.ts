@@ -1,15 +1,15 @@
-import { DagwrightError } from '../../errors/dagwright-error.js';
-import { describe } from '../../errors/describe.js';
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { describe } from '../../base/describe.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import type { Graph } from '../../graph/graph.js';
-import { inSlices } from '../../planning/in-slices.js';
-import type { Awaitable } from '../../plugins/awaitable.js';
+import { inSlices } from '../../base/in-slices.js';
+import type { Awaitable } from '../../base/awaitable.js';
 import { pluginFault } from '../../plugins/plugin-fault.js';
 import { buildProgram } from '../../program/build-program.js';
 import type { Program } from '../../program/program.js';
 import { MAIN } from '../../scheduler/workers/worker.js';
-import type { StoreSession } from '../../storing/store-session.js';
-import type { Driver } from '../driver.js';
+import type { StoreSession } from '../../features/store/store-session.js';
+import type { Driver } from '../../driver/driver.js';
 import { keepShapes } from '../keep-shapes.js';
 import type { CommonOptions, EngineDefaults } from '../options.js';
 import type { Startup } from '../startup.js';
@@ -80,7 +80,7 @@ export class Preparer {
   }
 
   async openSession(execution: Execution, { view, outputs }: Program, resume?: string): Promise<StoreSession> {
-    const { openSession } = await import('../../storing/store-session.js');
+    const { openSession } = await import('../../features/store/store-session.js');
     const driver = this.#driver;
     const store = driver.plugins.store!;
     return openSession({ store, view, outputs, resume, signal: execution.signal, warn: (error) => driver.warn(error) });

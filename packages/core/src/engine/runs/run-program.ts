@@ -1,10 +1,10 @@
-import type { DagwrightError } from '../../errors/dagwright-error.js';
-import { isThenable } from '../../plugins/awaitable.js';
+import type { DagwrightError } from '../../base/dagwright-error.js';
+import { isThenable } from '../../base/awaitable.js';
 import { InputReader } from '../../program/input-reader.js';
 import type { Program } from '../../program/program.js';
 import type { Keeper } from '../../scheduler/keeper.js';
 import { Run } from '../../scheduler/run.js';
-import { Recorder } from '../../tracing/recorder.js';
+import { Recorder } from '../../features/trace/recorder.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { RunOptions } from '../options.js';
 import type { RunResult } from '../run-result.js';

@@ -1,6 +1,6 @@
-import { DagwrightError } from '../../errors/dagwright-error.js';
-import { isThenable } from '../../plugins/awaitable.js';
-import { keepAlive } from '../clock.js';
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { isThenable } from '../../base/awaitable.js';
+import { keepAlive } from '../../base/clock.js';
 import type { Admission } from '../runs/admission.js';
 import type { Execution } from '../runs/execution.js';
 import { ItemWindow, WORTH_A_FLUSH, type StreamItem } from './item-window.js';

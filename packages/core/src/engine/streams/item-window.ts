@@ -1,9 +1,9 @@
-import { DagwrightError } from '../../errors/dagwright-error.js';
-import { describe } from '../../errors/describe.js';
-import { isThenable } from '../../plugins/awaitable.js';
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { describe } from '../../base/describe.js';
+import { isThenable } from '../../base/awaitable.js';
 import type { Frame } from '../../scheduler/frame.js';
 import type { Keeper } from '../../scheduler/keeper.js';
-import { Ring } from '../../scheduler/queues/ring.js';
+import { Ring } from '../../base/ring.js';
 import type { Run } from '../../scheduler/run.js';
 import type { RunResult } from '../run-result.js';
 import type { Execution } from '../runs/execution.js';

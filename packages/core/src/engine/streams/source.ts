@@ -1,5 +1,5 @@
-import { DagwrightError } from '../../errors/dagwright-error.js';
-import { describe } from '../../errors/describe.js';
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { describe } from '../../base/describe.js';
 
 /** Any iterable or async iterable, a Node stream or a web stream. */
 export type Source<Item> = Iterable<Item> | AsyncIterable<Item> | ReadableStream<Item>;

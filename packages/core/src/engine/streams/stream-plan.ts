@@ -1,10 +1,10 @@
 import type { GraphView } from '../../graph/graph-view.js';
-import { inSlices } from '../../planning/in-slices.js';
+import { inSlices } from '../../base/in-slices.js';
 import { buildProgram } from '../../program/build-program.js';
 import { InputReader } from '../../program/input-reader.js';
 import type { Program } from '../../program/program.js';
 import { Run } from '../../scheduler/run.js';
-import type { StoreSession } from '../../storing/store-session.js';
+import type { StoreSession } from '../../features/store/store-session.js';
 import type { StreamOptions } from '../options.js';
 import type { Execution } from '../runs/execution.js';
 import type { Preparer } from '../runs/preparer.js';

@@ -6,7 +6,7 @@
 import { RUNNING, WAITING } from '../../program/node-state.js';
 import { LARGEST_BATCH } from '../../plugins/messages.js';
 import type { Parts } from '../parts.js';
-import { Heap } from '../queues/heap.js';
+import { Heap } from '../../base/heap.js';
 import type { Line } from '../queues/line.js';
 import type { Run } from '../run.js';
 import type { Worker } from '../workers/worker.js';

@@ -1,5 +1,5 @@
-import { DagwrightError } from '../../errors/dagwright-error.js';
-import { quote } from '../../errors/describe.js';
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { quote } from '../../base/describe.js';
 import type { Outcomes, Progress } from '../../plugins/messages.js';
 import type { WorkerLoss } from '../../plugins/transport.js';
 import { OUTPUT, RECOMPUTABLE } from '../../program/program.js';

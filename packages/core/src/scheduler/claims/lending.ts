@@ -2,8 +2,8 @@
  * Nodes that hold all of a resource, and wait for nested runs that need it, would wait for ever. So a nested run borrows
  * the hold of the node that started it, and claims only what that lacks. Where even that cannot be had, it fails.
  */
-import { DagwrightError } from '../../errors/dagwright-error.js';
-import { quote } from '../../errors/describe.js';
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { quote } from '../../base/describe.js';
 import { formatResources } from '../../resources/resources.js';
 import type { Commands } from '../commands.js';
 import type { Line } from '../queues/line.js';

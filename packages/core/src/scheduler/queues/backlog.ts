@@ -1,6 +1,6 @@
 import type { Run } from '../run.js';
 import type { Placement } from '../workers/placement.js';
-import { Heap } from './heap.js';
+import { Heap } from '../../base/heap.js';
 import type { Line } from './line.js';
 
 const precedes = (a: Line, b: Line): boolean => a.size > 0 && (b.size === 0 || a.run.precedes(a.first, b.first));

@@ -5,8 +5,8 @@ import type { TaskRecord } from '../task-record.js';
 import type { Machine } from '../workers/machine.js';
 import type { Placement } from '../workers/placement.js';
 import type { Backlog } from './backlog.js';
-import { Heap } from './heap.js';
-import { Ring } from './ring.js';
+import { Heap } from '../../base/heap.js';
+import { Ring } from '../../base/ring.js';
 
 export type Hindrance = 'resources' | 'concurrency' | 'group';
 

@@ -1,6 +1,6 @@
-import { DagwrightError } from '../../errors/dagwright-error.js';
-import { quote } from '../../errors/describe.js';
-import { suggest } from '../../errors/suggest.js';
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { quote } from '../../base/describe.js';
+import { suggest } from '../../base/suggest.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import type { Need } from '../../program/kinds.js';
 import { amountOf, fits, formatResources } from '../../resources/resources.js';

@@ -1,7 +1,7 @@
 import type { WorkerInfo } from '../../plugins/allocator.js';
 import type { Backlog } from '../queues/backlog.js';
 import type { Line } from '../queues/line.js';
-import { Ring } from '../queues/ring.js';
+import { Ring } from '../../base/ring.js';
 import type { Slot, Worker } from './worker.js';
 
 let placements = 0;

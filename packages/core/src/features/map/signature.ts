@@ -1,0 +1,45 @@
+import type { Node } from '../../graph/node.js';
+import type { Precision } from '../../plugins/device.js';
+
+/** A Float64Array with a row for each case, a number that all rows share, or a record or array of these. */
+type MapInput = Float64Array | number | readonly MapInput[] | object;
+
+/** By the name of each input of the graph. */
+export type MapInputs = Readonly<Record<string, MapInput>>;
+
+/** A node or its id; or a list of them, for a tuple. */
+export type MapOutput = Node | string | readonly (Node | string)[] | [];
+
+/** A value's shape, with a Float64Array for each number. */
+export type Columns<Value> = unknown extends Value
+  ? unknown
+  : Value extends number
+    ? Float64Array
+    : { -readonly [Key in keyof Value]: Columns<Value[Key]> };
+
+export type MapResult<Output> =
+  Output extends Node<infer Value>
+    ? Columns<Value>
+    : Output extends string
+      ? unknown
+      : { -readonly [Index in keyof Output]: MapResult<Output[Index]> };
+
+export interface MapOptions {
+  /** The least that will do. `'f32'` also admits devices that have only single precision. Default: `'f64'`. */
+  readonly precision?: Precision;
+  readonly signal?: AbortSignal;
+  /** Called after each piece. */
+  readonly onProgress?: (progress: MapProgress) => void;
+  /** Called when a device refuses the graph or fails. Its rows go to the others. */
+  readonly onDeviceError?: (error: Error, device: string) => void;
+}
+
+export interface MapProgress {
+  /** The name of the device that ran this piece. */
+  readonly device: string;
+  /** The rows of this piece. */
+  readonly rows: number;
+  /** The rows of all pieces so far. */
+  readonly done: number;
+  readonly total: number;
+}

@@ -1,0 +1,171 @@
+import { describe, quote } from '../../../base/describe.js';
+import type { ByteWriter } from './byte-writer.js';
+import { BINARIES, ERRORS, Tag } from './tags.js';
+
+/** A value would not come back as it is. The message is a phrase for the part at fault, such as `a function`. */
+export class Unstorable extends Error {}
+
+const LONE_SURROGATE = /\p{Surrogate}/u;
+const NATIVE_SOURCE = /^function (\w+)\(\) \{\s+\[native code\]\s+\}$/;
+const util = globalThis.process?.getBuiltinModule?.('node:util');
+const builtInNames = new WeakMap<object, string>();
+
+/** Writes a value of any depth, with its cycles and shared parts, or throws Unstorable. */
+export function writeValue(out: ByteWriter, value: unknown): void {
+  try {
+    if (typeof value !== 'object' || value === null) writePrimitive(out, value);
+    else writeTree(out, value);
+  } catch (cause) {
+    throw cause instanceof Unstorable ? cause : new Unstorable(`a part that cannot be read (${describe(cause)})`);
+  }
+}
+
+function writeTree(out: ByteWriter, root: object): void {
+  const met = new Map<object, number>();
+  const pending: unknown[] = [root];
+  while (pending.length > 0) {
+    const value = pending.pop();
+    if (typeof value !== 'object' || value === null) {
+      writePrimitive(out, value);
+    } else if (met.has(value)) {
+      writeCounts(out, Tag.reference, met.get(value)!);
+    } else {
+      met.set(value, met.size);
+      const members = writeObject(out, value);
+      for (let i = members.length - 1; i >= 0; i--) pending.push(members[i]);
+    }
+  }
+}
+
+function writePrimitive(out: ByteWriter, value: unknown): void {
+  if (typeof value === 'number') {
+    const isCount = Object.is(value >>> 0, value);
+    out.count(isCount ? Tag.integer : Tag.number);
+    if (isCount) out.count(value);
+    else out.float(value);
+  } else if (typeof value === 'string') {
+    if (LONE_SURROGATE.test(value)) writeText(out, Tag.escaped, JSON.stringify(value));
+    else writeText(out, Tag.string, value);
+  } else if (typeof value === 'bigint') {
+    writeText(out, Tag.bigint, value.toString(16));
+  } else if (typeof value === 'boolean') {
+    out.count(value ? Tag.true : Tag.false);
+  } else if (value === undefined || value === null) {
+    out.count(value === null ? Tag.null : Tag.undefined);
+  } else {
+    throw new Unstorable(describe(value));
+  }
+}
+
+/** Writes all but its members, and returns those. */
+function writeObject(out: ByteWriter, value: object): readonly unknown[] {
+  if (util?.types.isProxy(value) === true) throw new Unstorable('a proxy');
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  const kind = prototype === null ? 'Object' : builtInName(prototype);
+  if (kind === 'Object') {
+    const pairs = pairsOf(value, Reflect.ownKeys(value));
+    writeCounts(out, prototype === null ? Tag.bareObject : Tag.object, pairs.length / 2);
+    return pairs;
+  }
+  if (kind === 'Array' && Array.isArray(value)) return writeArray(out, value);
+  if (ERRORS.includes(kind)) return writeError(out, value, kind);
+  if (BINARIES.includes(kind)) return writeBinary(out, value as ArrayBuffer | ArrayBufferView, kind);
+  if (!['Map', 'Set', 'Date', 'RegExp'].includes(kind)) throw new Unstorable(describeObject(value));
+  if (Reflect.ownKeys(value).length > (kind === 'RegExp' ? 1 : 0)) throw withOwnProperties(kind);
+
+  if (kind === 'Date') {
+    out.count(Tag.date);
+    out.float((value as Date).getTime());
+  } else if (kind === 'RegExp') {
+    const { source, flags, lastIndex } = value as RegExp;
+    writeText(out, Tag.regExp, JSON.stringify([source, flags, lastIndex]));
+  } else {
+    const items = [...(value as Iterable<unknown>)];
+    writeCounts(out, kind === 'Map' ? Tag.map : Tag.set, items.length);
+    return kind === 'Map' ? items.flat() : items;
+  }
+  return [];
+}
+
+function writeArray(out: ByteWriter, array: unknown[]): readonly unknown[] {
+  // Object.values counts the properties without making a string of each index.
+  let regular = Object.values(array).length === array.length && Object.getOwnPropertySymbols(array).length === 0;
+  for (let i = 0; regular && i < array.length; i++) regular = i in array;
+  if (regular) {
+    writeCounts(out, Tag.array, array.length);
+    return array;
+  }
+  const keys = Reflect.ownKeys(array).filter((key) => key !== 'length');
+  writeCounts(out, Tag.irregularArray, array.length);
+  out.count(keys.length);
+  return pairsOf(array, keys);
+}
+
+function writeError(out: ByteWriter, error: object, kind: string): readonly unknown[] {
+  const keys = Reflect.ownKeys(error);
+  const hidden = keys.filter((key) => !Object.prototype.propertyIsEnumerable.call(error, key));
+  const shown = keys.filter((key) => !hidden.includes(key));
+  writeCounts(out, Tag.error, ERRORS.indexOf(kind));
+  writeCounts(out, hidden.length, keys.length);
+  return [...hidden.flatMap((key): unknown[] => [key, Reflect.get(error, key)]), ...pairsOf(error, shown)];
+}
+
+function writeBinary(out: ByteWriter, value: ArrayBuffer | ArrayBufferView, kind: string): readonly unknown[] {
+  const isView = ArrayBuffer.isView(value);
+  const buffer = isView ? value.buffer : value;
+  if (buffer[Symbol.toStringTag] !== 'ArrayBuffer') throw new Unstorable('shared memory');
+  // Listing the keys of a typed array takes a string for each item. Comparing it with a bare view does not.
+  const bare =
+    'subarray' in value
+      ? (util?.isDeepStrictEqual(value, (value as Uint8Array).subarray()) ?? true)
+      : Reflect.ownKeys(value).length === 0;
+  if (!bare) throw withOwnProperties(kind);
+  writeCounts(out, Tag.binary, BINARIES.indexOf(kind));
+  out.bytes(new Uint8Array(buffer, isView ? value.byteOffset : 0, value.byteLength));
+  return [];
+}
+
+function pairsOf(object: object, keys: readonly (string | symbol)[]): unknown[] {
+  const pairs: unknown[] = [];
+  for (const key of keys) {
+    if (typeof key === 'symbol') throw new Unstorable(`a property named by ${describe(key)}`);
+    const property = Object.getOwnPropertyDescriptor(object, key)!;
+    if (!('value' in property)) throw new Unstorable(`the getter ${quote(key)}`);
+    if (property.enumerable !== true) throw new Unstorable(`the hidden property ${quote(key)}`);
+    pairs.push(key, property.value);
+  }
+  return pairs;
+}
+
+/** The name of the built-in class with this prototype, of any realm (Jest runs tests in one of its own), or ''. */
+function builtInName(prototype: object): string {
+  if (prototype === Object.prototype) return 'Object';
+  if (prototype === globalThis.Buffer?.prototype) return 'Buffer';
+  let name = builtInNames.get(prototype);
+  if (name === undefined) {
+    const { constructor } = prototype;
+    const source = constructor?.prototype === prototype ? Function.prototype.toString.call(constructor) : '';
+    builtInNames.set(prototype, (name = NATIVE_SOURCE.exec(source)?.[1] ?? ''));
+  }
+  return name;
+}
+
+function describeObject(value: object): string {
+  const name: unknown = value.constructor?.name;
+  const isClass = typeof name === 'string' && name !== '' && name !== 'Object';
+  return isClass ? `an instance of ${name}` : 'an object with a prototype of its own';
+}
+
+function withOwnProperties(kind: string): Unstorable {
+  return new Unstorable(`an instance of ${kind} with properties of its own`);
+}
+
+function writeCounts(out: ByteWriter, first: number, second: number): void {
+  out.count(first);
+  out.count(second);
+}
+
+function writeText(out: ByteWriter, tag: number, text: string): void {
+  out.count(tag);
+  out.text(text);
+}

@@ -1,0 +1,113 @@
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { quote } from '../../base/describe.js';
+import { isThenable, type Awaitable } from '../../base/awaitable.js';
+import type { Journal, Store } from '../../plugins/store.js';
+import { Unstorable } from './encoding/write-value.js';
+import { identify, reconcile, type JobIdentity } from './job-identity.js';
+import { askAboutJob, checkJobName, COMPLETE, IDENTITY, jobLocked, keyOfNode, loadEntry } from './journal-entries.js';
+import type { Keying } from './node-keys.js';
+import { settled, type Steps } from './steps.js';
+
+/** An open job's journal in terms of nodes and values. */
+export class JobJournal {
+  readonly #name: string;
+  readonly #journal: Journal;
+  readonly #keying: Keying;
+  /** The keys that earlier runs left. */
+  readonly #earlier = new Set<string>();
+  readonly #writes = new Set<PromiseLike<unknown>>();
+  #begun = false;
+
+  static async open(store: Store, name: string, keying: Keying, signal?: AbortSignal): Promise<JobJournal> {
+    checkJobName(name);
+    const journal = await unlessAborted(Promise.resolve(askAboutJob(name, 'open', () => store.openJob(name))), signal);
+    if (journal === undefined) throw jobLocked(name);
+    return new JobJournal(name, journal, keying);
+  }
+
+  private constructor(name: string, journal: Journal, keying: Keying) {
+    this.#name = name;
+    this.#journal = journal;
+    this.#keying = keying;
+  }
+
+  /** Records what the job is, or checks that it still is that. */
+  *begin(inputs: ReadonlyMap<number, unknown>): Steps<void> {
+    const now = yield* identify(this.#name, this.#keying, inputs);
+    for (const key of this.#journal.keys) yield this.#earlier.add(key);
+    let isNews = true;
+    if (this.#earlier.size > 0) {
+      const before = (yield* settled(this.#load(IDENTITY))).value as JobIdentity;
+      isNews = yield* reconcile(this.#name, this.#keying, before, now, (node) => this.has(node));
+    }
+    if (isNews) yield this.#write(IDENTITY, now);
+    if (this.#earlier.has(COMPLETE)) yield this.#write(COMPLETE, false);
+    this.#begun = true;
+  }
+
+  /** Whether an earlier run finished the node. */
+  has(node: number): boolean {
+    return this.#earlier.size > 0 && this.#earlier.has(this.#keyOf(node));
+  }
+
+  load(node: number): Awaitable<{ readonly value: unknown }> {
+    return this.#load(this.#keyOf(node));
+  }
+
+  record(node: number, value: unknown): Awaitable<void> {
+    try {
+      return this.#write(this.#keyOf(node), value);
+    } catch (error) {
+      if (!(error instanceof Unstorable)) throw error;
+      throw new DagwrightError(
+        'NOT_CLONEABLE',
+        `Job ${quote(this.#name)} cannot record node ${quote(this.#keying.view.id(node))}, because of ` +
+          `${error.message} in its value. Return plain data, or run without "resume".`,
+      );
+    }
+  }
+
+  async close(succeeded: boolean): Promise<void> {
+    try {
+      await Promise.allSettled(this.#writes);
+      if (succeeded && this.#begun) await this.#write(COMPLETE, true);
+    } finally {
+      await askAboutJob(this.#name, 'close', () => this.#journal.close());
+    }
+  }
+
+  #keyOf(node: number): string {
+    return keyOfNode(this.#keying.view.id(node));
+  }
+
+  #load(key: string): Awaitable<{ readonly value: unknown }> {
+    return loadEntry(this.#name, this.#journal, this.#keying.codec, key);
+  }
+
+  #write(key: string, value: unknown): Awaitable<void> {
+    const entry = this.#keying.codec.encode(key, value);
+    const write = askAboutJob(this.#name, 'write to the journal of', () => this.#journal.set(key, entry));
+    if (isThenable(write)) {
+      const forget = (): boolean => this.#writes.delete(write);
+      this.#writes.add(write);
+      write.then(forget, forget);
+    }
+    return write;
+  }
+}
+
+/** A store may take long to find out whether a job's holder lives. A journal that comes too late is closed. */
+function unlessAborted(opening: Promise<Journal | undefined>, signal?: AbortSignal): Promise<Journal | undefined> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => {
+      reject(signal!.reason as Error);
+      opening.then((journal) => journal?.close()).catch(() => {});
+    };
+    if (signal?.aborted === true) return abort();
+    signal?.addEventListener('abort', abort);
+    opening.then((journal) => {
+      signal?.removeEventListener('abort', abort);
+      resolve(journal);
+    }, reject);
+  });
+}

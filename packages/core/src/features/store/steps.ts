@@ -1,0 +1,68 @@
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { isThenable, type Awaitable } from '../../base/awaitable.js';
+
+/**
+ * Work that asks a store, which may answer at once or later. It yields each answer and gets it back settled. A bare
+ * `yield` is a place to pause. Unlike an async function, it costs no promise until it has to wait.
+ */
+export type Steps<Result> = Generator<unknown, Result, unknown>;
+
+const SLICE_MILLISECONDS = 4;
+
+export function* settled<Value>(answer: Awaitable<Value>): Steps<Value> {
+  return (yield answer) as Value;
+}
+
+/** Takes the steps, and lets the event loop turn every few milliseconds. */
+export function perform<Result>(steps: Steps<Result>, signal?: AbortSignal): Awaitable<Result> {
+  const end = performance.now() + SLICE_MILLISECONDS;
+  const step = advance(steps, steps.next(), end);
+  return step.done ? step.value : finish(steps, step, end, signal);
+}
+
+async function finish<Result>(
+  steps: Steps<Result>,
+  step: IteratorResult<unknown, Result>,
+  end: number,
+  signal: AbortSignal | undefined,
+): Promise<Result> {
+  while (!step.done) {
+    const answer: unknown = await step.value;
+    if (performance.now() >= end) {
+      await new Promise((resume) => (typeof setImmediate === 'function' ? setImmediate(resume) : setTimeout(resume)));
+      end = performance.now() + SLICE_MILLISECONDS;
+    }
+    if (signal?.aborted === true) {
+      throw new DagwrightError('ABORTED', 'The run was aborted while it read its store.', { cause: signal.reason });
+    }
+    step = advance(steps, steps.next(answer), end);
+  }
+  return step.value;
+}
+
+function advance<Result>(
+  steps: Steps<Result>,
+  step: IteratorResult<unknown, Result>,
+  end: number,
+): IteratorResult<unknown, Result> {
+  while (!step.done && !isThenable(step.value) && performance.now() < end) step = steps.next(step.value);
+  return step;
+}
+
+/** Goes on with an answer, at once if it is there. */
+export function andThen<Value, Result>(
+  answer: Awaitable<Value>,
+  next: (value: Value) => Awaitable<Result>,
+): Awaitable<Result> {
+  return isThenable(answer) ? (answer as PromiseLike<Value>).then(next) : next(answer);
+}
+
+/** Calls `ask`, and hands what it throws or rejects with to `recover`. */
+export function orElse<Value>(ask: () => Awaitable<Value>, recover: (error: unknown) => Value): Awaitable<Value> {
+  try {
+    const answer = ask();
+    return isThenable(answer) ? (answer as PromiseLike<Value>).then(undefined, recover) : answer;
+  } catch (error) {
+    return recover(error);
+  }
+}

@@ -1,0 +1,87 @@
+import type { Resources } from '../../resources/resources.js';
+
+/**
+ * What happened in one run, as plain data. Times are milliseconds from the run's start. A `node`, `worker`, `from` or
+ * `to` is an index into `nodes` or `workers`.
+ */
+export interface Trace {
+  /** When the run started, in milliseconds since 1970. */
+  readonly startedAt: number;
+  readonly duration: number;
+  readonly outcome: 'done' | 'failed' | 'aborted';
+  /** The most nodes that the run allowed in flight at once, if it set a limit. */
+  readonly concurrency?: number;
+  readonly machines: readonly TraceMachine[];
+  readonly workers: readonly TraceWorker[];
+  /** In any order. Inputs, and nodes that never started, have no attempt. */
+  readonly nodes: readonly TraceNode[];
+  /** In any order, as are waits and transfers. */
+  readonly attempts: readonly TraceAttempt[];
+  readonly waits: readonly TraceWait[];
+  readonly transfers: readonly TraceTransfer[];
+}
+
+export interface TraceMachine {
+  readonly id: string;
+  readonly capacity: Resources;
+}
+
+export interface TraceWorker {
+  readonly id: string;
+  /** The id of its machine. */
+  readonly machine: string;
+  /** How many nodes it runs at once. */
+  readonly slots: number;
+}
+
+export interface TraceNode {
+  readonly id: string;
+  /** The name of its task or function. Absent for an input. */
+  readonly task?: string;
+  readonly cost: Resources;
+  /** The nodes among its arguments. */
+  readonly arguments: readonly number[];
+  /** The bytes of its value. Absent if it has none, or it was never measured. */
+  readonly size?: number;
+}
+
+export interface TraceAttempt {
+  readonly node: number;
+  readonly worker: number;
+  /** Which of the worker's slots it took, from 0. Absent where the worker does not tell. */
+  readonly slot?: number;
+  /** For a task that takes groups: how many calls ran as one. They have the same times, and held one cost together. */
+  readonly group?: number;
+  /** 1 for the first try. */
+  readonly attempt: number;
+  /** When its arguments were all at hand, or when the attempt before it ended. */
+  readonly ready: number;
+  readonly start: number;
+  readonly end: number;
+  /** `lost`: its worker was. `cancelled`: the run stopped, or took the call back. `reused`: a store had its value. */
+  readonly outcome: 'done' | 'failed' | 'timeout' | 'lost' | 'cancelled' | 'reused';
+  /** The error's name and message. */
+  readonly error?: string;
+}
+
+/** A time in which a node was ready but did not run. Time from `ready` to `start` that none covers is for a worker. */
+export interface TraceWait {
+  readonly node: number;
+  /** For a free worker, for resources, under a concurrency limit, before a retry, or for its group to fill. */
+  readonly reason: 'worker' | 'resources' | 'concurrency' | 'backoff' | 'group';
+  readonly start: number;
+  readonly end: number;
+  /** For `resources`, the names in its cost, such as `gpu, memory`. */
+  readonly detail?: string;
+}
+
+/** A node's value on its way between two workers. */
+export interface TraceTransfer {
+  readonly node: number;
+  readonly from: number;
+  readonly to: number;
+  readonly bytes: number;
+  readonly start: number;
+  /** The same as `start` where only the moment is known. */
+  readonly end: number;
+}

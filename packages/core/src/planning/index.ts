@@ -1,2 +1,0 @@
-export { createProblem, type ProblemOptions } from './create-problem.js';
-export { atOnce, inSlices, type Work } from './in-slices.js';
