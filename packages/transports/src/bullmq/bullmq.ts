@@ -8,11 +8,11 @@ import {
   type Transport,
   type TransportHost,
 } from 'dagwright/core';
-import type { Cluster } from '../cluster/machine-connection.js';
-import { CODEC_RULE, type Codec } from '../values/codec.js';
+import type { Cluster } from '../client/machine-connection.js';
+import { CODEC_RULE, type Codec } from '../encoding/codec.js';
 import { BROKER_RULES, type BrokerOptions } from './broker-options.js';
 import { Broker } from './broker.js';
-import { EngineTenure } from './engine-tenure.js';
+import { EngineTenure } from './engine-side.js';
 import { inTime } from './in-time.js';
 import { Membership } from './membership.js';
 

@@ -4,7 +4,7 @@ import { DagwrightError, quote, RedisAddress } from 'dagwright/core';
 import type { Redis } from 'ioredis';
 import type { Broker, Libraries } from './broker.js';
 import { inTime } from './in-time.js';
-import { readInbox } from './inbox.js';
+import { readInbox } from './read-inbox.js';
 import { Peers } from './peers.js';
 import { Pipe, type Header, type JobLabel, type PipeEnds } from './pipe.js';
 import { Queues } from './queues.js';

@@ -8,13 +8,13 @@ import {
   type Task,
   type TaskStates,
 } from 'dagwright/core';
-import type { Codec } from '../values/codec.js';
-import { notCloneable, type Delivery, type Failure } from '../values/convert-message.js';
-import { packValue } from '../values/pack-message.js';
+import type { Codec } from '../encoding/codec.js';
+import { notCloneable, type Delivery, type Failure } from '../encoding/convert-message.js';
+import { packValue } from '../encoding/pack-message.js';
 import { BatchValues } from './batch-values.js';
 import { CallContext, type CallOwner } from './call-context.js';
 import { inOneShape, type Calls } from './calls.js';
-import type { Journal } from './journal.js';
+import type { Journal } from './batch-record.js';
 import type { Questions } from './questions.js';
 
 export interface Clock {

@@ -1,5 +1,5 @@
 import { CallFlag, sizeOf, type Outcomes } from 'dagwright/core';
-import type { Failure } from '../values/convert-message.js';
+import type { Failure } from '../encoding/convert-message.js';
 import type { Calls } from './calls.js';
 
 /** The values of one batch: which are still needed, and which the engine has yet to hear of. */

@@ -1,4 +1,4 @@
-import type { Delivery } from '../values/convert-message.js';
+import type { Delivery } from '../encoding/convert-message.js';
 
 /** What is read of a batch for each of its calls. */
 export type Calls = Omit<Delivery, 'type' | 'budget' | 'movable' | 'cost'>;

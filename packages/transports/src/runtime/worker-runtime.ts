@@ -11,10 +11,10 @@ import {
   type ToWorker,
   type WorkerOffer,
 } from 'dagwright/core';
-import type { Codec } from '../values/codec.js';
-import type { Delivery } from '../values/convert-message.js';
+import type { Codec } from '../encoding/codec.js';
+import type { Delivery } from '../encoding/convert-message.js';
 import { BatchRun, type Clock, type Workplace } from './batch-run.js';
-import type { Journal } from './journal.js';
+import type { Journal } from './batch-record.js';
 import { Questions } from './questions.js';
 
 export interface WorkerRuntimeOptions {

@@ -4,7 +4,7 @@ import { inspect } from 'node:util';
 import { Graph } from 'dagwright';
 import { tcp } from 'dagwright/transports';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { encodeParts } from '../values/wire.js';
+import { encodeParts } from '../encoding/wire.js';
 import { selfSigned } from './fixtures/certificate.js';
 import { engineFor, proxyFor, tasks, workerFor } from './fixtures/cluster.js';
 import { headerOf, Kind } from './link/frames.js';

@@ -9,10 +9,10 @@ import {
   type Transport,
   type TransportHost,
 } from 'dagwright/core';
-import { CODEC_RULE, type Codec } from '../values/codec.js';
+import { CODEC_RULE, type Codec } from '../encoding/codec.js';
 import { ADDRESS_RULE, formatAddress, parseAddress } from './address.js';
-import { Caller } from './engine-side/caller.js';
-import type { Cluster } from '../cluster/machine-connection.js';
+import { Caller } from './engine-side/machine-dialer.js';
+import type { Cluster } from '../client/machine-connection.js';
 import type { DialSettings } from './link/dial.js';
 import { checkToken } from './link/handshake.js';
 

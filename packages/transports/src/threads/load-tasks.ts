@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { DagwrightError, isTask, type Task } from 'dagwright/core';
-import { isCodec, type Codec } from '../values/codec.js';
+import { isCodec, type Codec } from '../encoding/codec.js';
 
 /** A file from which a package may be found. */
 type Place = URL | string | undefined;

@@ -1,11 +1,11 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Batch, FromWorker, Outcomes, ToWorker } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
-import type { Codec } from '../values/codec.js';
-import type { Delivery } from '../values/convert-message.js';
-import { packMessage, postMessage, unpackOrExcuse, type Packed } from '../values/pack-message.js';
+import type { Codec } from '../encoding/codec.js';
+import type { Delivery } from '../encoding/convert-message.js';
+import { packMessage, postMessage, unpackOrExcuse, type Packed } from '../encoding/pack-message.js';
 import { Inbox } from './inbox.js';
-import { SharedJournal } from './shared-journal.js';
+import { SharedJournal } from '../shared/shared-batch-record.js';
 import type { FromThread, ToThread } from './thread-messages.js';
 
 interface Flight {

@@ -2,11 +2,11 @@ import type { MessagePort } from 'node:worker_threads';
 import { describe, type Batch, type FromWorker, type Outcomes, type Task } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
 import { Runtime } from '../runtime/worker-runtime.js';
-import type { Codec } from '../values/codec.js';
-import { packValue, postMessage, unpackMessage } from '../values/pack-message.js';
+import type { Codec } from '../encoding/codec.js';
+import { packValue, postMessage, unpackMessage } from '../encoding/pack-message.js';
 import { loadTasks } from './load-tasks.js';
 import { MovePolicy } from './move-policy.js';
-import { SharedJournal } from './shared-journal.js';
+import { SharedJournal } from '../shared/shared-batch-record.js';
 import type { Boot, Booted, Dispatch, FromThread, ToThread } from './thread-messages.js';
 
 /** Loads the tasks, and serves the port from then on. */

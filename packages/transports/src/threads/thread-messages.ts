@@ -1,7 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { FromWorker, ToWorker, WorkerOffer } from 'dagwright/core';
-import type { Delivery } from '../values/convert-message.js';
-import type { Packed } from '../values/pack-message.js';
+import type { Delivery } from '../encoding/convert-message.js';
+import type { Packed } from '../encoding/pack-message.js';
 
 /** What a thread is started with. */
 export interface Boot {

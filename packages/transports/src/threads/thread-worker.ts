@@ -1,7 +1,7 @@
 import { MessageChannel, type ResourceLimits } from 'node:worker_threads';
 import { DagwrightError, describe, quote, type FromWorker, type ToWorker, type WorkerLoss } from 'dagwright/core';
-import { checkCodec, type Codec } from '../values/codec.js';
-import { unpackValue, type Packed } from '../values/pack-message.js';
+import { checkCodec, type Codec } from '../encoding/codec.js';
+import { unpackValue, type Packed } from '../encoding/pack-message.js';
 import { isLoading } from './load-tasks.js';
 import { ThreadChannel } from './thread-channel.js';
 import type { Contents } from './thread-messages.js';

@@ -1,5 +1,5 @@
 import { checkOptions, DagwrightError, rules, type ToWorker, type Transport, type TransportHost } from 'dagwright/core';
-import { CODEC_RULE, type Codec } from '../values/codec.js';
+import { CODEC_RULE, type Codec } from '../encoding/codec.js';
 import { defaultThreadCount, THREAD_RULES, threadSettings, type ThreadOptions } from './thread-options.js';
 import { ThreadWorker, type ThreadSettings } from './thread-worker.js';
 

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { DagwrightError, describe, type ErrorCode } from 'dagwright/core';
-import { decodeParts, encodeParts } from '../../values/wire.js';
+import { decodeParts, encodeParts } from '../../encoding/wire.js';
 import { FrameWriter } from './frame-writer.js';
 import { FrameReader, Kind, LARGEST_FRAME, LARGEST_GREETING, protocolError } from './frames.js';
 import { handshake, type Handshake, type Role } from './handshake.js';

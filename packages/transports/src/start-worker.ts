@@ -9,11 +9,11 @@ import {
   type Resources,
   type Rule,
 } from 'dagwright/core';
-import { REDIS_DOOR_RULES, RedisDoor, type RedisDoorOptions } from '../bullmq/redis-door.js';
-import { Shelf } from '../cluster/shelf.js';
-import { LISTEN_RULES, Listener, type ListenOptions } from '../tcp/worker-side/listener.js';
-import { defaultThreadCount, THREAD_RULES, threadSettings, type ThreadOptions } from '../threads/thread-options.js';
-import { Station, type Door } from './station.js';
+import { REDIS_DOOR_RULES, RedisDoor, type RedisDoorOptions } from './bullmq/redis-endpoint.js';
+import { Shelf } from './host/local-values.js';
+import { LISTEN_RULES, Listener, type ListenOptions } from './tcp/worker-side/tcp-endpoint.js';
+import { defaultThreadCount, THREAD_RULES, threadSettings, type ThreadOptions } from './threads/thread-options.js';
+import { Station, type Door } from './host/worker-host.js';
 
 export interface WorkerOptions extends ThreadOptions, ListenOptions, RedisDoorOptions {
   /** The machine's id, unique in a cluster. Its workers are `name/1`, `name/2`… Default: the host's name and the port or pid. */

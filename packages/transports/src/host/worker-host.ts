@@ -10,11 +10,11 @@ import {
 import { handedBack } from '../runtime/handed-back.js';
 import type { Contents } from '../threads/thread-messages.js';
 import { ThreadWorker, type ThreadSettings } from '../threads/thread-worker.js';
-import type { Delivery } from '../values/convert-message.js';
-import type { Packed } from '../values/pack-message.js';
+import type { Delivery } from '../encoding/convert-message.js';
+import type { Packed } from '../encoding/pack-message.js';
 import { Admission } from './admission.js';
 import type { Assignment, Lane } from './assignment.js';
-import { Session, type Desk } from './session.js';
+import { Session, type Desk } from './engine-session.js';
 
 /** The most milliseconds for which the outcome of a finished call stays in this process, where a crash would lose it. */
 const FLUSH_INTERVAL = 4;

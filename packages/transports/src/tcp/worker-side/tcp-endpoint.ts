@@ -3,14 +3,14 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { createServer as createSecureServer, type TlsOptions } from 'node:tls';
 import { DagwrightError, describe, rules, type Rule } from 'dagwright/core';
-import type { Door } from '../../worker/station.js';
+import type { Door } from '../../host/worker-host.js';
 import { ADDRESS_RULE, formatAddress, parseAddress } from '../address.js';
 import { checkToken } from '../link/handshake.js';
 import { Link, socketError } from '../link/link.js';
-import type { FromMachine, ToMachine } from '../../cluster/protocol.js';
-import { EngineConnection, type Premises } from '../../cluster/engine-connection.js';
-import { Lobby } from './lobby.js';
-import { Neighbours } from './neighbours.js';
+import type { FromMachine, ToMachine } from '../../protocol/messages.js';
+import { EngineConnection, type Premises } from '../../host/engine-connection.js';
+import { Lobby } from './pending-handshakes.js';
+import { Neighbours } from './peer-links.js';
 
 export interface ListenOptions {
   /** `host:port`, or a port on loopback. Port 0 takes any that is free. Default: `127.0.0.1:7700`, or none with `redis`. */

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { CallFlag, type Outcomes } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
-import { LARGE_BUFFER } from '../values/binary.js';
-import type { Delivery } from '../values/convert-message.js';
-import type { Packed } from '../values/pack-message.js';
-import { encodeParts } from '../values/wire.js';
-import type { Reference } from './protocol.js';
-import type { Shelf } from './shelf.js';
+import { LARGE_BUFFER } from '../encoding/binary.js';
+import type { Delivery } from '../encoding/convert-message.js';
+import type { Packed } from '../encoding/pack-message.js';
+import { encodeParts } from '../encoding/wire.js';
+import type { Reference } from '../protocol/messages.js';
+import type { Shelf } from './local-values.js';
 
 interface Arrival {
   readonly value: Promise<unknown>;

@@ -7,12 +7,12 @@ import {
   type WorkerOffer,
 } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
-import { encodeMessage, packMessage, unpackOrExcuse, type Packed } from '../values/pack-message.js';
-import { Fetches } from './fetches.js';
-import type { Conduit } from './conduit.js';
-import type { FromMachine, Reference, Routed, ToMachine, Welcome } from './protocol.js';
-import { Setbacks } from './setbacks.js';
-import { HeldValue, type Catalogue, type Holder } from './held-value.js';
+import { encodeMessage, packMessage, unpackOrExcuse, type Packed } from '../encoding/pack-message.js';
+import { Fetches } from '../protocol/pending-fetches.js';
+import type { Conduit } from '../protocol/message-link.js';
+import type { FromMachine, Reference, Routed, ToMachine, Welcome } from '../protocol/messages.js';
+import { Setbacks } from '../protocol/slot-epochs.js';
+import { HeldValue, type Catalogue, type Holder } from './machine-value.js';
 
 /** The milliseconds that a message spends in a worker process, on its way to a thread and back. */
 const RELAY_LATENCY = 0.2;

@@ -1,7 +1,7 @@
 import type { FromWorker, ToWorker } from 'dagwright/core';
 import type { Codec } from './codec.js';
 import { convertMessage, type Delivery, type Message } from './convert-message.js';
-import { Handover } from './handover.js';
+import { Handover } from './buffer-transfer.js';
 import { isBulky } from './is-bulky.js';
 import { arePlain } from './is-plain.js';
 import { Packer } from './packer.js';

@@ -1,8 +1,8 @@
 import type { Grant, Resources } from 'dagwright/core';
 import type { ThreadWorker } from '../threads/thread-worker.js';
-import type { Delivery } from '../values/convert-message.js';
-import type { Packed } from '../values/pack-message.js';
-import type { Session } from './session.js';
+import type { Delivery } from '../encoding/convert-message.js';
+import type { Packed } from '../encoding/pack-message.js';
+import type { Session } from './engine-session.js';
 
 /** One slot of one thread. */
 export interface Lane {

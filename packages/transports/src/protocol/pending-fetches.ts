@@ -1,4 +1,4 @@
-import type { Fetch, Fetched } from './protocol.js';
+import type { Fetch, Fetched } from './messages.js';
 
 /** The values that have been asked for over one link. Each resolves packed, or undefined if it could not be had. */
 export class Fetches {

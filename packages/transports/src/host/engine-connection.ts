@@ -1,15 +1,15 @@
 import type { DagwrightError, FromWorker, TransportHost, WorkerOffer } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
-import type { Delivery } from '../values/convert-message.js';
-import { encodeMessage, packValue, type Packed } from '../values/pack-message.js';
-import type { Session } from '../worker/session.js';
-import type { Station } from '../worker/station.js';
-import { Fetches } from './fetches.js';
-import type { Conduit } from './conduit.js';
-import type { FromMachine, Reference, Routed, ToMachine } from './protocol.js';
-import { Setbacks } from './setbacks.js';
-import { HeldValues } from './held-values.js';
-import type { Shelf } from './shelf.js';
+import type { Delivery } from '../encoding/convert-message.js';
+import { encodeMessage, packValue, type Packed } from '../encoding/pack-message.js';
+import type { Session } from './engine-session.js';
+import type { Station } from './worker-host.js';
+import { Fetches } from '../protocol/pending-fetches.js';
+import type { Conduit } from '../protocol/message-link.js';
+import type { FromMachine, Reference, Routed, ToMachine } from '../protocol/messages.js';
+import { Setbacks } from '../protocol/slot-epochs.js';
+import { HeldValues } from './engine-values.js';
+import type { Shelf } from './local-values.js';
 
 /** Reports are dropped while so many bytes wait for the engine. Nothing else is sent unasked. */
 const REPORT_BACKLOG = 64 * 2 ** 20;

@@ -1,17 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Worker } from 'bullmq';
 import { describe } from 'dagwright/core';
-import { EngineConnection, type Premises } from '../cluster/engine-connection.js';
-import type { FromMachine, ToMachine } from '../cluster/protocol.js';
-import { decodeParts, encodeParts } from '../values/wire.js';
+import { EngineConnection, type Premises } from '../host/engine-connection.js';
+import type { FromMachine, ToMachine } from '../protocol/messages.js';
+import { decodeParts, encodeParts } from '../encoding/wire.js';
 import type { Broker } from './broker.js';
 import { inTime } from './in-time.js';
 import type { Member } from './member.js';
 import type { Tenure } from './membership.js';
-import { conduitOver, type HangUp } from './pipe-conduit.js';
+import { conduitOver, type HangUp } from './link-over-pipe.js';
 import type { Header, Pipe } from './pipe.js';
 import type { BatchJob } from './queues.js';
-import { answer, Transfers } from './transfers.js';
+import { answer, Transfers } from './peer-transfers.js';
 
 const FLUSH_POLL = 10;
 

@@ -1,7 +1,7 @@
 import { DagwrightError, quote, RemoteValue } from 'dagwright/core';
-import { notCloneable } from '../values/convert-message.js';
-import type { Codec } from '../values/codec.js';
-import { unpackValue } from '../values/pack-message.js';
+import { notCloneable } from '../encoding/convert-message.js';
+import type { Codec } from '../encoding/codec.js';
+import { unpackValue } from '../encoding/pack-message.js';
 
 /** A machine, for as long as one link to it lasts. */
 export interface Holder {

@@ -1,13 +1,13 @@
 import { DagwrightError, describe, quote } from 'dagwright/core';
-import type { Conduit } from '../cluster/conduit.js';
-import { MachineConnection, type Cluster } from '../cluster/machine-connection.js';
-import type { FromMachine, ToMachine } from '../cluster/protocol.js';
-import { checkCodec } from '../values/codec.js';
-import { decodeParts } from '../values/wire.js';
+import type { Conduit } from '../protocol/message-link.js';
+import { MachineConnection, type Cluster } from '../client/machine-connection.js';
+import type { FromMachine, ToMachine } from '../protocol/messages.js';
+import { checkCodec } from '../encoding/codec.js';
+import { decodeParts } from '../encoding/wire.js';
 import type { Broker } from './broker.js';
 import type { Member } from './member.js';
 import type { Tenure } from './membership.js';
-import { conduitOver, type HangUp } from './pipe-conduit.js';
+import { conduitOver, type HangUp } from './link-over-pipe.js';
 import type { Header, JobLabel, Pipe } from './pipe.js';
 import { PROTOCOL, type Card } from './roster-script.js';
 

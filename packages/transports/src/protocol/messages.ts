@@ -1,5 +1,5 @@
 import type { ErrorCode, FromWorker, ToWorker, WorkerLoss, WorkerOffer } from 'dagwright/core';
-import type { Packed } from '../values/pack-message.js';
+import type { Packed } from '../encoding/pack-message.js';
 
 /** Stands in `values[index]` of a message, for a value that stays on a machine. */
 export interface Reference {

@@ -1,8 +1,8 @@
 import { parseAddress } from '../address.js';
-import { Fetches } from '../../cluster/fetches.js';
+import { Fetches } from '../../protocol/pending-fetches.js';
 import { dial, type DialSettings } from '../link/dial.js';
 import type { Link } from '../link/link.js';
-import type { Fetch, Fetched } from '../../cluster/protocol.js';
+import type { Fetch, Fetched } from '../../protocol/messages.js';
 
 /** The milliseconds for which a machine that could not be reached is not tried again. */
 const SHUNNED = 5000;

@@ -1,10 +1,10 @@
 import { DagwrightError, quote } from 'dagwright/core';
-import { checkCodec } from '../../values/codec.js';
+import { checkCodec } from '../../encoding/codec.js';
 import { parseAddress } from '../address.js';
 import { dial, type DialSettings } from '../link/dial.js';
 import type { Link } from '../link/link.js';
-import type { FromMachine, ToMachine, Welcome } from '../../cluster/protocol.js';
-import { MachineConnection, type Cluster } from '../../cluster/machine-connection.js';
+import type { FromMachine, ToMachine, Welcome } from '../../protocol/messages.js';
+import { MachineConnection, type Cluster } from '../../client/machine-connection.js';
 
 /** The milliseconds before the first new try, and the most that they double to. */
 const FIRST_PAUSE = 50;

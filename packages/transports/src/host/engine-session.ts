@@ -1,7 +1,7 @@
 import type { FromWorker, ToWorker, TransportHost, WorkerLoss, WorkerOffer } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
-import type { Delivery } from '../values/convert-message.js';
-import type { Packed } from '../values/pack-message.js';
+import type { Delivery } from '../encoding/convert-message.js';
+import type { Packed } from '../encoding/pack-message.js';
 import type { Assignment, Lane } from './assignment.js';
 
 /** The milliseconds that the calls of an engine that has gone are given to end, before their threads are stopped. */

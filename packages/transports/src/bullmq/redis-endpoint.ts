@@ -1,10 +1,10 @@
 import { RedisAddress, rules, type DagwrightError, type Rule } from 'dagwright/core';
-import type { Premises } from '../cluster/engine-connection.js';
-import type { Door } from '../worker/station.js';
+import type { Premises } from '../host/engine-connection.js';
+import type { Door } from '../host/worker-host.js';
 import { BROKER_RULES, type BrokerOptions } from './broker-options.js';
 import { Broker } from './broker.js';
 import { Membership } from './membership.js';
-import { WorkerTenure } from './worker-tenure.js';
+import { WorkerTenure } from './worker-side.js';
 
 export interface RedisDoorOptions extends BrokerOptions {
   /** The URL of the Redis or Valkey server from which it takes the jobs of engines with `bullmq()`. */

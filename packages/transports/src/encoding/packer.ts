@@ -2,7 +2,7 @@ import { describe, quote } from 'dagwright/core';
 import { bytesOf, isBuffer, isDetached, tagOf } from './binary.js';
 import { classOf, type RegisteredClass } from './classes.js';
 import type { Codec } from './codec.js';
-import type { Handover } from './handover.js';
+import type { Handover } from './buffer-transfer.js';
 import { isBulky } from './is-bulky.js';
 import { arePlain, DEEPEST } from './is-plain.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';

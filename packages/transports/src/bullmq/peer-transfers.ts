@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import type { Neighbourhood } from '../cluster/engine-connection.js';
-import type { Fetch, Fetched } from '../cluster/protocol.js';
-import type { Shelf } from '../cluster/shelf.js';
-import { decodeParts, encodeParts } from '../values/wire.js';
+import type { Neighbourhood } from '../host/engine-connection.js';
+import type { Fetch, Fetched } from '../protocol/messages.js';
+import type { Shelf } from '../host/local-values.js';
+import { decodeParts, encodeParts } from '../encoding/wire.js';
 import type { Member } from './member.js';
 import type { Header, Pipe } from './pipe.js';
 

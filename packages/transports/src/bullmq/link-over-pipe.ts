@@ -1,5 +1,5 @@
-import type { Conduit } from '../cluster/conduit.js';
-import { encodeParts } from '../values/wire.js';
+import type { Conduit } from '../protocol/message-link.js';
+import { encodeParts } from '../encoding/wire.js';
 import type { JobLabel, Pipe } from './pipe.js';
 
 /** A worker's last message on a pipe whose letters it could not read. */

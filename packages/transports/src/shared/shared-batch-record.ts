@@ -1,5 +1,5 @@
 import { DagwrightError, LARGEST_BATCH, sizeOf, type Outcomes } from 'dagwright/core';
-import type { Journal } from '../runtime/journal.js';
+import type { Journal } from '../runtime/batch-record.js';
 import { ValueLog } from './value-log.js';
 
 /** Calls entered in the low half, and the first call that may not be in the high half: one atomic step reads both. */

@@ -3,7 +3,7 @@
  * starts; a message for each costs about 10 µs, and this about a fiftieth of that. The log is read only after a recall
  * or a crash.
  */
-import { setField, type Fields } from '../values/marks.js';
+import { setField, type Fields } from '../encoding/marks.js';
 
 const UNDEFINED = 0;
 const NULL = 1;
