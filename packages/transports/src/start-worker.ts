@@ -9,13 +9,14 @@ import {
   type Resources,
   type Rule,
 } from 'dagwright/core';
-import { REDIS_DOOR_RULES, RedisDoor, type RedisDoorOptions } from './bullmq/redis-endpoint.js';
-import { Shelf } from './host/local-values.js';
-import { LISTEN_RULES, Listener, type ListenOptions } from './tcp/worker-side/tcp-endpoint.js';
+import { REDIS_ENDPOINT_RULES, RedisEndpoint, type RedisEndpointOptions } from './bullmq/redis-endpoint.js';
+import type { Endpoint } from './host/endpoint.js';
+import { LocalValues } from './host/local-values.js';
+import { WorkerHost } from './host/worker-host.js';
+import { LISTEN_RULES, TcpEndpoint, type ListenOptions } from './tcp/worker-side/tcp-endpoint.js';
 import { defaultThreadCount, THREAD_RULES, threadSettings, type ThreadOptions } from './threads/thread-options.js';
-import { Station, type Door } from './host/worker-host.js';
 
-export interface WorkerOptions extends ThreadOptions, ListenOptions, RedisDoorOptions {
+export interface WorkerOptions extends ThreadOptions, ListenOptions, RedisEndpointOptions {
   /** The machine's id, unique in a cluster. Its workers are `name/1`, `name/2`… Default: the host's name and the port or pid. */
   readonly name?: string | undefined;
   /** How many threads run tasks. Default: one for each core. */
@@ -49,7 +50,7 @@ const OWNER = 'startWorker()';
 const RULES: Record<keyof WorkerOptions, Rule> = {
   ...THREAD_RULES,
   ...LISTEN_RULES,
-  ...REDIS_DOOR_RULES,
+  ...REDIS_ENDPOINT_RULES,
   name: {
     expected: 'a name other than "local" and "main", which are the engine\'s own',
     accepts: (value) => rules.name.accepts(value) && value !== 'local' && value !== 'main',
@@ -65,12 +66,12 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   const thread = threadSettings(OWNER, options, true);
   const resources = { ...detectResources(), ...checkResources(`The "resources" of ${OWNER}`, options.resources ?? {}) };
   const warn = (error: DagwrightError): void => queueMicrotask(() => options.onWarning?.(error));
-  const redis = options.redis === undefined ? undefined : new RedisDoor(OWNER, options, warn);
-  const listener = redis && options.listen === undefined ? undefined : await Listener.bind(OWNER, options, warn);
-  const doors: Door[] = [listener, redis].filter((door) => door !== undefined);
+  const redis = options.redis === undefined ? undefined : new RedisEndpoint(OWNER, options, warn);
+  const tcp = redis && options.listen === undefined ? undefined : await TcpEndpoint.bind(OWNER, options, warn);
+  const endpoints: Endpoint[] = [tcp, redis].filter((endpoint) => endpoint !== undefined);
   let failure: DagwrightError | undefined;
-  const station = new Station({
-    name: options.name ?? `${hostname()}:${listener?.port ?? process.pid}`,
+  const workerHost = new WorkerHost({
+    name: options.name ?? `${hostname()}:${tcp?.port ?? process.pid}`,
     threads: options.threads ?? defaultThreadCount(),
     slots: options.slots ?? 1,
     resources,
@@ -86,12 +87,12 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   let hurry: () => void;
   const hurried = new Promise<void>((resolve) => (hurry = resolve));
   const ended = new Promise<void>((resolve) => (begin = resolve)).then(async () => {
-    for (const door of doors) door.stop();
-    await Promise.race([station.drain(), hurried]);
-    await station.close();
-    await Promise.all(doors.map((door) => door.close()));
+    for (const endpoint of endpoints) endpoint.stop();
+    await Promise.race([workerHost.drain(), hurried]);
+    await workerHost.close();
+    await Promise.all(endpoints.map((endpoint) => endpoint.close()));
   });
-  // Threads and timers do not keep a process alive, and a door that has stopped no longer does.
+  // Threads and timers do not keep a process alive, and an endpoint that has stopped no longer does.
   const keepAlive = setInterval(() => {}, 2 ** 30);
   const closed = ended.finally(() => clearInterval(keepAlive)).then(() => failure && Promise.reject(failure));
   closed.catch(warn);
@@ -104,27 +105,27 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   }
 
   try {
-    await station.start();
-    if (station.tasks.length === 0) {
+    await workerHost.start();
+    if (workerHost.tasks.length === 0) {
       throw new DagwrightError(
         'LOAD_FAILED',
         `The module ${thread.tasks.href} exports no task. Export what task() returns.`,
       );
     }
     const { valueMemory = resources.memory / 4 } = options;
-    const premises = { station, shelf: new Shelf(valueMemory * 2 ** 20), instance: randomUUID() };
-    listener?.serve(premises);
-    await redis?.serve(premises);
+    const context = { workerHost, localValues: new LocalValues(valueMemory * 2 ** 20), instance: randomUUID() };
+    tcp?.serve(context);
+    await redis?.serve(context);
   } catch (error) {
     await close({ timeout: 0 });
     throw error;
   }
   return {
-    name: station.name,
-    address: listener?.address,
-    workers: station.workers,
+    name: workerHost.name,
+    address: tcp?.address,
+    workers: workerHost.workers,
     resources,
-    tasks: station.tasks.map(({ name }) => name),
+    tasks: workerHost.tasks.map(({ name }) => name),
     closed,
     close,
     [Symbol.asyncDispose]: () => close(),

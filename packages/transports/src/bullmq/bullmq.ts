@@ -12,7 +12,7 @@ import type { Cluster } from '../client/machine-connection.js';
 import { CODEC_RULE, type Codec } from '../encoding/codec.js';
 import { BROKER_RULES, type BrokerOptions } from './broker-options.js';
 import { Broker } from './broker.js';
-import { EngineTenure } from './engine-side.js';
+import { EngineSide } from './engine-side.js';
 import { inTime } from './in-time.js';
 import { Membership } from './membership.js';
 
@@ -57,11 +57,11 @@ class Bullmq implements Transport {
       throw new DagwrightError('INVALID_ARGUMENT', 'This bullmq() has been used. Call bullmq() for each engine.');
     }
     const cluster: Cluster = { host, codec: this.#codec, routes: this.#routes, values: new Map() };
-    let tenure: EngineTenure | undefined;
+    let handler: EngineSide | undefined;
     this.#membership = new Membership(
       this.#broker,
       { role: 'engine' },
-      (member) => (tenure = new EngineTenure(member, this.#broker, cluster)),
+      (member) => (handler = new EngineSide(member, this.#broker, cluster)),
       (error) => host.warn(error),
     );
     try {
@@ -71,9 +71,9 @@ class Bullmq implements Transport {
       void this.#membership.keepTrying(error as DagwrightError);
       throw error;
     }
-    if (tenure === undefined) return;
-    if (tenure.mismatch !== undefined) throw tenure.mismatch;
-    await inTime(tenure.answered(), FIRST_ANSWERS).catch(() => {});
+    if (handler === undefined) return;
+    if (handler.mismatch !== undefined) throw handler.mismatch;
+    await inTime(handler.answered(), FIRST_ANSWERS).catch(() => {});
   }
 
   send(worker: string, message: ToWorker): void {

@@ -1,19 +1,19 @@
-import type { Conduit } from '../protocol/message-link.js';
+import type { MessageLink } from '../protocol/message-link.js';
 import { encodeParts } from '../encoding/wire.js';
 import type { JobLabel, Pipe } from './pipe.js';
 
-/** A worker's last message on a pipe whose letters it could not read. */
+/** A worker's last message on a pipe whose packets it could not read. */
 export interface HangUp {
   readonly type: 'hang-up';
   readonly reason: string;
 }
 
 /** @param notice Sees each message on its way, and labels those that are to be jobs. */
-export function conduitOver<Outgoing>(
+export function linkOverPipe<Outgoing>(
   pipe: Pipe,
   latency: number,
   notice: (message: Outgoing) => JobLabel | undefined,
-): Conduit<Outgoing> {
+): MessageLink<Outgoing> {
   return {
     latency,
     get isOpen() {

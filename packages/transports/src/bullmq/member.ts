@@ -8,17 +8,17 @@ import { readInbox } from './read-inbox.js';
 import { Peers } from './peers.js';
 import { Pipe, type Header, type JobLabel, type PipeEnds } from './pipe.js';
 import { Queues } from './queues.js';
-import { PROTOCOL, ROSTER, type Card, type Role, type RosterReply } from './roster-script.js';
+import { PROTOCOL, ROSTER, type MemberInfo, type Role, type RosterReply } from './roster-script.js';
 
 /** The milliseconds for which a member that leaves waits for Redis. Without an answer, its lease ends by itself. */
-const FAREWELL = 2000;
+const CLOSE_TIMEOUT = 2000;
 
-export type Identity = { readonly role: Role } & Pick<Card, 'name' | 'codec'>;
+export type Identity = { readonly role: Role } & Pick<MemberInfo, 'name' | 'codec'>;
 
 export interface MemberListener {
-  letter(header: Header, bytes: Uint8Array): void;
+  packet(header: Header, bytes: Uint8Array): void;
   /** The members of the other role, after each renewal. */
-  roster?(cards: ReadonlyMap<string, Card>): void;
+  roster?(members: ReadonlyMap<string, MemberInfo>): void;
   /** A peer with a pipe has left or died, and all that it sent has been read. */
   gone(peer: string): void;
   /** Others may take this member for dead, so it has ended. */
@@ -38,15 +38,15 @@ export class Member {
   readonly #peers = new Peers();
   readonly #pipes = new Map<string, Pipe>();
   readonly #ending = new AbortController();
-  readonly #chores = new Set<Promise<unknown>>();
+  readonly #cleanups = new Set<Promise<unknown>>();
   #listener: MemberListener | undefined;
   #timer: NodeJS.Timeout | undefined;
   #renewal: 'idle' | 'underway' | 'again' = 'idle';
   #renewedAt = 0;
   #missedBeats = 0;
   #refusedBeats = 0;
-  /** Why Redis was last out of reach, and why it refused a letter since the last beat. */
-  #trouble: unknown;
+  /** Why Redis was last out of reach, and why it refused a packet since the last beat. */
+  #lastError: unknown;
   #refusal: unknown;
 
   constructor(broker: Broker, libraries: Libraries, identity: Identity) {
@@ -56,7 +56,7 @@ export class Member {
     this.#identity = identity;
     this.#client = broker.createClient(libraries, { roster: { lua: ROSTER, numberOfKeys: 0 } }) as never;
     this.#reader = broker.createClient(libraries);
-    for (const client of [this.#client, this.#reader]) client.on('error', (error) => (this.#trouble = error));
+    for (const client of [this.#client, this.#reader]) client.on('error', (error) => (this.#lastError = error));
     this.queues = new Queues(broker, libraries, this.#client);
   }
 
@@ -81,7 +81,7 @@ export class Member {
       client.on('ready', () => this.#recover());
       this.#timer = setInterval(() => this.#beat(), beat).unref();
       const reading = { block: Math.ceil(lease / 2), signal: this.#ending.signal };
-      void readInbox(this.#reader, this.#broker.inboxOf(this.id), reading, (...letter) => this.#read(...letter));
+      void readInbox(this.#reader, this.#broker.inboxOf(this.id), reading, (...packet) => this.#read(...packet));
       this.#accept(reply, this.#peers.moment());
       // News that came while it joined.
       void this.#renew();
@@ -94,7 +94,7 @@ export class Member {
   }
 
   createPipe(to: string, id: Header['pipe'], deliver: PipeEnds['deliver']): Pipe {
-    return new Pipe(this.id, id, { deliver, post: (...letter) => this.#post(to, ...letter) });
+    return new Pipe(this.id, id, { deliver, post: (...packet) => this.#post(to, ...packet) });
   }
 
   /** A pipe to a peer of the other role, which is kept in repair until that is gone. It replaces any earlier one. */
@@ -111,13 +111,13 @@ export class Member {
     const hasJoined = this.#listener !== undefined;
     this.#end();
     if (this.#client.status === 'ready') {
-      const farewell = async (): Promise<void> => {
-        this.#bury((await this.#call('leave', ''))[1] as string[]);
-        if (hasJoined && this.#identity.role === 'worker') this.#bury([this.id]);
-        await Promise.all(this.#chores);
+      const deregister = async (): Promise<void> => {
+        this.#removeQueues((await this.#call('leave', ''))[1] as string[]);
+        if (hasJoined && this.#identity.role === 'worker') this.#removeQueues([this.id]);
+        await Promise.all(this.#cleanups);
       };
       this.#client.stream.ref();
-      await inTime(farewell(), FAREWELL).catch(() => {});
+      await inTime(deregister(), CLOSE_TIMEOUT).catch(() => {});
     }
     this.#disconnect();
   }
@@ -144,8 +144,8 @@ export class Member {
   async #call(operation: 'join' | 'renew' | 'leave', predecessor: string): Promise<RosterReply> {
     const { prefix, channels, lease } = this.#broker;
     const { role, name, codec } = this.#identity;
-    const card = JSON.stringify({ protocol: PROTOCOL, lease, name, codec } satisfies Card);
-    const about = [this.id, role, card, lease, JSON.stringify(name ?? '')];
+    const info = JSON.stringify({ protocol: PROTOCOL, lease, name, codec } satisfies MemberInfo);
+    const about = [this.id, role, info, lease, JSON.stringify(name ?? '')];
     const start = performance.now();
     const reply = await this.#client.roster(prefix, channels, operation, ...about, this.#peers.version, predecessor);
     this.roundTrip = Math.min(this.roundTrip, performance.now() - start);
@@ -157,7 +157,7 @@ export class Member {
     // A worker stops its calls before engines can give them to another. An engine may have been blocked, and asks first.
     const silence = this.#identity.role === 'worker' ? performance.now() - this.#renewedAt : this.#missedBeats * beat;
     if (silence >= lease - beat)
-      return this.lapse(this.#trouble ?? new Error(`no contact for ${Math.round(silence)} ms`));
+      return this.lapse(this.#lastError ?? new Error(`no contact for ${Math.round(silence)} ms`));
     this.#refusedBeats = this.#refusal === undefined ? 0 : this.#refusedBeats + 1;
     if (this.#refusedBeats * beat >= lease) return this.lapse(this.#refusal);
     this.#refusal = undefined;
@@ -172,7 +172,7 @@ export class Member {
     this.#renewal = 'underway';
     const moment = this.#peers.moment();
     const start = performance.now();
-    const reply = await this.#call('renew', '').catch((error: unknown) => void (this.#trouble = error));
+    const reply = await this.#call('renew', '').catch((error: unknown) => void (this.#lastError = error));
     const again = (this.#renewal as string) === 'again';
     this.#renewal = 'idle';
     if (reply === undefined || this.#ending.signal.aborted) return;
@@ -185,27 +185,27 @@ export class Member {
     }
     this.#renewedAt = start;
     this.#missedBeats = 0;
-    this.#trouble = undefined;
+    this.#lastError = undefined;
     this.#accept(reply, moment);
     if (again) void this.#renew();
   }
 
-  #accept([, dead, cards]: RosterReply, moment: number): void {
-    this.#bury(dead as string[]);
-    if (cards !== undefined) this.#peers.update(cards);
-    // The note goes through this member's own inbox, so it comes after the last letter of the peer.
+  #accept([, dead, members]: RosterReply, moment: number): void {
+    this.#removeQueues(dead as string[]);
+    if (members !== undefined) this.#peers.update(members);
+    // The notice goes through this member's own inbox, so it comes after the last packet of the peer.
     for (const peer of this.#peers.missing(moment)) void this.#post(this.id, { gone: peer }, new Uint8Array(0));
-    this.#listener?.roster?.(this.#peers.cards);
+    this.#listener?.roster?.(this.#peers.members);
   }
 
-  /** The server may have lost letters, and members that are about to enter again. */
+  /** The server may have lost packets, and members that are about to enter again. */
   #recover(): void {
     this.#peers.doubt();
     void this.#renew();
     for (const pipe of this.#pipes.values()) pipe.repeat();
   }
 
-  async #post(to: string, header: Header | Note, bytes: Uint8Array, job?: JobLabel): Promise<boolean> {
+  async #post(to: string, header: Header | GoneNotice, bytes: Uint8Array, job?: JobLabel): Promise<boolean> {
     try {
       const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
       if (job !== undefined) return (await this.queues.add(to, header as Header, buffer, job), true);
@@ -220,27 +220,27 @@ export class Member {
   #read(text: string, bytes: Buffer): void {
     const header = parseHeader(text);
     if (header === undefined) return;
-    if (!('gone' in header)) return this.#listener?.letter(header, bytes);
+    if (!('gone' in header)) return this.#listener?.packet(header, bytes);
     const pipe = this.#pipes.get(header.gone);
     if (pipe === undefined) return;
     pipe.close();
     this.#pipes.delete(header.gone);
     this.#peers.forget(header.gone);
     // A job that this engine added after the queue was removed has made its keys again.
-    if (this.#identity.role === 'engine') this.#bury([header.gone]);
+    if (this.#identity.role === 'engine') this.#removeQueues([header.gone]);
     this.#listener?.gone(header.gone);
-    this.#listener?.roster?.(this.#peers.cards);
+    this.#listener?.roster?.(this.#peers.members);
   }
 
-  #bury(workers: readonly string[]): void {
+  #removeQueues(workers: readonly string[]): void {
     for (const worker of workers) {
-      const chore: Promise<unknown> = this.queues
+      const cleanup: Promise<unknown> = this.queues
         .remove(worker)
         .then(() => this.#client.srem(`${this.#broker.prefix}dead`, worker))
-        // It stays among the dead, for the next try.
+        // It stays in the set of dead workers, so a later renewal tries again.
         .catch(() => {})
-        .finally(() => this.#chores.delete(chore));
-      this.#chores.add(chore);
+        .finally(() => this.#cleanups.delete(cleanup));
+      this.#cleanups.add(cleanup);
     }
   }
 
@@ -264,15 +264,15 @@ export class Member {
   }
 }
 
-/** What a member tells itself. */
-interface Note {
+/** Put in a member's own inbox, to say that a peer has gone. */
+interface GoneNotice {
   readonly gone: string;
 }
 
-function parseHeader(text: string): Header | Note | undefined {
+function parseHeader(text: string): Header | GoneNotice | undefined {
   try {
     const header: unknown = JSON.parse(text);
-    return typeof header === 'object' && header !== null ? (header as Header | Note) : undefined;
+    return typeof header === 'object' && header !== null ? (header as Header | GoneNotice) : undefined;
   } catch {
     return undefined;
   }

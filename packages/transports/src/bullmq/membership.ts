@@ -3,8 +3,8 @@ import { DagwrightError, quote } from 'dagwright/core';
 import type { Broker, Libraries } from './broker.js';
 import { Member, type Identity, type MemberListener } from './member.js';
 
-/** What an engine or a worker process does as one member. */
-export interface Tenure extends MemberListener {
+/** What an engine or a worker process does during one lease. Each new member gets a new handler. */
+export interface MemberHandler extends MemberListener {
   /** The member is in the roster. */
   begin?(): Promise<void>;
 }
@@ -13,7 +13,7 @@ export interface Tenure extends MemberListener {
 export class Membership {
   readonly #broker: Broker;
   readonly #identity: Identity;
-  readonly #serve: (member: Member) => Tenure;
+  readonly #serve: (member: Member) => MemberHandler;
   readonly #warn: (error: DagwrightError) => void;
   #libraries: Libraries | undefined;
   #member: Member | undefined;
@@ -24,7 +24,7 @@ export class Membership {
   constructor(
     broker: Broker,
     identity: Identity,
-    serve: (member: Member) => Tenure,
+    serve: (member: Member) => MemberHandler,
     warn: (error: DagwrightError) => void,
   ) {
     this.#broker = broker;
@@ -38,24 +38,24 @@ export class Membership {
     this.#libraries ??= await this.#broker.loadLibraries();
     if (this.#closed) return;
     const member = (this.#member = new Member(this.#broker, this.#libraries, this.#identity));
-    const tenure = this.#serve(member);
+    const handler = this.#serve(member);
     const listener: MemberListener = {
-      letter: (header, bytes) => tenure.letter(header, bytes),
-      roster: (cards) => tenure.roster?.(cards),
-      gone: (peer) => tenure.gone(peer),
+      packet: (header, bytes) => handler.packet(header, bytes),
+      roster: (members) => handler.roster?.(members),
+      gone: (peer) => handler.gone(peer),
       lapsed: (error) => {
         this.#warn(error);
-        tenure.lapsed(error);
+        handler.lapsed(error);
         void this.keepTrying(error);
       },
     };
     const policy = await member.join(listener, this.#predecessor);
     this.#predecessor = member.id;
     this.#checkEviction(policy);
-    await tenure.begin?.().catch((error: unknown) => member.lapse(error));
+    await handler.begin?.().catch((error: unknown) => member.lapse(error));
   }
 
-  /** Tries until it has joined or is closed, and warns of each obstacle that differs from the last. */
+  /** Tries until it has joined or is closed, and warns of each error that differs from the last. */
   async keepTrying(after: DagwrightError): Promise<void> {
     for (let last = after; this.#libraries !== undefined && !this.#closed;) {
       await sleep(this.#broker.beat * Math.random(), undefined, { ref: false });

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import type { Neighbourhood } from '../host/engine-connection.js';
+import type { PeerFetcher } from '../host/engine-connection.js';
 import type { Fetch, Fetched } from '../protocol/messages.js';
-import type { Shelf } from '../host/local-values.js';
+import type { LocalValues } from '../host/local-values.js';
 import { decodeParts, encodeParts } from '../encoding/wire.js';
 import type { Member } from './member.js';
 import type { Header, Pipe } from './pipe.js';
@@ -17,15 +17,15 @@ interface Transfer {
  * Values on their way between this worker process and others, each through a pipe of its own. One that falls silent is
  * given up, not mended: the value is then asked of the engine, which knows whether its machine lives.
  */
-export class Transfers implements Neighbourhood {
+export class PeerTransfers implements PeerFetcher {
   readonly #member: Member;
-  readonly #shelf: Shelf;
+  readonly #localValues: LocalValues;
   readonly #patience: number;
   readonly #open = new Map<Header['pipe'], Transfer>();
 
-  constructor(member: Member, shelf: Shelf, patience: number) {
+  constructor(member: Member, localValues: LocalValues, patience: number) {
     this.#member = member;
-    this.#shelf = shelf;
+    this.#localValues = localValues;
     this.#patience = patience;
   }
 
@@ -35,7 +35,7 @@ export class Transfers implements Neighbourhood {
     });
   }
 
-  letter(header: Header, bytes: Uint8Array): void {
+  packet(header: Header, bytes: Uint8Array): void {
     const isRequest = header.number === 0 && header.confirmed === 0;
     const transfer = this.#open.get(header.pipe) ?? (isRequest ? this.#start(header.from, header.pipe) : undefined);
     if (transfer === undefined) return;
@@ -54,7 +54,7 @@ export class Transfers implements Neighbourhood {
   #start(peer: string, id: Header['pipe'], resolve?: Transfer['resolve']): Transfer {
     const pipe = this.#member.createPipe(peer, id, (parts) => {
       const message = decodeParts(parts) as Fetch | Fetched;
-      if (message.type === 'fetch') pipe.send(encodeParts(answer(this.#shelf, message)));
+      if (message.type === 'fetch') pipe.send(encodeParts(answer(this.#localValues, message)));
       else this.#end(id, message.value);
     });
     const transfer = { pipe, resolve, silence: setTimeout(() => this.#end(id), this.#patience).unref() };
@@ -71,6 +71,6 @@ export class Transfers implements Neighbourhood {
   }
 }
 
-export function answer(shelf: Shelf, { key }: Fetch): Fetched {
-  return { type: 'fetched', key, value: shelf.get(key)?.value };
+export function answer(localValues: LocalValues, { key }: Fetch): Fetched {
+  return { type: 'fetched', key, value: localValues.get(key)?.value };
 }

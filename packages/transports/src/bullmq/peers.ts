@@ -1,4 +1,4 @@
-import type { Card } from './roster-script.js';
+import type { MemberInfo } from './roster-script.js';
 
 interface Watch {
   /** The moment from which it is watched. A roster that was asked for earlier says nothing of it. */
@@ -10,9 +10,9 @@ interface Watch {
   missedAt?: number | undefined;
 }
 
-/** The members of the other role, and the judgement of when one is gone. */
+/** The members of the other role. It decides when one has gone, allowing for a server that lost its data. */
 export class Peers {
-  cards: ReadonlyMap<string, Card> = new Map();
+  members: ReadonlyMap<string, MemberInfo> = new Map();
   version = '';
   readonly #watches = new Map<string, Watch>();
   #moments = 0;
@@ -24,17 +24,17 @@ export class Peers {
 
   /** Takes the roster's hash, as names and values in turn. */
   update(hash: readonly string[]): void {
-    const cards = new Map<string, Card>();
+    const members = new Map<string, MemberInfo>();
     this.version = '';
     for (let at = 0; at < hash.length; at += 2) {
       if (hash[at] === '') this.version = hash[at + 1];
-      else cards.set(hash[at], this.cards.get(hash[at]) ?? (JSON.parse(hash[at + 1]) as Card));
+      else members.set(hash[at], this.members.get(hash[at]) ?? (JSON.parse(hash[at + 1]) as MemberInfo));
     }
-    this.cards = cards;
+    this.members = members;
   }
 
   watch(peer: string, usualLease: number): void {
-    const { lease = usualLease, name } = this.cards.get(peer) ?? {};
+    const { lease = usualLease, name } = this.members.get(peer) ?? {};
     this.#watches.set(peer, { since: this.moment(), lease, name, doubted: false });
   }
 
@@ -46,13 +46,13 @@ export class Peers {
     for (const watch of this.#watches.values()) watch.doubted = true;
   }
 
-  /** The watched peers that are gone, by a roster asked for at `moment`. One in doubt has a lease to enter again. */
+  /** The watched peers that are gone, by a roster asked for at `moment`. A doubted one gets a lease to come back. */
   missing(moment: number): string[] {
     const gone: string[] = [];
     for (const [peer, watch] of this.#watches) {
-      const card = this.cards.get(peer);
-      if (card !== undefined) {
-        Object.assign(watch, { lease: card.lease, doubted: false, missedAt: undefined });
+      const info = this.members.get(peer);
+      if (info !== undefined) {
+        Object.assign(watch, { lease: info.lease, doubted: false, missedAt: undefined });
       } else if (moment > watch.since) {
         const absence = performance.now() - (watch.missedAt ??= performance.now());
         if (!watch.doubted || absence >= watch.lease || this.#isReplaced(watch)) gone.push(peer);
@@ -62,6 +62,6 @@ export class Peers {
   }
 
   #isReplaced({ name }: Watch): boolean {
-    return name !== undefined && [...this.cards.values()].some((card) => card.name === name);
+    return name !== undefined && [...this.members.values()].some((info) => info.name === name);
   }
 }

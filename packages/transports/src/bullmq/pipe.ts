@@ -1,15 +1,15 @@
 /*
- * Messages between two processes, whole and in order. They travel as numbered letters by two roads
- * that may overtake each other: a batch as a BullMQ job, and all else through the receiver's inbox. A letter is kept
+ * Messages between two processes, whole and in order. They travel as numbered packets by two routes
+ * that may overtake each other: a batch as a BullMQ job, and all else through the receiver's inbox. A packet is kept
  * until the other side has confirmed it. That bounds what Redis holds of a large value, and makes a server that
  * restarts without its data a delay, not a loss.
  */
 
-/** The most bytes in a letter, in a job's own data, and on their way unconfirmed. */
-const LARGEST_LETTER = 512 * 1024;
+/** The most bytes in a packet, in a job's own data, and on their way unconfirmed. */
+const LARGEST_PACKET = 512 * 1024;
 const LARGEST_JOB = 32 * 1024;
 const WINDOW = 16 * 1024 * 1024;
-/** What a letter counts for beside its bytes. */
+/** What a packet counts for beside its bytes. */
 const OVERHEAD = 128;
 const NO_BYTES = new Uint8Array(0);
 
@@ -18,13 +18,13 @@ export interface Header {
   readonly from: string;
   /** An engine's count of its pipes, of which a later one replaces an earlier. Between workers, a random id. */
   readonly pipe: number | string;
-  /** How many letters the sender has had. */
+  /** How many packets the sender has had. */
   readonly confirmed: number;
-  /** Left out of a letter that only confirms. */
+  /** Left out of a packet that only confirms. */
   readonly number?: number | undefined;
-  /** On the first of a message's several letters: the bytes of each part. */
+  /** On the first of a message's several packets: the bytes of each part. */
   readonly sizes?: readonly number[] | undefined;
-  /** The message goes on in the next letter. */
+  /** The message goes on in the next packet. */
   readonly more?: true | undefined;
 }
 
@@ -36,12 +36,12 @@ export interface JobLabel {
 }
 
 export interface PipeEnds {
-  /** Resolves with whether Redis took the letter. */
+  /** Resolves with whether Redis took the packet. */
   post(header: Header, bytes: Uint8Array, job: JobLabel | undefined): Promise<boolean>;
   deliver(parts: Uint8Array[]): void;
 }
 
-interface Letter extends Pick<Header, 'sizes' | 'more'> {
+interface Packet extends Pick<Header, 'sizes' | 'more'> {
   readonly bytes: Uint8Array;
   readonly job?: JobLabel | undefined;
 }
@@ -51,7 +51,7 @@ export class Pipe {
   readonly #from: string;
   readonly #ends: PipeEnds;
   /** By number, from the first that is not confirmed. */
-  readonly #outgoing = new Map<number, Letter>();
+  readonly #outgoing = new Map<number, Packet>();
   #written = 0;
   #posted = 0;
   #confirmed = 0;
@@ -61,7 +61,7 @@ export class Pipe {
   #wasRefused = false;
   #silentBeats = 0;
 
-  readonly #early = new Map<number, Letter>();
+  readonly #early = new Map<number, Packet>();
   #received = 0;
   #bytesToConfirm = 0;
   #assembly: Assembly | undefined;
@@ -82,7 +82,7 @@ export class Pipe {
     return this.#backlog;
   }
 
-  /** Whether no letter waits for room. */
+  /** Whether no packet waits for room. */
   get isPosted(): boolean {
     return this.#posted === this.#written;
   }
@@ -96,20 +96,20 @@ export class Pipe {
     return number < this.#received;
   }
 
-  /** With `job`, the last letter is that job, and a large message goes beside it. */
+  /** With `job`, the last packet is that job, and a large message goes beside it. */
   send(parts: readonly Uint8Array[], job?: JobLabel): void {
     if (this.#closed) return;
-    const write = (letter: Letter): void => {
-      this.#outgoing.set(this.#written++, letter);
-      this.#backlog += weightOf(letter);
+    const write = (packet: Packet): void => {
+      this.#outgoing.set(this.#written++, packet);
+      this.#backlog += weightOf(packet);
     };
-    if (parts.length === 1 && parts[0].length <= (job === undefined ? LARGEST_LETTER : LARGEST_JOB)) {
+    if (parts.length === 1 && parts[0].length <= (job === undefined ? LARGEST_PACKET : LARGEST_JOB)) {
       write({ bytes: parts[0], job });
     } else {
       let sizes: number[] | undefined = parts.map((part) => part.length);
       for (const part of parts) {
-        for (let at = 0; at < part.length; at += LARGEST_LETTER, sizes = undefined) {
-          write({ bytes: part.subarray(at, at + LARGEST_LETTER), sizes, more: true });
+        for (let at = 0; at < part.length; at += LARGEST_PACKET, sizes = undefined) {
+          write({ bytes: part.subarray(at, at + LARGEST_PACKET), sizes, more: true });
         }
       }
       write({ bytes: NO_BYTES, job });
@@ -117,7 +117,7 @@ export class Pipe {
     this.#pump();
   }
 
-  /** Throws if the letters do not add up to a message, or `deliver` does. */
+  /** Throws if the packets do not add up to a message, or `deliver` does. */
   receive({ confirmed, number, sizes, more }: Header, bytes: Uint8Array): void {
     if (this.#closed) return;
     this.#forget(Math.min(confirmed, this.#written));
@@ -136,7 +136,7 @@ export class Pipe {
   beat(): void {
     if (this.#closed) return;
     this.#silentBeats = this.#outgoing.size === 0 ? 0 : this.#silentBeats + 1;
-    // At doubling intervals, since the letters pile up for an engine that is only blocked.
+    // At doubling intervals, since the packets pile up for an engine that is only blocked.
     const overdue = this.#silentBeats >= 8 && Number.isInteger(Math.log2(this.#silentBeats));
     if (this.#wasRefused || (overdue && this.#postsUnderway === 0)) this.repeat();
     if (this.#bytesToConfirm > 0) this.#confirm();
@@ -170,9 +170,9 @@ export class Pipe {
 
   #pump(): void {
     while (!this.#closed && this.#posted < this.#written && this.#bytesUnderway < WINDOW) {
-      const letter = this.#outgoing.get(this.#posted)!;
-      this.#bytesUnderway += weightOf(letter);
-      this.#post(this.#posted++, letter);
+      const packet = this.#outgoing.get(this.#posted)!;
+      this.#bytesUnderway += weightOf(packet);
+      this.#post(this.#posted++, packet);
     }
   }
 
@@ -180,7 +180,7 @@ export class Pipe {
     if (!this.#closed) this.#post(undefined, { bytes: NO_BYTES });
   }
 
-  #post(number: number | undefined, { bytes, sizes, more, job }: Letter): void {
+  #post(number: number | undefined, { bytes, sizes, more, job }: Packet): void {
     const header: Header = { from: this.#from, pipe: this.id, confirmed: this.#received, number, sizes, more };
     this.#bytesToConfirm = 0;
     this.#postsUnderway++;
@@ -190,7 +190,7 @@ export class Pipe {
     });
   }
 
-  #read({ bytes, sizes, more }: Letter): void {
+  #read({ bytes, sizes, more }: Packet): void {
     if (sizes !== undefined) this.#assembly = new Assembly(sizes);
     const assembly = this.#assembly;
     if (more) return assembly!.add(bytes);
@@ -199,7 +199,7 @@ export class Pipe {
   }
 }
 
-const weightOf = (letter: Letter): number => letter.bytes.length + OVERHEAD;
+const weightOf = (packet: Packet): number => packet.bytes.length + OVERHEAD;
 
 /** Gives each part memory of its own, so that it can be moved to a thread. */
 class Assembly {

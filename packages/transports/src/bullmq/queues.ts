@@ -26,7 +26,7 @@ export class Queues {
     this.#options = { connection, prefix: `${broker.prefix}queue`, skipVersionCheck: true, skipWaitingForReady: true };
   }
 
-  /** The same letter again is the same job again, which BullMQ adds only once. */
+  /** The same packet again is the same job again, which BullMQ adds only once. */
   async add(member: string, header: Header, bytes: Buffer, { worker, batch, tasks }: JobLabel): Promise<void> {
     let queue = this.#open.get(member);
     if (queue === undefined) this.#open.set(member, (queue = this.#queueOf(member)));

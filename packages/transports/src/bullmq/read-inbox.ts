@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Redis } from 'ioredis';
 
-const LETTERS_AT_ONCE = 256;
+const PACKETS_AT_ONCE = 256;
 const RETRY_DELAY = 100;
 
 type Entry = [id: Buffer, fields: Buffer[]];
@@ -24,7 +24,7 @@ export async function readInbox(
   while (!signal.aborted) {
     let entries: Entry[];
     try {
-      const reply = await client.xreadBuffer('COUNT', LETTERS_AT_ONCE, 'BLOCK', block, 'STREAMS', key, 0);
+      const reply = await client.xreadBuffer('COUNT', PACKETS_AT_ONCE, 'BLOCK', block, 'STREAMS', key, 0);
       entries = reply?.[0][1] ?? [];
     } catch {
       // What is wrong with the server is for the lease to tell.

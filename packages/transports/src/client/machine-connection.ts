@@ -7,47 +7,47 @@ import {
   type WorkerOffer,
 } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
-import { encodeMessage, packMessage, unpackOrExcuse, type Packed } from '../encoding/pack-message.js';
-import { Fetches } from '../protocol/pending-fetches.js';
-import type { Conduit } from '../protocol/message-link.js';
+import { encodeMessage, packMessage, unpackOrError, type Packed } from '../encoding/pack-message.js';
+import { PendingFetches } from '../protocol/pending-fetches.js';
+import type { MessageLink } from '../protocol/message-link.js';
 import type { FromMachine, Reference, Routed, ToMachine, Welcome } from '../protocol/messages.js';
-import { Setbacks } from '../protocol/slot-epochs.js';
-import { HeldValue, type Catalogue, type Holder } from './machine-value.js';
+import { SlotEpochs } from '../protocol/slot-epochs.js';
+import { MachineValue, type ValueRegistry, type ValueHolder } from './machine-value.js';
 
 /** The milliseconds that a message spends in a worker process, on its way to a thread and back. */
 const RELAY_LATENCY = 0.2;
 
 /** What the connections of one transport share. */
-export interface Cluster extends Catalogue {
+export interface Cluster extends ValueRegistry {
   readonly host: TransportHost;
   /** By the id of each of its workers. */
   readonly routes: Map<string, MachineConnection>;
 }
 
 /** An engine's end of its link to one worker process, from the welcome on. */
-export class MachineConnection implements Holder {
+export class MachineConnection implements ValueHolder {
   readonly machine: string;
   readonly instance: string;
   readonly address: string;
-  readonly #link: Conduit<ToMachine>;
+  readonly #link: MessageLink<ToMachine>;
   readonly #cluster: Cluster;
-  readonly #fetches: Fetches;
-  readonly #setbacks = new Setbacks();
+  readonly #fetches: PendingFetches;
+  readonly #epochs = new SlotEpochs();
   /** Those that have joined, or are being replaced. */
   readonly #workers = new Set<string>();
-  /** By batch, its worker: those sent when the machine was overdue, which has said nothing since. */
-  readonly #sentIntoSilence = new Map<number, string>();
+  /** The worker of each batch that was sent after the machine missed heartbeats. Cleared when it speaks again. */
+  readonly #sentWhileSilent = new Map<number, string>();
   #dropped: string[] = [];
   #isLeaving = false;
   #isClosed = false;
 
-  constructor(link: Conduit<ToMachine>, address: string, { machine, instance }: Welcome, cluster: Cluster) {
+  constructor(link: MessageLink<ToMachine>, address: string, { machine, instance }: Welcome, cluster: Cluster) {
     this.machine = machine;
     this.instance = instance;
     this.address = address;
     this.#link = link;
     this.#cluster = cluster;
-    this.#fetches = new Fetches((message) => link.send(message));
+    this.#fetches = new PendingFetches((message) => link.send(message));
   }
 
   get isOpen(): boolean {
@@ -66,19 +66,19 @@ export class MachineConnection implements Holder {
 
   send(worker: string, message: ToWorker): void {
     if (message.type !== 'batch') return this.#write({ ...message, worker });
-    if (this.#isClosed || !this.isOpen) return this.#excuse(worker, message.id);
-    if (this.#link.isSilent === true) this.#sentIntoSilence.set(message.id, worker);
+    if (this.#isClosed || !this.isOpen) return this.#reportNotStarted(worker, message.id);
+    if (this.#link.isSilent === true) this.#sentWhileSilent.set(message.id, worker);
     this.#dispatch(worker, message);
   }
 
   receive(message: Exclude<FromMachine, Welcome>): void {
     const { host, values } = this.#cluster;
-    if (this.#sentIntoSilence.size > 0) this.#sentIntoSilence.clear();
+    if (this.#sentWhileSilent.size > 0) this.#sentWhileSilent.clear();
     switch (message.type) {
       case 'join':
         return this.join(message.offer);
       case 'lost':
-        this.#setbacks.lose(message.worker);
+        this.#epochs.lose(message.worker);
         if (message.loss.replaced !== true) this.#forget(message.worker);
         host.lost(message.worker, message.loss);
         if (this.#isLeaving && !this.hasWorkers) this.#link.destroy();
@@ -119,15 +119,15 @@ export class MachineConnection implements Holder {
     this.#fetches.close();
     const loss = { reason: `its connection to ${place} ended: ${message}`, blameless: code === 'CLOSED' };
     this.#isClosed = true;
-    for (const [batch, worker] of this.#sentIntoSilence) this.#excuse(worker, batch);
+    for (const [batch, worker] of this.#sentWhileSilent) this.#reportNotStarted(worker, batch);
     for (const worker of this.#workers) {
       this.#forget(worker);
       this.#cluster.host.lost(worker, loss);
     }
   }
 
-  /** One fault loses many workers, which the engine tries in turn. A node is charged only for the first. */
-  #excuse(worker: string, batch: number): void {
+  /** One fault loses many workers, which the engine tries in turn. Only the first loss may count against a node. */
+  #reportNotStarted(worker: string, batch: number): void {
     this.#cluster.host.receive(worker, { type: 'progress', batch, running: -1, elapsed: 0 });
   }
 
@@ -140,16 +140,22 @@ export class MachineConnection implements Holder {
     const references: Reference[] = [];
     const missing: number[] = [];
     const values = batch.values.map((value, index) => {
-      if (!(value instanceof HeldValue)) return value;
+      if (!(value instanceof MachineValue)) return value;
       const { key, size, source } = value;
       if (source === undefined) missing.push(index);
-      else value.lendTo(this);
+      else value.addHolder(this);
       references.push({ index, key, size, from: source === this ? undefined : source?.address });
       return undefined;
     });
     if (missing.length > 0) return this.#cluster.host.receive(worker, { ...handedBack(batch.id), missing });
-    const setbacks = this.#setbacks.of(worker, batch.slot);
-    this.#write({ ...batch, values, worker, setbacks, references: references.length > 0 ? references : undefined });
+    const epoch = this.#epochs.of(worker, batch.slot);
+    this.#write({
+      ...batch,
+      values,
+      worker,
+      setbacks: epoch,
+      references: references.length > 0 ? references : undefined,
+    });
   }
 
   #write(message: ToWorker & Routed): void {
@@ -159,12 +165,12 @@ export class MachineConnection implements Holder {
   #pass(packed: Packed<FromWorker> & Routed): void {
     const { worker, references = [], slot } = packed;
     const { host, codec } = this.#cluster;
-    const message = unpackOrExcuse(packed, codec);
+    const message = unpackOrError(packed, codec);
     if (message.type === 'answer') return this.send(worker, message);
     if (message.type === 'outcomes') {
-      if (slot !== undefined) this.#setbacks.fail(worker, slot);
+      if (slot !== undefined) this.#epochs.fail(worker, slot);
       for (const { index, key, size } of references) {
-        (message.values as unknown[])[index] = new HeldValue(this, key, size, this.#cluster);
+        (message.values as unknown[])[index] = new MachineValue(this, key, size, this.#cluster);
       }
     }
     host.receive(worker, message);

@@ -4,7 +4,7 @@ import type { Codec } from '../encoding/codec.js';
 import { unpackValue } from '../encoding/pack-message.js';
 
 /** A machine, for as long as one link to it lasts. */
-export interface Holder {
+export interface ValueHolder {
   readonly machine: string;
   readonly address: string;
   readonly isOpen: boolean;
@@ -14,35 +14,35 @@ export interface Holder {
 }
 
 /** What the values of one transport share. */
-export interface Catalogue {
+export interface ValueRegistry {
   readonly codec: Codec | undefined;
-  readonly values: Map<string, HeldValue>;
+  readonly values: Map<string, MachineValue>;
 }
 
 /** A value that stayed on the machine that made it. */
-export class HeldValue extends RemoteValue {
+export class MachineValue extends RemoteValue {
   readonly key: string;
   readonly size: number;
-  readonly #catalogue: Catalogue;
+  readonly #registry: ValueRegistry;
   /** Its maker, then the machines that were told to fetch it, and may have kept a copy. */
-  readonly #holders: Set<Holder>;
+  readonly #holders: Set<ValueHolder>;
 
-  constructor(maker: Holder, key: string, size: number, catalogue: Catalogue) {
+  constructor(maker: ValueHolder, key: string, size: number, registry: ValueRegistry) {
     super(maker.machine);
     this.key = key;
     this.size = size;
-    this.#catalogue = catalogue;
+    this.#registry = registry;
     this.#holders = new Set([maker]);
-    catalogue.values.set(key, this);
+    registry.values.set(key, this);
   }
 
   /** The machine that is most likely to have it. */
-  get source(): Holder | undefined {
+  get source(): ValueHolder | undefined {
     for (const holder of this.#holders) if (holder.isOpen) return holder;
     return undefined;
   }
 
-  lendTo(holder: Holder): void {
+  addHolder(holder: ValueHolder): void {
     this.#holders.add(holder);
   }
 
@@ -63,14 +63,14 @@ export class HeldValue extends RemoteValue {
       );
     }
     try {
-      return unpackValue(packed, this.#catalogue.codec);
+      return unpackValue(packed, this.#registry.codec);
     } catch (thrown) {
       throw notCloneable('The result', thrown);
     }
   }
 
   drop(): void {
-    this.#catalogue.values.delete(this.key);
+    this.#registry.values.delete(this.key);
     for (const holder of this.#holders) holder.drop(this.key);
   }
 }

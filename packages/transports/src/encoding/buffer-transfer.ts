@@ -4,7 +4,7 @@ import { bytesOf, LARGE_BUFFER, tagOf, viewOver } from './binary.js';
  * Prepares the buffers of one message for a port. A port copies a view's whole buffer, and copies it twice. So a view
  * gets a buffer of its own size, and a large buffer is transferred: itself if its owner has given it up, else a copy.
  */
-export class Handover {
+export class BufferTransfer {
   readonly transfer: ArrayBuffer[] = [];
   /** The indexes of the values that hold a large buffer. */
   readonly holders = new Set<number>();

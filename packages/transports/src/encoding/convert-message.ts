@@ -1,5 +1,5 @@
 import { DagwrightError, type Batch, type FromWorker, type Outcomes, type ToWorker } from 'dagwright/core';
-import { Obstacle } from './packer.js';
+import { Unsendable } from './packer.js';
 
 export type Message = ToWorker | FromWorker;
 
@@ -17,30 +17,34 @@ export type Conversion = (value: unknown, index: number) => unknown;
 export function notCloneable(subject: string, thrown: unknown): DagwrightError {
   return new DagwrightError(
     'NOT_CLONEABLE',
-    `${subject} cannot be sent: ${Obstacle.from(thrown).phrase}. Use values that structured clone can copy and ` +
+    `${subject} cannot be sent: ${Unsendable.from(thrown).phrase}. Use values that structured clone can copy and ` +
       'classes given to registerClass(), or pin the node to "main".',
   );
 }
 
 /**
  * A copy of a message with each of the user's values converted. A value that cannot be converted fails the calls that
- * it belongs to and no others; for a report or a question this throws. `excuse` converts the errors that say so.
+ * it belongs to and no others; for a report or a question this throws. `convertError` converts the errors that say so.
  */
-export function convertMessage(message: Message, convert: Conversion, excuse: (error: Error) => unknown): Message {
+export function convertMessage(
+  message: Message,
+  convert: Conversion,
+  convertError: (error: Error) => unknown,
+): Message {
   const attempt = (value: unknown, index: number, subject: string, fail: (error: unknown) => void): unknown => {
     if (typeof value === 'number') return value;
     try {
       return convert(value, index);
     } catch (thrown) {
-      fail(excuse(notCloneable(subject, thrown)));
+      fail(convertError(notCloneable(subject, thrown)));
       return undefined;
     }
   };
   const convertFailures = (failures: readonly Failure[] = []): Failure[] =>
     failures.map(({ call, error }) => {
-      let excused: unknown;
-      const converted = attempt(error, -1, 'What the task threw', (reason) => (excused = reason));
-      return { call, error: excused ?? converted };
+      let sendError: unknown;
+      const converted = attempt(error, -1, 'What the task threw', (reason) => (sendError = reason));
+      return { call, error: sendError ?? converted };
     });
 
   switch (message.type) {
@@ -65,9 +69,9 @@ export function convertMessage(message: Message, convert: Conversion, excuse: (e
       return { ...message, values, failures: failures.length > 0 ? failures : undefined };
     }
     case 'answer': {
-      let excused: unknown;
-      const value = attempt(message.value, -1, 'The answer', (error) => (excused = error));
-      return excused === undefined ? { ...message, value } : { ...message, ok: false, value: excused };
+      let sendError: unknown;
+      const value = attempt(message.value, -1, 'The answer', (error) => (sendError = error));
+      return sendError === undefined ? { ...message, value } : { ...message, ok: false, value: sendError };
     }
     case 'report':
     case 'ask':

@@ -1,7 +1,7 @@
 import type { FromWorker, ToWorker } from 'dagwright/core';
 import type { Codec } from './codec.js';
 import { convertMessage, type Delivery, type Message } from './convert-message.js';
-import { Handover } from './buffer-transfer.js';
+import { BufferTransfer } from './buffer-transfer.js';
 import { isBulky } from './is-bulky.js';
 import { arePlain } from './is-plain.js';
 import { Packer } from './packer.js';
@@ -45,7 +45,7 @@ export function unpackMessage<Kind extends Message>(message: Packed<Kind>, codec
 }
 
 /** If a question cannot be unpacked, gives the answer that says so; if a report cannot, a report of the error. */
-export function unpackOrExcuse(
+export function unpackOrError(
   message: Packed<FromWorker>,
   codec: Codec | undefined,
 ): FromWorker | Extract<ToWorker, { type: 'answer' }> {
@@ -97,11 +97,11 @@ export function postMessage<Kind extends Message>(message: Packed<Kind>, posting
   let transfer: ArrayBuffer[] | undefined;
   const { codec, relaying, sealing = false } = posting;
   if (codec !== undefined || !isPlainMessage(message, sealing)) {
-    const handover = new Handover((buffer, index) => posting.mayMove(buffer, index));
-    const packer = new Packer({ codec, handover, relaying, sealing });
-    const sole = (): number[] => [...handover.holders].filter((index) => index >= 0 && !packer.entangled.has(index));
+    const buffers = new BufferTransfer((buffer, index) => posting.mayMove(buffer, index));
+    const packer = new Packer({ codec, buffers, relaying, sealing });
+    const sole = (): number[] => [...buffers.holders].filter((index) => index >= 0 && !packer.overlapping.has(index));
     packed = { ...packWith(message, packer), sole: sole() };
-    transfer = handover.transfer;
+    transfer = buffers.transfer;
   }
   // The second try copies, since some buffers cannot be transferred: a WebAssembly memory's, for one.
   writePacked(packed, (form) => posting.post(form, form === packed ? transfer : undefined), structuredClone);

@@ -2,7 +2,7 @@ import { describe, quote } from 'dagwright/core';
 import { bytesOf, isBuffer, isDetached, tagOf } from './binary.js';
 import { classOf, type RegisteredClass } from './classes.js';
 import type { Codec } from './codec.js';
-import type { Handover } from './buffer-transfer.js';
+import type { BufferTransfer } from './buffer-transfer.js';
 import { isBulky } from './is-bulky.js';
 import { arePlain, DEEPEST } from './is-plain.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
@@ -15,7 +15,7 @@ const isName = (key: string): boolean => !/^(0|[1-9]\d*)$/.test(key);
 export const ERROR_BASES = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, AggregateError];
 
 /** A part of a value that cannot be sent, and where it sits. */
-export class Obstacle extends Error {
+export class Unsendable extends Error {
   readonly #steps: string[] = [];
 
   /** Such as `the function f at .handlers[2]`. */
@@ -25,9 +25,9 @@ export class Obstacle extends Error {
     return steps.length === 0 ? `it is ${this.message}` : `it holds ${this.message} at ${steps.join('')}${rest}`;
   }
 
-  static from(thrown: unknown): Obstacle {
-    if (thrown instanceof Obstacle) return thrown;
-    return new Obstacle(`something that cannot be copied (${describe(thrown)})`);
+  static from(thrown: unknown): Unsendable {
+    if (thrown instanceof Unsendable) return thrown;
+    return new Unsendable(`something that cannot be copied (${describe(thrown)})`);
   }
 
   under(key: string | number): this {
@@ -39,7 +39,7 @@ export class Obstacle extends Error {
 
 export interface Packing {
   readonly codec?: Codec | undefined;
-  readonly handover?: Handover | undefined;
+  readonly buffers?: BufferTransfer | undefined;
   /** The values are packed already, and only their buffers need preparing. */
   readonly relaying?: boolean | undefined;
   /** Bulky values become bytes. Reading millions of objects would keep a worker process from its heartbeats. */
@@ -49,9 +49,9 @@ export interface Packing {
 /** Copies the values of one message into a form that survives the journey. It never changes them. */
 export class Packer {
   /** The indexes of the values that share an object or a buffer with another. */
-  readonly entangled = new Set<number>();
+  readonly overlapping = new Set<number>();
   readonly #codec: Codec | undefined;
-  readonly #handover: Handover | undefined;
+  readonly #buffers: BufferTransfer | undefined;
   readonly #relaying: boolean;
   readonly #sealing: boolean;
   readonly #copies = new Map<object, unknown>();
@@ -62,14 +62,14 @@ export class Packer {
   /** Within an error, what cannot be sent is described instead: a failure must arrive, whatever it holds. */
   #lenient = false;
 
-  constructor({ codec, handover, relaying = false, sealing = false }: Packing = {}) {
+  constructor({ codec, buffers, relaying = false, sealing = false }: Packing = {}) {
     this.#sealing = sealing;
     this.#codec = codec;
-    this.#handover = handover;
+    this.#buffers = buffers;
     this.#relaying = relaying;
   }
 
-  /** Throws an Obstacle. */
+  /** Throws an Unsendable. */
   pack(value: unknown, index: number): unknown {
     this.#index = index;
     try {
@@ -81,18 +81,18 @@ export class Packer {
       this.#copies.clear();
       this.#encoding.clear();
       this.#depth = 0;
-      throw Obstacle.from(thrown);
+      throw Unsendable.from(thrown);
     }
   }
 
   #value(value: unknown): unknown {
-    if (typeof value === 'function' || typeof value === 'symbol') throw new Obstacle(describe(value));
+    if (typeof value === 'function' || typeof value === 'symbol') throw new Unsendable(describe(value));
     if (typeof value !== 'object' || value === null) return value;
-    this.#claim(value);
-    if (this.#encoding.has(value)) throw new Obstacle(`a cycle through ${describe(value)}, which has an "encode"`);
+    this.#noteOwner(value);
+    if (this.#encoding.has(value)) throw new Unsendable(`a cycle through ${describe(value)}, which has an "encode"`);
     const known = this.#copies.get(value);
     if (known !== undefined) return known;
-    if (this.#depth === DEEPEST) throw new Obstacle(`more than ${DEEPEST} levels of nesting`);
+    if (this.#depth === DEEPEST) throw new Unsendable(`more than ${DEEPEST} levels of nesting`);
     this.#depth++;
     try {
       return this.#object(value);
@@ -108,23 +108,23 @@ export class Packer {
     // A codec may use its buffer again.
     return {
       [MARK]: 'encoded',
-      bytes: this.#handover?.copy(bytesOf(encoded), this.#index) ?? bytesOf(encoded).slice(),
+      bytes: this.#buffers?.copy(bytesOf(encoded), this.#index) ?? bytesOf(encoded).slice(),
     };
   }
 
   #seal(value: object): Mark {
-    const [envelope, ...buffers] = encodeParts(new Packer().pack(value, -1));
-    const head = this.#handover?.copy(envelope, this.#index) ?? envelope;
-    return { [MARK]: 'sealed', parts: [head, ...buffers.map((buffer) => this.#view(buffer) as Uint8Array)] };
+    const [envelope, ...attachments] = encodeParts(new Packer().pack(value, -1));
+    const head = this.#buffers?.copy(envelope, this.#index) ?? envelope;
+    return { [MARK]: 'sealed', parts: [head, ...attachments.map((buffer) => this.#view(buffer) as Uint8Array)] };
   }
 
   #member(holder: object, key: string | number): unknown {
     try {
       return this.#value((holder as Fields)[key]);
     } catch (thrown) {
-      const obstacle = Obstacle.from(thrown);
-      if (this.#lenient) return `[${obstacle.message}]`;
-      throw obstacle.under(key);
+      const unsendable = Unsendable.from(thrown);
+      if (this.#lenient) return `[${unsendable.message}]`;
+      throw unsendable.under(key);
     }
   }
 
@@ -155,7 +155,7 @@ export class Packer {
     }
     if (tag === 'ArrayBuffer') {
       this.#checkBuffer(value as ArrayBuffer);
-      return this.#handover?.buffer(value as ArrayBuffer, this.#index) ?? value;
+      return this.#buffers?.buffer(value as ArrayBuffer, this.#index) ?? value;
     }
     // Node 20 clones a URL as an empty object.
     if (tag === 'URL') return this.#encoded(value, 'URL', String);
@@ -164,14 +164,14 @@ export class Packer {
 
   #view(view: ArrayBufferView): unknown {
     this.#checkBuffer(view.buffer);
-    if (view.byteLength === view.buffer.byteLength) this.#claim(view.buffer);
-    const handed = this.#handover?.view(view, this.#index) ?? view;
+    if (view.byteLength === view.buffer.byteLength) this.#noteOwner(view.buffer);
+    const handed = this.#buffers?.view(view, this.#index) ?? view;
     return isBuffer(view) && !this.#relaying ? ({ [MARK]: 'buffer', bytes: bytesOf(handed) } satisfies Mark) : handed;
   }
 
   #checkBuffer(buffer: ArrayBufferLike): void {
     if (!isDetached(buffer)) return;
-    throw new Obstacle(
+    throw new Unsendable(
       'a buffer that was moved to another thread (a task that keeps what it returns needs move: false)',
     );
   }
@@ -238,7 +238,7 @@ export class Packer {
       structuredClone(value);
       return value;
     } catch {
-      throw new Obstacle(`an instance of ${tag}`);
+      throw new Unsendable(`an instance of ${tag}`);
     }
   }
 
@@ -247,10 +247,10 @@ export class Packer {
     return copy;
   }
 
-  #claim(part: object): void {
-    if (this.#handover === undefined) return;
+  #noteOwner(part: object): void {
+    if (this.#buffers === undefined) return;
     const owner = this.#owners.get(part);
     if (owner === undefined) this.#owners.set(part, this.#index);
-    else if (owner !== this.#index) this.entangled.add(owner).add(this.#index);
+    else if (owner !== this.#index) this.overlapping.add(owner).add(this.#index);
   }
 }

@@ -3,7 +3,7 @@ import { asBuffer, tagOf } from './binary.js';
 import { classNamed } from './classes.js';
 import type { Codec } from './codec.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
-import { ERROR_BASES, Obstacle, SHORT_LIST } from './packer.js';
+import { ERROR_BASES, Unsendable, SHORT_LIST } from './packer.js';
 import { decodeParts } from './wire.js';
 
 const ERROR_PROTOTYPES = new Map<string, object>(ERROR_BASES.map(({ name, prototype }) => [name, prototype]));
@@ -17,13 +17,13 @@ export class Unpacker {
     this.#codec = codec;
   }
 
-  /** Throws an Obstacle. */
+  /** Throws an Unsendable. */
   unpack(value: unknown): unknown {
     try {
       return this.#value(value);
     } catch (thrown) {
       this.#done.clear();
-      throw Obstacle.from(thrown);
+      throw Unsendable.from(thrown);
     }
   }
 
@@ -80,7 +80,7 @@ export class Unpacker {
     const registered = classNamed(name);
     if (registered === undefined) {
       if (name === 'URL') return new URL(data as string);
-      throw new Obstacle(
+      throw new Unsendable(
         `or holds an instance of ${quote(name)}, for which the receiver has not called registerClass()`,
       );
     }
@@ -92,7 +92,7 @@ export class Unpacker {
     try {
       return registered.decode(unpacked);
     } catch (thrown) {
-      throw new Obstacle(`or holds an instance of ${quote(name)}, whose "decode" threw (${describe(thrown)})`);
+      throw new Unsendable(`or holds an instance of ${quote(name)}, whose "decode" threw (${describe(thrown)})`);
     }
   }
 

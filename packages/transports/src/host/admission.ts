@@ -19,8 +19,8 @@ export class Admission {
 
   /** The batch has ended, or will never start. */
   remove(assignment: Assignment): void {
-    const { claim, lane } = assignment;
-    const list = assignment.isDispatched ? lane.dispatched : this.#waiting;
+    const { claim, threadSlot } = assignment;
+    const list = assignment.isDispatched ? threadSlot.dispatched : this.#waiting;
     list.splice(list.indexOf(assignment), 1);
     if (claim !== undefined && --claim.holders === 0) claim.grant.release();
   }
@@ -32,7 +32,7 @@ export class Admission {
     for (const assignment of this.#waiting) {
       if (this.#mayGo(assignment, left)) {
         assignment.isDispatched = true;
-        assignment.lane.dispatched.push(assignment);
+        assignment.threadSlot.dispatched.push(assignment);
         admitted.push(assignment);
       } else {
         left.push(assignment);
@@ -43,19 +43,19 @@ export class Admission {
   }
 
   #mayGo(assignment: Assignment, ahead: readonly Assignment[]): boolean {
-    const { lane, session, cost } = assignment;
+    const { threadSlot, session, cost } = assignment;
     if (assignment.batch === undefined || session.isLeaving) return false;
-    const wantsLane = (other: Assignment): boolean =>
+    const wantsSlot = (other: Assignment): boolean =>
       other.session === session ||
-      (lane.dispatched.length > 0 && other.batch !== undefined && !other.session.isLeaving);
-    if (ahead.some((other) => other.lane === lane && wantsLane(other))) return false;
+      (threadSlot.dispatched.length > 0 && other.batch !== undefined && !other.session.isLeaving);
+    if (ahead.some((other) => other.threadSlot === threadSlot && wantsSlot(other))) return false;
     const names = Object.keys(cost);
     if (names.length === 0) return true;
     const isReserved = (other: Assignment): boolean =>
       other.wasRefused && !other.session.isLeaving && names.some((name) => Object.hasOwn(other.cost, name));
     if (ahead.some(isReserved)) return false;
     const key = JSON.stringify(cost);
-    const last = lane.dispatched.at(-1);
+    const last = threadSlot.dispatched.at(-1);
     if (last !== undefined) {
       if (last.claim?.cost !== key) return false;
       assignment.claim = last.claim;

@@ -1,32 +1,38 @@
-import type { Grant, Resources } from 'dagwright/core';
+import type { FromWorker, Grant, Resources, WorkerLoss } from 'dagwright/core';
 import type { ThreadWorker } from '../threads/thread-worker.js';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
-import type { Session } from './engine-session.js';
 
 /** One slot of one thread. */
-export interface Lane {
+export interface ThreadSlot {
   readonly thread: ThreadWorker;
   readonly slot: number;
   /** What the thread has been sent, and runs in this order. */
   readonly dispatched: Assignment[];
 }
 
-/** A claim that the batches of a lane hand on. */
+/** A claim that the batches of one slot pass from each to the next. */
 export interface SharedGrant {
   readonly grant: Grant;
   readonly cost: string;
   holders: number;
 }
 
-/** One engine's batch at a station, from its arrival to its end. */
+/** The session of the engine that sent a batch. */
+export interface AssignmentOwner {
+  readonly isLeaving: boolean;
+  receive(assignment: Assignment, message: Packed<FromWorker>): void;
+  lose(worker: string, loss: WorkerLoss): void;
+}
+
+/** One engine's batch on a worker host, from its arrival to its end. */
 export interface Assignment {
   /** What the thread knows it by. Engines' own numbers collide. */
   readonly id: number;
   /** The engine's number for it. */
-  readonly alias: number;
-  readonly session: Session;
-  readonly lane: Lane;
+  readonly engineBatch: number;
+  readonly session: AssignmentOwner;
+  readonly threadSlot: ThreadSlot;
   readonly cost: Resources;
   /** Undefined while its arguments are on their way, and again once the thread has it. */
   batch: Packed<Delivery> | undefined;

@@ -2,41 +2,41 @@ import type { FromWorker, ToWorker, TransportHost, WorkerLoss, WorkerOffer } fro
 import { handedBack } from '../runtime/handed-back.js';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
-import type { Assignment, Lane } from './assignment.js';
+import type { Assignment, ThreadSlot } from './assignment.js';
 
 /** The milliseconds that the calls of an engine that has gone are given to end, before their threads are stopped. */
 const ORPHAN_GRACE = 2000;
 
 const LEAVING: WorkerLoss = { reason: 'it is leaving', blameless: true };
 
-/** What a session needs of its station. */
-export interface Desk {
-  open(session: Session, worker: string, batch: Delivery): Assignment;
+/** What a session needs of its worker host. */
+export interface SessionOwner {
+  open(session: EngineSession, worker: string, batch: Delivery): Assignment;
   /** Ends the assignment, which frees what it holds. */
   finish(assignment: Assignment): void;
   /** Sends on whatever may go now. */
   dispatch(): void;
-  detach(session: Session): void;
+  detach(session: EngineSession): void;
 }
 
-/** One engine's use of a station. To the engine's side it looks like a transport whose messages are packed. */
-export class Session {
+/** One engine's use of a worker host. To the engine's side it looks like a transport whose messages are packed. */
+export class EngineSession {
   /** No further batch of it starts. */
   isLeaving = false;
-  readonly #desk: Desk;
+  readonly #owner: SessionOwner;
   /** Undefined once the engine has gone. */
   #host: TransportHost | undefined;
   readonly #workers = new Set<string>();
   readonly #assignments = new Map<number, Assignment>();
   /** Numbered anew, so that a late answer cannot reach a thread that has taken the asker's place. */
   readonly #questions = new Map<number, { readonly asker: Assignment; readonly question: number }>();
-  /** The lanes on which no call of it has run since a batch gave way. */
-  readonly #yielded = new Set<Lane>();
+  /** The slots on which no call of it has run since a batch yielded. */
+  readonly #yielded = new Set<ThreadSlot>();
   #heldUp = new Set<Assignment>();
   #questionCount = 0;
 
-  constructor(desk: Desk, host: TransportHost) {
-    this.#desk = desk;
+  constructor(owner: SessionOwner, host: TransportHost) {
+    this.#owner = owner;
     this.#host = host;
   }
 
@@ -46,20 +46,21 @@ export class Session {
     if (message.type === 'answer') {
       const open = this.#questions.get(message.question);
       this.#questions.delete(message.question);
-      return open?.asker.lane.thread.send({ ...message, question: open.question });
+      return open?.asker.threadSlot.thread.send({ ...message, question: open.question });
     }
     const assignment = this.#assignments.get(message.batch);
     if (assignment === undefined) return;
     if (message.type === 'recall') this.#recall(assignment, message.keep);
-    else if (assignment.isDispatched) assignment.lane.thread.send({ ...message, batch: assignment.id });
+    else if (assignment.isDispatched) assignment.threadSlot.thread.send({ ...message, batch: assignment.id });
     const keepsOne = message.type === 'recall' && message.keep === 1;
-    if (!assignment.isDispatched && !keepsOne) this.hear(assignment, handedBack(assignment.id));
+    if (!assignment.isDispatched && !keepsOne) this.receive(assignment, handedBack(assignment.id));
   }
 
   /** Lets running calls finish, hands back the rest, and reports each worker lost once it runs nothing more. */
   leave(): void {
     this.isLeaving = true;
-    for (const { lane, alias } of this.#all()) this.send(lane.thread.id, { type: 'recall', batch: alias, keep: 0 });
+    for (const { threadSlot, engineBatch } of this.#all())
+      this.send(threadSlot.thread.id, { type: 'recall', batch: engineBatch, keep: 0 });
     for (const worker of this.#workers) this.#dismissIfDone(worker);
   }
 
@@ -68,16 +69,17 @@ export class Session {
     if (this.#host === undefined) return;
     this.#host = undefined;
     this.isLeaving = true;
-    this.#desk.detach(this);
+    this.#owner.detach(this);
     const reason = 'The engine that started the call has gone.';
-    for (const { lane, alias } of this.#all()) {
-      this.send(lane.thread.id, { type: 'cancel', batch: alias, code: 'ABORTED', reason });
+    for (const { threadSlot, engineBatch } of this.#all()) {
+      this.send(threadSlot.thread.id, { type: 'cancel', batch: engineBatch, code: 'ABORTED', reason });
     }
-    const kill = (): void => this.#all().forEach(({ lane, id }) => lane.thread.send({ type: 'kill', batch: id }));
+    const kill = (): void =>
+      this.#all().forEach(({ threadSlot, id }) => threadSlot.thread.send({ type: 'kill', batch: id }));
     if (this.#assignments.size > 0) setTimeout(kill, ORPHAN_GRACE).unref();
   }
 
-  // The station's side.
+  // The worker host's side.
 
   get host(): TransportHost | undefined {
     return this.#host;
@@ -89,43 +91,46 @@ export class Session {
     this.#host?.join(offer);
   }
 
-  hear(assignment: Assignment, message: Packed<FromWorker>): void {
-    const worker = assignment.lane.thread.id;
-    const batch = assignment.alias;
+  receive(assignment: Assignment, message: Packed<FromWorker>): void {
+    const worker = assignment.threadSlot.thread.id;
+    const batch = assignment.engineBatch;
     if (message.type === 'ask') {
       this.#questions.set(++this.#questionCount, { asker: assignment, question: message.question });
       return this.#host?.receive(worker, { ...message, batch, question: this.#questionCount });
     }
     const ends = message.type === 'outcomes' && message.end;
-    if (message.type === 'outcomes' && message.values.length > 0) this.#yielded.delete(assignment.lane);
+    if (message.type === 'outcomes' && message.values.length > 0) this.#yielded.delete(assignment.threadSlot);
     if (ends) this.#finish(assignment);
     this.#host?.receive(worker, { ...message, batch });
     if (!ends) return;
     if (this.isLeaving) this.#dismissIfDone(worker);
-    this.#desk.dispatch();
+    this.#owner.dispatch();
   }
 
   /**
-   * Called now and then. A batch that is found twice to wait for another engine gives its calls back, so that they can
-   * run elsewhere. It ends only when its turn comes, so its engine takes the worker for busy until then. The batch
-   * after it stays, or a node that can run nowhere else might never get its turn.
+   * Called on a timer. A batch that waits behind another engine's on two calls in a row gives its calls back, so that
+   * they can run elsewhere. The emptied batch keeps its place, so its engine sees the worker as busy until its turn.
+   * The next batch for that slot does not yield, or a node that can run nowhere else might never get its turn.
    */
-  giveWay(): void {
+  yieldToOtherEngines(): void {
     const all = this.#all();
-    const isHeldUp = ({ lane, isDispatched, batch }: Assignment): boolean =>
-      lane.dispatched[0]?.session !== this && (isDispatched || batch !== undefined);
-    const heldUp = new Set(all.filter((each) => each === all.find(({ lane }) => lane === each.lane) && isHeldUp(each)));
-    const due = all.filter((each) => heldUp.has(each) && this.#heldUp.has(each) && !this.#yielded.has(each.lane));
+    const isHeldUp = ({ threadSlot, isDispatched, batch }: Assignment): boolean =>
+      threadSlot.dispatched[0]?.session !== this && (isDispatched || batch !== undefined);
+    const heldUp = new Set(
+      all.filter((each) => each === all.find(({ threadSlot }) => threadSlot === each.threadSlot) && isHeldUp(each)),
+    );
+    const due = all.filter((each) => heldUp.has(each) && this.#heldUp.has(each) && !this.#yielded.has(each.threadSlot));
     this.#heldUp = heldUp;
-    for (const { lane } of due) this.#yielded.add(lane);
-    for (const assignment of all) if (due.some(({ lane }) => lane === assignment.lane)) this.#recall(assignment, 0);
+    for (const { threadSlot } of due) this.#yielded.add(threadSlot);
+    for (const assignment of all)
+      if (due.some(({ threadSlot }) => threadSlot === assignment.threadSlot)) this.#recall(assignment, 0);
   }
 
   lose(worker: string, loss: WorkerLoss): void {
     const wasKnown = this.#workers.delete(worker);
     for (const assignment of this.#all()) {
-      if (assignment.lane.thread.id !== worker) continue;
-      if (!assignment.isDispatched) this.#locate(assignment, -1);
+      if (assignment.threadSlot.thread.id !== worker) continue;
+      if (!assignment.isDispatched) this.#reportProgress(assignment, -1);
       this.#finish(assignment);
     }
     if (!this.isLeaving) this.#host?.lost(worker, loss);
@@ -134,37 +139,38 @@ export class Session {
 
   #accept(worker: string, batch: Packed<Delivery>, completed?: Promise<Packed<Delivery> | FromWorker>): void {
     if (!this.#workers.has(worker)) return this.#host?.receive(worker, handedBack(batch.id));
-    const assignment = this.#desk.open(this, worker, batch);
+    const assignment = this.#owner.open(this, worker, batch);
     this.#assignments.set(batch.id, assignment);
     const complete = (result: Packed<Delivery> | FromWorker): void => {
-      if (this.#assignments.get(assignment.alias) !== assignment) return;
-      if (result.type !== 'batch') return this.hear(assignment, result);
+      if (this.#assignments.get(assignment.engineBatch) !== assignment) return;
+      if (result.type !== 'batch') return this.receive(assignment, result);
       assignment.batch = result;
-      this.#desk.dispatch();
+      this.#owner.dispatch();
     };
     if (completed === undefined) complete(batch);
     else void completed.then(complete);
   }
 
   #recall(assignment: Assignment, keep: 0 | 1): void {
-    if (assignment.isDispatched) return assignment.lane.thread.send({ type: 'recall', batch: assignment.id, keep });
+    if (assignment.isDispatched)
+      return assignment.threadSlot.thread.send({ type: 'recall', batch: assignment.id, keep });
     assignment.limit = Math.min(assignment.limit, keep);
-    this.#locate(assignment, assignment.limit - 1);
+    this.#reportProgress(assignment, assignment.limit - 1);
   }
 
   #dismissIfDone(worker: string): void {
-    const isBusy = this.#all().some(({ lane, isDispatched }) => isDispatched && lane.thread.id === worker);
+    const isBusy = this.#all().some(({ threadSlot, isDispatched }) => isDispatched && threadSlot.thread.id === worker);
     if (!isBusy) this.lose(worker, LEAVING);
   }
 
-  #locate({ lane, alias }: Assignment, running: number): void {
-    this.#host?.receive(lane.thread.id, { type: 'progress', batch: alias, running, elapsed: 0 });
+  #reportProgress({ threadSlot, engineBatch }: Assignment, running: number): void {
+    this.#host?.receive(threadSlot.thread.id, { type: 'progress', batch: engineBatch, running, elapsed: 0 });
   }
 
   #finish(assignment: Assignment): void {
-    this.#assignments.delete(assignment.alias);
+    this.#assignments.delete(assignment.engineBatch);
     for (const [question, { asker }] of this.#questions) if (asker === assignment) this.#questions.delete(question);
-    this.#desk.finish(assignment);
+    this.#owner.finish(assignment);
   }
 
   #all(): Assignment[] {

@@ -6,9 +6,9 @@ import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
 import { encodeParts } from '../encoding/wire.js';
 import type { Reference } from '../protocol/messages.js';
-import type { Shelf } from './local-values.js';
+import type { LocalValues } from './local-values.js';
 
-interface Arrival {
+interface IncomingValue {
   readonly value: Promise<unknown>;
   /** How many batches wait for it. */
   takers: number;
@@ -16,15 +16,15 @@ interface Arrival {
 }
 
 /** One engine's values on this machine: those that were made here and stayed, and copies from other machines. */
-export class HeldValues {
-  readonly #shelf: Shelf;
+export class EngineValues {
+  readonly #localValues: LocalValues;
   readonly #fetch: (reference: Reference) => Promise<unknown>;
   readonly #prefix = randomUUID();
-  readonly #arrivals = new Map<string, Arrival>();
+  readonly #incoming = new Map<string, IncomingValue>();
   #count = 0;
 
-  constructor(shelf: Shelf, fetch: (reference: Reference) => Promise<unknown>) {
-    this.#shelf = shelf;
+  constructor(localValues: LocalValues, fetch: (reference: Reference) => Promise<unknown>) {
+    this.#localValues = localValues;
     this.#fetch = fetch;
   }
 
@@ -38,7 +38,7 @@ export class HeldValues {
       if (size < LARGE_BUFFER || value === undefined || (flags[first + index] & CallFlag.MAY_STAY) === 0) return value;
       const key = `${this.#prefix}/${this.#count++}`;
       const entry = { value, size, isSole: sole?.includes(index) === true, owner: this };
-      if (!canTravel(value) || !this.#shelf.put(key, entry)) return value;
+      if (!canTravel(value) || !this.#localValues.put(key, entry)) return value;
       references.push({ index, key, size });
       return undefined;
     });
@@ -61,31 +61,31 @@ export class HeldValues {
   }
 
   drop(key: string): void {
-    const arrival = this.#arrivals.get(key);
-    if (arrival !== undefined) arrival.isDropped = true;
-    this.#shelf.drop(key);
+    const incoming = this.#incoming.get(key);
+    if (incoming !== undefined) incoming.isDropped = true;
+    this.#localValues.drop(key);
   }
 
   clear(): void {
-    for (const arrival of this.#arrivals.values()) arrival.isDropped = true;
-    this.#shelf.clear(this);
+    for (const incoming of this.#incoming.values()) incoming.isDropped = true;
+    this.#localValues.clear(this);
   }
 
   async #take(reference: Reference, isLastUse: boolean): Promise<{ value: unknown; isOwn: boolean }> {
     const { key, size } = reference;
-    const entry = this.#shelf.get(key);
+    const entry = this.#localValues.get(key);
     if (entry !== undefined) {
-      if (isLastUse) this.#shelf.drop(key);
+      if (isLastUse) this.#localValues.drop(key);
       return { value: entry.value, isOwn: isLastUse && entry.isSole };
     }
-    const arrival = this.#arrivals.get(key) ?? { value: this.#fetch(reference), takers: 0, isDropped: false };
-    this.#arrivals.set(key, arrival);
-    arrival.takers++;
-    const value = await arrival.value;
-    this.#arrivals.delete(key);
-    const isSole = arrival.takers === 1;
-    const wanted = value !== undefined && !isLastUse && !arrival.isDropped;
-    const isKept = wanted && this.#shelf.put(key, { value, size, isSole, owner: this });
+    const incoming = this.#incoming.get(key) ?? { value: this.#fetch(reference), takers: 0, isDropped: false };
+    this.#incoming.set(key, incoming);
+    incoming.takers++;
+    const value = await incoming.value;
+    this.#incoming.delete(key);
+    const isSole = incoming.takers === 1;
+    const wanted = value !== undefined && !isLastUse && !incoming.isDropped;
+    const isKept = wanted && this.#localValues.put(key, { value, size, isSole, owner: this });
     return { value, isOwn: isSole && !isKept };
   }
 }

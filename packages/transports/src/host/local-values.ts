@@ -1,4 +1,4 @@
-export interface Entry {
+export interface LocalValue {
   /** Packed, and already proved fit for the wire. */
   readonly value: unknown;
   readonly size: number;
@@ -8,8 +8,8 @@ export interface Entry {
 }
 
 /** The values that stay on this machine, each for one engine's connection. */
-export class Shelf {
-  readonly #entries = new Map<string, Entry>();
+export class LocalValues {
+  readonly #entries = new Map<string, LocalValue>();
   #room: number;
 
   constructor(bytes: number) {
@@ -17,14 +17,14 @@ export class Shelf {
   }
 
   /** False if there is no room for it. */
-  put(key: string, entry: Entry): boolean {
+  put(key: string, entry: LocalValue): boolean {
     if (entry.size > this.#room || this.#entries.has(key)) return false;
     this.#room -= entry.size;
     this.#entries.set(key, entry);
     return true;
   }
 
-  get(key: string): Entry | undefined {
+  get(key: string): LocalValue | undefined {
     return this.#entries.get(key);
   }
 

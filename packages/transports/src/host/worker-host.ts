@@ -13,15 +13,15 @@ import { ThreadWorker, type ThreadSettings } from '../threads/thread-worker.js';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
 import { Admission } from './admission.js';
-import type { Assignment, Lane } from './assignment.js';
-import { Session, type Desk } from './engine-session.js';
+import type { Assignment, ThreadSlot } from './assignment.js';
+import { EngineSession, type SessionOwner } from './engine-session.js';
 
 /** The most milliseconds for which the outcome of a finished call stays in this process, where a crash would lose it. */
 const FLUSH_INTERVAL = 4;
 /** The milliseconds between looks for batches that wait for another engine. */
-const RIVALRY_INTERVAL = 25;
+const CONTENTION_INTERVAL = 25;
 
-export interface StationSettings {
+export interface WorkerHostSettings {
   readonly name: string;
   readonly threads: number;
   readonly slots: number;
@@ -32,45 +32,39 @@ export interface StationSettings {
   fail(error: DagwrightError): void;
 }
 
-/** A way by which engines reach a station. */
-export interface Door {
-  /** Takes no more work. */
-  stop(): void;
-  /** Called once the station has drained. */
-  close(): Promise<void>;
-}
-
 /** The threads of a worker process, which engines share. It runs no user's code, and passes values on packed. */
-export class Station {
+export class WorkerHost {
   readonly name: string;
   readonly resources: Resources;
   readonly slots: number;
-  readonly #settings: StationSettings;
+  readonly #settings: WorkerHostSettings;
   readonly #threads: ThreadWorker[];
-  readonly #lanes = new Map<string, Lane[]>();
+  readonly #threadSlots = new Map<string, ThreadSlot[]>();
   readonly #offers = new Map<string, WorkerOffer>();
   readonly #gone = new Set<string>();
   readonly #admission: Admission;
-  readonly #sessions = new Set<Session>();
+  readonly #sessions = new Set<EngineSession>();
   readonly #assignments = new Map<number, Assignment>();
-  readonly #desk: Desk;
+  readonly #owner: SessionOwner;
   #contents: Contents = { tasks: [], codec: undefined };
   #assignmentCount = 0;
   #sessionCount = 0;
   #flushTimer: NodeJS.Timeout | undefined;
-  #rivalryTimer: NodeJS.Timeout | undefined;
+  #contentionTimer: NodeJS.Timeout | undefined;
   #drained: Promise<void> | undefined;
   #onIdle: (() => void) | undefined;
   #isClosing = false;
 
-  constructor(settings: StationSettings) {
+  constructor(settings: WorkerHostSettings) {
     this.name = settings.name;
     this.resources = settings.resources;
     this.slots = settings.slots;
     this.#settings = settings;
     this.#admission = new Admission(settings.resources);
-    this.#threads = Array.from({ length: settings.threads }, (_, index) => this.#hire(`${this.name}/${index + 1}`));
-    this.#desk = {
+    this.#threads = Array.from({ length: settings.threads }, (_, index) =>
+      this.#createThread(`${this.name}/${index + 1}`),
+    );
+    this.#owner = {
       open: (session, worker, batch) => this.#open(session, worker, batch),
       finish: (assignment) => this.#finish(assignment),
       dispatch: () => this.#dispatch(),
@@ -94,8 +88,8 @@ export class Station {
     await Promise.all(this.#threads.map((thread) => thread.start()));
   }
 
-  attach(host: TransportHost): Session {
-    const session = new Session(this.#desk, host);
+  attach(host: TransportHost): EngineSession {
+    const session = new EngineSession(this.#owner, host);
     this.#sessions.add(session);
     if (this.#drained !== undefined) session.leave();
     // An engine fills the workers in the order in which they joined, so each engine starts with another.
@@ -107,11 +101,12 @@ export class Station {
 
   /** The slot that has the fewest batches. */
   idlest(): { worker: string; slot: number } {
-    const loads = new Map<Lane, number>();
+    const loads = new Map<ThreadSlot, number>();
     for (let slot = 0; slot < this.slots; slot++) {
-      for (const [id, lanes] of this.#lanes) loads.set(lanes[slot], this.#offers.has(id) ? 0 : Infinity);
+      for (const [id, threadSlots] of this.#threadSlots)
+        loads.set(threadSlots[slot], this.#offers.has(id) ? 0 : Infinity);
     }
-    for (const { lane } of this.#assignments.values()) loads.set(lane, loads.get(lane)! + 1);
+    for (const { threadSlot } of this.#assignments.values()) loads.set(threadSlot, loads.get(threadSlot)! + 1);
     const [{ thread, slot }] = [...loads].reduce((best, next) => (next[1] < best[1] ? next : best));
     return { worker: thread.id, slot };
   }
@@ -132,7 +127,7 @@ export class Station {
     await Promise.all(this.#threads.map((thread) => thread.close()));
   }
 
-  #hire(id: string): ThreadWorker {
+  #createThread(id: string): ThreadWorker {
     const thread = new ThreadWorker(id, this.#settings.thread, {
       join: (contents) => {
         const offer = { id, machine: this.name, resources: this.resources, slots: this.slots, tasks: contents.tasks };
@@ -147,19 +142,20 @@ export class Station {
         for (const session of this.#sessions) session.host?.warn(error);
       },
     });
-    const lanes = Array.from({ length: this.slots }, (_, slot): Lane => ({ thread, slot, dispatched: [] }));
-    this.#lanes.set(id, lanes);
+    const threadSlots = Array.from({ length: this.slots }, (_, slot): ThreadSlot => ({ thread, slot, dispatched: [] }));
+    this.#threadSlots.set(id, threadSlots);
     return thread;
   }
 
-  #open(session: Session, worker: string, { id: alias, slot, cost }: Delivery): Assignment {
-    const lane = this.#lanes.get(worker)![slot] as Lane | undefined;
-    if (lane === undefined) throw new DagwrightError('PROTOCOL_ERROR', `Worker ${quote(worker)} has no slot ${slot}.`);
+  #open(session: EngineSession, worker: string, { id: engineBatch, slot, cost }: Delivery): Assignment {
+    const threadSlot = this.#threadSlots.get(worker)![slot] as ThreadSlot | undefined;
+    if (threadSlot === undefined)
+      throw new DagwrightError('PROTOCOL_ERROR', `Worker ${quote(worker)} has no slot ${slot}.`);
     const assignment: Assignment = {
       id: ++this.#assignmentCount,
-      alias,
+      engineBatch,
       session,
-      lane,
+      threadSlot,
       cost,
       batch: undefined,
       isDispatched: false,
@@ -169,7 +165,8 @@ export class Station {
     };
     this.#assignments.set(assignment.id, assignment);
     this.#admission.add(assignment);
-    if (this.#sessionCount > 1) this.#rivalryTimer ??= setTimeout(() => this.#giveWay(), RIVALRY_INTERVAL).unref();
+    if (this.#sessionCount > 1)
+      this.#contentionTimer ??= setTimeout(() => this.#checkContention(), CONTENTION_INTERVAL).unref();
     return assignment;
   }
 
@@ -181,22 +178,22 @@ export class Station {
 
   #dispatch(): void {
     for (const assignment of this.#admission.admit()) {
-      const { id, lane, claim, limit, session } = assignment;
+      const { id, threadSlot, claim, limit, session } = assignment;
       const batch = assignment.batch!;
       assignment.batch = undefined;
       if (limit === 0) {
-        queueMicrotask(() => this.#assignments.has(id) && session.hear(assignment, handedBack(id)));
+        queueMicrotask(() => this.#assignments.has(id) && session.receive(assignment, handedBack(id)));
         continue;
       }
-      lane.thread.send({ ...batch, id, units: claim?.grant.units ?? {}, budget: limit === 1 ? 0 : batch.budget });
+      threadSlot.thread.send({ ...batch, id, units: claim?.grant.units ?? {}, budget: limit === 1 ? 0 : batch.budget });
       if (batch.taskOf.length > 1) this.#flushTimer ??= setTimeout(() => this.#flush(), FLUSH_INTERVAL).unref();
     }
   }
 
-  #giveWay(): void {
-    for (const session of this.#sessions) session.giveWay();
-    if (this.#assignments.size > 0) this.#rivalryTimer!.refresh();
-    else this.#rivalryTimer = undefined;
+  #checkContention(): void {
+    for (const session of this.#sessions) session.yieldToOtherEngines();
+    if (this.#assignments.size > 0) this.#contentionTimer!.refresh();
+    else this.#contentionTimer = undefined;
   }
 
   #flush(): void {
@@ -209,7 +206,7 @@ export class Station {
     const assignment = this.#assignments.get(message.batch);
     // A call that fails because its thread is closing has not failed of itself.
     const isInterrupted = this.#isClosing && message.type === 'outcomes' && message.failures !== undefined;
-    assignment?.session.hear(assignment, isInterrupted ? handedBack(message.batch) : message);
+    assignment?.session.receive(assignment, isInterrupted ? handedBack(message.batch) : message);
   }
 
   #lose(id: string, loss: WorkerLoss): void {

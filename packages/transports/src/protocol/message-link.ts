@@ -1,5 +1,5 @@
 /** What carries messages, whole and in order, between an engine and a worker process: a socket, or Redis. */
-export interface Conduit<Outgoing> {
+export interface MessageLink<Outgoing> {
   readonly isOpen: boolean;
   /** The peer has missed heartbeats, and may be gone already. */
   readonly isSilent?: boolean;

@@ -1,7 +1,7 @@
 import type { Fetch, Fetched } from './messages.js';
 
 /** The values that have been asked for over one link. Each resolves packed, or undefined if it could not be had. */
-export class Fetches {
+export class PendingFetches {
   readonly #open = new Map<string, ((value: unknown) => void)[]>();
   readonly #send: (message: Fetch) => void;
   #isClosed = false;

@@ -1,8 +1,9 @@
 /**
- * Counts each slot's failed batches and lost threads, on both ends of a link. A batch that was sent before its engine
- * heard of the latest must not run: the engine has stopped its run, or given its calls to another worker.
+ * A slot's epoch rises with each failed batch and each lost thread, and both ends of a link count it. A batch from an
+ * earlier epoch was sent before its engine heard of that, and must not run: the engine has since stopped its run, or
+ * given its calls to another worker.
  */
-export class Setbacks {
+export class SlotEpochs {
   readonly #losses = new Map<string, number>();
   readonly #failures = new Map<string, number[]>();
 

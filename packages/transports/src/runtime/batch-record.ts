@@ -1,7 +1,7 @@
 import type { DagwrightError } from 'dagwright/core';
 
-/** The record of one batch, in a place that others can reach while a call blocks the worker, and after it crashes. */
-export interface Journal {
+/** A batch's progress and small results, which others can read while a call blocks the worker, or after a crash. */
+export interface BatchRecord {
   /** Notes that a call starts, unless it has been taken back. */
   enter(call: number, now: number): boolean;
   /** Corrects the start of the call that was entered last. Infinity while its task is being set up. */

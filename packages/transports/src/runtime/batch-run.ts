@@ -14,7 +14,7 @@ import { packValue } from '../encoding/pack-message.js';
 import { BatchValues } from './batch-values.js';
 import { CallContext, type CallOwner } from './call-context.js';
 import { inOneShape, type Calls } from './calls.js';
-import type { Journal } from './batch-record.js';
+import type { BatchRecord } from './batch-record.js';
 import type { Questions } from './questions.js';
 
 export interface Clock {
@@ -25,7 +25,7 @@ export interface Clock {
 }
 
 /** What the batches of one worker share. */
-export interface Workplace {
+export interface WorkerContext {
   readonly id: string;
   readonly tasks: ReadonlyMap<string, Task>;
   readonly states: TaskStates;
@@ -44,8 +44,8 @@ type Run = (this: CallContext, ...args: unknown[]) => unknown;
 export class BatchRun implements CallOwner {
   readonly batch: Calls;
   readonly worker: string;
-  readonly #place: Workplace;
-  readonly #journal: Journal | undefined;
+  readonly #place: WorkerContext;
+  readonly #record: BatchRecord | undefined;
   readonly #tasks: (Task | undefined)[];
   readonly #values: BatchValues;
   readonly #budget: number;
@@ -60,13 +60,13 @@ export class BatchRun implements CallOwner {
   #cancellation: DagwrightError | undefined;
   #abort: { readonly call: number; readonly controller: AbortController } | undefined;
 
-  constructor(message: Delivery, place: Workplace, journal: Journal | undefined) {
+  constructor(message: Delivery, place: WorkerContext, record: BatchRecord | undefined) {
     const batch = inOneShape(message);
     this.#budget = message.budget;
     this.batch = batch;
     this.worker = place.id;
     this.#place = place;
-    this.#journal = journal;
+    this.#record = record;
     this.#tasks = batch.tasks.map((name) => place.tasks.get(name));
     this.#values = new BatchValues(batch);
     this.#limit = batch.grouped ? 1 : batch.taskOf.length;
@@ -105,7 +105,7 @@ export class BatchRun implements CallOwner {
     if (call !== this.#running) return new AbortController().signal;
     if (this.#abort?.call !== call) this.#abort = { call, controller: new AbortController() };
     // A call that polls its signal in a loop never lets the message in.
-    const reason = this.#cancellation ?? this.#journal?.cancellation();
+    const reason = this.#cancellation ?? this.#record?.cancellation();
     if (reason !== undefined) this.#abort.controller.abort(reason);
     return this.#abort.controller.signal;
   }
@@ -129,7 +129,7 @@ export class BatchRun implements CallOwner {
     for (let now = from; now !== undefined;) {
       const call = this.#values.finished;
       const spent = call > 0 && now >= this.#deadline;
-      if (call >= this.#limit || spent || this.#journal?.enter(call, now) === false) return this.#end();
+      if (call >= this.#limit || spent || this.#record?.enter(call, now) === false) return this.#end();
       this.#running = call;
       this.#callStart = now;
       const task = this.#tasks[this.batch.taskOf[call]];
@@ -156,7 +156,7 @@ export class BatchRun implements CallOwner {
 
   #restart(now: number): void {
     this.#callStart = now;
-    this.#journal?.restart(now);
+    this.#record?.restart(now);
   }
 
   /** The time at which the next call may start, or undefined if this one is awaited or has ended the batch. */
@@ -195,21 +195,21 @@ export class BatchRun implements CallOwner {
     const duration = now - this.#callStart;
     const last = call + 1 === flags.length;
     const loggable = !last && (codec === undefined || typeof value !== 'object');
-    const logged = loggable && this.#journal?.log(call, value, duration) === true;
+    const logged = loggable && this.#record?.log(call, value, duration) === true;
     // A result that cannot be sent must fail before another call runs on it.
     if (!logged && !last && (flags[call] !== 0 || typeof value !== 'object')) {
       try {
         packValue(value, codec);
-      } catch (obstacle) {
-        this.#fail(notCloneable('The result', obstacle));
+      } catch (unsendable) {
+        this.#fail(notCloneable('The result', unsendable));
         return undefined;
       }
     }
     this.#running = -1;
     this.#values.succeed(value, duration, logged);
     if (last) return now;
-    if (this.#journal !== undefined && this.#values.isSafe) {
-      this.#journal.secure(call + 1);
+    if (this.#record !== undefined && this.#values.isSafe) {
+      this.#record.secure(call + 1);
     } else if ((flags[call] & CallFlag.IMPURE) !== 0) {
       this.#publish();
       return this.#newsStart;
@@ -257,7 +257,7 @@ export class BatchRun implements CallOwner {
   #publish(): void {
     const { clock } = this.#place;
     this.#place.post(this.#values.take(clock.timeOrigin + this.#newsStart, false));
-    this.#journal?.secure(this.#values.finished);
+    this.#record?.secure(this.#values.finished);
     this.#newsStart = this.#running >= 0 ? Math.min(this.#callStart, clock.now()) : clock.now();
   }
 

@@ -13,8 +13,8 @@ import {
 } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import type { Delivery } from '../encoding/convert-message.js';
-import { BatchRun, type Clock, type Workplace } from './batch-run.js';
-import type { Journal } from './batch-record.js';
+import { BatchRun, type Clock, type WorkerContext } from './batch-run.js';
+import type { BatchRecord } from './batch-record.js';
 import { Questions } from './questions.js';
 
 export interface WorkerRuntimeOptions {
@@ -48,7 +48,7 @@ interface Slot {
 
 export class Runtime implements WorkerRuntime {
   readonly tasks: WorkerOffer['tasks'];
-  readonly place: Workplace;
+  readonly context: WorkerContext;
   readonly #slots: Slot[] = [];
   readonly #runs = new Map<number, BatchRun>();
   #closing: Promise<DagwrightError[]> | undefined;
@@ -63,7 +63,7 @@ export class Runtime implements WorkerRuntime {
       byName.set(task.name, task);
     }
     this.tasks = Array.from(byName.values(), ({ name, version }) => ({ name, version }));
-    this.place = {
+    this.context = {
       id,
       tasks: byName,
       states: new TaskStates(id),
@@ -78,15 +78,15 @@ export class Runtime implements WorkerRuntime {
 
   receive(message: ToWorker): void {
     if (message.type === 'batch') return this.accept(message, undefined);
-    if (message.type === 'answer') return this.place.questions.answer(message);
+    if (message.type === 'answer') return this.context.questions.answer(message);
     const run = this.#runs.get(message.batch);
     if (run === undefined) return;
     if (message.type === 'recall') run.recall(message.keep);
     else if (message.type === 'cancel') this.#cancel(run, new DagwrightError(message.code, message.reason));
   }
 
-  accept(batch: Delivery, journal: Journal | undefined): void {
-    const run = new BatchRun(batch, this.place, journal);
+  accept(batch: Delivery, record: BatchRecord | undefined): void {
+    const run = new BatchRun(batch, this.context, record);
     const slot = (this.#slots[batch.slot] ??= { current: undefined, queue: [], dismissed: [], pumping: false });
     if (this.#closing !== undefined) return run.handBack();
     this.#runs.set(batch.id, run);
@@ -97,8 +97,8 @@ export class Runtime implements WorkerRuntime {
   close(): Promise<DagwrightError[]> {
     if (this.#closing !== undefined) return this.#closing;
     const idle = new Promise<void>((resolve) => (this.#runs.size === 0 ? resolve() : (this.#onIdle = resolve)));
-    this.#closing = idle.then(() => this.place.states.tearDown());
-    const reason = new DagwrightError('ABORTED', `Worker ${quote(this.place.id)} is closing.`);
+    this.#closing = idle.then(() => this.context.states.tearDown());
+    const reason = new DagwrightError('ABORTED', `Worker ${quote(this.context.id)} is closing.`);
     for (const run of this.#runs.values()) this.#cancel(run, reason);
     return this.#closing;
   }

@@ -1,5 +1,5 @@
 import { DagwrightError, LARGEST_BATCH, sizeOf, type Outcomes } from 'dagwright/core';
-import type { Journal } from '../runtime/batch-record.js';
+import type { BatchRecord } from '../runtime/batch-record.js';
 import { ValueLog } from './value-log.js';
 
 /** Calls entered in the low half, and the first call that may not be in the high half: one atomic step reads both. */
@@ -19,8 +19,8 @@ const CODES = ['ABORTED', 'TIMEOUT'] as const;
 const LOG_BYTES = 512 * 1024;
 const TABLE_BYTES = 4 * COUNTERS + 8 * TIMES + (8 + 8 + 4) * LARGEST_BATCH;
 
-/** A batch's journal in memory that a thread shares with its owner. The thread writes it, and the owner caps it. */
-export class SharedJournal implements Journal {
+/** A batch's record in memory that a thread shares with its owner. The thread writes it, and the owner caps it. */
+export class SharedBatchRecord implements BatchRecord {
   readonly memory: SharedArrayBuffer;
   readonly #counters: Int32Array;
   /** In milliseconds since 1970. */

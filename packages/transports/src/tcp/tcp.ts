@@ -11,7 +11,7 @@ import {
 } from 'dagwright/core';
 import { CODEC_RULE, type Codec } from '../encoding/codec.js';
 import { ADDRESS_RULE, formatAddress, parseAddress } from './address.js';
-import { Caller } from './engine-side/machine-dialer.js';
+import { MachineDialer } from './engine-side/machine-dialer.js';
 import type { Cluster } from '../client/machine-connection.js';
 import type { DialSettings } from './link/dial.js';
 import { checkToken } from './link/handshake.js';
@@ -61,10 +61,10 @@ class Tcp implements Transport {
   readonly name = 'tcp()';
   readonly #options: TcpOptions;
   readonly #settings: DialSettings;
-  readonly #callers = new Map<string, Caller>();
+  readonly #dialers = new Map<string, MachineDialer>();
   #cluster: Cluster | undefined;
   #timer: NodeJS.Timeout | undefined;
-  #complaint: string | undefined;
+  #lastWarning: string | undefined;
   #isClosed = false;
 
   constructor(options: TcpOptions) {
@@ -77,7 +77,7 @@ class Tcp implements Transport {
   get patience(): number {
     const { workers, patience = 10_000 } = this.#options;
     const machines = new Set(this.#cluster?.routes.values()).size;
-    return typeof workers !== 'function' && machines > 0 && machines === this.#callers.size ? 0 : patience;
+    return typeof workers !== 'function' && machines > 0 && machines === this.#dialers.size ? 0 : patience;
   }
 
   async start(host: TransportHost): Promise<void> {
@@ -88,7 +88,7 @@ class Tcp implements Transport {
     this.#cluster = { host, codec, routes: new Map(), values: new Map() };
     if (typeof workers === 'function') await this.#discover(workers);
     else this.#follow(workers);
-    const errors = await Promise.all(Array.from(this.#callers.values(), ({ tried }) => tried));
+    const errors = await Promise.all(Array.from(this.#dialers.values(), ({ tried }) => tried));
     if (errors.length > 0 && errors.every((error) => error !== undefined && MISMATCHES.has(error.code)))
       throw errors[0]!;
   }
@@ -100,7 +100,7 @@ class Tcp implements Transport {
   close(): void {
     this.#isClosed = true;
     clearTimeout(this.#timer);
-    for (const caller of this.#callers.values()) caller.close();
+    for (const dialer of this.#dialers.values()) dialer.close();
   }
 
   /** A function that fails changes nothing: the workers that are known stay. */
@@ -111,11 +111,12 @@ class Tcp implements Transport {
       });
       late.catch(() => {});
       this.#follow(readAddresses(await Promise.race([discover(), late])));
-      this.#complaint = undefined;
+      this.#lastWarning = undefined;
     } catch (cause) {
       const message = `The "workers" function of tcp() failed: ${describe(cause)}`;
-      if (message !== this.#complaint) this.#cluster!.host.warn(new DagwrightError('PLUGIN_FAULT', message, { cause }));
-      this.#complaint = message;
+      if (message !== this.#lastWarning)
+        this.#cluster!.host.warn(new DagwrightError('PLUGIN_FAULT', message, { cause }));
+      this.#lastWarning = message;
     }
     clearTimeout(this.#timer);
     const { discoveryInterval = 1000 } = this.#options;
@@ -125,12 +126,13 @@ class Tcp implements Transport {
   #follow(addresses: readonly string[]): void {
     if (this.#isClosed) return;
     const listed = new Set(addresses);
-    for (const [address, caller] of this.#callers) {
-      if (caller.isWanted && !listed.has(address)) caller.leave();
-      if (!caller.isWanted && !caller.isConnected) this.#callers.delete(address);
+    for (const [address, dialer] of this.#dialers) {
+      if (dialer.isWanted && !listed.has(address)) dialer.leave();
+      if (!dialer.isWanted && !dialer.isConnected) this.#dialers.delete(address);
     }
     for (const address of listed) {
-      if (!this.#callers.has(address)) this.#callers.set(address, new Caller(address, this.#settings, this.#cluster!));
+      if (!this.#dialers.has(address))
+        this.#dialers.set(address, new MachineDialer(address, this.#settings, this.#cluster!));
     }
   }
 }

@@ -3,15 +3,15 @@ import type { Batch, FromWorker, Outcomes, ToWorker } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
 import type { Codec } from '../encoding/codec.js';
 import type { Delivery } from '../encoding/convert-message.js';
-import { packMessage, postMessage, unpackOrExcuse, type Packed } from '../encoding/pack-message.js';
+import { packMessage, postMessage, unpackOrError, type Packed } from '../encoding/pack-message.js';
 import { Inbox } from './inbox.js';
-import { SharedJournal } from '../shared/shared-batch-record.js';
+import { SharedBatchRecord } from '../shared/shared-batch-record.js';
 import type { FromThread, ToThread } from './thread-messages.js';
 
-interface Flight {
+interface SentBatch {
   readonly id: number;
   readonly slot: number;
-  readonly journal: number;
+  readonly record: number;
   readonly calls: number;
   /** How many outcomes have been passed on. */
   heard: number;
@@ -28,16 +28,16 @@ export interface ChannelOwner {
 /** Values whose large buffers came from a thread, and which nothing else refers to. */
 const soleOwners = new WeakSet<object>();
 
-/** The owner's end of the port to one thread. It answers for the thread from their shared journals. */
+/** The owner's end of the port to one thread. It answers for the thread from their shared records. */
 export class ThreadChannel {
   readonly #port: MessagePort;
   readonly #owner: ChannelOwner;
   readonly #inbox: Inbox<FromThread>;
-  readonly #flights = new Map<number, Flight>();
-  /** Batches that were ended here, and whose journals the thread has yet to let go of. */
-  readonly #abandoned = new Map<number, Flight>();
-  readonly #journals: SharedJournal[] = [];
-  readonly #freeJournals: number[] = [];
+  readonly #sentBatches = new Map<number, SentBatch>();
+  /** Batches that were ended here, and whose records the thread has yet to let go of. */
+  readonly #abandoned = new Map<number, SentBatch>();
+  readonly #records: SharedBatchRecord[] = [];
+  readonly #freeRecords: number[] = [];
   readonly #failures: number[] = [];
 
   constructor(port: MessagePort, owner: ChannelOwner) {
@@ -47,18 +47,18 @@ export class ThreadChannel {
   }
 
   get isBusy(): boolean {
-    return this.#flights.size > 0;
+    return this.#sentBatches.size > 0;
   }
 
   /** The outcome of a batch's last call is posted at once, and earlier ones may only be logged. */
   get mayHoldOutcomes(): boolean {
-    return [...this.#flights.values()].some(({ calls, heard }) => heard < calls - 1);
+    return [...this.#sentBatches.values()].some(({ calls, heard }) => heard < calls - 1);
   }
 
   /** Whether a batch has yet to end, by all that the thread has said. */
   isRunning(batch: number): boolean {
     this.#inbox.drain();
-    return this.#flights.has(batch);
+    return this.#sentBatches.has(batch);
   }
 
   send(message: Exclude<ToWorker, { type: 'kill' }>): void {
@@ -72,31 +72,31 @@ export class ThreadChannel {
         post: (...posted) => this.#post(...posted),
       });
     }
-    const flight = this.#flights.get(message.batch);
-    if (flight === undefined) return;
-    if (message.type === 'recall') return this.#recall(flight, message.keep);
-    const journal = this.#journals[flight.journal];
-    journal.cancel(message.code);
-    if (journal.cap(0).started > 0) return this.#post(message);
+    const sent = this.#sentBatches.get(message.batch);
+    if (sent === undefined) return;
+    if (message.type === 'recall') return this.#recall(sent, message.keep);
+    const record = this.#records[sent.record];
+    record.cancel(message.code);
+    if (record.cap(0).started > 0) return this.#post(message);
     // Another batch may be blocking the thread, which must not be killed for one that never started.
-    this.#flights.delete(flight.id);
-    this.#abandoned.set(flight.id, flight);
+    this.#sentBatches.delete(sent.id);
+    this.#abandoned.set(sent.id, sent);
     this.#post(message);
-    this.#owner.receive(handedBack(flight.id));
+    this.#owner.receive(handedBack(sent.id));
   }
 
-  /** Passes on the outcomes that are only in a journal so far. */
+  /** Passes on the outcomes that are only in a record so far. */
   flush(): void {
-    for (const flight of this.#flights.values()) {
-      if (this.#journals[flight.journal].secured > flight.heard) this.#catchUp(flight);
+    for (const sent of this.#sentBatches.values()) {
+      if (this.#records[sent.record].secured > sent.heard) this.#catchUp(sent);
     }
   }
 
   /** The thread is gone: passes on all that is known of its batches. */
   settle(): void {
     this.#inbox.drain();
-    for (const flight of this.#flights.values()) this.#recall(flight, 0);
-    this.#flights.clear();
+    for (const sent of this.#sentBatches.values()) this.#recall(sent, 0);
+    this.#sentBatches.clear();
     this.#port.close();
   }
 
@@ -105,14 +105,14 @@ export class ThreadChannel {
   }
 
   #dispatch(batch: Packed<Batch>): void {
-    const isNew = this.#freeJournals.length === 0;
-    const journal = isNew ? this.#journals.push(new SharedJournal()) - 1 : this.#freeJournals.pop()!;
-    const memory = isNew ? this.#journals[journal].memory : undefined;
+    const isNew = this.#freeRecords.length === 0;
+    const record = isNew ? this.#records.push(new SharedBatchRecord()) - 1 : this.#freeRecords.pop()!;
+    const memory = isNew ? this.#records[record].memory : undefined;
     const failures = this.#failures[batch.slot] ?? 0;
     const { relaying, codec } = this.#owner;
     const calls = batch.grouped ? 1 : batch.taskOf.length;
-    this.#journals[journal].open(calls);
-    this.#flights.set(batch.id, { id: batch.id, slot: batch.slot, journal, calls, heard: 0 });
+    this.#records[record].open(calls);
+    this.#sentBatches.set(batch.id, { id: batch.id, slot: batch.slot, record, calls, heard: 0 });
     postMessage<Delivery>(batch, {
       relaying,
       codec,
@@ -120,29 +120,29 @@ export class ThreadChannel {
         index < 0
           ? relaying
           : batch.movable.includes(index) && (relaying || soleOwners.has(batch.values[index] as object)),
-      post: (packed, transfer) => this.#post({ type: 'dispatch', batch: packed, journal, memory, failures }, transfer),
+      post: (packed, transfer) => this.#post({ type: 'dispatch', batch: packed, record, memory, failures }, transfer),
     });
   }
 
-  #recall(flight: Flight, keep: number): void {
-    const journal = this.#journals[flight.journal];
-    const { started, limit } = journal.cap(keep);
-    const { elapsed } = journal;
-    this.#catchUp(flight);
-    if (!this.#flights.has(flight.id)) return;
-    const underway = started > flight.heard;
+  #recall(sent: SentBatch, keep: number): void {
+    const record = this.#records[sent.record];
+    const { started, limit } = record.cap(keep);
+    const { elapsed } = record;
+    this.#catchUp(sent);
+    if (!this.#sentBatches.has(sent.id)) return;
+    const underway = started > sent.heard;
     const running = underway ? started - 1 : started < limit ? started : -1;
-    this.#owner.receive({ type: 'progress', batch: flight.id, running, elapsed: underway ? elapsed : 0 });
+    this.#owner.receive({ type: 'progress', batch: sent.id, running, elapsed: underway ? elapsed : 0 });
   }
 
-  #catchUp(flight: Flight): void {
-    const journal = this.#journals[flight.journal];
+  #catchUp(sent: SentBatch): void {
+    const record = this.#records[sent.record];
     // The thread posts before it secures, so whatever this count covers is in the log or on the port by now.
-    const { secured } = journal;
+    const { secured } = record;
     this.#inbox.drain();
-    if (!this.#flights.has(flight.id) || secured <= flight.heard) return;
-    const outcomes = journal.outcomes(flight.id, flight.heard, secured);
-    flight.heard = secured;
+    if (!this.#sentBatches.has(sent.id) || secured <= sent.heard) return;
+    const outcomes = record.outcomes(sent.id, sent.heard, secured);
+    sent.heard = secured;
     this.#owner.receive(this.#owner.relaying ? packMessage(outcomes) : outcomes);
   }
 
@@ -151,7 +151,7 @@ export class ThreadChannel {
     if (message.type === 'closed') return this.#owner.closed(message.errors);
     if (message.type === 'outcomes' && !this.#account(message)) return;
     if (this.#owner.relaying) return this.#owner.receive(message);
-    const unpacked = unpackOrExcuse(message, this.#owner.codec);
+    const unpacked = unpackOrError(message, this.#owner.codec);
     if (unpacked.type === 'answer') return this.send(unpacked);
     for (const index of message.type === 'outcomes' ? (message.sole ?? []) : []) {
       const value = (unpacked as Outcomes).values[index];
@@ -162,14 +162,14 @@ export class ThreadChannel {
 
   /** False for the outcomes of a batch that the owner takes to have ended. */
   #account({ batch, first, values, failures, end }: Outcomes): boolean {
-    const live = this.#flights.get(batch);
-    const flight = live ?? this.#abandoned.get(batch);
-    if (flight === undefined) return false;
-    flight.heard = Math.max(flight.heard, first + values.length);
+    const live = this.#sentBatches.get(batch);
+    const sent = live ?? this.#abandoned.get(batch);
+    if (sent === undefined) return false;
+    sent.heard = Math.max(sent.heard, first + values.length);
     if (end) {
-      (live === undefined ? this.#abandoned : this.#flights).delete(batch);
-      this.#freeJournals.push(flight.journal);
-      if (failures !== undefined) this.#failures[flight.slot] = (this.#failures[flight.slot] ?? 0) + 1;
+      (live === undefined ? this.#abandoned : this.#sentBatches).delete(batch);
+      this.#freeRecords.push(sent.record);
+      if (failures !== undefined) this.#failures[sent.slot] = (this.#failures[sent.slot] ?? 0) + 1;
     }
     return live !== undefined;
   }

@@ -6,7 +6,7 @@ import type { Codec } from '../encoding/codec.js';
 import { packValue, postMessage, unpackMessage } from '../encoding/pack-message.js';
 import { loadTasks } from './load-tasks.js';
 import { MovePolicy } from './move-policy.js';
-import { SharedJournal } from '../shared/shared-batch-record.js';
+import { SharedBatchRecord } from '../shared/shared-batch-record.js';
 import type { Boot, Booted, Dispatch, FromThread, ToThread } from './thread-messages.js';
 
 /** Loads the tasks, and serves the port from then on. */
@@ -25,7 +25,7 @@ class ThreadServer {
   readonly #port: MessagePort;
   readonly #sealing: boolean;
   readonly #moves: MovePolicy;
-  readonly #journals: SharedJournal[] = [];
+  readonly #records: SharedBatchRecord[] = [];
   readonly #batches = new Map<number, Batch>();
   /** For each slot, how many of its batches have ended in failure. */
   readonly #failures: number[] = [];
@@ -36,7 +36,7 @@ class ThreadServer {
     this.runtime = new Runtime({ id, tasks, post: (message) => this.#post(message) }, codec);
     this.#port = port;
     this.#sealing = relaying;
-    this.#moves = new MovePolicy(this.runtime.place.states);
+    this.#moves = new MovePolicy(this.runtime.context.states);
     port.on('message', (message: ToThread) => {
       if (message.type === 'dispatch') this.#accept(message);
       else if (message.type === 'close') void this.#close();
@@ -47,11 +47,11 @@ class ThreadServer {
     });
   }
 
-  #accept({ batch, journal, memory, failures }: Dispatch): void {
-    if (memory !== undefined) this.#journals[journal] = new SharedJournal(memory);
+  #accept({ batch, record, memory, failures }: Dispatch): void {
+    if (memory !== undefined) this.#records[record] = new SharedBatchRecord(memory);
     if (failures < (this.#failures[batch.slot] ?? 0)) return this.#port.postMessage(handedBack(batch.id));
     this.#batches.set(batch.id, batch);
-    this.runtime.accept(unpackMessage(batch, this.runtime.place.codec), this.#journals[journal]);
+    this.runtime.accept(unpackMessage(batch, this.runtime.context.codec), this.#records[record]);
   }
 
   #post(message: FromWorker): void {
@@ -65,10 +65,10 @@ class ThreadServer {
     postMessage(message, {
       relaying: false,
       sealing: this.#sealing,
-      codec: this.runtime.place.codec,
+      codec: this.runtime.context.codec,
       mayMove: (buffer, index) => {
         if (ended === undefined || index < 0) return false;
-        const tasks = ended.tasks.map((name) => this.runtime.place.tasks.get(name));
+        const tasks = ended.tasks.map((name) => this.runtime.context.tasks.get(name));
         rule ??= this.#moves.forBatch(tasks);
         return rule(buffer, tasks[ended.taskOf[(message as Outcomes).first + index]]!);
       },

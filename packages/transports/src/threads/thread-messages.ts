@@ -26,8 +26,8 @@ export type Booted = Contents | { readonly error: unknown };
 export interface Dispatch {
   readonly type: 'dispatch';
   readonly batch: Packed<Delivery>;
-  /** The number of the batch's journal, whose memory comes along the first time. */
-  readonly journal: number;
+  /** The number of the batch's record, whose memory comes along the first time. */
+  readonly record: number;
   readonly memory: SharedArrayBuffer | undefined;
   /** How many failed batches of its slot the sender had heard of. A failure ends the batches that were on their way. */
   readonly failures: number;

@@ -39,7 +39,7 @@ export class ThreadWorker {
   #thread: Promise<Thread> | undefined;
   /** Set while a thread has joined and is not yet lost. */
   #channel: ThreadChannel | undefined;
-  #verdict: WorkerLoss | undefined;
+  #killReason: WorkerLoss | undefined;
   #idleDeaths = 0;
   #closing: Promise<void> | undefined;
 
@@ -145,18 +145,18 @@ export class ThreadWorker {
     timers.forEach(clearTimeout);
   }
 
-  #kill(verdict: WorkerLoss): void {
-    this.#verdict ??= verdict;
+  #kill(killReason: WorkerLoss): void {
+    this.#killReason ??= killReason;
     void this.#thread?.then((thread) => thread.terminate());
   }
 
   #replace(channel: ThreadChannel, reason: string): void {
-    const loss = this.#verdict ?? { reason };
+    const loss = this.#killReason ?? { reason };
     const wasBusy = channel.isBusy;
     // Batches that the host sends meanwhile are settled with the rest.
     channel.settle();
     this.#channel = undefined;
-    this.#verdict = undefined;
+    this.#killReason = undefined;
     if (this.#closing !== undefined) {
       if (wasBusy) this.#host.lost({ reason: 'it was closed', blameless: true });
       return;

@@ -9,11 +9,11 @@ import { MachineConnection, type Cluster } from '../../client/machine-connection
 /** The milliseconds before the first new try, and the most that they double to. */
 const FIRST_PAUSE = 50;
 const LONGEST_PAUSE = 2000;
-/** The milliseconds in which other connections show that the same fault broke them, before nodes are sent there. */
-const SETTLING = 10;
+/** The milliseconds before a loss is reported, so that its nodes are not sent to a link that the same fault broke. */
+const LOSS_DELAY = 10;
 
 /** Keeps an engine connected to the worker process at one address. */
-export class Caller {
+export class MachineDialer {
   /** Resolves after the first try, with its error if it failed. */
   readonly tried: Promise<DagwrightError | undefined>;
   readonly #address: string;
@@ -23,7 +23,7 @@ export class Caller {
   #connection: MachineConnection | undefined;
   #timer: NodeJS.Timeout | undefined;
   #pause = FIRST_PAUSE;
-  #complaint: string | undefined;
+  #lastWarning: string | undefined;
   #isWanted = true;
   #onTried!: (error?: DagwrightError) => void;
 
@@ -32,7 +32,7 @@ export class Caller {
     this.#settings = settings;
     this.#cluster = cluster;
     this.tried = new Promise((resolve) => (this.#onTried = resolve));
-    this.#call();
+    this.#connect();
   }
 
   get isWanted(): boolean {
@@ -56,7 +56,7 @@ export class Caller {
     this.#link?.destroy();
   }
 
-  #call(): void {
+  #connect(): void {
     const { heartbeatTimeout } = this.#settings;
     this.#link = dial<FromMachine, ToMachine>(parseAddress(this.#address)!, this.#settings, {
       opened: () => this.#link!.measure(() => this.#link!.send({ type: 'attach', heartbeatTimeout })),
@@ -68,18 +68,18 @@ export class Caller {
   #welcome(welcome: Welcome): void {
     const { machine, instance, codec, offers } = welcome;
     checkCodec(machine, this.#cluster.codec, codec);
-    const rival = [...this.#cluster.routes.values()].find((known) => known.machine === machine);
-    if (rival !== undefined) {
+    const namesake = [...this.#cluster.routes.values()].find((known) => known.machine === machine);
+    if (namesake !== undefined) {
       const clash =
-        rival.instance === instance
-          ? `it is the same as the one at ${rival.address}. List it once`
-          : `the one at ${rival.address} is named ${quote(machine)} too. Give each its own name`;
+        namesake.instance === instance
+          ? `it is the same as the one at ${namesake.address}. List it once`
+          : `the one at ${namesake.address} is named ${quote(machine)} too. Give each its own name`;
       throw new DagwrightError('DUPLICATE_ID', clash);
     }
     const connection = new MachineConnection(this.#link!, this.#address, welcome, this.#cluster);
     this.#connection = connection;
     this.#pause = FIRST_PAUSE;
-    this.#complaint = undefined;
+    this.#lastWarning = undefined;
     for (const offer of offers) connection.join(offer);
     this.#onTried();
   }
@@ -94,13 +94,13 @@ export class Caller {
     });
     this.#onTried(error);
     if (this.#isWanted) {
-      // Spread out, so that the engines that lost a worker together do not all call it at once.
-      this.#timer = setTimeout(() => this.#call(), this.#pause * (0.5 + Math.random() / 2)).unref();
+      // Spread out, so that the engines that lost a worker together do not all dial it at once.
+      this.#timer = setTimeout(() => this.#connect(), this.#pause * (0.5 + Math.random() / 2)).unref();
       this.#pause = Math.min(2 * this.#pause, LONGEST_PAUSE);
-      if (!hasLeft && error.message !== this.#complaint) this.#cluster.host.warn(error);
-      this.#complaint = error.message;
+      if (!hasLeft && error.message !== this.#lastWarning) this.#cluster.host.warn(error);
+      this.#lastWarning = error.message;
     }
     if (cause.code === 'CLOSED') connection?.closed(cause);
-    else if (connection !== undefined) setTimeout(() => connection.closed(cause), SETTLING).unref();
+    else if (connection !== undefined) setTimeout(() => connection.closed(cause), LOSS_DELAY).unref();
   }
 }

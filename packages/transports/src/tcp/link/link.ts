@@ -10,7 +10,7 @@ import { Assembler } from './parts.js';
 /** The milliseconds that a connection has to be made and to prove itself. */
 export const HANDSHAKE_TIMEOUT = 3000;
 /** The milliseconds that a refused peer has to read why. */
-const PARTING = 250;
+const REFUSAL_GRACE = 250;
 /** The milliseconds that a peer has to close its side, once all has been written. */
 const LINGER = 2000;
 /** A peer is dead after so many beats in silence. Counting beats, not time, forgives a pause of this process. */
@@ -126,7 +126,7 @@ export class Link<Incoming, Outgoing> {
     if (this.#state === 'closed') return;
     this.#writer.frame(Kind.REFUSAL, Buffer.from(`${error.code} ${error.message}`).subarray(0, LARGEST_GREETING));
     this.#socket.end();
-    setTimeout(() => this.#socket.destroy(), PARTING).unref();
+    setTimeout(() => this.#socket.destroy(), REFUSAL_GRACE).unref();
     this.#finish(error);
   }
 

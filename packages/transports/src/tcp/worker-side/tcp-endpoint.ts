@@ -3,14 +3,14 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { createServer as createSecureServer, type TlsOptions } from 'node:tls';
 import { DagwrightError, describe, rules, type Rule } from 'dagwright/core';
-import type { Door } from '../../host/worker-host.js';
+import type { Endpoint, HostContext } from '../../host/endpoint.js';
 import { ADDRESS_RULE, formatAddress, parseAddress } from '../address.js';
 import { checkToken } from '../link/handshake.js';
 import { Link, socketError } from '../link/link.js';
 import type { FromMachine, ToMachine } from '../../protocol/messages.js';
-import { EngineConnection, type Premises } from '../../host/engine-connection.js';
-import { Lobby } from './pending-handshakes.js';
-import { Neighbours } from './peer-links.js';
+import { EngineConnection } from '../../host/engine-connection.js';
+import { PendingHandshakes } from './pending-handshakes.js';
+import { PeerLinks } from './peer-links.js';
 
 export interface ListenOptions {
   /** `host:port`, or a port on loopback. Port 0 takes any that is free. Default: `127.0.0.1:7700`, or none with `redis`. */
@@ -36,27 +36,31 @@ export const LISTEN_RULES: Record<keyof ListenOptions, Rule> = {
   valueMemory: rules.amount,
 };
 
-/** Strangers can cause no more than one warning in so many milliseconds. */
+/** Peers that have not authenticated can cause no more than one warning in so many milliseconds. */
 const WARNING_INTERVAL = 1000;
 /** The milliseconds that engines have to read the last outcomes when the worker closes. */
-const FAREWELL = 30_000;
+const CLOSE_TIMEOUT = 30_000;
 
-/** The door by which engines and other workers reach a station over TCP. */
-export class Listener implements Door {
+/** Accepts the TCP connections of engines and of other workers, for a worker host. */
+export class TcpEndpoint implements Endpoint {
   readonly address: string;
   readonly port: number;
   readonly #server: Server;
   readonly #options: ListenOptions;
   readonly #warn: (error: DagwrightError) => void;
-  readonly #lobby = new Lobby();
+  readonly #handshakes = new PendingHandshakes();
   readonly #links = new Set<Link<ToMachine, FromMachine>>();
-  /** Callers that came while the threads were loading. */
+  /** Connections that came while the threads were loading. */
   readonly #early = new Set<Socket>();
-  #premises: Premises | undefined;
+  #context: HostContext | undefined;
   #warnedAt = -Infinity;
   #onEmpty: (() => void) | undefined;
 
-  static async bind(owner: string, options: ListenOptions, warn: (error: DagwrightError) => void): Promise<Listener> {
+  static async bind(
+    owner: string,
+    options: ListenOptions,
+    warn: (error: DagwrightError) => void,
+  ): Promise<TcpEndpoint> {
     const { listen = 7700, token, tls } = options;
     checkToken(owner, token);
     const { host, port } = parseAddress(listen)!;
@@ -71,7 +75,7 @@ export class Listener implements Door {
     }
     const server = tls === undefined ? createServer() : secureServer(owner, tls);
     await once(server.listen(port, address), 'listening').catch(unreachable);
-    return new Listener(server, options, warn);
+    return new TcpEndpoint(server, options, warn);
   }
 
   private constructor(server: Server, options: ListenOptions, warn: (error: DagwrightError) => void) {
@@ -81,37 +85,37 @@ export class Listener implements Door {
     this.#server = server;
     this.#options = options;
     this.#warn = warn;
-    server.on('connection', (socket) => this.#lobby.enter(socket));
+    server.on('connection', (socket) => this.#handshakes.add(socket));
     server.on(options.tls === undefined ? 'connection' : 'secureConnection', (socket: Socket) => this.#greet(socket));
     server.on('tlsClientError', (error: Error, socket: Socket) =>
-      this.#complain(socket.remoteAddress, socketError(socket, error)),
+      this.#warnThrottled(socket.remoteAddress, socketError(socket, error)),
     );
     server.on('error', (cause) =>
-      this.#complain(undefined, new DagwrightError('OVERLOADED', describe(cause), { cause })),
+      this.#warnThrottled(undefined, new DagwrightError('OVERLOADED', describe(cause), { cause })),
     );
   }
 
-  serve(premises: Premises): void {
-    this.#premises = premises;
+  serve(context: HostContext): void {
+    this.#context = context;
     for (const socket of this.#early) this.#greet(socket);
     this.#early.clear();
   }
 
   stop(): void {
     this.#server.close();
-    this.#lobby.close();
+    this.#handshakes.close();
   }
 
   async close(): Promise<void> {
-    const timer = setTimeout(() => this.#links.forEach((link) => link.destroy()), FAREWELL);
+    const timer = setTimeout(() => this.#links.forEach((link) => link.destroy()), CLOSE_TIMEOUT);
     for (const link of this.#links) link.end();
     if (this.#links.size > 0) await new Promise<void>((resolve) => (this.#onEmpty = resolve));
     clearTimeout(timer);
   }
 
   #greet(socket: Socket): void {
-    const premises = this.#premises;
-    if (premises === undefined) {
+    const context = this.#context;
+    if (context === undefined) {
       this.#early.add(socket.on('error', () => {}).once('close', () => this.#early.delete(socket)));
       return;
     }
@@ -129,12 +133,12 @@ export class Listener implements Door {
               `it has ${maxConnections} connections, which is its "maxConnections"`,
             );
           }
-          this.#lobby.leave(socket);
+          this.#handshakes.complete(socket);
           this.#links.add(link);
         },
         message: (message) => {
           if (message.type === 'fetch') {
-            link.send({ type: 'fetched', key: message.key, value: premises.shelf.get(message.key)?.value });
+            link.send({ type: 'fetched', key: message.key, value: context.localValues.get(message.key)?.value });
           } else if (message.type !== 'attach') {
             engine!.receive(message);
           } else {
@@ -144,12 +148,12 @@ export class Listener implements Door {
               heartbeatTimeout: message.heartbeatTimeout,
               tls: tls && { ...tls, pskCallback: undefined, rejectUnauthorized: true },
             };
-            engine ??= new EngineConnection(link, premises, new Neighbours(dialing));
+            engine ??= new EngineConnection(link, context, new PeerLinks(dialing));
           }
         },
         closed: (error) => {
           engine?.close();
-          if (error.code !== 'UNREACHABLE' && error.code !== 'CLOSED') this.#complain(remoteAddress, error);
+          if (error.code !== 'UNREACHABLE' && error.code !== 'CLOSED') this.#warnThrottled(remoteAddress, error);
           if (this.#links.delete(link) && this.#links.size === 0) this.#onEmpty?.();
         },
       },
@@ -157,7 +161,7 @@ export class Listener implements Door {
     link.greet('worker');
   }
 
-  #complain(peer: string | undefined, { code, message }: DagwrightError): void {
+  #warnThrottled(peer: string | undefined, { code, message }: DagwrightError): void {
     if (performance.now() - this.#warnedAt < WARNING_INTERVAL) return;
     this.#warnedAt = performance.now();
     this.#warn(
