@@ -55,4 +55,4 @@ export { checkResources, fits, fromGrains, toGrains, type Resources } from './re
 
 export { RemoteValue } from './values/remote-value.js';
 export { sizeOf } from './values/size-of.js';
-export { RedisAddress } from './redis/redis-address.js';
+export { RedisAddress } from './plugins/redis-address.js';

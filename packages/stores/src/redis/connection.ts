@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import { DagwrightError, loadPeer, RedisAddress } from 'dagwright/core';
+import { connect, createClient, disconnect, isFinal, loadRedis } from '#redis';
+import type { RedisAddress } from 'dagwright/core';
 import type { Redis } from 'ioredis';
 import { SCRIPTS, type ScriptCommands } from './scripts.js';
 
@@ -44,9 +45,8 @@ export class Connection {
           return reply;
         } catch (error) {
           const isSilent = this.#silence >= TICKS;
-          const isFinal = error instanceof DagwrightError || RedisAddress.isRefusal(error) || !this.#wasOpen;
           if (isSilent) throw this.#address.explain(new Error(`no answer within ${this.#timeout} ms`));
-          if (isFinal || tries > TICKS) throw this.#address.explain(error);
+          if (isFinal(error) || !this.#wasOpen || tries > TICKS) throw this.#address.explain(error);
           if (tries > 1) await setTimeout(this.#timeout / TICKS, undefined, { ref: false });
         }
       }
@@ -85,21 +85,16 @@ export class Connection {
   }
 
   async #connect(): Promise<Client> {
-    const { Redis } = await loadPeer<typeof import('ioredis')>('ioredis', 'redisStore()');
-    const client = new Redis(this.#address.url, {
-      lazyConnect: true,
+    const client = createClient(await loadRedis('redisStore()'), this.#address, {
       retryStrategy: null,
       connectTimeout: 0,
-      disconnectTimeout: 0,
       enableReadyCheck: false,
       scripts: SCRIPTS,
     }) as Client;
     this.#client = client;
-    client.on('connect', () => client.stream.unref());
     client.on('end', () => this.#lost(client));
     try {
-      // The first error says why, whereas `connect` says only that the connection closed.
-      await new Promise((resolve, reject) => void client.on('error', reject).connect().then(resolve, reject));
+      await connect(client);
       if (this.#channel !== undefined) await client.subscribe(this.#channel);
     } catch (error) {
       this.#lost(client);
@@ -125,7 +120,7 @@ export class Connection {
     const client = this.#client;
     if (client === undefined) return;
     this.#client = this.#ready = undefined;
-    if (client.status !== 'end') client.disconnect();
+    disconnect(client);
   }
 }
 

@@ -1,8 +1,8 @@
-// The thread of lease-keeper.ts.
+// The thread that renewOnThread starts.
 import { parentPort } from 'node:worker_threads';
 import { Redis } from 'ioredis';
-import type { KeeperOrder, Lease } from './lease-keeper.js';
-import { RENEW } from './ledger-script.js';
+import type { LeaseMessage, Lease } from './renew-on-thread.js';
+import { RENEW } from './claims-script.js';
 
 const stops = new Map<string, () => void>();
 
@@ -17,11 +17,11 @@ function keep({ url, key, holder, lease }: Lease): () => void {
   };
 }
 
-parentPort!.on('message', (order: KeeperOrder) => {
-  if (typeof order === 'string') {
-    stops.get(order)?.();
-    stops.delete(order);
+parentPort!.on('message', (message: LeaseMessage) => {
+  if (typeof message === 'string') {
+    stops.get(message)?.();
+    stops.delete(message);
   } else {
-    stops.set(order.holder, keep(order));
+    stops.set(message.holder, keep(message));
   }
 });

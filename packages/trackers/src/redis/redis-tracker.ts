@@ -10,7 +10,7 @@ import {
   type ResourceTracker,
   type Resources,
 } from 'dagwright/core';
-import { Ledger } from './ledger.js';
+import { ClaimsClient } from './claims-client.js';
 
 export interface RedisTrackerOptions {
   /** `redis://[user:password@]host[:port][/database]`, or `rediss://` for TLS. */
@@ -50,7 +50,7 @@ const partsOf = (resources: Resources): Part[] =>
     }));
 
 class RedisTracker implements ResourceTracker {
-  readonly #ledger: Ledger;
+  readonly #server: ClaimsClient;
   /** What this tracker registered and holds, with which it restores a server that lost it. */
   readonly #machines = new Map<string, object>();
   readonly #claims = new Map<Claim, Entry>();
@@ -58,7 +58,7 @@ class RedisTracker implements ResourceTracker {
   #lastId = 0;
 
   constructor(address: RedisAddress, { prefix = 'dagwright', lease = 10_000, timeout = 4000 }: RedisTrackerOptions) {
-    this.#ledger = new Ledger({
+    this.#server = new ClaimsClient({
       address,
       prefix,
       lease: Math.ceil(lease),
@@ -72,13 +72,13 @@ class RedisTracker implements ResourceTracker {
     const checked = checkResources(`The capacity of machine ${quote(machine)}`, capacity);
     const entry = { machine: escapeName(machine), capacity: JSON.stringify(checked), parts: partsOf(checked) };
     this.#machines.set(machine, entry);
-    await this.#ledger.run('register', entry);
+    await this.#server.run('register', entry);
   }
 
   async unregister(machine: string): Promise<void> {
     this.#machines.delete(machine);
     try {
-      await this.#ledger.run('unregister', { machine: escapeName(machine) });
+      await this.#server.run('unregister', { machine: escapeName(machine) });
     } finally {
       // Only now, so as to include the claims that were on their way.
       for (const claim of this.#claims.keys()) if (claim.machine === machine) this.#claims.delete(claim);
@@ -103,10 +103,10 @@ class RedisTracker implements ResourceTracker {
   async request(machine: string, cost: Resources): Promise<Claim | undefined> {
     const parts = partsOf(checkResources('The cost', cost));
     const wanted: Entry = { id: String(++this.#lastId), machine: escapeName(machine), parts };
-    let reply = await this.#ledger.run('request', wanted);
+    let reply = await this.#server.run('request', wanted);
     while (typeof reply === 'number') {
       await new Promise((resolve) => setTimeout(resolve, reply as number));
-      reply = await this.#ledger.run('request', wanted);
+      reply = await this.#server.run('request', wanted);
     }
     if (reply === null) return undefined;
     // cjson writes an empty list as an object.
@@ -116,7 +116,7 @@ class RedisTracker implements ResourceTracker {
     );
     const claim: Claim = { id: entry.id, machine, cost, units: Object.fromEntries(units) };
     this.#claims.set(claim, entry);
-    this.#ledger.guardLease();
+    this.#server.guardLease();
     return claim;
   }
 
@@ -125,24 +125,24 @@ class RedisTracker implements ResourceTracker {
     if (entry === undefined) return;
     this.#claims.delete(claim);
     // It cannot fail: the next connection leaves the claim out, and without one the lease ends.
-    await this.#ledger.run('release', { id: entry.id }).catch(() => {});
+    await this.#server.run('release', { id: entry.id }).catch(() => {});
   }
 
   watch(listener: (machine: string) => void): () => void {
     const own = (machine: string): void => listener(machine);
     this.#listeners.add(own);
-    this.#ledger.keepOpen();
+    this.#server.keepOpen();
     return () => void this.#listeners.delete(own);
   }
 
   async close(): Promise<void> {
     this.#listeners.clear();
     this.#claims.clear();
-    await this.#ledger.close();
+    await this.#server.close();
   }
 
   async #read(machine: string): Promise<{ capacity: Resources; fields: Map<string, string> }> {
-    const list = (await this.#ledger.run('read', { machine: escapeName(machine) })) as string[];
+    const list = (await this.#server.run('read', { machine: escapeName(machine) })) as string[];
     const fields = new Map<string, string>();
     for (let index = 0; index < list.length; index += 2) fields.set(list[index], list[index + 1]);
     return { capacity: JSON.parse(fields.get('capacity') ?? '{}') as Resources, fields };

@@ -1,3 +1,4 @@
+import { createClient, loadRedis } from '#redis';
 import { loadPeer, type RedisAddress } from 'dagwright/core';
 import type { Redis, RedisOptions } from 'ioredis';
 import type { BrokerOptions } from './broker-options.js';
@@ -29,31 +30,22 @@ export class Broker {
   }
 
   async loadLibraries(): Promise<Libraries> {
-    const { Redis } = await loadPeer<typeof import('ioredis')>('ioredis', this.#owner);
+    const Redis = await loadRedis(this.#owner);
     const { Queue, Worker } = await loadPeer<typeof import('bullmq')>('bullmq', this.#owner);
     return { Redis, Queue, Worker };
   }
 
-  /** A client that reconnects by itself, and never keeps the process alive. */
+  /** A client that reconnects by itself. */
   createClient({ Redis }: Libraries, scripts?: RedisOptions['scripts']): Redis {
-    const client = new Redis(this.address.url, {
+    return createClient(Redis, this.address, {
       scripts,
-      lazyConnect: true,
       // RESP3 lets one connection both listen and command.
       protocol: 3,
       maxRetriesPerRequest: null,
       retryStrategy: (tries) => Math.min(tries * 25, this.beat / 2),
       connectTimeout: Math.ceil(this.lease / 2),
-      disconnectTimeout: 0,
     });
-    client.on('connect', () => client.stream.unref());
-    client.on('reconnecting', () => (client as unknown as Reconnecting).reconnectTimeout?.unref());
-    return client;
   }
 }
 
 export type Libraries = Pick<typeof import('ioredis'), 'Redis'> & Pick<typeof import('bullmq'), 'Queue' | 'Worker'>;
-
-interface Reconnecting {
-  readonly reconnectTimeout?: NodeJS.Timeout | null;
-}

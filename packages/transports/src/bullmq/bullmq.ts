@@ -1,3 +1,4 @@
+import { inTime } from '#redis';
 import {
   checkOptions,
   DagwrightError,
@@ -13,7 +14,6 @@ import { CODEC_RULE, type Codec } from '../encoding/codec.js';
 import { BROKER_RULES, type BrokerOptions } from './broker-options.js';
 import { Broker } from './broker.js';
 import { EngineSide } from './engine-side.js';
-import { inTime } from './in-time.js';
 import { Membership } from './membership.js';
 
 export interface BullmqOptions extends BrokerOptions {

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { connect, disconnect, inTime } from '#redis';
 import { DagwrightError, quote, RedisAddress } from 'dagwright/core';
 import type { Redis } from 'ioredis';
 import type { Broker, Libraries } from './broker.js';
-import { inTime } from './in-time.js';
 import { readInbox } from './read-inbox.js';
 import { Peers } from './peers.js';
 import { Pipe, type Header, type JobLabel, type PipeEnds } from './pipe.js';
@@ -65,11 +65,7 @@ export class Member {
     const { address, channels, lease, beat } = this.#broker;
     const client = this.#client;
     try {
-      // The first error says why, whereas `connect` says only that the connection closed.
-      await inTime(
-        new Promise((resolve, reject) => void client.once('error', reject).connect().then(resolve, reject)),
-        lease,
-      );
+      await inTime(connect(client), lease);
       const others = this.#identity.role === 'engine' ? 'worker' : 'engine';
       const [memory] = await inTime(
         Promise.all([client.info('memory'), client.subscribe(channels + this.id, channels + others)]),
@@ -260,7 +256,8 @@ export class Member {
   }
 
   #disconnect(): void {
-    for (const client of [this.#client, this.#reader]) if (client.status !== 'end') client.disconnect();
+    disconnect(this.#client);
+    disconnect(this.#reader);
   }
 }
 

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { inTime } from '#redis';
 import type { Worker } from 'bullmq';
 import { describe } from 'dagwright/core';
 import type { HostContext } from '../host/endpoint.js';
@@ -6,7 +7,6 @@ import { EngineConnection } from '../host/engine-connection.js';
 import type { FromMachine, ToMachine } from '../protocol/messages.js';
 import { decodeParts, encodeParts } from '../encoding/wire.js';
 import type { Broker } from './broker.js';
-import { inTime } from './in-time.js';
 import type { Member } from './member.js';
 import type { MemberHandler } from './membership.js';
 import { linkOverPipe, type HangUp } from './link-over-pipe.js';

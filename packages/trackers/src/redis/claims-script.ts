@@ -27,7 +27,7 @@ export const RENEW = `${NOW} redis.call('ZADD', KEYS[1], 'XX', now + ARGV[2], AR
  *
  * Grains travel as strings, because cjson keeps only 14 digits of a number.
  */
-export const LEDGER = `${NOW}
+export const CLAIMS = `${NOW}
 local call = redis.call
 local prefix, channel, holder, epoch, lease, operation = unpack(ARGV, 1, 6)
 local input = cjson.decode(ARGV[7])

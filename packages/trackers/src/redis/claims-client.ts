@@ -1,9 +1,10 @@
-import { DagwrightError, loadPeer, RedisAddress } from 'dagwright/core';
+import { connect, createClient, Deadline, disconnect, isFinal, loadRedis } from '#redis';
+import { DagwrightError, type RedisAddress } from 'dagwright/core';
 import type { Redis } from 'ioredis';
-import { renewOnThread } from './lease-keeper.js';
-import { keyPrefix, LEDGER } from './ledger-script.js';
+import { renewOnThread } from './renew-on-thread.js';
+import { keyPrefix, CLAIMS } from './claims-script.js';
 
-export interface LedgerSettings {
+export interface ClaimsSettings {
   readonly address: RedisAddress;
   readonly prefix: string;
   readonly lease: number;
@@ -15,7 +16,7 @@ export interface LedgerSettings {
 }
 
 interface Connection {
-  readonly client: Redis & { ledger(...args: (string | number)[]): Promise<unknown> };
+  readonly client: Redis & { claims(...args: (string | number)[]): Promise<unknown> };
   readonly epoch: number;
 }
 
@@ -24,11 +25,11 @@ const LONGEST_BEAT = 500;
 const RETRY_DELAY = 100;
 
 /**
- * One holder's way to the script. After any doubt about a command it gives up the connection, and the next begins by
+ * Runs the claims script for one tracker. After a command fails it drops the connection, and the next one begins by
  * telling the server what this process holds, so a command whose reply was lost leaves nothing behind.
  */
-export class Ledger {
-  readonly #settings: LedgerSettings;
+export class ClaimsClient {
+  readonly #settings: ClaimsSettings;
   readonly #holder = crypto.randomUUID();
   readonly #prefix: string;
   /** Channels span databases, unlike keys. */
@@ -41,7 +42,7 @@ export class Ledger {
   #heartbeat: ReturnType<typeof setTimeout> | undefined;
   #stopThread: (() => void) | undefined;
 
-  constructor(settings: LedgerSettings) {
+  constructor(settings: ClaimsSettings) {
     this.#settings = settings;
     this.#prefix = keyPrefix(settings.prefix);
     this.#channel = `${this.#prefix}room:${settings.address.database}`;
@@ -88,11 +89,11 @@ export class Ledger {
   async close(): Promise<void> {
     if (this.#closed) return;
     // If the server is away, the lease ends by itself.
-    const farewell = this.#wasOpen ? this.#tryOnce('close', true) : undefined;
+    const closing = this.#wasOpen ? this.#tryOnce('close', true) : undefined;
     this.#closed = true;
     clearTimeout(this.#heartbeat);
     this.#stopThread?.();
-    await farewell;
+    await closing;
     this.#disconnect();
   }
 
@@ -116,7 +117,7 @@ export class Ledger {
   async #send({ client, epoch }: Connection, operation: string, input: object): Promise<unknown> {
     const { lease } = this.#settings;
     const text = JSON.stringify(input);
-    const reply = await client.ledger(this.#prefix, this.#channel, this.#holder, epoch, lease, operation, text);
+    const reply = await client.claims(this.#prefix, this.#channel, this.#holder, epoch, lease, operation, text);
     if (reply === 'LAPSED') throw new Error('its lease ended before it could be renewed');
     return reply;
   }
@@ -124,23 +125,19 @@ export class Ledger {
   async #connect(): Promise<Connection> {
     const { address, timeout, holdings, onRoom } = this.#settings;
     const epoch = ++this.#epoch;
-    const { Redis } = await loadPeer<typeof import('ioredis')>('ioredis', 'redisTracker()');
+    const Redis = await loadRedis('redisTracker()');
     if (epoch !== this.#epoch) throw new Error('the connection was given up');
-    const client = new Redis(address.url, {
-      lazyConnect: true,
+    const client = createClient(Redis, address, {
       retryStrategy: null,
       connectTimeout: Math.ceil(timeout),
-      disconnectTimeout: 0,
       enableReadyCheck: false,
       // RESP3 lets one connection listen and command, so no news falls between a refusal and a subscription.
       protocol: 3,
-      scripts: { ledger: { lua: LEDGER, numberOfKeys: 0 } },
+      scripts: { claims: { lua: CLAIMS, numberOfKeys: 0 } },
     }) as Connection['client'];
     this.#client = client;
-    client.on('connect', () => client.stream.unref());
     client.on('message', (_channel, machine: string) => onRoom(machine));
-    // The first error says why, whereas `connect` says only that the connection closed.
-    await new Promise((resolve, reject) => void client.on('error', reject).connect().then(resolve, reject));
+    await connect(client);
     await client.subscribe(this.#channel);
     const machines = await this.#send({ client, epoch }, 'open', { ...holdings(), returning: this.#wasOpen });
     this.#wasOpen = true;
@@ -152,41 +149,10 @@ export class Ledger {
 
   #disconnect(): void {
     this.#epoch++;
-    if (this.#client?.status !== 'end') this.#client?.disconnect();
+    if (this.#client !== undefined) disconnect(this.#client);
     this.#client = this.#connection = undefined;
   }
 }
 
-const isFinal = (error: unknown): boolean => error instanceof DagwrightError || RedisAddress.isRefusal(error);
-
 const closedError = (): DagwrightError =>
   new DagwrightError('CLOSED', 'This redisTracker() is closed. Create another one.');
-
-/** Counts ticks, not time, so that a task which blocks the thread does not use up the server's time to answer. */
-class Deadline {
-  readonly #timeout: number;
-  readonly #timer: ReturnType<typeof setInterval>;
-  #ticksLeft = 10;
-  #expire: (() => void) | undefined;
-
-  constructor(timeout: number, keepsAlive: boolean) {
-    this.#timeout = timeout;
-    this.#timer = setInterval(() => --this.#ticksLeft <= 0 && this.#expire?.(), timeout / this.#ticksLeft);
-    if (!keepsAlive) this.#timer.unref();
-  }
-
-  get isNear(): boolean {
-    return this.#ticksLeft <= 1;
-  }
-
-  race(work: Promise<unknown>): Promise<unknown> {
-    return new Promise((resolve, reject) => {
-      this.#expire = () => reject(new Error(`no answer within ${this.#timeout} ms`));
-      work.then(resolve, reject);
-    });
-  }
-
-  cancel(): void {
-    clearInterval(this.#timer);
-  }
-}

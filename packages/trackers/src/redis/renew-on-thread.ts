@@ -9,7 +9,7 @@ export interface Lease {
 }
 
 /** A lease to keep, or the holder whose lease to keep no longer. */
-export type KeeperOrder = Lease | string;
+export type LeaseMessage = Lease | string;
 
 /** How long the thread outlives its last lease, for the sake of the next. */
 const LINGER = 1000;
@@ -27,9 +27,9 @@ export function renewOnThread(lease: Lease): () => void {
   clearTimeout(linger);
   leases++;
   thread ??= startThread();
-  thread?.postMessage(lease satisfies KeeperOrder);
+  thread?.postMessage(lease satisfies LeaseMessage);
   return () => {
-    thread?.postMessage(lease.holder satisfies KeeperOrder);
+    thread?.postMessage(lease.holder satisfies LeaseMessage);
     if (--leases === 0) linger = setTimeout(stopThread, LINGER).unref();
   };
 }
