@@ -41,19 +41,19 @@ export function best(options: BestOptions = {}): Planner {
   const { seed = 1, steps = Infinity, budget = steps === Infinity ? DEFAULT_BUDGET : Infinity } = options;
 
   function* plan(problem: Problem): Work<Plan> {
-    const isOver = stopwatch(problem, budget);
+    const shouldPause = stopwatch(problem, budget);
     const isWanted = stopwatch(problem);
     const first = yield* firstSchedule(problem, heftSchedule);
     if (first === undefined) return NO_PLAN;
     const { model } = first;
     // `budget` is for the search, so even with none a small graph gets every heuristic.
-    const isStartOver = model.size <= MOST_NODES_FOR_EVERY_HEURISTIC ? isWanted : isOver;
+    const isStartOver = model.size <= MOST_NODES_FOR_EVERY_HEURISTIC ? isWanted : shouldPause;
     const bound = (yield* until(isWanted, lowerBound(model))) ?? 0;
     const incumbent = new Incumbent(first, bound, (yield* until(isStartOver, findTick(model))) ?? 0);
     for (const heuristic of [aloneSchedule, peftSchedule, greedySchedule]) {
       if (!incumbent.isOptimal) incumbent.offer((yield* until(isStartOver, heuristic(model))) ?? first);
     }
-    yield* until(isOver, search(incumbent, new Random(seed), steps));
+    yield* until(shouldPause, search(incumbent, new Random(seed), steps));
     return yield* incumbent.toPlan();
   }
   return { name: 'best', plan: (problem) => inSlices(plan(problem)) };

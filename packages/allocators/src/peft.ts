@@ -1,6 +1,6 @@
 import type { Work } from 'dagwright/core';
 import type { Model } from './model/model.js';
-import { Stride } from './model/stride.js';
+import { WorkCounter } from './model/work-counter.js';
 import { onePassPlanner, type Planner } from './planner.js';
 import { inRankOrder } from './schedule/list-order.js';
 import { Schedule } from './schedule/schedule.js';
@@ -14,7 +14,7 @@ export function peft(): Planner {
 }
 
 export function* peftSchedule(model: Model): Work<Schedule> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const table = new OptimisticTable(model);
   const ranks = new Float64Array(model.size);
   const { start, nodes, sizes } = model.users;
@@ -22,10 +22,10 @@ export function* peftSchedule(model: Model): Work<Schedule> {
     const node = model.order[position];
     for (let edge = start[node]; edge < start[node + 1]; edge++) {
       table.include(node, nodes[edge], sizes[edge]);
-      if (stride.isOver(model.workers)) yield;
+      if (work.shouldPause(model.workers)) yield;
     }
     ranks[node] = table.close(node);
-    if (stride.isOver(model.workers)) yield;
+    if (work.shouldPause(model.workers)) yield;
   }
   const schedule = new Schedule(model);
   yield* inRankOrder(model, ranks, (node) => schedule.addWhereItEndsFirst(node, table.rests));

@@ -3,7 +3,7 @@ import type { Allocator, Plan, Problem, Work } from 'dagwright/core';
 import { lowerBound } from './bounds/lower-bound.js';
 import type { Model } from './model/model.js';
 import { readModel } from './model/read-model.js';
-import { Stride } from './model/stride.js';
+import { WorkCounter } from './model/work-counter.js';
 import { inListOrder } from './schedule/list-order.js';
 import { NodeHeap } from './schedule/node-heap.js';
 import { Schedule } from './schedule/schedule.js';
@@ -29,13 +29,13 @@ export async function planWith(allocator: Allocator, problem: Problem): Promise<
 }
 
 function* complete(allocator: Allocator, model: Model, plan: Plan): Work<TimedPlan> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   let isTimed = plan.nodes.length === model.size;
   let makespan = 0;
   for (const { worker, start, end } of plan.nodes) {
     isTimed &&= worker !== undefined && start !== undefined && end !== undefined;
     makespan = Math.max(makespan, end ?? 0);
-    if (stride.isOver(0)) yield;
+    if (work.shouldPause(0)) yield;
   }
   const bound = Math.max(plan.lowerBound ?? 0, plan.optimal === true && isTimed ? makespan : yield* lowerBound(model));
   if (isTimed) return { ...verdict(makespan, bound), nodes: plan.nodes as TimedNode[] };
@@ -90,20 +90,20 @@ function* readTurns(
   model: Model,
   plan: Plan,
 ): Work<{ turns: Float64Array; planned: Int32Array }> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const { nodes, workers } = model.problem;
   const indexes = new Map<string, number>();
   let highest = 0;
   for (let node = 0; node < model.size; node++) {
     if (plan.nodes.length > 0) indexes.set(nodes[node].id, node);
     highest = Math.max(highest, model.priorities[node]);
-    if (stride.isOver(4)) yield;
+    if (work.shouldPause(4)) yield;
   }
   const turns = new Float64Array(model.size);
   for (let node = 0; node < model.size; node++) turns[node] = highest - model.priorities[node];
   const planned = new Int32Array(model.size).fill(-1);
   for (const [position, { id, worker: workerId }] of plan.nodes.entries()) {
-    if (stride.isOver(model.workers)) yield;
+    if (work.shouldPause(model.workers)) yield;
     const node = indexes.get(id);
     if (node === undefined) throw fault(allocator, `planned ${describe(id)}, which is not a node of the problem`);
     if (turns[node] < 0) throw fault(allocator, `planned node ${quote(id)} twice`);

@@ -23,9 +23,9 @@ export function stopwatch(problem: Problem, budget = Infinity): () => boolean {
   return () => problem.signal?.aborted === true || performance.now() >= end;
 }
 
-/** The result of `work`, or undefined if `isOver` says so first. */
-export function* until<Result>(isOver: () => boolean, work: Work<Result>): Work<Result | undefined> {
-  while (!isOver()) {
+/** The result of `work`, or undefined if `shouldPause` says so first. */
+export function* until<Result>(shouldPause: () => boolean, work: Work<Result>): Work<Result | undefined> {
+  while (!shouldPause()) {
     const step = work.next();
     if (step.done) return step.value;
     yield;
@@ -38,16 +38,16 @@ export function firstSchedule(problem: Problem, heuristic: Heuristic): Work<Sche
   function* pass(): Work<Schedule> {
     return yield* heuristic(yield* readModel(problem));
   }
-  const isOver = stopwatch(problem);
-  return problem.nodes.length <= ALWAYS_PLANNED ? pass() : until(isOver, pass());
+  const shouldPause = stopwatch(problem);
+  return problem.nodes.length <= ALWAYS_PLANNED ? pass() : until(shouldPause, pass());
 }
 
 export function onePassPlanner(name: string, heuristic: Heuristic): Planner {
   function* plan(problem: Problem): Work<Plan> {
-    const isOver = stopwatch(problem);
+    const shouldPause = stopwatch(problem);
     const schedule = yield* firstSchedule(problem, heuristic);
     if (schedule === undefined) return NO_PLAN;
-    return yield* toPlan(schedule, (yield* until(isOver, lowerBound(schedule.model))) ?? 0);
+    return yield* toPlan(schedule, (yield* until(shouldPause, lowerBound(schedule.model))) ?? 0);
   }
   return { name, plan: (problem) => inSlices(plan(problem)) };
 }

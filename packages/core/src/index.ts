@@ -2,7 +2,6 @@ export * from './graph/analysis/index.js';
 export * from './features/map/index.js';
 export * from './features/plan/index.js';
 export * from './features/store/index.js';
-export * from './features/trace/index.js';
 
 export { compile } from './features/compile/compile.js';
 export { FUSER, type Fuser } from './features/compile/fuser.js';
@@ -11,7 +10,6 @@ export { nextTurn, type Clock } from './base/clock.js';
 export { Engine } from './engine/engine.js';
 export type { EngineEvents } from './engine/events.js';
 export type { EngineDefaults, EngineOptions, RunOptions, StreamOptions } from './engine/options.js';
-export type { RunResult } from './engine/run-result.js';
 export type { MachineStatus, NodeStatus } from './engine/status.js';
 export type { StreamItem } from './engine/streams/item-window.js';
 
@@ -19,7 +17,18 @@ export { checkOptions, rules, type Rule } from './base/check-options.js';
 export { DagwrightError, type ErrorCode, type Failure } from './base/dagwright-error.js';
 export { describe, quote } from './base/describe.js';
 export { loadPeer } from './base/load-peer.js';
+export type { Node } from './base/node.js';
+export type { RunResult } from './base/run-result.js';
 export { suggest } from './base/suggest.js';
+export type {
+  Trace,
+  TraceAttempt,
+  TraceMachine,
+  TraceNode,
+  TraceTransfer,
+  TraceWait,
+  TraceWorker,
+} from './base/trace.js';
 
 export type { Argument, Arguments } from './graph/arguments.js';
 export type { Derivation } from './graph/derive.js';
@@ -29,7 +38,7 @@ export { bindArguments, type ArgumentItem, type ArgumentShape } from './graph/la
 export type { NodeOptions, NodeOverrides } from './graph/node-options.js';
 export { TaskStates } from './calls/task-states.js';
 export { checkGroupResults } from './calls/group-results.js';
-export { ref, type Node } from './graph/node.js';
+export { ref } from './graph/ref.js';
 export { isTask, task, type Task, type TaskContext, type TaskDefinition, type TaskOptions } from './graph/task.js';
 
 export type { Allocator, Plan, PlannedNode, Problem, ProblemNode, ReadyNode, WorkerInfo } from './plugins/allocator.js';

@@ -1,5 +1,5 @@
 import type { Work } from 'dagwright/core';
-import { Stride } from '../model/stride.js';
+import { WorkCounter } from '../model/work-counter.js';
 import { NodeHeap } from '../schedule/node-heap.js';
 
 /** By node: the least time before its start, of its run, and after its end. */
@@ -28,7 +28,7 @@ interface Mark {
  * narrows at its end. The two stretches may be added only if some use lies outside both, or they could overlap.
  */
 export function* energyBound({ heads, durations, tails }: Windows, supply: Supply): Work<number> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const total = supply.uses.reduce((sum, use) => sum + use, 0);
   const opening = yield* recordWaste(heads, durations, supply);
   const closing = yield* recordWaste(tails, durations, supply);
@@ -37,14 +37,14 @@ export function* energyBound({ heads, durations, tails }: Windows, supply: Suppl
   for (const mark of opening) {
     while (last >= 0 && mark.used + closing[last].used >= total * (1 - 1e-9)) last--;
     if (last >= 0) wasted = Math.max(wasted, mark.wasted + closing[last].wasted);
-    if (stride.isOver(0)) yield;
+    if (work.shouldPause(0)) yield;
   }
   return (total + wasted) / supply.capacity;
 }
 
 /** Starts every node at its head, and marks each moment at which more has gone to waste than ever before. */
 function* recordWaste(heads: Float64Array, durations: Float64Array, { capacity, uses }: Supply): Work<Mark[]> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const ends = new Float64Array(heads.length);
   const waiting = new NodeHeap(heads, heads);
   const running = new NodeHeap(ends, ends);
@@ -52,7 +52,7 @@ function* recordWaste(heads: Float64Array, durations: Float64Array, { capacity, 
   for (let node = 0; node < heads.length; node++) {
     if (uses[node] > 0) waiting.push(node);
     total += uses[node];
-    if (stride.isOver(0)) yield;
+    if (work.shouldPause(0)) yield;
   }
   const marks = [{ used: 0, wasted: 0 }];
   let [time, rate, used] = [0, 0, 0];
@@ -71,7 +71,7 @@ function* recordWaste(heads: Float64Array, durations: Float64Array, { capacity, 
       const wasted = capacity * time - used;
       if (wasted > marks.at(-1)!.wasted) marks.push({ used, wasted });
     }
-    if (stride.isOver(16)) yield;
+    if (work.shouldPause(16)) yield;
   }
   return marks;
 }

@@ -1,6 +1,6 @@
 import type { Work } from 'dagwright/core';
 import type { Model } from '../model/model.js';
-import { Stride } from '../model/stride.js';
+import { WorkCounter } from '../model/work-counter.js';
 import { NodeHeap } from '../schedule/node-heap.js';
 import { energyBound, type Supply, type Windows } from './energy.js';
 import { Heads, UNASSIGNED } from './heads.js';
@@ -13,32 +13,32 @@ const MOST_NODES_TO_A_SLOT = 16;
 
 /** No plan has a smaller makespan. */
 export function* lowerBound(model: Model): Work<number> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const windows = yield* findWindows(model);
   const { heads, durations, tails } = windows;
   let bound = yield* crowdingBound(model, windows);
   for (let node = 0; node < model.size; node++) {
     bound = Math.max(bound, heads[node] + durations[node] + tails[node]);
-    if (stride.isOver(0)) yield;
+    if (work.shouldPause(0)) yield;
   }
   for (const supply of supplies(model, durations)) bound = Math.max(bound, yield* energyBound(windows, yield* supply));
   return roundUp(bound, yield* findTick(model));
 }
 
 function* findWindows(model: Model): Work<Windows> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const workers = new Int32Array(model.size);
   const durations = new Float64Array(model.size);
   for (let node = 0; node < model.size; node++) {
     workers[node] = model.eligible[node].length === 1 ? model.eligible[node][0] : UNASSIGNED;
     durations[node] = model.leastDuration(node);
-    if (stride.isOver(model.workers)) yield;
+    if (work.shouldPause(model.workers)) yield;
   }
   function* headsOf(side: Model): Work<Float64Array> {
     const heads = new Heads(side, workers, durations);
     for (let position = 0; position < side.size; position++) {
       heads.update(side.order[position]);
-      if (stride.isOver(4 * side.degree(side.order[position]))) yield;
+      if (work.shouldPause(4 * side.degree(side.order[position]))) yield;
     }
     return heads.times;
   }
@@ -48,13 +48,13 @@ function* findWindows(model: Model): Work<Windows> {
 /** The time of all workers, that of each set of workers to which nodes are confined, and each machine's resources. */
 function* supplies(model: Model, durations: Float64Array): Generator<Work<Supply>> {
   function* within(workers: readonly number[], capacity: number, use: (node: number) => number): Work<Supply> {
-    const stride = new Stride();
+    const work = new WorkCounter();
     const members = new Set(workers);
     const isAll = members.size === model.workers;
     const uses = new Float64Array(model.size);
     for (let node = 0; node < model.size; node++) {
       if (isAll || model.eligible[node].every((worker) => members.has(worker))) uses[node] = use(node);
-      if (stride.isOver(workers.length)) yield;
+      if (work.shouldPause(workers.length)) yield;
     }
     return { capacity, uses };
   }
@@ -79,14 +79,14 @@ function* supplies(model: Model, durations: Float64Array): Generator<Work<Supply
 
 /** Of the `k × slots + 1` longest nodes, some slot gets `k + 1`. */
 function* crowdingBound(model: Model, { heads, durations, tails }: Windows): Work<number> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const slots = model.slots.reduce((sum, count) => sum + count, 0);
   if (model.size > slots * MOST_NODES_TO_A_SLOT) return 0;
   const lengths = durations.map((duration) => -duration);
   const longestFirst = new NodeHeap(lengths, lengths);
   for (let node = 0; node < model.size; node++) {
     longestFirst.push(node);
-    if (stride.isOver(4)) yield;
+    if (work.shouldPause(4)) yield;
   }
   const taken: number[] = [];
   let [bound, head, tail] = [0, Infinity, Infinity];
@@ -98,7 +98,7 @@ function* crowdingBound(model: Model, { heads, durations, tails }: Windows): Wor
     if (Number.isInteger(rounds)) {
       bound = Math.max(bound, head + taken.slice(-rounds - 1).reduce((sum, duration) => sum + duration) + tail);
     }
-    if (stride.isOver(16)) yield;
+    if (work.shouldPause(16)) yield;
   }
   return bound;
 }

@@ -1,12 +1,12 @@
 import type { Work } from 'dagwright/core';
 import type { Model } from '../model/model.js';
-import { Stride } from '../model/stride.js';
+import { WorkCounter } from '../model/work-counter.js';
 
 const PARTS = 1e6;
 
 /** The longest time of which every duration and transfer is a multiple, and so the best makespan too. 0 if none. */
 export function* findTick(model: Model): Work<number> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const { start, nodes, sizes } = model.arguments;
   let divisor = 0;
   function divides(time: number): boolean {
@@ -21,14 +21,14 @@ export function* findTick(model: Model): Work<number> {
       const duration = model.duration(node, worker);
       if (duration !== previous && !divides((previous = duration))) return 0;
     }
-    if (stride.isOver(model.workers)) yield;
+    if (work.shouldPause(model.workers)) yield;
     for (let edge = start[node]; edge < start[node + 1]; edge++) {
       if (!divides(model.leastTransfer(sizes[edge]))) return 0;
       for (const from of model.isUniform ? [] : model.eligible[nodes[edge]]) {
         if (!model.eligible[node].every((to) => divides(model.transfer(sizes[edge], from, to)))) return 0;
-        if (stride.isOver(8 * model.workers)) yield;
+        if (work.shouldPause(8 * model.workers)) yield;
       }
-      if (stride.isOver(8)) yield;
+      if (work.shouldPause(8)) yield;
     }
   }
   return divisor / PARTS;

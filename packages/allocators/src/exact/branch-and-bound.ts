@@ -3,7 +3,7 @@
 import type { Work } from 'dagwright/core';
 import { UNASSIGNED } from '../bounds/heads.js';
 import type { Model } from '../model/model.js';
-import { Stride } from '../model/stride.js';
+import { WorkCounter } from '../model/work-counter.js';
 import { upwardRanks } from '../schedule/ranks.js';
 import type { Incumbent } from '../search/incumbent.js';
 import { Ordering } from './ordering.js';
@@ -28,7 +28,7 @@ class Assigning {
   readonly #incumbent: Incumbent;
   readonly #relaxation: Relaxation;
   readonly #ordering: Ordering;
-  readonly #stride = new Stride();
+  readonly #work = new WorkCounter();
   /** Nodes that must share a worker, in the order in which they get one. */
   readonly #groups: readonly (readonly number[])[];
   readonly #twins: Int32Array;
@@ -60,7 +60,7 @@ class Assigning {
       for (const node of group) relaxation.assign(node, worker);
       const bound = relaxation.bound(incumbent.target);
       if (bound <= incumbent.target) choices.push({ worker, bound });
-      if (this.#stride.isOver(3 * model.size + model.arguments.nodes.length)) yield;
+      if (this.#work.shouldPause(3 * model.size + model.arguments.nodes.length)) yield;
     }
     for (const { worker, bound } of choices.sort((a, b) => a.bound - b.bound)) {
       if (bound > incumbent.target) break;
@@ -75,7 +75,7 @@ class Assigning {
 
 /** For each worker, the last one before it that is just like it. Of several such that are idle, one is worth trying. */
 function* findTwins(model: Model): Work<Int32Array> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const twins = new Int32Array(model.workers).fill(UNASSIGNED);
   if (!model.isUniform) return twins;
   const traits = Array.from(model.slots, (slots) => `${slots}`);
@@ -84,13 +84,13 @@ function* findTwins(model: Model): Work<Int32Array> {
   }
   for (let node = 0; node < model.size; node++) {
     for (const worker of model.eligible[node]) traits[worker] += ` ${node}:${model.duration(node, worker)}`;
-    if (stride.isOver(8 * model.workers)) yield;
+    if (work.shouldPause(8 * model.workers)) yield;
   }
   const lastWith = new Map<string, number>();
   for (const [worker, trait] of traits.entries()) {
     twins[worker] = lastWith.get(trait) ?? UNASSIGNED;
     lastWith.set(trait, worker);
-    if (stride.isOver(8 * model.size)) yield;
+    if (work.shouldPause(8 * model.size)) yield;
   }
   return twins;
 }

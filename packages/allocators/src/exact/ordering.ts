@@ -1,5 +1,5 @@
 import type { Work } from 'dagwright/core';
-import { Stride } from '../model/stride.js';
+import { WorkCounter } from '../model/work-counter.js';
 import { Sequence } from '../schedule/sequence.js';
 import type { Incumbent } from '../search/incumbent.js';
 import type { Relaxation } from './relaxation.js';
@@ -14,7 +14,7 @@ export class Ordering {
   readonly #relaxation: Relaxation;
   readonly #incumbent: Incumbent;
   readonly #sequence: Sequence;
-  readonly #stride = new Stride();
+  readonly #work = new WorkCounter();
   /** By node: the earliest start that is left to it, or STARTED. */
   readonly #heads: Float64Array;
   /** By node: its arguments that have not started. */
@@ -34,7 +34,7 @@ export class Ordering {
     const sequence = this.#sequence;
     const { model, workers, starts, ends } = sequence;
     if (started === model.size) return this.#incumbent.offer({ model, workers, starts, ends, makespan });
-    if (this.#stride.isOver(3 * model.size + model.arguments.nodes.length)) yield;
+    if (this.#work.shouldPause(3 * model.size + model.arguments.nodes.length)) yield;
     const bound = Math.max(makespan, this.#bound());
     if (bound > this.#incumbent.target) return;
     for (const node of this.#choices()) {

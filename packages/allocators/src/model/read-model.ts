@@ -1,13 +1,13 @@
 import { DagwrightError, describe, fits, quote, toGrains } from 'dagwright/core';
 import type { Problem, ProblemNode, Resources, Work } from 'dagwright/core';
 import { Model, type Limit, type Links } from './model.js';
-import { Stride } from './stride.js';
+import { WorkCounter } from './work-counter.js';
 
 /** Throws INVALID_ARGUMENT for a problem that makes no sense, and UNSATISFIABLE for one that has no plan. */
 export function* readModel(problem: Problem): Work<Model> {
   checkProblem(problem);
   const { nodes, workers } = problem;
-  const stride = new Stride();
+  const work = new WorkCounter();
   const order = new Int32Array(nodes.length);
   const efforts = new Float64Array(nodes.length);
   const priorities = new Float64Array(nodes.length);
@@ -23,7 +23,7 @@ export function* readModel(problem: Problem): Work<Model> {
     start[index + 1] = start[index] + node.arguments.length;
     hasDurations ||= node.durations !== undefined;
     hasInstants ||= node.durations?.includes(0) ?? node.effort === 0;
-    if (stride.isOver(node.durations === undefined ? 0 : workers.length)) yield;
+    if (work.shouldPause(node.durations === undefined ? 0 : workers.length)) yield;
   }
   const links = yield* readArguments(nodes, start);
   return new Model({
@@ -61,7 +61,7 @@ function refuse(node: ProblemNode, fault: string): DagwrightError {
 }
 
 function* readArguments(nodes: Problem['nodes'], start: Int32Array): Work<Links> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const edges = start[nodes.length];
   const links = { start, nodes: new Int32Array(edges), sizes: new Float64Array(edges) };
   for (let index = 0, edge = 0; index < nodes.length; index++) {
@@ -72,22 +72,22 @@ function* readArguments(nodes: Problem['nodes'], start: Int32Array): Work<Links>
       if (!isAmount(size)) throw refuse(nodes[index], 'an argument whose size is no amount');
       links.nodes[edge] = node;
       links.sizes[edge] = size;
-      if (stride.isOver(0)) yield;
+      if (work.shouldPause(0)) yield;
     }
-    if (stride.isOver(0)) yield;
+    if (work.shouldPause(0)) yield;
   }
   return links;
 }
 
 function* invert(links: Links): Work<Links> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const size = links.start.length - 1;
   const start = new Int32Array(size + 1);
   const nodes = new Int32Array(links.nodes.length);
   const sizes = new Float64Array(links.nodes.length);
   for (let edge = 0; edge < nodes.length; edge++) {
     start[links.nodes[edge]]++;
-    if (stride.isOver(0)) yield;
+    if (work.shouldPause(0)) yield;
   }
   for (let node = 1; node <= size; node++) start[node] += start[node - 1];
   for (let node = size - 1; node >= 0; node--) {
@@ -95,26 +95,26 @@ function* invert(links: Links): Work<Links> {
       const place = --start[links.nodes[edge]];
       nodes[place] = node;
       sizes[place] = links.sizes[edge];
-      if (stride.isOver(0)) yield;
+      if (work.shouldPause(0)) yield;
     }
   }
   return { start, nodes, sizes };
 }
 
 function* readDurations({ nodes, workers }: Problem): Work<Float64Array> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const table = new Float64Array(nodes.length * workers.length);
   for (const [index, node] of nodes.entries()) {
     const row = node.durations ?? workers.map(({ speed }) => node.effort / speed);
     if (row.length !== workers.length) throw refuse(node, `${row.length} durations for ${workers.length} workers`);
     table.set(row, index * workers.length);
-    if (stride.isOver(workers.length)) yield;
+    if (work.shouldPause(workers.length)) yield;
   }
   return table;
 }
 
 function* readEligible({ nodes, workers, capacities }: Problem): Work<Pick<Model, 'eligible' | 'leaders'>> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const all = workers.map((_, index) => index);
   const eligible: (readonly number[])[] = [];
   const leaders = new Int32Array(nodes.length);
@@ -129,7 +129,7 @@ function* readEligible({ nodes, workers, capacities }: Problem): Work<Pick<Model
       lastCost = cost;
       roomy = all.filter((worker) => fits(cost, capacities.get(workers[worker].machine) ?? cost));
       if (roomy.length === all.length) roomy = all;
-      if (stride.isOver(4 * all.length)) yield;
+      if (work.shouldPause(4 * all.length)) yield;
     }
     if (collocation !== undefined && !groups.has(collocation)) groups.set(collocation, index);
     const leader = (leaders[index] = collocation === undefined ? index : groups.get(collocation)!);
@@ -141,18 +141,18 @@ function* readEligible({ nodes, workers, capacities }: Problem): Work<Pick<Model
         `No worker could run node ${quote(id)}. Add one, or change the node's pin, cost or collocation.`,
       );
     }
-    if (stride.isOver(allowed === all ? 0 : allowed.length)) yield;
+    if (work.shouldPause(allowed === all ? 0 : allowed.length)) yield;
   }
   for (let index = 0; groups.size > 0 && index < nodes.length; index++) {
     eligible[index] = eligible[leaders[index]];
-    if (stride.isOver(0)) yield;
+    if (work.shouldPause(0)) yield;
   }
   return { eligible, leaders };
 }
 
 /** Leaves out resources that would last even with the most costly node in every slot. */
 function* readLimits({ nodes, workers, capacities }: Problem): Work<Limit[]> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const byName = new Map<string, { readonly demands: Float64Array; most: number; total: number }>();
   for (let index = 0; capacities.size > 0 && index < nodes.length; index++) {
     for (const [name, amount] of Object.entries(nodes[index].cost)) {
@@ -162,7 +162,7 @@ function* readLimits({ nodes, workers, capacities }: Problem): Work<Limit[]> {
       use.most = Math.max(use.most, use.demands[index]);
       use.total += use.demands[index];
     }
-    if (stride.isOver(8)) yield;
+    if (work.shouldPause(8)) yield;
   }
   return [...capacities].flatMap(([machine, resources]) => {
     const own = workers.flatMap((worker, index) => (worker.machine === machine ? [index] : []));

@@ -1,6 +1,6 @@
 import type { Work } from 'dagwright/core';
 import type { Model } from '../model/model.js';
-import { Stride } from '../model/stride.js';
+import { WorkCounter } from '../model/work-counter.js';
 import { NodeHeap } from './node-heap.js';
 import type { Timing } from './timing.js';
 
@@ -14,14 +14,14 @@ export function* inListOrder(
   second: Float64Array,
   visit: (node: number) => void,
 ): Work<void> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const ready = new NodeHeap(first, second);
   const waiting = new Int32Array(model.size);
   const { start, nodes } = model.users;
   for (let node = 0; node < model.size; node++) {
     waiting[node] = model.arguments.start[node + 1] - model.arguments.start[node];
     if (waiting[node] === 0) ready.push(node);
-    if (stride.isOver(0)) yield;
+    if (work.shouldPause(0)) yield;
   }
   const unitsOfVisit = model.workers * (1 + model.limits.length);
   while (ready.size > 0) {
@@ -29,9 +29,9 @@ export function* inListOrder(
     visit(node);
     for (let edge = start[node]; edge < start[node + 1]; edge++) {
       if (--waiting[nodes[edge]] === 0) ready.push(nodes[edge]);
-      if (stride.isOver(0)) yield;
+      if (work.shouldPause(0)) yield;
     }
-    if (stride.isOver(unitsOfVisit)) yield;
+    if (work.shouldPause(unitsOfVisit)) yield;
   }
 }
 
@@ -48,11 +48,11 @@ export function* inStartOrder(model: Model, timing: Timing, visit: (node: number
 }
 
 function* negated(numbers: Float64Array): Work<Float64Array> {
-  const stride = new Stride();
+  const work = new WorkCounter();
   const result = new Float64Array(numbers.length);
   for (let index = 0; index < numbers.length; index++) {
     result[index] = -numbers[index];
-    if (stride.isOver(0)) yield;
+    if (work.shouldPause(0)) yield;
   }
   return result;
 }

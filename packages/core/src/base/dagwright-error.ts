@@ -1,4 +1,4 @@
-import type { RunResult } from '../engine/run-result.js';
+import type { RunResult } from './run-result.js';
 
 /** What went wrong. docs/errors.md gives each code's cause and remedy. */
 export type ErrorCode =

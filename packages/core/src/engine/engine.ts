@@ -15,7 +15,7 @@ import { Driver } from '../driver/driver.js';
 import { GuardedEmitter } from './events.js';
 import { CLOSE_RULES, ENGINE_RULES, RUN_RULES, STREAM_RULES } from './options.js';
 import type { CloseOptions, EngineDefaults, EngineOptions, Inputs, RunOptions, StreamOptions } from './options.js';
-import type { RunResult } from './run-result.js';
+import type { RunResult } from '../base/run-result.js';
 import { Admission } from './runs/admission.js';
 import { FrameResult } from './runs/frame-result.js';
 import { Preparer } from './runs/preparer.js';

@@ -1,7 +1,7 @@
 import type { DependencyContainer, Provider } from 'tsyringe';
 import { rules, type Rule } from '../base/check-options.js';
 import type { Graph } from '../graph/graph.js';
-import type { Node } from '../graph/node.js';
+import type { Node } from '../base/node.js';
 import type { Allocator } from '../plugins/allocator.js';
 import type { Device } from '../plugins/device.js';
 import type { Estimator } from '../plugins/estimator.js';

@@ -1,4 +1,4 @@
-import type { Node } from './node.js';
+import type { Node } from '../base/node.js';
 
 /** What may be passed for a parameter: a value, a node, or an array or plain object that holds nodes. */
 export type Argument<Value> =

@@ -3,7 +3,7 @@ import { NOTHING, type Resources } from '../resources/resources.js';
 import { bindArguments, readShapes, type ArgumentShape } from './layout.js';
 import type { NodeOverrides } from './node-options.js';
 import type { Callee, NodeTable } from './node-table.js';
-import type { Node } from './node.js';
+import type { Node } from '../base/node.js';
 import type { Task } from './task.js';
 import { topologicalOrder } from './topological-order.js';
 

@@ -12,7 +12,7 @@ import { derive, type Derivation } from './derive.js';
 import { GraphView } from './graph-view.js';
 import { hasOnlyId, readOverrides, type NodeOptions } from './node-options.js';
 import { nameOf, NodeTable, type Callee } from './node-table.js';
-import { Node } from './node.js';
+import { Node } from '../base/node.js';
 import { isTask, type Task, type TaskContext } from './task.js';
 
 /** A computation as a graph of functions. It only grows, and holds no run state, so any number of runs may share it. */

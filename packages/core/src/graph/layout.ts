@@ -7,7 +7,7 @@
  *   argument := item | EDGES count | LIST count item* | RECORD count (key item)*
  *   item     := EDGE | CONSTANT value
  */
-import { Node } from './node.js';
+import { Node } from '../base/node.js';
 
 const EDGE = 0;
 const CONSTANT = 1;

@@ -1,7 +1,8 @@
 import { DagwrightError } from '../base/dagwright-error.js';
 import { describe, quote } from '../base/describe.js';
+import { Node } from '../base/node.js';
 import { suggest } from '../base/suggest.js';
-import { BY_ID, Node } from './node.js';
+import { BY_ID } from './ref.js';
 
 const SERIAL = /#(0|[1-9]\d*)$/;
 const NONE = new Int32Array(0);
@@ -68,7 +69,7 @@ export class NodeIds {
     const steps: Int32Array[] = [];
     for (let ancestor = this.#ancestor; ancestor !== undefined; ancestor = ancestor.parent) {
       steps.push(ancestor.standIns);
-      if (ancestor.identity !== node.ids.#identity) continue;
+      if (ancestor.identity !== (node.ids as NodeIds).#identity) continue;
       return steps.reduceRight((index, standIns) => standIns[index] ?? -1, node.index);
     }
     return -1;

@@ -1,6 +1,6 @@
 import { checkOptions, rules, type Rule } from '../base/check-options.js';
 import { checkResources } from '../resources/resources.js';
-import { Node } from './node.js';
+import { Node } from '../base/node.js';
 import { CALL_RULES, type CallSettings } from './task.js';
 
 export interface NodeOptions extends CallSettings {

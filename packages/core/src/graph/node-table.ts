@@ -4,7 +4,8 @@ import { IntList } from '../base/int-list.js';
 import { NestedNode, writeLayout } from './layout.js';
 import { NodeIds } from './node-ids.js';
 import type { NodeOverrides } from './node-options.js';
-import { BY_ID, Node } from './node.js';
+import { Node } from '../base/node.js';
+import { BY_ID } from './ref.js';
 import type { Task } from './task.js';
 
 /** What a node calls: a task, or a plain function. */

@@ -1,8 +1,8 @@
 import { DagwrightError } from '../base/dagwright-error.js';
 import { describe, quote } from '../base/describe.js';
+import type { Resources } from '../base/resources.js';
 
-/** Amounts by name: `cpu`, `memory` (MB), `gpu`, or any other. A name that is absent counts as zero. */
-export type Resources = Readonly<Record<string, number>>;
+export type { Resources };
 
 export const NOTHING: Resources = Object.freeze({});
 

@@ -2,7 +2,7 @@ import { Graph, type GraphView, type NodeOverrides, type Task } from 'dagwright/
 import { Calls } from '../equality/calls.js';
 import { Constraints, mergeOverrides, PLAIN } from '../equality/constraints.js';
 import { mix } from '../equality/hash.js';
-import { Column, Counter, type Journal } from './journal.js';
+import { Column, Counter, type UndoLog } from './undo-log.js';
 import { LinkedLists, NONE } from './linked-lists.js';
 
 /**
@@ -28,20 +28,20 @@ export class Draft {
   /** For each node, the edges that carry its value. */
   readonly #uses: LinkedLists;
 
-  constructor(view: GraphView, journal: Journal) {
+  constructor(view: GraphView, undoLog: UndoLog) {
     this.#view = view;
     this.#calls = new Calls(view);
     this.#constraints = new Constraints(view);
-    this.#nodeCount = new Counter(journal);
-    this.#sources = new Column(journal, NONE);
-    this.#edgeEnds = new Column(journal, 0);
-    this.#mergedInto = new Column(journal, NONE);
-    this.#overrides = new Column<NodeOverrides | undefined>(journal, undefined);
-    this.#constraintsOf = new Column(journal, PLAIN);
-    this.#hashes = new Column(journal, 0);
-    this.#arguments = new Column(journal, NONE);
-    this.#users = new Column(journal, NONE);
-    this.#uses = new LinkedLists(journal);
+    this.#nodeCount = new Counter(undoLog);
+    this.#sources = new Column(undoLog, NONE);
+    this.#edgeEnds = new Column(undoLog, 0);
+    this.#mergedInto = new Column(undoLog, NONE);
+    this.#overrides = new Column<NodeOverrides | undefined>(undoLog, undefined);
+    this.#constraintsOf = new Column(undoLog, PLAIN);
+    this.#hashes = new Column(undoLog, 0);
+    this.#arguments = new Column(undoLog, NONE);
+    this.#users = new Column(undoLog, NONE);
+    this.#uses = new LinkedLists(undoLog);
     for (let node = 0; node < view.size; node++) {
       const task = view.task(node);
       const constraints = task?.pure === true ? this.#constraints.of(node, task) : PLAIN;

@@ -1,4 +1,4 @@
-import { Column, type Journal } from './journal.js';
+import { Column, type UndoLog } from './undo-log.js';
 
 export const NONE = -1;
 
@@ -8,10 +8,10 @@ export class LinkedLists {
   readonly #next: Column<number>;
   readonly #previous: Column<number>;
 
-  constructor(journal: Journal) {
-    this.#first = new Column(journal, NONE);
-    this.#next = new Column(journal, NONE);
-    this.#previous = new Column(journal, NONE);
+  constructor(undoLog: UndoLog) {
+    this.#first = new Column(undoLog, NONE);
+    this.#next = new Column(undoLog, NONE);
+    this.#previous = new Column(undoLog, NONE);
   }
 
   first(owner: number): number {

@@ -1,5 +1,5 @@
 import type { Operation } from 'dagwright/core';
-import { Column, Counter, type Journal } from './journal.js';
+import { Column, Counter, type UndoLog } from './undo-log.js';
 import { NONE } from './linked-lists.js';
 
 /** The end of a chain of writes, until the next write fills it in. Only snapshots keep earlier links alive. */
@@ -39,11 +39,11 @@ export class OperationSet {
   readonly #keys: Column<number>;
   readonly #positions: Column<number>;
 
-  constructor(journal: Journal) {
-    this.#size = new Counter(journal);
-    this.#operations = new VersionedColumn<Operation | undefined>(journal, undefined);
-    this.#keys = new Column(journal, NONE);
-    this.#positions = new Column(journal, NONE);
+  constructor(undoLog: UndoLog) {
+    this.#size = new Counter(undoLog);
+    this.#operations = new VersionedColumn<Operation | undefined>(undoLog, undefined);
+    this.#keys = new Column(undoLog, NONE);
+    this.#positions = new Column(undoLog, NONE);
   }
 
   get size(): number {

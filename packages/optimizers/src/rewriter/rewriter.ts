@@ -2,7 +2,7 @@ import { DagwrightError, describe, quote, totalsOf, viewOf } from 'dagwright/cor
 import type { Diff, Graph, Operation, Rewriting, Totals } from 'dagwright/core';
 import { Draft } from './draft.js';
 import { EditLog, reduceEdit, splitEdit, type Edit } from './edit.js';
-import { Column, Journal } from './journal.js';
+import { Column, UndoLog } from './undo-log.js';
 import { lazyArray } from './lazy-array.js';
 import { NONE } from './linked-lists.js';
 import { ListedOperation } from './listed-operation.js';
@@ -15,14 +15,14 @@ import { Twins } from './twins.js';
  */
 export class Rewriter implements Rewriting {
   readonly original: Graph;
-  readonly #journal = new Journal();
+  readonly #undoLog = new UndoLog();
   readonly #draft: Draft;
   readonly #twins: Twins;
   /** By group of twins. */
-  readonly #reductions = new OperationSet(this.#journal);
+  readonly #reductions = new OperationSet(this.#undoLog);
   /** By node. */
-  readonly #splits = new OperationSet(this.#journal);
-  readonly #madeBy = new Column<Operation | undefined>(this.#journal, undefined);
+  readonly #splits = new OperationSet(this.#undoLog);
+  readonly #madeBy = new Column<Operation | undefined>(this.#undoLog, undefined);
   readonly #stack: { readonly diff: Diff; readonly before: Totals }[] = [];
   #totals: Totals;
   #graph: Graph | undefined;
@@ -31,8 +31,8 @@ export class Rewriter implements Rewriting {
     const view = viewOf(graph, 'new Rewriter()');
     this.original = graph;
     this.#totals = totalsOf(view);
-    this.#draft = new Draft(view, this.#journal);
-    this.#twins = new Twins(this.#draft, this.#journal, view.size);
+    this.#draft = new Draft(view, this.#undoLog);
+    this.#twins = new Twins(this.#draft, this.#undoLog, view.size);
     const nodes = Array.from({ length: view.size }, (_, node) => node);
     this.#relist([], nodes, nodes);
   }
@@ -76,7 +76,7 @@ export class Rewriter implements Rewriting {
   push(operation: Operation): Diff {
     const edit = this.#edit(operation) ?? this.#refuse(operation);
     const log = new EditLog(this.#draft);
-    this.#journal.mark();
+    this.#undoLog.mark();
     edit.apply(log);
     for (const copy of log.copies) this.#madeBy.set(copy, operation);
     this.#relist([...log.changed], [...log.changed, ...log.copies], log.reused);
@@ -91,7 +91,7 @@ export class Rewriter implements Rewriting {
   pop(): Diff | undefined {
     const top = this.#stack.pop();
     if (top === undefined) return undefined;
-    this.#journal.rewind();
+    this.#undoLog.rewind();
     this.#totals = top.before;
     this.#graph = undefined;
     return { added: top.diff.removed, removed: top.diff.added, change: negated(top.diff.change) };

@@ -1,6 +1,6 @@
 import { compatible, PLAIN } from '../equality/constraints.js';
 import type { Draft } from './draft.js';
-import { Column, Counter, type Journal } from './journal.js';
+import { Column, Counter, type UndoLog } from './undo-log.js';
 import { LinkedLists, NONE } from './linked-lists.js';
 
 /** Splits can make a small graph large, and the number of buckets is fixed. */
@@ -18,14 +18,14 @@ export class Twins {
   readonly #groupsInBucket: LinkedLists;
   readonly #bucketMask: number;
 
-  constructor(draft: Draft, journal: Journal, size: number) {
+  constructor(draft: Draft, undoLog: UndoLog, size: number) {
     this.#draft = draft;
     this.#bucketMask = 2 ** Math.ceil(Math.log2(Math.max(FEWEST_BUCKETS, size))) - 1;
-    this.#groupCount = new Counter(journal);
-    this.#groups = new Column(journal, NONE);
-    this.#buckets = new Column(journal, NONE);
-    this.#members = new LinkedLists(journal);
-    this.#groupsInBucket = new LinkedLists(journal);
+    this.#groupCount = new Counter(undoLog);
+    this.#groups = new Column(undoLog, NONE);
+    this.#buckets = new Column(undoLog, NONE);
+    this.#members = new LinkedLists(undoLog);
+    this.#groupsInBucket = new LinkedLists(undoLog);
   }
 
   /** Returns the group that the node joined. */

@@ -2,12 +2,12 @@ import { setImmediate as turn } from 'node:timers/promises';
 import type { Claim, Resources } from 'dagwright/core';
 import { checkTracker, type ContractError } from 'dagwright/testing';
 import { describe, expect, test } from 'vitest';
-import { Ledger } from './fixtures/ledger.js';
+import { ReferenceTracker } from './fixtures/reference-tracker.js';
 
-type Changes = Partial<Ledger> & Record<string, unknown> & ThisType<Ledger & Record<string, any>>;
+type Changes = Partial<ReferenceTracker> & Record<string, unknown> & ThisType<ReferenceTracker & Record<string, any>>;
 
-const ledger = Ledger.prototype;
-const changed = (changes: Changes) => () => Object.assign(new Ledger(), changes);
+const reference = ReferenceTracker.prototype;
+const changed = (changes: Changes) => () => Object.assign(new ReferenceTracker(), changes);
 const failureOf = (check: Promise<void>) => check.then(expect.unreachable, (error: ContractError) => error);
 
 const correct: Record<string, Changes> = {
@@ -15,7 +15,7 @@ const correct: Record<string, Changes> = {
   'answers after a random wait': {
     async request(machine, cost) {
       await (Math.random() < 0.5 ? turn() : undefined);
-      return ledger.request.call(this, machine, cost);
+      return reference.request.call(this, machine, cost);
     },
     async release(claim) {
       await turn();
@@ -30,13 +30,13 @@ const correct: Record<string, Changes> = {
   'throws for a machine that it does not know': {
     room(machine) {
       if (!this.capacities.has(machine)) throw new Error('Unknown machine');
-      return ledger.room.call(this, machine);
+      return reference.room.call(this, machine);
     },
   },
   'grants opaque claims': {
     hidden: new WeakMap(),
     request(machine, cost) {
-      const claim = ledger.request.call(this, machine, cost);
+      const claim = reference.request.call(this, machine, cost);
       const token = Object.freeze({});
       this.hidden.set(token, claim);
       return claim && token;
@@ -84,7 +84,7 @@ const wrong: Record<string, Changes> = {
       this.busy = true;
       await Promise.resolve();
       this.busy = false;
-      return ledger.request.call(this, machine, cost);
+      return reference.request.call(this, machine, cost);
     },
   },
   'adds fractions as floats': { round: (amount) => amount },
@@ -146,7 +146,7 @@ describe('checkTracker', () => {
   test('shrinks a failure, and replays it from its seed', async () => {
     const create = changed({
       fits(machine, cost) {
-        return cost.cpu !== 0.25 && ledger.fits.call(this, machine, cost);
+        return cost.cpu !== 0.25 && reference.fits.call(this, machine, cost);
       },
     });
     const first = await failureOf(checkTracker(create));
@@ -171,7 +171,10 @@ describe('checkTracker', () => {
     await expect(checkTracker(create, { shared: true })).rejects.toMatchObject({ code: 'CONTRACT_BROKEN' });
   });
 
-  test.each([new Ledger(), Ledger, undefined])('asks for a factory in place of %o', async (given) => {
-    await expect(checkTracker(given as never)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
-  });
+  test.each([new ReferenceTracker(), ReferenceTracker, undefined])(
+    'asks for a factory in place of %o',
+    async (given) => {
+      await expect(checkTracker(given as never)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+    },
+  );
 });

@@ -3,7 +3,7 @@ import { best, peft } from 'dagwright/allocators';
 import type { Allocator, Claim, Resources, ResourceTracker } from 'dagwright/core';
 import { simulate, type SimulationError, type SimulationOptions } from 'dagwright/testing';
 import { describe, expect, test } from 'vitest';
-import { Ledger } from '../contracts/fixtures/ledger.js';
+import { Ledger } from '../contracts/fixtures/reference-tracker.js';
 
 const failureOf = (options: SimulationOptions) =>
   simulate({ seed: 1, ...options }).then(expect.unreachable, (error: SimulationError) => error);

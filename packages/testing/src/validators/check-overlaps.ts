@@ -2,7 +2,7 @@ import { fromGrains, quote, toGrains, type Resources, type WorkerInfo } from 'da
 import { broken } from '../contracts/run-contract.js';
 
 /** A time in which a node holds a slot of a worker, and its cost. */
-export interface Stay {
+export interface Occupancy {
   /** The node's id, in quotes. */
   readonly name: string;
   readonly worker: number;
@@ -22,23 +22,23 @@ export function isBefore(a: number, b: number): boolean {
 export function checkOverlaps(
   workers: readonly Pick<WorkerInfo, 'id' | 'machine' | 'slots'>[],
   capacities: ReadonlyMap<string, Resources>,
-  stays: readonly Stay[],
+  occupancies: readonly Occupancy[],
   concurrency = Infinity,
 ): void {
   const [ENDS, PASSES, STARTS] = [0, 1, 2];
-  const events = stays.flatMap((stay) => {
-    const end = stay.end * (1 - ROUNDING);
-    if (end <= stay.start) return [{ stay, kind: PASSES, time: stay.start }];
+  const events = occupancies.flatMap((occupancy) => {
+    const end = occupancy.end * (1 - ROUNDING);
+    if (end <= occupancy.start) return [{ occupancy, kind: PASSES, time: occupancy.start }];
     return [
-      { stay, kind: STARTS, time: stay.start * (1 + ROUNDING) },
-      { stay, kind: ENDS, time: Math.max(end, stay.start * (1 + 2 * ROUNDING)) },
+      { occupancy, kind: STARTS, time: occupancy.start * (1 + ROUNDING) },
+      { occupancy, kind: ENDS, time: Math.max(end, occupancy.start * (1 + 2 * ROUNDING)) },
     ];
   });
   const running = new Int32Array(workers.length);
   const used = new Map(workers.map(({ machine }) => [machine, new Map<string, number>()]));
   let total = 0;
 
-  function count({ name, worker, start, cost }: Stay, sign: number): void {
+  function count({ name, worker, start, cost }: Occupancy, sign: number): void {
     const { id, machine, slots } = workers[worker];
     if ((running[worker] += sign) > slots) {
       throw broken(`Node ${name} starts at ${start}, when ${quote(id)} has no free slot (it has ${slots}).`);
@@ -59,8 +59,8 @@ export function checkOverlaps(
     }
   }
 
-  for (const { stay, kind } of events.toSorted((a, b) => a.time - b.time || a.kind - b.kind)) {
-    if (kind !== ENDS) count(stay, 1);
-    if (kind !== STARTS) count(stay, -1);
+  for (const { occupancy, kind } of events.toSorted((a, b) => a.time - b.time || a.kind - b.kind)) {
+    if (kind !== ENDS) count(occupancy, 1);
+    if (kind !== STARTS) count(occupancy, -1);
   }
 }

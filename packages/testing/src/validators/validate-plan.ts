@@ -36,8 +36,8 @@ export function validatePlan(problem: Problem, plan: Plan, options: { readonly c
       throw broken(`Node ${entry.name} is listed after ${previous.name}, but starts before it.`);
     }
   }
-  const stays = timed.map((entry) => ({ ...entry, cost: problem.nodes[entry.index].cost }));
-  checkOverlaps(problem.workers, problem.capacities, stays);
+  const occupancies = timed.map((entry) => ({ ...entry, cost: problem.nodes[entry.index].cost }));
+  checkOverlaps(problem.workers, problem.capacities, occupancies);
   checkFigures(
     plan,
     open === undefined,

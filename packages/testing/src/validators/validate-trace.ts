@@ -1,6 +1,6 @@
 import { checkOptions, describe, quote, rules, type Trace, type TraceAttempt } from 'dagwright/core';
 import { broken, ensure } from '../contracts/run-contract.js';
-import { checkOverlaps, isBefore, type Stay } from './check-overlaps.js';
+import { checkOverlaps, isBefore, type Occupancy } from './check-overlaps.js';
 
 const hasValue = ({ outcome }: TraceAttempt): boolean => outcome === 'done' || outcome === 'reused';
 
@@ -43,18 +43,24 @@ export function validateTrace(trace: Trace, options: { readonly tolerance?: numb
     }
   }
   const capacities = new Map(machines.map(({ id, capacity }) => [id, capacity]));
-  checkOverlaps(workers, capacities, staysOf(trace, tolerance), trace.concurrency);
+  checkOverlaps(workers, capacities, occupanciesOf(trace, tolerance), trace.concurrency);
 }
 
 /** The time for which each attempt surely ran. The calls of a group start together, and share a slot and a claim. */
-function staysOf({ nodes, attempts }: Trace, tolerance: number): Stay[] {
-  const stays = new Map<string, Stay>();
+function occupanciesOf({ nodes, attempts }: Trace, tolerance: number): Occupancy[] {
+  const occupancies = new Map<string, Occupancy>();
   for (const { node, worker, slot, start, end, outcome } of attempts) {
     // A call that was cancelled may have been taken back before its worker came to it.
     if (outcome === 'reused' || outcome === 'cancelled' || end - tolerance <= start) continue;
     const { id, task, cost } = nodes[node];
     const key = JSON.stringify([worker, slot, task, start.toFixed(5)]);
-    stays.set(key, { name: quote(id), worker, start, end: Math.max(end - tolerance, stays.get(key)?.end ?? 0), cost });
+    occupancies.set(key, {
+      name: quote(id),
+      worker,
+      start,
+      end: Math.max(end - tolerance, occupancies.get(key)?.end ?? 0),
+      cost,
+    });
   }
-  return [...stays.values()];
+  return [...occupancies.values()];
 }

@@ -1,13 +1,13 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { describe, quote } from '../../base/describe.js';
-import type { Node } from '../../graph/node.js';
+import type { Node } from '../../base/node.js';
 import { DONE, UNNEEDED } from '../../program/node-state.js';
 import { OUTPUT, type Program } from '../../program/program.js';
 import type { Frame } from '../../scheduler/frame.js';
 import { ABSENT, NOWHERE, type Run } from '../../scheduler/run.js';
 import { MAIN } from '../../scheduler/workers/worker.js';
-import type { Trace } from '../../features/trace/trace.js';
-import type { RunResult } from '../run-result.js';
+import type { Trace } from '../../base/trace.js';
+import type { RunResult } from '../../base/run-result.js';
 
 const MOST_FAILURES_SHOWN = 3;
 

@@ -7,7 +7,7 @@ import { Run } from '../../scheduler/run.js';
 import { Recorder } from '../../features/trace/recorder.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { RunOptions } from '../options.js';
-import type { RunResult } from '../run-result.js';
+import type { RunResult } from '../../base/run-result.js';
 import type { Execution } from './execution.js';
 import { errorOf, FrameResult } from './frame-result.js';
 import { planRun } from './plan-run.js';

@@ -5,7 +5,7 @@ import type { Frame } from '../../scheduler/frame.js';
 import type { Keeper } from '../../scheduler/keeper.js';
 import { Ring } from '../../base/ring.js';
 import type { Run } from '../../scheduler/run.js';
-import type { RunResult } from '../run-result.js';
+import type { RunResult } from '../../base/run-result.js';
 import type { Execution } from '../runs/execution.js';
 import { errorOf, FrameResult } from '../runs/frame-result.js';
 import type { StreamPlan } from './stream-plan.js';

@@ -1,6 +1,6 @@
 import type { GraphView } from '../../graph/graph-view.js';
 import { viewOf, type Graph } from '../../graph/graph.js';
-import type { Node } from '../../graph/node.js';
+import type { Node } from '../../base/node.js';
 import { InputReader } from '../../program/input-reader.js';
 import { Calls } from './calls.js';
 import { fuse } from './fuser.js';

@@ -3,7 +3,7 @@ import { DagwrightError } from '../../base/dagwright-error.js';
 import { describe, quote } from '../../base/describe.js';
 import type { Device, Job, Kernel } from '../../plugins/device.js';
 import { checkResources, type Resources } from '../../resources/resources.js';
-import { Pace } from './pace.js';
+import { KernelSpeed } from './kernel-speed.js';
 import { columnsOf } from './shape.js';
 
 /** A kernel, with its defaults filled in. */
@@ -12,7 +12,7 @@ export interface Compiled {
   readonly kernel: Kernel;
   readonly lanes: number;
   readonly cost: Resources;
-  readonly pace: Pace;
+  readonly speed: KernelSpeed;
 }
 
 /** The kernels of one job, each compiled on first use. They are closed only while no call uses them. */
@@ -108,5 +108,5 @@ function checkKernel(device: Device, kernel: Kernel): Compiled {
     throw fault('whose "result" does not number its columns in order');
   }
   const checkedCost = checkResources(`The cost of a kernel of device ${quote(device.name)}`, cost);
-  return { device, kernel, lanes, cost: checkedCost, pace: new Pace(grain) };
+  return { device, kernel, lanes, cost: checkedCost, speed: new KernelSpeed(grain) };
 }

@@ -7,7 +7,7 @@ import { CompiledJob } from './compiled-job.js';
 import { jobOf } from './job.js';
 import type { MapInputs, MapOptions, MapOutput, MapResult } from './signature.js';
 import { Split, type Host } from './split.js';
-import { Turnstile } from './turnstile.js';
+import { OnePerTurn } from './one-per-turn.js';
 
 /** Kernels hold code and device memory, so only those of the most recent jobs are kept. */
 const KEPT_JOBS = 32;
@@ -29,7 +29,7 @@ export interface MapperHost extends Host {
 /** What `engine.map` does. It closes the kernels that it made, and leaves the devices to their owner. */
 export class Mapper {
   readonly #host: MapperHost;
-  readonly #turnstile = new Turnstile();
+  readonly #onePerTurn = new OnePerTurn();
   readonly #graphIds = new WeakMap<Graph, number>();
   /** The least recently used first. */
   readonly #jobs = new Map<string, CompiledJob>();
@@ -54,7 +54,7 @@ export class Mapper {
     if (options.signal?.aborted) throw aborted(options.signal.reason);
 
     const compiledJob = this.#compiledJob(graph, job);
-    const split = new Split(this.#host, this.#turnstile, { job: compiledJob, columns, rows, options });
+    const split = new Split(this.#host, this.#onePerTurn, { job: compiledJob, columns, rows, options });
     const result = complete(split, devices, compiledJob, options.signal).finally(() => this.#splits.delete(split));
     this.#splits.set(split, result);
     return (await result) as MapResult<Output>;

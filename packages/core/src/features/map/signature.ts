@@ -1,4 +1,4 @@
-import type { Node } from '../../graph/node.js';
+import type { Node } from '../../base/node.js';
 import type { Precision } from '../../plugins/device.js';
 
 /** A Float64Array with a row for each case, a number that all rows share, or a record or array of these. */

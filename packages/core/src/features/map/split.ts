@@ -1,7 +1,7 @@
 /*
  * Rows are not dealt out in advance. Each lane of each kernel takes a piece whenever it is free, sized from the speed
  * that the kernel has shown, so a fast device takes more, a device that compiles slowly joins late, and a failed piece
- * simply goes back. A lane holds its claim for a short stint and then asks again, which lets other runs in, and lets a
+ * simply goes back. A lane holds its claim for a short time and then asks again, which lets other runs in, and lets a
  * faster kernel take the place of a slower one when both want the same resource.
  */
 import { DagwrightError } from '../../base/dagwright-error.js';
@@ -13,9 +13,9 @@ import { amountOf, fits, formatResources, type Resources } from '../../resources
 import { deviceError, type Compiled, type CompiledJob } from './compiled-job.js';
 import { mapShape } from './shape.js';
 import type { MapOptions } from './signature.js';
-import type { Turnstile } from './turnstile.js';
+import type { OnePerTurn } from './one-per-turn.js';
 
-const STINT_MILLISECONDS = 50;
+const HOLD_MILLISECONDS = 50;
 
 /** The machine on which rows are split. */
 export interface Host {
@@ -41,10 +41,10 @@ interface Call {
 /** One call of `engine.map`. */
 export class Split {
   readonly #host: Host;
-  readonly #turnstile: Turnstile;
+  readonly #onePerTurn: OnePerTurn;
   readonly #call: Call;
   readonly #over = new AbortController();
-  readonly #stints = new Set<Promise<void>>();
+  readonly #workingLanes = new Set<Promise<void>>();
   readonly #errors = new Map<Device, DagwrightError>();
   /** The ranges of rows that no lane has. */
   readonly #open: { start: number; end: number }[];
@@ -56,9 +56,9 @@ export class Split {
   #resolve!: (result: unknown) => void;
   #reject!: (error: unknown) => void;
 
-  constructor(host: Host, turnstile: Turnstile, call: Call) {
+  constructor(host: Host, onePerTurn: OnePerTurn, call: Call) {
     this.#host = host;
-    this.#turnstile = turnstile;
+    this.#onePerTurn = onePerTurn;
     this.#call = call;
     this.#open = call.rows > 0 ? [{ start: 0, end: call.rows }] : [];
   }
@@ -85,7 +85,7 @@ export class Split {
 
   /** Resolves, after `run` has settled, when no piece runs and no claim is held. */
   async drained(): Promise<void> {
-    await Promise.all(this.#stints);
+    await Promise.all(this.#workingLanes);
   }
 
   #join(compiled: Compiled): void {
@@ -136,7 +136,7 @@ export class Split {
   #assign(): void {
     if (this.#over.signal.aborted) return;
     if (this.#done === this.#call.rows) return this.#resolve(this.#result?.value);
-    const rank = ({ compiled: { pace } }: Lane): number => pace.rate || Number.MAX_VALUE;
+    const rank = ({ compiled: { speed } }: Lane): number => speed.rate || Number.MAX_VALUE;
     const busy = (lane: Lane): number => Number(lane.state !== 'idle');
     const chosen: Lane[] = [];
     for (const lane of this.#lanes.toSorted((a, b) => rank(b) - rank(a) || busy(b) - busy(a))) {
@@ -144,8 +144,8 @@ export class Split {
       chosen.push(lane);
       if (busy(lane) || !this.#fitsBeside(lane, this.#lanes.filter(busy))) continue;
       lane.state = 'waiting';
-      const stint = this.#stint(lane).finally(() => this.#stints.delete(stint));
-      this.#stints.add(stint);
+      const working = this.#runLane(lane).finally(() => this.#workingLanes.delete(working));
+      this.#workingLanes.add(working);
     }
   }
 
@@ -157,7 +157,7 @@ export class Split {
 
   /** False when the lanes that are running would finish all the rows before this one had finished any. */
   #helps(lane: Lane): boolean {
-    const { rate, latency } = lane.compiled.pace;
+    const { rate, latency } = lane.compiled.speed;
     return this.#remaining() > (rate === 0 ? 0 : latency * this.#rateBeside(lane));
   }
 
@@ -167,10 +167,10 @@ export class Split {
 
   #rateBeside(lane: Lane): number {
     const running = this.#lanes.filter((other) => other !== lane && other.state === 'running');
-    return running.reduce((rate, other) => rate + other.compiled.pace.rate, 0);
+    return running.reduce((rate, other) => rate + other.compiled.speed.rate, 0);
   }
 
-  async #stint(lane: Lane): Promise<void> {
+  async #runLane(lane: Lane): Promise<void> {
     const { signal } = this.#over;
     try {
       // Wrapped, since the engine would report whatever `work` throws as the failure of a node.
@@ -185,17 +185,17 @@ export class Split {
   }
 
   async #runPieces(lane: Lane, units: Piece['units']): Promise<void> {
-    const { device, pace } = lane.compiled;
+    const { device, speed } = lane.compiled;
     const { columns: inputs, rows: total, options } = this.#call;
-    const until = performance.now() + STINT_MILLISECONDS;
+    const until = performance.now() + HOLD_MILLISECONDS;
     lane.state = 'running';
     do {
-      await this.#turnstile.pass();
+      await this.#onePerTurn.wait();
       if (this.#over.signal.aborted || this.#errors.has(device) || !this.#helps(lane)) return;
       if (inputs.some((column) => typeof column !== 'number' && column.length !== total)) throw columnChanged();
 
-      const share = (this.#remaining() * pace.rate) / (pace.rate + this.#rateBeside(lane) || 1);
-      const { start, end } = this.#take(pace.rowsFor(share));
+      const share = (this.#remaining() * speed.rate) / (speed.rate + this.#rateBeside(lane) || 1);
+      const { start, end } = this.#take(speed.rowsFor(share));
       try {
         await runPiece(lane.compiled, { inputs, outputs: this.#outputs, start, end, lane: lane.index, units });
       } catch (error) {
@@ -218,12 +218,12 @@ export class Split {
   }
 }
 
-async function runPiece({ kernel, pace }: Compiled, piece: Piece): Promise<void> {
+async function runPiece({ kernel, speed }: Compiled, piece: Piece): Promise<void> {
   const began = performance.now();
   const running = kernel.run(piece);
   const blocking = !isThenable(running);
   if (!blocking) await running;
-  pace.observe(piece.end - piece.start, performance.now() - began, blocking);
+  speed.observe(piece.end - piece.start, performance.now() - began, blocking);
 }
 
 function columnChanged(): DagwrightError {

@@ -1,7 +1,7 @@
 import { checkOptions, rules, type Rule } from '../../base/check-options.js';
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
-import type { Node } from '../../graph/node.js';
+import type { Node } from '../../base/node.js';
 import type { Problem, WorkerInfo } from '../../plugins/allocator.js';
 import { checkResources, type Resources } from '../../resources/resources.js';
 

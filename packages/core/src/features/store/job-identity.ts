@@ -1,6 +1,6 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
-import type { Keying } from './node-keys.js';
+import type { KeyContext } from './node-keys.js';
 import { Unstorable } from './encoding/write-value.js';
 import type { Steps } from './steps.js';
 
@@ -17,8 +17,12 @@ export interface JobIdentity {
 /** The 52 bits that a float holds exactly. */
 const toFloat = (digest: string): number => Number.parseInt(digest.slice(0, 13), 16);
 
-export function* identify(name: string, keying: Keying, values: ReadonlyMap<number, unknown>): Steps<JobIdentity> {
-  const { view, codec, calls } = keying;
+export function* identify(
+  name: string,
+  keyContext: KeyContext,
+  values: ReadonlyMap<number, unknown>,
+): Steps<JobIdentity> {
+  const { view, codec, calls } = keyContext;
   const identity = { nodes: new Float64Array(view.size), sources: new Float64Array(view.size), inputs: new Map() };
   const idOf = (node: number): string => `#${JSON.stringify(view.id(node))}`;
   let node = 0;
@@ -51,7 +55,7 @@ export function* identify(name: string, keying: Keying, values: ReadonlyMap<numb
  */
 export function* reconcile(
   name: string,
-  { view }: Keying,
+  { view }: KeyContext,
   before: JobIdentity,
   now: JobIdentity,
   isFinished: (node: number) => boolean,

@@ -5,40 +5,40 @@ import type { Journal, Store } from '../../plugins/store.js';
 import { Unstorable } from './encoding/write-value.js';
 import { identify, reconcile, type JobIdentity } from './job-identity.js';
 import { askAboutJob, checkJobName, COMPLETE, IDENTITY, jobLocked, keyOfNode, loadEntry } from './journal-entries.js';
-import type { Keying } from './node-keys.js';
+import type { KeyContext } from './node-keys.js';
 import { settled, type Steps } from './steps.js';
 
 /** An open job's journal in terms of nodes and values. */
 export class JobJournal {
   readonly #name: string;
   readonly #journal: Journal;
-  readonly #keying: Keying;
+  readonly #keyContext: KeyContext;
   /** The keys that earlier runs left. */
   readonly #earlier = new Set<string>();
   readonly #writes = new Set<PromiseLike<unknown>>();
   #begun = false;
 
-  static async open(store: Store, name: string, keying: Keying, signal?: AbortSignal): Promise<JobJournal> {
+  static async open(store: Store, name: string, keyContext: KeyContext, signal?: AbortSignal): Promise<JobJournal> {
     checkJobName(name);
     const journal = await unlessAborted(Promise.resolve(askAboutJob(name, 'open', () => store.openJob(name))), signal);
     if (journal === undefined) throw jobLocked(name);
-    return new JobJournal(name, journal, keying);
+    return new JobJournal(name, journal, keyContext);
   }
 
-  private constructor(name: string, journal: Journal, keying: Keying) {
+  private constructor(name: string, journal: Journal, keyContext: KeyContext) {
     this.#name = name;
     this.#journal = journal;
-    this.#keying = keying;
+    this.#keyContext = keyContext;
   }
 
   /** Records what the job is, or checks that it still is that. */
   *begin(inputs: ReadonlyMap<number, unknown>): Steps<void> {
-    const now = yield* identify(this.#name, this.#keying, inputs);
+    const now = yield* identify(this.#name, this.#keyContext, inputs);
     for (const key of this.#journal.keys) yield this.#earlier.add(key);
     let isNews = true;
     if (this.#earlier.size > 0) {
       const before = (yield* settled(this.#load(IDENTITY))).value as JobIdentity;
-      isNews = yield* reconcile(this.#name, this.#keying, before, now, (node) => this.has(node));
+      isNews = yield* reconcile(this.#name, this.#keyContext, before, now, (node) => this.has(node));
     }
     if (isNews) yield this.#write(IDENTITY, now);
     if (this.#earlier.has(COMPLETE)) yield this.#write(COMPLETE, false);
@@ -61,7 +61,7 @@ export class JobJournal {
       if (!(error instanceof Unstorable)) throw error;
       throw new DagwrightError(
         'NOT_CLONEABLE',
-        `Job ${quote(this.#name)} cannot record node ${quote(this.#keying.view.id(node))}, because of ` +
+        `Job ${quote(this.#name)} cannot record node ${quote(this.#keyContext.view.id(node))}, because of ` +
           `${error.message} in its value. Return plain data, or run without "resume".`,
       );
     }
@@ -77,15 +77,15 @@ export class JobJournal {
   }
 
   #keyOf(node: number): string {
-    return keyOfNode(this.#keying.view.id(node));
+    return keyOfNode(this.#keyContext.view.id(node));
   }
 
   #load(key: string): Awaitable<{ readonly value: unknown }> {
-    return loadEntry(this.#name, this.#journal, this.#keying.codec, key);
+    return loadEntry(this.#name, this.#journal, this.#keyContext.codec, key);
   }
 
   #write(key: string, value: unknown): Awaitable<void> {
-    const entry = this.#keying.codec.encode(key, value);
+    const entry = this.#keyContext.codec.encode(key, value);
     const write = askAboutJob(this.#name, 'write to the journal of', () => this.#journal.set(key, entry));
     if (isThenable(write)) {
       const forget = (): boolean => this.#writes.delete(write);

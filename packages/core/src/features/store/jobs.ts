@@ -1,7 +1,7 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import { suggest } from '../../base/suggest.js';
-import type { Node } from '../../graph/node.js';
+import type { Node } from '../../base/node.js';
 import type { Store } from '../../plugins/store.js';
 import { loadCodec } from './encoding/codec.js';
 import {

@@ -3,7 +3,7 @@ import type { CallText } from './call-text.js';
 import { FORMAT_VERSION, type Codec } from './encoding/codec.js';
 import { Unstorable } from './encoding/write-value.js';
 
-export interface Keying {
+export interface KeyContext {
   readonly view: GraphView;
   readonly codec: Codec;
   readonly calls: CallText;
@@ -16,7 +16,7 @@ export interface Keying {
  * that key, and any other as its value. So a key is known without any of the stored values upstream.
  */
 export class NodeKeys {
-  readonly #keying: Keying;
+  readonly #keyContext: KeyContext;
   readonly #inputs: ReadonlyMap<number, unknown>;
   /** Null for a node that can have none. */
   readonly #keys: (string | null | undefined)[];
@@ -24,12 +24,12 @@ export class NodeKeys {
   /** How many of each node's edges are known, so that a wide node is not searched again as each argument ends. */
   readonly #knownEdges: Int32Array;
 
-  constructor(keying: Keying, inputs: ReadonlyMap<number, unknown>) {
-    this.#keying = keying;
+  constructor(keyContext: KeyContext, inputs: ReadonlyMap<number, unknown>) {
+    this.#keyContext = keyContext;
     this.#inputs = inputs;
     // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
-    this.#keys = new Array<undefined>(keying.view.size);
-    this.#knownEdges = new Int32Array(keying.view.size);
+    this.#keys = new Array<undefined>(keyContext.view.size);
+    this.#knownEdges = new Int32Array(keyContext.view.size);
   }
 
   /** What `find` has found. */
@@ -40,7 +40,7 @@ export class NodeKeys {
   /** A pure node's key; null if it can have none; undefined while it lacks the value of an argument. */
   find(node: number): string | null | undefined {
     if (this.#keys[node] !== undefined || this.lacking(node) >= 0) return this.#keys[node];
-    const { codec, calls, refuse } = this.#keying;
+    const { codec, calls, refuse } = this.#keyContext;
     try {
       return (this.#keys[node] = codec.hash(`${FORMAT_VERSION}${calls.of(node, this.#termOf)}`));
     } catch (error) {
@@ -52,7 +52,7 @@ export class NodeKeys {
 
   /** The first argument whose value is needed for the node's key, or -1. */
   lacking(node: number): number {
-    const { edgeStart, edges } = this.#keying.view;
+    const { edgeStart, edges } = this.#keyContext.view;
     for (let edge = edgeStart[node] + this.#knownEdges[node]; edge < edgeStart[node + 1]; edge++) {
       const argument = edges[edge];
       if (!this.#keys[argument] && !this.#valueTerms.has(argument) && !this.#inputs.has(argument)) return argument;
@@ -62,7 +62,7 @@ export class NodeKeys {
   }
 
   learn(node: number, value: unknown): void {
-    const { view, codec, calls } = this.#keying;
+    const { view, codec, calls } = this.#keyContext;
     // A stream gives each item the same value for a node that it computed once.
     const isConstant = this.#inputs.has(node) && !view.isInput(node);
     try {

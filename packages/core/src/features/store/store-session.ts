@@ -7,9 +7,9 @@ import { Cache } from './cache.js';
 import { CallText } from './call-text.js';
 import { loadCodec } from './encoding/codec.js';
 import { JobJournal } from './job-journal.js';
-import type { Keying } from './node-keys.js';
+import type { KeyContext } from './node-keys.js';
 import { perform, type Steps } from './steps.js';
-import { StoreKeeper, type Keeping } from './store-keeper.js';
+import { RunStore, type RunStoreContext } from './run-store.js';
 
 export interface SessionRequest {
   readonly store: Store;
@@ -45,7 +45,7 @@ export async function openSession(request: SessionRequest): Promise<StoreSession
   const { store, view, outputs, resume, signal } = request;
   const codec = await loadCodec();
   const cache = new Cache(store, view, codec, (error) => request.warn(error));
-  const keying: Keying = {
+  const keyContext: KeyContext = {
     view,
     codec,
     calls: new CallText(view, codec),
@@ -53,16 +53,16 @@ export async function openSession(request: SessionRequest): Promise<StoreSession
   };
   const needed = view.needed(outputs);
   const pureNodes = view.order.filter((node) => needed[node] === 1 && view.task(node)?.pure === true);
-  const job = resume === undefined ? undefined : await JobJournal.open(store, resume, keying, signal);
-  const keeping: Keeping = { ...keying, outputs: new Set(outputs), pureNodes, cache, job };
+  const job = resume === undefined ? undefined : await JobJournal.open(store, resume, keyContext, signal);
+  const context: RunStoreContext = { ...keyContext, outputs: new Set(outputs), pureNodes, cache, job };
 
-  function* createKeeper(inputs: ReadonlyMap<number, unknown>): Steps<Keeper> {
+  function* createRunStore(inputs: ReadonlyMap<number, unknown>): Steps<Keeper> {
     if (job !== undefined) yield* job.begin(inputs);
-    return yield* new StoreKeeper(keeping, inputs).prepare();
+    return yield* new RunStore(context, inputs).prepare();
   }
 
   return {
-    keeper: (inputs) => (job === undefined && pureNodes.length === 0 ? IDLE : perform(createKeeper(inputs), signal)),
+    keeper: (inputs) => (job === undefined && pureNodes.length === 0 ? IDLE : perform(createRunStore(inputs), signal)),
     async close(succeeded) {
       try {
         await job?.close(succeeded);

@@ -8,7 +8,7 @@ import type { Roster } from '../../scheduler/workers/roster.js';
 import type { Worker } from '../../scheduler/workers/worker.js';
 import { AttemptLog, type Draft } from './attempt-log.js';
 import { settleAttempts } from './settle-attempts.js';
-import type { Trace, TraceAttempt, TraceNode, TraceTransfer, TraceWait } from './trace.js';
+import type { Trace, TraceAttempt, TraceNode, TraceTransfer, TraceWait } from '../../base/trace.js';
 
 /** Records one run. Until `finish`, a `node` is an index in the graph's view. */
 export class Recorder {

@@ -1,4 +1,4 @@
-import type { TraceAttempt } from './trace.js';
+import type { TraceAttempt } from '../../base/trace.js';
 
 export type DraftAttempt = { -readonly [Key in keyof TraceAttempt]: TraceAttempt[Key] };
 

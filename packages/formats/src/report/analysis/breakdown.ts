@@ -16,7 +16,7 @@ export interface Breakdown {
   readonly stalls: readonly Span[];
 }
 
-interface Spell {
+interface Interval {
   readonly cause: Cause;
   readonly start: number;
   readonly end: number;
@@ -36,13 +36,13 @@ export function breakDown(index: TraceIndex): Breakdown {
     seen.add(attempt.node);
     const before = latest(index, nodes[attempt.node].arguments, attempt.worker, seen);
     const from = Math.min(until, before?.end ?? 0);
-    const spells = spellsOf(index, attempt, before);
-    const cuts = spells.flatMap(({ start, end }) => [start, end]).filter((cut) => cut > from && cut < until);
+    const intervals = intervalsOf(index, attempt, before);
+    const cuts = intervals.flatMap(({ start, end }) => [start, end]).filter((cut) => cut > from && cut < until);
     for (const cut of [...cuts.sort((a, b) => b - a), from]) {
-      const spell = spells.find(({ start, end }) => start <= cut && end >= until);
-      if (cut < until) add(times, spell?.cause ?? 'overhead', until - cut);
-      if (spell?.cause === 'resources' && spell.detail !== undefined) add(lacked, spell.detail, until - cut);
-      if (cut < until && (spell === undefined || spell.cause === 'worker')) stalls.push([cut, until]);
+      const interval = intervals.find(({ start, end }) => start <= cut && end >= until);
+      if (cut < until) add(times, interval?.cause ?? 'overhead', until - cut);
+      if (interval?.cause === 'resources' && interval.detail !== undefined) add(lacked, interval.detail, until - cut);
+      if (cut < until && (interval === undefined || interval.cause === 'worker')) stalls.push([cut, until]);
       until = cut;
     }
     attempt = before;
@@ -75,14 +75,14 @@ function transferTo(index: TraceIndex, node: number, worker: number | undefined)
 }
 
 /** What a node was doing and when. Where two overlap, the earlier in the list counts. */
-function spellsOf(index: TraceIndex, last: TraceAttempt, before: TraceAttempt | undefined): Spell[] {
+function intervalsOf(index: TraceIndex, last: TraceAttempt, before: TraceAttempt | undefined): Interval[] {
   const attempts = index.attempts(last.node);
   const transfer = before && transferTo(index, before.node, last.worker);
   return [
-    ...attempts.map((attempt): Spell => ({ ...attempt, cause: attempt === last ? 'running' : 'retries' })),
+    ...attempts.map((attempt): Interval => ({ ...attempt, cause: attempt === last ? 'running' : 'retries' })),
     ...(transfer ? [{ ...transfer, cause: 'transfers' as const }] : []),
-    ...index.waits(last.node).map((wait): Spell => ({ ...wait, cause: wait.reason })),
-    ...attempts.map(({ ready, start }): Spell => ({ start: ready, end: start, cause: 'worker' })),
+    ...index.waits(last.node).map((wait): Interval => ({ ...wait, cause: wait.reason })),
+    ...attempts.map(({ ready, start }): Interval => ({ start: ready, end: start, cause: 'worker' })),
     // Edges from one node can carry different amounts, so its first transfer here need not be the one waited for.
     ...(transfer ? [{ start: transfer.start, end: attempts[0].ready, cause: 'transfers' as const }] : []),
   ];

@@ -1,4 +1,4 @@
-import type { Resources } from '../../resources/resources.js';
+import type { Resources } from './resources.js';
 
 /**
  * What happened in one run, as plain data. Times are milliseconds from the run's start. A `node`, `worker`, `from` or

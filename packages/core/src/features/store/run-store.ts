@@ -7,12 +7,12 @@ import { RemoteValue } from '../../values/remote-value.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { Cache } from './cache.js';
 import type { JobJournal } from './job-journal.js';
-import { NodeKeys, type Keying } from './node-keys.js';
+import { NodeKeys, type KeyContext } from './node-keys.js';
 import { andThen, orElse, perform, settled, type Steps } from './steps.js';
 import { StoredValue } from './stored-value.js';
 
-/** What all the keepers of one run or stream have in common. */
-export interface Keeping extends Keying {
+/** What stays the same for a whole run or stream. Each item of a stream has a RunStore of its own. */
+export interface RunStoreContext extends KeyContext {
   readonly outputs: ReadonlySet<number>;
   /** The pure nodes that the outputs need, each after its arguments. */
   readonly pureNodes: Int32Array;
@@ -39,11 +39,11 @@ const WAVE = 128;
 const LARGEST_KEPT = 1024;
 
 /** Decides which nodes of one run need not run, and records those that do. */
-export class StoreKeeper implements Keeper {
+export class RunStore implements Keeper {
   readonly reused = new Map<number, unknown>();
   /** Also for the cache: a user in the same batch could change a value before it is encoded. */
   readonly durable = true;
-  readonly #keeping: Keeping;
+  readonly #context: RunStoreContext;
   readonly #view: GraphView;
   readonly #inputs: ReadonlyMap<number, unknown>;
   readonly #keys: NodeKeys;
@@ -54,19 +54,19 @@ export class StoreKeeper implements Keeper {
   /** Hits that wait for their `lookUp`. */
   readonly #found = new Map<number, Hit>();
 
-  constructor(keeping: Keeping, inputs: ReadonlyMap<number, unknown>) {
-    this.#keeping = keeping;
-    this.#view = keeping.view;
+  constructor(context: RunStoreContext, inputs: ReadonlyMap<number, unknown>) {
+    this.#context = context;
+    this.#view = context.view;
     this.#inputs = inputs;
-    this.#keys = new NodeKeys(keeping, inputs);
-    this.#states = new Uint8Array(keeping.view.size);
-    this.#keyedLate = new Uint8Array(keeping.view.size);
-    this.#canRun = new Uint8Array(keeping.view.size);
+    this.#keys = new NodeKeys(context, inputs);
+    this.#states = new Uint8Array(context.view.size);
+    this.#keyedLate = new Uint8Array(context.view.size);
+    this.#canRun = new Uint8Array(context.view.size);
   }
 
   /** Finds the keys that need no node to run, then walks back from the outputs and stops at each hit. */
   *prepare(): Steps<this> {
-    for (const node of this.#keeping.pureNodes) {
+    for (const node of this.#context.pureNodes) {
       const key = this.#inputs.has(node) ? null : this.#keys.find(node);
       if (key === undefined) this.#keyedLate[node] = 1;
       else if (key !== null) this.#canRun[node] = 1;
@@ -74,7 +74,7 @@ export class StoreKeeper implements Keeper {
     }
     const { edgeStart, edges } = this.#view;
     const queue: number[] = [];
-    for (const node of this.#keeping.outputs) this.#want(node, queue);
+    for (const node of this.#context.outputs) this.#want(node, queue);
     for (let next = 0; next < queue.length;) {
       const wave = queue.slice(next, next + WAVE);
       next += wave.length;
@@ -107,11 +107,11 @@ export class StoreKeeper implements Keeper {
   }
 
   saves(node: number): boolean {
-    return this.#keeping.job !== undefined || this.looksUp(node) || Boolean(this.#keys.known(node));
+    return this.#context.job !== undefined || this.looksUp(node) || Boolean(this.#keys.known(node));
   }
 
   save(node: number, value: unknown): Awaitable<void> {
-    const { cache, job } = this.#keeping;
+    const { cache, job } = this.#context;
     const key = this.#keys.known(node);
     const recorded = job?.record(node, value);
     return key ? andThen(recorded, () => cache.save(node, key, value)) : recorded;
@@ -124,7 +124,7 @@ export class StoreKeeper implements Keeper {
   }
 
   #findBeforeRun(node: number): Awaitable<Hit> {
-    const { job, outputs } = this.#keeping;
+    const { job, outputs } = this.#context;
     if (job?.has(node) === true) {
       if (outputs.has(node)) return job.load(node);
       return { value: new StoredValue(this.#view.valueSize(node), async () => (await job.load(node)).value) };
@@ -134,7 +134,7 @@ export class StoreKeeper implements Keeper {
   }
 
   #findInCache(node: number, key: string): Awaitable<Hit> {
-    const { cache, job, outputs } = this.#keeping;
+    const { cache, job, outputs } = this.#context;
     if (!outputs.has(node) && this.canRun(node)) {
       return andThen(cache.has(node, key), (has) => (has ? this.#lazily(node, key) : undefined));
     }
@@ -144,7 +144,7 @@ export class StoreKeeper implements Keeper {
 
   #lazily(node: number, key: string): Hit {
     const load = async (): Promise<unknown> => {
-      const hit = await this.#keeping.cache.load(node, key);
+      const hit = await this.#context.cache.load(node, key);
       if (hit !== undefined) return hit.value;
       const message = `The cache lost the value of node ${quote(this.#view.id(node))} during the run. Run again.`;
       throw new DagwrightError('STORE_FAILED', message);
@@ -180,7 +180,7 @@ export class StoreKeeper implements Keeper {
     for (; path.length > 0; yield) {
       const step = path[path.length - 1];
       const { node } = step;
-      const isOutput = this.#keeping.outputs.has(node);
+      const isOutput = this.#context.outputs.has(node);
       const user = step.edge < start[node + 1] ? nodes[step.edge] : -1;
       if (states[node] !== WANTED) {
         path.pop();

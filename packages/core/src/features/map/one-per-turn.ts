@@ -1,10 +1,10 @@
 import { nextTurn } from '../../base/clock.js';
 
 /** Lets one caller through for each turn of the event loop, first come first served. */
-export class Turnstile {
+export class OnePerTurn {
   #last: Promise<void> = Promise.resolve();
 
-  pass(): Promise<void> {
+  wait(): Promise<void> {
     return (this.#last = this.#last.then(nextTurn));
   }
 }

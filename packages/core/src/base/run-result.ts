@@ -1,5 +1,6 @@
-import type { Node } from '../graph/node.js';
-import type { Trace } from '../features/trace/trace.js';
+// An error carries a partial result, so this type and those that it names are in the lowest layer.
+import type { Node } from './node.js';
+import type { Trace } from './trace.js';
 
 /** The outputs of a run, or of one item of a stream. */
 export interface RunResult {

@@ -7,7 +7,7 @@ const LATENCIES = 8;
 const GROWTH = 4;
 
 /** A kernel's speed on one lane, learned from the pieces that it has run. */
-export class Pace {
+export class KernelSpeed {
   /** Rows in a millisecond. Zero until a piece has run. */
   rate = 0;
   /** The milliseconds of its quickest piece. */

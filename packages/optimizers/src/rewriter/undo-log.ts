@@ -3,7 +3,7 @@ interface Rewindable {
 }
 
 /** Records every write to some columns, so that a pop restores them exactly, whatever the push did. */
-export class Journal {
+export class UndoLog {
   /** A column, an index and the value that was there, for each write. */
   readonly #writes: unknown[] = [];
   readonly #marks: number[] = [];
@@ -32,16 +32,16 @@ const PAGE_BITS = 9;
 const PAGE_MASK = 2 ** PAGE_BITS - 1;
 
 /**
- * An array without end, whose writes a journal can undo. Numbers must be 32-bit integers. It is kept in pages, so that
- * no write has to fill or copy what comes before it: that would make some pushes as slow as the graph is large.
+ * An array without end, whose writes an UndoLog can undo. Numbers must be 32-bit integers. It is kept in pages, so
+ * that no write has to fill or copy what comes before it, which would make some pushes as slow as the graph is large.
  */
 export class Column<Value> {
-  readonly #journal: Journal;
+  readonly #undoLog: UndoLog;
   readonly #blank: Value;
   readonly #pages: ({ [index: number]: Value } | undefined)[] = [];
 
-  constructor(journal: Journal, blank: Value) {
-    this.#journal = journal;
+  constructor(undoLog: UndoLog, blank: Value) {
+    this.#undoLog = undoLog;
     this.#blank = blank;
   }
 
@@ -53,7 +53,7 @@ export class Column<Value> {
   set(index: number, value: Value): void {
     const previous = this.get(index);
     if (previous === value) return;
-    this.#journal.record(this, index, previous);
+    this.#undoLog.record(this, index, previous);
     this.restore(index, value);
   }
 
@@ -70,12 +70,12 @@ export class Column<Value> {
   }
 }
 
-/** A number whose changes a journal can undo. */
+/** A number whose changes an UndoLog can undo. */
 export class Counter {
   readonly #column: Column<number>;
 
-  constructor(journal: Journal) {
-    this.#column = new Column(journal, 0);
+  constructor(undoLog: UndoLog) {
+    this.#column = new Column(undoLog, 0);
   }
 
   get value(): number {

@@ -1,1 +1,0 @@
-export type { Trace, TraceAttempt, TraceMachine, TraceNode, TraceTransfer, TraceWait, TraceWorker } from './trace.js';
