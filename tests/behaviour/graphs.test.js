@@ -148,10 +148,13 @@ describe.each(transports)('on $name', (transport) => {
     );
     const running = valueOf(asking, { answer: gate.answer });
     await gate.until(1);
-    expect(shared.engine.status()).toMatchObject([
-      { node: 'asks', state: 'running', worker: gate.asked[0].worker },
-      { node: 'next', state: 'waiting', reason: 'arguments', detail: 'needs node "asks"' },
-    ]);
+    // If the two shared a batch, "next" counts as running until it is recalled.
+    await eventually(() =>
+      expect(shared.engine.status()).toMatchObject([
+        { node: 'asks', state: 'running', worker: gate.asked[0].worker },
+        { node: 'next', state: 'waiting', reason: 'arguments', detail: 'needs node "asks"' },
+      ]),
+    );
     gate.release('asks', 41);
     expect(await running).toBe(42);
     expect(shared.engine.status()).toEqual([]);

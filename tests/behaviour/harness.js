@@ -11,12 +11,15 @@ export function graphOf(build) {
   return [graph, build(graph)];
 }
 
-/** One engine on a transport, for all tests of the enclosing `describe`. */
+/**
+ * One engine on a transport, for all tests of the enclosing `describe`. Its tasks all heed their signals, so they have
+ * as long to stop as a loaded machine may need.
+ */
 export function shareEngine(transport, setting, optionsOf = () => ({})) {
   const shared = {};
   beforeAll(async () => {
     const opened = await transport.open({ tasks: new URL('./run-tasks.js', import.meta.url), ...setting });
-    Object.assign(shared, opened, { engine: createEngine({ ...opened.options, ...optionsOf() }) });
+    Object.assign(shared, opened, { engine: createEngine({ grace: 30_000, ...opened.options, ...optionsOf() }) });
     await shared.engine.ready();
   });
   afterAll(() => shared.engine.close().finally(shared.close));

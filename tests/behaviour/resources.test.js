@@ -130,13 +130,14 @@ describe.each(transports)('on $name', (transport) => {
     let most = 0;
     async function answer() {
       most = Math.max(most, ++running);
+      await eventually(() => expect(most).toBeGreaterThanOrEqual(3));
       await new Promise(setImmediate);
       running--;
     }
     await Promise.all(
       times(50, () => run((graph) => times(4, (index) => held(graph, `n${index}`, { memory: 300 })), { answer })),
     );
-    expect(most).toBeLessThanOrEqual(3);
+    expect(most).toBe(3);
     expect(tracker.peak.memory).toBe(900);
   });
 
@@ -208,6 +209,8 @@ describe.each(transports)('on $name', (transport) => {
     const on = {
       'node:done': ({ task }) => (most = Math.max(most, (alive += { load: 1, lengthOf: -1, sum: 0 }[task]))),
     };
+    // A task that was never measured joins no batch, so a worker with long batches would get many loads and no user.
+    await run((graph) => graph.add(tasks.lengthOf, [graph.add(tasks.load, [2 ** 20])]));
     const build = (graph) => {
       const loads = times(400, () => graph.add(tasks.load, [2 ** 20]));
       graph.add(tasks.sum, [loads.map((node) => graph.add(tasks.lengthOf, [node]))], { id: 'total' });

@@ -3,6 +3,9 @@ import { bullmq, tcp, threads } from 'dagwright/transports';
 import { hasRedis, startRedis } from '../redis-server.js';
 import { spawnWorker } from '../worker-process.js';
 
+/** So long that no machine is lost because the host is loaded. */
+export const LONG_SILENCE = 60_000;
+
 /**
  * `open({ tasks, workers, resources, ... })` gives `workers` workers on one machine with those resources. It resolves
  * with `options` for createEngine, the workers' ids, and `close`, to be called after the engine's.
@@ -29,7 +32,7 @@ export const transports = [
     name: 'tcp',
     remote: true,
     cluster: true,
-    open: ({ codec, silence, patience, ...setting }) =>
+    open: ({ codec, silence = LONG_SILENCE, patience, ...setting }) =>
       openCluster(setting, {}, (machines) =>
         tcp({
           workers: () => machines.map(({ address }) => address),
@@ -46,17 +49,20 @@ if (hasRedis('the tests of behaviour on bullmq()')) {
   transports.push({ name: 'bullmq', remote: true, cluster: true, open: openBullmq });
 }
 
-async function openBullmq({ codec, silence, patience, ...setting }) {
+async function openBullmq({ codec, silence = LONG_SILENCE, lease = silence, patience, ...setting }) {
   const redis = await startRedis();
   const stopAndThrow = (error) => redis.stop().then(() => Promise.reject(error));
-  const door = { redis: redis.url, lease: silence ?? 3000 };
-  const opened = await openCluster(setting, door, () => bullmq({ url: redis.url, codec, patience })).catch(
-    stopAndThrow,
-  );
+  const door = { redis: redis.url, lease };
+  const opened = await openCluster(setting, door, () =>
+    bullmq({ url: redis.url, lease: LONG_SILENCE, codec, patience }),
+  ).catch(stopAndThrow);
   return { ...opened, close: () => opened.close().finally(() => redis.stop()) };
 }
 
-/** `silence`, among the options of `open`, is the milliseconds after which a frozen machine is lost. */
+/**
+ * Among the options of `open`, `silence` is the milliseconds after which a frozen machine is lost, and `lease` those
+ * after which a killed one is, where no closed connection tells of it at once.
+ */
 async function openCluster({ workers = 2, ...setting }, door, connect) {
   const machines = [];
   let count = 0;

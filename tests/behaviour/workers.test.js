@@ -6,12 +6,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createEngine, Graph, task } from 'dagwright';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import * as coded from './codec-tasks.js';
-import { transports } from './transports.js';
+import { LONG_SILENCE, transports } from './transports.js';
 import * as tasks from './worker-tasks.js';
 
 const TASKS = new URL('./worker-tasks.js', import.meta.url);
 const folder = mkdtempSync(join(tmpdir(), 'dagwright-workers-'));
 let files = 0;
+/** For a machine that the test kills, and for one that must outlive it. */
+const [DOOMED, LASTING] = [{ lease: 3000 }, { lease: LONG_SILENCE }];
 afterAll(() => rmSync(folder, { recursive: true }));
 
 const newPath = () => join(folder, String(files++));
@@ -22,7 +24,7 @@ const byText = (a, b) => a.localeCompare(b);
 const times = (length, make) => Array.from({ length }, (_, index) => make(index));
 
 async function start(transport, setting) {
-  const opened = await transport.open({ tasks: TASKS, ...setting });
+  const opened = await transport.open({ tasks: TASKS, patience: 30_000, ...setting });
   const engine = createEngine(opened.options).on('warning', () => {});
   const close = () => engine.close().finally(opened.close);
   /** Runs a graph of one node. */
@@ -322,7 +324,7 @@ describe.each(transports)('on $name', (transport) => {
   });
 
   test('a pure value that a killed machine alone held is computed again, and an impure node is not', async () => {
-    const { engine, machines, addMachine } = await startForTest(transport, { workers: 1 });
+    const { engine, machines, addMachine } = await startForTest(transport, { workers: 1, ...DOOMED });
     const log = newPath();
     const graph = new Graph();
     const pure = graph.add(tasks.load, [5_000_000, log], { id: 'pure' });
@@ -332,7 +334,7 @@ describe.each(transports)('on $name', (transport) => {
     const held = questions();
     const run = engine.run(graph, { answer: held.answer, outputs: [last, pause] });
     await held.until(1);
-    await addMachine();
+    await addMachine(LASTING);
     await machines[0].kill();
     held.open();
     const result = await run;
@@ -341,16 +343,16 @@ describe.each(transports)('on $name', (transport) => {
   });
 
   test('a killed machine costs a node one try, however many workers it had', async () => {
-    const { call, machines, addMachine } = await startForTest(transport, { workers: 3 });
+    const { call, machines, addMachine } = await startForTest(transport, { workers: 3, ...DOOMED });
     const attempts = [];
     async function answer({ attempt }) {
-      if (attempts.push(attempt) === 1) await machines[0].kill().then(() => addMachine());
+      if (attempts.push(attempt) === 1) await machines[0].kill().then(() => addMachine(LASTING));
     }
     expect([await call(tasks.wait, [5], {}, { answer }), attempts]).toEqual([5, [1, 2]]);
   });
 
   test('the late answer of a machine that froze and was replaced is ignored', async () => {
-    const { engine, machines, addMachine } = await startForTest(transport, { workers: 1, silence: 1500 });
+    const { engine, call, machines, addMachine } = await startForTest(transport, { workers: 1, silence: 1500 });
     const graph = new Graph();
     const node = graph.add(tasks.converse, []);
     const end = graph.add(tasks.wait, [node], { pin: 'main' });
@@ -360,15 +362,20 @@ describe.each(transports)('on $name', (transport) => {
     async function answer() {
       if (++asked === 1) {
         machines[0].freeze();
-        void addMachine();
+        void addMachine(LASTING);
         return 'late';
       }
       if (asked === 2) return 'in time';
       machines[0].thaw();
-      return sleep(300);
+      // Once it takes work again, it has sent whatever it had left to send.
+      return call(tasks.echo, [1], { id: 'probe', pin: 'a/1' });
     }
     const result = await engine.run(graph, { answer });
-    expect([result.get(end), result.allocations.get(node.id), done]).toEqual(['in time', 'b/1', [node.id, end.id]]);
+    expect([result.get(end), result.allocations.get(node.id), done]).toEqual([
+      'in time',
+      'b/1',
+      [node.id, 'probe', end.id],
+    ]);
   });
 
   test('a machine whose task keeps the CPU for longer than the silence allowed is not lost', async () => {
@@ -397,7 +404,7 @@ describe.each(transports)('on $name', (transport) => {
   });
 
   test('a node that kills its whole process fails after three tries, and the others finish', async () => {
-    const { engine, addMachine } = await startForTest(transport, { workers: 1 });
+    const { engine, addMachine } = await startForTest(transport, { workers: 1, ...DOOMED });
     // One more is lost if it is not yet known which call of a batch did it.
     await Promise.all(times(4, () => addMachine()));
     const graph = new Graph();

@@ -130,7 +130,7 @@ test('a claim is kept while a task that has timed out still runs', async () => {
   const { failures } = await failureOf(engine.run(graphOf(1, deaf, { cost: { gpu: 1 }, timeout: 1 })));
   expect(failures[0].error.code).toBe('TIMEOUT');
   const next = engine.run(graphOf(1, () => 1, { cost: { gpu: 1 } }));
-  await vi.waitFor(() => expect(engine.status()).toMatchObject([{ reason: 'resources' }]));
+  await vi.waitFor(() => expect(engine.status()).toMatchObject([{ reason: 'resources' }]), 30_000);
   stop();
   await next;
 });

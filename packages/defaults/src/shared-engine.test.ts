@@ -72,7 +72,11 @@ describe("a task on main sees the AsyncLocalStorage of its own run's caller", ()
 });
 
 describe('a small run is not starved by a huge one', () => {
-  const onThreads = () => ({ transports: [threads({ tasks: new URL('fixtures/busy.js', import.meta.url), size: 2 })] });
+  // Two slots of one thread: of two threads, the system could pause the small run's while the other went on counting.
+  const onThreads = () => ({
+    resources: { cpu: 2 },
+    transports: [threads({ tasks: new URL('fixtures/busy.js', import.meta.url), size: 1, slots: 2 })],
+  });
   const wait = task({ name: 'wait', cost: { gpu: 1 }, run: () => turn() });
   const single = task({ name: 'single', concurrency: 1, run: () => turn() });
   const cases = {

@@ -70,7 +70,7 @@ test.for(Array.from({ length: SEEDS }, (_, i) => FIRST_SEED + i))(
       const started = await runAndKill([place, String(seed), String(threads)], count, random(3000));
       expect(started.filter((id) => recorded.includes(id))).toEqual([]);
       // Redis sees the end of the connection a moment later.
-      await (await vi.waitUntil(() => store.openJob('job'), 5000)).close();
+      await (await vi.waitUntil(() => store.openJob('job'), 30_000)).close();
       const { nodes } = await engine.job('job');
       expect(nodes).toEqual(expect.arrayContaining([...recorded]));
       expect(nodes).toEqual(expect.arrayContaining(started.flatMap((id) => shapes[Number(id)].uses.map(String))));

@@ -92,7 +92,7 @@ describe.for(redis ? ['fileStore', 'redisStore'] : ['fileStore'])('between proce
     expect(await store.deleteJob('contested')).toBe(false);
 
     await holders.find(({ holds }) => holds)!.kill();
-    const journal = await vi.waitUntil(() => store.openJob('contested'), { timeout: 5000 });
+    const journal = await vi.waitUntil(() => store.openJob('contested'), { timeout: 30_000 });
     expect(textOf(await journal.get('key'))).toBe('entry');
     await journal.close();
     await store.close?.();

@@ -1,4 +1,3 @@
-import { setImmediate as turn } from 'node:timers/promises';
 import { createEngine, Graph, task } from 'dagwright';
 import { expect, test } from 'vitest';
 
@@ -8,13 +7,15 @@ test("a call does not join another run's group while its own run is at its concu
   let open!: () => void;
   const gate = new Promise<void>((resolve) => (open = resolve));
   const [limited, other] = [new Graph(), new Graph()];
-  limited.add(() => gate, [], { priority: 1 });
+  let started!: () => void;
+  const hasStarted = new Promise<void>((resolve) => (started = resolve));
+  limited.add(() => (started(), gate), [], { priority: 1 });
   limited.add(collect, ['limited']);
   other.add(collect, ['other']);
 
   const engine = createEngine();
   const waiting = engine.run(limited, { concurrency: 1 });
-  await turn();
+  await hasStarted;
   await engine.run(other);
   open();
   await waiting;

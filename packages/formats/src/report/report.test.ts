@@ -1,9 +1,10 @@
 import { once } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as turn } from 'node:timers/promises';
 import {
   createEngine,
   Graph,
   task,
+  type Clock,
   type RunOptions,
   type RunResult,
   type Task,
@@ -95,18 +96,28 @@ test('it accounts for the whole of a run, and names what failed', async () => {
   expect(text).toContain('1 node never started.');
 });
 
-async function reportOn(callee: Task<[number]>, options: RunOptions = {}) {
+async function reportOn(callee: Task<[number]>, options: RunOptions = {}, clock?: Clock) {
   const graph = new Graph();
   for (let call = 0; call < 12; call++) graph.add(callee, [call], { id: `call ${call}` });
-  const engine = createEngine({ resources: { cpu: 64, gpu: 1 } });
+  const engine = createEngine({ resources: { cpu: 64, gpu: 1 }, clock });
   const { trace } = await engine.run(graph, { ...options, trace: true }).catch((error) => error.partial as RunResult);
   await engine.close();
   return textOf(await writeReport({ trace: trace! }));
 }
 
 test('of a real run, it names the part of a cost that lacked', async () => {
-  const render = task({ name: 'render', cost: { cpu: 1, gpu: 1 }, run: (call: number) => sleep(20, call) });
-  expect(await reportOn(render)).toContain('A lack of “gpu” bounded the run');
+  // Only the calls take time, so no pause of the machine can make one of them the bound.
+  let now = 0;
+  const setTimer: Clock['setTimer'] = (milliseconds, fire) =>
+    clearTimeout.bind(undefined, setTimeout(fire, milliseconds));
+  const render = task({
+    name: 'render',
+    cost: { cpu: 1, gpu: 1 },
+    run: (_call: number) => turn().then(() => (now += 20)),
+  });
+  expect(await reportOn(render, {}, { timeOrigin: 0, now: () => now, setTimer })).toContain(
+    'A lack of “gpu” bounded the run',
+  );
 });
 
 test('of a run that was stuck, it names the node that ran longest', async () => {

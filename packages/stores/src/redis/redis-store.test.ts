@@ -51,7 +51,7 @@ describe.runIf(hasRedis('the tests of redisStore()'))('redisStore', () => {
   });
 
   test('keeps a job and its lock through a restart of the server', async () => {
-    const { server, store, admin } = await start({ timeout: 5000 }, { durable: true });
+    const { server, store, admin } = await start({ timeout: 30_000 }, { durable: true });
     const journal = (await store.openJob('job'))!;
     await journal.set('before', bytesOf('1'));
     await server.kill();

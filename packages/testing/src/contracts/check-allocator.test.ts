@@ -2,6 +2,7 @@ import { best, firstFit, greedy, heft, loadBalanced, peft } from 'dagwright/allo
 import type { Allocator, Plan, Problem, WorkerInfo } from 'dagwright/core';
 import { checkAllocator, type ContractError } from 'dagwright/testing';
 import { describe, expect, test } from 'vitest';
+import { stopTheClock } from './fixtures/stop-the-clock.js';
 
 const heftWith = (change: (plan: Plan) => Plan, see = (problem: Problem) => problem): Allocator => ({
   plan: async (problem) => change(await heft().plan(see(problem))),
@@ -71,6 +72,7 @@ describe('checkAllocator', () => {
   });
 
   test('shrinks a failure to a few nodes', async () => {
+    stopTheClock();
     const error = await checkAllocator(wrong['ignores pins'], { seed: 2 }).catch((thrown: ContractError) => thrown);
     const { problems } = error!.counterexample as { problems: Problem[] };
     expect(problems.flatMap(({ nodes }) => nodes).length).toBeLessThanOrEqual(3);

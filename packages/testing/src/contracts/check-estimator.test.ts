@@ -2,6 +2,7 @@ import { properties, type Estimator } from 'dagwright';
 import { globalMetric, runDuration } from 'dagwright/optimizers';
 import { checkEstimator } from 'dagwright/testing';
 import { expect, test } from 'vitest';
+import { stopTheClock } from './fixtures/stop-the-clock.js';
 
 const effort: Estimator['estimate'] = (graph) => properties(graph).effort;
 
@@ -48,6 +49,7 @@ test.each<[string, () => Estimator, RegExp]>([
     /but a new estimator gave/,
   ],
 ])('catches an estimator that %s', async (_, create, message) => {
+  stopTheClock();
   const error = await checkEstimator(create, { seed: 1 }).catch((thrown) => thrown);
   expect(error).toMatchObject({ code: 'CONTRACT_BROKEN', seed: 1, message: expect.stringMatching(message) });
   expect(error.counterexample.shapes[0].nodes.length).toBeLessThanOrEqual(4);

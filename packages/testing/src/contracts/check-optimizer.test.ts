@@ -3,6 +3,7 @@ import { Graph, type GraphView, type Operation, type Optimizer } from 'dagwright
 import { annealing, greedy, optimize, randomWalk, reduction, runDuration, split } from 'dagwright/optimizers';
 import { checkOptimizer } from 'dagwright/testing';
 import { expect, test } from 'vitest';
+import { stopTheClock } from './fixtures/stop-the-clock.js';
 
 test.each<[string, () => Optimizer]>([
   ['reduction', () => reduction()],
@@ -83,6 +84,7 @@ test.each<[string, () => Optimizer, RegExp]>([
     /for which atFixpoint\(\) is false/,
   ],
 ])('catches an optimizer that %s', async (_, create, message) => {
+  stopTheClock();
   const error = await checkOptimizer(create, { seed: 1, steps: 200 }).catch((thrown) => thrown);
   expect(error).toMatchObject({ code: 'CONTRACT_BROKEN', seed: 1, message: expect.stringMatching(message) });
   expect(error.counterexample[0].nodes.length).toBeLessThanOrEqual(4);

@@ -1,6 +1,7 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { checkStore, type ContractError } from 'dagwright/testing';
 import { describe, expect, test } from 'vitest';
+import { stopTheClock } from './fixtures/stop-the-clock.js';
 
 type Entries = Map<string, Uint8Array>;
 
@@ -167,6 +168,7 @@ describe('checkStore', () => {
   });
 
   test.for(Object.entries(broken))('catches a store that %s', async ([, [changes, message]]) => {
+    stopTheClock();
     const error = await failureOf(checkStore(changed(changes), { seed: 1 }));
     expect(error).toMatchObject({ code: 'CONTRACT_BROKEN', seed: 1 });
     expect(error.message.split('\n')[0]).toMatch(message);

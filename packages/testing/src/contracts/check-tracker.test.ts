@@ -3,6 +3,7 @@ import type { Claim, Resources } from 'dagwright/core';
 import { checkTracker, type ContractError } from 'dagwright/testing';
 import { describe, expect, test } from 'vitest';
 import { ReferenceTracker } from './fixtures/reference-tracker.js';
+import { stopTheClock } from './fixtures/stop-the-clock.js';
 
 type Changes = Partial<ReferenceTracker> & Record<string, unknown> & ThisType<ReferenceTracker & Record<string, any>>;
 
@@ -149,6 +150,7 @@ describe('checkTracker', () => {
         return cost.cpu !== 0.25 && reference.fits.call(this, machine, cost);
       },
     });
+    stopTheClock();
     const first = await failureOf(checkTracker(create));
     expect(first.message).toContain('{ cpu: 0.25 }) was refused');
     expect(first.message).toContain(`{ seed: ${first.seed} }`);
@@ -168,7 +170,7 @@ describe('checkTracker', () => {
 
   test('catches shared trackers that do not share', async () => {
     const create = changed({});
-    await expect(checkTracker(create, { shared: true })).rejects.toMatchObject({ code: 'CONTRACT_BROKEN' });
+    await expect(checkTracker(create, { seed: 1, shared: true })).rejects.toMatchObject({ code: 'CONTRACT_BROKEN' });
   });
 
   test.each([new ReferenceTracker(), ReferenceTracker, undefined])(

@@ -11,7 +11,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { startProxy } from '../../../../tests/proxy.js';
 import { hasRedis, startRedis } from '../../../../tests/redis-server.js';
 
-const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 15_000, interval: 20 });
+const eventually = <Value>(check: () => Value) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
 
 function open(options: RedisTrackerOptions) {
   const tracker = redisTracker(options);
@@ -59,7 +59,7 @@ describe.runIf(hasRedis('the tests of redisTracker()'))('redisTracker', () => {
   afterAll(() => redis.stop());
 
   test('keeps the contract of a tracker', async () => {
-    await expect(checkTracker(() => redisTracker(fresh()))).resolves.toBeUndefined();
+    await expect(checkTracker(() => redisTracker(fresh()), { timeout: 30_000 })).resolves.toBeUndefined();
   });
 
   test('trackers that race never grant more than there is, nor one unit twice', async () => {
@@ -238,15 +238,16 @@ describe.runIf(hasRedis('the tests of redisTracker()'))('redisTracker', () => {
   test('a server that is gone or silent is UNREACHABLE, and what was released meanwhile is free after', async () => {
     const server = await ownServer();
     const tracker = open({ url: server.url, timeout: 1000 });
-    await tracker.register('m', { gpu: 2 });
-    const claim = await tracker.request('m', { gpu: 1 });
+    // A loaded machine can miss so short a timeout, so the calls that should succeed are tried until they do.
+    await eventually(() => tracker.register('m', { gpu: 2 }));
+    const claim = await eventually(() => tracker.request('m', { gpu: 1 }));
     server.freeze();
     await Promise.all([
       expect(tracker.request('m', { gpu: 1 })).rejects.toMatchObject({ code: 'UNREACHABLE' }),
       tracker.release(claim!),
     ]);
     server.thaw();
-    expect(await tracker.available('m')).toEqual({ gpu: 2 });
+    expect(await eventually(() => tracker.available('m'))).toEqual({ gpu: 2 });
     await server.kill();
     await expect(tracker.available('m')).rejects.toThrow(`cannot reach Redis at 127.0.0.1:${server.port}`);
   });

@@ -82,19 +82,31 @@ describe('a large value', () => {
 });
 
 describe('a connection', () => {
-  test.each(['cut', 'corrupted'])('that is %s is made again, and the run goes on', async (fault) => {
+  test.each([
+    ['cut', 'up'],
+    ['cut', 'down'],
+    ['corrupted', 'up'],
+    ['corrupted', 'down'],
+  ])('that is %s on the way %s is made again, and the run goes on', async (fault, way) => {
     const { address } = await workerFor();
-    let chunks = 0;
-    const proxy = await proxyFor(address, (chunk) => {
-      if (chunk.length < 100 || ++chunks !== 6) return;
+    // The fault strikes a value in the middle of the run, wherever batches and chunks happen to end.
+    const mark = 'mark'.repeat(100);
+    let hasStruck = false;
+    const proxy = await proxyFor(address, (chunk, direction) => {
+      const at = chunk.indexOf(mark.slice(0, 40));
+      if (hasStruck || direction !== way || at < 0) return;
+      hasStruck = true;
       if (fault === 'cut') proxy.cut();
-      else chunk[chunk.length - 20] ^= 1;
+      else chunk[at] ^= 1;
     });
     const { engine, warnings } = engineFor({ workers: [proxy.address] });
     const graph = new Graph();
     let node = graph.add(tasks.increment, [0]);
-    for (let step = 1; step < 20_000; step++) node = graph.add(tasks.increment, [node]);
-    expect((await engine.run(graph)).get(node)).toBe(20_000);
+    for (let step = 1; step < 10_000; step++) node = graph.add(tasks.increment, [node]);
+    const marked = graph.add(tasks.echo, [mark, node]);
+    for (let step = 0; step < 10_000; step++) node = graph.add(tasks.increment, [node, marked]);
+    const result = await engine.run(graph, { outputs: [node, marked] });
+    expect([result.get(node), result.get(marked)]).toEqual([20_000, mark]);
     expect(warnings).toMatchObject([{ code: fault === 'cut' ? 'UNREACHABLE' : 'PROTOCOL_ERROR' }]);
   });
 
@@ -160,6 +172,8 @@ describe('a worker that engines share', () => {
     async function answer({ units }: any) {
       held.push(units.gpu[0]);
       seen.add(held.toSorted((x, y) => x - y).join());
+      // The first call stays until a second has joined it. Then each stays a while, so that a third would show.
+      await eventually(() => expect([...seen].some((units) => units.length > 1)).toBe(true));
       await sleep(5);
       held.splice(held.indexOf(units.gpu[0]), 1);
     }

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import { Graph, task } from 'dagwright';
 import type { Piece } from 'dagwright/core';
 import { js } from 'dagwright/devices';
@@ -6,16 +6,35 @@ import { memoryTracker } from 'dagwright/trackers';
 import { describe, expect, test, vi } from 'vitest';
 import { counting, deviceThat, doubled, engineWith, graph, isDoubled } from './fixtures/doubling.js';
 
-const atRate = (rowsPerMillisecond: number) => (piece: Piece) => sleep((piece.end - piece.start) / rowsPerMillisecond);
+const atRate = (rowsPerMillisecond: number) => (piece: Piece) =>
+  new Promise((resolve) => setTimeout(resolve, Math.ceil((piece.end - piece.start) / rowsPerMillisecond)));
 const never = () => new Promise<never>(() => {});
 const fail = () => Promise.reject(new Error('on fire'));
 const resources = { cpu: 2 };
+
+const until = (check: () => unknown) => vi.waitUntil(check, { timeout: 30_000, interval: 2 });
+
+/** Time passes only in steps, with the event loop turning between them, so devices have just the speeds they are given. */
+async function inVirtualTime<Result>(work: () => Promise<Result>): Promise<Result> {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
+  let isOver = false;
+  const working = work().finally(() => (isOver = true));
+  working.catch(() => {});
+  for (let turns = 1; !isOver; turns++) {
+    await turn();
+    if (turns % 10 === 0) vi.advanceTimersByTime(1);
+  }
+  vi.useRealTimers();
+  return working;
+}
 
 describe('rows', () => {
   test('go mostly to the faster device, and each is computed once', async () => {
     const devices = [deviceThat('slow', atRate(5)), deviceThat('fast', atRate(100))];
     const onProgress = vi.fn();
-    const out = await engineWith({ devices, resources }).map(graph, doubled, { x: counting(30_000) }, { onProgress });
+    const out = await inVirtualTime(() =>
+      engineWith({ devices, resources }).map(graph, doubled, { x: counting(30_000) }, { onProgress }),
+    );
     const [slow, fast] = devices.map(({ counts }) => counts.rows);
     expect([isDoubled(out, 30_000), slow + fast]).toEqual([true, 30_000]);
     expect(slow).toBeGreaterThan(0);
@@ -25,7 +44,9 @@ describe('rows', () => {
 
   test('go to the faster device when there is room for only one', async () => {
     const devices = [deviceThat('slow', atRate(2)), deviceThat('fast', atRate(100))];
-    await engineWith({ devices, resources: { cpu: 1 } }).map(graph, doubled, { x: counting(20_000) });
+    await inVirtualTime(() =>
+      engineWith({ devices, resources: { cpu: 1 } }).map(graph, doubled, { x: counting(20_000) }),
+    );
     expect(devices[1].counts.rows).toBeGreaterThan(18_000);
   });
 
@@ -44,7 +65,7 @@ describe('when a device fails', () => {
       return fail();
     });
     const engine = engineWith({
-      devices: [flaky, deviceThat('steady', () => vi.waitUntil(() => pieces >= 3))],
+      devices: [flaky, deviceThat('steady', () => until(() => pieces >= 3))],
       resources,
     });
     const onDeviceError = vi.fn();
@@ -54,7 +75,7 @@ describe('when a device fails', () => {
 
   test('on the last rows, a device that had finished comes back for them', async () => {
     const steady = deviceThat('steady', atRate(100));
-    const late = deviceThat('late', () => vi.waitUntil(() => steady.counts.rows >= 990).then(fail));
+    const late = deviceThat('late', () => until(() => steady.counts.rows >= 990).then(fail));
     const engine = engineWith({ devices: [late, steady], resources });
     expect(isDoubled(await engine.map(graph, doubled, { x: counting(1000) }), 1000)).toBe(true);
   });
@@ -82,6 +103,7 @@ describe('resources', () => {
     let most = 0;
     const work = async () => {
       most = Math.max(most, ++running);
+      await until(() => most >= 3);
       await sleep(2);
       running--;
     };
@@ -100,7 +122,7 @@ describe('resources', () => {
     const controller = new AbortController();
     const onProgress = vi.fn();
     const mapping = engine.map(graph, doubled, { x: counting(1e6) }, { signal: controller.signal, onProgress });
-    await vi.waitUntil(() => onProgress.mock.calls.length > 0, 30_000);
+    await until(() => onProgress.mock.calls.length > 0);
     const tasks = new Graph();
     const node = tasks.add(() => 'ran', [], { cost: { cpu: 1 } });
     expect((await engine.run(tasks)).get(node)).toBe('ran');
@@ -111,7 +133,7 @@ describe('resources', () => {
   test('give each lane a GPU of its own, and a machine with none refuses', async () => {
     const seen = new Set<number>();
     const gpuDevice = () =>
-      deviceThat('card', ({ units }) => vi.waitUntil(() => seen.add(units.gpu[0]).size === 2), {
+      deviceThat('card', ({ units }) => until(() => seen.add(units.gpu[0]).size === 2), {
         lanes: 2,
         cost: { gpu: 1 },
       });
@@ -163,14 +185,14 @@ describe('a map stops', () => {
     await expect(engine.map(graph, doubled, { x: 1 }, { signal: controller.signal })).rejects.toThrow(/cancelled/);
     expect(await tracker.available('local')).toMatchObject({ cpu: 1 });
     letGo();
-    await expect.poll(() => tracker.available('local')).toMatchObject({ cpu: 2 });
+    await expect.poll(() => tracker.available('local'), { timeout: 30_000 }).toMatchObject({ cpu: 2 });
   });
 
   test('when the engine closes', async () => {
     const device = deviceThat('endless', atRate(1));
     const engine = engineWith({ devices: [device] });
     const mapping = engine.map(graph, doubled, { x: counting(1e6) }).catch((error) => error.code);
-    await vi.waitUntil(() => device.counts.rows > 0, 30_000);
+    await until(() => device.counts.rows > 0);
     await engine.close();
     expect([await mapping, device.counts.closed]).toEqual(['ABORTED', 1]);
   });

@@ -85,14 +85,15 @@ test('a node is recorded before its users start, and before it is said to be don
 
 test('a node that finishes after another has failed is recorded too', async () => {
   const { engine, impure } = setUp();
+  const failed = new Promise((resolve) => engine.once('node:failed', resolve));
   const graph = new Graph();
   graph.add(
-    impure('slow', () => new Promise((resolve) => setTimeout(resolve, 30, 'paid'))),
+    impure('slow', () => failed.then(() => 'paid')),
     [],
     { id: 'slow' },
   );
   graph.add(
-    impure('fail', () => new Promise((_, reject) => setTimeout(reject, 1, new Error('no')))),
+    impure('fail', () => Promise.reject(new Error('no'))),
     [],
   );
   await failureOf(engine.run(graph, { resume: 'job' }));
