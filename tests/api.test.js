@@ -89,7 +89,7 @@ test('the public API is the one on record', async () => {
     const [, report] = /```ts\n(.*)```/s.exec(readFileSync(join(folder, `${entry.name}.api.md`), 'utf8'));
     reports[entry.name] = report
       .replaceAll(/^ *\/\/.*\n/gm, '')
-      .split(/\n{2,}/)
+      .split(/\n{2,}|\n(?=export \{)/)
       .map((text) => text.trim());
   }
   // The front door passes core's names on, so its record has only the rest.

@@ -61,6 +61,7 @@ test("the README's example type-checks and runs from TypeScript", () => {
 test('require() works, for every part that needs no optional peer', () => {
   const parts = [
     '',
+    '/plugin-kit',
     '/core',
     '/allocators',
     '/trackers',

@@ -2,7 +2,8 @@
 // their own share of the real time is taken off. `-- many-workers --nodes 100000` is quicker.
 import assert from 'node:assert/strict';
 import { parseArgs } from 'node:util';
-import { bindArguments, createEngine, Graph, task } from 'dagwright';
+import { createEngine, Graph, task } from 'dagwright';
+import { bindArguments } from 'dagwright/core';
 import { figure, median, printTable, ratio } from '../measure.js';
 
 const { values: options } = parseArgs({

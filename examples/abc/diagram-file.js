@@ -1,7 +1,8 @@
 // Reads the diagram files of QEDFeynman.jl. One starts with a list of names, such as
 //   ['A1', 'B1', 'A2', 'B2', 'C(A1,B1)', 'M(C(A1,B1),A2,B2)', '+']
 // where X(a,b) joins two lines into one of species X, and M(a,b,c) closes a diagram. The edges that follow add nothing.
-import { DagwrightError, quote } from 'dagwright';
+import { DagwrightError } from 'dagwright';
+import { quote } from 'dagwright/plugin-kit';
 import { joinedSpecies } from './process.js';
 
 /**

@@ -1,5 +1,6 @@
 // The ABC model has three scalar particles, and one vertex, which joins one of each.
-import { DagwrightError, quote } from 'dagwright';
+import { DagwrightError } from 'dagwright';
+import { quote } from 'dagwright/plugin-kit';
 
 export const MASSES = { A: 1, B: 1, C: 0 };
 export const COUPLING = 1 / 137;

@@ -1,6 +1,6 @@
 /**
  * Keeps each task on the worker that ran it last, where its caches are warm, unless that worker has fallen behind.
- * @implements {import('dagwright').Allocator}
+ * @implements {import('dagwright/plugin-kit').Allocator}
  */
 export class StickyAllocator {
   name = 'sticky';

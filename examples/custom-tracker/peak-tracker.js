@@ -1,8 +1,8 @@
-import { fits, fromGrains, toGrains } from 'dagwright/core';
+import { fits, fromGrains, toGrains } from 'dagwright/plugin-kit';
 
 /**
  * Remembers the most cpu that was ever claimed at once, by which to size a machine.
- * @implements {import('dagwright').ResourceTracker}
+ * @implements {import('dagwright/plugin-kit').ResourceTracker}
  */
 export class PeakTracker {
   peak = 0;

@@ -47,9 +47,16 @@ export type { Claim, ResourceTracker } from './plugins/resource-tracker.js';
 export {
   CallFlag,
   LARGEST_BATCH,
+  type Answer,
+  type Ask,
   type Batch,
+  type Cancel,
   type FromWorker,
+  type Kill,
   type Outcomes,
+  type Progress,
+  type Recall,
+  type Report,
   type ToWorker,
 } from './plugins/messages.js';
 export type { Transport, TransportHost, WorkerLoss, WorkerOffer } from './plugins/transport.js';
