@@ -32,7 +32,7 @@ test("the plugin authors' tools are deprecated at the front door, and each is in
   const deprecated = deprecatedIn('dagwright');
   expect(deprecated).toEqual(expect.arrayContaining(['quote', 'FUSER', 'RedisAddress', 'toGrains', 'Batch']));
   expect(namesOf('dagwright/plugin-kit')).toEqual(expect.arrayContaining(deprecated));
-  for (const name of deprecated) expect(kit[name], name).toBe(front[name]);
+  for (const name of deprecated) expect(Reflect.get(kit, name), name).toBe(Reflect.get(front, name));
 });
 
 test('a tool is struck through where it is used, and what an application needs is not', () => {
