@@ -69,6 +69,7 @@ export { detectResources } from './resources/detect-resources.js';
 export { guardCapacity, type Grant } from './resources/ledger.js';
 export { checkResources, fits, fromGrains, toGrains, type Resources } from './resources/resources.js';
 
+export { builtInClassOf, kindOf } from './values/kind-of.js';
 export { RemoteValue } from './values/remote-value.js';
 export { sizeOf } from './values/size-of.js';
 export { RedisAddress } from './plugins/redis-address.js';

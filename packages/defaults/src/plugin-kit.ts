@@ -6,6 +6,9 @@ export { checkOptions, describe, loadPeer, quote, RedisAddress, rules, suggest, 
 // Long work in the calling thread
 export { atOnce, inSlices, nextTurn, type Awaitable, type Work } from 'dagwright/core';
 
+// Kinds of value
+export { builtInClassOf, kindOf } from 'dagwright/core';
+
 // Allocators
 export type { Allocator, Plan, PlannedNode, Problem, ProblemNode, ReadyNode, WorkerInfo } from 'dagwright/core';
 

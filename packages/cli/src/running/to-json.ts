@@ -1,3 +1,5 @@
+import { kindOf } from 'dagwright/core';
+
 /** The nearest that JSON comes to a value, where `JSON.stringify` would throw or lose what it holds. */
 export function toJson(value: unknown, holders: readonly unknown[] = []): unknown {
   if (value === undefined) return null;
@@ -13,13 +15,14 @@ export function toJson(value: unknown, holders: readonly unknown[] = []): unknow
     Object.fromEntries(
       entries.filter(([, member]) => member !== undefined).map(([key, member]) => [key, convert(member)]),
     );
-  if (value instanceof Error) {
-    const { name, message, stack, cause } = value;
+  const kind = kindOf(value);
+  if (kind === 'error') {
+    const { name, message, stack, cause } = value as Error;
     return record([...Object.entries(value), ...Object.entries({ name, message, stack, cause })]);
   }
-  if (value instanceof ArrayBuffer) return [...new Uint8Array(value)];
-  if (value instanceof RegExp) return String(value);
-  if (Array.isArray(value) || value instanceof Map || value instanceof Set || ArrayBuffer.isView(value)) {
+  if (kind === 'arrayBuffer') return [...new Uint8Array(value as ArrayBuffer)];
+  if (kind === 'regExp') return String(value as RegExp);
+  if (kind === 'array' || kind === 'map' || kind === 'set' || kind === 'view') {
     return Array.from(value as Iterable<unknown>, convert);
   }
   return 'toJSON' in value && typeof value.toJSON === 'function'

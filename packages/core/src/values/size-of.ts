@@ -1,3 +1,5 @@
+import { kindOf } from './kind-of.js';
+
 const WORD = 8;
 /** How many members are looked at. The rest of a large value is taken to be like them. */
 const SAMPLE = 64;
@@ -17,11 +19,11 @@ export function sizeOf(value: unknown): number {
 function measure(value: unknown, depth: number, sample: number): number {
   if (typeof value === 'string') return value.length;
   if (typeof value !== 'object' || value === null) return WORD;
-  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) return value.byteLength;
+  const kind = kindOf(value);
+  if (kind === 'view' || kind === 'arrayBuffer') return (value as ArrayBuffer).byteLength;
   if (depth === 0) return WORD;
-  const collection = value instanceof Map || value instanceof Set;
-  const members: unknown[] | Map<unknown, unknown> | Set<unknown> =
-    Array.isArray(value) || collection ? value : Object.values(value);
+  const isCollection = kind === 'array' || kind === 'map' || kind === 'set';
+  const members = isCollection ? (value as unknown[] | Map<unknown, unknown> | Set<unknown>) : Object.values(value);
   let bytes = 0;
   let seen = 0;
   for (const member of members) {

@@ -2,7 +2,7 @@
  * Constants in JSON. What JSON can hold stands as itself. All else is an object whose only key starts with `$`, such as
  * {"$bigint": "12"}. Libraries that do this do not promise a stable format, and a stored graph needs one.
  */
-import { describe, ref } from 'dagwright/core';
+import { builtInClassOf, describe, ref } from 'dagwright/core';
 import { fromBase64, toBase64 } from '../text/base64.js';
 import type { JsonField } from '../text/json-field.js';
 
@@ -39,31 +39,30 @@ export function encodeConstant(value: unknown, holders: readonly object[] = []):
   const within = [...holders, value];
   const encode = (member: unknown): unknown => encodeConstant(member, within);
   const members = (): [string, unknown][] => Object.entries(value).map(([key, member]) => [key, encode(member)]);
-  // By prototype rather than `instanceof`, since an instance of a subclass would come back as something else.
-  const prototype: unknown = Object.getPrototypeOf(value);
-  switch (prototype) {
-    case Object.prototype:
+  // An instance of a subclass is refused, since it would come back as something else.
+  const name = builtInClassOf(value) ?? '';
+  switch (name) {
+    case 'Object':
       return encodeRecord(members());
-    case null:
+    case 'BareObject':
       return { $bare: Object.fromEntries(members()) };
-    case Array.prototype:
+    case 'Array':
       return Array.from(value as unknown[], (item, index) => (index in value ? encode(item) : { $hole: true }));
-    case Map.prototype:
+    case 'Map':
       return { $map: Array.from(value as Map<unknown, unknown>, (entry) => entry.map(encode)) };
-    case Set.prototype:
+    case 'Set':
       return { $set: Array.from(value as Set<unknown>, encode) };
-    case Date.prototype:
+    case 'Date':
       return { $date: (value as Date).toJSON() };
-    case RegExp.prototype:
+    case 'RegExp':
       return { $regexp: [(value as RegExp).source, (value as RegExp).flags] };
-    case URL.prototype:
+    case 'URL':
       return { $url: (value as URL).href };
-    case ArrayBuffer.prototype:
+    case 'ArrayBuffer':
       return { $ArrayBuffer: toBase64(new Uint8Array(value as ArrayBuffer)) };
   }
-  const views = [...Object.entries(VIEWS), ['Buffer', globalThis.Buffer] as const];
-  const [name] = views.find(([, View]) => View?.prototype === prototype) ?? [];
-  if (name === undefined) throw new Unwritable(value instanceof Error ? 'an Error' : describe(value));
+  if (name !== 'Buffer' && !Object.hasOwn(VIEWS, name))
+    throw new Unwritable(value instanceof Error ? 'an Error' : describe(value));
   const { buffer, byteOffset, byteLength } = value as ArrayBufferView;
   return { [`$${name}`]: toBase64(new Uint8Array(buffer, byteOffset, byteLength)) };
 }

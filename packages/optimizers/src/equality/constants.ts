@@ -5,6 +5,7 @@
  *
  * Each object is numbered once, after its parts, so the work is linear however constants share or nest.
  */
+import { builtInClassOf, kindOf } from 'dagwright/core';
 import { mix } from './hash.js';
 
 const LONGEST_HASHED_TEXT = 64;
@@ -12,7 +13,7 @@ const float = new Float64Array(1);
 const floatWords = new Int32Array(float.buffer);
 
 /** What an object holds, or undefined if it equals only itself. */
-type Contents = { readonly kind: unknown; readonly parts: ArrayLike<unknown> } | undefined;
+type Contents = { readonly kind: string; readonly parts: ArrayLike<unknown> } | undefined;
 
 /** The first object that had some contents, and the one before it with the same hash. */
 type Original = NonNullable<Contents> & { readonly number: number; readonly next: Original | undefined };
@@ -95,17 +96,17 @@ export class Constants {
 }
 
 function contentsOf(object: object): Contents {
-  const prototype: unknown = Object.getPrototypeOf(object);
-  if (ArrayBuffer.isView(object)) {
-    const builtIn = (globalThis as Record<string, unknown>)[object.constructor.name] === object.constructor;
-    if (!builtIn || !(object.buffer instanceof ArrayBuffer)) return undefined;
-    return { kind: prototype, parts: bytesOf(object.buffer, object.byteOffset, object.byteLength) };
+  const kind = builtInClassOf(object);
+  if (kind === undefined) return undefined;
+  if (kind === 'Array' && isDense(object)) return { kind: 'dense array', parts: object };
+  if (kind === 'ArrayBuffer')
+    return { kind, parts: bytesOf(object as ArrayBuffer, 0, (object as ArrayBuffer).byteLength) };
+  if (kindOf(object) === 'view') {
+    const { buffer, byteOffset, byteLength } = object as ArrayBufferView<ArrayBuffer>;
+    // Shared memory can change at any time.
+    return kindOf(buffer) === 'arrayBuffer' ? { kind, parts: bytesOf(buffer, byteOffset, byteLength) } : undefined;
   }
-  if (prototype === ArrayBuffer.prototype) {
-    return { kind: prototype, parts: bytesOf(object as ArrayBuffer, 0, (object as ArrayBuffer).byteLength) };
-  }
-  if (prototype === Array.prototype && isDense(object)) return { kind: 'dense array', parts: object };
-  const parts = innerPartsOf(object, prototype);
+  const parts = innerPartsOf(object, kind);
   if (parts === undefined) return undefined;
   parts.push(parts.length);
   for (const key of Reflect.ownKeys(object)) {
@@ -113,7 +114,7 @@ function contentsOf(object: object): Contents {
     if (!('value' in property)) return undefined;
     parts.push(key, property.enumerable, property.value);
   }
-  return { kind: prototype, parts };
+  return { kind, parts };
 }
 
 /** Whether its items are all that an array holds. Reading those is far faster than reading its properties. */
@@ -122,12 +123,12 @@ function isDense(object: object): object is unknown[] {
 }
 
 /** What data holds besides its properties. */
-function innerPartsOf(object: object, prototype: unknown): unknown[] | undefined {
-  if (prototype === Object.prototype || prototype === Array.prototype || prototype === null) return [];
-  if (prototype === Map.prototype) return [...(object as Map<unknown, unknown>)].flat();
-  if (prototype === Set.prototype) return [...(object as Set<unknown>)];
-  if (prototype === Date.prototype) return [(object as Date).getTime()];
-  if (prototype === RegExp.prototype) return [(object as RegExp).source, (object as RegExp).flags];
+function innerPartsOf(object: object, kind: string): unknown[] | undefined {
+  if (kind === 'Object' || kind === 'Array' || kind === 'BareObject') return [];
+  if (kind === 'Map') return [...(object as Map<unknown, unknown>)].flat();
+  if (kind === 'Set') return [...(object as Set<unknown>)];
+  if (kind === 'Date') return [(object as Date).getTime()];
+  if (kind === 'RegExp') return [(object as RegExp).source, (object as RegExp).flags];
   return undefined;
 }
 

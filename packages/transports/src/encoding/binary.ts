@@ -17,7 +17,7 @@ export const VIEW_TYPES = [
   'Float16Array',
 ];
 
-/** The built-in type of an object, such as `Map`. Unlike `instanceof`, it holds across realms. */
+/** What an object calls itself, such as `Blob`. For a view that is its element type, even in a subclass such as Buffer. */
 export function tagOf(value: object): string {
   return Object.prototype.toString.call(value).slice(8, -1);
 }

@@ -1,3 +1,4 @@
+import { builtInClassOf } from 'dagwright/core';
 import { MARK, type Fields } from './marks.js';
 
 /** Structured clone recurses, and a thread's stack is deeper than the stack that must read what it wrote. */
@@ -23,15 +24,15 @@ function isPlain(value: unknown, seen: Set<object>, depth: number): boolean {
   if (value === null || seen.has(value)) return true;
   if (depth === DEEPEST) return false;
   seen.add(value);
-  const prototype: unknown = Object.getPrototypeOf(value);
-  if (prototype === Array.prototype) {
+  const builtIn = builtInClassOf(value);
+  if (builtIn === 'Array') {
     const list = value as unknown[];
     for (let i = 0; i < list.length; i++) {
       if (typeof list[i] !== 'number' && !isPlain(list[i], seen, depth + 1)) return false;
     }
     return true;
   }
-  if (prototype !== Object.prototype) return prototype === Date.prototype;
+  if (builtIn !== 'Object') return builtIn === 'Date';
   for (const key in value) if (key === MARK || !isPlain((value as Fields)[key], seen, depth + 1)) return false;
   return true;
 }

@@ -1,4 +1,4 @@
-import { describe, quote } from 'dagwright/core';
+import { describe, kindOf, quote } from 'dagwright/core';
 import { bytesOf, isBuffer, isDetached, tagOf } from './binary.js';
 import { classOf, type RegisteredClass } from './classes.js';
 import type { Codec } from './codec.js';
@@ -131,35 +131,41 @@ export class Packer {
   #object(value: object): unknown {
     const registered = classOf(value);
     if (registered?.encode !== undefined) return this.#encoded(value, registered.name, registered.encode);
-    if (ArrayBuffer.isView(value)) return this.#remember(value, this.#view(value));
-    if (Array.isArray(value)) return this.#list(value, this.#remember(value, []));
-    const tag = tagOf(value);
-    if (value instanceof Error || tag === 'Error') return this.#error(value as Error, registered);
+    const kind = kindOf(value);
+    if (kind === 'view') return this.#remember(value, this.#view(value as ArrayBufferView));
+    if (kind === 'array') return this.#list(value as unknown[], this.#remember(value, []));
+    if (kind === 'error') return this.#error(value as Error, registered);
     if (registered !== undefined) {
       const mark = this.#remember(value, { [MARK]: 'instance', class: registered.name, data: {} } satisfies Mark);
       this.#fields(value, Object.keys(value), mark.data);
       return mark;
     }
-    if (tag === 'Object') return this.#record(value);
-    if (tag === 'Map') {
+    if (kind === 'object') return this.#other(value);
+    if (kind === 'map') {
       const copy = this.#remember(value, new Map());
       for (const [key, member] of this.#list([...(value as Map<unknown, unknown>)], []) as unknown[][]) {
         copy.set(key, member);
       }
       return copy;
     }
-    if (tag === 'Set') {
+    if (kind === 'set') {
       const copy = this.#remember(value, new Set());
       for (const member of this.#list([...(value as Set<unknown>)], [])) copy.add(member);
       return copy;
     }
-    if (tag === 'ArrayBuffer') {
+    if (kind === 'arrayBuffer') {
       this.#checkBuffer(value as ArrayBuffer);
       return this.#buffers?.buffer(value as ArrayBuffer, this.#index) ?? value;
     }
+    // A date or a regular expression, which structured clone copies as it is.
+    return value;
+  }
+
+  #other(value: object): unknown {
+    const tag = tagOf(value);
+    if (tag === 'Object') return this.#record(value);
     // Node 20 clones a URL as an empty object.
-    if (tag === 'URL') return this.#encoded(value, 'URL', String);
-    return tag === 'Date' || tag === 'RegExp' ? value : this.#exotic(value, tag);
+    return tag === 'URL' ? this.#encoded(value, 'URL', String) : this.#exotic(value, tag);
   }
 
   #view(view: ArrayBufferView): unknown {

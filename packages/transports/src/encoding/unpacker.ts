@@ -1,5 +1,5 @@
-import { DagwrightError, describe, quote } from 'dagwright/core';
-import { asBuffer, tagOf } from './binary.js';
+import { DagwrightError, describe, kindOf, quote } from 'dagwright/core';
+import { asBuffer } from './binary.js';
 import { classNamed } from './classes.js';
 import type { Codec } from './codec.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
@@ -28,7 +28,9 @@ export class Unpacker {
   }
 
   #value(value: unknown): unknown {
-    if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return value;
+    if (typeof value !== 'object' || value === null) return value;
+    const kind = kindOf(value);
+    if (kind === 'view') return value;
     if (this.#done.has(value)) return this.#done.get(value);
     if (MARK in value) return this.#remember(value, this.#revive(value as Mark));
     this.#done.set(value, value);
@@ -36,17 +38,16 @@ export class Unpacker {
       for (let i = 0; i < value.length; i++) if (typeof value[i] === 'object') value[i] = this.#value(value[i]);
       return value;
     }
-    const tag = tagOf(value);
-    if (tag === 'Object' || tag === 'Array') {
+    if (kind === 'object' || kind === 'array') {
       const record = value as Fields;
       for (const key of Object.keys(record))
         if (typeof record[key] === 'object') record[key] = this.#value(record[key]);
-    } else if (tag === 'Map') {
+    } else if (kind === 'map') {
       const map = value as Map<unknown, unknown>;
       const entries = Array.from(map, ([key, member]) => [this.#value(key), this.#value(member)]);
       map.clear();
       for (const [key, member] of entries) map.set(key, member);
-    } else if (tag === 'Set') {
+    } else if (kind === 'set') {
       const set = value as Set<unknown>;
       const members = Array.from(set, (member) => this.#value(member));
       set.clear();

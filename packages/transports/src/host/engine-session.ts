@@ -108,7 +108,7 @@ export class EngineSession {
   }
 
   /**
-   * Called on a timer. A batch that waits behind another engine's on two calls in a row gives its calls back, so that
+   * Called on a timer. A batch that waits behind another engine's at two ticks in a row gives its calls back, so that
    * they can run elsewhere. The emptied batch keeps its place, so its engine sees the worker as busy until its turn.
    * The next batch for that slot does not yield, or a node that can run nowhere else might never get its turn.
    */

@@ -3,6 +3,7 @@
  * starts; a message for each costs about 10 µs, and this about a fiftieth of that. The log is read only after a recall
  * or a crash.
  */
+import { builtInClassOf } from 'dagwright/core';
 import { setField, type Fields } from '../encoding/marks.js';
 
 const UNDEFINED = 0;
@@ -74,23 +75,23 @@ export class ValueLog {
   }
 
   #object(value: object, start: number, depth: number): number {
-    const prototype: unknown = Object.getPrototypeOf(value);
+    const builtIn = builtInClassOf(value);
     let at = start + 2;
     let count = 0;
-    if (prototype === Object.prototype) {
+    if (builtIn === 'Object') {
       this.#words[start] = RECORD;
       for (const key in value) {
         at = this.#write((value as Fields)[key], this.#text(STRING, key, at), depth);
         if (at === FULL) return FULL;
         count++;
       }
-    } else if (prototype === Array.prototype || prototype === Float64Array.prototype) {
+    } else if (builtIn === 'Array' || builtIn === 'Float64Array') {
       const list = value as unknown[];
-      if (at + list.length > this.#end || (prototype !== Array.prototype && !isOwnMemory(value))) return FULL;
-      this.#words[start] = prototype === Array.prototype ? ARRAY : FLOATS;
+      if (at + list.length > this.#end || (builtIn !== 'Array' && !isOwnMemory(value))) return FULL;
+      this.#words[start] = builtIn === 'Array' ? ARRAY : FLOATS;
       for (; count < list.length && at !== FULL; count++)
         at = count in list ? this.#write(list[count], at, depth) : FULL;
-    } else if (prototype === Buffer.prototype) {
+    } else if (builtIn === 'Buffer') {
       count = (value as Buffer).length;
       if (at + count > this.#end || !isOwnMemory(value)) return FULL;
       this.#words[start] = BUFFER;

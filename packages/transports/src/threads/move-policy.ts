@@ -1,4 +1,4 @@
-import type { Task, TaskStates } from 'dagwright/core';
+import { kindOf, type Task, type TaskStates } from 'dagwright/core';
 
 /** How many objects of the tasks' states are searched for buffers. */
 const SEARCH_BUDGET = 10_000;
@@ -34,18 +34,20 @@ export class MovePolicy {
     const found = new Set(this.#states.all());
     for (const value of found) {
       if (typeof value !== 'object' || value === null) continue;
-      if (ArrayBuffer.isView(value)) this.#kept.add(value.buffer);
-      else if (value instanceof ArrayBuffer) this.#kept.add(value);
+      const kind = kindOf(value);
+      if (kind === 'view') this.#kept.add((value as ArrayBufferView).buffer);
+      else if (kind === 'arrayBuffer') this.#kept.add(value as ArrayBuffer);
       else if (found.size < SEARCH_BUDGET) addMembers(value, found);
     }
   }
 }
 
 function addMembers(holder: object, found: Set<unknown>): void {
-  const isCollection = holder instanceof Map || holder instanceof Set || Array.isArray(holder);
+  const kind = kindOf(holder);
+  const isCollection = kind === 'array' || kind === 'map' || kind === 'set';
   // Descriptors, so that no getter runs.
   const members: Iterable<unknown> = isCollection
-    ? holder.values()
+    ? (holder as unknown[] | Map<unknown, unknown> | Set<unknown>).values()
     : Object.values(Object.getOwnPropertyDescriptors(holder)).map(({ value }) => value as unknown);
   let budget = SEARCH_BUDGET;
   for (const member of members) {

@@ -1,4 +1,5 @@
 import { describe, quote } from '../../../base/describe.js';
+import { builtInClassOf } from '../../../values/kind-of.js';
 import type { ByteWriter } from './byte-writer.js';
 import { BINARIES, ERRORS, Tag } from './tags.js';
 
@@ -6,9 +7,7 @@ import { BINARIES, ERRORS, Tag } from './tags.js';
 export class Unstorable extends Error {}
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
-const NATIVE_SOURCE = /^function (\w+)\(\) \{\s+\[native code\]\s+\}$/;
 const util = globalThis.process?.getBuiltinModule?.('node:util');
-const builtInNames = new WeakMap<object, string>();
 
 /** Writes a value of any depth, with its cycles and shared parts, or throws Unstorable. */
 export function writeValue(out: ByteWriter, value: unknown): void {
@@ -60,11 +59,10 @@ function writePrimitive(out: ByteWriter, value: unknown): void {
 /** Writes all but its members, and returns those. */
 function writeObject(out: ByteWriter, value: object): readonly unknown[] {
   if (util?.types.isProxy(value) === true) throw new Unstorable('a proxy');
-  const prototype = Object.getPrototypeOf(value) as object | null;
-  const kind = prototype === null ? 'Object' : builtInName(prototype);
-  if (kind === 'Object') {
+  const kind = builtInClassOf(value) ?? '';
+  if (kind === 'Object' || kind === 'BareObject') {
     const pairs = pairsOf(value, Reflect.ownKeys(value));
-    writeCounts(out, prototype === null ? Tag.bareObject : Tag.object, pairs.length / 2);
+    writeCounts(out, kind === 'Object' ? Tag.object : Tag.bareObject, pairs.length / 2);
     return pairs;
   }
   if (kind === 'Array' && Array.isArray(value)) return writeArray(out, value);
@@ -135,19 +133,6 @@ function pairsOf(object: object, keys: readonly (string | symbol)[]): unknown[] 
     pairs.push(key, property.value);
   }
   return pairs;
-}
-
-/** The name of the built-in class with this prototype, of any realm (Jest runs tests in one of its own), or ''. */
-function builtInName(prototype: object): string {
-  if (prototype === Object.prototype) return 'Object';
-  if (prototype === globalThis.Buffer?.prototype) return 'Buffer';
-  let name = builtInNames.get(prototype);
-  if (name === undefined) {
-    const { constructor } = prototype;
-    const source = constructor?.prototype === prototype ? Function.prototype.toString.call(constructor) : '';
-    builtInNames.set(prototype, (name = NATIVE_SOURCE.exec(source)?.[1] ?? ''));
-  }
-  return name;
 }
 
 function describeObject(value: object): string {
