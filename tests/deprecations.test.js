@@ -1,5 +1,5 @@
 // What an editor strikes through: the compiler's own suggestions for a program that imports every name.
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as front from 'dagwright';
 import * as kit from 'dagwright/plugin-kit';
@@ -20,10 +20,13 @@ function struckThrough(source) {
   writeFileSync(file, source);
   const { program } = openProject(folder);
   expect(program.getSemanticDiagnostics(file)).toEqual([]);
-  return program
-    .getSuggestionDiagnostics(file)
-    .filter(({ reportsDeprecated }) => reportsDeprecated)
-    .map(({ pos, end }) => source.slice(pos, end));
+  const marks = program.getSuggestionDiagnostics(file).filter(({ reportsDeprecated }) => reportsDeprecated);
+  // Each mark links to the tag that says where to import from.
+  for (const {
+    relatedInformation: [{ fileName, pos, end }],
+  } of marks)
+    expect(readFileSync(fileName, 'utf8').slice(pos, end)).toContain("Import it from 'dagwright/plugin-kit'");
+  return marks.map(({ pos, end }) => source.slice(pos, end));
 }
 
 const deprecatedIn = (subpath) => struckThrough(`import { ${namesOf(subpath).join(', ')} } from '${subpath}';`);
