@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, realpathSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
+import { detectResources } from 'dagwright';
 
 export const USAGE = `Usage: npm start -- [FOLDER] [--memory MB] [--threads N] [--cache FOLDER]
 
@@ -30,7 +30,7 @@ export function readOptions(args) {
   const cache = values.cache === undefined ? undefined : fromUser(values.cache);
   if (cache !== undefined && isInside(folder, cache))
     throw new Error(`Put the cache outside ${folder}, which must not change.`);
-  return { folder, cache, memory: whole('memory', values, 64), size: whole('threads', values, availableParallelism()) };
+  return { folder, cache, memory: whole('memory', values, 64), size: whole('threads', values, detectResources().cpu) };
 }
 
 export function isInside(folder, path) {

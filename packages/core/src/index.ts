@@ -65,7 +65,7 @@ export type { Estimator } from './plugins/estimator.js';
 export type { Optimizer, OptimizerContext } from './plugins/optimizer.js';
 export type { Diff, GraphPart, Operation, Rewriting } from './plugins/rewriting.js';
 
-export { detectResources } from './resources/detect-resources.js';
+export { cpuQuota, detectResources } from './resources/detect-resources.js';
 export { guardCapacity, type Grant } from './resources/ledger.js';
 export { checkResources, fits, fromGrains, toGrains, type Resources } from './resources/resources.js';
 

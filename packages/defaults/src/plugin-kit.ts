@@ -58,6 +58,7 @@ export type {
 
 // Devices
 export {
+  cpuQuota,
   FUSER,
   jobOf,
   mapShape,

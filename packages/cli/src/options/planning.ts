@@ -1,7 +1,6 @@
-import { availableParallelism } from 'node:os';
 import { Option, type Command } from 'commander';
 import type { TimedPlan } from 'dagwright/allocators';
-import { createProblem, rules, type Allocator, type Graph, type Resources } from 'dagwright/core';
+import { createProblem, detectResources, rules, type Allocator, type Graph, type Resources } from 'dagwright/core';
 import { Failure } from '../failure.js';
 import type { LoadedGraph } from '../files/load-graph.js';
 import { numberBy, resources } from './values.js';
@@ -86,7 +85,7 @@ function nameWorkers(graph: Graph, wanted: number | undefined): string[] {
     const pin = view.overrides(node)?.pin ?? view.task(node)?.pin;
     if (pin !== undefined && pin !== 'local') names.add(pin);
   }
-  const count = wanted ?? Math.max(names.size, availableParallelism());
+  const count = wanted ?? Math.max(names.size, detectResources().cpu);
   if (names.size > count) {
     throw new Failure('badCall', `Nodes are pinned to ${names.size} different workers. Raise --workers to that.`);
   }

@@ -1,6 +1,7 @@
 import {
   checkOptions,
   DagwrightError,
+  detectResources,
   quote,
   rules,
   type Device,
@@ -11,7 +12,6 @@ import {
   type Precision,
   type Resources,
 } from 'dagwright/core';
-import { usableCores } from '../machine/cpus.js';
 import { Lazy } from '../machine/lazy.js';
 import { measureDevice } from '../machine/measure.js';
 import { Queue } from '../machine/queue.js';
@@ -93,7 +93,7 @@ export class GpuDevice implements Device {
       result: program.result,
       source,
       lanes: gpus.length,
-      cost: software ? { cpu: usableCores() } : { gpu: 1 },
+      cost: software ? { cpu: detectResources().cpu } : { gpu: 1 },
       grain: schedule.rowsFor(software ? 1_000_000 : 20_000_000, GROUP_ROWS),
       run: (piece) => runPiece(built[(piece.units.gpu?.[0] ?? piece.lane) % built.length], schedule, piece),
       close,

@@ -14,41 +14,8 @@ function cpusWith(files: Record<string, string>) {
   return detectCpus(root);
 }
 
-test('a system that tells nothing has its cores, no limit and no NUMA nodes', () => {
-  expect(cpusWith({})).toMatchObject({ cores: availableParallelism(), limit: undefined, numaNodes: [] });
-});
-
-test.each([
-  [
-    'the tightest of nested groups',
-    1.5,
-    {
-      'proc/self/cgroup': '0::/pod/app',
-      'sys/fs/cgroup/cpu.max': 'max 100000',
-      'sys/fs/cgroup/pod/cpu.max': '150000 100000',
-      'sys/fs/cgroup/pod/app/cpu.max': '400000 100000',
-    },
-  ],
-  [
-    'that of a version 1 group',
-    0.5,
-    {
-      'proc/self/cgroup': '5:cpuset:/\n4:cpu,cpuacct:/docker/1',
-      'sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us': '50000',
-      'sys/fs/cgroup/cpu,cpuacct/cpu.cfs_period_us': '100000',
-    },
-  ],
-  [
-    'none for a quota of -1',
-    undefined,
-    {
-      'proc/self/cgroup': '4:cpu:/',
-      'sys/fs/cgroup/cpu/cpu.cfs_quota_us': '-1',
-      'sys/fs/cgroup/cpu/cpu.cfs_period_us': '100000',
-    },
-  ],
-])("a container's limit is %s", (_, limit, files) => {
-  expect(cpusWith(files).limit).toBe(limit);
+test('a system that tells nothing has its cores and no NUMA nodes', () => {
+  expect(cpusWith({})).toMatchObject({ cores: availableParallelism(), numaNodes: [] });
 });
 
 test('NUMA nodes list their cores', () => {

@@ -1,5 +1,13 @@
-import { checkOptions, rules, type Device, type DeviceSpeed, type Job, type Kernel, type Piece } from 'dagwright/core';
-import { usableCores } from '../machine/cpus.js';
+import {
+  checkOptions,
+  detectResources,
+  rules,
+  type Device,
+  type DeviceSpeed,
+  type Job,
+  type Kernel,
+  type Piece,
+} from 'dagwright/core';
 import { inBackground, loadKoffi } from '../machine/koffi.js';
 import { Lazy } from '../machine/lazy.js';
 import { measureDevice } from '../machine/measure.js';
@@ -56,7 +64,7 @@ class NativeDevice implements Device {
     const run = library.func(SIGNATURE);
 
     const lanes =
-      this.#threads ?? Math.min(usableCores(), Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_THREADS);
+      this.#threads ?? Math.min(detectResources().cpu, Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_THREADS);
     const grain = schedule.rowsFor(2_000_000, BLOCK_ROWS);
     const addresses = (columns: readonly Float64Array[]): BigUint64Array =>
       BigUint64Array.from(columns, (column) => koffi.address(column));

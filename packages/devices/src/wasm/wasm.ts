@@ -2,6 +2,7 @@ import {
   atOnce,
   checkOptions,
   DagwrightError,
+  detectResources,
   inSlices,
   rules,
   type Device,
@@ -11,7 +12,6 @@ import {
   type Piece,
 } from 'dagwright/core';
 import { findBuiltin } from '../machine/builtin.js';
-import { usableCores } from '../machine/cpus.js';
 import { measureDevice } from '../machine/measure.js';
 import { numericRefusal, trace } from '../numeric/trace-job.js';
 import { Schedule } from '../program/schedule.js';
@@ -75,7 +75,7 @@ class WasmDevice implements Device {
   #worked = 0;
 
   constructor(threads: number | undefined) {
-    this.#mostThreads = findBuiltin('node:worker_threads') === undefined ? 1 : (threads ?? usableCores());
+    this.#mostThreads = findBuiltin('node:worker_threads') === undefined ? 1 : (threads ?? detectResources().cpu);
   }
 
   refusal(job: Job): string | undefined {

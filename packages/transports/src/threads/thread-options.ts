@@ -1,7 +1,6 @@
-import { availableParallelism } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import type { ResourceLimits } from 'node:worker_threads';
-import { DagwrightError, rules, type Rule } from 'dagwright/core';
+import { DagwrightError, detectResources, rules, type Rule } from 'dagwright/core';
 import type { ThreadSettings } from './thread-worker.js';
 
 /** What every set of threads takes, here or on another machine. */
@@ -26,7 +25,7 @@ export const THREAD_RULES: Record<keyof ThreadOptions, Rule> = {
   loadTimeout: rules.timeout,
 };
 
-export const defaultThreadCount = (): number => availableParallelism();
+export const defaultThreadCount = (): number => detectResources().cpu;
 
 export function threadSettings(owner: string, options: ThreadOptions, relaying: boolean): ThreadSettings {
   const { tasks, resourceLimits, loadTimeout = 120_000 } = options;
