@@ -51,7 +51,7 @@ test.each<[string, number | undefined, number, string | undefined, Record<string
 
 test('the engine, threads(), startWorker() and detectDevices() follow the quota', async () => {
   hostWith('0::/', { 'cpu.max': '150000 100000' });
-  const tasks = new URL('data:text/javascript,');
+  const tasks = new URL('../../../../tests/behaviour/run-tasks.js', import.meta.url);
   await using engine = createEngine({ transports: [threads({ tasks })] });
   await engine.ready();
   const [{ capacity, workers }] = engine.machines();
