@@ -4,8 +4,11 @@ import { expect, test } from 'vitest';
 import { scratchProject } from './scratch.js';
 import { typeErrors } from './typescript.js';
 
-test('types are inferred, and a wrong argument does not compile', () => {
+test.each([
+  ['types are inferred, and a wrong argument does not compile', 'types.ts', {}],
+  ["an error's code narrows its fields, and its class is an ordinary one", 'error-types.ts', { declaration: true }],
+])('%s', (_, file, settings) => {
   const project = scratchProject();
-  copyFileSync(new URL('./fixtures/types.ts', import.meta.url), join(project, 'types.ts'));
-  expect(typeErrors(project)).toBe('');
+  copyFileSync(new URL(`./fixtures/${file}`, import.meta.url), join(project, file));
+  expect(typeErrors(project, settings)).toBe('');
 });

@@ -14,7 +14,7 @@ export type { MachineStatus, NodeStatus } from './engine/status.js';
 export type { StreamItem } from './engine/streams/item-window.js';
 
 export { checkOptions, rules, type Rule } from './base/check-options.js';
-export { DagwrightError, type ErrorCode, type Failure } from './base/dagwright-error.js';
+export { DagwrightError, type ErrorCode, type Failure, type RaisedError } from './base/dagwright-error.js';
 export { describe, quote } from './base/describe.js';
 export { loadPeer } from './base/load-peer.js';
 export type { Node } from './base/node.js';

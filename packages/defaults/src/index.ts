@@ -42,7 +42,7 @@ export {
 } from 'dagwright/core';
 
 // Errors
-export { DagwrightError, type ErrorCode, type Failure } from 'dagwright/core';
+export { DagwrightError, type ErrorCode, type Failure, type RaisedError } from 'dagwright/core';
 
 // engine.map()
 export type {

@@ -53,8 +53,33 @@ export interface Skip {
 
 type Details = { readonly cause?: unknown } & Pick<DagwrightError, 'path' | 'failures' | 'skipped' | 'partial'>;
 
+/** A DagwrightError as the engine raises it: a check of `code` tells TypeScript which fields it has. */
+export type RaisedError = DagwrightError &
+  (
+    | ({ readonly code: 'RUN_FAILED' } & Required<Pick<DagwrightError, 'failures' | 'skipped' | 'partial'>>)
+    | { readonly code: Exclude<ErrorCode, 'RUN_FAILED'> }
+  );
+
+/**
+ * What `value instanceof Class` makes of a value. Subclasses stay as they are. So does a value that is declared as
+ * `DagwrightError | string` or the like, or else the check's other branch would not be left with the string alone.
+ */
+type InstanceOf<Instance, Value> = DagwrightError extends Instance
+  ? unknown extends Value
+    ? Instance & RaisedError
+    : [Extract<Value, DagwrightError>] extends [never]
+      ? Instance & RaisedError
+      : Instance
+  : Instance;
+
 /** Every error that dagwright raises. Its message names the node, the cause and the remedy. */
 export class DagwrightError extends Error {
+  /** A type alone: at run time `instanceof` is the language's own. */
+  declare static [Symbol.hasInstance]: <Instance extends object, Value>(
+    this: { prototype: Instance },
+    value: Value | object,
+  ) => value is InstanceOf<Instance, Value>;
+
   override readonly name = 'DagwrightError';
   readonly code: ErrorCode;
   /** On CYCLE: the ids along the cycle, with the first repeated at the end. */

@@ -1,5 +1,5 @@
 import { checkOptions } from '../base/check-options.js';
-import { DagwrightError } from '../base/dagwright-error.js';
+import { DagwrightError, type RaisedError } from '../base/dagwright-error.js';
 import { Graph, viewOf } from '../graph/graph.js';
 import type { TaskContext } from '../graph/task.js';
 import type { Mapper } from '../features/map/mapper.js';
@@ -64,7 +64,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     graph: Graph,
     source: Source<Item>,
     options: StreamOptions = {},
-  ): AsyncIterableIterator<StreamItem<Item>> & AsyncDisposable {
+  ): AsyncIterableIterator<StreamItem<Item, RaisedError>> & AsyncDisposable {
     checkOptions('engine.stream()', options, STREAM_RULES);
     checkSource(source);
     const view = viewOf(graph, 'engine.stream()');

@@ -1,4 +1,4 @@
-import { DagwrightError } from '../../base/dagwright-error.js';
+import { DagwrightError, type RaisedError } from '../../base/dagwright-error.js';
 import { isThenable } from '../../base/awaitable.js';
 import { keepAlive } from '../../base/clock.js';
 import type { Admission } from '../runs/admission.js';
@@ -7,7 +7,7 @@ import { ItemWindow, WORTH_A_FLUSH, type StreamItem } from './item-window.js';
 import { readSource, type Source, type SourceReader } from './source.js';
 import type { StreamPlan } from './stream-plan.js';
 
-type Step<Inputs> = IteratorResult<StreamItem<Inputs>, undefined>;
+type Step<Inputs> = IteratorResult<StreamItem<Inputs, RaisedError>, undefined>;
 
 const END = Object.freeze({ done: true, value: undefined } as const);
 /** Items that run no node in the calling thread never look at the clock, and must not hold up the event loop either. */
@@ -17,7 +17,7 @@ const ITEMS_BETWEEN_LOOKS = 256;
  * What `engine.stream` returns. Nothing happens before the first `next`. It is written out, rather than as an async
  * generator, so that an item which is done costs one promise, and so that `return` need not wait behind a `next`.
  */
-export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inputs>>, AsyncDisposable {
+export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inputs, RaisedError>>, AsyncDisposable {
   readonly #execution: Execution;
   readonly #admission: Admission;
   readonly #source: Source<Inputs>;

@@ -1,4 +1,4 @@
-import { DagwrightError } from '../../base/dagwright-error.js';
+import { DagwrightError, type RaisedError } from '../../base/dagwright-error.js';
 import { describe } from '../../base/describe.js';
 import { isThenable } from '../../base/awaitable.js';
 import type { Frame } from '../../scheduler/frame.js';
@@ -11,9 +11,12 @@ import { errorOf, FrameResult } from '../runs/frame-result.js';
 import type { StreamPlan } from './stream-plan.js';
 
 /** What became of one item of a stream. `index` counts the source's items from 0. */
-export type StreamItem<Inputs = unknown> = { readonly index: number; readonly inputs: Inputs } & (
+export type StreamItem<Inputs = unknown, ItemError extends DagwrightError = DagwrightError> = {
+  readonly index: number;
+  readonly inputs: Inputs;
+} & (
   | { readonly ok: true; readonly result: RunResult; readonly error?: undefined }
-  | { readonly ok: false; readonly error: DagwrightError; readonly result?: undefined }
+  | { readonly ok: false; readonly error: ItemError; readonly result?: undefined }
 );
 
 /** Enough items to share the cost of a turn of the scheduler, or of a batch. */
@@ -119,13 +122,13 @@ export class ItemWindow<Inputs> {
     });
   }
 
-  take(): StreamItem<Inputs> {
+  take(): StreamItem<Inputs, RaisedError> {
     const run = this.#run;
     const seat = this.#queue.shift();
     const { frame, index, refusal } = seat;
     const inputs = seat.inputs as Inputs;
     const result = refusal === undefined ? FrameResult.ofItem(run, frame) : undefined;
-    const error = refusal ?? errorOf(run, frame, result!);
+    const error = (refusal ?? errorOf(run, frame, result!)) as RaisedError | undefined;
     seat.inputs = seat.refusal = undefined;
     run.clear(frame);
     this.#free.push(seat);
