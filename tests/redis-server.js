@@ -26,8 +26,10 @@ export function hasRedis(what) {
  * @param {{ durable?: boolean, args?: string[] }} options With `durable`, its data survive `restart`.
  */
 export async function startRedis({ durable = false, args = [] } = {}) {
+  // By default Redis may answer before it has written, while the disk is slow, and a kill would lose that write.
+  const storage = durable ? ['--appendonly', 'yes', '--appendfsync', 'always'] : ['--appendonly', 'no'];
   for (let tries = 1; ; tries++) {
-    const server = new RedisServer(await freePort(), ['--appendonly', durable ? 'yes' : 'no', ...args]);
+    const server = new RedisServer(await freePort(), [...storage, ...args]);
     try {
       await server.start();
       return server;
