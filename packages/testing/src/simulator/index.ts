@@ -1,2 +1,2 @@
-export type { Tally } from './journal.js';
+export type { Tally } from './environment/event-log.js';
 export { simulate, type SimulationError, type SimulationOptions } from './simulate.js';

@@ -4,11 +4,11 @@ import { checkOptions, DagwrightError, describe, rules } from 'dagwright/core';
 import type { Allocator, Awaitable, ResourceTracker } from 'dagwright/core';
 import { memoryTracker } from 'dagwright/trackers';
 import { checkFactory } from '../contracts/run-contract.js';
-import { Dice } from './dice.js';
-import { emptyTally, Journal, type Tally } from './journal.js';
-import { drawScenario } from './scenario.js';
+import { Random } from './environment/random.js';
+import { emptyTally, EventLog, type Tally } from './environment/event-log.js';
+import { drawScenario } from './scenarios/scenario.js';
 import { Simulation } from './simulation.js';
-import { VirtualClock } from './virtual-clock.js';
+import { VirtualClock } from './environment/virtual-clock.js';
 
 export interface SimulationOptions {
   /** Makes one for each seed. Default: each seed picks a built-in one, or one that places at random. */
@@ -58,27 +58,27 @@ export async function simulate(options: SimulationOptions = {}): Promise<Tally> 
 }
 
 async function trySeed(seed: number, options: SimulationOptions, tally: Tally): Promise<void> {
-  const dice = new Dice(seed);
-  const scenario = drawScenario(dice);
+  const random = new Random(seed);
+  const scenario = drawScenario(random);
   const clock = new VirtualClock(options.timeout ?? 3_000);
-  const journal = new Journal(clock, tally);
-  const atRandom = (): Allocator => ({ name: 'random', place: (_, workers) => dice.maybe(0.7, workers) });
-  const { allocator = dice.pick([firstFit, firstFit, firstFit, loadBalanced, greedy, heft, atRandom]) } = options;
+  const log = new EventLog(clock, tally);
+  const atRandom = (): Allocator => ({ name: 'random', place: (_, workers) => random.maybe(0.7, workers) });
+  const { allocator = random.pick([firstFit, firstFit, firstFit, loadBalanced, greedy, heft, atRandom]) } = options;
   const plugins = [await allocator(), await (options.tracker ?? memoryTracker)()] as const;
   if (!plugins.every((plugin) => rules.object.accepts(plugin))) {
     const made = plugins.map(describe).join(' and ');
     throw new DagwrightError('INVALID_ARGUMENT', `simulate() needs an allocator and a tracker, but was made ${made}.`);
   }
-  await new Simulation({ scenario, dice, clock, journal }, ...plugins).play().catch((error: unknown) => {
-    journal.ensure(false, () => (error instanceof DagwrightError ? error.message : describe(error)));
+  await new Simulation({ scenario, random, clock, log }, ...plugins).play().catch((error: unknown) => {
+    log.ensure(false, () => (error instanceof DagwrightError ? error.message : describe(error)));
   });
-  if (journal.fault === undefined) return;
+  if (log.fault === undefined) return;
 
-  const log = journal.lines();
+  const lines = log.lines();
   const message =
-    `simulate: ${journal.fault}\n\nThe last events, in virtual milliseconds:\n${log.slice(-LINES_SHOWN).join('\n')}\n\n` +
+    `simulate: ${log.fault}\n\nThe last events, in virtual milliseconds:\n${lines.slice(-LINES_SHOWN).join('\n')}\n\n` +
     `Replay it with the options { seed: ${seed}, runs: 1 }.`;
   // Not enumerable, or test runners would print them whole.
-  const details = { scenario: { value: scenario }, log: { value: log } };
+  const details = { scenario: { value: scenario }, log: { value: lines } };
   throw Object.defineProperties(Object.assign(new DagwrightError('CONTRACT_BROKEN', message), { seed }), details);
 }

@@ -1,13 +1,13 @@
 import { describe, Engine, type Allocator, type Graph, type ResourceTracker, type RunResult } from 'dagwright/core';
 import { show } from '../contracts/run-contract.js';
-import { AuditedTracker } from './audited-tracker.js';
-import { idOf, type Job } from './job.js';
-import { Referee } from './referee.js';
-import type { RunScript } from './scenario.js';
-import { SimulatedTransport } from './simulated-transport.js';
-import { judge, type Excuses } from './verdict.js';
-import { buildGraphs } from './workload.js';
-import type { World } from './world.js';
+import { AuditedTracker } from './plugins/audited-tracker.js';
+import { idOf, type Evaluation } from './history.js';
+import { CallMonitor } from './checks/call-monitor.js';
+import type { RunScript } from './scenarios/scenario.js';
+import { SimulatedTransport } from './plugins/simulated-transport.js';
+import { checkOutcome, type AllowedErrors } from './checks/check-outcome.js';
+import { buildGraphs } from './workload/build-graphs.js';
+import type { Environment } from './environment/environment.js';
 
 /** Both are far beyond what any scenario needs. */
 const LONGEST_VIRTUAL_TIME = 3_600_000;
@@ -15,8 +15,8 @@ const MOST_EVENTS = 1_000_000;
 
 /** One scenario, played on a real engine. */
 export class Simulation {
-  readonly #world: World;
-  readonly #referee: Referee;
+  readonly #env: Environment;
+  readonly #monitor: CallMonitor;
   readonly #tracker: AuditedTracker;
   readonly #transport: SimulatedTransport;
   readonly #graphs: readonly Graph[];
@@ -24,41 +24,38 @@ export class Simulation {
   #isClosing = false;
   #unfinished = 0;
 
-  constructor(world: World, allocator: Allocator, tracker: ResourceTracker) {
-    const { scenario, clock, journal } = world;
-    this.#world = world;
-    this.#referee = new Referee(world);
-    this.#tracker = new AuditedTracker(world, this.#referee, tracker);
-    this.#transport = new SimulatedTransport(world, this.#referee);
-    this.#graphs = buildGraphs(world, this.#referee);
+  constructor(env: Environment, allocator: Allocator, tracker: ResourceTracker) {
+    const { scenario, clock, log } = env;
+    this.#env = env;
+    this.#monitor = new CallMonitor(env);
+    this.#tracker = new AuditedTracker(env, this.#monitor, tracker);
+    this.#transport = new SimulatedTransport(env, this.#monitor);
+    this.#graphs = buildGraphs(env, this.#monitor);
     const options = {
       clock,
       resources: scenario.capacities.local,
       transports: scenario.workers.length === 0 ? [] : [this.#transport],
       // The engine treats a tracker that it was handed as shared, and its default one as its own.
-      tracker: scenario.tracker.rivals.length === 0 ? undefined : this.#tracker,
+      tracker: scenario.tracker.foreignClaims.length === 0 ? undefined : this.#tracker,
     };
     this.#engine = new Engine(options, {
       resources: () => ({}),
-      allocator: () => inVirtualTime(world, allocator),
+      allocator: () => inVirtualTime(env, allocator),
       tracker: () => this.#tracker,
       devices: async () => [],
       optimize: async (graph) => graph,
     });
-    this.#engine.on('warning', (warning) => journal.ensure(false, () => `The engine warned: ${warning.message}`));
+    this.#engine.on('warning', (warning) => log.ensure(false, () => `The engine warned: ${warning.message}`));
   }
 
-  /** Leaves any fault in the journal. */
+  /** Leaves any fault in the log. */
   async play(): Promise<void> {
-    const { scenario, clock, journal } = this.#world;
+    const { scenario, clock, log } = this.#env;
     for (const script of scenario.runs) clock.at(script.at, () => this.#follow(this.#run(script)));
     if (scenario.closeAt !== undefined) clock.at(scenario.closeAt, () => this.#close());
     try {
       await this.#runOut(() => `A run never ended. Its nodes: ${show(this.#engine.status())}`);
-      journal.ensure(
-        this.#transport.kept.length === 0,
-        () => 'A value was left on a worker after every run had ended.',
-      );
+      log.ensure(this.#transport.kept.length === 0, () => 'A value was left on a worker after every run had ended.');
       this.#close();
       await this.#runOut(() => 'The engine never closed.');
       clock.waitFor(this.#tracker.checkAllReleased(), "The tracker's available()");
@@ -70,18 +67,18 @@ export class Simulation {
 
   /** Until nothing is left to happen. */
   async #runOut(hang: () => string): Promise<void> {
-    const { clock, journal } = this.#world;
-    for (let events = 0; journal.fault === undefined && (await clock.advance()); events++) {
+    const { clock, log } = this.#env;
+    for (let events = 0; log.fault === undefined && (await clock.advance()); events++) {
       const isEndless = events > MOST_EVENTS || clock.now() > LONGEST_VIRTUAL_TIME;
-      journal.ensure(!isEndless, this.#unfinished > 0 ? hang : () => 'The engine has timers that never end.');
+      log.ensure(!isEndless, this.#unfinished > 0 ? hang : () => 'The engine has timers that never end.');
     }
-    journal.ensure(this.#unfinished === 0, hang);
+    log.ensure(this.#unfinished === 0, hang);
   }
 
   /** After a fault the engine may still have runs, which would keep the process alive. */
   async #abandon(): Promise<void> {
-    const { clock, journal } = this.#world;
-    if (journal.fault !== undefined) {
+    const { clock, log } = this.#env;
+    if (log.fault !== undefined) {
       this.#close();
       for (let events = 0; events < MOST_EVENTS / 100 && (await clock.advance()); events++);
     }
@@ -92,58 +89,65 @@ export class Simulation {
   #follow(work: Promise<void>): void {
     this.#unfinished++;
     work
-      .catch((error: unknown) => this.#world.journal.ensure(false, () => `The engine threw: ${describe(error)}`))
+      .catch((error: unknown) => this.#env.log.ensure(false, () => `The engine threw: ${describe(error)}`))
       .finally(() => this.#unfinished--);
   }
 
   #close(): void {
     this.#isClosing = true;
-    this.#world.journal.note(() => 'the engine is closed');
+    this.#env.log.note(() => 'the engine is closed');
     this.#follow(this.#engine.close());
   }
 
   async #run(script: RunScript): Promise<void> {
-    const { clock, journal } = this.#world;
+    const { clock, log } = this.#env;
     const { items, abortAt, isObserved, concurrency, onError } = script;
-    const jobs = Array.from({ length: items ?? 1 }, () => this.#referee.addJob(script));
-    const names = `job ${jobs.map(({ number }) => number).join(', ')}`;
+    const evaluations = Array.from({ length: items ?? 1 }, () => this.#monitor.addEvaluation(script));
+    const names = `evaluation ${evaluations.map(({ number }) => number).join(', ')}`;
     const controller = new AbortController();
-    const excuses = (): Excuses => [
+    const allowed = (): AllowedErrors => [
       ...(controller.signal.aborted || this.#isClosing ? (['ABORTED', 'CLOSED'] as const) : []),
       ...(this.#transport.hasShrunk ? (['UNSATISFIABLE'] as const) : []),
     ];
-    const end = (job: Job, result: RunResult | undefined, error: unknown): void =>
-      judge(journal, job, result, error, excuses());
+    const end = (evaluation: Evaluation, result: RunResult | undefined, error: unknown): void =>
+      checkOutcome(log, evaluation, result, error, allowed());
     if (abortAt !== undefined) {
       clock.at(abortAt, () => {
-        journal.note(() => `the signal of ${names} is aborted`);
+        log.note(() => `the signal of ${names} is aborted`);
         controller.abort();
       });
     }
 
-    journal.note(() => `a ${items === undefined ? 'run' : 'stream'} of graph ${script.graph} begins, as ${names}`);
+    log.note(() => `a ${items === undefined ? 'run' : 'stream'} of graph ${script.graph} begins, as ${names}`);
     const graph = this.#graphs[script.graph];
-    const inputs = jobs.map(({ number }) => ({ job: number }));
+    const inputs = evaluations.map(({ number }) => ({ evaluation: number }));
     const options = { outputs: script.outputs.map(idOf), signal: controller.signal, concurrency, onError };
     try {
       if (items === undefined) {
-        return end(jobs[0], await this.#engine.run(graph, { ...options, inputs: inputs[0], trace: isObserved }), null);
+        return end(
+          evaluations[0],
+          await this.#engine.run(graph, { ...options, inputs: inputs[0], trace: isObserved }),
+          null,
+        );
       }
       const on = isObserved ? { 'node:done': () => {} } : undefined;
       let next = 0;
       for await (const { index, result, error } of this.#engine.stream(graph, inputs, { ...options, on })) {
-        journal.ensure(index === next++, () => `Job ${jobs[index].number} came out of its stream out of turn.`);
-        end(jobs[index], result, error);
+        log.ensure(
+          index === next++,
+          () => `Evaluation ${evaluations[index].number} came out of its stream out of turn.`,
+        );
+        end(evaluations[index], result, error);
       }
-      journal.ensure(next === items, () => `The stream of ${names} ended after ${next} items.`);
+      log.ensure(next === items, () => `The stream of ${names} ended after ${next} items.`);
     } catch (error) {
-      for (const job of jobs) if (!job.isOver) end(job, undefined, error);
+      for (const evaluation of evaluations) if (!evaluation.isOver) end(evaluation, undefined, error);
     }
   }
 }
 
 /** A plan takes a random virtual time, however long it really takes. */
-function inVirtualTime({ clock, dice }: World, allocator: Allocator): Allocator {
+function inVirtualTime({ clock, random }: Environment, allocator: Allocator): Allocator {
   return {
     name: allocator.name ?? allocator.constructor.name,
     place: allocator.place?.bind(allocator),
@@ -152,7 +156,7 @@ function inVirtualTime({ clock, dice }: World, allocator: Allocator): Allocator 
       (async (problem) => {
         const plan = (async () => allocator.plan!(problem))();
         clock.waitFor(plan, "The allocator's plan()");
-        await new Promise<void>((resume) => clock.setTimer(dice.delay(5), resume));
+        await new Promise<void>((resume) => clock.setTimer(random.delay(5), resume));
         return plan;
       }),
   };

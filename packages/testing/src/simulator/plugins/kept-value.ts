@@ -1,20 +1,20 @@
 import { RemoteValue } from 'dagwright/core';
-import type { World } from './world.js';
+import type { Environment } from '../environment/environment.js';
 
 /** A value that stayed on a simulated worker, and is lost with it. */
 export class KeptValue extends RemoteValue {
   isLost = false;
   isDropped = false;
-  readonly #world: World;
+  readonly #env: Environment;
 
   constructor(
-    world: World,
+    env: Environment,
     machine: string,
     readonly value: number,
     readonly size: number,
   ) {
     super(machine);
-    this.#world = world;
+    this.#env = env;
   }
 
   get isGone(): boolean {
@@ -22,16 +22,16 @@ export class KeptValue extends RemoteValue {
   }
 
   fetch(): Promise<number> {
-    const { clock, dice, scenario } = this.#world;
+    const { clock, random, scenario } = this.#env;
     return new Promise((resolve, reject) => {
       const answer = (): void =>
         this.isGone ? reject(new Error('Its worker no longer has it.')) : resolve(this.value);
-      clock.setTimer(dice.delay(scenario.network.longestDelay), answer);
+      clock.setTimer(random.delay(scenario.network.longestDelay), answer);
     });
   }
 
   drop(): void {
-    this.#world.journal.ensure(!this.isDropped, () => `A value on ${this.machine} was dropped twice.`);
+    this.#env.log.ensure(!this.isDropped, () => `A value on ${this.machine} was dropped twice.`);
     this.isDropped = true;
   }
 }

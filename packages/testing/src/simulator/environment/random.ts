@@ -1,5 +1,5 @@
 /** Every choice of a simulation. The same seed gives the same choices, and seeds next to each other unrelated ones. */
-export class Dice {
+export class Random {
   #state: number;
 
   constructor(seed: number) {

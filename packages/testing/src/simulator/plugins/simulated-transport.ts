@@ -1,11 +1,11 @@
 import type { Batch, FromWorker, ToWorker, Transport, TransportHost, WorkerLoss } from 'dagwright/core';
 import { callsOf } from './batch-progress.js';
-import type { NodeHistory } from './job.js';
+import type { NodeHistory } from '../history.js';
 import type { KeptValue } from './kept-value.js';
-import type { Referee } from './referee.js';
-import type { WorkerScript } from './scenario.js';
+import type { CallMonitor } from '../checks/call-monitor.js';
+import type { WorkerScript } from '../scenarios/scenario.js';
 import { SimulatedWorker } from './simulated-worker.js';
-import { channel, type World } from './world.js';
+import { channel, type Environment } from '../environment/environment.js';
 
 /** A lost worker is back well within the transport's patience. */
 const LONGEST_ABSENCE = 300;
@@ -26,15 +26,15 @@ export class SimulatedTransport implements Transport {
   readonly patience = 10 * LONGEST_ABSENCE;
   /** Whether a worker has gone for good, so that a node may have none left. */
   hasShrunk = false;
-  readonly #world: World;
-  readonly #referee: Referee;
+  readonly #env: Environment;
+  readonly #monitor: CallMonitor;
   readonly #links = new Map<string, Link>();
   #host!: TransportHost;
   #isClosed = false;
 
-  constructor(world: World, referee: Referee) {
-    this.#world = world;
-    this.#referee = referee;
+  constructor(env: Environment, monitor: CallMonitor) {
+    this.#env = env;
+    this.#monitor = monitor;
   }
 
   /** Values that workers still hold. */
@@ -43,31 +43,31 @@ export class SimulatedTransport implements Transport {
   }
 
   start(host: TransportHost): void {
-    const { scenario, clock, dice } = this.#world;
+    const { scenario, clock, random } = this.#env;
     this.#host = host;
     for (const script of scenario.workers) {
-      this.#referee.hasChurn ||= script.joinsAt > 0;
+      this.#monitor.haveWorkersChanged ||= script.joinsAt > 0;
       if (script.joinsAt === 0) this.#join(script);
       else clock.at(script.joinsAt, () => this.#join(script));
     }
     for (const { worker, at, isFinal } of scenario.losses) {
-      const loss = { reason: 'the simulator ended it', replaced: !isFinal && dice.chance(0.5) };
+      const loss = { reason: 'the simulator ended it', replaced: !isFinal && random.chance(0.5) };
       clock.at(at, () => this.#lose(this.#links.get(worker), loss, isFinal));
     }
   }
 
   send(id: string, message: ToWorker): void {
     const link = this.#links.get(id)!;
-    const { journal } = this.#world;
+    const { log } = this.#env;
     if (message.type === 'batch') {
       const nodes = this.#nodesOf(message);
       link.open.set(message.id, nodes);
-      journal.tally.batches++;
-      journal.note(
+      log.tally.batches++;
+      log.note(
         () => `to ${id}: batch ${message.id}, slot ${message.slot}: ${nodes.map(({ name }) => name).join(', ')}`,
       );
     } else {
-      journal.note(() => `to ${id}: ${JSON.stringify(message)}`);
+      log.note(() => `to ${id}: ${JSON.stringify(message)}`);
     }
     link.down(() => link.worker.receive(message));
   }
@@ -78,22 +78,22 @@ export class SimulatedTransport implements Transport {
 
   #nodesOf(batch: Batch): NodeHistory[] {
     const table = [...batch.taskOf, ...batch.values];
-    return callsOf(batch, table, 0, batch.taskOf.length).map((call) => this.#referee.nodeOf(call));
+    return callsOf(batch, table, 0, batch.taskOf.length).map((call) => this.#monitor.nodeOf(call));
   }
 
   #join(script: WorkerScript): void {
     if (this.#isClosed) return;
-    const world = this.#world;
-    const { network, tasks, capacities } = world.scenario;
+    const env = this.#env;
+    const { network, tasks, capacities } = env.scenario;
     const { id, machine, slots, speed, lacks } = script;
-    const worker = new SimulatedWorker(world, this.#referee, script, {
+    const worker = new SimulatedWorker(env, this.#monitor, script, {
       send: (message) => this.#carry(link, message),
       exit: (isKilled) => this.#lose(link, { reason: 'it exited', replaced: true, blameless: isKilled }, false),
     });
-    const [down, up] = [channel(world, network.longestDelay), channel(world, network.longestDelay)];
+    const [down, up] = [channel(env, network.longestDelay), channel(env, network.longestDelay)];
     const link: Link = { script, worker, down, up, open: new Map() };
     this.#links.set(id, link);
-    world.journal.note(() => `${id} joins`);
+    env.log.note(() => `${id} joins`);
     this.#host.join({
       id,
       machine,
@@ -106,39 +106,39 @@ export class SimulatedTransport implements Transport {
   }
 
   #carry(link: Link, message: FromWorker): void {
-    const { dice, clock, scenario, journal } = this.#world;
+    const { random, clock, scenario, log } = this.#env;
     link.up(() => {
       this.#deliver(link, message, 'from');
-      if (!dice.chance(scenario.network.repeats)) return;
-      journal.tally.repeatedMessages++;
-      clock.setTimer(dice.delay(4 * scenario.network.longestDelay), () => this.#deliver(link, message, 'again from'));
+      if (!random.chance(scenario.network.repeats)) return;
+      log.tally.repeatedMessages++;
+      clock.setTimer(random.delay(4 * scenario.network.longestDelay), () => this.#deliver(link, message, 'again from'));
     });
   }
 
   #deliver({ script: { id }, open }: Link, message: FromWorker, how: string): void {
-    this.#world.journal.note(() => `${how} ${id}: ${showMessage(message)}`);
+    this.#env.log.note(() => `${how} ${id}: ${showMessage(message)}`);
     if (message.type === 'outcomes' && message.end) open.delete(message.batch);
     this.#host.receive(id, message);
   }
 
   #lose(link: Link | undefined, loss: WorkerLoss, isFinal: boolean): void {
     if (link?.worker.isAlive !== true) return;
-    const { dice, clock, journal } = this.#world;
+    const { random, clock, log } = this.#env;
     const { id } = link.script;
-    this.#referee.hasChurn = true;
+    this.#monitor.haveWorkersChanged = true;
     this.hasShrunk ||= isFinal;
-    journal.tally.lostWorkers++;
-    journal.note(() => `${id} dies`);
-    const { before, after } = link.worker.die(dice.chance(0.5));
+    log.tally.lostWorkers++;
+    log.note(() => `${id} dies`);
+    const { before, after } = link.worker.die(random.chance(0.5));
     for (const message of before) this.#carry(link, message);
     link.up(() => {
       if (loss.blameless !== true) for (const node of [...link.open.values()].flat()) node.losses++;
-      journal.note(() => `from ${id}: lost ${JSON.stringify(loss)}`);
+      log.note(() => `from ${id}: lost ${JSON.stringify(loss)}`);
       this.#host.lost(id, loss);
-      if (!isFinal) clock.setTimer(dice.delay(LONGEST_ABSENCE), () => this.#join(link.script));
+      if (!isFinal) clock.setTimer(random.delay(LONGEST_ABSENCE), () => this.#join(link.script));
       for (const message of after) {
-        journal.tally.lateMessages++;
-        clock.setTimer(dice.delay(LONGEST_ABSENCE), () => this.#deliver(link, message, 'late from'));
+        log.tally.lateMessages++;
+        clock.setTimer(random.delay(LONGEST_ABSENCE), () => this.#deliver(link, message, 'late from'));
       }
     });
   }

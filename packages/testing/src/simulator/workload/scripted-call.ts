@@ -1,6 +1,6 @@
-import type { NodeHistory } from './job.js';
-import type { Call, Place, Referee } from './referee.js';
-import type { World } from './world.js';
+import type { NodeHistory } from '../history.js';
+import type { Call, CallSite, CallMonitor } from '../checks/call-monitor.js';
+import type { Environment } from '../environment/environment.js';
 
 /** Long enough to pass any timeout, and the engine's grace after it. */
 const LONGEST_STALL = 1_500;
@@ -16,11 +16,11 @@ export class ScriptedCall {
   readonly duration: number;
   /** It will end by crashing its worker. */
   readonly crashes: boolean;
-  readonly #world: World;
-  readonly #referee: Referee;
+  readonly #env: Environment;
+  readonly #monitor: CallMonitor;
   readonly #calls: readonly Call[];
   readonly #nodes: readonly NodeHistory[];
-  readonly #place: Place;
+  readonly #place: CallSite;
   readonly #throws: readonly boolean[];
   readonly #startedAt: number;
   #isInFlight = false;
@@ -28,43 +28,41 @@ export class ScriptedCall {
   #onEnd: (() => void) | undefined;
   #clearTimer: (() => void) | undefined;
 
-  constructor(world: World, referee: Referee, calls: readonly Call[], place: Place) {
-    this.#world = world;
-    this.#referee = referee;
+  constructor(env: Environment, monitor: CallMonitor, calls: readonly Call[], place: CallSite) {
+    this.#env = env;
+    this.#monitor = monitor;
     this.#calls = calls;
     this.#place = place;
-    this.#startedAt = world.clock.now();
-    const nodes = (this.#nodes = calls.map((call) => referee.nodeOf(call)));
-    const mishaps = nodes.map((node) => node.script.mishaps.at(node.starts++));
-    this.#throws = mishaps.map((mishap) => mishap === 'throws');
-    this.crashes = mishaps.includes('crashes') && place.id !== 'main';
-    this.duration = mishaps.includes('stalls')
-      ? world.dice.upTo(LONGEST_STALL)
-      : nodes[0].script.duration / place.speed;
+    this.#startedAt = env.clock.now();
+    const nodes = (this.#nodes = calls.map((call) => monitor.nodeOf(call)));
+    const faults = nodes.map((node) => node.script.faults.at(node.starts++));
+    this.#throws = faults.map((fault) => fault === 'throws');
+    this.crashes = faults.includes('crashes') && place.id !== 'main';
+    this.duration = faults.includes('stalls') ? env.random.upTo(LONGEST_STALL) : nodes[0].script.duration / place.speed;
     this.#note('starts');
-    referee.started(calls, place);
+    monitor.started(calls, place);
     this.#setInFlight(true);
   }
 
   get elapsed(): number {
-    return this.#world.clock.now() - this.#startedAt;
+    return this.#env.clock.now() - this.#startedAt;
   }
 
   /** Calls `onEnd` when its time is up, which must then `finish` or `halt` it. */
   run(onEnd: () => void): void {
     this.#onEnd = onEnd;
-    this.#clearTimer = this.#world.clock.setTimer(this.duration, onEnd);
+    this.#clearTimer = this.#env.clock.setTimer(this.duration, onEnd);
   }
 
   /** Its signal is aborted. */
   abort(reason: Error): void {
-    const { clock, dice } = this.#world;
+    const { clock, random } = this.#env;
     this.#setInFlight(false);
     if (this.#clearTimer === undefined || this.#abortReason !== undefined) return;
     if (!this.#nodes[0].script.heedsSignal) return;
     this.#abortReason = reason;
     this.#clearTimer();
-    this.#clearTimer = clock.setTimer(dice.delay(5), this.#onEnd!);
+    this.#clearTimer = clock.setTimer(random.delay(5), this.#onEnd!);
   }
 
   finish(): Results {
@@ -94,20 +92,20 @@ export class ScriptedCall {
     this.#clearTimer?.();
     this.#clearTimer = undefined;
     this.#setInFlight(false);
-    this.#referee.stopped(this.#calls, this.#place);
+    this.#monitor.stopped(this.#calls, this.#place);
     const isLate = this.elapsed + 1e-6 >= (this.#nodes[0].script.options.timeout ?? Infinity);
-    if (isLate) this.#world.journal.tally.timeouts++;
+    if (isLate) this.#env.log.tally.timeouts++;
     if (isLate) for (const node of this.#nodes) node.failures++;
     return isLate;
   }
 
   #setInFlight(isInFlight: boolean): void {
-    const jobs = new Set(this.#nodes.map(({ job }) => job));
-    for (const job of jobs) job.inFlight += Number(isInFlight) - Number(this.#isInFlight);
+    const evaluations = new Set(this.#nodes.map(({ evaluation }) => evaluation));
+    for (const evaluation of evaluations) evaluation.inFlight += Number(isInFlight) - Number(this.#isInFlight);
     this.#isInFlight = isInFlight;
   }
 
   #note(deed: string): void {
-    this.#world.journal.note(() => `${this.#nodes.map(({ name }) => name).join(', ')} ${deed} on ${this.#place.id}`);
+    this.#env.log.note(() => `${this.#nodes.map(({ name }) => name).join(', ')} ${deed} on ${this.#place.id}`);
   }
 }

@@ -1,5 +1,5 @@
 import type { Clock } from 'dagwright/core';
-import { broken } from '../contracts/run-contract.js';
+import { broken } from '../../contracts/run-contract.js';
 
 interface Timer {
   readonly time: number;

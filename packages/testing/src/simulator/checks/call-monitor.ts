@@ -1,63 +1,63 @@
 import { fits, type Resources } from 'dagwright/core';
-import { show } from '../contracts/run-contract.js';
-import { Job, type NodeHistory } from './job.js';
-import { Ledger } from './ledger.js';
-import type { RunScript, TaskScript, WorkerScript } from './scenario.js';
-import type { World } from './world.js';
+import { show } from '../../contracts/run-contract.js';
+import { Evaluation, type NodeHistory } from '../history.js';
+import { ResourceTotals } from './resource-totals.js';
+import type { RunScript, TaskScript, WorkerScript } from '../scenarios/scenario.js';
+import type { Environment } from '../environment/environment.js';
 
 /** The one argument of every simulated call. */
-export type Call = readonly [job: number, node: number, ...values: number[]];
+export type Call = readonly [evaluation: number, node: number, ...values: number[]];
 
-export type Place = Pick<WorkerScript, 'id' | 'machine' | 'speed'>;
+export type CallSite = Pick<WorkerScript, 'id' | 'machine' | 'speed'>;
 
 /** Sees every call and claim as it really happens, and checks the invariants that hold at each moment. */
-export class Referee {
+export class CallMonitor {
   /** Whether a worker has joined late or was lost, after which collocated nodes may have a new home. */
-  hasChurn = false;
-  readonly #world: World;
-  readonly #jobs: Job[] = [];
-  readonly #used = new Ledger();
-  readonly #claimed = new Ledger();
+  haveWorkersChanged = false;
+  readonly #env: Environment;
+  readonly #evaluations: Evaluation[] = [];
+  readonly #used = new ResourceTotals();
+  readonly #claimed = new ResourceTotals();
   readonly #running = new Map<TaskScript | undefined, number>();
 
-  constructor(world: World) {
-    this.#world = world;
+  constructor(env: Environment) {
+    this.#env = env;
   }
 
-  addJob(script: RunScript): Job {
-    const job = new Job(this.#jobs.length, script, this.#world.scenario.graphs[script.graph]);
-    this.#jobs.push(job);
-    return job;
+  addEvaluation(script: RunScript): Evaluation {
+    const evaluation = new Evaluation(this.#evaluations.length, script, this.#env.scenario.graphs[script.graph]);
+    this.#evaluations.push(evaluation);
+    return evaluation;
   }
 
-  nodeOf([job, node]: Call): NodeHistory {
-    return this.#jobs[job].nodes[node];
+  nodeOf([evaluation, node]: Call): NodeHistory {
+    return this.#evaluations[evaluation].nodes[node];
   }
 
   /** One call, or a group of them. */
-  started(calls: readonly Call[], place: Place): void {
-    const { journal, scenario } = this.#world;
+  started(calls: readonly Call[], place: CallSite): void {
+    const { log, scenario } = this.#env;
     for (const call of calls) this.#checkStart(call, place, calls.length > 1);
     const { name, script } = this.nodeOf(calls[0]);
     const running = this.#count(calls, place, 1);
     const used = this.#used.of(place.machine);
     const capacity = scenario.capacities[place.machine];
-    journal.ensure(
+    log.ensure(
       running <= (script.task?.concurrency ?? Infinity),
       () => `Node ${name} started beyond the concurrency of its task.`,
     );
-    journal.ensure(
+    log.ensure(
       calls.length <= (script.task?.group?.size ?? 1),
       () => `Node ${name} started in a group of ${calls.length}, which is too large.`,
     );
-    journal.ensure(
+    log.ensure(
       fits(used, capacity),
       () => `Node ${name} brought the use of ${place.machine} to ${show(used)}, of ${show(capacity)}.`,
     );
-    journal.ensure(this.#isCovered(place.machine), () => `Node ${name} started with no claim for its cost.`);
+    log.ensure(this.#isCovered(place.machine), () => `Node ${name} started with no claim for its cost.`);
   }
 
-  stopped(calls: readonly Call[], place: Place): void {
+  stopped(calls: readonly Call[], place: CallSite): void {
     this.#count(calls, place, -1);
   }
 
@@ -67,7 +67,7 @@ export class Referee {
 
   released(machine: string, cost: Resources): void {
     this.#claimed.add(machine, cost, -1);
-    this.#world.journal.ensure(
+    this.#env.log.ensure(
       this.#isCovered(machine),
       () => `A claim of ${show(cost)} on ${machine} was released while its code ran.`,
     );
@@ -78,7 +78,7 @@ export class Referee {
   }
 
   /** Returns how many calls or groups of that task then run. */
-  #count(calls: readonly Call[], { machine }: Place, sign: 1 | -1): number {
+  #count(calls: readonly Call[], { machine }: CallSite, sign: 1 | -1): number {
     const { task, options } = this.nodeOf(calls[0]).script;
     for (const call of calls) this.nodeOf(call).running += sign;
     this.#used.add(machine, options.cost ?? {}, sign);
@@ -86,18 +86,18 @@ export class Referee {
     return this.#running.get(task)!;
   }
 
-  #checkStart(call: Call, place: Place, hasCompany: boolean): void {
+  #checkStart(call: Call, place: CallSite, hasCompany: boolean): void {
     const node = this.nodeOf(call);
-    const { job, script } = node;
+    const { evaluation, script } = node;
     const { pin = script.task === undefined ? 'main' : place.id } = script.options;
-    const { journal, scenario } = this.#world;
+    const { log, scenario } = this.#env;
     const forbid = (isSo: boolean, deed: string): void =>
-      journal.ensure(!isSo, () => `Node ${node.name} started on ${place.id}, ${deed}.`);
+      log.ensure(!isSo, () => `Node ${node.name} started on ${place.id}, ${deed}.`);
 
     // A group that is on its way goes on for the sake of its other calls.
-    forbid(job.isOver && !hasCompany, 'after its run had ended');
-    forbid(!job.needed.has(node), 'though no output needs it');
-    for (const [index, argument] of job.argumentsOf(node).entries()) {
+    forbid(evaluation.isOver && !hasCompany, 'after its run had ended');
+    forbid(!evaluation.needed.has(node), 'though no output needs it');
+    for (const [index, argument] of evaluation.argumentsOf(node).entries()) {
       forbid(argument.returns === 0, 'before its arguments had finished');
       forbid(call[index + 2] !== argument.value, 'with a wrong argument');
     }
@@ -109,11 +109,12 @@ export class Referee {
       scenario.workers.some(({ id, lacks }) => id === place.id && lacks === script.task?.name),
       'which does not offer its task',
     );
-    const partner = script.collocate === undefined || this.hasChurn ? undefined : job.nodes[script.collocate].worker;
+    const partner =
+      script.collocate === undefined || this.haveWorkersChanged ? undefined : evaluation.nodes[script.collocate].worker;
     forbid(partner !== undefined && partner !== place.id, 'apart from the node that it is collocated with');
-    const limit = job.script.items === undefined ? job.script.concurrency : undefined;
-    forbid(!job.isOver && job.inFlight >= (limit ?? Infinity), "beyond its run's concurrency");
+    const limit = evaluation.script.items === undefined ? evaluation.script.concurrency : undefined;
+    forbid(!evaluation.isOver && evaluation.inFlight >= (limit ?? Infinity), "beyond its run's concurrency");
     node.worker = place.id;
-    journal.tally.calls++;
+    log.tally.calls++;
   }
 }

@@ -1,36 +1,36 @@
 import { describe, fits, type Awaitable, type Claim, type Resources, type ResourceTracker } from 'dagwright/core';
-import { show } from '../contracts/run-contract.js';
-import { Ledger } from './ledger.js';
-import type { Referee } from './referee.js';
-import { channel, type World } from './world.js';
+import { show } from '../../contracts/run-contract.js';
+import { ResourceTotals } from '../checks/resource-totals.js';
+import type { CallMonitor } from '../checks/call-monitor.js';
+import { channel, type Environment } from '../environment/environment.js';
 
-const RIVAL_COST: Resources = { cpu: 1 };
+const FOREIGN_COST: Resources = { cpu: 1 };
 
 /** Stands between the engine and a tracker: delays calls and answers as a network would, and accounts for each claim. */
 export class AuditedTracker implements ResourceTracker {
   readonly name: string;
   readonly watch: ResourceTracker['watch'];
-  readonly #world: World;
-  readonly #referee: Referee;
+  readonly #env: Environment;
+  readonly #monitor: CallMonitor;
   readonly #tracker: ResourceTracker;
   readonly #calls: (arrive: () => void) => void;
   /** What the engine holds, by the stand-in that it was given, since a tracker's own claims need not differ. */
   readonly #held = new Map<Claim, { readonly claim: Claim; readonly machine: string; readonly cost: Resources }>();
-  /** What the engine and its rivals hold. */
-  readonly #granted = new Ledger();
+  /** What the engine and its foreignClaims hold. */
+  readonly #granted = new ResourceTotals();
   readonly #registered = new Set<string>();
   /** Machines that have left at some time. Their claims went with them, though one may still be on its way. */
   readonly #departed = new Set<string>();
 
-  constructor(world: World, referee: Referee, tracker: ResourceTracker) {
-    const { clock, scenario } = world;
+  constructor(env: Environment, monitor: CallMonitor, tracker: ResourceTracker) {
+    const { clock, scenario } = env;
     this.name = tracker.constructor === Object ? 'simulated' : tracker.constructor.name;
-    this.#world = world;
-    this.#referee = referee;
+    this.#env = env;
+    this.#monitor = monitor;
     this.#tracker = tracker;
-    this.#calls = channel(world, scenario.tracker.longestDelay ?? 0);
+    this.#calls = channel(env, scenario.tracker.longestDelay ?? 0);
     this.watch = tracker.watch && ((hear) => tracker.watch!((machine) => clock.setTimer(0, () => hear(machine))));
-    for (const { machine, at, duration } of scenario.tracker.rivals) {
+    for (const { machine, at, duration } of scenario.tracker.foreignClaims) {
       clock.at(at, () => this.#guard(this.#compete(machine, duration)));
     }
   }
@@ -54,43 +54,43 @@ export class AuditedTracker implements ResourceTracker {
   }
 
   request(machine: string, cost: Resources): Awaitable<Claim | undefined> {
-    const { journal } = this.#world;
+    const { log } = this.#env;
     const hand = (claim: Claim | undefined): Claim | undefined => {
-      journal.note(() => `${show(cost)} on ${machine} is ${claim ? 'granted' : 'refused'}`);
+      log.note(() => `${show(cost)} on ${machine} is ${claim ? 'granted' : 'refused'}`);
       if (!claim) return undefined;
       const standIn = { units: claim.units };
-      journal.tally.claims++;
+      log.tally.claims++;
       this.#held.set(standIn, { claim, machine, cost });
       this.#grant(machine, cost);
-      this.#referee.granted(machine, cost);
+      this.#monitor.granted(machine, cost);
       return standIn;
     };
     return this.#call('request', () => this.#tracker.request(machine, cost), hand);
   }
 
   release(standIn: Claim): Awaitable<void> {
-    const { journal } = this.#world;
+    const { log } = this.#env;
     const held = this.#held.get(standIn);
-    journal.ensure(this.#held.delete(standIn), () => 'A claim was released twice.');
+    log.ensure(this.#held.delete(standIn), () => 'A claim was released twice.');
     if (held === undefined) return undefined;
     const { claim, machine, cost } = held;
-    journal.note(() => `${show(cost)} on ${machine} is released`);
+    log.note(() => `${show(cost)} on ${machine} is released`);
     this.#granted.add(machine, cost, -1);
-    this.#referee.released(machine, cost);
+    this.#monitor.released(machine, cost);
     return this.#call('release', () => this.#tracker.release(claim), ignore);
   }
 
   /** Once nothing runs any more. */
   async checkAllReleased(): Promise<void> {
-    const { journal } = this.#world;
+    const { log } = this.#env;
     for (const { machine, cost } of this.#held.values()) {
-      journal.ensure(false, () => `A claim of ${show(cost)} on ${machine} was never released.`);
+      log.ensure(false, () => `A claim of ${show(cost)} on ${machine} was never released.`);
     }
     for (const machine of this.#registered) {
       // A tracker may throw for a machine that has left.
       const ask = async (method: 'capacity' | 'available'): Promise<Resources> => this.#tracker[method](machine);
       const [capacity, available] = await Promise.all([ask('capacity'), ask('available')]).catch(() => [{}, {}]);
-      journal.ensure(
+      log.ensure(
         Object.entries(capacity ?? {}).every(([name, amount]) => (available as Resources)[name] > amount - 1e-6),
         () => `With every claim released, the tracker has ${show(available)} of ${show(capacity)} on ${machine}.`,
       );
@@ -105,26 +105,26 @@ export class AuditedTracker implements ResourceTracker {
   }
 
   async #compete(machine: string, duration: number): Promise<void> {
-    const { clock, journal } = this.#world;
+    const { clock, log } = this.#env;
     if (!this.#registered.has(machine)) return;
-    const claim = await this.#call('request', () => this.#tracker.request(machine, RIVAL_COST), same);
+    const claim = await this.#call('request', () => this.#tracker.request(machine, FOREIGN_COST), same);
     if (!claim) return;
-    journal.note(() => `another engine takes a cpu on ${machine} for ${duration.toFixed(3)} ms`);
-    this.#grant(machine, RIVAL_COST);
+    log.note(() => `another engine takes a cpu on ${machine} for ${duration.toFixed(3)} ms`);
+    this.#grant(machine, FOREIGN_COST);
     await new Promise<void>((resume) => clock.setTimer(duration, resume));
-    this.#granted.add(machine, RIVAL_COST, -1);
+    this.#granted.add(machine, FOREIGN_COST, -1);
     await this.#call('release', () => this.#tracker.release(claim), ignore);
   }
 
   #guard(work: Promise<void>): void {
-    work.catch((error: unknown) => this.#world.journal.ensure(false, () => `The tracker threw: ${describe(error)}`));
+    work.catch((error: unknown) => this.#env.log.ensure(false, () => `The tracker threw: ${describe(error)}`));
   }
 
   #grant(machine: string, cost: Resources): void {
-    const { journal, scenario } = this.#world;
+    const { log, scenario } = this.#env;
     this.#granted.add(machine, cost, 1);
     const [granted, capacity] = [this.#granted.of(machine), scenario.capacities[machine]];
-    journal.ensure(
+    log.ensure(
       fits(granted, capacity) || this.#departed.has(machine),
       () => `The tracker has granted ${show(granted)} on ${machine}, which has ${show(capacity)}.`,
     );
@@ -136,11 +136,11 @@ export class AuditedTracker implements ResourceTracker {
     ask: () => Awaitable<Answer>,
     hand: (answer: Answer) => Handed,
   ): Awaitable<Handed> {
-    const { clock, dice, scenario } = this.#world;
+    const { clock, random, scenario } = this.#env;
     const { longestDelay } = scenario.tracker;
     const later = (answer: PromiseLike<Answer>): Promise<Handed> => {
       clock.waitFor(answer, `The tracker's ${method}()`);
-      return new Promise((resume) => clock.setTimer(dice.delay(longestDelay ?? 0), () => resume(answer))).then(
+      return new Promise((resume) => clock.setTimer(random.delay(longestDelay ?? 0), () => resume(answer))).then(
         (value) => hand(value as Answer),
       );
     };

@@ -1,7 +1,7 @@
 import { fromGrains, toGrains, type Resources } from 'dagwright/core';
 
 /** Exact sums of costs, by machine. */
-export class Ledger {
+export class ResourceTotals {
   readonly #machines = new Map<string, Map<string, number>>();
 
   add(machine: string, cost: Resources, sign: 1 | -1): void {

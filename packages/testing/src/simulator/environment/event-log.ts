@@ -24,7 +24,7 @@ export function emptyTally(): Tally {
 }
 
 /** What happened under one seed, up to the first fault. A fault is never thrown, since the engine would catch it. */
-export class Journal {
+export class EventLog {
   readonly tally: Tally;
   fault: string | undefined;
   readonly #clock: Clock;

@@ -1,7 +1,7 @@
 import { mix } from '../arbitraries/build-graph.js';
-import type { NodeScript, RunScript } from './scenario.js';
+import type { NodeScript, RunScript } from './scenarios/scenario.js';
 
-/** What really became of one node of a job, whatever the engine believes. */
+/** What really became of one node of a evaluation, whatever the engine believes. */
 export class NodeHistory {
   starts = 0;
   running = 0;
@@ -15,7 +15,7 @@ export class NodeHistory {
   worker: string | undefined;
 
   constructor(
-    readonly job: Job,
+    readonly evaluation: Evaluation,
     readonly name: string,
     readonly script: NodeScript,
     /** By a sequential evaluation. */
@@ -24,7 +24,7 @@ export class NodeHistory {
 }
 
 /** One evaluation of a graph: a run, or an item of a stream. Its number is the graph's input, which every node takes. */
-export class Job {
+export class Evaluation {
   readonly nodes: NodeHistory[] = [];
   /** The nodes that its outputs need. */
   readonly needed = new Set<NodeHistory>();
@@ -39,7 +39,9 @@ export class Job {
   ) {
     for (const [index, node] of graph.entries()) {
       const values = node.arguments.map((argument) => this.nodes[argument].value);
-      this.nodes.push(new NodeHistory(this, `${idOf(index)} of job ${number}`, node, mix(index, [number, ...values])));
+      this.nodes.push(
+        new NodeHistory(this, `${idOf(index)} of evaluation ${number}`, node, mix(index, [number, ...values])),
+      );
     }
     for (const output of script.outputs) this.needed.add(this.nodes[output]);
     for (const node of this.needed) for (const argument of this.argumentsOf(node)) this.needed.add(argument);

@@ -1,7 +1,7 @@
 import { bindArguments, CallFlag, type Batch, type Outcomes, type FromWorker } from 'dagwright/core';
 import { KeptValue } from './kept-value.js';
-import type { ScriptedCall, Results } from './scripted-call.js';
-import type { Call } from './referee.js';
+import type { ScriptedCall, Results } from '../workload/scripted-call.js';
+import type { Call } from '../checks/call-monitor.js';
 
 /** The calls of a batch, with `table` as `bindArguments` takes it. */
 export function callsOf(batch: Batch, table: readonly unknown[], first: number, count: number): Call[] {

@@ -2,10 +2,10 @@ import { CallFlag, DagwrightError } from 'dagwright/core';
 import type { Batch, FromWorker, Outcomes, ToWorker } from 'dagwright/core';
 import { BatchProgress } from './batch-progress.js';
 import { KeptValue } from './kept-value.js';
-import { ScriptedCall } from './scripted-call.js';
-import type { Referee } from './referee.js';
-import type { WorkerScript } from './scenario.js';
-import type { World } from './world.js';
+import { ScriptedCall } from '../workload/scripted-call.js';
+import type { CallMonitor } from '../checks/call-monitor.js';
+import type { WorkerScript } from '../scenarios/scenario.js';
+import type { Environment } from '../environment/environment.js';
 
 /** A worker's way to the engine. */
 export interface Uplink {
@@ -18,16 +18,16 @@ export interface Uplink {
 export class SimulatedWorker {
   readonly kept: KeptValue[] = [];
   isAlive = true;
-  readonly #world: World;
-  readonly #referee: Referee;
+  readonly #env: Environment;
+  readonly #monitor: CallMonitor;
   readonly #script: WorkerScript;
   readonly #uplink: Uplink;
   /** By slot: the batch that it runs, and those behind it. */
   readonly #queues: BatchProgress[][];
 
-  constructor(world: World, referee: Referee, script: WorkerScript, uplink: Uplink) {
-    this.#world = world;
-    this.#referee = referee;
+  constructor(env: Environment, monitor: CallMonitor, script: WorkerScript, uplink: Uplink) {
+    this.#env = env;
+    this.#monitor = monitor;
     this.#script = script;
     this.#uplink = uplink;
     this.#queues = Array.from({ length: script.slots }, () => []);
@@ -46,7 +46,7 @@ export class SimulatedWorker {
       this.#uplink.send(this.#outcomes(work, false));
       this.#uplink.send(work.progress());
     }
-    if (work.running === undefined && work.limit === 0 && this.#world.dice.chance(0.5)) this.#end(work);
+    if (work.running === undefined && work.limit === 0 && this.#env.random.chance(0.5)) this.#end(work);
   }
 
   /** Stops all its code. Returns what the engine hears before it hears of the loss, and what comes too late. */
@@ -63,7 +63,7 @@ export class SimulatedWorker {
     }
     this.isAlive = false;
     for (const value of this.kept) {
-      if (!value.isDropped) this.#world.journal.tally.lostValues++;
+      if (!value.isDropped) this.#env.log.tally.lostValues++;
       value.isLost = true;
     }
     return { before, after };
@@ -72,25 +72,25 @@ export class SimulatedWorker {
   #enqueue(batch: Batch): void {
     const queue = this.#queues[batch.slot];
     const count = queue.push(new BatchProgress(batch));
-    this.#world.journal.ensure(count <= 2, () => `A slot of ${this.#script.id} was sent ${count} batches at once.`);
+    this.#env.log.ensure(count <= 2, () => `A slot of ${this.#script.id} was sent ${count} batches at once.`);
     if (count === 1) this.#begin(queue);
   }
 
   #begin(queue: BatchProgress[]): void {
     const [work] = queue;
     if (work === undefined) return;
-    work.startedAt = this.#world.clock.now();
+    work.startedAt = this.#env.clock.now();
     const missing = work.limit === 0 ? [] : work.missing();
     if (missing.length > 0) this.#end(work, missing);
     else this.#step(work);
   }
 
   #step(work: BatchProgress): void {
-    const { clock, dice } = this.#world;
+    const { clock, random } = this.#env;
     const isOverBudget = work.finished > 0 && clock.now() - work.startedAt > work.batch.budget;
     if (work.finished >= work.limit || isOverBudget) return this.#end(work);
-    if (work.finished > 0 && dice.chance(0.2)) this.#uplink.send(this.#outcomes(work, false));
-    const running = (work.running = new ScriptedCall(this.#world, this.#referee, work.nextCalls(), this.#script));
+    if (work.finished > 0 && random.chance(0.2)) this.#uplink.send(this.#outcomes(work, false));
+    const running = (work.running = new ScriptedCall(this.#env, this.#monitor, work.nextCalls(), this.#script));
     running.run(() => {
       if (running.crashes) return this.#uplink.exit(false);
       const results = running.finish();
@@ -112,12 +112,12 @@ export class SimulatedWorker {
   }
 
   #outcomes(work: BatchProgress, end: boolean): Outcomes {
-    const { scenario, dice } = this.#world;
+    const { scenario, random } = this.#env;
     const { tasks, taskOf, flags } = work.batch;
     const sizeOf = (call: number): number => scenario.tasks.find(({ name }) => name === tasks[taskOf[call]])!.size;
     return work.outcomes(end, sizeOf, (value, call) => {
-      if ((flags[call] & CallFlag.MAY_STAY) === 0 || !dice.chance(scenario.network.keeps)) return value;
-      this.kept.push(new KeptValue(this.#world, this.#script.machine, value, sizeOf(call)));
+      if ((flags[call] & CallFlag.MAY_STAY) === 0 || !random.chance(scenario.network.keeps)) return value;
+      this.kept.push(new KeptValue(this.#env, this.#script.machine, value, sizeOf(call)));
       return this.kept.at(-1);
     });
   }
