@@ -1,2 +1,3 @@
-export type { Tally } from './environment/event-log.js';
+export type { SimulationFamily } from './scenarios/families.js';
+export type { Tally } from './tally.js';
 export { simulate, type SimulationError, type SimulationOptions } from './simulate.js';

@@ -1,39 +1,40 @@
 import { setImmediate as turn } from 'node:timers/promises';
+import { createEngine } from 'dagwright';
 import { best, peft } from 'dagwright/allocators';
-import type { Allocator, Claim, Resources, ResourceTracker } from 'dagwright/core';
-import { simulate, type SimulationError, type SimulationOptions } from 'dagwright/testing';
-import { describe, expect, test } from 'vitest';
-import { Ledger } from '../contracts/fixtures/reference-tracker.js';
+import { Engine, type Allocator, type Claim, type Resources, type ResourceTracker } from 'dagwright/core';
+import { simulate, type SimulationError, type SimulationFamily, type SimulationOptions } from 'dagwright/testing';
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { ReferenceTracker } from '../contracts/fixtures/reference-tracker.js';
 
 const failureOf = (options: SimulationOptions) =>
   simulate({ seed: 1, ...options }).then(expect.unreachable, (error: SimulationError) => error);
 
 /** Answers after a real wait, as a server would. */
 function remoteTracker(): ResourceTracker {
-  const ledger = new Ledger();
+  const tracker = new ReferenceTracker();
   return {
-    register: (machine, capacity) => turn().then(() => ledger.register(machine, capacity)),
-    unregister: (machine) => turn().then(() => ledger.unregister(machine)),
-    capacity: (machine) => turn().then(() => ledger.capacity(machine)),
-    available: (machine) => turn().then(() => ledger.available(machine)),
-    request: (machine, cost) => turn().then(() => ledger.request(machine, cost)),
-    release: (claim) => turn().then(() => ledger.release(claim)),
+    register: (machine, capacity) => turn().then(() => tracker.register(machine, capacity)),
+    unregister: (machine) => turn().then(() => tracker.unregister(machine)),
+    capacity: (machine) => turn().then(() => tracker.capacity(machine)),
+    available: (machine) => turn().then(() => tracker.available(machine)),
+    request: (machine, cost) => turn().then(() => tracker.request(machine, cost)),
+    release: (claim) => turn().then(() => tracker.release(claim)),
   };
 }
 
-class Forgetful extends Ledger {
+class Forgetful extends ReferenceTracker {
   override release(claim: Claim): void {
     if (claim.cost?.gpu === undefined) super.release(claim);
   }
 }
 
-class Generous extends Ledger {
+class Generous extends ReferenceTracker {
   override fits(): boolean {
     return true;
   }
 }
 
-class Silent extends Ledger {
+class Silent extends ReferenceTracker {
   override request(_machine: string, _cost: Resources): never {
     return new Promise(() => {}) as never;
   }
@@ -44,10 +45,30 @@ function nostalgic(): Allocator {
   return { name: 'nostalgic', place: (_, workers) => (favourite ??= workers[0]) };
 }
 
+afterEach(() => void vi.restoreAllMocks());
+
 describe('simulate', () => {
   test('finds no broken invariant in the scheduler, under every kind of fault', async () => {
     const tally = await simulate({ seed: 1, runs: 400 });
     for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(20);
+  });
+
+  test.each<[SimulationFamily, number]>([
+    ['asks', 20],
+    ['setups', 20],
+    ['stores', 40],
+    ['optimizers', 20],
+    ['admission', 20],
+    ['crowd', 2],
+    ['nested', 40],
+    ['nested-admission', 20],
+    ['nested-chain', 60],
+    ['nested-crowd', 4],
+    ['nested-sometimes', 20],
+    ['nested-recursion', 20],
+    ['nested-answers', 20],
+  ])('finds none in the family %s', async (family, runs) => {
+    await expect(simulate({ seed: 1, runs, families: [family] })).resolves.toMatchObject({ seeds: runs });
   });
 
   test.each<[string, SimulationOptions]>([
@@ -65,6 +86,29 @@ describe('simulate', () => {
   test('goes the same way each time, also with a plugin that really waits', async () => {
     const options = { seed: 7, runs: 25, tracker: remoteTracker };
     expect(await simulate(options)).toEqual(await simulate(options));
+  });
+
+  test('goes the same way with a store, however slow the machine is, and leaves real time as it was', async () => {
+    const options: SimulationOptions = { seed: 1, runs: 25, families: ['stores'] };
+    const usual = await simulate(options);
+    let time = 0;
+    const now = vi.spyOn(performance, 'now').mockImplementation(() => (time += 3));
+    expect(await simulate(options)).toEqual(usual);
+    expect(Object.getOwnPropertyDescriptor(performance, 'now')?.value).toBe(now);
+  });
+
+  test('has an engine that can check its own invariants', async () => {
+    const engine = createEngine();
+    await engine.close();
+    expect(Symbol.for('dagwright.audit') in engine).toBe(true);
+  });
+
+  test('catches an engine that lets a node wait while there is room for it', async () => {
+    const status = Engine.prototype.status; // oxlint-disable-line typescript/unbound-method
+    vi.spyOn(Engine.prototype, 'status').mockImplementation(function (this: Engine) {
+      return status.call(this).map((node) => ({ ...node, state: 'ready' }));
+    });
+    expect((await failureOf({ families: ['basic'] })).message).toMatch(/though \S+ has room for it/);
   });
 
   test.each<[RegExp, SimulationOptions]>([
@@ -87,10 +131,22 @@ describe('simulate', () => {
     expect(again.message).toBe(first.message);
   });
 
-  test.each([{ allocator: peft() }, { tracker: Ledger }, { tracker: () => undefined }, { seeds: 5 }])(
-    'refuses the options %o',
-    async (options) => {
-      await expect(simulate(options as never)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
-    },
-  );
+  test('says how to replay a failure within its family', async () => {
+    const first = await failureOf({ allocator: nostalgic, families: ['asks', 'setups'] });
+    expect(first.message).toContain(`{ seed: ${first.seed}, runs: 1, families: ['${first.family}'] }`);
+    const again = await failureOf({ allocator: nostalgic, seed: first.seed, runs: 1, families: [first.family] });
+    expect(again.log).toEqual(first.log);
+  });
+
+  test.each([
+    { families: [] },
+    { families: ['nesting'] },
+    { families: 'nested' },
+    { allocator: peft() },
+    { tracker: ReferenceTracker },
+    { tracker: () => undefined },
+    { seeds: 5 },
+  ])('refuses the options %o', async (options) => {
+    await expect(simulate(options as never)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+  });
 });

@@ -5,10 +5,12 @@ import type { Allocator, Awaitable, ResourceTracker } from 'dagwright/core';
 import { memoryTracker } from 'dagwright/trackers';
 import { checkFactory } from '../contracts/run-contract.js';
 import { Random } from './environment/random.js';
-import { emptyTally, EventLog, type Tally } from './environment/event-log.js';
-import { drawScenario } from './scenarios/scenario.js';
+import { EventLog } from './environment/event-log.js';
+import { RealTimeGuard } from './environment/real-time-guard.js';
+import { drawScenario, FAMILY_NAMES, type SimulationFamily } from './scenarios/families.js';
 import { Simulation } from './simulation.js';
 import { VirtualClock } from './environment/virtual-clock.js';
+import { emptyTally, type Tally } from './tally.js';
 
 export interface SimulationOptions {
   /** Makes one for each seed. Default: each seed picks a built-in one, or one that places at random. */
@@ -19,6 +21,8 @@ export interface SimulationOptions {
   readonly seed?: number;
   /** How many seeds to try. Default: 100. */
   readonly runs?: number;
+  /** The kinds of scenario to draw from. Default: all. */
+  readonly families?: readonly SimulationFamily[];
   /** The real milliseconds after which a call of a plugin counts as a hang. Default: 3,000. */
   readonly timeout?: number;
 }
@@ -26,6 +30,7 @@ export interface SimulationOptions {
 /** CONTRACT_BROKEN, from `simulate`. */
 export interface SimulationError extends DagwrightError {
   readonly seed: number;
+  readonly family: SimulationFamily;
   /** The machines, graphs, runs and faults that the seed stands for. */
   readonly scenario: unknown;
   /** Everything that happened up to the fault, with its virtual time. */
@@ -36,8 +41,8 @@ const LINES_SHOWN = 25;
 
 /**
  * Runs a real engine in virtual time, on simulated workers that are lost and whose messages are delayed, repeated and
- * late, while nodes fail and time out and runs overlap and are cancelled. Resolves with what it went through, or
- * rejects with a SimulationError at the first broken invariant.
+ * late, while nodes fail and time out and runs overlap, nest, resume and are cancelled. Resolves with what it
+ * went through, or rejects with a SimulationError at the first broken invariant.
  */
 export async function simulate(options: SimulationOptions = {}): Promise<Tally> {
   checkOptions('simulate()', options, {
@@ -45,6 +50,11 @@ export async function simulate(options: SimulationOptions = {}): Promise<Tally> 
     tracker: rules.anything,
     seed: { expected: 'a whole number', accepts: Number.isSafeInteger },
     runs: rules.size,
+    families: {
+      expected: `an array with some of ${FAMILY_NAMES.join(', ')}`,
+      accepts: (value) =>
+        Array.isArray(value) && value.length > 0 && value.every((name) => FAMILY_NAMES.includes(name)),
+    },
     timeout: rules.timeout,
   });
   for (const create of [options.allocator, options.tracker]) if (create !== undefined) checkFactory('simulate', create);
@@ -59,8 +69,9 @@ export async function simulate(options: SimulationOptions = {}): Promise<Tally> 
 
 async function trySeed(seed: number, options: SimulationOptions, tally: Tally): Promise<void> {
   const random = new Random(seed);
-  const scenario = drawScenario(random);
-  const clock = new VirtualClock(options.timeout ?? 3_000);
+  const { family, scenario } = drawScenario(random, options.families ?? FAMILY_NAMES);
+  const guard = scenario.store && (await RealTimeGuard.create());
+  const clock = new VirtualClock(options.timeout ?? 3_000, guard);
   const log = new EventLog(clock, tally);
   const atRandom = (): Allocator => ({ name: 'random', place: (_, workers) => random.maybe(0.7, workers) });
   const { allocator = random.pick([firstFit, firstFit, firstFit, loadBalanced, greedy, heft, atRandom]) } = options;
@@ -69,16 +80,21 @@ async function trySeed(seed: number, options: SimulationOptions, tally: Tally): 
     const made = plugins.map(describe).join(' and ');
     throw new DagwrightError('INVALID_ARGUMENT', `simulate() needs an allocator and a tracker, but was made ${made}.`);
   }
-  await new Simulation({ scenario, random, clock, log }, ...plugins).play().catch((error: unknown) => {
+  await new Simulation({ scenario, random, clock, log, guard }, ...plugins).play().catch((error: unknown) => {
     log.ensure(false, () => (error instanceof DagwrightError ? error.message : describe(error)));
   });
+  guard?.thaw();
   if (log.fault === undefined) return;
 
   const lines = log.lines();
+  const restriction = options.families === undefined ? '' : `, families: ['${family}']`;
   const message =
     `simulate: ${log.fault}\n\nThe last events, in virtual milliseconds:\n${lines.slice(-LINES_SHOWN).join('\n')}\n\n` +
-    `Replay it with the options { seed: ${seed}, runs: 1 }.`;
+    `The scenario is of the family "${family}". Replay it with the options { seed: ${seed}, runs: 1${restriction} }.`;
   // Not enumerable, or test runners would print them whole.
   const details = { scenario: { value: scenario }, log: { value: lines } };
-  throw Object.defineProperties(Object.assign(new DagwrightError('CONTRACT_BROKEN', message), { seed }), details);
+  throw Object.defineProperties(
+    Object.assign(new DagwrightError('CONTRACT_BROKEN', message), { seed, family }),
+    details,
+  );
 }

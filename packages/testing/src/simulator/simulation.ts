@@ -1,63 +1,84 @@
-import { describe, Engine, type Allocator, type Graph, type ResourceTracker, type RunResult } from 'dagwright/core';
+import { Engine, type Allocator, type DagwrightError, type ResourceTracker } from 'dagwright/core';
+import { optimize } from 'dagwright/optimizers';
 import { show } from '../contracts/run-contract.js';
-import { AuditedTracker } from './plugins/audited-tracker.js';
-import { idOf, type Evaluation } from './history.js';
+import { AdmissionRules } from './checks/admission-rules.js';
 import { CallMonitor } from './checks/call-monitor.js';
-import type { RunScript } from './scenarios/scenario.js';
-import { SimulatedTransport } from './plugins/simulated-transport.js';
-import { checkOutcome, type AllowedErrors } from './checks/check-outcome.js';
-import { buildGraphs } from './workload/build-graphs.js';
+import { checkNoIdleRoom } from './checks/idle-room.js';
+import { LookSchedule } from './checks/look-schedule.js';
+import { ScriptedFailure } from './checks/scripted-failure.js';
+import { isGraceOver, wasInCircle } from './checks/wait-circles.js';
 import type { Environment } from './environment/environment.js';
+import type { RunHistory } from './history.js';
+import { AuditedTracker } from './plugins/audited-tracker.js';
+import { createOptimizer } from './plugins/create-optimizer.js';
+import { delayedAllocator } from './plugins/delayed-allocator.js';
+import { SimulatedStore } from './plugins/simulated-store.js';
+import { SimulatedTransport } from './plugins/simulated-transport.js';
+import { buildGraphs } from './workload/build-graphs.js';
+import { Callers } from './workload/callers.js';
+import { MainSetups } from './workload/main-setups.js';
+import { Questions } from './workload/questions.js';
+import type { StartNested } from './workload/start-nested.js';
 
-/** Both are far beyond what any scenario needs. */
+/** All are far beyond what any scenario needs. */
+const LONGEST_SILENCE = 60_000;
 const LONGEST_VIRTUAL_TIME = 3_600_000;
 const MOST_EVENTS = 1_000_000;
+
+/** Makes the engine check its scheduler's invariants after every event, and report those that are broken. */
+const AUDIT = Symbol.for('dagwright.audit');
+type Audited = { readonly [AUDIT]?: (report: (violation: string) => void) => void };
 
 /** One scenario, played on a real engine. */
 export class Simulation {
   readonly #env: Environment;
+  readonly #allocator: Allocator;
   readonly #monitor: CallMonitor;
   readonly #tracker: AuditedTracker;
   readonly #transport: SimulatedTransport;
-  readonly #graphs: readonly Graph[];
+  readonly #store: SimulatedStore | undefined;
+  readonly #setups: MainSetups;
   readonly #engine: Engine;
-  #isClosing = false;
-  #unfinished = 0;
+  readonly #callers: Callers;
+  readonly #looks = new LookSchedule();
 
   constructor(env: Environment, allocator: Allocator, tracker: ResourceTracker) {
-    const { scenario, clock, log } = env;
+    const { scenario } = env;
+    const startNested: StartNested = (...args) => this.#callers.startNested(...args);
+    const monitor = new CallMonitor(env);
+    const questions = new Questions(env, startNested);
     this.#env = env;
-    this.#monitor = new CallMonitor(env);
-    this.#tracker = new AuditedTracker(env, this.#monitor, tracker);
-    this.#transport = new SimulatedTransport(env, this.#monitor);
-    this.#graphs = buildGraphs(env, this.#monitor);
-    const options = {
-      clock,
-      resources: scenario.capacities.local,
-      transports: scenario.workers.length === 0 ? [] : [this.#transport],
-      // The engine treats a tracker that it was handed as shared, and its default one as its own.
-      tracker: scenario.tracker.foreignClaims.length === 0 ? undefined : this.#tracker,
-    };
-    this.#engine = new Engine(options, {
-      resources: () => ({}),
-      allocator: () => inVirtualTime(env, allocator),
-      tracker: () => this.#tracker,
-      devices: async () => [],
-      optimize: async (graph) => graph,
+    this.#allocator = allocator;
+    this.#monitor = monitor;
+    this.#tracker = new AuditedTracker(env, monitor, tracker);
+    this.#transport = new SimulatedTransport(env, monitor, questions);
+    this.#store = scenario.store && new SimulatedStore(env, scenario.store);
+    this.#setups = new MainSetups(env, monitor.running);
+    this.#engine = this.#createEngine();
+    this.#callers = new Callers(env, {
+      engine: this.#engine,
+      graphs: buildGraphs(env, { monitor, questions, setups: this.#setups, startNested }),
+      monitor,
+      questions,
+      admission: new AdmissionRules(env),
+      hasCause: (run, error) => this.#hasCause(run, error),
     });
-    this.#engine.on('warning', (warning) => log.ensure(false, () => `The engine warned: ${warning.message}`));
   }
 
   /** Leaves any fault in the log. */
   async play(): Promise<void> {
     const { scenario, clock, log } = this.#env;
-    for (const script of scenario.runs) clock.at(script.at, () => this.#follow(this.#run(script)));
-    if (scenario.closeAt !== undefined) clock.at(scenario.closeAt, () => this.#close());
+    const { runs, close } = scenario;
+    const callers = this.#callers;
+    for (const script of runs) clock.at(script.at, () => callers.start(script));
+    if (close !== undefined) clock.at(close.at, () => callers.close(close.drain));
     try {
       await this.#runOut(() => `A run never ended. Its nodes: ${show(this.#engine.status())}`);
       log.ensure(this.#transport.kept.length === 0, () => 'A value was left on a worker after every run had ended.');
-      this.#close();
+      callers.close(0);
       await this.#runOut(() => 'The engine never closed.');
+      this.#setups.checkAllTornDown();
+      this.#store?.checkAllClosed();
       clock.waitFor(this.#tracker.checkAllReleased(), "The tracker's available()");
       await clock.advance();
     } finally {
@@ -65,99 +86,108 @@ export class Simulation {
     }
   }
 
+  #createEngine(): Engine {
+    const env = this.#env;
+    const { scenario, clock, log } = env;
+    const options = {
+      clock,
+      resources: scenario.capacities.local,
+      transports: scenario.workers.length === 0 ? [] : [this.#transport],
+      // The engine treats a tracker that it was handed as shared, and its default one as its own.
+      tracker: scenario.tracker.foreignClaims.length === 0 ? undefined : this.#tracker,
+      store: this.#store,
+      optimizer: createOptimizer(env),
+      maxRuns: scenario.maxRuns,
+    };
+    const engine = new Engine(options, {
+      resources: () => ({}),
+      allocator: () => delayedAllocator(env, this.#allocator),
+      tracker: () => this.#tracker,
+      devices: async () => [],
+      optimize: async (graph, optimizer, estimator) => optimize(graph, optimizer, { estimator }),
+    });
+    engine.on('warning', (warning) => this.#checkWarning(warning));
+    (engine as Audited)[AUDIT]?.((violation) =>
+      log.ensure(false, () => `The scheduler broke an invariant: ${violation}`),
+    );
+    return engine;
+  }
+
   /** Until nothing is left to happen. */
   async #runOut(hang: () => string): Promise<void> {
-    const { clock, log } = this.#env;
-    for (let events = 0; log.fault === undefined && (await clock.advance()); events++) {
-      const isEndless = events > MOST_EVENTS || clock.now() > LONGEST_VIRTUAL_TIME;
-      log.ensure(!isEndless, this.#unfinished > 0 ? hang : () => 'The engine has timers that never end.');
+    const { scenario, clock, log } = this.#env;
+    const onSettled = (): void => this.#lookForIdleRoom();
+    let [logged, silentSteps] = [log.length, 0];
+    while (log.fault === undefined && (await clock.advance(onSettled))) {
+      silentSteps = log.length === logged ? silentSteps + 1 : 0;
+      logged = log.length;
+      const isWaiting = this.#callers.unfinished > 0;
+      const longestSilence = (isWaiting ? scenario.longestWait : undefined) ?? LONGEST_SILENCE;
+      const isEndless =
+        Math.max(logged, silentSteps) > MOST_EVENTS ||
+        clock.now() > LONGEST_VIRTUAL_TIME ||
+        log.silentFor > longestSilence;
+      log.ensure(!isEndless, isWaiting ? hang : () => 'The engine has timers that never end.');
     }
-    log.ensure(this.#unfinished === 0, hang);
+    log.ensure(this.#callers.unfinished === 0, hang);
   }
 
   /** After a fault the engine may still have runs, which would keep the process alive. */
   async #abandon(): Promise<void> {
     const { clock, log } = this.#env;
     if (log.fault !== undefined) {
-      this.#close();
+      this.#callers.close(0);
       for (let events = 0; events < MOST_EVENTS / 100 && (await clock.advance()); events++);
     }
     clock.waitFor(this.#tracker.clear(), "The tracker's unregister() or close()");
     await clock.advance();
   }
 
-  #follow(work: Promise<void>): void {
-    this.#unfinished++;
-    work
-      .catch((error: unknown) => this.#env.log.ensure(false, () => `The engine threw: ${describe(error)}`))
-      .finally(() => this.#unfinished--);
-  }
-
-  #close(): void {
-    this.#isClosing = true;
-    this.#env.log.note(() => 'the engine is closed');
-    this.#follow(this.#engine.close());
-  }
-
-  async #run(script: RunScript): Promise<void> {
+  #lookForIdleRoom(): void {
     const { clock, log } = this.#env;
-    const { items, abortAt, isObserved, concurrency, onError } = script;
-    const evaluations = Array.from({ length: items ?? 1 }, () => this.#monitor.addEvaluation(script));
-    const names = `evaluation ${evaluations.map(({ number }) => number).join(', ')}`;
-    const controller = new AbortController();
-    const allowed = (): AllowedErrors => [
-      ...(controller.signal.aborted || this.#isClosing ? (['ABORTED', 'CLOSED'] as const) : []),
-      ...(this.#transport.hasShrunk ? (['UNSATISFIABLE'] as const) : []),
-    ];
-    const end = (evaluation: Evaluation, result: RunResult | undefined, error: unknown): void =>
-      checkOutcome(log, evaluation, result, error, allowed());
-    if (abortAt !== undefined) {
-      clock.at(abortAt, () => {
-        log.note(() => `the signal of ${names} is aborted`);
-        controller.abort();
-      });
-    }
-
-    log.note(() => `a ${items === undefined ? 'run' : 'stream'} of graph ${script.graph} begins, as ${names}`);
-    const graph = this.#graphs[script.graph];
-    const inputs = evaluations.map(({ number }) => ({ evaluation: number }));
-    const options = { outputs: script.outputs.map(idOf), signal: controller.signal, concurrency, onError };
-    try {
-      if (items === undefined) {
-        return end(
-          evaluations[0],
-          await this.#engine.run(graph, { ...options, inputs: inputs[0], trace: isObserved }),
-          null,
-        );
-      }
-      const on = isObserved ? { 'node:done': () => {} } : undefined;
-      let next = 0;
-      for await (const { index, result, error } of this.#engine.stream(graph, inputs, { ...options, on })) {
-        log.ensure(
-          index === next++,
-          () => `Evaluation ${evaluations[index].number} came out of its stream out of turn.`,
-        );
-        end(evaluations[index], result, error);
-      }
-      log.ensure(next === items, () => `The stream of ${names} ended after ${next} items.`);
-    } catch (error) {
-      for (const evaluation of evaluations) if (!evaluation.isOver) end(evaluation, undefined, error);
-    }
+    if (clock.quietFor === 0 || this.#callers.unfinished === 0 || !this.#looks.isDue(log.length)) return;
+    const statuses = this.#engine.status();
+    this.#looks.lookedAt(statuses.length);
+    const ready = statuses
+      .filter(({ state }) => state === 'ready')
+      .map((status) => ({
+        status,
+        node: this.#callers.runs.get(status.run)!.evaluations[status.item ?? 0].find(status.node),
+      }));
+    if (ready.length === 0) return;
+    const allocator = this.#allocator;
+    checkNoIdleRoom(this.#env, {
+      ready,
+      running: [...this.#monitor.running],
+      batches: this.#transport.openBatches,
+      tellsWhatIsSetAside: AUDIT in this.#engine,
+      isSettingUp: this.#setups.isBusy,
+      isSteered: allocator.place !== undefined || allocator.plan !== undefined || this.#transport.hasKeptValues,
+      unclaimed: (machine) => this.#tracker.unclaimed(machine),
+    });
   }
-}
 
-/** A plan takes a random virtual time, however long it really takes. */
-function inVirtualTime({ clock, random }: Environment, allocator: Allocator): Allocator {
-  return {
-    name: allocator.name ?? allocator.constructor.name,
-    place: allocator.place?.bind(allocator),
-    plan:
-      allocator.plan &&
-      (async (problem) => {
-        const plan = (async () => allocator.plan!(problem))();
-        clock.waitFor(plan, "The allocator's plan()");
-        await new Promise<void>((resume) => clock.setTimer(random.delay(5), resume));
-        return plan;
-      }),
-  };
+  #checkWarning({ code, cause, message }: DagwrightError): void {
+    const isScripted = cause instanceof ScriptedFailure;
+    if (isScripted && code === 'PLUGIN_FAULT') this.#setups.unreportedFailures--;
+    this.#env.log.ensure(isScripted, () => `The engine warned: ${message}`);
+  }
+
+  #hasCause(run: RunHistory, { code, message }: DagwrightError): boolean {
+    const [store, monitor] = [this.#store, this.#monitor];
+    if (code === 'STORE_FAILED') return store !== undefined && store.failedAt >= run.beganAt;
+    if (code === 'JOB_LOCKED') return store !== undefined && store.lockedAt >= run.beganAt;
+    if (code !== 'UNSATISFIABLE') return false;
+    if (!message.includes('nested runs')) return this.#transport.hasShrunk || monitor.hasStuckCall;
+    const query = {
+      scenario: this.#env.scenario,
+      nestedRuns: this.#callers.nestedRuns,
+      isPlaced: this.#allocator.place !== undefined,
+      haveWorkersChanged: monitor.haveWorkersChanged,
+    };
+    const namesNode = /\bn\d+\b/.test(message);
+    return (
+      namesNode && run.parent !== undefined && wasInCircle(run, query) && isGraceOver(this.#env.clock.now(), query)
+    );
+  }
 }

@@ -1,64 +1,64 @@
-import { fits, type Resources } from 'dagwright/core';
+import { fits, fromGrains, toGrains, type Resources } from 'dagwright/core';
 import { show } from '../../contracts/run-contract.js';
-import { Evaluation, type NodeHistory } from '../history.js';
-import { ResourceTotals } from './resource-totals.js';
-import type { RunScript, TaskScript, WorkerScript } from '../scenarios/scenario.js';
 import type { Environment } from '../environment/environment.js';
+import { MAIN, type Call, type CallHistory, type Evaluation, type NodeHistory } from '../history.js';
+import { leastHeld } from './least-held.js';
+import { ResourceTotals } from './resource-totals.js';
 
-/** The one argument of every simulated call. */
-export type Call = readonly [evaluation: number, node: number, ...values: number[]];
-
-export type CallSite = Pick<WorkerScript, 'id' | 'machine' | 'speed'>;
+/** After this long, what a cancelled call on `main` holds no longer counts as capacity. */
+const STUCK_MILLISECONDS = 10_000;
 
 /** Sees every call and claim as it really happens, and checks the invariants that hold at each moment. */
 export class CallMonitor {
   /** Whether a worker has joined late or was lost, after which collocated nodes may have a new home. */
   haveWorkersChanged = false;
+  /** By number, the latest that has it. */
+  readonly evaluations: Evaluation[] = [];
+  readonly running = new Set<CallHistory>();
   readonly #env: Environment;
-  readonly #evaluations: Evaluation[] = [];
-  readonly #used = new ResourceTotals();
   readonly #claimed = new ResourceTotals();
-  readonly #running = new Map<TaskScript | undefined, number>();
+  #hadStuckCall = false;
 
   constructor(env: Environment) {
     this.#env = env;
   }
 
-  addEvaluation(script: RunScript): Evaluation {
-    const evaluation = new Evaluation(this.#evaluations.length, script, this.#env.scenario.graphs[script.graph]);
-    this.#evaluations.push(evaluation);
-    return evaluation;
+  /** Whether a call on `main` has gone on for so long after its signal that the engine may have given up on it. */
+  get hasStuckCall(): boolean {
+    return this.#hadStuckCall || [...this.running].some((call) => this.#isStuck(call));
   }
 
   nodeOf([evaluation, node]: Call): NodeHistory {
-    return this.#evaluations[evaluation].nodes[node];
+    return this.evaluations[evaluation].nodes[node];
   }
 
-  /** One call, or a group of them. */
-  started(calls: readonly Call[], place: CallSite): void {
+  /** `received` has the argument of each of its nodes. */
+  started(call: CallHistory, received: readonly Call[]): void {
     const { log, scenario } = this.#env;
-    for (const call of calls) this.#checkStart(call, place, calls.length > 1);
-    const { name, script } = this.nodeOf(calls[0]);
-    const running = this.#count(calls, place, 1);
-    const used = this.#used.of(place.machine);
-    const capacity = scenario.capacities[place.machine];
-    log.ensure(
-      running <= (script.task?.concurrency ?? Infinity),
-      () => `Node ${name} started beyond the concurrency of its task.`,
-    );
-    log.ensure(
-      calls.length <= (script.task?.group?.size ?? 1),
-      () => `Node ${name} started in a group of ${calls.length}, which is too large.`,
-    );
-    log.ensure(
-      fits(used, capacity),
-      () => `Node ${name} brought the use of ${place.machine} to ${show(used)}, of ${show(capacity)}.`,
-    );
-    log.ensure(this.#isCovered(place.machine), () => `Node ${name} started with no claim for its cost.`);
+    const { nodes, site, script } = call;
+    const { task, options } = script;
+    for (const [index, node] of nodes.entries()) this.#checkStart(node, received[index], call);
+    for (const node of nodes) node.running++;
+    this.running.add(call);
+    const forbid = (isSo: boolean, deed: () => string): void =>
+      log.ensure(!isSo, () => `Node ${nodes[0].name} ${deed()}.`);
+
+    forbid(nodes.length > (task?.group?.size ?? 1), () => `started in a group of ${nodes.length}, which is too large`);
+    if (task?.concurrency !== undefined) {
+      const places = leastHeld(this.running, (other) => Number(other.script.task === task));
+      forbid(places > task.concurrency, () => 'started beyond the concurrency of its task');
+    }
+    if (options.cost === undefined) return;
+    const [used, capacity] = [this.#used(site.machine, options.cost), scenario.capacities[site.machine]];
+    forbid(!fits(used, capacity), () => `brought the use of ${site.machine} to ${show(used)}, of ${show(capacity)}`);
+    forbid(!fits(used, this.#claimed.of(site.machine)), () => 'started with no claim for its cost');
   }
 
-  stopped(calls: readonly Call[], place: CallSite): void {
-    this.#count(calls, place, -1);
+  stopped(call: CallHistory): void {
+    for (const node of call.nodes) node.running--;
+    this.running.delete(call);
+    this.#hadStuckCall ||= this.#isStuck(call);
+    call.endedAt = this.#env.clock.now();
   }
 
   granted(machine: string, cost: Resources): void {
@@ -68,53 +68,62 @@ export class CallMonitor {
   released(machine: string, cost: Resources): void {
     this.#claimed.add(machine, cost, -1);
     this.#env.log.ensure(
-      this.#isCovered(machine),
+      fits(this.#used(machine, cost), this.#claimed.of(machine)),
       () => `A claim of ${show(cost)} on ${machine} was released while its code ran.`,
     );
   }
 
-  #isCovered(machine: string): boolean {
-    return fits(this.#used.of(machine), this.#claimed.of(machine));
+  #isStuck({ site, abortedAt }: CallHistory): boolean {
+    return site === MAIN && this.#env.clock.now() - abortedAt >= STUCK_MILLISECONDS;
   }
 
-  /** Returns how many calls or groups of that task then run. */
-  #count(calls: readonly Call[], { machine }: CallSite, sign: 1 | -1): number {
-    const { task, options } = this.nodeOf(calls[0]).script;
-    for (const call of calls) this.nodeOf(call).running += sign;
-    this.#used.add(machine, options.cost ?? {}, sign);
-    this.#running.set(task, (this.#running.get(task) ?? 0) + sign);
-    return this.#running.get(task)!;
+  /** What the running calls use of the resources that `cost` names, less what they lend. */
+  #used(machine: string, cost: Resources): Resources {
+    // A group mixes calls of several runs, and may have borrowed for any of them.
+    const mayBorrowUnseen = ({ script }: CallHistory): boolean =>
+      script.task?.group !== undefined && this.#env.scenario.mostNestedRuns > 0;
+    const calls = [...this.running].filter((call) => call.site.machine === machine && !mayBorrowUnseen(call));
+    const usedOf = (name: string): number =>
+      fromGrains(leastHeld(calls, ({ script }) => toGrains(script.options.cost?.[name] ?? 0)));
+    return Object.fromEntries(Object.keys(cost).map((name) => [name, usedOf(name)]));
   }
 
-  #checkStart(call: Call, place: CallSite, hasCompany: boolean): void {
-    const node = this.nodeOf(call);
+  #checkStart(node: NodeHistory, received: Call, { site, nodes }: CallHistory): void {
     const { evaluation, script } = node;
-    const { pin = script.task === undefined ? 'main' : place.id } = script.options;
+    const { items, concurrency, resumes } = evaluation.run.script;
+    const { pin = script.task === undefined ? MAIN.id : site.id } = script.options;
     const { log, scenario } = this.#env;
     const forbid = (isSo: boolean, deed: string): void =>
-      log.ensure(!isSo, () => `Node ${node.name} started on ${place.id}, ${deed}.`);
+      log.ensure(!isSo, () => `Node ${node.name} started on ${site.id}, ${deed}.`);
+    // An optimizer's copies of a node, and twins that it left apart, share one history.
+    const mayHaveCopies = ({ isPure }: NodeHistory): boolean => isPure && scenario.optimizer !== undefined;
 
     // A group that is on its way goes on for the sake of its other calls.
-    forbid(evaluation.isOver && !hasCompany, 'after its run had ended');
+    forbid(evaluation.isOver && nodes.length === 1, 'after its run had ended');
     forbid(!evaluation.needed.has(node), 'though no output needs it');
     for (const [index, argument] of evaluation.argumentsOf(node).entries()) {
-      forbid(argument.returns === 0, 'before its arguments had finished');
-      forbid(call[index + 2] !== argument.value, 'with a wrong argument');
+      forbid(!argument.hasValue, 'before its arguments had finished');
+      forbid(received[index + 2] !== argument.value, 'with a wrong argument');
+      argument.isStored ||= resumes && argument.returns > 0 && !mayHaveCopies(argument);
     }
-    forbid(node.isFinished && script.task?.pure !== true, 'though it is impure and has finished before');
+    forbid(node.isFinished && !node.isPure, 'though it is impure and has finished before');
+    // A pure node runs again if its value cannot be loaded.
+    const isStoreReliable = scenario.store?.fails === 0 && scenario.store.forgets === 0;
+    forbid(node.mustBeReused && (!node.isPure || isStoreReliable), 'though an earlier run stored its value');
     // The calling thread cannot be killed, so a call that has timed out there may be left behind.
-    forbid(node.running > 0 && node.worker !== 'main', 'while it was still running');
-    forbid(pin !== place.id && pin !== place.machine, 'against its pin');
+    forbid(node.running > 0 && node.worker !== MAIN.id && !mayHaveCopies(node), 'while it was still running');
+    forbid(pin !== site.id && pin !== site.machine, 'against its pin');
     forbid(
-      scenario.workers.some(({ id, lacks }) => id === place.id && lacks === script.task?.name),
+      scenario.workers.some(({ id, lacks }) => id === site.id && lacks === script.task?.name),
       'which does not offer its task',
     );
-    const partner =
-      script.collocate === undefined || this.haveWorkersChanged ? undefined : evaluation.nodes[script.collocate].worker;
-    forbid(partner !== undefined && partner !== place.id, 'apart from the node that it is collocated with');
-    const limit = evaluation.script.items === undefined ? evaluation.script.concurrency : undefined;
-    forbid(!evaluation.isOver && evaluation.inFlight >= (limit ?? Infinity), "beyond its run's concurrency");
-    node.worker = place.id;
+    const partner = script.collocate === undefined ? undefined : evaluation.nodes[script.collocate];
+    if (partner?.worker !== undefined && !this.haveWorkersChanged && !mayHaveCopies(partner)) {
+      forbid(partner.worker !== site.id, 'apart from the node that it is collocated with');
+    }
+    const limit = (items === undefined ? concurrency : undefined) ?? Infinity;
+    forbid(!evaluation.isOver && evaluation.inFlight >= limit, "beyond its run's concurrency");
+    node.worker = site.id;
     log.tally.calls++;
   }
 }

@@ -1,22 +1,23 @@
 import { DagwrightError, describe, type RunResult } from 'dagwright/core';
 import { validateTrace } from '../../validators/validate-trace.js';
+import type { Environment } from '../environment/environment.js';
 import { idOf, type Evaluation, type NodeHistory } from '../history.js';
-import type { EventLog } from '../environment/event-log.js';
-import { ScriptedFailure } from '../workload/scripted-call.js';
+import { mayRunOnMain } from './eligible-sites.js';
+import { ScriptedFailure, SetupFailure } from './scripted-failure.js';
 
 const TRIES_AFTER_LOSS = 3;
 
-/** The errors that the scenario has given a run cause for, besides its nodes' failures. */
-export type AllowedErrors = readonly DagwrightError['code'][];
+export interface Outcome {
+  readonly result: RunResult | undefined;
+  readonly error: unknown;
+  /** Whether the scenario has given cause for the error, if that is not a failure of nodes. */
+  readonly hasCause: (error: DagwrightError) => boolean;
+}
 
-/** Checks that a evaluation ended as what really happened to its nodes calls for. */
-export function checkOutcome(
-  log: EventLog,
-  evaluation: Evaluation,
-  result: RunResult | undefined,
-  error: unknown,
-  allowed: AllowedErrors,
-): void {
+/** Checks that an evaluation ended as what really happened to its nodes calls for. */
+export function checkOutcome({ log, scenario }: Environment, evaluation: Evaluation, outcome: Outcome): void {
+  const { result, error, hasCause } = outcome;
+  const { onError, outputs, resumes } = evaluation.run.script;
   const ensure = (condition: boolean, fault: string): void =>
     log.ensure(condition, () => `Evaluation ${evaluation.number} ${fault}${result ? '.' : `: ${describe(error)}`}`);
   const failure = error instanceof DagwrightError ? error : undefined;
@@ -24,26 +25,29 @@ export function checkOutcome(
   evaluation.isOver = true;
   log.note(() => `evaluation ${evaluation.number} ends: ${result ? 'done' : failure?.code}`);
   log.tally[result ? 'done' : failure?.code === 'ABORTED' ? 'aborted' : 'failed']++;
-  ensure(result !== undefined || hasFailed || allowed.some((code) => code === failure?.code), 'ended for no cause');
+  ensure(result !== undefined || hasFailed || (failure !== undefined && hasCause(failure)), 'ended for no cause');
 
   const failures = (failure?.failures ?? []).map((each) => ({ ...each, node: evaluation.find(each.node) }));
   for (const { node, error: cause } of failures) ensure(hasHappened(node, cause), `blames node ${node.name} wrongly`);
-  const isSpent = ({ node }: (typeof failures)[number]): boolean =>
-    node.failures + node.running > (node.script.options.retries ?? 0) || node.losses >= TRIES_AFTER_LOSS;
   // Once a run has stopped, its other nodes get no further try.
-  const isJustified = evaluation.script.onError === 'stop' ? failures.some(isSpent) : failures.every(isSpent);
+  const nodes = failures.map(({ node }) => node);
+  const isJustified = onError === 'stop' ? nodes.some(hasNoTriesLeft) : nodes.every(hasNoTriesLeft);
   ensure(!hasFailed || (failures.length > 0 && isJustified), 'gave up on a node that had tries left');
 
-  const doomed = new Set(failures.map(({ node }) => node));
-  for (const node of evaluation.nodes)
-    if (evaluation.argumentsOf(node).some((argument) => doomed.has(argument))) doomed.add(node);
+  const skipped = new Set(nodes);
+  for (const node of evaluation.nodes) {
+    if (evaluation.argumentsOf(node).some((argument) => skipped.has(argument))) skipped.add(node);
+  }
   const values = result ?? failure?.partial;
-  for (const output of evaluation.script.outputs) {
+  for (const output of outputs) {
     const [id, node] = [idOf(output), evaluation.nodes[output]];
-    const isDue = result !== undefined || (hasFailed && evaluation.script.onError === 'continue' && !doomed.has(node));
-    if (values?.has(id) === true)
-      ensure(node.returns > 0 && values.get(id) === node.value, `has a wrong value for ${id}`);
+    const isDue = result !== undefined || (hasFailed && onError === 'continue' && !skipped.has(node));
+    if (values?.has(id) === true) ensure(node.hasValue && values.get(id) === node.value, `has a wrong value for ${id}`);
     else ensure(!isDue, `lacks the output ${id}`);
+  }
+  if (result !== undefined && scenario.store !== undefined) {
+    log.tally.reused += [...result.reused].length;
+    for (const node of evaluation.needed) node.isStored ||= node.returns > 0 && (resumes || node.isPure);
   }
   try {
     if (values?.trace !== undefined) validateTrace(values.trace, { tolerance: 1e-6 });
@@ -52,7 +56,14 @@ export function checkOutcome(
   }
 }
 
+function hasNoTriesLeft({ script, failures, running, losses }: NodeHistory): boolean {
+  const { retries = 0 } = script.options;
+  const failedSetups = mayRunOnMain(script) ? (script.task?.setup?.failures ?? 0) : 0;
+  return failures + running + failedSetups > retries || losses >= TRIES_AFTER_LOSS;
+}
+
 function hasHappened(node: NodeHistory, error: unknown): boolean {
+  if (error instanceof SetupFailure) return error.task === node.script.task?.name;
   const code = error instanceof DagwrightError ? error.code : undefined;
   if (code === 'WORKER_LOST') return node.losses > 0;
   return (code === 'TIMEOUT' || error instanceof ScriptedFailure) && node.failures + node.running > 0;

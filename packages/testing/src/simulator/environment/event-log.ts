@@ -1,27 +1,5 @@
 import type { Clock } from 'dagwright/core';
-
-/** What a simulation went through. */
-export interface Tally {
-  seeds: number;
-  /** Runs and items of streams, by how they ended. */
-  done: number;
-  failed: number;
-  aborted: number;
-  /** Calls that started. */
-  calls: number;
-  timeouts: number;
-  batches: number;
-  claims: number;
-  lostWorkers: number;
-  lostValues: number;
-  repeatedMessages: number;
-  lateMessages: number;
-}
-
-export function emptyTally(): Tally {
-  const runs = { seeds: 0, done: 0, failed: 0, aborted: 0, calls: 0, timeouts: 0, batches: 0, claims: 0 };
-  return { ...runs, lostWorkers: 0, lostValues: 0, repeatedMessages: 0, lateMessages: 0 };
-}
+import type { Tally } from '../tally.js';
 
 /** What happened under one seed, up to the first fault. A fault is never thrown, since the engine would catch it. */
 export class EventLog {
@@ -33,6 +11,15 @@ export class EventLog {
   constructor(clock: Clock, tally: Tally) {
     this.#clock = clock;
     this.tally = tally;
+  }
+
+  get length(): number {
+    return this.#entries.length;
+  }
+
+  /** The milliseconds since the last event. */
+  get silentFor(): number {
+    return this.#clock.now() - (this.#entries.at(-1)?.time ?? 0);
   }
 
   /** `text` is called only after a fault, so it must not read what changes. */

@@ -28,6 +28,12 @@ export class Random {
     return this.chance(probability) ? this.pick(choices) : undefined;
   }
 
+  /** One of the choices, each as often as its weight says. */
+  weighted<Choice>(choices: readonly Choice[], weightOf: (choice: Choice) => number): Choice {
+    let left = this.upTo(choices.reduce((sum, choice) => sum + weightOf(choice), 0));
+    return choices.find((choice) => (left -= weightOf(choice)) < 0) ?? choices[0];
+  }
+
   /** From `least` to `most` items. */
   several<Item>(least: number, most: number, make: (index: number) => Item): Item[] {
     return Array.from({ length: least + this.below(most - least + 1) }, (_, index) => make(index));

@@ -1,5 +1,6 @@
 import type { Clock } from 'dagwright/core';
 import { broken } from '../../contracts/run-contract.js';
+import type { RealTimeGuard } from './real-time-guard.js';
 
 interface Timer {
   readonly time: number;
@@ -13,11 +14,19 @@ export class VirtualClock implements Clock {
   /** The next one last. There are few, so a sorted list does. */
   readonly #timers: Timer[] = [];
   readonly #awaited = new Map<Promise<unknown>, string>();
+  readonly #guard: RealTimeGuard | undefined;
   #now = 0;
+  #inTransit = 0;
 
   /** @param timeout The real milliseconds that a plugin may take to answer. */
-  constructor(timeout: number) {
+  constructor(timeout: number, guard?: RealTimeGuard) {
+    this.#guard = guard;
     this.#timeout = timeout;
+  }
+
+  /** The milliseconds for which nothing will happen. 0 while a message is on its way. */
+  get quietFor(): number {
+    return this.#inTransit > 0 ? 0 : (this.#timers.at(-1)?.time ?? Infinity) - this.#now;
   }
 
   now(): number {
@@ -38,6 +47,19 @@ export class VirtualClock implements Clock {
     };
   }
 
+  sleep(milliseconds: number): Promise<void> {
+    return new Promise((resume) => this.setTimer(milliseconds, resume));
+  }
+
+  /** A timer for the arrival of a message to or from the engine. */
+  deliverAt(time: number, arrive: () => void): void {
+    this.#inTransit++;
+    this.at(time, () => {
+      this.#inTransit--;
+      arrive();
+    });
+  }
+
   /** No timer fires until this has settled, however long it really takes. */
   waitFor(answer: PromiseLike<unknown>, activity: string): void {
     const forget = (): void => void this.#awaited.delete(settled);
@@ -45,12 +67,14 @@ export class VirtualClock implements Clock {
     this.#awaited.set(settled, activity);
   }
 
-  /** Lets everything settle, and fires the next timer. False if there is none. */
-  async advance(): Promise<boolean> {
+  /** Lets everything settle, calls `onSettled`, and fires the next timer. False if there is none. */
+  async advance(onSettled?: () => void): Promise<boolean> {
+    if (this.#guard !== undefined) await this.#guard.settle();
     // A tick that is queued from a microtask comes only when no microtask is left.
     await Promise.resolve();
     await new Promise((resume) => process.nextTick(resume));
     if (this.#awaited.size > 0) return this.#waitForPlugins();
+    onSettled?.();
     const timer = this.#timers.pop();
     if (timer === undefined) return false;
     this.#now = timer.time;
@@ -59,6 +83,7 @@ export class VirtualClock implements Clock {
   }
 
   #waitForPlugins(): Promise<true> {
+    this.#guard?.thaw();
     return new Promise((resolve, reject) => {
       const giveUp = (): void =>
         reject(broken(`${[...this.#awaited.values()][0]} did not finish in ${this.#timeout} ms.`));

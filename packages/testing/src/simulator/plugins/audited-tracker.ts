@@ -2,7 +2,8 @@ import { describe, fits, type Awaitable, type Claim, type Resources, type Resour
 import { show } from '../../contracts/run-contract.js';
 import { ResourceTotals } from '../checks/resource-totals.js';
 import type { CallMonitor } from '../checks/call-monitor.js';
-import { channel, type Environment } from '../environment/environment.js';
+import { channel } from '../environment/channel.js';
+import type { Environment } from '../environment/environment.js';
 
 const FOREIGN_COST: Resources = { cpu: 1 };
 
@@ -16,8 +17,10 @@ export class AuditedTracker implements ResourceTracker {
   readonly #calls: (arrive: () => void) => void;
   /** What the engine holds, by the stand-in that it was given, since a tracker's own claims need not differ. */
   readonly #held = new Map<Claim, { readonly claim: Claim; readonly machine: string; readonly cost: Resources }>();
-  /** What the engine and its foreignClaims hold. */
+  /** What the engine and other engines hold. */
   readonly #granted = new ResourceTotals();
+  /** Machines on which the engine was refused, and has released nothing since. */
+  readonly #refused = new Set<string>();
   readonly #registered = new Set<string>();
   /** Machines that have left at some time. Their claims went with them, though one may still be on its way. */
   readonly #departed = new Set<string>();
@@ -57,7 +60,10 @@ export class AuditedTracker implements ResourceTracker {
     const { log } = this.#env;
     const hand = (claim: Claim | undefined): Claim | undefined => {
       log.note(() => `${show(cost)} on ${machine} is ${claim ? 'granted' : 'refused'}`);
-      if (!claim) return undefined;
+      if (!claim) {
+        this.#refused.add(machine);
+        return undefined;
+      }
       const standIn = { units: claim.units };
       log.tally.claims++;
       this.#held.set(standIn, { claim, machine, cost });
@@ -76,8 +82,17 @@ export class AuditedTracker implements ResourceTracker {
     const { claim, machine, cost } = held;
     log.note(() => `${show(cost)} on ${machine} is released`);
     this.#granted.add(machine, cost, -1);
+    this.#refused.delete(machine);
     this.#monitor.released(machine, cost);
     return this.#call('release', () => this.#tracker.release(claim), ignore);
+  }
+
+  /** Undefined while the engine has to wait for a refusal to pass. */
+  unclaimed(machine: string): Resources | undefined {
+    if (this.#refused.has(machine)) return undefined;
+    const granted = this.#granted.of(machine);
+    const capacity = Object.entries(this.#env.scenario.capacities[machine]);
+    return Object.fromEntries(capacity.map(([name, amount]) => [name, amount - (granted[name] ?? 0)]));
   }
 
   /** Once nothing runs any more. */
@@ -111,7 +126,7 @@ export class AuditedTracker implements ResourceTracker {
     if (!claim) return;
     log.note(() => `another engine takes a cpu on ${machine} for ${duration.toFixed(3)} ms`);
     this.#grant(machine, FOREIGN_COST);
-    await new Promise<void>((resume) => clock.setTimer(duration, resume));
+    await clock.sleep(duration);
     this.#granted.add(machine, FOREIGN_COST, -1);
     await this.#call('release', () => this.#tracker.release(claim), ignore);
   }
@@ -140,8 +155,9 @@ export class AuditedTracker implements ResourceTracker {
     const { longestDelay } = scenario.tracker;
     const later = (answer: PromiseLike<Answer>): Promise<Handed> => {
       clock.waitFor(answer, `The tracker's ${method}()`);
-      return new Promise((resume) => clock.setTimer(random.delay(longestDelay ?? 0), () => resume(answer))).then(
-        (value) => hand(value as Answer),
+      const arrival = clock.now() + random.delay(longestDelay ?? 0);
+      return new Promise((resume) => clock.deliverAt(arrival, () => resume(answer))).then((value) =>
+        hand(value as Answer),
       );
     };
     if (longestDelay !== undefined) {

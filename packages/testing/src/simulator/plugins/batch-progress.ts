@@ -1,7 +1,7 @@
 import { bindArguments, CallFlag, type Batch, type Outcomes, type FromWorker } from 'dagwright/core';
 import { KeptValue } from './kept-value.js';
 import type { ScriptedCall, Results } from '../workload/scripted-call.js';
-import type { Call } from '../checks/call-monitor.js';
+import type { Call, NodeHistory } from '../history.js';
 
 /** The calls of a batch, with `table` as `bindArguments` takes it. */
 export function callsOf(batch: Batch, table: readonly unknown[], first: number, count: number): Call[] {
@@ -11,6 +11,8 @@ export function callsOf(batch: Batch, table: readonly unknown[], first: number, 
 /** How far a simulated worker has come with a batch, and what it has told of that. */
 export class BatchProgress {
   readonly batch: Batch;
+  /** For each call. */
+  readonly nodes: readonly NodeHistory[];
   /** No call from this one on may start. */
   limit: number;
   running: ScriptedCall | undefined;
@@ -20,7 +22,8 @@ export class BatchProgress {
   /** The calls before this one have been told of. */
   #told = 0;
 
-  constructor(batch: Batch) {
+  constructor(batch: Batch, nodes: readonly NodeHistory[]) {
+    this.nodes = nodes;
     this.batch = batch;
     this.limit = batch.taskOf.length;
   }
@@ -37,6 +40,11 @@ export class BatchProgress {
   /** Indexes in the batch's `values`. */
   missing(): number[] {
     return this.batch.values.flatMap((value, index) => (value instanceof KeptValue && value.isGone ? [index] : []));
+  }
+
+  /** One, or all of a group. */
+  nextNodes(): readonly NodeHistory[] {
+    return this.batch.grouped ? this.nodes : [this.nodes[this.finished]];
   }
 
   nextCalls(): Call[] {

@@ -3,9 +3,12 @@ import { callsOf } from './batch-progress.js';
 import type { NodeHistory } from '../history.js';
 import type { KeptValue } from './kept-value.js';
 import type { CallMonitor } from '../checks/call-monitor.js';
+import type { OpenBatch } from '../checks/idle-room.js';
+import type { Questions } from '../workload/questions.js';
 import type { WorkerScript } from '../scenarios/scenario.js';
 import { SimulatedWorker } from './simulated-worker.js';
-import { channel, type Environment } from '../environment/environment.js';
+import { channel } from '../environment/channel.js';
+import type { Environment } from '../environment/environment.js';
 
 /** A lost worker is back well within the transport's patience. */
 const LONGEST_ABSENCE = 300;
@@ -16,8 +19,8 @@ interface Link {
   readonly worker: SimulatedWorker;
   readonly down: (arrive: () => void) => void;
   readonly up: (arrive: () => void) => void;
-  /** By id: the nodes of each batch whose end the engine has not heard of. */
-  readonly open: Map<number, NodeHistory[]>;
+  /** By id. */
+  readonly open: Map<number, OpenBatch>;
 }
 
 /** Reaches simulated workers over connections that delay and repeat messages, and deliver some after their sender's loss. */
@@ -26,13 +29,17 @@ export class SimulatedTransport implements Transport {
   readonly patience = 10 * LONGEST_ABSENCE;
   /** Whether a worker has gone for good, so that a node may have none left. */
   hasShrunk = false;
+  /** Whether a value has ever stayed on a worker, so that its users may prefer that machine. */
+  hasKeptValues = false;
   readonly #env: Environment;
   readonly #monitor: CallMonitor;
+  readonly #questions: Questions;
   readonly #links = new Map<string, Link>();
   #host!: TransportHost;
   #isClosed = false;
 
-  constructor(env: Environment, monitor: CallMonitor) {
+  constructor(env: Environment, monitor: CallMonitor, questions: Questions) {
+    this.#questions = questions;
     this.#env = env;
     this.#monitor = monitor;
   }
@@ -40,6 +47,12 @@ export class SimulatedTransport implements Transport {
   /** Values that workers still hold. */
   get kept(): KeptValue[] {
     return [...this.#links.values()].flatMap(({ worker }) => worker.kept).filter(({ isGone }) => !isGone);
+  }
+
+  /** By the id of each worker that is alive. */
+  get openBatches(): Map<string, OpenBatch[]> {
+    const alive = [...this.#links].filter(([, { worker }]) => worker.isAlive);
+    return new Map(alive.map(([id, { open }]) => [id, [...open.values()]]));
   }
 
   start(host: TransportHost): void {
@@ -59,9 +72,10 @@ export class SimulatedTransport implements Transport {
   send(id: string, message: ToWorker): void {
     const link = this.#links.get(id)!;
     const { log } = this.#env;
+    // Looked up now, since a repeat of their run may have taken over their numbers by the time that they arrive.
+    const nodes = message.type === 'batch' ? this.#nodesOf(message) : [];
     if (message.type === 'batch') {
-      const nodes = this.#nodesOf(message);
-      link.open.set(message.id, nodes);
+      link.open.set(message.id, { slot: message.slot, nodes });
       log.tally.batches++;
       log.note(
         () => `to ${id}: batch ${message.id}, slot ${message.slot}: ${nodes.map(({ name }) => name).join(', ')}`,
@@ -69,7 +83,7 @@ export class SimulatedTransport implements Transport {
     } else {
       log.note(() => `to ${id}: ${JSON.stringify(message)}`);
     }
-    link.down(() => link.worker.receive(message));
+    link.down(() => link.worker.receive(message, nodes));
   }
 
   close(): void {
@@ -86,7 +100,7 @@ export class SimulatedTransport implements Transport {
     const env = this.#env;
     const { network, tasks, capacities } = env.scenario;
     const { id, machine, slots, speed, lacks } = script;
-    const worker = new SimulatedWorker(env, this.#monitor, script, {
+    const worker = new SimulatedWorker(env, this.#monitor, this.#questions, script, {
       send: (message) => this.#carry(link, message),
       exit: (isKilled) => this.#lose(link, { reason: 'it exited', replaced: true, blameless: isKilled }, false),
     });
@@ -107,9 +121,11 @@ export class SimulatedTransport implements Transport {
 
   #carry(link: Link, message: FromWorker): void {
     const { random, clock, scenario, log } = this.#env;
+    this.hasKeptValues ||= link.worker.kept.length > 0;
     link.up(() => {
       this.#deliver(link, message, 'from');
-      if (!random.chance(scenario.network.repeats)) return;
+      // The engine would answer a repeated question again.
+      if (message.type === 'ask' || !random.chance(scenario.network.repeats)) return;
       log.tally.repeatedMessages++;
       clock.setTimer(random.delay(4 * scenario.network.longestDelay), () => this.#deliver(link, message, 'again from'));
     });
@@ -132,7 +148,8 @@ export class SimulatedTransport implements Transport {
     const { before, after } = link.worker.die(random.chance(0.5));
     for (const message of before) this.#carry(link, message);
     link.up(() => {
-      if (loss.blameless !== true) for (const node of [...link.open.values()].flat()) node.losses++;
+      if (loss.blameless !== true)
+        for (const node of [...link.open.values()].flatMap(({ nodes }) => nodes)) node.losses++;
       log.note(() => `from ${id}: lost ${JSON.stringify(loss)}`);
       this.#host.lost(id, loss);
       if (!isFinal) clock.setTimer(random.delay(LONGEST_ABSENCE), () => this.#join(link.script));

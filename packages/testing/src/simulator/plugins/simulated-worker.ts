@@ -1,11 +1,15 @@
 import { CallFlag, DagwrightError } from 'dagwright/core';
 import type { Batch, FromWorker, Outcomes, ToWorker } from 'dagwright/core';
+import type { CallMonitor } from '../checks/call-monitor.js';
+import { ScriptedFailure } from '../checks/scripted-failure.js';
+import type { Environment } from '../environment/environment.js';
+import { CallHistory, type NodeHistory } from '../history.js';
+import type { WorkerScript } from '../scenarios/scenario.js';
+import type { Questions } from '../workload/questions.js';
+import { ScriptedCall, type Results } from '../workload/scripted-call.js';
 import { BatchProgress } from './batch-progress.js';
 import { KeptValue } from './kept-value.js';
-import { ScriptedCall } from '../workload/scripted-call.js';
-import type { CallMonitor } from '../checks/call-monitor.js';
-import type { WorkerScript } from '../scenarios/scenario.js';
-import type { Environment } from '../environment/environment.js';
+import { WorkerSetups } from './worker-setups.js';
 
 /** A worker's way to the engine. */
 export interface Uplink {
@@ -20,22 +24,33 @@ export class SimulatedWorker {
   isAlive = true;
   readonly #env: Environment;
   readonly #monitor: CallMonitor;
+  readonly #questions: Questions;
+  readonly #setups: WorkerSetups;
+  /** By question: what lets the call that asked go on. */
+  readonly #asking = new Map<number, () => void>();
   readonly #script: WorkerScript;
   readonly #uplink: Uplink;
   /** By slot: the batch that it runs, and those behind it. */
   readonly #queues: BatchProgress[][];
 
-  constructor(env: Environment, monitor: CallMonitor, script: WorkerScript, uplink: Uplink) {
+  constructor(env: Environment, monitor: CallMonitor, questions: Questions, script: WorkerScript, uplink: Uplink) {
     this.#env = env;
     this.#monitor = monitor;
+    this.#questions = questions;
+    this.#setups = new WorkerSetups(env, script.id);
     this.#script = script;
     this.#uplink = uplink;
     this.#queues = Array.from({ length: script.slots }, () => []);
   }
 
-  receive(message: ToWorker): void {
-    if (!this.isAlive || message.type === 'answer') return;
-    if (message.type === 'batch') return this.#enqueue(message);
+  /** @param nodes For a batch, what its calls stand for. */
+  receive(message: ToWorker, nodes: readonly NodeHistory[]): void {
+    if (!this.isAlive) return;
+    if (message.type === 'batch') return this.#enqueue(message, nodes);
+    if (message.type === 'answer') {
+      this.#questions.received(message.question, message.ok, message.value);
+      return this.#asking.get(message.question)?.();
+    }
     const work = this.#queues.flat().find(({ batch }) => batch.id === message.batch);
     if (work === undefined) return;
     if (message.type === 'kill') return this.#uplink.exit(true);
@@ -69,9 +84,9 @@ export class SimulatedWorker {
     return { before, after };
   }
 
-  #enqueue(batch: Batch): void {
+  #enqueue(batch: Batch, nodes: readonly NodeHistory[]): void {
     const queue = this.#queues[batch.slot];
-    const count = queue.push(new BatchProgress(batch));
+    const count = queue.push(new BatchProgress(batch, nodes));
     this.#env.log.ensure(count <= 2, () => `A slot of ${this.#script.id} was sent ${count} batches at once.`);
     if (count === 1) this.#begin(queue);
   }
@@ -90,17 +105,45 @@ export class SimulatedWorker {
     const isOverBudget = work.finished > 0 && clock.now() - work.startedAt > work.batch.budget;
     if (work.finished >= work.limit || isOverBudget) return this.#end(work);
     if (work.finished > 0 && random.chance(0.2)) this.#uplink.send(this.#outcomes(work, false));
-    const running = (work.running = new ScriptedCall(this.#env, this.#monitor, work.nextCalls(), this.#script));
-    running.run(() => {
-      if (running.crashes) return this.#uplink.exit(false);
-      const results = running.finish();
-      work.running = undefined;
-      work.record(results, running.elapsed);
-      if (results.some((result) => result instanceof Error)) {
-        for (const queued of this.#queues[work.batch.slot]) queued.limit = 0;
-      }
-      this.#step(work);
+    const { task } = work.nextNodes()[0].script;
+    if (task === undefined || this.#setups.isReady(task)) return this.#call(work);
+    this.#setups.setUp(task, (ok) => {
+      if (!this.isAlive || this.#queues[work.batch.slot][0] !== work) return;
+      if (work.finished >= work.limit) return this.#end(work);
+      if (ok) return this.#call(work);
+      for (const node of work.nextNodes()) node.failures++;
+      const failure = new ScriptedFailure(`The setup of ${task.name} failed, as its script says.`);
+      this.#record(
+        work,
+        work.nextNodes().map(() => failure),
+        0,
+      );
     });
+  }
+
+  #call(work: BatchProgress): void {
+    const history = new CallHistory(work.nextNodes(), this.#script);
+    const running = (work.running = new ScriptedCall(this.#env, this.#monitor, history, work.nextCalls()));
+    const end = (): void => {
+      if (running.crashes) return this.#uplink.exit(false);
+      work.running = undefined;
+      this.#record(work, running.finish(), running.elapsed);
+    };
+    running.run(end, history.script.asks ? () => this.#ask(work, history) : undefined);
+  }
+
+  #ask({ batch, finished }: BatchProgress, call: CallHistory): Promise<void> {
+    const question = this.#questions.create(call);
+    this.#uplink.send({ type: 'ask', batch: batch.id, call: finished, question, data: question });
+    return new Promise((resume) => this.#asking.set(question, resume));
+  }
+
+  #record(work: BatchProgress, results: Results, duration: number): void {
+    work.record(results, duration);
+    if (results.some((result) => result instanceof Error)) {
+      for (const queued of this.#queues[work.batch.slot]) queued.limit = 0;
+    }
+    this.#step(work);
   }
 
   #end(work: BatchProgress, missing?: number[]): void {

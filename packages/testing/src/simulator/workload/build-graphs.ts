@@ -1,36 +1,42 @@
 import { Graph, task, type Node, type Task, type TaskContext } from 'dagwright/core';
-import { idOf } from '../history.js';
-import { ScriptedCall, type Results } from './scripted-call.js';
-import type { Call, CallSite, CallMonitor } from '../checks/call-monitor.js';
-import type { TaskScript } from '../scenarios/scenario.js';
+import type { CallMonitor } from '../checks/call-monitor.js';
 import type { Environment } from '../environment/environment.js';
+import { CallHistory, idOf, MAIN, type Call } from '../history.js';
+import type { TaskScript } from '../scenarios/scenario.js';
+import type { MainSetups } from './main-setups.js';
+import type { Questions } from './questions.js';
+import { ScriptedCall, type Results } from './scripted-call.js';
+import type { StartNested } from './start-nested.js';
 
-const MAIN: CallSite = { id: 'main', machine: 'local', speed: 1 };
+type Context = TaskContext<unknown>;
+
+/** What the code of a task on `main` uses. */
+export interface MainServices {
+  readonly monitor: CallMonitor;
+  readonly questions: Questions;
+  readonly setups: MainSetups;
+  readonly startNested: StartNested;
+}
 
 /** The scenario's graphs. Each has the input `evaluation`. The code here is what runs on `main`. */
-export function buildGraphs(env: Environment, monitor: CallMonitor): Graph[] {
-  function perform<Value>(
-    context: TaskContext,
-    calls: Call[],
-    unpack: (results: Results) => Value,
-  ): Value | Promise<Value> {
-    const running = new ScriptedCall(env, monitor, calls, MAIN);
-    if (running.duration === 0) return unpack(running.finish());
-    const { signal } = context;
-    signal.addEventListener('abort', () => running.abort(signal.reason as Error));
-    return new Promise<Results>((resolve) => running.run(() => resolve(running.finish()))).then(unpack);
-  }
-  function runOne(this: TaskContext, call: Call): number | Promise<number> {
-    return perform(this, [call], ([result]) => {
+export function buildGraphs(env: Environment, services: MainServices): Graph[] {
+  function runOne(this: Context, call: Call): number | Promise<number> {
+    return perform(env, services, this, [call], ([result]) => {
       if (result instanceof Error) throw result;
       return result;
     });
   }
-  function runGroup(this: TaskContext, calls: Call[]): Results | Promise<Results> {
-    return perform(this, calls, (results) => results);
+  function runGroup(this: Context, calls: Call[]): Results | Promise<Results> {
+    return perform(env, services, this, calls, (results) => results);
   }
-  const declare = ({ group, ...options }: TaskScript): Task<[Call], number> =>
-    group === undefined ? task({ ...options, run: runOne }) : task<Call, number>({ ...options, group, run: runGroup });
+  const declare = (script: TaskScript): Task<[Call], number> => {
+    const { name, pure, concurrency, size, group } = script;
+    const setup = services.setups.optionsOf(script, () => startRunsOfSetup(services, script));
+    const options = { name, pure, concurrency, size, ...setup };
+    return group === undefined
+      ? task({ ...options, run: runOne })
+      : task<Call, number, unknown>({ ...options, group, run: runGroup });
+  };
 
   const tasks = new Map(env.scenario.tasks.map((script) => [script, declare(script)]));
   return env.scenario.graphs.map((scripts) => {
@@ -38,7 +44,8 @@ export function buildGraphs(env: Environment, monitor: CallMonitor): Graph[] {
     const evaluation = graph.input<number>('evaluation');
     const nodes: Node<number>[] = [];
     for (const [index, script] of scripts.entries()) {
-      const call = [evaluation, index, ...script.arguments.map((argument) => nodes[argument])] as unknown as Call;
+      const values = script.arguments.map((argument) => nodes[argument]);
+      const call = [evaluation, script.twinOf ?? index, ...values] as unknown as Call;
       const collocate = script.collocate === undefined ? undefined : nodes[script.collocate];
       const options = { ...script.options, id: idOf(index), collocate };
       nodes.push(
@@ -47,4 +54,58 @@ export function buildGraphs(env: Environment, monitor: CallMonitor): Graph[] {
     }
     return graph;
   });
+}
+
+function perform<Value>(
+  env: Environment,
+  services: MainServices,
+  context: Context,
+  calls: Call[],
+  unpack: (results: Results) => Value,
+): Value | Promise<Value> {
+  const { monitor, setups } = services;
+  const history = new CallHistory(
+    calls.map((call) => monitor.nodeOf(call)),
+    MAIN,
+  );
+  const running = new ScriptedCall(env, monitor, history, calls);
+  setups.checkState(history, context.state);
+  const sideWork = sideWorkOf(services, history, context);
+  const { nesting, worksFirst } = history.script;
+  if (running.duration === 0 && (sideWork === undefined || (nesting?.isAwaited === false && !worksFirst))) {
+    void sideWork?.();
+    return unpack(running.finish());
+  }
+  const { signal } = context;
+  signal.addEventListener('abort', () => running.abort(signal.reason as Error));
+  return new Promise<Results>((resolve) => running.run(() => resolve(running.finish()), sideWork)).then(unpack);
+}
+
+function sideWorkOf(
+  { questions, startNested }: MainServices,
+  call: CallHistory,
+  context: Context,
+): (() => Promise<unknown>) | undefined {
+  const { asks, nesting } = call.script;
+  if (asks) {
+    return () => {
+      const question = questions.create(call);
+      return context.ask(question).then(
+        (answer) => questions.received(question, true, answer),
+        (error: unknown) => questions.received(question, false, error),
+      );
+    };
+  }
+  if (nesting?.from !== 'task') return undefined;
+  return async () => {
+    const ended = startNested(nesting, call, nesting.passesSignal ? context.signal : undefined);
+    if (nesting.isAwaited) await ended;
+  };
+}
+
+/** The call that the `setup` is for has not started and uses nothing yet, so its runs count as its own parent's. */
+function startRunsOfSetup({ monitor, startNested }: MainServices, script: TaskScript): Promise<unknown> | undefined {
+  const latest = monitor.evaluations.at(-1)!;
+  const nesting = latest.nodes.find((node) => node.script.task === script)?.script.nesting;
+  return nesting?.from === 'setup' ? startNested(nesting, latest.run.parent) : undefined;
 }

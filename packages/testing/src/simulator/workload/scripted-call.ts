@@ -1,26 +1,22 @@
-import type { NodeHistory } from '../history.js';
-import type { Call, CallSite, CallMonitor } from '../checks/call-monitor.js';
+import type { CallMonitor } from '../checks/call-monitor.js';
+import { ScriptedFailure } from '../checks/scripted-failure.js';
 import type { Environment } from '../environment/environment.js';
+import { MAIN, type Call, type CallHistory } from '../history.js';
 
 /** Long enough to pass any timeout, and the engine's grace after it. */
 const LONGEST_STALL = 1_500;
-
-/** What a node throws when its script says so. */
-export class ScriptedFailure extends Error {}
 
 /** A value or an error for each call. */
 export type Results = readonly (number | Error)[];
 
 /** A call or a group while its code runs, on `main` or on a simulated worker. */
 export class ScriptedCall {
+  readonly history: CallHistory;
   readonly duration: number;
   /** It will end by crashing its worker. */
   readonly crashes: boolean;
   readonly #env: Environment;
   readonly #monitor: CallMonitor;
-  readonly #calls: readonly Call[];
-  readonly #nodes: readonly NodeHistory[];
-  readonly #place: CallSite;
   readonly #throws: readonly boolean[];
   readonly #startedAt: number;
   #isInFlight = false;
@@ -28,19 +24,18 @@ export class ScriptedCall {
   #onEnd: (() => void) | undefined;
   #clearTimer: (() => void) | undefined;
 
-  constructor(env: Environment, monitor: CallMonitor, calls: readonly Call[], place: CallSite) {
+  constructor(env: Environment, monitor: CallMonitor, history: CallHistory, received: readonly Call[]) {
+    const { nodes, site, script } = history;
+    this.history = history;
     this.#env = env;
     this.#monitor = monitor;
-    this.#calls = calls;
-    this.#place = place;
     this.#startedAt = env.clock.now();
-    const nodes = (this.#nodes = calls.map((call) => monitor.nodeOf(call)));
     const faults = nodes.map((node) => node.script.faults.at(node.starts++));
     this.#throws = faults.map((fault) => fault === 'throws');
-    this.crashes = faults.includes('crashes') && place.id !== 'main';
-    this.duration = faults.includes('stalls') ? env.random.upTo(LONGEST_STALL) : nodes[0].script.duration / place.speed;
+    this.crashes = faults.includes('crashes') && site !== MAIN;
+    this.duration = faults.includes('stalls') ? env.random.upTo(LONGEST_STALL) : script.duration / site.speed;
     this.#note('starts');
-    monitor.started(calls, place);
+    monitor.started(history, received);
     this.#setInFlight(true);
   }
 
@@ -48,26 +43,31 @@ export class ScriptedCall {
     return this.#env.clock.now() - this.#startedAt;
   }
 
-  /** Calls `onEnd` when its time is up, which must then `finish` or `halt` it. */
-  run(onEnd: () => void): void {
+  /**
+   * Calls `onEnd` when its work is done, which must then `finish` or `halt` it. `sideWork` asks, or starts runs. It is
+   * called in the async context of this call, as the rest of a task's code would be.
+   */
+  run(onEnd: () => void, sideWork?: () => Promise<unknown>): void {
     this.#onEnd = onEnd;
-    this.#clearTimer = this.#env.clock.setTimer(this.duration, onEnd);
+    if (sideWork === undefined) this.#after(this.duration, onEnd);
+    else void this.#runWith(sideWork, onEnd);
   }
 
   /** Its signal is aborted. */
   abort(reason: Error): void {
-    const { clock, random } = this.#env;
+    const { history } = this;
+    if (history.endedAt < Infinity || history.abortedAt < Infinity) return;
+    history.abortedAt = this.#env.clock.now();
     this.#setInFlight(false);
-    if (this.#clearTimer === undefined || this.#abortReason !== undefined) return;
-    if (!this.#nodes[0].script.heedsSignal) return;
+    // `ask` rejects when the signal is aborted, which ends a call that would not heed it otherwise.
+    if (!history.script.heedsSignal && !history.script.asks) return;
     this.#abortReason = reason;
-    this.#clearTimer();
-    this.#clearTimer = clock.setTimer(random.delay(5), this.#onEnd!);
+    this.#after(this.#env.random.delay(5), this.#onEnd!);
   }
 
   finish(): Results {
     const isLate = this.#stop();
-    const results = this.#nodes.map((node, index) => {
+    const results = this.history.nodes.map((node, index) => {
       if (this.#abortReason !== undefined) return this.#abortReason;
       if (this.#throws[index]) {
         if (!isLate) node.failures++;
@@ -87,25 +87,39 @@ export class ScriptedCall {
     this.#note('is cut off');
   }
 
+  async #runWith(sideWork: () => Promise<unknown>, onEnd: () => void): Promise<void> {
+    const { history, duration } = this;
+    const { worksFirst } = history.script;
+    if (worksFirst) await new Promise<void>((resume) => this.#after(duration, resume));
+    await sideWork();
+    if (history.endedAt === Infinity && this.#abortReason === undefined) this.#after(worksFirst ? 0 : duration, onEnd);
+  }
+
+  #after(milliseconds: number, fire: () => void): void {
+    this.#clearTimer?.();
+    this.#clearTimer = this.#env.clock.setTimer(milliseconds, fire);
+  }
+
   /** Says whether it had reached its timeout. */
   #stop(): boolean {
+    const { history } = this;
     this.#clearTimer?.();
-    this.#clearTimer = undefined;
     this.#setInFlight(false);
-    this.#monitor.stopped(this.#calls, this.#place);
-    const isLate = this.elapsed + 1e-6 >= (this.#nodes[0].script.options.timeout ?? Infinity);
+    this.#monitor.stopped(history);
+    const isLate = this.elapsed + 1e-6 >= (history.script.options.timeout ?? Infinity);
     if (isLate) this.#env.log.tally.timeouts++;
-    if (isLate) for (const node of this.#nodes) node.failures++;
+    if (isLate) for (const node of history.nodes) node.failures++;
     return isLate;
   }
 
   #setInFlight(isInFlight: boolean): void {
-    const evaluations = new Set(this.#nodes.map(({ evaluation }) => evaluation));
+    const evaluations = new Set(this.history.nodes.map(({ evaluation }) => evaluation));
     for (const evaluation of evaluations) evaluation.inFlight += Number(isInFlight) - Number(this.#isInFlight);
     this.#isInFlight = isInFlight;
   }
 
   #note(deed: string): void {
-    this.#env.log.note(() => `${this.#nodes.map(({ name }) => name).join(', ')} ${deed} on ${this.#place.id}`);
+    const { nodes, site } = this.history;
+    this.#env.log.note(() => `${nodes.map(({ name }) => name).join(', ')} ${deed} on ${site.id}`);
   }
 }

@@ -1,0 +1,176 @@
+import { describe, type DagwrightError, type Engine, type Graph, type RunResult } from 'dagwright/core';
+import type { AdmissionRules } from '../checks/admission-rules.js';
+import type { CallMonitor } from '../checks/call-monitor.js';
+import { checkOutcome } from '../checks/check-outcome.js';
+import type { Environment } from '../environment/environment.js';
+import { Evaluation, idOf, RunHistory, type CallHistory } from '../history.js';
+import type { NestingScript, RunScript } from '../scenarios/scenario.js';
+import type { Questions } from './questions.js';
+
+export interface CallerServices {
+  readonly engine: Engine;
+  readonly graphs: readonly Graph[];
+  readonly monitor: CallMonitor;
+  readonly questions: Questions;
+  readonly admission: AdmissionRules;
+  /** Whether workers, the store or other runs have given the run cause for this error. */
+  readonly hasCause: (run: RunHistory, error: DagwrightError) => boolean;
+}
+
+interface Origin {
+  readonly isNested: boolean;
+  readonly parent?: CallHistory | undefined;
+  readonly signal?: AbortSignal | undefined;
+  /** The run that this one repeats. */
+  readonly earlier?: RunHistory | undefined;
+}
+
+/** The application: it starts runs and streams, aborts them, closes the engine, and has each outcome checked. */
+export class Callers {
+  /** Calls of the engine that have not settled. */
+  unfinished = 0;
+  readonly nestedRuns: RunHistory[] = [];
+  /** By the engine's number, once they have started. */
+  readonly runs = new Map<number, RunHistory>();
+  readonly #env: Environment;
+  readonly #services: CallerServices;
+
+  constructor(env: Environment, services: CallerServices) {
+    this.#env = env;
+    this.#services = services;
+  }
+
+  /** Starts a run, and later its repeats. */
+  start(script: RunScript, earlier?: RunHistory): void {
+    const { clock, random } = this.#env;
+    const origin = { isNested: false, earlier };
+    const run = this.#create(script, origin);
+    void this.#follow(this.#run(run, origin)).then(() => {
+      if (script.repeats === 0) return;
+      const again = { ...script, repeats: script.repeats - 1, abortAfter: undefined };
+      clock.setTimer(random.delay(50), () => this.start(again, run));
+    });
+  }
+
+  startNested({ runs }: NestingScript, parent: CallHistory | undefined, signal?: AbortSignal): Promise<unknown> {
+    const { scenario, log } = this.#env;
+    const origin = { isNested: true, parent, signal };
+    const ends = runs.slice(0, scenario.mostNestedRuns - this.nestedRuns.length).map((script) => {
+      const run = this.#create(script, origin);
+      this.nestedRuns.push(run);
+      log.tally.nestedRuns++;
+      return this.#follow(this.#run(run, origin));
+    });
+    return Promise.all(ends);
+  }
+
+  close(drain: number): void {
+    const { engine, admission } = this.#services;
+    this.#env.log.note(() => `the engine is closed${drain > 0 ? `, with ${drain.toFixed(3)} ms to drain` : ''}`);
+    admission.closed(drain);
+    void this.#follow(engine.close({ drain }));
+  }
+
+  #follow(work: Promise<void>): Promise<void> {
+    this.unfinished++;
+    return work
+      .catch((error: unknown) => this.#env.log.ensure(false, () => `The engine threw: ${describe(error)}`))
+      .finally(() => this.unfinished--);
+  }
+
+  #create(script: RunScript, { parent, earlier }: Origin): RunHistory {
+    const { clock, scenario, log } = this.#env;
+    const { evaluations } = this.#services.monitor;
+    const run = new RunHistory(script, clock.now(), parent);
+    for (let item = 0; item < (script.items ?? 1); item++) {
+      const repeated = earlier?.evaluations[item];
+      const number = repeated?.number ?? evaluations.length;
+      run.evaluations.push(
+        (evaluations[number] = new Evaluation(number, run, scenario.graphs[script.graph], repeated)),
+      );
+    }
+    const kind = script.items !== undefined ? 'stream' : script.resumes ? 'job' : 'run';
+    const where = parent === undefined ? '' : `, nested in ${parent.nodes[0].name}`;
+    log.note(() => `a ${kind} of graph ${script.graph} begins${earlier ? ' again' : ''}, as ${nameOf(run)}${where}`);
+    return run;
+  }
+
+  async #run(run: RunHistory, origin: Origin): Promise<void> {
+    const { clock, log, guard } = this.#env;
+    const { admission } = this.#services;
+    const signal = this.#signalOf(run, origin.signal);
+    const refusal = admission.began(run, origin.isNested);
+    const hasCause = (error: DagwrightError): boolean =>
+      error.code === refusal ||
+      (error.code === 'ABORTED' && signal?.aborted === true) ||
+      admission.allows(run, error.code) ||
+      this.#services.hasCause(run, error);
+    const end = (evaluation: Evaluation, result: RunResult | undefined, error: unknown): void => {
+      const isRefused = (error as DagwrightError | undefined)?.code === refusal;
+      log.ensure(refusal === undefined || isRefused, () => `The engine did not refuse ${nameOf(run)} with ${refusal}.`);
+      checkOutcome(this.#env, evaluation, { result, error, hasCause });
+    };
+    guard?.runBegan(run);
+    try {
+      await this.#callEngine(run, signal, end);
+    } catch (error) {
+      for (const evaluation of run.evaluations) if (!evaluation.isOver) end(evaluation, undefined, error);
+    }
+    guard?.runStarted(run);
+    run.endedAt = clock.now();
+    admission.ended(run);
+  }
+
+  #signalOf(run: RunHistory, inherited: AbortSignal | undefined): AbortSignal | undefined {
+    const { clock, log } = this.#env;
+    const { abortAfter } = run.script;
+    if (abortAfter === undefined || inherited !== undefined) return inherited;
+    const controller = new AbortController();
+    clock.setTimer(abortAfter, () => {
+      log.note(() => `the signal of ${nameOf(run)} is aborted`);
+      controller.abort();
+    });
+    return controller.signal;
+  }
+
+  async #callEngine(
+    run: RunHistory,
+    signal: AbortSignal | undefined,
+    end: (evaluation: Evaluation, result: RunResult | undefined, error: unknown) => void,
+  ): Promise<void> {
+    const { log, scenario, guard } = this.#env;
+    const { engine, graphs, questions } = this.#services;
+    const { evaluations, script } = run;
+    const { items, isObserved, concurrency, onError, resumes } = script;
+    const graph = graphs[script.graph];
+    const inputs = evaluations.map(({ number }) => ({ evaluation: number }));
+    const hearDone = ({ node }: { readonly node: string }): void => {
+      if (resumes && scenario.optimizer === undefined) evaluations[0].find(node).isStored = true;
+    };
+    const hearStart = (event: { readonly run: number }): void => {
+      this.runs.set(event.run, run);
+      guard?.runStarted(run);
+    };
+    const on = {
+      'run:start': hearStart,
+      'node:done': isObserved && (resumes || items !== undefined) ? hearDone : undefined,
+    };
+    const answer = questions.answererOf(run);
+    const options = { outputs: script.outputs.map(idOf), signal, concurrency, onError, on, answer };
+    if (items === undefined) {
+      const resume = resumes ? nameOf(run) : undefined;
+      const result = await engine.run(graph, { ...options, inputs: inputs[0], trace: isObserved, resume });
+      return end(evaluations[0], result, undefined);
+    }
+    let next = 0;
+    for await (const { index, result, error } of engine.stream(graph, inputs, options)) {
+      log.ensure(index === next++, () => `Evaluation ${evaluations[index].number} came out of its stream out of turn.`);
+      end(evaluations[index], result, error);
+    }
+    log.ensure(next === items, () => `The stream of ${nameOf(run)} ended after ${next} items.`);
+  }
+}
+
+function nameOf({ evaluations }: RunHistory): string {
+  return `evaluation ${evaluations.map(({ number }) => number).join(', ')}`;
+}
