@@ -3,13 +3,16 @@
 //
 //   node scripts/imports/check.js [FOLDER OF PACKAGES]
 import { fileURLToPath } from 'node:url';
-import { CLOSED_FOLDERS, EXEMPT, LAYERS } from './layers.js';
+import { CLOSED_FOLDERS, LAYERS } from './layers.js';
 import { readImports } from './read-imports.js';
 
 const imports = readImports(process.argv[2] ?? fileURLToPath(new URL('../../packages', import.meta.url)));
-for (const file of imports.keys()) if (EXEMPT.some((start) => file.startsWith(start))) imports.set(file, []);
 
-const faults = [...circles(), ...layerFaults(), ...closedFolderFaults()];
+const faults = [
+  ...circles(),
+  ...Object.entries(LAYERS).flatMap((entry) => [...layerFaults(...entry)]),
+  ...closedFolderFaults(),
+];
 for (const fault of faults) console.error(fault);
 process.exitCode = faults.length > 0 ? 1 : 0;
 
@@ -36,16 +39,16 @@ function shortestCircleThrough(start) {
   return undefined;
 }
 
-function* layerFaults() {
+function* layerFaults(root, layers) {
   for (const [file, targets] of imports) {
-    const own = layerOf(file);
+    const own = layerOf(file, root, layers);
     if (own === undefined) continue;
     if (own.rank < 0) {
       yield `No layer: ${file} is in ${own.folder}/. Add that folder to scripts/imports/layers.js.`;
       continue;
     }
     for (const target of targets) {
-      const other = layerOf(target);
+      const other = layerOf(target, root, layers);
       if (other === undefined || other.folder === own.folder || other.rank < own.rank) continue;
       const fault = other.rank > own.rank ? 'Upward import' : 'Sideways import';
       yield `${fault}: ${file} imports ${target}. ${own.folder}/ may import only the layers below it.`;
@@ -53,12 +56,11 @@ function* layerFaults() {
   }
 }
 
-/** Undefined in a package that has no layers. The rank is -1 for a folder that is in none. */
-function layerOf(file) {
-  const [name, , folder, ...rest] = file.split('/');
-  const layers = LAYERS[name];
-  if (layers === undefined) return undefined;
-  if (rest.length === 0) return { folder: 'src', rank: layers.length };
+/** Undefined for a file outside `root`. The rank is -1 for a folder that is in no layer. */
+function layerOf(file, root, layers) {
+  if (!file.startsWith(root)) return undefined;
+  const [folder, ...rest] = file.slice(root.length).split('/');
+  if (rest.length === 0) return { folder: root, rank: layers.length };
   return { folder, rank: layers.findIndex((layer) => layer.includes(folder)) };
 }
 

@@ -1,11 +1,11 @@
 // The rules that check.js applies. Paths are relative to `packages/`.
 
 /**
- * The folders of a package's `src`, lowest layer first. A file imports from its own folder and from lower layers only,
- * so folders that share a layer do not import each other. Files directly in `src` are above them all.
+ * The folders inside some folders, lowest layer first. A file imports from its own folder and from lower layers only,
+ * so folders that share a layer do not import each other. Files beside the folders are above them all.
  */
 export const LAYERS = {
-  core: [
+  'core/src/': [
     ['base'],
     ['resources'],
     ['values'],
@@ -18,18 +18,27 @@ export const LAYERS = {
     ['features'],
     ['engine'],
   ],
-  transports: [['encoding'], ['runtime'], ['shared'], ['threads'], ['protocol'], ['host', 'client'], ['tcp', 'bullmq']],
+  'core/src/scheduler/': [
+    ['events'],
+    ['workers'],
+    ['runs'],
+    ['commands'],
+    ['claims'],
+    ['routing'],
+    ['nodes'],
+    ['attempts'],
+    ['dispatch'],
+  ],
+  'transports/src/': [
+    ['encoding'],
+    ['runtime'],
+    ['shared'],
+    ['threads'],
+    ['protocol'],
+    ['host', 'client'],
+    ['tcp', 'bullmq'],
+  ],
 };
 
 /** Folders of which other files may import only `index.ts`. */
 export const CLOSED_FOLDERS = ['core/src/scheduler/'];
-
-// TEMPORARY: the imports of these files are not checked. Delete the list, and its use in check.js, once it is empty.
-export const EXEMPT = [
-  'core/src/scheduler/',
-  'core/src/driver/',
-  'core/src/engine/',
-  'core/src/features/trace/',
-  'core/src/features/store/run-store.ts',
-  'core/src/features/store/store-session.ts',
-];

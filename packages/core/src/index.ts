@@ -37,7 +37,8 @@ export { Graph, viewOf } from './graph/graph.js';
 export { bindArguments, type ArgumentItem, type ArgumentShape } from './graph/layout.js';
 export type { NodeOptions, NodeOverrides } from './graph/node-options.js';
 export { TaskStates } from './calls/task-states.js';
-export { checkGroupResults } from './calls/group-results.js';
+export { CallContext, type CallOwner } from './calls/call-context.js';
+export { callGroup, checkGroupResults } from './calls/call-group.js';
 export { ref } from './graph/ref.js';
 export { isTask, task, type Task, type TaskContext, type TaskDefinition, type TaskOptions } from './graph/task.js';
 
@@ -66,7 +67,7 @@ export type { Optimizer, OptimizerContext } from './plugins/optimizer.js';
 export type { Diff, GraphPart, Operation, Rewriting } from './plugins/rewriting.js';
 
 export { cpuQuota, detectResources } from './resources/detect-resources.js';
-export { guardCapacity, type Grant } from './resources/ledger.js';
+export { guardCapacity, type CapacityGuard, type Grant } from './resources/guard-capacity.js';
 export { checkResources, fits, fromGrains, toGrains, type Resources } from './resources/resources.js';
 
 export { builtInClassOf, kindOf } from './values/kind-of.js';

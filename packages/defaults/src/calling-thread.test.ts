@@ -200,3 +200,81 @@ test('a busy engine keeps the process alive, an idle one does not, and an unhear
   });
   expect(output).toBe('from a listener\ndone\n');
 });
+
+test.each(['setup', 'teardown'])(
+  'close does not wait without end for a %s, and calls the other teardowns',
+  async (step) => {
+    const engine = createEngine({ clock: hastyClock() });
+    const [warnings, teardown] = [[], vi.fn()];
+    engine.on('warning', (warning) => warnings.push(warning));
+    await engine.run(graphOf(1, task({ name: 'tidy', teardown, run: () => 1 })));
+    const run = engine
+      .run(graphOf(1, task({ name: 'hangs', [step]: () => new Promise(() => {}), run: () => 1 })))
+      .catch(() => {});
+    await turn();
+    await Promise.all([engine.close(), run]);
+    expect(warnings).toMatchObject([
+      { code: 'TIMEOUT', message: expect.stringContaining(`The ${step} of task "hangs"`) },
+    ]);
+    expect(teardown).toHaveBeenCalledOnce();
+  },
+);
+
+test('a synchronous call sees its own claim, and its units', async () => {
+  const engine = createEngine({ resources: { gpu: 2 } });
+  const graph = new Graph();
+  const sees = graph.add(() => engine.machines()[0].available.gpu, [], { cost: { gpu: 0.5 } });
+  const units = graph.add(
+    function () {
+      return this.units;
+    },
+    [],
+    { cost: { gpu: 2 } },
+  );
+  const result = await engine.run(graph);
+  expect([result.get(sees), result.get(units), engine.machines()[0].available.gpu]).toEqual([1.5, { gpu: [0, 1] }, 2]);
+});
+
+test('the result of a small run is not changed by the runs after it', async () => {
+  const engine = createEngine();
+  const failing = graphOf(2, (index) => (index === 0 ? 0 : Promise.reject(new Error('No'))));
+  const [{ partial }, plain] = [await failureOf(engine.run(failing)), await engine.run(graphOf(2, function one() {}))];
+  await failureOf(
+    engine.run(
+      graphOf(3, () => Promise.reject(new Error('No'))),
+      { concurrency: 1 },
+    ),
+  );
+  expect([partial.allocations.size, partial.reused.size, [...plain.allocations]]).toEqual([
+    2,
+    0,
+    [
+      ['one#0', 'main'],
+      ['one#1', 'main'],
+    ],
+  ]);
+});
+
+test('a message names its node once, and an anonymous function has a name in events and traces', async () => {
+  const engine = createEngine({ clock: hastyClock() });
+  const tasks = [];
+  engine.on('node:start', (event) => tasks.push(event.task));
+  const graph = new Graph();
+  graph.add(() => new Promise(() => {}), [], { id: 'llm', timeout: 5 });
+  const { message, partial } = await failureOf(engine.run(graph, { trace: true }));
+  expect(message).toBe('Node "llm" failed: it did not finish within 5 ms. Raise its "timeout", or make it do less.');
+  expect([tasks, partial.trace.nodes[0].task]).toEqual([['anonymous'], 'anonymous']);
+});
+
+test('UNSATISFIABLE names a node that waits, not one of its kind that has run', async () => {
+  const engine = createEngine({ resources: { gpu: 1 }, clock: hastyClock() });
+  const graph = new Graph();
+  const gpu = { cost: { gpu: 1 } };
+  const first = graph.add(() => 1, [], { id: 'first', ...gpu });
+  const stuck = () => failureOf(engine.run(graphOf(1, () => new Promise(() => {}), { timeout: 1, ...gpu })));
+  graph.add(() => 2, [graph.add(stuck, [first])], { id: 'second', ...gpu });
+  expect(await failureOf(engine.run(graph))).toMatchObject({
+    code: 'UNSATISFIABLE',
+    message: expect.stringMatching(/^Node "second"/),
+  });
+});

@@ -90,6 +90,28 @@ describe('an engine with an optimizer', () => {
     expect(sizes).toEqual([6, 7]);
   });
 
+  test('rewrites a graph again only when constants that it merged have come to differ', async () => {
+    let rewrites = 0;
+    const rewrite = (graph: Graph) => (rewrites++, optimize(graph, reduction()));
+    const engine = createEngine({ optimizer: { ...reduction(), rewrite } });
+    const read = task({ name: 'read', pure: true, run: ({ list }) => list[0] });
+    const constants = [{ list: [1] }, { list: [1] }, { list: [1] }];
+    const graph = new Graph();
+    const nodes = constants.map((constant) => graph.add(read, [constant]));
+    const run = () => engine.run(graph).then((result) => [...nodes.map((node) => result.get(node)), rewrites]);
+    expect([await run(), await run()]).toEqual([
+      [1, 1, 1, 1],
+      [1, 1, 1, 1],
+    ]);
+    constants[2].list[0] = 2;
+    expect(await Promise.all([run(), run()])).toEqual([
+      [1, 1, 2, 2],
+      [1, 1, 2, 2],
+    ]);
+    constants[0].list[0] = 3;
+    expect(await run()).toEqual([3, 1, 2, 3]);
+  });
+
   test('hands it its estimator', async () => {
     const graph = new Graph();
     const large = graph.add(f, [], { size: 1000 });

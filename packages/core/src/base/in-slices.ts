@@ -1,4 +1,4 @@
-import { nextTurn } from './clock.js';
+import { nextTurn, systemClock } from './clock.js';
 import type { Awaitable } from './awaitable.js';
 
 /** A long computation that yields wherever it can pause, which should be about once a millisecond or more often. */
@@ -29,9 +29,9 @@ async function finish<Result>(work: Work<Result>): Promise<Result> {
 }
 
 function slice<Result>(work: Work<Result>): IteratorResult<void, Result> {
-  const end = performance.now() + SLICE_MILLISECONDS;
+  const end = systemClock.now() + SLICE_MILLISECONDS;
   for (;;) {
     const step = work.next();
-    if (step.done || performance.now() >= end) return step;
+    if (step.done || systemClock.now() >= end) return step;
   }
 }

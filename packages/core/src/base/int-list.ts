@@ -1,11 +1,13 @@
+/** Up to 64 bytes live on V8's heap, which makes a small graph several times cheaper to create. */
+const ON_HEAP = 16;
+
 /** A list of 32-bit integers that only grows, so a view of its start stays valid. */
 export class IntList {
   items: Int32Array;
   length: number;
 
   constructor(items?: Int32Array) {
-    // Up to 64 bytes live on V8's heap, which makes a small graph several times cheaper to create.
-    this.items = items ?? new Int32Array(16);
+    this.items = items ?? new Int32Array(ON_HEAP);
     this.length = items?.length ?? 0;
   }
 
@@ -15,7 +17,8 @@ export class IntList {
   }
 
   view(): Int32Array {
-    return this.items.subarray(0, this.length);
+    // A subarray of a small one would move it off the heap.
+    return this.items.length <= ON_HEAP ? this.items.slice(0, this.length) : this.items.subarray(0, this.length);
   }
 
   #grow(): void {

@@ -1,125 +1,113 @@
 import { rules } from '../base/check-options.js';
+import { systemClock, type Clock } from '../base/clock.js';
 import { DagwrightError } from '../base/dagwright-error.js';
 import { describe, quote } from '../base/describe.js';
 import type { Allocator } from '../plugins/allocator.js';
 import { pluginFault } from '../plugins/plugin-fault.js';
-import type { Commands, Timer } from '../scheduler/commands.js';
-import { Ring } from '../base/ring.js';
-import { Scheduler } from '../scheduler/scheduler.js';
-import { systemClock, type Clock } from '../base/clock.js';
-import type { Plugins } from '../engine/compose.js';
-import { announce, type GuardedEmitter } from '../engine/events.js';
-import { TrackerLink } from './tracker-link.js';
-import { TransportLinks } from './transport-links.js';
-import { MainContext } from './main/main-context.js';
+import type { ResourceTracker } from '../plugins/resource-tracker.js';
+import type { Transport } from '../plugins/transport.js';
+import { Scheduler, type Commands } from '../scheduler/index.js';
+import type { DriverContext } from './driver-context.js';
+import { Inbox } from './inbox.js';
+import type { MainCall } from './main/main-call.js';
 import { MainRunner } from './main/main-runner.js';
-import type { EngineOptions } from '../engine/options.js';
-import { executionOf } from '../engine/runs/execution.js';
+import { Nesting } from './nesting.js';
+import { ownerOf } from './run-owner.js';
+import { TrackerLink } from './tracker-link.js';
+import { TransportLinks, type WorkerListener } from './transport-links.js';
+import { valueCommands } from './value-requests.js';
 
 const GRACE_MILLISECONDS = 250;
 const FIRST_BACKOFF = 20;
 const LONGEST_BACKOFF = 10_000;
 
-/**
- * Connects the scheduler to transports, the tracker, timers and the calling thread. Everything reaches the scheduler
- * through `post`, one event at a time, so a plugin, a listener or a task may call into the engine at any moment.
- */
-export class Driver {
+export interface DriverPlugins {
+  readonly allocator: Allocator;
+  readonly tracker: ResourceTracker;
+  /** Nobody else can know of the tracker. */
+  readonly ownsTracker: boolean;
+  /** False if it could only repeat the engine's own count. */
+  readonly asksTracker: boolean;
+  readonly transports: readonly Transport[];
+}
+
+export interface DriverOptions {
+  readonly clock?: Clock | undefined;
+  readonly grace?: number | undefined;
+  readonly backoff?: number | ((failures: number) => number) | undefined;
+}
+
+export interface DriverListener extends WorkerListener {
+  warn(error: DagwrightError): void;
+}
+
+/** Connects the scheduler to transports, the tracker, timers and the calling thread. */
+export class Driver implements DriverContext {
+  readonly inbox = new Inbox(
+    () => this.#work(),
+    (cause) => this.#crash(cause),
+  );
+  readonly nesting = new Nesting(this.inbox);
   readonly scheduler: Scheduler;
   readonly clock: Clock;
-  readonly plugins: Plugins;
-  readonly emitter: GuardedEmitter;
   readonly tracker: TrackerLink;
   readonly transports: TransportLinks;
   readonly main: MainRunner;
-  readonly inbox = new Ring<() => void>();
-  #busy = false;
+  readonly #listener: DriverListener;
 
-  constructor(emitter: GuardedEmitter, plugins: Plugins, options: EngineOptions) {
-    this.emitter = emitter;
-    this.plugins = plugins;
+  constructor(plugins: DriverPlugins, options: DriverOptions, listener: DriverListener) {
+    this.#listener = listener;
     this.clock = options.clock ?? systemClock;
-    this.scheduler = new Scheduler(this.#commands(options), {
+    this.tracker = new TrackerLink(this, plugins.tracker, plugins.ownsTracker);
+    this.transports = new TransportLinks(this, plugins.transports, this.tracker, this.nesting, listener);
+    this.scheduler = new Scheduler(this.#commands(plugins, options), {
       hasTransports: plugins.transports.length > 0,
       grace: options.grace ?? GRACE_MILLISECONDS,
-      patience: this.patience,
+      patience: this.transports.patience,
     });
-    this.tracker = new TrackerLink(this);
-    this.transports = new TransportLinks(this);
-    this.main = new MainRunner(this);
-  }
-
-  get patience(): number {
-    return Math.max(0, ...this.plugins.transports.map(({ patience }) => patience ?? 0));
-  }
-
-  post(event: () => void): void {
-    this.inbox.push(event);
-    this.pump();
-  }
-
-  /** Takes the events that wait, and starts all that can start. */
-  pump(): void {
-    if (this.#busy) return;
-    this.#busy = true;
-    const { inbox, scheduler, main } = this;
-    try {
-      do {
-        while (inbox.size > 0) inbox.shift()();
-        scheduler.advance();
-      } while (inbox.size > 0 || main.takeTurn());
-    } catch (cause) {
-      this.#crash(cause);
-    } finally {
-      this.#busy = false;
-    }
-  }
-
-  startTimer(milliseconds: number, fire: () => void): Timer {
-    let live = true;
-    const clear = this.clock.setTimer(milliseconds, () => this.post(() => live && fire()));
-    return {
-      cancel() {
-        live = false;
-        clear();
-      },
-    };
+    this.main = new MainRunner(this, this.nesting);
   }
 
   warn(error: DagwrightError): void {
-    announce(this.emitter, 'warning', error);
+    this.#listener.warn(error);
+  }
+
+  #work(): boolean {
+    this.scheduler.advance();
+    return this.inbox.events.size > 0 || this.main.takeTurn();
   }
 
   /** The scheduler's state can no longer be trusted to end its runs, and they must not hang. */
   #crash(cause: unknown): void {
     const message = `The engine failed (${describe(cause)}). Check its plugins with dagwright/testing, or report this.`;
     const error = new DagwrightError('PLUGIN_FAULT', message, { cause });
-    for (const run of this.scheduler.runs) executionOf(run).crash(error);
-    if (this.scheduler.runs.size === 0) this.warn(error);
+    const runs = [...this.scheduler.runs];
+    this.nesting.isInCall = false;
+    for (const run of runs) ownerOf(run).crash(error);
+    if (runs.length === 0) this.warn(error);
   }
 
-  #commands({ backoff }: EngineOptions): Commands {
-    const { allocator } = this.plugins;
+  #commands({ allocator, asksTracker }: DriverPlugins, { backoff }: DriverOptions): Commands {
     return {
+      ...valueCommands(this),
       send: (worker, message) => this.transports.send(worker, message),
-      signal: (attempt, reason) => MainContext.abort(attempt.context as MainContext, reason),
-      request: (hold, run) => this.tracker.request(hold, run),
-      release: (machine, claim) => this.tracker.release(machine, claim),
+      signal: (call, reason) => (call as MainCall).abort(reason),
+      tracker: asksTracker ? this.tracker : undefined,
       place: allocator.place === undefined ? undefined : (node, workers) => place(allocator, node, workers),
       backoff: (failures) => this.#backoff(backoff, failures),
-      startTimer: (milliseconds, fire) => this.startTimer(milliseconds, fire),
-      whenSettled: (promise, done, failed) =>
-        void Promise.resolve(promise).then(
-          (value) => this.post(() => done(value)),
-          (error: unknown) => this.post(() => failed(error)),
-        ),
-      faulted: (run, reason) => executionOf(run).abort(this.transports.explain(reason)),
+      startTimer: (timer) => {
+        timer.clear = this.clock.setTimer(timer.milliseconds, () =>
+          this.inbox.post(() => this.scheduler.timerFired(timer)),
+        );
+        return timer;
+      },
+      faulted: (run, reason) => ownerOf(run).abort(this.transports.explain(reason)),
       disowned: (worker) => this.transports.disown(worker),
-      ended: (run, frame) => executionOf(run).frameEnded(frame),
+      ended: (run, frame) => ownerOf(run).frameEnded(frame),
     };
   }
 
-  #backoff(option: EngineOptions['backoff'], failures: number): number {
+  #backoff(option: DriverOptions['backoff'], failures: number): number {
     const usual = Math.min(FIRST_BACKOFF * 2 ** (failures - 1), LONGEST_BACKOFF);
     if (typeof option !== 'function') return option ?? usual;
     let answer: unknown;

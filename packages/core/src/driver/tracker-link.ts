@@ -4,12 +4,9 @@ import { isThenable } from '../base/awaitable.js';
 import { pluginFault } from '../plugins/plugin-fault.js';
 import type { Claim, ResourceTracker } from '../plugins/resource-tracker.js';
 import { checkResources, fits, formatResources, type Resources } from '../resources/resources.js';
-import type { Hold } from '../scheduler/claims/hold.js';
-import { LATER } from '../scheduler/commands.js';
-import type { Run } from '../scheduler/run.js';
-import type { Machine } from '../scheduler/workers/machine.js';
-import type { Driver } from './driver.js';
-import { executionOf } from '../engine/runs/execution.js';
+import { LATER, type HeldResources, type Machine, type Run } from '../scheduler/index.js';
+import type { DriverContext } from './driver-context.js';
+import { ownerOf } from './run-owner.js';
 
 const POLL_MILLISECONDS = 50;
 /** With `watch`, polling only makes up for news that was lost. */
@@ -21,7 +18,7 @@ const LONGEST_ANSWER = 30_000;
 const LONGEST_SETTLING = 2000;
 
 /** A machine on which the tracker has been refusing. */
-interface Drought {
+interface RefusalStreak {
   since: number;
   cost: Resources;
   /** Those that it has refused since the last poll. */
@@ -30,66 +27,69 @@ interface Drought {
 
 /** Asks the tracker on the scheduler's behalf, and sees that no tracker can hang a run. */
 export class TrackerLink {
-  readonly #driver: Driver;
+  readonly #driver: DriverContext;
   readonly #tracker: ResourceTracker;
+  readonly #isOwn: boolean;
   /** What the engine was told that each machine has. The tracker can lower it, but not raise it. */
   readonly #stated = new WeakMap<Machine, Resources>();
-  readonly #droughts = new Map<Machine, Drought>();
+  readonly #streaks = new Map<Machine, RefusalStreak>();
   readonly #unanswered = new Set<Promise<unknown>>();
   readonly #reading = new Set<Machine>();
   #unwatch: (() => void) | undefined;
   /** What the tracker announces meanwhile is the engine's own doing. */
   #calling = false;
 
-  constructor(driver: Driver) {
+  /** `isOwn`: nobody else can know of the tracker. */
+  constructor(driver: DriverContext, tracker: ResourceTracker, isOwn: boolean) {
     this.#driver = driver;
-    this.#tracker = driver.plugins.tracker;
+    this.#tracker = tracker;
+    this.#isOwn = isOwn;
   }
 
   /** Registers `local`: what is given, over what the tracker knew already, over what was detected. */
   async start(detected: Resources, given: Resources): Promise<void> {
-    const { scheduler, plugins } = this.#driver;
-    const { local } = scheduler.roster;
+    const { scheduler } = this.#driver;
+    const { local } = scheduler.directory;
     const known = await this.#ask('capacity', () => this.#capacityOf(local));
     const capacity = Object.freeze({ ...detected, ...known, ...given });
     this.#stated.set(local, given);
     await this.#ask('register', () => this.#tracker.register(local.id, capacity));
-    this.#driver.post(() => scheduler.resize(local, capacity));
-    if (!plugins.ownsTracker) this.#unwatch = this.#tracker.watch?.((id) => this.#hear(id));
+    this.#driver.inbox.post(() => scheduler.resize(local.id, capacity));
+    if (!this.#isOwn) this.#unwatch = this.#tracker.watch?.((id) => this.#hear(id));
   }
 
   /** As part of an event. */
-  register(machine: Machine, capacity: Resources): void {
+  register(id: string, capacity: Resources): void {
     const { scheduler } = this.#driver;
-    if (JSON.stringify(this.#stated.get(machine)) === JSON.stringify(capacity)) return;
+    const known = scheduler.directory.machines.get(id);
+    if (known !== undefined && JSON.stringify(this.#stated.get(known)) === JSON.stringify(capacity)) return;
+    const machine = scheduler.resize(id, capacity);
     this.#stated.set(machine, capacity);
-    scheduler.resize(machine, capacity);
     this.#inBackground('register', machine, () => this.#tracker.register(machine.id, capacity));
   }
 
   /** Other engines may still have claims on a machine that this one has lost. */
   unregister(machine: Machine): void {
-    if (this.#driver.plugins.ownsTracker)
-      this.#inBackground('unregister', machine, () => this.#tracker.unregister(machine.id));
+    if (this.#isOwn) this.#inBackground('unregister', machine, () => this.#tracker.unregister(machine.id));
   }
 
-  request(hold: Hold, run: Run): Claim | undefined | typeof LATER {
-    const { machine, claimed } = hold;
+  request(held: HeldResources, run: Run): Claim | undefined | typeof LATER {
+    const { machine, claimed } = held;
     let answer;
     try {
       answer = this.#tracker.request(machine.id, claimed!.resources);
     } catch (cause) {
-      executionOf(run).abort(this.#failure('request', cause));
+      ownerOf(run).abort(this.#failure('request', cause));
       return undefined;
     }
-    if (!isThenable(answer)) return this.#note(hold, run, answer);
+    if (!isThenable(answer)) return this.#note(held, run, answer);
     const { scheduler } = this.#driver;
     const pending = answer;
     const answered = this.#ask('request', () => pending).then(
-      (claim) => this.#driver.post(() => scheduler.claimAnswered(hold, this.#note(hold, run, claim))),
+      (claim) => this.#driver.inbox.post(() => scheduler.claimAnswered(held, this.#note(held, run, claim))),
       (error: DagwrightError) => {
-        executionOf(run).abort(error);
-        this.#driver.post(() => scheduler.claimAnswered(hold, this.#note(hold, run, undefined)));
+        ownerOf(run).abort(error);
+        this.#driver.inbox.post(() => scheduler.claimAnswered(held, this.#note(held, run, undefined)));
         pending.then(
           (late) => late && this.release(machine, late),
           () => undefined,
@@ -117,7 +117,7 @@ export class TrackerLink {
 
   /** Takes over a capacity that someone else has registered. */
   async refresh(machine: Machine): Promise<void> {
-    if (this.#driver.plugins.ownsTracker || this.#reading.has(machine)) return;
+    if (this.#isOwn || this.#reading.has(machine)) return;
     this.#reading.add(machine);
     const known = await this.#ask('capacity', () => this.#capacityOf(machine)).catch(() => ({}));
     this.#reading.delete(machine);
@@ -126,7 +126,13 @@ export class TrackerLink {
       capacity[name] = Math.min(capacity[name] ?? amount, amount);
     }
     if (JSON.stringify(capacity) === JSON.stringify(machine.capacity)) return;
-    this.#driver.post(() => this.#driver.scheduler.resize(machine, Object.freeze(capacity)));
+    const { scheduler, inbox } = this.#driver;
+    // It may have been lost meanwhile, and must not come back without workers.
+    inbox.post(
+      () =>
+        scheduler.directory.machines.get(machine.id) === machine &&
+        scheduler.resize(machine.id, Object.freeze(capacity)),
+    );
   }
 
   close(): void {
@@ -145,55 +151,56 @@ export class TrackerLink {
 
   #hear(id: string): void {
     const { scheduler } = this.#driver;
-    const machine = scheduler.roster.machines.get(id);
+    const machine = scheduler.directory.machines.get(id);
     if (machine === undefined || this.#calling) return;
-    this.#driver.post(() => scheduler.arbiter.roomMade(machine));
+    this.#driver.inbox.post(() => scheduler.roomMade(machine));
     void this.refresh(machine);
   }
 
-  #note({ machine, claimed }: Hold, run: Run, claim: Claim | undefined): Claim | undefined {
-    let drought = this.#droughts.get(machine);
+  #note({ machine, claimed }: HeldResources, run: Run, claim: Claim | undefined): Claim | undefined {
+    let streak = this.#streaks.get(machine);
     if (claim) {
-      if (drought !== undefined) drought.since = Infinity;
+      if (streak !== undefined) streak.since = Infinity;
       return claim;
     }
-    if (drought === undefined) {
-      this.#droughts.set(machine, (drought = { since: Infinity, cost: claimed!.resources, runs: new Set() }));
-      this.#pollLater(machine, drought);
+    if (streak === undefined) {
+      this.#streaks.set(machine, (streak = { since: Infinity, cost: claimed!.resources, runs: new Set() }));
+      this.#pollLater(machine, streak);
     }
-    drought.since = Math.min(drought.since, this.#driver.clock.now());
-    drought.cost = claimed!.resources;
-    drought.runs.add(run);
+    streak.since = Math.min(streak.since, this.#driver.clock.now());
+    streak.cost = claimed!.resources;
+    streak.runs.add(run);
     return undefined;
   }
 
-  #pollLater(machine: Machine, drought: Drought): void {
+  #pollLater(machine: Machine, streak: RefusalStreak): void {
     const delay = this.#tracker.watch === undefined ? POLL_MILLISECONDS : WATCHED_POLL_MILLISECONDS;
-    this.#driver.startTimer(delay, () => {
-      const runs = [...drought.runs];
-      drought.runs.clear();
-      if (runs.length === 0 && machine.claims === 0) this.#droughts.delete(machine);
-      else this.#pollLater(machine, drought);
-      if (machine.claims > 0 && machine.refused.size > 0) drought.since = Infinity;
-      if (this.#driver.clock.now() - drought.since >= LONGEST_REFUSAL) void this.#judge(machine, drought, runs);
+    const poll = (): void => {
+      const runs = [...streak.runs];
+      streak.runs.clear();
+      if (runs.length === 0 && machine.claims === 0) this.#streaks.delete(machine);
+      else this.#pollLater(machine, streak);
+      if (machine.claims > 0 && machine.refused.length > 0) streak.since = Infinity;
+      if (this.#driver.clock.now() - streak.since >= LONGEST_REFUSAL) void this.#judge(machine, streak, runs);
       if (runs.length > 0) void this.refresh(machine);
-      this.#driver.scheduler.arbiter.roomMade(machine);
-    });
+      this.#driver.scheduler.roomMade(machine);
+    };
+    this.#driver.clock.setTimer(delay, () => this.#driver.inbox.post(poll));
   }
 
   /** A tracker that is shared may refuse for as long as others hold the room. Any other refusal is a fault. */
-  async #judge(machine: Machine, drought: Drought, runs: readonly Run[]): Promise<void> {
-    const { cost } = drought;
+  async #judge(machine: Machine, streak: RefusalStreak, runs: readonly Run[]): Promise<void> {
+    const { cost } = streak;
     if (this.#tracker.watch !== undefined) {
       const available = await this.#ask('available', () => this.#tracker.available(machine.id)).catch(() => ({}));
-      if (!fits(cost, available ?? {})) drought.since = Infinity;
+      if (!fits(cost, available ?? {})) streak.since = Infinity;
       // Once may be a race with another engine.
-      if (this.#driver.clock.now() - drought.since < 2 * LONGEST_REFUSAL) return;
+      if (this.#driver.clock.now() - streak.since < 2 * LONGEST_REFUSAL) return;
     }
     const fault =
       `has refused ${formatResources(cost)} on machine ${quote(machine.id)} for seconds, though this engine holds ` +
       'nothing there. Check it with checkTracker(). If others hold claims on it, give it a watch() method.';
-    for (const run of runs) executionOf(run).abort(pluginFault('ResourceTracker', this.#tracker, fault));
+    for (const run of runs) ownerOf(run).abort(pluginFault('ResourceTracker', this.#tracker, fault));
   }
 
   #inBackground(method: string, machine: Machine, call: () => unknown): void {
@@ -202,7 +209,7 @@ export class TrackerLink {
     try {
       const answer = call();
       if (!isThenable(answer)) return;
-      const roomMade = (): void => driver.post(() => driver.scheduler.arbiter.roomMade(machine));
+      const roomMade = (): void => driver.inbox.post(() => driver.scheduler.roomMade(machine));
       this.#track(this.#ask(method, () => answer).then(roomMade, (error: DagwrightError) => driver.warn(error)));
     } catch (cause) {
       driver.warn(this.#failure(method, cause));

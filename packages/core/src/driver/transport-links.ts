@@ -5,23 +5,47 @@ import type { Ask, FromWorker, ToWorker } from '../plugins/messages.js';
 import { pluginFault } from '../plugins/plugin-fault.js';
 import type { Transport, TransportHost, WorkerLoss, WorkerOffer } from '../plugins/transport.js';
 import { checkResources, NOTHING } from '../resources/resources.js';
-import { SETTLED, type BatchAttempt } from '../scheduler/attempt.js';
-import { LOCAL } from '../scheduler/workers/machine.js';
-import { MAIN, type Worker } from '../scheduler/workers/worker.js';
-import type { Driver } from './driver.js';
-import { executionOf } from '../engine/runs/execution.js';
+import { LOCAL, MAIN, SETTLED, type BatchAttempt, type Worker } from '../scheduler/index.js';
+import type { DriverContext } from './driver-context.js';
+import type { Nesting } from './nesting.js';
+import { ownerOf } from './run-owner.js';
+import type { TrackerLink } from './tracker-link.js';
+
+export interface WorkerListener {
+  joined(worker: string, machine: string): void;
+  lost(worker: string, machine: string, reason: string): void;
+}
 
 /** The engine's end of its transports. */
 export class TransportLinks {
-  readonly #driver: Driver;
+  readonly #driver: DriverContext;
+  readonly #transports: readonly Transport[];
+  readonly #tracker: TrackerLink;
+  readonly #nesting: Nesting;
+  readonly #listener: WorkerListener;
   /** Why a transport did not start, until one of its workers joins after all. */
   readonly #failures = new Map<Transport, DagwrightError>();
   #lastWarning: DagwrightError | undefined;
   readonly #joinListeners = new Set<() => void>();
   #closing = false;
 
-  constructor(driver: Driver) {
+  constructor(
+    driver: DriverContext,
+    transports: readonly Transport[],
+    tracker: TrackerLink,
+    nesting: Nesting,
+    listener: WorkerListener,
+  ) {
     this.#driver = driver;
+    this.#transports = transports;
+    this.#tracker = tracker;
+    this.#nesting = nesting;
+    this.#listener = listener;
+  }
+
+  /** The milliseconds that a node waits for a worker that can run it. */
+  get patience(): number {
+    return Math.max(0, ...this.#transports.map(({ patience }) => patience ?? 0));
   }
 
   get failure(): DagwrightError | undefined {
@@ -30,7 +54,7 @@ export class TransportLinks {
 
   /** Resolves when each has started, or failed to. */
   async start(): Promise<void> {
-    const starts = this.#driver.plugins.transports.map(async (transport) => {
+    const starts = this.#transports.map(async (transport) => {
       try {
         await transport.start(this.#hostOf(transport));
       } catch (cause) {
@@ -65,11 +89,11 @@ export class TransportLinks {
       const fault = pluginFault('Transport', transport, `threw in send(): ${describe(cause)}`, cause);
       if (message.type !== 'batch') return this.#driver.warn(fault);
       const { scheduler } = this.#driver;
-      this.#driver.post(() => {
-        const batch = scheduler.batches.find(worker, message.id);
+      this.#driver.inbox.post(() => {
+        const batch = scheduler.batchOf(worker, message.id);
         if (batch === undefined) return;
-        executionOf(batch.run).abort(fault);
-        scheduler.batches.end(batch);
+        ownerOf(batch.run).abort(fault);
+        scheduler.abandon(batch);
       });
     }
   }
@@ -77,7 +101,9 @@ export class TransportLinks {
   disown(worker: Worker): void {
     const transport = worker.transport as Transport;
     this.#warn(pluginFault('Transport', transport, `did not stop worker ${quote(worker.id)} when told to kill it.`));
-    this.#driver.post(() => this.#lose(transport, worker.id, { reason: 'it could not be killed', blameless: true }));
+    this.#driver.inbox.post(() =>
+      this.#lose(transport, worker.id, { reason: 'it could not be killed', blameless: true }),
+    );
   }
 
   /** Workers that leave from now on are no news. */
@@ -88,9 +114,9 @@ export class TransportLinks {
   #hostOf(transport: Transport): TransportHost {
     const driver = this.#driver;
     return {
-      join: (offer) => driver.post(() => this.#join(transport, offer)),
-      receive: (id, message) => driver.post(() => this.#receive(transport, id, message)),
-      lost: (id, loss) => driver.post(() => this.#lose(transport, id, loss)),
+      join: (offer) => driver.inbox.post(() => this.#join(transport, offer)),
+      receive: (id, message) => driver.inbox.post(() => this.#receive(transport, id, message)),
+      lost: (id, loss) => driver.inbox.post(() => this.#lose(transport, id, loss)),
       warn: (error) => this.#warn(error),
     };
   }
@@ -101,64 +127,72 @@ export class TransportLinks {
   }
 
   #workerOf(transport: Transport, id: string): Worker | undefined {
-    const worker = this.#driver.scheduler.roster.workers.get(id);
+    const worker = this.#driver.scheduler.directory.workers.get(id);
     return worker?.transport === transport ? worker : undefined;
   }
 
   #join(transport: Transport, offer: WorkerOffer): void {
-    const { scheduler, tracker, emitter } = this.#driver;
-    const { roster } = scheduler;
+    const { scheduler } = this.#driver;
     try {
-      checkOffer(offer, roster.workers.has(offer?.id) && this.#workerOf(transport, offer.id) === undefined);
+      checkOffer(
+        offer,
+        scheduler.directory.workers.has(offer?.id) && this.#workerOf(transport, offer.id) === undefined,
+      );
     } catch (cause) {
       return this.#warn(
         pluginFault('Transport', transport, `offered a worker that cannot be used: ${describe(cause)}`),
       );
     }
-    if (offer.machine !== LOCAL) tracker.register(roster.machine(offer.machine), offer.resources ?? NOTHING);
+    if (offer.machine !== LOCAL) this.#tracker.register(offer.machine, offer.resources ?? NOTHING);
     scheduler.join(offer, transport);
     this.#failures.delete(transport);
-    emitter.emit('worker:join', { worker: offer.id, machine: offer.machine });
+    this.#listener.joined(offer.id, offer.machine);
     for (const listener of this.#joinListeners) listener();
   }
 
   #lose(transport: Transport, id: string, loss: WorkerLoss): void {
-    const { scheduler, tracker, emitter } = this.#driver;
+    const { scheduler } = this.#driver;
     const worker = this.#workerOf(transport, id);
     if (worker === undefined) return;
     const { machine, online } = worker;
     scheduler.lose(worker, loss);
-    if (!scheduler.roster.machines.has(machine.id)) tracker.unregister(machine);
-    if (online && !this.#closing) emitter.emit('worker:lost', { worker: id, machine: machine.id, reason: loss.reason });
+    if (!scheduler.directory.machines.has(machine.id)) this.#tracker.unregister(machine);
+    if (online && !this.#closing) this.#listener.lost(id, machine.id, loss.reason);
   }
 
   #receive(transport: Transport, id: string, message: FromWorker): void {
-    const { batches } = this.#driver.scheduler;
+    const { scheduler } = this.#driver;
     const worker = this.#workerOf(transport, id);
-    const batch = worker && batches.find(worker, message.batch);
+    const batch = worker && scheduler.batchOf(worker, message.batch);
     if (batch === undefined) return;
-    if (message.type === 'outcomes') return batches.outcomes(batch, message);
-    if (message.type === 'progress') return batches.progress(batch, message);
+    if (message.type === 'outcomes' || message.type === 'progress') return scheduler.receive(batch, message);
     // A group speaks as its first call that is still wanted.
     const call = batch.grouped ? batch.firstLive : message.call;
     const cell = batch.cells[call] ?? SETTLED;
     if (message.type === 'ask') void this.#answer(batch, call, message);
-    else if (cell !== SETTLED) executionOf(batch.runOf(call)).report(batch.runOf(call), cell, id, message.data);
+    else if (cell !== SETTLED) ownerOf(batch.runOf(call)).report(batch.runOf(call), cell, id, message.data);
   }
 
   async #answer(batch: BatchAttempt, call: number, { question, data }: Ask): Promise<void> {
+    const { scheduler } = this.#driver;
     const { worker, cells } = batch;
-    let ok = true;
-    let value: unknown;
-    try {
-      if ((cells[call] ?? SETTLED) === SETTLED) throw new DagwrightError('UNANSWERED', 'The call that asks has ended.');
-      value = await executionOf(batch.runOf(call)).ask(batch.runOf(call).idOf(cells[call]), worker.id, data);
-    } catch (error) {
-      ok = false;
-      value = error;
-    }
-    const isLive = this.#driver.scheduler.batches.find(worker, batch.id) !== undefined;
-    if (isLive) this.send(worker, { type: 'answer', question, ok, value });
+    const reply = (ok: boolean, value: unknown): void => {
+      if (scheduler.batchOf(worker, batch.id) !== undefined) this.send(worker, { type: 'answer', question, ok, value });
+    };
+    if ((cells[call] ?? SETTLED) === SETTLED)
+      return reply(false, new DagwrightError('UNANSWERED', 'The call that asks has ended.'));
+    const run = batch.runOf(call);
+    const owner = ownerOf(run);
+    const caller = scheduler.beginAsk(batch, call);
+    this.#nesting.hold();
+    await owner
+      .inScope(() => this.#nesting.within(caller, () => owner.ask(run.idOf(cells[call]), worker.id, data)))
+      .then(
+        (value) => reply(true, value),
+        (error: unknown) => reply(false, error),
+      );
+    scheduler.endWait(batch, caller);
+    this.#nesting.release();
   }
 }
 

@@ -41,6 +41,7 @@ export class Plugins {
   readonly tracker: ResourceTracker;
   /** Nobody else can know of the tracker. */
   readonly ownsTracker: boolean;
+  readonly asksTracker: boolean;
   readonly transports: readonly Transport[];
   readonly devices: readonly Device[] | undefined;
   readonly estimator: Estimator | undefined;
@@ -67,6 +68,7 @@ export class Plugins {
     }
     const tracker = this.#one<ResourceTracker>('ResourceTracker', options.tracker);
     this.ownsTracker = tracker === undefined && this.#child === undefined;
+    this.asksTracker = !this.ownsTracker || defaults.trackerOnlyCounts !== true;
     this.tracker = tracker ?? this.#share('ResourceTracker', this.own('ResourceTracker', defaults.tracker()));
     this.store = this.#one('Store', options.store);
     this.estimator = this.#one('Estimator', options.estimator);

@@ -4,7 +4,6 @@ import { Graph, viewOf } from '../graph/graph.js';
 import type { TaskContext } from '../graph/task.js';
 import type { Mapper } from '../features/map/mapper.js';
 import type { MapInputs, MapOptions, MapOutput, MapResult } from '../features/map/signature.js';
-import { isThenable } from '../base/awaitable.js';
 import type { Device } from '../plugins/device.js';
 import type { Store } from '../plugins/store.js';
 import { checkResources, NOTHING, type Resources } from '../resources/resources.js';
@@ -12,14 +11,14 @@ import type { StoredJob } from '../features/store/jobs.js';
 import { keepAlive } from '../base/clock.js';
 import { Plugins } from './compose.js';
 import { Driver } from '../driver/driver.js';
-import { GuardedEmitter } from './events.js';
+import { announce, GuardedEmitter } from './events.js';
 import { CLOSE_RULES, ENGINE_RULES, RUN_RULES, STREAM_RULES } from './options.js';
 import type { CloseOptions, EngineDefaults, EngineOptions, Inputs, RunOptions, StreamOptions } from './options.js';
 import type { RunResult } from '../base/run-result.js';
 import { Admission } from './runs/admission.js';
-import { FrameResult } from './runs/frame-result.js';
+import { Execution } from './runs/execution.js';
 import { Preparer } from './runs/preparer.js';
-import { runProgram } from './runs/run-program.js';
+import { startRun } from './runs/start-run.js';
 import { Startup } from './startup.js';
 import { machinesOf, nodesOf, type MachineStatus, type NodeStatus } from './status.js';
 import { ItemStream } from './streams/item-stream.js';
@@ -27,13 +26,17 @@ import type { StreamItem } from './streams/item-window.js';
 import { checkSource, type Source } from './streams/source.js';
 import { planStream } from './streams/stream-plan.js';
 
+const NO_OPTIONS: RunOptions = {};
+
 /** Runs graphs. Any number of runs share its workers and resources. `createEngine` makes one. */
 export class Engine extends GuardedEmitter implements AsyncDisposable {
   readonly #driver: Driver;
+  readonly #plugins: Plugins;
   readonly #defaults: EngineDefaults;
   readonly #startup: Startup;
   readonly #preparer: Preparer;
   readonly #admission: Admission;
+  #count = 0;
   #mapper: Promise<Mapper> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -48,15 +51,20 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
       detected[name] = Math.max(detected[name] ?? 0, amount);
     }
     this.#defaults = defaults;
-    this.#driver = new Driver(this, plugins, options);
+    this.#plugins = plugins;
+    this.#driver = new Driver(plugins, options, {
+      joined: (worker, machine) => this.emit('worker:join', { worker, machine }),
+      lost: (worker, machine, reason) => this.emit('worker:lost', { worker, machine, reason }),
+      warn: (error) => announce(this, 'warning', error),
+    });
     this.#startup = new Startup(this.#driver, detected, given);
-    this.#preparer = new Preparer(this.#driver, this.#startup, defaults);
+    this.#preparer = new Preparer(this.#driver, plugins, this.#startup, defaults);
     this.#admission = new Admission(this.#driver, options.maxRuns ?? Infinity);
   }
 
   /** Runs what the outputs need. Rejects with a DagwrightError. */
-  run(graph: Graph, options: RunOptions = {}): Promise<RunResult> {
-    return this.#run(graph, options, this.#driver.main.caller !== undefined);
+  run(graph: Graph, options: RunOptions = NO_OPTIONS): Promise<RunResult> {
+    return this.#run(graph, options, false);
   }
 
   /** Runs the graph for each `inputs` object of the source. Nodes that depend on no input run once. */
@@ -68,10 +76,10 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     checkOptions('engine.stream()', options, STREAM_RULES);
     checkSource(source);
     const view = viewOf(graph, 'engine.stream()');
-    const execution = this.#admission.create(options);
+    const execution = new Execution(++this.#count, this.#driver, this, options);
     return new ItemStream(execution, this.#admission, source, options.ordered !== false, async () => {
-      const optimized = await execution.wait(this.#preparer.optimize(graph, view));
-      return planStream(execution, this.#preparer, optimized, options);
+      const program = await this.#preparer.programOf(execution, graph, view, options.outputs);
+      return planStream(execution, this.#preparer, program, options);
     });
   }
 
@@ -82,7 +90,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     inputs: MapInputs,
     options?: MapOptions,
   ): Promise<MapResult<Output>> {
-    this.#admission.checkOpen();
+    this.#admission.checkOpen(this.#driver.nesting.caller !== undefined);
     return this.#whileAlive(async () => {
       await this.#startup.register();
       return (await (this.#mapper ??= this.#loadMapper())).map(graph, output, inputs, options);
@@ -112,12 +120,13 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
 
   /** Each unfinished node's state and, if it waits, the reason. */
   status(): NodeStatus[] {
-    return [...this.#admission.executions].flatMap(nodesOf);
+    return this.#admission.executions.flatMap(nodesOf);
   }
 
   /** Each machine, with its workers and what is left of its resources. */
   machines(): MachineStatus[] {
-    return machinesOf(this.#driver.scheduler.roster);
+    this.#driver.scheduler.main.claim();
+    return machinesOf(this.#driver.scheduler.directory);
   }
 
   /** Cancels the runs, tears down the tasks' states, and closes the plugins that are the engine's. Twice is harmless. */
@@ -132,36 +141,33 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     return this.close();
   }
 
+  /** @internal For the simulator: `report` hears of each of the scheduler's invariants that an event breaks. */
+  [Symbol.for('dagwright.audit')](report: (problem: string) => void): void {
+    this.#driver.scheduler.audit = report;
+  }
+
   protected override listenerAdded(): void {
     for (const execution of this.#admission.executions) execution.observe();
   }
 
-  async #run(graph: Graph, options: RunOptions, inner: boolean): Promise<RunResult> {
-    checkOptions('engine.run()', options, RUN_RULES);
-    const view = viewOf(graph, 'engine.run()');
-    if (options.resume !== undefined) this.#store('The option "resume"');
-    // The caller may reuse its objects for the next run before this one has started.
-    const settled = { ...options, inputs: options.inputs && snapshot(options.inputs) };
-    const preparer = this.#preparer;
-    const execution = this.#admission.create(settled);
-    this.#admission.enter(execution, inner);
-    keepAlive.hold();
-    let failure: unknown;
+  /** `inner` is for work on behalf of something that was let in before. */
+  #run(graph: Graph, options: RunOptions, inner: boolean): Promise<RunResult> {
     try {
-      const optimized = preparer.optimize(graph, view);
-      const building = preparer.program(
-        isThenable(optimized) ? await execution.wait(optimized) : optimized,
-        options.outputs,
-      );
-      const program = await execution.wait(building);
-      return await runProgram(execution, preparer, program, settled, () => execution.started(program.order.length));
+      const settled = options === NO_OPTIONS ? options : snapshot(options);
+      const view = viewOf(graph, 'engine.run()');
+      if (options.resume !== undefined) this.#store('The option "resume"');
+      const execution = new Execution(++this.#count, this.#driver, this, settled);
+      this.#admission.enter(execution, inner || execution.caller !== undefined);
+      return startRun({
+        execution,
+        graph,
+        view,
+        options: settled,
+        preparer: this.#preparer,
+        admission: this.#admission,
+      });
     } catch (error) {
-      const early = error === execution.aborted ? execution.aborted : undefined;
-      const details = { cause: early?.cause, failures: [], skipped: [], partial: new FrameResult() };
-      throw (failure = early === undefined ? error : new DagwrightError(early.code, early.message, details));
-    } finally {
-      this.#admission.leave(execution, failure);
-      keepAlive.release();
+      return Promise.reject(error as Error);
     }
   }
 
@@ -169,23 +175,25 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     const driver = this.#driver;
     await this.#admission.close(drain);
     await (await this.#mapper?.catch(() => undefined))?.close();
-    const errors = await driver.main.states.tearDown();
+    const errors = await driver.main.states.tearDown(driver.clock);
+    driver.nesting.switchOff();
     await driver.tracker.settled();
     driver.transports.close();
     driver.tracker.close();
-    for (const error of [...errors, ...(await driver.plugins.close())]) driver.warn(error);
+    for (const error of [...errors, ...(await this.#plugins.close())]) driver.warn(error);
   }
 
   async #loadMapper(): Promise<Mapper> {
     const { Mapper } = await import('../features/map/mapper.js');
-    const { plugins, scheduler } = this.#driver;
+    const plugins = this.#plugins;
+    const { scheduler } = this.#driver;
     let devices: Promise<readonly Device[]> | undefined;
     const loadDevices = async (): Promise<readonly Device[]> =>
       plugins.devices ?? (await this.#defaults.devices()).map((device) => plugins.own('Device', device));
     return new Mapper({
       devices: () => (devices ??= loadDevices()),
       get capacity() {
-        return scheduler.roster.local.capacity;
+        return scheduler.directory.local.capacity;
       },
       hold: (cost, signal, work) => this.#hold(cost, signal, work),
     });
@@ -206,7 +214,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   }
 
   #store(user: string): Store {
-    const { store } = this.#driver.plugins;
+    const { store } = this.#plugins;
     if (store !== undefined) return store;
     throw new DagwrightError(
       'INVALID_ARGUMENT',
@@ -224,7 +232,11 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   }
 }
 
-/** Only a plain object is copied: another's members may be getters of its class. */
-function snapshot(inputs: Inputs): Inputs {
-  return Object.getPrototypeOf(inputs) === Object.prototype ? { ...inputs } : inputs;
+/** Checks and copies them: the caller may reuse its objects for the next run before this one has started. */
+function snapshot(options: RunOptions): RunOptions {
+  checkOptions('engine.run()', options, RUN_RULES);
+  const { inputs } = options;
+  // Only a plain object is copied: another's members may be getters of its class.
+  const isPlain = inputs !== undefined && Object.getPrototypeOf(inputs) === Object.prototype;
+  return isPlain ? { ...options, inputs: { ...inputs } } : { ...options };
 }

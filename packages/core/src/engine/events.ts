@@ -75,6 +75,10 @@ type AnyListener = (event: never) => unknown;
 
 /** An emitter whose listeners can harm neither each other nor the code that emits. */
 export abstract class GuardedEmitter extends EventEmitter<Listeners> {
+  /** @internal */
+  hasHadListeners = false;
+  /** @internal */
+  readonly listenerThrew = (error: unknown): void => announce(this, 'error', error);
   readonly #guards = new WeakMap<AnyListener, Map<Name, AnyListener>>();
 
   override on<Event extends Name>(event: Event, listener: Listener<Event>, context?: unknown): this {
@@ -111,11 +115,11 @@ export abstract class GuardedEmitter extends EventEmitter<Listeners> {
   #guarded<Event extends Name>(event: Event, listener: Listener<Event>): Listener<Event> {
     // eventemitter3 has the error for that.
     if (typeof listener !== 'function') return listener;
+    this.hasHadListeners = true;
     const guards = this.#guards.get(listener) ?? new Map<Name, AnyListener>();
     this.#guards.set(listener, guards);
     if (!guards.has(event)) {
-      const caught = (error: unknown): void =>
-        event === 'error' ? warnProcess(error) : announce(this, 'error', error);
+      const caught = event === 'error' ? warnProcess : this.listenerThrew;
       guards.set(event, function (this: unknown, payload) {
         callListener(listener, this, payload, caught);
       });

@@ -35,7 +35,7 @@ export interface EngineOptions {
   readonly store?: PluginOption<Store>;
   /** The application's container, for plugins that are not given here, and for what providers inject. */
   readonly container?: DependencyContainer;
-  /** The most runs and streams at once. One more is refused with OVERLOADED. Default: no limit. */
+  /** The most runs and streams at once, nested ones apart. One more is refused with OVERLOADED. Default: no limit. */
   readonly maxRuns?: number;
   /** Milliseconds to wait after a node's n-th failure. Default: 20, doubling each time up to 10,000. */
   readonly backoff?: number | ((failures: number) => number);
@@ -52,6 +52,10 @@ export interface EngineDefaults {
   tracker(): ResourceTracker;
   devices(): Promise<readonly Device[]>;
   optimize(graph: Graph, optimizer: Optimizer, estimator: Estimator | undefined): Promise<Graph>;
+  /** Whether each pair of constants is equal to the optimizers. Without it, a graph with such is rewritten for each run. */
+  areEqual?(pairs: readonly (readonly [unknown, unknown])[]): Promise<boolean>;
+  /** The tracker could only repeat the engine's own count, so it need not be asked while nobody else has it. */
+  readonly trackerOnlyCounts?: boolean;
 }
 
 /** A value for each input of a graph, by name. */

@@ -43,6 +43,8 @@ export class GraphView {
   readonly layout: readonly unknown[];
   /** @internal */
   readonly table: NodeTable;
+  /** @internal What engines keep for its next run. In a WeakMap, a graph that runs once would outlive many collections. */
+  programs: unknown = undefined;
   #order: Int32Array | undefined;
   #users: Users | undefined;
 
@@ -56,9 +58,10 @@ export class GraphView {
     this.layoutStart = table.layoutStart.view();
     this.layout = table.layout;
     if (!table.sorted) this.#order = topologicalOrder(this.edgeStart, this.edges, (node) => this.id(node));
-    table.overrides.forEach((overrides, node) => {
-      if (overrides?.collocate !== undefined) this.#collocate(node, overrides.collocate);
-    });
+    for (const node of table.collocated) {
+      const id = table.overrides[node]!.collocate;
+      if (id !== undefined) this.#collocate(node, id);
+    }
   }
 
   /** Every node after its arguments. */
@@ -118,6 +121,21 @@ export class GraphView {
     return this.overrides(node)?.effort ?? this.task(node)?.effort ?? (this.isInput(node) ? 0 : 1);
   }
 
+  /** @internal */
+  retries(node: number): number {
+    return this.overrides(node)?.retries ?? this.task(node)?.retries ?? 0;
+  }
+
+  /** @internal */
+  timeout(node: number): number {
+    return this.overrides(node)?.timeout ?? this.task(node)?.timeout ?? Infinity;
+  }
+
+  /** @internal The name of what a node calls, for events, traces and allocators. */
+  calleeName(node: number): string {
+    return this.table.callees[node]!.name || 'anonymous';
+  }
+
   /** The expected bytes of a node's value. */
   valueSize(node: number): number {
     return this.overrides(node)?.size ?? this.task(node)?.size ?? 0;
@@ -135,8 +153,8 @@ export class GraphView {
       cost: own?.cost ?? task?.cost ?? NOTHING,
       effort: this.effort(node),
       size: this.valueSize(node),
-      retries: own?.retries ?? task?.retries ?? 0,
-      timeout: own?.timeout ?? task?.timeout ?? Infinity,
+      retries: this.retries(node),
+      timeout: this.timeout(node),
       priority: own?.priority ?? 0,
       pin: own?.pin ?? task?.pin,
       collocate: own?.collocate === undefined ? undefined : this.#collocate(node, own.collocate),
@@ -159,7 +177,7 @@ export class GraphView {
     for (let edge = 0; edge < edges.length; edge++) used[edges[edge]] = 1;
     for (const node of this.table.inheritedExits) used[node] = 0;
     const outputs: number[] = [];
-    for (let node = used.indexOf(0); node >= 0; node = used.indexOf(0, node + 1)) outputs.push(node);
+    for (let node = 0; node < used.length; node++) if (used[node] === 0) outputs.push(node);
     return outputs;
   }
 

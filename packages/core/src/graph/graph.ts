@@ -10,7 +10,8 @@ import { describe, quote } from '../base/describe.js';
 import type { Arguments, ReceivedArguments } from './arguments.js';
 import { derive, type Derivation } from './derive.js';
 import { GraphView } from './graph-view.js';
-import { hasOnlyId, readOverrides, type NodeOptions } from './node-options.js';
+import { hasOnlyId, type NodeOptions } from './node-options.js';
+import { OverridesReader } from './overrides-reader.js';
 import { nameOf, NodeTable, type Callee } from './node-table.js';
 import { Node } from '../base/node.js';
 import { isTask, type Task, type TaskContext } from './task.js';
@@ -19,6 +20,7 @@ import { isTask, type Task, type TaskContext } from './task.js';
 export class Graph {
   readonly #table = new NodeTable();
   #view: GraphView | undefined;
+  #overrides: OverridesReader | undefined;
   /** The last task that was checked. Graphs add the same one many times in a row. */
   #checked: Callee | undefined;
 
@@ -76,7 +78,7 @@ export class Graph {
     }
     if (options === undefined || hasOnlyId(options)) return this.#table.append(callee, args, options?.id);
 
-    const overrides = readOverrides(nameOf(callee, options?.id), options);
+    const overrides = (this.#overrides ??= new OverridesReader()).read(callee, options);
     const { collocate } = options;
     if (collocate instanceof Node && collocate.index >= 0 && this.#table.ids.locate(collocate) < 0) {
       throw this.#table.ids.unknown(collocate, `Node ${nameOf(callee, options.id)} is collocated with`);

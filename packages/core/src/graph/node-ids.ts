@@ -6,6 +6,7 @@ import { BY_ID } from './ref.js';
 
 const SERIAL = /#(0|[1-9]\d*)$/;
 const NONE = new Int32Array(0);
+const THREE_DIGITS = Array.from<string | undefined>({ length: 1000 });
 const MOST_SUGGESTED_FROM = 100_000;
 
 /** The way from the nodes of an earlier graph to those that stand for them in the graph derived from it. */
@@ -31,6 +32,10 @@ export class NodeIds {
   #serials: Int32Array = NONE;
   #bySerial: Int32Array = NONE;
   #ancestor: Ancestor | undefined;
+  /** The last automatic id without its last three digits. */
+  #prefix = '';
+  #prefixCallee: unknown;
+  #prefixThousands = 0;
 
   constructor(callees: readonly ({ readonly name: string } | undefined)[]) {
     this.#callees = callees;
@@ -155,8 +160,18 @@ export class NodeIds {
     return node < this.#serials.length ? this.#serials[node] : node - this.#serials.length + this.#bySerial.length;
   }
 
+  /** Joins two strings that are at hand: reading a function's name and printing a number each cost as much as a node. */
   #automaticId(node: number): string {
-    return `${this.#stem(node)}#${this.#serialOf(node)}`;
+    const serial = this.#serialOf(node);
+    const callee = this.#callees[node];
+    const thousands = Math.floor(serial / 1000);
+    if (thousands === 0) return `${this.#stem(node)}#${serial}`;
+    if (callee !== this.#prefixCallee || thousands !== this.#prefixThousands) {
+      this.#prefixCallee = callee;
+      this.#prefixThousands = thousands;
+      this.#prefix = `${this.#stem(node)}#${thousands}`;
+    }
+    return this.#prefix + (THREE_DIGITS[serial % 1000] ??= String(1000 + (serial % 1000)).slice(1));
   }
 
   #stem(node: number): string {

@@ -1,5 +1,4 @@
-import { checkOptions, rules, type Rule } from '../base/check-options.js';
-import { checkResources } from '../resources/resources.js';
+import { rules, type Rule } from '../base/check-options.js';
 import { Node } from '../base/node.js';
 import { CALL_RULES, type CallSettings } from './task.js';
 
@@ -20,7 +19,7 @@ export interface NodeOverrides extends Omit<NodeOptions, 'id' | 'collocate'> {
   readonly collocate?: string;
 }
 
-const NODE_RULES: Record<keyof NodeOptions, Rule> = {
+export const NODE_RULES: Record<keyof NodeOptions, Rule> = {
   ...CALL_RULES,
   id: rules.name,
   priority: rules.number,
@@ -35,20 +34,4 @@ const NODE_RULES: Record<keyof NodeOptions, Rule> = {
 export function hasOnlyId(options: NodeOptions): boolean {
   for (const name in options) if (name !== 'id') return false;
   return typeof options?.id === 'string' && options.id !== '';
-}
-
-/** Checks the options, and keeps those that override something. `owner` names the node in a message. */
-export function readOverrides(owner: string, options: NodeOptions): NodeOverrides | undefined {
-  checkOptions(`Node ${owner}`, options, NODE_RULES);
-  const overrides: Record<string, unknown> = {};
-  let any = false;
-  for (const name of Object.keys(options) as (keyof NodeOptions)[]) {
-    if (name === 'id' || options[name] === undefined) continue;
-    any = true;
-    if (name === 'cost') overrides.cost = checkResources(`The cost of node ${owner}`, options.cost!);
-    else if (name === 'collocate') overrides.collocate = String(options.collocate);
-    else if (name === 'edgeSizes') overrides.edgeSizes = [...options.edgeSizes!];
-    else overrides[name] = options[name];
-  }
-  return any ? overrides : undefined;
 }

@@ -18,6 +18,8 @@ export class NodeTable {
   readonly ids = new NodeIds(this.callees);
   /** Only as long as the last node that has any. */
   readonly overrides: (NodeOverrides | undefined)[] = [];
+  /** The nodes that were given a `collocate`. */
+  readonly collocated: number[] = [];
   readonly layout: unknown[] = [];
   layoutStart = new IntList();
   edgeStart = new IntList();
@@ -51,12 +53,16 @@ export class NodeTable {
     this.callees.push(callee);
     ids.add(node, id);
     if (overrides !== undefined) this.override(node, overrides);
-    return this.handle(node);
+    if (this.#handles.length < node) return this.handle(node);
+    const handle = new Node(ids, node);
+    this.#handles.push(handle);
+    return handle;
   }
 
   override(node: number, overrides: NodeOverrides): void {
     while (this.overrides.length < node) this.overrides.push(undefined);
     this.overrides[node] = overrides;
+    if (overrides.collocate !== undefined) this.collocated.push(node);
   }
 
   handle(node: number): Node {

@@ -44,7 +44,7 @@ export function* buildProgram(view: GraphView, outputs: readonly number[], given
   return builder.finish();
 }
 
-export class ProgramBuilder {
+class ProgramBuilder {
   readonly leaders: Int32Array | undefined;
   count = 0;
   readonly #view: GraphView;
@@ -146,11 +146,11 @@ export class ProgramBuilder {
       const own = view.overrides(node);
       let kind = usual;
       if (own !== undefined || this.leaders !== undefined) {
-        kind = this.#kinds.of(node);
+        kind = this.#kinds.of(node, task, own);
         if (own?.priority) (this.#priorities ??= new Float64Array(view.size))[node] = own.priority;
-        steps += 16;
+        steps += 4;
       } else if (kind === undefined || kind.task !== task) {
-        kind = usual = this.#kinds.of(node);
+        kind = usual = this.#kinds.of(node, task, own);
       }
       this.#kindOf[node] = kind.index;
 
@@ -208,7 +208,9 @@ export class ProgramBuilder {
       traits: this.#traits,
       kindOf: this.#kindOf,
       kinds: this.#kinds.list,
-      gates: this.#kinds.gates,
+      requirements: this.#kinds.requirements,
+      conditions: this.#kinds.conditions,
+      hasSetup: this.#kinds.list.some(({ task }) => (task?.setup ?? task?.teardown) !== undefined),
       priorities: this.#priorities,
       leaders: this.leaders,
     };

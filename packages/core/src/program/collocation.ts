@@ -5,9 +5,8 @@ import type { GraphView } from '../graph/graph-view.js';
 export function findLeaders(view: GraphView): Int32Array | undefined {
   let groups: DisjointSets | undefined;
   const members: number[] = [];
-  const { overrides } = view.table;
-  for (let node = 0; node < Math.min(overrides.length, view.size); node++) {
-    const id = overrides[node]?.collocate;
+  for (const node of view.table.collocated) {
+    const id = node < view.size ? view.overrides(node)!.collocate : undefined;
     if (id === undefined) continue;
     const other = view.indexOf(id);
     if (view.isInput(other)) continue;

@@ -1,6 +1,7 @@
 import { DagwrightError } from '../base/dagwright-error.js';
 import { quote } from '../base/describe.js';
 import type { GraphView } from '../graph/graph-view.js';
+import type { NodeOverrides } from '../graph/node-options.js';
 import type { Task } from '../graph/task.js';
 import { Cost } from '../resources/cost.js';
 import { NOTHING, type Resources } from '../resources/resources.js';
@@ -17,46 +18,47 @@ export interface Need {
   readonly follows: boolean;
 }
 
-/** What must be had before a node starts. Nodes that agree on it wait in one line. */
-export interface Gate {
+/** What must be had before a node starts. Ready nodes that agree on it wait in one queue. */
+export interface StartConditions {
   readonly index: number;
   readonly cost: Cost | undefined;
   /** The task, if it limits its calls or takes them in groups. */
-  readonly stage: Task | undefined;
-  /** Nothing to claim, time or set up: the calling thread just calls it. */
-  readonly plain: boolean;
+  readonly task: Task | undefined;
 }
 
-/** All that the scheduler must know about nodes that it treats alike. A large graph has few. */
+/** All that the scheduler must know to queue some nodes that it treats alike. A large graph has few. */
 export interface Kind {
   readonly index: number;
   readonly task: Task | undefined;
-  readonly gate: Gate;
-  readonly retries: number;
-  readonly timeout: number;
-  /** Its own need, or those of all nodes that share its worker. */
+  readonly conditions: StartConditions;
+  readonly need: Need;
+  /** Its own need, or those of all nodes that share its worker. Such kinds share the array. */
   readonly needs: readonly Need[];
 }
 
-interface Group {
-  readonly needs: Map<string, Need>;
-  key?: number;
-}
+/** The needs of nodes that are collocated, by their keys. */
+type Group = Map<string, Need>;
 
 /** Sorts a graph's nodes into kinds. */
 export class Kinds {
   readonly list: Kind[] = [];
+  /** The different arrays among the kinds' `needs`. */
+  readonly requirements: (readonly Need[])[] = [];
   readonly #view: GraphView;
   readonly #leaders: Int32Array | undefined;
-  readonly #groups = new Map<number, Group>();
-  readonly #groupKeys = new Map<string, number>();
+  readonly #pins: ReadonlyMap<number, string> | undefined;
   readonly #kinds = new Map<string, Kind>();
-  readonly #usual = new Map<Task | undefined, Kind>();
-  readonly #gates = new Map<string, Gate>();
-  readonly #costs = new Map<string, Cost>();
+  /** Kinds with no pin or group, by task and by the object of the node's own cost. A graph shares equal costs. */
+  readonly #usual = new Map<Task | undefined, Map<Resources | undefined, Kind>>();
+  readonly #ofFunctions = new Map<Resources | undefined, Kind>();
+  readonly #conditions = new Map<string, StartConditions>();
+  readonly #costs = new Map<Resources | string, Cost | undefined>();
   readonly #tasks = new Map<string, Task>();
   readonly #taskKeys = new Map<Task, number>();
-  readonly #pins: ReadonlyMap<number, string> | undefined;
+  /** By leader. */
+  readonly #groups = new Map<number, Group>();
+  /** An index in `requirements`, by group and by the keys of its needs. */
+  readonly #requirementOf = new Map<Group | string, number>();
 
   /** `pins` overrides the graph's, by node. */
   constructor(view: GraphView, leaders: Int32Array | undefined, pins: ReadonlyMap<number, string> | undefined) {
@@ -65,53 +67,56 @@ export class Kinds {
     this.#pins = pins;
   }
 
-  get gates(): number {
-    return this.#gates.size;
+  /** How many different start conditions there are. */
+  get conditions(): number {
+    return this.#conditions.size;
   }
 
   /** Must see every collocated node before `of` sees any. */
   join(node: number): void {
     const leader = this.#leaders![node];
-    const group = this.#groups.get(leader) ?? { needs: new Map() };
+    const group: Group = this.#groups.get(leader) ?? new Map();
     this.#groups.set(leader, group);
     const need = this.#needOf(node);
     const key = this.#keyOf(need);
-    if (!group.needs.has(key)) group.needs.set(key, need);
+    if (!group.has(key)) group.set(key, need);
   }
 
-  of(node: number): Kind {
-    const own = this.#view.overrides(node);
-    const differs = own !== undefined && (own.cost ?? own.retries ?? own.timeout ?? own.pin) !== undefined;
-    if (differs || (this.#leaders !== undefined && this.#leaders[node] >= 0)) return this.#intern(node);
-    const task = this.#view.task(node);
-    let kind = this.#usual.get(task);
-    if (kind === undefined) this.#usual.set(task, (kind = this.#intern(node)));
+  of(node: number, task: Task | undefined, own: NodeOverrides | undefined): Kind {
+    const isCollocated = this.#leaders !== undefined && this.#leaders[node] >= 0;
+    if (isCollocated || (own !== undefined && (own.pin ?? task?.group) !== undefined)) return this.#intern(node);
+    let byCost = task === undefined ? this.#ofFunctions : this.#usual.get(task);
+    if (byCost === undefined) this.#usual.set(task, (byCost = new Map<Resources | undefined, Kind>()));
+    let kind = byCost.get(own?.cost);
+    if (kind === undefined) byCost.set(own?.cost, (kind = this.#intern(node)));
     return kind;
   }
 
   #intern(node: number): Kind {
     const need = this.#needOf(node);
     const { task, cost } = need;
-    const own = this.#view.overrides(node);
-    const retries = own?.retries ?? task?.retries ?? 0;
-    const timeout = own?.timeout ?? task?.timeout ?? Infinity;
+    // The calls of a group share one timer.
+    const timeout = task?.group && this.#view.timeout(node);
     const group = this.#groups.get(this.#leaders?.[node] ?? -1);
-    const key = `${retries} ${timeout} ${group && this.#groupKey(group)} ${this.#keyOf(need)}`;
+    const shared = group && this.#requirement(group);
+    const key = `${timeout} ${shared} ${this.#keyOf(need)}`;
     let kind = this.#kinds.get(key);
     if (kind === undefined) {
-      const needs = group === undefined ? [need] : [...group.needs.values()];
-      kind = { index: this.list.length, task, gate: this.#gateOf(task, cost, timeout), retries, timeout, needs };
+      const needs = this.requirements[shared ?? this.requirements.push([need]) - 1];
+      kind = { index: this.list.length, task, conditions: this.#conditionsOf(task, cost, timeout), need, needs };
       this.#kinds.set(key, kind);
       this.list.push(kind);
     }
     return kind;
   }
 
-  #groupKey(group: Group): number {
-    if (group.key !== undefined) return group.key;
-    const key = [...group.needs.keys()].toSorted().join('\n');
-    if (!this.#groupKeys.has(key)) this.#groupKeys.set(key, this.#groupKeys.size);
-    return (group.key = this.#groupKeys.get(key)!);
+  #requirement(group: Group): number {
+    let index = this.#requirementOf.get(group);
+    if (index !== undefined) return index;
+    const key = [...group.keys()].toSorted().join('\n');
+    index = this.#requirementOf.get(key) ?? this.requirements.push([...group.values()]) - 1;
+    this.#requirementOf.set(group, index).set(key, index);
+    return index;
   }
 
   #needOf(node: number): Need {
@@ -144,20 +149,22 @@ export class Kinds {
     return this.#taskKeys.size - 1;
   }
 
+  /** Equal costs give the same object. */
   #costOf(resources: Resources): Cost | undefined {
-    const cost = resources === NOTHING ? undefined : Cost.of(resources);
-    if (cost !== undefined && !this.#costs.has(cost.key)) this.#costs.set(cost.key, cost);
-    return cost && this.#costs.get(cost.key);
+    if (resources === NOTHING || this.#costs.has(resources)) return this.#costs.get(resources);
+    const made = Cost.of(resources);
+    const cost = made && (this.#costs.get(made.key) ?? made);
+    if (cost !== undefined) this.#costs.set(cost.key, cost);
+    this.#costs.set(resources, cost);
+    return cost;
   }
 
-  #gateOf(task: Task | undefined, cost: Cost | undefined, timeout: number): Gate {
-    const stage = task !== undefined && (task.concurrency < Infinity || task.group !== undefined) ? task : undefined;
-    const stateful = task?.setup !== undefined || task?.teardown !== undefined;
-    const plain = cost === undefined && stage === undefined && timeout === Infinity && !stateful;
-    // The calls of a group share one timer.
-    const key = plain ? '' : `${stage && this.#taskKey(stage)} ${stage?.group && timeout} ${cost?.key}`;
-    let gate = this.#gates.get(key);
-    if (gate === undefined) this.#gates.set(key, (gate = { index: this.#gates.size, cost, stage, plain }));
-    return gate;
+  #conditionsOf(called: Task | undefined, cost: Cost | undefined, timeout: number | undefined): StartConditions {
+    const task = called !== undefined && (called.concurrency < Infinity || called.group) ? called : undefined;
+    const key = `${task && this.#taskKey(task)} ${timeout} ${cost?.key}`;
+    let conditions = this.#conditions.get(key);
+    if (conditions === undefined)
+      this.#conditions.set(key, (conditions = { index: this.#conditions.size, cost, task }));
+    return conditions;
   }
 }

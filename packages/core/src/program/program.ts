@@ -1,5 +1,5 @@
 import type { GraphView } from '../graph/graph-view.js';
-import type { Kind } from './kinds.js';
+import type { Kind, Need } from './kinds.js';
 
 /** What running a graph for some outputs takes. It holds no run state, so runs share it. Columns are by node. */
 export interface Program {
@@ -24,8 +24,12 @@ export interface Program {
   readonly traits: Uint8Array;
   readonly kindOf: Int32Array;
   readonly kinds: readonly Kind[];
-  /** How many gates the kinds have among them. */
-  readonly gates: number;
+  /** The different arrays among the kinds' `needs`. */
+  readonly requirements: readonly (readonly Need[])[];
+  /** How many different start conditions the kinds have. */
+  readonly conditions: number;
+  /** Whether some task has a `setup` or a `teardown`. */
+  readonly hasSetup: boolean;
   readonly priorities: Float64Array | undefined;
   /** See `findLeaders`. */
   readonly leaders: Int32Array | undefined;

@@ -1,159 +1,370 @@
 /*
- * The scheduler is a state machine with no I/O and no clock. Each method is an event, and whatever it wants done goes
- * out through `Commands`. After any events, `advance` starts what can start.
+ * The scheduler is a state machine with no I/O, no clock and no promise, and this is its door. Each method that is not a
+ * query is an event, and whatever it wants done goes out through `Commands`. After any events, `advance` starts what can
+ * start on workers, and the calling thread pulls its own work through `main`.
  *
- *   flow        the states of nodes            router     the line that a ready node waits in
- *   supply      values that are elsewhere      arbiter    which line gets resources
- *   groups      calls that wait for others     dispatcher which worker gets a batch
- *   endings     how a call ends                deadlines  timeouts and cancellation
+ * Its folders are layers, and each part is given only parts below it:
+ *
+ *   events     timers, and the work list
+ *   workers    machines, workers, and which of them can run what
+ *   runs       a run's columns and ready queues
+ *   commands   what it asks of the world
+ *   claims     which queue gets resources; lending, and deadlocks
+ *   routing    the queue that a ready node waits in
+ *   nodes      node states, and values that are elsewhere
+ *   attempts   how calls end, time out and are cancelled
+ *   dispatch   batches for workers, and the port for the calling thread
  */
-import { DagwrightError } from '../base/dagwright-error.js';
-import { quote } from '../base/describe.js';
+import type { DagwrightError } from '../base/dagwright-error.js';
+import { Table } from '../base/table.js';
+import type { Task } from '../graph/task.js';
+import type { Outcomes, Progress } from '../plugins/messages.js';
 import type { Claim } from '../plugins/resource-tracker.js';
 import type { WorkerLoss, WorkerOffer } from '../plugins/transport.js';
 import type { Program } from '../program/program.js';
 import type { Resources } from '../resources/resources.js';
-import { BatchAttempt } from './attempt.js';
-import { Batches } from './batches/batches.js';
-import { Dispatcher } from './batches/dispatcher.js';
-import { Arbiter } from './claims/arbiter.js';
-import type { Hold } from './claims/hold.js';
-import type { Commands } from './commands.js';
-import { Deadlines } from './deadlines.js';
-import { Endings } from './endings.js';
-import { Flow } from './flow.js';
-import { Groups } from './groups.js';
-import { MainQueue } from './main-queue.js';
-import type { Parts, SchedulerSettings } from './parts.js';
-import { Router } from './router.js';
-import type { Run } from './run.js';
-import { Supply } from './supply.js';
-import { unsatisfiable, versionMismatch } from './workers/explain.js';
+import { AttemptTable } from './attempts/attempt-table.js';
+import { BatchAttempt, type Attempt } from './attempts/attempt.js';
+import { CallSettlement } from './attempts/call-settlement.js';
+import { Deadlines } from './attempts/deadlines.js';
+import { Claims } from './claims/claims.js';
+import { Deadlocks } from './claims/deadlocks.js';
+import { ResourceQueue } from './claims/resource-queue.js';
+import type { Commands, ValueRequest } from './commands/commands.js';
+import { Batches } from './dispatch/batches.js';
+import { Dispatcher } from './dispatch/dispatcher.js';
+import { MainPort } from './dispatch/main-port.js';
+import { brokenInvariants } from './invariants.js';
+import { NodeTransitions } from './nodes/node-transitions.js';
+import { ValueResolver } from './nodes/value-resolver.js';
+import { Groups } from './routing/groups.js';
+import { Router } from './routing/router.js';
+import { Caller } from './runs/caller.js';
+import type { Frame } from './runs/frame.js';
+import type { Run } from './runs/run.js';
+import { visitUnfinished } from './status.js';
+import { cancelTimer, type Timer } from './events/timers.js';
+import { REROUTE, WorkList } from './events/work-list.js';
+import { lackOfPlaces, lackOfWorkers } from './workers/explain.js';
+import type { HeldResources } from './workers/held-resources.js';
 import type { Machine } from './workers/machine.js';
-import { Roster } from './workers/roster.js';
+import { WorkerRegistry } from './workers/worker-registry.js';
 import type { Worker } from './workers/worker.js';
 
-export class Scheduler implements Parts {
-  readonly settings: SchedulerSettings;
-  readonly commands: Commands;
-  readonly runs = new Set<Run>();
-  readonly roster: Roster;
-  readonly arbiter: Arbiter;
-  readonly flow: Flow = new Flow(this);
-  readonly supply: Supply = new Supply(this);
-  readonly router: Router = new Router(this);
-  readonly groups: Groups = new Groups(this);
-  readonly endings: Endings = new Endings(this);
-  readonly deadlines: Deadlines = new Deadlines(this);
-  readonly batches: Batches = new Batches(this);
-  readonly main: MainQueue = new MainQueue(this);
-  readonly #dispatcher: Dispatcher = new Dispatcher(this);
+export interface SchedulerSettings {
+  /** Whether tasks run on workers. */
+  readonly hasTransports: boolean;
+  /** The milliseconds that a cancelled call has to stop. */
+  readonly grace: number;
+  /** The milliseconds that a ready node waits for a worker that could run it. */
+  readonly patience: number;
+}
 
-  constructor(commands: Commands, settings: SchedulerSettings) {
-    this.commands = commands;
-    this.settings = settings;
-    this.roster = new Roster(settings.hasTransports);
-    this.arbiter = new Arbiter(commands);
+/** What may be asked of the machines and workers from outside. */
+export type WorkerDirectory = Readonly<
+  Pick<WorkerRegistry, 'local' | 'main' | 'hasTransports' | 'workersOn' | 'belongsOnMain' | 'setFor'>
+> & { readonly machines: ReadonlyMap<string, Machine>; readonly workers: ReadonlyMap<string, Worker> };
+
+export class Scheduler {
+  readonly main: MainPort;
+  readonly directory: WorkerDirectory;
+  /** If set, hears of each invariant that is broken, after every event. */
+  audit: ((problem: string) => void) | undefined = undefined;
+  readonly #runs = new Table<Run>();
+  readonly #work = new WorkList();
+  readonly #waiters = new ResourceQueue();
+  readonly #attempts = new AttemptTable();
+  readonly #commands: Commands;
+  readonly #registry: WorkerRegistry;
+  readonly #claims: Claims;
+  readonly #deadlocks: Deadlocks;
+  readonly #router: Router;
+  readonly #nodes: NodeTransitions;
+  readonly #values: ValueResolver;
+  readonly #settlement: CallSettlement;
+  readonly #deadlines: Deadlines;
+  readonly #batches: Batches;
+  readonly #dispatcher: Dispatcher;
+  #count = 0;
+
+  constructor(commands: Commands, { hasTransports, grace, patience }: SchedulerSettings) {
+    const [work, waiters, attempts] = [this.#work, this.#waiters, this.#attempts];
+    const registry = (this.directory = this.#registry = new WorkerRegistry(hasTransports));
+    const claims = (this.#claims = new Claims(commands, waiters, registry, work));
+    const groups = new Groups(commands);
+    const router = (this.#router = new Router(registry, waiters, groups, commands, patience));
+    const nodes = (this.#nodes = new NodeTransitions(router, commands, work));
+    const values = (this.#values = new ValueResolver(nodes, commands, registry.main));
+    const settlement = (this.#settlement = new CallSettlement(nodes, attempts, claims));
+    const deadlines = (this.#deadlines = new Deadlines(settlement, claims, registry, commands, grace));
+    const below = {
+      commands,
+      registry,
+      waiters,
+      claims,
+      groups,
+      router,
+      nodes,
+      values,
+      attempts,
+      settlement,
+      deadlines,
+    };
+    this.#batches = new Batches(below);
+    this.#dispatcher = new Dispatcher({ ...below, batches: this.#batches });
+    this.main = new MainPort(below);
+    this.#deadlocks = new Deadlocks(commands, () => attempts.all().flatMap(({ waiting }) => [...(waiting ?? [])]));
+    this.#commands = commands;
   }
 
-  /** Whether `advance` has anything to look at. */
-  get stirred(): boolean {
-    return this.#hasNews || this.#dispatcher.deferred.size > 0;
+  // Queries.
+
+  /** Oldest first. */
+  get runs(): Run[] {
+    return this.#runs.all().toSorted((a, b) => a.serial - b.serial);
   }
 
-  get #hasNews(): boolean {
-    return this.roster.agenda.length > 0 || this.arbiter.hasNews;
+  /** Whether `advance` has anything to do. */
+  get hasWork(): boolean {
+    return this.#dispatcher.hasWork || !this.#work.isEmpty;
   }
 
-  advance(): void {
-    this.#dispatcher.recallDeferred();
-    while (this.#hasNews) {
-      this.arbiter.wake();
-      this.#dispatcher.dispatch();
-    }
+  get hasBatches(): boolean {
+    return this.#batches.size > 0;
   }
 
-  /** Why the present workers could never finish a program, if that is so. */
-  obstacle({ kinds, view }: Program): DagwrightError | undefined {
-    const { roster } = this;
-    for (const { needs, task } of kinds) {
-      const placement = roster.placementOf(needs);
-      for (const need of placement.isMain ? [] : needs) {
-        const mismatch = versionMismatch(roster, view, need);
-        if (mismatch !== undefined) return mismatch;
-      }
-      if (placement === roster.nowhere) return unsatisfiable(roster, view, needs);
-      if (task === undefined || this.router.recordOf(task).stuck < task.concurrency) continue;
-      return new DagwrightError(
-        'UNSATISFIABLE',
-        `Task ${quote(task.name)} is at its "concurrency" with calls that were cancelled and have not stopped. ` +
-          'Make it heed its signal.',
-      );
-    }
-    return undefined;
+  /** Why the present workers could never finish a program, or the part with these requirements, if that is so. */
+  obstacle({ view, kinds, requirements }: Program, part = requirements): DagwrightError | undefined {
+    const lack = lackOfWorkers(this.#registry, view, part);
+    return lack ?? (this.#claims.stuck === 0 ? undefined : lackOfPlaces(kinds, (task) => this.#router.recordOf(task)));
   }
+
+  /** The milliseconds on a worker for a unit of the task's effort, or NaN. */
+  rateOf(task: Task | undefined): number {
+    return this.#router.recordOf(task).rate;
+  }
+
+  /** Undefined for a message that is late or repeated. */
+  batchOf(worker: Worker, id: number): BatchAttempt | undefined {
+    return this.#batches.find(worker, id);
+  }
+
+  visitUnfinished(run: Run, visit: Parameters<typeof visitUnfinished>[3]): void {
+    visitUnfinished(run, this.#attempts, this.#waiters.hasReservations, visit);
+  }
+
+  brokenInvariants(): string[] {
+    return [
+      ...brokenInvariants({
+        runs: this.#runs.all(),
+        registry: this.#registry,
+        waiters: this.#waiters,
+        claims: this.#claims,
+        attempts: this.#attempts,
+      }),
+    ];
+  }
+
+  // Runs.
 
   admit(run: Run): void {
-    this.runs.add(run);
-    this.router.admit(run);
+    run.index = this.#runs.add(run);
+    run.serial = ++this.#count;
+    this.#router.admit(run);
+    const { parent } = run;
+    if (parent !== undefined) this.#deadlocks.add(run);
+    if (parent?.slot !== undefined) this.#batches.makeWay(parent.slot);
+    this.#finishEvent();
+  }
+
+  /** Starts a frame whose inputs and policy are in place. */
+  open(run: Run, frame: Frame): void {
+    this.#nodes.open(run, frame);
+    this.#nodes.start(run, frame, frame.policy === undefined ? run.program.roots : this.#values.reuse(run, frame));
+    this.#finishEvent();
   }
 
   /** Stops every frame of a run, which then rejects with `reason`. */
   stop(run: Run, reason: DagwrightError): void {
-    for (const frame of run.frames) this.flow.stop(run, frame, { reason, cause: -1 });
+    for (const frame of run.frames) this.#nodes.stop(run, frame, { reason, cause: -1 });
+    this.#finishEvent();
   }
 
   /** For a run whose frames have all ended. */
   dismiss(run: Run): void {
-    this.runs.delete(run);
-    this.router.evict(run);
-    run.orphanTimer?.cancel();
-    run.looseTimer?.cancel();
-    run.deadlockTimer?.cancel();
+    this.#runs.remove(run.index);
+    this.#router.evict(run);
+    this.#deadlocks.remove(run);
+    cancelTimer(run.patienceTimer);
+    run.caller?.end();
+    run.recycle();
+    this.#finishEvent();
+  }
+
+  // Answers to commands.
+
+  timerFired(timer: Timer): void {
+    const { fire } = timer;
+    // A look that finds nothing must not call for another.
+    const isLook = this.#deadlocks.isOwn(timer) || this.#router.stealing.isOwn(timer);
+    timer.fire = undefined;
+    fire?.();
+    if (isLook) this.#check();
+    else this.#finishEvent();
+  }
+
+  claimAnswered(held: HeldResources, claim: Claim | undefined): void {
+    const attempt = this.#attempts.unanswered.get(held);
+    this.#attempts.unanswered.delete(held);
+    this.#claims.answered(held, claim);
+    if (attempt !== undefined && claim === undefined) this.#end(attempt);
+    else if (attempt instanceof BatchAttempt) this.#batches.launch(attempt);
+    else if (attempt !== undefined) this.main.launchable.push(attempt);
+    this.#finishEvent();
+  }
+
+  valueAnswered(request: ValueRequest, answer: unknown): void {
+    this.#values.answered(request, answer);
+    this.#finishEvent();
+  }
+
+  valueFailed(request: ValueRequest, error: unknown): void {
+    this.#values.failed(request, error);
+    this.#finishEvent();
+  }
+
+  // Machines and workers.
+
+  /** Adds the machine, if it is new. */
+  resize(id: string, capacity: Resources): Machine {
+    const registry = this.#registry;
+    const machine = registry.machine(id);
+    machine.resize(capacity);
+    registry.review(machine);
+    if (registry.workersOn(machine).size > 0 || machine === registry.local) this.#work.add(REROUTE);
+    this.roomMade(machine);
+    return machine;
+  }
+
+  /** The tracker may now grant what it refused. */
+  roomMade(machine: Machine): void {
+    this.#claims.roomMade(machine);
+    this.#finishEvent();
   }
 
   join(offer: WorkerOffer, transport: object): Worker {
-    const replaced = this.roster.workers.get(offer.id);
+    const replaced = this.#registry.workers.get(offer.id);
     if (replaced !== undefined) this.lose(replaced, { reason: 'it joined again', replaced: true });
-    const { worker, novel } = this.roster.add(offer, transport);
-    if (novel || replaced !== undefined) this.reroute();
-    this.arbiter.ease(worker.machine);
+    const { worker, novel } = this.#registry.add(offer, transport);
+    if (novel || replaced !== undefined) this.#work.add(REROUTE);
+    this.#waiters.capacityFreed(worker.machine);
+    this.#finishEvent();
     return worker;
   }
 
   lose(worker: Worker, loss: WorkerLoss): void {
     worker.online = false;
-    for (const slot of worker.slots) worker.advertise(slot);
-    this.batches.lost(worker, loss);
-    if (loss.replaced === true) return;
-    this.roster.remove(worker);
-    if (worker.placements.some(({ workers }) => workers.size === 0)) this.reroute();
+    this.#batches.lost(worker, loss);
+    if (loss.replaced !== true && this.#registry.remove(worker)) this.#work.add(REROUTE);
+    this.#finishEvent();
   }
 
-  resize(machine: Machine, capacity: Resources): void {
-    machine.resize(capacity);
-    this.roster.review(machine);
-    if (machine.workers.size > 0 || machine === this.roster.local) this.reroute();
-    this.arbiter.roomMade(machine);
+  // Calls.
+
+  receive(batch: BatchAttempt, message: Outcomes | Progress): void {
+    if (message.type === 'outcomes') this.#batches.outcomes(batch, message);
+    else this.#batches.progress(batch, message);
+    this.#finishEvent();
   }
 
-  claimAnswered(hold: Hold, claim: Claim | undefined): void {
-    const { attempt } = hold;
-    hold.attempt = undefined;
-    this.arbiter.answered(hold, claim);
-    if (attempt === undefined) return;
-    if (claim === undefined) this.batches.end(attempt);
-    else if (attempt instanceof BatchAttempt) this.batches.launch(attempt);
-    else this.main.granted.push(attempt);
+  /** None of the attempt's code runs, and its calls that are left are handed back. */
+  abandon(attempt: Attempt): void {
+    this.#end(attempt);
+    this.#finishEvent();
   }
 
-  reroute(): void {
-    const ready = Array.from(this.runs, (run) => ({ run, cells: this.router.evict(run) }));
-    this.roster.forgetPlacements();
+  /** A call on a worker has asked a question. Until `endWait`, the runs that its answer starts are nested in this. */
+  beginAsk(batch: BatchAttempt, call: number): Caller {
+    const caller = new Caller(batch.runOf(call), batch.cells[call], batch.held, batch.slot);
+    (batch.waiting ??= new Set()).add(caller);
+    if (batch.grouped) this.follow(batch, caller);
+    return caller;
+  }
+
+  /** The attempt's calls wait for whatever `leader` does, until either ends or `endWait` is called for each. */
+  follow(attempt: Attempt, leader: Caller): Caller[] {
+    const followers = attempt.liveCalls
+      .filter((call) => attempt.runOf(call) !== leader.run || attempt.cells[call] !== leader.cell)
+      .map((call) => new Caller(attempt.runOf(call), attempt.cells[call], attempt.held));
+    for (const follower of followers) {
+      follower.awaits = leader;
+      (attempt.waiting ??= new Set()).add(follower);
+    }
+    return followers;
+  }
+
+  endWait(attempt: Attempt, caller: Caller): void {
+    attempt.waiting!.delete(caller);
+    caller.end();
+  }
+
+  /** Ends a spell of calls through `main`. */
+  leaveMain(): void {
+    this.#finishEvent();
+  }
+
+  advance(): void {
+    if (!this.hasWork) return;
+    do {
+      this.#dispatcher.dispatch();
+      this.#finishEvent();
+    } while (this.#registry.dirtySets.length > 0);
+  }
+
+  #finishEvent(): void {
+    if (!this.#work.isEmpty) this.#drain();
+    this.#deadlocks.watch();
+    this.#router.stealing.watch();
+    if (this.audit !== undefined) this.#check();
+  }
+
+  #check(): void {
+    if (this.audit !== undefined) for (const problem of this.brokenInvariants()) this.audit(problem);
+  }
+
+  #drain(): void {
+    while (!this.#work.isEmpty) {
+      const [work, index, cell] = this.#work.take();
+      const run = this.#runs.at(index);
+      if (work === REROUTE) this.#reroute();
+      else if (run !== undefined) this.#cancel(run, run.frameOf(cell));
+    }
+  }
+
+  #cancel(run: Run, { base, latestStop, remaining }: Frame): void {
+    if (remaining === 0) return;
+    const attempts = new Set<Attempt | undefined>();
+    for (const node of run.program.order) attempts.add(this.#attempts.of(run, base + node));
+    for (const attempt of attempts) {
+      if (attempt?.launched === true) this.#deadlines.cancelStopped(attempt, latestStop!);
+      else if (attempt !== undefined) this.#end(attempt);
+    }
+  }
+
+  #end(attempt: Attempt): void {
+    if (attempt instanceof BatchAttempt) this.#batches.end(attempt);
+    else this.#settlement.retire(attempt);
+  }
+
+  #reroute(): void {
+    const ready = this.runs.map((run) => ({ run, cells: run.queues.flatMap((queue) => queue.cells()) }));
+    for (const { run } of ready) this.#router.evict(run);
+    this.#registry.forgetSets();
     for (const { run, cells } of ready) {
-      this.router.readmit(run, cells);
-      if (run.records.every(({ stuck, concurrency }) => stuck < concurrency)) continue;
-      this.commands.faulted(run, this.obstacle(run.program)!);
+      this.#router.admit(run, cells);
+      const lack =
+        this.#claims.stuck === 0 ? undefined : lackOfPlaces(run.program.kinds, (task) => this.#router.recordOf(task));
+      if (lack !== undefined) this.#commands.faulted(run, lack);
     }
   }
 }

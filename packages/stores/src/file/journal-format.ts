@@ -8,7 +8,7 @@
  * disk. Beyond it, a bad record is what a crash or a power cut leaves, and ends the journal. Before it, it is damage.
  */
 import { fstatSync } from 'node:fs';
-import { setImmediate } from 'node:timers/promises';
+import { scheduler } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { DagwrightError, type Awaitable } from 'dagwright/core';
 import { readAt, SMALL } from './disk.js';
@@ -71,7 +71,7 @@ export async function readIndex(file: number, path: string): Promise<JournalInde
 
   /** Makes the window start at `end`, and hold at least `length` bytes if the file does. */
   const slide = async (length: number): Promise<void> => {
-    await setImmediate();
+    await scheduler.yield();
     window = await readAt(file, (windowStart = end), Math.min(Math.max(length, SMALL), size - end));
   };
   const holds = (length: number): boolean => end + length <= windowStart + window.length;

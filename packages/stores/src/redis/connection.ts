@@ -9,6 +9,9 @@ export type Client = Redis & ScriptCommands;
 /** The timeout is counted in ticks, not time, so that a task which blocks this thread does not use it up. */
 const TICKS = 10;
 
+/** Taken now, since fake timers replace it. */
+const nextTick = process.nextTick.bind(process);
+
 /** A connection that is made when it is needed, made again when it is lost, and keeps no idle process alive. */
 export class Connection {
   readonly #address: RedisAddress;
@@ -129,7 +132,7 @@ function corked(client: Client): Client {
   const { stream } = client;
   if (stream.writableCorked === 0) {
     stream.cork();
-    process.nextTick(() => stream.uncork());
+    nextTick(() => stream.uncork());
   }
   return client;
 }

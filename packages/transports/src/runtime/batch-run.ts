@@ -1,9 +1,11 @@
 import {
   bindArguments,
+  CallContext,
   CallFlag,
-  checkGroupResults,
+  callGroup,
   DagwrightError,
   quote,
+  type CallOwner,
   type FromWorker,
   type Task,
   type TaskStates,
@@ -12,7 +14,6 @@ import type { Codec } from '../encoding/codec.js';
 import { notCloneable, type Delivery, type Failure } from '../encoding/convert-message.js';
 import { packValue } from '../encoding/pack-message.js';
 import { BatchValues } from './batch-values.js';
-import { CallContext, type CallOwner } from './call-context.js';
 import { inOneShape, type Calls } from './calls.js';
 import type { BatchRecord } from './batch-record.js';
 import type { Questions } from './questions.js';
@@ -38,6 +39,7 @@ export interface WorkerContext {
   ended(run: BatchRun): void;
 }
 
+type GroupResults = Awaited<ReturnType<typeof callGroup>>;
 type Run = (this: CallContext, ...args: unknown[]) => unknown;
 
 /** One batch on a worker, from its arrival to its end. A group runs as one call, number 0. */
@@ -110,6 +112,20 @@ export class BatchRun implements CallOwner {
     return this.#abort.controller.signal;
   }
 
+  attemptOf(call: number): number {
+    return this.batch.attempts?.[call] ?? 1;
+  }
+
+  nodeOf(call: number): string {
+    const { nodes, tasks, taskOf } = this.batch;
+    const node = nodes[call];
+    return typeof node === 'string' ? node : `${tasks[taskOf[call]]}#${node}`;
+  }
+
+  unitsOf(): Calls['units'] {
+    return this.batch.units;
+  }
+
   stateOf(call: number): unknown {
     return this.#place.states.of(this.#tasks[this.batch.taskOf[call]]!);
   }
@@ -167,8 +183,9 @@ export class BatchRun implements CallOwner {
     try {
       const refusal = batch.grouped ? undefined : batch.refused?.find((failure) => failure.call === call);
       if (refusal !== undefined) throw refusal.error as Error;
-      const args = batch.grouped ? [this.#groupArguments()] : bindArguments(batch, call, this.#values.table);
-      value = (task.run as Run).apply(new CallContext(this, call), args);
+      const context = new CallContext(this, call);
+      if (batch.grouped) value = callGroup(task, context, this.#groupArguments());
+      else value = (task.run as Run).apply(context, bindArguments(batch, call, this.#values.table));
       if (isThenable(value)) {
         Promise.resolve(value).then(
           (result) => this.#advance(this.#succeed(result)),
@@ -185,7 +202,7 @@ export class BatchRun implements CallOwner {
 
   #succeed(value: unknown): number | undefined {
     if (this.batch.grouped) {
-      this.#endGroup(value);
+      this.#endGroup(value as GroupResults);
       return undefined;
     }
     const { codec } = this.#place;
@@ -224,31 +241,26 @@ export class BatchRun implements CallOwner {
     this.#end(calls.map((call) => ({ call, error })));
   }
 
-  #groupArguments(): unknown[] {
-    const refused = new Set(this.batch.refused?.map(({ call }) => call));
-    const calls = [...this.batch.taskOf.keys()].filter((call) => !refused.has(call));
-    if (calls.length === 0) throw this.batch.refused![0].error as Error;
-    return calls.map((call) => bindArguments(this.batch, call, this.#values.table)[0]);
+  /** Undefined for a call whose arguments could not be sent. */
+  #groupArguments(): (unknown[] | undefined)[] {
+    const { batch } = this;
+    const refused = new Set(batch.refused?.map(({ call }) => call));
+    if (refused.size === batch.taskOf.length) throw batch.refused![0].error as Error;
+    return Array.from(batch.taskOf, (_, call) =>
+      refused.has(call) ? undefined : bindArguments(batch, call, this.#values.table),
+    );
   }
 
-  #endGroup(returned: unknown): void {
+  #endGroup(results: GroupResults): void {
     const refused = new Map(this.batch.refused?.map(({ call, error }) => [call, error]));
-    const count = this.batch.taskOf.length;
-    let results: readonly unknown[];
-    try {
-      results = checkGroupResults(this.batch.tasks[0], count - refused.size, returned);
-    } catch (error) {
-      return this.#fail(error);
-    }
     const duration = this.#place.clock.now() - this.#callStart;
     const failures: Failure[] = [];
-    for (let call = 0, next = 0; call < count; call++) {
-      const result: unknown = refused.has(call) ? refused.get(call) : results[next++];
-      if (refused.has(call) || result instanceof Error) {
-        failures.push({ call, error: result });
-        this.#values.fail(duration);
+    for (const [call, result] of results.entries()) {
+      if (result?.ok === true) {
+        this.#values.succeed(result.value, duration, true);
       } else {
-        this.#values.succeed(result, duration, true);
+        failures.push({ call, error: result === undefined ? refused.get(call) : result.value });
+        this.#values.fail(duration);
       }
     }
     this.#end(failures.length > 0 ? failures : undefined);

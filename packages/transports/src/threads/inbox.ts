@@ -1,4 +1,5 @@
 import { receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
+import { nextTurn } from 'dagwright/core';
 
 /** The milliseconds for which messages are handled before the event loop gets a turn. */
 const LONGEST_TURN = 5;
@@ -9,7 +10,7 @@ let turnStart: number | undefined;
 function hasTurnLeft(): boolean {
   if (turnStart !== undefined) return performance.now() - turnStart < LONGEST_TURN;
   turnStart = performance.now();
-  setImmediate(() => (turnStart = undefined));
+  void nextTurn().then(() => (turnStart = undefined));
   return true;
 }
 
@@ -24,7 +25,7 @@ export class Inbox<Message> {
     this.#handle = handle;
     port.on('message', (message: Message) => {
       if (this.#backlog.length === 0 && hasTurnLeft()) handle(message);
-      else if (this.#backlog.push(message) === 1) setImmediate(() => this.#catchUp());
+      else if (this.#backlog.push(message) === 1) void nextTurn().then(() => this.#catchUp());
     });
     port.unref();
   }
@@ -40,6 +41,6 @@ export class Inbox<Message> {
 
   #catchUp(): void {
     while (this.#backlog.length > 0 && hasTurnLeft()) this.#handle(this.#backlog.shift()!);
-    if (this.#backlog.length > 0) setImmediate(() => this.#catchUp());
+    if (this.#backlog.length > 0) void nextTurn().then(() => this.#catchUp());
   }
 }

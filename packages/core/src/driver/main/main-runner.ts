@@ -1,30 +1,29 @@
-import type { AsyncLocalStorage } from 'node:async_hooks';
-import { checkGroupResults } from '../../calls/group-results.js';
-import { applyTo, bindArguments } from '../../graph/layout.js';
-import { TaskStates } from '../../calls/task-states.js';
-import type { Task } from '../../graph/task.js';
 import { isThenable } from '../../base/awaitable.js';
-import { SETTLED, type Attempt } from '../../scheduler/attempt.js';
-import type { Hold } from '../../scheduler/claims/hold.js';
-import type { Measures } from '../../scheduler/endings.js';
-import type { Line } from '../../scheduler/queues/line.js';
-import { NO_CELL, type Run } from '../../scheduler/run.js';
-import type { Scheduler } from '../../scheduler/scheduler.js';
-import { MAIN } from '../../scheduler/workers/worker.js';
+import { CallContext } from '../../calls/call-context.js';
+import { callGroup } from '../../calls/call-group.js';
+import { TaskStates } from '../../calls/task-states.js';
+import { applyTo, bindArguments } from '../../graph/layout.js';
+import type { Task } from '../../graph/task.js';
+import {
+  Caller,
+  MAIN,
+  NO_CELL,
+  SETTLED,
+  UNMEASURED,
+  type Attempt,
+  type MainPort,
+  type Measures,
+  type Queue,
+  type Run,
+} from '../../scheduler/index.js';
 import { sizeOf } from '../../values/size-of.js';
-import type { Driver } from '../driver.js';
-import { executionOf } from '../../engine/runs/execution.js';
-import { asyncHooks } from './async-hooks.js';
-import { MainContext } from './main-context.js';
+import type { DriverContext } from '../driver-context.js';
+import type { Nesting } from '../nesting.js';
+import { ownerOf } from '../run-owner.js';
+import { MainCall, type MainCallDependencies } from './main-call.js';
 import { TimeSlice } from './time-slice.js';
 
 type Callable = (...args: unknown[]) => unknown;
-
-/** A node whose code starts a run of its own, and the claim that it can lend to that. */
-export interface Caller {
-  readonly run: Run;
-  readonly hold?: Hold | undefined;
-}
 
 /** The nodes that one run may start before the next has its turn. */
 const TURN = 1024;
@@ -33,59 +32,58 @@ const RESOLVED = Promise.resolve();
 /** The worker `main`: runs nodes in the calling thread, in slices, each in the async context of its run. */
 export class MainRunner {
   readonly states = new TaskStates(MAIN);
-  readonly #driver: Driver;
-  readonly #scheduler: Scheduler;
+  readonly #driver: DriverContext;
+  readonly #port: MainPort;
+  readonly #nesting: Nesting;
   readonly #slice: TimeSlice;
-  #lastCallee: unknown;
+  readonly #uses: MainCallDependencies;
+  /** One for all calls, since observers keep only its numbers. */
+  readonly #measures = { duration: NaN, startedAt: NaN, size: 0 };
+  /** For each task that is being set up, the call that began it. */
+  readonly #settingUp = new Map<Task, Caller>();
+  /** The call that the present turn last entered. */
+  #entered: Caller | undefined;
   /** The calls that are left of a run's turn. */
   #left = 0;
-  /** What is being served, while that lasts. */
-  #current: Caller | undefined;
-  /** Follows calls that hold resources. It slows every promise of the process, so it is on only while runs need it. */
-  #holders: AsyncLocalStorage<Caller> | undefined;
-  /** Tasks and functions that need no following, since they have returned something other than a promise. */
-  readonly #synchronous = new WeakSet<object>();
   /** Counts the calls that returned a promise. After each, microtasks get to run before the next call starts. */
   #promises = 0;
   #yielded = false;
 
-  constructor(driver: Driver) {
+  constructor(driver: DriverContext, nesting: Nesting) {
     this.#driver = driver;
-    this.#scheduler = driver.scheduler;
-    this.#slice = new TimeSlice(driver.clock, () => driver.pump());
-  }
-
-  /** The call whose code is running, as far as can be told. */
-  get caller(): Caller | undefined {
-    return this.#current ?? this.#holders?.getStore();
+    this.#port = driver.scheduler.main;
+    this.#nesting = nesting;
+    this.#uses = { states: this.states, nesting, port: this.#port };
+    this.#slice = new TimeSlice(
+      driver.clock,
+      () => driver.scheduler.hasBatches,
+      () => driver.inbox.pump(),
+    );
   }
 
   /** Lets the event loop turn, if it is time. For work in the calling thread that calls no node. */
   breathe(): Promise<void> | undefined {
-    if (!this.#slice.paused && this.#slice.check(false, false)) return undefined;
+    if (this.#slice.allows({})) return undefined;
     return new Promise((resolve) => this.#driver.clock.setTimer(0, resolve));
-  }
-
-  /** No run is left. */
-  rest(): void {
-    this.#holders?.disable();
-    this.#lastCallee = undefined;
   }
 
   /** Runs some nodes of the run whose turn it is. Says whether it is worth calling again. */
   takeTurn(): boolean {
-    const { main } = this.#scheduler;
+    const port = this.#port;
     if (this.#yielded) return this.#goOnLater();
     if (this.#slice.paused) return false;
-    if (main.granted.size > 0) {
-      const attempt = main.granted.shift();
-      if (attempt.position >= 0) executionOf(attempt.run).inScope(() => this.#launch(attempt));
-      return true;
+    if (port.launchable.size > 0) {
+      const attempt = port.launchable.shift();
+      if (attempt.index >= 0) ownerOf(attempt.run).inScope(() => this.#launch(attempt));
+    } else {
+      const queue = port.nextQueue();
+      if (queue === undefined) return false;
+      ownerOf(queue.run).inScope(() => this.#serve(queue));
+      port.endTurn(queue);
+      this.#entered = undefined;
     }
-    const line = main.nextLine();
-    if (line === undefined) return false;
-    executionOf(line.run).inScope(() => this.#serve(line));
-    main.endTurn(line);
+    this.#nesting.switchOffSoon();
+    this.#driver.scheduler.leaveMain();
     return true;
   }
 
@@ -93,135 +91,181 @@ export class MainRunner {
   #goOnLater(): false {
     const promises = this.#promises;
     this.#yielded = false;
-    if (this.#scheduler.main.hasWork) void RESOLVED.then(() => promises === this.#promises && this.#driver.pump());
+    if (this.#port.launchable.size > 0 || this.#port.nextQueue() !== undefined) {
+      void RESOLVED.then(() => promises === this.#promises && this.#driver.inbox.pump());
+    }
     return false;
   }
 
-  #serve(first: Line): void {
-    const { main } = this.#scheduler;
+  #serve(first: Queue): void {
+    const { inbox, scheduler } = this.#driver;
+    const port = this.#port;
     const { run } = first;
-    const { periodic } = executionOf(run);
+    const call = this.#newCall(run);
     this.#left = TURN;
-    for (let line: Line | undefined = first; line?.run === run; line = main.nextLine()) {
-      if (!this.#mayCall(run, line.first, periodic)) return;
-      if (line.gate.plain && run.observer === undefined) {
-        this.#current = line;
-        this.#callPlain(line, periodic);
-        this.#current = undefined;
-      } else {
-        const attempt = main.take(line);
-        if (attempt !== undefined) this.#launch(attempt);
-      }
-      if (this.#driver.inbox.size > 0 || this.#yielded || this.#scheduler.stirred) return;
+    for (let queue: Queue | undefined = first; queue?.run === run; queue = port.nextQueue()) {
+      if (!this.#mayCall(run, queue.first)) return;
+      const cell = port.take(queue);
+      if (cell !== NO_CELL) this.#callFrom(queue, cell, call);
+      if (inbox.events.size > 0 || this.#yielded || port.launchable.size > 0 || scheduler.hasWork) return;
     }
   }
 
-  /** Whether the run's turn and the time slice allow one more call. */
-  #mayCall(run: Run, cell: number, periodic: boolean): boolean {
-    const slice = this.#slice;
-    const callee = periodic ? run : run.program.view.table.callees[cell];
-    const alike = callee === this.#lastCallee;
-    if (this.#left-- <= 0 || slice.paused) return false;
-    if (alike && --slice.credit > 0) return true;
-    this.#lastCallee = callee;
-    return slice.check(this.#scheduler.batches.size > 0, alike);
+  #newCall(run: Run): MainCall {
+    return new MainCall(run, (run.caller ??= new Caller(run, NO_CELL, undefined)), this.#uses);
   }
 
-  /** Calls the line's first node, and goes on for as long as calls return at once and nothing else could come first. */
-  #callPlain(line: Line, periodic: boolean): void {
-    const { main, flow } = this.#scheduler;
-    const { inbox } = this.#driver;
-    const { run } = line;
-    for (let cell = main.takePlain(line); cell !== NO_CELL;) {
-      const context = new MainContext(run, cell);
+  /** Whether the run's turn and the time slice allow one more call. In a stream the same few come round again and again. */
+  #mayCall(run: Run, cell: number): boolean {
+    return this.#left-- > 0 && this.#slice.allows(run.frames.length > 1 ? run : run.program.view.table.callees[cell]);
+  }
+
+  /** Calls a node that was taken, and goes on for as long as calls return at once and nothing else could come first. */
+  #callFrom(queue: Queue, first: number, call: MainCall): void {
+    const port = this.#port;
+    const nesting = this.#nesting;
+    const { events } = this.#driver.inbox;
+    const { run, needsResources } = queue;
+    const { hasSetup } = run.program;
+    for (let cell = first; ;) {
+      if (run.observer !== undefined) port.announce(run, cell);
+      if (hasSetup && !this.#isSetUp(run, cell)) return this.#prepare(port.attemptOf(run, cell));
+      const holds = needsResources && port.holds;
+      const caller = holds ? new Caller(run, cell, undefined) : run.caller!;
+      if (caller !== this.#entered) nesting.enter((this.#entered = call.caller = caller));
+      const context = new CallContext(call, cell);
+      const started = run.observer === undefined ? NaN : this.#driver.clock.now();
       let value: unknown;
+      nesting.isInCall = true;
       try {
         value = callNode(run, cell, context);
-        if (isThenable(value)) return this.#follow(this.#attemptOf(run, cell, context), value, NaN);
+        if (isThenable(value)) return this.#follow(this.#detach(call, cell, context), value, started);
       } catch (error) {
-        return this.#end(this.#attemptOf(run, cell, context), false, error, NaN);
+        return this.#end(this.#detach(call, cell, context), false, error, started);
       }
-      cell = main.succeedAndTake(line, cell, value);
-      if (cell !== NO_CELL && (inbox.size > 0 || !this.#mayCall(run, cell, periodic)))
-        return flow.enqueue(run, cell, false);
+      nesting.isInCall = false;
+      if (holds) caller.end();
+      if (call.controller !== undefined) call.controller = undefined;
+      cell = port.succeedAndTake(
+        queue,
+        cell,
+        value,
+        run.observer === undefined ? UNMEASURED : this.#measure(started, value),
+      );
+      if (cell === NO_CELL) return;
+      if (events.size > 0 || !this.#mayCall(run, cell)) return void port.putBack(run, cell);
     }
   }
 
-  #attemptOf(run: Run, cell: number, context: MainContext): Attempt {
-    const attempt = this.#scheduler.main.attemptOf(run, cell);
-    MainContext.attach(context, attempt);
+  #isSetUp(run: Run, cell: number): boolean {
+    const { task } = run.kindOf(cell);
+    return task === undefined || this.states.isReady(task);
+  }
+
+  #measure(started: number, value: unknown): Measures {
+    if (Number.isNaN(started)) return UNMEASURED;
+    const { clock } = this.#driver;
+    const measures = this.#measures;
+    measures.duration = clock.now() - started;
+    measures.startedAt = clock.timeOrigin + started;
+    measures.size = sizeOf(value);
+    return measures;
+  }
+
+  /** Gives a call that was made without one its attempt. */
+  #detach(call: MainCall, cell: number, context: CallContext): Attempt {
+    const attempt = this.#port.attemptOf(call.run, cell);
+    CallContext.handOver(context, call.detach(attempt));
+    this.#nesting.isInCall = false;
     return attempt;
   }
 
   #launch(attempt: Attempt): void {
-    const { run, cells } = attempt;
-    const { task } = run.kindOf(cells[0]);
-    attempt.launched = true;
-    MainContext.attach(new MainContext(run, cells[0]), attempt);
-    this.#scheduler.endings.announce(attempt, 0);
-    if (task === undefined || this.states.isReady(task)) return this.#call(attempt, task);
-    const call = (): void => {
-      if (attempt.cancelled !== undefined || attempt.firstLive < 0) this.#scheduler.endings.retire(attempt);
-      else executionOf(run).inScope(() => this.#call(attempt, task));
-    };
-    this.#scheduler.commands.whenSettled(this.states.setUp(task), call, (error) =>
-      this.#end(attempt, false, error, NaN),
-    );
+    this.#port.launch(attempt);
+    this.#prepare(attempt);
   }
 
-  #call(attempt: Attempt, task: Task | undefined): void {
+  /** Calls an attempt that has not been called, once its task is set up. */
+  #prepare(attempt: Attempt): void {
+    const { scheduler, inbox } = this.#driver;
     const { run, cells } = attempt;
-    const context = attempt.context as MainContext;
-    const started = run.observer === undefined && !attempt.grouped ? NaN : this.#driver.clock.now();
-    const invoke = (): unknown => (attempt.grouped ? callGroup(attempt, task!) : callNode(run, cells[0], context));
-    const callee = run.program.view.table.callees[cells[0] & run.mask]!;
-    const follows = attempt.hold?.cost !== undefined && asyncHooks !== undefined && !this.#synchronous.has(callee);
+    const [cell] = cells;
+    const { task } = run.kindOf(cell);
+    const shared = this.#newCall(run);
+    const caller = (shared.caller = new Caller(run, cell, undefined));
+    const context = new CallContext(shared.detach(attempt), cell);
+    if (attempt.grouped) scheduler.follow(attempt, caller);
+    if (task === undefined || this.states.isReady(task)) return this.#call(attempt, context, task);
+
+    const leader = this.#settingUp.get(task);
+    const followers = leader === undefined ? [] : scheduler.follow(attempt, leader);
+    this.#settingUp.set(task, leader ?? caller);
+    const resume = (next: () => void): void => {
+      if (leader === undefined) this.#settingUp.delete(task);
+      this.#nesting.release();
+      inbox.post(() => {
+        for (const follower of followers) scheduler.endWait(attempt, follower);
+        next();
+        scheduler.leaveMain();
+      });
+    };
+    const call = (): void => {
+      if (attempt.cancelled !== undefined || attempt.firstLive < 0) scheduler.abandon(attempt);
+      else ownerOf(run).inScope(() => this.#call(attempt, context, task));
+    };
+    this.#nesting.hold();
+    this.#nesting
+      .within(caller, () => this.states.setUp(task))
+      .then(
+        () => resume(call),
+        (error: unknown) => resume(() => this.#end(attempt, false, error, NaN)),
+      );
+  }
+
+  #call(attempt: Attempt, context: CallContext, task: Task | undefined): void {
+    const { run, cells, grouped } = attempt;
+    const started = run.observer === undefined && !grouped ? NaN : this.#driver.clock.now();
+    const invoke = (): unknown =>
+      grouped ? callGroup(task!, context, argumentsOf(attempt)) : callNode(run, cells[0], context);
     let value: unknown;
-    let promised = false;
-    let ok = true;
-    this.#current = attempt;
     try {
-      value = follows ? (this.#holders ??= new asyncHooks!.AsyncLocalStorage()).run(attempt, invoke) : invoke();
-      promised = isThenable(value);
-      if (follows && !promised) this.#synchronous.add(callee);
+      value = this.#nesting.within(attempt.caller!, invoke);
+      if (isThenable(value)) return this.#follow(attempt, value, started);
     } catch (error) {
-      value = error;
-      ok = false;
+      return this.#end(attempt, false, error, started);
     }
-    this.#current = undefined;
-    if (!promised) return this.#end(attempt, ok, value, started);
-    this.#scheduler.deadlines.watchLocal(attempt);
-    this.#follow(attempt, value, started);
+    this.#end(attempt, true, value, started);
   }
 
   #follow(attempt: Attempt, promise: unknown, started: number): void {
     this.#promises++;
     this.#yielded = true;
     Promise.resolve(promise).then(
-      (value) => this.#driver.post(() => this.#end(attempt, true, value, started)),
-      (error: unknown) => this.#driver.post(() => this.#end(attempt, false, error, started)),
+      (value) => this.#settled(attempt, true, value, started),
+      (error: unknown) => this.#settled(attempt, false, error, started),
     );
+    this.#nesting.hold();
+    this.#port.watch(attempt);
+  }
+
+  #settled(attempt: Attempt, ok: boolean, outcome: unknown, started: number): void {
+    this.#driver.inbox.post(() => {
+      this.#end(attempt, ok, outcome, started);
+      this.#driver.scheduler.leaveMain();
+    });
+    this.#nesting.release();
   }
 
   #end(attempt: Attempt, ok: boolean, outcome: unknown, started: number): void {
-    const { endings } = this.#scheduler;
     const { clock } = this.#driver;
-    const duration = Number.isNaN(started) ? undefined : clock.now() - started;
-    for (let call = 0; call < attempt.cells.length; call++) {
-      const value = ok && attempt.grouped ? (outcome as unknown[])[call] : outcome;
-      const measures: Measures | undefined = attempt.runOf(call).observer && {
-        duration,
-        startedAt: duration === undefined ? undefined : clock.timeOrigin + started,
-        size: sizeOf(value),
-      };
-      if (!ok || (attempt.grouped && value instanceof Error)) endings.fail(attempt, call, value, measures);
-      else endings.succeed(attempt, call, value, measures);
-    }
-    endings.retire(attempt);
+    const timing = Number.isNaN(started)
+      ? undefined
+      : { duration: clock.now() - started, startedAt: clock.timeOrigin + started };
+    this.#port.end(attempt, ok, outcome, timing);
   }
 }
 
-function callNode(run: Run, cell: number, context: MainContext): unknown {
+function callNode(run: Run, cell: number, context: CallContext): unknown {
   const { view } = run.program;
   const node = cell & run.mask;
   const callee = view.table.callees[node]!;
@@ -235,20 +279,11 @@ function callNode(run: Run, cell: number, context: MainContext): unknown {
   );
 }
 
-/** A result for each call of the attempt, also for those that were withdrawn while the task was being set up. */
-function callGroup(attempt: Attempt, task: Task): unknown {
-  const { cells } = attempt;
-  const live = [...cells.keys()].filter((call) => cells[call] !== SETTLED);
-  const calls = live.map((call) => {
+/** Undefined for a call that was withdrawn while the task was being set up. */
+function argumentsOf(attempt: Attempt): (unknown[] | undefined)[] {
+  return attempt.cells.map((cell, call) => {
     const run = attempt.runOf(call);
-    const node = cells[call] & run.mask;
-    return bindArguments(run.program.view, node, run.values, cells[call] - node)[0];
+    const node = cell & run.mask;
+    return cell === SETTLED ? undefined : bindArguments(run.program.view, node, run.values, cell - node);
   });
-  const spread = (returned: unknown): unknown[] => {
-    const results: unknown[] = [];
-    checkGroupResults(task.name, live.length, returned).forEach((result, index) => (results[live[index]] = result));
-    return results;
-  };
-  const returned = (task.run as Callable).call(attempt.context, calls);
-  return isThenable(returned) ? Promise.resolve(returned).then(spread) : spread(returned);
 }

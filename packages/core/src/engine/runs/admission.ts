@@ -1,15 +1,17 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
+import { Rotation } from '../../base/rotation.js';
 import type { Driver } from '../../driver/driver.js';
-import type { CommonOptions } from '../options.js';
-import { Execution } from './execution.js';
+import type { Execution } from './execution.js';
 
 /** The runs and streams that an engine has let in. */
 export class Admission {
-  readonly executions = new Set<Execution>();
-  closed = false;
+  /** A Set's hashing would be a twentieth of the time of a small run. */
+  readonly #executions = new Rotation();
   readonly #driver: Driver;
   readonly #limit: number;
+  /** Those that are not nested. One that is could not be refused without failing a run that was let in. */
   #count = 0;
+  #closed = false;
   #cancelled = false;
   #onEmpty: (() => void) | undefined;
 
@@ -18,41 +20,43 @@ export class Admission {
     this.#limit = limit;
   }
 
-  /** To be called in the caller's own async context. */
-  create(options: CommonOptions): Execution {
-    const { caller } = this.#driver.main;
-    return new Execution(++this.#count, this.#driver, options, caller?.hold ?? caller?.run.settings.lender);
+  get executions(): Execution[] {
+    return this.#executions.members() as Execution[];
   }
 
-  checkOpen(): void {
-    if (this.closed) throw new DagwrightError('CLOSED', 'The engine is closed. Create another.');
+  /** A nested run is let in for as long as the engine drains. */
+  checkOpen(isNested: boolean): void {
+    if (isNested ? this.#cancelled : this.#closed)
+      throw new DagwrightError('CLOSED', 'The engine is closed. Create another.');
   }
 
-  /** `inner` is for work on behalf of something that was let in before. */
-  enter(execution: Execution, inner = false): void {
-    if (!inner || this.#cancelled) this.checkOpen();
-    if (!inner && this.executions.size >= this.#limit) {
+  enter(execution: Execution, isNested: boolean): void {
+    this.checkOpen(isNested);
+    const count = this.#count;
+    if (!isNested && count >= this.#limit) {
       throw new DagwrightError(
         'OVERLOADED',
-        `The engine has ${this.executions.size} runs, which is its "maxRuns". Try again later, or raise that limit.`,
+        `The engine has ${count} runs, which is its "maxRuns". Try again later, or raise that limit.`,
       );
     }
-    this.executions.add(execution);
+    execution.isNested = isNested;
+    if (!isNested) this.#count++;
+    this.#executions.add(execution);
     execution.begin();
   }
 
   leave(execution: Execution, error: unknown): void {
-    if (!this.executions.delete(execution)) return;
+    if (execution.after === undefined) return;
+    this.#executions.remove(execution);
+    if (!execution.isNested) this.#count--;
     execution.finish(error);
-    if (this.executions.size > 0) return;
-    this.#driver.main.rest();
-    this.#onEmpty?.();
+    if (this.#executions.first === undefined) this.#onEmpty?.();
   }
 
   /** Lets nothing more in, gives those that are in `drain` milliseconds, then cancels them and waits for their end. */
   async close(drain: number): Promise<void> {
-    this.closed = true;
-    if (this.executions.size === 0) return this.cancel();
+    this.#closed = true;
+    if (this.#executions.first === undefined) return this.cancel();
     const empty = new Promise<void>((resolve) => (this.#onEmpty = resolve));
     const cancel = drain > 0 && drain < Infinity ? this.#driver.clock.setTimer(drain, () => this.cancel()) : undefined;
     if (drain === 0) this.cancel();

@@ -4,56 +4,64 @@ import { DagwrightError } from '../../base/dagwright-error.js';
 import { describe, quote } from '../../base/describe.js';
 import { isThenable, type Awaitable } from '../../base/awaitable.js';
 import type { Program } from '../../program/program.js';
-import type { Hold } from '../../scheduler/claims/hold.js';
-import type { Frame } from '../../scheduler/frame.js';
-import type { Run } from '../../scheduler/run.js';
-import type { Recorder } from '../../features/trace/recorder.js';
+import { asyncHooks } from '../../base/async-hooks.js';
+import type { Turn } from '../../base/rotation.js';
 import type { Driver } from '../../driver/driver.js';
-import { announce, callListener, NODE_EVENTS, RUN_EVENTS, type RunEvents } from '../events.js';
-import { asyncHooks } from '../../driver/main/async-hooks.js';
+import type { RunOwner } from '../../driver/run-owner.js';
+import type { Recorder } from '../../features/trace/recorder.js';
+import { nearestActive, NO_CELL, type Caller, type Frame, type Run } from '../../scheduler/index.js';
+import { callListener, NODE_EVENTS, RUN_EVENTS, type GuardedEmitter, type RunEvents } from '../events.js';
 import type { CommonOptions } from '../options.js';
 import { listen, unlisten } from './abort-listeners.js';
-import { RunObserver } from './run-observer.js';
+import { RunObserver, type Audience } from './run-observer.js';
 
 const LISTENER_RULES = Object.fromEntries(RUN_EVENTS.map((name) => [name, rules.function]));
 
-export function executionOf(run: Run): Execution {
-  return run.owner as Execution;
-}
+/** Whoever waits for the frames of a run. */
+export type FrameListener = Pick<RunOwner, 'frameEnded' | 'crash'>;
 
 /** One call of `run` or `stream`, from the call to its end: how it is cancelled, and how it talks to its caller. */
-export class Execution {
+export class Execution implements RunOwner, Audience, Turn {
   readonly id: number;
   readonly driver: Driver;
-  /** The claim of the node that started it. */
-  readonly lender: Hold | undefined;
+  /** The call whose code started it. */
+  caller: Caller | undefined;
+  /** Admission's. */
+  isNested = false;
+  before: Turn | undefined = undefined;
+  after: Turn | undefined = undefined;
   /** What the scheduler has of it now. */
-  run: Run | undefined;
+  run: Run | undefined = undefined;
   /** What it is to run, while it waits for workers. */
-  held: { readonly program: Program; readonly reason: string } | undefined;
+  held: { readonly program: Program; readonly reason: string } | undefined = undefined;
   /** Why it must end. */
-  aborted: DagwrightError | undefined;
-  recorder: Recorder | undefined;
-  /** The same few calls come round again and again. */
-  periodic = false;
+  aborted: DagwrightError | undefined = undefined;
+  recorder: Recorder | undefined = undefined;
   /** In a stream, the index of a frame's item. */
-  itemOf: ((frame: Frame) => number) | undefined;
-  frameEnded: (frame: Frame) => void = ignore;
-  /** Gives up without waiting for the scheduler. */
-  crash: (error: DagwrightError) => void = (error) => this.abort(error);
+  itemOf: ((frame: Frame) => number) | undefined = undefined;
+  readonly #emitter: GuardedEmitter;
   readonly #options: CommonOptions;
   readonly #scope: AsyncResource | undefined;
+  #listener: FrameListener | undefined;
   #controller: AbortController | undefined;
   #onAbort: (() => void) | undefined;
   #startedAt: number | undefined;
 
-  constructor(id: number, driver: Driver, options: CommonOptions, lender: Hold | undefined) {
+  /** To be called in the caller's own async context. */
+  constructor(id: number, driver: Driver, emitter: GuardedEmitter, options: CommonOptions) {
     if (options.on !== undefined) checkOptions('The option "on"', options.on, LISTENER_RULES);
     this.id = id;
     this.driver = driver;
-    this.lender = lender;
+    this.caller = driver.nesting.caller;
+    this.#emitter = emitter;
     this.#options = options;
     this.#scope = asyncHooks && new asyncHooks.AsyncResource('dagwright');
+  }
+
+  /** The nearest call that it is nested in and that holds something. */
+  get parent(): Caller | undefined {
+    const caller = nearestActive(this.caller);
+    return caller?.cell === NO_CELL ? caller.above : caller;
   }
 
   /** Aborted when it is. */
@@ -91,11 +99,11 @@ export class Execution {
     this.aborted = reason;
     this.#controller?.abort(reason);
     const { run, driver } = this;
-    if (run !== undefined) driver.post(() => driver.scheduler.stop(run, reason));
+    if (run !== undefined) driver.inbox.post(() => driver.scheduler.stop(run, reason));
   }
 
   /** Waits for something that comes before the scheduler's part, unless the run is cancelled first. */
-  wait<Value>(awaited: Awaitable<Value>): Awaitable<Value> {
+  wait<Value>(awaited: Awaitable<Value>): Value | Promise<Value> {
     if (!isThenable(awaited)) {
       if (this.aborted !== undefined) throw this.aborted;
       return awaited;
@@ -111,27 +119,40 @@ export class Execution {
     });
   }
 
-  /** Hands the scheduler its part. */
-  attach(run: Run): void {
+  /** Hands the scheduler its part, and starts the frame if one is given. */
+  attach(run: Run, listener: FrameListener, frame?: Frame): void {
     if (this.aborted !== undefined) throw this.aborted;
     this.run = run;
+    this.#listener = listener;
     run.owner = this;
     this.observe();
-    this.driver.post(() => this.driver.scheduler.admit(run));
+    const { inbox, scheduler } = this.driver;
+    inbox.post(() => {
+      scheduler.admit(run);
+      if (frame !== undefined) scheduler.open(run, frame);
+    });
   }
 
   detach(): void {
     const { run, driver } = this;
-    this.run = undefined;
-    this.frameEnded = ignore;
-    if (run !== undefined) driver.post(() => driver.scheduler.dismiss(run));
+    this.run = this.#listener = undefined;
+    if (run !== undefined) driver.inbox.post(() => driver.scheduler.dismiss(run));
   }
 
-  /** Starts to follow nodes, if anyone wants to hear of them. */
+  frameEnded(frame: Frame): void {
+    this.#listener?.frameEnded(frame);
+  }
+
+  crash(error: DagwrightError): void {
+    this.#listener?.crash(error);
+  }
+
+  /** Follows its nodes from now on, if anyone wants to hear of them. */
   observe(): void {
     const { run } = this;
-    if (run === undefined || run.observer !== undefined) return;
-    if (this.recorder !== undefined || NODE_EVENTS.some((name) => this.hears(name)))
+    if (run === undefined) return;
+    if (run.observer !== undefined) return (run.observer as RunObserver).listenerAdded();
+    if (this.recorder !== undefined || (this.#mayBeHeard && NODE_EVENTS.some((name) => this.hears(name))))
       run.observer = new RunObserver(this, run);
   }
 
@@ -141,14 +162,17 @@ export class Execution {
   }
 
   hears(name: keyof RunEvents): boolean {
-    return this.#options.on?.[name] !== undefined || this.driver.emitter.listenerCount(name) > 0;
+    return this.#mayBeHeard && (this.#options.on?.[name] !== undefined || this.#emitter.listenerCount(name) > 0);
+  }
+
+  get #mayBeHeard(): boolean {
+    return this.#options.on !== undefined || this.#emitter.hasHadListeners;
   }
 
   emit<Name extends keyof RunEvents>(name: Name, event: RunEvents[Name]): void {
-    const { emitter } = this.driver;
     const listener = this.#options.on?.[name];
-    if (listener !== undefined) callListener(listener, undefined, event, (error) => announce(emitter, 'error', error));
-    (emitter.emit as (name: string, event: unknown) => boolean)(name, event);
+    if (listener !== undefined) callListener(listener, undefined, event, this.#emitter.listenerThrew);
+    (this.#emitter.emit as (name: string, event: unknown) => boolean)(name, event);
   }
 
   report(run: Run, cell: number, worker: string, data: unknown): void {
@@ -157,12 +181,10 @@ export class Execution {
 
   async ask(node: string, worker: string, question: unknown): Promise<unknown> {
     const { answer } = this.#options;
-    if (answer !== undefined) return this.inScope(() => answer(question, { node, worker }));
+    if (answer !== undefined) return answer(question, { node, worker });
     throw new DagwrightError(
       'UNANSWERED',
       `Node ${quote(node)} asked ${describe(question)}, but nobody answers. Give the run an "answer" function.`,
     );
   }
 }
-
-function ignore(): void {}

@@ -3,9 +3,7 @@ import { describe, quote } from '../../base/describe.js';
 import type { Node } from '../../base/node.js';
 import { DONE, UNNEEDED } from '../../program/node-state.js';
 import { OUTPUT, type Program } from '../../program/program.js';
-import type { Frame } from '../../scheduler/frame.js';
-import { ABSENT, NOWHERE, type Run } from '../../scheduler/run.js';
-import { MAIN } from '../../scheduler/workers/worker.js';
+import { ABSENT, MAIN, NOWHERE, type Frame, type Run } from '../../scheduler/index.js';
 import type { Trace } from '../../base/trace.js';
 import type { RunResult } from '../../base/run-result.js';
 
@@ -13,10 +11,9 @@ const MOST_FAILURES_SHOWN = 3;
 
 /** What became of each node. */
 interface History {
-  readonly states: Uint8Array;
+  readonly states: Readonly<Uint8Array>;
   readonly ranOn: Int32Array;
   readonly workerIds: readonly string[];
-  readonly trace?: (() => Trace) | undefined;
 }
 
 export class FrameResult implements RunResult {
@@ -25,14 +22,22 @@ export class FrameResult implements RunResult {
   readonly #values: readonly unknown[];
   /** Undefined if every node ran on `main`. */
   readonly #history: History | undefined;
+  readonly #trace: (() => Trace) | undefined;
   #allocations: Map<string, string> | undefined;
   #reused: Set<string> | undefined;
 
   /** Takes over the columns of a run that has ended. */
   static ofRun(run: Run, trace?: () => Trace): FrameResult {
     const { program, values, states, ranOn, workerIds } = run;
-    for (const input of program.inputs) if ((program.traits[input] & OUTPUT) === 0) values[input] = ABSENT;
-    return new FrameResult(program, values, { states, ranOn, workerIds, trace });
+    const { inputs, traits } = program;
+    for (let index = 0; index < inputs.length; index++)
+      if ((traits[inputs[index]] & OUTPUT) === 0) values[inputs[index]] = ABSENT;
+    return new FrameResult(
+      program,
+      values,
+      run.isUneventful(run.frames[0]) ? undefined : { states, ranOn, workerIds },
+      trace,
+    );
   }
 
   /** Copies from a frame that will be used again. */
@@ -40,8 +45,7 @@ export class FrameResult implements RunResult {
     const { program, workerIds } = run;
     const { base } = frame;
     const end = base + program.view.size;
-    const uneventful = workerIds.length === 2 && (frame.keeper ?? frame.failures ?? frame.stop) === undefined;
-    const history = uneventful
+    const history = run.isUneventful(frame)
       ? undefined
       : { states: run.states.slice(base, end), ranOn: run.ranOn.slice(base, end), workerIds };
     // oxlint-disable-next-line unicorn/no-new-array -- Only the outputs are filled in, which is quicker than a slice.
@@ -52,7 +56,8 @@ export class FrameResult implements RunResult {
   }
 
   /** With no program, the result of a run that never started. */
-  constructor(program?: Program, values: readonly unknown[] = [], history?: History) {
+  constructor(program?: Program, values: readonly unknown[] = [], history?: History, trace?: () => Trace) {
+    this.#trace = trace;
     this.#program = program;
     this.#values = values;
     this.#history = history;
@@ -97,7 +102,7 @@ export class FrameResult implements RunResult {
   }
 
   get trace(): Trace | undefined {
-    return this.#history?.trace?.();
+    return this.#trace?.();
   }
 
   /** The outputs, by id. */
@@ -132,8 +137,18 @@ export function errorOf({ program: { view } }: Run, frame: Frame, partial: RunRe
     return new DagwrightError(stop.reason.code, stop.reason.message, details(stop.reason.cause));
   }
   const shown = failures.slice(0, MOST_FAILURES_SHOWN).map(({ node, error, attempts }) => {
-    return `Node ${quote(node)} failed${attempts > 1 ? ` after ${attempts} tries` : ''}: ${describe(error)}`;
+    return `Node ${quote(node)} failed${attempts > 1 ? ` after ${attempts} tries` : ''}: ${causeOf(node, error)}`;
   });
   const more = failures.length > shown.length ? [`…and ${failures.length - shown.length} more. See "failures".`] : [];
   return new DagwrightError('RUN_FAILED', [...shown, ...more].join('\n'), details(failures[0].error));
+}
+
+/** The engine's own errors name the node too, which need not be said twice. */
+function causeOf(node: string, error: unknown): string {
+  const text = describe(error);
+  if (!(error instanceof DagwrightError) || error.code === 'RUN_FAILED') return text;
+  const name = quote(node);
+  return text.startsWith(`Node ${name} `)
+    ? `it${text.slice(`Node ${name}`.length)}`
+    : text.replace(`it ran node ${name}`, 'running it');
 }

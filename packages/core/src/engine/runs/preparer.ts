@@ -1,80 +1,44 @@
-import { DagwrightError } from '../../base/dagwright-error.js';
-import { describe } from '../../base/describe.js';
+import type { Driver } from '../../driver/driver.js';
+import type { StoreSession } from '../../features/store/store-session.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import type { Graph } from '../../graph/graph.js';
-import { inSlices } from '../../base/in-slices.js';
-import type { Awaitable } from '../../base/awaitable.js';
-import { pluginFault } from '../../plugins/plugin-fault.js';
-import { buildProgram } from '../../program/build-program.js';
+import { programFor } from '../../program/program-cache.js';
 import type { Program } from '../../program/program.js';
-import { MAIN } from '../../scheduler/workers/worker.js';
-import type { StoreSession } from '../../features/store/store-session.js';
-import type { Driver } from '../../driver/driver.js';
-import { keepShapes } from '../keep-shapes.js';
+import { MAIN } from '../../scheduler/index.js';
+import type { Plugins } from '../compose.js';
 import type { CommonOptions, EngineDefaults } from '../options.js';
 import type { Startup } from '../startup.js';
 import type { Execution } from './execution.js';
+import { Rewrites } from './rewrites.js';
 
-/** A larger graph's program is kept only once it has run twice, since most run once. */
-const ALWAYS_KEPT = 1000;
-const KEPT_FOR_EACH_GRAPH = 4;
-
-interface Kept {
-  /** The nodes, or how they were asked for. */
-  readonly outputs: readonly number[] | 'all' | undefined;
-  readonly program: Program;
-}
-
-/** All that happens between a call of `run` or `stream` and the scheduler. What it keeps goes when the graph does. */
+/** All that happens between a call of `run` or `stream` and the scheduler. */
 export class Preparer {
+  readonly plugins: Plugins;
   readonly #driver: Driver;
   readonly #startup: Startup;
-  readonly #defaults: EngineDefaults;
-  readonly #optimized = new WeakMap<GraphView, Promise<GraphView>>();
-  readonly #programs = new WeakMap<GraphView, Kept[]>();
+  readonly #rewrites: Rewrites | undefined;
 
-  constructor(driver: Driver, startup: Startup, defaults: EngineDefaults) {
+  constructor(driver: Driver, plugins: Plugins, startup: Startup, defaults: EngineDefaults) {
+    this.plugins = plugins;
     this.#driver = driver;
     this.#startup = startup;
-    this.#defaults = defaults;
+    this.#rewrites = plugins.optimizer && new Rewrites(plugins.optimizer, plugins.estimator, defaults);
   }
 
-  /** The view that runs: the graph's own, or the optimizer's. */
-  optimize(graph: Graph, view: GraphView): Awaitable<GraphView> {
-    const { optimizer, estimator } = this.#driver.plugins;
-    if (optimizer === undefined || view.size < 2) return view;
-    if (!this.#optimized.has(view)) {
-      const optimized = this.#defaults.optimize(graph, optimizer, estimator).then(
-        (rewritten) => rewritten.view(),
-        (cause: unknown) => {
-          if (cause instanceof DagwrightError) throw cause;
-          throw pluginFault('Optimizer', optimizer, `threw: ${describe(cause)}`, cause);
-        },
-      );
-      this.#optimized.set(view, optimized);
-    }
-    return this.#optimized.get(view)!;
-  }
-
-  program(view: GraphView, wanted: CommonOptions['outputs']): Awaitable<Program> {
-    keepShapes();
-    const outputs = typeof wanted === 'object' ? outputsOf(view, wanted) : wanted;
-    const kept = this.#programs.get(view);
-    const known = kept?.find((other) => areSame(other.outputs, outputs));
-    if (known !== undefined) return known.program;
-    this.#programs.set(view, kept ?? []);
-    const keep = (program: Program): Program => {
-      const list = this.#programs.get(view)!;
-      if (kept !== undefined || view.size <= ALWAYS_KEPT) list.unshift({ outputs, program });
-      list.length = Math.min(list.length, KEPT_FOR_EACH_GRAPH);
-      return program;
-    };
-    const built = inSlices(buildProgram(view, typeof outputs === 'object' ? outputs : outputsOf(view, outputs)));
-    return 'then' in built ? built.then(keep) : keep(built);
+  /** The program of the graph, or of what the optimizer makes of it. */
+  programOf(
+    execution: Execution,
+    graph: Graph,
+    view: GraphView,
+    outputs: CommonOptions['outputs'],
+  ): Program | Promise<Program> {
+    const rewriting = view.size < 2 ? undefined : this.#rewrites?.of(graph, view);
+    const program = rewriting?.then((rewritten) => programFor(rewritten, outputs)) ?? programFor(view, outputs);
+    return program instanceof Promise || execution.aborted !== undefined ? execution.wait(program) : program;
   }
 
   /** Waits until there are workers for every node, or throws why there are none. */
-  findWorkers(execution: Execution, program: Program): Awaitable<void> {
+  findWorkers(execution: Execution, program: Program): Promise<void> | undefined {
     const isClear = this.#startup.isOver && this.#driver.scheduler.obstacle(program) === undefined;
     return isClear ? undefined : this.#awaitWorkers(execution, program).finally(() => (execution.held = undefined));
   }
@@ -82,50 +46,47 @@ export class Preparer {
   async openSession(execution: Execution, { view, outputs }: Program, resume?: string): Promise<StoreSession> {
     const { openSession } = await import('../../features/store/store-session.js');
     const driver = this.#driver;
-    const store = driver.plugins.store!;
+    const store = this.plugins.store!;
     return openSession({ store, view, outputs, resume, signal: execution.signal, warn: (error) => driver.warn(error) });
   }
 
   async #awaitWorkers(execution: Execution, program: Program): Promise<void> {
     const { scheduler, tracker, transports, clock } = this.#driver;
-    const onMain = program.kinds.filter(({ needs }) =>
+    const { local, hasTransports } = scheduler.directory;
+    const onMain = program.requirements.filter((needs) =>
       needs.every(({ task, pin }) => task === undefined || pin === MAIN),
     );
     await execution.wait(this.#startup.register());
     // No worker that joins can help the part that runs in the calling thread.
-    const local = scheduler.settings.hasTransports ? { ...program, kinds: onMain } : program;
-    if (scheduler.obstacle(local) !== undefined) {
-      await execution.wait(tracker.refresh(scheduler.roster.local));
-      const obstacle = scheduler.obstacle(local);
+    const part = hasTransports ? onMain : program.requirements;
+    if (scheduler.obstacle(program, part) !== undefined) {
+      await execution.wait(tracker.refresh(local));
+      const obstacle = scheduler.obstacle(program, part);
       if (obstacle !== undefined) throw obstacle;
     }
-    if (onMain.length === program.kinds.length) return;
+    if (onMain.length === program.requirements.length) return;
     execution.held = { program, reason: 'the workers are starting' };
     await execution.wait(this.#startup.connected);
-    if (scheduler.obstacle(program) !== undefined) await execution.wait(tracker.refresh(scheduler.roster.local));
-    const start = clock.now();
-    for (let obstacle; (obstacle = scheduler.obstacle(program)) !== undefined;) {
-      if (obstacle.code !== 'UNSATISFIABLE') throw obstacle;
-      if (transports.failure !== undefined) throw transports.failure;
-      const deadline = start + this.#driver.patience;
-      execution.held = { program, reason: obstacle.message };
-      if (clock.now() >= deadline) throw transports.explain(obstacle);
-      const stops: (() => void)[] = [];
-      const news = new Promise<void>((resolve) => {
-        stops.push(transports.onJoin(resolve), clock.setTimer(deadline - clock.now(), resolve));
-      });
-      await Promise.resolve(execution.wait(news)).finally(() => stops.forEach((stop) => stop()));
+    if (scheduler.obstacle(program) !== undefined) await execution.wait(tracker.refresh(local));
+    let isOverdue = false;
+    let wake: (() => void) | undefined;
+    let stopTimer: (() => void) | undefined;
+    const stopListening = transports.onJoin(() => wake?.());
+    try {
+      for (let obstacle; (obstacle = scheduler.obstacle(program)) !== undefined;) {
+        if (obstacle.code !== 'UNSATISFIABLE') throw obstacle;
+        if (transports.failure !== undefined) throw transports.failure;
+        if (isOverdue || transports.patience === 0) throw transports.explain(obstacle);
+        execution.held = { program, reason: obstacle.message };
+        stopTimer ??= clock.setTimer(transports.patience, () => {
+          isOverdue = true;
+          wake!();
+        });
+        await execution.wait(new Promise<void>((resolve) => (wake = resolve)));
+      }
+    } finally {
+      stopListening();
+      stopTimer?.();
     }
   }
-}
-
-function outputsOf(view: GraphView, wanted: CommonOptions['outputs']): number[] {
-  if (wanted === undefined) return view.defaultOutputs();
-  if (wanted === 'all') return Array.from({ length: view.size }, (_, node) => node);
-  return wanted.map((node) => view.indexOf(node, 'The outputs include'));
-}
-
-function areSame(a: Kept['outputs'], b: Kept['outputs']): boolean {
-  if (typeof a !== 'object' || typeof b !== 'object') return a === b;
-  return a.length === b.length && a.every((node, index) => node === b[index]);
 }

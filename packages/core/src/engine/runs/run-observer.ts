@@ -1,86 +1,121 @@
-import type { Ending, Observer } from '../../scheduler/observer.js';
-import type { Line } from '../../scheduler/queues/line.js';
-import type { Run } from '../../scheduler/run.js';
-import type { Worker } from '../../scheduler/workers/worker.js';
+import type { Recorder } from '../../features/trace/recorder.js';
+import type { Ending, Frame, Measures, Observer, QueueHistory, Run, Worker } from '../../scheduler/index.js';
 import type { RunEvents } from '../events.js';
-import type { Execution } from './execution.js';
+
+/** Whoever hears of a run's nodes. */
+export interface Audience {
+  readonly id: number;
+  readonly recorder: Recorder | undefined;
+  /** In a stream, the index of a frame's item. */
+  readonly itemOf: ((frame: Frame) => number) | undefined;
+  hears(name: keyof RunEvents): boolean;
+  emit<Name extends keyof RunEvents>(name: Name, event: RunEvents[Name]): void;
+}
 
 /** Turns what the scheduler says of a run's nodes into events, and passes it on to the trace. */
 export class RunObserver implements Observer {
-  readonly #execution: Execution;
+  readonly #audience: Audience;
   readonly #run: Run;
+  #hearsStart = false;
+  #hearsDone = false;
+  #lastCallee: unknown;
+  #lastName = '';
   /** A listener may take `node:done` to mean that the node will not run again after a crash. */
   #unsaved: Map<number, RunEvents['node:done']> | undefined;
 
-  constructor(execution: Execution, run: Run) {
-    this.#execution = execution;
+  constructor(audience: Audience, run: Run) {
+    this.#audience = audience;
     this.#run = run;
+    this.listenerAdded();
   }
 
-  ready(cell: number, line: Line): void {
-    this.#execution.recorder?.ready(cell, line);
+  listenerAdded(): void {
+    this.#hearsStart = this.#audience.hears('node:start');
+    this.#hearsDone = this.#audience.hears('node:done');
   }
 
-  started(cell: number, worker: Worker): void {
-    const execution = this.#execution;
-    execution.recorder?.started(cell);
-    if (execution.hears('node:start')) execution.emit('node:start', this.#ofAttempt(cell, worker.id));
+  ready(cell: number, queue: QueueHistory): void {
+    this.#audience.recorder?.ready(cell, queue);
   }
 
-  ended(cell: number, ending: Ending): void {
-    const execution = this.#execution;
-    const { outcome, worker, duration = 0, size = 0 } = ending;
-    execution.recorder?.ended(cell, this.#attemptOf(cell), ending);
-    if (outcome === 'done' && execution.hears('node:done')) {
-      const event = Object.assign(this.#ofAttempt(cell, worker.id), { duration, size });
-      if (this.#run.frameOf(cell).keeper === undefined) execution.emit('node:done', event);
-      else (this.#unsaved ??= new Map()).set(cell, event);
-    } else if (outcome === 'reused' && execution.hears('node:reused')) {
-      execution.emit('node:reused', this.#ofNode(cell));
-    }
+  started(cell: number, worker: Worker, atRunLimit: boolean): void {
+    this.#audience.recorder?.started(cell, atRunLimit);
+    if (this.#hearsStart) this.#audience.emit('node:start', this.#ofAttempt(cell, worker.id));
+  }
+
+  ended(cell: number, ending: Ending, measures: Measures): void {
+    const audience = this.#audience;
+    audience.recorder?.ended(cell, this.#run.attemptOf(cell), ending, measures);
+    if (ending.outcome === 'done' && this.#hearsDone) this.#done(cell, ending.worker.id, measures);
+    else if (ending.outcome === 'reused' && audience.hears('node:reused'))
+      audience.emit('node:reused', this.#ofNode(cell));
   }
 
   saved(cell: number): void {
     const event = this.#unsaved?.get(cell);
     if (event === undefined) return;
     this.#unsaved!.delete(cell);
-    this.#execution.emit('node:done', event);
+    this.#audience.emit('node:done', event);
   }
 
   retried(cell: number, error: unknown, delay: number): void {
-    this.#execution.recorder?.backsOff(cell, delay);
-    this.#execution.emit('node:retry', { ...this.#ofNode(cell), attempt: this.#attemptOf(cell) - 1, error, delay });
+    this.#audience.recorder?.backsOff(cell, delay);
+    this.#audience.emit('node:retry', { ...this.#ofNode(cell), attempt: this.#run.attemptOf(cell) - 1, error, delay });
   }
 
   failed(cell: number, error: unknown, attempts: number): void {
-    this.#execution.emit('node:failed', { ...this.#ofNode(cell), attempts, error });
+    this.#audience.emit('node:failed', { ...this.#ofNode(cell), attempts, error });
   }
 
   skipped(cell: number, cause: number): void {
-    if (!this.#execution.hears('node:skipped')) return;
-    this.#execution.emit('node:skipped', {
+    if (!this.#audience.hears('node:skipped')) return;
+    this.#audience.emit('node:skipped', {
       ...this.#ofNode(cell),
       cause: cause < 0 ? undefined : this.#run.idOf(cause),
     });
   }
 
   reported(cell: number, worker: string, data: unknown): void {
-    this.#execution.emit('node:report', { ...this.#ofAttempt(cell, worker), data });
+    this.#audience.emit('node:report', { ...this.#ofAttempt(cell, worker), data });
   }
 
-  #attemptOf(cell: number): number {
-    return this.#run.frameOf(cell).attemptOf(cell & this.#run.mask);
+  #done(cell: number, worker: string, { duration = 0, size = 0 }: Measures): void {
+    const run = this.#run;
+    const audience = this.#audience;
+    const frame = run.frameOf(cell);
+    const attempt = frame.attemptOf(cell - frame.base);
+    const item = audience.itemOf?.(frame);
+    const event = {
+      run: audience.id,
+      node: run.idOf(cell),
+      task: this.#taskOf(cell),
+      item,
+      worker,
+      attempt,
+      duration,
+      size,
+    };
+    if (frame.policy === undefined) audience.emit('node:done', event);
+    else (this.#unsaved ??= new Map()).set(cell, event);
+  }
+
+  /** A function's name is slow to read. */
+  #taskOf(cell: number): string {
+    const { program, mask } = this.#run;
+    const callee = program.view.callee(cell & mask);
+    if (callee !== this.#lastCallee) this.#lastName = program.view.calleeName(cell & mask);
+    this.#lastCallee = callee;
+    return this.#lastName;
   }
 
   #ofNode(cell: number): RunEvents['node:reused'] {
     const run = this.#run;
-    const { id, itemOf } = this.#execution;
-    const task = run.program.view.callee(cell & run.mask)!.name;
-    return { run: id, node: run.idOf(cell), task, item: itemOf?.(run.frameOf(cell)) };
+    const { id, itemOf } = this.#audience;
+    return { run: id, node: run.idOf(cell), task: this.#taskOf(cell), item: itemOf?.(run.frameOf(cell)) };
   }
 
   #ofAttempt(cell: number, worker: string): RunEvents['node:start'] {
     const { run, node, task, item } = this.#ofNode(cell);
-    return { run, node, task, item, worker, attempt: this.#attemptOf(cell) };
+    return { run, node, task, item, worker, attempt: this.#run.attemptOf(cell) };
   }
 }

@@ -1,89 +1,121 @@
 import type { DagwrightError } from '../../base/dagwright-error.js';
-import { isThenable } from '../../base/awaitable.js';
+import type { RunResult } from '../../base/run-result.js';
+import { planRun } from '../../features/plan/plan-run.js';
+import { Recorder } from '../../features/trace/recorder.js';
 import { InputReader } from '../../program/input-reader.js';
 import type { Program } from '../../program/program.js';
-import type { Keeper } from '../../scheduler/keeper.js';
-import { Run } from '../../scheduler/run.js';
-import { Recorder } from '../../features/trace/recorder.js';
+import { Run, type Schedule, type ValuePolicy } from '../../scheduler/index.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { RunOptions } from '../options.js';
-import type { RunResult } from '../../base/run-result.js';
 import type { Execution } from './execution.js';
 import { errorOf, FrameResult } from './frame-result.js';
-import { planRun } from './plan-run.js';
 import type { Preparer } from './preparer.js';
 
-/** Runs a program once. `announce` is called when nothing stands in its way any more. */
-export async function runProgram(
-  execution: Execution,
-  preparer: Preparer,
-  program: Program,
-  options: RunOptions,
-  announce: () => void,
-): Promise<RunResult> {
-  const { plugins, tracker } = execution.driver;
-  const inputs: unknown[] = [];
-  new InputReader(program.view, program.inputs).read(options.inputs ?? {}, inputs, 0);
-  const finding = preparer.findWorkers(execution, program);
-  if (isThenable(finding)) await finding;
+/** One run of a program, before the scheduler has it. */
+export interface RunRequest {
+  readonly execution: Execution;
+  readonly program: Program;
+  readonly options: RunOptions;
+  /** What `run:start` tells of. */
+  readonly nodes: number;
+}
 
-  const session = plugins.store && (await preparer.openSession(execution, program, options.resume));
+/** Runs a program once. With no worker, store or plan to wait for, nodes that return at once cost no promise. */
+export function runProgram(request: RunRequest, preparer: Preparer): RunResult | Promise<RunResult> {
+  const { execution, program, options } = request;
+  const inputs: unknown[] = [];
+  if (program.inputs.length > 0) new InputReader(program.view, program.inputs).read(options.inputs ?? {}, inputs, 0);
+  const finding = preparer.findWorkers(execution, program);
+  const { store, allocator } = preparer.plugins;
+  const isPrepared = finding === undefined && store === undefined && allocator.plan === undefined;
+  return isPrepared ? execute(request, inputs) : prepareAndExecute(request, preparer, inputs, finding);
+}
+
+async function prepareAndExecute(
+  request: RunRequest,
+  preparer: Preparer,
+  inputs: unknown[],
+  finding: Promise<void> | undefined,
+): Promise<RunResult> {
+  const { execution, program, options } = request;
+  const { store, allocator } = preparer.plugins;
+  if (finding !== undefined) await finding;
+  const session = store && (await preparer.openSession(execution, program, options.resume));
   let succeeded = false;
   try {
-    const keeper =
-      session && (await execution.wait(session.keeper(new Map(program.inputs.map((node) => [node, inputs[node]])))));
-    const run = new Run(program, {
-      frames: 1,
-      concurrency: options.concurrency,
-      stopOnError: options.onError !== 'continue',
-      schedule: plugins.allocator.plan && (await planRun(execution, program)),
-      lender: execution.lender,
-    });
-    for (const node of program.inputs) run.values[node] = inputs[node];
-    if (options.trace === true) execution.recorder = recorderOf(execution, run);
-    await execute(execution, run, keeper, announce);
-    const result = resultOf(execution, run);
+    const policy =
+      session && (await execution.wait(session.sourceFor(new Map(program.inputs.map((node) => [node, inputs[node]])))));
+    const schedule =
+      allocator.plan && (await planRun(program, allocator, execution.driver, (work) => execution.wait(work)));
+    const result = await execute(request, inputs, policy, schedule);
     succeeded = true;
     return result;
   } finally {
-    execution.detach();
-    const settling = tracker.settled();
-    if (settling !== undefined) await settling;
     // An error from the store must not hide the one that ended the run.
     if (succeeded) await session?.close(true);
     else await session?.close(false).catch((error: DagwrightError) => execution.driver.warn(error));
   }
 }
 
-function recorderOf({ driver }: Execution, { program, values }: Run): Recorder {
-  const recorder = new Recorder(program, driver.clock);
-  for (const node of program.inputs) recorder.sizes[node] = sizeOf(values[node]);
-  return recorder;
-}
-
-function execute(execution: Execution, run: Run, keeper: Keeper | undefined, announce: () => void): Promise<unknown> {
-  const { driver } = execution;
-  const [frame] = run.frames;
-  return new Promise((resolve, reject) => {
-    if (execution.aborted === undefined) announce();
-    execution.attach(run);
-    execution.frameEnded = resolve;
-    execution.crash = reject;
-    frame.keeper = keeper;
-    driver.post(() => driver.scheduler.flow.open(run, frame));
+function execute(
+  { execution, program, options, nodes }: RunRequest,
+  inputs: unknown[],
+  policy?: ValuePolicy,
+  schedule?: Schedule,
+): RunResult | Promise<RunResult> {
+  const { concurrency, onError } = options;
+  const run = new Run(program, {
+    frames: 1,
+    concurrency,
+    stopOnError: onError !== 'continue',
+    schedule,
+    parent: execution.parent,
   });
+  const [frame] = run.frames;
+  for (let index = 0; index < program.inputs.length; index++)
+    run.values[program.inputs[index]] = inputs[program.inputs[index]];
+  if (options.trace === true) {
+    execution.recorder = new Recorder(program, execution.driver.clock);
+    for (const node of program.inputs) execution.recorder.sizes[node] = sizeOf(inputs[node]);
+  }
+  if (execution.aborted === undefined) execution.started(nodes);
+  const end = new RunEnd();
+  frame.policy = policy;
+  execution.attach(run, end, frame);
+  if (end.isOver) return conclude(execution, run, end);
+  return new Promise<void>((resolve) => (end.wake = resolve)).then(() => conclude(execution, run, end));
 }
 
-function resultOf({ recorder, driver }: Execution, run: Run): RunResult {
+class RunEnd {
+  isOver = false;
+  crashed: DagwrightError | undefined = undefined;
+  wake: (() => void) | undefined = undefined;
+
+  frameEnded(): void {
+    this.isOver = true;
+    this.wake?.();
+  }
+
+  crash(error: DagwrightError): void {
+    this.crashed = error;
+    this.frameEnded();
+  }
+}
+
+function conclude(execution: Execution, run: Run, { crashed }: RunEnd): RunResult | Promise<RunResult> {
+  const { recorder, driver } = execution;
   const [frame] = run.frames;
+  const { stop, failures } = frame;
   const outcome =
-    frame.stop?.cause === -1 && frame.stop.reason.code === 'ABORTED'
-      ? 'aborted'
-      : (frame.stop ?? frame.failures)
-        ? 'failed'
-        : 'done';
-  const result = FrameResult.ofRun(run, recorder?.finish(outcome, driver.scheduler.roster, run.settings.concurrency));
-  const error = errorOf(run, frame, result);
+    stop?.cause === -1 && stop.reason.code === 'ABORTED' ? 'aborted' : (stop ?? failures) ? 'failed' : 'done';
+  const result = FrameResult.ofRun(
+    run,
+    recorder?.finish(outcome, driver.scheduler.directory, run.settings.concurrency),
+  );
+  const error = crashed ?? errorOf(run, frame, result);
+  execution.detach();
+  const settling = driver.tracker.settled();
+  if (settling !== undefined) return settling.then(() => (error === undefined ? result : Promise.reject(error)));
   if (error !== undefined) throw error;
   return result;
 }

@@ -1,6 +1,7 @@
 import { DagwrightError, type RaisedError } from '../../base/dagwright-error.js';
 import { isThenable } from '../../base/awaitable.js';
 import { keepAlive } from '../../base/clock.js';
+import { nearestActive } from '../../scheduler/index.js';
 import type { Admission } from '../runs/admission.js';
 import type { Execution } from '../runs/execution.js';
 import { ItemWindow, WORTH_A_FLUSH, type StreamItem } from './item-window.js';
@@ -114,16 +115,14 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
 
   async #start(): Promise<void> {
     const execution = this.#execution;
-    this.#admission.enter(execution);
+    // It may have been made in one place, and be read in a call.
+    execution.caller = execution.driver.nesting.caller ?? nearestActive(execution.caller);
+    this.#admission.enter(execution, execution.caller !== undefined);
     // At once, since a Node stream that fails before anyone reads it takes the process down.
     this.#reader = readSource(this.#source);
     if ('pipe' in this.#source) (this.#source as unknown as NodeJS.EventEmitter).on('error', () => undefined);
     this.#plan = await execution.inScope(this.#prepare);
     this.#window = new ItemWindow(execution, this.#plan, this.#ordered, () => this.#wake());
-    execution.crash = (error) => {
-      this.#window!.running = 0;
-      execution.abort(error);
-    };
     // A stream that is cancelled lets go of everything, whether or not anyone still reads it.
     execution.signal.addEventListener('abort', () => void this.#close(execution.aborted).catch(() => undefined));
   }

@@ -1,10 +1,8 @@
 import { DagwrightError, type RaisedError } from '../../base/dagwright-error.js';
 import { describe } from '../../base/describe.js';
 import { isThenable } from '../../base/awaitable.js';
-import type { Frame } from '../../scheduler/frame.js';
-import type { Keeper } from '../../scheduler/keeper.js';
 import { Ring } from '../../base/ring.js';
-import type { Run } from '../../scheduler/run.js';
+import type { Frame, Run, ValuePolicy } from '../../scheduler/index.js';
 import type { RunResult } from '../../base/run-result.js';
 import type { Execution } from '../runs/execution.js';
 import { errorOf, FrameResult } from '../runs/frame-result.js';
@@ -21,6 +19,9 @@ export type StreamItem<Inputs = unknown, ItemError extends DagwrightError = Dagw
 
 /** Enough items to share the cost of a turn of the scheduler, or of a batch. */
 export const WORTH_A_FLUSH = 32;
+
+/** Taken now, since fake timers replace it. */
+const nextTick = globalThis.process?.nextTick?.bind(process);
 
 /** A frame, with the item that is in it. */
 interface Seat<Inputs> {
@@ -59,10 +60,14 @@ export class ItemWindow<Inputs> {
     this.#onEnd = onEnd;
     this.#seats = run.frames.map((frame) => ({ frame, index: 0, inputs: undefined, done: false, refusal: undefined }));
     this.#free = this.#seats.toReversed();
-    execution.periodic = true;
     execution.itemOf = (frame) => this.#seatOf(frame).index;
-    execution.frameEnded = (frame) => this.#ended(this.#seatOf(frame));
-    execution.attach(run);
+    execution.attach(run, {
+      frameEnded: (frame) => this.#ended(this.#seatOf(frame)),
+      crash: (error) => {
+        this.running = 0;
+        execution.abort(error);
+      },
+    });
   }
 
   get room(): number {
@@ -92,13 +97,13 @@ export class ItemWindow<Inputs> {
       reader.read(inputs, values, frame.base);
       for (let index = 0; index < shared.length; index++) values[frame.base + shared[index][0]] = shared[index][1];
       if (session === undefined) return this.#opening.push(frame);
-      const keeper = session.keeper(new Map(program.inputs.map((node) => [node, values[frame.base + node]])));
-      const open = (found: Keeper): void => {
-        frame.keeper = found;
+      const policy = session.sourceFor(new Map(program.inputs.map((node) => [node, values[frame.base + node]])));
+      const open = (found: ValuePolicy): void => {
+        frame.policy = found;
         this.#opening.push(frame);
       };
-      if (!isThenable(keeper)) return open(keeper);
-      void Promise.resolve(keeper)
+      if (!isThenable(policy)) return open(policy);
+      void Promise.resolve(policy)
         .then(open, (error: unknown) => this.#refuse(seat, error))
         .then(() => this.flush());
     } catch (error) {
@@ -108,15 +113,15 @@ export class ItemWindow<Inputs> {
 
   /** Starts the items that were added, together, so that they share batches. */
   flush(): void {
-    if (this.#opening.size > 0) this.#execution.driver.post(this.#open);
+    if (this.#opening.size > 0) this.#execution.driver.inbox.post(this.#open);
   }
 
   /** More items may be a few microtasks away, so this waits for those, but never for I/O. */
   flushSoon(): void {
-    if (this.#opening.size >= WORTH_A_FLUSH || typeof process === 'undefined') return this.flush();
+    if (this.#opening.size >= WORTH_A_FLUSH || nextTick === undefined) return this.flush();
     if (this.#opening.size === 0 || this.#flushing) return;
     this.#flushing = true;
-    process.nextTick(() => {
+    nextTick(() => {
       this.#flushing = false;
       this.flush();
     });
@@ -139,7 +144,7 @@ export class ItemWindow<Inputs> {
     const { driver, aborted } = this.#execution;
     while (this.#opening.size > 0) {
       const frame = this.#opening.shift();
-      if (aborted === undefined) driver.scheduler.flow.open(this.#run, frame);
+      if (aborted === undefined) driver.scheduler.open(this.#run, frame);
       else this.#refuse(this.#seatOf(frame), aborted);
     }
   };

@@ -1,9 +1,8 @@
-import type { GraphView } from '../../graph/graph-view.js';
 import { inSlices } from '../../base/in-slices.js';
 import { buildProgram } from '../../program/build-program.js';
 import { InputReader } from '../../program/input-reader.js';
 import type { Program } from '../../program/program.js';
-import { Run } from '../../scheduler/run.js';
+import { Run } from '../../scheduler/index.js';
 import type { StoreSession } from '../../features/store/store-session.js';
 import type { StreamOptions } from '../options.js';
 import type { Execution } from '../runs/execution.js';
@@ -31,11 +30,11 @@ export interface StreamPlan {
 export async function planStream(
   execution: Execution,
   preparer: Preparer,
-  view: GraphView,
+  whole: Program,
   options: StreamOptions,
 ): Promise<StreamPlan> {
-  const { plugins, scheduler } = execution.driver;
-  const whole = await execution.wait(preparer.program(view, options.outputs));
+  const { scheduler } = execution.driver;
+  const { view } = whole;
   await preparer.findWorkers(execution, whole);
   const constant = constantNodes(whole);
   let program = whole;
@@ -46,8 +45,11 @@ export async function planStream(
       await execution.wait(inSlices(buildProgram(view, whole.outputs, { whole, nodes: constant })))
     ).inputs.filter(isNeeded);
     const prelude = await execution.wait(inSlices(buildProgram(view, edge, { whole })));
-    const announce = (): void => execution.started(whole.order.length - prelude.order.length);
-    const result = await runProgram(execution, preparer, prelude, { onError: options.onError }, announce);
+    const nodes = whole.order.length - prelude.order.length;
+    const result = await runProgram(
+      { execution, program: prelude, options: { onError: options.onError }, nodes },
+      preparer,
+    );
     const workers = new Map<number, string>();
     for (const node of whole.leaders === undefined ? [] : prelude.order) {
       const worker = result.allocations.get(view.id(node));
@@ -59,7 +61,7 @@ export async function planStream(
     execution.started(whole.order.length);
   }
 
-  const slots = [...scheduler.roster.workers.values()].reduce((sum, worker) => sum + worker.slots.length, 0);
+  const slots = [...scheduler.directory.workers.values()].reduce((sum, worker) => sum + worker.slots.length, 0);
   const largestGroup = program.kinds.reduce((size, { task }) => Math.max(size, task?.group?.size ?? 0), 0);
   const usual = Math.max(
     Math.min(ITEMS_FOR_EACH_SLOT * slots || ITEMS_WITH_NO_WORKERS, MOST_ITEMS_BY_DEFAULT),
@@ -71,13 +73,13 @@ export async function planStream(
     concurrency: undefined,
     stopOnError: options.onError !== 'continue',
     schedule: undefined,
-    lender: execution.lender,
+    parent: execution.parent,
   });
   const reader = new InputReader(
     view,
     program.inputs.filter((node) => view.isInput(node)),
   );
-  return { run, reader, shared, session: plugins.store && (await preparer.openSession(execution, program)) };
+  return { run, reader, shared, session: preparer.plugins.store && (await preparer.openSession(execution, program)) };
 }
 
 /** 1 for each node that has to run and depends on no input. */

@@ -1,7 +1,7 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import type { GraphView } from '../../graph/graph-view.js';
-import { checkGroupResults } from '../../calls/group-results.js';
+import { checkGroupResults } from '../../calls/call-group.js';
 import type { Callee } from '../../graph/node-table.js';
 import type { Task, TaskContext } from '../../graph/task.js';
 import { isThenable } from '../../base/awaitable.js';

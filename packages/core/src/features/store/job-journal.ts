@@ -17,6 +17,7 @@ export class JobJournal {
   readonly #earlier = new Set<string>();
   readonly #writes = new Set<PromiseLike<unknown>>();
   #begun = false;
+  #closing = false;
 
   static async open(store: Store, name: string, keyContext: KeyContext, signal?: AbortSignal): Promise<JobJournal> {
     checkJobName(name);
@@ -55,6 +56,8 @@ export class JobJournal {
   }
 
   record(node: number, value: unknown): Awaitable<void> {
+    // A run that is cancelled does not wait for its questions to the cache, whose answers may come after its end.
+    if (this.#closing) return undefined;
     try {
       return this.#write(this.#keyOf(node), value);
     } catch (error) {
@@ -68,6 +71,7 @@ export class JobJournal {
   }
 
   async close(succeeded: boolean): Promise<void> {
+    this.#closing = true;
     try {
       await Promise.allSettled(this.#writes);
       if (succeeded && this.#begun) await this.#write(COMPLETE, true);

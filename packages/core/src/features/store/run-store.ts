@@ -2,7 +2,7 @@ import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import { isThenable, type Awaitable } from '../../base/awaitable.js';
-import type { Keeper } from '../../scheduler/keeper.js';
+import type { ValueSource } from '../../driver/value-requests.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { Cache } from './cache.js';
@@ -39,7 +39,7 @@ const WAVE = 128;
 const LARGEST_KEPT = 1024;
 
 /** Decides which nodes of one run need not run, and records those that do. */
-export class RunStore implements Keeper {
+export class RunStore implements ValueSource {
   readonly reused = new Map<number, unknown>();
   /** Also for the cache: a user in the same batch could change a value before it is encoded. */
   readonly durable = true;

@@ -1,3 +1,4 @@
+import { nextTurn, systemClock } from '../../base/clock.js';
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { isThenable, type Awaitable } from '../../base/awaitable.js';
 
@@ -15,7 +16,7 @@ export function* settled<Value>(answer: Awaitable<Value>): Steps<Value> {
 
 /** Takes the steps, and lets the event loop turn every few milliseconds. */
 export function perform<Result>(steps: Steps<Result>, signal?: AbortSignal): Awaitable<Result> {
-  const end = performance.now() + SLICE_MILLISECONDS;
+  const end = systemClock.now() + SLICE_MILLISECONDS;
   const step = advance(steps, steps.next(), end);
   return step.done ? step.value : finish(steps, step, end, signal);
 }
@@ -28,9 +29,9 @@ async function finish<Result>(
 ): Promise<Result> {
   while (!step.done) {
     const answer: unknown = await step.value;
-    if (performance.now() >= end) {
-      await new Promise((resume) => (typeof setImmediate === 'function' ? setImmediate(resume) : setTimeout(resume)));
-      end = performance.now() + SLICE_MILLISECONDS;
+    if (systemClock.now() >= end) {
+      await nextTurn();
+      end = systemClock.now() + SLICE_MILLISECONDS;
     }
     if (signal?.aborted === true) {
       throw new DagwrightError('ABORTED', 'The run was aborted while it read its store.', { cause: signal.reason });
@@ -45,7 +46,7 @@ function advance<Result>(
   step: IteratorResult<unknown, Result>,
   end: number,
 ): IteratorResult<unknown, Result> {
-  while (!step.done && !isThenable(step.value) && performance.now() < end) step = steps.next(step.value);
+  while (!step.done && !isThenable(step.value) && systemClock.now() < end) step = steps.next(step.value);
   return step;
 }
 

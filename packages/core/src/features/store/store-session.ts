@@ -2,7 +2,7 @@ import type { DagwrightError } from '../../base/dagwright-error.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import type { Awaitable } from '../../base/awaitable.js';
 import type { Store } from '../../plugins/store.js';
-import type { Keeper } from '../../scheduler/keeper.js';
+import type { ValueSource } from '../../driver/value-requests.js';
 import { Cache } from './cache.js';
 import { CallText } from './call-text.js';
 import { loadCodec } from './encoding/codec.js';
@@ -24,13 +24,13 @@ export interface SessionRequest {
 /** A store as one run, or one stream, uses it. */
 export interface StoreSession {
   /** Once for a run, or for each item. `inputs` has the value of every needed node that is not to be computed. */
-  keeper(inputs: ReadonlyMap<number, unknown>): Awaitable<Keeper>;
+  sourceFor(inputs: ReadonlyMap<number, unknown>): Awaitable<ValueSource>;
   /** Waits for what is being written, and lets go of the job. Rejects if a write failed that nobody was told of. */
   close(succeeded: boolean): Promise<void>;
 }
 
 /** For a graph with nothing to store, which then runs as fast as with no store. */
-const IDLE: Keeper = {
+const IDLE: ValueSource = {
   reused: new Map(),
   durable: false,
   looksUp: () => false,
@@ -56,13 +56,14 @@ export async function openSession(request: SessionRequest): Promise<StoreSession
   const job = resume === undefined ? undefined : await JobJournal.open(store, resume, keyContext, signal);
   const context: RunStoreContext = { ...keyContext, outputs: new Set(outputs), pureNodes, cache, job };
 
-  function* createRunStore(inputs: ReadonlyMap<number, unknown>): Steps<Keeper> {
+  function* createRunStore(inputs: ReadonlyMap<number, unknown>): Steps<ValueSource> {
     if (job !== undefined) yield* job.begin(inputs);
     return yield* new RunStore(context, inputs).prepare();
   }
 
   return {
-    keeper: (inputs) => (job === undefined && pureNodes.length === 0 ? IDLE : perform(createRunStore(inputs), signal)),
+    sourceFor: (inputs) =>
+      job === undefined && pureNodes.length === 0 ? IDLE : perform(createRunStore(inputs), signal),
     async close(succeeded) {
       try {
         await job?.close(succeeded);

@@ -2,10 +2,7 @@ import type { Clock } from '../../base/clock.js';
 import { describe } from '../../base/describe.js';
 import type { Program } from '../../program/program.js';
 import { NOTHING } from '../../resources/resources.js';
-import type { Ending } from '../../scheduler/observer.js';
-import type { Line } from '../../scheduler/queues/line.js';
-import type { Roster } from '../../scheduler/workers/roster.js';
-import type { Worker } from '../../scheduler/workers/worker.js';
+import type { Ending, Measures, QueueHistory, Worker, WorkerDirectory } from '../../scheduler/index.js';
 import { AttemptLog, type Draft } from './attempt-log.js';
 import { settleAttempts } from './settle-attempts.js';
 import type { Trace, TraceAttempt, TraceNode, TraceTransfer, TraceWait } from '../../base/trace.js';
@@ -20,10 +17,10 @@ export class Recorder {
   readonly #log: AttemptLog;
   readonly #waits: Draft<TraceWait>[] = [];
   readonly #workers = new Map<string, { readonly index: number; readonly worker: Worker }>();
-  // By node: when it became ready and when it started (NaN if unknown), its line, and that line's closings by then.
+  // By node: when it became ready and when it started (NaN if unknown), its queue, and that queue's closings by then.
   readonly #ready: Float64Array;
   readonly #start: Float64Array;
-  readonly #lines: (Line | undefined)[];
+  readonly #queues: (QueueHistory | undefined)[];
   readonly #closings: Int32Array;
   /** The clock when it was last read. */
   #latest = 0;
@@ -40,25 +37,24 @@ export class Recorder {
     this.#ready = new Float64Array(size).fill(NaN);
     this.#start = new Float64Array(size).fill(NaN);
     // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
-    this.#lines = new Array<Line | undefined>(size).fill(undefined);
+    this.#queues = new Array<QueueHistory | undefined>(size).fill(undefined);
     this.#closings = new Int32Array(size);
   }
 
-  ready(node: number, line: Line): void {
+  ready(node: number, queue: QueueHistory): void {
     if (Number.isNaN(this.#ready[node])) this.#ready[node] = this.#now();
-    this.#lines[node] = line;
-    this.#closings[node] = line.closings - (line.closed === undefined ? 0 : 1);
+    this.#queues[node] = queue;
+    this.#closings[node] = queue.closings - (queue.closed === undefined ? 0 : 1);
   }
 
-  started(node: number): void {
-    const line = this.#lines[node];
-    if (line === undefined) return;
+  started(node: number, atRunLimit: boolean): void {
+    const queue = this.#queues[node];
+    if (queue === undefined) return;
     const now = (this.#start[node] = this.#now());
-    const limited = line.run.limit < Infinity && line.run.running >= line.run.limit;
-    const reason = line.closings > this.#closings[node] ? line.lastClosed : limited ? 'concurrency' : undefined;
-    this.#lines[node] = undefined;
+    const reason = queue.closings > this.#closings[node] ? queue.lastClosed : atRunLimit ? 'concurrency' : undefined;
+    this.#queues[node] = undefined;
     if (reason === undefined) return;
-    const detail = reason === 'resources' ? line.gate.cost!.names.join(', ') : undefined;
+    const detail = reason === 'resources' ? queue.conditions.cost!.names.join(', ') : undefined;
     this.#waits.push({ node, reason, start: this.#ready[node], end: now, ...(detail && { detail }) });
   }
 
@@ -67,7 +63,12 @@ export class Recorder {
     if (delay > 0) this.#waits.push({ node, reason: 'backoff', start: now, end: now + delay });
   }
 
-  ended(node: number, attempt: number, { outcome, worker, slot, error, duration, startedAt, size }: Ending): void {
+  ended(
+    node: number,
+    attempt: number,
+    { outcome, worker, slot, error }: Ending,
+    { duration, startedAt, size }: Measures,
+  ): void {
     const known = this.#ready[node];
     const told = startedAt === undefined ? this.#start[node] : startedAt - this.#clock.timeOrigin - this.#origin;
     // The outcomes of a batch arrive together, and one reading of the clock serves them all.
@@ -85,10 +86,10 @@ export class Recorder {
   }
 
   /** The way to the trace. Putting it together takes time, which a caller who only keeps slow runs' traces saves. */
-  finish(outcome: Trace['outcome'], roster: Roster, concurrency: number | undefined): () => Trace {
+  finish(outcome: Trace['outcome'], directory: WorkerDirectory, concurrency: number | undefined): () => Trace {
     const duration = this.#now();
-    const usesMain = this.#program.kinds.some(({ needs }) => roster.belongsOnMain(needs));
-    for (const worker of [...(usesMain ? [roster.main] : []), ...roster.workers.values()]) this.#indexOf(worker);
+    const usesMain = this.#program.requirements.some((needs) => directory.belongsOnMain(needs));
+    for (const worker of [...(usesMain ? [directory.main] : []), ...directory.workers.values()]) this.#indexOf(worker);
     const workers = Array.from(this.#workers.values(), ({ worker }) => worker);
     const head = {
       startedAt: this.#clock.timeOrigin + this.#origin,
@@ -98,7 +99,7 @@ export class Recorder {
       machines: [...new Map(workers.map(({ machine: { id, capacity } }) => [id, { id, capacity }])).values()],
       workers: workers.map(({ info }) => ({ id: info.id, machine: info.machine, slots: info.slots })),
     };
-    this.#lines.length = 0;
+    this.#queues.length = 0;
     let trace: Trace | undefined;
     return () => (trace ??= { ...head, ...this.#body(duration) });
   }
@@ -112,8 +113,8 @@ export class Recorder {
       const edges = view.edges.subarray(view.edgeStart[node], view.edgeStart[node + 1]);
       return {
         id: view.id(node),
-        ...(!view.isInput(node) && { task: view.callee(node)!.name }),
-        cost: (!view.isInput(node) && kinds[kindOf[node]].gate.cost?.resources) || NOTHING,
+        ...(!view.isInput(node) && { task: view.calleeName(node) }),
+        cost: (!view.isInput(node) && kinds[kindOf[node]].conditions.cost?.resources) || NOTHING,
         arguments: [...new Set(edges)].map((argument) => indexes[argument]),
         ...(!Number.isNaN(this.sizes[node]) && { size: this.sizes[node] }),
       };

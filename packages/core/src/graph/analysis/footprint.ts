@@ -10,7 +10,7 @@ const GIVEN_ID = 64 + SLOT;
 export function footprintOf(table: NodeTable): number {
   let bytes = table.callees.length * (SLOT + HANDLE) + (table.layout.length + table.overrides.length) * SLOT;
   for (const list of [table.edges, table.edgeStart, table.layoutStart]) bytes += list.items.byteLength;
-  for (const overrides of table.overrides) if (overrides !== undefined) bytes += OVERRIDES;
+  for (const overrides of new Set(table.overrides)) if (overrides !== undefined) bytes += OVERRIDES;
   for (const id of table.ids.given().keys()) bytes += GIVEN_ID + id.length;
   return bytes;
 }

@@ -1,66 +1,95 @@
 /*
- * Nodes that hold all of a resource, and wait for nested runs that need it, would wait for ever. So a nested run borrows
- * the hold of the node that started it, and claims only what that lacks. Where even that cannot be had, it fails.
+ * Calls that hold all of a resource, and wait for nested runs that need it, would wait for ever. So a node of a nested
+ * run for which there is no room borrows from the calls that wait for it, and claims only what they lack. It can borrow
+ * a place under its task's `concurrency` in the same way. A call lends to one node at a time.
  */
-import { DagwrightError } from '../../base/dagwright-error.js';
-import { quote } from '../../base/describe.js';
-import { formatResources } from '../../resources/resources.js';
-import type { Commands } from '../commands.js';
-import type { Line } from '../queues/line.js';
-import type { Run } from '../run.js';
+import { add, Cost, overlaps, subtract, type Amounts } from '../../resources/cost.js';
+import type { Caller } from '../runs/caller.js';
+import type { Queue } from '../runs/run.js';
+import type { HeldResources } from '../workers/held-resources.js';
 import type { Machine } from '../workers/machine.js';
-import type { Hold } from './hold.js';
+import type { TaskRecord } from '../workers/task-record.js';
 
-/** A node need not wait for the run that it started, so it has this long to end by itself. */
-const DEADLOCK_MILLISECONDS = 2000;
+const NO_AMOUNTS: Amounts = { names: [], grains: [] };
 
-/** Room that is set aside does not count here: the lender may hold what that waits for. */
-export function lenderOf(line: Line, machine: Machine): Hold | undefined {
-  const lender = liveLender(line.run);
-  if (lender?.machine !== machine || lender.lent) return undefined;
-  const rest = line.gate.cost!.beyond(lender.cost!);
-  return rest === undefined || (machine.hasRoom(rest) && !machine.refused.has(rest.key)) ? lender : undefined;
-}
-
-/** For a run that has a line which waits for resources. */
-export function watchForDeadlock(run: Run, commands: Commands): void {
-  if (run.deadlockTimer !== undefined || liveLender(run) === undefined) return;
-  run.deadlockTimer = commands.startTimer(DEADLOCK_MILLISECONDS, () => {
-    run.deadlockTimer = undefined;
-    const lender = liveLender(run);
-    if (lender === undefined) return;
-    for (const line of deadlockedLines(lender.machine)) commands.faulted(line.run, deadlock(line));
-    if ([...run.everyLine()].some(({ closed }) => closed === 'resources')) watchForDeadlock(run, commands);
-  });
-}
-
-function liveLender({ settings: { lender } }: Run): Hold | undefined {
-  return lender?.cost !== undefined && lender.holders > 0 ? lender : undefined;
-}
-
-/** The lines that cannot start even by borrowing, if every claim on the machine belongs to one of their lenders. */
-function deadlockedLines(machine: Machine): Line[] {
-  const waiting = [...machine.placements]
-    .filter(({ workers }) => [...workers].every((worker) => worker.machine === machine))
-    .flatMap((placement) => [...placement.waiting.values()].flat());
-  const lines = waiting.filter((line) => {
-    const lender = liveLender(line.run);
-    const rest = lender?.machine === machine && !lender.lent ? line.gate.cost!.beyond(lender.cost!) : undefined;
-    return line.size > 0 && rest !== undefined && !machine.hasRoom(rest);
-  });
-  const claimants = new Set<Hold>();
-  for (const { run } of lines) {
-    for (let hold = run.settings.lender; hold !== undefined; hold = hold.lender) {
-      if (hold.claimed !== undefined) claimants.add(hold);
-    }
+/** The nearest call above the queue's run that holds anything that the queue needs. */
+export function nearestLender({ run, limit, conditions: { cost } }: Queue): Caller | undefined {
+  for (let caller = run.parent; caller !== undefined; caller = caller.above) {
+    const { held } = caller;
+    if (limit !== undefined && held?.limit === limit) return caller;
+    if (cost !== undefined && held?.total !== undefined && overlaps(held.total, cost)) return caller;
   }
-  return claimants.size === machine.claims ? lines : [];
+  return undefined;
 }
 
-function deadlock({ run, first, gate }: Line): DagwrightError {
-  return new DagwrightError(
-    'UNSATISFIABLE',
-    `Node ${quote(run.idOf(first))} needs ${formatResources(gate.cost!.resources)}, but the room is held by nodes that ` +
-      'wait for nested runs such as its own. Give the node that starts this run at least that cost, or none.',
-  );
+/** What a call and those above it have to lend on a machine. */
+export function lendable(
+  from: Caller | undefined,
+  machine: Machine,
+  isLent = (held: HeldResources) => held.lent,
+): Amounts {
+  let amounts = NO_AMOUNTS;
+  for (let caller = from; caller !== undefined; caller = caller.above) {
+    const { held } = caller;
+    if (held?.machine === machine && held.total !== undefined && !isLent(held)) amounts = add(amounts, held.total);
+  }
+  return amounts;
+}
+
+export function placeLender(
+  from: Caller | undefined,
+  limit: TaskRecord,
+  isLent = (held: HeldResources) => held.placeLent,
+): HeldResources | undefined {
+  for (let caller = from; caller !== undefined; caller = caller.above) {
+    if (caller.held?.limit === limit && !isLent(caller.held)) return caller.held;
+  }
+  return undefined;
+}
+
+/** Sets the loan of what is about to be granted, with as few lenders as will do. */
+export function planLoan(held: HeldResources, from: Caller): void {
+  const { machine, cost, limit } = held;
+  const place = limit !== undefined && limit.running >= limit.concurrency ? placeLender(from, limit) : undefined;
+  const lenders: HeldResources[] = [];
+  let borrowed = NO_AMOUNTS;
+  let rest: Amounts = cost ?? NO_AMOUNTS;
+  for (
+    let caller: Caller | undefined = from;
+    caller !== undefined && !machine.couldGrant(rest);
+    caller = caller.above
+  ) {
+    const lender = caller.held;
+    if (lender?.machine !== machine || lender.lent || lender.total === undefined || !overlaps(lender.total, rest))
+      continue;
+    lenders.push(lender);
+    borrowed = add(borrowed, lender.total);
+    rest = subtract(rest, lender.total);
+  }
+  if (lenders.length === 0 && place === undefined) return;
+  if (lenders.length > 0) held.claimed = Cost.ofAmounts(rest);
+  held.loan = {
+    lenders,
+    placeLender: place,
+    total: cost && add(borrowed, rest),
+    units: lenders.map(({ units }) => units),
+  };
+}
+
+/** Marks the lenders of a loan, and gives them. Each has one holder more, or fewer, for each time that it is given. */
+export function setLent({ loan }: HeldResources, lent: boolean): readonly HeldResources[] {
+  for (const lender of loan!.lenders) lender.lent = lent;
+  if (loan!.placeLender === undefined) return loan!.lenders;
+  loan!.placeLender.placeLent = lent;
+  return [...loan!.lenders, loan!.placeLender];
+}
+
+/** These, and all that cannot be given back before they are. */
+export function withLenders(helds: Iterable<HeldResources>): Set<HeldResources> {
+  const all = new Set(helds);
+  for (const { loan } of all) {
+    for (const lender of loan?.lenders ?? []) all.add(lender);
+    if (loan?.placeLender !== undefined) all.add(loan.placeLender);
+  }
+  return all;
 }

@@ -2,20 +2,58 @@ import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import { suggest } from '../../base/suggest.js';
 import type { GraphView } from '../../graph/graph-view.js';
-import type { Need } from '../../program/kinds.js';
+import type { Task } from '../../graph/task.js';
+import type { Kind, Need } from '../../program/kinds.js';
 import { amountOf, fits, formatResources } from '../../resources/resources.js';
 import type { Machine } from './machine.js';
-import type { Roster } from './roster.js';
+import type { TaskRecord } from './task-record.js';
+import type { WorkerRegistry } from './worker-registry.js';
 import type { Worker } from './worker.js';
 
 const MOST_LISTED = 8;
 
-/** UNSATISFIABLE, saying why no worker meets these needs. */
-export function unsatisfiable(roster: Roster, view: GraphView, needs: readonly Need[]): DagwrightError {
+/** Why no worker could run the nodes with one of these requirements, if that is so. */
+export function lackOfWorkers(
+  registry: WorkerRegistry,
+  view: GraphView,
+  requirements: readonly (readonly Need[])[],
+): DagwrightError | undefined {
+  for (let index = 0; index < requirements.length; index++) {
+    const needs = requirements[index];
+    const workers = registry.setFor(needs);
+    if (workers.isMain) continue;
+    for (const need of needs) {
+      const mismatch = versionMismatch(registry, view, need);
+      if (mismatch !== undefined) return mismatch;
+    }
+    if (workers === registry.nowhere) return unsatisfiable(registry, view, needs);
+  }
+  return undefined;
+}
+
+/** UNSATISFIABLE if calls that will not stop have every place under the `concurrency` of one of these tasks. */
+export function lackOfPlaces(kinds: readonly Kind[], recordOf: (task: Task) => TaskRecord): DagwrightError | undefined {
+  const stuck = kinds.find(({ task }) => task !== undefined && recordOf(task).stuck >= task.concurrency)?.task;
+  const problem =
+    'is at its "concurrency" with calls that were cancelled and have not stopped. Make it heed its signal.';
+  return stuck && new DagwrightError('UNSATISFIABLE', `Task ${quote(stuck.name)} ${problem}`);
+}
+
+/** UNSATISFIABLE, saying why no worker meets these needs. `waiting` is the need of a node that is held up, if one is. */
+export function unsatisfiable(
+  registry: WorkerRegistry,
+  view: GraphView,
+  needs: readonly Need[],
+  waiting?: Need,
+): DagwrightError {
   const name = (need: Need): string => quote(view.id(need.node));
-  const impossible = needs.find((need) => roster.placementOf([need]) === roster.nowhere);
+  const impossible = (waiting ? [waiting, ...needs] : needs).find(
+    (need) => registry.setFor([need]) === registry.nowhere,
+  );
   if (impossible !== undefined) {
-    return new DagwrightError('UNSATISFIABLE', `Node ${name(impossible)} ${whyNot(roster, impossible)}`);
+    const isOwn = waiting === undefined || waiting === impossible;
+    const subject = isOwn ? name(impossible) : `${name(waiting)} must share a worker with ${name(impossible)}, which`;
+    return new DagwrightError('UNSATISFIABLE', `Node ${subject} ${whyNot(registry, impossible)}`);
   }
   const members = needs.map((need) => `${name(need)} (${constraintsOf(need)})`);
   return new DagwrightError(
@@ -25,11 +63,11 @@ export function unsatisfiable(roster: Roster, view: GraphView, needs: readonly N
 }
 
 /** VERSION_MISMATCH if some worker has another version of the task. */
-export function versionMismatch(roster: Roster, view: GraphView, { task, node }: Need): DagwrightError | undefined {
+function versionMismatch(registry: WorkerRegistry, view: GraphView, { task, node }: Need): DagwrightError | undefined {
   if (task === undefined) return undefined;
-  for (const { tasks, id } of roster.profiles) {
+  for (const { tasks, id } of registry.profiles) {
     if (!tasks.has(task.name) || tasks.get(task.name) === task.version) continue;
-    const worker = [...roster.workers.values()].find(({ profile }) => profile === id)!;
+    const worker = [...registry.workers.values()].find(({ profile }) => profile === id)!;
     const show = (version: string | undefined): string =>
       version === undefined ? 'no version' : `version ${quote(version)}`;
     return new DagwrightError(
@@ -41,16 +79,16 @@ export function versionMismatch(roster: Roster, view: GraphView, { task, node }:
   return undefined;
 }
 
-function whyNot(roster: Roster, need: Need): string {
+function whyNot(registry: WorkerRegistry, need: Need): string {
   const { task, pin } = need;
-  const everyone = [roster.main, ...roster.workers.values()];
+  const everyone = [registry.main, ...registry.workers.values()];
   const pinned = everyone.filter((worker) => pin === undefined || pin === worker.id || pin === worker.machine.id);
   if (pinned.length === 0) {
     const ids = [...new Set(everyone.flatMap((worker) => [worker.id, worker.machine.id]))];
     const remedy = suggest(pin!, ids) || ' Change the pin, or connect that worker.';
     return `is pinned to ${quote(pin!)}, but no worker or machine has that id (there are ${list(ids)}).${remedy}`;
   }
-  const onMain = roster.belongsOnMain([need]);
+  const onMain = registry.belongsOnMain([need]);
   const candidates = pinned.filter((worker) => worker.isMain === onMain);
   if (candidates.length === 0) {
     return onMain

@@ -1,27 +1,30 @@
-import { Ledger } from '../../resources/ledger.js';
-import type { Line } from '../queues/line.js';
-import type { Placement } from './placement.js';
-import type { Worker } from './worker.js';
+import { CapacityCounter } from '../../resources/capacity.js';
+import { covers, type Amounts, type Cost } from '../../resources/cost.js';
 
 export const LOCAL = 'local';
 
 /**
- * A machine, with the engine's own account of what it has claimed there. The tracker is asked only for what fits in
- * this account, so no tracker can make the engine overcommit.
+ * A machine, with the engine's own count of what it has claimed there. The tracker is asked only for what fits in this
+ * count, so no tracker can make the engine overcommit.
  */
-export class Machine extends Ledger {
+export class Machine extends CapacityCounter {
   readonly id: string;
-  readonly workers = new Set<Worker>();
-  readonly placements = new Set<Placement>();
-  /** Lines that were overtaken too often, for which room is set aside. */
-  readonly reservations: Line[] = [];
-  /** The keys of costs that the tracker refused since it last told of room. */
-  readonly refused = new Set<string>();
+  /** The costs that the tracker has refused since it last told of room. */
+  refused: Cost[] = [];
   /** Counts the times that room was made. */
   epoch = 0;
 
   constructor(id: string) {
     super();
     this.id = id;
+  }
+
+  /** A refused cost that is no larger than this one, which it is therefore no use asking for. */
+  refusalOf(cost: Amounts): Cost | undefined {
+    return this.refused.length === 0 ? undefined : this.refused.find((refused) => covers(cost, refused));
+  }
+
+  couldGrant(cost: Amounts): boolean {
+    return this.hasRoom(cost) && this.refusalOf(cost) === undefined;
   }
 }

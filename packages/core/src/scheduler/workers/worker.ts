@@ -1,10 +1,11 @@
 import type { WorkerInfo } from '../../plugins/allocator.js';
 import type { WorkerOffer } from '../../plugins/transport.js';
-import type { BatchAttempt } from '../attempt.js';
 import type { Machine } from './machine.js';
-import type { Placement } from './placement.js';
 
 export const MAIN = 'main';
+
+/** How many of a run's nodes may be in flight in the calling thread, unless it says otherwise. */
+export const MAIN_SLOTS = 64;
 
 const THREAD_LATENCY = 0.1;
 
@@ -12,21 +13,17 @@ const THREAD_LATENCY = 0.1;
 export class Slot {
   readonly worker: Worker;
   readonly index: number;
-  current: BatchAttempt | undefined;
-  /** Sent ahead, so that the worker does not wait for a round trip. */
-  queued: BatchAttempt | undefined;
+  busy = false;
+  /** Its batch is so short that another should be sent ahead, to save the worker a round trip. */
+  wantsNext = false;
 
   constructor(worker: Worker, index: number) {
     this.worker = worker;
     this.index = index;
   }
 
-  /** Whether its batch is short enough that another should be queued behind it. */
   get spare(): boolean {
-    const { current } = this;
-    if (current === undefined || this.queued !== undefined || !current.launched) return false;
-    if (this.worker.quarantined !== undefined) return false;
-    return !current.overdue && current.cancelled === undefined && current.expected <= 100 * this.worker.latency;
+    return this.wantsNext && this.worker.online && !this.worker.quarantined;
   }
 }
 
@@ -46,12 +43,12 @@ export class Worker {
   profile = -1;
   /** False while its replacement starts. */
   online = true;
-  /** A batch that may have crashed a worker, and that has all the slots to itself so that no other is blamed. */
-  quarantined: BatchAttempt | undefined;
+  /** A batch that may have crashed a worker has all the slots to itself, so that no other is blamed. */
+  quarantined = false;
+  /** Its attempts. */
   running = 0;
-  placements: Placement[] = [];
-  /** The placement of nodes that were given to it alone. */
-  own: Placement | undefined;
+  /** Counts the ready nodes that were given to it alone. */
+  assigned: { readonly ready: number } | undefined = undefined;
 
   constructor(offer: WorkerOffer, machine: Machine, transport: object | undefined) {
     const { id, slots = 1, speed = 1 } = offer;
@@ -62,7 +59,7 @@ export class Worker {
     this.latency = Math.max(THREAD_LATENCY, offer.latency ?? 0);
     this.tasks = new Map(offer.tasks.map(({ name, version }) => [name, version]));
     this.slots = Array.from({ length: this.isMain ? 0 : slots }, (_, index) => new Slot(this, index));
-    const load = (): number => this.running + (this.own?.ready ?? 0);
+    const load = (): number => this.running + (this.assigned?.ready ?? 0);
     this.info = Object.freeze({
       id,
       machine: machine.id,
@@ -75,14 +72,6 @@ export class Worker {
   }
 
   get freeSlot(): Slot | undefined {
-    if (!this.online || this.quarantined !== undefined) return undefined;
-    return this.slots.find((slot) => slot.current === undefined);
-  }
-
-  /** Tells its placements what a slot can take now. */
-  advertise(slot: Slot): void {
-    const idle = this.freeSlot !== undefined;
-    const spare = this.online && slot.spare;
-    for (const placement of this.placements) placement.update(slot, idle, spare);
+    return this.online && !this.quarantined ? this.slots.find((slot) => !slot.busy) : undefined;
   }
 }

@@ -37,7 +37,7 @@ export interface Occupancy {
 export function checkNoIdleRoom(env: Environment, now: Occupancy): void {
   if (mayAwaitQuarantine(env, now)) return;
   for (const { node, status } of now.ready) {
-    if ((node.script.options.cost !== undefined && isSetAside(status, now)) || !isGroupDue(env, node)) continue;
+    if ((needsRoom(node) && isSetAside(status, now)) || !isGroupDue(env, node)) continue;
     const lender = lenderOf(env, node, now);
     const site = freeSite(env, node, lender, now);
     if (site === undefined || !hasRunRoom(node, now) || !hasTaskRoom(node, lender, now)) continue;
@@ -54,11 +54,15 @@ function mayAwaitQuarantine({ scenario }: Environment, { ready, batches }: Occup
   );
 }
 
-/** Room can be set aside only for another node that waits with a cost. */
+/** Room can be set aside only for another node that waits for room. */
 function isSetAside(status: NodeStatus, { ready, tellsWhatIsSetAside }: Occupancy): boolean {
   if (tellsWhatIsSetAside && (status.reason !== 'resources' || status.detail?.includes('set aside') !== true))
     return false;
-  return ready.some((other) => other.status !== status && other.node.script.options.cost !== undefined);
+  return ready.some((other) => other.status !== status && needsRoom(other.node));
+}
+
+function needsRoom({ script }: NodeHistory): boolean {
+  return script.options.cost !== undefined || script.task?.concurrency !== undefined;
 }
 
 /** A group that is not due has a timer that fires within its `wait`. */

@@ -1,9 +1,13 @@
 import type { Socket } from 'node:net';
+import { nextTurn } from 'dagwright/core';
 import { headerOf, LARGEST_FRAME } from './frames.js';
 import { framesOf, type Frame } from './parts.js';
 
 /** The bytes that are handed to the socket before the event loop gets a turn. */
 const BURST = 4 * LARGEST_FRAME;
+
+/** Taken now, since fake timers replace it. */
+const nextTick = process.nextTick.bind(process);
 
 /** Writes messages in order, and no faster than the peer reads. A large value is never copied to wait its turn. */
 export class FrameWriter {
@@ -24,7 +28,7 @@ export class FrameWriter {
     if (!this.#isCorked) {
       this.#isCorked = true;
       this.#socket.cork();
-      process.nextTick(() => {
+      nextTick(() => {
         this.#isCorked = false;
         this.#socket.uncork();
       });
@@ -52,7 +56,7 @@ export class FrameWriter {
       while (this.#queue.length > 0 && this.#socket.writable) {
         if (this.#socket.writableLength >= BURST) {
           this.#isWaiting = true;
-          this.#socket.once('drain', () => setImmediate(() => this.#pump()));
+          this.#socket.once('drain', () => void nextTurn().then(() => this.#pump()));
           return;
         }
         const next = this.#queue[0].frames.next();

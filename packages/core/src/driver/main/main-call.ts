@@ -1,0 +1,98 @@
+import type { CallOwner } from '../../calls/call-context.js';
+import type { TaskStates } from '../../calls/task-states.js';
+import { NO_UNITS, type Units } from '../../resources/capacity.js';
+import { MAIN, type Attempt, type Caller, type MainPort, type Run } from '../../scheduler/index.js';
+import type { Nesting } from '../nesting.js';
+import { ownerOf } from '../run-owner.js';
+
+export interface MainCallDependencies {
+  readonly states: TaskStates;
+  readonly nesting: Nesting;
+  readonly port: MainPort;
+}
+
+/**
+ * What is behind `this` in the calling thread; a call's number is its cell. One serves the calls of a run that return at
+ * once, one after another. A call that goes on keeps it for itself.
+ */
+export class MainCall implements CallOwner {
+  readonly run: Run;
+  caller: Caller;
+  controller: AbortController | undefined = undefined;
+  #attempt: Attempt | undefined;
+  #number: number | undefined;
+  #units: Units | undefined;
+  readonly #uses: MainCallDependencies;
+
+  constructor(run: Run, caller: Caller, uses: MainCallDependencies) {
+    this.run = run;
+    this.caller = caller;
+    this.#uses = uses;
+  }
+
+  get worker(): string {
+    return MAIN;
+  }
+
+  /** The call goes on, as this attempt. Gives what it then has for itself. */
+  detach(attempt: Attempt): MainCall {
+    const own = new MainCall(this.run, this.caller, this.#uses);
+    own.#attempt = attempt;
+    own.#number = this.run.attemptOf(attempt.cells[0]);
+    own.controller = this.controller;
+    this.controller = undefined;
+    attempt.call = own;
+    if (this.caller !== this.run.caller) (attempt.caller = this.caller).held = attempt.held;
+    return own;
+  }
+
+  /** A handler may start a run to clean up, which the call then waits for. */
+  abort(reason: unknown): void {
+    if (this.controller !== undefined) this.#uses.nesting.within(this.caller, () => this.controller!.abort(reason));
+  }
+
+  signalOf(): AbortSignal {
+    const controller = (this.controller ??= new AbortController());
+    // A synchronous call may have aborted its own run, which the scheduler hears of only afterwards.
+    const reason = this.#attempt === undefined ? ownerOf(this.run).aborted : this.#attempt.cancelled;
+    if (reason !== undefined) controller.abort(reason);
+    return controller.signal;
+  }
+
+  attemptOf(cell: number): number {
+    return this.#number ?? this.run.attemptOf(cell);
+  }
+
+  nodeOf(cell: number): string {
+    return this.run.idOf(cell);
+  }
+
+  unitsOf(cell: number): Units {
+    const isRunning = this.caller.active && this.caller.cell === cell;
+    if (this.#attempt === undefined) return (isRunning && this.#uses.port.claim()?.units) || NO_UNITS;
+    return (this.#units ??= this.#attempt.held?.units ?? NO_UNITS);
+  }
+
+  stateOf(cell: number): unknown {
+    const { task } = this.run.kindOf(cell);
+    return task && this.#uses.states.of(task);
+  }
+
+  report(cell: number, data: unknown): void {
+    if (this.#attempt?.firstLive !== -1) ownerOf(this.run).report(this.run, cell, MAIN, data);
+  }
+
+  ask(cell: number, question: unknown): Promise<unknown> {
+    const signal = this.signalOf();
+    const owner = ownerOf(this.run);
+    return new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      const abort = (): void => reject(signal.reason as Error);
+      signal.addEventListener('abort', abort);
+      void owner
+        .inScope(() => this.#uses.nesting.within(this.caller, () => owner.ask(this.nodeOf(cell), MAIN, question)))
+        .then(resolve, reject)
+        .finally(() => signal.removeEventListener('abort', abort));
+    });
+  }
+}

@@ -1,0 +1,56 @@
+import { Table } from '../../base/table.js';
+import type { Run } from '../runs/run.js';
+import type { HeldResources } from '../workers/held-resources.js';
+import type { Attempt } from './attempt.js';
+
+/** The attempts whose code may still run. Runs refer to them by index, cell by cell. */
+export class AttemptTable {
+  /** Those that wait for the tracker's answer. */
+  readonly unanswered = new Map<HeldResources, Attempt>();
+  readonly #attempts = new Table<Attempt>();
+
+  all(): Attempt[] {
+    return this.#attempts.all();
+  }
+
+  /** The one that a running node is in. */
+  of(run: Run, cell: number): Attempt | undefined {
+    const number = run.attempts?.[cell] ?? 0;
+    return number === 0 ? undefined : this.#attempts.at(number - 1);
+  }
+
+  add<Kind extends Attempt>(attempt: Kind): Kind {
+    const { cells, held } = attempt;
+    const index = (attempt.index = this.#attempts.add(attempt));
+    for (let call = 0; call < cells.length; call++) {
+      const run = attempt.runOf(call);
+      (run.attempts ??= new Int32Array(run.values.length))[cells[call]] = index + 1;
+    }
+    if (held?.pending === true) this.unanswered.set(held, attempt);
+    this.#count(attempt, true);
+    return attempt;
+  }
+
+  /** Its runs no longer wait for it. Twice is harmless. */
+  detach(attempt: Attempt): void {
+    if (attempt.attached) this.#count(attempt, false);
+  }
+
+  remove(attempt: Attempt): void {
+    const { held, index } = attempt;
+    if (held?.pending === true) this.unanswered.delete(held);
+    this.#attempts.remove(index);
+    attempt.index = -1;
+  }
+
+  #count(attempt: Attempt, attached: boolean): void {
+    const { run, runs, worker } = attempt;
+    attempt.attached = attached;
+    worker.running += attached ? 1 : -1;
+    if (runs === undefined) return attached ? run.attemptStarted(worker.isMain) : run.attemptEnded(worker.isMain);
+    for (const each of new Set(runs)) {
+      if (attached) each.attemptStarted(worker.isMain);
+      else each.attemptEnded(worker.isMain);
+    }
+  }
+}

@@ -1,0 +1,60 @@
+import type { DagwrightError } from '../../base/dagwright-error.js';
+import type { ReadyNode, WorkerInfo } from '../../plugins/allocator.js';
+import type { ToWorker } from '../../plugins/messages.js';
+import type { Claim } from '../../plugins/resource-tracker.js';
+import type { RemoteValue } from '../../values/remote-value.js';
+import type { Frame } from '../runs/frame.js';
+import type { Run } from '../runs/run.js';
+import type { Timer } from '../events/timers.js';
+import type { HeldResources } from '../workers/held-resources.js';
+import type { Machine } from '../workers/machine.js';
+import type { Worker } from '../workers/worker.js';
+
+/** The tracker will answer later, through `Scheduler.claimAnswered`. */
+export const LATER = Symbol('later');
+
+/** A node's value that is to be looked up, saved or fetched. It comes back in `valueAnswered` or `valueFailed`. */
+export interface ValueRequest {
+  readonly run: Run;
+  readonly cell: number;
+  /** The state in which the node waits for the answer, and its frame's serial. If either changes, it is too late. */
+  readonly state: number;
+  readonly serial: number;
+  /** What is to be fetched. */
+  readonly remote?: RemoteValue;
+}
+
+/**
+ * All that the scheduler asks of the world. None of these calls back into it before it returns: what they cause
+ * arrives later, as an event of its own.
+ */
+export interface Commands {
+  send(worker: Worker, message: ToWorker): void;
+  /** Aborts the signal of a call in the calling thread. `call` is what the driver left in its attempt. */
+  signal(call: unknown, reason: DagwrightError): void;
+  /** Undefined if the engine's own count is all there is. */
+  readonly tracker:
+    | {
+        request(held: HeldResources, run: Run): Claim | undefined | typeof LATER;
+        release(machine: Machine, claim: Claim): void;
+      }
+    | undefined;
+  /** The allocator's choice among workers, if it makes any. Throws PLUGIN_FAULT. */
+  readonly place: ((node: ReadyNode, workers: readonly WorkerInfo[]) => WorkerInfo | undefined) | undefined;
+  /** The milliseconds to wait after a node's `failures`-th failure. */
+  backoff(failures: number): number;
+  /** Sets the timer's `clear`, and returns it. */
+  startTimer(timer: Timer): Timer;
+  /** The answer is `{ value }`, or undefined if the node has to run. */
+  lookUp(request: ValueRequest): void;
+  /** False if that is done already, and no answer follows. */
+  save(request: ValueRequest): boolean;
+  /** The answer is the value. */
+  fetch(request: ValueRequest): void;
+  /** The run cannot go on. `Scheduler.stop` follows, before anything else starts. */
+  faulted(run: Run, reason: DagwrightError): void;
+  /** The worker ignored `kill`, and is no longer one of the engine's. */
+  disowned(worker: Worker): void;
+  /** Every node of the frame has settled. Its outputs stay until `Run.clear`. */
+  ended(run: Run, frame: Frame): void;
+}

@@ -1,0 +1,177 @@
+/*
+ * A message costs as much as a hundred small nodes, so a batch takes ready nodes, and then the nodes that they unlock,
+ * depth first, until it is expected to last ten round trips. It stops sooner where other workers would sit idle: it
+ * takes only its share of a queue, and ends when it has unlocked more than is worth keeping to itself.
+ */
+import { Heap } from '../../base/heap.js';
+import { WAITING } from '../../program/node-state.js';
+import { covers } from '../../resources/cost.js';
+import type { NodeTransitions } from '../nodes/node-transitions.js';
+import type { ValueResolver } from '../nodes/value-resolver.js';
+import type { Router } from '../routing/router.js';
+import { NO_CELL } from '../runs/node-columns.js';
+import type { Queue, Run } from '../runs/run.js';
+import type { Worker } from '../workers/worker.js';
+
+const ROUND_TRIPS_IN_A_BATCH = 10;
+const BATCHES_IN_A_QUEUE = 8;
+/** In usual batches. A plan has given the nodes of a worker's own queue to it, so nobody else waits for those. */
+const LONGEST_BATCH = 2;
+const LONGEST_PLANNED_BATCH = 4;
+/** Less work than this many round trips is not worth splitting between workers. */
+const ROUND_TRIPS_WORTH_SHARING = 2;
+/** Floors for those two, in milliseconds. Where threads take every core, each message also puts one of them off its own. */
+const SHORTEST_BUDGET = 2;
+const LEAST_WORTH_SHARING = 0.35;
+/** Milliseconds that a call takes on a worker besides its own time, and that a byte of its value does. */
+const CALL_OVERHEAD = 0.0002;
+const BYTE_OVERHEAD = 1e-6;
+/** A recall could not tell in time that a call with a shorter timeout has started. */
+const SHORTEST_BATCHED_TIMEOUT = 100;
+/** Bytes that are worth keeping from being sent, even if the batch grows long for it. */
+const LARGE_VALUE = 256 * 1024;
+
+/** What takes nodes out of their queues. */
+export interface NodeSource {
+  readonly nodes: NodeTransitions;
+  readonly values: ValueResolver;
+  readonly router: Router;
+}
+
+export function batchBudget(worker: Worker): number {
+  return Math.max(SHORTEST_BUDGET, ROUND_TRIPS_IN_A_BATCH * worker.latency);
+}
+
+/** Chooses the calls of one batch. */
+export class BatchPicker {
+  readonly cells: number[] = [];
+  /** Milliseconds, or NaN. */
+  expected = 0;
+  readonly #source: NodeSource;
+  readonly #queue: Queue;
+  readonly #run: Run;
+  readonly #worker: Worker;
+  /** Nodes that the batch has unlocked and could take, the next one last; or in a heap, if urgency counts. */
+  readonly #unlocked: number[] = [];
+  readonly #urgent: Heap<number> | undefined;
+  #unlockedTime = 0;
+  /** Users whose `pending` was lowered for the time being. */
+  readonly #touched: number[] = [];
+
+  constructor(source: NodeSource, queue: Queue, worker: Worker) {
+    const { run } = queue;
+    this.#source = source;
+    this.#queue = queue;
+    this.#run = run;
+    this.#worker = worker;
+    this.#urgent = run.urgency === undefined ? undefined : new Heap();
+  }
+
+  /** Takes nothing if every node of the queue turns out to lack a value. */
+  pick(): void {
+    const queue = this.#queue;
+    const run = this.#run;
+    const budget = this.#budget();
+    const worthSharing = Math.max(LEAST_WORTH_SHARING, ROUND_TRIPS_WORTH_SHARING * this.#worker.latency);
+    const othersIdle = run.usualQueueOf(queue.first).workers.idle.size > 1;
+    let share = Math.ceil(queue.size / queue.workers.slots);
+
+    while (this.cells.length < run.batchLimit && !Number.isNaN(this.expected)) {
+      const unlocked = this.#nextUnlocked();
+      if (unlocked >= 0) {
+        const duration = this.#durationOf(unlocked);
+        const hoarding = othersIdle && queue.size === 0 && this.#unlockedTime - duration > worthSharing;
+        if ((hoarding || this.expected + duration > budget) && !this.#savesTransfer(unlocked)) break;
+        if (this.#urgent === undefined) this.#unlocked.pop();
+        else this.#urgent.remove(0);
+        this.#unlockedTime -= duration;
+        this.#source.nodes.begin(run, unlocked);
+        this.#add(unlocked, duration);
+        continue;
+      }
+      if (queue.size === 0) break;
+      const duration = this.#durationOf(queue.first);
+      if (this.cells.length > 0) {
+        const total = this.expected + duration;
+        if (!(total <= (share > 0 ? budget : worthSharing)) || queue.backlog.top !== queue) break;
+      }
+      const cell = this.#source.values.takeFrom(queue, this.#worker);
+      if (cell === NO_CELL) continue;
+      share--;
+      this.#add(cell, duration);
+    }
+    for (const user of this.#touched) run.pending[user]++;
+  }
+
+  /** A long queue is worth fewer messages, as long as each slot still gets several batches of it. */
+  #budget(): number {
+    const queue = this.#queue;
+    const usual = batchBudget(this.#worker);
+    const share = (queue.size * this.#durationOf(queue.first)) / (queue.workers.slots * BATCHES_IN_A_QUEUE);
+    const longest = queue.stealable ? LONGEST_PLANNED_BATCH : LONGEST_BATCH;
+    return share > usual ? Math.min(share, longest * usual) : usual;
+  }
+
+  /** NaN for a node that must go alone. */
+  #durationOf(cell: number): number {
+    const run = this.#run;
+    if (run.timeoutOf(cell) < SHORTEST_BATCHED_TIMEOUT || run.isSuspect(cell)) return NaN;
+    const record = run.recordOf(cell);
+    return record.duration(run.program.view.effort(cell & run.mask)) + CALL_OVERHEAD + record.size * BYTE_OVERHEAD;
+  }
+
+  #add(cell: number, duration: number): void {
+    const run = this.#run;
+    const { userStart, users } = run.program;
+    const { states, pending } = run;
+    const node = cell & run.mask;
+    const { policy } = run.frameOf(cell);
+    this.cells.push(cell);
+    this.expected += duration;
+    if (policy?.durable === true || Number.isNaN(duration)) return;
+    for (let index = userStart[node + 1] - 1; index >= userStart[node]; index--) {
+      const user = cell - node + users[index];
+      if (states[user] !== WAITING) continue;
+      this.#touched.push(user);
+      if (--pending[user] > 0 || policy?.looksUp(users[index]) === true) continue;
+      const time = run.usualQueueOf(user).workers.isMain ? NaN : this.#durationOf(user);
+      if (Number.isNaN(time) || !this.#accepts(user)) continue;
+      this.#unlockedTime += time;
+      if (this.#urgent === undefined) this.#unlocked.push(user);
+      else this.#urgent.push(user, run.urgencyOf(user), 0);
+    }
+  }
+
+  /** Whether this worker can run an unlocked node, under the batch's one claim. */
+  #accepts(cell: number): boolean {
+    const run = this.#run;
+    const worker = this.#worker;
+    const own = this.#queue.conditions;
+    const usual = run.usualQueueOf(cell);
+    const { task, cost } = usual.conditions;
+    if (task !== undefined && (task !== own.task || task.group !== undefined)) return false;
+    if (cost !== undefined && (own.cost === undefined || !covers(own.cost, cost))) return false;
+    if (usual !== this.#queue && !usual.workers.workers.has(worker)) return false;
+    if (!run.assigns && !run.hasRemoteValues) return true;
+    if (run.hasRemoteValues && !this.#source.values.isAtHand(run, cell, worker)) return false;
+    return this.#source.router.queueFor(run, cell, worker).workers.workers.has(worker);
+  }
+
+  /** The unlocked node that goes next, or -1 if there is none or a ready node is more urgent. */
+  #nextUnlocked(): number {
+    if (this.#urgent === undefined) return this.#unlocked.length === 0 ? -1 : this.#unlocked[this.#unlocked.length - 1];
+    if (this.#urgent.items.length === 0) return -1;
+    const [cell] = this.#urgent.items;
+    const rival = this.#queue.backlog.top;
+    return rival !== undefined && this.#run.urgencyOf(rival.first) > this.#run.urgencyOf(cell) ? -1 : cell;
+  }
+
+  /** Whether the node is the only user of the batch's last call, whose large value then never leaves the worker. */
+  #savesTransfer(cell: number): boolean {
+    const run = this.#run;
+    const last = this.cells[this.cells.length - 1];
+    const node = last & run.mask;
+    const isSoleUser = run.uses[last] === 1 && run.program.users[run.program.userStart[node]] === cell - last + node;
+    return isSoleUser && run.recordOf(last).size >= LARGE_VALUE;
+  }
+}

@@ -1,0 +1,253 @@
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { quote } from '../../base/describe.js';
+import { LARGEST_BATCH, type Outcomes, type Progress } from '../../plugins/messages.js';
+import type { WorkerLoss } from '../../plugins/transport.js';
+import { OUTPUT, RECOMPUTABLE } from '../../program/program.js';
+import { RemoteValue } from '../../values/remote-value.js';
+import type { AttemptTable } from '../attempts/attempt-table.js';
+import { BatchAttempt, SETTLED, type Calls } from '../attempts/attempt.js';
+import type { CallSettlement } from '../attempts/call-settlement.js';
+import type { Deadlines } from '../attempts/deadlines.js';
+import type { ResourceQueue } from '../claims/resource-queue.js';
+import type { Commands } from '../commands/commands.js';
+import type { ValueResolver } from '../nodes/value-resolver.js';
+import { UNMEASURED } from '../runs/observer.js';
+import type { Run } from '../runs/run.js';
+import type { HeldResources } from '../workers/held-resources.js';
+import type { WorkerRegistry } from '../workers/worker-registry.js';
+import type { Slot, Worker } from '../workers/worker.js';
+import { writeBatch } from './write-batch.js';
+
+/** The bytes of a number, and so of a value whose size the worker did not give. */
+const WORD = 8;
+/** Smaller buffers are cheaper to copy than to move. */
+const WORTH_MOVING = 64 * 1024;
+
+interface Dependencies {
+  readonly commands: Commands;
+  readonly registry: WorkerRegistry;
+  readonly waiters: ResourceQueue;
+  readonly values: ValueResolver;
+  readonly attempts: AttemptTable;
+  readonly settlement: CallSettlement;
+  readonly deadlines: Deadlines;
+}
+
+/** The batches that are out on workers, from sending to their end. */
+export class Batches {
+  readonly #uses: Dependencies;
+  readonly #live = new Map<number, BatchAttempt>();
+  readonly #current = new Map<Slot, BatchAttempt>();
+  /** The batch that has a quarantined worker to itself. */
+  readonly #suspects = new Map<Worker, BatchAttempt>();
+  #count = 0;
+
+  constructor(uses: Dependencies) {
+    this.#uses = uses;
+  }
+
+  get size(): number {
+    return this.#live.size;
+  }
+
+  /** Undefined for a message that is late or repeated. */
+  find(worker: Worker, id: number): BatchAttempt | undefined {
+    const batch = this.#live.get(id);
+    return batch?.worker === worker && batch.launched ? batch : undefined;
+  }
+
+  /** The batch that the slot runs. */
+  on(slot: Slot): BatchAttempt | undefined {
+    return this.#current.get(slot);
+  }
+
+  start(slot: Slot, calls: Calls, expected: number, held: HeldResources | undefined): void {
+    const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, calls, expected, held));
+    const { worker, run, cells, grouped } = batch;
+    this.#live.set(batch.id, batch);
+    batch.ahead = this.on(slot);
+    if (batch.ahead === undefined) this.#current.set(slot, batch);
+    else batch.ahead.behind = batch;
+    if (worker.slots.length > 1 && (grouped || cells.length === 1) && run.isSuspect(cells[0]))
+      this.#quarantine(worker, batch);
+    batch.message = writeBatch(batch);
+    this.launch(batch);
+  }
+
+  /** Sends a batch, unless it still waits for its claim or for its worker to be rid of others. */
+  launch(batch: BatchAttempt): void {
+    const { worker, held, message, slot } = batch;
+    const isInTheWay = (other: Slot): boolean => other !== slot && this.on(other)?.hasNestedRun === false;
+    const crowded = this.#suspects.get(worker) === batch && worker.slots.some(isInTheWay);
+    if (message !== undefined && held?.pending !== true && !crowded) {
+      batch.launched = true;
+      batch.message = undefined;
+      this.#uses.commands.send(worker, held?.cost === undefined ? message : { ...message, units: held.units });
+      if (batch.isCurrent) this.#begin(batch);
+    }
+    this.#advertise(slot);
+  }
+
+  /** The slot's call waits for a run, whose nodes must therefore not wait for it. */
+  makeWay(slot: Slot): void {
+    const batch = this.on(slot)!;
+    const suspect = this.#suspects.get(slot.worker);
+    if (batch.hasNestedRun) return;
+    batch.hasNestedRun = true;
+    // No later call may use the batch's claim either, since that may be lent for longer than this one lasts.
+    if (batch.cancelled === undefined) this.#uses.deadlines.recall(batch);
+    if (suspect === batch) this.#quarantine(slot.worker, undefined);
+    else if (suspect !== undefined) this.launch(suspect);
+  }
+
+  outcomes(batch: BatchAttempt, message: Outcomes): void {
+    const { first, values, durations, sizes } = message;
+    const { settlement, values: resolver } = this.#uses;
+    const failures = message.failures && new Map(message.failures.map(({ call, error }) => [call, error]));
+    // Outcomes that skip some calls have overtaken others, and rest on values that the engine does not have.
+    const count = first > 0 && batch.cells[first - 1] !== SETTLED && !batch.grouped ? 0 : values.length;
+    let startedAt = message.startedAt;
+    for (let index = 0; index < count && first + index < batch.cells.length; index++) {
+      const call = first + index;
+      const cell = batch.cells[call];
+      const value = values[index];
+      const duration = durations[index];
+      if (cell === SETTLED) {
+        if (value instanceof RemoteValue) resolver.discard(value);
+      } else {
+        const run = batch.runOf(call);
+        const size = sizes === undefined ? WORD : sizes[index];
+        const measures = run.observer === undefined ? UNMEASURED : { duration, startedAt, size };
+        if (failures?.has(call) === true) {
+          settlement.fail(batch, call, failures.get(call), measures);
+        } else {
+          run.recordOf(cell).measure(duration, run.program.view.effort(cell & run.mask), size);
+          if (value instanceof RemoteValue && batch.timedOut) resolver.discard(value);
+          else if (value instanceof RemoteValue) resolver.adopt(run, value, batch.worker);
+          else if (size >= WORTH_MOVING) noteMovable(run, cell, values, index);
+          settlement.succeed(batch, call, value, measures);
+        }
+      }
+      if (startedAt !== undefined && !batch.grouped) startedAt += duration;
+    }
+    for (const [call, error] of failures ?? []) if (call < batch.cells.length) settlement.fail(batch, call, error);
+    for (const index of message.missing ?? []) {
+      const argument = batch.remoteArguments?.get(index);
+      if (argument !== undefined) resolver.missing(argument.run, argument.cell, argument.value);
+    }
+    if (!message.end) return;
+    if (failures !== undefined && batch.behind !== undefined) batch.behind.doubtful = true;
+    // Picking and sending calls that come back unrun is waste, so batches follow what workers get through.
+    const finished = first + count;
+    const { run, cells } = batch;
+    if (finished === cells.length) run.batchLimit = Math.min(2 * run.batchLimit, LARGEST_BATCH);
+    else if (finished > 0) run.batchLimit = Math.min(2 * finished, LARGEST_BATCH);
+    this.end(batch);
+  }
+
+  progress(batch: BatchAttempt, { running, elapsed }: Progress): void {
+    const { settlement, deadlines } = this.#uses;
+    const { cells, run } = batch;
+    if (running < 0) return settlement.retire(batch);
+    // A later message has overtaken this one.
+    if (cells[running] === SETTLED && !batch.grouped) return;
+    batch.located = true;
+    for (let call = cells.length - 1; call >= 0 && !batch.grouped; call--) {
+      if (call !== running) settlement.withdraw(batch, call);
+    }
+    if (batch.firstLive < 0) return;
+    settlement.announce(batch, running);
+    if (!batch.grouped && elapsed > 2 * batch.expected) {
+      const cell = cells[running];
+      run.recordOf(cell).overran(elapsed, run.program.view.effort(cell & run.mask));
+    }
+    deadlines.progressed(batch, elapsed);
+  }
+
+  /** None of the batch's code runs any more, or ever did. */
+  end(batch: BatchAttempt): void {
+    this.#uses.settlement.retire(batch);
+    if (!this.#live.delete(batch.id)) return;
+    const { slot, worker, ahead, behind } = batch;
+    if (ahead !== undefined) {
+      ahead.behind = undefined;
+    } else if (behind === undefined) {
+      this.#current.delete(slot);
+    } else {
+      behind.ahead = undefined;
+      this.#current.set(slot, behind);
+    }
+    this.#advertise(slot);
+    if (behind !== undefined && worker.online) this.#begin(behind);
+    const suspect = this.#suspects.get(worker);
+    if (suspect === batch) this.#quarantine(worker, undefined);
+    else if (suspect !== undefined && worker.online) this.launch(suspect);
+    // A queue may have been closed because this worker was not free to use its machine's room.
+    this.#uses.waiters.capacityFreed(worker.machine);
+  }
+
+  /** Ends the batches of a worker that is offline. A call is charged only if it alone can have been executing. */
+  lost(worker: Worker, { reason, blameless }: WorkerLoss): void {
+    for (const slot of worker.slots) this.#advertise(slot);
+    const batches = worker.slots
+      .flatMap((slot) => [this.on(slot), this.on(slot)?.behind])
+      .filter((batch) => batch !== undefined);
+    const isExecuting = (batch: BatchAttempt): boolean =>
+      batch.launched && batch.firstLive >= 0 && (batch.located || batch.isCurrent);
+    const killed = batches.some(({ cancelled, grace }) => cancelled !== undefined && grace === 0);
+    const suspects = blameless === true || killed ? [] : batches.filter(isExecuting);
+    for (const batch of suspects) {
+      if (batch.cancelled !== undefined) continue;
+      const live = batch.liveCalls;
+      const isCertain = suspects.length === 1 && (batch.grouped || live.length === 1);
+      for (const call of live) {
+        const run = batch.runOf(call);
+        const cell = batch.cells[call];
+        if (isCertain) this.#uses.settlement.lose(batch, call, workerLost(worker, run.idOf(cell), reason));
+        else run.frameOf(cell).retryStateOf(cell & run.mask).suspect = true;
+      }
+    }
+    for (const batch of batches.toReversed()) this.end(batch);
+  }
+
+  #begin(batch: BatchAttempt): void {
+    const { settlement, deadlines } = this.#uses;
+    if (batch.cancelled === undefined && !batch.doubtful && batch.cells[0] !== SETTLED) settlement.announce(batch, 0);
+    batch.slot.wantsNext = batch.wantsNext;
+    deadlines.watchBatch(batch);
+  }
+
+  #advertise(slot: Slot): void {
+    const batch = this.on(slot);
+    slot.busy = batch !== undefined;
+    slot.wantsNext = batch?.wantsNext === true;
+    this.#uses.registry.advertise(slot);
+  }
+
+  #quarantine(worker: Worker, suspect: BatchAttempt | undefined): void {
+    if (suspect === undefined) this.#suspects.delete(worker);
+    else this.#suspects.set(worker, suspect);
+    worker.quarantined = suspect !== undefined;
+    for (const slot of worker.slots) this.#advertise(slot);
+    this.#uses.waiters.capacityFreed(worker.machine);
+  }
+}
+
+/** Notes a value that may be moved to its user: one that can be had again, and shares its buffers with no other. */
+function noteMovable(run: Run, cell: number, values: readonly unknown[], index: number): void {
+  const { traits, userStart } = run.program;
+  const node = cell & run.mask;
+  const frame = run.frameOf(cell);
+  if ((traits[node] & (RECOMPUTABLE | OUTPUT)) !== RECOMPUTABLE || userStart[node + 1] - userStart[node] !== 1) return;
+  if (frame.policy !== undefined || frame.retries?.has(node) === true) return;
+  if (values.every((value, other) => other === index || typeof value !== 'object'))
+    (frame.movable ??= new Set()).add(cell);
+}
+
+function workerLost(worker: Worker, node: string, reason: string): DagwrightError {
+  return new DagwrightError(
+    'WORKER_LOST',
+    `Worker ${quote(worker.id)} was lost while it ran node ${quote(node)}: ${reason}. ` +
+      'If that happens every time, see whether the task exits, crashes or runs out of memory.',
+  );
+}

@@ -1,0 +1,151 @@
+import { grainsOf } from '../../resources/cost.js';
+import type { Calls } from '../attempts/attempt.js';
+import type { Claims } from '../claims/claims.js';
+import type { ResourceQueue } from '../claims/resource-queue.js';
+import type { Groups } from '../routing/groups.js';
+import type { Queue } from '../runs/run.js';
+import type { HeldResources } from '../workers/held-resources.js';
+import type { WorkerRegistry } from '../workers/worker-registry.js';
+import type { WorkerSet } from '../workers/worker-set.js';
+import type { Slot, Worker } from '../workers/worker.js';
+import { BatchPicker, type NodeSource } from './batch-picker.js';
+import type { Batches } from './batches.js';
+import { takeGroup } from './take-group.js';
+
+/** Bounds the search for a slot that can take a batch ahead of time, which is never urgent. */
+const SPARE_SLOTS_LOOKED_AT = 8;
+
+interface Dependencies extends NodeSource {
+  readonly registry: WorkerRegistry;
+  readonly waiters: ResourceQueue;
+  readonly claims: Claims;
+  readonly groups: Groups;
+  readonly batches: Batches;
+}
+
+/** Matches ready nodes to workers: idle ones first, then those that can be sent their next batch ahead. */
+export class Dispatcher {
+  readonly #uses: Dependencies;
+  /** Sets that let the calling thread go first. It pulls its own work, so they ask again after its turn. */
+  readonly #deferred = new Set<WorkerSet>();
+  #served = 0;
+
+  constructor(uses: Dependencies) {
+    this.#uses = uses;
+  }
+
+  get hasWork(): boolean {
+    return this.#uses.registry.dirtySets.length > 0 || this.#deferred.size > 0;
+  }
+
+  dispatch(): void {
+    const { dirtySets } = this.#uses.registry;
+    for (const set of this.#deferred) set.markDirty();
+    this.#deferred.clear();
+    while (dirtySets.length > 0) {
+      const sets = dirtySets.splice(0);
+      for (const set of sets) {
+        set.dirty = false;
+        while (this.#serveIdle(set));
+      }
+      for (const set of sets) while (this.#serveSpare(set));
+    }
+  }
+
+  /** Says whether anything changed. */
+  #serveIdle(set: WorkerSet): boolean {
+    const { waiters, claims, groups } = this.#uses;
+    const queue = set.idle.size === 0 ? undefined : waiters.nextQueue(set);
+    if (queue === undefined) return false;
+    if (groups.holdsBack(queue)) return true;
+    let last: Worker | undefined;
+    for (const worker of set.idle) {
+      if (!waiters.admits(queue, (last = worker).machine)) continue;
+      const chosen = this.#choose(worker, queue);
+      if (this.#yieldsToMain(chosen, worker)) {
+        this.#deferred.add(set);
+        return false;
+      }
+      const held = chosen.needsResources ? claims.acquire(chosen, worker.machine) : undefined;
+      if (held !== undefined || !chosen.needsResources) this.#send(chosen, worker.freeSlot!, held);
+      return true;
+    }
+    waiters.block(queue, last!.machine);
+    return true;
+  }
+
+  /** Whether the queue would take the last room from a more urgent node of its run that could start on `main`. */
+  #yieldsToMain({ run, conditions: { cost }, first }: Queue, { machine }: Worker): boolean {
+    if (run.program.priorities === undefined || !run.hasRoom(true)) return false;
+    const { waiters, registry } = this.#uses;
+    // Opens the queue that has waited for the room.
+    waiters.nextQueue(registry.onMain);
+    const rival = run.mainBacklog?.top;
+    if (rival === undefined || run.urgencyOf(rival.first) <= run.urgencyOf(first)) return false;
+    if (!waiters.admits(rival, registry.local)) return false;
+    if (run.running + 1 >= run.limit) return true;
+    const wanted = rival.conditions.cost;
+    if (machine !== registry.local || cost === undefined || wanted === undefined) return false;
+    return wanted.names.some((name, part) => wanted.grains[part] + grainsOf(cost, name) > machine.freeGrains(name));
+  }
+
+  #serveSpare(set: WorkerSet): boolean {
+    const { waiters, claims, batches } = this.#uses;
+    const queue = set.spare.size === 0 || set.idle.size > 0 ? undefined : waiters.nextQueue(set);
+    if (queue === undefined || !mayGoAhead(queue)) return false;
+    let looked = 0;
+    for (const slot of set.spare) {
+      if (looked++ === SPARE_SLOTS_LOOKED_AT) break;
+      // A slot that always has a batch queued is never idle, so other sets must get their turn here too.
+      const chosen = this.#choose(slot.worker, queue);
+      if (!mayGoAhead(chosen)) continue;
+      const held = chosen.needsResources ? batches.on(slot)!.held : undefined;
+      if (chosen.needsResources && (held === undefined || !claims.handOn(held, chosen))) continue;
+      this.#send(chosen, slot, held);
+      return true;
+    }
+    return false;
+  }
+
+  /** Among the queues for this worker: one that no other idle worker can serve, the most urgent, the least served. */
+  #choose(worker: Worker, offered: Queue): Queue {
+    const { waiters, groups, registry } = this.#uses;
+    let best = offered;
+    for (const set of registry.setsOf(worker)) {
+      const queue = set === offered.workers || set.ready === 0 ? undefined : waiters.nextQueue(set);
+      if (queue === undefined || !outranks(queue, best)) continue;
+      if (!groups.holdsBack(queue) && waiters.admits(queue, worker.machine)) best = queue;
+    }
+    return best;
+  }
+
+  #send(queue: Queue, slot: Slot, held: HeldResources | undefined): void {
+    const { claims, batches, groups } = this.#uses;
+    const { run, workers, backlog } = queue;
+    let calls: Calls;
+    let expected = NaN;
+    if (queue.grouped) {
+      calls = takeGroup(this.#uses, groups, queue, slot.worker);
+    } else {
+      const picker = new BatchPicker(this.#uses, queue, slot.worker);
+      picker.pick();
+      calls = { run, cells: picker.cells };
+      expected = picker.expected;
+    }
+    workers.served = ++this.#served;
+    workers.turns.moveToBack(backlog);
+    if (calls.cells.length > 0) batches.start(slot, calls, expected, held);
+    else if (held !== undefined) claims.release(held);
+  }
+}
+
+/** A batch that is sent ahead would count against a tight `concurrency`, and overtake nodes of a higher priority. */
+function mayGoAhead({ run, workers, grouped, first }: Queue): boolean {
+  return !grouped && run.program.priorities === undefined && run.limit >= 2 * workers.slots && !run.isSuspect(first);
+}
+
+function outranks(queue: Queue, other: Queue): boolean {
+  const scarcity = Number(other.workers.idle.size > 1) - Number(queue.workers.idle.size > 1);
+  const urgency = queue.run === other.run ? queue.run.urgencyOf(queue.first) - queue.run.urgencyOf(other.first) : 0;
+  return (scarcity || urgency || other.workers.served - queue.workers.served) > 0;
+}

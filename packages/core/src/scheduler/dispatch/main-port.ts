@@ -1,0 +1,203 @@
+import { Ring } from '../../base/ring.js';
+import type { GroupResult } from '../../calls/call-group.js';
+import type { Cost } from '../../resources/cost.js';
+import { sizeOf } from '../../values/size-of.js';
+import type { AttemptTable } from '../attempts/attempt-table.js';
+import { Attempt } from '../attempts/attempt.js';
+import type { CallSettlement } from '../attempts/call-settlement.js';
+import type { Deadlines } from '../attempts/deadlines.js';
+import type { Claims } from '../claims/claims.js';
+import type { ResourceQueue } from '../claims/resource-queue.js';
+import type { Groups } from '../routing/groups.js';
+import { NO_CELL, ON_MAIN } from '../runs/node-columns.js';
+import { UNMEASURED, type Ending, type Measures } from '../runs/observer.js';
+import { MIXED } from '../runs/ready-queue.js';
+import type { Queue, Run } from '../runs/run.js';
+import type { HeldResources } from '../workers/held-resources.js';
+import type { WorkerRegistry } from '../workers/worker-registry.js';
+import type { Worker } from '../workers/worker.js';
+import type { NodeSource } from './batch-picker.js';
+import { takeGroup } from './take-group.js';
+
+interface Dependencies extends NodeSource {
+  readonly registry: WorkerRegistry;
+  readonly waiters: ResourceQueue;
+  readonly claims: Claims;
+  readonly groups: Groups;
+  readonly attempts: AttemptTable;
+  readonly settlement: CallSettlement;
+  readonly deadlines: Deadlines;
+}
+
+/**
+ * The port for the calling thread's loop. The driver pulls from it, since only the driver knows when the event loop
+ * should turn. No event comes between the start of a call and its return, so one that returns a value needs no attempt.
+ */
+export class MainPort {
+  /** Groups, and calls whose claims the tracker has granted since. They are launched before anything is taken. */
+  readonly launchable = new Ring<Attempt>();
+  /** What the node that was taken last has claimed, or the cost that it has yet to. */
+  #held: HeldResources | undefined;
+  #unclaimed: Cost | undefined;
+  readonly #uses: Dependencies;
+  readonly #main: Worker;
+  readonly #done: Ending;
+
+  constructor(uses: Dependencies) {
+    this.#uses = uses;
+    this.#main = uses.registry.main;
+    this.#done = { outcome: 'done', worker: this.#main, slot: undefined, error: undefined };
+  }
+
+  nextQueue(): Queue | undefined {
+    const { waiters, registry } = this.#uses;
+    return waiters.nextQueue(registry.onMain);
+  }
+
+  /** Gives the next run its turn. */
+  endTurn({ backlog, workers }: Queue): void {
+    workers.turns.moveToBack(backlog);
+  }
+
+  /** Whether the node that was taken holds anything. */
+  get holds(): boolean {
+    return this.#held !== undefined || this.#unclaimed !== undefined;
+  }
+
+  /** What it holds. A cost that nothing contests is counted only when someone looks, as most calls return before then. */
+  claim(): HeldResources | undefined {
+    if (this.#unclaimed !== undefined)
+      this.#held = this.#uses.claims.takeUncontested(this.#unclaimed, this.#main.machine);
+    this.#unclaimed = undefined;
+    return this.#held;
+  }
+
+  /** Begins the queue's first node, which must be announced. NO_CELL if it has to wait after all, or has become an attempt. */
+  take(queue: Queue): number {
+    if ((queue.needsResources || queue.grouped) && !this.#acquire(queue)) return NO_CELL;
+    const cell = this.#uses.values.takeFrom(queue, this.#main);
+    if (cell === NO_CELL) this.#release();
+    return cell;
+  }
+
+  /**
+   * The node that was taken has returned a value. Where the next node is sure to come from the same queue, and has room,
+   * takes it: the first user that this one makes ready then never enters the queue, which saves a third of the time for
+   * each node. It must be announced or put back.
+   */
+  succeedAndTake(queue: Queue, cell: number, value: unknown, measures: Measures): number {
+    const { nodes } = this.#uses;
+    const { run } = queue;
+    this.#unclaimed = undefined;
+    run.observer?.ended(cell, this.#done, measures);
+    run.ranOn[cell] = ON_MAIN;
+    if (run.queues.length > 1 || run.urgency !== undefined || run.needsRouting || this.#held !== undefined) {
+      nodes.succeed(run, cell, value);
+      this.#release();
+      return NO_CELL;
+    }
+    let next = nodes.succeedAndKeepUser(queue, cell, value);
+    if (next === NO_CELL && queue.size === 0) return NO_CELL;
+    if (next === NO_CELL) next = queue.take();
+    nodes.begin(run, next);
+    return !queue.needsResources || this.#acquireUncontested(run, next) ? next : this.putBack(run, next);
+  }
+
+  announce(run: Run, cell: number): void {
+    run.observer?.started(cell, this.#main, run.running + 1 >= run.limit);
+  }
+
+  /** For a node that was taken, and is not called after all. Gives NO_CELL. */
+  putBack(run: Run, cell: number): number {
+    this.#unclaimed = undefined;
+    this.#uses.nodes.enqueue(run, cell, false);
+    return NO_CELL;
+  }
+
+  /** The node that was taken needs an attempt: it has thrown, has returned a promise, or waits for its task's setup. */
+  attemptOf(run: Run, cell: number): Attempt {
+    const attempt = this.#uses.attempts.add(
+      new Attempt(this.#main, { run, cells: [cell], runs: undefined }, this.claim()),
+    );
+    this.#held = undefined;
+    attempt.launched = true;
+    attempt.announced = 0;
+    return attempt;
+  }
+
+  /** For one of `launchable` that is still in the table. */
+  launch(attempt: Attempt): void {
+    attempt.launched = true;
+    this.#uses.settlement.announce(attempt, 0);
+  }
+
+  /** The attempt's call has returned a promise. */
+  watch(attempt: Attempt): void {
+    this.#uses.deadlines.watchLocal(attempt);
+  }
+
+  /** Of a group that returned, `outcome` has the results. With no `timing`, nobody asked for it. */
+  end(attempt: Attempt, ok: boolean, outcome: unknown, timing: Omit<Measures, 'size'> | undefined): void {
+    const { settlement } = this.#uses;
+    for (let call = 0; call < attempt.cells.length; call++) {
+      const own = ok && attempt.grouped ? (outcome as GroupResult[])[call] : undefined;
+      const value = own === undefined ? outcome : own.value;
+      const isObserved = attempt.runOf(call).observer !== undefined;
+      const measures = isObserved
+        ? { duration: timing?.duration, startedAt: timing?.startedAt, size: sizeOf(value) }
+        : UNMEASURED;
+      if (own?.ok ?? ok) settlement.succeed(attempt, call, value, measures);
+      else settlement.fail(attempt, call, value, measures);
+    }
+    settlement.retire(attempt);
+  }
+
+  /** Says whether the queue's first node can be called now, with no attempt. */
+  #acquire(queue: Queue): boolean {
+    const { groups, router } = this.#uses;
+    if (this.#acquireUncontested(queue.run, queue.first)) return true;
+    if (queue.conditions === MIXED) router.separateFirst(queue);
+    else if (!groups.holdsBack(queue)) this.#held = this.#compete(queue);
+    return this.#held !== undefined;
+  }
+
+  #acquireUncontested(run: Run, cell: number): boolean {
+    const { cost, task } = run.kindOf(cell).conditions;
+    if (task !== undefined || (cost !== undefined && !this.#uses.claims.isUncontested(cost, this.#main.machine)))
+      return false;
+    this.#unclaimed = cost;
+    return true;
+  }
+
+  /** Undefined if the queue has to wait, or its node has become an attempt. */
+  #compete(queue: Queue): HeldResources | undefined {
+    const { waiters, claims } = this.#uses;
+    const { machine } = this.#main;
+    if (!queue.needsResources) return this.#takeAttempt(queue, undefined);
+    if (!waiters.admits(queue, machine)) {
+      waiters.block(queue, machine);
+      return undefined;
+    }
+    const held = claims.acquire(queue, machine);
+    return held !== undefined && (queue.grouped || held.pending) ? this.#takeAttempt(queue, held) : held;
+  }
+
+  #release(): void {
+    if (this.#held !== undefined) this.#uses.claims.release(this.#held);
+    this.#held = this.#unclaimed = undefined;
+  }
+
+  #takeAttempt(queue: Queue, held: HeldResources | undefined): undefined {
+    const { claims, groups, values, attempts } = this.#uses;
+    const main = this.#main;
+    const calls = queue.grouped
+      ? takeGroup(this.#uses, groups, queue, main)
+      : { run: queue.run, cells: [values.takeFrom(queue, main)] };
+    if ((calls.cells.at(0) ?? NO_CELL) === NO_CELL) {
+      if (held !== undefined) claims.release(held);
+    } else {
+      const attempt = attempts.add(new Attempt(main, calls, held));
+      if (held?.pending !== true) this.launchable.push(attempt);
+    }
+  }
+}

@@ -1,0 +1,26 @@
+import type { Calls } from '../attempts/attempt.js';
+import type { Groups } from '../routing/groups.js';
+import { NO_CELL } from '../runs/node-columns.js';
+import type { Queue, Run } from '../runs/run.js';
+import type { Worker } from '../workers/worker.js';
+import type { NodeSource } from './batch-picker.js';
+
+/** A group that starts with the calls of `leader`. It is empty if all of them turn out to lack a value. */
+export function takeGroup({ values, router }: NodeSource, groups: Groups, leader: Queue, worker: Worker): Calls {
+  const { size } = leader.conditions.task!.group!;
+  const cells: number[] = [];
+  const runs: Run[] = [];
+  for (const queue of groups.companionsOf(leader)) {
+    const { run } = queue;
+    if (run !== leader.run && !run.hasRoom(worker.isMain)) continue;
+    while (queue.size > 0 && cells.length < size) {
+      const cell = values.takeFrom(queue, worker);
+      if (cell === NO_CELL) continue;
+      cells.push(cell);
+      runs.push(run);
+    }
+    router.changed(queue);
+    if (cells.length === size) break;
+  }
+  return { run: runs.at(0) ?? leader.run, cells, runs };
+}

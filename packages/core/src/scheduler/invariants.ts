@@ -1,0 +1,147 @@
+import { quote } from '../base/describe.js';
+import { DONE, FETCHING, READY, RUNNING, SAVING, WAITING } from '../program/node-state.js';
+import { grainsOf } from '../resources/cost.js';
+import type { AttemptTable } from './attempts/attempt-table.js';
+import { BatchAttempt, SETTLED, type Attempt } from './attempts/attempt.js';
+import type { Claims } from './claims/claims.js';
+import { withLenders } from './claims/lending.js';
+import type { ResourceQueue } from './claims/resource-queue.js';
+import type { Frame } from './runs/frame.js';
+import type { Run } from './runs/run.js';
+import type { WorkerRegistry } from './workers/worker-registry.js';
+
+interface State {
+  readonly runs: readonly Run[];
+  readonly registry: WorkerRegistry;
+  readonly waiters: ResourceQueue;
+  readonly claims: Claims;
+  readonly attempts: AttemptTable;
+}
+
+/** What must hold between any two events. Each is counted afresh, and those that do not hold are described. */
+export function* brokenInvariants(state: State): Generator<string> {
+  const attempts = state.attempts.all();
+  const running = tally(
+    attempts.filter(({ attached }) => attached).flatMap(({ run, runs }) => [...new Set(runs ?? [run])]),
+  );
+  const ready = new Map<object, number>();
+  for (const run of state.runs) {
+    const problems: string[] = [];
+    if (run.running !== (running.get(run) ?? 0)) problems.push(`counts ${run.running} attempts in flight, wrongly`);
+    let queued = checkQueues(run, state.waiters, problems);
+    for (const frame of run.frames) if (frame.open) queued -= checkFrame(run, frame, state.attempts, problems);
+    if (queued !== 0) problems.push('has queues that do not hold each ready node once');
+    for (const { workers, size } of run.queues) ready.set(workers, (ready.get(workers) ?? 0) + size);
+    for (const problem of problems) yield `Run ${run.serial} ${problem}.`;
+  }
+  for (const run of state.runs) {
+    if (run.queues.some(({ workers }) => workers.ready !== ready.get(workers)))
+      yield 'A set of workers miscounts its ready nodes.';
+  }
+  yield* checkClaims(state, attempts);
+  yield* checkSlots(state.registry, attempts);
+}
+
+/** Gives the number of nodes in them. */
+function checkQueues(run: Run, waiters: ResourceQueue, problems: string[]): number {
+  let queued = 0;
+  for (const queue of run.queues) {
+    const { size, closed, backlog } = queue;
+    queued += size;
+    if (size === 0) {
+      if (closed !== undefined || waiters.has(queue)) problems.push('has an empty queue that waits');
+      continue;
+    }
+    const isInTurn = backlog.atRunLimit ? !run.hasRoom(queue.workers.isMain) : backlog.after !== undefined;
+    const canWake =
+      closed === undefined ? isInTurn && backlog.top !== undefined : closed === 'group' || waiters.has(queue);
+    if (!canWake) problems.push(`has node ${quote(run.idOf(queue.first))} in a queue that nothing will look at`);
+    for (const cell of queue.cells()) {
+      const isHome = run.states[cell] === READY && queue === run.queueOf(cell);
+      if (!isHome) problems.push(`has node ${quote(run.idOf(cell))} in a queue where it does not belong`);
+    }
+  }
+  return queued;
+}
+
+/** Gives the number of ready nodes. */
+function checkFrame(run: Run, { base, remaining, stop }: Frame, attempts: AttemptTable, problems: string[]): number {
+  const { order, view, userStart, users, uses } = run.program;
+  const isUnsettled = (node: number): boolean => {
+    const state = run.states[base + node];
+    return state >= WAITING && state <= SAVING && state !== FETCHING;
+  };
+  let unsettled = 0;
+  let ready = 0;
+  for (const node of order) {
+    const cell = base + node;
+    const state = run.states[cell];
+    const fail = (problem: string): number => problems.push(`has node ${quote(run.idOf(cell))} ${problem}`);
+    if (isUnsettled(node)) unsettled++;
+    if (state === READY) ready++;
+    if (stop !== undefined && state >= WAITING && state < RUNNING) fail('waiting, though it has stopped');
+    if ((state === RUNNING) !== (attempts.of(run, cell) !== undefined)) fail('running in no attempt, or the reverse');
+    let lacking = 0;
+    for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++)
+      lacking += Number(run.states[base + view.edges[edge]] !== DONE);
+    if (state === WAITING && (lacking === 0 || lacking !== run.pending[cell]))
+      fail(`waiting for ${run.pending[cell]} arguments of ${lacking}`);
+    let used = uses[node];
+    for (let index = userStart[node]; index < userStart[node + 1]; index++) used -= Number(!isUnsettled(users[index]));
+    if (remaining > 0 && used !== run.uses[cell]) fail(`with ${run.uses[cell]} uses counted of ${used}`);
+  }
+  if (unsettled !== remaining) problems.push(`counts ${remaining} unsettled nodes of ${unsettled}`);
+  return ready;
+}
+
+function* checkClaims(
+  { registry, claims: { questions }, runs }: State,
+  attempts: readonly Attempt[],
+): Generator<string> {
+  const holders = [...attempts.flatMap(({ held }) => held ?? []), ...questions];
+  const helds = [...withLenders(holders)];
+  const lenders = helds.flatMap(({ loan }) => loan?.lenders ?? []);
+  const placeLenders = helds.flatMap(({ loan }) => loan?.placeLender ?? []);
+  const counts = tally([...holders, ...lenders, ...placeLenders]);
+  if (helds.some((held) => held.holders !== counts.get(held))) yield 'A claim miscounts its holders.';
+  if (new Set(lenders).size < lenders.length || new Set(placeLenders).size < placeLenders.length)
+    yield 'A claim is lent twice.';
+  for (const machine of registry.machines.values()) {
+    const claims = helds.flatMap(({ machine: where, claimed }) => (where === machine && claimed) || []);
+    for (const name of Object.keys(machine.capacity)) {
+      const used = claims.reduce((sum, claimed) => sum + grainsOf(claimed, name), 0);
+      if (used !== machine.usedGrains(name)) yield `Machine ${quote(machine.id)} miscounts its claims of ${name}.`;
+    }
+  }
+  const places = tally(helds.map(({ ownPlace }) => ownPlace));
+  for (const run of runs) {
+    for (const { limit, conditions } of run.queues) {
+      if (limit === undefined || (limit.running === (places.get(limit) ?? 0) && limit.running <= limit.concurrency))
+        continue;
+      yield `Task ${quote(conditions.task!.name)} miscounts or exceeds its "concurrency".`;
+    }
+  }
+}
+
+function* checkSlots(registry: WorkerRegistry, attempts: readonly Attempt[]): Generator<string> {
+  const batches = attempts.filter((attempt) => attempt instanceof BatchAttempt);
+  const counts = tally(batches.map(({ slot }) => slot));
+  for (const [slot, count] of counts) {
+    if (!slot.busy || count > 2) yield `Worker ${quote(slot.worker.id)} has a slot that miscounts its batches.`;
+  }
+  for (const attempt of attempts) {
+    if (!attempt.attached && attempt.cells.some((cell) => cell !== SETTLED))
+      yield 'An attempt that no run waits for has calls.';
+  }
+  for (const worker of registry.workers.values()) {
+    const isIdle = worker.freeSlot !== undefined;
+    if (registry.setsOf(worker).some(({ idle }) => idle.has(worker) !== isIdle))
+      yield `Worker ${quote(worker.id)} is taken for idle, or the reverse.`;
+  }
+}
+
+function tally<Item>(items: readonly Item[]): Map<Item, number> {
+  const counts = new Map<Item, number>();
+  for (const item of items) counts.set(item, (counts.get(item) ?? 0) + 1);
+  return counts;
+}

@@ -1,0 +1,189 @@
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { describe, quote } from '../../base/describe.js';
+import { DONE, FETCHING, LOOKING_UP, SAVING, UNNEEDED, WAITING } from '../../program/node-state.js';
+import { RECOMPUTABLE } from '../../program/program.js';
+import { RemoteValue } from '../../values/remote-value.js';
+import type { Commands, ValueRequest } from '../commands/commands.js';
+import type { Frame } from '../runs/frame.js';
+import { ABSENT, NO_CELL } from '../runs/node-columns.js';
+import { UNMEASURED } from '../runs/observer.js';
+import type { Queue, Run } from '../runs/run.js';
+import type { Worker } from '../workers/worker.js';
+import type { NodeTransitions } from './node-transitions.js';
+
+/** Deals with values that are not simply at hand: those that are stored, on another machine, or lost. */
+export class ValueResolver {
+  readonly #nodes: NodeTransitions;
+  readonly #commands: Commands;
+  readonly #main: Worker;
+  /** The transport that made each, and so can send it to its own workers. */
+  readonly #origins = new WeakMap<RemoteValue, object | undefined>();
+
+  constructor(nodes: NodeTransitions, commands: Commands, main: Worker) {
+    this.#nodes = nodes;
+    this.#commands = commands;
+    this.#main = main;
+  }
+
+  /** A worker has kept a value. */
+  adopt(run: Run, value: RemoteValue, worker: Worker): void {
+    this.#origins.set(value, worker.transport);
+    run.noteRemoteValue();
+  }
+
+  /** A worker has kept the value of a call that was taken back, or tells of a value for the second time. */
+  discard(value: RemoteValue): void {
+    if (this.#origins.has(value)) return;
+    this.#origins.set(value, undefined);
+    value.drop();
+  }
+
+  /** Settles the nodes that a frame's policy reuses, and those that only they need. Gives the nodes that can start. */
+  reuse(run: Run, frame: Frame): ArrayLike<number> {
+    const { order, roots } = run.program;
+    const { reused } = frame.policy!;
+    const { base } = frame;
+    run.needsRouting = true;
+    if (reused.size === 0) return roots;
+    for (let position = order.length - 1; position >= 0; position--) {
+      const node = order[position];
+      const isKnown = reused.has(node);
+      if (!isKnown && run.uses[base + node] > 0) continue;
+      this.#reused(run, base + node, isKnown ? reused.get(node) : ABSENT);
+      this.#nodes.spare(run, frame, node, isKnown);
+    }
+    return order.filter((node) => run.states[base + node] === WAITING && run.pending[base + node] === 0);
+  }
+
+  answered(request: ValueRequest, answer: unknown): void {
+    if (isLate(request)) return;
+    const { run, cell, state } = request;
+    const nodes = this.#nodes;
+    if (state === FETCHING) {
+      nodes.drop(run, cell);
+      nodes.restore(run, cell, answer);
+      return nodes.wakeUsers(run, cell);
+    }
+    if (state === SAVING) run.observer?.saved(cell);
+    else if (answer === undefined) return nodes.handBack(run, cell);
+    else this.#reused(run, cell, (answer as { readonly value: unknown }).value);
+    nodes.complete(run, cell);
+  }
+
+  failed(request: ValueRequest, error: unknown): void {
+    if (isLate(request)) return;
+    const { run, cell, state } = request;
+    if (state === FETCHING) return this.#lost(run, cell, error);
+    this.#giveUp(run, cell, error);
+    if (state === SAVING) this.#nodes.complete(run, cell);
+  }
+
+  /** Whether every finished argument of the node can be given to this worker as it is. */
+  isAtHand(run: Run, cell: number, worker: Worker): boolean {
+    const { edgeStart, edges } = run.program.view;
+    const node = cell & run.mask;
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+      if (this.#isOutOfReach(run, cell - node + edges[edge], worker)) return false;
+    }
+    return true;
+  }
+
+  /** Begins a queue's first node. NO_CELL if that turns out to lack a value: it then waits for what is on its way. */
+  takeFrom(queue: Queue, worker: Worker): number {
+    const { run } = queue;
+    const cell = queue.take();
+    this.#nodes.begin(run, cell);
+    return !run.hasRemoteValues || this.#provide(run, cell, worker) ? cell : NO_CELL;
+  }
+
+  /** A worker could not get this value. */
+  missing(run: Run, cell: number, value: RemoteValue): void {
+    if (run.values[cell] === value && run.states[cell] === DONE) this.#lost(run, cell, 'its machine has lost it');
+  }
+
+  #provide(run: Run, cell: number, worker: Worker): boolean {
+    const { edgeStart, edges } = run.program.view;
+    const node = cell & run.mask;
+    let complete = true;
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+      const argument = cell - node + edges[edge];
+      if (this.#isOutOfReach(run, argument, worker)) {
+        if (run.values[argument] === ABSENT) this.#computeAgain(run, argument);
+        else this.#fetch(run, argument);
+      }
+      complete &&= run.states[argument] === DONE;
+    }
+    if (!complete) this.#nodes.handBack(run, cell);
+    return complete;
+  }
+
+  #isOutOfReach(run: Run, cell: number, worker: Worker): boolean {
+    if (run.states[cell] !== DONE) return false;
+    const value = run.values[cell];
+    if (value === ABSENT) return true;
+    return value instanceof RemoteValue && (worker.isMain || this.#origins.get(value) !== worker.transport);
+  }
+
+  #reused(run: Run, cell: number, value: unknown): void {
+    run.values[cell] = value;
+    if (value instanceof RemoteValue) run.noteRemoteValue();
+    run.observer?.ended(cell, { outcome: 'reused', worker: this.#main }, UNMEASURED);
+  }
+
+  #fetch(run: Run, cell: number): void {
+    this.#nodes.undo(run, cell, FETCHING);
+    const remote = run.values[cell] as RemoteValue;
+    this.#commands.fetch({ run, cell, state: FETCHING, serial: run.frameOf(cell).serial, remote });
+  }
+
+  #lost(run: Run, cell: number, error: unknown): void {
+    const frame = run.frameOf(cell);
+    if (frame.stop !== undefined) return;
+    const node = cell - frame.base;
+    const canRun = (run.program.traits[node] & RECOMPUTABLE) !== 0 || frame.policy?.canRun(node) === true;
+    if (!canRun) return this.#giveUp(run, cell, error);
+    const value = run.values[cell] as RemoteValue;
+    run.values[cell] = ABSENT;
+    value.drop();
+    this.#computeAgain(run, cell);
+  }
+
+  /** Runs a node again, and those before it whose values are gone. Their new values come to the engine, and stay. */
+  #computeAgain(run: Run, first: number): void {
+    const { edgeStart, edges } = run.program.view;
+    const nodes = this.#nodes;
+    const frame = run.frameOf(first);
+    const cells = [first];
+    nodes.undo(run, first, LOOKING_UP);
+    for (const cell of cells) {
+      const node = cell - frame.base;
+      frame.remaining++;
+      frame.retryStateOf(node);
+      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+        const argument = frame.base + edges[edge];
+        const state = run.states[argument];
+        run.uses[argument]++;
+        if (run.values[argument] !== ABSENT || (state !== DONE && state !== UNNEEDED)) continue;
+        const kept = frame.policy?.kept(edges[edge]);
+        if (kept !== undefined) {
+          nodes.restore(run, argument, kept.value);
+        } else {
+          nodes.undo(run, argument, LOOKING_UP);
+          cells.push(argument);
+        }
+      }
+    }
+    for (const cell of cells.toReversed()) nodes.handBack(run, cell);
+  }
+
+  #giveUp(run: Run, cell: number, cause: unknown): void {
+    const message = `The value of node ${quote(run.idOf(cell))} could not be stored or loaded: ${describe(cause)}`;
+    const reason = cause instanceof DagwrightError ? cause : new DagwrightError('STORE_FAILED', message, { cause });
+    this.#nodes.stop(run, run.frameOf(cell), { reason, cause: -1 });
+  }
+}
+
+function isLate({ run, cell, state, serial, remote }: ValueRequest): boolean {
+  if (run.frameOf(cell).serial !== serial || run.states[cell] !== state) return true;
+  return remote !== undefined && run.values[cell] !== remote;
+}

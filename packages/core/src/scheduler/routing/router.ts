@@ -1,0 +1,205 @@
+/*
+ * Chooses the queue in which a ready node waits. Most go to their kind's, which any worker that can run them serves.
+ * Collocation and an allocator's `place` bind a node to one worker. A plan, or a large argument that stayed on a machine,
+ * only makes it prefer some: its queue is stealable, and it moves to its kind's if others sit idle meanwhile.
+ */
+import type { Task } from '../../graph/task.js';
+import type { StartConditions } from '../../program/kinds.js';
+import { RemoteValue } from '../../values/remote-value.js';
+import type { ResourceQueue } from '../claims/resource-queue.js';
+import type { Commands } from '../commands/commands.js';
+import { Backlog, MIXED, ReadyQueue } from '../runs/ready-queue.js';
+import type { Queue, Run } from '../runs/run.js';
+import { cancelTimer, timerFor } from '../events/timers.js';
+import { unsatisfiable } from '../workers/explain.js';
+import { TaskRecord } from '../workers/task-record.js';
+import type { WorkerRegistry } from '../workers/worker-registry.js';
+import type { WorkerSet } from '../workers/worker-set.js';
+import type { Worker } from '../workers/worker.js';
+import type { Groups } from './groups.js';
+import { Stealing } from './stealing.js';
+import { WorkerChoice } from './worker-choice.js';
+
+export class Router {
+  readonly stealing: Stealing;
+  readonly #registry: WorkerRegistry;
+  readonly #waiters: ResourceQueue;
+  readonly #groups: Groups;
+  readonly #commands: Commands;
+  readonly #patience: number;
+  readonly #choice: WorkerChoice;
+  readonly #records = new WeakMap<Task, TaskRecord>();
+  readonly #plainRecord = new TaskRecord(undefined);
+
+  /** `patience`: the milliseconds that a ready node waits for a worker that could run it. */
+  constructor(registry: WorkerRegistry, waiters: ResourceQueue, groups: Groups, commands: Commands, patience: number) {
+    this.#registry = registry;
+    this.#waiters = waiters;
+    this.#groups = groups;
+    this.#commands = commands;
+    this.#patience = patience;
+    this.stealing = new Stealing(commands, (queue) => this.#steal(queue));
+    this.#choice = new WorkerChoice(registry, commands);
+  }
+
+  recordOf(task: Task | undefined): TaskRecord {
+    if (task === undefined) return this.#plainRecord;
+    let record = this.#records.get(task);
+    if (record === undefined) this.#records.set(task, (record = new TaskRecord(task)));
+    return record;
+  }
+
+  /** Gives each kind of a run its queue, and routes the nodes that were ready when it was evicted. */
+  admit(run: Run, ready?: readonly number[]): void {
+    const registry = this.#registry;
+    const { kinds, leaders } = run.program;
+    run.assigns = this.#commands.place !== undefined || leaders !== undefined || run.settings.schedule !== undefined;
+    run.needsRouting ||= run.assigns;
+    const mixes = run.program.conditions > 1 && run.urgency === undefined && this.#commands.tracker === undefined;
+    for (let index = 0; index < kinds.length; index++) {
+      const { task, needs, conditions } = kinds[index];
+      const workers = registry.setFor(needs);
+      const isMixed = mixes && workers.isMain && conditions.task === undefined;
+      const queue = (run.usualQueues[index] = this.#queue(run, workers, isMixed ? MIXED : conditions, false));
+      if (!workers.isMain || queue.grouped) (run.records ??= [])[index] = this.recordOf(task);
+      run.needsRouting ||= queue.grouped || workers === registry.nowhere;
+    }
+    if (ready === undefined) return;
+    for (const cell of ready) this.enter(run, cell, true);
+    if (this.#orphansOf(run) === undefined) run.patienceTimer = cancelTimer(run.patienceTimer);
+  }
+
+  /** Takes a run out of every set of workers. */
+  evict(run: Run): void {
+    this.clear(run);
+    if (run.needsRouting) for (const queue of run.queues) this.stealing.remove(queue);
+    run.forgetQueues();
+  }
+
+  /** Puts a ready node in its queue. */
+  enter(run: Run, cell: number, behind: boolean): Queue {
+    if (run.needsRouting || run.routes !== undefined) return this.#add(this.queueFor(run, cell), cell, behind);
+    const queue = run.usualQueueOf(cell);
+    queue.add(cell, behind);
+    if (run.urgency !== undefined && queue.closed !== undefined) this.#waiters.changed(queue);
+    return queue;
+  }
+
+  /** Moves the first node of a mixed queue to the queue for its cost. */
+  separateFirst(mixed: Queue): void {
+    const { run, first, workers } = mixed;
+    const queue = this.#queue(run, workers, run.kindOf(first).conditions, false);
+    run.setRoute(first, queue);
+    queue.takeFirstOf(mixed);
+    run.observer?.ready(first, queue);
+  }
+
+  /** Takes a ready node out of its queue. */
+  remove(run: Run, cell: number): void {
+    const queue = run.queueOf(cell);
+    queue.remove(cell);
+    this.changed(queue);
+  }
+
+  /** The same for all of a run's. */
+  clear({ queues }: Run): void {
+    for (let index = 0; index < queues.length; index++) {
+      if (queues[index].size === 0) continue;
+      queues[index].clear();
+      this.changed(queues[index]);
+    }
+  }
+
+  /** After nodes have left a queue without getting resources for it. */
+  changed(queue: Queue): void {
+    this.#waiters.changed(queue);
+    if (queue.grouped && queue.size === 0) this.#groups.leave(queue);
+  }
+
+  /** `asker` is a worker that could take the node into its batch; the node is not ready yet. */
+  queueFor(run: Run, cell: number, asker?: Worker): Queue {
+    const usual = run.usualQueueOf(cell);
+    const { workers, conditions } = usual;
+    if (workers === this.#registry.nowhere) return usual;
+    if (run.assigns) {
+      const choice = this.#choice;
+      const leader = run.program.leaders?.[cell & run.mask] ?? -1;
+      const planned = leader < 0 ? choice.planned(run, cell) : undefined;
+      const worker =
+        leader < 0 ? (planned ?? choice.placed(run, cell, asker)) : choice.shared(run, cell, leader, asker);
+      if (worker !== undefined && workers.workers.size === 1) return usual;
+      if (worker !== undefined) return this.#queue(run, this.#registry.ownSet(worker), conditions, worker === planned);
+    }
+    return (run.hasRemoteValues && !workers.isMain && this.#nearArguments(run, cell)) || usual;
+  }
+
+  #add(queue: Queue, cell: number, behind: boolean): Queue {
+    const { run } = queue;
+    const commands = this.#commands;
+    run.setRoute(cell, queue);
+    if (queue.grouped) this.#groups.add(queue, cell);
+    else queue.add(cell, behind);
+    if (queue.closed !== undefined) this.#waiters.changed(queue);
+    if (queue.stealable) this.stealing.add(queue);
+    if (queue.workers === this.#registry.nowhere) {
+      run.patienceTimer ??= commands.startTimer(timerFor(this.#patience, () => this.#giveUpOnOrphans(run)));
+    }
+    return queue;
+  }
+
+  #queue(run: Run, workers: WorkerSet, conditions: StartConditions, stealable: boolean): Queue {
+    let backlog = workers.isMain ? (run.mainBacklog ??= new Backlog(run, workers)) : run.backlogs?.get(workers);
+    if (backlog === undefined) (run.backlogs ??= new Map()).set(workers, (backlog = new Backlog(run, workers)));
+    let queue = backlog.find(conditions, stealable);
+    if (queue === undefined) {
+      const { task } = conditions;
+      const limit = task !== undefined && task.concurrency < Infinity ? this.recordOf(task) : undefined;
+      run.addQueue((queue = new ReadyQueue(backlog, conditions, limit, stealable)));
+    }
+    return queue;
+  }
+
+  /** A stealable queue for the machine that has the node's largest argument. */
+  #nearArguments(run: Run, cell: number): Queue | undefined {
+    const { edgeStart, edges } = run.program.view;
+    const node = cell & run.mask;
+    let largest: RemoteValue | undefined;
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+      const value = run.values[cell - node + edges[edge]];
+      if (value instanceof RemoteValue && value.machine !== undefined && value.size > (largest?.size ?? -1))
+        largest = value;
+    }
+    if (largest === undefined) return undefined;
+    const { needs, conditions } = run.kindOf(cell);
+    const near = this.#registry.setOn(largest.machine, needs);
+    const narrower = near.workers.size > 0 && near.workers.size < run.usualQueueOf(cell).workers.workers.size;
+    return narrower ? this.#queue(run, near, conditions, true) : undefined;
+  }
+
+  /** Lets any worker have half of a queue. */
+  #steal(queue: Queue): void {
+    const { run } = queue;
+    run.steals++;
+    for (let count = Math.ceil(queue.size / 2); count > 0; count--) {
+      const cell = queue.take();
+      this.#add(run.usualQueueOf(cell), cell, true);
+    }
+    this.changed(queue);
+  }
+
+  /** A queue with nodes that no worker can run. */
+  #orphansOf(run: Run): Queue | undefined {
+    return run.queues.find((queue) => queue.size > 0 && queue.workers === this.#registry.nowhere);
+  }
+
+  #giveUpOnOrphans(run: Run): void {
+    run.patienceTimer = undefined;
+    const cell = this.#orphansOf(run)?.first;
+    if (cell === undefined) return;
+    const { needs, need } = run.kindOf(cell);
+    this.#commands.faulted(
+      run,
+      unsatisfiable(this.#registry, run.program.view, needs, { ...need, node: cell & run.mask }),
+    );
+  }
+}

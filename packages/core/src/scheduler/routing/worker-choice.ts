@@ -1,0 +1,85 @@
+import type { DagwrightError } from '../../base/dagwright-error.js';
+import { NOTHING } from '../../resources/resources.js';
+import type { Commands } from '../commands/commands.js';
+import type { Run } from '../runs/run.js';
+import type { WorkerRegistry } from '../workers/worker-registry.js';
+import type { WorkerSet } from '../workers/worker-set.js';
+import type { Worker } from '../workers/worker.js';
+
+/** A plan that is this wrong keeps only its order. */
+const MOST_STEALS = 16;
+
+/** Finds the one worker that a plan, collocation or the allocator's `place` gives a node. */
+export class WorkerChoice {
+  readonly #registry: WorkerRegistry;
+  readonly #commands: Commands;
+
+  constructor(registry: WorkerRegistry, commands: Commands) {
+    this.#registry = registry;
+    this.#commands = commands;
+  }
+
+  planned(run: Run, cell: number): Worker | undefined {
+    return run.steals > MOST_STEALS
+      ? undefined
+      : this.#eligible(run, cell, run.settings.schedule?.workers[cell & run.mask]);
+  }
+
+  /** The worker of some collocated nodes. It is chosen for the first of them, and again only if it is lost. */
+  shared(run: Run, cell: number, leader: number, asker: Worker | undefined): Worker {
+    const shared = (run.frameOf(cell).sharedWorkers ??= new Map<number, string>());
+    const worker =
+      this.#eligible(run, cell, shared.get(leader)) ??
+      this.planned(run, cell) ??
+      this.#ask(run, cell) ??
+      this.#eligible(run, cell, asker?.id) ??
+      leastLoaded(run.usualQueueOf(cell).workers);
+    shared.set(leader, worker.id);
+    return worker;
+  }
+
+  /** The allocator is asked once for each time that a node becomes ready, even if that is ahead of time. */
+  placed(run: Run, cell: number, asker: Worker | undefined): Worker | undefined {
+    if (this.#commands.place === undefined) return undefined;
+    const frame = run.frameOf(cell);
+    const node = cell - frame.base;
+    const worker = this.#eligible(run, cell, frame.placed?.get(node)) ?? this.#ask(run, cell);
+    if (asker === undefined) frame.placed?.delete(node);
+    else if (worker !== undefined) (frame.placed ??= new Map()).set(node, worker.id);
+    return worker;
+  }
+
+  #eligible(run: Run, cell: number, id: string | undefined): Worker | undefined {
+    const { main, workers } = this.#registry;
+    const worker = id === undefined ? undefined : id === main.id ? main : workers.get(id);
+    return worker !== undefined && run.usualQueueOf(cell).workers.workers.has(worker) ? worker : undefined;
+  }
+
+  #ask(run: Run, cell: number): Worker | undefined {
+    const commands = this.#commands;
+    if (commands.place === undefined) return undefined;
+    const { view, priorities } = run.program;
+    const node = cell & run.mask;
+    const { workers } = run.usualQueueOf(cell);
+    const ready = {
+      id: view.id(node),
+      task: view.calleeName(node),
+      cost: run.kindOf(cell).conditions.cost?.resources ?? NOTHING,
+      effort: view.effort(node),
+      priority: priorities?.[node] ?? 0,
+    };
+    try {
+      return this.#eligible(run, cell, commands.place(ready, workers.infos)?.id);
+    } catch (error) {
+      commands.faulted(run, error as DagwrightError);
+      return undefined;
+    }
+  }
+}
+
+function leastLoaded({ workers }: WorkerSet): Worker {
+  const loadOf = ({ info, online }: Worker): number => (info.load + (online ? 0 : 1)) / info.slots;
+  let least: Worker | undefined;
+  for (const worker of workers) if (least === undefined || loadOf(worker) < loadOf(least)) least = worker;
+  return least!;
+}

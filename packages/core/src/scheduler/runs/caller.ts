@@ -1,0 +1,53 @@
+import type { HeldResources } from '../workers/held-resources.js';
+import type { Slot } from '../workers/worker.js';
+
+/**
+ * A call that keeps something from others for as long as it lasts, and whose code may start runs. Those are nested in
+ * it: it is taken to wait for them, and they may borrow what it holds.
+ *
+ * Timers and sockets that the call makes refer to this for life, so it lets go of all else when the call ends.
+ */
+export class Caller {
+  /** The call that its own run is nested in. */
+  parent: Caller | undefined;
+  /** Its run, which knows its node's id. Undefined once it has ended. */
+  run: { idOf(cell: number): string } | undefined;
+  readonly cell: number;
+  held: HeldResources | undefined;
+  /** For a call on a worker that waits for the answer to a question. */
+  slot: Slot | undefined;
+  /** The call whose code it waits for: the one that runs its task's `setup`, or that leads its group. */
+  awaits: Caller | undefined = undefined;
+
+  constructor(
+    run: { readonly parent: Caller | undefined; idOf(cell: number): string },
+    cell: number,
+    held: HeldResources | undefined,
+    slot?: Slot,
+  ) {
+    this.parent = run.parent;
+    this.run = run;
+    this.cell = cell;
+    this.held = held;
+    this.slot = slot;
+  }
+
+  get active(): boolean {
+    return this.run !== undefined;
+  }
+
+  /** The nearest call above it that has not ended. Those between are forgotten, so runs that start runs keep no chain. */
+  get above(): Caller | undefined {
+    return (this.parent = nearestActive(this.parent));
+  }
+
+  end(): void {
+    this.run = this.held = this.slot = this.awaits = undefined;
+  }
+}
+
+export function nearestActive(from: Caller | undefined): Caller | undefined {
+  let caller = from;
+  while (caller !== undefined && !caller.active) caller = caller.parent;
+  return caller;
+}

@@ -1,0 +1,146 @@
+import type { Kind } from '../../program/kinds.js';
+import type { Program } from '../../program/program.js';
+import type { Worker } from '../workers/worker.js';
+import { Frame } from './frame.js';
+
+/** In the place of a value that is not there yet, or no longer. */
+export const ABSENT = Symbol('absent');
+
+export const NO_CELL = -1;
+
+/** In `ranOn`. */
+export const NOWHERE = 0;
+export const ON_MAIN = 1;
+
+const ONLY_MAIN: readonly string[] = ['', 'main'];
+
+/** Making its typed arrays is a quarter of the time of a small run, so it leaves them to the next. */
+const SMALL = 16;
+let spare: Columns | undefined;
+
+type Columns = ReturnType<typeof newColumns>;
+
+function newColumns(cells: number): { states: Uint8Array } & Record<'pending' | 'uses' | 'ranOn', Int32Array> {
+  return {
+    states: new Uint8Array(cells),
+    pending: new Int32Array(cells),
+    uses: new Int32Array(cells),
+    ranOn: new Int32Array(cells),
+  };
+}
+
+/**
+ * What a run knows of each node. A cell is a node in a frame: `frame.base + node`. Columns are by cell, so the items of
+ * a stream share queues and batches, and allocate nothing.
+ */
+export class NodeColumns {
+  readonly program: Program;
+  readonly frames: readonly Frame[];
+  readonly mask: number;
+  readonly shift: number;
+
+  /** Only NodeTransitions writes these. */
+  readonly states: Readonly<Uint8Array>;
+  /** Of a waiting node: the edges whose values it lacks. */
+  readonly pending: Int32Array;
+  /** The edges out of it whose users have not settled. At zero the value is dropped. */
+  readonly uses: Int32Array;
+  readonly values: unknown[];
+  /** An index into `workerIds`. */
+  readonly ranOn: Int32Array;
+  workerIds = ONLY_MAIN;
+  /** By node. Higher goes first. */
+  readonly urgency: Float64Array | undefined;
+  /** When it became ready, by `tick`. Only runs that have to compare ready nodes keep it. */
+  readonly ages: Float64Array | undefined;
+  tick = 0;
+  readonly #columns: Columns;
+  #workerIndexes: Map<string, number> | undefined;
+
+  constructor(program: Program, frames: number, urgency: Float64Array | undefined) {
+    const { size } = program.view;
+    this.program = program;
+    this.shift = frames === 1 ? 31 : 32 - Math.clz32(Math.max(1, size - 1));
+    this.mask = frames === 1 ? 0x7fffffff : (1 << this.shift) - 1;
+    const list = (this.frames = [new Frame(0)]);
+    while (list.length < frames) list.push(new Frame(list.length << this.shift));
+    const cells = list[frames - 1].base + size;
+    const columns = (cells <= SMALL && spare) || newColumns(Math.max(cells, SMALL));
+    if (columns === spare) spare = undefined;
+    this.#columns = columns;
+    this.states = columns.states;
+    this.pending = columns.pending;
+    this.uses = columns.uses;
+    this.ranOn = columns.ranOn;
+    // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
+    const values = (this.values = new Array<unknown>(cells));
+    if (cells > SMALL) values.fill(ABSENT);
+    else for (let cell = 0; cell < cells; cell++) values[cell] = ABSENT;
+    this.urgency = urgency;
+    this.ages = urgency !== undefined || program.conditions > 1 ? new Float64Array(cells) : undefined;
+  }
+
+  /** Makes a frame that has ended free for the next item. */
+  clear(frame: Frame): void {
+    const { inputs, outputs } = this.program;
+    for (let index = 0; index < inputs.length; index++) this.values[frame.base + inputs[index]] = ABSENT;
+    for (let index = 0; index < outputs.length; index++) this.values[frame.base + outputs[index]] = ABSENT;
+    frame.reset();
+  }
+
+  /** Whether every node of the frame ran, on `main`, so that its columns have nothing to tell. */
+  isUneventful({ policy, failures, stop, remaining }: Frame): boolean {
+    return this.workerIds === ONLY_MAIN && remaining === 0 && (policy ?? failures ?? stop) === undefined;
+  }
+
+  /** Nothing may use the columns of a run with one uneventful frame afterwards. */
+  recycle(): void {
+    const { frames, states } = this;
+    if (states.length === SMALL && frames.length === 1 && this.isUneventful(frames[0])) spare = this.#columns;
+  }
+
+  frameOf(cell: number): Frame {
+    return this.frames[cell >> this.shift];
+  }
+
+  kindOf(cell: number): Kind {
+    return this.program.kinds[this.program.kindOf[cell & this.mask]];
+  }
+
+  idOf(cell: number): string {
+    return this.program.view.id(cell & this.mask);
+  }
+
+  attemptOf(cell: number): number {
+    return this.frameOf(cell).attemptOf(cell & this.mask);
+  }
+
+  timeoutOf(cell: number): number {
+    return this.program.view.timeout(cell & this.mask);
+  }
+
+  retriesOf(cell: number): number {
+    return this.program.view.retries(cell & this.mask);
+  }
+
+  isSuspect(cell: number): boolean {
+    return this.frameOf(cell).retries?.get(cell & this.mask)?.suspect === true;
+  }
+
+  urgencyOf(cell: number): number {
+    return this.urgency === undefined ? 0 : this.urgency[cell & this.mask];
+  }
+
+  ageOf(cell: number): number {
+    return this.ages === undefined ? 0 : this.ages[cell];
+  }
+
+  indexOfWorker(worker: Worker): number {
+    if (worker.isMain) return ON_MAIN;
+    if (this.#workerIndexes === undefined) this.workerIds = [...ONLY_MAIN];
+    let index: number | undefined = (this.#workerIndexes ??= new Map()).get(worker.id);
+    if (index === undefined)
+      this.#workerIndexes.set(worker.id, (index = (this.workerIds as string[]).push(worker.id) - 1));
+    return index;
+  }
+}

@@ -1,0 +1,171 @@
+import { LARGEST_BATCH } from '../../plugins/messages.js';
+import type { Program } from '../../program/program.js';
+import type { Timer } from '../events/timers.js';
+import type { TaskRecord } from '../workers/task-record.js';
+import type { WorkerSet } from '../workers/worker-set.js';
+import { MAIN_SLOTS } from '../workers/worker.js';
+import { nearestActive, type Caller } from './caller.js';
+import { NodeColumns } from './node-columns.js';
+import type { Observer } from './observer.js';
+import type { Backlog, ReadyQueue } from './ready-queue.js';
+
+/** Infinity would be allocated for each run. */
+const NO_LIMIT = 2 ** 30 - 1;
+const NONE: readonly never[] = [];
+
+export type Queue = ReadyQueue<Run>;
+
+/** An allocator's plan, by node. */
+export interface Schedule {
+  /** Higher goes first. The nodes' own priorities are part of it. */
+  readonly urgency: Float64Array;
+  readonly workers: readonly (string | undefined)[];
+}
+
+export interface RunSettings {
+  readonly frames: number;
+  readonly concurrency: number | undefined;
+  readonly stopOnError: boolean;
+  readonly schedule: Schedule | undefined;
+  /** The call that it is nested in. */
+  readonly parent: Caller | undefined;
+}
+
+/** One run or stream, as the scheduler has it: its nodes, its queues, and how much of it is in flight. */
+export class Run extends NodeColumns {
+  /** Given when it is admitted: its place in the table of runs, and a count. */
+  index = -1;
+  serial = 0;
+  readonly settings: RunSettings;
+
+  /** By kind: where its nodes wait unless something chooses their worker. */
+  readonly usualQueues: Queue[];
+  /** By kind, for those that go to workers or in groups: what is known of their task. */
+  records: TaskRecord[] | undefined = undefined;
+  /** Every queue. */
+  queues: readonly Queue[] = NONE;
+  /** Its backlog for the calling thread, and those for other sets of workers. */
+  mainBacklog: Backlog<Run> | undefined = undefined;
+  backlogs: Map<WorkerSet, Backlog<Run>> | undefined = undefined;
+  /** By cell, the queue of a ready node, where that may not be its kind's. */
+  routes: (Queue | undefined)[] | undefined = undefined;
+  /** By cell, one more than the index of the attempt that it is in. */
+  attempts: Int32Array | undefined = undefined;
+  /** Zeroes by cell, which the batch writer borrows. */
+  marks: Int32Array | undefined = undefined;
+
+  /** Whether a plan, `place` or collocation chooses workers. */
+  assigns = false;
+  /** Whether some value that is still needed may be elsewhere, or gone. */
+  hasRemoteValues = false;
+  /** Whether a ready node needs more than to join its kind's queue. */
+  needsRouting = false;
+  /** For nodes that no worker can run. */
+  patienceTimer: Timer | undefined = undefined;
+  /** How often nodes were taken from the worker that the plan gave them. */
+  steals = 0;
+  /** The most calls in its next batch. It shrinks when batches are cut short. */
+  batchLimit = LARGEST_BATCH;
+
+  /** Attempts in flight, and their limits: everywhere, and in the calling thread. */
+  running = 0;
+  readonly limit: number;
+  #runningOnMain = 0;
+  readonly #mainLimit: number;
+  #atLimit: Backlog<Run>[] | undefined;
+  #parent: Caller | undefined;
+
+  /** What runs are nested in that are started by its calls which hold nothing. */
+  caller: Caller | undefined = undefined;
+  observer: Observer | undefined = undefined;
+  /** The driver's. */
+  owner: unknown = undefined;
+
+  constructor(program: Program, settings: RunSettings) {
+    super(program, settings.frames, settings.schedule?.urgency ?? program.priorities);
+    this.settings = settings;
+    // oxlint-disable-next-line unicorn/no-new-array -- An empty array would make room for seventeen.
+    this.usualQueues = new Array<Queue>(program.kinds.length);
+    this.limit = Math.min(settings.concurrency ?? NO_LIMIT, NO_LIMIT);
+    this.#mainLimit = settings.concurrency === undefined ? MAIN_SLOTS * settings.frames : this.limit;
+    this.#parent = settings.parent;
+  }
+
+  /** The nearest call that it is nested in and that has not ended. */
+  get parent(): Caller | undefined {
+    return this.#parent === undefined ? undefined : (this.#parent = nearestActive(this.#parent));
+  }
+
+  usualQueueOf(cell: number): Queue {
+    return this.usualQueues[this.program.kindOf[cell & this.mask]];
+  }
+
+  /** The one that a ready node is in. */
+  queueOf(cell: number): Queue {
+    return this.routes?.[cell] ?? this.usualQueueOf(cell);
+  }
+
+  setRoute(cell: number, queue: Queue): void {
+    if (this.routes === undefined && queue === this.usualQueueOf(cell)) return;
+    // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
+    (this.routes ??= new Array<Queue | undefined>(this.values.length).fill(undefined))[cell] = queue;
+  }
+
+  recordOf(cell: number): TaskRecord {
+    return this.records![this.program.kindOf[cell & this.mask]];
+  }
+
+  addQueue(queue: Queue): void {
+    // An empty array would make room for seventeen.
+    if (this.queues === NONE) this.queues = [queue];
+    else (this.queues as Queue[]).push(queue);
+  }
+
+  /** Its queues must be empty. */
+  forgetQueues(): void {
+    const { queues } = this;
+    for (let index = 0; index < queues.length; index++) queues[index].workers.turns.remove(queues[index].backlog);
+    this.queues = NONE;
+    this.mainBacklog = this.backlogs = this.routes = this.#atLimit = undefined;
+  }
+
+  noteRemoteValue(): void {
+    this.hasRemoteValues = this.needsRouting = true;
+  }
+
+  hasRoom(onMain: boolean): boolean {
+    return this.running < this.limit && (!onMain || this.#runningOnMain < this.#mainLimit);
+  }
+
+  attemptStarted(onMain: boolean): void {
+    this.running++;
+    if (onMain) this.#runningOnMain++;
+  }
+
+  attemptEnded(onMain: boolean): void {
+    this.running--;
+    if (onMain) this.#runningOnMain--;
+    for (let backlog; (backlog = this.#atLimit?.pop()) !== undefined;) {
+      backlog.atRunLimit = false;
+      if (backlog.top !== undefined) backlog.offer();
+    }
+  }
+
+  /** Takes a backlog out of its rotation until an attempt ends. */
+  waitForRoom(backlog: Backlog<Run>): void {
+    backlog.workers.turns.remove(backlog);
+    backlog.atRunLimit = true;
+    (this.#atLimit ??= []).push(backlog);
+  }
+}
+
+/** The open queue that these workers serve next, if no queue that waits for resources comes before it. */
+export function firstOpenQueue({ turns, isMain }: WorkerSet): Queue | undefined {
+  for (let backlog; (backlog = turns.first as Backlog<Run> | undefined) !== undefined;) {
+    const { top, run } = backlog;
+    if (top === undefined) turns.remove(backlog);
+    else if (run.hasRoom(isMain)) return top;
+    else run.waitForRoom(backlog);
+  }
+  return undefined;
+}

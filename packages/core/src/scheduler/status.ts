@@ -1,0 +1,83 @@
+import { quote } from '../base/describe.js';
+import { BACKING_OFF, DONE, FETCHING, LOOKING_UP, READY, RUNNING, SAVING, WAITING } from '../program/node-state.js';
+import { formatResources } from '../resources/resources.js';
+import type { AttemptTable } from './attempts/attempt-table.js';
+import type { Frame } from './runs/frame.js';
+import type { Queue, Run } from './runs/run.js';
+import { MAIN } from './workers/worker.js';
+
+/** What an unfinished node is doing. */
+export interface NodeActivity {
+  /** `ready`: its arguments are done. `running`: it is on a worker, perhaps behind others of its batch. */
+  readonly state: 'waiting' | 'ready' | 'running';
+  readonly worker?: string;
+  /** What it waits for, unless it is running. */
+  readonly reason?: 'arguments' | 'worker' | 'resources' | 'concurrency' | 'group' | 'backoff' | 'store' | 'transfer';
+  /** The same for people, such as `needs gpu 1`. */
+  readonly detail?: string;
+}
+
+/** Calls `visit` for each unfinished node of the run. `hasReservations`: some room is set aside. */
+export function visitUnfinished(
+  run: Run,
+  attempts: AttemptTable,
+  hasReservations: boolean,
+  visit: (frame: Frame, node: number, activity: NodeActivity) => void,
+): void {
+  const queues = new Map(
+    run.queues.filter(({ size }) => size > 0).map((queue) => [queue, activityIn(queue, hasReservations)]),
+  );
+  const activityOf = (cell: number): NodeActivity | undefined => {
+    const state = run.states[cell];
+    if (state === READY) return queues.get(run.queueOf(cell));
+    if (state === BACKING_OFF)
+      return { state: 'waiting', reason: 'backoff', detail: 'it failed, and will be tried again' };
+    if (state === LOOKING_UP || state === SAVING) return { state: 'waiting', reason: 'store' };
+    if (state === WAITING) return lackOf(run, cell) ?? { state: 'waiting', reason: 'arguments' };
+    if (state !== RUNNING) return undefined;
+    const attempt = attempts.of(run, cell);
+    if (attempt?.held?.pending === true) return ready('resources', 'the tracker has yet to answer');
+    if (attempt?.launched === false && !attempt.worker.isMain)
+      return ready('worker', 'it may have crashed a worker, and waits to have one to itself');
+    return lackOf(run, cell) ?? { state: 'running', worker: attempt?.worker.id ?? MAIN };
+  };
+  for (const frame of run.frames) {
+    for (const node of frame.open ? run.program.order : []) {
+      const activity = activityOf(frame.base + node);
+      if (activity !== undefined) visit(frame, node, activity);
+    }
+  }
+}
+
+function ready(reason: NodeActivity['reason'], detail: string): NodeActivity {
+  return { state: 'ready', reason, detail };
+}
+
+function activityIn({ closed, conditions, workers, limit, run }: Queue, hasReservations: boolean): NodeActivity {
+  const { cost, task } = conditions;
+  if (closed === 'group') return ready('group', `its group of ${task!.group!.size} is not full`);
+  if (closed !== undefined && limit !== undefined && limit.running >= limit.concurrency) {
+    return ready('concurrency', `task ${quote(task!.name)} runs ${limit.concurrency} at once`);
+  }
+  if (workers.workers.size === 0) return ready('worker', 'no worker can run it');
+  const needs = `needs ${cost === undefined ? 'a place under its task\'s "concurrency"' : formatResources(cost.resources)}`;
+  const hasRoom = cost === undefined || [...workers.machines].some((machine) => machine.hasRoom(cost));
+  if (!hasRoom) return ready('resources', needs);
+  if (closed !== undefined && hasReservations)
+    return ready('resources', `${needs}, which is set aside for a node that has waited longer`);
+  if (closed !== undefined && cost !== undefined) return ready('resources', needs);
+  if (!run.hasRoom(workers.isMain)) return ready('concurrency', `its run has ${run.running} nodes in flight`);
+  return ready('worker', 'every worker that can run it is busy');
+}
+
+function lackOf(run: Run, cell: number): NodeActivity | undefined {
+  const { edgeStart, edges } = run.program.view;
+  const node = cell & run.mask;
+  const base = cell - node;
+  const lacking = edges
+    .subarray(edgeStart[node], edgeStart[node + 1])
+    .find((other) => run.states[base + other] !== DONE);
+  if (lacking === undefined) return undefined;
+  const reason = run.states[base + lacking] === FETCHING ? 'transfer' : 'arguments';
+  return { state: 'waiting', reason, detail: `needs node ${quote(run.idOf(lacking))}` };
+}

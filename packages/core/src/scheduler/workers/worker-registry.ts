@@ -1,0 +1,207 @@
+import type { WorkerOffer } from '../../plugins/transport.js';
+import type { Need } from '../../program/kinds.js';
+import { fits, type Resources } from '../../resources/resources.js';
+import { LOCAL, Machine } from './machine.js';
+import { WorkerSet } from './worker-set.js';
+import { MAIN, MAIN_SLOTS, Worker, type Slot } from './worker.js';
+
+/** What workers that can run the same nodes have in common. A cluster has few, however many workers it has. */
+interface Profile {
+  readonly tasks: ReadonlyMap<string, string | undefined>;
+  readonly usable: Resources;
+  readonly id: number;
+  workers: number;
+}
+
+/** The machines and workers that an engine has, and which of them can run what. */
+export class WorkerRegistry {
+  readonly local = new Machine(LOCAL);
+  readonly main = new Worker({ id: MAIN, machine: LOCAL, tasks: [], slots: MAIN_SLOTS }, this.local, undefined);
+  readonly machines = new Map([[LOCAL, this.local]]);
+  /** Without `main`. */
+  readonly workers = new Map<string, Worker>();
+  /** The sets that the dispatcher should look at. */
+  readonly dirtySets: WorkerSet[] = [];
+  readonly onMain = new WorkerSet(true, (worker) => worker.isMain, this.dirtySets);
+  /** For nodes that no worker can run. */
+  readonly nowhere = new WorkerSet(false, () => false, this.dirtySets);
+  /** Whether tasks run on workers. */
+  readonly hasTransports: boolean;
+  readonly #workersOn = new Map([[this.local, new Set<Worker>()]]);
+  readonly #profiles = new Map<string, Profile>();
+  /** By profiles and pins, or by its one worker. */
+  readonly #sets = new Map<string | Worker, WorkerSet>();
+  readonly #setsOf = new Map<Worker, WorkerSet[]>();
+  /** Answers of `setFor`, until a worker or a machine changes. */
+  #found = new WeakMap<readonly Need[], WorkerSet>();
+  #profileIds = 0;
+  /** Whether some nodes were found to have no worker. */
+  #wanted = false;
+
+  constructor(hasTransports: boolean) {
+    this.hasTransports = hasTransports;
+    this.onMain.add(this.main);
+    this.main.assigned = this.onMain;
+  }
+
+  get profiles(): Iterable<Profile> {
+    return this.#profiles.values();
+  }
+
+  machine(id: string): Machine {
+    if (!this.machines.has(id)) this.machines.set(id, new Machine(id));
+    return this.machines.get(id)!;
+  }
+
+  /** Without `main`. */
+  workersOn(machine: Machine | undefined): ReadonlySet<Worker> {
+    return (machine && this.#workersOn.get(machine)) ?? new Set();
+  }
+
+  setsOf(worker: Worker): readonly WorkerSet[] {
+    return this.#setsOf.get(worker) ?? [];
+  }
+
+  /** Says whether the worker is unlike all others, in which case ready nodes must be routed again. */
+  add(offer: WorkerOffer, transport: object): { worker: Worker; novel: boolean } {
+    const worker = new Worker(offer, this.machine(offer.machine), transport);
+    const profiles = this.#profileIds;
+    const replaced = this.workers.get(worker.id);
+    this.#workersOn.set(worker.machine, (this.#workersOn.get(worker.machine) ?? new Set<Worker>()).add(worker));
+    this.#addToProfile(worker);
+    if (replaced !== undefined) this.remove(replaced);
+    this.workers.set(worker.id, worker);
+    this.#setsOf.set(worker, []);
+    for (const set of this.#sets.values()) if (set.admits(worker)) this.#addToSet(worker, set);
+    // A node may be pinned to it or to its machine, and wait for that.
+    return { worker, novel: this.#profileIds !== profiles || this.#wanted };
+  }
+
+  /** Says whether that left a set with no worker, in which case ready nodes must be routed again. */
+  remove(worker: Worker): boolean {
+    const { machine } = worker;
+    const neighbours = this.#workersOn.get(machine)!;
+    const sets = this.setsOf(worker);
+    worker.online = false;
+    this.workers.delete(worker.id);
+    this.#setsOf.delete(worker);
+    neighbours.delete(worker);
+    if (neighbours.size === 0 && machine !== this.local) {
+      this.machines.delete(machine.id);
+      this.#workersOn.delete(machine);
+    }
+    for (const set of sets) set.remove(worker, neighbours.size === 0);
+    this.#removeFromProfile(worker);
+    return sets.some(({ workers }) => workers.size === 0);
+  }
+
+  /** Tells the sets of a slot's worker what it can take now. */
+  advertise(slot: Slot): void {
+    const idle = slot.worker.freeSlot !== undefined;
+    for (const set of this.setsOf(slot.worker)) set.update(slot, idle, slot.spare);
+  }
+
+  /** After a machine's usable capacity has changed. Ready nodes must then be routed again. */
+  review(machine: Machine): void {
+    this.#found = new WeakMap();
+    for (const worker of this.workersOn(machine)) {
+      this.#removeFromProfile(worker);
+      this.#addToProfile(worker);
+    }
+  }
+
+  /** No queue may refer to a set afterwards. */
+  forgetSets(): void {
+    this.#sets.clear();
+    this.#found = new WeakMap();
+    this.#wanted = false;
+    for (const worker of this.workers.values()) {
+      this.#setsOf.set(worker, []);
+      worker.assigned = undefined;
+    }
+  }
+
+  /** Whether nodes with these needs belong in the calling thread. */
+  belongsOnMain(needs: readonly Need[]): boolean {
+    if (!this.hasTransports) return true;
+    const onlyMainIsLocal = this.workersOn(this.local).size === 0;
+    const staysOnMain = ({ task, pin, follows }: Need): boolean =>
+      (task === undefined && !follows) || pin === MAIN || (pin === LOCAL && onlyMainIsLocal);
+    return needs.some(staysOnMain) || needs.every(({ task }) => task === undefined);
+  }
+
+  /** The workers that meet all the needs. */
+  setFor(needs: readonly Need[]): WorkerSet {
+    const { task, cost, pin } = needs[0];
+    // Most nodes of most runs, which must not pay for what follows.
+    if (needs.length === 1 && pin === undefined && (task === undefined || !this.hasTransports)) {
+      return cost === undefined || this.local.couldHold(cost) ? this.onMain : this.nowhere;
+    }
+    let set = this.#found.get(needs);
+    if (set === undefined) this.#found.set(needs, (set = this.setOn(undefined, needs)));
+    return set;
+  }
+
+  /** The same among the workers of one machine, if one is given. */
+  setOn(machine: string | undefined, needs: readonly Need[]): WorkerSet {
+    const pins = [...new Set([machine, ...needs.map((need) => need.pin)])].filter((id) => id !== undefined);
+    if (this.belongsOnMain(needs)) {
+      const fitting = needs.every(({ cost }) => cost === undefined || this.local.couldHold(cost));
+      return fitting && pins.every((pin) => pin === MAIN || pin === LOCAL) ? this.onMain : this.nowhere;
+    }
+    const ids = [...this.profiles].filter((profile) => needs.every((need) => meets(profile, need))).map(({ id }) => id);
+    return this.#set(JSON.stringify([ids, pins.toSorted()]), this.#candidates(pins[0]), (worker) => {
+      return ids.includes(worker.profile) && pins.every((pin) => pin === worker.id || pin === worker.machine.id);
+    });
+  }
+
+  /** For nodes that were given to this worker alone. */
+  ownSet(worker: Worker): WorkerSet {
+    if (worker.isMain) return this.onMain;
+    return (worker.assigned = this.#sets.get(worker) ?? this.#set(worker, [worker], (other) => other === worker));
+  }
+
+  #candidates(pin: string | undefined): Iterable<Worker> {
+    if (pin === undefined) return this.workers.values();
+    const named = this.workers.get(pin);
+    return new Set([...(named === undefined ? [] : [named]), ...this.workersOn(this.machines.get(pin))]);
+  }
+
+  #set(key: string | Worker, candidates: Iterable<Worker>, admits: (worker: Worker) => boolean): WorkerSet {
+    let set = this.#sets.get(key);
+    if (set !== undefined) return set;
+    set = new WorkerSet(false, admits, this.dirtySets);
+    for (const worker of candidates) if (admits(worker)) this.#addToSet(worker, set);
+    this.#wanted ||= set.workers.size === 0;
+    if (set.workers.size === 0) return this.nowhere;
+    this.#sets.set(key, set);
+    return set;
+  }
+
+  #addToSet(worker: Worker, set: WorkerSet): void {
+    set.add(worker);
+    this.#setsOf.get(worker)!.push(set);
+  }
+
+  #addToProfile(worker: Worker): void {
+    const usable = worker.machine.usable();
+    const key = JSON.stringify([[...worker.tasks], usable]);
+    const profile = this.#profiles.get(key) ?? { tasks: worker.tasks, usable, id: this.#profileIds++, workers: 0 };
+    this.#profiles.set(key, profile);
+    this.#found = new WeakMap();
+    profile.workers++;
+    worker.profile = profile.id;
+  }
+
+  #removeFromProfile(worker: Worker): void {
+    this.#found = new WeakMap();
+    for (const [key, profile] of this.#profiles) {
+      if (profile.id === worker.profile && --profile.workers === 0) this.#profiles.delete(key);
+    }
+  }
+}
+
+function meets({ tasks, usable }: Profile, { task, cost }: Need): boolean {
+  if (task === undefined || !tasks.has(task.name) || tasks.get(task.name) !== task.version) return false;
+  return cost === undefined || fits(cost.resources, usable);
+}
