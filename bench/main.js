@@ -12,7 +12,7 @@ const chosen = firstOption < 0 ? args : args.slice(0, firstOption);
 const options = args.slice(chosen.length);
 
 if (options.includes('--help') || chosen.some((name) => !suites.includes(name))) {
-  console.error(`Usage: npm run bench -- [SUITE...] [--data FOLDER]\nSuites: ${suites.join(', ')}`);
+  console.error(`Usage: npm run bench -- [SUITE...] [--data FOLDER] [--baseline FOLDER]\nSuites: ${suites.join(', ')}`);
   process.exit(options.includes('--help') ? 0 : 2);
 }
 

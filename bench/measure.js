@@ -1,10 +1,9 @@
-export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+import { setTimeout } from 'node:timers/promises';
 
-/** V8 frees memory in the background after a collection, which would be charged to whoever goes next. */
-async function collectGarbage() {
-  globalThis.gc?.();
-  await new Promise((resolve) => setTimeout(resolve, 40));
-}
+/** So that what a contestant leaves to timers and background threads is not charged to the next. */
+const PAUSE_MILLISECONDS = 20;
+
+export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
 /**
  * Times contestants in turns, so that a noisy moment hits them alike, and returns the median milliseconds of each.
@@ -14,7 +13,7 @@ export async function race(contestants, { rounds = 5, warmUps = 1, check }) {
   const times = Object.fromEntries(Object.keys(contestants).map((name) => [name, []]));
   for (let round = -warmUps; round < rounds; round++) {
     for (const [name, run] of Object.entries(contestants)) {
-      await collectGarbage();
+      await setTimeout(PAUSE_MILLISECONDS);
       const start = performance.now();
       const result = await run();
       if (round >= 0) times[name].push(performance.now() - start);

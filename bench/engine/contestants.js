@@ -4,7 +4,7 @@ import { PGraph } from 'p-graph';
 import { compute } from './tasks.js';
 
 /** A node's arguments, from what stands for each earlier node. More than three go in a list. */
-function argumentsOf(uses, values) {
+export function argumentsOf(uses, values) {
   if (uses.length === 0) return [];
   if (uses.length === 1) return [values[uses[0]]];
   if (uses.length === 2) return [values[uses[0]], values[uses[1]]];
