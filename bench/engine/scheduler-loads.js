@@ -49,6 +49,34 @@ export const loads = {
     }),
   },
   'waiting runs that nest a run': { size: 2000, create: waitingRuns(() => ({ cpu: 1 }), { cpu: 2 }, true) },
+  'nested runs that wait for what their callers do not hold': {
+    size: 1000,
+    create: (size) => async () => {
+      const engine = createEngine({ resources: { memory: size, gpu: 1 } });
+      let calls = 0;
+      const run = (work, cost) => {
+        const graph = new Graph();
+        graph.add(work, [], { cost });
+        return engine.run(graph);
+      };
+      const nest = () => run(() => turn(calls++), { memory: 1, gpu: 1 });
+      await Promise.all(times(size, () => run(nest, { memory: 1 })));
+      await engine.close();
+      return calls;
+    },
+  },
+  'tasks with a concurrency each': {
+    size: 3000,
+    create: oneGraph(
+      ({ graph, size, count }) =>
+        times(size / 3, (index) => {
+          const own = task({ name: `task${index}`, concurrency: 1, cost: { memory: 0.1 }, run: () => turn(count()) });
+          times(3, () => graph.add(own));
+        }),
+      scarce,
+      { concurrency: Infinity },
+    ),
+  },
   'failures after a cache hit': {
     size: 5000,
     create: oneGraph(

@@ -16,11 +16,16 @@ export function readImports(folder) {
     .filter((file) => SOURCE.test(file) && !TEST.test(file))
     .sort();
   const known = new Set(files);
+  const isSource = (file, target) => {
+    if (known.has(target)) return true;
+    if (!/\.[cm]?ts$/.test(target)) return false;
+    throw new Error(`${file} imports ${target}, which is no source file, so its layer cannot be checked.`);
+  };
   const importsOf = (file) =>
     specifiersIn(file, readFileSync(join(folder, file), 'utf8'))
       .filter((specifier) => specifier.startsWith('.'))
       .map((specifier) => posix.join(posix.dirname(file), specifier).replace(/js$/, 'ts'))
-      .filter((target) => known.has(target));
+      .filter((target) => isSource(file, target));
   return new Map(files.map((file) => [file, [...new Set(importsOf(file))]]));
 }
 

@@ -235,6 +235,32 @@ test('a synchronous call sees its own claim, and its units', async () => {
   expect([result.get(sees), result.get(units), engine.machines()[0].available.gpu]).toEqual([1.5, { gpu: [0, 1] }, 2]);
 });
 
+test('what a call reports after it has returned is dropped', async () => {
+  const graph = new Graph();
+  let late;
+  const first = graph.add(function () {
+    this.report('in time');
+    late = (data) => this.report(data);
+  });
+  graph.add(() => late('too late'), [first]);
+  const heard = [];
+  await createEngine().run(graph, { on: { 'node:report': ({ data }) => heard.push(data) } });
+  expect(heard).toEqual(['in time']);
+});
+
+test('the event loop turns between long calls that waited for one setup', async () => {
+  let now = 0;
+  let turns = 0;
+  const setTimer = (_, fire) => {
+    const immediate = setImmediate(() => fire(turns++));
+    return () => clearImmediate(immediate);
+  };
+  const seen = new Set();
+  const slow = task({ name: 'slow', setup: () => turn().then(turn), run: () => seen.add(turns) && (now += 100) });
+  await createEngine({ clock: { timeOrigin: 0, now: () => now, setTimer } }).run(graphOf(10, slow));
+  expect(seen.size).toBe(10);
+});
+
 test('the result of a small run is not changed by the runs after it', async () => {
   const engine = createEngine();
   const failing = graphOf(2, (index) => (index === 0 ? 0 : Promise.reject(new Error('No'))));

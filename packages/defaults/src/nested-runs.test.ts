@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as turn } from 'node:timers/promises';
 import { createEngine, Graph, task } from 'dagwright';
 import { threads } from 'dagwright/transports';
@@ -17,6 +18,12 @@ function start(options = {}) {
     return (await engine.run(graph, runOptions)).get(node);
   }
   return { engine, call };
+}
+
+/** Lets the event loop turn, but no time pass. */
+function stoppedTimer(milliseconds, fire) {
+  const immediate = milliseconds === 0 ? setImmediate(() => fire()) : undefined;
+  return () => clearImmediate(immediate);
 }
 
 /** The first failure, through however many runs. */
@@ -44,7 +51,7 @@ describe('a nested run borrows', () => {
   });
 
   test('a place under the concurrency of a task that recurses', async () => {
-    const { call } = start();
+    const { call } = start({ clock: hastyClock() });
     const fib = task({
       name: 'fib',
       concurrency: 4,
@@ -52,6 +59,32 @@ describe('a nested run borrows', () => {
         n < 2 ? n : (await Promise.all([call(fib, [n - 1]), call(fib, [n - 2])])).reduce((a, b) => a + b),
     });
     expect(await call(fib, [10])).toBe(55);
+  });
+
+  test('no place from a call that ends without waiting for it', async () => {
+    const { call } = start({ clock: { timeOrigin: 0, now: () => 0, setTimer: stoppedTimer } });
+    const order = [];
+    let next: Promise<unknown> | undefined;
+    const exclusive = task({
+      name: 'exclusive',
+      concurrency: 1,
+      async run(name) {
+        order.push(`${name} starts`);
+        if (name === 'first') next = call(exclusive, ['second']);
+        await turn().then(turn);
+        order.push(`${name} ends`);
+      },
+    });
+    await call(exclusive, ['first']);
+    await next;
+    expect(order).toEqual(['first starts', 'first ends', 'second starts', 'second ends']);
+  });
+
+  test('when a thenable that a task with a setup returned starts it', async () => {
+    const { call } = start({ clock: hastyClock() });
+    // oxlint-disable-next-line unicorn/no-thenable -- It stands for a query builder.
+    const query = { then: (resolve, reject) => call(() => 'rows', [], db).then(resolve, reject) };
+    expect(await call(task({ name: 'lazy', setup: () => 1, ...db, run: () => query }))).toBe('rows');
   });
 
   test('when a setup, an answer, an abort handler or a stream starts it', async () => {
@@ -88,20 +121,40 @@ describe('a nested run borrows', () => {
     expect(await cleaned).toBe('inner');
   });
 
-  test('nothing from a call that only ran beside the code that started it', async () => {
+  test.each([
+    ['at once', (work) => work()],
+    ['after an await', (work) => turn().then(work)],
+  ])('nothing when a listener starts it %s', async (_, when) => {
+    for (const name of ['node:start', 'node:report', 'node:done']) {
+      const { call, engine } = start();
+      const order = [];
+      let late: Promise<unknown> | undefined;
+      const quick = () => 0;
+      async function holder() {
+        this.report();
+        await call(quick);
+        await turn().then(turn).then(turn);
+        order.push('holder');
+      }
+      engine.on(name as never, () => void (late ??= when(() => call(() => order.push('late'), [], db))));
+      await call(holder, [], db);
+      await late;
+      expect(order).toEqual(['holder', 'late']);
+    }
+  });
+
+  test('nothing when the call runs a function that was bound outside it', async () => {
     const { call } = start();
     const order = [];
+    const outside = AsyncResource.bind(() => call(() => order.push('late'), [], db));
     let late: Promise<unknown> | undefined;
-    const on = { 'node:start': () => void (late ??= call(() => order.push('late'), [], db)) };
-    await call(
-      () =>
-        turn()
-          .then(turn)
-          .then(() => order.push('holder')),
-      [],
-      db,
-      { on },
-    );
+    function holder() {
+      late = outside();
+      return turn()
+        .then(turn)
+        .then(() => order.push('holder'));
+    }
+    await call(holder, [], db);
     await late;
     expect(order).toEqual(['holder', 'late']);
   });

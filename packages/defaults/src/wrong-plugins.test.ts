@@ -1,5 +1,5 @@
 import { createEngine, Graph, task } from 'dagwright';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { hastyClock } from './fixtures/hasty-clock.js';
 
 const never = () => new Promise(() => {});
@@ -53,6 +53,15 @@ test.each([
     code: 'PLUGIN_FAULT',
     message: expect.stringContaining('ResourceTracker "mine"'),
   });
+});
+
+test('a tracker that has thrown once is asked again for the next run', async () => {
+  const request = vi.fn(() => ({})).mockImplementationOnce(boom);
+  await using engine = createEngine({ resources: { cpu: 2 }, clock: hastyClock(), tracker: trackerWith({ request }) });
+  const graph = new Graph();
+  const node = graph.add(() => 1, [], { cost: { cpu: 1 } });
+  await expect(engine.run(graph)).rejects.toMatchObject({ code: 'PLUGIN_FAULT' });
+  expect((await engine.run(graph)).get(node)).toBe(1);
 });
 
 test('a tracker that grants everything cannot overcommit the machine', async () => {

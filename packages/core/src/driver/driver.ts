@@ -69,7 +69,7 @@ export class Driver implements DriverContext {
   }
 
   warn(error: DagwrightError): void {
-    this.#listener.warn(error);
+    this.nesting.outside(() => this.#listener.warn(error));
   }
 
   #work(): boolean {
@@ -101,7 +101,8 @@ export class Driver implements DriverContext {
         );
         return timer;
       },
-      faulted: (run, reason) => ownerOf(run).abort(this.transports.explain(reason)),
+      faulted: (run, reason) => ownerOf(run).abort(reason),
+      lacksWorker: (run, reason) => ownerOf(run).abort(this.transports.explain(reason)),
       disowned: (worker) => this.transports.disown(worker),
       ended: (run, frame) => ownerOf(run).frameEnded(frame),
     };

@@ -12,8 +12,9 @@ export class Nesting {
   /** Whether the driver has called user code that belongs to a call, and that has not yet returned. */
   isInCall = false;
   readonly #inbox: Inbox;
-  readonly #storage: AsyncLocalStorage<Caller> | undefined = asyncHooks && new asyncHooks.AsyncLocalStorage();
-  /** That call. A browser, which has no async context, knows no more. */
+  readonly #storage: AsyncLocalStorage<Caller | undefined> | undefined =
+    asyncHooks && new asyncHooks.AsyncLocalStorage();
+  /** That call, for a browser, which has no async context and knows no more. */
   #entered: Caller | undefined;
   /** Calls that have returned a promise which has not settled. */
   #pending = 0;
@@ -25,8 +26,8 @@ export class Nesting {
 
   /** Listeners and plugins run in whichever context an event happened to come from, which says nothing of them. */
   get caller(): Caller | undefined {
-    if (this.isInCall) return nearestActive(this.#entered);
-    return this.#inbox.busy ? undefined : nearestActive(this.#storage?.getStore());
+    if (this.#storage === undefined) return this.isInCall ? nearestActive(this.#entered) : undefined;
+    return this.isInCall || !this.#inbox.busy ? nearestActive(this.#storage.getStore()) : undefined;
   }
 
   /** What starts from now on, in the present async scope, belongs to this call. */
@@ -46,6 +47,18 @@ export class Nesting {
       this.isInCall = isInCall;
       this.#entered = outer;
       this.switchOffSoon();
+    }
+  }
+
+  /** For a listener: neither it nor what it awaits belongs to the call that it hears of. */
+  outside(work: () => void): void {
+    const { isInCall } = this;
+    this.isInCall = false;
+    try {
+      if (this.#storage?.getStore() === undefined) work();
+      else this.#storage.run(undefined, work);
+    } finally {
+      this.isInCall = isInCall;
     }
   }
 

@@ -80,7 +80,7 @@ export class TrackerLink {
       answer = this.#tracker.request(machine.id, claimed!.resources);
     } catch (cause) {
       ownerOf(run).abort(this.#failure('request', cause));
-      return undefined;
+      return this.#note(held, run, undefined);
     }
     if (!isThenable(answer)) return this.#note(held, run, answer);
     const { scheduler } = this.#driver;
@@ -181,7 +181,7 @@ export class TrackerLink {
       if (runs.length === 0 && machine.claims === 0) this.#streaks.delete(machine);
       else this.#pollLater(machine, streak);
       if (machine.claims > 0 && machine.refused.length > 0) streak.since = Infinity;
-      if (this.#driver.clock.now() - streak.since >= LONGEST_REFUSAL) void this.#judge(machine, streak, runs);
+      if (this.#driver.clock.now() - streak.since >= LONGEST_REFUSAL) void this.#checkRefusal(machine, streak, runs);
       if (runs.length > 0) void this.refresh(machine);
       this.#driver.scheduler.roomMade(machine);
     };
@@ -189,7 +189,7 @@ export class TrackerLink {
   }
 
   /** A tracker that is shared may refuse for as long as others hold the room. Any other refusal is a fault. */
-  async #judge(machine: Machine, streak: RefusalStreak, runs: readonly Run[]): Promise<void> {
+  async #checkRefusal(machine: Machine, streak: RefusalStreak, runs: readonly Run[]): Promise<void> {
     const { cost } = streak;
     if (this.#tracker.watch !== undefined) {
       const available = await this.#ask('available', () => this.#tracker.available(machine.id)).catch(() => ({}));

@@ -146,7 +146,7 @@ export class TransportLinks {
     if (offer.machine !== LOCAL) this.#tracker.register(offer.machine, offer.resources ?? NOTHING);
     scheduler.join(offer, transport);
     this.#failures.delete(transport);
-    this.#listener.joined(offer.id, offer.machine);
+    this.#nesting.outside(() => this.#listener.joined(offer.id, offer.machine));
     for (const listener of this.#joinListeners) listener();
   }
 
@@ -157,7 +157,7 @@ export class TransportLinks {
     const { machine, online } = worker;
     scheduler.lose(worker, loss);
     if (!scheduler.directory.machines.has(machine.id)) this.#tracker.unregister(machine);
-    if (online && !this.#closing) this.#listener.lost(id, machine.id, loss.reason);
+    if (online && !this.#closing) this.#nesting.outside(() => this.#listener.lost(id, machine.id, loss.reason));
   }
 
   #receive(transport: Transport, id: string, message: FromWorker): void {
@@ -191,7 +191,7 @@ export class TransportLinks {
         (value) => reply(true, value),
         (error: unknown) => reply(false, error),
       );
-    scheduler.endWait(batch, caller);
+    this.#driver.inbox.post(() => scheduler.endWait(batch, caller));
     this.#nesting.release();
   }
 }

@@ -125,6 +125,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
 
   /** Each machine, with its workers and what is left of its resources. */
   machines(): MachineStatus[] {
+    // A synchronous call that asks must find its own cost taken, which is otherwise counted only if the call goes on.
     this.#driver.scheduler.main.claim();
     return machinesOf(this.#driver.scheduler.directory);
   }

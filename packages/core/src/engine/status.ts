@@ -19,15 +19,15 @@ export interface MachineStatus {
   readonly workers: readonly WorkerInfo[];
 }
 
-export function nodesOf({ id, run, itemOf, held, driver }: Execution): NodeStatus[] {
-  if (held !== undefined) {
-    const { order, view } = held.program;
+export function nodesOf({ id, run, itemOf, awaitingWorkers, driver }: Execution): NodeStatus[] {
+  if (awaitingWorkers !== undefined) {
+    const { order, view } = awaitingWorkers.program;
     return Array.from(order, (node) => ({
       run: id,
       node: view.id(node),
       state: 'waiting',
       reason: 'worker',
-      detail: held.reason,
+      detail: awaitingWorkers.reason,
     }));
   }
   const nodes: NodeStatus[] = [];

@@ -1,4 +1,6 @@
-// All that code outside this folder may import. It may read these records, but changes them only through the Scheduler.
+// All that code outside this folder may import. It reads these records, and changes the state of nodes, queues and claims
+// only through the Scheduler. What it does write is its own: a run's `owner`, `observer` and `caller`, a frame's inputs and
+// `policy` before it is opened, `Run.clear` after it has ended, and the `call` and `caller` of an attempt on `main`.
 
 export { SETTLED, type Attempt, type BatchAttempt } from './attempts/attempt.js';
 export { LATER, type Commands, type ValueRequest } from './commands/commands.js';

@@ -113,7 +113,9 @@ export class Scheduler {
     this.#batches = new Batches(below);
     this.#dispatcher = new Dispatcher({ ...below, batches: this.#batches });
     this.main = new MainPort(below);
-    this.#deadlocks = new Deadlocks(commands, () => attempts.all().flatMap(({ waiting }) => [...(waiting ?? [])]));
+    this.#deadlocks = new Deadlocks(commands, waiters, () =>
+      attempts.all().flatMap(({ waiting }) => [...(waiting ?? [])]),
+    );
     this.#commands = commands;
   }
 
@@ -173,7 +175,7 @@ export class Scheduler {
     this.#router.admit(run);
     const { parent } = run;
     if (parent !== undefined) this.#deadlocks.add(run);
-    if (parent?.slot !== undefined) this.#batches.makeWay(parent.slot);
+    if (parent?.slot !== undefined) this.#batches.nestedRunStarted(parent.slot);
     this.#finishEvent();
   }
 
@@ -205,11 +207,11 @@ export class Scheduler {
 
   timerFired(timer: Timer): void {
     const { fire } = timer;
-    // A look that finds nothing must not call for another.
-    const isLook = this.#deadlocks.isOwn(timer) || this.#router.stealing.isOwn(timer);
+    // A periodic check that finds nothing must not call for another.
+    const isCheck = this.#deadlocks.isOwn(timer) || this.#router.stealing.isOwn(timer);
     timer.fire = undefined;
     fire?.();
-    if (isLook) this.#check();
+    if (isCheck) this.#check();
     else this.#finishEvent();
   }
 
@@ -219,7 +221,7 @@ export class Scheduler {
     this.#claims.answered(held, claim);
     if (attempt !== undefined && claim === undefined) this.#end(attempt);
     else if (attempt instanceof BatchAttempt) this.#batches.launch(attempt);
-    else if (attempt !== undefined) this.main.launchable.push(attempt);
+    else if (attempt !== undefined) this.main.resume(attempt);
     this.#finishEvent();
   }
 
@@ -288,6 +290,7 @@ export class Scheduler {
     const caller = new Caller(batch.runOf(call), batch.cells[call], batch.held, batch.slot);
     (batch.waiting ??= new Set()).add(caller);
     if (batch.grouped) this.follow(batch, caller);
+    this.#finishEvent();
     return caller;
   }
 
@@ -300,15 +303,17 @@ export class Scheduler {
       follower.awaits = leader;
       (attempt.waiting ??= new Set()).add(follower);
     }
+    this.#finishEvent();
     return followers;
   }
 
   endWait(attempt: Attempt, caller: Caller): void {
     attempt.waiting!.delete(caller);
     caller.end();
+    this.#finishEvent();
   }
 
-  /** Ends a spell of calls through `main`. */
+  /** Follows any calls of `main`, and makes them one event. */
   leaveMain(): void {
     this.#finishEvent();
   }

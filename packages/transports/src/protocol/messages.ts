@@ -14,7 +14,7 @@ export interface Reference {
 export interface Routed {
   readonly worker: string;
   readonly references?: readonly Reference[] | undefined;
-  /** In a batch: its slot's epoch, as far as the engine knows. See SlotEpochs. */
+  /** In a batch: its slot's epoch, as far as the engine knows. See SlotEpochs. Released workers know it by this name. */
   readonly setbacks?: number;
   /** In outcomes with a failure: their batch's slot. */
   readonly slot?: number | undefined;

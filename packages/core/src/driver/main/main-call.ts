@@ -1,5 +1,6 @@
 import type { CallOwner } from '../../calls/call-context.js';
 import type { TaskStates } from '../../calls/task-states.js';
+import { RUNNING } from '../../program/node-state.js';
 import { NO_UNITS, type Units } from '../../resources/capacity.js';
 import { MAIN, type Attempt, type Caller, type MainPort, type Run } from '../../scheduler/index.js';
 import type { Nesting } from '../nesting.js';
@@ -79,7 +80,8 @@ export class MainCall implements CallOwner {
   }
 
   report(cell: number, data: unknown): void {
-    if (this.#attempt?.firstLive !== -1) ownerOf(this.run).report(this.run, cell, MAIN, data);
+    const isRunning = this.#attempt === undefined ? this.run.states[cell] === RUNNING : this.#attempt.firstLive >= 0;
+    if (isRunning) ownerOf(this.run).report(this.run, cell, MAIN, data);
   }
 
   ask(cell: number, question: unknown): Promise<unknown> {

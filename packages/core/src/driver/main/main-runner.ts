@@ -62,7 +62,7 @@ export class MainRunner {
   }
 
   /** Lets the event loop turn, if it is time. For work in the calling thread that calls no node. */
-  breathe(): Promise<void> | undefined {
+  yieldIfDue(): Promise<void> | undefined {
     if (this.#slice.allows({})) return undefined;
     return new Promise((resolve) => this.#driver.clock.setTimer(0, resolve));
   }
@@ -72,9 +72,10 @@ export class MainRunner {
     const port = this.#port;
     if (this.#yielded) return this.#goOnLater();
     if (this.#slice.paused) return false;
-    if (port.launchable.size > 0) {
-      const attempt = port.launchable.shift();
-      if (attempt.index >= 0) ownerOf(attempt.run).inScope(() => this.#launch(attempt));
+    if (port.hasAttempts) {
+      if (!this.#slice.allows({})) return false;
+      const attempt = port.nextAttempt();
+      if (attempt !== undefined) ownerOf(attempt.run).inScope(() => this.#launch(attempt));
     } else {
       const queue = port.nextQueue();
       if (queue === undefined) return false;
@@ -91,7 +92,7 @@ export class MainRunner {
   #goOnLater(): false {
     const promises = this.#promises;
     this.#yielded = false;
-    if (this.#port.launchable.size > 0 || this.#port.nextQueue() !== undefined) {
+    if (this.#port.hasAttempts || this.#port.nextQueue() !== undefined) {
       void RESOLVED.then(() => promises === this.#promises && this.#driver.inbox.pump());
     }
     return false;
@@ -107,7 +108,7 @@ export class MainRunner {
       if (!this.#mayCall(run, queue.first)) return;
       const cell = port.take(queue);
       if (cell !== NO_CELL) this.#callFrom(queue, cell, call);
-      if (inbox.events.size > 0 || this.#yielded || port.launchable.size > 0 || scheduler.hasWork) return;
+      if (inbox.events.size > 0 || this.#yielded || port.hasAttempts || scheduler.hasWork) return;
     }
   }
 
@@ -129,7 +130,7 @@ export class MainRunner {
     const { hasSetup } = run.program;
     for (let cell = first; ;) {
       if (run.observer !== undefined) port.announce(run, cell);
-      if (hasSetup && !this.#isSetUp(run, cell)) return this.#prepare(port.attemptOf(run, cell));
+      if (hasSetup && !this.#isSetUp(run, cell)) return this.#launch(port.attemptOf(run, cell));
       const holds = needsResources && port.holds;
       const caller = holds ? new Caller(run, cell, undefined) : run.caller!;
       if (caller !== this.#entered) nesting.enter((this.#entered = call.caller = caller));
@@ -180,27 +181,29 @@ export class MainRunner {
     return attempt;
   }
 
+  /** Calls an attempt, or has its task set up first: it then comes here again. */
   #launch(attempt: Attempt): void {
-    this.#port.launch(attempt);
-    this.#prepare(attempt);
+    const { scheduler } = this.#driver;
+    if (attempt.cancelled !== undefined || attempt.firstLive < 0) return scheduler.abandon(attempt);
+    const { run } = attempt;
+    if (attempt.call === undefined) {
+      const call = this.#newCall(run);
+      call.caller = new Caller(run, attempt.cells[0], undefined);
+      call.detach(attempt);
+      this.#port.launch(attempt);
+      if (attempt.grouped) scheduler.follow(attempt, call.caller);
+    }
+    const { task } = run.kindOf(attempt.caller!.cell);
+    if (task === undefined || this.states.isReady(task)) this.#call(attempt, task);
+    else this.#setUp(attempt, task);
   }
 
-  /** Calls an attempt that has not been called, once its task is set up. */
-  #prepare(attempt: Attempt): void {
+  #setUp(attempt: Attempt, task: Task): void {
     const { scheduler, inbox } = this.#driver;
-    const { run, cells } = attempt;
-    const [cell] = cells;
-    const { task } = run.kindOf(cell);
-    const shared = this.#newCall(run);
-    const caller = (shared.caller = new Caller(run, cell, undefined));
-    const context = new CallContext(shared.detach(attempt), cell);
-    if (attempt.grouped) scheduler.follow(attempt, caller);
-    if (task === undefined || this.states.isReady(task)) return this.#call(attempt, context, task);
-
     const leader = this.#settingUp.get(task);
     const followers = leader === undefined ? [] : scheduler.follow(attempt, leader);
-    this.#settingUp.set(task, leader ?? caller);
-    const resume = (next: () => void): void => {
+    this.#settingUp.set(task, leader ?? attempt.caller!);
+    const ended = (next: () => void): void => {
       if (leader === undefined) this.#settingUp.delete(task);
       this.#nesting.release();
       inbox.post(() => {
@@ -209,27 +212,28 @@ export class MainRunner {
         scheduler.leaveMain();
       });
     };
-    const call = (): void => {
-      if (attempt.cancelled !== undefined || attempt.firstLive < 0) scheduler.abandon(attempt);
-      else ownerOf(run).inScope(() => this.#call(attempt, context, task));
-    };
     this.#nesting.hold();
     this.#nesting
-      .within(caller, () => this.states.setUp(task))
+      .within(attempt.caller!, () => this.states.setUp(task))
       .then(
-        () => resume(call),
-        (error: unknown) => resume(() => this.#end(attempt, false, error, NaN)),
+        () => ended(() => this.#port.resume(attempt)),
+        (error: unknown) => ended(() => this.#end(attempt, false, error, NaN)),
       );
   }
 
-  #call(attempt: Attempt, context: CallContext, task: Task | undefined): void {
-    const { run, cells, grouped } = attempt;
+  #call(attempt: Attempt, task: Task | undefined): void {
+    const { run, grouped } = attempt;
+    const caller = attempt.caller!;
+    const context = new CallContext(attempt.call as MainCall, caller.cell);
     const started = run.observer === undefined && !grouped ? NaN : this.#driver.clock.now();
-    const invoke = (): unknown =>
-      grouped ? callGroup(task!, context, argumentsOf(attempt)) : callNode(run, cells[0], context);
+    const invoke = (): unknown => {
+      const value = grouped ? callGroup(task!, context, argumentsOf(attempt)) : callNode(run, caller.cell, context);
+      // A query builder starts its work only in `then`, which must be part of the call too.
+      return isThenable(value) ? Promise.resolve(value) : value;
+    };
     let value: unknown;
     try {
-      value = this.#nesting.within(attempt.caller!, invoke);
+      value = this.#nesting.within(caller, invoke);
       if (isThenable(value)) return this.#follow(attempt, value, started);
     } catch (error) {
       return this.#end(attempt, false, error, started);

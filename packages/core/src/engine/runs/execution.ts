@@ -13,7 +13,7 @@ import { nearestActive, NO_CELL, type Caller, type Frame, type Run } from '../..
 import { callListener, NODE_EVENTS, RUN_EVENTS, type GuardedEmitter, type RunEvents } from '../events.js';
 import type { CommonOptions } from '../options.js';
 import { listen, unlisten } from './abort-listeners.js';
-import { RunObserver, type Audience } from './run-observer.js';
+import { RunObserver, type EventSink } from './run-observer.js';
 
 const LISTENER_RULES = Object.fromEntries(RUN_EVENTS.map((name) => [name, rules.function]));
 
@@ -21,7 +21,7 @@ const LISTENER_RULES = Object.fromEntries(RUN_EVENTS.map((name) => [name, rules.
 export type FrameListener = Pick<RunOwner, 'frameEnded' | 'crash'>;
 
 /** One call of `run` or `stream`, from the call to its end: how it is cancelled, and how it talks to its caller. */
-export class Execution implements RunOwner, Audience, Turn {
+export class Execution implements RunOwner, EventSink, Turn {
   readonly id: number;
   readonly driver: Driver;
   /** The call whose code started it. */
@@ -33,7 +33,7 @@ export class Execution implements RunOwner, Audience, Turn {
   /** What the scheduler has of it now. */
   run: Run | undefined = undefined;
   /** What it is to run, while it waits for workers. */
-  held: { readonly program: Program; readonly reason: string } | undefined = undefined;
+  awaitingWorkers: { readonly program: Program; readonly reason: string } | undefined = undefined;
   /** Why it must end. */
   aborted: DagwrightError | undefined = undefined;
   recorder: Recorder | undefined = undefined;
@@ -171,8 +171,10 @@ export class Execution implements RunOwner, Audience, Turn {
 
   emit<Name extends keyof RunEvents>(name: Name, event: RunEvents[Name]): void {
     const listener = this.#options.on?.[name];
-    if (listener !== undefined) callListener(listener, undefined, event, this.#emitter.listenerThrew);
-    (this.#emitter.emit as (name: string, event: unknown) => boolean)(name, event);
+    this.driver.nesting.outside(() => {
+      if (listener !== undefined) callListener(listener, undefined, event, this.#emitter.listenerThrew);
+      (this.#emitter.emit as (name: string, event: unknown) => boolean)(name, event);
+    });
   }
 
   report(run: Run, cell: number, worker: string, data: unknown): void {

@@ -40,7 +40,9 @@ export class Preparer {
   /** Waits until there are workers for every node, or throws why there are none. */
   findWorkers(execution: Execution, program: Program): Promise<void> | undefined {
     const isClear = this.#startup.isOver && this.#driver.scheduler.obstacle(program) === undefined;
-    return isClear ? undefined : this.#awaitWorkers(execution, program).finally(() => (execution.held = undefined));
+    return isClear
+      ? undefined
+      : this.#awaitWorkers(execution, program).finally(() => (execution.awaitingWorkers = undefined));
   }
 
   async openSession(execution: Execution, { view, outputs }: Program, resume?: string): Promise<StoreSession> {
@@ -65,7 +67,7 @@ export class Preparer {
       if (obstacle !== undefined) throw obstacle;
     }
     if (onMain.length === program.requirements.length) return;
-    execution.held = { program, reason: 'the workers are starting' };
+    execution.awaitingWorkers = { program, reason: 'the workers are starting' };
     await execution.wait(this.#startup.connected);
     if (scheduler.obstacle(program) !== undefined) await execution.wait(tracker.refresh(local));
     let isOverdue = false;
@@ -77,7 +79,7 @@ export class Preparer {
         if (obstacle.code !== 'UNSATISFIABLE') throw obstacle;
         if (transports.failure !== undefined) throw transports.failure;
         if (isOverdue || transports.patience === 0) throw transports.explain(obstacle);
-        execution.held = { program, reason: obstacle.message };
+        execution.awaitingWorkers = { program, reason: obstacle.message };
         stopTimer ??= clock.setTimer(transports.patience, () => {
           isOverdue = true;
           wake!();

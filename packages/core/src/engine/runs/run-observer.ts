@@ -3,7 +3,7 @@ import type { Ending, Frame, Measures, Observer, QueueHistory, Run, Worker } fro
 import type { RunEvents } from '../events.js';
 
 /** Whoever hears of a run's nodes. */
-export interface Audience {
+export interface EventSink {
   readonly id: number;
   readonly recorder: Recorder | undefined;
   /** In a stream, the index of a frame's item. */
@@ -14,7 +14,7 @@ export interface Audience {
 
 /** Turns what the scheduler says of a run's nodes into events, and passes it on to the trace. */
 export class RunObserver implements Observer {
-  readonly #audience: Audience;
+  readonly #sink: EventSink;
   readonly #run: Run;
   #hearsStart = false;
   #hearsDone = false;
@@ -23,70 +23,69 @@ export class RunObserver implements Observer {
   /** A listener may take `node:done` to mean that the node will not run again after a crash. */
   #unsaved: Map<number, RunEvents['node:done']> | undefined;
 
-  constructor(audience: Audience, run: Run) {
-    this.#audience = audience;
+  constructor(sink: EventSink, run: Run) {
+    this.#sink = sink;
     this.#run = run;
     this.listenerAdded();
   }
 
   listenerAdded(): void {
-    this.#hearsStart = this.#audience.hears('node:start');
-    this.#hearsDone = this.#audience.hears('node:done');
+    this.#hearsStart = this.#sink.hears('node:start');
+    this.#hearsDone = this.#sink.hears('node:done');
   }
 
   ready(cell: number, queue: QueueHistory): void {
-    this.#audience.recorder?.ready(cell, queue);
+    this.#sink.recorder?.ready(cell, queue);
   }
 
   started(cell: number, worker: Worker, atRunLimit: boolean): void {
-    this.#audience.recorder?.started(cell, atRunLimit);
-    if (this.#hearsStart) this.#audience.emit('node:start', this.#ofAttempt(cell, worker.id));
+    this.#sink.recorder?.started(cell, atRunLimit);
+    if (this.#hearsStart) this.#sink.emit('node:start', this.#ofAttempt(cell, worker.id));
   }
 
   ended(cell: number, ending: Ending, measures: Measures): void {
-    const audience = this.#audience;
-    audience.recorder?.ended(cell, this.#run.attemptOf(cell), ending, measures);
+    const sink = this.#sink;
+    sink.recorder?.ended(cell, this.#run.attemptOf(cell), ending, measures);
     if (ending.outcome === 'done' && this.#hearsDone) this.#done(cell, ending.worker.id, measures);
-    else if (ending.outcome === 'reused' && audience.hears('node:reused'))
-      audience.emit('node:reused', this.#ofNode(cell));
+    else if (ending.outcome === 'reused' && sink.hears('node:reused')) sink.emit('node:reused', this.#ofNode(cell));
   }
 
   saved(cell: number): void {
     const event = this.#unsaved?.get(cell);
     if (event === undefined) return;
     this.#unsaved!.delete(cell);
-    this.#audience.emit('node:done', event);
+    this.#sink.emit('node:done', event);
   }
 
   retried(cell: number, error: unknown, delay: number): void {
-    this.#audience.recorder?.backsOff(cell, delay);
-    this.#audience.emit('node:retry', { ...this.#ofNode(cell), attempt: this.#run.attemptOf(cell) - 1, error, delay });
+    this.#sink.recorder?.backsOff(cell, delay);
+    this.#sink.emit('node:retry', { ...this.#ofNode(cell), attempt: this.#run.attemptOf(cell) - 1, error, delay });
   }
 
   failed(cell: number, error: unknown, attempts: number): void {
-    this.#audience.emit('node:failed', { ...this.#ofNode(cell), attempts, error });
+    this.#sink.emit('node:failed', { ...this.#ofNode(cell), attempts, error });
   }
 
   skipped(cell: number, cause: number): void {
-    if (!this.#audience.hears('node:skipped')) return;
-    this.#audience.emit('node:skipped', {
+    if (!this.#sink.hears('node:skipped')) return;
+    this.#sink.emit('node:skipped', {
       ...this.#ofNode(cell),
       cause: cause < 0 ? undefined : this.#run.idOf(cause),
     });
   }
 
   reported(cell: number, worker: string, data: unknown): void {
-    this.#audience.emit('node:report', { ...this.#ofAttempt(cell, worker), data });
+    this.#sink.emit('node:report', { ...this.#ofAttempt(cell, worker), data });
   }
 
   #done(cell: number, worker: string, { duration = 0, size = 0 }: Measures): void {
     const run = this.#run;
-    const audience = this.#audience;
+    const sink = this.#sink;
     const frame = run.frameOf(cell);
     const attempt = frame.attemptOf(cell - frame.base);
-    const item = audience.itemOf?.(frame);
+    const item = sink.itemOf?.(frame);
     const event = {
-      run: audience.id,
+      run: sink.id,
       node: run.idOf(cell),
       task: this.#taskOf(cell),
       item,
@@ -95,7 +94,7 @@ export class RunObserver implements Observer {
       duration,
       size,
     };
-    if (frame.policy === undefined) audience.emit('node:done', event);
+    if (frame.policy === undefined) sink.emit('node:done', event);
     else (this.#unsaved ??= new Map()).set(cell, event);
   }
 
@@ -110,7 +109,7 @@ export class RunObserver implements Observer {
 
   #ofNode(cell: number): RunEvents['node:reused'] {
     const run = this.#run;
-    const { id, itemOf } = this.#audience;
+    const { id, itemOf } = this.#sink;
     return { run: id, node: run.idOf(cell), task: this.#taskOf(cell), item: itemOf?.(run.frameOf(cell)) };
   }
 

@@ -8,7 +8,8 @@ import { Run, type Schedule, type ValuePolicy } from '../../scheduler/index.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { RunOptions } from '../options.js';
 import type { Execution } from './execution.js';
-import { errorOf, FrameResult } from './frame-result.js';
+import { errorOf } from './frame-error.js';
+import { FrameResult } from './frame-result.js';
 import type { Preparer } from './preparer.js';
 
 /** One run of a program, before the scheduler has it. */

@@ -12,7 +12,7 @@ type Step<Inputs> = IteratorResult<StreamItem<Inputs, RaisedError>, undefined>;
 
 const END = Object.freeze({ done: true, value: undefined } as const);
 /** Items that run no node in the calling thread never look at the clock, and must not hold up the event loop either. */
-const ITEMS_BETWEEN_LOOKS = 256;
+const ITEMS_BETWEEN_YIELDS = 256;
 
 /**
  * What `engine.stream` returns. Nothing happens before the first `next`. It is written out, rather than as an async
@@ -61,7 +61,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
   next(): Promise<Step<Inputs>> {
     const window = this.#window;
     const isQuick =
-      this.#waiting === undefined && this.#closing === undefined && ++this.#taken % ITEMS_BETWEEN_LOOKS !== 0;
+      this.#waiting === undefined && this.#closing === undefined && ++this.#taken % ITEMS_BETWEEN_YIELDS !== 0;
     if (window !== undefined && isQuick) {
       if (!window.hasNext) this.#fill(window);
       if (window.hasNext && this.#closing === undefined) return Promise.resolve(this.#take(window));
@@ -91,8 +91,8 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
     keepAlive.hold();
     try {
       if (this.#window === undefined) await (this.#starting ??= this.#start());
-      if (this.#taken % ITEMS_BETWEEN_LOOKS === 0) await main.breathe();
-      for (; ; await this.#news()) {
+      if (this.#taken % ITEMS_BETWEEN_YIELDS === 0) await main.yieldIfDue();
+      for (; ; await this.#nextChange()) {
         const window = this.#window;
         if (window !== undefined) this.#fill(window);
         if (window === undefined || execution.aborted !== undefined) throw execution.aborted!;
@@ -173,7 +173,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
     this.#wake();
   };
 
-  #news(): Promise<void> {
+  #nextChange(): Promise<void> {
     return new Promise((resolve) => this.#wakers.push(resolve));
   }
 
@@ -202,7 +202,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
         : (async () => (this.#reader ?? readSource(this.#source)).close(this.#reading))();
       closing?.catch(() => undefined);
       this.#window?.flush();
-      while (this.#window !== undefined && this.#window.running > 0) await this.#news();
+      while (this.#window !== undefined && this.#window.running > 0) await this.#nextChange();
       execution.detach();
       await tracker.settled();
       await this.#plan?.session?.close(error === undefined);

@@ -5,7 +5,8 @@ import { Ring } from '../../base/ring.js';
 import type { Frame, Run, ValuePolicy } from '../../scheduler/index.js';
 import type { RunResult } from '../../base/run-result.js';
 import type { Execution } from '../runs/execution.js';
-import { errorOf, FrameResult } from '../runs/frame-result.js';
+import { errorOf } from '../runs/frame-error.js';
+import { FrameResult } from '../runs/frame-result.js';
 import type { StreamPlan } from './stream-plan.js';
 
 /** What became of one item of a stream. `index` counts the source's items from 0. */
@@ -24,7 +25,7 @@ export const WORTH_A_FLUSH = 32;
 const nextTick = globalThis.process?.nextTick?.bind(process);
 
 /** A frame, with the item that is in it. */
-interface Seat<Inputs> {
+interface ItemSlot<Inputs> {
   readonly frame: Frame;
   index: number;
   inputs: Inputs | undefined;
@@ -41,10 +42,10 @@ export class ItemWindow<Inputs> {
   readonly #plan: StreamPlan;
   readonly #run: Run;
   readonly #ordered: boolean;
-  readonly #seats: readonly Seat<Inputs>[];
-  readonly #free: Seat<Inputs>[];
+  readonly #slots: readonly ItemSlot<Inputs>[];
+  readonly #free: ItemSlot<Inputs>[];
   /** In the order in which they are to be taken. */
-  readonly #queue = new Ring<Seat<Inputs>>();
+  readonly #queue = new Ring<ItemSlot<Inputs>>();
   readonly #opening = new Ring<Frame>();
   readonly #onEnd: () => void;
   #count = 0;
@@ -58,11 +59,11 @@ export class ItemWindow<Inputs> {
     this.#run = run;
     this.#ordered = ordered;
     this.#onEnd = onEnd;
-    this.#seats = run.frames.map((frame) => ({ frame, index: 0, inputs: undefined, done: false, refusal: undefined }));
-    this.#free = this.#seats.toReversed();
-    execution.itemOf = (frame) => this.#seatOf(frame).index;
+    this.#slots = run.frames.map((frame) => ({ frame, index: 0, inputs: undefined, done: false, refusal: undefined }));
+    this.#free = this.#slots.toReversed();
+    execution.itemOf = (frame) => this.#slotOf(frame).index;
     execution.attach(run, {
-      frameEnded: (frame) => this.#ended(this.#seatOf(frame)),
+      frameEnded: (frame) => this.#ended(this.#slotOf(frame)),
       crash: (error) => {
         this.running = 0;
         execution.abort(error);
@@ -75,7 +76,7 @@ export class ItemWindow<Inputs> {
   }
 
   get size(): number {
-    return this.#seats.length - this.#free.length;
+    return this.#slots.length - this.#free.length;
   }
 
   get hasNext(): boolean {
@@ -86,12 +87,12 @@ export class ItemWindow<Inputs> {
   add(inputs: Inputs): void {
     const { reader, shared, session } = this.#plan;
     const { values, program } = this.#run;
-    const seat = this.#free.pop()!;
-    const { frame } = seat;
-    seat.index = this.#count++;
-    seat.inputs = inputs;
-    seat.done = false;
-    if (this.#ordered) this.#queue.push(seat);
+    const slot = this.#free.pop()!;
+    const { frame } = slot;
+    slot.index = this.#count++;
+    slot.inputs = inputs;
+    slot.done = false;
+    if (this.#ordered) this.#queue.push(slot);
     this.running++;
     try {
       reader.read(inputs, values, frame.base);
@@ -104,10 +105,10 @@ export class ItemWindow<Inputs> {
       };
       if (!isThenable(policy)) return open(policy);
       void Promise.resolve(policy)
-        .then(open, (error: unknown) => this.#refuse(seat, error))
+        .then(open, (error: unknown) => this.#refuse(slot, error))
         .then(() => this.flush());
     } catch (error) {
-      this.#refuse(seat, error);
+      this.#refuse(slot, error);
     }
   }
 
@@ -129,14 +130,14 @@ export class ItemWindow<Inputs> {
 
   take(): StreamItem<Inputs, RaisedError> {
     const run = this.#run;
-    const seat = this.#queue.shift();
-    const { frame, index, refusal } = seat;
-    const inputs = seat.inputs as Inputs;
+    const slot = this.#queue.shift();
+    const { frame, index, refusal } = slot;
+    const inputs = slot.inputs as Inputs;
     const result = refusal === undefined ? FrameResult.ofItem(run, frame) : undefined;
     const error = (refusal ?? errorOf(run, frame, result!)) as RaisedError | undefined;
-    seat.inputs = seat.refusal = undefined;
+    slot.inputs = slot.refusal = undefined;
     run.clear(frame);
-    this.#free.push(seat);
+    this.#free.push(slot);
     return error === undefined ? { ok: true, index, inputs, result: result! } : { ok: false, index, inputs, error };
   }
 
@@ -145,24 +146,24 @@ export class ItemWindow<Inputs> {
     while (this.#opening.size > 0) {
       const frame = this.#opening.shift();
       if (aborted === undefined) driver.scheduler.open(this.#run, frame);
-      else this.#refuse(this.#seatOf(frame), aborted);
+      else this.#refuse(this.#slotOf(frame), aborted);
     }
   };
 
-  #seatOf(frame: Frame): Seat<Inputs> {
-    return this.#seats[frame.base >> this.#run.shift];
+  #slotOf(frame: Frame): ItemSlot<Inputs> {
+    return this.#slots[frame.base >> this.#run.shift];
   }
 
-  #refuse(seat: Seat<Inputs>, cause: unknown): void {
-    const message = `The inputs of item ${seat.index} could not be read: ${describe(cause)}`;
-    seat.refusal = cause instanceof DagwrightError ? cause : new DagwrightError('INVALID_ARGUMENT', message, { cause });
-    this.#ended(seat);
+  #refuse(slot: ItemSlot<Inputs>, cause: unknown): void {
+    const message = `The inputs of item ${slot.index} could not be read: ${describe(cause)}`;
+    slot.refusal = cause instanceof DagwrightError ? cause : new DagwrightError('INVALID_ARGUMENT', message, { cause });
+    this.#ended(slot);
   }
 
-  #ended(seat: Seat<Inputs>): void {
-    seat.done = true;
+  #ended(slot: ItemSlot<Inputs>): void {
+    slot.done = true;
     this.running--;
-    if (!this.#ordered) this.#queue.push(seat);
+    if (!this.#ordered) this.#queue.push(slot);
     this.#onEnd();
   }
 }

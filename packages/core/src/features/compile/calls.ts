@@ -1,9 +1,10 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import type { GraphView } from '../../graph/graph-view.js';
-import { checkGroupResults } from '../../calls/call-group.js';
+import { callGroup, type GroupResult } from '../../calls/call-group.js';
 import type { Callee } from '../../graph/node-table.js';
 import type { Task, TaskContext } from '../../graph/task.js';
+import { NO_UNITS } from '../../resources/capacity.js';
 import { isThenable } from '../../base/awaitable.js';
 
 export type Callable = (this: TaskContext<unknown> | undefined, ...args: unknown[]) => unknown;
@@ -20,7 +21,6 @@ export interface Call {
 
 const AsyncFunction = (async () => undefined).constructor;
 const WORKER = Object.freeze({ id: 'main' });
-const NO_UNITS = Object.freeze({});
 
 /** The calls of one compiled function, with the states of their tasks. */
 export class Calls {
@@ -66,7 +66,7 @@ export class Calls {
   #describe(callee: Callee): Call {
     const own = (typeof callee === 'function' ? callee : callee.run) as Callable;
     let run = own;
-    if (typeof callee === 'object' && callee.group !== undefined) run = alone(callee, run);
+    if (typeof callee === 'object' && callee.group !== undefined) run = alone(callee);
     if (typeof callee === 'object' && callee.setup !== undefined) run = this.#withState(callee, run);
     const source = Function.prototype.toString.call(run);
     return {
@@ -95,14 +95,13 @@ export class Calls {
 }
 
 /** A task that takes groups, called with a group of one. */
-function alone({ name }: Task, run: Callable): Callable {
-  const only = (results: unknown): unknown => {
-    const [result] = checkGroupResults(name, 1, results);
-    if (result instanceof Error) throw result;
-    return result;
+function alone(task: Task): Callable {
+  const only = ([result]: GroupResult[]): unknown => {
+    if (!result!.ok) throw result!.value;
+    return result!.value;
   };
-  return function (argument) {
-    const results = run.call(this, [argument]);
+  return function (...args) {
+    const results = callGroup(task, this!, [args]);
     return isThenable(results) ? results.then(only) : only(results);
   };
 }

@@ -112,7 +112,7 @@ export class BatchAttempt extends Attempt {
   /** The worker said which call it is at. */
   located = false;
   /** It was queued, and may come back without having started: it was recalled, or the batch ahead of it failed. */
-  doubtful = false;
+  mayNotStart = false;
   /** It has taken far longer than expected, or is going to. */
   overdue = false;
   /** Its call waits for an answer that has started a run. */

@@ -102,7 +102,7 @@ export class Deadlines {
   }
 
   #takeBack(batch: BatchAttempt): void {
-    batch.doubtful = true;
+    batch.mayNotStart = true;
     this.#commands.send(batch.worker, { type: 'recall', batch: batch.id, keep: 0 });
   }
 

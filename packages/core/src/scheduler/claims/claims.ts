@@ -86,11 +86,13 @@ export class Claims {
   }
 
   release(held: HeldResources): void {
+    if (held.placeLent) held.limit!.lendsPlaces = false;
     if (--held.holders > 0) return;
     this.#giveBack(held);
     if (held.loan === undefined) return;
     const borrowers = [held];
     for (const borrower of borrowers) {
+      if (borrower.loan!.placeLender !== undefined) this.#waiters.placeFreed(borrower.limit!);
       for (const lender of setLent(borrower, false)) {
         if (--lender.holders > 0) continue;
         this.#giveBack(lender);
@@ -136,6 +138,7 @@ export class Claims {
       this.#tracker!.release(machine, claim);
       this.roomMade(machine);
     }
-    this.#waiters.capacityFreed(ownPlace === undefined ? machine : undefined);
+    if (ownPlace === undefined) this.#waiters.capacityFreed(machine);
+    else this.#waiters.placeFreed(ownPlace);
   }
 }

@@ -1,23 +1,24 @@
 /*
  * Calls that hold all of a resource, and wait for nested runs that need it, would wait for ever. So a node of a nested
- * run for which there is no room borrows from the calls that wait for it, and claims only what they lack. It can borrow
- * a place under its task's `concurrency` in the same way. A call lends to one node at a time.
+ * run for which there is no room borrows from the calls that wait for it, and claims only what they lack. A call lends
+ * to one node at a time.
+ *
+ * A place under `concurrency` may guard code that must not run twice at once, and a call need not wait for the run that
+ * it started. So a task's places are lent only once its calls have been seen to wait: see `TaskRecord.lendsPlaces`.
  */
 import { add, Cost, overlaps, subtract, type Amounts } from '../../resources/cost.js';
 import type { Caller } from '../runs/caller.js';
-import type { Queue } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
 import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
 
 const NO_AMOUNTS: Amounts = { names: [], grains: [] };
 
-/** The nearest call above the queue's run that holds anything that the queue needs. */
-export function nearestLender({ run, limit, conditions: { cost } }: Queue): Caller | undefined {
-  for (let caller = run.parent; caller !== undefined; caller = caller.above) {
+/** The first of a call and those above it that holds some of a resource, or a place under a task's `concurrency`. */
+export function nearestHolder(from: Caller | undefined, wanted: string | TaskRecord): Caller | undefined {
+  for (let caller = from; caller !== undefined; caller = caller.above) {
     const { held } = caller;
-    if (limit !== undefined && held?.limit === limit) return caller;
-    if (cost !== undefined && held?.total !== undefined && overlaps(held.total, cost)) return caller;
+    if (typeof wanted === 'string' ? held?.total?.names.includes(wanted) : held?.limit === wanted) return caller;
   }
   return undefined;
 }
@@ -41,7 +42,7 @@ export function placeLender(
   limit: TaskRecord,
   isLent = (held: HeldResources) => held.placeLent,
 ): HeldResources | undefined {
-  for (let caller = from; caller !== undefined; caller = caller.above) {
+  for (let caller = from; caller !== undefined && limit.lendsPlaces; caller = caller.above) {
     if (caller.held?.limit === limit && !isLent(caller.held)) return caller.held;
   }
   return undefined;

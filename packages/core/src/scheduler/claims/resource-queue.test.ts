@@ -55,6 +55,30 @@ describe('waiting for resources', () => {
     expect(rig.running()).toEqual(['large']);
   });
 
+  test('nodes of many tasks with a concurrency start as soon as they have both a place and their cost', () => {
+    const tasks = Array.from({ length: 20 }, (_, index) => task({ name: `t${index}`, concurrency: 1, run: work }));
+    const node = fc.record({ task: fc.nat(tasks.length - 1), db: fc.integer({ min: 1, max: 3 }) });
+    const all = fc.array(node, { minLength: 80, maxLength: 100 });
+    const property = fc.property(all, fc.infiniteStream(fc.nat()), (options, choices) => {
+      const rig = createRig({ resources: { db: 30 } });
+      const run = rig.run((graph) =>
+        options.forEach((own, id) => graph.add(tasks[own.task], [], { id: `${id}`, cost: { db: own.db } })),
+      );
+      while (rig.running().length > 0) {
+        const running = rig.running().map((id) => options[id]);
+        const free = running.reduce((left, { db }) => left - db, 30);
+        for (const [id, { state, detail }] of Object.entries<any>(rig.activities(run))) {
+          const fits = options[id].db <= free && running.every((other) => other.task !== options[id].task);
+          if (state === 'ready' && fits) expect(detail).toMatch('set aside');
+        }
+        // Many end at once, so that many tasks have a place again.
+        rig.endAll(rig.running().filter((_, index) => index === 0 || choices.next().value % 4 > 0));
+      }
+      expect(rig.ended.has(run)).toBe(true);
+    });
+    fc.assert(property, { seed: 1, numRuns: 20 });
+  });
+
   test('whatever the costs and the order of endings, a node waits only for room, and all finish', () => {
     const resources = { a: 4, b: 4, c: 4 };
     const cost = fc.record({ a: fc.nat(4), b: fc.nat(4), c: fc.nat(4) }, { requiredKeys: [] });
@@ -101,12 +125,30 @@ describe('nested runs', () => {
     expect(rig.running()).toEqual(['next']);
   });
 
-  test("a place under a task's concurrency is lent too", () => {
+  test("a task's place is lent once its call has been seen to wait, and until one is seen not to", () => {
     const single = task({ name: 'single', concurrency: 1, run: work });
     const rig = createRig();
-    rig.run(nodes({ outer: {}, sibling: {} }, single));
-    rig.run(nodes({ inner: {} }, single), { parent: 'outer' });
-    expect(rig.running()).toEqual(['outer', 'inner']);
+    const nest = (id, parent?: string) => rig.run(nodes({ [id]: {} }, single), { parent });
+    nest('outer');
+    nest('inner', 'outer');
+    rig.pass(2000);
+    expect(rig.running()).toEqual(['outer']);
+    rig.pass(500);
+    nest('innermost', 'inner');
+    expect(rig.running()).toEqual(['outer', 'inner', 'innermost']);
+    for (const id of ['innermost', 'outer', 'inner']) rig.end(id);
+    nest('next');
+    nest('unawaited', 'next');
+    expect(rig.running()).toEqual(['next']);
+  });
+
+  test('a node borrows one resource from a far call, when a near one lends another', () => {
+    const rig = createRig({ resources: { cpu: 1, db: 1, gpu: 1 } });
+    rig.run(nodes({ top: { cost: { db: 1 } }, other: { cost: { gpu: 1 } } }));
+    rig.run(nodes({ middle: cpu(1) }), { parent: 'top' });
+    rig.run(nodes({ bottom: { cost: { cpu: 1, db: 1, gpu: 1 } } }), { parent: 'middle' });
+    rig.end('other');
+    expect(rig.running()).toEqual(['top', 'middle', 'bottom']);
   });
 
   test('a circle of waits fails its youngest run after two seconds, and names each step', () => {
@@ -123,7 +165,7 @@ describe('nested runs', () => {
       /"save" needs db 1, which node "query" holds.*"embed" needs gpu 1, which node "train" holds/,
     );
     rig.end('train');
-    for (const id of ['log', 'embed']) rig.end(id);
+    for (const id of ['embed', 'log']) rig.end(id);
     expect([older, bystander].map(({ frames }) => [frames[0].remaining, frames[0].stop])).toEqual([
       [0, undefined],
       [0, undefined],

@@ -3,17 +3,23 @@
  * been overtaken MOST_OVERTAKES times, room is set aside until it has started.
  *
  * A release only notes its machine. When workers next ask for a queue, the first waiter that fits is opened and put in
- * front, one at a time until none fits. So the work for a release does not depend on how many wait.
+ * front, one at a time until none fits. So the work for a release depends on the number of lists that it searches, and
+ * not on how many wait. There is one for each resource that is short, and one more for each call that holds some of it
+ * and has a nested run that needs it too.
  */
 import { overlaps } from '../../resources/cost.js';
 import { firstOpenQueue, type Queue } from '../runs/run.js';
 import type { Machine } from '../workers/machine.js';
+import type { TaskRecord } from '../workers/task-record.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import type { Entry } from './fit-tree.js';
-import { Room } from './room.js';
-import { WaitList, type Shortage, type Waiter } from './wait-list.js';
+import { Room, shortageOfResource } from './room.js';
+import type { Shortage, Waiter, WaitList } from './wait-list.js';
+import { WaitLists, type Waiting } from './wait-lists.js';
 
 const MOST_OVERTAKES = 16;
+/** Above this, lists that have lost their reason to be apart are merged into the others. */
+const FEW_LISTS = 8;
 
 interface Listed extends Waiter {
   /** Undefined while its queue is open. */
@@ -21,19 +27,11 @@ interface Listed extends Waiter {
   entry: Entry<Waiter> | undefined;
 }
 
-/** Those that wait for one set of workers. */
-interface Waiting {
-  readonly lists: WaitList[];
-  /** Where one of them may fit by now. */
-  readonly freed: Set<Machine>;
-  /** The one that was opened last. */
-  woken: Queue | undefined;
-}
-
 export class ResourceQueue {
   readonly #room = new Room();
   readonly #waiters = new Map<Queue, Listed>();
-  readonly #waiting = new Map<WorkerSet, Waiting>();
+  readonly #lists = new WaitLists();
+  readonly #waiting = this.#lists.byWorkers;
   #clock = 0;
 
   /** How many queues have had to wait, and have started nothing since. */
@@ -68,7 +66,7 @@ export class ResourceQueue {
       this.#waiters.set(queue, waiter);
     }
     const shortage = this.#room.shortageOf(queue, machine)!;
-    queue.close(this.#room.hasPlace(shortage, queue) ? 'resources' : 'concurrency');
+    queue.close(shortage.limit === undefined ? 'resources' : 'concurrency');
     this.#list(waiter, shortage);
   }
 
@@ -78,15 +76,11 @@ export class ResourceQueue {
     const since = this.#waiters.get(queue)?.since ?? Infinity;
     queue.backlog.servedAt = ++this.#clock;
     this.#forget(queue);
-    const { reservations } = this.#room;
-    for (const [workers, { lists }] of this.#waiting) {
-      for (const list of lists) {
-        const first = list.first(() => Infinity)!;
-        if (first.since > since || !competes(first.queue, queue, workers.machines.has(machine))) continue;
-        const reserved = reservations.get(first.queue);
-        if (++first.overtaken < MOST_OVERTAKES || (reserved !== undefined && workers.machines.has(reserved))) continue;
-        reservations.set(first.queue, workers.machines.has(machine) ? machine : [...workers.machines][0]);
-      }
+    for (const { searched } of this.#waiting.values()) {
+      for (const list of searched) this.#overtake(list, queue, since, machine);
+    }
+    for (const list of this.#lists.ofLimit(queue.limit)) {
+      if (!this.#waiting.get(list.workers)!.searched.has(list)) this.#overtake(list, queue, since, machine);
     }
     // What is set aside ends at the first thing that is short, which may now be an earlier one.
     if (this.hasReservations) this.capacityFreed();
@@ -113,6 +107,23 @@ export class ResourceQueue {
     }
   }
 
+  /** A waiter may now find a place under this task's `concurrency`. */
+  placeFreed(limit: TaskRecord | undefined): void {
+    for (const list of this.#lists.ofLimit(limit)) this.#waiting.get(list.workers)!.searched.add(list);
+    this.capacityFreed();
+  }
+
+  /** Counts that the list's first waiter was overtaken, if it was, by a queue that had waited `since` then. */
+  #overtake(list: WaitList, served: Queue, since: number, machine: Machine): void {
+    const { reservations } = this.#room;
+    const { machines } = list.workers;
+    const first = list.head;
+    if (first.since > since || !competes(first.queue, served, machines.has(machine))) return;
+    const reserved = reservations.get(first.queue);
+    if (++first.overtaken < MOST_OVERTAKES || (reserved !== undefined && machines.has(reserved))) return;
+    reservations.set(first.queue, machines.has(machine) ? machine : [...machines][0]);
+  }
+
   #wake(workers: WorkerSet): void {
     const waiting = this.#waiting.get(workers);
     if (waiting === undefined || waiting.freed.size === 0) return;
@@ -131,23 +142,28 @@ export class ResourceQueue {
           waiting.woken = queue;
           return;
         }
-        if (this.#room.reservations.delete(queue)) this.capacityFreed();
+        if (this.#room.reservations.delete(queue)) this.placeFreed(queue.limit);
       }
       freed.delete(machine);
     }
   }
 
-  #firstFitting(workers: WorkerSet, { lists }: Waiting, machine: Machine): Listed | undefined {
+  #firstFitting(workers: WorkerSet, { searched }: Waiting, machine: Machine): Listed | undefined {
     const room = this.#room;
     for (const queue of room.reservations.keys()) {
       const waiter = this.#waiters.get(queue)!;
       if (queue.workers === workers && waiter.list !== undefined && this.admits(queue, machine)) return waiter;
     }
+    if (searched.size > FEW_LISTS) this.#merge(searched, machine);
     for (;;) {
       let best: Listed | undefined;
-      for (const list of lists) {
+      for (const list of searched) {
         const { shortage } = list;
-        if (!room.hasPlace(shortage) || (shortage.refused && machine.refusalOf(shortage.refused))) continue;
+        if (!room.hasPlace(shortage)) {
+          searched.delete(list);
+          continue;
+        }
+        if (shortage.refused && machine.refusalOf(shortage.refused)) continue;
         const waiter = list.first(room.on(machine, shortage)) as Listed | undefined;
         if (waiter !== undefined && (best === undefined || precedes(waiter, best))) best = waiter;
       }
@@ -158,13 +174,20 @@ export class ResourceQueue {
     }
   }
 
+  /** Moves one waiter out of each list whose task has a place by now, or whose lender has ended. */
+  #merge(searched: ReadonlySet<WaitList>, machine: Machine): void {
+    const room = this.#room;
+    for (const list of searched) {
+      const { limit, lender } = list.shortage;
+      if (limit === undefined ? lender?.active !== false : !room.hasPlace(list.shortage)) continue;
+      const waiter = list.head as Listed;
+      this.#list(waiter, room.shortageOf(waiter.queue, machine) ?? shortageOfResource(waiter.queue));
+    }
+  }
+
   #list(waiter: Listed, shortage: Shortage): void {
-    const { workers, conditions } = waiter.queue;
-    let waiting = this.#waiting.get(workers);
-    if (waiting === undefined)
-      this.#waiting.set(workers, (waiting = { lists: [], freed: new Set(), woken: undefined }));
-    let list = waiting.lists.find((known) => known.isFor(shortage));
-    if (list === undefined) waiting.lists.push((list = new WaitList(shortage, conditions.cost)));
+    const list = this.#lists.listFor(waiter.queue, shortage);
+    if (list === waiter.list) return;
     const entry = list.add(waiter);
     this.#unlist(waiter);
     waiter.list = list;
@@ -172,14 +195,11 @@ export class ResourceQueue {
   }
 
   #unlist(waiter: Listed): void {
-    const { list, entry, queue } = waiter;
+    const { list, entry } = waiter;
     if (list === undefined) return;
     list.remove(entry!);
     waiter.list = waiter.entry = undefined;
-    if (!list.isEmpty) return;
-    const { lists } = this.#waiting.get(queue.workers)!;
-    lists.splice(lists.indexOf(list), 1);
-    if (lists.length === 0) this.#waiting.delete(queue.workers);
+    if (list.isEmpty) this.#lists.remove(list);
   }
 
   #forget(queue: Queue): void {
@@ -190,7 +210,7 @@ export class ResourceQueue {
     if (waiting?.woken === queue) waiting.woken = undefined;
     if (waiter.list !== undefined) queue.open();
     this.#unlist(waiter);
-    if (this.#room.reservations.delete(queue)) this.capacityFreed();
+    if (this.#room.reservations.delete(queue)) this.placeFreed(queue.limit);
   }
 }
 

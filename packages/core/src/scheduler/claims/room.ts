@@ -10,11 +10,10 @@ import { nearestActive } from '../runs/caller.js';
 import type { Queue } from '../runs/run.js';
 import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
-import { lendable, nearestLender, placeLender } from './lending.js';
+import { lendable, nearestHolder, placeLender } from './lending.js';
 import type { Shortage } from './wait-list.js';
 
-/** Who asks for room. */
-type Standing = Pick<Shortage, 'limit' | 'nested' | 'lender'>;
+type Requester = Pick<Shortage, 'limit' | 'nested' | 'lender'>;
 
 export class Room {
   /** Oldest first. */
@@ -27,27 +26,27 @@ export class Room {
     const hasPlace = limit === undefined || limit.running < limit.concurrency;
     if (hasPlace && this.reservations.size === 0 && (cost === undefined || machine.couldGrant(cost))) return undefined;
 
-    const nested = run.parent !== undefined;
-    const lender = nearestLender(queue);
-    const shortage = { limit, nested, lender, resource: cost?.names[0] ?? '', refused: undefined };
-    if (!this.hasPlace(shortage, queue)) return shortage;
+    const { parent } = run;
+    const requester = { limit, nested: parent !== undefined, lender: parent };
+    if (!this.hasPlace(requester, queue))
+      return { ...shortageOfResource(queue), limit, lender: nearestHolder(parent, limit!) };
     if (cost === undefined) return undefined;
-    const roomOf = this.on(machine, shortage, queue);
+    const roomOf = this.on(machine, requester, queue);
     const resource = cost.names.find((name, part) => cost.grains[part] > roomOf(name));
-    if (resource !== undefined) return { ...shortage, resource };
-    const refused = machine.refusalOf(subtract(cost, lendable(lender, machine)));
-    return refused && { ...shortage, refused };
+    if (resource !== undefined) return shortageOfResource(queue, resource);
+    const refused = machine.refusalOf(subtract(cost, lendable(parent, machine)));
+    return refused && { ...shortageOfResource(queue), refused };
   }
 
   /** With no `queue`, for one that has no reservation. */
-  hasPlace({ limit, nested, lender }: Standing, queue?: Queue): boolean {
+  hasPlace({ limit, nested, lender }: Requester, queue?: Queue): boolean {
     if (limit === undefined) return true;
     if (!nested) return this.#freePlaces(limit, queue) > 0;
     return limit.running < limit.concurrency || placeLender(nearestActive(lender), limit) !== undefined;
   }
 
   /** The grains of each resource that can be had there. */
-  on(machine: Machine, { nested, lender }: Standing, queue?: Queue): (name: string) => number {
+  on(machine: Machine, { nested, lender }: Requester, queue?: Queue): (name: string) => number {
     if (!nested) return (name) => Math.max(0, machine.freeGrains(name) - this.#setAside(machine, name, queue));
     const loan = lendable(nearestActive(lender), machine);
     return (name) => machine.freeGrains(name) + grainsOf(loan, name);
@@ -77,4 +76,11 @@ export class Room {
     }
     return total;
   }
+}
+
+/** By default, of the first resource that the queue needs. */
+export function shortageOfResource({ run, conditions }: Queue, resource = conditions.cost?.names[0] ?? ''): Shortage {
+  const { parent } = run;
+  const lender = nearestHolder(parent, resource);
+  return { limit: undefined, nested: parent !== undefined, lender, resource, refused: undefined };
 }

@@ -53,6 +53,8 @@ export interface Commands {
   fetch(request: ValueRequest): void;
   /** The run cannot go on. `Scheduler.stop` follows, before anything else starts. */
   faulted(run: Run, reason: DagwrightError): void;
+  /** The same, because no worker can run one of its nodes. */
+  lacksWorker(run: Run, reason: DagwrightError): void;
   /** The worker ignored `kill`, and is no longer one of the engine's. */
   disowned(worker: Worker): void;
   /** Every node of the frame has settled. Its outputs stay until `Run.clear`. */

@@ -89,7 +89,7 @@ export class Batches {
   }
 
   /** The slot's call waits for a run, whose nodes must therefore not wait for it. */
-  makeWay(slot: Slot): void {
+  nestedRunStarted(slot: Slot): void {
     const batch = this.on(slot)!;
     const suspect = this.#suspects.get(slot.worker);
     if (batch.hasNestedRun) return;
@@ -136,7 +136,7 @@ export class Batches {
       if (argument !== undefined) resolver.missing(argument.run, argument.cell, argument.value);
     }
     if (!message.end) return;
-    if (failures !== undefined && batch.behind !== undefined) batch.behind.doubtful = true;
+    if (failures !== undefined && batch.behind !== undefined) batch.behind.mayNotStart = true;
     // Picking and sending calls that come back unrun is waste, so batches follow what workers get through.
     const finished = first + count;
     const { run, cells } = batch;
@@ -212,7 +212,8 @@ export class Batches {
 
   #begin(batch: BatchAttempt): void {
     const { settlement, deadlines } = this.#uses;
-    if (batch.cancelled === undefined && !batch.doubtful && batch.cells[0] !== SETTLED) settlement.announce(batch, 0);
+    if (batch.cancelled === undefined && !batch.mayNotStart && batch.cells[0] !== SETTLED)
+      settlement.announce(batch, 0);
     batch.slot.wantsNext = batch.wantsNext;
     deadlines.watchBatch(batch);
   }

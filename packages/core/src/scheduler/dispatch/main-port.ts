@@ -34,8 +34,8 @@ interface Dependencies extends NodeSource {
  * should turn. No event comes between the start of a call and its return, so one that returns a value needs no attempt.
  */
 export class MainPort {
-  /** Groups, and calls whose claims the tracker has granted since. They are launched before anything is taken. */
-  readonly launchable = new Ring<Attempt>();
+  /** Groups, and calls that have got their claims or their task's state. They go before anything is taken. */
+  readonly #launchable = new Ring<Attempt>();
   /** What the node that was taken last has claimed, or the cost that it has yet to. */
   #held: HeldResources | undefined;
   #unclaimed: Cost | undefined;
@@ -125,7 +125,22 @@ export class MainPort {
     return attempt;
   }
 
-  /** For one of `launchable` that is still in the table. */
+  get hasAttempts(): boolean {
+    return this.#launchable.size > 0;
+  }
+
+  /** What the attempt waited for is there. */
+  resume(attempt: Attempt): void {
+    this.#launchable.push(attempt);
+  }
+
+  /** Only if it `hasAttempts`. Undefined for one that has ended meanwhile. */
+  nextAttempt(): Attempt | undefined {
+    const attempt = this.#launchable.shift();
+    return attempt.index < 0 ? undefined : attempt;
+  }
+
+  /** The attempt's code is about to run. Twice is harmless. */
   launch(attempt: Attempt): void {
     attempt.launched = true;
     this.#uses.settlement.announce(attempt, 0);
@@ -197,7 +212,7 @@ export class MainPort {
       if (held !== undefined) claims.release(held);
     } else {
       const attempt = attempts.add(new Attempt(main, calls, held));
-      if (held?.pending !== true) this.launchable.push(attempt);
+      if (held?.pending !== true) this.resume(attempt);
     }
   }
 }

@@ -72,7 +72,7 @@ export class NodeTransitions {
   }
 
   /** Before `start`, settles a node whose value is known, or that only such nodes need. Users come before arguments. */
-  spare(run: Run, frame: Frame, node: number, isKnown: boolean): void {
+  settleUnrun(run: Run, frame: Frame, node: number, isKnown: boolean): void {
     const { view, userStart, users } = run.program;
     const { base } = frame;
     setState(run, base + node, isKnown ? DONE : UNNEEDED);
@@ -213,6 +213,16 @@ export class NodeTransitions {
     for (let index = userStart[node]; wasDone && index < userStart[node + 1]; index++) {
       if (run.states[cell - node + users[index]] === WAITING) run.pending[cell - node + users[index]]++;
     }
+  }
+
+  /** A node that had settled counts as unsettled, and as a user of its arguments, again. */
+  reopen(run: Run, cell: number): void {
+    const { edgeStart, edges } = run.program.view;
+    const frame = run.frameOf(cell);
+    const node = cell - frame.base;
+    frame.remaining++;
+    frame.retryStateOf(node);
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) run.uses[frame.base + edges[edge]]++;
   }
 
   /** A node that had settled has its value again. */

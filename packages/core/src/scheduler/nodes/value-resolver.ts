@@ -50,7 +50,7 @@ export class ValueResolver {
       const isKnown = reused.has(node);
       if (!isKnown && run.uses[base + node] > 0) continue;
       this.#reused(run, base + node, isKnown ? reused.get(node) : ABSENT);
-      this.#nodes.spare(run, frame, node, isKnown);
+      this.#nodes.settleUnrun(run, frame, node, isKnown);
     }
     return order.filter((node) => run.states[base + node] === WAITING && run.pending[base + node] === 0);
   }
@@ -157,12 +157,10 @@ export class ValueResolver {
     nodes.undo(run, first, LOOKING_UP);
     for (const cell of cells) {
       const node = cell - frame.base;
-      frame.remaining++;
-      frame.retryStateOf(node);
+      nodes.reopen(run, cell);
       for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
         const argument = frame.base + edges[edge];
         const state = run.states[argument];
-        run.uses[argument]++;
         if (run.values[argument] !== ABSENT || (state !== DONE && state !== UNNEEDED)) continue;
         const kept = frame.policy?.kept(edges[edge]);
         if (kept !== undefined) {

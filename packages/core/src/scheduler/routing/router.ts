@@ -197,7 +197,7 @@ export class Router {
     const cell = this.#orphansOf(run)?.first;
     if (cell === undefined) return;
     const { needs, need } = run.kindOf(cell);
-    this.#commands.faulted(
+    this.#commands.lacksWorker(
       run,
       unsatisfiable(this.#registry, run.program.view, needs, { ...need, node: cell & run.mask }),
     );

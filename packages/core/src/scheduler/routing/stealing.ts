@@ -3,10 +3,10 @@ import type { Queue } from '../runs/run.js';
 import { cancelTimer, timerFor, type Timer } from '../events/timers.js';
 
 const STEAL_MILLISECONDS = 2;
-/** Bounds the work of one look, however many runs wait. The next look goes on where this one stopped. */
+/** Bounds the work of one check, however many runs wait. The next goes on where this one stopped. */
 const QUEUES_PASSED_OVER = 64;
 
-/** Finds the stealable queues that have waited for two looks in a row while another worker was idle. */
+/** Finds the stealable queues that have waited for two checks in a row while another worker was idle. */
 export class Stealing {
   readonly #queues = new Set<Queue>();
   readonly #commands: Commands;
@@ -31,18 +31,18 @@ export class Stealing {
   /** A worker may have become idle. */
   watch(): void {
     this.#unseen = this.#queues.size;
-    if (this.#unseen > 0) this.#lookLater();
+    if (this.#unseen > 0) this.#checkLater();
   }
 
   isOwn(timer: Timer): boolean {
     return timer === this.#timer;
   }
 
-  #lookLater(): void {
-    this.#timer ??= this.#commands.startTimer(timerFor(STEAL_MILLISECONDS, () => this.#look()));
+  #checkLater(): void {
+    this.#timer ??= this.#commands.startTimer(timerFor(STEAL_MILLISECONDS, () => this.#check()));
   }
 
-  #look(): void {
+  #check(): void {
     this.#timer = undefined;
     const passed: Queue[] = [];
     let found = false;
@@ -56,6 +56,6 @@ export class Stealing {
     for (const queue of passed) if (this.#queues.delete(queue) && queue.size > 0) this.#queues.add(queue);
     this.#unseen -= passed.length;
     if (found) this.watch();
-    else if (this.#unseen > 0 && this.#queues.size > 0) this.#lookLater();
+    else if (this.#unseen > 0 && this.#queues.size > 0) this.#checkLater();
   }
 }

@@ -16,7 +16,7 @@ const ONLY_MAIN: readonly string[] = ['', 'main'];
 
 /** Making its typed arrays is a quarter of the time of a small run, so it leaves them to the next. */
 const SMALL = 16;
-let spare: Columns | undefined;
+let recycled: Columns | undefined;
 
 type Columns = ReturnType<typeof newColumns>;
 
@@ -41,7 +41,7 @@ export class NodeColumns {
 
   /** Only NodeTransitions writes these. */
   readonly states: Readonly<Uint8Array>;
-  /** Of a waiting node: the edges whose values it lacks. */
+  /** Of a waiting node: the edges whose values it lacks. The BatchPicker lowers it while it picks, and puts it back. */
   readonly pending: Int32Array;
   /** The edges out of it whose users have not settled. At zero the value is dropped. */
   readonly uses: Int32Array;
@@ -65,8 +65,8 @@ export class NodeColumns {
     const list = (this.frames = [new Frame(0)]);
     while (list.length < frames) list.push(new Frame(list.length << this.shift));
     const cells = list[frames - 1].base + size;
-    const columns = (cells <= SMALL && spare) || newColumns(Math.max(cells, SMALL));
-    if (columns === spare) spare = undefined;
+    const columns = (cells <= SMALL && recycled) || newColumns(Math.max(cells, SMALL));
+    if (columns === recycled) recycled = undefined;
     this.#columns = columns;
     this.states = columns.states;
     this.pending = columns.pending;
@@ -96,7 +96,7 @@ export class NodeColumns {
   /** Nothing may use the columns of a run with one uneventful frame afterwards. */
   recycle(): void {
     const { frames, states } = this;
-    if (states.length === SMALL && frames.length === 1 && this.isUneventful(frames[0])) spare = this.#columns;
+    if (states.length === SMALL && frames.length === 1 && this.isUneventful(frames[0])) recycled = this.#columns;
   }
 
   frameOf(cell: number): Frame {

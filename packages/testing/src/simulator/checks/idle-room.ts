@@ -40,7 +40,7 @@ export function checkNoIdleRoom(env: Environment, now: Occupancy): void {
     if ((needsRoom(node) && isSetAside(status, now)) || !isGroupDue(env, node)) continue;
     const lender = lenderOf(env, node, now);
     const site = freeSite(env, node, lender, now);
-    if (site === undefined || !hasRunRoom(node, now) || !hasTaskRoom(node, lender, now)) continue;
+    if (site === undefined || !hasRunRoom(node, now) || !hasTaskRoom(node, now)) continue;
     const said = `${status.reason}${status.detail === undefined ? '' : `: ${status.detail}`}`;
     return env.log.ensure(false, () => `Node ${node.name} waits (${said}), though ${site.id} has room for it.`);
   }
@@ -114,8 +114,8 @@ function hasRunRoom({ evaluation }: NodeHistory, now: Occupancy): boolean {
   return !now.isSettingUp && countHolders(now, (node) => node.evaluation === evaluation) < concurrency;
 }
 
-function hasTaskRoom({ script: { task } }: NodeHistory, lender: CallHistory | undefined, now: Occupancy): boolean {
-  if (task?.concurrency === undefined || lender?.script.task === task) return true;
+function hasTaskRoom({ script: { task } }: NodeHistory, now: Occupancy): boolean {
+  if (task?.concurrency === undefined) return true;
   return !now.isSettingUp && countHolders(now, (node) => node.script.task === task) < task.concurrency;
 }
 
