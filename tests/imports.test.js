@@ -58,3 +58,14 @@ test.each([
 test('a folder that is in no layer fails', () => {
   expect(faultsOf({ 'core/src/utils/a.ts': '' })).toContain('No layer: core/src/utils/a.ts');
 });
+
+test('a generated module is checked by its declaration', () => {
+  const files = { 'core/src/base/a.ts': `import '../graph/b.js';`, 'core/src/graph/b.d.ts': '' };
+  expect(faultsOf(files)).toContain('Upward import: core/src/base/a.ts imports core/src/graph/b.d.ts.');
+});
+
+test('an import of no source file fails', () => {
+  expect(faultsOf({ 'core/src/base/a.ts': `import './b.js';` })).toContain(
+    'core/src/base/b.ts, which is no source file',
+  );
+});

@@ -16,6 +16,8 @@ export function readImports(folder) {
     .filter((file) => SOURCE.test(file) && !TEST.test(file))
     .sort();
   const known = new Set(files);
+  // A module that the build generates has only a declaration among the sources.
+  const orDeclaration = (target) => [target, target.replace(/ts$/, 'd.ts')].find((each) => known.has(each)) ?? target;
   const isSource = (file, target) => {
     if (known.has(target)) return true;
     if (!/\.[cm]?ts$/.test(target)) return false;
@@ -25,6 +27,7 @@ export function readImports(folder) {
     specifiersIn(file, readFileSync(join(folder, file), 'utf8'))
       .filter((specifier) => specifier.startsWith('.'))
       .map((specifier) => posix.join(posix.dirname(file), specifier).replace(/js$/, 'ts'))
+      .map(orDeclaration)
       .filter((target) => isSource(file, target));
   return new Map(files.map((file) => [file, [...new Set(importsOf(file))]]));
 }
