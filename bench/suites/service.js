@@ -75,24 +75,19 @@ for (const [resource, limit] of Object.entries(limits))
 assert.deepEqual(container.resolve(SharedEngine).status(), []);
 
 const rows = [
-  ['answers a second', figure(answered / seconds), ''],
-  [
-    'answered, refused, left early',
-    [answered, refused, left].map((count) => count.toLocaleString('en')).join('; '),
-    '',
-  ],
-  ['latency: median, 99th percentile', `${figure(median)} ms, ${figure(p99)} ms`, ''],
+  ['answers a second', figure(answered / seconds)],
+  ['answered, refused, left early', [answered, refused, left].map((count) => count.toLocaleString('en')).join('; ')],
+  ['latency: median, 99th percentile', `${figure(median)} ms, ${figure(p99)} ms`],
   [
     'most held at once',
     Object.entries(limits)
       .map(([name, limit]) => `${name} ${peaks[name]} of ${limit}`)
       .join(', '),
-    'within capacity',
   ],
-  [`heap, every ${figure(seconds / SAMPLES)} s`, `${heaps.map(figure).join(', ')} MiB`, 'flat'],
-  ['event-loop delay, 99th percentile', `${figure(delay.percentile(99) / 1e6)} ms`, 'under 50 ms'],
+  [`heap, every ${figure(seconds / SAMPLES)} s`, `${heaps.map(figure).join(', ')} MiB`],
+  ['event-loop delay, 99th percentile', `${figure(delay.percentile(99) / 1e6)} ms`],
 ];
 printTable(
   `${CLIENTS} clients for ${seconds} s`,
-  rows.map(([what, measured, target]) => ({ what, measured, target })),
+  rows.map(([what, measured]) => ({ what, measured })),
 );

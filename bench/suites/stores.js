@@ -55,7 +55,7 @@ async function oneInputChanged() {
     });
     await engine.close();
   }
-  printTable('One input changed among 10,000 (target: only its 3 dependents run)', rows);
+  printTable('One input changed among 10,000', rows);
 }
 
 async function resumeCost() {
@@ -90,7 +90,7 @@ async function resumeCost() {
     }
     rows.push(row);
   }
-  printTable('`resume` with tasks of 1 ms (target: at most 20% slower)', rows);
+  printTable('`resume` with tasks of 1 ms', rows);
 }
 
 try {
