@@ -4,7 +4,7 @@ import { grainsOf } from '../resources/cost.js';
 import type { AttemptTable } from './attempts/attempt-table.js';
 import { BatchAttempt, SETTLED, type Attempt } from './attempts/attempt.js';
 import type { Claims } from './claims/claims.js';
-import { withLenders } from './claims/lending.js';
+import { withLenders, withPlaceLenders } from './claims/lending.js';
 import type { ResourceQueue } from './claims/resource-queue.js';
 import type { Frame } from './runs/frame.js';
 import type { Run } from './runs/run.js';
@@ -101,9 +101,11 @@ function* checkClaims(
   const holders = [...attempts.flatMap(({ held }) => held ?? []), ...questions];
   const helds = [...withLenders(holders)];
   const lenders = helds.flatMap(({ loan }) => loan?.lenders ?? []);
-  const placeLenders = helds.flatMap(({ loan }) => loan?.placeLender ?? []);
-  const counts = tally([...holders, ...lenders, ...placeLenders]);
-  if (helds.some((held) => held.holders !== counts.get(held))) yield 'A claim miscounts its holders.';
+  const placeHelds = [...withPlaceLenders(holders)];
+  const placeLenders = placeHelds.flatMap(({ loan }) => loan?.placeLender ?? []);
+  const counts = tally(holders);
+  if ([...helds, ...placeHelds].some((held) => held.holders !== (counts.get(held) ?? 0)))
+    yield 'A claim miscounts its holders.';
   if (new Set(lenders).size < lenders.length || new Set(placeLenders).size < placeLenders.length)
     yield 'A claim is lent twice.';
   for (const machine of registry.machines.values()) {
@@ -113,7 +115,7 @@ function* checkClaims(
       if (used !== machine.usedGrains(name)) yield `Machine ${quote(machine.id)} miscounts its claims of ${name}.`;
     }
   }
-  const places = tally(helds.map(({ ownPlace }) => ownPlace));
+  const places = tally(placeHelds.map(({ ownPlace }) => ownPlace));
   for (const run of runs) {
     for (const { limit, conditions } of run.queues) {
       if (limit === undefined || (limit.running === (places.get(limit) ?? 0) && limit.running <= limit.concurrency))

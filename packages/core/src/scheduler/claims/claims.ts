@@ -5,8 +5,9 @@ import type { Queue } from '../runs/run.js';
 import { REROUTE, type WorkList } from '../events/work-list.js';
 import { HeldResources } from '../workers/held-resources.js';
 import type { Machine } from '../workers/machine.js';
+import type { TaskRecord } from '../workers/task-record.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
-import { planLoan, setLent, withLenders } from './lending.js';
+import { planLoan, startLoan, withLenders, withPlaceLenders } from './lending.js';
 import type { ResourceQueue } from './resource-queue.js';
 
 /** So that engines which share a tracker get their turn. */
@@ -51,7 +52,7 @@ export class Claims {
     }
     if (claimed !== undefined) machine.take(claimed);
     if (ownPlace !== undefined) ownPlace.running++;
-    if (held.loan !== undefined) for (const lender of setLent(held, true)) lender.holders++;
+    if (held.loan !== undefined) startLoan(held.loan);
     this.#waiters.served(queue, machine);
     return held;
   }
@@ -88,20 +89,8 @@ export class Claims {
   release(held: HeldResources): void {
     if (held.placeLent) held.limit!.lendsPlaces = false;
     if (--held.holders > 0) return;
-    this.#giveBack(held);
-    if (held.loan === undefined) return;
-    const borrowers = [held];
-    for (const borrower of borrowers) {
-      if (borrower.loan!.placeLender !== undefined) this.#waiters.placeFreed(borrower.limit!);
-      for (const lender of setLent(borrower, false)) {
-        if (--lender.holders > 0) continue;
-        this.#giveBack(lender);
-        if (lender.loan !== undefined) borrowers.push(lender);
-      }
-    }
-    // With the loan back, a waiter may need less than what was refused.
-    if (held.claim !== undefined || held.claimed === undefined) this.roomMade(held.machine);
-    this.#waiters.capacityFreed();
+    if (!held.lent) this.#releaseResources(held);
+    if (held.limit !== undefined && !held.placeLent) this.#releasePlace(held, held.limit);
   }
 
   /** The tracker may now grant what it refused. */
@@ -114,12 +103,17 @@ export class Claims {
   /** What a call that will not stop holds or has borrowed no longer counts as capacity. */
   markStuck(stuck: HeldResources, sign: 1 | -1): void {
     for (const held of withLenders([stuck])) {
-      const { machine, claimed, ownPlace } = held;
+      const { machine, claimed } = held;
       const was = held.stuck > 0;
       if ((held.stuck += sign) > 0 === was) continue;
-      if (ownPlace !== undefined) ownPlace.stuck += sign;
       if (claimed !== undefined) machine.markStuck(claimed, sign);
       this.#registry.review(machine);
+    }
+    for (const held of withPlaceLenders([stuck])) {
+      const was = held.placeStuck > 0;
+      if ((held.placeStuck += sign) > 0 === was || held.ownPlace === undefined) continue;
+      held.ownPlace.stuck += sign;
+      this.#registry.review(held.machine);
     }
     this.stuck += sign;
     this.#work.add(REROUTE);
@@ -131,14 +125,40 @@ export class Claims {
     if (this.#waiters.hasReservations) this.#waiters.capacityFreed(machine);
   }
 
-  #giveBack({ machine, claimed, claim, shares, ownPlace }: HeldResources): void {
+  #releaseResources(held: HeldResources): void {
+    this.#giveBack(held);
+    if (held.loan === undefined) return;
+    const borrowers = [held];
+    for (const { loan } of borrowers) {
+      for (const lender of loan?.lenders ?? []) {
+        lender.lent = false;
+        if (lender.holders > 0) continue;
+        this.#giveBack(lender);
+        borrowers.push(lender);
+      }
+    }
+    // With the loan back, a waiter may need less than what was refused.
+    if (held.claim !== undefined || held.claimed === undefined) this.roomMade(held.machine);
+    this.#waiters.capacityFreed();
+  }
+
+  /** A borrowed place goes back to the nearest lender that has not ended. */
+  #releasePlace(held: HeldResources, limit: TaskRecord): void {
+    let lender = held.loan?.placeLender;
+    for (; lender !== undefined; lender = lender.loan?.placeLender) {
+      lender.placeLent = false;
+      if (lender.holders > 0) break;
+    }
+    if (lender === undefined) limit.running--;
+    this.#waiters.placeFreed(limit);
+  }
+
+  #giveBack({ machine, claimed, claim, shares }: HeldResources): void {
     if (claimed !== undefined) machine.giveBack(claimed, shares);
-    if (ownPlace !== undefined) ownPlace.running--;
     if (claim !== undefined) {
       this.#tracker!.release(machine, claim);
       this.roomMade(machine);
     }
-    if (ownPlace === undefined) this.#waiters.capacityFreed(machine);
-    else this.#waiters.placeFreed(ownPlace);
+    this.#waiters.capacityFreed(machine);
   }
 }

@@ -8,7 +8,7 @@
  */
 import { add, Cost, overlaps, subtract, type Amounts } from '../../resources/cost.js';
 import type { Caller } from '../runs/caller.js';
-import type { HeldResources } from '../workers/held-resources.js';
+import type { HeldResources, Loan } from '../workers/held-resources.js';
 import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
 
@@ -77,20 +77,22 @@ export function planLoan(held: HeldResources, from: Caller): void {
   };
 }
 
-/** Marks the lenders of a loan, and gives them. Each has one holder more, or fewer, for each time that it is given. */
-export function setLent({ loan }: HeldResources, lent: boolean): readonly HeldResources[] {
-  for (const lender of loan!.lenders) lender.lent = lent;
-  if (loan!.placeLender === undefined) return loan!.lenders;
-  loan!.placeLender.placeLent = lent;
-  return [...loan!.lenders, loan!.placeLender];
+/** Once it has been granted. */
+export function startLoan({ lenders, placeLender }: Loan): void {
+  for (const lender of lenders) lender.lent = true;
+  if (placeLender !== undefined) placeLender.placeLent = true;
 }
 
-/** These, and all that cannot be given back before they are. */
+/** These, and all whose resources cannot be given back before theirs are. */
 export function withLenders(helds: Iterable<HeldResources>): Set<HeldResources> {
   const all = new Set(helds);
-  for (const { loan } of all) {
-    for (const lender of loan?.lenders ?? []) all.add(lender);
-    if (loan?.placeLender !== undefined) all.add(loan.placeLender);
-  }
+  for (const { loan } of all) for (const lender of loan?.lenders ?? []) all.add(lender);
+  return all;
+}
+
+/** These, and all whose places cannot be given back before theirs are. */
+export function withPlaceLenders(helds: Iterable<HeldResources>): Set<HeldResources> {
+  const all = new Set(helds);
+  for (const { loan } of all) if (loan?.placeLender !== undefined) all.add(loan.placeLender);
   return all;
 }

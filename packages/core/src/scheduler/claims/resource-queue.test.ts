@@ -125,6 +125,30 @@ describe('nested runs', () => {
     expect(rig.running()).toEqual(['next']);
   });
 
+  test('a call that ends while its resources are lent gives up its place at once', () => {
+    const single = task({ name: 'single', concurrency: 1, run: work });
+    const rig = createRig({ resources: { cpu: 1 } });
+    rig.run(nodes({ lender: cpu(1) }, single));
+    rig.run(nodes({ next: {} }, single));
+    rig.run(nodes({ borrower: cpu(1) }), { parent: 'lender' });
+    rig.end('lender');
+    expect(rig.running()).toEqual(['borrower', 'next']);
+  });
+
+  test('a call that ends while its place is lent gives up its resources at once', () => {
+    const single = task({ name: 'single', concurrency: 1, run: work });
+    const rig = createRig({ resources: { cpu: 1 } });
+    rig.run(nodes({ lender: cpu(1) }, single));
+    rig.run(nodes({ borrower: {} }, single), { parent: 'lender' });
+    rig.pass(2500);
+    rig.run(nodes({ needsCpu: cpu(1) }));
+    rig.run(nodes({ needsPlace: {} }, single));
+    rig.end('lender');
+    expect(rig.running()).toEqual(['borrower', 'needsCpu']);
+    rig.end('borrower');
+    expect(rig.running()).toEqual(['needsCpu', 'needsPlace']);
+  });
+
   test("a task's place is lent once its call has been seen to wait, and until one is seen not to", () => {
     const single = task({ name: 'single', concurrency: 1, run: work });
     const rig = createRig();

@@ -11,7 +11,7 @@ import type { Queue, Run } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
 import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
-import { lendable, placeLender, withLenders } from './lending.js';
+import { lendable, placeLender, withLenders, withPlaceLenders } from './lending.js';
 
 /** A node of a nested run that waits for what a blocked call has. */
 interface Wait {
@@ -35,7 +35,7 @@ export class WaitGraph {
   waits = new Map<Run, Wait>();
   /** Each with a blocked run that it waits for. */
   #blocked = new Map<Caller, Run>();
-  #held = new Set<HeldResources>();
+  #places: readonly HeldResources[] = [];
   /** Lenders whose loans will never come back. */
   #lent = new Set<HeldResources>();
   #placeLent = new Set<HeldResources | undefined>();
@@ -80,11 +80,13 @@ export class WaitGraph {
         if (next !== undefined && !blocked.has(next)) blocked.set(next, run);
       }
     }
-    this.#held = withLenders([...blocked.keys()].flatMap(({ held }) => held ?? []));
-    this.#lent = new Set([...this.#held].flatMap(({ loan }) => loan?.lenders ?? []));
-    this.#placeLent = new Set([...this.#held].map(({ loan }) => loan?.placeLender));
+    const helds = [...blocked.keys()].flatMap(({ held }) => held ?? []);
+    const resources = [...withLenders(helds)];
+    this.#places = [...withPlaceLenders(helds)];
+    this.#lent = new Set(resources.flatMap(({ loan }) => loan?.lenders ?? []));
+    this.#placeLent = new Set(this.#places.map(({ loan }) => loan?.placeLender));
     this.#claimed = new Map();
-    for (const { machine, claimed, stuck } of this.#held) {
+    for (const { machine, claimed, stuck } of resources) {
       const known = this.#claimed.get(machine);
       if (claimed !== undefined && stuck === 0)
         this.#claimed.set(machine, known === undefined ? claimed : add(known, claimed));
@@ -111,14 +113,14 @@ export class WaitGraph {
 
   #lackOfPlace({ limit, run, first, conditions }: Queue): Wait | undefined {
     if (limit === undefined || placeLender(run.parent, limit, (held) => this.#placeLent.has(held))) return undefined;
-    const taken = [...this.#held].filter(({ ownPlace, stuck }) => ownPlace === limit && stuck === 0).length;
+    const taken = this.#places.filter(({ ownPlace, placeStuck }) => ownPlace === limit && placeStuck === 0).length;
     if (taken + limit.stuck < limit.concurrency) return undefined;
     return {
       cell: first,
       what: `a place under the "concurrency" of task ${quote(conditions.task!.name)}`,
       remedy: 'Raise that "concurrency".',
       limit,
-      isHeldBy: (caller) => holds(caller, ({ limit: own }) => own === limit),
+      isHeldBy: ({ held }) => held?.limit === limit,
     };
   }
 
@@ -146,7 +148,7 @@ export class WaitGraph {
           cell: first,
           what: formatResources(cost.resources),
           remedy,
-          isHeldBy: (caller) => holds(caller, holdsIt),
+          isHeldBy: ({ held }) => held !== undefined && [...withLenders([held])].some(holdsIt),
         }
       );
     }
@@ -161,8 +163,4 @@ export class WaitGraph {
       isHeldBy: ({ slot }) => slot !== undefined && candidates.includes(slot.worker),
     };
   }
-}
-
-function holds({ held }: Caller, matches: (held: HeldResources) => boolean): boolean {
-  return held !== undefined && [...withLenders([held])].some(matches);
 }

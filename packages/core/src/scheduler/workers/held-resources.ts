@@ -28,14 +28,15 @@ export class HeldResources {
   /** While the tracker has yet to answer, the machine's epoch when it was asked. Otherwise -1. */
   askedAt = -1;
   shares: readonly Share[] | undefined = undefined;
-  /** It is given back when the last of its holders is done. Borrowers count among them. */
+  /** When the last is done, the resources and the place are given back, each as soon as it is not lent. */
   holders = 1;
   handedOn = 0;
   loan: Loan | undefined = undefined;
   lent = false;
   placeLent = false;
-  /** How many calls that were cancelled, and will not stop, hold it or have borrowed it. */
+  /** How many calls that were cancelled, and will not stop, hold or have borrowed its resources, and its place. */
   stuck = 0;
+  placeStuck = 0;
 
   constructor(machine: Machine, cost: Cost | undefined, limit: TaskRecord | undefined) {
     this.machine = machine;
