@@ -152,6 +152,32 @@ describe.each(transports)('on $name', (transport) => {
     expect(await shared.call(tasks.converse, [], {}, { answer: refuse })).toBe('refused: No');
   });
 
+  test('a run that an answer starts borrows from the calls that wait for it, and claims what they lack', async () => {
+    const { call } = await startForTest(transport, { slots: 2, resources: { gpu: 2 } });
+    const seen = [];
+    const nest = ([gpu, ...rest]) =>
+      gpu && call(tasks.wait, [], { cost: { gpu } }, { answer: ({ units }) => (seen.push(units.gpu), nest(rest)) });
+    await nest([1, 2, 2]);
+    await nest([2]);
+    expect(seen).toEqual([[0], [0, 1], [0, 1], [0, 1]]);
+  });
+
+  test('what a call has lent stays taken after its end, until the borrower has ended too', async () => {
+    const { call, engine } = await startForTest(transport, { slots: 2, resources: { db: 1 } });
+    const options = { cost: { db: 1 } };
+    const { answer, until, open } = questions();
+    let borrower;
+    async function lend() {
+      borrower = call(tasks.wait, [1], options, { answer });
+      await until(1);
+    }
+    await call(tasks.wait, [], options, { answer: lend });
+    expect(engine.machines().flatMap(({ available }) => available.db ?? [])).toEqual([0]);
+    const next = call(tasks.echo, [2], options);
+    open();
+    expect(await Promise.all([borrower, next])).toEqual([1, 2]);
+  });
+
   test('a task that heeds its signal ends when its run is aborted', async () => {
     const controller = new AbortController();
     shared.engine.once('node:report', () => controller.abort());

@@ -52,6 +52,11 @@ export interface Batch extends ArgumentTable {
   readonly movable: readonly number[];
   /** The cost of that claim, for a worker that guards its own capacity. */
   readonly cost: Readonly<Record<string, number>>;
+  /**
+   * For a batch of a nested run: the batches whose calls wait for it, nearest first, and those of them whose claims
+   * count towards its `cost`. A worker that guards its capacity must lend likewise, or they would wait for ever.
+   */
+  readonly nesting?: { readonly callers: readonly number[]; readonly lenders: readonly number[] } | undefined;
 }
 
 /**

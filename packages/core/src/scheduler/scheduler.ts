@@ -175,7 +175,7 @@ export class Scheduler {
     this.#router.admit(run);
     const { parent } = run;
     if (parent !== undefined) this.#deadlocks.add(run);
-    if (parent?.slot !== undefined) this.#batches.nestedRunStarted(parent.slot);
+    if (parent?.batch !== undefined) this.#batches.nestedRunStarted(parent.batch.slot);
     this.#finishEvent();
   }
 
@@ -287,7 +287,7 @@ export class Scheduler {
 
   /** A call on a worker has asked a question. Until `endWait`, the runs that its answer starts are nested in this. */
   beginAsk(batch: BatchAttempt, call: number): Caller {
-    const caller = new Caller(batch.runOf(call), batch.cells[call], batch.held, batch.slot);
+    const caller = new Caller(batch.runOf(call), batch.cells[call], batch.held, batch);
     (batch.waiting ??= new Set()).add(caller);
     if (batch.grouped) this.follow(batch, caller);
     this.#finishEvent();

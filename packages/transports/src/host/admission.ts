@@ -1,5 +1,6 @@
 import { guardCapacity, type Grant, type Resources } from 'dagwright/core';
 import type { Assignment } from './assignment.js';
+import { SharedGrant } from './shared-grant.js';
 
 /**
  * Decides when batches go to their threads. Each engine keeps within the machine's capacity, but several together
@@ -22,7 +23,7 @@ export class Admission {
     const { claim, threadSlot } = assignment;
     const list = assignment.isDispatched ? threadSlot.dispatched : this.#waiting;
     list.splice(list.indexOf(assignment), 1);
-    if (claim !== undefined && --claim.holders === 0) claim.grant.release();
+    claim?.release();
   }
 
   /** Takes the batches that may go now, oldest first. */
@@ -53,18 +54,20 @@ export class Admission {
     if (names.length === 0) return true;
     const isReserved = (other: Assignment): boolean =>
       other.wasRefused && !other.session.isLeaving && names.some((name) => Object.hasOwn(other.cost, name));
-    if (ahead.some(isReserved)) return false;
-    const key = JSON.stringify(cost);
+    const { nesting } = assignment.batch;
+    // What is reserved may be held by the calls that wait for a nested run.
+    if (nesting === undefined && ahead.some(isReserved)) return false;
     const last = threadSlot.dispatched.at(-1);
-    if (last !== undefined) {
-      if (last.claim?.cost !== key) return false;
-      assignment.claim = last.claim;
-      last.claim.holders++;
-      return true;
-    }
-    const grant = this.#claim(cost);
-    if (grant === undefined) assignment.wasRefused = true;
-    else assignment.claim = { grant, cost: key, holders: 1 };
-    return grant !== undefined;
+    if (last !== undefined) return (assignment.claim = last.claim?.share(cost)) !== undefined;
+    const take = (lenders: readonly number[] = []): SharedGrant | undefined =>
+      SharedGrant.take(
+        this.#claim,
+        cost,
+        lenders.map((batch) => session.claimOf(batch)),
+      );
+    // An engine that has seen room knows nothing of the others, which may have taken it.
+    assignment.claim = take(nesting?.lenders) ?? (nesting && take(nesting.callers));
+    if (assignment.claim === undefined) assignment.wasRefused = true;
+    return assignment.claim !== undefined;
   }
 }

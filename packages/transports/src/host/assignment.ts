@@ -1,7 +1,8 @@
-import type { FromWorker, Grant, Resources, WorkerLoss } from 'dagwright/core';
+import type { FromWorker, Resources, WorkerLoss } from 'dagwright/core';
 import type { ThreadWorker } from '../threads/thread-worker.js';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
+import type { SharedGrant } from './shared-grant.js';
 
 /** One slot of one thread. */
 export interface ThreadSlot {
@@ -11,16 +12,11 @@ export interface ThreadSlot {
   readonly dispatched: Assignment[];
 }
 
-/** A claim that the batches of one slot pass from each to the next. */
-export interface SharedGrant {
-  readonly grant: Grant;
-  readonly cost: string;
-  holders: number;
-}
-
 /** The session of the engine that sent a batch. */
 export interface AssignmentOwner {
   readonly isLeaving: boolean;
+  /** What the batch with that number of the engine's holds now. */
+  claimOf(engineBatch: number): SharedGrant | undefined;
   receive(assignment: Assignment, message: Packed<FromWorker>): void;
   lose(worker: string, loss: WorkerLoss): void;
 }

@@ -3,6 +3,7 @@ import { handedBack } from '../runtime/handed-back.js';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
 import type { Assignment, ThreadSlot } from './assignment.js';
+import type { SharedGrant } from './shared-grant.js';
 
 /** The milliseconds that the calls of an engine that has gone are given to end, before their threads are stopped. */
 const ORPHAN_GRACE = 2000;
@@ -83,6 +84,10 @@ export class EngineSession {
 
   get host(): TransportHost | undefined {
     return this.#host;
+  }
+
+  claimOf(engineBatch: number): SharedGrant | undefined {
+    return this.#assignments.get(engineBatch)?.claim;
   }
 
   join(offer: WorkerOffer): void {

@@ -185,7 +185,7 @@ export class WorkerHost {
         queueMicrotask(() => this.#assignments.has(id) && session.receive(assignment, handedBack(id)));
         continue;
       }
-      threadSlot.thread.send({ ...batch, id, units: claim?.grant.units ?? {}, budget: limit === 1 ? 0 : batch.budget });
+      threadSlot.thread.send({ ...batch, id, units: claim?.units ?? {}, budget: limit === 1 ? 0 : batch.budget });
       if (batch.taskOf.length > 1) this.#flushTimer ??= setTimeout(() => this.#flush(), FLUSH_INTERVAL).unref();
     }
   }

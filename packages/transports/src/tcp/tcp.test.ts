@@ -198,6 +198,38 @@ describe('a worker that engines share', () => {
     expect(await second.call(tasks.echo, [1], { pin: 'a', cost })).toBe(1);
   });
 
+  test("lends a call's claim to its nested run when another engine has taken the room", async () => {
+    const { address } = await workerFor({ slots: 4, resources: { gpu: 2 } });
+    const [first, second] = [1, 2].map(() => engineFor({ workers: [address] }));
+    const cost = { gpu: 1 };
+    const units: number[] = [];
+    const note = (question: any) => void units.push(...question.units.gpu);
+    const nest = (question: any) => (note(question), second.call(tasks.wait, [], { cost }, { answer: note }));
+    await first.call(
+      tasks.wait,
+      [],
+      { cost },
+      { answer: () => second.call(tasks.wait, [], { cost }, { answer: nest }) },
+    );
+    expect(units).toEqual([1, 1]);
+  });
+
+  test("lets a nested run pass another engine's batch that waits for what its caller holds", async () => {
+    const { address } = await workerFor({ threads: 3, resources: { db: 1, gpu: 1 } });
+    const [first, second] = [1, 2].map(() => engineFor({ workers: [address] }));
+    let waiting;
+    async function answer() {
+      const started = new Promise((resolve) => second.engine.once('run:start', resolve));
+      waiting = second.call(tasks.echo, [2], { cost: { db: 1, gpu: 1 }, pin: 'a/2' });
+      await started;
+      // A round trip on the same connection, after which that batch has arrived.
+      await second.call(tasks.echo, [0], { pin: 'a/3' });
+      return first.call(tasks.echo, [1], { cost: { gpu: 1 }, pin: 'a/3' });
+    }
+    expect(await first.call(tasks.converse, [], { cost: { db: 1 }, pin: 'a/1' }, { answer })).toBe(1);
+    expect(await waiting).toBe(2);
+  });
+
   test('stops the call of an engine that has gone, and frees what it held', async () => {
     const { address } = await workerFor({ resources: { gpu: 1 } });
     const proxy = await proxyFor(address);

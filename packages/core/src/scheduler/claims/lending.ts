@@ -79,8 +79,16 @@ export function planLoan(held: HeldResources, from: Caller): void {
 
 /** Once it has been granted. */
 export function startLoan({ lenders, placeLender }: Loan): void {
-  for (const lender of lenders) lender.lent = true;
+  for (const lender of lenders) {
+    lender.lent = true;
+    if (lender.loan !== undefined) lender.loan.lenders = lender.loan.lenders.flatMap(skipIfEnded);
+  }
   if (placeLender !== undefined) placeLender.placeLent = true;
+}
+
+/** One that has ended and only passed a loan on is left out, or calls that each start the next would form a chain. */
+function skipIfEnded(lender: HeldResources): readonly HeldResources[] {
+  return lender.holders === 0 && lender.claimed === undefined ? lender.loan!.lenders : [lender];
 }
 
 /** These, and all whose resources cannot be given back before theirs are. */

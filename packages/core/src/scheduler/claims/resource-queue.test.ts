@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { task } from '../../graph/task.js';
 import { createRig, nodes, work } from '../fixtures/rig.js';
+import { withLenders } from './lending.js';
 
 const many = (prefix, count, optionsOf) =>
   nodes(Object.fromEntries(Array.from({ length: count }, (_, index) => [`${prefix}${index}`, optionsOf(index)])));
@@ -123,6 +124,20 @@ describe('nested runs', () => {
     expect(rig.running()).toEqual(['borrower']);
     rig.end('borrower');
     expect(rig.running()).toEqual(['next']);
+  });
+
+  test('calls that each start the next and end pass a loan on, and keep none of those before them', () => {
+    const rig = createRig({ resources: { cpu: 1 } });
+    rig.run(nodes({ call0: cpu(1), next: cpu(1) }));
+    let last;
+    for (let count = 1; count <= 50; count++) {
+      last = rig.run(nodes({ [`call${count}`]: cpu(1) }), { parent: `call${count - 1}` });
+      rig.end(`call${count - 1}`);
+    }
+    const { held } = rig.run(nodes({ needsNothing: {} }), { parent: 'call50' }).parent;
+    expect(withLenders([held]).size).toBe(3);
+    rig.endAll(['needsNothing', 'call50']);
+    expect([rig.ended.has(last), rig.running()]).toEqual([true, ['next']]);
   });
 
   test('a call that ends while its resources are lent gives up its place at once', () => {

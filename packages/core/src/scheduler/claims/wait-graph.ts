@@ -153,14 +153,14 @@ export class WaitGraph {
       );
     }
     if (workers.isMain) return undefined;
-    const taken = new Set([...this.#blocked.keys()].map(({ slot }) => slot));
+    const taken = new Set([...this.#blocked.keys()].map(({ batch }) => batch?.slot));
     if (!candidates.every(({ slots }) => slots.every((slot) => taken.has(slot)))) return undefined;
     return {
       cell: first,
       what: 'a slot on a worker',
       remedy:
         'A call keeps its slot while it waits for an answer. Give the workers more "slots", or pin the nested nodes to "main".',
-      isHeldBy: ({ slot }) => slot !== undefined && candidates.includes(slot.worker),
+      isHeldBy: ({ batch }) => batch !== undefined && candidates.includes(batch.slot.worker),
     };
   }
 }

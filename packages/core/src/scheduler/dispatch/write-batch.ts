@@ -88,7 +88,7 @@ export function writeBatch(batch: BatchAttempt): Batch {
     for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) marks[base + view.edges[edge]] = 0;
   }
 
-  return {
+  const message: Batch = {
     type: 'batch',
     id: batch.id,
     slot: batch.slot.index,
@@ -108,6 +108,19 @@ export function writeBatch(batch: BatchAttempt): Batch {
     movable,
     cost: batch.held?.cost?.resources ?? NOTHING,
   };
+  return batch.run.parent === undefined ? message : { ...message, nesting: nestingOf(batch) };
+}
+
+function nestingOf({ run, held: own }: BatchAttempt): Batch['nesting'] {
+  const callers: number[] = [];
+  const lenders: number[] = [];
+  for (let caller = run.parent; caller !== undefined; caller = caller.above) {
+    const { batch, held } = caller;
+    if (batch === undefined) continue;
+    callers.push(batch.id);
+    if (held !== undefined && own?.loan?.lenders.includes(held) === true) lenders.push(batch.id);
+  }
+  return { callers, lenders };
 }
 
 /** Whether the batch's first call is the value's only user, and is sure to start now and to try once. */

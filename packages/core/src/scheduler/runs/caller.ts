@@ -15,7 +15,7 @@ export class Caller {
   readonly cell: number;
   held: HeldResources | undefined;
   /** For a call on a worker that waits for the answer to a question. */
-  slot: Slot | undefined;
+  batch: { readonly id: number; readonly slot: Slot } | undefined;
   /** The call whose code it waits for: the one that runs its task's `setup`, or that leads its group. */
   awaits: Caller | undefined = undefined;
 
@@ -23,13 +23,13 @@ export class Caller {
     run: { readonly parent: Caller | undefined; idOf(cell: number): string },
     cell: number,
     held: HeldResources | undefined,
-    slot?: Slot,
+    batch?: Caller['batch'],
   ) {
     this.parent = run.parent;
     this.run = run;
     this.cell = cell;
     this.held = held;
-    this.slot = slot;
+    this.batch = batch;
   }
 
   get active(): boolean {
@@ -42,7 +42,7 @@ export class Caller {
   }
 
   end(): void {
-    this.run = this.held = this.slot = this.awaits = undefined;
+    this.run = this.held = this.batch = this.awaits = undefined;
   }
 }
 

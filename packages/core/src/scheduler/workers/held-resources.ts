@@ -7,7 +7,7 @@ import type { TaskRecord } from './task-record.js';
 /** What a node of a nested run has borrowed from the calls that wait for it. */
 export interface Loan {
   /** Those whose resources it has, and the one whose place under `concurrency` it has. */
-  readonly lenders: readonly HeldResources[];
+  lenders: readonly HeldResources[];
   readonly placeLender: HeldResources | undefined;
   /** All that they and its own claim come to, which it can lend in turn. */
   readonly total: Amounts | undefined;
