@@ -29,12 +29,12 @@ export class TaskStates {
     return this.#states.values();
   }
 
-  /** Slots share one attempt, and a failed one is forgotten. */
-  setUp(task: Task): Promise<void> {
+  /** Slots share one attempt, and a failed one is forgotten. `watch` is given the promise of a new one. */
+  setUp(task: Task, watch = (end: Promise<void>) => end): Promise<void> {
     let pending = this.#pending.get(task);
     if (pending === undefined) {
       const attempt = async (): Promise<void> => void this.#states.set(task, await task.setup!(this.#worker));
-      pending = attempt().finally(() => this.#pending.delete(task));
+      pending = watch(attempt()).finally(() => this.#pending.delete(task));
       this.#pending.set(task, pending);
     }
     return pending;

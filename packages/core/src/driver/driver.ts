@@ -6,7 +6,7 @@ import type { Allocator } from '../plugins/allocator.js';
 import { pluginFault } from '../plugins/plugin-fault.js';
 import type { ResourceTracker } from '../plugins/resource-tracker.js';
 import type { Transport } from '../plugins/transport.js';
-import { Scheduler, type Commands } from '../scheduler/index.js';
+import { Scheduler, type Commands, type Run } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
 import { Inbox } from './inbox.js';
 import type { MainCall } from './main/main-call.js';
@@ -101,11 +101,18 @@ export class Driver implements DriverContext {
         );
         return timer;
       },
+      askIfAwaited: (run) => void this.clock.setTimer(0, () => void this.#tellIfAwaited(run)),
       faulted: (run, reason) => ownerOf(run).abort(reason),
       lacksWorker: (run, reason) => ownerOf(run).abort(this.transports.explain(reason)),
       disowned: (worker) => this.transports.disown(worker),
       ended: (run, frame) => ownerOf(run).frameEnded(frame),
     };
+  }
+
+  async #tellIfAwaited(run: Run): Promise<void> {
+    const { parent } = run;
+    if (parent !== undefined && (await ownerOf(run).isAwaited()))
+      this.inbox.post(() => this.scheduler.awaited(run, parent));
   }
 
   #backoff(option: DriverOptions['backoff'], failures: number): number {

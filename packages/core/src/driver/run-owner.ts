@@ -10,6 +10,8 @@ export interface RunOwner {
   crash(error: DagwrightError): void;
   /** It must not call into the scheduler. */
   frameEnded(frame: Frame): void;
+  /** Whether the call that the run is nested in is seen to wait for it. */
+  isAwaited(): Promise<boolean>;
   /** Does something in the async context of the run's caller. */
   inScope<Result>(work: () => Result): Result;
   report(run: Run, cell: number, worker: string, data: unknown): void;

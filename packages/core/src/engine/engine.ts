@@ -159,7 +159,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
       if (options.resume !== undefined) this.#store('The option "resume"');
       const execution = new Execution(++this.#count, this.#driver, this, settled);
       this.#admission.enter(execution, inner || execution.caller !== undefined);
-      return startRun({
+      const result = startRun({
         execution,
         graph,
         view,
@@ -167,6 +167,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
         preparer: this.#preparer,
         admission: this.#admission,
       });
+      return execution.caller === undefined ? result : execution.handOut(result);
     } catch (error) {
       return Promise.reject(error as Error);
     }

@@ -173,9 +173,19 @@ export class Scheduler {
     run.index = this.#runs.add(run);
     run.serial = ++this.#count;
     this.#router.admit(run);
-    const { parent } = run;
-    if (parent !== undefined) this.#deadlocks.add(run);
-    if (parent?.batch !== undefined) this.#batches.nestedRunStarted(parent.batch.slot);
+    if (run.parent !== undefined) this.#noteNested(run);
+    this.#finishEvent();
+  }
+
+  /** The run has a new parent. */
+  nest(run: Run, parent: Caller): void {
+    if (this.#runs.at(run.index) !== run) return;
+    const ready = run.queues.flatMap((queue) => queue.cells());
+    this.#router.evict(run);
+    run.parent = parent;
+    if (run.caller !== undefined) run.caller.parent = parent;
+    this.#router.admit(run, ready);
+    this.#noteNested(run);
     this.#finishEvent();
   }
 
@@ -204,6 +214,11 @@ export class Scheduler {
   }
 
   // Answers to commands.
+
+  awaited(run: Run, parent: Caller): void {
+    this.#deadlocks.awaited(run, parent);
+    this.#finishEvent();
+  }
 
   timerFired(timer: Timer): void {
     const { fire } = timer;
@@ -294,6 +309,13 @@ export class Scheduler {
     return caller;
   }
 
+  /** The same for a `setup` on `main`, which begins for this attempt. */
+  beginSetup(attempt: Attempt): Caller {
+    const caller = new Caller(attempt.run, attempt.cells[0], attempt.held);
+    (attempt.waiting ??= new Set()).add(caller);
+    return caller;
+  }
+
   /** The attempt's calls wait for whatever `leader` does, until either ends or `endWait` is called for each. */
   follow(attempt: Attempt, leader: Caller): Caller[] {
     const followers = attempt.liveCalls
@@ -324,6 +346,12 @@ export class Scheduler {
       this.#dispatcher.dispatch();
       this.#finishEvent();
     } while (this.#registry.dirtySets.length > 0);
+  }
+
+  #noteNested(run: Run): void {
+    const batch = run.parent?.batch;
+    this.#deadlocks.add(run);
+    if (batch !== undefined) this.#batches.nestedRunStarted(batch.slot);
   }
 
   #finishEvent(): void {

@@ -20,6 +20,7 @@ import { sizeOf } from '../../values/size-of.js';
 import type { DriverContext } from '../driver-context.js';
 import type { Nesting } from '../nesting.js';
 import { ownerOf } from '../run-owner.js';
+import { markEndOfCall } from '../wait-probe.js';
 import { MainCall, type MainCallDependencies } from './main-call.js';
 import { TimeSlice } from './time-slice.js';
 
@@ -201,24 +202,23 @@ export class MainRunner {
   #setUp(attempt: Attempt, task: Task): void {
     const { scheduler, inbox } = this.#driver;
     const leader = this.#settingUp.get(task);
-    const followers = leader === undefined ? [] : scheduler.follow(attempt, leader);
-    this.#settingUp.set(task, leader ?? attempt.caller!);
+    // Not the call's own, since what a `setup` leaves running must not borrow from the call that comes after it.
+    const caller = leader ?? scheduler.beginSetup(attempt);
+    const waiting = [...(leader === undefined ? [caller] : []), ...scheduler.follow(attempt, caller)];
+    this.#settingUp.set(task, caller);
     const ended = (next: () => void): void => {
       if (leader === undefined) this.#settingUp.delete(task);
       this.#nesting.release();
       inbox.post(() => {
-        for (const follower of followers) scheduler.endWait(attempt, follower);
+        for (const each of waiting) scheduler.endWait(attempt, each);
         next();
         scheduler.leaveMain();
       });
     };
+    const succeed = (): void => ended(() => this.#port.resume(attempt));
+    const fail = (error: unknown): void => ended(() => this.#end(attempt, false, error, NaN));
     this.#nesting.hold();
-    this.#nesting
-      .within(attempt.caller!, () => this.states.setUp(task))
-      .then(
-        () => ended(() => this.#port.resume(attempt)),
-        (error: unknown) => ended(() => this.#end(attempt, false, error, NaN)),
-      );
+    void this.#nesting.within(caller, () => this.states.setUp(task, markEndOfCall)).then(succeed, fail);
   }
 
   #call(attempt: Attempt, task: Task | undefined): void {
@@ -244,10 +244,12 @@ export class MainRunner {
   #follow(attempt: Attempt, promise: unknown, started: number): void {
     this.#promises++;
     this.#yielded = true;
-    Promise.resolve(promise).then(
+    const end = Promise.resolve(promise).then(
       (value) => this.#settled(attempt, true, value, started),
       (error: unknown) => this.#settled(attempt, false, error, started),
     );
+    // Only a wait that keeps something from others matters.
+    if (attempt.caller !== undefined || attempt.run.parent !== undefined) void markEndOfCall(end);
     this.#nesting.hold();
     this.#port.watch(attempt);
   }

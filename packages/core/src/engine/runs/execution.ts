@@ -8,6 +8,7 @@ import { asyncHooks } from '../../base/async-hooks.js';
 import type { Turn } from '../../base/rotation.js';
 import type { Driver } from '../../driver/driver.js';
 import type { RunOwner } from '../../driver/run-owner.js';
+import { markEndOfCall, WaitProbe } from '../../driver/wait-probe.js';
 import type { Recorder } from '../../features/trace/recorder.js';
 import { nearestActive, NO_CELL, type Caller, type Frame, type Run } from '../../scheduler/index.js';
 import { callListener, NODE_EVENTS, RUN_EVENTS, type GuardedEmitter, type RunEvents } from '../events.js';
@@ -44,6 +45,7 @@ export class Execution implements RunOwner, EventSink, Turn {
   readonly #scope: AsyncResource | undefined;
   #listener: FrameListener | undefined;
   #controller: AbortController | undefined;
+  #probe: WaitProbe | undefined;
   #onAbort: (() => void) | undefined;
   #startedAt: number | undefined;
 
@@ -62,6 +64,31 @@ export class Execution implements RunOwner, EventSink, Turn {
   get parent(): Caller | undefined {
     const caller = nearestActive(this.caller);
     return caller?.cell === NO_CELL ? caller.above : caller;
+  }
+
+  /** Gives the promise that its caller is to have in place of this one, so that `isAwaited` can tell who waits. */
+  handOut<Value>(promise: Promise<Value>): Promise<Value> {
+    return this.parent === undefined ? promise : (this.#probe ??= new WaitProbe()).follow(promise);
+  }
+
+  /** Calls that hold nothing may stand between it and its parent, and each of those must wait too. */
+  async isAwaited(): Promise<boolean> {
+    let [probe, caller] = [this.#probe, nearestActive(this.caller)];
+    while ((await probe?.isAwaited()) === true && caller?.run !== undefined) {
+      if (caller.cell !== NO_CELL) return true;
+      const outer = (caller.run as Run).owner as Execution;
+      [probe, caller] = [outer.#probe, nearestActive(outer.caller)];
+    }
+    return false;
+  }
+
+  /** A stream may be read by one call after another, and is nested in the one that reads it now. */
+  followReader(): void {
+    const { run, driver, parent: before } = this;
+    this.caller = driver.nesting.caller ?? nearestActive(this.caller);
+    const { parent } = this;
+    if (run !== undefined && parent !== undefined && parent !== before)
+      driver.inbox.post(() => driver.scheduler.nest(run, parent));
   }
 
   /** Aborted when it is. */
@@ -183,7 +210,7 @@ export class Execution implements RunOwner, EventSink, Turn {
 
   async ask(node: string, worker: string, question: unknown): Promise<unknown> {
     const { answer } = this.#options;
-    if (answer !== undefined) return answer(question, { node, worker });
+    if (answer !== undefined) return markEndOfCall(answer(question, { node, worker }));
     throw new DagwrightError(
       'UNANSWERED',
       `Node ${quote(node)} asked ${describe(question)}, but nobody answers. Give the run an "answer" function.`,

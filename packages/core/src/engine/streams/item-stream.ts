@@ -1,7 +1,6 @@
 import { DagwrightError, type RaisedError } from '../../base/dagwright-error.js';
 import { isThenable } from '../../base/awaitable.js';
 import { keepAlive } from '../../base/clock.js';
-import { nearestActive } from '../../scheduler/index.js';
 import type { Admission } from '../runs/admission.js';
 import type { Execution } from '../runs/execution.js';
 import { ItemWindow, WORTH_A_FLUSH, type StreamItem } from './item-window.js';
@@ -66,12 +65,13 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
       if (!window.hasNext) this.#fill(window);
       if (window.hasNext && this.#closing === undefined) return Promise.resolve(this.#take(window));
     }
+    this.#execution.followReader();
     const step = (this.#waiting ?? Promise.resolve()).then(() => this.#awaitNext());
     const clear = (): void => {
       if (this.#waiting === waiting) this.#waiting = undefined;
     };
     const waiting = (this.#waiting = step.then(clear, clear));
-    return step;
+    return this.#execution.handOut(step);
   }
 
   async return(): Promise<Step<Inputs>> {
@@ -115,8 +115,6 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
 
   async #start(): Promise<void> {
     const execution = this.#execution;
-    // It may have been made in one place, and be read in a call.
-    execution.caller = execution.driver.nesting.caller ?? nearestActive(execution.caller);
     this.#admission.enter(execution, execution.caller !== undefined);
     // At once, since a Node stream that fails before anyone reads it takes the process down.
     this.#reader = readSource(this.#source);

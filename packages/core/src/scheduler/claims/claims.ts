@@ -34,9 +34,8 @@ export class Claims {
   /** For a queue that the machine admits. Undefined if the tracker refuses at once. */
   acquire(queue: Queue, machine: Machine): HeldResources | undefined {
     const { run } = queue;
-    const { parent } = run;
     const held = new HeldResources(machine, queue.conditions.cost, queue.limit);
-    if (parent !== undefined) planLoan(held, parent);
+    if (run.parent !== undefined) planLoan(held, run);
     const { claimed, ownPlace } = held;
     if (claimed !== undefined && this.#tracker !== undefined) {
       const answer = this.#tracker.request(held, run);
@@ -87,7 +86,6 @@ export class Claims {
   }
 
   release(held: HeldResources): void {
-    if (held.placeLent) held.limit!.lendsPlaces = false;
     if (--held.holders > 0) return;
     if (!held.lent) this.#releaseResources(held);
     if (held.limit !== undefined && !held.placeLent) this.#releasePlace(held, held.limit);

@@ -4,23 +4,30 @@
  * to one node at a time.
  *
  * A place under `concurrency` may guard code that must not run twice at once, and a call need not wait for the run that
- * it started. So a task's places are lent only once its calls have been seen to wait: see `TaskRecord.lendsPlaces`.
+ * it started. So a place is lent only by a call that is seen to wait, and only if the task's calls have deadlocked before.
  */
 import { add, Cost, overlaps, subtract, type Amounts } from '../../resources/cost.js';
 import type { Caller } from '../runs/caller.js';
+import type { Run } from '../runs/run.js';
 import type { HeldResources, Loan } from '../workers/held-resources.js';
 import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
 
 const NO_AMOUNTS: Amounts = { names: [], grains: [] };
 
-/** The first of a call and those above it that holds some of a resource, or a place under a task's `concurrency`. */
-export function nearestHolder(from: Caller | undefined, wanted: string | TaskRecord): Caller | undefined {
+/** The first of a call and those above it that holds some of a resource. */
+export function nearestHolder(from: Caller | undefined, resource: string): Caller | undefined {
   for (let caller = from; caller !== undefined; caller = caller.above) {
-    const { held } = caller;
-    if (typeof wanted === 'string' ? held?.total?.names.includes(wanted) : held?.limit === wanted) return caller;
+    if (caller.held?.total?.names.includes(resource) === true) return caller;
   }
   return undefined;
+}
+
+/** The first call that has a place under a task's `concurrency`, and is seen to wait for the run. */
+export function nearestPlaceHolder(run: Run, limit: TaskRecord): Caller | undefined {
+  let caller = run.waitingParent;
+  while (caller !== undefined && caller.held?.limit !== limit) caller = caller.waitingAbove;
+  return caller;
 }
 
 /** What a call and those above it have to lend on a machine. */
@@ -37,29 +44,27 @@ export function lendable(
   return amounts;
 }
 
+/** `from` is a call that is seen to wait. */
 export function placeLender(
   from: Caller | undefined,
   limit: TaskRecord,
   isLent = (held: HeldResources) => held.placeLent,
 ): HeldResources | undefined {
-  for (let caller = from; caller !== undefined && limit.lendsPlaces; caller = caller.above) {
+  for (let caller = from; caller !== undefined && limit.lendsPlaces; caller = caller.waitingAbove) {
     if (caller.held?.limit === limit && !isLent(caller.held)) return caller.held;
   }
   return undefined;
 }
 
 /** Sets the loan of what is about to be granted, with as few lenders as will do. */
-export function planLoan(held: HeldResources, from: Caller): void {
+export function planLoan(held: HeldResources, { parent, waitingParent }: Run): void {
   const { machine, cost, limit } = held;
-  const place = limit !== undefined && limit.running >= limit.concurrency ? placeLender(from, limit) : undefined;
+  const place =
+    limit !== undefined && limit.running >= limit.concurrency ? placeLender(waitingParent, limit) : undefined;
   const lenders: HeldResources[] = [];
   let borrowed = NO_AMOUNTS;
   let rest: Amounts = cost ?? NO_AMOUNTS;
-  for (
-    let caller: Caller | undefined = from;
-    caller !== undefined && !machine.couldGrant(rest);
-    caller = caller.above
-  ) {
+  for (let caller = parent; caller !== undefined && !machine.couldGrant(rest); caller = caller.above) {
     const lender = caller.held;
     if (lender?.machine !== machine || lender.lent || lender.total === undefined || !overlaps(lender.total, rest))
       continue;

@@ -164,21 +164,44 @@ describe('nested runs', () => {
     expect(rig.running()).toEqual(['needsCpu', 'needsPlace']);
   });
 
-  test("a task's place is lent once its call has been seen to wait, and until one is seen not to", () => {
+  test("once a task's calls have deadlocked, those that are seen to wait lend their places at once", () => {
     const single = task({ name: 'single', concurrency: 1, run: work });
     const rig = createRig();
-    const nest = (id, parent?: string) => rig.run(nodes({ [id]: {} }, single), { parent });
+    const nest = (id, parent?: string, awaited = true) => rig.run(nodes({ [id]: {} }, single), { parent, awaited });
     nest('outer');
     nest('inner', 'outer');
-    rig.pass(2000);
     expect(rig.running()).toEqual(['outer']);
-    rig.pass(500);
+    rig.pass(1000);
     nest('innermost', 'inner');
     expect(rig.running()).toEqual(['outer', 'inner', 'innermost']);
-    for (const id of ['innermost', 'outer', 'inner']) rig.end(id);
+    for (const id of ['innermost', 'inner', 'outer']) rig.end(id);
     nest('next');
-    nest('unawaited', 'next');
+    nest('unawaited', 'next', false);
+    rig.pass(20_000);
     expect(rig.running()).toEqual(['next']);
+    rig.end('next');
+    expect(rig.running()).toEqual(['unawaited']);
+  });
+
+  test.each([true, false])('a place is lent past a call only if that is waited for too: %s', (awaited) => {
+    const single = task({ name: 'single', concurrency: 1, run: work });
+    const rig = createRig({ resources: { cpu: 1 } });
+    rig.run(nodes({ top: {} }, single));
+    rig.run(nodes({ middle: cpu(1) }), { parent: 'top', awaited });
+    rig.run(nodes({ bottom: {} }, single), { parent: 'middle' });
+    rig.pass(20_000);
+    expect(rig.running()).toEqual(awaited ? ['top', 'middle', 'bottom'] : ['top', 'middle']);
+  });
+
+  test('a circle with a call that is not seen to wait has thirty seconds to end by itself', () => {
+    const rig = createRig({ resources: { db: 1, gpu: 1 } });
+    rig.run(nodes({ query: { cost: { db: 1 } }, train: { cost: { gpu: 1 } } }));
+    rig.run(nodes({ embed: { cost: { gpu: 1 } } }), { parent: 'query', awaited: false });
+    const younger = rig.run(nodes({ save: { cost: { db: 1 } } }), { parent: 'train' });
+    rig.pass(29_500);
+    expect(rig.ended.size).toBe(0);
+    rig.pass(500);
+    expect(younger.frames[0].stop?.reason.message).toMatch(/seem to wait for each other.*best started outside/);
   });
 
   test('a node borrows one resource from a far call, when a near one lends another', () => {

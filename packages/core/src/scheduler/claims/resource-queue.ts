@@ -8,12 +8,12 @@
  * and has a nested run that needs it too.
  */
 import { overlaps } from '../../resources/cost.js';
-import { firstOpenQueue, type Queue } from '../runs/run.js';
+import { firstOpenQueue, type Queue, type Run } from '../runs/run.js';
 import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import type { Entry } from './fit-tree.js';
-import { Room, shortageOfResource } from './room.js';
+import { Room, shortageOfPlace, shortageOfResource } from './room.js';
 import type { Shortage, Waiter, WaitList } from './wait-list.js';
 import { WaitLists, type Waiting } from './wait-lists.js';
 
@@ -111,6 +111,18 @@ export class ResourceQueue {
   placeFreed(limit: TaskRecord | undefined): void {
     for (const list of this.#lists.ofLimit(limit)) this.#waiting.get(list.workers)!.searched.add(list);
     this.capacityFreed();
+  }
+
+  /** More calls above the run are seen to wait for it, and one of them may lend it a place. */
+  findPlaceLenders(run: Run): void {
+    for (const queue of run.queues) {
+      const waiter = this.#waiters.get(queue);
+      const limit = waiter?.list?.shortage.limit;
+      if (limit?.lendsPlaces !== true) continue;
+      this.#list(waiter!, shortageOfPlace(queue, limit));
+      this.#waiting.get(queue.workers)!.searched.add(waiter!.list!);
+      this.capacityFreed();
+    }
   }
 
   /** Counts that the list's first waiter was overtaken, if it was, by a queue that had waited `since` then. */

@@ -10,7 +10,7 @@ import { nearestActive } from '../runs/caller.js';
 import type { Queue } from '../runs/run.js';
 import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
-import { lendable, nearestHolder, placeLender } from './lending.js';
+import { lendable, nearestHolder, nearestPlaceHolder, placeLender } from './lending.js';
 import type { Shortage } from './wait-list.js';
 
 type Requester = Pick<Shortage, 'limit' | 'nested' | 'lender'>;
@@ -28,8 +28,8 @@ export class Room {
 
     const { parent } = run;
     const requester = { limit, nested: parent !== undefined, lender: parent };
-    if (!this.hasPlace(requester, queue))
-      return { ...shortageOfResource(queue), limit, lender: nearestHolder(parent, limit!) };
+    if (limit !== undefined && !this.hasPlace({ ...requester, lender: run.waitingParent }, queue))
+      return shortageOfPlace(queue, limit);
     if (cost === undefined) return undefined;
     const roomOf = this.on(machine, requester, queue);
     const resource = cost.names.find((name, part) => cost.grains[part] > roomOf(name));
@@ -76,6 +76,10 @@ export class Room {
     }
     return total;
   }
+}
+
+export function shortageOfPlace(queue: Queue, limit: TaskRecord): Shortage {
+  return { ...shortageOfResource(queue), limit, lender: nearestPlaceHolder(queue.run, limit) };
 }
 
 /** By default, of the first resource that the queue needs. */

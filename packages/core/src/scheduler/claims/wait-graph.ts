@@ -13,6 +13,8 @@ import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
 import { lendable, placeLender, withLenders, withPlaceLenders } from './lending.js';
 
+export const SHARED_CODE_REMEDY = 'Start that run outside the "setup" or the group.';
+
 /** A node of a nested run that waits for what a blocked call has. */
 interface Wait {
   readonly cell: number;
@@ -41,10 +43,14 @@ export class WaitGraph {
   #placeLent = new Set<HeldResources | undefined>();
   #claimed = new Map<Machine, Amounts>();
   readonly #followers: readonly Caller[];
+  readonly #seenOnly: boolean;
 
-  constructor(runs: readonly Run[], followers: readonly Caller[]) {
+  /** With `seenOnly`, a call is taken to wait for its nested run only if it was seen to. */
+  constructor(runs: readonly Run[], followers: readonly Caller[], seenOnly: boolean) {
     this.#followers = followers;
-    for (let left = runs, count = -1; left.length !== count; left = [...this.waits.keys()]) {
+    this.#seenOnly = seenOnly;
+    const nested = runs.filter((run) => (seenOnly ? run.waitingParent : run.parent) !== undefined);
+    for (let left = nested, count = -1; left.length !== count; left = [...this.waits.keys()]) {
       count = left.length;
       this.#block(left);
       this.waits = new Map();
@@ -76,7 +82,8 @@ export class WaitGraph {
     const blocked = (this.#blocked = new Map<Caller, Run>());
     for (const run of runs) if (!blocked.has(run.parent!)) blocked.set(run.parent!, run);
     for (const [caller, run] of blocked) {
-      for (const next of [caller.above, ...this.#followers.filter(({ awaits }) => awaits === caller)]) {
+      const above = this.#seenOnly ? caller.waitingAbove : caller.above;
+      for (const next of [above, ...this.#followers.filter(({ awaits }) => awaits === caller)]) {
         if (next !== undefined && !blocked.has(next)) blocked.set(next, run);
       }
     }
@@ -96,11 +103,10 @@ export class WaitGraph {
   #endlessWait(run: Run): Wait | undefined {
     const follower = this.#followers.find((caller) => caller.run === run && this.#blocked.has(caller.awaits!));
     if (follower !== undefined) {
-      const remedy = 'Start that run outside the "setup" or the group.';
       return {
         cell: follower.cell,
         what: 'its setup or its group',
-        remedy,
+        remedy: SHARED_CODE_REMEDY,
         isHeldBy: (caller) => caller === follower.awaits,
       };
     }
@@ -112,7 +118,8 @@ export class WaitGraph {
   }
 
   #lackOfPlace({ limit, run, first, conditions }: Queue): Wait | undefined {
-    if (limit === undefined || placeLender(run.parent, limit, (held) => this.#placeLent.has(held))) return undefined;
+    if (limit === undefined || placeLender(run.waitingParent, limit, (held) => this.#placeLent.has(held)))
+      return undefined;
     const taken = this.#places.filter(({ ownPlace, placeStuck }) => ownPlace === limit && placeStuck === 0).length;
     if (taken + limit.stuck < limit.concurrency) return undefined;
     return {

@@ -1,9 +1,15 @@
 import type { HeldResources } from '../workers/held-resources.js';
 import type { Slot } from '../workers/worker.js';
 
+interface CallerRun {
+  readonly parent: Caller | undefined;
+  readonly waitingParent: Caller | undefined;
+  idOf(cell: number): string;
+}
+
 /**
  * A call that keeps something from others for as long as it lasts, and whose code may start runs. Those are nested in
- * it: it is taken to wait for them, and they may borrow what it holds.
+ * it, and may borrow what it holds.
  *
  * Timers and sockets that the call makes refer to this for life, so it lets go of all else when the call ends.
  */
@@ -11,7 +17,7 @@ export class Caller {
   /** The call that its own run is nested in. */
   parent: Caller | undefined;
   /** Its run, which knows its node's id. Undefined once it has ended. */
-  run: { idOf(cell: number): string } | undefined;
+  run: CallerRun | undefined;
   readonly cell: number;
   held: HeldResources | undefined;
   /** For a call on a worker that waits for the answer to a question. */
@@ -19,12 +25,7 @@ export class Caller {
   /** The call whose code it waits for: the one that runs its task's `setup`, or that leads its group. */
   awaits: Caller | undefined = undefined;
 
-  constructor(
-    run: { readonly parent: Caller | undefined; idOf(cell: number): string },
-    cell: number,
-    held: HeldResources | undefined,
-    batch?: Caller['batch'],
-  ) {
+  constructor(run: CallerRun, cell: number, held: HeldResources | undefined, batch?: Caller['batch']) {
     this.parent = run.parent;
     this.run = run;
     this.cell = cell;
@@ -39,6 +40,12 @@ export class Caller {
   /** The nearest call above it that has not ended. Those between are forgotten, so runs that start runs keep no chain. */
   get above(): Caller | undefined {
     return (this.parent = nearestActive(this.parent));
+  }
+
+  /** The same, if that was seen to wait for this call's run. */
+  get waitingAbove(): Caller | undefined {
+    const { above } = this;
+    return this.run?.waitingParent === above ? above : undefined;
   }
 
   end(): void {

@@ -75,6 +75,8 @@ export class Run extends NodeColumns {
   #atLimit: Backlog<Run>[] | undefined;
   #parent: Caller | undefined;
 
+  /** The call that was last seen to wait for it. */
+  awaitedBy: Caller | undefined = undefined;
   /** What runs are nested in that are started by its calls which hold nothing. */
   caller: Caller | undefined = undefined;
   observer: Observer | undefined = undefined;
@@ -94,6 +96,15 @@ export class Run extends NodeColumns {
   /** The nearest call that it is nested in and that has not ended. */
   get parent(): Caller | undefined {
     return this.#parent === undefined ? undefined : (this.#parent = nearestActive(this.#parent));
+  }
+
+  set parent(parent: Caller | undefined) {
+    this.#parent = parent;
+  }
+
+  /** Its parent, if that was seen to wait for it. */
+  get waitingParent(): Caller | undefined {
+    return this.awaitedBy === this.parent ? this.awaitedBy : undefined;
   }
 
   usualQueueOf(cell: number): Queue {

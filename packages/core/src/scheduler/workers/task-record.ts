@@ -17,7 +17,7 @@ export class TaskRecord {
   /** For a task with a `concurrency`: the places that are taken, and those of them whose calls will not stop. */
   running = 0;
   stuck = 0;
-  /** Set when its calls have deadlocked on their own places, and cleared when one ends before its borrower does. */
+  /** Set once its calls have deadlocked on their own places. */
   lendsPlaces = false;
   readonly concurrency: number;
   #calls = 0;

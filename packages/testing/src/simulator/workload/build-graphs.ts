@@ -78,7 +78,11 @@ function perform<Value>(
   }
   const { signal } = context;
   signal.addEventListener('abort', () => running.abort(signal.reason as Error));
-  return new Promise<Results>((resolve) => running.run(() => resolve(running.finish()), sideWork)).then(unpack);
+  return new Promise<Results>((resolve) => {
+    // This never resolves it, but lets the engine see that the call waits for its side work, as an `await` would.
+    const worked = running.run(() => resolve(running.finish()), sideWork);
+    void worked.then(() => new Promise<never>(() => {})).then(resolve);
+  }).then(unpack);
 }
 
 function sideWorkOf(

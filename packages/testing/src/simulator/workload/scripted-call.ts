@@ -45,12 +45,12 @@ export class ScriptedCall {
 
   /**
    * Calls `onEnd` when its work is done, which must then `finish` or `halt` it. `sideWork` asks, or starts runs. It is
-   * called in the async context of this call, as the rest of a task's code would be.
+   * called in the async context of this call, as the rest of a task's code would be. Resolves when that is over.
    */
-  run(onEnd: () => void, sideWork?: () => Promise<unknown>): void {
+  async run(onEnd: () => void, sideWork?: () => Promise<unknown>): Promise<void> {
     this.#onEnd = onEnd;
     if (sideWork === undefined) this.#after(this.duration, onEnd);
-    else void this.#runWith(sideWork, onEnd);
+    else await this.#runWith(sideWork, onEnd);
   }
 
   /** Its signal is aborted. */
