@@ -65,6 +65,21 @@ export const loads = {
       return calls;
     },
   },
+  'levels of nesting, each of which borrows': {
+    size: 1000,
+    create: (size) => async () => {
+      const engine = createEngine({ resources: { db: 1 } });
+      let calls = 0;
+      function descend() {
+        const graph = new Graph();
+        graph.add(() => ++calls < size && descend(), [], { cost: { db: 1 } });
+        return engine.run(graph);
+      }
+      await descend();
+      await engine.close();
+      return calls;
+    },
+  },
   'tasks with a concurrency each': {
     size: 3000,
     create: oneGraph(

@@ -7,7 +7,7 @@
  * it started. So a place is lent only by a call that is seen to wait, and only if the task's calls have deadlocked before.
  */
 import { add, Cost, overlaps, subtract, type Amounts } from '../../resources/cost.js';
-import type { Caller } from '../runs/caller.js';
+import { nearestActive, type Caller } from '../runs/caller.js';
 import type { Run } from '../runs/run.js';
 import type { HeldResources, Loan } from '../workers/held-resources.js';
 import type { Machine } from '../workers/machine.js';
@@ -37,11 +37,19 @@ export function lendable(
   isLent = (held: HeldResources) => held.lent,
 ): Amounts {
   let amounts = NO_AMOUNTS;
-  for (let caller = from; caller !== undefined; caller = caller.above) {
+  for (let caller = from; caller !== undefined; caller = pastLenders(caller)) {
     const { held } = caller;
     if (held?.machine === machine && held.total !== undefined && !isLent(held)) amounts = add(amounts, held.total);
   }
   return amounts;
+}
+
+/** The next call above that could have something to lend. Skipping the others keeps deep recursion linear. */
+function pastLenders(caller: Caller): Caller | undefined {
+  const lenders = caller.held?.loan?.lenders ?? [];
+  let next = nearestActive(caller.pastLenders);
+  while (next?.held !== undefined && lenders.includes(next.held)) next = nearestActive(next.pastLenders);
+  return (caller.pastLenders = next);
 }
 
 /** `from` is a call that is seen to wait. */

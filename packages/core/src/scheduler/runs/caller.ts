@@ -16,6 +16,8 @@ interface CallerRun {
 export class Caller {
   /** The call that its own run is nested in. */
   parent: Caller | undefined;
+  /** The same, or one further up: it has borrowed the resources of all those between. */
+  pastLenders: Caller | undefined;
   /** Its run, which knows its node's id. Undefined once it has ended. */
   run: CallerRun | undefined;
   readonly cell: number;
@@ -26,7 +28,7 @@ export class Caller {
   awaits: Caller | undefined = undefined;
 
   constructor(run: CallerRun, cell: number, held: HeldResources | undefined, batch?: Caller['batch']) {
-    this.parent = run.parent;
+    this.parent = this.pastLenders = run.parent;
     this.run = run;
     this.cell = cell;
     this.held = held;
@@ -49,7 +51,7 @@ export class Caller {
   }
 
   end(): void {
-    this.run = this.held = this.batch = this.awaits = undefined;
+    this.run = this.held = this.batch = this.awaits = this.pastLenders = undefined;
   }
 }
 
