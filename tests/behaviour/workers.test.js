@@ -165,17 +165,17 @@ describe.each(transports)('on $name', (transport) => {
   test('what a call has lent stays taken after its end, until the borrower has ended too', async () => {
     const { call, engine } = await startForTest(transport, { slots: 2, resources: { db: 1 } });
     const options = { cost: { db: 1 } };
-    const { answer, until, open } = questions();
-    let borrower;
+    const held = questions();
+    const runs = [];
     async function lend() {
-      borrower = call(tasks.wait, [1], options, { answer });
-      await until(1);
+      runs.push(call(tasks.wait, [1], options, { answer: held.answer }));
+      await held.until(1);
     }
     await call(tasks.wait, [], options, { answer: lend });
     expect(engine.machines().flatMap(({ available }) => available.db ?? [])).toEqual([0]);
-    const next = call(tasks.echo, [2], options);
-    open();
-    expect(await Promise.all([borrower, next])).toEqual([1, 2]);
+    runs.push(call(tasks.echo, [2], options));
+    held.open();
+    expect(await Promise.all(runs)).toEqual([1, 2]);
   });
 
   test('a task that heeds its signal ends when its run is aborted', async () => {

@@ -101,7 +101,7 @@ export class Driver implements DriverContext {
         );
         return timer;
       },
-      askIfAwaited: (run) => void this.clock.setTimer(0, () => void this.#tellIfAwaited(run)),
+      askIfAwaited: (run, within) => this.#lookIfAwaited(run, 0, within),
       faulted: (run, reason) => ownerOf(run).abort(reason),
       lacksWorker: (run, reason) => ownerOf(run).abort(this.transports.explain(reason)),
       disowned: (worker) => this.transports.disown(worker),
@@ -109,10 +109,15 @@ export class Driver implements DriverContext {
     };
   }
 
-  async #tellIfAwaited(run: Run): Promise<void> {
-    const { parent } = run;
-    if (parent !== undefined && (await ownerOf(run).isAwaited()))
-      this.inbox.post(() => this.scheduler.awaited(run, parent));
+  /** A call may do other things before it waits, so this looks again, each time twice as late. */
+  #lookIfAwaited(run: Run, delay: number, within: number): void {
+    const look = async (): Promise<void> => {
+      const { parent } = run;
+      if (parent === undefined || !this.scheduler.has(run)) return;
+      if (await ownerOf(run).isAwaited()) this.inbox.post(() => this.scheduler.awaited(run, parent));
+      else if (2 * delay < within) this.#lookIfAwaited(run, 2 * delay || 1, within);
+    };
+    this.clock.setTimer(delay, () => void look());
   }
 
   #backoff(option: DriverOptions['backoff'], failures: number): number {

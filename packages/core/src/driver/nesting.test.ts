@@ -66,7 +66,7 @@ test('long calls that start runs of their own task, and do not wait for them, ke
     name: 'crawl',
     concurrency: 2,
     async run(left: number, waits = false): Promise<void> {
-      if (waits) return void (left > 0 && (await call(crawl, [left - 1, true])));
+      if (waits) return left > 0 ? call(crawl, [left - 1, true]) : undefined;
       peak = Math.max(peak, ++running);
       if (left > 0) runs.push(call(crawl, [left - 1]), call(crawl, [left - 1]));
       await sleep(10_000);
@@ -150,3 +150,90 @@ test('looking at who waits leaves the settings of stack traces as they were', as
   await Promise.all([call(again, [1]), pass(1000)]);
   expect(settings()).toEqual(before);
 });
+
+test('recursion that works for a moment before it waits is not held up at each level', async () => {
+  const { call, pass, sleep } = start();
+  const descend = task({
+    name: 'descend',
+    concurrency: 1,
+    async run(left: number): Promise<number> {
+      if (left === 0) return 0;
+      const below = call(descend, [left - 1]);
+      await sleep(5);
+      return 1 + (await below);
+    },
+  });
+  let depth: number | undefined;
+  void call(descend, [20]).then((reached) => (depth = reached));
+  await pass(1400);
+  expect(depth).toBe(20);
+});
+
+test("another call's wait for a run does not make the call that started it lend its place", async () => {
+  const { call, pass, sleep } = start({ resources: { db: 1 } });
+  const order: string[] = [];
+  let shared: Promise<unknown> | undefined;
+  const single = task({
+    name: 'single',
+    concurrency: 1,
+    async run(name: string): Promise<void> {
+      if (name === 'outer') [shared] = [call(single, ['inner']), await sleep(5000)];
+      order.push(name);
+    },
+  });
+  await Promise.all([
+    call(single, ['outer']),
+    call(() => sleep(1).then(() => shared), [], { cost: { db: 1 } }),
+    pass(6000),
+  ]);
+  expect(order).toEqual(['outer', 'inner']);
+});
+
+test('a stream borrows no place from its reader, and says so', async () => {
+  const { engine, call, pass } = start();
+  const single = task({
+    name: 'single',
+    concurrency: 1,
+    async run(reads: boolean): Promise<void> {
+      const graph = new Graph();
+      graph.add(single, [graph.input<boolean>('reads')]);
+      if (reads) await engine.stream(graph, [{ reads: false }]).next();
+    },
+  });
+  const [error] = await Promise.all([call(single, [true]).catch((thrown) => thrown), pass(2500)]);
+  expect(error.message).toMatch(/in a circle.*"concurrency" of task "single"/);
+});
+
+test.each([
+  ['db', 'gpu'],
+  ['gpu', 'db'],
+])('a stream that needs a db is read by the holders of a %s and a %s at once', async (...held) => {
+  const { engine, call, pass, sleep } = start({ resources: { db: 1, gpu: 1 } });
+  const graph = new Graph();
+  const node = graph.add((x) => x, [graph.input<number>('x')], { cost: { db: 1 } });
+  const stream = engine.stream(graph, [{ x: 1 }, { x: 2 }], { concurrency: 1 });
+  const read = () => sleep(1).then(async () => (await stream.next()).value.result.get(node));
+  const [values] = await Promise.all([
+    Promise.all(held.map((name) => call(read, [], { cost: { [name]: 1 } }))),
+    pass(500),
+  ]);
+  await stream.return!();
+  expect(values).toEqual([1, 2]);
+});
+
+test.each([{}, { cpu: 1 }])(
+  "a run that a stream's item of cost %o has started borrows from a later reader",
+  async (cost) => {
+    const { engine, call, pass, sleep } = start({ resources: { db: 1, cpu: 1 } });
+    const db = { cost: { db: 1 } };
+    const graph = new Graph();
+    const item = (x: number) => x && sleep(5).then(() => call(() => x, [], db));
+    const node = graph.add(item, [graph.input<number>('x')], { cost });
+    const stream = engine.stream(graph, [{ x: 0 }, { x: 7 }]);
+    await Promise.all([stream.next(), pass(0)]);
+    const read = () => sleep(10).then(async () => (await stream.next()).value.result.get(node));
+    const [value] = await Promise.all([call(read, [], db), pass(20)]);
+    await stream.return!();
+    expect(value).toBe(7);
+  },
+);

@@ -4,20 +4,22 @@
  * end, and the inner one looks for the outer one in its stack. The trace ends early at a callback, or at a promise with
  * two handlers: a wait that is seen is certain, while one that is not seen may still be there.
  */
+import type { Caller } from '../scheduler/index.js';
 
-const CALL = 'the end of a dagwright call';
 const MOST_FRAMES = 200;
 
-/** Marks the promise of a call, a `setup` or an answer, which must have no other handler. Its name survives a minifier. */
-export const { [CALL]: markEndOfCall } = {
-  async [CALL]<Value>(this: void, end: Value): Promise<Awaited<Value>> {
-    return await end;
-  },
-};
+const nameOf = ({ serial }: Caller): string => `dagwright call ${serial}`;
+
+/** Puts the outer function behind the promise of a call, a `setup` or an answer, which must have no other handler. */
+export function markEnd<Value>(caller: Caller, end: Value): Promise<Awaited<Value>> {
+  const name = nameOf(caller);
+  return { [name]: async (): Promise<Awaited<Value>> => await end }[name]();
+}
 
 export class WaitProbe {
   #wakers: (() => void)[] = [];
-  #isSeen = false;
+  /** The functions that awaited it when it last looked. */
+  #waiting: (string | null)[] = [];
 
   /** Gives the promise that user code is to have in place of this one. */
   async follow<Value>(promise: Promise<Value>): Promise<Value> {
@@ -25,6 +27,7 @@ export class WaitProbe {
     let wake: (() => void) | undefined;
     const settle = (): void => {
       isSettled = true;
+      this.#waiting = [];
       this.#wakers = this.#wakers.filter((each) => each !== wake);
       wake!();
     };
@@ -32,16 +35,17 @@ export class WaitProbe {
     for (;;) {
       await new Promise<void>((resolve) => this.#wakers.push((wake = resolve)));
       if (isSettled) return promise;
-      this.#isSeen ||= asyncStack().some((frame) => frame.getFunctionName() === CALL);
+      this.#waiting.push(...asyncStack().map((frame) => frame.getFunctionName()));
     }
   }
 
-  /** Whether some call is seen to wait for a promise that `follow` gave. */
-  async isAwaited(): Promise<boolean> {
-    this.#isSeen = false;
+  /** Whether the call is seen to wait for a promise that `follow` gave. */
+  async isAwaitedBy(caller: Caller): Promise<boolean> {
+    // With none, another has just woken them, and what they see serves both.
+    if (this.#wakers.length > 0) this.#waiting = [];
     for (const wake of this.#wakers.splice(0)) wake();
     await Promise.resolve();
-    return this.#isSeen;
+    return this.#waiting.includes(nameOf(caller));
   }
 }
 

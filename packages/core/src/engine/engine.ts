@@ -167,7 +167,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
         preparer: this.#preparer,
         admission: this.#admission,
       });
-      return execution.caller === undefined ? result : execution.handOut(result);
+      return execution.caller === undefined ? result : execution.handOut(result, execution.caller);
     } catch (error) {
       return Promise.reject(error as Error);
     }

@@ -177,15 +177,22 @@ export class Scheduler {
     this.#finishEvent();
   }
 
-  /** The run has a new parent. */
-  nest(run: Run, parent: Caller): void {
-    if (this.#runs.at(run.index) !== run) return;
+  has(run: Run): boolean {
+    return this.#runs.at(run.index) === run;
+  }
+
+  /** The calls above the run have changed, and this is now its parent. */
+  nest(run: Run, parent: Caller | undefined): void {
+    if (!this.has(run)) return;
     const ready = run.queues.flatMap((queue) => queue.cells());
     this.#router.evict(run);
     run.parent = parent;
-    if (run.caller !== undefined) run.caller.parent = parent;
+    run.caller?.moveTo(parent);
+    for (const { caller, waiting = [] } of this.#attempts.all()) {
+      for (const each of [caller, ...waiting]) if (each?.run === run) each.moveTo(parent);
+    }
     this.#router.admit(run, ready);
-    this.#noteNested(run);
+    if (parent !== undefined) this.#noteNested(run);
     this.#finishEvent();
   }
 

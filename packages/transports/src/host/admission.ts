@@ -4,7 +4,8 @@ import { SharedGrant } from './shared-grant.js';
 
 /**
  * Decides when batches go to their threads. Each engine keeps within the machine's capacity, but several together
- * would not, so a batch waits here until there is room, and later ones cannot take that room from it.
+ * would not, so a batch waits here until there is room, and later ones cannot take that room from it unless
+ * a call on this machine waits for them.
  */
 export class Admission {
   readonly #claim: (cost: Resources) => Grant | undefined;
@@ -58,7 +59,9 @@ export class Admission {
     // What is reserved may be held by the calls that wait for a nested run.
     if (nesting === undefined && ahead.some(isReserved)) return false;
     const last = threadSlot.dispatched.at(-1);
-    if (last !== undefined) return (assignment.claim = last.claim?.share(cost)) !== undefined;
+    // Only its own engine would recall it, if the batch ahead lent their claim to a nested run.
+    if (last !== undefined)
+      return last.session === session && (assignment.claim = last.claim?.share(cost)) !== undefined;
     const take = (lenders: readonly number[] = []): SharedGrant | undefined =>
       SharedGrant.take(
         this.#claim,

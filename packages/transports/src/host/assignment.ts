@@ -35,7 +35,7 @@ export interface Assignment {
   isDispatched: boolean;
   /** How many of its calls a recall left it while it waited. With none, it only keeps its place. */
   limit: number;
-  /** It found no room, so later batches may not take what it needs. */
+  /** It found no room, so what it needs is reserved. */
   wasRefused: boolean;
   claim: SharedGrant | undefined;
 }

@@ -217,7 +217,7 @@ describe('a worker that engines share', () => {
   test("lets a nested run pass another engine's batch that waits for what its caller holds", async () => {
     const { address } = await workerFor({ threads: 3, resources: { db: 1, gpu: 1 } });
     const [first, second] = [1, 2].map(() => engineFor({ workers: [address] }));
-    let waiting;
+    let waiting: Promise<number> | undefined;
     async function answer() {
       const started = new Promise((resolve) => second.engine.once('run:start', resolve));
       waiting = second.call(tasks.echo, [2], { cost: { db: 1, gpu: 1 }, pin: 'a/2' });

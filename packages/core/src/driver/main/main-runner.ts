@@ -20,7 +20,7 @@ import { sizeOf } from '../../values/size-of.js';
 import type { DriverContext } from '../driver-context.js';
 import type { Nesting } from '../nesting.js';
 import { ownerOf } from '../run-owner.js';
-import { markEndOfCall } from '../wait-probe.js';
+import { markEnd } from '../wait-probe.js';
 import { MainCall, type MainCallDependencies } from './main-call.js';
 import { TimeSlice } from './time-slice.js';
 
@@ -218,7 +218,8 @@ export class MainRunner {
     const succeed = (): void => ended(() => this.#port.resume(attempt));
     const fail = (error: unknown): void => ended(() => this.#end(attempt, false, error, NaN));
     this.#nesting.hold();
-    void this.#nesting.within(caller, () => this.states.setUp(task, markEndOfCall)).then(succeed, fail);
+    const setUp = (): Promise<void> => this.states.setUp(task, (end) => markEnd(caller, end));
+    void this.#nesting.within(caller, setUp).then(succeed, fail);
   }
 
   #call(attempt: Attempt, task: Task | undefined): void {
@@ -249,7 +250,8 @@ export class MainRunner {
       (error: unknown) => this.#settled(attempt, false, error, started),
     );
     // Only a wait that keeps something from others matters.
-    if (attempt.caller !== undefined || attempt.run.parent !== undefined) void markEndOfCall(end);
+    const caller = attempt.caller ?? (attempt.run.parent && attempt.run.caller);
+    if (caller !== undefined) void markEnd(caller, end);
     this.#nesting.hold();
     this.#port.watch(attempt);
   }

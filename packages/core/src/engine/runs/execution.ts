@@ -8,7 +8,7 @@ import { asyncHooks } from '../../base/async-hooks.js';
 import type { Turn } from '../../base/rotation.js';
 import type { Driver } from '../../driver/driver.js';
 import type { RunOwner } from '../../driver/run-owner.js';
-import { markEndOfCall, WaitProbe } from '../../driver/wait-probe.js';
+import { markEnd, WaitProbe } from '../../driver/wait-probe.js';
 import type { Recorder } from '../../features/trace/recorder.js';
 import { nearestActive, NO_CELL, type Caller, type Frame, type Run } from '../../scheduler/index.js';
 import { callListener, NODE_EVENTS, RUN_EVENTS, type GuardedEmitter, type RunEvents } from '../events.js';
@@ -46,6 +46,7 @@ export class Execution implements RunOwner, EventSink, Turn {
   #listener: FrameListener | undefined;
   #controller: AbortController | undefined;
   #probe: WaitProbe | undefined;
+  #hasNested = false;
   #onAbort: (() => void) | undefined;
   #startedAt: number | undefined;
 
@@ -54,7 +55,7 @@ export class Execution implements RunOwner, EventSink, Turn {
     if (options.on !== undefined) checkOptions('The option "on"', options.on, LISTENER_RULES);
     this.id = id;
     this.driver = driver;
-    this.caller = driver.nesting.caller;
+    this.#setCaller(driver.nesting.caller);
     this.#emitter = emitter;
     this.#options = options;
     this.#scope = asyncHooks && new asyncHooks.AsyncResource('dagwright');
@@ -62,33 +63,51 @@ export class Execution implements RunOwner, EventSink, Turn {
 
   /** The nearest call that it is nested in and that holds something. */
   get parent(): Caller | undefined {
-    const caller = nearestActive(this.caller);
-    return caller?.cell === NO_CELL ? caller.above : caller;
+    return holderOf(this.caller);
   }
 
-  /** Gives the promise that its caller is to have in place of this one, so that `isAwaited` can tell who waits. */
-  handOut<Value>(promise: Promise<Value>): Promise<Value> {
-    return this.parent === undefined ? promise : (this.#probe ??= new WaitProbe()).follow(promise);
+  /** Gives the promise that a caller is to have in place of this one, so that `isAwaited` can tell whether it waits. */
+  handOut<Value>(promise: Promise<Value>, caller: Caller): Promise<Value> {
+    return holderOf(caller) === undefined ? promise : (this.#probe ??= new WaitProbe()).follow(promise);
   }
 
   /** Calls that hold nothing may stand between it and its parent, and each of those must wait too. */
   async isAwaited(): Promise<boolean> {
-    let [probe, caller] = [this.#probe, nearestActive(this.caller)];
-    while ((await probe?.isAwaited()) === true && caller?.run !== undefined) {
-      if (caller.cell !== NO_CELL) return true;
-      const outer = (caller.run as Run).owner as Execution;
-      [probe, caller] = [outer.#probe, nearestActive(outer.caller)];
-    }
-    return false;
+    const caller = nearestActive(this.caller);
+    if (caller === undefined || (await this.#probe?.isAwaitedBy(caller)) !== true) return false;
+    return caller.cell !== NO_CELL || (await executionOf(caller)?.isAwaited()) === true;
   }
 
-  /** A stream may be read by one call after another, and is nested in the one that reads it now. */
-  followReader(): void {
-    const { run, driver, parent: before } = this;
-    this.caller = driver.nesting.caller ?? nearestActive(this.caller);
-    const { parent } = this;
-    if (run !== undefined && parent !== undefined && parent !== before)
-      driver.inbox.post(() => driver.scheduler.nest(run, parent));
+  /** Moves a stream, and the runs nested in it, under the call that reads it. */
+  nestIn(reader: Caller): void {
+    // One of its own calls would become its own ancestor.
+    if (reader === this.caller || this.#depthOf(executionOf(reader)) >= 0) return;
+    const before = this.parent;
+    this.#setCaller(reader);
+    if (this.run === undefined || this.parent === before) return;
+    const { inbox, scheduler } = this.driver;
+    inbox.post(() => {
+      const moved = (this.#hasNested ? scheduler.runs.map(({ owner }) => owner as Execution) : [this])
+        .map((execution) => ({ execution, depth: this.#depthOf(execution) }))
+        .filter(({ depth }) => depth >= 0);
+      // From the top, since the parent of each follows from those above it.
+      for (const { execution } of moved.sort((a, b) => a.depth - b.depth)) {
+        if (execution.run !== undefined) scheduler.nest(execution.run, execution.parent);
+      }
+    });
+  }
+
+  #setCaller(caller: Caller | undefined): void {
+    const outer = executionOf((this.caller = caller));
+    if (outer !== undefined) outer.#hasNested = true;
+  }
+
+  /** How deep another is nested in this one, or -1. */
+  #depthOf(other: Execution | undefined): number {
+    for (let depth = 0; other !== undefined; other = executionOf(other.caller), depth++) {
+      if (other === this) return depth;
+    }
+    return -1;
   }
 
   /** Aborted when it is. */
@@ -210,10 +229,23 @@ export class Execution implements RunOwner, EventSink, Turn {
 
   async ask(node: string, worker: string, question: unknown): Promise<unknown> {
     const { answer } = this.#options;
-    if (answer !== undefined) return markEndOfCall(answer(question, { node, worker }));
+    const { caller } = this.driver.nesting;
+    if (answer !== undefined) {
+      const reply = answer(question, { node, worker });
+      return caller === undefined ? reply : markEnd(caller, reply);
+    }
     throw new DagwrightError(
       'UNANSWERED',
       `Node ${quote(node)} asked ${describe(question)}, but nobody answers. Give the run an "answer" function.`,
     );
   }
+}
+
+function holderOf(from: Caller | undefined): Caller | undefined {
+  const caller = nearestActive(from);
+  return caller?.cell === NO_CELL ? caller.above : caller;
+}
+
+function executionOf(caller: Caller | undefined): Execution | undefined {
+  return (nearestActive(caller)?.run as Run | undefined)?.owner as Execution | undefined;
 }

@@ -1,9 +1,11 @@
 import { DagwrightError, type RaisedError } from '../../base/dagwright-error.js';
 import { isThenable } from '../../base/awaitable.js';
 import { keepAlive } from '../../base/clock.js';
+import { nearestActive } from '../../scheduler/index.js';
 import type { Admission } from '../runs/admission.js';
 import type { Execution } from '../runs/execution.js';
 import { ItemWindow, WORTH_A_FLUSH, type StreamItem } from './item-window.js';
+import { Readers } from './readers.js';
 import { readSource, type Source, type SourceReader } from './source.js';
 import type { StreamPlan } from './stream-plan.js';
 
@@ -23,6 +25,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
   readonly #source: Source<Inputs>;
   readonly #prepare: () => Promise<StreamPlan>;
   readonly #ordered: boolean;
+  readonly #readers: Readers;
   #starting: Promise<void> | undefined;
   #plan: StreamPlan | undefined;
   #window: ItemWindow<Inputs> | undefined;
@@ -51,6 +54,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
     this.#source = source;
     this.#ordered = ordered;
     this.#prepare = prepare;
+    this.#readers = new Readers(execution);
   }
 
   [Symbol.asyncIterator](): this {
@@ -65,13 +69,19 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
       if (!window.hasNext) this.#fill(window);
       if (window.hasNext && this.#closing === undefined) return Promise.resolve(this.#take(window));
     }
-    this.#execution.followReader();
+    const reader = this.#execution.driver.nesting.caller;
+    if (reader !== undefined) this.#readers.add(reader);
     const step = (this.#waiting ?? Promise.resolve()).then(() => this.#awaitNext());
+    const handed = reader === undefined ? step : this.#execution.handOut(step, reader);
     const clear = (): void => {
       if (this.#waiting === waiting) this.#waiting = undefined;
+      if (reader === undefined) return;
+      this.#readers.remove(reader);
+      // A step that nobody waits for is no unhandled rejection. Any sooner, this handler would hide the reader's wait.
+      handed.catch(() => undefined);
     };
     const waiting = (this.#waiting = step.then(clear, clear));
-    return this.#execution.handOut(step);
+    return handed;
   }
 
   async return(): Promise<Step<Inputs>> {
@@ -115,7 +125,7 @@ export class ItemStream<Inputs> implements AsyncIterableIterator<StreamItem<Inpu
 
   async #start(): Promise<void> {
     const execution = this.#execution;
-    this.#admission.enter(execution, execution.caller !== undefined);
+    this.#admission.enter(execution, nearestActive(execution.caller) !== undefined);
     // At once, since a Node stream that fails before anyone reads it takes the process down.
     this.#reader = readSource(this.#source);
     if ('pipe' in this.#source) (this.#source as unknown as NodeJS.EventEmitter).on('error', () => undefined);

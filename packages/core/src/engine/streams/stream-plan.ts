@@ -74,6 +74,7 @@ export async function planStream(
     stopOnError: options.onError !== 'continue',
     schedule: undefined,
     parent: execution.parent,
+    isStream: true,
   });
   const reader = new InputReader(
     view,

@@ -25,7 +25,7 @@ export class Deadlocks {
   readonly #commands: Commands;
   readonly #waiters: ResourceQueue;
   #timer: Timer | undefined;
-  /** Whether some task does. Every nested run is then asked about at once, so that recursion does not wait for checks. */
+  /** Once some task lends its places, each new nested run is asked about at once, so that recursion waits for no check. */
   #lendsPlaces = false;
 
   /** `waitingCalls` gives at least those that wait for another's code. */
@@ -36,8 +36,8 @@ export class Deadlocks {
   }
 
   add(run: Run): void {
-    this.#nested.set(run, 0);
-    if (this.#lendsPlaces) this.#ask(run);
+    if (!this.#nested.has(run)) this.#nested.set(run, 0);
+    if (this.#lendsPlaces) this.#ask(run, CHECK_MILLISECONDS);
   }
 
   awaited(run: Run, parent: Caller): void {
@@ -69,15 +69,15 @@ export class Deadlocks {
     for (const [run, checks] of nested) nested.set(run, waits.has(run) ? checks + 1 : 0);
     if (waits.size === 0) return;
     this.watch();
-    for (const run of nested.keys()) this.#ask(run);
+    for (const run of nested.keys()) this.#ask(run, 0);
     this.#lendPlaces([...waits.keys()]);
     const blockedFor = (checks: number): Run[] => [...waits.keys()].filter((run) => nested.get(run)! >= checks);
     if (!this.#breakCircles(blockedFor(CHECKS_IF_SEEN), followers, true))
       this.#breakCircles(blockedFor(CHECKS_IF_UNSEEN), followers, false);
   }
 
-  #ask(run: Run): void {
-    if (run.parent !== run.waitingParent) this.#commands.askIfAwaited(run);
+  #ask(run: Run, within: number): void {
+    if (run.parent !== run.waitingParent) this.#commands.askIfAwaited(run, within);
   }
 
   #lendPlaces(blocked: readonly Run[]): void {

@@ -25,8 +25,8 @@ export function nearestHolder(from: Caller | undefined, resource: string): Calle
 
 /** The first call that has a place under a task's `concurrency`, and is seen to wait for the run. */
 export function nearestPlaceHolder(run: Run, limit: TaskRecord): Caller | undefined {
-  let caller = run.waitingParent;
-  while (caller !== undefined && caller.held?.limit !== limit) caller = caller.waitingAbove;
+  let caller = run.lendingParent;
+  while (caller !== undefined && caller.held?.limit !== limit) caller = caller.lendingAbove;
   return caller;
 }
 
@@ -58,17 +58,17 @@ export function placeLender(
   limit: TaskRecord,
   isLent = (held: HeldResources) => held.placeLent,
 ): HeldResources | undefined {
-  for (let caller = from; caller !== undefined && limit.lendsPlaces; caller = caller.waitingAbove) {
+  for (let caller = from; caller !== undefined && limit.lendsPlaces; caller = caller.lendingAbove) {
     if (caller.held?.limit === limit && !isLent(caller.held)) return caller.held;
   }
   return undefined;
 }
 
 /** Sets the loan of what is about to be granted, with as few lenders as will do. */
-export function planLoan(held: HeldResources, { parent, waitingParent }: Run): void {
+export function planLoan(held: HeldResources, { parent, lendingParent }: Run): void {
   const { machine, cost, limit } = held;
   const place =
-    limit !== undefined && limit.running >= limit.concurrency ? placeLender(waitingParent, limit) : undefined;
+    limit !== undefined && limit.running >= limit.concurrency ? placeLender(lendingParent, limit) : undefined;
   const lenders: HeldResources[] = [];
   let borrowed = NO_AMOUNTS;
   let rest: Amounts = cost ?? NO_AMOUNTS;

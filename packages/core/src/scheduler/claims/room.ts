@@ -28,7 +28,7 @@ export class Room {
 
     const { parent } = run;
     const requester = { limit, nested: parent !== undefined, lender: parent };
-    if (limit !== undefined && !this.hasPlace({ ...requester, lender: run.waitingParent }, queue))
+    if (limit !== undefined && !this.hasPlace({ ...requester, lender: run.lendingParent }, queue))
       return shortageOfPlace(queue, limit);
     if (cost === undefined) return undefined;
     const roomOf = this.on(machine, requester, queue);

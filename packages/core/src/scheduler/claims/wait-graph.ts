@@ -10,7 +10,6 @@ import type { Caller } from '../runs/caller.js';
 import type { Queue, Run } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
 import type { Machine } from '../workers/machine.js';
-import type { TaskRecord } from '../workers/task-record.js';
 import { lendable, placeLender, withLenders, withPlaceLenders } from './lending.js';
 
 export const SHARED_CODE_REMEDY = 'Start that run outside the "setup" or the group.';
@@ -20,8 +19,6 @@ interface Wait {
   readonly cell: number;
   readonly what: string;
   readonly remedy: string;
-  /** The task whose place it waits for, if that is what it does. */
-  readonly limit?: TaskRecord;
   readonly isHeldBy: (caller: Caller) => boolean;
 }
 
@@ -118,7 +115,7 @@ export class WaitGraph {
   }
 
   #lackOfPlace({ limit, run, first, conditions }: Queue): Wait | undefined {
-    if (limit === undefined || placeLender(run.waitingParent, limit, (held) => this.#placeLent.has(held)))
+    if (limit === undefined || placeLender(run.lendingParent, limit, (held) => this.#placeLent.has(held)))
       return undefined;
     const taken = this.#places.filter(({ ownPlace, placeStuck }) => ownPlace === limit && placeStuck === 0).length;
     if (taken + limit.stuck < limit.concurrency) return undefined;
@@ -126,7 +123,6 @@ export class WaitGraph {
       cell: first,
       what: `a place under the "concurrency" of task ${quote(conditions.task!.name)}`,
       remedy: 'Raise that "concurrency".',
-      limit,
       isHeldBy: ({ held }) => held?.limit === limit,
     };
   }

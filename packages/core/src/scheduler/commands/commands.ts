@@ -51,8 +51,8 @@ export interface Commands {
   save(request: ValueRequest): boolean;
   /** The answer is the value. */
   fetch(request: ValueRequest): void;
-  /** `Scheduler.awaited` follows if the call that the run is nested in is seen to wait for it. */
-  askIfAwaited(run: Run): void;
+  /** `Scheduler.awaited` follows if the call that the run is nested in is seen to wait for it `within` milliseconds. */
+  askIfAwaited(run: Run, within: number): void;
   /** The run cannot go on. `Scheduler.stop` follows, before anything else starts. */
   faulted(run: Run, reason: DagwrightError): void;
   /** The same, because no worker can run one of its nodes. */

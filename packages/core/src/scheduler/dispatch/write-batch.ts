@@ -120,7 +120,7 @@ function nestingOf({ run, held: own }: BatchAttempt): Batch['nesting'] {
     callers.push(batch.id);
     if (held !== undefined && own?.loan?.lenders.includes(held) === true) lenders.push(batch.id);
   }
-  return { callers, lenders };
+  return callers.length === 0 ? undefined : { callers, lenders };
 }
 
 /** Whether the batch's first call is the value's only user, and is sure to start now and to try once. */

@@ -4,8 +4,11 @@ import type { Slot } from '../workers/worker.js';
 interface CallerRun {
   readonly parent: Caller | undefined;
   readonly waitingParent: Caller | undefined;
+  readonly lendingParent: Caller | undefined;
   idOf(cell: number): string;
 }
+
+let callers = 0;
 
 /**
  * A call that keeps something from others for as long as it lasts, and whose code may start runs. Those are nested in
@@ -14,9 +17,10 @@ interface CallerRun {
  * Timers and sockets that the call makes refer to this for life, so it lets go of all else when the call ends.
  */
 export class Caller {
+  readonly serial = ++callers;
   /** The call that its own run is nested in. */
   parent: Caller | undefined;
-  /** The same, or one further up: it has borrowed the resources of all those between. */
+  /** A shortcut up that chain, past the calls whose resources this one has borrowed. */
   pastLenders: Caller | undefined;
   /** Its run, which knows its node's id. Undefined once it has ended. */
   run: CallerRun | undefined;
@@ -48,6 +52,16 @@ export class Caller {
   get waitingAbove(): Caller | undefined {
     const { above } = this;
     return this.run?.waitingParent === above ? above : undefined;
+  }
+
+  /** The same, if that may lend a place to this call's run. */
+  get lendingAbove(): Caller | undefined {
+    return this.run?.lendingParent === undefined ? undefined : this.waitingAbove;
+  }
+
+  /** Its run has a new parent. */
+  moveTo(parent: Caller | undefined): void {
+    this.parent = this.pastLenders = parent;
   }
 
   end(): void {

@@ -29,6 +29,7 @@ export interface RunSettings {
   readonly schedule: Schedule | undefined;
   /** The call that it is nested in. */
   readonly parent: Caller | undefined;
+  readonly isStream?: boolean;
 }
 
 /** One run or stream, as the scheduler has it: its nodes, its queues, and how much of it is in flight. */
@@ -105,6 +106,11 @@ export class Run extends NodeColumns {
   /** Its parent, if that was seen to wait for it. */
   get waitingParent(): Caller | undefined {
     return this.awaitedBy === this.parent ? this.awaitedBy : undefined;
+  }
+
+  /** The same, if it may lend a place. A stream's reader may not, since it goes on while later items run. */
+  get lendingParent(): Caller | undefined {
+    return this.settings.isStream === true ? undefined : this.waitingParent;
   }
 
   usualQueueOf(cell: number): Queue {

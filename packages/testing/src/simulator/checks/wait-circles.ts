@@ -67,7 +67,14 @@ function isBlocked(node: NodeHistory, waiting: ReadonlySet<CallHistory>, query: 
   const lenders = ancestors.filter((call) => !holders.includes(call));
 
   const hasTask = ({ script }: CallHistory): boolean => script.task === task;
-  if (!lenders.some(hasTask) && holders.filter(hasTask).length >= (task?.concurrency ?? Infinity)) return true;
+  // No place is lent to a stream, or through one.
+  const stream = [node.evaluation.run, ...ancestors.map(({ run }) => run)].findIndex(
+    ({ script }) => script.items !== undefined,
+  );
+  const pastStream = stream < 0 ? [] : ancestors.slice(stream);
+  const canBorrow = lenders.some((call) => hasTask(call) && !pastStream.includes(call));
+  const places = new Set([...holders, ...pastStream].filter(hasTask)).size;
+  if (!canBorrow && places >= (task?.concurrency ?? Infinity)) return true;
 
   const lacksRoom = ({ machine }: CallSite): boolean =>
     Object.entries(options.cost ?? {}).some(([name, amount]) => {

@@ -129,7 +129,7 @@ export class SimulatedWorker {
       work.running = undefined;
       this.#record(work, running.finish(), running.elapsed);
     };
-    running.run(end, history.script.asks ? () => this.#ask(work, history) : undefined);
+    void running.run(end, history.script.asks ? () => this.#ask(work, history) : undefined);
   }
 
   #ask({ batch, finished }: BatchProgress, call: CallHistory): Promise<void> {
