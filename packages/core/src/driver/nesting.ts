@@ -77,8 +77,12 @@ export class Nesting {
     this.#isChecking = true;
     void nextTurn().then(() => {
       this.#isChecking = false;
-      if (this.#pending === 0) this.switchOff();
+      this.switchOffIfIdle();
     });
+  }
+
+  switchOffIfIdle(): void {
+    if (this.#pending === 0) this.switchOff();
   }
 
   switchOff(): void {

@@ -28,6 +28,8 @@ type Callable = (...args: unknown[]) => unknown;
 
 /** The nodes that one run may start before the next has its turn. */
 const TURN = 1024;
+/** After so many, switching the async context off costs little, and spares the promises with which a stream is read. */
+const CALLS_WORTH_A_SWITCH = 64;
 const RESOLVED = Promise.resolve();
 
 /** The worker `main`: runs nodes in the calling thread, in slices, each in the async context of its run. */
@@ -83,6 +85,7 @@ export class MainRunner {
       ownerOf(queue.run).inScope(() => this.#serve(queue));
       port.endTurn(queue);
       this.#entered = undefined;
+      if (TURN - this.#left >= CALLS_WORTH_A_SWITCH) this.#nesting.switchOffIfIdle();
     }
     this.#nesting.switchOffSoon();
     this.#driver.scheduler.leaveMain();
