@@ -109,6 +109,20 @@ describe('workers', () => {
     expect(rig.scheduler.batchOf(first.worker, first.id)).toBeUndefined();
   });
 
+  test('after a loss with no word of its cause, the calls of the batch that was queued there run alone too', () => {
+    const rig = createRig({ workers: workers.slice(0, 1) });
+    rig.run((graph) => Array.from({ length: 600 }, () => graph.add(job)));
+    rig.receive(rig.sent[0], done(1));
+    const [, current, queued] = rig.sent;
+    expect(queued.nodes.length).toBeGreaterThan(1);
+    rig.scheduler.join({ machine: 'local', ...workers[1] } as never, {});
+    rig.scheduler.lose(current.worker, { reason: 'it was killed' });
+    rig.advance();
+    for (let next = 3; next < rig.sent.length; next++) rig.receive(rig.sent[next], done(...rig.sent[next].nodes));
+    const again = rig.sent.slice(3).filter(({ nodes: calls }) => calls.some((call) => queued.nodes.includes(call)));
+    expect(again).toHaveLength(queued.nodes.length);
+  });
+
   test('a stopped run cancels its batch, and kills the worker after the grace', () => {
     const rig = createRig({ workers });
     rig.scheduler.stop(rig.run(nodes({ a: {} }, job)), cancelled);

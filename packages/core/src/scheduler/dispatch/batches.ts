@@ -204,8 +204,11 @@ export class Batches {
         const run = batch.runOf(call);
         const cell = batch.cells[call];
         if (isCertain) this.#uses.settlement.lose(batch, call, workerLost(worker, run.idOf(cell), reason));
-        else run.frameOf(cell).retryStateOf(cell & run.mask).suspect = true;
+        else markSuspect(batch, call);
       }
+      // With no word of where it was, the worker may have gone on to the batch behind.
+      const { behind, located } = batch;
+      if (!located && behind?.launched === true) for (const call of behind.liveCalls) markSuspect(behind, call);
     }
     for (const batch of batches.toReversed()) this.end(batch);
   }
@@ -232,6 +235,13 @@ export class Batches {
     for (const slot of worker.slots) this.#advertise(slot);
     this.#uses.waiters.capacityFreed(worker.machine);
   }
+}
+
+/** It runs alone from now on, so that the next loss is known to be its own. */
+function markSuspect(batch: BatchAttempt, call: number): void {
+  const run = batch.runOf(call);
+  const cell = batch.cells[call];
+  run.frameOf(cell).retryStateOf(cell & run.mask).suspect = true;
 }
 
 /** Notes a value that may be moved to its user: one that can be had again, and shares its buffers with no other. */
