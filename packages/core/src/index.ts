@@ -66,6 +66,7 @@ export type { Estimator } from './plugins/estimator.js';
 export type { Optimizer, OptimizerContext } from './plugins/optimizer.js';
 export type { Diff, GraphPart, Operation, Rewriting } from './plugins/rewriting.js';
 
+export { joinUnits } from './resources/capacity.js';
 export { cpuQuota, detectResources } from './resources/detect-resources.js';
 export { guardCapacity, type CapacityGuard, type Grant } from './resources/guard-capacity.js';
 export { checkResources, fits, fromGrains, toGrains, type Resources } from './resources/resources.js';

@@ -41,6 +41,8 @@ export class WaitProbe {
 
   /** Whether the call is seen to wait for a promise that `follow` gave. */
   async isAwaitedBy(caller: Caller): Promise<boolean> {
+    if (caller.unmarkedEnd !== undefined) void markEnd(caller, caller.unmarkedEnd);
+    caller.unmarkedEnd = undefined;
     // With none, another has just woken them, and what they see serves both.
     if (this.#wakers.length > 0) this.#waiting = [];
     for (const wake of this.#wakers.splice(0)) wake();

@@ -139,3 +139,12 @@ export function unitsOf(shares: readonly Share[]): Record<string, number[]> {
   }
   return Object.fromEntries(units);
 }
+
+/** The units of several claims together, as when a node of a nested run has borrowed some. */
+export function joinUnits(parts: readonly Units[]): Units {
+  const joined = new Map<string, number[]>();
+  for (const [name, units] of parts.flatMap((part) => Object.entries(part))) {
+    joined.set(name, [...new Set([...(joined.get(name) ?? []), ...units])]);
+  }
+  return Object.fromEntries(joined);
+}

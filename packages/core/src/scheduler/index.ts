@@ -1,6 +1,7 @@
 // All that code outside this folder may import. It reads these records, and changes the state of nodes, queues and claims
 // only through the Scheduler. What it does write is its own: a run's `owner`, `observer` and `caller`, a frame's inputs and
-// `policy` before it is opened, `Run.clear` after it has ended, and the `call` and `caller` of an attempt on `main`.
+// `policy` before it is opened, `Run.clear` after it has ended, the `call` and `caller` of an attempt on `main`, and
+// that caller's `unmarkedEnd`.
 
 export { SETTLED, type Attempt, type BatchAttempt } from './attempts/attempt.js';
 export { LATER, type Commands, type ValueRequest } from './commands/commands.js';

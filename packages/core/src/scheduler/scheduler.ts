@@ -309,8 +309,7 @@ export class Scheduler {
 
   /** A call on a worker has asked a question. Until `endWait`, the runs that its answer starts are nested in this. */
   beginAsk(batch: BatchAttempt, call: number): Caller {
-    const caller = new Caller(batch.runOf(call), batch.cells[call], batch.held, batch);
-    (batch.waiting ??= new Set()).add(caller);
+    const caller = this.#beginWait(batch, call, batch);
     if (batch.grouped) this.follow(batch, caller);
     this.#finishEvent();
     return caller;
@@ -318,20 +317,15 @@ export class Scheduler {
 
   /** The same for a `setup` on `main`, which begins for this attempt. */
   beginSetup(attempt: Attempt): Caller {
-    const caller = new Caller(attempt.run, attempt.cells[0], attempt.held);
-    (attempt.waiting ??= new Set()).add(caller);
-    return caller;
+    return this.#beginWait(attempt, 0);
   }
 
   /** The attempt's calls wait for whatever `leader` does, until either ends or `endWait` is called for each. */
   follow(attempt: Attempt, leader: Caller): Caller[] {
     const followers = attempt.liveCalls
       .filter((call) => attempt.runOf(call) !== leader.run || attempt.cells[call] !== leader.cell)
-      .map((call) => new Caller(attempt.runOf(call), attempt.cells[call], attempt.held));
-    for (const follower of followers) {
-      follower.awaits = leader;
-      (attempt.waiting ??= new Set()).add(follower);
-    }
+      .map((call) => this.#beginWait(attempt, call));
+    for (const follower of followers) follower.awaits = leader;
     this.#finishEvent();
     return followers;
   }
@@ -353,6 +347,12 @@ export class Scheduler {
       this.#dispatcher.dispatch();
       this.#finishEvent();
     } while (this.#registry.dirtySets.length > 0);
+  }
+
+  #beginWait(attempt: Attempt, call: number, batch?: BatchAttempt): Caller {
+    const caller = new Caller(attempt.runOf(call), attempt.cells[call], attempt.held, batch);
+    (attempt.waiting ??= new Set()).add(caller);
+    return caller;
   }
 
   #noteNested(run: Run): void {

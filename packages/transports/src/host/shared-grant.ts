@@ -1,4 +1,4 @@
-import { fromGrains, toGrains, type Grant, type Resources } from 'dagwright/core';
+import { fromGrains, joinUnits, toGrains, type Grant, type Resources } from 'dagwright/core';
 
 type Guard = (cost: Resources) => Grant | undefined;
 
@@ -41,7 +41,7 @@ export class SharedGrant {
     }
   }
 
-  /** Adds a holder with this cost, if it may be one. A loan is never passed on, since its lender will want it back. */
+  /** Adds a holder with this cost, if it may be one. A loan is not shared, since its lender will want it back. */
   share(cost: Resources): this | undefined {
     if (this.#isLent || this.#lenders.length > 0 || this.#key !== JSON.stringify(cost)) return undefined;
     this.#holders++;
@@ -74,12 +74,4 @@ function subtract(cost: Resources, part: Resources): Resources {
     Object.hasOwn(part, name) ? fromGrains(toGrains(amount) - toGrains(part[name])) : amount,
   ]);
   return Object.fromEntries(left.filter(([, amount]) => amount > 0));
-}
-
-function joinUnits(parts: readonly Grant['units'][]): Grant['units'] {
-  const joined = new Map<string, number[]>();
-  for (const [name, units] of parts.flatMap((part) => Object.entries(part))) {
-    joined.set(name, [...new Set([...(joined.get(name) ?? []), ...units])]);
-  }
-  return Object.fromEntries(joined);
 }

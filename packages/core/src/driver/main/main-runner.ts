@@ -252,9 +252,10 @@ export class MainRunner {
       (value) => this.#settled(attempt, true, value, started),
       (error: unknown) => this.#settled(attempt, false, error, started),
     );
-    // Only a wait that keeps something from others matters.
-    const caller = attempt.caller ?? (attempt.run.parent && attempt.run.caller);
-    if (caller !== undefined) void markEnd(caller, end);
+    // Marking costs as much as the rest of a call, so it is left to a probe. Calls that hold nothing share one caller,
+    // and cannot leave it there, but they matter only in a nested run.
+    if (attempt.caller !== undefined) attempt.caller.unmarkedEnd = end;
+    else if (attempt.run.parent !== undefined) void markEnd(attempt.run.caller!, end);
     this.#nesting.hold();
     this.#port.watch(attempt);
   }

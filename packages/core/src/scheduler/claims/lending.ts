@@ -26,7 +26,7 @@ export function nearestHolder(from: Caller | undefined, resource: string): Calle
 /** The first call that has a place under a task's `concurrency`, and is seen to wait for the run. */
 export function nearestPlaceHolder(run: Run, limit: TaskRecord): Caller | undefined {
   let caller = run.lendingParent;
-  while (caller !== undefined && caller.held?.limit !== limit) caller = caller.lendingAbove;
+  while (caller !== undefined && caller.held?.limit !== limit) caller = caller.run?.lendingParent;
   return caller;
 }
 
@@ -58,7 +58,7 @@ export function placeLender(
   limit: TaskRecord,
   isLent = (held: HeldResources) => held.placeLent,
 ): HeldResources | undefined {
-  for (let caller = from; caller !== undefined && limit.lendsPlaces; caller = caller.lendingAbove) {
+  for (let caller = from; caller !== undefined && limit.lendsPlaces; caller = caller.run?.lendingParent) {
     if (caller.held?.limit === limit && !isLent(caller.held)) return caller.held;
   }
   return undefined;

@@ -79,7 +79,7 @@ export class WaitGraph {
     const blocked = (this.#blocked = new Map<Caller, Run>());
     for (const run of runs) if (!blocked.has(run.parent!)) blocked.set(run.parent!, run);
     for (const [caller, run] of blocked) {
-      const above = this.#seenOnly ? caller.waitingAbove : caller.above;
+      const above = this.#seenOnly ? caller.run?.waitingParent : caller.above;
       for (const next of [above, ...this.#followers.filter(({ awaits }) => awaits === caller)]) {
         if (next !== undefined && !blocked.has(next)) blocked.set(next, run);
       }

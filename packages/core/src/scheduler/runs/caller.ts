@@ -30,6 +30,8 @@ export class Caller {
   batch: { readonly id: number; readonly slot: Slot } | undefined;
   /** The call whose code it waits for: the one that runs its task's `setup`, or that leads its group. */
   awaits: Caller | undefined = undefined;
+  /** The driver's: the promise of the call's end, until a probe has marked it. */
+  unmarkedEnd: Promise<void> | undefined = undefined;
 
   constructor(run: CallerRun, cell: number, held: HeldResources | undefined, batch?: Caller['batch']) {
     this.parent = this.pastLenders = run.parent;
@@ -48,24 +50,13 @@ export class Caller {
     return (this.parent = nearestActive(this.parent));
   }
 
-  /** The same, if that was seen to wait for this call's run. */
-  get waitingAbove(): Caller | undefined {
-    const { above } = this;
-    return this.run?.waitingParent === above ? above : undefined;
-  }
-
-  /** The same, if that may lend a place to this call's run. */
-  get lendingAbove(): Caller | undefined {
-    return this.run?.lendingParent === undefined ? undefined : this.waitingAbove;
-  }
-
   /** Its run has a new parent. */
   moveTo(parent: Caller | undefined): void {
     this.parent = this.pastLenders = parent;
   }
 
   end(): void {
-    this.run = this.held = this.batch = this.awaits = this.pastLenders = undefined;
+    this.run = this.held = this.batch = this.awaits = this.pastLenders = this.unmarkedEnd = undefined;
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Claim } from '../../plugins/resource-tracker.js';
-import { NO_UNITS, unitsOf, type Share, type Units } from '../../resources/capacity.js';
+import { joinUnits, NO_UNITS, unitsOf, type Share, type Units } from '../../resources/capacity.js';
 import type { Amounts, Cost } from '../../resources/cost.js';
 import type { Machine } from './machine.js';
 import type { TaskRecord } from './task-record.js';
@@ -63,10 +63,6 @@ export class HeldResources {
     const { claimed, claim, loan } = this;
     const own = claimed && (claim?.units ?? unitsOf((this.shares ??= this.machine.takeShares(claimed))));
     if (loan === undefined) return own ?? NO_UNITS;
-    const joined = new Map<string, number[]>();
-    for (const [name, units] of [...loan.units, own ?? NO_UNITS].flatMap((part) => Object.entries(part))) {
-      joined.set(name, [...new Set([...(joined.get(name) ?? []), ...units])]);
-    }
-    return Object.fromEntries(joined);
+    return joinUnits([...loan.units, own ?? NO_UNITS]);
   }
 }
