@@ -40,3 +40,18 @@ export const shapes = {
     return layers(size, width, () => range(1 + below(3), () => below(width)));
   },
 };
+
+/** Shapes in which most values cross from one thread to another, and one in which none need. */
+export const crossingShapes = {
+  butterfly: (size) =>
+    closed(range(size - 1, (node) => (node < 64 ? [] : [node - 64, (node - 64) ^ (1 << ((node >> 6) % 6))]))),
+  'random edges, 200 back'(size) {
+    const below = seeded(2);
+    return closed(range(size - 1, (node) => (node < 200 ? [] : range(1 + below(3), () => node - 1 - below(200)))));
+  },
+  'eight edges a node'(size) {
+    const below = seeded(3);
+    return layers(size, 100, () => range(8, () => below(100)));
+  },
+  'chains of five': (size) => closed(range(size - 1, (node) => (node % 5 === 0 ? [] : [node - 1]))),
+};

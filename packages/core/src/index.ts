@@ -9,7 +9,14 @@ export { FUSER, type Fuser } from './features/compile/fuser.js';
 export { nextTurn, type Clock } from './base/clock.js';
 export { Engine } from './engine/engine.js';
 export type { EngineEvents } from './engine/events.js';
-export type { EngineDefaults, EngineOptions, RunOptions, StreamOptions } from './engine/options.js';
+export type {
+  CallOptions,
+  EachOptions,
+  EngineDefaults,
+  EngineOptions,
+  RunOptions,
+  StreamOptions,
+} from './engine/options.js';
 export type { MachineStatus, NodeStatus } from './engine/status.js';
 export type { StreamItem } from './engine/streams/item-window.js';
 
@@ -60,6 +67,7 @@ export {
   type Report,
   type ToWorker,
 } from './plugins/messages.js';
+export { RegionFlag, type Region, type RegionLog, type RegionScheduler, type RegionSource } from './plugins/region.js';
 export type { Transport, TransportHost, WorkerLoss, WorkerOffer } from './plugins/transport.js';
 export { tokens } from './plugins/tokens.js';
 export type { Estimator } from './plugins/estimator.js';

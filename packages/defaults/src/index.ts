@@ -30,6 +30,8 @@ export {
   detectResources,
   type Clock,
   type EngineEvents,
+  type CallOptions,
+  type EachOptions,
   type EngineOptions,
   type MachineStatus,
   type NodeStatus,

@@ -14,7 +14,13 @@ import type { Endpoint } from './host/endpoint.js';
 import { LocalValues } from './host/local-values.js';
 import { WorkerHost } from './host/worker-host.js';
 import { LISTEN_RULES, TcpEndpoint, type ListenOptions } from './tcp/worker-side/tcp-endpoint.js';
-import { defaultThreadCount, THREAD_RULES, threadSettings, type ThreadOptions } from './threads/thread-options.js';
+import {
+  defaultThreadCount,
+  overriddenLimit,
+  THREAD_RULES,
+  threadSettings,
+  type ThreadOptions,
+} from './threads/thread-options.js';
 
 export interface WorkerOptions extends ThreadOptions, ListenOptions, RedisEndpointOptions {
   /** The machine's id, unique in a cluster. Its workers are `name/1`, `name/2`… Default: the host's name and the port or pid. */
@@ -66,6 +72,8 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   const thread = threadSettings(OWNER, options, true);
   const resources = { ...detectResources(), ...checkResources(`The "resources" of ${OWNER}`, options.resources ?? {}) };
   const warn = (error: DagwrightError): void => queueMicrotask(() => options.onWarning?.(error));
+  const overridden = overriddenLimit(thread);
+  if (overridden !== undefined) warn(overridden);
   const redis = options.redis === undefined ? undefined : new RedisEndpoint(OWNER, options, warn);
   const tcp = redis && options.listen === undefined ? undefined : await TcpEndpoint.bind(OWNER, options, warn);
   const endpoints: Endpoint[] = [tcp, redis].filter((endpoint) => endpoint !== undefined);

@@ -12,6 +12,7 @@ export type ErrorCode =
   | 'RUN_FAILED'
   | 'TIMEOUT'
   | 'WORKER_LOST'
+  | 'IDLE_WORKERS'
   | 'NO_VALUE'
   | 'UNANSWERED'
   | 'NOT_CLONEABLE'

@@ -91,6 +91,9 @@ export class Driver implements DriverContext {
     return {
       ...valueCommands(this),
       send: (worker, message) => this.transports.send(worker, message),
+      forget: (keys) => this.transports.forget(keys),
+      regionSchedulerOf: (transport) => (transport as Transport).regionScheduler,
+      regionChanged: (run) => this.inbox.post(() => this.scheduler.regionChanged(run)),
       signal: (call, reason) => (call as MainCall).abort(reason),
       tracker: asksTracker ? this.tracker : undefined,
       place: allocator.place === undefined ? undefined : (node, workers) => place(allocator, node, workers),

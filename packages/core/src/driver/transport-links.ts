@@ -7,6 +7,7 @@ import type { Transport, TransportHost, WorkerLoss, WorkerOffer } from '../plugi
 import { checkResources, NOTHING } from '../resources/resources.js';
 import { LOCAL, MAIN, SETTLED, type BatchAttempt, type Worker } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
+import { IdleWatch } from './idle-watch.js';
 import type { Nesting } from './nesting.js';
 import { ownerOf } from './run-owner.js';
 import type { TrackerLink } from './tracker-link.js';
@@ -23,6 +24,7 @@ export class TransportLinks {
   readonly #tracker: TrackerLink;
   readonly #nesting: Nesting;
   readonly #listener: WorkerListener;
+  readonly #idleWatch: IdleWatch;
   /** Why a transport did not start, until one of its workers joins after all. */
   readonly #failures = new Map<Transport, DagwrightError>();
   #lastWarning: DagwrightError | undefined;
@@ -41,6 +43,7 @@ export class TransportLinks {
     this.#tracker = tracker;
     this.#nesting = nesting;
     this.#listener = listener;
+    this.#idleWatch = new IdleWatch(driver);
   }
 
   /** The milliseconds that a node waits for a worker that can run it. */
@@ -95,6 +98,16 @@ export class TransportLinks {
         ownerOf(batch.run).abort(fault);
         scheduler.abandon(batch);
       });
+    }
+  }
+
+  forget(keys: readonly number[]): void {
+    for (const transport of keys.length === 0 ? [] : this.#transports) {
+      try {
+        transport.forgetValues?.(keys);
+      } catch (cause) {
+        this.#driver.warn(pluginFault('Transport', transport, `threw in forgetValues(): ${describe(cause)}`, cause));
+      }
     }
   }
 
@@ -165,7 +178,9 @@ export class TransportLinks {
     const worker = this.#workerOf(transport, id);
     const batch = worker && scheduler.batchOf(worker, message.batch);
     if (batch === undefined) return;
+    if (message.type === 'outcomes') this.#idleWatch.note(batch.worker, message);
     if (message.type === 'outcomes' || message.type === 'progress') return scheduler.receive(batch, message);
+    scheduler.locate(batch);
     // A group speaks as its first call that is still wanted.
     const call = batch.grouped ? batch.firstLive : message.call;
     const cell = batch.cells[call] ?? SETTLED;

@@ -1,7 +1,8 @@
 import { checkOptions } from '../base/check-options.js';
 import { DagwrightError, type RaisedError } from '../base/dagwright-error.js';
+import type { GraphView } from '../graph/graph-view.js';
 import { Graph, viewOf } from '../graph/graph.js';
-import type { TaskContext } from '../graph/task.js';
+import { isTask, type Task, type TaskContext } from '../graph/task.js';
 import type { Mapper } from '../features/map/mapper.js';
 import type { MapInputs, MapOptions, MapOutput, MapResult } from '../features/map/signature.js';
 import type { Device } from '../plugins/device.js';
@@ -12,10 +13,13 @@ import { keepAlive } from '../base/clock.js';
 import { Plugins } from './compose.js';
 import { Driver } from '../driver/driver.js';
 import { announce, GuardedEmitter } from './events.js';
-import { CLOSE_RULES, ENGINE_RULES, RUN_RULES, STREAM_RULES } from './options.js';
+import { CALL_RULES, CLOSE_RULES, EACH_RULES, ENGINE_RULES, RUN_RULES, STREAM_RULES } from './options.js';
+import type { CallOptions, EachOptions, EachOptionsFor } from './options.js';
 import type { CloseOptions, EngineDefaults, EngineOptions, Inputs, RunOptions, StreamOptions } from './options.js';
 import type { RunResult } from '../base/run-result.js';
 import { Admission } from './runs/admission.js';
+import { checkCallee, graphOfCall, listOf, rethrowFailure } from './runs/direct-calls.js';
+import { FrameResult } from './runs/frame-result.js';
 import { Execution } from './runs/execution.js';
 import { Preparer } from './runs/preparer.js';
 import { startRun } from './runs/start-run.js';
@@ -27,6 +31,8 @@ import { checkSource, type Source } from './streams/source.js';
 import { planStream } from './streams/stream-plan.js';
 
 const NO_OPTIONS: RunOptions = {};
+
+type Callable<Args extends unknown[], Result> = Task<Args, Result> | ((this: TaskContext, ...args: Args) => Result);
 
 /** Runs graphs. Any number of runs share its workers and resources. `createEngine` makes one. */
 export class Engine extends GuardedEmitter implements AsyncDisposable {
@@ -67,6 +73,41 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     return this.#run(graph, options, false);
   }
 
+  /** Calls one task where a node of it would run. Rejects with what it threw, or with a DagwrightError. */
+  call<Args extends unknown[], Result>(
+    task: Callable<Args, Result>,
+    ...rest: [] extends Args
+      ? [args?: NoInfer<Readonly<Args>>, options?: CallOptions]
+      : [args: NoInfer<Readonly<Args>>, options?: CallOptions]
+  ): Promise<Awaited<Result>>;
+  call(task: Callable<unknown[], unknown>, args: readonly unknown[] = [], options?: CallOptions): Promise<unknown> {
+    try {
+      if (options !== undefined) checkOptions('engine.call()', options, CALL_RULES);
+      const { graph, node } = graphOfCall(task, args);
+      return this.#start(undefined, graph.view(), { ...options, inputs: [...args] }, false).then(
+        (result) => result.get(node),
+        rethrowFailure,
+      );
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
+  }
+
+  /** Calls a task for each item, side by side, and gives the values in order. Rejects as `run` does. */
+  each<Args extends unknown[], Result>(
+    task: Callable<Args, Result>,
+    items: NoInfer<Iterable<Args[0]> | AsyncIterable<Args[0]>>,
+    ...options: NoInfer<EachOptionsFor<Args>>
+  ): Promise<Awaited<Result>[]>;
+  async each(task: Callable<unknown[], unknown>, items: unknown, options: EachOptions = {}): Promise<unknown[]> {
+    checkCallee('engine.each()', task);
+    checkOptions('engine.each()', options, EACH_RULES);
+    const { with: rest = [], ...runOptions } = options;
+    const list = listOf(items, options.signal);
+    const graph = Graph.ofEach(task, list instanceof Promise ? await list : list, rest);
+    return FrameResult.valuesOf(await this.#start(undefined, graph.view(), runOptions, false));
+  }
+
   /** Runs the graph for each `inputs` object of the source. Nodes that depend on no input run once. */
   stream<Item extends Inputs>(
     graph: Graph,
@@ -90,6 +131,11 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     inputs: MapInputs,
     options?: MapOptions,
   ): Promise<MapResult<Output>> {
+    if (isTask(graph) || typeof graph === 'function') {
+      const message =
+        'engine.map() takes a Graph of numeric tasks. To call one task for each item, use engine.each(task, items).';
+      throw new DagwrightError('INVALID_ARGUMENT', message);
+    }
     this.#admission.checkOpen(this.#driver.nesting.caller !== undefined);
     return this.#whileAlive(async () => {
       await this.#startup.register();
@@ -157,20 +203,18 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
       const settled = options === NO_OPTIONS ? options : snapshot(options);
       const view = viewOf(graph, 'engine.run()');
       if (options.resume !== undefined) this.#store('The option "resume"');
-      const execution = new Execution(++this.#count, this.#driver, this, settled);
-      this.#admission.enter(execution, inner || execution.caller !== undefined);
-      const result = startRun({
-        execution,
-        graph,
-        view,
-        options: settled,
-        preparer: this.#preparer,
-        admission: this.#admission,
-      });
-      return execution.caller === undefined ? result : execution.handOut(result, execution.caller);
+      return this.#start(graph, view, settled, inner);
     } catch (error) {
       return Promise.reject(error as Error);
     }
+  }
+
+  /** With no `graph`, the view is run as it is. Throws if the run is not let in. */
+  #start(graph: Graph | undefined, view: GraphView, options: RunOptions, inner: boolean): Promise<RunResult> {
+    const execution = new Execution(++this.#count, this.#driver, this, options);
+    this.#admission.enter(execution, inner || execution.caller !== undefined);
+    const result = startRun({ execution, graph, view, options, preparer: this.#preparer, admission: this.#admission });
+    return execution.caller === undefined ? result : execution.handOut(result, execution.caller);
   }
 
   async #close(drain: number): Promise<void> {

@@ -92,6 +92,22 @@ export interface StreamOptions extends CommonOptions {
   readonly ordered?: boolean;
 }
 
+export type CallOptions = Pick<CommonOptions, 'signal' | 'answer' | 'on'>;
+
+export interface EachOptions<Rest extends unknown[] = unknown[]>
+  extends CallOptions, Pick<RunOptions, 'onError' | 'concurrency'> {
+  /** The arguments that follow the item in every call. */
+  readonly with?: Readonly<Rest>;
+}
+
+type Rest<Args extends unknown[]> = Args extends [unknown?, ...infer Others] ? Others : [];
+
+/** The options of `each`, which are needed if a task has more than one parameter. */
+export type EachOptionsFor<Args extends unknown[]> =
+  [] extends Rest<Args>
+    ? [options?: EachOptions<Rest<Args>>]
+    : [options: EachOptions<Rest<Args>> & Required<Pick<EachOptions<Rest<Args>>, 'with'>>];
+
 export interface CloseOptions {
   /** Milliseconds for which runs may go on before they are cancelled. Default: 0. */
   readonly drain?: number;
@@ -139,6 +155,12 @@ export const RUN_RULES: Record<keyof RunOptions, Rule> = {
 };
 
 export const STREAM_RULES: Record<keyof StreamOptions, Rule> = { ...COMMON_RULES, ordered: rules.boolean };
+
+const { signal, answer, on, onError, concurrency } = COMMON_RULES;
+
+export const CALL_RULES: Record<keyof CallOptions, Rule> = { signal, answer, on };
+
+export const EACH_RULES: Record<keyof EachOptions, Rule> = { ...CALL_RULES, onError, concurrency, with: rules.array };
 
 export const CLOSE_RULES: Record<keyof CloseOptions, Rule> = {
   drain: { expected: 'a number of milliseconds', accepts: (value) => typeof value === 'number' && value >= 0 },

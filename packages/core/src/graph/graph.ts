@@ -31,6 +31,14 @@ export class Graph {
     return graph;
   }
 
+  /** @internal A call for each item, whose arguments are that item and then `rest`. Its node has the item's index. */
+  static ofEach(callee: Callee, items: readonly unknown[], rest: readonly unknown[]): Graph {
+    const graph = new Graph();
+    checkGrouped(callee, 1 + rest.length);
+    graph.#table.fill(callee, items, rest);
+    return graph;
+  }
+
   /** The number of nodes. */
   get size(): number {
     return this.#table.callees.length;
@@ -69,13 +77,7 @@ export class Graph {
         `The arguments of node ${nameOf(callee, options?.id)} are ${describe(args)}. Put them in an array.`,
       );
     }
-    if (typeof callee === 'object' && callee.group !== undefined && args.length !== 1) {
-      throw new DagwrightError(
-        'INVALID_ARGUMENT',
-        `Task ${quote(callee.name)} takes its calls in groups, so each call has one argument, not ${args.length}. ` +
-          'Put them in an array or an object.',
-      );
-    }
+    checkGrouped(callee, args.length);
     if (options === undefined || hasOnlyId(options)) return this.#table.append(callee, args, options?.id);
 
     const overrides = (this.#overrides ??= new OverridesReader()).read(callee, options);
@@ -203,6 +205,15 @@ export class Graph {
     }
     this.#checked = callee;
   }
+}
+
+function checkGrouped(callee: Callee, count: number): void {
+  if (typeof callee !== 'object' || callee.group === undefined || count === 1) return;
+  throw new DagwrightError(
+    'INVALID_ARGUMENT',
+    `Task ${quote(callee.name)} takes its calls in groups, so each call has one argument, not ${count}. ` +
+      'Put them in an array or an object.',
+  );
 }
 
 /** The view of what should be a graph. `user` names the caller in the error. */

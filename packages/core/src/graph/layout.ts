@@ -35,6 +35,20 @@ export function writeLayout(args: readonly unknown[], layout: unknown[], addEdge
   }
 }
 
+/** The layouts of one call for each item, whose arguments are that item and then `rest`, all as constants. */
+export function layoutOfEach(items: readonly unknown[], rest: readonly unknown[]): unknown[] {
+  const width = 2 * (1 + rest.length);
+  // oxlint-disable-next-line unicorn/no-new-array -- Pushing is three times slower here.
+  const layout = new Array<unknown>(width * items.length);
+  for (let at = 0, item = 0; item < items.length; item++) {
+    for (let argument = -1; argument < rest.length; argument++) {
+      layout[at++] = CONSTANT;
+      layout[at++] = argument < 0 ? items[item] : rest[argument];
+    }
+  }
+  return layout;
+}
+
 function writeList(list: unknown[], layout: unknown[], addEdge: (node: Node) => void): void {
   let nodes = 0;
   for (let i = 0; i < list.length; i++) if (list[i] instanceof Node) nodes++;
@@ -143,6 +157,33 @@ function gather(
   const list = new Array<unknown>(count);
   for (let i = 0; i < count; i++) list[i] = values[base + edges[first + i]];
   return list;
+}
+
+/** Takes the arguments of a call, in order. */
+export interface ArgumentSink {
+  readonly layout: unknown[];
+  addEdge(node: number): void;
+  /** Says whether it has added an edge that stands for the constant. */
+  addInPlaceOf(constant: unknown): boolean;
+}
+
+/** Appends the arguments of one call to another table. */
+export function copyArguments(table: ArgumentTable, call: number, sink: ArgumentSink): void {
+  const { edges, layout } = table;
+  let edge = table.edgeStart[call];
+  /** The entries that are left of a record, each of which begins with its key. */
+  let entries = 0;
+  for (let at = table.layoutStart[call], end = table.layoutStart[call + 1]; at < end;) {
+    if (entries-- > 0) sink.layout.push(layout[at++]);
+    const tag = layout[at++];
+    const operand = tag === EDGE ? 1 : layout[at++];
+    if (tag === EDGE || (tag === CONSTANT && sink.addInPlaceOf(operand))) sink.layout.push(EDGE);
+    else sink.layout.push(tag, operand);
+    if (tag === RECORD) entries = operand as number;
+    if (tag === EDGE || tag === EDGES)
+      for (let count = operand as number; count > 0; count--) sink.addEdge(edges[edge++]);
+  }
+  while (edge < table.edgeStart[call + 1]) sink.addEdge(edges[edge++]);
 }
 
 export type ArgumentItem =

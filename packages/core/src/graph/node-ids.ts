@@ -45,6 +45,14 @@ export class NodeIds {
     return this.#names[node] ?? this.#automaticId(node);
   }
 
+  /** Whether `compactIdOf` gives the node's own number for all but inputs. */
+  get areIndexes(): boolean {
+    return (
+      this.#serials.length === 0 &&
+      this.#names.every((name, node) => name === undefined || this.#callees[node] === undefined)
+    );
+  }
+
   /** A node's id, or only its serial if the id is automatic. */
   compactIdOf(node: number): string | number {
     return (node < this.#names.length ? this.#names[node] : undefined) ?? this.#serialOf(node);

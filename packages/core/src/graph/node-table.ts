@@ -1,7 +1,7 @@
 import { DagwrightError } from '../base/dagwright-error.js';
 import { quote } from '../base/describe.js';
 import { IntList } from '../base/int-list.js';
-import { NestedNode, writeLayout } from './layout.js';
+import { layoutOfEach, NestedNode, writeLayout } from './layout.js';
 import { NodeIds } from './node-ids.js';
 import type { NodeOverrides } from './node-options.js';
 import { Node } from '../base/node.js';
@@ -20,7 +20,7 @@ export class NodeTable {
   readonly overrides: (NodeOverrides | undefined)[] = [];
   /** The nodes that were given a `collocate`. */
   readonly collocated: number[] = [];
-  readonly layout: unknown[] = [];
+  layout: unknown[] = [];
   layoutStart = new IntList();
   edgeStart = new IntList();
   edges = new IntList();
@@ -57,6 +57,18 @@ export class NodeTable {
     const handle = new Node(ids, node);
     this.#handles.push(handle);
     return handle;
+  }
+
+  /** Fills an empty table with a call for each item, in a tenth of the time of appending them. */
+  fill(callee: Callee, items: readonly unknown[], rest: readonly unknown[]): void {
+    const count = items.length;
+    const layoutStart = new Int32Array(count + 1);
+    this.layout = layoutOfEach(items, rest);
+    for (let node = 1, width = this.layout.length / count; node <= count; node++) layoutStart[node] = node * width;
+    this.layoutStart = new IntList(layoutStart);
+    this.edgeStart = new IntList(new Int32Array(count + 1));
+    this.callees.length = count;
+    this.callees.fill(callee);
   }
 
   override(node: number, overrides: NodeOverrides): void {

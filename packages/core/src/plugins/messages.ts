@@ -46,8 +46,13 @@ export interface Batch extends ArgumentTable {
   readonly edgeStart: readonly number[];
   readonly edges: readonly number[];
   readonly layoutStart: readonly number[];
-  /** Arguments from outside the batch. A RemoteValue among them is one that this transport made. */
+  /** Arguments from outside the batch, and large constants. A RemoteValue among them is one that this transport made. */
   readonly values: readonly unknown[];
+  /**
+   * Indexes in `values` of large ones that other batches bring too. One key always means one value, so a transport may
+   * send it to each worker once, and keep it there until `forgetValues`.
+   */
+  readonly repeated?: readonly { readonly index: number; readonly key: number }[] | undefined;
   /** Indexes in `values` that the engine has given up: their buffers may be moved. */
   readonly movable: readonly number[];
   /** The cost of that claim, for a worker that guards its own capacity. */
@@ -109,6 +114,8 @@ export interface Outcomes {
   readonly failures?: readonly { readonly call: number; readonly error: unknown }[] | undefined;
   /** Indexes in `Batch.values` of RemoteValues that could not be had. The engine computes them again. */
   readonly missing?: readonly number[] | undefined;
+  /** With `end`, from a worker that was left with one slot: the milliseconds for which it sat idle inside the calls. */
+  readonly idle?: number | undefined;
   /** No code of the batch runs any more, and calls without an outcome are handed back. */
   readonly end: boolean;
 }

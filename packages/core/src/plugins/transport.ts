@@ -2,6 +2,7 @@ import type { DagwrightError } from '../base/dagwright-error.js';
 import type { Resources } from '../resources/resources.js';
 import type { Awaitable } from '../base/awaitable.js';
 import type { FromWorker, ToWorker } from './messages.js';
+import type { RegionScheduler } from './region.js';
 
 /**
  * Carries messages between an engine and workers. It never keeps the process alive: the engine does that while it has
@@ -25,6 +26,10 @@ export interface Transport {
    * sent is answered with a failure, not thrown. It may call the host before it returns.
    */
   send(worker: string, message: ToWorker): void;
+  /** For a transport that keeps the values in `Batch.repeated`: no batch that is sent from now on has these keys. */
+  forgetValues?(keys: readonly number[]): void;
+  /** For a transport whose workers can schedule part of a run by themselves. */
+  readonly regionScheduler?: RegionScheduler;
   /** Ends the workers that it started, after their tasks' `teardown`. Twice is harmless. */
   close(): Awaitable<void>;
 }

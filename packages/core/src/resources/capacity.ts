@@ -103,6 +103,21 @@ export class CapacityCounter {
     for (const { name, unit, grains: held } of shares) this.#accounts.get(name)!.units[unit] -= held;
   }
 
+  /** Gives back all of a claim but a cost that it covers, which keeps the first of its shares. Gives those. */
+  narrow(claimed: Cost, shares: readonly Share[] | undefined, kept: Cost | undefined): Share[] | undefined {
+    this.giveBack(claimed, shares);
+    if (kept === undefined) return undefined;
+    this.take(kept);
+    const left = new Map(kept.names.map((name, part) => [name, kept.grains[part]]));
+    return shares?.flatMap(({ name, unit, grains: held }) => {
+      const grains = Math.min(held, left.get(name) ?? 0);
+      if (grains === 0) return [];
+      left.set(name, left.get(name)! - grains);
+      this.#accounts.get(name)!.units[unit] += grains;
+      return { name, unit, grains };
+    });
+  }
+
   markStuck({ names, grains }: Cost, sign: 1 | -1): void {
     names.forEach((name, part) => (this.#accounts.get(name)!.stuck += sign * grains[part]));
   }

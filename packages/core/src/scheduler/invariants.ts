@@ -47,7 +47,7 @@ function checkQueues(run: Run, waiters: ResourceQueue, problems: string[]): numb
   let queued = 0;
   for (const queue of run.queues) {
     const { size, closed, backlog } = queue;
-    queued += size;
+    if (!queue.isRegion) queued += size;
     if (size === 0) {
       if (closed !== undefined || waiters.has(queue)) problems.push('has an empty queue that waits');
       continue;
@@ -56,7 +56,7 @@ function checkQueues(run: Run, waiters: ResourceQueue, problems: string[]): numb
     const canWake =
       closed === undefined ? isInTurn && backlog.top !== undefined : closed === 'group' || waiters.has(queue);
     if (!canWake) problems.push(`has node ${quote(run.idOf(queue.first))} in a queue that nothing will look at`);
-    for (const cell of queue.cells()) {
+    for (const cell of queue.isRegion ? [] : queue.cells()) {
       const isHome = run.states[cell] === READY && queue === run.queueOf(cell);
       if (!isHome) problems.push(`has node ${quote(run.idOf(cell))} in a queue where it does not belong`);
     }
@@ -84,7 +84,9 @@ function checkFrame(run: Run, { base, remaining, stop }: Frame, attempts: Attemp
     let lacking = 0;
     for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++)
       lacking += Number(run.states[base + view.edges[edge]] !== DONE);
-    if (state === WAITING && (lacking === 0 || lacking !== run.pending[cell]))
+    const isMember = run.region?.has(node) === true;
+    if (isMember && state !== WAITING) fail('in a region, though it does not wait');
+    if (state === WAITING && ((lacking === 0 && !isMember) || lacking !== run.pending[cell]))
       fail(`waiting for ${run.pending[cell]} arguments of ${lacking}`);
     let used = uses[node];
     for (let index = userStart[node]; index < userStart[node + 1]; index++) used -= Number(!isUnsettled(users[index]));

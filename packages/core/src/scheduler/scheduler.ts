@@ -13,7 +13,7 @@
  *   routing    the queue that a ready node waits in
  *   nodes      node states, and values that are elsewhere
  *   attempts   how calls end, time out and are cancelled
- *   dispatch   batches for workers, and the port for the calling thread
+ *   dispatch   batches and regions for workers, and the port for the calling thread
  */
 import type { DagwrightError } from '../base/dagwright-error.js';
 import { Table } from '../base/table.js';
@@ -34,6 +34,7 @@ import type { Commands, ValueRequest } from './commands/commands.js';
 import { Batches } from './dispatch/batches.js';
 import { Dispatcher } from './dispatch/dispatcher.js';
 import { MainPort } from './dispatch/main-port.js';
+import { Regions } from './dispatch/regions/regions.js';
 import { brokenInvariants } from './invariants.js';
 import { NodeTransitions } from './nodes/node-transitions.js';
 import { ValueResolver } from './nodes/value-resolver.js';
@@ -41,10 +42,10 @@ import { Groups } from './routing/groups.js';
 import { Router } from './routing/router.js';
 import { Caller } from './runs/caller.js';
 import type { Frame } from './runs/frame.js';
-import type { Run } from './runs/run.js';
+import { firstOpenQueue, type Run } from './runs/run.js';
 import { visitUnfinished } from './status.js';
 import { cancelTimer, type Timer } from './events/timers.js';
-import { REROUTE, WorkList } from './events/work-list.js';
+import { REROUTE, UPDATE_REGION, WorkList } from './events/work-list.js';
 import { lackOfPlaces, lackOfWorkers } from './workers/explain.js';
 import type { HeldResources } from './workers/held-resources.js';
 import type { Machine } from './workers/machine.js';
@@ -84,6 +85,7 @@ export class Scheduler {
   readonly #settlement: CallSettlement;
   readonly #deadlines: Deadlines;
   readonly #batches: Batches;
+  readonly #regions: Regions;
   readonly #dispatcher: Dispatcher;
   #count = 0;
 
@@ -111,7 +113,8 @@ export class Scheduler {
       deadlines,
     };
     this.#batches = new Batches(below);
-    this.#dispatcher = new Dispatcher({ ...below, batches: this.#batches });
+    this.#regions = new Regions({ ...below, batches: this.#batches });
+    this.#dispatcher = new Dispatcher({ ...below, batches: this.#batches, regions: this.#regions });
     this.main = new MainPort(below);
     this.#deadlocks = new Deadlocks(commands, waiters, () =>
       attempts.all().flatMap(({ waiting }) => [...(waiting ?? [])]),
@@ -151,6 +154,11 @@ export class Scheduler {
     return this.#batches.find(worker, id);
   }
 
+  /** Whether ready nodes wait for nothing but a worker such as this. */
+  isWaitedFor(worker: Worker): boolean {
+    return this.#registry.setsOf(worker).some((set) => set.idle.size === 0 && firstOpenQueue(set) !== undefined);
+  }
+
   visitUnfinished(run: Run, visit: Parameters<typeof visitUnfinished>[3]): void {
     visitUnfinished(run, this.#attempts, this.#waiters.hasReservations, visit);
   }
@@ -184,6 +192,7 @@ export class Scheduler {
   /** The calls above the run have changed, and this is now its parent. */
   nest(run: Run, parent: Caller | undefined): void {
     if (!this.has(run)) return;
+    this.#regions.dissolve(run);
     const ready = run.queues.flatMap((queue) => queue.cells());
     this.#router.evict(run);
     run.parent = parent;
@@ -199,7 +208,9 @@ export class Scheduler {
   /** Starts a frame whose inputs and policy are in place. */
   open(run: Run, frame: Frame): void {
     this.#nodes.open(run, frame);
+    const hasRegion = this.#regions.open(run);
     this.#nodes.start(run, frame, frame.policy === undefined ? run.program.roots : this.#values.reuse(run, frame));
+    if (hasRegion) this.#regions.update(run);
     this.#finishEvent();
   }
 
@@ -211,6 +222,8 @@ export class Scheduler {
 
   /** For a run whose frames have all ended. */
   dismiss(run: Run): void {
+    if (run.region !== undefined) this.#regions.dissolve(run);
+    if (run.keptValues !== undefined) this.#commands.forget(run.keptValues.keys);
     this.#runs.remove(run.index);
     this.#router.evict(run);
     this.#deadlocks.remove(run);
@@ -288,6 +301,7 @@ export class Scheduler {
 
   lose(worker: Worker, loss: WorkerLoss): void {
     worker.online = false;
+    this.#regions.lost(worker);
     this.#batches.lost(worker, loss);
     if (loss.replaced !== true && this.#registry.remove(worker)) this.#work.add(REROUTE);
     this.#finishEvent();
@@ -296,8 +310,23 @@ export class Scheduler {
   // Calls.
 
   receive(batch: BatchAttempt, message: Outcomes | Progress): void {
+    const { run } = batch;
+    if (run.region !== undefined) this.#regions.locate(batch);
     if (message.type === 'outcomes') this.#batches.outcomes(batch, message);
     else this.#batches.progress(batch, message);
+    if (run.region !== undefined) this.#regions.update(run);
+    this.#finishEvent();
+  }
+
+  /** A call of the batch has reported or asked. If it was taken from a region, it is call 0 afterwards. */
+  locate(batch: BatchAttempt): void {
+    if (batch.run.region === undefined) return;
+    this.#regions.locate(batch);
+    this.regionChanged(batch.run);
+  }
+
+  regionChanged(run: Run): void {
+    this.#regions.update(run);
     this.#finishEvent();
   }
 
@@ -377,11 +406,14 @@ export class Scheduler {
       const [work, index, cell] = this.#work.take();
       const run = this.#runs.at(index);
       if (work === REROUTE) this.#reroute();
+      else if (run !== undefined && work === UPDATE_REGION) this.#regions.update(run);
       else if (run !== undefined) this.#cancel(run, run.frameOf(cell));
     }
   }
 
-  #cancel(run: Run, { base, latestStop, remaining }: Frame): void {
+  #cancel(run: Run, frame: Frame): void {
+    this.#regions.dissolve(run);
+    const { base, latestStop, remaining } = frame;
     if (remaining === 0) return;
     const attempts = new Set<Attempt | undefined>();
     for (const node of run.program.order) attempts.add(this.#attempts.of(run, base + node));
@@ -397,6 +429,7 @@ export class Scheduler {
   }
 
   #reroute(): void {
+    this.#regions.dissolveAll();
     const ready = this.runs.map((run) => ({ run, cells: run.queues.flatMap((queue) => queue.cells()) }));
     for (const { run } of ready) this.#router.evict(run);
     this.#registry.forgetSets();

@@ -6,6 +6,8 @@ import type { Frame } from './runs/frame.js';
 import type { Queue, Run } from './runs/run.js';
 import { MAIN } from './workers/worker.js';
 
+const ALL_BUSY = 'every worker that can run it is busy';
+
 /** What an unfinished node is doing. */
 export interface NodeActivity {
   /** `ready`: its arguments are done. `running`: it is on a worker, perhaps behind others of its batch. */
@@ -33,7 +35,11 @@ export function visitUnfinished(
     if (state === BACKING_OFF)
       return { state: 'waiting', reason: 'backoff', detail: 'it failed, and will be tried again' };
     if (state === LOOKING_UP || state === SAVING) return { state: 'waiting', reason: 'store' };
-    if (state === WAITING) return lackOf(run, cell) ?? { state: 'waiting', reason: 'arguments' };
+    if (state === WAITING)
+      return (
+        lackOf(run, cell) ??
+        (run.region?.has(cell) === true ? ready('worker', ALL_BUSY) : { state: 'waiting', reason: 'arguments' })
+      );
     if (state !== RUNNING) return undefined;
     const attempt = attempts.of(run, cell);
     if (attempt?.held?.pending === true) return ready('resources', 'the tracker has yet to answer');
@@ -67,7 +73,7 @@ function activityIn({ closed, conditions, workers, limit, run }: Queue, hasReser
     return ready('resources', `${needs}, which is set aside for a node that has waited longer`);
   if (closed !== undefined && cost !== undefined) return ready('resources', needs);
   if (!run.hasRoom(workers.isMain)) return ready('concurrency', `its run has ${run.running} nodes in flight`);
-  return ready('worker', 'every worker that can run it is busy');
+  return ready('worker', ALL_BUSY);
 }
 
 function lackOf(run: Run, cell: number): NodeActivity | undefined {

@@ -80,6 +80,10 @@ class Bullmq implements Transport {
     this.#routes.get(worker)?.send(worker, message);
   }
 
+  forgetValues(keys: readonly number[]): void {
+    for (const machine of new Set(this.#routes.values())) machine.forgetValues(keys);
+  }
+
   async close(): Promise<void> {
     this.#isClosed = true;
     await this.#membership?.close();

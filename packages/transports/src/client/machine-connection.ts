@@ -7,7 +7,10 @@ import {
   type WorkerOffer,
 } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
+import { SentValues } from '../encoding/kept-values.js';
 import { encodeMessage, packMessage, unpackOrError, type Packed } from '../encoding/pack-message.js';
+import { Packer } from '../encoding/packer.js';
+import { encodeParts } from '../encoding/wire.js';
 import { PendingFetches } from '../protocol/pending-fetches.js';
 import type { MessageLink } from '../protocol/message-link.js';
 import type { FromMachine, Reference, Routed, ToMachine, Welcome } from '../protocol/messages.js';
@@ -32,6 +35,8 @@ export class MachineConnection implements ValueHolder {
   readonly #link: MessageLink<ToMachine>;
   readonly #cluster: Cluster;
   readonly #fetches: PendingFetches;
+  /** Undefined if the machine keeps none. */
+  readonly #sentValues: SentValues | undefined;
   readonly #epochs = new SlotEpochs();
   /** Those that have joined, or are being replaced. */
   readonly #workers = new Set<string>();
@@ -41,13 +46,24 @@ export class MachineConnection implements ValueHolder {
   #isLeaving = false;
   #isClosed = false;
 
-  constructor(link: MessageLink<ToMachine>, address: string, { machine, instance }: Welcome, cluster: Cluster) {
+  constructor(
+    link: MessageLink<ToMachine>,
+    address: string,
+    { machine, instance, keepsValues }: Welcome,
+    cluster: Cluster,
+  ) {
     this.machine = machine;
     this.instance = instance;
     this.address = address;
     this.#link = link;
     this.#cluster = cluster;
     this.#fetches = new PendingFetches((message) => link.send(message));
+    const keep = (key: number, value: unknown): void => {
+      const packed = new Packer({ codec: cluster.codec, sealing: true }).pack(value, -1);
+      const message = { type: 'keep', key, value: packed } as const;
+      link.send(message, encodeParts(message));
+    };
+    this.#sentValues = keepsValues === true ? new SentValues(keep) : undefined;
   }
 
   get isOpen(): boolean {
@@ -68,7 +84,12 @@ export class MachineConnection implements ValueHolder {
     if (message.type !== 'batch') return this.#write({ ...message, worker });
     if (this.#isClosed || !this.isOpen) return this.#reportNotStarted(worker, message.id);
     if (this.#link.isSilent === true) this.#sentWhileSilent.set(message.id, worker);
-    this.#dispatch(worker, message);
+    this.#dispatch(worker, this.#sentValues?.strip(message) ?? message);
+  }
+
+  forgetValues(keys: readonly number[]): void {
+    const message = this.#sentValues?.forget(keys);
+    if (message !== undefined) this.#link.send(message);
   }
 
   receive(message: Exclude<FromMachine, Welcome>): void {

@@ -85,7 +85,8 @@ export function convertMessage(
   }
 }
 
-function usersOf({ taskOf, edgeStart, edges }: Batch, index: number): number[] {
+/** The calls that use `values[index]`. */
+export function usersOf({ taskOf, edgeStart, edges }: Batch, index: number): number[] {
   const users: number[] = [];
   for (let call = 0; call < taskOf.length; call++) {
     if (edges.slice(edgeStart[call], edgeStart[call + 1]).includes(taskOf.length + index)) users.push(call);

@@ -4,7 +4,7 @@ import { convertMessage, type Delivery, type Message } from './convert-message.j
 import { BufferTransfer } from './buffer-transfer.js';
 import { isBulky } from './is-bulky.js';
 import { arePlain } from './is-plain.js';
-import { Packer } from './packer.js';
+import { Packer, type Packing } from './packer.js';
 import { Unpacker } from './unpacker.js';
 import { encodeParts } from './wire.js';
 
@@ -20,6 +20,12 @@ export type Packed<Kind extends Message = Message> = Kind & {
 
 export function packValue(value: unknown, codec?: Codec): unknown {
   return codec === undefined && arePlain([value]) ? value : new Packer({ codec }).pack(value, -1);
+}
+
+/** One value for a port, with copies of its large buffers to transfer. Throws if it cannot be sent. */
+export function packForPort(value: unknown, packing: Pick<Packing, 'codec' | 'relaying'>): [unknown, ArrayBuffer[]] {
+  const buffers = new BufferTransfer(() => false);
+  return [new Packer({ ...packing, buffers }).pack(value, 0), buffers.transfer];
 }
 
 export function unpackValue(packed: unknown, codec?: Codec): unknown {

@@ -22,6 +22,13 @@ class PartWriter extends Serializer {
   }
 }
 
+class UnsharedWriter extends PartWriter {
+  override _writeHostObject(view: object): void {
+    if (ArrayBuffer.isView(view) && tagOf(view.buffer) === 'SharedArrayBuffer') throw new Error('it is shared');
+    super._writeHostObject(view);
+  }
+}
+
 class PartReader extends Deserializer {
   readonly #parts: readonly Uint8Array[];
 
@@ -41,7 +48,17 @@ class PartReader extends Deserializer {
 
 /** A packed value as bytes: an envelope, then its large buffers, which are not copied. */
 export function encodeParts(value: unknown): Uint8Array[] {
-  const writer = new PartWriter();
+  return encodeWith(new PartWriter(), value);
+}
+
+/** As `encodeParts` in one part, for another thread of this process. Throws for a view that would stop being shared. */
+export function encodeUnshared(value: unknown): Uint8Array {
+  const [envelope, ...attachments] = encodeWith(new UnsharedWriter(), value);
+  if (attachments.length > 0) throw new Error('it holds a large buffer');
+  return envelope;
+}
+
+function encodeWith(writer: PartWriter, value: unknown): Uint8Array[] {
   writer._setTreatArrayBufferViewsAsHostObjects(true);
   writer.writeHeader();
   writer.writeValue(value);

@@ -9,6 +9,7 @@ import type { MessageLink } from '../protocol/message-link.js';
 import type { FromMachine, Reference, Routed, ToMachine } from '../protocol/messages.js';
 import { SlotEpochs } from '../protocol/slot-epochs.js';
 import { EngineValues } from './engine-values.js';
+import { KeptArguments } from './kept-arguments.js';
 
 /** Reports are dropped while so many bytes wait for the engine. Nothing else is sent unasked. */
 const REPORT_BACKLOG = 64 * 2 ** 20;
@@ -26,6 +27,7 @@ export class EngineConnection {
   readonly #fetches: PendingFetches;
   readonly #peers: PeerFetcher | undefined;
   readonly #values: EngineValues;
+  readonly #kept: KeptArguments;
   readonly #epochs = new SlotEpochs();
   readonly #batches = new Map<number, { worker: string; slot: number; flags: readonly number[] }>();
 
@@ -34,6 +36,7 @@ export class EngineConnection {
     this.#fetches = new PendingFetches((message) => link.send(message));
     this.#peers = peers;
     this.#values = new EngineValues(localValues, (reference) => this.#fetch(reference));
+    this.#kept = new KeptArguments(workerHost);
     const offers: WorkerOffer[] = [];
     const host: TransportHost = {
       join: (offer) => void offers.push(offer),
@@ -46,14 +49,25 @@ export class EngineConnection {
       warn: ({ code, message }) => link.send({ type: 'warn', code, message }),
     };
     this.#session = workerHost.attach(host);
-    link.send({ type: 'welcome', machine: workerHost.name, instance, codec: workerHost.codec, offers });
+    link.send({
+      type: 'welcome',
+      machine: workerHost.name,
+      instance,
+      codec: workerHost.codec,
+      offers,
+      keepsValues: true,
+    });
     host.join = (offer) => link.send({ type: 'join', offer });
   }
 
   receive(message: Exclude<ToMachine, { type: 'attach' | 'fetch' }>): void {
     switch (message.type) {
       case 'batch':
-        return this.#accept(message);
+        return this.#accept(this.#kept.complete(message));
+      case 'keep':
+        return this.#kept.keep(message.key, message.value);
+      case 'forget':
+        return this.#kept.forget(message.keys);
       case 'fetched':
         return this.#fetches.settle(message);
       case 'drop':
@@ -68,6 +82,7 @@ export class EngineConnection {
   close(): void {
     this.#session.close();
     this.#values.clear();
+    this.#kept.forget();
     this.#fetches.close();
     this.#peers?.close();
   }

@@ -54,6 +54,9 @@ export class WorkerHost {
   #drained: Promise<void> | undefined;
   #onIdle: (() => void) | undefined;
   #isClosing = false;
+  /** Of the values that threads may keep. */
+  readonly #keys = new Set<number>();
+  #keyCount = 0;
 
   constructor(settings: WorkerHostSettings) {
     this.name = settings.name;
@@ -97,6 +100,16 @@ export class WorkerHost {
     const first = this.#sessionCount++;
     offers.forEach((_, index) => session.join(offers[(first + index) % offers.length]));
     return session;
+  }
+
+  newKey(): number {
+    this.#keys.add(++this.#keyCount);
+    return this.#keyCount;
+  }
+
+  forget(keys: readonly number[]): void {
+    for (const key of keys) this.#keys.delete(key);
+    for (const thread of this.#threads) thread.channel?.forget(keys);
   }
 
   /** The slot that has the fewest batches. */
@@ -179,7 +192,7 @@ export class WorkerHost {
   #dispatch(): void {
     for (const assignment of this.#admission.admit()) {
       const { id, threadSlot, claim, limit, session } = assignment;
-      const batch = assignment.batch!;
+      const batch = this.#withLiveKeys(assignment.batch!);
       assignment.batch = undefined;
       if (limit === 0) {
         queueMicrotask(() => this.#assignments.has(id) && session.receive(assignment, handedBack(id)));
@@ -190,6 +203,17 @@ export class WorkerHost {
     }
   }
 
+  /** A value that was forgotten while its batch waited goes as a copy, since other batches may wait with it too. */
+  #withLiveKeys(batch: Packed<Delivery>): Packed<Delivery> {
+    const { repeated, movable } = batch;
+    if (repeated === undefined) return batch;
+    return {
+      ...batch,
+      repeated: repeated.filter(({ key }) => this.#keys.has(key)),
+      movable: movable.filter((index) => !repeated.some((each) => each.index === index)),
+    };
+  }
+
   #checkContention(): void {
     for (const session of this.#sessions) session.yieldToOtherEngines();
     if (this.#assignments.size > 0) this.#contentionTimer!.refresh();
@@ -197,8 +221,8 @@ export class WorkerHost {
   }
 
   #flush(): void {
-    for (const thread of this.#threads) thread.flush();
-    if (this.#threads.some((thread) => thread.mayHoldOutcomes)) this.#flushTimer!.refresh();
+    for (const thread of this.#threads) thread.channel?.flush();
+    if (this.#threads.some((thread) => thread.channel?.mayHoldOutcomes)) this.#flushTimer!.refresh();
     else this.#flushTimer = undefined;
   }
 

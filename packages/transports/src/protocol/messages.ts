@@ -1,4 +1,5 @@
 import type { ErrorCode, FromWorker, ToWorker, WorkerLoss, WorkerOffer } from 'dagwright/core';
+import type { Forget, Keep } from '../encoding/kept-values.js';
 import type { Packed } from '../encoding/pack-message.js';
 
 /** Stands in `values[index]` of a message, for a value that stays on a machine. */
@@ -37,6 +38,8 @@ export type ToMachine =
   | (Packed<ToWorker> & Routed)
   | Fetch
   | Fetched
+  | Keep
+  | Forget
   /** An engine's first message. A worker that only fetches never sends it. */
   | { readonly type: 'attach'; readonly heartbeatTimeout: number }
   | { readonly type: 'leave' }
@@ -49,6 +52,8 @@ export interface Welcome {
   readonly instance: string;
   readonly codec: string | undefined;
   readonly offers: readonly WorkerOffer[];
+  /** It understands Keep and Forget, which workers of the first release do not. */
+  readonly keepsValues?: boolean;
 }
 
 export type FromMachine =

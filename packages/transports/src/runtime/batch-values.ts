@@ -14,6 +14,8 @@ export class BatchValues {
   /** For each call. It holds fractions from the start, or optimised code would be thrown away at the first. */
   readonly #durations: number[];
   #sizes: number[] | undefined;
+  /** By call, a copy that is to be posted in the place of its value. */
+  #copies: Map<number, unknown> | undefined;
   #posted = 0;
   /** Calls whose values are needed, and neither logged nor posted. */
   #exposed: Set<number> | undefined;
@@ -39,14 +41,20 @@ export class BatchValues {
     return this.finished > this.#posted;
   }
 
-  /** Records the value of the next call, and drops those that it was the last to use. */
-  succeed(value: unknown, duration: number, logged: boolean): void {
+  /** Whether a later call of the batch uses the value of one that has yet to succeed. */
+  hasUsers(call: number): boolean {
+    return this.#needs[call] > (this.#batch.flags[call] & CallFlag.WANTED);
+  }
+
+  /** Records the value of the next call, and drops those that it was the last to use. The engine gets `outgoing`. */
+  succeed(value: unknown, outgoing: unknown, duration: number, logged: boolean): void {
     const call = this.finished;
     const { edgeStart, edges } = this.#batch;
     const needs = this.#needs;
     this.#record(value, duration);
     if (needs[call] > 0) {
       this.table[call] = value;
+      if (typeof value === 'object' && outgoing !== value) (this.#copies ??= new Map()).set(call, outgoing);
       if (!logged) (this.#exposed ??= new Set()).add(call);
     }
     for (let edge = edgeStart[call]; edge < edgeStart[call + 1]; edge++) {
@@ -67,12 +75,15 @@ export class BatchValues {
     const values = this.table.slice(first, this.finished);
     const durations = this.#durations.slice(first, this.finished);
     const sizes = this.#sizes;
-    this.#sizes = undefined;
+    for (const [call, copy] of this.#copies ?? []) values[call - first] = copy;
+    this.#sizes = this.#copies = undefined;
     this.#posted = this.finished;
     this.#exposed?.clear();
     for (let call = first; !end && call < this.finished; call++) {
       if ((this.#needs[call] -= this.#batch.flags[call] & CallFlag.WANTED) === 0) this.table[call] = undefined;
     }
+    // A context that a task keeps must not keep the batch's values.
+    if (end) this.table.length = 0;
     return { type: 'outcomes', batch: this.#batch.id, first, values, durations, sizes, startedAt, failures, end };
   }
 

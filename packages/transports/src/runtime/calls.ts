@@ -1,7 +1,7 @@
 import type { Delivery } from '../encoding/convert-message.js';
 
 /** What is read of a batch for each of its calls. */
-export type Calls = Omit<Delivery, 'type' | 'budget' | 'movable' | 'cost'>;
+export type Calls = Omit<Delivery, 'type' | 'budget' | 'movable' | 'cost' | 'repeated'>;
 
 /** Messages differ in their other fields, and each new shape would make V8 throw the optimised loop away. */
 export function inOneShape(batch: Delivery): Calls {

@@ -12,10 +12,9 @@ import {
   type WorkerOffer,
 } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
-import type { Delivery } from '../encoding/convert-message.js';
-import { BatchRun, type Clock, type WorkerContext } from './batch-run.js';
-import type { BatchRecord } from './batch-record.js';
+import { BatchRun } from './batch-run.js';
 import { Questions } from './questions.js';
+import type { Clock, RunningBatch, WorkerContext } from './running-batch.js';
 
 export interface WorkerRuntimeOptions {
   /** The worker's id, which tasks see as `this.worker`. */
@@ -38,10 +37,10 @@ export interface WorkerRuntime {
 }
 
 interface Slot {
-  current: BatchRun | undefined;
-  readonly queue: BatchRun[];
+  current: RunningBatch | undefined;
+  readonly queue: RunningBatch[];
   /** Queued when a call failed, and handed back after its batch. */
-  dismissed: BatchRun[];
+  dismissed: RunningBatch[];
   /** A loop further up the stack will start the next batch. */
   pumping: boolean;
 }
@@ -50,11 +49,12 @@ export class Runtime implements WorkerRuntime {
   readonly tasks: WorkerOffer['tasks'];
   readonly context: WorkerContext;
   readonly #slots: Slot[] = [];
-  readonly #runs = new Map<number, BatchRun>();
+  readonly #runs = new Map<number, RunningBatch>();
   #closing: Promise<DagwrightError[]> | undefined;
   #onIdle: (() => void) | undefined;
 
-  constructor({ id, tasks, post, clock = performance }: WorkerRuntimeOptions, codec?: Codec) {
+  constructor({ id, tasks, post, clock = performance }: WorkerRuntimeOptions, codec?: Codec, idleTime?: () => number) {
+    const runs = this.#runs;
     const byName = new Map<string, Task>();
     for (const task of tasks) {
       if ((byName.get(task.name) ?? task) !== task) {
@@ -70,6 +70,10 @@ export class Runtime implements WorkerRuntime {
       questions: new Questions(post),
       clock,
       codec,
+      idleTime,
+      get load() {
+        return runs.size;
+      },
       post,
       ending: (run, failed) => this.#ending(run, failed),
       ended: (run) => this.#ended(run),
@@ -77,7 +81,7 @@ export class Runtime implements WorkerRuntime {
   }
 
   receive(message: ToWorker): void {
-    if (message.type === 'batch') return this.accept(message, undefined);
+    if (message.type === 'batch') return this.accept(new BatchRun(message, this.context, undefined));
     if (message.type === 'answer') return this.context.questions.answer(message);
     const run = this.#runs.get(message.batch);
     if (run === undefined) return;
@@ -85,11 +89,10 @@ export class Runtime implements WorkerRuntime {
     else if (message.type === 'cancel') this.#cancel(run, new DagwrightError(message.code, message.reason));
   }
 
-  accept(batch: Delivery, record: BatchRecord | undefined): void {
-    const run = new BatchRun(batch, this.context, record);
-    const slot = (this.#slots[batch.slot] ??= { current: undefined, queue: [], dismissed: [], pumping: false });
+  accept(run: RunningBatch): void {
+    const slot = (this.#slots[run.slot] ??= { current: undefined, queue: [], dismissed: [], pumping: false });
     if (this.#closing !== undefined) return run.handBack();
-    this.#runs.set(batch.id, run);
+    this.#runs.set(run.id, run);
     slot.queue.push(run);
     this.#pump(slot);
   }
@@ -103,8 +106,8 @@ export class Runtime implements WorkerRuntime {
     return this.#closing;
   }
 
-  #cancel(run: BatchRun, reason: DagwrightError): void {
-    const { queue } = this.#slots[run.batch.slot];
+  #cancel(run: RunningBatch, reason: DagwrightError): void {
+    const { queue } = this.#slots[run.slot];
     if (!queue.includes(run)) return run.cancel(reason);
     queue.splice(queue.indexOf(run), 1);
     run.handBack();
@@ -121,14 +124,14 @@ export class Runtime implements WorkerRuntime {
   }
 
   /** Posting may bring new batches at once, and those are not among the ones that a failure ends. */
-  #ending(run: BatchRun, failed: boolean): void {
-    const slot = this.#slots[run.batch.slot];
-    this.#runs.delete(run.batch.id);
+  #ending(run: RunningBatch, failed: boolean): void {
+    const slot = this.#slots[run.slot];
+    this.#runs.delete(run.id);
     if (failed) slot.dismissed = slot.queue.splice(0);
   }
 
-  #ended(run: BatchRun): void {
-    const slot = this.#slots[run.batch.slot];
+  #ended(run: RunningBatch): void {
+    const slot = this.#slots[run.slot];
     if (slot.current === run) {
       for (const dismissed of slot.dismissed.splice(0)) dismissed.handBack();
       slot.current = undefined;
@@ -152,5 +155,6 @@ export function createWorkerRuntime(options: WorkerRuntimeOptions): WorkerRuntim
       `${owner} has ${describe(task)} among its tasks. Make it with task().`,
     );
   }
-  return new Runtime(options);
+  const { post } = options;
+  return new Runtime({ ...options, post: (message) => post(message) });
 }

@@ -1,6 +1,6 @@
 import { DagwrightError, LARGEST_BATCH, sizeOf, type Outcomes } from 'dagwright/core';
+import { CompactValues, REFUSED } from '../encoding/compact-values.js';
 import type { BatchRecord } from '../runtime/batch-record.js';
-import { ValueLog } from './value-log.js';
 
 /** Calls entered in the low half, and the first call that may not be in the high half: one atomic step reads both. */
 const CURSOR = 0;
@@ -16,6 +16,8 @@ const IS_NUMBER = -1;
 const IS_ABSENT = -2;
 
 const CODES = ['ABORTED', 'TIMEOUT'] as const;
+/** An impure call's result must outlive its thread before the next call starts. Beyond these words, a message is as cheap. */
+const LARGEST_ENTRY = 1024;
 const LOG_BYTES = 512 * 1024;
 const TABLE_BYTES = 4 * COUNTERS + 8 * TIMES + (8 + 8 + 4) * LARGEST_BATCH;
 
@@ -29,7 +31,7 @@ export class SharedBatchRecord implements BatchRecord {
   readonly #numbers: Float64Array;
   /** For each call, where its value is in the log. */
   readonly #places: Int32Array;
-  readonly #log: ValueLog;
+  readonly #log: CompactValues;
   readonly #origin = performance.timeOrigin;
   #logEnd = 0;
 
@@ -41,7 +43,7 @@ export class SharedBatchRecord implements BatchRecord {
     this.#durations = new Float64Array(memory, after(this.#times), LARGEST_BATCH);
     this.#numbers = new Float64Array(memory, after(this.#durations), LARGEST_BATCH);
     this.#places = new Int32Array(memory, after(this.#numbers), LARGEST_BATCH);
-    this.#log = new ValueLog(memory, TABLE_BYTES);
+    this.#log = new CompactValues(memory, TABLE_BYTES);
   }
 
   // The thread's side.
@@ -66,10 +68,10 @@ export class SharedBatchRecord implements BatchRecord {
       this.#places[call] = IS_NUMBER;
       return true;
     }
-    const end = this.#log.write(value, this.#logEnd);
-    this.#places[call] = end < 0 ? IS_ABSENT : this.#logEnd;
-    if (end >= 0) this.#logEnd = end;
-    return end >= 0;
+    const end = this.#log.write(value, this.#logEnd, LARGEST_ENTRY);
+    this.#places[call] = end === REFUSED ? IS_ABSENT : this.#logEnd;
+    if (end !== REFUSED) this.#logEnd = end;
+    return end !== REFUSED;
   }
 
   secure(count: number): void {

@@ -97,6 +97,10 @@ class Tcp implements Transport {
     this.#cluster?.routes.get(worker)?.send(worker, message);
   }
 
+  forgetValues(keys: readonly number[]): void {
+    for (const machine of new Set(this.#cluster?.routes.values())) machine.forgetValues(keys);
+  }
+
   close(): void {
     this.#isClosed = true;
     clearTimeout(this.#timer);

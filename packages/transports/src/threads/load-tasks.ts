@@ -7,6 +7,8 @@ import { isCodec, type Codec } from '../encoding/codec.js';
 /** A file from which a package may be found. */
 type Place = URL | string | undefined;
 
+type Vite = { runnerImport?: (path: string) => Promise<{ module: Record<string, unknown> }> };
+
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
 
 // Registered, because the module that is being loaded may import a second copy of this one.
@@ -43,7 +45,14 @@ async function importModule(url: URL): Promise<Record<string, unknown>> {
   const loader = process.execArgv.find((argument) => /(^|[=/\\])tsx([/\\]|$)/.test(argument));
   const strips = Boolean((process.features as { typescript?: unknown }).typescript);
   const hasTsx = (isTypeScript || loader !== undefined) && (await registerTsx([url, import.meta.url, loader]));
-  if (isTypeScript && !hasTsx && !strips) return importWithVite(url);
+  // Node's own stripping finds no `./util.ts` for `./util.js`, and knows no enum. Code under vitest counts on both.
+  if (isTypeScript && !hasTsx && (!strips || process.env.VITEST !== undefined)) {
+    const vite = await loadVite(url);
+    if (vite?.runnerImport !== undefined) return (await vite.runnerImport(fileURLToPath(url))).module;
+    const message =
+      'A tasks module in TypeScript needs the package "tsx" on this version of Node. Run: npm install tsx';
+    if (!strips) throw new DagwrightError('MISSING_DEPENDENCY', message);
+  }
   return (await import(url.href)) as Record<string, unknown>;
 }
 
@@ -64,16 +73,10 @@ async function registerTsx(near: readonly Place[]): Promise<boolean> {
 }
 
 /** A project that is tested with vitest has Vite, and need not have tsx. */
-async function importWithVite(url: URL): Promise<Record<string, unknown>> {
+async function loadVite(url: URL): Promise<Vite | undefined> {
   const vitest = locate('vitest/package.json', [url, import.meta.url]);
   const path = locate('vite', [vitest, url]);
-  type Vite = { runnerImport?: (path: string) => Promise<{ module: Record<string, unknown> }> };
-  const vite = path === undefined ? undefined : ((await import(pathToFileURL(path).href)) as Vite);
-  if (vite?.runnerImport !== undefined) return (await vite.runnerImport(fileURLToPath(url))).module;
-  throw new DagwrightError(
-    'MISSING_DEPENDENCY',
-    'A tasks module in TypeScript needs the package "tsx" on this version of Node. Run: npm install tsx',
-  );
+  return path === undefined ? undefined : ((await import(pathToFileURL(path).href)) as Vite);
 }
 
 function locate(specifier: string, near: readonly Place[]): string | undefined {

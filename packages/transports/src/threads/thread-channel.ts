@@ -1,12 +1,15 @@
 import type { MessagePort } from 'node:worker_threads';
-import type { Batch, FromWorker, Outcomes, ToWorker } from 'dagwright/core';
+import type { Batch, FromWorker, Outcomes, RegionLog, ToWorker } from 'dagwright/core';
 import { handedBack } from '../runtime/handed-back.js';
 import type { Codec } from '../encoding/codec.js';
-import type { Delivery } from '../encoding/convert-message.js';
-import { packMessage, postMessage, unpackOrError, type Packed } from '../encoding/pack-message.js';
+import { notCloneable, type Delivery } from '../encoding/convert-message.js';
+import { SentValues } from '../encoding/kept-values.js';
+import { packForPort, packMessage, postMessage, unpackOrError, type Packed } from '../encoding/pack-message.js';
 import { Inbox } from './inbox.js';
+import { CallLogReader, logMemory, type LogMemory } from '../shared/call-log.js';
+import type { SharedRegion } from '../shared/shared-region.js';
 import { SharedBatchRecord } from '../shared/shared-batch-record.js';
-import type { FromThread, ToThread } from './thread-messages.js';
+import type { Dispatch, FromThread, ToThread } from './thread-messages.js';
 
 interface SentBatch {
   readonly id: number;
@@ -15,6 +18,8 @@ interface SentBatch {
   readonly calls: number;
   /** How many outcomes have been passed on. */
   heard: number;
+  /** Called once none of its code runs any more. */
+  readonly ended: (() => void) | undefined;
 }
 
 export interface ChannelOwner {
@@ -39,6 +44,14 @@ export class ThreadChannel {
   readonly #records: SharedBatchRecord[] = [];
   readonly #freeRecords: number[] = [];
   readonly #failures: number[] = [];
+  /** By slot. The engine has read one to its end before it gives that slot another batch. */
+  readonly #logs: LogMemory[] = [];
+  /** Those that the thread knows. */
+  readonly #regions = new Map<number, SharedRegion>();
+  readonly #sentValues = new SentValues((key, value) => {
+    const [packed, transfer] = packForPort(value, this.#owner);
+    this.#post({ type: 'keep', key, value: packed }, transfer);
+  });
 
   constructor(port: MessagePort, owner: ChannelOwner) {
     this.#port = port;
@@ -48,6 +61,10 @@ export class ThreadChannel {
 
   get isBusy(): boolean {
     return this.#sentBatches.size > 0;
+  }
+
+  get hasHadWork(): boolean {
+    return this.#records.length > 0;
   }
 
   /** The outcome of a batch's last call is posted at once, and earlier ones may only be logged. */
@@ -85,6 +102,43 @@ export class ThreadChannel {
     this.#owner.receive(handedBack(sent.id));
   }
 
+  /** `thread` is this one's number in its pool. */
+  startInRegion(
+    region: SharedRegion,
+    batch: Pick<Batch, 'id' | 'slot' | 'units'>,
+    thread: number,
+    ended: () => void,
+  ): RegionLog {
+    if (!this.#regions.has(region.id)) {
+      for (const [key, value] of region.attachments) {
+        try {
+          this.#sentValues.provide(key, value);
+        } catch (thrown) {
+          region.refusals.set(key, notCloneable('An argument', thrown).message);
+        }
+      }
+      this.#regions.set(region.id, region);
+      this.#post({ type: 'region', ...region.description });
+    }
+    const memory = (this.#logs[batch.slot] ??= logMemory());
+    const log = new CallLogReader(memory);
+    const { id, slot, units } = batch;
+    const shared = memory.words.buffer as SharedArrayBuffer;
+    this.#post(this.#open(batch, 1, ended)({ id, slot, units, region: region.id, thread, log: shared }));
+    return log;
+  }
+
+  closeRegion({ id }: SharedRegion): void {
+    if (this.#regions.delete(id)) this.#post({ type: 'region-closed', id });
+    // What its calls have printed must be out before their run ends, and perhaps the process.
+    this.#inbox.drain();
+  }
+
+  forget(keys: readonly number[]): void {
+    const message = this.#sentValues.forget(keys);
+    if (message !== undefined) this.#post(message);
+  }
+
   /** Passes on the outcomes that are only in a record so far. */
   flush(): void {
     for (const sent of this.#sentBatches.values()) {
@@ -96,7 +150,9 @@ export class ThreadChannel {
   settle(): void {
     this.#inbox.drain();
     for (const sent of this.#sentBatches.values()) this.#recall(sent, 0);
+    for (const { ended } of [...this.#sentBatches.values(), ...this.#abandoned.values()]) ended?.();
     this.#sentBatches.clear();
+    this.#abandoned.clear();
     this.#port.close();
   }
 
@@ -104,23 +160,32 @@ export class ThreadChannel {
     this.#post({ type: 'close' });
   }
 
-  #dispatch(batch: Packed<Batch>): void {
+  /** Gives a batch its record. Returns the way to the message that carries both. */
+  #open(
+    { id, slot }: Pick<Batch, 'id' | 'slot'>,
+    calls: number,
+    ended?: () => void,
+  ): (batch: Dispatch['batch']) => Dispatch {
     const isNew = this.#freeRecords.length === 0;
     const record = isNew ? this.#records.push(new SharedBatchRecord()) - 1 : this.#freeRecords.pop()!;
     const memory = isNew ? this.#records[record].memory : undefined;
-    const failures = this.#failures[batch.slot] ?? 0;
-    const { relaying, codec } = this.#owner;
-    const calls = batch.grouped ? 1 : batch.taskOf.length;
+    const failures = this.#failures[slot] ?? 0;
     this.#records[record].open(calls);
-    this.#sentBatches.set(batch.id, { id: batch.id, slot: batch.slot, record, calls, heard: 0 });
-    postMessage<Delivery>(batch, {
+    this.#sentBatches.set(id, { id, slot, record, calls, heard: 0, ended });
+    return (batch) => ({ type: 'dispatch', batch, record, memory, failures });
+  }
+
+  #dispatch(batch: Packed<Batch>): void {
+    const { relaying, codec } = this.#owner;
+    const dispatchOf = this.#open(batch, batch.grouped ? 1 : batch.taskOf.length);
+    postMessage<Delivery>(this.#sentValues.strip(batch), {
       relaying,
       codec,
       mayMove: (_, index) =>
         index < 0
           ? relaying
           : batch.movable.includes(index) && (relaying || soleOwners.has(batch.values[index] as object)),
-      post: (packed, transfer) => this.#post({ type: 'dispatch', batch: packed, record, memory, failures }, transfer),
+      post: (packed, transfer) => this.#post(dispatchOf(packed), transfer),
     });
   }
 
@@ -147,7 +212,8 @@ export class ThreadChannel {
   }
 
   #receive(message: FromThread): void {
-    if (message.type === 'output') return message.isPending ? this.#port.ref() : this.#port.unref();
+    if (message.type === 'output') return void process[message.stream].write(message.chunk, message.encoding);
+    if (message.type === 'region') return this.#regions.get(message.id)?.notify();
     if (message.type === 'closed') return this.#owner.closed(message.errors);
     if (message.type === 'outcomes' && !this.#account(message)) return;
     if (this.#owner.relaying) return this.#owner.receive(message);
@@ -169,6 +235,7 @@ export class ThreadChannel {
     if (end) {
       (live === undefined ? this.#abandoned : this.#sentBatches).delete(batch);
       this.#freeRecords.push(sent.record);
+      sent.ended?.();
       if (failures !== undefined) this.#failures[sent.slot] = (this.#failures[sent.slot] ?? 0) + 1;
     }
     return live !== undefined;

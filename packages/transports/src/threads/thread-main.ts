@@ -1,18 +1,24 @@
+import { performance } from 'node:perf_hooks';
 import type { MessagePort } from 'node:worker_threads';
-import { describe, type Batch, type FromWorker, type Outcomes, type Task } from 'dagwright/core';
-import { handedBack } from '../runtime/handed-back.js';
-import { Runtime } from '../runtime/worker-runtime.js';
+import { describe, type FromWorker, type Outcomes, type Task } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import { packValue, postMessage, unpackMessage } from '../encoding/pack-message.js';
-import { loadTasks } from './load-tasks.js';
-import { MovePolicy } from './move-policy.js';
+import { BatchRun } from '../runtime/batch-run.js';
+import { handedBack } from '../runtime/handed-back.js';
+import { Runtime } from '../runtime/worker-runtime.js';
+import { RegionRun } from '../shared/region-run.js';
+import { RegionWork } from '../shared/region-work.js';
 import { SharedBatchRecord } from '../shared/shared-batch-record.js';
+import { loadTasks } from './load-tasks.js';
 import type { Boot, Booted, Dispatch, FromThread, ToThread } from './thread-messages.js';
+import { forwardOutput } from './thread-output.js';
+import { ThreadValues } from './thread-values.js';
 
 /** Loads the tasks, and serves the port from then on. */
 export async function serve(boot: Boot): Promise<Booted> {
   try {
     const { tasks, codec } = await loadTasks(boot.tasks);
+    await forwardOutput((message) => boot.port.postMessage(message));
     return { tasks: new ThreadServer(boot, tasks, codec).runtime.tasks, codec: codec?.name };
   } catch (error) {
     return { error: packValue(error instanceof Error ? error : new Error(describe(error))) };
@@ -24,84 +30,80 @@ class ThreadServer {
   readonly runtime: Runtime;
   readonly #port: MessagePort;
   readonly #sealing: boolean;
-  readonly #moves: MovePolicy;
+  readonly #codec: Codec | undefined;
+  readonly #kept: ThreadValues;
   readonly #records: SharedBatchRecord[] = [];
-  readonly #batches = new Map<number, Batch>();
+  readonly #regions = new Map<number, RegionWork>();
+  /** By batch. */
+  readonly #slots = new Map<number, number>();
   /** For each slot, how many of its batches have ended in failure. */
   readonly #failures: number[] = [];
-  #endedCount = 0;
-  #isFlushing = false;
 
-  constructor({ id, port, relaying }: Boot, tasks: readonly Task[], codec: Codec | undefined) {
-    this.runtime = new Runtime({ id, tasks, post: (message) => this.#post(message) }, codec);
+  constructor({ id, port, relaying, reportsIdle }: Boot, tasks: readonly Task[], codec: Codec | undefined) {
+    const post = (message: FromWorker, mayMove = false): void => this.#post(message, mayMove);
+    const { nodeTiming } = performance;
+    this.runtime = new Runtime({ id, tasks, post }, codec, reportsIdle ? () => nodeTiming.idleTime : undefined);
     this.#port = port;
     this.#sealing = relaying;
-    this.#moves = new MovePolicy(this.runtime.context.states);
-    port.on('message', (message: ToThread) => {
-      if (message.type === 'dispatch') this.#accept(message);
-      else if (message.type === 'close') void this.#close();
-      else this.runtime.receive(unpackMessage(message, codec));
-    });
+    this.#codec = codec;
+    this.#kept = new ThreadValues(codec);
+    port.on('message', (message: ToThread) => this.#receive(message));
     port.on('messageerror', (error) => {
       throw error;
     });
   }
 
-  #accept({ batch, record, memory, failures }: Dispatch): void {
-    if (memory !== undefined) this.#records[record] = new SharedBatchRecord(memory);
-    if (failures < (this.#failures[batch.slot] ?? 0)) return this.#port.postMessage(handedBack(batch.id));
-    this.#batches.set(batch.id, batch);
-    this.runtime.accept(unpackMessage(batch, this.runtime.context.codec), this.#records[record]);
+  #receive(message: ToThread): void {
+    switch (message.type) {
+      case 'dispatch':
+        return this.#accept(message);
+      case 'keep':
+      case 'forget':
+        return this.#kept.receive(message);
+      case 'region': {
+        const work = new RegionWork(message, this.#kept.select(message.attachments), this.#codec);
+        return void this.#regions.set(message.id, work);
+      }
+      case 'region-closed':
+        return void this.#regions.delete(message.id);
+      case 'close':
+        return void this.runtime.close().then((errors) => this.#tell({ type: 'closed', errors: packValue(errors) }));
+      default:
+        return this.runtime.receive(unpackMessage(message, this.#codec));
+    }
   }
 
-  #post(message: FromWorker): void {
-    const ended = message.type === 'outcomes' && message.end ? this.#batches.get(message.batch) : undefined;
-    if (ended !== undefined) {
-      this.#batches.delete(ended.id);
-      this.#endedCount++;
-      if (!this.#isFlushing && hasOutput()) void this.#holdProcess();
+  #accept({ batch, record: index, memory, failures }: Dispatch): void {
+    if (memory !== undefined) this.#records[index] = new SharedBatchRecord(memory);
+    if (failures < (this.#failures[batch.slot] ?? 0)) return this.#tell(handedBack(batch.id));
+    const record = this.#records[index];
+    const { context } = this.runtime;
+    this.#slots.set(batch.id, batch.slot);
+    if ('region' in batch) {
+      const notify = (): void => this.#tell({ type: 'region', id: batch.region });
+      this.runtime.accept(new RegionRun(batch, this.#regions.get(batch.region)!, context, record, notify));
+    } else {
+      this.runtime.accept(new BatchRun(this.#kept.complete(unpackMessage(batch, this.#codec)), context, record));
     }
-    let rule: ReturnType<MovePolicy['forBatch']> | undefined;
+  }
+
+  #post(message: FromWorker, mayMove: boolean): void {
+    const slot = message.type === 'outcomes' && message.end ? this.#slots.get(message.batch) : undefined;
+    if (slot !== undefined) this.#slots.delete(message.batch);
     postMessage(message, {
       relaying: false,
       sealing: this.#sealing,
-      codec: this.runtime.context.codec,
-      mayMove: (buffer, index) => {
-        if (ended === undefined || index < 0) return false;
-        const tasks = ended.tasks.map((name) => this.runtime.context.tasks.get(name));
-        rule ??= this.#moves.forBatch(tasks);
-        return rule(buffer, tasks[ended.taskOf[(message as Outcomes).first + index]]!);
-      },
+      codec: this.#codec,
+      mayMove: (_, index) => mayMove && index >= 0,
       post: (packed, transfer) => {
         this.#port.postMessage(packed, transfer);
-        if (ended === undefined || (packed as Outcomes).failures === undefined) return;
-        this.#failures[ended.slot] = (this.#failures[ended.slot] ?? 0) + 1;
+        if (slot !== undefined && (packed as Outcomes).failures !== undefined)
+          this.#failures[slot] = (this.#failures[slot] ?? 0) + 1;
       },
     });
   }
 
-  /** An idle engine lets its process end, which must not happen before a task's last words are printed. */
-  async #holdProcess(): Promise<void> {
-    this.#port.postMessage({ type: 'output', isPending: (this.#isFlushing = true) } satisfies FromThread);
-    // A later batch may write more meanwhile.
-    for (let ended = -1; ended !== this.#endedCount; await flushOutput()) ended = this.#endedCount;
-    this.#port.postMessage({ type: 'output', isPending: (this.#isFlushing = false) } satisfies FromThread);
-  }
-
-  async #close(): Promise<void> {
-    const errors = await this.runtime.close();
-    await flushOutput();
-    this.#port.postMessage({ type: 'closed', errors: packValue(errors) } satisfies FromThread);
-  }
-}
-
-/** A thread's output goes through its owner, a piece at a time. */
-function hasOutput(): boolean {
-  return process.stdout.writableLength > 0 || process.stderr.writableLength > 0;
-}
-
-async function flushOutput(): Promise<void> {
-  for (const stream of [process.stdout, process.stderr]) {
-    if (stream.writableLength > 0) await new Promise((resolve) => stream.write('', resolve));
+  #tell(message: FromThread): void {
+    this.#port.postMessage(message);
   }
 }

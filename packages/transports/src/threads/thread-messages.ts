@@ -1,7 +1,10 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { FromWorker, ToWorker, WorkerOffer } from 'dagwright/core';
 import type { Delivery } from '../encoding/convert-message.js';
+import type { Forget, Keep } from '../encoding/kept-values.js';
 import type { Packed } from '../encoding/pack-message.js';
+import type { RegionBatch } from '../shared/region-run.js';
+import type { RegionDescription } from '../shared/region-work.js';
 
 /** What a thread is started with. */
 export interface Boot {
@@ -11,6 +14,8 @@ export interface Boot {
   readonly port: MessagePort;
   /** Its owner passes messages on to another process. */
   readonly relaying: boolean;
+  /** Its outcomes say for how long it sat idle inside calls. */
+  readonly reportsIdle: boolean;
 }
 
 /** What a tasks module has. */
@@ -25,7 +30,7 @@ export type Booted = Contents | { readonly error: unknown };
 
 export interface Dispatch {
   readonly type: 'dispatch';
-  readonly batch: Packed<Delivery>;
+  readonly batch: Packed<Delivery> | RegionBatch;
   /** The number of the batch's record, whose memory comes along the first time. */
   readonly record: number;
   readonly memory: SharedArrayBuffer | undefined;
@@ -33,10 +38,25 @@ export interface Dispatch {
   readonly failures: number;
 }
 
-export type ToThread = Dispatch | Packed<Exclude<ToWorker, { type: 'batch' }>> | { readonly type: 'close' };
+export type ToThread =
+  | Dispatch
+  | Packed<Exclude<ToWorker, { type: 'batch' }>>
+  | Keep
+  | Forget
+  | ({ readonly type: 'region' } & RegionDescription)
+  | { readonly type: 'region-closed'; readonly id: number }
+  | { readonly type: 'close' };
+
+export interface Output {
+  readonly type: 'output';
+  readonly stream: 'stdout' | 'stderr';
+  readonly chunk: string | Uint8Array;
+  readonly encoding: BufferEncoding;
+}
 
 export type FromThread =
   | Packed<FromWorker>
-  /** What it wrote to stdout or stderr is on its way, or has arrived. */
-  | { readonly type: 'output'; readonly isPending: boolean }
+  | Output
+  /** The region has news that the engine asked for. */
+  | { readonly type: 'region'; readonly id: number }
   | { readonly type: 'closed'; readonly errors: unknown };

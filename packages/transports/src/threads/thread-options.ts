@@ -33,5 +33,21 @@ export function threadSettings(owner: string, options: ThreadOptions, relaying: 
     throw new DagwrightError('INVALID_ARGUMENT', `${owner} needs "tasks": ${THREAD_RULES.tasks.expected}.`);
   }
   const isPath = typeof tasks === 'string' && !/^(file|data):/.test(tasks);
-  return { tasks: isPath ? pathToFileURL(tasks) : new URL(tasks), resourceLimits, loadTimeout, relaying };
+  // Whoever gives "slots" knows of them.
+  const reportsIdle = options.slots === undefined;
+  return { tasks: isPath ? pathToFileURL(tasks) : new URL(tasks), resourceLimits, loadTimeout, relaying, reportsIdle };
+}
+
+/** V8's flags are the whole process's, and win over a thread's own limits. Gives the warning, if one does so here. */
+export function overriddenLimit({ resourceLimits }: ThreadSettings): DagwrightError | undefined {
+  const flags = [...process.execArgv, process.env.NODE_OPTIONS ?? ''].join(' ').replaceAll('_', '-');
+  const pairs = [
+    ['--max-old-space-size', 'maxOldGenerationSizeMb'],
+    ['--max-semi-space-size', 'maxYoungGenerationSizeMb'],
+  ] as const;
+  const [flag, limit] = pairs.find(([name, key]) => resourceLimits?.[key] !== undefined && flags.includes(name)) ?? [];
+  const remedy = 'Start Node without that flag, also in NODE_OPTIONS, or leave the limit out.';
+  return (
+    flag && new DagwrightError('INVALID_ARGUMENT', `Node's ${flag} overrides "${limit}" in "resourceLimits". ${remedy}`)
+  );
 }

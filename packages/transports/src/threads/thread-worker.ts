@@ -22,6 +22,8 @@ export interface ThreadSettings {
   /** Messages come and go packed, and every value in `movable` may be moved. */
   readonly relaying: boolean;
   readonly codec?: Codec | undefined;
+  /** The engine is to hear for how long the thread sits idle inside calls. */
+  readonly reportsIdle: boolean;
 }
 
 export interface ThreadHost {
@@ -37,7 +39,6 @@ export class ThreadWorker {
   readonly #settings: ThreadSettings;
   readonly #host: ThreadHost;
   #thread: Promise<Thread> | undefined;
-  /** Set while a thread has joined and is not yet lost. */
   #channel: ThreadChannel | undefined;
   #killReason: WorkerLoss | undefined;
   #idleDeaths = 0;
@@ -51,13 +52,13 @@ export class ThreadWorker {
 
   /** Resolves once the worker has joined, or has been closed. */
   async start(): Promise<void> {
-    const { tasks, resourceLimits, loadTimeout, relaying, codec } = this.#settings;
+    const { tasks, resourceLimits, loadTimeout, relaying, codec, reportsIdle } = this.#settings;
     if (isLoading(tasks.href)) {
       const remedy = 'Move the tasks to a module of their own, which creates no engine.';
       throw new DagwrightError('LOAD_FAILED', `It starts threads that load it again, without end. ${remedy}`);
     }
     const { port1, port2 } = new MessageChannel();
-    this.#thread = startThread({ id: this.id, tasks: tasks.href, port: port2, relaying }, resourceLimits);
+    this.#thread = startThread({ id: this.id, tasks: tasks.href, port: port2, relaying, reportsIdle }, resourceLimits);
     const thread = await this.#thread;
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<string>((resolve) => {
@@ -94,19 +95,14 @@ export class ThreadWorker {
   }
 
   send(message: ToWorker): void {
-    if (message.type === 'batch') this.#idleDeaths = -1;
     if (message.type !== 'kill') return this.#channel?.send(message);
     if (this.#channel?.isRunning(message.batch) !== true) return;
     this.#kill({ reason: 'it was stopped, since a call did not end when it was cancelled', blameless: true });
   }
 
-  get mayHoldOutcomes(): boolean {
-    return this.#channel?.mayHoldOutcomes === true;
-  }
-
-  /** Passes on the outcomes that the thread has logged and not yet posted. */
-  flush(): void {
-    this.#channel?.flush();
+  /** Undefined unless a thread has joined, and is not yet lost. */
+  get channel(): ThreadChannel | undefined {
+    return this.#channel;
   }
 
   close(): Promise<void> {
@@ -153,6 +149,7 @@ export class ThreadWorker {
   #replace(channel: ThreadChannel, reason: string): void {
     const loss = this.#killReason ?? { reason };
     const wasBusy = channel.isBusy;
+    if (channel.hasHadWork) this.#idleDeaths = -1;
     // Batches that the host sends meanwhile are settled with the rest.
     channel.settle();
     this.#channel = undefined;

@@ -1,6 +1,13 @@
 import { checkOptions, DagwrightError, rules, type ToWorker, type Transport, type TransportHost } from 'dagwright/core';
 import { CODEC_RULE, type Codec } from '../encoding/codec.js';
-import { defaultThreadCount, THREAD_RULES, threadSettings, type ThreadOptions } from './thread-options.js';
+import { RegionPool } from './region-pool.js';
+import {
+  defaultThreadCount,
+  overriddenLimit,
+  THREAD_RULES,
+  threadSettings,
+  type ThreadOptions,
+} from './thread-options.js';
 import { ThreadWorker, type ThreadSettings } from './thread-worker.js';
 
 export interface ThreadsOptions extends ThreadOptions {
@@ -14,6 +21,7 @@ export interface ThreadsOptions extends ThreadOptions {
 
 class Threads implements Transport {
   readonly name = 'threads()';
+  readonly regionScheduler: RegionPool;
   readonly #ids: readonly string[];
   readonly #slots: number;
   readonly #settings: ThreadSettings;
@@ -25,12 +33,15 @@ class Threads implements Transport {
     this.#ids = Array.from({ length: size }, (_, index) => `${name}-${index + 1}`);
     this.#slots = slots;
     this.#settings = { ...threadSettings(this.name, options, false), codec: options.codec };
+    this.regionScheduler = new RegionPool(this.#ids, (id) => this.#workers.get(id)!.channel, options.codec);
   }
 
   async start(host: TransportHost): Promise<void> {
     if (this.#closed || this.#workers.size > 0) {
       throw new DagwrightError('INVALID_ARGUMENT', 'This threads() has been used. Call threads() for each engine.');
     }
+    const warning = overriddenLimit(this.#settings);
+    if (warning !== undefined) host.warn(warning);
     for (const id of this.#ids) {
       const worker = new ThreadWorker(id, this.#settings, {
         join: ({ tasks }) => host.join({ id, machine: 'local', tasks, slots: this.#slots }),
@@ -47,8 +58,13 @@ class Threads implements Transport {
     this.#workers.get(worker)?.send(message);
   }
 
+  forgetValues(keys: readonly number[]): void {
+    for (const worker of this.#workers.values()) worker.channel?.forget(keys);
+  }
+
   async close(): Promise<void> {
     this.#closed = true;
+    this.regionScheduler.close();
     await Promise.all(Array.from(this.#workers.values(), (worker) => worker.close()));
   }
 }

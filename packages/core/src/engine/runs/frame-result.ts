@@ -53,6 +53,12 @@ export class FrameResult implements RunResult {
     return new FrameResult(program, values, history);
   }
 
+  /** By node, for a run all of whose nodes are outputs and have finished. */
+  static valuesOf(result: RunResult): unknown[] {
+    const { view } = (result as FrameResult).#program!;
+    return (result as FrameResult).#values.slice(0, view.size);
+  }
+
   /** With no program, the result of a run that never started. */
   constructor(program?: Program, values: readonly unknown[] = [], history?: History, trace?: () => Trace) {
     this.#trace = trace;

@@ -28,11 +28,11 @@ export class Preparer {
   /** The program of the graph, or of what the optimizer makes of it. */
   programOf(
     execution: Execution,
-    graph: Graph,
+    graph: Graph | undefined,
     view: GraphView,
     outputs: CommonOptions['outputs'],
   ): Program | Promise<Program> {
-    const rewriting = view.size < 2 ? undefined : this.#rewrites?.of(graph, view);
+    const rewriting = view.size < 2 || graph === undefined ? undefined : this.#rewrites?.of(graph, view);
     const program = rewriting?.then((rewritten) => programFor(rewritten, outputs)) ?? programFor(view, outputs);
     return program instanceof Promise || execution.aborted !== undefined ? execution.wait(program) : program;
   }

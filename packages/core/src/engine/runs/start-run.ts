@@ -15,7 +15,8 @@ const RESOLVED = Promise.resolve();
 
 interface RunStart {
   readonly execution: Execution;
-  readonly graph: Graph;
+  /** Undefined for one that is not to be rewritten. */
+  readonly graph: Graph | undefined;
   readonly view: GraphView;
   readonly options: RunOptions;
   readonly preparer: Preparer;

@@ -22,6 +22,7 @@ export class Recorder {
   readonly #start: Float64Array;
   readonly #queues: (QueueHistory | undefined)[];
   readonly #closings: Int32Array;
+  readonly #end: Float64Array;
   /** The clock when it was last read. */
   #latest = 0;
   #lastWorker: Worker | undefined;
@@ -39,6 +40,7 @@ export class Recorder {
     // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
     this.#queues = new Array<QueueHistory | undefined>(size).fill(undefined);
     this.#closings = new Int32Array(size);
+    this.#end = new Float64Array(size);
   }
 
   ready(node: number, queue: QueueHistory): void {
@@ -49,8 +51,8 @@ export class Recorder {
 
   started(node: number, atRunLimit: boolean): void {
     const queue = this.#queues[node];
-    if (queue === undefined) return;
     const now = (this.#start[node] = this.#now());
+    if (queue === undefined) return;
     const reason = queue.closings > this.#closings[node] ? queue.lastClosed : atRunLimit ? 'concurrency' : undefined;
     this.#queues[node] = undefined;
     if (reason === undefined) return;
@@ -69,7 +71,7 @@ export class Recorder {
     { outcome, worker, slot, error }: Ending,
     { duration, startedAt, size }: Measures,
   ): void {
-    const known = this.#ready[node];
+    const known = Number.isNaN(this.#ready[node]) && outcome !== 'reused' ? this.#releasedAt(node) : this.#ready[node];
     const told = startedAt === undefined ? this.#start[node] : startedAt - this.#clock.timeOrigin - this.#origin;
     // The outcomes of a batch arrive together, and one reading of the clock serves them all.
     const now =
@@ -80,6 +82,7 @@ export class Recorder {
     const ready = Number.isNaN(known) ? start : known;
     if (worker !== this.#lastWorker) this.#lastIndex = this.#indexOf((this.#lastWorker = worker));
     this.#log.add(node, this.#lastIndex, slot ?? -1, attempt, ready, start, end);
+    this.#end[node] = end;
     if (outcome === 'done') this.sizes[node] = size ?? NaN;
     else this.#log.mark(outcome, outcome === 'cancelled' || outcome === 'reused' ? undefined : errorText(error));
     this.#ready[node] = this.#start[node] = NaN;
@@ -124,6 +127,15 @@ export class Recorder {
     for (const record of [...attempts, ...this.#waits]) record.node = indexes[record.node];
     for (const wait of this.#waits) wait.end = Math.min(wait.end, duration);
     return { nodes, attempts, waits: this.#waits, transfers: transfersOf(nodes, attempts) };
+  }
+
+  /** For a node that a worker went on to by itself. */
+  #releasedAt(node: number): number {
+    const { edgeStart, edges } = this.#program.view;
+    let latest = 0;
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++)
+      latest = Math.max(latest, this.#end[edges[edge]]);
+    return latest;
   }
 
   #now(): number {

@@ -31,6 +31,12 @@ export class AttemptTable {
     return attempt;
   }
 
+  /** For a batch in a region, which had none. */
+  addCall({ run, cells, index }: Attempt, cell: number): void {
+    cells.push(cell);
+    (run.attempts ??= new Int32Array(run.values.length))[cell] = index + 1;
+  }
+
   /** Its runs no longer wait for it. Twice is harmless. */
   detach(attempt: Attempt): void {
     if (attempt.attached) this.#count(attempt, false);

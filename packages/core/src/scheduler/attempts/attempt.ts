@@ -14,8 +14,9 @@ export const SETTLED = -1;
 export interface Calls {
   readonly run: Run;
   readonly cells: number[];
-  /** For a group, each call's run. `run` is the first. */
+  /** For a group, or a batch of several runs, each call's run. `run` is the first. */
   readonly runs?: readonly Run[] | undefined;
+  readonly grouped?: boolean;
 }
 
 /** Calls that left their queue together: a batch, a group, or one call in the calling thread that is still going. */
@@ -24,6 +25,7 @@ export class Attempt implements Calls {
   readonly worker: Worker;
   readonly cells: number[];
   readonly runs: readonly Run[] | undefined;
+  readonly grouped: boolean;
   /** Undefined once it is given back. */
   held: HeldResources | undefined;
   /** In the table of attempts, or -1 once none of its code runs. */
@@ -46,16 +48,13 @@ export class Attempt implements Calls {
   waiting: Set<Caller> | undefined = undefined;
   #timer: Timer | undefined;
 
-  constructor(worker: Worker, { run, cells, runs }: Calls, held: HeldResources | undefined) {
+  constructor(worker: Worker, { run, cells, runs, grouped = false }: Calls, held: HeldResources | undefined) {
     this.run = run;
     this.worker = worker;
     this.cells = cells;
     this.runs = runs;
+    this.grouped = grouped;
     this.held = held;
-  }
-
-  get grouped(): boolean {
-    return this.runs !== undefined;
   }
 
   get timedOut(): boolean {
@@ -105,8 +104,9 @@ export class BatchAttempt extends Attempt {
   /** Its slot's other batch: the one that it is queued behind, or the one that was sent ahead to follow it. */
   ahead: BatchAttempt | undefined = undefined;
   behind: BatchAttempt | undefined = undefined;
-  /** Until it is sent. */
+  /** Until it is sent: its message, and the keys of the repeated values that it is the last to use. */
   message: Batch | undefined = undefined;
+  spentKeys: readonly number[] | undefined = undefined;
   /** By index in its message's `values`. */
   remoteArguments: Map<number, RemoteArgument> | undefined = undefined;
   /** The worker said which call it is at. */

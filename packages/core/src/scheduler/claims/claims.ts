@@ -76,6 +76,14 @@ export class Claims {
     return true;
   }
 
+  /** Cuts a claim that no tracker knows of, and that is not borrowed, down to a cost that it covers. */
+  narrow(held: HeldResources, cost: Cost | undefined): void {
+    if (held.cost?.key === cost?.key) return;
+    held.shares = held.machine.narrow(held.cost!, held.shares, cost);
+    held.cost = held.claimed = cost;
+    this.#waiters.capacityFreed(held.machine);
+  }
+
   answered(held: HeldResources, claim: Claim | undefined): void {
     // If room was made while the question was on its way, a refusal is already out of date.
     if (claim === undefined && held.askedAt === held.machine.epoch) this.#refused(held);

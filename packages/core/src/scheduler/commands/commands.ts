@@ -1,6 +1,7 @@
 import type { DagwrightError } from '../../base/dagwright-error.js';
 import type { ReadyNode, WorkerInfo } from '../../plugins/allocator.js';
 import type { ToWorker } from '../../plugins/messages.js';
+import type { RegionScheduler } from '../../plugins/region.js';
 import type { Claim } from '../../plugins/resource-tracker.js';
 import type { RemoteValue } from '../../values/remote-value.js';
 import type { Frame } from '../runs/frame.js';
@@ -30,6 +31,11 @@ export interface ValueRequest {
  */
 export interface Commands {
   send(worker: Worker, message: ToWorker): void;
+  /** No later batch has these keys among its `repeated`. */
+  forget(keys: readonly number[]): void;
+  regionSchedulerOf(transport: object): RegionScheduler | undefined;
+  /** For a region to call. `Scheduler.regionChanged` follows. */
+  regionChanged(run: Run): void;
   /** Aborts the signal of a call in the calling thread. `call` is what the driver left in its attempt. */
   signal(call: unknown, reason: DagwrightError): void;
   /** Undefined if the engine's own count is all there is. */

@@ -10,6 +10,7 @@ import type { NodeTransitions } from '../nodes/node-transitions.js';
 import type { ValueResolver } from '../nodes/value-resolver.js';
 import type { Router } from '../routing/router.js';
 import { NO_CELL } from '../runs/node-columns.js';
+import { IN_REGION } from '../runs/run-region.js';
 import type { Queue, Run } from '../runs/run.js';
 import type { Worker } from '../workers/worker.js';
 
@@ -42,11 +43,22 @@ export function batchBudget(worker: Worker): number {
   return Math.max(SHORTEST_BUDGET, ROUND_TRIPS_IN_A_BATCH * worker.latency);
 }
 
-/** Chooses the calls of one batch. */
+export function leastWorthSharing(worker: Worker): number {
+  return Math.max(LEAST_WORTH_SHARING, ROUND_TRIPS_WORTH_SHARING * worker.latency);
+}
+
+/** The milliseconds that a node adds to a batch. NaN for one that must go alone. */
+export function durationOf(run: Run, cell: number): number {
+  if (run.timeoutOf(cell) < SHORTEST_BATCHED_TIMEOUT || run.isSuspect(cell)) return NaN;
+  const record = run.recordOf(cell);
+  return record.duration(run.program.view.effort(cell & run.mask)) + CALL_OVERHEAD + record.size * BYTE_OVERHEAD;
+}
+
+/** Chooses the calls that one run has in a batch. */
 export class BatchPicker {
   readonly cells: number[] = [];
   /** Milliseconds, or NaN. */
-  expected = 0;
+  expected: number;
   readonly #source: NodeSource;
   readonly #queue: Queue;
   readonly #run: Run;
@@ -58,8 +70,10 @@ export class BatchPicker {
   /** Users whose `pending` was lowered for the time being. */
   readonly #touched: number[] = [];
 
-  constructor(source: NodeSource, queue: Queue, worker: Worker) {
+  /** `before`: the milliseconds of the calls of other runs that the batch has already. */
+  constructor(source: NodeSource, queue: Queue, worker: Worker, before = 0) {
     const { run } = queue;
+    this.expected = before;
     this.#source = source;
     this.#queue = queue;
     this.#run = run;
@@ -72,14 +86,14 @@ export class BatchPicker {
     const queue = this.#queue;
     const run = this.#run;
     const budget = this.#budget();
-    const worthSharing = Math.max(LEAST_WORTH_SHARING, ROUND_TRIPS_WORTH_SHARING * this.#worker.latency);
+    const worthSharing = leastWorthSharing(this.#worker);
     const othersIdle = run.usualQueueOf(queue.first).workers.idle.size > 1;
     let share = Math.ceil(queue.size / queue.workers.slots);
 
     while (this.cells.length < run.batchLimit && !Number.isNaN(this.expected)) {
       const unlocked = this.#nextUnlocked();
       if (unlocked >= 0) {
-        const duration = this.#durationOf(unlocked);
+        const duration = durationOf(run, unlocked);
         const hoarding = othersIdle && queue.size === 0 && this.#unlockedTime - duration > worthSharing;
         if ((hoarding || this.expected + duration > budget) && !this.#savesTransfer(unlocked)) break;
         if (this.#urgent === undefined) this.#unlocked.pop();
@@ -90,7 +104,7 @@ export class BatchPicker {
         continue;
       }
       if (queue.size === 0) break;
-      const duration = this.#durationOf(queue.first);
+      const duration = durationOf(run, queue.first);
       if (this.cells.length > 0) {
         const total = this.expected + duration;
         if (!(total <= (share > 0 ? budget : worthSharing)) || queue.backlog.top !== queue) break;
@@ -107,17 +121,9 @@ export class BatchPicker {
   #budget(): number {
     const queue = this.#queue;
     const usual = batchBudget(this.#worker);
-    const share = (queue.size * this.#durationOf(queue.first)) / (queue.workers.slots * BATCHES_IN_A_QUEUE);
+    const share = (queue.size * durationOf(this.#run, queue.first)) / (queue.workers.slots * BATCHES_IN_A_QUEUE);
     const longest = queue.stealable ? LONGEST_PLANNED_BATCH : LONGEST_BATCH;
     return share > usual ? Math.min(share, longest * usual) : usual;
-  }
-
-  /** NaN for a node that must go alone. */
-  #durationOf(cell: number): number {
-    const run = this.#run;
-    if (run.timeoutOf(cell) < SHORTEST_BATCHED_TIMEOUT || run.isSuspect(cell)) return NaN;
-    const record = run.recordOf(cell);
-    return record.duration(run.program.view.effort(cell & run.mask)) + CALL_OVERHEAD + record.size * BYTE_OVERHEAD;
   }
 
   #add(cell: number, duration: number): void {
@@ -134,7 +140,7 @@ export class BatchPicker {
       if (states[user] !== WAITING) continue;
       this.#touched.push(user);
       if (--pending[user] > 0 || policy?.looksUp(users[index]) === true) continue;
-      const time = run.usualQueueOf(user).workers.isMain ? NaN : this.#durationOf(user);
+      const time = run.usualQueueOf(user).workers.isMain ? NaN : durationOf(run, user);
       if (Number.isNaN(time) || !this.#accepts(user)) continue;
       this.#unlockedTime += time;
       if (this.#urgent === undefined) this.#unlocked.push(user);
@@ -149,6 +155,7 @@ export class BatchPicker {
     const own = this.#queue.conditions;
     const usual = run.usualQueueOf(cell);
     const { task, cost } = usual.conditions;
+    if (run.region !== undefined && dependsOnRegion(run, cell)) return false;
     if (task !== undefined && (task !== own.task || task.group !== undefined)) return false;
     if (cost !== undefined && (own.cost === undefined || !covers(own.cost, cost))) return false;
     if (usual !== this.#queue && !usual.workers.workers.has(worker)) return false;
@@ -174,4 +181,10 @@ export class BatchPicker {
     const isSoleUser = run.uses[last] === 1 && run.program.users[run.program.userStart[node]] === cell - last + node;
     return isSoleUser && run.recordOf(last).size >= LARGE_VALUE;
   }
+}
+
+/** Whether the node is left to the run's region, or one of its arguments lies there. */
+function dependsOnRegion({ region, values, program: { view } }: Run, node: number): boolean {
+  const used = view.edges.subarray(view.edgeStart[node], view.edgeStart[node + 1]);
+  return region!.has(node) || used.some((argument) => values[argument] === IN_REGION);
 }

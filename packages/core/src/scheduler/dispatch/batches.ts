@@ -15,7 +15,7 @@ import { UNMEASURED } from '../runs/observer.js';
 import type { Run } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
-import type { Slot, Worker } from '../workers/worker.js';
+import { MOST_RUNS_IN_A_BATCH, type Slot, type Worker } from '../workers/worker.js';
 import { writeBatch } from './write-batch.js';
 
 /** The bytes of a number, and so of a value whose size the worker did not give. */
@@ -74,6 +74,16 @@ export class Batches {
     this.launch(batch);
   }
 
+  /** For an idle slot: a batch that will take its calls from the run's region. */
+  startEmpty(slot: Slot, run: Run, held: HeldResources | undefined): BatchAttempt {
+    const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, { run, cells: [] }, NaN, held));
+    batch.launched = true;
+    this.#live.set(batch.id, batch);
+    this.#current.set(slot, batch);
+    this.#advertise(slot);
+    return batch;
+  }
+
   /** Sends a batch, unless it still waits for its claim or for its worker to be rid of others. */
   launch(batch: BatchAttempt): void {
     const { worker, held, message, slot } = batch;
@@ -83,6 +93,7 @@ export class Batches {
       batch.launched = true;
       batch.message = undefined;
       this.#uses.commands.send(worker, held?.cost === undefined ? message : { ...message, units: held.units });
+      this.#forgetSpent(batch);
       if (batch.isCurrent) this.#begin(batch);
     }
     this.#advertise(slot);
@@ -139,16 +150,17 @@ export class Batches {
     if (failures !== undefined && batch.behind !== undefined) batch.behind.mayNotStart = true;
     // Picking and sending calls that come back unrun is waste, so batches follow what workers get through.
     const finished = first + count;
-    const { run, cells } = batch;
-    if (finished === cells.length) run.batchLimit = Math.min(2 * run.batchLimit, LARGEST_BATCH);
-    else if (finished > 0) run.batchLimit = Math.min(2 * finished, LARGEST_BATCH);
+    const { run, runs, cells, worker } = batch;
+    const next = (limit: number): number => 2 * (finished === cells.length ? limit : finished);
+    if (finished > 0) run.batchLimit = Math.min(next(run.batchLimit), LARGEST_BATCH);
+    if (finished > 0 && runs !== undefined) worker.runLimit = Math.min(next(worker.runLimit), MOST_RUNS_IN_A_BATCH);
     this.end(batch);
   }
 
   progress(batch: BatchAttempt, { running, elapsed }: Progress): void {
     const { settlement, deadlines } = this.#uses;
-    const { cells, run } = batch;
-    if (running < 0) return settlement.retire(batch);
+    const { cells } = batch;
+    if (running < 0 || cells.length === 0) return settlement.retire(batch);
     // A later message has overtaken this one.
     if (cells[running] === SETTLED && !batch.grouped) return;
     batch.located = true;
@@ -159,6 +171,7 @@ export class Batches {
     settlement.announce(batch, running);
     if (!batch.grouped && elapsed > 2 * batch.expected) {
       const cell = cells[running];
+      const run = batch.runOf(running);
       run.recordOf(cell).overran(elapsed, run.program.view.effort(cell & run.mask));
     }
     deadlines.progressed(batch, elapsed);
@@ -168,6 +181,7 @@ export class Batches {
   end(batch: BatchAttempt): void {
     this.#uses.settlement.retire(batch);
     if (!this.#live.delete(batch.id)) return;
+    this.#forgetSpent(batch);
     const { slot, worker, ahead, behind } = batch;
     if (ahead !== undefined) {
       ahead.behind = undefined;
@@ -211,6 +225,11 @@ export class Batches {
       if (!located && behind?.launched === true) for (const call of behind.liveCalls) markSuspect(behind, call);
     }
     for (const batch of batches.toReversed()) this.end(batch);
+  }
+
+  #forgetSpent(batch: BatchAttempt): void {
+    if (batch.spentKeys !== undefined) this.#uses.commands.forget(batch.spentKeys);
+    batch.spentKeys = undefined;
   }
 
   #begin(batch: BatchAttempt): void {

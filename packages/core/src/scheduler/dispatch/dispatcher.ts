@@ -1,15 +1,18 @@
+import { LARGEST_BATCH } from '../../plugins/messages.js';
 import { grainsOf } from '../../resources/cost.js';
 import type { Calls } from '../attempts/attempt.js';
 import type { Claims } from '../claims/claims.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
 import type { Groups } from '../routing/groups.js';
-import type { Queue } from '../runs/run.js';
+import type { Queue, Run } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import type { Slot, Worker } from '../workers/worker.js';
-import { BatchPicker, type NodeSource } from './batch-picker.js';
+import { batchBudget, BatchPicker, durationOf, leastWorthSharing, type NodeSource } from './batch-picker.js';
 import type { Batches } from './batches.js';
+import { FEWEST_MEMBERS } from './regions/choose-members.js';
+import type { Regions } from './regions/regions.js';
 import { takeGroup } from './take-group.js';
 
 /** Bounds the search for a slot that can take a batch ahead of time, which is never urgent. */
@@ -21,6 +24,7 @@ interface Dependencies extends NodeSource {
   readonly claims: Claims;
   readonly groups: Groups;
   readonly batches: Batches;
+  readonly regions: Regions;
 }
 
 /** Matches ready nodes to workers: idle ones first, then those that can be sent their next batch ahead. */
@@ -50,14 +54,15 @@ export class Dispatcher {
       }
       for (const set of sets) while (this.#serveSpare(set));
     }
+    if (this.#uses.regions.hasAny) this.#uses.regions.noteRivals();
   }
 
   /** Says whether anything changed. */
   #serveIdle(set: WorkerSet): boolean {
-    const { waiters, claims, groups } = this.#uses;
+    const { waiters, claims, groups, regions } = this.#uses;
     const queue = set.idle.size === 0 ? undefined : waiters.nextQueue(set);
     if (queue === undefined) return false;
-    if (groups.holdsBack(queue)) return true;
+    if (groups.holdsBack(queue) || regions.offer(queue.run)) return true;
     let last: Worker | undefined;
     for (const worker of set.idle) {
       if (!waiters.admits(queue, (last = worker).machine)) continue;
@@ -70,7 +75,9 @@ export class Dispatcher {
       if (held !== undefined || !chosen.needsResources) this.#send(chosen, worker.freeSlot!, held);
       return true;
     }
-    waiters.block(queue, last!.machine);
+    // Some of a region's nodes may cost less, and must not wait with the rest.
+    if (queue.isRegion) regions.giveUp(queue.run);
+    else waiters.block(queue, last!.machine);
     return true;
   }
 
@@ -90,9 +97,10 @@ export class Dispatcher {
   }
 
   #serveSpare(set: WorkerSet): boolean {
-    const { waiters, claims, batches } = this.#uses;
+    const { waiters, claims, batches, regions } = this.#uses;
     const queue = set.spare.size === 0 || set.idle.size > 0 ? undefined : waiters.nextQueue(set);
     if (queue === undefined || !mayGoAhead(queue)) return false;
+    if (regions.offer(queue.run)) return true;
     let looked = 0;
     for (const slot of set.spare) {
       if (looked++ === SPARE_SLOTS_LOOKED_AT) break;
@@ -120,28 +128,67 @@ export class Dispatcher {
   }
 
   #send(queue: Queue, slot: Slot, held: HeldResources | undefined): void {
-    const { claims, batches, groups } = this.#uses;
-    const { run, workers, backlog } = queue;
-    let calls: Calls;
-    let expected = NaN;
-    if (queue.grouped) {
-      calls = takeGroup(this.#uses, groups, queue, slot.worker);
-    } else {
-      const picker = new BatchPicker(this.#uses, queue, slot.worker);
-      picker.pick();
-      calls = { run, cells: picker.cells };
-      expected = picker.expected;
-    }
+    const { claims, batches, groups, regions } = this.#uses;
+    const { workers, backlog } = queue;
     workers.served = ++this.#served;
-    workers.turns.moveToBack(backlog);
-    if (calls.cells.length > 0) batches.start(slot, calls, expected, held);
+    if (queue.isRegion) {
+      workers.turns.moveToBack(backlog);
+      return regions.start(queue, slot, held);
+    }
+    const calls = queue.grouped ? takeGroup(this.#uses, groups, queue, slot.worker) : this.#pick(queue, slot.worker);
+    if (queue.grouped) workers.turns.moveToBack(backlog);
+    if (calls.cells.length > 0)
+      batches.start(slot, calls, 'expected' in calls ? (calls.expected as number) : NaN, held);
     else if (held !== undefined) claims.release(held);
+  }
+
+  /** The calls of a batch. Small runs that wait for the same workers share one, and with it a message and a wake-up. */
+  #pick(first: Queue, worker: Worker): Calls & { readonly expected: number } {
+    const { workers, run } = first;
+    const share = Math.ceil(workers.ready / workers.slots);
+    let picker = new BatchPicker(this.#uses, first, worker);
+    picker.pick();
+    workers.turns.moveToBack(first.backlog);
+    const { cells } = picker;
+    let runs: Run[] | undefined;
+    for (let count = 1; workers.ready > 0 && count < worker.runLimit && cells.length > 0 && isSmall(first); count++) {
+      const queue = this.#uses.waiters.nextQueue(workers);
+      if (queue === undefined || queue.run === run || !this.#mayJoin(queue, first)) break;
+      const total = picker.expected + durationOf(queue.run, queue.first);
+      if (!(total <= (cells.length < share ? batchBudget(worker) : leastWorthSharing(worker)))) break;
+      if (cells.length + FEWEST_MEMBERS > LARGEST_BATCH || runs?.includes(queue.run) === true) break;
+      picker = new BatchPicker(this.#uses, queue, worker, picker.expected);
+      picker.pick();
+      workers.turns.moveToBack(queue.backlog);
+      runs ??= cells.map(() => run);
+      for (const cell of picker.cells) runs[cells.push(cell) - 1] = queue.run;
+    }
+    return { run, cells, runs, expected: picker.expected };
+  }
+
+  /** Whether the queue's nodes can run under the claim that was made for `first`, and overtake nobody by that. */
+  #mayJoin(queue: Queue, first: Queue): boolean {
+    if (!isSmall(queue) || queue.limit !== first.limit || queue.conditions.cost?.key !== first.conditions.cost?.key)
+      return false;
+    return !queue.needsResources || this.#uses.waiters.size === 0;
   }
 }
 
+/** A run's result waits for the end of the batch, so only small ones share. A nested one has lenders of its own. */
+function isSmall(queue: Queue): boolean {
+  const { run } = queue;
+  return run.program.order.length <= FEWEST_MEMBERS && !run.isStream && run.parent === undefined && mayGoAhead(queue);
+}
+
 /** A batch that is sent ahead would count against a tight `concurrency`, and overtake nodes of a higher priority. */
-function mayGoAhead({ run, workers, grouped, first }: Queue): boolean {
-  return !grouped && run.program.priorities === undefined && run.limit >= 2 * workers.slots && !run.isSuspect(first);
+function mayGoAhead({ run, workers, grouped, isRegion, first }: Queue): boolean {
+  return (
+    !grouped &&
+    !isRegion &&
+    run.program.priorities === undefined &&
+    run.limit >= 2 * workers.slots &&
+    !run.isSuspect(first)
+  );
 }
 
 function outranks(queue: Queue, other: Queue): boolean {

@@ -22,5 +22,5 @@ export function takeGroup({ values, router }: NodeSource, groups: Groups, leader
     router.changed(queue);
     if (cells.length === size) break;
   }
-  return { run: runs.at(0) ?? leader.run, cells, runs };
+  return { run: runs.at(0) ?? leader.run, cells, runs, grouped: true };
 }

@@ -1,4 +1,4 @@
-import type { Task } from '../../graph/task.js';
+import { copyArguments, type ArgumentSink } from '../../graph/layout.js';
 import { CallFlag, type Batch } from '../../plugins/messages.js';
 import { OUTPUT, RECOMPUTABLE } from '../../program/program.js';
 import { NO_UNITS } from '../../resources/capacity.js';
@@ -6,109 +6,151 @@ import { NOTHING } from '../../resources/resources.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import type { BatchAttempt } from '../attempts/attempt.js';
 import { ABSENT } from '../runs/node-columns.js';
+import { isLarge } from '../runs/repeated-values.js';
 import type { Run } from '../runs/run.js';
 import { batchBudget } from './batch-picker.js';
+import { LargeArguments, mayRepeat } from './large-arguments.js';
 
 /** The message for a batch. Its `units` are filled in when it is sent. */
 export function writeBatch(batch: BatchAttempt): Batch {
-  const { cells, grouped } = batch;
-  const count = cells.length;
-  const tasks: string[] = [];
-  const taskOf: number[] = [];
-  const nodes: (string | number)[] = [];
-  const flags: number[] = [];
-  const edgeStart = [0];
-  const edges: number[] = [];
-  const layoutStart = [0];
-  const layout: unknown[] = [];
-  const values: unknown[] = [];
-  const movable: number[] = [];
-  /** For each call, how many of its uses are outside the batch. */
-  const outside: number[] = [];
-  let attempts: number[] | undefined;
-  let lastTask: Task | undefined;
-  let taskIndex = 0;
+  const writer = new BatchWriter(batch);
+  for (let call = 0; call < batch.cells.length; call++) writer.addCall(call);
+  const message = writer.finish();
+  return batch.run.parent === undefined ? message : { ...message, nesting: nestingOf(batch) };
+}
 
-  // A mark is one more than the cell's index in the worker's table of values.
-  for (let call = 0; call < count; call++) {
-    const run = batch.runOf(call);
-    const { view } = run.program;
-    const marks = (run.marks ??= new Int32Array(run.states.length));
+/** While it writes, a cell's mark is one more than its index in the worker's table of values. */
+class BatchWriter implements ArgumentSink {
+  readonly layout: unknown[] = [];
+  readonly #batch: BatchAttempt;
+  readonly #tasks: string[] = [];
+  readonly #taskOf: number[] = [];
+  readonly #nodes: (string | number)[] = [];
+  readonly #flags: number[] = [];
+  readonly #edgeStart = [0];
+  readonly #edges: number[] = [];
+  readonly #layoutStart = [0];
+  readonly #values: unknown[] = [];
+  readonly #movable: number[] = [];
+  /** For each call, how many of its uses are outside the batch. */
+  readonly #outside: number[] = [];
+  #attempts: number[] | undefined;
+  #large: LargeArguments | undefined;
+  // The call that is being written.
+  #call = 0;
+  #run: Run;
+  #base = 0;
+  /** A call can fail after its worker has let go of its arguments: its result may be late, or unfit to send. */
+  #mayRetry = false;
+
+  constructor(batch: BatchAttempt) {
+    this.#batch = batch;
+    this.#run = batch.run;
+  }
+
+  addCall(call: number): void {
+    const { cells } = this.#batch;
+    const run = (this.#run = this.#batch.runOf(call));
+    const { view, traits } = run.program;
     const cell = cells[call];
     const node = cell & run.mask;
     const frame = run.frameOf(cell);
     const task = view.task(node)!;
-    if (task !== lastTask) {
-      lastTask = task;
-      taskIndex = tasks.indexOf(task.name);
-      if (taskIndex < 0) taskIndex = tasks.push(task.name) - 1;
-    }
-    taskOf.push(taskIndex);
-    nodes.push(view.table.ids.compactIdOf(node));
+    const known = this.#tasks.lastIndexOf(task.name);
+    this.#taskOf.push(known < 0 ? this.#tasks.push(task.name) - 1 : known);
+    this.#nodes.push(view.table.ids.compactIdOf(node));
     const saved = frame.policy?.saves(node) === true;
     const isRerun = frame.retries?.has(node) === true;
-    const mayStay = (run.program.traits[node] & (RECOMPUTABLE | OUTPUT)) === RECOMPUTABLE && !saved && !isRerun;
-    flags.push((task.pure ? 0 : CallFlag.IMPURE) | (mayStay ? CallFlag.MAY_STAY : 0));
+    const mayStay = (traits[node] & (RECOMPUTABLE | OUTPUT)) === RECOMPUTABLE && !saved && !isRerun;
+    this.#flags.push((task.pure ? 0 : CallFlag.IMPURE) | (mayStay ? CallFlag.MAY_STAY : 0));
     // A node that runs again can gain users meanwhile: others whose values turn out to be lost.
-    outside.push(run.uses[cell] + (saved || isRerun ? 1 : 0));
-    // A call can fail after its worker has let go of its arguments: its result may be late, or unfit to send.
-    const mayRetry = run.retriesOf(cell) > 0;
-    if (isRerun) (attempts ??= cells.map(() => 1))[call] = frame.attemptOf(node);
-
-    for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) {
-      const argument = frame.base + view.edges[edge];
-      if (marks[argument] === 0) {
-        const value = run.values[argument];
-        if (run.hasRemoteValues && value instanceof RemoteValue) {
-          (batch.remoteArguments ??= new Map()).set(values.length, { run, cell: argument, value });
-          if (call === 0 && isLastUse(batch, run, argument)) movable.push(values.length);
-        } else if (call === 0 && frame.movable?.delete(argument) === true && giveUp(batch, run, argument)) {
-          movable.push(values.length);
-        }
-        marks[argument] = count + values.push(value);
-      }
-      const index = marks[argument] - 1;
-      if (index < count && !mayRetry) outside[index]--;
-      edges.push(index);
-    }
-    for (let at = view.layoutStart[node]; at < view.layoutStart[node + 1]; at++) layout.push(view.layout[at]);
-    edgeStart.push(edges.length);
-    layoutStart.push(layout.length);
+    this.#outside.push(run.uses[cell] + (saved || isRerun ? 1 : 0));
+    if (isRerun) (this.#attempts ??= cells.map(() => 1))[call] = frame.attemptOf(node);
+    this.#call = call;
+    this.#base = frame.base;
+    this.#mayRetry = run.retriesOf(cell) > 0;
+    const marks = (run.marks ??= new Int32Array(run.states.length));
+    copyArguments(view, node, this);
+    this.#edgeStart.push(this.#edges.length);
+    this.#layoutStart.push(this.layout.length);
     marks[cell] = call + 1;
   }
 
-  for (let call = 0; call < count; call++) {
-    const run = batch.runOf(call);
-    const { view } = run.program;
-    const marks = run.marks!;
-    const node = cells[call] & run.mask;
-    const base = cells[call] - node;
-    if (outside[call] > 0) flags[call] |= CallFlag.WANTED;
-    marks[cells[call]] = 0;
-    for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) marks[base + view.edges[edge]] = 0;
+  addEdge(node: number): void {
+    const marks = this.#run.marks!;
+    const argument = this.#base + node;
+    const count = this.#batch.cells.length;
+    if (marks[argument] === 0) marks[argument] = count + this.#addValue(argument) + 1;
+    const index = marks[argument] - 1;
+    if (index < count && !this.#mayRetry) this.#outside[index]--;
+    this.#edges.push(index);
   }
 
-  const message: Batch = {
-    type: 'batch',
-    id: batch.id,
-    slot: batch.slot.index,
-    budget: 4 * Math.max(batchBudget(batch.worker), batch.expected || 0),
-    grouped,
-    tasks,
-    taskOf,
-    nodes,
-    flags,
-    attempts,
-    units: NO_UNITS,
-    edgeStart,
-    edges,
-    layoutStart,
-    layout,
-    values,
-    movable,
-    cost: batch.held?.cost?.resources ?? NOTHING,
-  };
-  return batch.run.parent === undefined ? message : { ...message, nesting: nestingOf(batch) };
+  /** A port copies a text once for each place where it stands. */
+  addInPlaceOf(constant: unknown): boolean {
+    if (!isLarge(constant)) return false;
+    const index = (this.#large ??= new LargeArguments(this.#values)).addConstant(this.#run, constant);
+    this.#edges.push(this.#batch.cells.length + index);
+    return true;
+  }
+
+  finish(): Batch {
+    const batch = this.#batch;
+    const { cells } = batch;
+    for (let call = 0; call < cells.length; call++) {
+      const run = batch.runOf(call);
+      const { edgeStart, edges } = run.program.view;
+      const marks = run.marks!;
+      const node = cells[call] & run.mask;
+      if (this.#outside[call] > 0) this.#flags[call] |= CallFlag.WANTED;
+      marks[cells[call]] = 0;
+      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) marks[cells[call] - node + edges[edge]] = 0;
+    }
+    const repeated = this.#large?.repeated(this.#edges, cells.length);
+    batch.spentKeys = this.#large?.spent;
+    const message: Batch = {
+      type: 'batch',
+      id: batch.id,
+      slot: batch.slot.index,
+      budget: 4 * Math.max(batchBudget(batch.worker), batch.expected || 0),
+      grouped: batch.grouped,
+      tasks: this.#tasks,
+      taskOf: this.#taskOf,
+      nodes: this.#nodes,
+      flags: this.#flags,
+      attempts: this.#attempts,
+      units: NO_UNITS,
+      edgeStart: this.#edgeStart,
+      edges: this.#edges,
+      layoutStart: this.#layoutStart,
+      layout: this.layout,
+      values: this.#values,
+      movable: this.#movable,
+      cost: batch.held?.cost?.resources ?? NOTHING,
+    };
+    return repeated === undefined ? message : { ...message, repeated };
+  }
+
+  /** Gives its index in `values`. */
+  #addValue(argument: number): number {
+    const batch = this.#batch;
+    const run = this.#run;
+    const value = run.values[argument];
+    const index = this.#values.push(value) - 1;
+    if (run.hasRemoteValues && value instanceof RemoteValue) {
+      (batch.remoteArguments ??= new Map()).set(index, { run, cell: argument, value });
+      if (this.#call === 0 && isLastUse(batch, run, argument)) this.#movable.push(index);
+    } else if (
+      this.#call === 0 &&
+      run.frameOf(argument).movable?.delete(argument) === true &&
+      giveUp(batch, run, argument)
+    ) {
+      this.#movable.push(index);
+    } else if (mayRepeat(run, argument, value)) {
+      (this.#large ??= new LargeArguments(this.#values)).addValue(run, argument, index);
+    }
+    return index;
+  }
 }
 
 function nestingOf({ run, held: own }: BatchAttempt): Batch['nesting'] {

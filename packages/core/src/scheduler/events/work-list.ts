@@ -4,6 +4,8 @@ import { Ring } from '../../base/ring.js';
 export const CANCEL_FRAME = 0;
 /** What the workers can run has changed, so every ready node must be routed again. */
 export const REROUTE = 1;
+/** A run's region has gained ready nodes or lost members. */
+export const UPDATE_REGION = 2;
 
 /** What a part of the scheduler leaves for a part above it, which it cannot call. The door drains it after each event. */
 export class WorkList {
@@ -14,7 +16,7 @@ export class WorkList {
   }
 
   /** `run` is a run's index, and `cell` one of its cells. */
-  add(work: typeof CANCEL_FRAME | typeof REROUTE, run = 0, cell = 0): void {
+  add(work: typeof CANCEL_FRAME | typeof REROUTE | typeof UPDATE_REGION, run = 0, cell = 0): void {
     this.#integers.push(work);
     this.#integers.push(run);
     this.#integers.push(cell);

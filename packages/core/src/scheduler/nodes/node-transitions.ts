@@ -27,12 +27,16 @@ import type { Frame, Stop } from '../runs/frame.js';
 import { ABSENT, NO_CELL, NOWHERE } from '../runs/node-columns.js';
 import type { Queue, Run } from '../runs/run.js';
 import { cancelTimer, timerFor } from '../events/timers.js';
-import { CANCEL_FRAME, type WorkList } from '../events/work-list.js';
+import { IN_REGION, type RunRegion } from '../runs/run-region.js';
+import { CANCEL_FRAME, UPDATE_REGION, type WorkList } from '../events/work-list.js';
 
 /** How often the node that was executing is tried when its worker is lost. */
 const TRIES_AFTER_LOSS = 3;
 /** Below this a loop is faster than the calls that copy typed arrays. */
 const SHORTEST_BULK_COPY = 32;
+
+/** A value that a region cannot hold is worth a new region if so many members use it. */
+const MANY_USERS = 32;
 
 function setState(run: Run, cell: number, state: number): void {
   (run.states as Uint8Array)[cell] = state;
@@ -94,6 +98,7 @@ export class NodeTransitions {
   }
 
   enqueue(run: Run, cell: number, behind: boolean): void {
+    if (run.region !== undefined) this.#readArguments(run, cell);
     setState(run, cell, READY);
     const queue = this.#router.enter(run, cell, behind);
     run.observer?.ready(cell, queue);
@@ -113,12 +118,64 @@ export class NodeTransitions {
 
   /** The node's value is in place, and safe. */
   complete(run: Run, cell: number): void {
-    const frame = run.frameOf(cell);
-    setState(run, cell, DONE);
-    this.#releaseArguments(run, frame.base, cell - frame.base);
-    if (run.uses[cell] === 0) this.drop(run, cell);
-    this.wakeUsers(run, cell);
-    this.#settled(run, frame);
+    if (run.region !== undefined) this.#publish(run, run.region, cell);
+    this.#finish(run, cell);
+  }
+
+  /** Members that were ready leave their queues. */
+  enterRegion(run: Run, region: RunRegion): void {
+    run.region = region;
+    for (const queue of run.queues) {
+      const cells = Array.from({ length: queue.size }, () => queue.take());
+      for (const cell of cells) {
+        if (region.has(cell)) setState(run, cell, WAITING);
+        else queue.add(cell, true);
+      }
+      this.#router.changed(queue);
+    }
+  }
+
+  /** `value` may be IN_REGION. */
+  succeedInRegion(run: Run, node: number, value: unknown): void {
+    run.region!.remove(node);
+    run.values[node] = value;
+    this.#finish(run, node);
+  }
+
+  /** A member's call is under way, and is the engine's from now on. */
+  takeFromRegion(run: Run, node: number): void {
+    run.region!.remove(node);
+    setState(run, node, RUNNING);
+  }
+
+  /** No worker will ever take the member. */
+  excludeFromRegion(run: Run, node: number): void {
+    run.region!.remove(node);
+    if (run.pending[node] === 0) this.enqueue(run, node, true);
+  }
+
+  readFromRegion(run: Run, node: number): void {
+    try {
+      run.values[node] = run.region!.shared.valueOf(node);
+    } catch (cause) {
+      run.values[node] = ABSENT;
+      const message = `Node ${quote(run.idOf(node))} has finished, but its value cannot be read. ${(cause as Error).message}`;
+      this.#commands.faulted(run, new DagwrightError('NOT_CLONEABLE', message, { cause }));
+    }
+  }
+
+  /** For a region whose logs are stopped, and have been read. */
+  leaveRegion(run: Run): void {
+    const region = run.region!;
+    const [frame] = run.frames;
+    if (frame.remaining > 0 && frame.stop === undefined) {
+      for (const node of run.program.order) {
+        if (run.values[node] === IN_REGION) this.readFromRegion(run, node);
+        else if (region.has(node)) this.excludeFromRegion(run, node);
+      }
+    }
+    run.region = undefined;
+    if (frame.stop !== undefined) this.#dropUnstarted(run, frame);
   }
 
   /**
@@ -239,6 +296,55 @@ export class NodeTransitions {
     if (frame.stop !== undefined) return;
     frame.stop = stop;
     frame.remaining++;
+    // Which of a region's members have started is known only once it has been dissolved.
+    if (run.region === undefined) this.#dropUnstarted(run, frame);
+  }
+
+  drop(run: Run, cell: number): void {
+    const value = run.values[cell];
+    run.values[cell] = ABSENT;
+    const key = run.keptValues?.dropped(cell);
+    if (key !== undefined) this.#commands.forget([key]);
+    if (!run.hasRemoteValues || !(value instanceof RemoteValue)) return;
+    if (run.states[cell] === FETCHING) setState(run, cell, DONE);
+    value.drop();
+  }
+
+  #finish(run: Run, cell: number): void {
+    const frame = run.frameOf(cell);
+    setState(run, cell, DONE);
+    this.#releaseArguments(run, frame.base, cell - frame.base);
+    if (run.uses[cell] === 0) this.drop(run, cell);
+    this.wakeUsers(run, cell);
+    this.#settled(run, frame);
+  }
+
+  /** Gives the region the value of a node that has run outside it. If it cannot hold that, its users leave. */
+  #publish(run: Run, region: RunRegion, node: number): void {
+    const { userStart, users } = run.program;
+    const members = users.subarray(userStart[node], userStart[node + 1]).filter((user) => region.has(user));
+    const value = run.values[node];
+    if (members.length === 0) return;
+    this.#regionChanged(run, region);
+    if (!(value instanceof RemoteValue) && region.shared.publish(node, value)) return;
+    region.detours++;
+    region.lacksCommonValue ||= members.length >= MANY_USERS;
+    for (const user of members) if (region.has(user)) region.remove(user);
+  }
+
+  #regionChanged(run: Run, region: RunRegion): void {
+    if (!region.isDirty) this.#work.add(UPDATE_REGION, run.index);
+    region.isDirty = true;
+  }
+
+  #readArguments(run: Run, node: number): void {
+    const { edgeStart, edges } = run.program.view;
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+      if (run.values[edges[edge]] === IN_REGION) this.readFromRegion(run, edges[edge]);
+    }
+  }
+
+  #dropUnstarted(run: Run, frame: Frame): void {
     const isWholeRun = run.frames.length === 1;
     if (isWholeRun) this.#router.clear(run);
     for (const node of run.program.order) {
@@ -248,21 +354,14 @@ export class NodeTransitions {
       if (state === READY && !isWholeRun) this.#router.remove(run, cell);
       if (state === FETCHING) setState(run, cell, DONE);
       else if (state === BACKING_OFF) this.#giveUp(run, frame, cell);
-      else this.#skip(run, frame, cell, stop.cause);
+      else this.#skip(run, frame, cell, frame.stop!.cause);
     }
     this.#settled(run, frame);
   }
 
-  drop(run: Run, cell: number): void {
-    const value = run.values[cell];
-    run.values[cell] = ABSENT;
-    if (!run.hasRemoteValues || !(value instanceof RemoteValue)) return;
-    if (run.states[cell] === FETCHING) setState(run, cell, DONE);
-    value.drop();
-  }
-
   /** The node's arguments are done. */
   #ready(run: Run, frame: Frame, cell: number, behind: boolean): void {
+    if (run.region?.has(cell) === true) return;
     const node = cell - frame.base;
     if (frame.policy?.looksUp(node) !== true || frame.retries?.has(node) === true)
       return this.enqueue(run, cell, behind);
@@ -313,6 +412,11 @@ export class NodeTransitions {
   }
 
   #skip(run: Run, frame: Frame, cell: number, cause: number): void {
+    const { region } = run;
+    if (region?.has(cell) === true) {
+      region.remove(cell);
+      this.#regionChanged(run, region);
+    }
     setState(run, cell, SKIPPED);
     run.pending[cell] = cause;
     (frame.skipped ??= []).push(cell - frame.base, cause);

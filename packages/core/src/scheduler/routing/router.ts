@@ -5,10 +5,11 @@
  */
 import type { Task } from '../../graph/task.js';
 import type { StartConditions } from '../../program/kinds.js';
+import type { Cost } from '../../resources/cost.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
 import type { Commands } from '../commands/commands.js';
-import { Backlog, MIXED, ReadyQueue } from '../runs/ready-queue.js';
+import { Backlog, MIXED, OF_REGION, ReadyQueue } from '../runs/ready-queue.js';
 import type { Queue, Run } from '../runs/run.js';
 import { cancelTimer, timerFor } from '../events/timers.js';
 import { unsatisfiable } from '../workers/explain.js';
@@ -83,6 +84,23 @@ export class Router {
     queue.add(cell, behind);
     if (run.urgency !== undefined && queue.closed !== undefined) this.#waiters.changed(queue);
     return queue;
+  }
+
+  /** A new queue for the run's region, which takes the place of any that an earlier one had. */
+  regionQueue(run: Run, workers: WorkerSet, cost: Cost | undefined): Queue {
+    const queue = new ReadyQueue(
+      run.backlogs!.get(workers)!,
+      { index: OF_REGION, cost, task: undefined },
+      undefined,
+      false,
+    );
+    run.addQueue(queue);
+    return queue;
+  }
+
+  removeRegionQueue(queue: Queue): void {
+    queue.clear();
+    queue.run.queues = queue.run.queues.filter((other) => other !== queue);
   }
 
   /** Moves the first node of a mixed queue to the queue for its cost. */

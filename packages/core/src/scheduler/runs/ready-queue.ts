@@ -21,6 +21,9 @@ export type WaitReason = 'resources' | 'concurrency' | 'group';
 /** The conditions of a mixed queue. */
 export const MIXED: StartConditions = { index: -1, cost: undefined, task: undefined };
 
+/** The index in the conditions of a region's queue, which holds samples of the nodes that are ready there. */
+export const OF_REGION = -2;
+
 /** The ready nodes of one run that have the same start conditions and can run on the same workers. */
 export class ReadyQueue<Run extends NodeColumns> extends CellQueue<Run> {
   readonly backlog: Backlog<Run>;
@@ -53,6 +56,10 @@ export class ReadyQueue<Run extends NodeColumns> extends CellQueue<Run> {
     this.grouped = conditions.task?.group !== undefined;
     this.stealable = stealable;
     backlog.include(this);
+  }
+
+  get isRegion(): boolean {
+    return this.conditions.index === OF_REGION;
   }
 
   /** Ahead of its equals, or `behind` them. */

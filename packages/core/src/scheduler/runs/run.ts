@@ -8,6 +8,8 @@ import { nearestActive, type Caller } from './caller.js';
 import { NodeColumns } from './node-columns.js';
 import type { Observer } from './observer.js';
 import type { Backlog, ReadyQueue } from './ready-queue.js';
+import { RepeatedValues } from './repeated-values.js';
+import type { RunRegion } from './run-region.js';
 
 /** Infinity would be allocated for each run. */
 const NO_LIMIT = 2 ** 30 - 1;
@@ -67,6 +69,12 @@ export class Run extends NodeColumns {
   steals = 0;
   /** The most calls in its next batch. It shrinks when batches are cut short. */
   batchLimit = LARGEST_BATCH;
+  region: RunRegion | undefined = undefined;
+  /** How many regions it has had, and the most unsettled nodes with which it may get another. */
+  regions = 0;
+  nextRegionAt = NO_LIMIT;
+  /** Undefined until `repeated` is first read. */
+  keptValues: RepeatedValues | undefined = undefined;
 
   /** Attempts in flight, and their limits: everywhere, and in the calling thread. */
   running = 0;
@@ -94,6 +102,14 @@ export class Run extends NodeColumns {
     this.#parent = settings.parent;
   }
 
+  get isStream(): boolean {
+    return this.settings.isStream === true;
+  }
+
+  get repeated(): RepeatedValues {
+    return (this.keptValues ??= new RepeatedValues(this.program.view, this.isStream));
+  }
+
   /** The nearest call that it is nested in and that has not ended. */
   get parent(): Caller | undefined {
     return this.#parent === undefined ? undefined : (this.#parent = nearestActive(this.#parent));
@@ -110,7 +126,7 @@ export class Run extends NodeColumns {
 
   /** The same, if it may lend a place. A stream's reader may not, since it goes on while later items run. */
   get lendingParent(): Caller | undefined {
-    return this.settings.isStream === true ? undefined : this.waitingParent;
+    return this.isStream ? undefined : this.waitingParent;
   }
 
   usualQueueOf(cell: number): Queue {

@@ -20,7 +20,7 @@ export interface Loan {
  */
 export class HeldResources {
   readonly machine: Machine;
-  readonly cost: Cost | undefined;
+  cost: Cost | undefined;
   readonly limit: TaskRecord | undefined;
   /** The part of `cost` that it has not borrowed. */
   claimed: Cost | undefined;

@@ -7,6 +7,8 @@ export const MAIN = 'main';
 /** How many of a run's nodes may be in flight in the calling thread, unless it says otherwise. */
 export const MAIN_SLOTS = 64;
 
+export const MOST_RUNS_IN_A_BATCH = 256;
+
 const THREAD_LATENCY = 0.1;
 
 /** Where a worker runs one batch at a time. */
@@ -45,6 +47,8 @@ export class Worker {
   online = true;
   /** A batch that may have crashed a worker has all the slots to itself, so that no other is blamed. */
   quarantined = false;
+  /** The most runs in its next batch. It shrinks when batches are cut short. */
+  runLimit = MOST_RUNS_IN_A_BATCH;
   /** Its attempts. */
   running = 0;
   /** Counts the ready nodes that were given to it alone. */

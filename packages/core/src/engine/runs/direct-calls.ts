@@ -1,0 +1,69 @@
+// `engine.call` and `engine.each` are runs of graphs that nobody else sees, so all that holds for a node holds for them.
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { describe } from '../../base/describe.js';
+import type { Node } from '../../base/node.js';
+import { Graph } from '../../graph/graph.js';
+import type { Callee } from '../../graph/node-table.js';
+import { isTask } from '../../graph/task.js';
+
+/** A graph for one call, whose arguments are the inputs `0`, `1` and so on. So an array serves as its `inputs`. */
+interface CallGraph {
+  readonly graph: Graph;
+  readonly node: Node;
+}
+
+/** By the number of arguments. Building a graph and its program takes longer than the rest of a call. */
+const graphs = new WeakMap<Callee, CallGraph[]>();
+
+export function graphOfCall(callee: Callee, args: readonly unknown[]): CallGraph {
+  checkCallee('engine.call()', callee);
+  if (!Array.isArray(args)) {
+    throw new DagwrightError(
+      'INVALID_ARGUMENT',
+      `The arguments for engine.call() are ${describe(args)}. Put them in an array.`,
+    );
+  }
+  if (!graphs.has(callee)) graphs.set(callee, []);
+  return (graphs.get(callee)![args.length] ??= build(callee, args.length));
+}
+
+function build(callee: Callee, count: number): CallGraph {
+  const graph = new Graph();
+  const inputs = Array.from({ length: count }, (_, index) => graph.input(String(index)));
+  const id = callee.name === '' || graph.has(callee.name) ? undefined : callee.name;
+  return { graph, node: graph.add(callee as (...args: unknown[]) => unknown, inputs, { id }) };
+}
+
+/** What a call rejects with, given what its run did. */
+export function rethrowFailure(error: unknown): never {
+  throw error instanceof DagwrightError && error.code === 'RUN_FAILED' ? error.failures[0].error : error;
+}
+
+export function checkCallee(user: string, callee: unknown): void {
+  if (typeof callee === 'function' || isTask(callee)) return;
+  const remedy = callee instanceof Graph ? 'Give a graph to engine.run().' : 'Check the import.';
+  throw new DagwrightError(
+    'INVALID_ARGUMENT',
+    `${user} takes what task() returns, or a function, not ${describe(callee)}. ${remedy}`,
+  );
+}
+
+/** All the items of a source, which is read to its end before any call starts. */
+export function listOf(items: unknown, signal: AbortSignal | undefined): readonly unknown[] | Promise<unknown[]> {
+  const source = Object(items) as Partial<Iterable<unknown> & AsyncIterable<unknown>>;
+  if (Array.isArray(items)) return items;
+  if (typeof source[Symbol.iterator] === 'function') return Array.from(items as Iterable<unknown>);
+  if (typeof source[Symbol.asyncIterator] === 'function') return collect(items as AsyncIterable<unknown>, signal);
+  const remedy = items instanceof Promise ? 'Await it first.' : 'Give an array, or another iterable.';
+  throw new DagwrightError('INVALID_ARGUMENT', `The items for engine.each() are ${describe(items)}. ${remedy}`);
+}
+
+async function collect(items: AsyncIterable<unknown>, signal: AbortSignal | undefined): Promise<unknown[]> {
+  const list: unknown[] = [];
+  for await (const item of items) {
+    // The run that follows rejects.
+    if (signal?.aborted === true) break;
+    list.push(item);
+  }
+  return list;
+}

@@ -1,0 +1,106 @@
+/*
+ * A batch in a region holds one claim for whatever it meets, and is slow to react to a call that needs the engine. So
+ * the members are the nodes for which neither matters. All others go in batches, beside the region.
+ */
+import { RegionFlag } from '../../../plugins/region.js';
+import type { Kind } from '../../../program/kinds.js';
+import { DONE, READY, WAITING } from '../../../program/node-state.js';
+import { Cost, grainsOf, type Amounts } from '../../../resources/cost.js';
+import { RemoteValue } from '../../../values/remote-value.js';
+import { ABSENT } from '../../runs/node-columns.js';
+import type { Run } from '../../runs/run.js';
+import type { WorkerSet } from '../../workers/worker-set.js';
+
+/** Fewer are quicker in a batch or two. */
+export const FEWEST_MEMBERS = 32;
+/** Calls that take longer gain nothing, and larger values do not fit. */
+const LONGEST_CALL = 4;
+const LARGEST_VALUE = 32_000;
+/** A call is known to be slow only after some milliseconds. */
+const SHORTEST_TIMEOUT = 20;
+
+export interface Members {
+  readonly flags: Uint8Array;
+  readonly count: number;
+  /** Covers the cost of each. */
+  readonly cost: Cost | undefined;
+  readonly hasTimeouts: boolean;
+  /** The values that they use, and that are there. */
+  readonly given: Map<number, unknown>;
+}
+
+/** By kind, whether its nodes may join a region on these workers. `mayClaim`: a claim need not be for one call's cost. */
+export function eligibleKinds(run: Run, workers: WorkerSet, mayClaim: boolean): boolean[] {
+  const [machine] = workers.machines;
+  // Every slot must be able to hold the largest cost, or cheaper nodes would wait for room that they do not need.
+  const fitsEverySlot = ({ names, grains }: Cost): boolean =>
+    names.every((name, part) => grains[part] * workers.slots <= machine.usableGrains(name));
+  return run.program.kinds.map(({ index, conditions: { task, cost }, need }: Kind) => {
+    if (run.usualQueues[index].workers !== workers || task !== undefined) return false;
+    const record = run.records![index];
+    if (record.size > LARGEST_VALUE || record.duration(run.program.view.effort(need.node)) > LONGEST_CALL) return false;
+    return cost === undefined || (mayClaim && fitsEverySlot(cost));
+  });
+}
+
+/** The nodes of those kinds that have yet to make their first try. */
+export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members {
+  const { view, order, kinds, kindOf, inputs, userStart, users } = run.program;
+  const { states } = run;
+  const [frame] = run.frames;
+  const flags = new Uint8Array(view.size);
+  const flagsOf = (retries: number): number =>
+    RegionFlag.MEMBER | (retries === 0 && run.settings.stopOnError ? RegionFlag.FATAL : 0);
+  const flagsByKind = kinds.map(({ task, index }) =>
+    isEligible[index] && task!.timeout >= SHORTEST_TIMEOUT ? flagsOf(task!.retries) : 0,
+  );
+  let hasTimeouts = kinds.some(({ task, index }) => isEligible[index] && task!.timeout < Infinity);
+  let count = 0;
+  for (let position = 0; position < order.length; position++) {
+    const node = order[position];
+    if (states[node] > READY) continue;
+    let own = flagsByKind[kindOf[node]];
+    if (view.overrides(node) !== undefined && isEligible[kindOf[node]]) {
+      own = view.timeout(node) >= SHORTEST_TIMEOUT ? flagsOf(view.retries(node)) : 0;
+      hasTimeouts ||= view.timeout(node) < Infinity;
+    }
+    if (own !== 0) count++;
+    flags[node] = own;
+  }
+  const leaveOut = (node: number): void => {
+    if (flags[node] !== 0) count--;
+    flags[node] = 0;
+  };
+  for (const node of frame.retries?.keys() ?? []) leaveOut(node);
+
+  const given = new Map<number, unknown>();
+  const isFresh = count === order.length;
+  for (const node of isFresh ? inputs : [...inputs, ...order]) {
+    if (run.uses[node] === 0 || states[node] === WAITING) continue;
+    const value = run.values[node];
+    const isElsewhere = value instanceof RemoteValue || (value === ABSENT && states[node] === DONE);
+    for (let index = userStart[node]; index < userStart[node + 1]; index++) {
+      if (isElsewhere) leaveOut(users[index]);
+      else if (states[node] === DONE && flags[users[index]] !== 0) given.set(node, value);
+    }
+  }
+  if (count < order.length) markAwaited(run, flags);
+  return { flags, count, cost: largestCost(kinds.filter(({ index }) => isEligible[index])), hasTimeouts, given };
+}
+
+function markAwaited({ program: { order, view }, states }: Run, flags: Uint8Array): void {
+  for (const node of order) {
+    if (flags[node] !== 0 || states[node] !== WAITING) continue;
+    for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) {
+      if (flags[view.edges[edge]] !== 0) flags[view.edges[edge]] |= RegionFlag.AWAITED;
+    }
+  }
+}
+
+function largestCost(kinds: readonly Kind[]): Cost | undefined {
+  const costs: Amounts[] = [...new Set(kinds.flatMap(({ conditions }) => conditions.cost ?? []))];
+  if (costs.length < 2) return costs.at(0) as Cost | undefined;
+  const names = [...new Set(costs.flatMap((cost) => cost.names))];
+  const largestOf = (name: string): number => costs.reduce((most, cost) => Math.max(most, grainsOf(cost, name)), 0);
+  return Cost.ofAmounts({ names, grains: names.map(largestOf) });
+}

@@ -1,0 +1,287 @@
+/*
+ * Leaves most of a large run to its workers, where their transport can schedule a region.
+ *
+ * The region asks for workers through a ready queue of its own, which holds a few of its ready nodes as samples. So it
+ * takes turns with other runs, and claims its cost, as any queue does. Whatever is unusual goes back to the rest of the
+ * scheduler: one call by `locate`, or all that is left by `dissolve`, after which the run may get a new region.
+ */
+import type { RegionLog } from '../../../plugins/region.js';
+import { NOTHING } from '../../../resources/resources.js';
+import type { AttemptTable } from '../../attempts/attempt-table.js';
+import type { BatchAttempt } from '../../attempts/attempt.js';
+import type { CallSettlement } from '../../attempts/call-settlement.js';
+import type { Deadlines } from '../../attempts/deadlines.js';
+import type { Claims } from '../../claims/claims.js';
+import type { ResourceQueue } from '../../claims/resource-queue.js';
+import type { Commands } from '../../commands/commands.js';
+import { cancelTimer, timerFor, type Timer } from '../../events/timers.js';
+import type { NodeTransitions } from '../../nodes/node-transitions.js';
+import type { Router } from '../../routing/router.js';
+import { RunRegion } from '../../runs/run-region.js';
+import type { Queue, Run } from '../../runs/run.js';
+import type { HeldResources } from '../../workers/held-resources.js';
+import type { WorkerRegistry } from '../../workers/worker-registry.js';
+import type { WorkerSet } from '../../workers/worker-set.js';
+import type { Slot, Worker } from '../../workers/worker.js';
+import type { Batches } from '../batches.js';
+import { chooseMembers, eligibleKinds, FEWEST_MEMBERS } from './choose-members.js';
+import { readLogs } from './read-logs.js';
+
+/** How often the logs are read. A call that is under way twice in a row is slow, and is located. */
+const POLL_MILLISECONDS = 4;
+/** Making a region takes time for every node, so after the first few, this share of them must finish between two. */
+const PROMPT_REGIONS = 4;
+const SHARE_BETWEEN_REGIONS = 1 / 8;
+/** A region is given up once so many calls, and this share of all, have needed the engine. */
+const TOLERATED_DETOURS = 16;
+const TOLERATED_SHARE = 1 / 8;
+
+interface Dependencies {
+  readonly commands: Commands;
+  readonly registry: WorkerRegistry;
+  readonly waiters: ResourceQueue;
+  readonly claims: Claims;
+  readonly router: Router;
+  readonly nodes: NodeTransitions;
+  readonly attempts: AttemptTable;
+  readonly settlement: CallSettlement;
+  readonly deadlines: Deadlines;
+  readonly batches: Batches;
+}
+
+interface Open {
+  readonly region: RunRegion;
+  readonly queue: Queue;
+  /** Those of its batches that are not located. */
+  readonly logs: Map<BatchAttempt, RegionLog>;
+  /** The nodes that were under way at the last poll. */
+  running: readonly number[];
+  isPrepared: boolean;
+  finished: number;
+  timer: Timer | undefined;
+}
+
+export class Regions {
+  readonly #uses: Dependencies;
+  readonly #open = new Map<Run, Open>();
+
+  constructor(uses: Dependencies) {
+    this.#uses = uses;
+  }
+
+  get hasAny(): boolean {
+    return this.#open.size > 0;
+  }
+
+  /** Gives a run that is under way a region, if it could use one and has none. Says whether it did. */
+  offer(run: Run): boolean {
+    if (!this.open(run)) return false;
+    this.update(run);
+    return true;
+  }
+
+  /** The same before its frame starts, which spares its roots the queues. `update` must follow the start. */
+  open(run: Run): boolean {
+    const [{ remaining, policy, stop }] = run.frames;
+    if (remaining <= FEWEST_MEMBERS || remaining > run.nextRegionAt || run.records === undefined) return false;
+    if (run.region !== undefined || run.isStream || run.assigns || (policy ?? stop) !== undefined) return false;
+    const workers = this.#workersFor(run);
+    const transport = workers && transportOf(workers);
+    const scheduler = transport && this.#uses.commands.regionSchedulerOf(transport);
+    if (scheduler?.hasRoom === false) return false;
+    putOffNextRegion(run);
+    if (scheduler === undefined) return false;
+
+    const { commands, router, nodes } = this.#uses;
+    const mayClaim = commands.tracker === undefined && run.parent === undefined;
+    const { flags, count, cost, hasTimeouts, given } = chooseMembers(run, eligibleKinds(run, workers!, mayClaim));
+    if (count < FEWEST_MEMBERS) return false;
+    const { view, order, priorities, userStart, users, kindOf, kinds } = run.program;
+    const { ids } = view.table;
+    const shared = scheduler.open({
+      edgeStart: view.edgeStart,
+      edges: view.edges,
+      layoutStart: view.layoutStart,
+      layout: view.layout,
+      flags,
+      order,
+      priorities,
+      userStart,
+      users,
+      missing: run.pending,
+      given,
+      kindOf,
+      kinds: kinds.map(({ task, conditions }) => ({
+        task: task?.name ?? '',
+        cost: conditions.cost?.resources ?? NOTHING,
+      })),
+      idOf: ids.areIndexes ? undefined : (node) => ids.compactIdOf(node),
+      keyOf: (value, node) => run.repeated.pin(value, node, node === undefined ? 0 : run.uses[node]),
+      notify: () => commands.regionChanged(run),
+    });
+    if (shared === undefined) return false;
+    if (hasTimeouts) shared.measureAll();
+    const region = new RunRegion(shared, flags, count);
+    nodes.enterRegion(run, region);
+    const queue = router.regionQueue(run, workers!, cost);
+    this.#open.set(run, {
+      region,
+      queue,
+      logs: new Map(),
+      running: [],
+      isPrepared: false,
+      finished: 0,
+      timer: undefined,
+    });
+    return true;
+  }
+
+  /** Gives a slot a batch in the region whose queue this is. */
+  start(queue: Queue, slot: Slot, held: HeldResources | undefined): void {
+    const { run } = queue;
+    const open = this.#open.get(run)!;
+    queue.take();
+    const batch = this.#uses.batches.startEmpty(slot, run, held);
+    const units = held?.units ?? {};
+    open.logs.set(batch, open.region.shared.start(slot.worker.id, { id: batch.id, slot: slot.index, units }));
+    open.timer ??= this.#after(POLL_MILLISECONDS, run);
+  }
+
+  /** Catches up with the run's region, if it has one, and asks for as many workers as it could use. */
+  update(run: Run): void {
+    const open = this.#open.get(run);
+    if (open === undefined) return;
+    const { region, queue, logs } = open;
+    region.isDirty = false;
+    if (!open.isPrepared && !this.#prepare(run, open)) return;
+    if (run.observer !== undefined) region.shared.measureAll();
+    const ready = region.shared.ready(Math.max(1, queue.workers.slots - logs.size));
+    this.#read(run, open);
+    if (region.detours > Math.max(TOLERATED_DETOURS, TOLERATED_SHARE * open.finished)) return this.giveUp(run);
+    if (region.shared.isFull && open.finished >= FEWEST_MEMBERS) run.regions = 0;
+    if (region.size === 0 || region.shared.isFull || region.lacksCommonValue) return this.dissolve(run);
+    queue.clear();
+    if (logs.size < queue.workers.slots) for (const node of ready) queue.add(node, true);
+    this.noteRivals();
+  }
+
+  /** After workers were matched to queues: tells each region whether other work still waits for what it has. */
+  noteRivals(): void {
+    const { registry, waiters } = this.#uses;
+    for (const { region, queue, logs } of this.#open.values()) {
+      const hasRival = ({ worker }: BatchAttempt): boolean =>
+        worker.quarantined ||
+        registry.setsOf(worker).some((set) => set.ready > (set === queue.workers ? queue.size : 0));
+      region.shared.setContested((queue.needsResources && waiters.size > 0) || [...logs.keys()].some(hasRival));
+    }
+  }
+
+  /** If the batch is in a region, it takes no further call, and the one that is under way becomes its own. */
+  locate(batch: BatchAttempt, isSlow = false): void {
+    const { run } = batch;
+    const open = this.#open.get(run);
+    const log = open?.logs.get(batch);
+    if (log === undefined) return;
+    log.stop();
+    this.#read(run, open!);
+    if (log.running >= 0 && !isSlow) open!.region.detours++;
+    this.#takeOver(open!, batch, log);
+  }
+
+  /** Takes back all that is left to the run's region, if it has one. */
+  dissolve(run: Run): void {
+    const open = this.#open.get(run);
+    if (open === undefined) return;
+    const { nodes, router } = this.#uses;
+    for (const log of open.logs.values()) log.stop();
+    this.#read(run, open);
+    for (const [batch, log] of open.logs) this.#takeOver(open, batch, log);
+    this.#open.delete(run);
+    cancelTimer(open.timer);
+    router.removeRegionQueue(open.queue);
+    nodes.leaveRegion(run);
+    open.region.shared.close();
+    if (++run.regions < PROMPT_REGIONS) run.nextRegionAt = Infinity;
+  }
+
+  /** The same where another region would fare no better for now. */
+  giveUp(run: Run): void {
+    this.dissolve(run);
+    putOffNextRegion(run);
+  }
+
+  /** A thread that died may have left nodes that nobody will release, so the counts are made afresh. */
+  lost(worker: Worker): void {
+    for (const [run, { queue }] of this.#open) if (queue.workers.workers.has(worker)) this.dissolve(run);
+  }
+
+  dissolveAll(): void {
+    for (const run of this.#open.keys()) this.dissolve(run);
+  }
+
+  /** The widest set of workers that the run uses, unless its `concurrency` would leave some slots out. */
+  #workersFor(run: Run): WorkerSet | undefined {
+    let widest: WorkerSet | undefined;
+    for (const { workers } of run.usualQueues) {
+      if (!workers.isMain && workers.slots > (widest?.slots ?? 0)) widest = workers;
+    }
+    const forMain = run.mainBacklog === undefined ? 0 : 1;
+    return widest !== undefined && run.limit >= widest.slots + forMain ? widest : undefined;
+  }
+
+  #prepare(run: Run, open: Open): boolean {
+    const { region } = open;
+    const before = region.size;
+    open.timer = cancelTimer(open.timer);
+    open.isPrepared = region.shared.prepare((node) => this.#uses.nodes.excludeFromRegion(run, node));
+    if (region.size < before / 2) this.giveUp(run);
+    else if (!open.isPrepared) open.timer = this.#after(0, run);
+    return open.isPrepared && run.region === region;
+  }
+
+  #read(run: Run, open: Open): void {
+    open.finished += readLogs(run, open.logs, this.#uses.nodes);
+  }
+
+  /** For a batch whose log is stopped, and has been read to its end. */
+  #takeOver({ logs }: Open, batch: BatchAttempt, { running }: RegionLog): void {
+    const { nodes, attempts, claims, settlement, deadlines } = this.#uses;
+    const { run, held } = batch;
+    logs.delete(batch);
+    if (running < 0) return settlement.retire(batch);
+    nodes.takeFromRegion(run, running);
+    attempts.addCall(batch, running);
+    batch.located = true;
+    if (held !== undefined) claims.narrow(held, run.kindOf(running).conditions.cost);
+    settlement.announce(batch, 0);
+    // The answer says for how long it has run.
+    if (run.timeoutOf(running) < Infinity) deadlines.recall(batch);
+  }
+
+  #after(milliseconds: number, run: Run): Timer {
+    return this.#uses.commands.startTimer(timerFor(milliseconds, () => this.#poll(run)));
+  }
+
+  #poll(run: Run): void {
+    const open = this.#open.get(run)!;
+    open.timer = undefined;
+    for (const [batch, log] of open.logs) {
+      log.refresh();
+      if (open.running.includes(log.running)) this.locate(batch, true);
+    }
+    open.running = [...open.logs.values()].map(({ running }) => running).filter((node) => node >= 0);
+    if (open.logs.size > 0) open.timer = this.#after(POLL_MILLISECONDS, run);
+    this.update(run);
+  }
+}
+
+function putOffNextRegion(run: Run): void {
+  const wait = Math.max(FEWEST_MEMBERS, SHARE_BETWEEN_REGIONS * run.program.order.length);
+  run.nextRegionAt = run.frames[0].remaining - wait;
+}
+
+/** The transport of all these workers, if they have one and the same, and share a machine. */
+function transportOf({ workers, machines }: WorkerSet): object | undefined {
+  const [{ transport }] = workers;
+  return machines.size === 1 && [...workers].every((worker) => worker.transport === transport) ? transport : undefined;
+}

@@ -1,0 +1,200 @@
+/*
+ * Small plain values as 16-bit words, written straight into memory that threads may share. A record of a few fields
+ * takes about a tenth of the time of structured clone. Whatever would not come back as structured clone gives it is
+ * refused: a hole, a list with named fields, an object that occurs twice, an instance of a class.
+ */
+import { builtInClassOf } from 'dagwright/core';
+import { asBuffer, bytesOf, VIEW_TYPES, viewOver } from './binary.js';
+import { setField, type Fields } from './marks.js';
+
+const UNDEFINED = 0;
+const NULL = 1;
+const TRUE = 2;
+const FALSE = 3;
+const INTEGER = 4;
+const NUMBER = 5;
+const DATE = 6;
+const STRING = 7;
+const BIGINT = 8;
+const ARRAY = 9;
+const RECORD = 10;
+const BUFFER = 11;
+/** Followed by one tag for each of VIEW_TYPES. */
+const VIEW = 12;
+const SIMPLE_VALUES = [undefined, null, true, false];
+
+export const REFUSED = -1;
+/** The most words of one value. Lengths must fit in a word, also as bytes. */
+export const LARGEST_COMPACT = 16_000;
+/** Beyond these, V8's own serializer is as quick. */
+const MOST_OBJECTS = 64;
+const LONGEST_LIST = 256;
+/** A loop is quicker than a call into Node for texts up to these lengths. */
+const LONGEST_WRITTEN_IN_A_LOOP = 48;
+const LONGEST_READ_IN_A_LOOP = 10;
+
+/** Keys that were read lately, by a hash. Making one afresh, which V8 must then look up, would double a record's time. */
+const knownKeys = Array.from({ length: 1024 }, () => '');
+
+export class CompactValues {
+  readonly #words: Uint16Array;
+  readonly #view: DataView;
+  readonly #bytes: Buffer;
+  /** The objects of the value that is being written. */
+  readonly #seen: object[] = [];
+  #end = 0;
+  #at = 0;
+
+  constructor(memory: ArrayBufferLike, offset = 0, bytes = memory.byteLength - offset) {
+    this.#words = new Uint16Array(memory, offset, bytes / 2);
+    this.#view = new DataView(memory, offset, bytes);
+    this.#bytes = Buffer.from(memory, offset, bytes);
+  }
+
+  /** Writes a value in at most `room` words from `at` on. Gives the place after it, or REFUSED. */
+  write(value: unknown, at: number, room = LARGEST_COMPACT): number {
+    this.#end = Math.min(this.#words.length, at + room);
+    try {
+      return this.#write(value, at);
+    } catch {
+      // A getter threw.
+      return REFUSED;
+    } finally {
+      while (this.#seen.length > 0) this.#seen.pop();
+    }
+  }
+
+  read(at: number): unknown {
+    this.#at = at;
+    return this.#read();
+  }
+
+  #write(value: unknown, at: number): number {
+    if (at === REFUSED || at + 5 > this.#end) return REFUSED;
+    if (typeof value === 'number') {
+      if (!Object.is(value | 0, value)) return this.#writeNumber(NUMBER, value, at);
+      this.#words[at] = INTEGER;
+      this.#view.setInt32(2 * at + 2, value, true);
+      return at + 3;
+    }
+    if (typeof value === 'string') return this.#writeText(STRING, value, at);
+    if (typeof value === 'object' && value !== null) return this.#writeObject(value, at);
+    if (typeof value === 'bigint') return this.#writeText(BIGINT, String(value), at);
+    if (typeof value === 'function' || typeof value === 'symbol') return REFUSED;
+    this.#words[at] = value === undefined ? UNDEFINED : value === null ? NULL : value === true ? TRUE : FALSE;
+    return at + 1;
+  }
+
+  #writeObject(value: object, start: number): number {
+    if (this.#seen.includes(value) || this.#seen.push(value) > MOST_OBJECTS) return REFUSED;
+    const builtIn = builtInClassOf(value);
+    let at = start + 2;
+    let count = 0;
+    if (builtIn === 'Object') {
+      this.#words[start] = RECORD;
+      for (const key of Object.keys(value)) {
+        at = this.#write((value as Fields)[key], this.#writeText(STRING, key, at));
+        if (at === REFUSED) return REFUSED;
+        count++;
+      }
+    } else if (builtIn === 'Array') {
+      const list = value as unknown[];
+      if (list.length > LONGEST_LIST || Object.keys(list).length !== list.length) return REFUSED;
+      this.#words[start] = ARRAY;
+      for (; count < list.length && at !== REFUSED; count++)
+        at = count in list ? this.#write(list[count], at) : REFUSED;
+    } else if (builtIn === 'Date') {
+      return this.#writeNumber(DATE, (value as Date).getTime(), start);
+    } else {
+      return builtIn !== undefined && ArrayBuffer.isView(value) ? this.#writeView(builtIn, value, start) : REFUSED;
+    }
+    this.#words[start + 1] = count;
+    return at;
+  }
+
+  #writeView(type: string, view: ArrayBufferView, at: number): number {
+    const { byteLength } = view;
+    const end = at + 2 + Math.ceil(byteLength / 2);
+    // A view that is empty may be detached, and one on shared memory must stay on it.
+    if (end > this.#end || byteLength === 0 || !(view.buffer instanceof ArrayBuffer)) return REFUSED;
+    this.#words[at] = type === 'Buffer' ? BUFFER : VIEW + VIEW_TYPES.indexOf(type);
+    this.#words[at + 1] = byteLength;
+    this.#bytes.set(bytesOf(view), 2 * at + 4);
+    return end;
+  }
+
+  #writeNumber(tag: number, value: number, at: number): number {
+    this.#words[at] = tag;
+    this.#view.setFloat64(2 * at + 2, value, true);
+    return at + 5;
+  }
+
+  #writeText(tag: number, text: string, at: number): number {
+    const { length } = text;
+    if (at + 2 + length > this.#end) return REFUSED;
+    const words = this.#words;
+    const view = this.#view;
+    words[at++] = tag;
+    words[at++] = length;
+    if (length > LONGEST_WRITTEN_IN_A_LOOP) this.#bytes.write(text, 2 * at, 2 * length, 'utf16le');
+    else for (let i = 0; i < length; i++) view.setUint16(2 * (at + i), text.charCodeAt(i), true);
+    return at + length;
+  }
+
+  #read(): unknown {
+    const tag = this.#words[this.#at++];
+    if (tag < INTEGER) return SIMPLE_VALUES[tag];
+    if (tag === INTEGER) return this.#view.getInt32(2 * (this.#at += 2) - 4, true);
+    if (tag <= DATE) {
+      const number = this.#view.getFloat64(2 * (this.#at += 4) - 8, true);
+      return tag === NUMBER ? number : new Date(number);
+    }
+    const length = this.#words[this.#at++];
+    if (tag === STRING) return this.#readText(length);
+    if (tag === RECORD) return this.#readRecord(length);
+    if (tag === BIGINT) return BigInt(this.#readText(length));
+    if (tag !== ARRAY) return this.#readView(tag, length);
+    const list: unknown[] = [];
+    while (list.length < length) list.push(this.#read());
+    return list;
+  }
+
+  #readRecord(count: number): Fields {
+    const record: Fields = {};
+    for (let i = 0; i < count; i++) {
+      const key = this.#readKey();
+      if (key === '__proto__') setField(record, key, this.#read());
+      else record[key] = this.#read();
+    }
+    return record;
+  }
+
+  #readKey(): string {
+    const view = this.#view;
+    const length = this.#words[this.#at + 1];
+    const at = (this.#at += 2);
+    let hash = length;
+    for (let i = 0; i < length; i++) hash = (31 * hash + view.getUint16(2 * (at + i), true)) & (knownKeys.length - 1);
+    const known = knownKeys[hash];
+    let isKnown = known.length === length;
+    for (let i = 0; isKnown && i < length; i++) isKnown = known.charCodeAt(i) === view.getUint16(2 * (at + i), true);
+    if (!isKnown) return (knownKeys[hash] = this.#readText(length));
+    this.#at += length;
+    return known;
+  }
+
+  #readText(length: number): string {
+    const start = 2 * this.#at;
+    const end = 2 * (this.#at += length);
+    if (length > LONGEST_READ_IN_A_LOOP) return this.#bytes.toString('utf16le', start, end);
+    let text = '';
+    for (let at = start; at < end; at += 2) text += String.fromCharCode(this.#view.getUint16(at, true));
+    return text;
+  }
+
+  #readView(tag: number, byteLength: number): ArrayBufferView {
+    const bytes = new Uint8Array(this.#bytes.subarray(2 * this.#at, 2 * this.#at + byteLength));
+    this.#at += Math.ceil(byteLength / 2);
+    return tag === BUFFER ? asBuffer(bytes) : viewOver(VIEW_TYPES[tag - VIEW], bytes.buffer);
+  }
+}

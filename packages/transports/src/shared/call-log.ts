@@ -1,0 +1,138 @@
+/*
+ * The calls that one batch has taken from a region: a ring that its thread writes and the engine reads. One counter
+ * says how many have finished, whether another is under way, and whether the engine has stopped the batch. So a single
+ * atomic step settles whose a call is:
+ *
+ * - A call that was committed before the stop is in the log, with its value in place. Its thread releases its users.
+ * - A call that was under way is the engine's from then on. Its outcome goes by message, and the engine releases them.
+ * - No other call starts.
+ */
+import { SPACING } from './region-memory.js';
+import { NONE } from './ready-set.js';
+
+const STOPPED = 1;
+/** Entering a call adds this, and so does committing it. */
+const STEP = 2;
+
+const CURSOR = 0;
+const READ = SPACING;
+const ENTRIES = 2 * SPACING;
+export const LOG_CAPACITY = 8192;
+
+/** In an entry, beside its node. */
+const MEASURED = 1;
+const STARTED_AT = 0;
+const DURATION = 1;
+const SIZE = 2;
+const MEASURES = 3;
+
+export interface LogMemory {
+  readonly words: Int32Array;
+  readonly measures: Float64Array;
+}
+
+export function logMemory(
+  buffer = new SharedArrayBuffer(4 * (ENTRIES + LOG_CAPACITY) + 8 * MEASURES * LOG_CAPACITY),
+): LogMemory {
+  const words = new Int32Array(buffer, 0, ENTRIES + LOG_CAPACITY);
+  return { words, measures: new Float64Array(buffer, words.byteLength) };
+}
+
+export class CallLogWriter {
+  readonly #words: Int32Array;
+  readonly #measures: Float64Array;
+  #count = 0;
+
+  constructor({ words, measures }: LogMemory) {
+    this.#words = words;
+    this.#measures = measures;
+  }
+
+  get isStopped(): boolean {
+    return (Atomics.load(this.#words, CURSOR) & STOPPED) !== 0;
+  }
+
+  /** How many entries the engine has yet to read. No call may be entered once they fill the ring. */
+  get unread(): number {
+    return this.#count - Atomics.load(this.#words, READ);
+  }
+
+  /** False if the call must not start. */
+  enter(node: number, isMeasured: boolean): boolean {
+    this.#words[ENTRIES + (this.#count % LOG_CAPACITY)] = (node << 1) | (isMeasured ? MEASURED : 0);
+    return (Atomics.add(this.#words, CURSOR, STEP) & STOPPED) === 0;
+  }
+
+  measure(startedAt: number, duration: number, size: number): void {
+    const at = MEASURES * (this.#count % LOG_CAPACITY);
+    this.#measures[at + STARTED_AT] = startedAt;
+    this.#measures[at + DURATION] = duration;
+    this.#measures[at + SIZE] = size;
+  }
+
+  /** False if the call is the engine's by now. */
+  commit(): boolean {
+    this.#count++;
+    return (Atomics.add(this.#words, CURSOR, STEP) & STOPPED) === 0;
+  }
+}
+
+export class CallLogReader {
+  /** How many entries have been passed. */
+  read = 0;
+  readonly #words: Int32Array;
+  readonly #measures: Float64Array;
+  #cursor = 0;
+
+  /** No thread may have the memory. */
+  constructor({ words, measures }: LogMemory) {
+    this.#words = words;
+    this.#measures = measures;
+    words[CURSOR] = words[READ] = 0;
+  }
+
+  get node(): number {
+    return this.read < this.#cursor >>> 2 ? this.#entry(this.read) >> 1 : NONE;
+  }
+
+  get running(): number {
+    return (this.#cursor & STEP) === 0 ? NONE : this.#entry(this.#cursor >>> 2) >> 1;
+  }
+
+  get isMeasured(): boolean {
+    return (this.#entry(this.read) & MEASURED) !== 0;
+  }
+
+  get startedAt(): number {
+    return this.#measure(STARTED_AT);
+  }
+
+  get duration(): number {
+    return this.#measure(DURATION);
+  }
+
+  get size(): number {
+    return this.#measure(SIZE);
+  }
+
+  advance(): void {
+    this.read++;
+  }
+
+  refresh(): void {
+    Atomics.store(this.#words, READ, this.read);
+    if ((this.#cursor & STOPPED) === 0) this.#cursor = Atomics.load(this.#words, CURSOR);
+  }
+
+  stop(): void {
+    if ((this.#cursor & STOPPED) === 0) this.#cursor = Atomics.or(this.#words, CURSOR, STOPPED) | STOPPED;
+  }
+
+  #entry(index: number): number {
+    return this.#words[ENTRIES + (index % LOG_CAPACITY)];
+  }
+
+  #measure(part: number): number {
+    return this.#measures[MEASURES * (this.read % LOG_CAPACITY) + part];
+  }
+}

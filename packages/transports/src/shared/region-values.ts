@@ -1,0 +1,131 @@
+/*
+ * A region's values. Each is in a cell of eight bytes: a number as it is, and anything else as a tag that no number has,
+ * beside an integer or a place in the heap. Every result is written, whoever uses it. So it outlives its thread, and is
+ * what the call returned whatever the task does afterwards.
+ */
+import { sizeOf } from 'dagwright/core';
+import type { Codec } from '../encoding/codec.js';
+import { CompactValues, LARGEST_COMPACT, REFUSED } from '../encoding/compact-values.js';
+import { packValue, unpackValue } from '../encoding/pack-message.js';
+import { decodeParts, encodeUnshared } from '../encoding/wire.js';
+import type { RegionMemory } from './region-memory.js';
+import { RegionSignals } from './region-signals.js';
+
+const HIGH = new Uint8Array(Uint16Array.of(1).buffer)[0];
+const LOW = 1 - HIGH;
+
+// The high halves of some NaNs.
+const INTEGER = 0x7ffc0000;
+const SIMPLE = INTEGER + 1;
+const COMPACT = INTEGER + 2;
+const SERIALIZED = INTEGER + 3;
+const ATTACHED = INTEGER + 4;
+const SIMPLE_VALUES: readonly unknown[] = [undefined, null, true, false, NaN];
+
+/** A writer takes this many words of the heap at a time. Nothing is freed: a region whose heap is full is replaced. */
+const PIECE = 2 ** 17;
+export const PIECE_BYTES = 2 * PIECE;
+/** Values that were read lately are kept, so that one with many users is decoded once. */
+const CACHED = 64;
+
+export class RegionValues {
+  /** By key, the values that came by messages. Each gives its value, or throws why that could not be unpacked. */
+  attachments: ReadonlyMap<number, () => unknown> = new Map();
+  readonly #cells: Int32Array;
+  readonly #numbers: Float64Array;
+  readonly #heap: CompactValues;
+  readonly #pieces: number;
+  readonly #signals: RegionSignals;
+  readonly #codec: Codec | undefined;
+  readonly #cachedPlaces = new Int32Array(CACHED).fill(-1);
+  readonly #cached = Array.from<unknown>({ length: CACHED });
+  #at = 0;
+  #end = 0;
+
+  constructor({ cells, numbers, buffer, heapStart, shape, signals }: RegionMemory, codec: Codec | undefined) {
+    this.#cells = cells;
+    this.#numbers = numbers;
+    this.#heap = new CompactValues(buffer, heapStart, shape.heapBytes);
+    this.#pieces = Math.floor(shape.heapBytes / PIECE_BYTES);
+    this.#signals = new RegionSignals(signals);
+    this.#codec = codec;
+  }
+
+  /** The share of the heap that is taken. Above 1, a value has been refused for lack of room. */
+  get fullness(): number {
+    return this.#signals.piecesTaken / this.#pieces;
+  }
+
+  /** False for a value that is too large, must stay in shared memory of its own, or cannot be sent at all. */
+  write(cell: number, value: unknown): boolean {
+    if (typeof value !== 'number') return this.#writeOther(cell, value);
+    if (Object.is(value | 0, value)) return this.#tag(cell, INTEGER, value);
+    if (Number.isNaN(value)) return this.#tag(cell, SIMPLE, SIMPLE_VALUES.length - 1);
+    this.#numbers[cell] = value;
+    return true;
+  }
+
+  attach(cell: number, key: number): void {
+    this.#tag(cell, ATTACHED, key);
+  }
+
+  copy(from: number, to: number): void {
+    this.#cells[2 * to] = this.#cells[2 * from];
+    this.#cells[2 * to + 1] = this.#cells[2 * from + 1];
+  }
+
+  /** Readers of one cell may get the same object. Throws if a class or the codec cannot decode it. */
+  read(cell: number): unknown {
+    const tag = this.#cells[2 * cell + HIGH];
+    if (tag === INTEGER) return this.#cells[2 * cell + LOW];
+    return tag < INTEGER ? this.#numbers[cell] : this.#readOther(tag, this.#cells[2 * cell + LOW]);
+  }
+
+  #tag(cell: number, tag: number, low: number): true {
+    this.#cells[2 * cell + HIGH] = tag;
+    this.#cells[2 * cell + LOW] = low;
+    return true;
+  }
+
+  #writeOther(cell: number, value: unknown): boolean {
+    if (value === undefined || value === null || typeof value === 'boolean')
+      return this.#tag(cell, SIMPLE, SIMPLE_VALUES.indexOf(value));
+    if (this.#at + LARGEST_COMPACT > this.#end && !this.#takePiece()) return false;
+    const isObject = typeof value === 'object';
+    if ((this.#codec === undefined || !isObject) && this.#writeInHeap(cell, COMPACT, value)) return true;
+    if (!isObject || sizeOf(value) > 2 * LARGEST_COMPACT) return false;
+    try {
+      return this.#writeInHeap(cell, SERIALIZED, encodeUnshared(packValue(value, this.#codec)));
+    } catch {
+      // A message will carry it, or say why it cannot.
+      return false;
+    }
+  }
+
+  #takePiece(): boolean {
+    const piece = this.#signals.takePiece();
+    if (piece >= this.#pieces) return false;
+    this.#at = piece * PIECE;
+    this.#end = this.#at + PIECE;
+    return true;
+  }
+
+  #writeInHeap(cell: number, tag: number, value: unknown): boolean {
+    const at = this.#at;
+    const end = this.#heap.write(value, at);
+    if (end === REFUSED) return false;
+    this.#at = end;
+    return this.#tag(cell, tag, at);
+  }
+
+  #readOther(tag: number, low: number): unknown {
+    if (tag === SIMPLE) return SIMPLE_VALUES[low];
+    if (tag === ATTACHED) return this.attachments.get(low)!();
+    const entry = Math.imul(low, 0x9e3779b1) >>> 26;
+    if (this.#cachedPlaces[entry] === low) return this.#cached[entry];
+    const read = this.#heap.read(low);
+    const value = tag === COMPACT ? read : unpackValue(decodeParts([read as Uint8Array]), this.#codec);
+    this.#cachedPlaces[entry] = low;
+    return (this.#cached[entry] = value);
+  }
+}

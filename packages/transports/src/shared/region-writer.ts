@@ -1,0 +1,159 @@
+import { RegionFlag, type RegionSource } from 'dagwright/core';
+import { LARGEST_COMPACT } from '../encoding/compact-values.js';
+import { NONE, ReadySet } from './ready-set.js';
+import { layoutCell, MISSING, POSITION, RECORD, valueCell } from './region-memory.js';
+import type { RegionMemory, RegionShape } from './region-memory.js';
+import { PIECE_BYTES, type RegionValues } from './region-values.js';
+import { IDS_IN_A_PIECE } from './region-work.js';
+
+/** The count of a node that no thread may ever release. */
+const NEVER = 2 ** 30;
+/** Pages that are never written cost nothing, so the heap can be ample. */
+const HEAP_BYTES_FOR_A_NODE = 128;
+const LEAST_HEAP_BYTES = 4 * 2 ** 20;
+const MOST_HEAP_BYTES = 2 ** 29;
+/** What is there from the start must leave room for results. */
+const FULLEST_AT_THE_START = 0.5;
+/** Shorter texts are written again sooner than they are looked up. */
+const SHORTEST_REMEMBERED = 32;
+const MOST_REMEMBERED = 4096;
+
+export function shapeOf(
+  { flags, edges, users, layoutStart, order, priorities }: RegionSource,
+  threads: number,
+): RegionShape {
+  const nodes = flags.length;
+  const pieces = Math.ceil((LEAST_HEAP_BYTES + HEAP_BYTES_FOR_A_NODE * nodes) / PIECE_BYTES) + 2 * threads;
+  return {
+    nodes,
+    edges: edges.length,
+    users: users.length,
+    layout: layoutStart[nodes],
+    positions: order.length,
+    threads,
+    hasPriorities: priorities !== undefined,
+    heapBytes: Math.min(pieces * PIECE_BYTES, MOST_HEAP_BYTES),
+  };
+}
+
+/** Fills a region's memory before any thread has it: the graph at once, and the arguments a piece at a time. */
+export class RegionWriter {
+  readonly ids: string[] | undefined;
+  readonly #source: RegionSource;
+  readonly #memory: RegionMemory;
+  readonly #values: RegionValues;
+  readonly #ready: ReadySet;
+  readonly #attach: (cell: number, value: unknown, node: number | undefined) => boolean;
+  /** By value, a cell that has it, or NONE for one that the region cannot hold. */
+  readonly #written = new Map<unknown, number>();
+  readonly #given: Iterator<[number, unknown]>;
+  #nextNode = 0;
+
+  /** `attach` may send a value, which is that of `node` or a constant, by other means. It says whether it will. */
+  constructor(
+    source: RegionSource,
+    memory: RegionMemory,
+    values: RegionValues,
+    attach: (cell: number, value: unknown, node: number | undefined) => boolean,
+  ) {
+    this.ids = source.idOf && [];
+    this.#source = source;
+    this.#memory = memory;
+    this.#values = values;
+    this.#ready = new ReadySet(memory.ready, memory.shape.positions);
+    this.#attach = attach;
+    this.#given = source.given.entries();
+    memory.signals.fill(0);
+    memory.ready.fill(0);
+    memory.blocks.fill(NONE);
+    for (const column of ['edgeStart', 'edges', 'userStart', 'users', 'layoutStart', 'kindOf', 'flags'] as const)
+      memory[column].set(source[column]);
+    if (source.priorities === undefined) memory.order.set(source.order);
+    else sortByPriority(source.order, source.priorities, memory);
+    this.#writeCounts();
+  }
+
+  /** Writes some more, and says whether that was all. */
+  step(exclude: (node: number) => void): boolean {
+    const leaveOut = (node: number): void => {
+      const { cells } = this.#memory;
+      if ((this.#source.flags[node] & RegionFlag.MEMBER) === 0) return;
+      cells[RECORD * node + MISSING] = NEVER;
+      this.#ready.take(cells[RECORD * node + POSITION]);
+      exclude(node);
+    };
+    const given = this.#given.next();
+    if (given.done === true) return this.#writePiece(leaveOut);
+    const [node, value] = given.value;
+    const { userStart, users } = this.#memory;
+    if (!this.#write(valueCell(node), value, node))
+      users.subarray(userStart[node], userStart[node + 1]).forEach(leaveOut);
+    return false;
+  }
+
+  #writeCounts(): void {
+    const { flags, missing } = this.#source;
+    const { cells, order } = this.#memory;
+    for (let position = 0; position < order.length; position++) {
+      const node = order[position];
+      const count = (flags[node] & RegionFlag.MEMBER) === 0 ? NEVER : missing[node];
+      cells[RECORD * node + MISSING] = count;
+      cells[RECORD * node + POSITION] = position;
+      if (count === 0) this.#ready.addUnshared(position);
+    }
+  }
+
+  #writePiece(leaveOut: (node: number) => void): boolean {
+    const { flags, layout, idOf } = this.#source;
+    const { layoutStart, shape } = this.#memory;
+    const values = this.#values;
+    const first = this.#nextNode;
+    const end = (this.#nextNode = Math.min(shape.nodes, first + IDS_IN_A_PIECE));
+    const firstCell = layoutCell(shape, 0);
+    for (let node = first; node < end; node++) {
+      if ((flags[node] & RegionFlag.MEMBER) === 0) continue;
+      for (let item = layoutStart[node], last = layoutStart[node + 1]; item < last; item++) {
+        const value = layout[item];
+        if (typeof value === 'number') values.write(firstCell + item, value);
+        else if (!this.#write(firstCell + item, value, undefined)) leaveOut(node);
+      }
+    }
+    this.ids?.push(JSON.stringify(Array.from({ length: end - first }, (_, index) => idOf!(first + index))));
+    return end === shape.nodes;
+  }
+
+  #write(cell: number, value: unknown, node: number | undefined): boolean {
+    const values = this.#values;
+    // V8 gives all long texts of one length the same hash, so a Map of them would be slow.
+    if (typeof value === 'string' && value.length > LARGEST_COMPACT) return this.#attach(cell, value, node);
+    const mayRecur = typeof value === 'object' || (typeof value === 'string' && value.length >= SHORTEST_REMEMBERED);
+    const known = mayRecur ? this.#written.get(value) : undefined;
+    if (known !== undefined) {
+      if (known !== NONE) values.copy(known, cell);
+      return known !== NONE;
+    }
+    const isWritten =
+      (values.fullness <= FULLEST_AT_THE_START && values.write(cell, value)) || this.#attach(cell, value, node);
+    if (this.#written.size === MOST_REMEMBERED) this.#written.clear();
+    if (mayRecur) this.#written.set(value, isWritten ? cell : NONE);
+    return isWritten;
+  }
+}
+
+/** A counting sort, since nodes far outnumber priorities, and those of one priority keep their order. */
+function sortByPriority(nodes: Int32Array, priorityOf: Float64Array, { order, priorities }: RegionMemory): void {
+  const starts = new Map<number, number>();
+  for (const node of nodes) starts.set(priorityOf[node], (starts.get(priorityOf[node]) ?? 0) + 1);
+  let start = 0;
+  for (const priority of Float64Array.from(starts.keys()).sort().reverse()) {
+    const count = starts.get(priority)!;
+    starts.set(priority, start);
+    start += count;
+  }
+  for (const node of nodes) {
+    const position = starts.get(priorityOf[node])!;
+    starts.set(priorityOf[node], position + 1);
+    order[position] = node;
+    priorities[position] = priorityOf[node];
+  }
+}
