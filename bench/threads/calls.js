@@ -44,7 +44,8 @@ export async function eachItem(engine) {
     };
     for (const peer of PEERS) {
       for (const count of [8, 50, 400])
-        contestants[`${peer} ${count}`] = () => inChunks(pools[`${peer} 1`].run, items, count);
+        contestants[`${peer} ${count}`] = () =>
+          inChunks(pools[peer === 'poolifier' ? 'poolifier 16' : `${peer} 1`].run, items, count);
     }
     const expected = contestants.loop();
     const times = await race(contestants, {

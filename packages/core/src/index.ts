@@ -41,7 +41,7 @@ export type { Argument, Arguments } from './graph/arguments.js';
 export type { Derivation } from './graph/derive.js';
 export type { GraphView, NodeSettings } from './graph/graph-view.js';
 export { Graph, viewOf } from './graph/graph.js';
-export { bindArguments, type ArgumentItem, type ArgumentShape } from './graph/layout.js';
+export { bindArguments, LayoutTag, type ArgumentItem, type ArgumentShape } from './graph/layout.js';
 export type { NodeOptions, NodeOverrides } from './graph/node-options.js';
 export { TaskStates } from './calls/task-states.js';
 export { CallContext, type CallOwner } from './calls/call-context.js';

@@ -1,10 +1,11 @@
 import { checkOptions } from '../base/check-options.js';
 import { DagwrightError, type RaisedError } from '../base/dagwright-error.js';
-import type { GraphView } from '../graph/graph-view.js';
 import { Graph, viewOf } from '../graph/graph.js';
 import { isTask, type Task, type TaskContext } from '../graph/task.js';
 import type { Mapper } from '../features/map/mapper.js';
 import type { MapInputs, MapOptions, MapOutput, MapResult } from '../features/map/signature.js';
+import { programOfEach } from '../program/independent-calls.js';
+import type { Program } from '../program/program.js';
 import type { Device } from '../plugins/device.js';
 import type { Store } from '../plugins/store.js';
 import { checkResources, NOTHING, type Resources } from '../resources/resources.js';
@@ -12,17 +13,18 @@ import type { StoredJob } from '../features/store/jobs.js';
 import { keepAlive } from '../base/clock.js';
 import { Plugins } from './compose.js';
 import { Driver } from '../driver/driver.js';
-import { announce, GuardedEmitter } from './events.js';
+import { announce, GuardedEmitter, SilentEmitter } from './events.js';
 import { CALL_RULES, CLOSE_RULES, EACH_RULES, ENGINE_RULES, RUN_RULES, STREAM_RULES } from './options.js';
 import type { CallOptions, EachOptions, EachOptionsFor } from './options.js';
 import type { CloseOptions, EngineDefaults, EngineOptions, Inputs, RunOptions, StreamOptions } from './options.js';
 import type { RunResult } from '../base/run-result.js';
 import { Admission } from './runs/admission.js';
-import { checkCallee, graphOfCall, listOf, rethrowFailure } from './runs/direct-calls.js';
+import { checkCallee, listOf, programOfCall, rethrowFailure } from './runs/direct-calls.js';
 import { FrameResult } from './runs/frame-result.js';
 import { Execution } from './runs/execution.js';
 import { Preparer } from './runs/preparer.js';
-import { startRun } from './runs/start-run.js';
+import { startRun, type RunStart } from './runs/start-run.js';
+import { warmUp } from './runs/warm-up.js';
 import { Startup } from './startup.js';
 import { machinesOf, nodesOf, type MachineStatus, type NodeStatus } from './status.js';
 import { ItemStream } from './streams/item-stream.js';
@@ -31,6 +33,8 @@ import { checkSource, type Source } from './streams/source.js';
 import { planStream } from './streams/stream-plan.js';
 
 const NO_OPTIONS: RunOptions = {};
+/** The number of a run that the engine makes for itself. */
+const UNSEEN = 0;
 
 type Callable<Args extends unknown[], Result> = Task<Args, Result> | ((this: TaskContext, ...args: Args) => Result);
 
@@ -44,6 +48,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   readonly #admission: Admission;
   #count = 0;
   #mapper: Promise<Mapper> | undefined;
+  #warming: Promise<unknown> | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(options: EngineOptions, defaults: EngineDefaults) {
@@ -83,9 +88,9 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   call(task: Callable<unknown[], unknown>, args: readonly unknown[] = [], options?: CallOptions): Promise<unknown> {
     try {
       if (options !== undefined) checkOptions('engine.call()', options, CALL_RULES);
-      const { graph, node } = graphOfCall(task, args);
-      return this.#start(undefined, graph.view(), { ...options, inputs: [...args] }, false).then(
-        (result) => result.get(node),
+      const program = programOfCall(task, args);
+      return this.#start(program, { ...options, inputs: [...args] }, false).then(
+        (result) => FrameResult.valuesOf(result)[program.outputs[0]],
         rethrowFailure,
       );
     } catch (error) {
@@ -105,7 +110,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     const { with: rest = [], ...runOptions } = options;
     const list = listOf(items, options.signal);
     const graph = Graph.ofEach(task, list instanceof Promise ? await list : list, rest);
-    return FrameResult.valuesOf(await this.#start(undefined, graph.view(), runOptions, false));
+    return FrameResult.valuesOf(await this.#start(programOfEach(graph.view()), runOptions, false));
   }
 
   /** Runs the graph for each `inputs` object of the source. Nodes that depend on no input run once. */
@@ -155,18 +160,19 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     return this.#whileAlive(async () => (await import('../features/store/jobs.js')).deleteJob(store, name));
   }
 
-  /** Resolves when the first workers have joined, or rejects with why they cannot. Runs wait for this by themselves. */
+  /** Resolves when the first workers have joined and are warm, or rejects with why they cannot join. Runs need no call of this. */
   ready(): Promise<void> {
     return this.#whileAlive(async () => {
       await Promise.all([this.#startup.register(), this.#startup.connected]);
       const { failure } = this.#driver.transports;
       if (failure !== undefined) throw failure;
+      await (this.#warming ??= this.#warmUp());
     });
   }
 
   /** Each unfinished node's state and, if it waits, the reason. */
   status(): NodeStatus[] {
-    return this.#admission.executions.flatMap(nodesOf);
+    return this.#admission.executions.filter(({ id }) => id !== UNSEEN).flatMap(nodesOf);
   }
 
   /** Each machine, with its workers and what is left of its resources. */
@@ -203,18 +209,38 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
       const settled = options === NO_OPTIONS ? options : snapshot(options);
       const view = viewOf(graph, 'engine.run()');
       if (options.resume !== undefined) this.#store('The option "resume"');
-      return this.#start(graph, view, settled, inner);
+      return this.#start({ graph, view }, settled, inner);
     } catch (error) {
       return Promise.reject(error as Error);
     }
   }
 
-  /** With no `graph`, the view is run as it is. Throws if the run is not let in. */
-  #start(graph: Graph | undefined, view: GraphView, options: RunOptions, inner: boolean): Promise<RunResult> {
+  /** Throws if the run is not let in. */
+  #start(subject: RunStart['subject'], options: RunOptions, inner: boolean): Promise<RunResult> {
     const execution = new Execution(++this.#count, this.#driver, this, options);
     this.#admission.enter(execution, inner || execution.caller !== undefined);
-    const result = startRun({ execution, graph, view, options, preparer: this.#preparer, admission: this.#admission });
+    const result = startRun({ execution, subject, options, preparer: this.#preparer, admission: this.#admission });
     return execution.caller === undefined ? result : execution.handOut(result, execution.caller);
+  }
+
+  /** Only where no plugin of the user's would hear of it, and only until the first real run. */
+  async #warmUp(): Promise<void> {
+    const { transports, allocator, store } = this.#plugins;
+    const name = transports.length === 1 ? transports[0].regionScheduler?.trivialTask : undefined;
+    if (name === undefined || (store ?? allocator.plan ?? allocator.place) !== undefined) return;
+    const run = (subject: Program): Promise<unknown> => {
+      const execution = new Execution(UNSEEN, this.#driver, new SilentEmitter(), NO_OPTIONS);
+      this.#admission.enter(execution, true);
+      return startRun({
+        execution,
+        subject,
+        options: NO_OPTIONS,
+        preparer: this.#preparer,
+        admission: this.#admission,
+      });
+    };
+    // Whatever stops it will stop a real run too, which then says why.
+    await warmUp(name, run, () => this.#count === 0 && this.#closing === undefined).catch(() => undefined);
   }
 
   async #close(drain: number): Promise<void> {

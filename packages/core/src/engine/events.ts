@@ -128,6 +128,11 @@ export abstract class GuardedEmitter extends EventEmitter<Listeners> {
   }
 }
 
+/** For a run that nobody is to hear of. */
+export class SilentEmitter extends GuardedEmitter {
+  protected listenerAdded(): void {}
+}
+
 export function callListener(
   listener: AnyListener,
   self: unknown,

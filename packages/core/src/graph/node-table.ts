@@ -68,7 +68,7 @@ export class NodeTable {
     this.layoutStart = new IntList(layoutStart);
     this.edgeStart = new IntList(new Int32Array(count + 1));
     this.callees.length = count;
-    this.callees.fill(callee);
+    for (let node = 0; node < count; node++) this.callees[node] = callee;
   }
 
   override(node: number, overrides: NodeOverrides): void {

@@ -47,6 +47,8 @@ export interface RegionSource extends ArgumentTable {
 
 /** The ability of a transport whose workers, all of them together, can schedule a region. */
 export interface RegionScheduler {
+  /** The name of a task that all its workers offer, and that returns its first argument. `ready` warms them up with it. */
+  readonly trivialTask: string;
   /** Whether it would open another now. */
   readonly hasRoom: boolean;
   open(source: RegionSource): Region | undefined;

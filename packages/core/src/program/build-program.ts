@@ -24,9 +24,10 @@ export interface Given {
   readonly workers?: ReadonlyMap<number, string>;
 }
 
-export function* buildProgram(view: GraphView, outputs: readonly number[], given?: Given): Work<Program> {
+export function* buildProgram(view: GraphView, outputs: Program['outputs'], given?: Given): Work<Program> {
   const builder = new ProgramBuilder(view, outputs, given);
   while (!builder.search()) yield;
+  builder.markInputs();
   const { count } = builder;
   for (let node = 0; node < (builder.leaders?.length ?? 0); node++) {
     builder.joinGroup(node);
@@ -48,7 +49,7 @@ class ProgramBuilder {
   readonly leaders: Int32Array | undefined;
   count = 0;
   readonly #view: GraphView;
-  readonly #outputs: readonly number[];
+  readonly #outputs: Program['outputs'];
   readonly #given: Given | undefined;
   readonly #kinds: Kinds;
   readonly #inputs: number[] = [];
@@ -65,9 +66,8 @@ class ProgramBuilder {
   #priorities: Float64Array | undefined;
   #depth = 0;
   #nextOutput = 0;
-  #roots = 0;
 
-  constructor(view: GraphView, outputs: readonly number[], given: Given | undefined) {
+  constructor(view: GraphView, outputs: Program['outputs'], given: Given | undefined) {
     const { size } = view;
     this.#view = view;
     this.#outputs = outputs;
@@ -84,43 +84,46 @@ class ProgramBuilder {
     this.#stack = new Int32Array(size);
   }
 
-  /** Goes on with the search, and says whether it is over. Meanwhile `pending` counts the edges that it has followed. */
+  /** Goes on with the search, and says whether it is over. Meanwhile `pending` has the next edge of a node on the path. */
   search(): boolean {
     const { edgeStart, edges } = this.#view;
-    const stack = this.#stack;
-    const states = this.#states;
-    const followed = this.#pending;
-    const uses = this.#uses;
+    const { callees } = this.#view.table;
+    const [stack, states, nextEdge, uses, order] = [this.#stack, this.#states, this.#pending, this.#uses, this.#order];
+    const given = this.#given?.nodes;
+    let { count } = this;
     let depth = this.#depth;
-    for (let steps = 0; steps < 4 * STEPS_BETWEEN_PAUSES; steps++) {
+    for (let steps = 0; steps < STEPS_BETWEEN_PAUSES; steps++) {
       let next: number;
       if (depth === 0) {
-        if (this.#nextOutput === this.#outputs.length) return true;
+        if (this.#nextOutput === this.#outputs.length) break;
         next = this.#outputs[this.#nextOutput++];
         this.#traits[next] = OUTPUT;
+        if (states[next] !== UNNEEDED) continue;
       } else {
         const node = stack[depth - 1];
-        const edge = edgeStart[node] + followed[node];
-        if (edge === edgeStart[node + 1]) {
-          this.#order[this.count++] = node;
+        const end = edgeStart[node + 1];
+        let edge = nextEdge[node];
+        while (edge < end && states[edges[edge]] !== UNNEEDED) uses[edges[edge++]]++;
+        if (edge === end) {
+          order[count++] = node;
           depth--;
           continue;
         }
-        followed[node]++;
-        next = edges[edge];
-        uses[next]++;
+        nextEdge[node] = edge + 1;
+        uses[(next = edges[edge])]++;
       }
-      if (states[next] !== UNNEEDED) continue;
-      if (this.#view.isInput(next) || this.#given?.nodes?.[next] === 1) {
+      if (callees[next] === undefined || given?.[next] === 1) {
         states[next] = DONE;
         this.#inputs.push(next);
       } else {
         states[next] = WAITING;
+        nextEdge[next] = edgeStart[next];
         stack[depth++] = next;
       }
     }
+    this.count = count;
     this.#depth = depth;
-    return false;
+    return depth === 0 && this.#nextOutput === this.#outputs.length;
   }
 
   /** A node that does not run still passes its pin, or its place on `main`, on to those that are collocated with it. */
@@ -136,36 +139,34 @@ class ProgramBuilder {
   classify(from: number): number {
     const view = this.#view;
     const { edgeStart, edges } = view;
-    const states = this.#states;
-    const traits = this.#traits;
+    const [order, traits, kindOf, pending] = [this.#order, this.#traits, this.#kindOf, this.#pending];
+    const end = Math.min(this.count, from + STEPS_BETWEEN_PAUSES / (view.table.overrides.length > 0 ? 4 : 1));
     let usual: Kind | undefined;
-    let position = from;
-    for (let steps = 0; position < this.count && steps < STEPS_BETWEEN_PAUSES; position++, steps++) {
-      const node = this.#order[position];
+    for (let position = from; position < end; position++) {
+      const node = order[position];
       const task = view.task(node);
       const own = view.overrides(node);
       let kind = usual;
       if (own !== undefined || this.leaders !== undefined) {
         kind = this.#kinds.of(node, task, own);
         if (own?.priority) (this.#priorities ??= new Float64Array(view.size))[node] = own.priority;
-        steps += 4;
       } else if (kind === undefined || kind.task !== task) {
         kind = usual = this.#kinds.of(node, task, own);
       }
-      this.#kindOf[node] = kind.index;
-
-      let pending = 0;
-      let recomputable = task !== undefined && task.pure ? RECOMPUTABLE : 0;
-      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
-        if (states[edges[edge]] === DONE) continue;
-        pending++;
+      // The first write to a page of a new column costs as much as fifty nodes.
+      if (kind.index !== 0) kindOf[node] = kind.index;
+      pending[node] = edgeStart[node + 1] - edgeStart[node];
+      if (task?.pure !== true) continue;
+      let recomputable = RECOMPUTABLE;
+      for (let edge = edgeStart[node]; edge < edgeStart[node + 1] && recomputable !== 0; edge++)
         recomputable &= traits[edges[edge]];
-      }
-      this.#pending[node] = pending;
       traits[node] |= recomputable;
-      if (pending === 0) this.#stack[this.#roots++] = node;
     }
-    return position;
+    return end;
+  }
+
+  markInputs(): void {
+    for (const node of this.#inputs) this.#traits[node] |= RECOMPUTABLE;
   }
 
   /** Leaves each entry of `userStart` at the end of its range, from where `listUsers` fills it backwards. */
@@ -182,24 +183,30 @@ class ProgramBuilder {
     const { edgeStart, edges } = this.#view;
     const users = this.#users;
     const userStart = this.#userStart;
+    const order = this.#order;
     for (let position = to - 1; position >= from; position--) {
-      const node = this.#order[position];
-      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) users[--userStart[edges[edge]]] = node;
+      const node = order[position];
+      for (let edge = edgeStart[node], end = edgeStart[node + 1]; edge < end; edge++)
+        users[--userStart[edges[edge]]] = node;
     }
   }
 
   finish(): Program {
-    for (const node of this.#outputs) this.#uses[node]++;
+    const [order, pending, userStart, stack] = [this.#order, this.#pending, this.#userStart, this.#stack];
+    for (let index = 0; index < this.#outputs.length; index++) this.#uses[this.#outputs[index]]++;
     for (const node of this.#inputs) {
       this.#uses[node]++;
-      this.#traits[node] |= RECOMPUTABLE;
+      for (let index = userStart[node]; index < userStart[node + 1]; index++) pending[this.#users[index]]--;
     }
+    let roots = 0;
+    for (let position = 0; position < this.count; position++)
+      if (pending[order[position]] === 0) stack[roots++] = order[position];
     return {
       view: this.#view,
       outputs: this.#outputs,
       inputs: this.#inputs,
       order: this.count === this.#order.length ? this.#order : this.#order.slice(0, this.count),
-      roots: this.#stack.slice(0, this.#roots),
+      roots: stack.slice(0, roots),
       userStart: this.#userStart,
       users: this.#users,
       states: this.#states,

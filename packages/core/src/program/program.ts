@@ -4,7 +4,7 @@ import type { Kind, Need } from './kinds.js';
 /** What running a graph for some outputs takes. It holds no run state, so runs share it. Columns are by node. */
 export interface Program {
   readonly view: GraphView;
-  readonly outputs: readonly number[];
+  readonly outputs: readonly number[] | Int32Array;
   /** The nodes whose values a run is given. */
   readonly inputs: readonly number[];
   /** The nodes to run, depth first from the outputs, each after its arguments. */

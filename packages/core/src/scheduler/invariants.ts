@@ -81,6 +81,7 @@ function checkFrame(run: Run, { base, remaining, stop }: Frame, attempts: Attemp
     if (state === READY) ready++;
     if (stop !== undefined && state >= WAITING && state < RUNNING) fail('waiting, though it has stopped');
     if ((state === RUNNING) !== (attempts.of(run, cell) !== undefined)) fail('running in no attempt, or the reverse');
+    if (run.region?.defersCounts === true) continue;
     let lacking = 0;
     for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++)
       lacking += Number(run.states[base + view.edges[edge]] !== DONE);

@@ -159,8 +159,8 @@ export class Scheduler {
     return this.#registry.setsOf(worker).some((set) => set.idle.size === 0 && firstOpenQueue(set) !== undefined);
   }
 
-  visitUnfinished(run: Run, visit: Parameters<typeof visitUnfinished>[3]): void {
-    visitUnfinished(run, this.#attempts, this.#waiters.hasReservations, visit);
+  visitUnfinished(run: Run, visit: Parameters<typeof visitUnfinished>[4]): void {
+    visitUnfinished(run, this.#attempts, this.#regions.runningIn(run), this.#waiters.hasReservations, visit);
   }
 
   brokenInvariants(): string[] {

@@ -23,6 +23,7 @@ export interface NodeActivity {
 export function visitUnfinished(
   run: Run,
   attempts: AttemptTable,
+  runningInRegion: ReadonlyMap<number, string>,
   hasReservations: boolean,
   visit: (frame: Frame, node: number, activity: NodeActivity) => void,
 ): void {
@@ -31,6 +32,7 @@ export function visitUnfinished(
   );
   const activityOf = (cell: number): NodeActivity | undefined => {
     const state = run.states[cell];
+    if (runningInRegion.has(cell)) return { state: 'running', worker: runningInRegion.get(cell)! };
     if (state === READY) return queues.get(run.queueOf(cell));
     if (state === BACKING_OFF)
       return { state: 'waiting', reason: 'backoff', detail: 'it failed, and will be tried again' };

@@ -53,9 +53,23 @@ export class CompactValues {
 
   /** Writes a value in at most `room` words from `at` on. Gives the place after it, or REFUSED. */
   write(value: unknown, at: number, room = LARGEST_COMPACT): number {
+    return this.#attempt(value, at, room, 0);
+  }
+
+  /** The same for a message's fields. Those that are lists are known to be dense, and to occur nowhere else. */
+  writeRow(row: readonly unknown[], at: number): number {
+    return this.#attempt(row, at, LARGEST_COMPACT, 2);
+  }
+
+  read(at: number): unknown {
+    this.#at = at;
+    return this.#read();
+  }
+
+  #attempt(value: unknown, at: number, room: number, trusted: number): number {
     this.#end = Math.min(this.#words.length, at + room);
     try {
-      return this.#write(value, at);
+      return this.#writeTrusted(value, at, trusted);
     } catch {
       // A getter threw.
       return REFUSED;
@@ -64,9 +78,15 @@ export class CompactValues {
     }
   }
 
-  read(at: number): unknown {
-    this.#at = at;
-    return this.#read();
+  /** Lists down to this depth are not checked. */
+  #writeTrusted(value: unknown, start: number, depth: number): number {
+    if (depth === 0 || !Array.isArray(value)) return this.#write(value, start);
+    if (start + 2 + value.length > this.#end) return REFUSED;
+    let at = start + 2;
+    this.#words[start] = ARRAY;
+    this.#words[start + 1] = value.length;
+    for (let i = 0; i < value.length && at !== REFUSED; i++) at = this.#writeTrusted(value[i], at, depth - 1);
+    return at;
   }
 
   #write(value: unknown, at: number): number {
@@ -154,8 +174,9 @@ export class CompactValues {
     if (tag === RECORD) return this.#readRecord(length);
     if (tag === BIGINT) return BigInt(this.#readText(length));
     if (tag !== ARRAY) return this.#readView(tag, length);
-    const list: unknown[] = [];
-    while (list.length < length) list.push(this.#read());
+    // oxlint-disable-next-line unicorn/no-new-array -- An empty array would make room for seventeen.
+    const list = new Array<unknown>(length);
+    for (let i = 0; i < length; i++) list[i] = this.#read();
     return list;
   }
 

@@ -97,4 +97,4 @@ export function regionMemory(shape: RegionShape, bufferOf: (bytes: number) => Sh
 // Where values are, as indexes in `numbers`.
 
 export const valueCell = (node: number): number => (RECORD / 2) * node;
-export const layoutCell = ({ nodes }: RegionShape, item: number): number => valueCell(nodes) + item;
+export const firstLayoutCell = ({ nodes }: RegionShape): number => valueCell(nodes);

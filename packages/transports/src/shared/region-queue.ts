@@ -27,6 +27,8 @@ export class RegionQueue {
   /** A position that is ready, and that only this queue knows of. */
   #kept = NONE;
   #block = NONE;
+  /** In that block, where it last took a position. */
+  #cursor = 0;
 
   /** `thread` is NONE for the engine, which only releases. */
   constructor(memory: RegionMemory, thread: number) {
@@ -121,12 +123,13 @@ export class RegionQueue {
     const ready = this.#ready;
     const shift = this.#blockShift;
     for (;;) {
-      let position = this.#block === NONE ? NONE : ready.next(this.#block << shift);
+      let position = this.#block === NONE ? NONE : ready.next(this.#cursor);
       if (position === NONE || position >> shift !== this.#block) {
         position = this.#findBlock();
         if (position === NONE) return NONE;
         this.#enterBlock(position >> shift);
       }
+      this.#cursor = position;
       if (ready.take(position)) return position;
     }
   }
@@ -149,6 +152,7 @@ export class RegionQueue {
   }
 
   #enterBlock(block: number): void {
+    this.#cursor = block << this.#blockShift;
     if (block !== this.#block) this.#memory.blocks[this.#thread * SPACING] = this.#block = block;
   }
 }

@@ -8,7 +8,7 @@ import { NONE } from './ready-set.js';
 import { valueCell } from './region-memory.js';
 import { RegionQueue } from './region-queue.js';
 import { RegionSignals, WANTS_OUTCOMES } from './region-signals.js';
-import type { RegionWork } from './region-work.js';
+import type { RegionWork, Run } from './region-work.js';
 
 /** Milliseconds: until the thread's event loop gets a turn, and the batch gives way to other work if there is any. */
 const TURN = 3;
@@ -17,11 +17,9 @@ const SPIN = 0.05;
 const SLEEP = 2;
 /** Reading the clock costs as much as an empty call, so a series of quick calls reads it less often. */
 const LONGEST_STRIDE = 32;
-const QUICK_STRIDE = 0.1;
+const QUICK_STRIDE = 0.25;
 /** The engine hears of idle time when a batch ends. */
 const LONGEST_IDLE = 50;
-
-type Run = (this: CallContext, ...args: unknown[]) => unknown;
 
 /** A batch with no calls of its own. */
 export interface RegionBatch extends Pick<Batch, 'id' | 'slot' | 'units'> {
@@ -47,8 +45,8 @@ export class RegionRun extends RunningBatch {
   #hasSpoken = false;
   /** NaN for a call that is not measured. */
   #callStart = NaN;
-  #turnEnd = 0;
-  #lastLook = 0;
+  #turnEnd = NaN;
+  #lastLook = NaN;
   #stride = 1;
   /** Calls until the next look at the clock. */
   #credit = 0;
@@ -181,7 +179,7 @@ export class RegionRun extends RunningBatch {
     this.#callStart = isMeasured ? this.place.clock.now() : NaN;
     if (isMeasured) this.record!.restart(this.#callStart);
     try {
-      value = (task.run as Run).apply(new CallContext(owner, this.running), this.#work.argumentsOf(this.running));
+      value = this.#work.call(task.run as Run, new CallContext(owner, this.running), this.running);
       if (isThenable(value)) return this.#follow(task, value);
     } catch (error) {
       this.#fail(error);

@@ -3,9 +3,10 @@
  * beside an integer or a place in the heap. Every result is written, whoever uses it. So it outlives its thread, and is
  * what the call returned whatever the task does afterwards.
  */
-import { sizeOf } from 'dagwright/core';
+import { DagwrightError, sizeOf } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import { CompactValues, LARGEST_COMPACT, REFUSED } from '../encoding/compact-values.js';
+import { notCloneable } from '../encoding/convert-message.js';
 import { packValue, unpackValue } from '../encoding/pack-message.js';
 import { decodeParts, encodeUnshared } from '../encoding/wire.js';
 import type { RegionMemory } from './region-memory.js';
@@ -37,12 +38,19 @@ export class RegionValues {
   readonly #pieces: number;
   readonly #signals: RegionSignals;
   readonly #codec: Codec | undefined;
+  readonly #subject: string;
   readonly #cachedPlaces = new Int32Array(CACHED).fill(-1);
   readonly #cached = Array.from<unknown>({ length: CACHED });
   #at = 0;
   #end = 0;
 
-  constructor({ cells, numbers, buffer, heapStart, shape, signals }: RegionMemory, codec: Codec | undefined) {
+  /** `subject` names a value in errors. */
+  constructor(
+    { cells, numbers, buffer, heapStart, shape, signals }: RegionMemory,
+    codec: Codec | undefined,
+    subject: string,
+  ) {
+    this.#subject = subject;
     this.#cells = cells;
     this.#numbers = numbers;
     this.#heap = new CompactValues(buffer, heapStart, shape.heapBytes);
@@ -74,7 +82,12 @@ export class RegionValues {
     this.#cells[2 * to + 1] = this.#cells[2 * from + 1];
   }
 
-  /** Readers of one cell may get the same object. Throws if a class or the codec cannot decode it. */
+  /** For a cell that is known to hold one. */
+  integerAt(cell: number): number {
+    return this.#cells[2 * cell + LOW];
+  }
+
+  /** Readers of one cell may get the same object. Throws NOT_CLONEABLE if a class or the codec cannot decode it. */
   read(cell: number): unknown {
     const tag = this.#cells[2 * cell + HIGH];
     if (tag === INTEGER) return this.#cells[2 * cell + LOW];
@@ -120,12 +133,20 @@ export class RegionValues {
 
   #readOther(tag: number, low: number): unknown {
     if (tag === SIMPLE) return SIMPLE_VALUES[low];
-    if (tag === ATTACHED) return this.attachments.get(low)!();
+    if (tag === ATTACHED) return this.#unpack(tag, low);
     const entry = Math.imul(low, 0x9e3779b1) >>> 26;
     if (this.#cachedPlaces[entry] === low) return this.#cached[entry];
-    const read = this.#heap.read(low);
-    const value = tag === COMPACT ? read : unpackValue(decodeParts([read as Uint8Array]), this.#codec);
+    const value = tag === COMPACT ? this.#heap.read(low) : this.#unpack(tag, low);
     this.#cachedPlaces[entry] = low;
     return (this.#cached[entry] = value);
+  }
+
+  #unpack(tag: number, low: number): unknown {
+    try {
+      if (tag === ATTACHED) return this.attachments.get(low)!();
+      return unpackValue(decodeParts([this.#heap.read(low) as Uint8Array]), this.#codec);
+    } catch (thrown) {
+      throw thrown instanceof DagwrightError ? thrown : notCloneable(this.#subject, thrown);
+    }
   }
 }

@@ -1,8 +1,11 @@
-import { bindArguments, DagwrightError, type RegionSource } from 'dagwright/core';
+import { bindArguments, DagwrightError, LayoutTag, type CallContext, type RegionSource } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
-import { notCloneable } from '../encoding/convert-message.js';
-import { layoutCell, regionMemory, valueCell, type RegionMemory, type RegionShape } from './region-memory.js';
+import { firstLayoutCell, regionMemory, valueCell, type RegionMemory, type RegionShape } from './region-memory.js';
 import { RegionValues } from './region-values.js';
+
+const { EDGE, CONSTANT } = LayoutTag;
+
+export type Run = (this: CallContext, ...args: unknown[]) => unknown;
 
 /** Few calls read their node's id, so ids travel as pieces of JSON, each of which is parsed on its first use. */
 export const IDS_IN_A_PIECE = 1024;
@@ -27,17 +30,19 @@ export class RegionWork {
   readonly values: RegionValues;
   readonly kinds: RegionSource['kinds'];
   readonly #ids: (string | (string | number)[])[] | undefined;
+  readonly #firstItem: number;
   /** The present call, as a table of its own. */
   readonly #call = { edgeStart: [0, 0], edges: [] as number[], layoutStart: [0, 0], layout: [] as unknown[] };
 
   constructor(description: RegionDescription, attachments: RegionValues['attachments'], codec: Codec | undefined) {
     this.id = description.id;
     this.memory = regionMemory(description.shape, () => description.buffer);
-    this.values = new RegionValues(this.memory, codec);
+    this.values = new RegionValues(this.memory, codec, 'An argument');
     this.values.attachments = new Map([
       ...attachments,
       ...Array.from(description.refusals, ([key, message]) => [key, () => refuse(message)] as const),
     ]);
+    this.#firstItem = firstLayoutCell(description.shape);
     this.kinds = description.kinds;
     this.#ids = description.ids && [...description.ids];
   }
@@ -51,13 +56,28 @@ export class RegionWork {
     return ids[index][node % IDS_IN_A_PIECE];
   }
 
-  /** Throws NOT_CLONEABLE. */
-  argumentsOf(node: number): unknown[] {
-    try {
-      return this.#bind(node);
-    } catch (thrown) {
-      throw thrown instanceof DagwrightError ? thrown : notCloneable('An argument', thrown);
+  /** Calls a node's task. Few arguments, each a node or a constant, need no array. Throws NOT_CLONEABLE too. */
+  call(run: Run, self: CallContext, node: number): unknown {
+    const { values, memory } = this;
+    const { edgeStart, edges, layoutStart } = memory;
+    const lastEdge = edgeStart[node + 1];
+    const lastItem = this.#firstItem + layoutStart[node + 1];
+    let edge = edgeStart[node];
+    let item = this.#firstItem + layoutStart[node];
+    let a: unknown, b: unknown, c: unknown, d: unknown;
+    let count = 0;
+    for (; edge < lastEdge || item < lastItem; count++) {
+      const tag = item < lastItem ? values.integerAt(item++) : EDGE;
+      if (count === 4 || (tag !== EDGE && tag !== CONSTANT)) return run.apply(self, this.#bind(node));
+      const value = values.read(tag === EDGE ? valueCell(edges[edge++]) : item++);
+      if (count === 0) a = value;
+      else if (count === 1) b = value;
+      else if (count === 2) c = value;
+      else d = value;
     }
+    if (count < 2) return count === 0 ? run.call(self) : run.call(self, a);
+    if (count === 2) return run.call(self, a, b);
+    return count === 3 ? run.call(self, a, b, c) : run.call(self, a, b, c, d);
   }
 
   #bind(node: number): unknown[] {
@@ -71,7 +91,7 @@ export class RegionWork {
     const items = layoutStart[node + 1] - layoutStart[node];
     if (items === 0) return used;
     const call = this.#call;
-    const firstItem = layoutCell(memory.shape, layoutStart[node]);
+    const firstItem = this.#firstItem + layoutStart[node];
     for (let item = 0; item < items; item++) call.layout[item] = values.read(firstItem + item);
     while (call.edges.length < count) call.edges.push(call.edges.length);
     call.layoutStart[1] = items;

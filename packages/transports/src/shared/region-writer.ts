@@ -1,7 +1,7 @@
 import { RegionFlag, type RegionSource } from 'dagwright/core';
 import { LARGEST_COMPACT } from '../encoding/compact-values.js';
 import { NONE, ReadySet } from './ready-set.js';
-import { layoutCell, MISSING, POSITION, RECORD, valueCell } from './region-memory.js';
+import { firstLayoutCell, MISSING, POSITION, RECORD, valueCell } from './region-memory.js';
 import type { RegionMemory, RegionShape } from './region-memory.js';
 import { PIECE_BYTES, type RegionValues } from './region-values.js';
 import { IDS_IN_A_PIECE } from './region-work.js';
@@ -109,7 +109,7 @@ export class RegionWriter {
     const values = this.#values;
     const first = this.#nextNode;
     const end = (this.#nextNode = Math.min(shape.nodes, first + IDS_IN_A_PIECE));
-    const firstCell = layoutCell(shape, 0);
+    const firstCell = firstLayoutCell(shape);
     for (let node = first; node < end; node++) {
       if ((flags[node] & RegionFlag.MEMBER) === 0) continue;
       for (let item = layoutStart[node], last = layoutStart[node + 1]; item < last; item++) {

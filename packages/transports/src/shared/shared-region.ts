@@ -1,6 +1,5 @@
 import type { Batch, Region, RegionLog, RegionSource } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
-import { notCloneable } from '../encoding/convert-message.js';
 import { NONE, ReadySet } from './ready-set.js';
 import { valueCell, type RegionMemory } from './region-memory.js';
 import { RegionQueue } from './region-queue.js';
@@ -40,7 +39,7 @@ export class SharedRegion implements Region {
     this.#source = source;
     this.#memory = memory;
     this.#owner = owner;
-    this.#values = new RegionValues(memory, codec);
+    this.#values = new RegionValues(memory, codec, 'The result');
     this.#signals = new RegionSignals(memory.signals);
     this.#ready = new ReadySet(memory.ready, memory.shape.positions);
     this.#queue = new RegionQueue(memory, NONE);
@@ -114,11 +113,7 @@ export class SharedRegion implements Region {
   }
 
   valueOf(node: number): unknown {
-    try {
-      return this.#values.read(valueCell(node));
-    } catch (thrown) {
-      throw notCloneable('The result', thrown);
-    }
+    return this.#values.read(valueCell(node));
   }
 
   notify(): void {

@@ -5,6 +5,7 @@ import { regionMemory } from '../shared/region-memory.js';
 import { shapeOf } from '../shared/region-writer.js';
 import { SharedRegion } from '../shared/shared-region.js';
 import type { ThreadChannel } from './thread-channel.js';
+import { TRIVIAL_TASK } from './thread-messages.js';
 
 /** With more large runs than this at once, batches keep the threads as busy. */
 const MOST_REGIONS = 4;
@@ -16,6 +17,7 @@ const MOST_SPARE_BYTES = 128 * 2 ** 20;
  * thread has collected its garbage, and the first write to each new page costs as much as ten nodes.
  */
 export class RegionPool implements RegionScheduler {
+  readonly trivialTask = TRIVIAL_TASK;
   readonly #workers: readonly string[];
   readonly #channelOf: (worker: string) => ThreadChannel | undefined;
   readonly #codec: Codec | undefined;

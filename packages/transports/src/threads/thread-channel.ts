@@ -5,10 +5,11 @@ import type { Codec } from '../encoding/codec.js';
 import { notCloneable, type Delivery } from '../encoding/convert-message.js';
 import { SentValues } from '../encoding/kept-values.js';
 import { packForPort, packMessage, postMessage, unpackOrError, type Packed } from '../encoding/pack-message.js';
-import { Inbox } from './inbox.js';
 import { CallLogReader, logMemory, type LogMemory } from '../shared/call-log.js';
 import type { SharedRegion } from '../shared/shared-region.js';
 import { SharedBatchRecord } from '../shared/shared-batch-record.js';
+import { outcomesOfRow, rowOfDispatch } from './message-rows.js';
+import { ThreadLink, type LinkEnd } from './thread-link.js';
 import type { Dispatch, FromThread, ToThread } from './thread-messages.js';
 
 interface SentBatch {
@@ -37,7 +38,7 @@ const soleOwners = new WeakSet<object>();
 export class ThreadChannel {
   readonly #port: MessagePort;
   readonly #owner: ChannelOwner;
-  readonly #inbox: Inbox<FromThread>;
+  readonly #link: ThreadLink<FromThread, ToThread>;
   readonly #sentBatches = new Map<number, SentBatch>();
   /** Batches that were ended here, and whose records the thread has yet to let go of. */
   readonly #abandoned = new Map<number, SentBatch>();
@@ -50,13 +51,14 @@ export class ThreadChannel {
   readonly #regions = new Map<number, SharedRegion>();
   readonly #sentValues = new SentValues((key, value) => {
     const [packed, transfer] = packForPort(value, this.#owner);
-    this.#post({ type: 'keep', key, value: packed }, transfer);
+    this.#link.post({ type: 'keep', key, value: packed }, transfer);
   });
 
-  constructor(port: MessagePort, owner: ChannelOwner) {
-    this.#port = port;
+  constructor(end: LinkEnd, owner: ChannelOwner) {
+    this.#port = end.port;
     this.#owner = owner;
-    this.#inbox = new Inbox(port, (message) => this.#receive(message));
+    this.#link = new ThreadLink<FromThread, ToThread>(end, (message) => this.#receive(message), outcomesOfRow);
+    end.port.unref();
   }
 
   get isBusy(): boolean {
@@ -74,7 +76,7 @@ export class ThreadChannel {
 
   /** Whether a batch has yet to end, by all that the thread has said. */
   isRunning(batch: number): boolean {
-    this.#inbox.drain();
+    this.#link.drain();
     return this.#sentBatches.has(batch);
   }
 
@@ -86,7 +88,7 @@ export class ThreadChannel {
         relaying,
         codec,
         mayMove: () => relaying,
-        post: (...posted) => this.#post(...posted),
+        post: (...posted) => this.#link.post(...posted),
       });
     }
     const sent = this.#sentBatches.get(message.batch);
@@ -94,11 +96,11 @@ export class ThreadChannel {
     if (message.type === 'recall') return this.#recall(sent, message.keep);
     const record = this.#records[sent.record];
     record.cancel(message.code);
-    if (record.cap(0).started > 0) return this.#post(message);
+    if (record.cap(0).started > 0) return this.#link.post(message);
     // Another batch may be blocking the thread, which must not be killed for one that never started.
     this.#sentBatches.delete(sent.id);
     this.#abandoned.set(sent.id, sent);
-    this.#post(message);
+    this.#link.post(message);
     this.#owner.receive(handedBack(sent.id));
   }
 
@@ -118,25 +120,28 @@ export class ThreadChannel {
         }
       }
       this.#regions.set(region.id, region);
-      this.#post({ type: 'region', ...region.description });
+      this.#link.post({ type: 'region', ...region.description });
     }
     const memory = (this.#logs[batch.slot] ??= logMemory());
     const log = new CallLogReader(memory);
     const { id, slot, units } = batch;
     const shared = memory.words.buffer as SharedArrayBuffer;
-    this.#post(this.#open(batch, 1, ended)({ id, slot, units, region: region.id, thread, log: shared }));
+    this.#link.post({
+      ...this.#open(batch, 1, ended),
+      batch: { id, slot, units, region: region.id, thread, log: shared },
+    });
     return log;
   }
 
   closeRegion({ id }: SharedRegion): void {
-    if (this.#regions.delete(id)) this.#post({ type: 'region-closed', id });
+    if (this.#regions.delete(id)) this.#link.post({ type: 'region-closed', id });
     // What its calls have printed must be out before their run ends, and perhaps the process.
-    this.#inbox.drain();
+    this.#link.drain();
   }
 
   forget(keys: readonly number[]): void {
     const message = this.#sentValues.forget(keys);
-    if (message !== undefined) this.#post(message);
+    if (message !== undefined) this.#link.post(message);
   }
 
   /** Passes on the outcomes that are only in a record so far. */
@@ -148,7 +153,7 @@ export class ThreadChannel {
 
   /** The thread is gone: passes on all that is known of its batches. */
   settle(): void {
-    this.#inbox.drain();
+    this.#link.drain();
     for (const sent of this.#sentBatches.values()) this.#recall(sent, 0);
     for (const { ended } of [...this.#sentBatches.values(), ...this.#abandoned.values()]) ended?.();
     this.#sentBatches.clear();
@@ -157,27 +162,25 @@ export class ThreadChannel {
   }
 
   requestClose(): void {
-    this.#post({ type: 'close' });
+    this.#link.post({ type: 'close' });
   }
 
-  /** Gives a batch its record. Returns the way to the message that carries both. */
-  #open(
-    { id, slot }: Pick<Batch, 'id' | 'slot'>,
-    calls: number,
-    ended?: () => void,
-  ): (batch: Dispatch['batch']) => Dispatch {
+  /** Gives a batch its record. Returns the rest of its message. */
+  #open({ id, slot }: Pick<Batch, 'id' | 'slot'>, calls: number, ended?: () => void): Omit<Dispatch, 'batch'> {
     const isNew = this.#freeRecords.length === 0;
     const record = isNew ? this.#records.push(new SharedBatchRecord()) - 1 : this.#freeRecords.pop()!;
     const memory = isNew ? this.#records[record].memory : undefined;
     const failures = this.#failures[slot] ?? 0;
     this.#records[record].open(calls);
     this.#sentBatches.set(id, { id, slot, record, calls, heard: 0, ended });
-    return (batch) => ({ type: 'dispatch', batch, record, memory, failures });
+    return { type: 'dispatch', record, memory, failures };
   }
 
   #dispatch(batch: Packed<Batch>): void {
     const { relaying, codec } = this.#owner;
-    const dispatchOf = this.#open(batch, batch.grouped ? 1 : batch.taskOf.length);
+    const dispatch = this.#open(batch, batch.grouped ? 1 : batch.taskOf.length);
+    const row = relaying || codec !== undefined ? undefined : rowOfDispatch(dispatch, batch);
+    if (row !== undefined && this.#link.tryRow(row)) return this.#link.expect();
     postMessage<Delivery>(this.#sentValues.strip(batch), {
       relaying,
       codec,
@@ -185,7 +188,7 @@ export class ThreadChannel {
         index < 0
           ? relaying
           : batch.movable.includes(index) && (relaying || soleOwners.has(batch.values[index] as object)),
-      post: (packed, transfer) => this.#post(dispatchOf(packed), transfer),
+      post: (packed, transfer) => this.#link.post({ ...dispatch, batch: packed }, transfer),
     });
   }
 
@@ -204,7 +207,7 @@ export class ThreadChannel {
     const record = this.#records[sent.record];
     // The thread posts before it secures, so whatever this count covers is in the log or on the port by now.
     const { secured } = record;
-    this.#inbox.drain();
+    this.#link.drain();
     if (!this.#sentBatches.has(sent.id) || secured <= sent.heard) return;
     const outcomes = record.outcomes(sent.id, sent.heard, secured);
     sent.heard = secured;
@@ -239,9 +242,5 @@ export class ThreadChannel {
       if (failures !== undefined) this.#failures[sent.slot] = (this.#failures[sent.slot] ?? 0) + 1;
     }
     return live !== undefined;
-  }
-
-  #post(message: ToThread, transfer?: ArrayBuffer[]): void {
-    this.#port.postMessage(message, transfer);
   }
 }

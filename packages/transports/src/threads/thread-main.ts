@@ -1,6 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import type { MessagePort } from 'node:worker_threads';
-import { describe, type FromWorker, type Outcomes, type Task } from 'dagwright/core';
+import { describe, task, type FromWorker, type Outcomes, type Task } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import { packValue, postMessage, unpackMessage } from '../encoding/pack-message.js';
 import { BatchRun } from '../runtime/batch-run.js';
@@ -10,16 +9,28 @@ import { RegionRun } from '../shared/region-run.js';
 import { RegionWork } from '../shared/region-work.js';
 import { SharedBatchRecord } from '../shared/shared-batch-record.js';
 import { loadTasks } from './load-tasks.js';
-import type { Boot, Booted, Dispatch, FromThread, ToThread } from './thread-messages.js';
+import { dispatchOfRow, rowOfOutcomes } from './message-rows.js';
+import { ThreadLink } from './thread-link.js';
+import {
+  TRIVIAL_TASK,
+  type Boot,
+  type Booted,
+  type Dispatch,
+  type FromThread,
+  type ToThread,
+} from './thread-messages.js';
 import { forwardOutput } from './thread-output.js';
 import { ThreadValues } from './thread-values.js';
+
+const trivial = task({ name: TRIVIAL_TASK, run: (value: unknown) => value });
 
 /** Loads the tasks, and serves the port from then on. */
 export async function serve(boot: Boot): Promise<Booted> {
   try {
     const { tasks, codec } = await loadTasks(boot.tasks);
-    await forwardOutput((message) => boot.port.postMessage(message));
-    return { tasks: new ThreadServer(boot, tasks, codec).runtime.tasks, codec: codec?.name };
+    const { runtime, link } = new ThreadServer(boot, boot.relaying ? tasks : [...tasks, trivial], codec);
+    await forwardOutput((message) => link.post(message));
+    return { tasks: runtime.tasks, codec: codec?.name };
   } catch (error) {
     return { error: packValue(error instanceof Error ? error : new Error(describe(error))) };
   }
@@ -28,7 +39,7 @@ export async function serve(boot: Boot): Promise<Booted> {
 /** Joins a worker runtime to a port. */
 class ThreadServer {
   readonly runtime: Runtime;
-  readonly #port: MessagePort;
+  readonly link: ThreadLink<ToThread, FromThread>;
   readonly #sealing: boolean;
   readonly #codec: Codec | undefined;
   readonly #kept: ThreadValues;
@@ -39,16 +50,15 @@ class ThreadServer {
   /** For each slot, how many of its batches have ended in failure. */
   readonly #failures: number[] = [];
 
-  constructor({ id, port, relaying, reportsIdle }: Boot, tasks: readonly Task[], codec: Codec | undefined) {
+  constructor({ id, link, relaying, reportsIdle }: Boot, tasks: readonly Task[], codec: Codec | undefined) {
     const post = (message: FromWorker, mayMove = false): void => this.#post(message, mayMove);
     const { nodeTiming } = performance;
     this.runtime = new Runtime({ id, tasks, post }, codec, reportsIdle ? () => nodeTiming.idleTime : undefined);
-    this.#port = port;
     this.#sealing = relaying;
     this.#codec = codec;
     this.#kept = new ThreadValues(codec);
-    port.on('message', (message: ToThread) => this.#receive(message));
-    port.on('messageerror', (error) => {
+    this.link = new ThreadLink<ToThread, FromThread>(link, (message) => this.#receive(message), dispatchOfRow);
+    link.port.on('messageerror', (error) => {
       throw error;
     });
   }
@@ -67,7 +77,9 @@ class ThreadServer {
       case 'region-closed':
         return void this.#regions.delete(message.id);
       case 'close':
-        return void this.runtime.close().then((errors) => this.#tell({ type: 'closed', errors: packValue(errors) }));
+        return void this.runtime
+          .close()
+          .then((errors) => this.link.post({ type: 'closed', errors: packValue(errors) }));
       default:
         return this.runtime.receive(unpackMessage(message, this.#codec));
     }
@@ -75,12 +87,12 @@ class ThreadServer {
 
   #accept({ batch, record: index, memory, failures }: Dispatch): void {
     if (memory !== undefined) this.#records[index] = new SharedBatchRecord(memory);
-    if (failures < (this.#failures[batch.slot] ?? 0)) return this.#tell(handedBack(batch.id));
+    if (failures < (this.#failures[batch.slot] ?? 0)) return this.link.post(handedBack(batch.id));
     const record = this.#records[index];
     const { context } = this.runtime;
     this.#slots.set(batch.id, batch.slot);
     if ('region' in batch) {
-      const notify = (): void => this.#tell({ type: 'region', id: batch.region });
+      const notify = (): void => this.link.post({ type: 'region', id: batch.region });
       this.runtime.accept(new RegionRun(batch, this.#regions.get(batch.region)!, context, record, notify));
     } else {
       this.runtime.accept(new BatchRun(this.#kept.complete(unpackMessage(batch, this.#codec)), context, record));
@@ -90,20 +102,19 @@ class ThreadServer {
   #post(message: FromWorker, mayMove: boolean): void {
     const slot = message.type === 'outcomes' && message.end ? this.#slots.get(message.batch) : undefined;
     if (slot !== undefined) this.#slots.delete(message.batch);
+    const isPlain = message.type === 'outcomes' && !this.#sealing && this.#codec === undefined;
+    const row = isPlain ? rowOfOutcomes(message) : undefined;
+    if (row !== undefined && this.link.tryRow(row)) return slot === undefined ? undefined : this.link.expect();
     postMessage(message, {
       relaying: false,
       sealing: this.#sealing,
       codec: this.#codec,
       mayMove: (_, index) => mayMove && index >= 0,
       post: (packed, transfer) => {
-        this.#port.postMessage(packed, transfer);
+        this.link.post(packed, transfer);
         if (slot !== undefined && (packed as Outcomes).failures !== undefined)
           this.#failures[slot] = (this.#failures[slot] ?? 0) + 1;
       },
     });
-  }
-
-  #tell(message: FromThread): void {
-    this.#port.postMessage(message);
   }
 }

@@ -1,17 +1,20 @@
-import type { MessagePort } from 'node:worker_threads';
 import type { FromWorker, ToWorker, WorkerOffer } from 'dagwright/core';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Forget, Keep } from '../encoding/kept-values.js';
 import type { Packed } from '../encoding/pack-message.js';
 import type { RegionBatch } from '../shared/region-run.js';
 import type { RegionDescription } from '../shared/region-work.js';
+import type { LinkEnd } from './thread-link.js';
+
+/** The name of the task that a thread of `threads()` has besides those of its module. */
+export const TRIVIAL_TASK = 'dagwright:trivial';
 
 /** What a thread is started with. */
 export interface Boot {
   readonly id: string;
   /** The URL of the tasks module. */
   readonly tasks: string;
-  readonly port: MessagePort;
+  readonly link: LinkEnd;
   /** Its owner passes messages on to another process. */
   readonly relaying: boolean;
   /** Its outcomes say for how long it sat idle inside calls. */

@@ -1,9 +1,10 @@
-import { MessageChannel, type ResourceLimits } from 'node:worker_threads';
+import type { ResourceLimits } from 'node:worker_threads';
 import { DagwrightError, describe, quote, type FromWorker, type ToWorker, type WorkerLoss } from 'dagwright/core';
 import { checkCodec, type Codec } from '../encoding/codec.js';
 import { unpackValue, type Packed } from '../encoding/pack-message.js';
 import { isLoading } from './load-tasks.js';
 import { ThreadChannel } from './thread-channel.js';
+import { linkEnds } from './thread-link.js';
 import type { Contents } from './thread-messages.js';
 import { startThread, type Thread } from './thread.js';
 
@@ -57,8 +58,8 @@ export class ThreadWorker {
       const remedy = 'Move the tasks to a module of their own, which creates no engine.';
       throw new DagwrightError('LOAD_FAILED', `It starts threads that load it again, without end. ${remedy}`);
     }
-    const { port1, port2 } = new MessageChannel();
-    this.#thread = startThread({ id: this.id, tasks: tasks.href, port: port2, relaying, reportsIdle }, resourceLimits);
+    const [own, link] = linkEnds();
+    this.#thread = startThread({ id: this.id, tasks: tasks.href, link, relaying, reportsIdle }, resourceLimits);
     const thread = await this.#thread;
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<string>((resolve) => {
@@ -69,7 +70,7 @@ export class ThreadWorker {
     clearTimeout(timer);
     if (this.#closing !== undefined || typeof booted === 'string' || 'error' in booted) {
       thread.terminate();
-      port1.close();
+      own.port.close();
       if (this.#closing !== undefined) return;
       throw this.#loadFailure(typeof booted === 'string' ? new Error(booted) : (booted as { error: unknown }).error);
     }
@@ -79,7 +80,7 @@ export class ThreadWorker {
       thread.terminate();
       throw error;
     }
-    const channel = new ThreadChannel(port1, {
+    const channel = new ThreadChannel(own, {
       relaying,
       codec,
       receive: (message) => this.#host.receive(message),
@@ -88,7 +89,7 @@ export class ThreadWorker {
         thread.terminate();
       },
     });
-    port1.on('messageerror', (error) => this.#kill({ reason: `its message could not be read: ${describe(error)}` }));
+    own.port.on('messageerror', (error) => this.#kill({ reason: `its message could not be read: ${describe(error)}` }));
     this.#channel = channel;
     void thread.exited.then((reason) => this.#replace(channel, reason));
     this.#host.join(booted);

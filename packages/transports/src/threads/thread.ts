@@ -38,7 +38,7 @@ async function startInPool(filename: string, boot: Boot, resourceLimits: Resourc
   const exited = watchExit(worker, terminate);
   const booted = new Promise<Booted>((resolve) => {
     // Piscina types its list as the browser's.
-    pool.run(boot, { filename, transferList: [boot.port] as never }).then(resolve, (error: unknown) => {
+    pool.run(boot, { filename, transferList: [boot.link.port] as never }).then(resolve, (error: unknown) => {
       if (pool.threads.length > 0) resolve({ error });
     });
   });
@@ -59,7 +59,7 @@ function startFromBundle(boot: Boot, resourceLimits: ResourceLimits | undefined)
   const workerData = { dagwrightBoot: boot };
   const worker = new Worker(entry, {
     workerData,
-    transferList: [boot.port],
+    transferList: [boot.link.port],
     resourceLimits,
     execArgv: threadArguments(),
   });

@@ -1,21 +1,18 @@
 // `engine.call` and `engine.each` are runs of graphs that nobody else sees, so all that holds for a node holds for them.
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { describe } from '../../base/describe.js';
-import type { Node } from '../../base/node.js';
+import { atOnce } from '../../base/in-slices.js';
 import { Graph } from '../../graph/graph.js';
 import type { Callee } from '../../graph/node-table.js';
 import { isTask } from '../../graph/task.js';
-
-/** A graph for one call, whose arguments are the inputs `0`, `1` and so on. So an array serves as its `inputs`. */
-interface CallGraph {
-  readonly graph: Graph;
-  readonly node: Node;
-}
+import { buildProgram } from '../../program/build-program.js';
+import type { Program } from '../../program/program.js';
 
 /** By the number of arguments. Building a graph and its program takes longer than the rest of a call. */
-const graphs = new WeakMap<Callee, CallGraph[]>();
+const programs = new WeakMap<Callee, Program[]>();
 
-export function graphOfCall(callee: Callee, args: readonly unknown[]): CallGraph {
+/** Its inputs are named `0`, `1` and so on, so the array of arguments serves as its `inputs`. */
+export function programOfCall(callee: Callee, args: readonly unknown[]): Program {
   checkCallee('engine.call()', callee);
   if (!Array.isArray(args)) {
     throw new DagwrightError(
@@ -23,15 +20,16 @@ export function graphOfCall(callee: Callee, args: readonly unknown[]): CallGraph
       `The arguments for engine.call() are ${describe(args)}. Put them in an array.`,
     );
   }
-  if (!graphs.has(callee)) graphs.set(callee, []);
-  return (graphs.get(callee)![args.length] ??= build(callee, args.length));
+  if (!programs.has(callee)) programs.set(callee, []);
+  return (programs.get(callee)![args.length] ??= build(callee, args.length));
 }
 
-function build(callee: Callee, count: number): CallGraph {
+function build(callee: Callee, count: number): Program {
   const graph = new Graph();
   const inputs = Array.from({ length: count }, (_, index) => graph.input(String(index)));
   const id = callee.name === '' || graph.has(callee.name) ? undefined : callee.name;
-  return { graph, node: graph.add(callee as (...args: unknown[]) => unknown, inputs, { id }) };
+  graph.add(callee as (...args: unknown[]) => unknown, inputs, { id });
+  return atOnce(buildProgram(graph.view(), [count]));
 }
 
 /** What a call rejects with, given what its run did. */

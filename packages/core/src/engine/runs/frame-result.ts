@@ -18,8 +18,8 @@ export class FrameResult implements RunResult {
   readonly #program: Program | undefined;
   /** By node. */
   readonly #values: readonly unknown[];
-  /** Undefined if every node ran on `main`. */
-  readonly #history: History | undefined;
+  /** Only a worker's id, if every node ran there. */
+  readonly #history: History | string;
   readonly #trace: (() => Trace) | undefined;
   #allocations: Map<string, string> | undefined;
   #reused: Set<string> | undefined;
@@ -30,12 +30,7 @@ export class FrameResult implements RunResult {
     const { inputs, traits } = program;
     for (let index = 0; index < inputs.length; index++)
       if ((traits[inputs[index]] & OUTPUT) === 0) values[inputs[index]] = ABSENT;
-    return new FrameResult(
-      program,
-      values,
-      run.isUneventful(run.frames[0]) ? undefined : { states, ranOn, workerIds },
-      trace,
-    );
+    return new FrameResult(program, values, run.soleWorker(run.frames[0]) ?? { states, ranOn, workerIds }, trace);
   }
 
   /** Copies from a frame that will be used again. */
@@ -43,9 +38,11 @@ export class FrameResult implements RunResult {
     const { program, workerIds } = run;
     const { base } = frame;
     const end = base + program.view.size;
-    const history = run.isUneventful(frame)
-      ? undefined
-      : { states: run.states.slice(base, end), ranOn: run.ranOn.slice(base, end), workerIds };
+    const history = run.soleWorker(frame) ?? {
+      states: run.states.slice(base, end),
+      ranOn: run.ranOn.slice(base, end),
+      workerIds,
+    };
     // oxlint-disable-next-line unicorn/no-new-array -- Only the outputs are filled in, which is quicker than a slice.
     const values = new Array<unknown>(end - base);
     for (let index = 0; index < program.outputs.length; index++)
@@ -53,14 +50,18 @@ export class FrameResult implements RunResult {
     return new FrameResult(program, values, history);
   }
 
-  /** By node, for a run all of whose nodes are outputs and have finished. */
+  /** By node, for a result that nobody else has. */
   static valuesOf(result: RunResult): unknown[] {
-    const { view } = (result as FrameResult).#program!;
-    return (result as FrameResult).#values.slice(0, view.size);
+    return (result as FrameResult).#values as unknown[];
   }
 
   /** With no program, the result of a run that never started. */
-  constructor(program?: Program, values: readonly unknown[] = [], history?: History, trace?: () => Trace) {
+  constructor(
+    program?: Program,
+    values: readonly unknown[] = [],
+    history: History | string = MAIN,
+    trace?: () => Trace,
+  ) {
     this.#trace = trace;
     this.#program = program;
     this.#values = values;
@@ -90,8 +91,11 @@ export class FrameResult implements RunResult {
     const history = this.#history;
     this.#allocations = new Map();
     for (const node of this.#program?.order ?? []) {
-      if (history?.ranOn[node] === NOWHERE) continue;
-      this.#allocations.set(this.#program!.view.id(node), history?.workerIds[history.ranOn[node]] ?? MAIN);
+      if (typeof history !== 'string' && history.ranOn[node] === NOWHERE) continue;
+      this.#allocations.set(
+        this.#program!.view.id(node),
+        typeof history === 'string' ? history : history.workerIds[history.ranOn[node]],
+      );
     }
     return this.#allocations;
   }
@@ -99,7 +103,9 @@ export class FrameResult implements RunResult {
   get reused(): ReadonlySet<string> {
     const history = this.#history;
     const wasReused = (node: number): boolean =>
-      history?.ranOn[node] === NOWHERE && (history.states[node] === DONE || history.states[node] === UNNEEDED);
+      typeof history !== 'string' &&
+      history.ranOn[node] === NOWHERE &&
+      (history.states[node] === DONE || history.states[node] === UNNEEDED);
     return (this.#reused ??= new Set(
       Array.from(this.#program?.order.filter(wasReused) ?? [], (node) => this.#program!.view.id(node)),
     ));
@@ -111,7 +117,7 @@ export class FrameResult implements RunResult {
 
   /** The outputs, by id. */
   [Symbol.for('nodejs.util.inspect.custom')](): Map<string, unknown> {
-    const finished = this.#program?.outputs.filter((node) => this.#values[node] !== ABSENT) ?? [];
+    const finished = Array.from(this.#program?.outputs ?? []).filter((node) => this.#values[node] !== ABSENT);
     return new Map(finished.map((node) => [this.#program!.view.id(node), this.#values[node]]));
   }
 }

@@ -28,11 +28,11 @@ export class Preparer {
   /** The program of the graph, or of what the optimizer makes of it. */
   programOf(
     execution: Execution,
-    graph: Graph | undefined,
+    graph: Graph,
     view: GraphView,
     outputs: CommonOptions['outputs'],
   ): Program | Promise<Program> {
-    const rewriting = view.size < 2 || graph === undefined ? undefined : this.#rewrites?.of(graph, view);
+    const rewriting = view.size < 2 ? undefined : this.#rewrites?.of(graph, view);
     const program = rewriting?.then((rewritten) => programFor(rewritten, outputs)) ?? programFor(view, outputs);
     return program instanceof Promise || execution.aborted !== undefined ? execution.wait(program) : program;
   }
@@ -49,7 +49,14 @@ export class Preparer {
     const { openSession } = await import('../../features/store/store-session.js');
     const driver = this.#driver;
     const store = this.plugins.store!;
-    return openSession({ store, view, outputs, resume, signal: execution.signal, warn: (error) => driver.warn(error) });
+    return openSession({
+      store,
+      view,
+      outputs: Array.from(outputs),
+      resume,
+      signal: execution.signal,
+      warn: (error) => driver.warn(error),
+    });
   }
 
   async #awaitWorkers(execution: Execution, program: Program): Promise<void> {

@@ -13,11 +13,10 @@ import { runProgram } from './run-program.js';
 
 const RESOLVED = Promise.resolve();
 
-interface RunStart {
+export interface RunStart {
   readonly execution: Execution;
-  /** Undefined for one that is not to be rewritten. */
-  readonly graph: Graph | undefined;
-  readonly view: GraphView;
+  /** A graph as it was when the run was asked for, or a program that needs no rewriting. */
+  readonly subject: { readonly graph: Graph; readonly view: GraphView } | Program;
   readonly options: RunOptions;
   readonly preparer: Preparer;
   readonly admission: Admission;
@@ -28,9 +27,10 @@ interface RunStart {
  * whose promises would be a third of the time of a small run.
  */
 export function startRun(request: RunStart): Promise<RunResult> {
-  const { execution, graph, view, options, preparer } = request;
+  const { execution, subject, options, preparer } = request;
   try {
-    const program = preparer.programOf(execution, graph, view, options.outputs);
+    const program =
+      'graph' in subject ? preparer.programOf(execution, subject.graph, subject.view, options.outputs) : subject;
     if (program instanceof Promise)
       return finishLater(
         request,

@@ -53,7 +53,7 @@ export async function planRun(
   const work = buildProblem(view, {
     workers: workers.map(({ info }) => ({ ...info })),
     capacities: new Map(workers.map(({ machine }) => [machine.id, machine.capacity])),
-    outputs: program.outputs.map((node) => view.handle(node)),
+    outputs: Array.from(program.outputs, (node) => view.handle(node)),
     workersOf: (node) => eligibleOf(node).indexes,
     ...(isTimed && { effortOf: durationOf, bandwidth: BYTES_IN_A_MILLISECOND, latency: workers[0].latency }),
     budget,

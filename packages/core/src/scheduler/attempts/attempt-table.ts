@@ -15,7 +15,7 @@ export class AttemptTable {
 
   /** The one that a running node is in. */
   of(run: Run, cell: number): Attempt | undefined {
-    const number = run.attempts?.[cell] ?? 0;
+    const number = run.attempts[cell];
     return number === 0 ? undefined : this.#attempts.at(number - 1);
   }
 
@@ -24,7 +24,7 @@ export class AttemptTable {
     const index = (attempt.index = this.#attempts.add(attempt));
     for (let call = 0; call < cells.length; call++) {
       const run = attempt.runOf(call);
-      (run.attempts ??= new Int32Array(run.values.length))[cells[call]] = index + 1;
+      run.attempts[cells[call]] = index + 1;
     }
     if (held?.pending === true) this.unanswered.set(held, attempt);
     this.#count(attempt, true);
@@ -34,7 +34,7 @@ export class AttemptTable {
   /** For a batch in a region, which had none. */
   addCall({ run, cells, index }: Attempt, cell: number): void {
     cells.push(cell);
-    (run.attempts ??= new Int32Array(run.values.length))[cell] = index + 1;
+    run.attempts[cell] = index + 1;
   }
 
   /** Its runs no longer wait for it. Twice is harmless. */

@@ -58,7 +58,7 @@ export class CallSettlement {
     if (cell === SETTLED) return;
     const run = attempt.runOf(call);
     attempt.cells[call] = SETTLED;
-    run.attempts![cell] = 0;
+    run.attempts[cell] = 0;
     if (call <= attempt.announced)
       run.observer?.ended(cell, { outcome: 'cancelled', worker: attempt.worker }, UNMEASURED);
     this.#nodes.handBack(run, cell);
@@ -97,7 +97,7 @@ export class CallSettlement {
       run.observer.ended(cell, { outcome, worker, slot, error }, measures);
     }
     attempt.cells[call] = SETTLED;
-    run.attempts![cell] = 0;
+    run.attempts[cell] = 0;
     run.ranOn[cell] = run.indexOfWorker(worker);
     return cell;
   }

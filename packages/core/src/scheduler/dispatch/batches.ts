@@ -1,5 +1,6 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
+import { Table } from '../../base/table.js';
 import { LARGEST_BATCH, type Outcomes, type Progress } from '../../plugins/messages.js';
 import type { WorkerLoss } from '../../plugins/transport.js';
 import { OUTPUT, RECOMPUTABLE } from '../../program/program.js';
@@ -14,6 +15,7 @@ import type { ValueResolver } from '../nodes/value-resolver.js';
 import { UNMEASURED } from '../runs/observer.js';
 import type { Run } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
+import { LOCAL } from '../workers/machine.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import { MOST_RUNS_IN_A_BATCH, type Slot, type Worker } from '../workers/worker.js';
 import { writeBatch } from './write-batch.js';
@@ -22,6 +24,8 @@ import { writeBatch } from './write-batch.js';
 const WORD = 8;
 /** Smaller buffers are cheaper to copy than to move. */
 const WORTH_MOVING = 64 * 1024;
+
+const QUICK_MILLISECONDS = 0.1;
 
 interface Dependencies {
   readonly commands: Commands;
@@ -35,9 +39,12 @@ interface Dependencies {
 
 /** The batches that are out on workers, from sending to their end. */
 export class Batches {
+  /** The worker on this machine that last became idle after a quick batch. */
+  latest: Worker | undefined = undefined;
   readonly #uses: Dependencies;
-  readonly #live = new Map<number, BatchAttempt>();
-  readonly #current = new Map<Slot, BatchAttempt>();
+  /** Slots and the map hold only indexes: V8's discarded hash tables would keep every run alive until a full collection. */
+  readonly #table = new Table<BatchAttempt>();
+  readonly #indexes = new Map<number, number>();
   /** The batch that has a quarantined worker to itself. */
   readonly #suspects = new Map<Worker, BatchAttempt>();
   #count = 0;
@@ -47,27 +54,24 @@ export class Batches {
   }
 
   get size(): number {
-    return this.#live.size;
+    return this.#indexes.size;
   }
 
   /** Undefined for a message that is late or repeated. */
   find(worker: Worker, id: number): BatchAttempt | undefined {
-    const batch = this.#live.get(id);
+    const batch = this.#at(this.#indexes.get(id));
     return batch?.worker === worker && batch.launched ? batch : undefined;
   }
 
   /** The batch that the slot runs. */
   on(slot: Slot): BatchAttempt | undefined {
-    return this.#current.get(slot);
+    return this.#at(slot.batch);
   }
 
   start(slot: Slot, calls: Calls, expected: number, held: HeldResources | undefined): void {
     const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, calls, expected, held));
     const { worker, run, cells, grouped } = batch;
-    this.#live.set(batch.id, batch);
-    batch.ahead = this.on(slot);
-    if (batch.ahead === undefined) this.#current.set(slot, batch);
-    else batch.ahead.behind = batch;
+    this.#add(batch);
     if (worker.slots.length > 1 && (grouped || cells.length === 1) && run.isSuspect(cells[0]))
       this.#quarantine(worker, batch);
     batch.message = writeBatch(batch);
@@ -78,8 +82,7 @@ export class Batches {
   startEmpty(slot: Slot, run: Run, held: HeldResources | undefined): BatchAttempt {
     const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, { run, cells: [] }, NaN, held));
     batch.launched = true;
-    this.#live.set(batch.id, batch);
-    this.#current.set(slot, batch);
+    this.#add(batch);
     this.#advertise(slot);
     return batch;
   }
@@ -180,16 +183,20 @@ export class Batches {
   /** None of the batch's code runs any more, or ever did. */
   end(batch: BatchAttempt): void {
     this.#uses.settlement.retire(batch);
-    if (!this.#live.delete(batch.id)) return;
+    const index = this.#indexes.get(batch.id);
+    if (index === undefined) return;
+    this.#indexes.delete(batch.id);
+    this.#table.remove(index);
     this.#forgetSpent(batch);
     const { slot, worker, ahead, behind } = batch;
     if (ahead !== undefined) {
       ahead.behind = undefined;
     } else if (behind === undefined) {
-      this.#current.delete(slot);
+      slot.batch = undefined;
+      if (batch.expected < QUICK_MILLISECONDS && worker.machine.id === LOCAL) this.latest = worker;
     } else {
       behind.ahead = undefined;
-      this.#current.set(slot, behind);
+      slot.batch = this.#indexes.get(behind.id);
     }
     this.#advertise(slot);
     if (behind !== undefined && worker.online) this.#begin(behind);
@@ -227,6 +234,18 @@ export class Batches {
     for (const batch of batches.toReversed()) this.end(batch);
   }
 
+  #at(index: number | undefined): BatchAttempt | undefined {
+    return index === undefined ? undefined : this.#table.at(index);
+  }
+
+  #add(batch: BatchAttempt): void {
+    const index = this.#table.add(batch);
+    this.#indexes.set(batch.id, index);
+    batch.ahead = this.on(batch.slot);
+    if (batch.ahead === undefined) batch.slot.batch = index;
+    else batch.ahead.behind = batch;
+  }
+
   #forgetSpent(batch: BatchAttempt): void {
     if (batch.spentKeys !== undefined) this.#uses.commands.forget(batch.spentKeys);
     batch.spentKeys = undefined;
@@ -242,7 +261,6 @@ export class Batches {
 
   #advertise(slot: Slot): void {
     const batch = this.on(slot);
-    slot.busy = batch !== undefined;
     slot.wantsNext = batch?.wantsNext === true;
     this.#uses.registry.advertise(slot);
   }

@@ -64,7 +64,11 @@ export class Dispatcher {
     if (queue === undefined) return false;
     if (groups.holdsBack(queue) || regions.offer(queue.run)) return true;
     let last: Worker | undefined;
-    for (const worker of set.idle) {
+    const { latest } = this.#uses.batches;
+    // A thread that has only just finished is still awake.
+    for (const worker of latest?.running === 0 && set.idle.size > 1 && set.idle.has(latest)
+      ? awakeFirst(latest, set)
+      : set.idle) {
       if (!waiters.admits(queue, (last = worker).machine)) continue;
       const chosen = this.#choose(worker, queue);
       if (this.#yieldsToMain(chosen, worker)) {
@@ -172,6 +176,11 @@ export class Dispatcher {
       return false;
     return !queue.needsResources || this.#uses.waiters.size === 0;
   }
+}
+
+function* awakeFirst(awake: Worker, { idle }: WorkerSet): Generator<Worker> {
+  yield awake;
+  yield* idle;
 }
 
 /** A run's result waits for the end of the batch, so only small ones share. A nested one has lenders of its own. */

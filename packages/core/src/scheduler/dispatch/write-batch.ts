@@ -69,15 +69,14 @@ class BatchWriter implements ArgumentSink {
     this.#call = call;
     this.#base = frame.base;
     this.#mayRetry = run.retriesOf(cell) > 0;
-    const marks = (run.marks ??= new Int32Array(run.states.length));
     copyArguments(view, node, this);
     this.#edgeStart.push(this.#edges.length);
     this.#layoutStart.push(this.layout.length);
-    marks[cell] = call + 1;
+    run.marks[cell] = call + 1;
   }
 
   addEdge(node: number): void {
-    const marks = this.#run.marks!;
+    const marks = this.#run.marks;
     const argument = this.#base + node;
     const count = this.#batch.cells.length;
     if (marks[argument] === 0) marks[argument] = count + this.#addValue(argument) + 1;
@@ -100,7 +99,7 @@ class BatchWriter implements ArgumentSink {
     for (let call = 0; call < cells.length; call++) {
       const run = batch.runOf(call);
       const { edgeStart, edges } = run.program.view;
-      const marks = run.marks!;
+      const marks = run.marks;
       const node = cells[call] & run.mask;
       if (this.#outside[call] > 0) this.#flags[call] |= CallFlag.WANTED;
       marks[cells[call]] = 0;

@@ -27,7 +27,7 @@ import type { Frame, Stop } from '../runs/frame.js';
 import { ABSENT, NO_CELL, NOWHERE } from '../runs/node-columns.js';
 import type { Queue, Run } from '../runs/run.js';
 import { cancelTimer, timerFor } from '../events/timers.js';
-import { IN_REGION, type RunRegion } from '../runs/run-region.js';
+import { IN_REGION, UNCOUNTED, type RunRegion } from '../runs/run-region.js';
 import { CANCEL_FRAME, UPDATE_REGION, type WorkList } from '../events/work-list.js';
 
 /** How often the node that was executing is tried when its worker is lost. */
@@ -62,9 +62,9 @@ export class NodeTransitions {
     frame.remaining = program.order.length + 1;
     if (size > SHORTEST_BULK_COPY) {
       run.states.set(program.states, base);
-      pending.set(program.pending, base);
+      if (program.users.length > 0 || run.isStream) pending.set(program.pending, base);
       uses.set(program.uses, base);
-      ranOn.fill(NOWHERE, base, base + size);
+      if (run.isStream) ranOn.fill(NOWHERE, base, base + size);
       return;
     }
     for (let node = 0; node < size; node++) {
@@ -88,7 +88,8 @@ export class NodeTransitions {
   }
 
   start(run: Run, frame: Frame, roots: ArrayLike<number>): void {
-    for (let index = 0; index < roots.length; index++) this.#ready(run, frame, frame.base + roots[index], true);
+    const count = run.region?.defersCounts === true ? 0 : roots.length;
+    for (let index = 0; index < count; index++) this.#ready(run, frame, frame.base + roots[index], true);
     this.#settled(run, frame);
   }
 
@@ -123,8 +124,9 @@ export class NodeTransitions {
   }
 
   /** Members that were ready leave their queues. */
-  enterRegion(run: Run, region: RunRegion): void {
+  enterRegion(run: Run, region: RunRegion, unsettled: number): void {
     run.region = region;
+    region.defersCounts = region.size === unsettled;
     for (const queue of run.queues) {
       const cells = Array.from({ length: queue.size }, () => queue.take());
       for (const cell of cells) {
@@ -137,19 +139,42 @@ export class NodeTransitions {
 
   /** `value` may be IN_REGION. */
   succeedInRegion(run: Run, node: number, value: unknown): void {
-    run.region!.remove(node);
+    const region = run.region!;
+    region.remove(node);
+    if (region.defersCounts) {
+      region.flags[node] = UNCOUNTED;
+      setState(run, node, DONE);
+      if (value !== IN_REGION) run.values[node] = value;
+      return this.#settled(run, run.frames[0]);
+    }
     run.values[node] = value;
     this.#finish(run, node);
   }
 
+  /** Counts the members that have finished, and from now on does so at once. */
+  stopDeferring(run: Run): void {
+    const region = run.region!;
+    if (!region.defersCounts) return;
+    region.defersCounts = false;
+    if (run.frames[0].remaining === 0) return;
+    for (const node of run.program.order) {
+      if (region.flags[node] !== UNCOUNTED) continue;
+      if (run.values[node] === ABSENT && run.uses[node] > 0) run.values[node] = IN_REGION;
+      this.#releaseArguments(run, 0, node);
+      this.wakeUsers(run, node);
+    }
+  }
+
   /** A member's call is under way, and is the engine's from now on. */
   takeFromRegion(run: Run, node: number): void {
+    this.stopDeferring(run);
     run.region!.remove(node);
     setState(run, node, RUNNING);
   }
 
   /** No worker will ever take the member. */
   excludeFromRegion(run: Run, node: number): void {
+    this.stopDeferring(run);
     run.region!.remove(node);
     if (run.pending[node] === 0) this.enqueue(run, node, true);
   }
@@ -168,6 +193,7 @@ export class NodeTransitions {
   leaveRegion(run: Run): void {
     const region = run.region!;
     const [frame] = run.frames;
+    this.stopDeferring(run);
     if (frame.remaining > 0 && frame.stop === undefined) {
       for (const node of run.program.order) {
         if (run.values[node] === IN_REGION) this.readFromRegion(run, node);

@@ -62,7 +62,9 @@ export class Router {
       const workers = registry.setFor(needs);
       const isMixed = mixes && workers.isMain && conditions.task === undefined;
       const queue = (run.usualQueues[index] = this.#queue(run, workers, isMixed ? MIXED : conditions, false));
-      if (!workers.isMain || queue.grouped) (run.records ??= [])[index] = this.recordOf(task);
+      // oxlint-disable-next-line unicorn/no-new-array -- An empty array would make room for seventeen.
+      if (!workers.isMain || queue.grouped)
+        (run.records ??= new Array<TaskRecord>(kinds.length))[index] = this.recordOf(task);
       run.needsRouting ||= queue.grouped || workers === registry.nowhere;
     }
     if (ready === undefined) return;
@@ -89,7 +91,7 @@ export class Router {
   /** A new queue for the run's region, which takes the place of any that an earlier one had. */
   regionQueue(run: Run, workers: WorkerSet, cost: Cost | undefined): Queue {
     const queue = new ReadyQueue(
-      run.backlogs!.get(workers)!,
+      backlogOf(run, workers),
       { index: OF_REGION, cost, task: undefined },
       undefined,
       false,
@@ -166,8 +168,7 @@ export class Router {
   }
 
   #queue(run: Run, workers: WorkerSet, conditions: StartConditions, stealable: boolean): Queue {
-    let backlog = workers.isMain ? (run.mainBacklog ??= new Backlog(run, workers)) : run.backlogs?.get(workers);
-    if (backlog === undefined) (run.backlogs ??= new Map()).set(workers, (backlog = new Backlog(run, workers)));
+    const backlog = backlogOf(run, workers);
     let queue = backlog.find(conditions, stealable);
     if (queue === undefined) {
       const { task } = conditions;
@@ -220,4 +221,12 @@ export class Router {
       unsatisfiable(this.#registry, run.program.view, needs, { ...need, node: cell & run.mask }),
     );
   }
+}
+
+function backlogOf(run: Run, workers: WorkerSet): Backlog<Run> {
+  if (workers.isMain) return (run.mainBacklog ??= new Backlog(run, workers));
+  if ((run.firstBacklog ??= new Backlog(run, workers)).workers === workers) return run.firstBacklog;
+  const backlogs = (run.backlogs ??= new Map<WorkerSet, Backlog<Run>>());
+  if (!backlogs.has(workers)) backlogs.set(workers, new Backlog(run, workers));
+  return backlogs.get(workers)!;
 }

@@ -1,3 +1,4 @@
+import { Ring } from '../../base/ring.js';
 import type { Kind } from '../../program/kinds.js';
 import type { Program } from '../../program/program.js';
 import type { Worker } from '../workers/worker.js';
@@ -11,21 +12,30 @@ export const NO_CELL = -1;
 /** In `ranOn`. */
 export const NOWHERE = 0;
 export const ON_MAIN = 1;
+const FIRST_WORKER = 2;
 
 const ONLY_MAIN: readonly string[] = ['', 'main'];
 
-/** Making its typed arrays is a quarter of the time of a small run, so it leaves them to the next. */
+/** Making its typed arrays is a quarter of the time of a small run, so it leaves them to later ones. */
 const SMALL = 16;
-let recycled: Columns | undefined;
+const MOST_RECYCLED = 256;
+const recycled = new Ring<Columns>();
 
-type Columns = ReturnType<typeof newColumns>;
+interface Columns extends Record<'pending' | 'uses' | 'ranOn', Int32Array> {
+  readonly states: Uint8Array;
+  /** Made on first use, and all zeroes again when a run has ended. */
+  attempts: Int32Array | undefined;
+  marks: Int32Array | undefined;
+}
 
-function newColumns(cells: number): { states: Uint8Array } & Record<'pending' | 'uses' | 'ranOn', Int32Array> {
+function newColumns(cells: number): Columns {
   return {
     states: new Uint8Array(cells),
     pending: new Int32Array(cells),
     uses: new Int32Array(cells),
     ranOn: new Int32Array(cells),
+    attempts: undefined,
+    marks: undefined,
   };
 }
 
@@ -65,8 +75,7 @@ export class NodeColumns {
     const list = (this.frames = [new Frame(0)]);
     while (list.length < frames) list.push(new Frame(list.length << this.shift));
     const cells = list[frames - 1].base + size;
-    const columns = (cells <= SMALL && recycled) || newColumns(Math.max(cells, SMALL));
-    if (columns === recycled) recycled = undefined;
+    const columns = cells <= SMALL && recycled.size > 0 ? recycled.shift() : newColumns(Math.max(cells, SMALL));
     this.#columns = columns;
     this.states = columns.states;
     this.pending = columns.pending;
@@ -88,15 +97,32 @@ export class NodeColumns {
     frame.reset();
   }
 
-  /** Whether every node of the frame ran, on `main`, so that its columns have nothing to tell. */
-  isUneventful({ policy, failures, stop, remaining }: Frame): boolean {
-    return this.workerIds === ONLY_MAIN && remaining === 0 && (policy ?? failures ?? stop) === undefined;
+  /** By cell, one more than the index of the attempt that it is in. */
+  get attempts(): Int32Array {
+    return (this.#columns.attempts ??= new Int32Array(this.states.length));
   }
 
-  /** Nothing may use the columns of a run with one uneventful frame afterwards. */
+  /** Zeroes by cell, which the batch writer borrows. */
+  get marks(): Int32Array {
+    return (this.#columns.marks ??= new Int32Array(this.states.length));
+  }
+
+  /** The worker on which every node of the frame ran, if that is quick to see. Its columns then have nothing to tell. */
+  soleWorker({ policy, failures, stop, remaining, base }: Frame): string | undefined {
+    if (remaining > 0 || (policy ?? failures ?? stop) !== undefined) return undefined;
+    if (this.workerIds === ONLY_MAIN) return ONLY_MAIN[ON_MAIN];
+    const { order } = this.program;
+    if (order.length > SMALL) return undefined;
+    for (let index = 0; index < order.length; index++)
+      if (this.ranOn[base + order[index]] !== FIRST_WORKER) return undefined;
+    return this.workerIds[FIRST_WORKER];
+  }
+
+  /** Nothing may use the columns of a small run with a sole worker afterwards. */
   recycle(): void {
     const { frames, states } = this;
-    if (states.length === SMALL && frames.length === 1 && this.isUneventful(frames[0])) recycled = this.#columns;
+    if (states.length !== SMALL || frames.length > 1 || recycled.size === MOST_RECYCLED) return;
+    if (this.soleWorker(frames[0]) !== undefined) recycled.unshift(this.#columns);
   }
 
   frameOf(cell: number): Frame {
@@ -137,7 +163,9 @@ export class NodeColumns {
 
   indexOfWorker(worker: Worker): number {
     if (worker.isMain) return ON_MAIN;
-    if (this.#workerIndexes === undefined) this.workerIds = [...ONLY_MAIN];
+    // A small run has one worker, and needs no map.
+    if (this.workerIds === ONLY_MAIN) this.workerIds = [ONLY_MAIN[NOWHERE], ONLY_MAIN[ON_MAIN], worker.id];
+    if (this.workerIds[FIRST_WORKER] === worker.id) return FIRST_WORKER;
     let index: number | undefined = (this.#workerIndexes ??= new Map()).get(worker.id);
     if (index === undefined)
       this.#workerIndexes.set(worker.id, (index = (this.workerIds as string[]).push(worker.id) - 1));

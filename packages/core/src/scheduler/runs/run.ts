@@ -47,15 +47,12 @@ export class Run extends NodeColumns {
   records: TaskRecord[] | undefined = undefined;
   /** Every queue. */
   queues: readonly Queue[] = NONE;
-  /** Its backlog for the calling thread, and those for other sets of workers. */
+  /** Its backlog for the calling thread, the first for other workers, and the rest. */
   mainBacklog: Backlog<Run> | undefined = undefined;
+  firstBacklog: Backlog<Run> | undefined = undefined;
   backlogs: Map<WorkerSet, Backlog<Run>> | undefined = undefined;
   /** By cell, the queue of a ready node, where that may not be its kind's. */
   routes: (Queue | undefined)[] | undefined = undefined;
-  /** By cell, one more than the index of the attempt that it is in. */
-  attempts: Int32Array | undefined = undefined;
-  /** Zeroes by cell, which the batch writer borrows. */
-  marks: Int32Array | undefined = undefined;
 
   /** Whether a plan, `place` or collocation chooses workers. */
   assigns = false;
@@ -159,7 +156,7 @@ export class Run extends NodeColumns {
     const { queues } = this;
     for (let index = 0; index < queues.length; index++) queues[index].workers.turns.remove(queues[index].backlog);
     this.queues = NONE;
-    this.mainBacklog = this.backlogs = this.routes = this.#atLimit = undefined;
+    this.mainBacklog = this.firstBacklog = this.backlogs = this.routes = this.#atLimit = undefined;
   }
 
   noteRemoteValue(): void {

@@ -15,13 +15,18 @@ const THREAD_LATENCY = 0.1;
 export class Slot {
   readonly worker: Worker;
   readonly index: number;
-  busy = false;
+  /** The index of the batch that it runs, among those that are out. */
+  batch: number | undefined = undefined;
   /** Its batch is so short that another should be sent ahead, to save the worker a round trip. */
   wantsNext = false;
 
   constructor(worker: Worker, index: number) {
     this.worker = worker;
     this.index = index;
+  }
+
+  get busy(): boolean {
+    return this.batch !== undefined;
   }
 
   get spare(): boolean {

@@ -56,7 +56,9 @@ export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members
   );
   let hasTimeouts = kinds.some(({ task, index }) => isEligible[index] && task!.timeout < Infinity);
   let count = 0;
-  for (let position = 0; position < order.length; position++) {
+  const isUniform = kinds.length === 1 && view.table.overrides.length === 0 && frame.remaining > view.size;
+  if (isUniform) count = flags.fill(flagsByKind[0])[0] === 0 ? 0 : view.size;
+  for (let position = 0; position < order.length && !isUniform; position++) {
     const node = order[position];
     if (states[node] > READY) continue;
     let own = flagsByKind[kindOf[node]];

@@ -12,6 +12,7 @@ import type { Run } from '../../runs/run.js';
  */
 export function readLogs(run: Run, logs: ReadonlyMap<BatchAttempt, RegionLog>, nodes: NodeTransitions): number {
   let total = 0;
+  if (run.observer !== undefined) nodes.stopDeferring(run);
   for (const log of logs.values()) log.refresh();
   for (let before = -1; total > before;) {
     before = total;
@@ -24,11 +25,12 @@ export function readLogs(run: Run, logs: ReadonlyMap<BatchAttempt, RegionLog>, n
 
 function readLog(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, nodes: NodeTransitions): number {
   const { pending, ranOn, program } = run;
+  const region = run.region!;
   const { traits, userStart } = program;
   const done: Ending = { outcome: 'done', worker, slot: slot.index, error: undefined };
   const place = run.indexOfWorker(worker);
   let count = 0;
-  for (let node; (node = log.node) >= 0 && pending[node] === 0; log.advance(), count++) {
+  for (let node; (node = log.node) >= 0 && (region.defersCounts || pending[node] === 0); log.advance(), count++) {
     let measures: Measures = UNMEASURED;
     if (log.isMeasured) {
       const { duration, size } = log;
@@ -39,7 +41,7 @@ function readLog(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, nodes
     run.observer?.started(node, worker, false);
     let value: unknown = IN_REGION;
     try {
-      if ((traits[node] & OUTPUT) !== 0) value = run.region!.shared.valueOf(node);
+      if ((traits[node] & OUTPUT) !== 0) value = region.shared.valueOf(node);
     } catch (error) {
       // Its users may have run already, so then it cannot fail, and its run is faulted when the value is read again.
       if (userStart[node] === userStart[node + 1]) {

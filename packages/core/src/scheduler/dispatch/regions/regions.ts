@@ -27,8 +27,9 @@ import type { Batches } from '../batches.js';
 import { chooseMembers, eligibleKinds, FEWEST_MEMBERS } from './choose-members.js';
 import { readLogs } from './read-logs.js';
 
-/** How often the logs are read. A call that is under way twice in a row is slow, and is located. */
+/** How often the logs are read. A call that is under way so many times in a row is slow, and is located. */
 const POLL_MILLISECONDS = 4;
+const POLLS_OF_A_SLOW_CALL = 3;
 /** Making a region takes time for every node, so after the first few, this share of them must finish between two. */
 const PROMPT_REGIONS = 4;
 const SHARE_BETWEEN_REGIONS = 1 / 8;
@@ -54,8 +55,8 @@ interface Open {
   readonly queue: Queue;
   /** Those of its batches that are not located. */
   readonly logs: Map<BatchAttempt, RegionLog>;
-  /** The nodes that were under way at the last poll. */
-  running: readonly number[];
+  /** For each node that was under way at the last poll, at how many it was. */
+  running: ReadonlyMap<number, number>;
   isPrepared: boolean;
   finished: number;
   timer: Timer | undefined;
@@ -73,15 +74,27 @@ export class Regions {
     return this.#open.size > 0;
   }
 
+  /** By node, the workers of the calls that are under way in the run's region. */
+  runningIn(run: Run): Map<number, string> {
+    const logs = [...(this.#open.get(run)?.logs ?? [])];
+    for (const [, log] of logs) log.refresh();
+    return new Map(logs.map(([{ worker }, { running }]) => [running, worker.id]));
+  }
+
   /** Gives a run that is under way a region, if it could use one and has none. Says whether it did. */
   offer(run: Run): boolean {
-    if (!this.open(run)) return false;
+    if (!this.#make(run, 0)) return false;
     this.update(run);
     return true;
   }
 
   /** The same before its frame starts, which spares its roots the queues. `update` must follow the start. */
   open(run: Run): boolean {
+    // Until then the frame counts one node too many.
+    return this.#make(run, 1);
+  }
+
+  #make(run: Run, surplus: number): boolean {
     const [{ remaining, policy, stop }] = run.frames;
     if (remaining <= FEWEST_MEMBERS || remaining > run.nextRegionAt || run.records === undefined) return false;
     if (run.region !== undefined || run.isStream || run.assigns || (policy ?? stop) !== undefined) return false;
@@ -122,13 +135,13 @@ export class Regions {
     if (shared === undefined) return false;
     if (hasTimeouts) shared.measureAll();
     const region = new RunRegion(shared, flags, count);
-    nodes.enterRegion(run, region);
+    nodes.enterRegion(run, region, remaining - surplus);
     const queue = router.regionQueue(run, workers!, cost);
     this.#open.set(run, {
       region,
       queue,
       logs: new Map(),
-      running: [],
+      running: new Map(),
       isPrepared: false,
       finished: 0,
       timer: undefined,
@@ -265,11 +278,14 @@ export class Regions {
   #poll(run: Run): void {
     const open = this.#open.get(run)!;
     open.timer = undefined;
+    const running = new Map<number, number>();
     for (const [batch, log] of open.logs) {
       log.refresh();
-      if (open.running.includes(log.running)) this.locate(batch, true);
+      const polls = (open.running.get(log.running) ?? 0) + 1;
+      if (polls === POLLS_OF_A_SLOW_CALL) this.locate(batch, true);
+      else if (log.running >= 0) running.set(log.running, polls);
     }
-    open.running = [...open.logs.values()].map(({ running }) => running).filter((node) => node >= 0);
+    open.running = running;
     if (open.logs.size > 0) open.timer = this.#after(POLL_MILLISECONDS, run);
     this.update(run);
   }

@@ -1,0 +1,97 @@
+// The two messages that every small run needs, as rows for a mailbox: their fields in order, without the names.
+import type { Batch, Outcomes } from 'dagwright/core';
+import type { Dispatch } from './thread-messages.js';
+
+const NONE = Object.freeze([]);
+const NOTHING = Object.freeze({});
+
+/** Undefined for a batch that needs more than a row has. */
+export function rowOfDispatch(
+  { record, memory, failures }: Omit<Dispatch, 'batch'>,
+  batch: Batch,
+): unknown[] | undefined {
+  if (memory !== undefined || batch.repeated !== undefined) return undefined;
+  const { id, slot, budget, grouped, tasks, taskOf, nodes, flags, attempts, units } = batch;
+  const { edgeStart, edges, layoutStart, layout, values } = batch;
+  return [
+    record,
+    failures,
+    id,
+    slot,
+    budget,
+    grouped,
+    tasks,
+    taskOf,
+    nodes,
+    flags,
+    attempts,
+    units,
+    edgeStart,
+    edges,
+    layoutStart,
+    layout,
+    values,
+  ];
+}
+
+export function dispatchOfRow(row: unknown[]): Dispatch {
+  const [
+    record,
+    failures,
+    id,
+    slot,
+    budget,
+    grouped,
+    tasks,
+    taskOf,
+    nodes,
+    flags,
+    attempts,
+    units,
+    edgeStart,
+    edges,
+    layoutStart,
+    layout,
+    values,
+  ] = row;
+  const batch = {
+    type: 'batch',
+    id,
+    slot,
+    budget,
+    grouped,
+    tasks,
+    taskOf,
+    nodes,
+    flags,
+    attempts,
+    units,
+    edgeStart,
+    edges,
+    layoutStart,
+    layout,
+    values,
+    movable: NONE,
+    cost: NOTHING,
+  };
+  return { type: 'dispatch', batch, record, memory: undefined, failures } as Dispatch;
+}
+
+/** Undefined for outcomes with a failure. */
+export function rowOfOutcomes({
+  batch,
+  first,
+  values,
+  durations,
+  sizes,
+  startedAt,
+  idle,
+  end,
+  failures,
+}: Outcomes): unknown[] | undefined {
+  return failures === undefined ? [batch, first, values, durations, sizes, startedAt, idle, end] : undefined;
+}
+
+export function outcomesOfRow([batch, first, values, durations, sizes, startedAt, idle, end]: unknown[]): Outcomes {
+  return { type: 'outcomes', batch, first, values, durations, sizes, startedAt, idle, end } as Outcomes;
+}
