@@ -1,7 +1,8 @@
 // Two threads: graphs beside bare threads and beside pools, `each` and `call`, and cold starts.
+import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { eachItem, singleCalls } from '../threads/calls.js';
-import { firstRuns, idle } from '../threads/cold.js';
+import { firstRuns, folderDigest, idle } from '../threads/cold.js';
 import { openEngine } from '../threads/contestants.js';
 import { besidePools, shareOfCeiling } from '../threads/graphs.js';
 
@@ -13,6 +14,7 @@ const parts = {
   each: () => eachItem(engine),
   call: () => singleCalls(engine),
   cold: firstRuns,
+  digest: () => folderDigest(fileURLToPath(new URL('../../node_modules', import.meta.url))),
   idle: () => idle(engine),
 };
 for (const name of values.only?.split(',') ?? Object.keys(parts)) await parts[name]();

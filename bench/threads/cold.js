@@ -20,6 +20,23 @@ export function firstRuns() {
   printTable('The first run of a process, 10,000 tasks of 20 µs: speed-up over a warm loop', rows);
 }
 
+export function folderDigest(folder) {
+  const rows = Array.from({ length: 3 }, (_, round) => {
+    const printed = output('../../examples/folder-digest/main.js', folder, '--threads', '2');
+    const [ours, loop] = [/^dagwright +([\d.]+) s/m, /^Plain loop +([\d.]+) s/m].map((line) =>
+      Number(line.exec(printed)[1]),
+    );
+    const bare = Number(output('bare-digest.js', folder));
+    return {
+      round: round + 1,
+      dagwright: figure(loop / ours),
+      'two bare threads': figure(loop / bare),
+      share: `${Math.round((100 * bare) / ours)}%`,
+    };
+  });
+  printTable('`npm start`: speed-up over a loop', rows);
+}
+
 export async function idle(engine) {
   await engine.each(
     onNumbers,

@@ -1,5 +1,6 @@
 import { Graph } from 'dagwright';
-import { digestFile, digestFolder, readFile, rollUp } from './tasks.js';
+import { readFile, rollUp } from './files.js';
+import { digestFile, digestFolder } from './tasks.js';
 import { displayed } from './walk.js';
 
 const MEGABYTE = 2 ** 20;

@@ -2,6 +2,7 @@
 import { mkdtempSync, writeFileSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import { createEngine } from 'dagwright';
 import { writeReport } from 'dagwright/formats';
 import { fileStore } from 'dagwright/stores';
@@ -16,17 +17,19 @@ const seconds = (milliseconds) => `${(milliseconds / 1000).toFixed(2)} s`;
 
 async function main({ folder, memory, size, cache }) {
   console.log(`Folder       ${folder}`);
+  const engine = createEngine({
+    resources: { cpu: size, memory },
+    transports: [threads({ tasks: new URL('./tasks.js', import.meta.url), size })],
+    store: cache === undefined ? undefined : fileStore(cache),
+  });
+  // The threads begin to load, and go on with that while this one lists the folder.
+  await setImmediate();
   const entries = walk(folder);
   const files = entries.filter(({ file }) => file !== undefined);
   const bytes = files.reduce((sum, { file }) => sum + file.size, 0);
   const pieceBytes = pieceBytesFor(memory);
 
   const start = performance.now();
-  const engine = createEngine({
-    resources: { cpu: size, memory },
-    transports: [threads({ tasks: new URL('./tasks.js', import.meta.url), size })],
-    store: cache === undefined ? undefined : fileStore(cache),
-  });
   const { graph, nodes } = buildGraph(entries, pieceBytes);
   const sizes = new Map(files.map((entry) => [nodes.get(entry).id, entry.file.size]));
   const bar = progressBar('dagwright   ', bytes);

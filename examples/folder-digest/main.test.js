@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, expect, test } from 'vitest';
-import { readFile } from './tasks.js';
+import { readFile } from './files.js';
 
 const scratch = fs.mkdtempSync(join(tmpdir(), 'digest-test-'));
 afterAll(() => fs.rmSync(scratch, { recursive: true }));

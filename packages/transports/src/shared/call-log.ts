@@ -18,6 +18,7 @@ const CURSOR = 0;
 const READ = SPACING;
 const ENTRIES = 2 * SPACING;
 export const LOG_CAPACITY = 8192;
+const LAST_ENTRY = LOG_CAPACITY - 1;
 
 /** In an entry, beside its node. */
 const MEASURED = 1;
@@ -59,12 +60,12 @@ export class CallLogWriter {
 
   /** False if the call must not start. */
   enter(node: number, isMeasured: boolean): boolean {
-    this.#words[ENTRIES + (this.#count % LOG_CAPACITY)] = (node << 1) | (isMeasured ? MEASURED : 0);
+    this.#words[ENTRIES + (this.#count & LAST_ENTRY)] = (node << 1) | (isMeasured ? MEASURED : 0);
     return (Atomics.add(this.#words, CURSOR, STEP) & STOPPED) === 0;
   }
 
   measure(startedAt: number, duration: number, size: number): void {
-    const at = MEASURES * (this.#count % LOG_CAPACITY);
+    const at = MEASURES * (this.#count & LAST_ENTRY);
     this.#measures[at + STARTED_AT] = startedAt;
     this.#measures[at + DURATION] = duration;
     this.#measures[at + SIZE] = size;
@@ -129,10 +130,10 @@ export class CallLogReader {
   }
 
   #entry(index: number): number {
-    return this.#words[ENTRIES + (index % LOG_CAPACITY)];
+    return this.#words[ENTRIES + (index & LAST_ENTRY)];
   }
 
   #measure(part: number): number {
-    return this.#measures[MEASURES * (this.read % LOG_CAPACITY) + part];
+    return this.#measures[MEASURES * (this.read & LAST_ENTRY) + part];
   }
 }

@@ -18,7 +18,9 @@ export interface RegionShape {
   readonly positions: number;
   readonly threads: number;
   readonly hasPriorities: boolean;
-  readonly heapBytes: number;
+  /** The heap has room for results, and then for what is there from the start. */
+  readonly resultBytes: number;
+  readonly constantBytes: number;
 }
 
 /** A region's columns in shared memory. Those of the graph are named as in a RegionSource. */
@@ -67,7 +69,7 @@ export function regionMemory(shape: RegionShape, bufferOf: (bytes: number) => Sh
   const priorities = shape.hasPriorities ? positions : 0;
   const sizes = [...Object.values(integers).map((count) => 4 * count), nodes, 8 * priorities];
   const heapStart = sizes.reduce((sum, bytes) => sum + inWholeLines(bytes), 0);
-  const buffer = bufferOf(heapStart + shape.heapBytes);
+  const buffer = bufferOf(heapStart + shape.resultBytes + shape.constantBytes);
   let end = 0;
   const place = (bytes: number): number => (end += inWholeLines(bytes)) - inWholeLines(bytes);
   const column = (name: keyof typeof integers): Int32Array =>

@@ -35,7 +35,7 @@ export class RegionValues {
   readonly #cells: Int32Array;
   readonly #numbers: Float64Array;
   readonly #heap: CompactValues;
-  readonly #pieces: number;
+  #pieces: number;
   readonly #signals: RegionSignals;
   readonly #codec: Codec | undefined;
   readonly #subject: string;
@@ -53,15 +53,25 @@ export class RegionValues {
     this.#subject = subject;
     this.#cells = cells;
     this.#numbers = numbers;
-    this.#heap = new CompactValues(buffer, heapStart, shape.heapBytes);
-    this.#pieces = Math.floor(shape.heapBytes / PIECE_BYTES);
+    this.#heap = new CompactValues(buffer, heapStart, shape.resultBytes + shape.constantBytes);
+    this.#pieces = shape.resultBytes / PIECE_BYTES;
     this.#signals = new RegionSignals(signals);
     this.#codec = codec;
   }
 
-  /** The share of the heap that is taken. Above 1, a value has been refused for lack of room. */
-  get fullness(): number {
-    return this.#signals.piecesTaken / this.#pieces;
+  /** Whether a result has been refused for lack of room. */
+  get isFull(): boolean {
+    return this.#signals.piecesTaken > this.#pieces;
+  }
+
+  /** Values that write to the room for constants, which only one may do. */
+  static forConstants(memory: RegionMemory, codec: Codec | undefined): RegionValues {
+    const { resultBytes, constantBytes } = memory.shape;
+    const values = new RegionValues(memory, codec, 'An argument');
+    values.#pieces = 0;
+    values.#at = resultBytes / 2;
+    values.#end = (resultBytes + constantBytes) / 2;
+    return values;
   }
 
   /** False for a value that is too large, must stay in shared memory of its own, or cannot be sent at all. */
@@ -71,6 +81,17 @@ export class RegionValues {
     if (Number.isNaN(value)) return this.#tag(cell, SIMPLE, SIMPLE_VALUES.length - 1);
     this.#numbers[cell] = value;
     return true;
+  }
+
+  /** Writes `list[from]` and on to the cells from `first + from` on, for as long as they are integers. Gives where it stopped. */
+  writeIntegers(first: number, list: readonly unknown[], from: number, to: number): number {
+    const cells = this.#cells;
+    let at = from;
+    for (let value; at < to && typeof (value = list[at]) === 'number' && Object.is(value | 0, value); at++) {
+      cells[2 * (first + at) + HIGH] = INTEGER;
+      cells[2 * (first + at) + LOW] = value;
+    }
+    return at;
   }
 
   attach(cell: number, key: number): void {
@@ -116,7 +137,7 @@ export class RegionValues {
   }
 
   #takePiece(): boolean {
-    const piece = this.#signals.takePiece();
+    const piece = this.#pieces === 0 ? 0 : this.#signals.takePiece();
     if (piece >= this.#pieces) return false;
     this.#at = piece * PIECE;
     this.#end = this.#at + PIECE;

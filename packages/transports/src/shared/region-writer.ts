@@ -9,11 +9,8 @@ import { IDS_IN_A_PIECE } from './region-work.js';
 /** The count of a node that no thread may ever release. */
 const NEVER = 2 ** 30;
 /** Pages that are never written cost nothing, so the heap can be ample. */
-const HEAP_BYTES_FOR_A_NODE = 128;
-const LEAST_HEAP_BYTES = 4 * 2 ** 20;
-const MOST_HEAP_BYTES = 2 ** 29;
-/** What is there from the start must leave room for results. */
-const FULLEST_AT_THE_START = 0.5;
+const RESULT_BYTES = { least: 4 * 2 ** 20, forANode: 128, most: 2 ** 28 };
+const CONSTANT_BYTES = { least: 8 * 2 ** 20, forANode: 512, most: 2 ** 29 };
 /** Shorter texts are written again sooner than they are looked up. */
 const SHORTEST_REMEMBERED = 32;
 const MOST_REMEMBERED = 4096;
@@ -23,7 +20,8 @@ export function shapeOf(
   threads: number,
 ): RegionShape {
   const nodes = flags.length;
-  const pieces = Math.ceil((LEAST_HEAP_BYTES + HEAP_BYTES_FOR_A_NODE * nodes) / PIECE_BYTES) + 2 * threads;
+  const piecesOf = ({ least, forANode, most }: typeof RESULT_BYTES): number =>
+    Math.ceil(Math.min(least + forANode * nodes, most) / PIECE_BYTES);
   return {
     nodes,
     edges: edges.length,
@@ -32,7 +30,8 @@ export function shapeOf(
     positions: order.length,
     threads,
     hasPriorities: priorities !== undefined,
-    heapBytes: Math.min(pieces * PIECE_BYTES, MOST_HEAP_BYTES),
+    resultBytes: (piecesOf(RESULT_BYTES) + threads) * PIECE_BYTES,
+    constantBytes: piecesOf(CONSTANT_BYTES) * PIECE_BYTES,
   };
 }
 
@@ -94,12 +93,14 @@ export class RegionWriter {
   #writeCounts(): void {
     const { flags, missing } = this.#source;
     const { cells, order } = this.#memory;
+    const ready = this.#ready;
+    const { MEMBER } = RegionFlag;
     for (let position = 0; position < order.length; position++) {
       const node = order[position];
-      const count = (flags[node] & RegionFlag.MEMBER) === 0 ? NEVER : missing[node];
+      const count = (flags[node] & MEMBER) === 0 ? NEVER : missing[node];
       cells[RECORD * node + MISSING] = count;
       cells[RECORD * node + POSITION] = position;
-      if (count === 0) this.#ready.addUnshared(position);
+      if (count === 0) ready.addUnshared(position);
     }
   }
 
@@ -110,13 +111,15 @@ export class RegionWriter {
     const first = this.#nextNode;
     const end = (this.#nextNode = Math.min(shape.nodes, first + IDS_IN_A_PIECE));
     const firstCell = firstLayoutCell(shape);
-    for (let node = first; node < end; node++) {
-      if ((flags[node] & RegionFlag.MEMBER) === 0) continue;
-      for (let item = layoutStart[node], last = layoutStart[node + 1]; item < last; item++) {
-        const value = layout[item];
-        if (typeof value === 'number') values.write(firstCell + item, value);
-        else if (!this.#write(firstCell + item, value, undefined)) leaveOut(node);
-      }
+    const last = layoutStart[end];
+    for (
+      let node = first, item = layoutStart[first];
+      (item = values.writeIntegers(firstCell, layout, item, last)) < last;
+      item++
+    ) {
+      while (layoutStart[node + 1] <= item) node++;
+      if ((flags[node] & RegionFlag.MEMBER) !== 0 && !this.#write(firstCell + item, layout[item], undefined))
+        leaveOut(node);
     }
     this.ids?.push(JSON.stringify(Array.from({ length: end - first }, (_, index) => idOf!(first + index))));
     return end === shape.nodes;
@@ -132,8 +135,7 @@ export class RegionWriter {
       if (known !== NONE) values.copy(known, cell);
       return known !== NONE;
     }
-    const isWritten =
-      (values.fullness <= FULLEST_AT_THE_START && values.write(cell, value)) || this.#attach(cell, value, node);
+    const isWritten = values.write(cell, value) || this.#attach(cell, value, node);
     if (this.#written.size === MOST_REMEMBERED) this.#written.clear();
     if (mayRecur) this.#written.set(value, isWritten ? cell : NONE);
     return isWritten;

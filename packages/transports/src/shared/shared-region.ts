@@ -43,7 +43,7 @@ export class SharedRegion implements Region {
     this.#signals = new RegionSignals(memory.signals);
     this.#ready = new ReadySet(memory.ready, memory.shape.positions);
     this.#queue = new RegionQueue(memory, NONE);
-    this.#writer = new RegionWriter(source, memory, this.#values, (cell, value, node) => {
+    this.#writer = new RegionWriter(source, memory, RegionValues.forConstants(memory, codec), (cell, value, node) => {
       const key = source.keyOf(value, node);
       if (key === undefined) return false;
       this.attachments.set(key, value);
@@ -67,7 +67,7 @@ export class SharedRegion implements Region {
   }
 
   get isFull(): boolean {
-    return this.#values.fullness > 1;
+    return this.#values.isFull;
   }
 
   setContested(isContested: boolean): void {

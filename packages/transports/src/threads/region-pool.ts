@@ -9,8 +9,9 @@ import { TRIVIAL_TASK } from './thread-messages.js';
 
 /** With more large runs than this at once, batches keep the threads as busy. */
 const MOST_REGIONS = 4;
-/** The most memory that is kept for later regions. */
-const MOST_SPARE_BYTES = 128 * 2 ** 20;
+/** The most memory that is kept for later regions, much of it never written, and for how many milliseconds. */
+const MOST_SPARE_BYTES = 256 * 2 ** 20;
+const SPARE_MILLISECONDS = 10_000;
 
 /**
  * The regions of one pool of threads, and their memory. That is used again: V8 frees shared memory only once every
@@ -25,6 +26,7 @@ export class RegionPool implements RegionScheduler {
   #spare: SharedArrayBuffer[] = [];
   #open = 0;
   #count = 0;
+  #timer: NodeJS.Timeout | undefined;
 
   constructor(
     workers: readonly string[],
@@ -74,7 +76,8 @@ export class RegionPool implements RegionScheduler {
     return region;
   }
 
-  close(): void {
+  dropSpares(): void {
+    clearTimeout(this.#timer);
     this.#spare = [];
   }
 
@@ -90,5 +93,7 @@ export class RegionPool implements RegionScheduler {
     const spare = (this.#spare = [...this.#spare, buffer].sort((a, b) => a.byteLength - b.byteLength));
     const total = (): number => spare.reduce((sum, { byteLength }) => sum + byteLength, 0);
     while (spare.length > MOST_REGIONS || total() > MOST_SPARE_BYTES) spare.shift();
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.dropSpares(), SPARE_MILLISECONDS).unref();
   }
 }

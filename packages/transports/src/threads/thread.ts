@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Worker, type ResourceLimits } from 'node:worker_threads';
@@ -15,14 +16,15 @@ export interface Thread {
 }
 
 export async function startThread(boot: Boot, resourceLimits: ResourceLimits | undefined): Promise<Thread> {
-  // A CommonJS bundle has no import.meta.url.
+  // The build puts this code beside that file. A CommonJS bundle has no import.meta.url.
   const entry = import.meta.url ? fileURLToPath(new URL('./thread-entry.cjs', import.meta.url)) : '';
   return existsSync(entry) ? startInPool(entry, boot, resourceLimits) : startFromBundle(boot, resourceLimits);
 }
 
 /** Piscina cannot send to a chosen thread, so each has a pool of its own, whose one task starts it serving a port. */
-async function startInPool(filename: string, boot: Boot, resourceLimits: ResourceLimits | undefined): Promise<Thread> {
-  const { Piscina } = await import('piscina');
+function startInPool(filename: string, boot: Boot, resourceLimits: ResourceLimits | undefined): Thread {
+  // An import would wait for turns of the event loop, and so for all that the program does next, such as building a graph.
+  const { Piscina } = createRequire(filename)('piscina') as typeof import('piscina');
   const pool = new Piscina({
     minThreads: 1,
     maxThreads: 1,

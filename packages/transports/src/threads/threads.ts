@@ -64,8 +64,8 @@ class Threads implements Transport {
 
   async close(): Promise<void> {
     this.#closed = true;
-    this.regionScheduler.close();
     await Promise.all(Array.from(this.#workers.values(), (worker) => worker.close()));
+    this.regionScheduler.dropSpares();
   }
 }
 
