@@ -43,6 +43,8 @@ export interface Batch extends ArgumentTable {
   readonly attempts: readonly number[] | undefined;
   /** The units of the claim that is handed from call to call. */
   readonly units: Readonly<Record<string, readonly number[]>>;
+  /** For each call, its cost where that is less than the claim. Left out when there is no such call. */
+  readonly lesserCosts?: readonly (Readonly<Record<string, number>> | undefined)[] | undefined;
   readonly edgeStart: readonly number[];
   readonly edges: readonly number[];
   readonly layoutStart: readonly number[];

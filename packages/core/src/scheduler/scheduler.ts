@@ -319,9 +319,9 @@ export class Scheduler {
   }
 
   /** A call of the batch has reported or asked. If it was taken from a region, it is call 0 afterwards. */
-  locate(batch: BatchAttempt): void {
-    if (batch.run.region === undefined) return;
+  locate(batch: BatchAttempt, call: number): void {
     this.#regions.locate(batch);
+    if (batch.firstLive === call) this.#settlement.announce(batch, call);
     this.regionChanged(batch.run);
   }
 

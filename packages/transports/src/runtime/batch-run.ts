@@ -6,6 +6,7 @@ import { BatchValues } from './batch-values.js';
 import { inOneShape, type Calls } from './calls.js';
 import type { BatchRecord } from './batch-record.js';
 import { isThenable, NO_CALL, RunningBatch, type WorkerContext } from './running-batch.js';
+import { unitsFor } from './units-for.js';
 
 type GroupResults = Awaited<ReturnType<typeof callGroup>>;
 type Run = (this: CallContext, ...args: unknown[]) => unknown;
@@ -65,12 +66,20 @@ export class BatchRun extends RunningBatch implements CallOwner {
     return typeof node === 'string' ? node : `${tasks[taskOf[call]]}#${node}`;
   }
 
-  unitsOf(): Calls['units'] {
-    return this.#batch.units;
+  unitsOf(call: number): Calls['units'] {
+    const { units, lesserCosts } = this.#batch;
+    const cost = lesserCosts?.[call];
+    return cost === undefined ? units : unitsFor(cost, units);
   }
 
   stateOf(call: number): unknown {
     return this.place.states.of(this.#tasks[this.#batch.taskOf[call]]!);
+  }
+
+  /** The engine hears of a call's arguments, and so of its start, before it hears from it. */
+  protected override introduce(call: number): number {
+    if (call === this.running && this.#values.hasNews) this.#publish();
+    return call;
   }
 
   /** Runs calls until one must be awaited or the batch ends. One reading of the clock ends a call and starts the next. */

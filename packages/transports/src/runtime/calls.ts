@@ -5,7 +5,7 @@ export type Calls = Omit<Delivery, 'type' | 'budget' | 'movable' | 'cost' | 'rep
 
 /** Messages differ in their other fields, and each new shape would make V8 throw the optimised loop away. */
 export function inOneShape(batch: Delivery): Calls {
-  const { id, slot, grouped, tasks, taskOf, nodes, flags, attempts, units, values, refused } = batch;
+  const { id, slot, grouped, tasks, taskOf, nodes, flags, attempts, units, lesserCosts, values, refused } = batch;
   const { edgeStart, edges, layoutStart, layout } = batch;
   return {
     id,
@@ -17,6 +17,7 @@ export function inOneShape(batch: Delivery): Calls {
     flags,
     attempts,
     units,
+    lesserCosts,
     values,
     refused,
     edgeStart,

@@ -1,5 +1,6 @@
 import type { Batch, CallOwner, Resources, Task } from 'dagwright/core';
 import type { RunningBatch, WorkerContext } from '../runtime/running-batch.js';
+import { unitsFor } from '../runtime/units-for.js';
 import type { RegionWork } from './region-work.js';
 
 /** What is behind `this` for the calls of one kind that a batch takes from a region. A call's number is its node. */
@@ -42,10 +43,8 @@ export class KindOwner implements CallOwner {
     return typeof id === 'string' ? id : `${this.name}#${id}`;
   }
 
-  /** The first ones, which are those that the engine leaves it if it cuts the claim down to the call's cost. */
   unitsOf(): Batch['units'] {
-    const held = Object.entries(this.#claimed).filter(([name]) => Object.hasOwn(this.#cost, name));
-    return Object.fromEntries(held.map(([name, units]) => [name, units.slice(0, Math.ceil(this.#cost[name]))]));
+    return unitsFor(this.#cost, this.#claimed);
   }
 
   stateOf(): unknown {

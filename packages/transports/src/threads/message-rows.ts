@@ -10,7 +10,7 @@ export function rowOfDispatch(
   { record, memory, failures }: Omit<Dispatch, 'batch'>,
   batch: Batch,
 ): unknown[] | undefined {
-  if (memory !== undefined || batch.repeated !== undefined) return undefined;
+  if (memory !== undefined || (batch.repeated ?? batch.lesserCosts) !== undefined) return undefined;
   const { id, slot, budget, grouped, tasks, taskOf, nodes, flags, attempts, units } = batch;
   const { edgeStart, edges, layoutStart, layout, values } = batch;
   return [

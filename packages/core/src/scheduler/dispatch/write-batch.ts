@@ -2,7 +2,7 @@ import { copyArguments, type ArgumentSink } from '../../graph/layout.js';
 import { CallFlag, type Batch } from '../../plugins/messages.js';
 import { OUTPUT, RECOMPUTABLE } from '../../program/program.js';
 import { NO_UNITS } from '../../resources/capacity.js';
-import { NOTHING } from '../../resources/resources.js';
+import { NOTHING, type Resources } from '../../resources/resources.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import type { BatchAttempt } from '../attempts/attempt.js';
 import { ABSENT } from '../runs/node-columns.js';
@@ -35,6 +35,7 @@ class BatchWriter implements ArgumentSink {
   /** For each call, how many of its uses are outside the batch. */
   readonly #outside: number[] = [];
   #attempts: number[] | undefined;
+  #lesserCosts: (Resources | undefined)[] | undefined;
   #large: LargeArguments | undefined;
   // The call that is being written.
   #call = 0;
@@ -66,6 +67,9 @@ class BatchWriter implements ArgumentSink {
     // A node that runs again can gain users meanwhile: others whose values turn out to be lost.
     this.#outside.push(run.uses[cell] + (saved || isRerun ? 1 : 0));
     if (isRerun) (this.#attempts ??= cells.map(() => 1))[call] = frame.attemptOf(node);
+    const { cost } = run.kindOf(cell).conditions;
+    if (cost?.key !== this.#batch.held?.cost?.key)
+      (this.#lesserCosts ??= cells.map(() => undefined))[call] = cost?.resources ?? NOTHING;
     this.#call = call;
     this.#base = frame.base;
     this.#mayRetry = run.retriesOf(cell) > 0;
@@ -127,7 +131,8 @@ class BatchWriter implements ArgumentSink {
       movable: this.#movable,
       cost: batch.held?.cost?.resources ?? NOTHING,
     };
-    return repeated === undefined ? message : { ...message, repeated };
+    const lesserCosts = this.#lesserCosts;
+    return (repeated ?? lesserCosts) === undefined ? message : { ...message, repeated, lesserCosts };
   }
 
   /** Gives its index in `values`. */
