@@ -27,7 +27,7 @@ const ofString = (text) => text.length + text.charCodeAt(text.length - 1);
 /** Each takes the steps to do, and then up to three values or one list. */
 export const calls = {
   numbers: (steps, a, b, c) => churn(steps, seedOf(ofNumber, a, b, c)),
-  objects(steps, a, b, c) {
+  objects: (steps, a, b, c) => {
     const value = churn(steps, seedOf(ofObject, a, b, c));
     return { value, share: value / MODULUS, tags: ['small', value % 2 === 0 ? 'even' : 'odd'] };
   },

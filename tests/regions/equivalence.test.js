@@ -85,7 +85,7 @@ test('runs that go on together give what each gives alone', { timeout: 0 }, asyn
     const draw = (seed) => drawRun(100 * round + seed, seed % 2 === 0 ? 1 + seed : 150);
     const together = await Promise.all(seeds(16).map((seed) => observe(engine, draw(seed))));
     for (const seed of seeds(16))
-      deepStrictEqual(withoutRepeatedStarts(together[seed - 1]), await observe(main.engine, draw(seed)));
+      expect(withoutRepeatedStarts(together[seed - 1])).toStrictEqual(await observe(main.engine, draw(seed)));
   }
 });
 
@@ -128,20 +128,17 @@ test.each([
       const run = drawRun(seed, 1500);
       const victim = randomOf(seed)(1000);
       const joined = new Promise((resolve) => engine.once('worker:join', resolve));
-      let killed;
+      const kills = [];
       // From outside, so that it strikes between any two instructions.
       const watch = setInterval(() => {
         const isTime = run.counts.subarray(victim, victim + 50).some(Boolean);
-        if (isTime)
-          killed ??= workers
-            .get(run.counts.at(-1))
-            ?.terminate()
-            .then(() => joined);
+        const worker = workers.get(run.counts.at(-1));
+        if (isTime && worker !== undefined && kills.length === 0) kills.push(worker.terminate(), joined);
       }, 1);
       const { values, failures, skipped, calls, events } = await observe(engine, run).finally(() =>
         clearInterval(watch),
       );
-      await killed;
+      await Promise.all(kills);
       deepStrictEqual(
         { seed, values, failures, skipped },
         { seed, values: expected.values, failures: expected.failures, skipped: expected.skipped },

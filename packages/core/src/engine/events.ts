@@ -35,7 +35,7 @@ export interface RunEvents {
   'run:start': RunEvent & { readonly nodes: number };
   /** `error` is what it rejects with, if anything. */
   'run:done': RunEvent & { readonly duration: number; readonly error: unknown };
-  /** The later calls of a batch are heard of when its outcomes arrive. */
+  /** A quick call on a worker may be heard of only once it has ended. */
   'node:start': AttemptEvent;
   'node:done': AttemptEvent & { readonly duration: number; readonly size: number };
   'node:retry': NodeEvent & { readonly attempt: number; readonly error: unknown; readonly delay: number };

@@ -58,8 +58,8 @@ export interface TaskOptions<State = undefined> extends CallSettings {
   /** The most calls (or groups) that run at once, across all runs of an engine. Default: no limit. */
   readonly concurrency?: number;
   /**
-   * Whether large buffers that it returns on a thread are moved out of it rather than copied. Set it to false if the
-   * task keeps what it returns. Default: moved, but for the first that it returns on each thread and those in `state`.
+   * True: it keeps nothing that it returns, so large buffers are moved out of its thread, and emptied there. False: it
+   * writes to what it has returned, so users on its own thread get a copy too. Default: only what leaves is copied.
    */
   readonly move?: boolean;
   /** Runs on each worker before its first call there. The result is `this.state`. */

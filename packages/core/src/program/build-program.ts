@@ -218,6 +218,7 @@ class ProgramBuilder {
       requirements: this.#kinds.requirements,
       conditions: this.#kinds.conditions,
       hasSetup: this.#kinds.list.some(({ task }) => (task?.setup ?? task?.teardown) !== undefined),
+      hasCopies: this.#kinds.list.some(({ task }) => task?.move === false),
       priorities: this.#priorities,
       leaders: this.leaders,
     };

@@ -26,6 +26,7 @@ export function programOfEach(view: GraphView): Program {
     requirements: kinds.requirements,
     conditions: kinds.conditions,
     hasSetup: (task?.setup ?? task?.teardown) !== undefined,
+    hasCopies: task?.move === false,
     priorities: undefined,
     leaders: undefined,
   };

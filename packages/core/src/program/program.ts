@@ -30,6 +30,8 @@ export interface Program {
   readonly conditions: number;
   /** Whether some task has a `setup` or a `teardown`. */
   readonly hasSetup: boolean;
+  /** Whether some task says `move: false`. */
+  readonly hasCopies: boolean;
   readonly priorities: Float64Array | undefined;
   /** See `findLeaders`. */
   readonly leaders: Int32Array | undefined;

@@ -178,7 +178,7 @@ export class Packer {
   #checkBuffer(buffer: ArrayBufferLike): void {
     if (!isDetached(buffer)) return;
     throw new Unsendable(
-      'a buffer that was moved to another thread (a task that keeps what it returns needs move: false)',
+      'a buffer that was moved to another thread (a task that keeps what it returns must not say move: true)',
     );
   }
 

@@ -144,7 +144,10 @@ export class BatchRun extends RunningBatch implements CallOwner {
   }
 
   #succeed(task: Task, value: unknown): number | undefined {
-    if (this.#batch.grouped) return void this.#endGroup(value as GroupResults);
+    if (this.#batch.grouped) {
+      this.#endGroup(value as GroupResults);
+      return undefined;
+    }
     const { codec, clock } = this.place;
     const { flags } = this.#batch;
     const values = this.#values;
@@ -168,7 +171,8 @@ export class BatchRun extends RunningBatch implements CallOwner {
       if (!logged && (flags[call] !== 0 || !isObject)) packValue(value, codec);
       if (isObject && task.move === false && values.hasUsers(call)) forUsers = copyOf(value, codec);
     } catch (unsendable) {
-      return void this.#fail(notCloneable('The result', unsendable));
+      this.#fail(notCloneable('The result', unsendable));
+      return undefined;
     }
     outgoing ??= forUsers;
     this.running = NO_CALL;

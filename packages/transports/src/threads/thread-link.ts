@@ -90,7 +90,8 @@ export class ThreadLink<In, Out> {
 
   /** A message may well come within microseconds. */
   expect(): void {
-    if (this.#skips > 0) return void this.#skips--;
+    this.#skips = Math.max(-1, this.#skips - 1);
+    if (this.#skips >= 0) return;
     this.#watchEnd = realTime.now() + LONGEST_WATCH;
     if (!this.#isWatching) void this.#watch();
   }

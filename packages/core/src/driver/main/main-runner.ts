@@ -16,6 +16,7 @@ import {
   type Queue,
   type Run,
 } from '../../scheduler/index.js';
+import { copyData } from '../../values/copy-data.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { DriverContext } from '../driver-context.js';
 import type { Nesting } from '../nesting.js';
@@ -131,7 +132,7 @@ export class MainRunner {
     const nesting = this.#nesting;
     const { events } = this.#driver.inbox;
     const { run, needsResources } = queue;
-    const { hasSetup } = run.program;
+    const { hasSetup, hasCopies } = run.program;
     for (let cell = first; ;) {
       if (run.observer !== undefined) port.announce(run, cell);
       if (hasSetup && !this.#isSetUp(run, cell)) return this.#launch(port.attemptOf(run, cell));
@@ -145,6 +146,7 @@ export class MainRunner {
       try {
         value = callNode(run, cell, context);
         if (isThenable(value)) return this.#follow(this.#detach(call, cell, context), value, started);
+        if (hasCopies) value = forUsers(run, cell, value);
       } catch (error) {
         return this.#end(this.#detach(call, cell, context), false, error, started);
       }
@@ -233,7 +235,7 @@ export class MainRunner {
     const invoke = (): unknown => {
       const value = grouped ? callGroup(task!, context, argumentsOf(attempt)) : callNode(run, caller.cell, context);
       // A query builder starts its work only in `then`, which must be part of the call too.
-      return isThenable(value) ? Promise.resolve(value) : value;
+      return isThenable(value) ? Promise.resolve(value) : forUsers(run, caller.cell, value);
     };
     let value: unknown;
     try {
@@ -248,9 +250,17 @@ export class MainRunner {
   #follow(attempt: Attempt, promise: unknown, started: number): void {
     this.#promises++;
     this.#yielded = true;
-    const end = Promise.resolve(promise).then(
-      (value) => this.#settled(attempt, true, value, started),
-      (error: unknown) => this.#settled(attempt, false, error, started),
+    const { run, cells } = attempt;
+    const cell = attempt.caller?.cell ?? cells[0];
+    const succeed = (value: unknown): void => {
+      try {
+        this.#settled(attempt, true, forUsers(run, cell, value), started);
+      } catch (error) {
+        this.#settled(attempt, false, error, started);
+      }
+    };
+    const end = Promise.resolve(promise).then(succeed, (error: unknown) =>
+      this.#settled(attempt, false, error, started),
     );
     // Marking costs as much as the rest of a call, so it is left to a probe. Calls that hold nothing share one caller,
     // and cannot leave it there, but they matter only in a nested run.
@@ -275,6 +285,11 @@ export class MainRunner {
       : { duration: clock.now() - started, startedAt: clock.timeOrigin + started };
     this.#port.end(attempt, ok, outcome, timing);
   }
+}
+
+/** A task that says `move: false` may write to what it has returned. Throws what a getter in the value does. */
+function forUsers(run: Run, cell: number, value: unknown): unknown {
+  return run.program.hasCopies && run.kindOf(cell).task?.move === false ? copyData(value) : value;
 }
 
 function callNode(run: Run, cell: number, context: CallContext): unknown {
