@@ -1,7 +1,7 @@
 import { DagwrightError } from '../base/dagwright-error.js';
 import { quote } from '../base/describe.js';
 import type { Outcomes } from '../plugins/messages.js';
-import type { Worker } from '../scheduler/index.js';
+import type { BatchAttempt } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
 
 /** The milliseconds that workers may sit idle inside calls while nodes wait, and the share of their time, before a warning. */
@@ -20,14 +20,14 @@ export class IdleWatch {
   }
 
   /** Before the scheduler has these outcomes, so that the nodes which they make ready do not count as waiting. */
-  note(worker: Worker, { idle = 0, durations }: Outcomes): void {
+  note(batch: BatchAttempt, { idle = 0, durations }: Outcomes): void {
     if (this.#hasWarned || idle === 0) return;
     const mostlyWorked = idle < TOLERATED_SHARE * durations.reduce((sum, duration) => sum + duration, 0);
-    this.#idle = mostlyWorked || !this.#driver.scheduler.isWaitedFor(worker) ? 0 : this.#idle + idle;
+    this.#idle = mostlyWorked || !this.#driver.scheduler.isWaitedFor(batch) ? 0 : this.#idle + idle;
     if (this.#idle < TOLERATED_MILLISECONDS) return;
     this.#hasWarned = true;
     const message =
-      `Workers such as ${quote(worker.id)} sat idle inside calls for ${Math.round(this.#idle)} ms while nodes waited for ` +
+      `Workers such as ${quote(batch.worker.id)} sat idle inside calls for ${Math.round(this.#idle)} ms while nodes waited for ` +
       'them, since each takes one call at a time. For tasks that mostly wait, give them more "slots", as in ' +
       'threads({ tasks, slots: 16 }). To keep one with no warning, give "slots: 1".';
     this.#driver.warn(new DagwrightError('IDLE_WORKERS', message));

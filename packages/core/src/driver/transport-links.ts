@@ -178,7 +178,7 @@ export class TransportLinks {
     const worker = this.#workerOf(transport, id);
     const batch = worker && scheduler.batchOf(worker, message.batch);
     if (batch === undefined) return;
-    if (message.type === 'outcomes') this.#idleWatch.note(batch.worker, message);
+    if (message.type === 'outcomes') this.#idleWatch.note(batch, message);
     if (message.type === 'outcomes' || message.type === 'progress') return scheduler.receive(batch, message);
     scheduler.locate(batch, message.call);
     // A group speaks as its first call that is still wanted.

@@ -154,8 +154,9 @@ export class Scheduler {
     return this.#batches.find(worker, id);
   }
 
-  /** Whether ready nodes wait for nothing but a worker such as this. */
-  isWaitedFor(worker: Worker): boolean {
+  /** Whether ready nodes wait for nothing but a worker such as the batch's. */
+  isWaitedFor({ worker, run }: BatchAttempt): boolean {
+    if (run.region !== undefined && run.region.shared.ready(1).length > 0) return true;
     return this.#registry.setsOf(worker).some((set) => set.idle.size === 0 && firstOpenQueue(set) !== undefined);
   }
 

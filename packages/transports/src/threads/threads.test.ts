@@ -73,7 +73,7 @@ describe('a tasks module', () => {
 });
 
 describe('a large buffer', () => {
-  test('is moved out of its thread, unless its task says not to', async () => {
+  test('is moved out of its thread only if its task says so', async () => {
     const { call } = start(fixture('buffer-tasks.js'));
     for (const [task, left] of [
       [buffers.fresh, 0],
@@ -94,6 +94,30 @@ describe('a large buffer', () => {
     await start(fixture('buffer-tasks.js')).call(buffers.count, shared);
     expect(shared[0]).toBe(1);
   });
+});
+
+/** Runs a script that has `engine`, on one thread, and `tasks`. */
+function runScript(module: string, body: string, { options = {}, env = process.env } = {}) {
+  const href = JSON.stringify(fixture(module).href);
+  const script = `import { createEngine, task } from 'dagwright'; import { threads } from 'dagwright/transports';
+    const engine = createEngine({ transports: [threads({ tasks: ${href}, size: 1, ...${JSON.stringify(options)} })] });
+    engine.on('warning', (warning) => console.log(warning.message)); ${body}`;
+  const cwd = fileURLToPath(new URL('.', import.meta.url));
+  return promisify(execFile)(process.execPath, ['--input-type=module', '-e', script], { cwd, env });
+}
+
+test('all that a task prints appears, though it then spins until its timeout', async () => {
+  const body = `await engine.call(task({ name: 'noisy', timeout: 200, run() {} })).catch(({ code }) => console.log(code));`;
+  expect(await runScript('buffer-tasks.js', body)).toEqual({ stdout: '1\n2\n3\n4\n5\nTIMEOUT\n', stderr: 'bytes' });
+});
+
+test("a flag of the process that overrides a thread's limit is a warning", async () => {
+  const options = { resourceLimits: { maxOldGenerationSizeMb: 64 } };
+  const env = { ...process.env, NODE_OPTIONS: '--max_old_space_size=500' };
+  const [plain, flagged] = await Promise.all(
+    [{}, { env }].map((setting) => runScript('buffer-tasks.js', '', { options, ...setting })),
+  );
+  expect([plain.stdout, flagged.stdout]).toEqual(['', expect.stringMatching(/--max-old-space-size overrides "maxOld/)]);
 });
 
 test('a thread that crashes while idle is replaced, with a warning', async () => {

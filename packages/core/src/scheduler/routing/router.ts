@@ -58,13 +58,11 @@ export class Router {
     run.needsRouting ||= run.assigns;
     const mixes = run.program.conditions > 1 && run.urgency === undefined && this.#commands.tracker === undefined;
     for (let index = 0; index < kinds.length; index++) {
-      const { task, needs, conditions } = kinds[index];
+      const { needs, conditions } = kinds[index];
       const workers = registry.setFor(needs);
       const isMixed = mixes && workers.isMain && conditions.task === undefined;
       const queue = (run.usualQueues[index] = this.#queue(run, workers, isMixed ? MIXED : conditions, false));
-      // oxlint-disable-next-line unicorn/no-new-array -- An empty array would make room for seventeen.
-      if (!workers.isMain || queue.grouped)
-        (run.records ??= new Array<TaskRecord>(kinds.length))[index] = this.recordOf(task);
+      if (!workers.isMain || queue.grouped) run.records ??= kinds.map((kind) => this.recordOf(kind.task));
       run.needsRouting ||= queue.grouped || workers === registry.nowhere;
     }
     if (ready === undefined) return;
