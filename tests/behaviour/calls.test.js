@@ -3,7 +3,7 @@ import { memoryStore } from 'dagwright/stores';
 import { describe, expect, test } from 'vitest';
 import { failureOf, shareEngine, times } from './harness.js';
 import { transports } from './transports.js';
-import { asking, multiply, picky, sizeOfGroup, table } from './value-tasks.js';
+import { asking, bump, multiply, picky, sizeOfGroup, table } from './value-tasks.js';
 
 const numbers = (count) => times(count, (n) => n);
 
@@ -80,6 +80,36 @@ describe.each(transports)('on $name', (transport) => {
       expect((await failureOf(start({ answer, signal: controller.signal }))).code).toBe('ABORTED');
     }
   });
+
+  if (!transport.remote) return;
+
+  test('calls that share a batch do not share their arguments', async () => {
+    for (const counter of [{ n: 0 }, { n: 0, large: numbers(500) }, { n: 0 }]) {
+      const graph = new Graph();
+      const node = graph.add(bump, [{ counter }]);
+      const calls = times(100, () => shared.engine.call(bump, [{ counter }, counter]));
+      const runs = times(100, async () => (await shared.engine.run(graph)).get(node));
+      expect(await Promise.all([...calls, ...runs])).toEqual(times(200, () => [1, 1]));
+    }
+  });
+});
+
+test('each heeds its signal while its source keeps it waiting', async () => {
+  const controller = new AbortController();
+  async function* stalled() {
+    yield 1;
+    await new Promise(() => controller.abort());
+  }
+  expect((await failureOf(createEngine().each(multiply, stalled(), { signal: controller.signal }))).code).toBe(
+    'ABORTED',
+  );
+});
+
+test('and the closing of its engine', async () => {
+  const engine = createEngine();
+  const silent = { [Symbol.asyncIterator]: () => ({ next: () => new Promise(() => {}) }) };
+  const [error] = await Promise.all([failureOf(engine.each(multiply, silent)), engine.close()]);
+  expect(error.code).toBe('CLOSED');
 });
 
 test('a store serves both', async () => {

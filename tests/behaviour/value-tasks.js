@@ -43,6 +43,7 @@ export const picky = task({
     return `${this.node} ${this.attempt}`;
   },
 });
+export const bump = task({ name: 'bump', run: ({ counter }, other = counter) => [++counter.n, other.n] });
 export const asking = task({
   name: 'asking',
   run(n) {

@@ -16,15 +16,15 @@ describe.each(transports)('on $name', (transport) => {
   });
 
   describe.each(['small', 'map', 'large'])('with a %s value in memory that the next call overwrites', (form) => {
-    test.each(['reusing', 'reusingLater'])(
-      'users of %s, which says move: false, get what it returned',
-      async (name) => {
+    test.each([tasks.reusing, tasks.reusingLater])(
+      'users of $name, which says move: false, get what it returned',
+      async (task) => {
         for (const size of SIZES) {
           const graph = new Graph();
           const pairs = times(size, (n) =>
             graph.add(
               tasks.readBoth,
-              [n, n + 1].map((each) => graph.add(tasks[name], [form, each])),
+              [n, n + 1].map((each) => graph.add(task, [form, each])),
             ),
           );
           const result = await shared.engine.run(graph, { concurrency: 1 });
@@ -33,12 +33,12 @@ describe.each(transports)('on $name', (transport) => {
       },
     );
 
-    test.each(['reusing', ...(transport.remote ? ['reusingUnsaid'] : [])])(
-      'the outputs of %s are what it returned',
-      async (name) => {
+    test.each([tasks.reusing, ...(transport.remote ? [tasks.reusingUnsaid] : [])])(
+      'the outputs of $name are what it returned',
+      async (task) => {
         for (const size of SIZES) {
           const graph = new Graph();
-          const nodes = times(size, (n) => graph.add(tasks[name], [form, n]));
+          const nodes = times(size, (n) => graph.add(task, [form, n]));
           const result = await shared.engine.run(graph);
           expect(nodes.map((node) => tasks.byteOf(result.get(node)))).toEqual(times(size, (n) => n));
         }

@@ -55,7 +55,10 @@ async function observe(engine, { graph, options, counts, ids, isHeard }) {
 
 /** A batch that is cut short may have announced its first call, which then starts again under the same number. */
 function withoutRepeatedStarts({ events, ...rest }) {
-  const entries = Object.entries(events).map(([id, list]) => [id, list.filter((event, at) => event !== list[at - 1])]);
+  const entries = Object.entries(events).map(([id, list]) => [
+    id,
+    list.filter((event, at) => !event.startsWith('node:start') || event !== list[at - 1]),
+  ]);
   return { ...rest, events: Object.fromEntries(entries) };
 }
 
@@ -80,17 +83,18 @@ describe.each([
 });
 
 test('runs that go on together give what each gives alone', { timeout: 0 }, async () => {
-  const [main, { engine }] = [open(0), open(3)];
+  const [main, { engine, pool }] = [open(0), open(3)];
   for (const round of seeds(SEEDS / 10)) {
     const draw = (seed) => drawRun(100 * round + seed, seed % 2 === 0 ? 1 + seed : 150);
     const together = await Promise.all(seeds(16).map((seed) => observe(engine, draw(seed))));
     for (const seed of seeds(16))
       expect(withoutRepeatedStarts(together[seed - 1])).toStrictEqual(await observe(main.engine, draw(seed)));
   }
+  expect(pool.regions).toBeGreaterThan(0);
 });
 
 test('a run that stops at a failure accounts for every call that was made', { timeout: 0 }, async () => {
-  const [main, { engine }] = [open(0), open(2)];
+  const [main, { engine, pool }] = [open(0), open(2)];
   for (const seed of seeds(SEEDS)) {
     const run = { ...drawRun(seed), isHeard: true };
     const whole = await observe(main.engine, drawRun(seed));
@@ -105,6 +109,7 @@ test('a run that stops at a failure accounts for every call that was made', { ti
     );
     expect({ seed, unheard }).toEqual({ seed, unheard: [] });
   }
+  expect(pool.regions).toBeGreaterThan(0);
 });
 
 test.each([
@@ -120,7 +125,7 @@ test.each([
     const note = (worker) => workers.set(worker.threadId, worker);
     process.on('worker', note);
     onTestFinished(() => void process.off('worker', note));
-    const [main, { engine }] = [open(0), open(size, { hasRegions })];
+    const [main, { engine, pool }] = [open(0), open(size, { hasRegions })];
     let lost = 0;
     engine.on('worker:lost', () => lost++);
     for (const seed of seeds(SEEDS / 4).map((each) => each + 50 * size)) {
@@ -152,11 +157,14 @@ test.each([
       deepStrictEqual(endsOf(events), endsOf(expected.events));
       // A batch keeps the values of pure calls to itself, and those are lost with it.
       const view = run.graph.view();
-      const repeated = calls.filter(
-        (count, index) => count > expected.calls[index] && view.task(index + 1)?.pure !== true,
+      const extra = calls.map((count, index) =>
+        view.task(index + 1)?.pure === true ? 0 : Math.max(0, count - expected.calls[index]),
       );
-      expect(repeated.length, `seed ${seed}`).toBeLessThanOrEqual(1);
+      expect(
+        extra.reduce((sum, count) => sum + count),
+        `seed ${seed}`,
+      ).toBeLessThanOrEqual(1);
     }
-    expect(lost).toBeGreaterThan(0);
+    expect([lost > 0, pool.regions > 0]).toEqual([true, hasRegions]);
   },
 );

@@ -26,6 +26,7 @@ export const untilOpen = task({
   run: (_, board) => void (Atomics.add(board, STARTS, 1), Atomics.wait(board, GATE, 0, 0.5)),
 });
 export const grow = task({ name: 'grow', run: (text) => text.slice(1) + text[0] });
+export const echo = task({ name: 'echo', run: (value) => value });
 export const nap = task({ name: 'nap', run: (milliseconds) => sleep(milliseconds) });
 export const lateLook = task({
   name: 'lateLook',

@@ -3,7 +3,19 @@ import { createEngine, Graph } from 'dagwright';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { eventually, failureOf, times } from '../behaviour/harness.js';
 import { openPool } from './pool.js';
-import { GATE, grow, lateLook, LOG, lookBack, MOST_RUNNING, nap, STARTS, step, untilOpen } from './promise-tasks.js';
+import {
+  echo,
+  GATE,
+  grow,
+  lateLook,
+  LOG,
+  lookBack,
+  MOST_RUNNING,
+  nap,
+  STARTS,
+  step,
+  untilOpen,
+} from './promise-tasks.js';
 
 function start(poolOptions, options) {
   const pool = openPool({ tasks: new URL('./promise-tasks.js', import.meta.url), size: 2, ...poolOptions });
@@ -48,6 +60,26 @@ test('nodes start by priority, and a chain is finished before the next begins', 
   await engine.run(graph);
   const chains = times(40, (chain) => chain).toSorted((a, b) => priorityOf(b) - priorityOf(a));
   expect([pool.regions, started()]).toEqual([1, chains.flatMap((chain) => [2 * chain, 2 * chain + 1])]);
+});
+
+test('that holds also if some of them cannot be in a region', async () => {
+  const { engine, graphOf, started } = start({ size: 1 });
+  await engine.run(
+    graphOf(200, (index) => [undefined, { priority: index, ...(index % 10 === 0 && { pin: 'thread-1' }) }]).graph,
+  );
+  expect(started()).toEqual(times(200, (index) => 199 - index));
+});
+
+test('values that only a port can carry reach the nodes of a large run, and come back', async () => {
+  const { engine } = start();
+  const module = new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0));
+  for (const value of [module, { blob: new Blob(['a']) }, new SharedArrayBuffer(4)]) {
+    const results = await engine.each(
+      echo,
+      times(100, () => value),
+    );
+    expect(results.map(String)).toEqual(times(100, () => String(value)));
+  }
 });
 
 test('a call that blocks holds up no other, shows as running, and keeps only its own cost', async () => {
@@ -113,6 +145,30 @@ test('a cancelled run signals its calls, and has the values of all that finished
   const { code, partial, skipped } = await run;
   const finished = nodes.filter((node) => partial.has(node)).length;
   expect([code, finished, skipped.length]).toEqual(['ABORTED', board[STARTS] - 2, 1000 - finished]);
+});
+
+test('small runs that wait together share batches', async () => {
+  const { engine, pool } = start({ size: 1 });
+  for (let round = 0; round < 20; round++) await Promise.all(times(100, () => engine.call(grow, ['ab'])));
+  expect(pool.batches).toBeLessThan(2000);
+});
+
+test('a transport that cannot be told to forget values is given no keys', async () => {
+  const inner = openPool({ tasks: new URL('./promise-tasks.js', import.meta.url), size: 1 });
+  const keys = [];
+  const send = (worker, message) => (keys.push(...(message.repeated ?? [])), inner.send(worker, message));
+  const engine = createEngine({ transports: [{ start: inner.start, send, close: inner.close }] });
+  onTestFinished(() => engine.close());
+  const text = 'x'.repeat(50_000);
+  expect([
+    (
+      await engine.each(
+        grow,
+        times(50, () => text),
+      )
+    ).length,
+    keys,
+  ]).toEqual([50, []]);
 });
 
 test('a small run is not starved by a region', async () => {

@@ -91,6 +91,7 @@ export class Driver implements DriverContext {
     return {
       ...valueCommands(this),
       send: (worker, message) => this.transports.send(worker, message),
+      keepsValues: (worker) => (worker.transport as Transport).forgetValues !== undefined,
       forget: (keys) => this.transports.forget(keys),
       regionSchedulerOf: (transport) => (transport as Transport).regionScheduler,
       regionChanged: (run) => this.inbox.post(() => this.scheduler.regionChanged(run)),

@@ -4,14 +4,13 @@ import type { Outcomes } from '../plugins/messages.js';
 import type { BatchAttempt } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
 
-/** The milliseconds that workers may sit idle inside calls while nodes wait, and the share of their time, before a warning. */
+/** The milliseconds that workers may sit idle inside calls while nodes wait, before a warning. */
 const TOLERATED_MILLISECONDS = 400;
-const TOLERATED_SHARE = 0.5;
 
 /** Warns, once, if workers have one slot each and spend it waiting. */
 export class IdleWatch {
   readonly #driver: DriverContext;
-  /** Since the last call that mostly worked, or that no node waited behind. */
+  /** Since the last such call that no node waited behind. */
   #idle = 0;
   #hasWarned = false;
 
@@ -20,10 +19,9 @@ export class IdleWatch {
   }
 
   /** Before the scheduler has these outcomes, so that the nodes which they make ready do not count as waiting. */
-  note(batch: BatchAttempt, { idle = 0, durations }: Outcomes): void {
+  note(batch: BatchAttempt, { idle = 0 }: Outcomes): void {
     if (this.#hasWarned || idle === 0) return;
-    const mostlyWorked = idle < TOLERATED_SHARE * durations.reduce((sum, duration) => sum + duration, 0);
-    this.#idle = mostlyWorked || !this.#driver.scheduler.isWaitedFor(batch) ? 0 : this.#idle + idle;
+    this.#idle = this.#driver.scheduler.isWaitedFor(batch) ? this.#idle + idle : 0;
     if (this.#idle < TOLERATED_MILLISECONDS) return;
     this.#hasWarned = true;
     const message =

@@ -180,7 +180,7 @@ export class TransportLinks {
     if (batch === undefined) return;
     if (message.type === 'outcomes') this.#idleWatch.note(batch, message);
     if (message.type === 'outcomes' || message.type === 'progress') return scheduler.receive(batch, message);
-    scheduler.locate(batch, message.call);
+    scheduler.heardFrom(batch, message.call);
     // A group speaks as its first call that is still wanted.
     const call = batch.grouped ? batch.firstLive : message.call;
     const cell = batch.cells[call] ?? SETTLED;

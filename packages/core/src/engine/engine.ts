@@ -108,7 +108,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     checkCallee('engine.each()', task);
     checkOptions('engine.each()', options, EACH_RULES);
     const { with: rest = [], ...runOptions } = options;
-    const list = listOf(items, options.signal);
+    const list = listOf(items, () => [this.#admission.closing, ...(options.signal ? [options.signal] : [])]);
     const graph = Graph.ofEach(task, list instanceof Promise ? await list : list, rest);
     return FrameResult.valuesOf(await this.#start(programOfEach(graph.view()), runOptions, false));
   }
@@ -216,8 +216,12 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   }
 
   /** Throws if the run is not let in. */
-  #start(subject: RunStart['subject'], options: RunOptions, inner: boolean): Promise<RunResult> {
-    const execution = new Execution(++this.#count, this.#driver, this, options);
+  #start(
+    subject: RunStart['subject'],
+    options: RunOptions,
+    inner: boolean,
+    execution = new Execution(++this.#count, this.#driver, this, options),
+  ): Promise<RunResult> {
     this.#admission.enter(execution, inner || execution.caller !== undefined);
     const result = startRun({ execution, subject, options, preparer: this.#preparer, admission: this.#admission });
     return execution.caller === undefined ? result : execution.handOut(result, execution.caller);
@@ -228,17 +232,8 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     const { transports, allocator, store } = this.#plugins;
     const name = transports.length === 1 ? transports[0].regionScheduler?.trivialTask : undefined;
     if (name === undefined || (store ?? allocator.plan ?? allocator.place) !== undefined) return;
-    const run = (subject: Program): Promise<unknown> => {
-      const execution = new Execution(UNSEEN, this.#driver, new SilentEmitter(), NO_OPTIONS);
-      this.#admission.enter(execution, true);
-      return startRun({
-        execution,
-        subject,
-        options: NO_OPTIONS,
-        preparer: this.#preparer,
-        admission: this.#admission,
-      });
-    };
+    const run = (program: Program): Promise<unknown> =>
+      this.#start(program, NO_OPTIONS, true, new Execution(UNSEEN, this.#driver, new SilentEmitter(), NO_OPTIONS));
     // Whatever stops it will stop a real run too, which then says why.
     await warmUp(name, run, () => this.#count === 0 && this.#closing === undefined).catch(() => undefined);
   }

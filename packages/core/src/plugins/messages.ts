@@ -116,7 +116,7 @@ export interface Outcomes {
   readonly failures?: readonly { readonly call: number; readonly error: unknown }[] | undefined;
   /** Indexes in `Batch.values` of RemoteValues that could not be had. The engine computes them again. */
   readonly missing?: readonly number[] | undefined;
-  /** With `end`, from a worker that was left with one slot: the milliseconds for which it sat idle inside the calls. */
+  /** With `end`, from a worker that was left with one slot: the milliseconds that it sat idle inside the calls, if that was most of their time. */
   readonly idle?: number | undefined;
   /** No code of the batch runs any more, and calls without an outcome are handed back. */
   readonly end: boolean;

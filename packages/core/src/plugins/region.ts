@@ -10,7 +10,7 @@ import type { ArgumentTable } from '../graph/layout.js';
 import type { Resources } from '../resources/resources.js';
 import type { Batch } from './messages.js';
 
-/** Bits of `RegionSource.flags`. */
+/** Bits of `RegionSource.flags`. The others are the engine's. */
 export const RegionFlag = Object.freeze({
   /** The region is to run it. */
   MEMBER: 1,
@@ -54,7 +54,7 @@ export interface RegionScheduler {
   open(source: RegionSource): Region | undefined;
 }
 
-/** A transport's side of a region. None of this calls the engine back before it returns. */
+/** A transport's side of a region. Like `send`, it may call the host before it returns, which the engine then queues. */
 export interface Region {
   /** It has no room for more values, so the engine had better make another. */
   readonly isFull: boolean;

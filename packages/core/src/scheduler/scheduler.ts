@@ -113,7 +113,7 @@ export class Scheduler {
       deadlines,
     };
     this.#batches = new Batches(below);
-    this.#regions = new Regions({ ...below, batches: this.#batches });
+    this.#regions = new Regions({ ...below, work, batches: this.#batches });
     this.#dispatcher = new Dispatcher({ ...below, batches: this.#batches, regions: this.#regions });
     this.main = new MainPort(below);
     this.#deadlocks = new Deadlocks(commands, waiters, () =>
@@ -224,7 +224,7 @@ export class Scheduler {
   /** For a run whose frames have all ended. */
   dismiss(run: Run): void {
     if (run.region !== undefined) this.#regions.dissolve(run);
-    if (run.keptValues !== undefined) this.#commands.forget(run.keptValues.keys);
+    if (run.repeatedIfAny !== undefined) this.#commands.forget(run.repeatedIfAny.keys);
     this.#runs.remove(run.index);
     this.#router.evict(run);
     this.#deadlocks.remove(run);
@@ -312,7 +312,7 @@ export class Scheduler {
 
   receive(batch: BatchAttempt, message: Outcomes | Progress): void {
     const { run } = batch;
-    if (run.region !== undefined) this.#regions.locate(batch);
+    if (run.region !== undefined) this.#regions.takeOver(batch);
     if (message.type === 'outcomes') this.#batches.outcomes(batch, message);
     else this.#batches.progress(batch, message);
     if (run.region !== undefined) this.#regions.update(run);
@@ -320,8 +320,8 @@ export class Scheduler {
   }
 
   /** A call of the batch has reported or asked. If it was taken from a region, it is call 0 afterwards. */
-  locate(batch: BatchAttempt, call: number): void {
-    this.#regions.locate(batch);
+  heardFrom(batch: BatchAttempt, call: number): void {
+    this.#regions.takeOver(batch);
     if (batch.firstLive === call) this.#settlement.announce(batch, call);
     this.regionChanged(batch.run);
   }

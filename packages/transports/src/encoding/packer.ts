@@ -50,6 +50,8 @@ export interface Packing {
 export class Packer {
   /** The indexes of the values that share an object or a buffer with another. */
   readonly overlapping = new Set<number>();
+  /** Some value holds an object such as a Blob, which a port can carry and bytes may not. */
+  holdsExotic = false;
   readonly #codec: Codec | undefined;
   readonly #buffers: BufferTransfer | undefined;
   readonly #relaying: boolean;
@@ -242,6 +244,7 @@ export class Packer {
     if (Object.keys(value).length > 0 && tag !== 'String' && tag !== 'Promise') return this.#record(value);
     try {
       structuredClone(value);
+      this.holdsExotic = true;
       return value;
     } catch {
       throw new Unsendable(`an instance of ${tag}`);

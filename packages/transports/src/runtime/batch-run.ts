@@ -5,11 +5,10 @@ import { packValue } from '../encoding/pack-message.js';
 import { BatchValues } from './batch-values.js';
 import { inOneShape, type Calls } from './calls.js';
 import type { BatchRecord } from './batch-record.js';
-import { isThenable, NO_CALL, RunningBatch, type WorkerContext } from './running-batch.js';
+import { isThenable, NO_CALL, RunningBatch, type TaskFunction, type WorkerContext } from './running-batch.js';
 import { unitsFor } from './units-for.js';
 
 type GroupResults = Awaited<ReturnType<typeof callGroup>>;
-type Run = (this: CallContext, ...args: unknown[]) => unknown;
 
 /** A batch that came with its calls. A group runs as one call, number 0. */
 export class BatchRun extends RunningBatch implements CallOwner {
@@ -127,9 +126,9 @@ export class BatchRun extends RunningBatch implements CallOwner {
       if (refusal !== undefined) throw refusal.error as Error;
       const context = new CallContext(this, call);
       if (batch.grouped) value = callGroup(task, context, this.#groupArguments());
-      else value = (task.run as Run).apply(context, bindArguments(batch, call, this.#values.table));
+      else value = (task.run as TaskFunction).apply(context, bindArguments(batch, call, this.#values.table));
       if (isThenable(value)) {
-        this.noteWait();
+        this.noteWait(this.#callStart);
         Promise.resolve(value).then(
           (result) => this.#advance(this.#succeed(task, result)),
           (error: unknown) => this.#fail(error),

@@ -1,4 +1,12 @@
-import { DagwrightError, quote, type FromWorker, type Outcomes, type Task, type TaskStates } from 'dagwright/core';
+import {
+  DagwrightError,
+  quote,
+  type CallContext,
+  type FromWorker,
+  type Outcomes,
+  type Task,
+  type TaskStates,
+} from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import type { BatchRecord } from './batch-record.js';
 import type { Questions } from './questions.js';
@@ -41,8 +49,7 @@ export abstract class RunningBatch {
   protected cancellation: DagwrightError | undefined = undefined;
   #hasEnded = false;
   #abort: { readonly call: number; readonly controller: AbortController } | undefined;
-  /** The worker's idle time when a call was first awaited. */
-  #idleFrom: number | undefined;
+  #firstWait: { readonly idleTime: number; readonly callStart: number } | undefined;
 
   constructor({ id, slot }: { id: number; slot: number }, place: WorkerContext, record: BatchRecord | undefined) {
     this.id = id;
@@ -97,19 +104,21 @@ export abstract class RunningBatch {
     return call;
   }
 
-  /** The milliseconds for which the worker has sat idle inside the batch's calls. */
-  protected get idle(): number | undefined {
-    return this.#idleFrom === undefined ? undefined : this.place.idleTime!() - this.#idleFrom;
+  /** The milliseconds for which the worker has sat idle inside the batch's calls, or 0 if they mostly worked. */
+  protected get idle(): number {
+    if (this.#firstWait === undefined) return 0;
+    const idle = this.place.idleTime!() - this.#firstWait.idleTime;
+    return 2 * idle >= this.place.clock.now() - this.#firstWait.callStart ? idle : 0;
   }
 
   /** A call has returned a promise. */
-  protected noteWait(): void {
-    this.#idleFrom ??= this.place.idleTime?.();
+  protected noteWait(callStart: number): void {
+    if (this.place.idleTime !== undefined) this.#firstWait ??= { idleTime: this.place.idleTime(), callStart };
   }
 
   /** Waiting for a `setup` is not waiting inside a call. */
   protected setUp(task: Task): Promise<void> {
-    this.#idleFrom = undefined;
+    this.#firstWait = undefined;
     return this.place.states.setUp(task);
   }
 
@@ -119,7 +128,7 @@ export abstract class RunningBatch {
     this.running = NO_CALL;
     place.questions.withdraw(this.id);
     place.ending(this, outcomes.failures !== undefined);
-    place.post(idle === undefined || idle === 0 ? outcomes : { ...outcomes, idle }, mayMove);
+    place.post(idle === 0 ? outcomes : { ...outcomes, idle }, mayMove);
     place.ended(this);
   }
 
@@ -134,3 +143,5 @@ export abstract class RunningBatch {
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
 }
+
+export type TaskFunction = (this: CallContext, ...args: unknown[]) => unknown;

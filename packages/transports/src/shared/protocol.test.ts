@@ -62,7 +62,7 @@ test.each([
   ],
   [
     'a log that is stopped in two steps',
-    /./,
+    /lost|unknown to the engine|another outcome/,
     'call-log.ts',
     'Atomics.or(this.#words, CURSOR, STOPPED) | STOPPED',
     '(this.#words[CURSOR] |= STOPPED)',

@@ -1,14 +1,14 @@
 import { CallContext, nextTurn, RegionFlag, sizeOf, type Batch, type Outcomes, type Task } from 'dagwright/core';
 import type { BatchRecord } from '../runtime/batch-record.js';
 import { handedBack } from '../runtime/handed-back.js';
-import { isThenable, NO_CALL, RunningBatch, type WorkerContext } from '../runtime/running-batch.js';
+import { isThenable, NO_CALL, RunningBatch, type TaskFunction, type WorkerContext } from '../runtime/running-batch.js';
 import { CallLogWriter, LOG_CAPACITY, logMemory } from './call-log.js';
 import { KindOwner } from './kind-owner.js';
 import { NONE } from './ready-set.js';
 import { valueCell } from './region-memory.js';
 import { RegionQueue } from './region-queue.js';
 import { RegionSignals, WANTS_OUTCOMES } from './region-signals.js';
-import type { RegionWork, Run } from './region-work.js';
+import type { RegionWork } from './region-work.js';
 
 /** Milliseconds: until the thread's event loop gets a turn, and the batch gives way to other work if there is any. */
 const TURN = 3;
@@ -17,6 +17,8 @@ const SPIN = 0.05;
 const SLEEP = 2;
 /** Reading the clock costs as much as an empty call, so a series of quick calls reads it less often. */
 const LONGEST_STRIDE = 32;
+/** Quick calls may be followed by slow ones, which the thread's other slots would wait for. */
+const LONGEST_SHARED_STRIDE = 4;
 const QUICK_STRIDE = 0.25;
 /** The engine hears of idle time when a batch ends. */
 const LONGEST_IDLE = 50;
@@ -42,14 +44,14 @@ export class RegionRun extends RunningBatch {
   readonly #notify: () => void;
   readonly #owners: (KindOwner | undefined)[] = [];
   /** The engine has had a message from the call that runs. */
-  #hasSpoken = false;
+  #hasPosted = false;
   /** NaN for a call that is not measured. */
   #callStart = NaN;
   #turnEnd = NaN;
   #lastLook = NaN;
   #stride = 1;
   /** Calls until the next look at the clock. */
-  #credit = 0;
+  #callsUntilLook = 0;
 
   /** `notify` sends for the engine. */
   constructor(batch: RegionBatch, work: RegionWork, place: WorkerContext, record: BatchRecord, notify: () => void) {
@@ -77,7 +79,7 @@ export class RegionRun extends RunningBatch {
 
   protected override introduce(node: number): number {
     if (node !== this.running) return NO_CALL;
-    this.#hasSpoken = true;
+    this.#hasPosted = true;
     return 0;
   }
 
@@ -91,7 +93,7 @@ export class RegionRun extends RunningBatch {
     const queue = this.#queue;
     const signals = this.#signals;
     for (;;) {
-      const isSampled = --this.#credit <= 0;
+      const isSampled = --this.#callsUntilLook <= 0 || signals.isContested;
       if (isSampled && !this.#mayGoOn()) return;
       if (signals.isHalted || this.cancellation !== undefined) return this.#leave();
       let node = queue.take();
@@ -114,11 +116,12 @@ export class RegionRun extends RunningBatch {
   #mayGoOn(): boolean {
     const now = this.place.clock.now();
     const { unread } = this.#log;
+    const longest = this.place.load > 1 ? LONGEST_SHARED_STRIDE : LONGEST_STRIDE;
     const isTurnOver = now >= this.#turnEnd;
-    this.#credit = this.#stride = now - this.#lastLook < QUICK_STRIDE ? Math.min(2 * this.#stride, LONGEST_STRIDE) : 1;
+    this.#callsUntilLook = this.#stride = now - this.#lastLook < QUICK_STRIDE ? Math.min(2 * this.#stride, longest) : 1;
     this.#lastLook = now;
     if (unread > LOG_CAPACITY / 2 && this.#signals.answer(WANTS_OUTCOMES)) this.#notify();
-    const givesWay = isTurnOver && (this.#signals.isContested || (this.idle ?? 0) > LONGEST_IDLE);
+    const givesWay = isTurnOver && (this.#signals.isContested || this.idle > LONGEST_IDLE);
     if (givesWay || unread >= LOG_CAPACITY - LONGEST_STRIDE) {
       this.#leave();
       return false;
@@ -179,7 +182,7 @@ export class RegionRun extends RunningBatch {
     this.#callStart = isMeasured ? this.place.clock.now() : NaN;
     if (isMeasured) this.record!.restart(this.#callStart);
     try {
-      value = this.#work.call(task.run as Run, new CallContext(owner, this.running), this.running);
+      value = this.#work.call(task.run as TaskFunction, new CallContext(owner, this.running), this.running);
       if (isThenable(value)) return this.#follow(task, value);
     } catch (error) {
       this.#fail(error);
@@ -189,7 +192,7 @@ export class RegionRun extends RunningBatch {
   }
 
   #follow(task: Task, promise: PromiseLike<unknown>): false {
-    this.noteWait();
+    this.noteWait(this.#lastLook);
     Promise.resolve(promise).then(
       (value) => this.#succeed(task, value) && this.#advance(),
       (error: unknown) => this.#fail(error),
@@ -203,7 +206,7 @@ export class RegionRun extends RunningBatch {
     const start = this.#callStart;
     const { clock } = this.place;
     if (!Number.isNaN(start)) this.#log.measure(clock.timeOrigin + start, clock.now() - start, sizeOf(value));
-    if (this.#hasSpoken || !values.write(valueCell(node), value) || !this.#log.commit()) {
+    if (this.#hasPosted || !values.write(valueCell(node), value) || !this.#log.commit()) {
       this.#leave({ values: [value], sizes: [sizeOf(value)] }, task.move === true && values.attachments.size === 0);
       return false;
     }

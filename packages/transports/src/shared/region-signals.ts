@@ -42,7 +42,7 @@ export class RegionSignals {
 
   /** Other work waits for these threads. */
   get isContested(): boolean {
-    return Atomics.load(this.#words, CONTESTED) !== 0;
+    return this.#words[CONTESTED] !== 0;
   }
 
   set isContested(isContested: boolean) {
@@ -51,13 +51,13 @@ export class RegionSignals {
     this.wakeSleepers();
   }
 
-  ask(wish: typeof WANTS_OUTCOMES | typeof WANTS_READY, isWanted: boolean): void {
-    if (this.#words[wish] !== Number(isWanted)) Atomics.store(this.#words, wish, Number(isWanted));
+  ask(request: typeof WANTS_OUTCOMES | typeof WANTS_READY, isWanted: boolean): void {
+    if (this.#words[request] !== Number(isWanted)) Atomics.store(this.#words, request, Number(isWanted));
   }
 
   /** Says whether the engine has asked, which only one thread then hears. */
-  answer(wish: typeof WANTS_OUTCOMES | typeof WANTS_READY): boolean {
-    return this.#words[wish] !== 0 && Atomics.exchange(this.#words, wish, 0) !== 0;
+  answer(request: typeof WANTS_OUTCOMES | typeof WANTS_READY): boolean {
+    return this.#words[request] !== 0 && Atomics.exchange(this.#words, request, 0) !== 0;
   }
 
   /** After nodes have become ready. Says whether the engine is to be told, since no thread is left to take them. */

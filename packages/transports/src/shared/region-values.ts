@@ -7,7 +7,8 @@ import { DagwrightError, sizeOf } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import { CompactValues, LARGEST_COMPACT, REFUSED } from '../encoding/compact-values.js';
 import { notCloneable } from '../encoding/convert-message.js';
-import { packValue, unpackValue } from '../encoding/pack-message.js';
+import { unpackValue } from '../encoding/pack-message.js';
+import { Packer } from '../encoding/packer.js';
 import { decodeParts, encodeUnshared } from '../encoding/wire.js';
 import type { RegionMemory } from './region-memory.js';
 import { RegionSignals } from './region-signals.js';
@@ -129,7 +130,9 @@ export class RegionValues {
     if ((this.#codec === undefined || !isObject) && this.#writeInHeap(cell, COMPACT, value)) return true;
     if (!isObject || sizeOf(value) > 2 * LARGEST_COMPACT) return false;
     try {
-      return this.#writeInHeap(cell, SERIALIZED, encodeUnshared(packValue(value, this.#codec)));
+      const packer = new Packer({ codec: this.#codec });
+      const packed = packer.pack(value, -1);
+      return !packer.holdsExotic && this.#writeInHeap(cell, SERIALIZED, encodeUnshared(packed));
     } catch {
       // A message will carry it, or say why it cannot.
       return false;

@@ -1,11 +1,10 @@
 import { bindArguments, DagwrightError, LayoutTag, type CallContext, type RegionSource } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
+import type { TaskFunction } from '../runtime/running-batch.js';
 import { firstLayoutCell, regionMemory, valueCell, type RegionMemory, type RegionShape } from './region-memory.js';
 import { RegionValues } from './region-values.js';
 
 const { EDGE, CONSTANT } = LayoutTag;
-
-export type Run = (this: CallContext, ...args: unknown[]) => unknown;
 
 /** Few calls read their node's id, so ids travel as pieces of JSON, each of which is parsed on its first use. */
 export const IDS_IN_A_PIECE = 1024;
@@ -57,7 +56,7 @@ export class RegionWork {
   }
 
   /** Calls a node's task. Few arguments, each a node or a constant, need no array. Throws NOT_CLONEABLE too. */
-  call(run: Run, self: CallContext, node: number): unknown {
+  call(run: TaskFunction, self: CallContext, node: number): unknown {
     const { values, memory } = this;
     const { edgeStart, edges, layoutStart } = memory;
     const lastEdge = edgeStart[node + 1];

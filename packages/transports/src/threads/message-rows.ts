@@ -2,13 +2,37 @@
 import type { Batch, Outcomes } from 'dagwright/core';
 import type { Dispatch } from './thread-messages.js';
 
+/** A field that a message gains fails to compile here, until a row has it or it is known not to matter to a thread. */
+type Covered<Message, Fields extends keyof Message> = Exclude<keyof Message, Fields> extends never ? Message : never;
+type InRow =
+  | 'id'
+  | 'slot'
+  | 'budget'
+  | 'grouped'
+  | 'tasks'
+  | 'taskOf'
+  | 'nodes'
+  | 'flags'
+  | 'attempts'
+  | 'units'
+  | 'edgeStart'
+  | 'edges'
+  | 'layoutStart'
+  | 'layout'
+  | 'values';
+type RowBatch = Covered<Batch, InRow | 'type' | 'repeated' | 'lesserCosts' | 'movable' | 'cost' | 'nesting'>;
+type RowOutcomes = Covered<
+  Outcomes,
+  'type' | 'batch' | 'first' | 'values' | 'durations' | 'sizes' | 'startedAt' | 'idle' | 'end' | 'failures' | 'missing'
+>;
+
 const NONE = Object.freeze([]);
 const NOTHING = Object.freeze({});
 
 /** Undefined for a batch that needs more than a row has. */
 export function rowOfDispatch(
   { record, memory, failures }: Omit<Dispatch, 'batch'>,
-  batch: Batch,
+  batch: RowBatch,
 ): unknown[] | undefined {
   if (memory !== undefined || (batch.repeated ?? batch.lesserCosts) !== undefined) return undefined;
   const { id, slot, budget, grouped, tasks, taskOf, nodes, flags, attempts, units } = batch;
@@ -88,7 +112,7 @@ export function rowOfOutcomes({
   idle,
   end,
   failures,
-}: Outcomes): unknown[] | undefined {
+}: RowOutcomes): unknown[] | undefined {
   return failures === undefined ? [batch, first, values, durations, sizes, startedAt, idle, end] : undefined;
 }
 

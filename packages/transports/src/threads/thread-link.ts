@@ -43,7 +43,7 @@ export function linkEnds(): [LinkEnd, LinkEnd] {
 }
 
 /** On the port, null only wakes the other end. */
-type Letter<Message> = readonly [number: number, message: Message] | null;
+type PortMessage<Message> = readonly [number: number, message: Message] | null;
 
 export class ThreadLink<In, Out> {
   readonly #port: MessagePort;
@@ -51,7 +51,7 @@ export class ThreadLink<In, Out> {
   readonly #outgoing: Mailbox;
   readonly #handle: (message: In) => void;
   readonly #fromRow: (row: unknown[]) => In;
-  readonly #backlog: NonNullable<Letter<In>>[] = [];
+  readonly #backlog: NonNullable<PortMessage<In>>[] = [];
   #sent = 0;
   #handled = 0;
   #isCatchingUp = false;
@@ -67,8 +67,8 @@ export class ThreadLink<In, Out> {
     this.#outgoing = new Mailbox(outgoing);
     this.#handle = handle;
     this.#fromRow = fromRow;
-    port.on('message', (letter: Letter<In>) => {
-      if (letter !== null) this.#backlog.push(letter);
+    port.on('message', (posted: PortMessage<In>) => {
+      if (posted !== null) this.#backlog.push(posted);
       else this.#incoming.setWatched(this.#isWatching);
       this.#catchUp();
     });
@@ -76,7 +76,7 @@ export class ThreadLink<In, Out> {
 
   /** Throws if the message cannot be cloned. */
   post(message: Out, transfer?: ArrayBuffer[]): void {
-    this.#port.postMessage([this.#sent, message] satisfies Letter<Out>, transfer);
+    this.#port.postMessage([this.#sent, message] satisfies PortMessage<Out>, transfer);
     this.#sent = (this.#sent + 1) | 0;
   }
 
@@ -147,9 +147,9 @@ export class ThreadLink<In, Out> {
   }
 
   #readPort(asksPort: boolean): boolean {
-    const letter = asksPort ? (receiveMessageOnPort(this.#port)?.message as Letter<In> | undefined) : undefined;
-    if (letter === null) this.#incoming.setWatched(this.#isWatching);
-    else if (letter !== undefined) this.#backlog.push(letter);
-    return letter !== undefined;
+    const posted = asksPort ? (receiveMessageOnPort(this.#port)?.message as PortMessage<In> | undefined) : undefined;
+    if (posted === null) this.#incoming.setWatched(this.#isWatching);
+    else if (posted !== undefined) this.#backlog.push(posted);
+    return posted !== undefined;
   }
 }

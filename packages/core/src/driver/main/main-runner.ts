@@ -253,11 +253,13 @@ export class MainRunner {
     const { run, cells } = attempt;
     const cell = attempt.caller?.cell ?? cells[0];
     const succeed = (value: unknown): void => {
+      let outcome: unknown;
       try {
-        this.#settled(attempt, true, forUsers(run, cell, value), started);
+        outcome = forUsers(run, cell, value);
       } catch (error) {
-        this.#settled(attempt, false, error, started);
+        return this.#settled(attempt, false, error, started);
       }
+      this.#settled(attempt, true, outcome, started);
     };
     const end = Promise.resolve(promise).then(succeed, (error: unknown) =>
       this.#settled(attempt, false, error, started),

@@ -13,6 +13,7 @@ export class Admission {
   #count = 0;
   #closed = false;
   #cancelled = false;
+  #closing: AbortController | undefined;
   #onEmpty: (() => void) | undefined;
 
   constructor(driver: Driver, limit: number) {
@@ -22,6 +23,13 @@ export class Admission {
 
   get executions(): Execution[] {
     return this.#executions.members() as Execution[];
+  }
+
+  /** Aborted once not even a nested run is let in. */
+  get closing(): AbortSignal {
+    this.#closing ??= new AbortController();
+    if (this.#cancelled) this.#closing.abort();
+    return this.#closing.signal;
   }
 
   /** A nested run is let in for as long as the engine drains. */
@@ -67,6 +75,7 @@ export class Admission {
 
   cancel(): void {
     this.#cancelled = true;
+    this.#closing?.abort();
     const reason = new DagwrightError('ABORTED', 'The run was cancelled: its engine was closed.');
     for (const execution of this.executions) execution.abort(reason);
   }

@@ -7,6 +7,7 @@ import type { Callee } from '../../graph/node-table.js';
 import { isTask } from '../../graph/task.js';
 import { buildProgram } from '../../program/build-program.js';
 import type { Program } from '../../program/program.js';
+import { listen, unlisten } from './abort-listeners.js';
 
 /** By the number of arguments. Building a graph and its program takes longer than the rest of a call. */
 const programs = new WeakMap<Callee, Program[]>();
@@ -47,21 +48,33 @@ export function checkCallee(user: string, callee: unknown): void {
 }
 
 /** All the items of a source, which is read to its end before any call starts. */
-export function listOf(items: unknown, signal: AbortSignal | undefined): readonly unknown[] | Promise<unknown[]> {
+export function listOf(items: unknown, signals: () => AbortSignal[]): readonly unknown[] | Promise<unknown[]> {
   const source = Object(items) as Partial<Iterable<unknown> & AsyncIterable<unknown>>;
   if (Array.isArray(items)) return items;
   if (typeof source[Symbol.iterator] === 'function') return Array.from(items as Iterable<unknown>);
-  if (typeof source[Symbol.asyncIterator] === 'function') return collect(items as AsyncIterable<unknown>, signal);
+  if (typeof source[Symbol.asyncIterator] === 'function') return collect(items as AsyncIterable<unknown>, signals());
   const remedy = items instanceof Promise ? 'Await it first.' : 'Give an array, or another iterable.';
   throw new DagwrightError('INVALID_ARGUMENT', `The items for engine.each() are ${describe(items)}. ${remedy}`);
 }
 
-async function collect(items: AsyncIterable<unknown>, signal: AbortSignal | undefined): Promise<unknown[]> {
-  const list: unknown[] = [];
-  for await (const item of items) {
-    // The run that follows rejects.
-    if (signal?.aborted === true) break;
-    list.push(item);
-  }
-  return list;
+/** Ends early when a signal is aborted, even while the source keeps it waiting. The run that follows then rejects. */
+function collect(items: AsyncIterable<unknown>, signals: readonly AbortSignal[]): Promise<unknown[]> {
+  const isOver = (): boolean => signals.some(({ aborted }) => aborted);
+  const read = async (): Promise<unknown[]> => {
+    const list: unknown[] = [];
+    for await (const item of items) {
+      if (isOver()) break;
+      list.push(item);
+    }
+    return list;
+  };
+  return new Promise((resolve, reject) => {
+    const stop = (): void => {
+      for (const signal of signals) unlisten(signal, stop);
+      resolve([]);
+    };
+    if (isOver()) return stop();
+    for (const signal of signals) listen(signal, stop);
+    void read().then(resolve, reject).finally(stop);
+  });
 }

@@ -17,6 +17,8 @@ export interface Calls {
   /** For a group, or a batch of several runs, each call's run. `run` is the first. */
   readonly runs?: readonly Run[] | undefined;
   readonly grouped?: boolean;
+  /** The milliseconds that they should take on a worker, if that is known. */
+  readonly expected?: number;
 }
 
 /** Calls that left their queue together: a batch, a group, or one call in the calling thread that is still going. */
@@ -106,7 +108,7 @@ export class BatchAttempt extends Attempt {
   behind: BatchAttempt | undefined = undefined;
   /** Until it is sent: its message, and the keys of the repeated values that it is the last to use. */
   message: Batch | undefined = undefined;
-  spentKeys: readonly number[] | undefined = undefined;
+  lastKeys: readonly number[] | undefined = undefined;
   /** By index in its message's `values`. */
   remoteArguments: Map<number, RemoteArgument> | undefined = undefined;
   /** The worker said which call it is at. */
@@ -118,11 +120,11 @@ export class BatchAttempt extends Attempt {
   /** Its call waits for an answer that has started a run. */
   hasNestedRun = false;
 
-  constructor(id: number, slot: Slot, calls: Calls, expected: number, held: HeldResources | undefined) {
+  constructor(id: number, slot: Slot, calls: Calls, held: HeldResources | undefined) {
     super(slot.worker, calls, held);
     this.id = id;
     this.slot = slot;
-    this.expected = expected;
+    this.expected = calls.expected ?? NaN;
   }
 
   get isCurrent(): boolean {

@@ -31,6 +31,8 @@ export interface ValueRequest {
  */
 export interface Commands {
   send(worker: Worker, message: ToWorker): void;
+  /** Whether the worker's transport would hear of `forget`, and so may keep values. */
+  keepsValues(worker: Worker): boolean;
   /** No later batch has these keys among its `repeated`. */
   forget(keys: readonly number[]): void;
   regionSchedulerOf(transport: object): RegionScheduler | undefined;

@@ -10,7 +10,6 @@ import type { NodeTransitions } from '../nodes/node-transitions.js';
 import type { ValueResolver } from '../nodes/value-resolver.js';
 import type { Router } from '../routing/router.js';
 import { NO_CELL } from '../runs/node-columns.js';
-import { IN_REGION } from '../runs/run-region.js';
 import type { Queue, Run } from '../runs/run.js';
 import type { Worker } from '../workers/worker.js';
 
@@ -155,7 +154,8 @@ export class BatchPicker {
     const own = this.#queue.conditions;
     const usual = run.usualQueueOf(cell);
     const { task, cost } = usual.conditions;
-    if (run.region !== undefined && dependsOnRegion(run, cell)) return false;
+    if (run.region !== undefined && (run.region.has(cell) || run.region.unreadArgumentsOf(cell).length > 0))
+      return false;
     if (task !== undefined && (task !== own.task || task.group !== undefined)) return false;
     if (cost !== undefined && (own.cost === undefined || !covers(own.cost, cost))) return false;
     if (usual !== this.#queue && !usual.workers.workers.has(worker)) return false;
@@ -181,10 +181,4 @@ export class BatchPicker {
     const isSoleUser = run.uses[last] === 1 && run.program.users[run.program.userStart[node]] === cell - last + node;
     return isSoleUser && run.recordOf(last).size >= LARGE_VALUE;
   }
-}
-
-/** Whether the node is left to the run's region, or one of its arguments lies there. */
-function dependsOnRegion({ region, values, program: { view } }: Run, node: number): boolean {
-  const used = view.edges.subarray(view.edgeStart[node], view.edgeStart[node + 1]);
-  return region!.has(node) || used.some((argument) => values[argument] === IN_REGION);
 }

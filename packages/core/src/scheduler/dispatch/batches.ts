@@ -68,19 +68,19 @@ export class Batches {
     return this.#at(slot.batch);
   }
 
-  start(slot: Slot, calls: Calls, expected: number, held: HeldResources | undefined): void {
-    const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, calls, expected, held));
+  start(slot: Slot, calls: Calls, held: HeldResources | undefined): void {
+    const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, calls, held));
     const { worker, run, cells, grouped } = batch;
     this.#add(batch);
     if (worker.slots.length > 1 && (grouped || cells.length === 1) && run.isSuspect(cells[0]))
       this.#quarantine(worker, batch);
-    batch.message = writeBatch(batch);
+    batch.message = writeBatch(batch, this.#uses.commands.keepsValues(worker));
     this.launch(batch);
   }
 
   /** For an idle slot: a batch that will take its calls from the run's region. */
   startEmpty(slot: Slot, run: Run, held: HeldResources | undefined): BatchAttempt {
-    const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, { run, cells: [] }, NaN, held));
+    const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, { run, cells: [] }, held));
     batch.launched = true;
     this.#add(batch);
     this.#advertise(slot);
@@ -96,7 +96,7 @@ export class Batches {
       batch.launched = true;
       batch.message = undefined;
       this.#uses.commands.send(worker, held?.cost === undefined ? message : { ...message, units: held.units });
-      this.#forgetSpent(batch);
+      this.#forgetLastKeys(batch);
       if (batch.isCurrent) this.#begin(batch);
     }
     this.#advertise(slot);
@@ -187,7 +187,7 @@ export class Batches {
     if (index === undefined) return;
     this.#indexes.delete(batch.id);
     this.#table.remove(index);
-    this.#forgetSpent(batch);
+    this.#forgetLastKeys(batch);
     const { slot, worker, ahead, behind } = batch;
     if (ahead !== undefined) {
       ahead.behind = undefined;
@@ -246,9 +246,9 @@ export class Batches {
     else batch.ahead.behind = batch;
   }
 
-  #forgetSpent(batch: BatchAttempt): void {
-    if (batch.spentKeys !== undefined) this.#uses.commands.forget(batch.spentKeys);
-    batch.spentKeys = undefined;
+  #forgetLastKeys(batch: BatchAttempt): void {
+    if (batch.lastKeys !== undefined) this.#uses.commands.forget(batch.lastKeys);
+    batch.lastKeys = undefined;
   }
 
   #begin(batch: BatchAttempt): void {

@@ -1,18 +1,16 @@
-import { LARGEST_BATCH } from '../../plugins/messages.js';
 import { grainsOf } from '../../resources/cost.js';
-import type { Calls } from '../attempts/attempt.js';
 import type { Claims } from '../claims/claims.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
 import type { Groups } from '../routing/groups.js';
-import type { Queue, Run } from '../runs/run.js';
+import type { Queue } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import type { Slot, Worker } from '../workers/worker.js';
-import { batchBudget, BatchPicker, durationOf, leastWorthSharing, type NodeSource } from './batch-picker.js';
+import type { NodeSource } from './batch-picker.js';
 import type { Batches } from './batches.js';
-import { FEWEST_MEMBERS } from './regions/choose-members.js';
 import type { Regions } from './regions/regions.js';
+import { mayGoAhead, takeCalls } from './take-calls.js';
 import { takeGroup } from './take-group.js';
 
 /** Bounds the search for a slot that can take a batch ahead of time, which is never urgent. */
@@ -54,7 +52,7 @@ export class Dispatcher {
       }
       for (const set of sets) while (this.#serveSpare(set));
     }
-    if (this.#uses.regions.hasAny) this.#uses.regions.noteRivals();
+    if (this.#uses.regions.hasAny) this.#uses.regions.markContested();
   }
 
   /** Says whether anything changed. */
@@ -133,71 +131,21 @@ export class Dispatcher {
 
   #send(queue: Queue, slot: Slot, held: HeldResources | undefined): void {
     const { claims, batches, groups, regions } = this.#uses;
-    const { workers, backlog } = queue;
+    const { workers, backlog, grouped, isRegion } = queue;
     workers.served = ++this.#served;
-    if (queue.isRegion) {
-      workers.turns.moveToBack(backlog);
-      return regions.start(queue, slot, held);
-    }
-    const calls = queue.grouped ? takeGroup(this.#uses, groups, queue, slot.worker) : this.#pick(queue, slot.worker);
-    if (queue.grouped) workers.turns.moveToBack(backlog);
-    if (calls.cells.length > 0)
-      batches.start(slot, calls, 'expected' in calls ? (calls.expected as number) : NaN, held);
+    if (grouped || isRegion) workers.turns.moveToBack(backlog);
+    if (isRegion) return regions.start(queue, slot, held);
+    const calls = grouped
+      ? takeGroup(this.#uses, groups, queue, slot.worker)
+      : takeCalls(this.#uses, queue, slot.worker);
+    if (calls.cells.length > 0) batches.start(slot, calls, held);
     else if (held !== undefined) claims.release(held);
-  }
-
-  /** The calls of a batch. Small runs that wait for the same workers share one, and with it a message and a wake-up. */
-  #pick(first: Queue, worker: Worker): Calls & { readonly expected: number } {
-    const { workers, run } = first;
-    const share = Math.ceil(workers.ready / workers.slots);
-    let picker = new BatchPicker(this.#uses, first, worker);
-    picker.pick();
-    workers.turns.moveToBack(first.backlog);
-    const { cells } = picker;
-    let runs: Run[] | undefined;
-    for (let count = 1; workers.ready > 0 && count < worker.runLimit && cells.length > 0 && isSmall(first); count++) {
-      const queue = this.#uses.waiters.nextQueue(workers);
-      if (queue === undefined || queue.run === run || !this.#mayJoin(queue, first)) break;
-      const total = picker.expected + durationOf(queue.run, queue.first);
-      if (!(total <= (cells.length < share ? batchBudget(worker) : leastWorthSharing(worker)))) break;
-      if (cells.length + FEWEST_MEMBERS > LARGEST_BATCH || runs?.includes(queue.run) === true) break;
-      picker = new BatchPicker(this.#uses, queue, worker, picker.expected);
-      picker.pick();
-      workers.turns.moveToBack(queue.backlog);
-      runs ??= cells.map(() => run);
-      for (const cell of picker.cells) runs[cells.push(cell) - 1] = queue.run;
-    }
-    return { run, cells, runs, expected: picker.expected };
-  }
-
-  /** Whether the queue's nodes can run under the claim that was made for `first`, and overtake nobody by that. */
-  #mayJoin(queue: Queue, first: Queue): boolean {
-    if (!isSmall(queue) || queue.limit !== first.limit || queue.conditions.cost?.key !== first.conditions.cost?.key)
-      return false;
-    return !queue.needsResources || this.#uses.waiters.size === 0;
   }
 }
 
 function* awakeFirst(awake: Worker, { idle }: WorkerSet): Generator<Worker> {
   yield awake;
   yield* idle;
-}
-
-/** A run's result waits for the end of the batch, so only small ones share. A nested one has lenders of its own. */
-function isSmall(queue: Queue): boolean {
-  const { run } = queue;
-  return run.program.order.length <= FEWEST_MEMBERS && !run.isStream && run.parent === undefined && mayGoAhead(queue);
-}
-
-/** A batch that is sent ahead would count against a tight `concurrency`, and overtake nodes of a higher priority. */
-function mayGoAhead({ run, workers, grouped, isRegion, first }: Queue): boolean {
-  return (
-    !grouped &&
-    !isRegion &&
-    run.program.priorities === undefined &&
-    run.limit >= 2 * workers.slots &&
-    !run.isSuspect(first)
-  );
 }
 
 function outranks(queue: Queue, other: Queue): boolean {

@@ -3,6 +3,7 @@ import { CallFlag, type Batch } from '../../plugins/messages.js';
 import { OUTPUT, RECOMPUTABLE } from '../../program/program.js';
 import { NO_UNITS } from '../../resources/capacity.js';
 import { NOTHING, type Resources } from '../../resources/resources.js';
+import { copyData } from '../../values/copy-data.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import type { BatchAttempt } from '../attempts/attempt.js';
 import { ABSENT } from '../runs/node-columns.js';
@@ -11,9 +12,9 @@ import type { Run } from '../runs/run.js';
 import { batchBudget } from './batch-picker.js';
 import { LargeArguments, mayRepeat } from './large-arguments.js';
 
-/** The message for a batch. Its `units` are filled in when it is sent. */
-export function writeBatch(batch: BatchAttempt): Batch {
-  const writer = new BatchWriter(batch);
+/** The message for a batch. Its `units` are filled in when it is sent. `keepsValues`: its transport can be told to forget. */
+export function writeBatch(batch: BatchAttempt, keepsValues: boolean): Batch {
+  const writer = new BatchWriter(batch, keepsValues);
   for (let call = 0; call < batch.cells.length; call++) writer.addCall(call);
   const message = writer.finish();
   return batch.run.parent === undefined ? message : { ...message, nesting: nestingOf(batch) };
@@ -23,6 +24,7 @@ export function writeBatch(batch: BatchAttempt): Batch {
 class BatchWriter implements ArgumentSink {
   readonly layout: unknown[] = [];
   readonly #batch: BatchAttempt;
+  readonly #keepsValues: boolean;
   readonly #tasks: string[] = [];
   readonly #taskOf: number[] = [];
   readonly #nodes: (string | number)[] = [];
@@ -41,17 +43,22 @@ class BatchWriter implements ArgumentSink {
   #call = 0;
   #run: Run;
   #base = 0;
+  /** Of that run's objects. */
+  #copies: Map<object, unknown> | undefined;
   /** A call can fail after its worker has let go of its arguments: its result may be late, or unfit to send. */
   #mayRetry = false;
 
-  constructor(batch: BatchAttempt) {
+  constructor(batch: BatchAttempt, keepsValues: boolean) {
+    this.#keepsValues = keepsValues;
     this.#batch = batch;
     this.#run = batch.run;
   }
 
   addCall(call: number): void {
     const { cells } = this.#batch;
-    const run = (this.#run = this.#batch.runOf(call));
+    const run = this.#batch.runOf(call);
+    if (run !== this.#run) this.#copies = undefined;
+    this.#run = run;
     const { view, traits } = run.program;
     const cell = cells[call];
     const node = cell & run.mask;
@@ -73,7 +80,10 @@ class BatchWriter implements ArgumentSink {
     this.#call = call;
     this.#base = frame.base;
     this.#mayRetry = run.retriesOf(cell) > 0;
+    const firstItem = this.layout.length;
     copyArguments(view, node, this);
+    for (let at = firstItem; this.#hasJoined && at < this.layout.length; at++)
+      this.layout[at] = this.#own(this.layout[at]);
     this.#edgeStart.push(this.#edges.length);
     this.#layoutStart.push(this.layout.length);
     run.marks[cell] = call + 1;
@@ -91,7 +101,7 @@ class BatchWriter implements ArgumentSink {
 
   /** A port copies a text once for each place where it stands. */
   addInPlaceOf(constant: unknown): boolean {
-    if (!isLarge(constant)) return false;
+    if (!isLarge(constant) || (this.#hasJoined && typeof constant === 'object')) return false;
     const index = (this.#large ??= new LargeArguments(this.#values)).addConstant(this.#run, constant);
     this.#edges.push(this.#batch.cells.length + index);
     return true;
@@ -109,8 +119,8 @@ class BatchWriter implements ArgumentSink {
       marks[cells[call]] = 0;
       for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) marks[cells[call] - node + edges[edge]] = 0;
     }
-    const repeated = this.#large?.repeated(this.#edges, cells.length);
-    batch.spentKeys = this.#large?.spent;
+    const repeated = this.#keepsValues ? this.#large?.repeated() : undefined;
+    batch.lastKeys = this.#large?.lastKeys;
     const message: Batch = {
       type: 'batch',
       id: batch.id,
@@ -135,11 +145,27 @@ class BatchWriter implements ArgumentSink {
     return (repeated ?? lesserCosts) === undefined ? message : { ...message, repeated, lesserCosts };
   }
 
+  /** Whether the call's run shares a batch that began with another's. */
+  get #hasJoined(): boolean {
+    return this.#run !== this.#batch.run && !this.#batch.grouped;
+  }
+
+  /** Calls of different runs never get the same object. */
+  #own(value: unknown): unknown {
+    if (typeof value !== 'object' || !this.#hasJoined) return value;
+    try {
+      return copyData(value, (this.#copies ??= new Map()));
+    } catch {
+      // A getter threw, which the transport will explain.
+      return value;
+    }
+  }
+
   /** Gives its index in `values`. */
   #addValue(argument: number): number {
     const batch = this.#batch;
     const run = this.#run;
-    const value = run.values[argument];
+    const value = this.#own(run.values[argument]);
     const index = this.#values.push(value) - 1;
     if (run.hasRemoteValues && value instanceof RemoteValue) {
       (batch.remoteArguments ??= new Map()).set(index, { run, cell: argument, value });

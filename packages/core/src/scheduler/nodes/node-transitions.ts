@@ -28,15 +28,12 @@ import { ABSENT, NO_CELL, NOWHERE } from '../runs/node-columns.js';
 import type { Queue, Run } from '../runs/run.js';
 import { cancelTimer, timerFor } from '../events/timers.js';
 import { IN_REGION, UNCOUNTED, type RunRegion } from '../runs/run-region.js';
-import { CANCEL_FRAME, UPDATE_REGION, type WorkList } from '../events/work-list.js';
+import { CANCEL_FRAME, type WorkList } from '../events/work-list.js';
 
 /** How often the node that was executing is tried when its worker is lost. */
 const TRIES_AFTER_LOSS = 3;
 /** Below this a loop is faster than the calls that copy typed arrays. */
 const SHORTEST_BULK_COPY = 32;
-
-/** A value that a region cannot hold is worth a new region if so many members use it. */
-const MANY_USERS = 32;
 
 function setState(run: Run, cell: number, state: number): void {
   (run.states as Uint8Array)[cell] = state;
@@ -99,7 +96,7 @@ export class NodeTransitions {
   }
 
   enqueue(run: Run, cell: number, behind: boolean): void {
-    if (run.region !== undefined) this.#readArguments(run, cell);
+    if (run.region !== undefined) for (const argument of run.region.unreadArgumentsOf(cell)) run.region.read(argument);
     setState(run, cell, READY);
     const queue = this.#router.enter(run, cell, behind);
     run.observer?.ready(cell, queue);
@@ -119,7 +116,7 @@ export class NodeTransitions {
 
   /** The node's value is in place, and safe. */
   complete(run: Run, cell: number): void {
-    if (run.region !== undefined) this.#publish(run, run.region, cell);
+    run.region?.publish(cell);
     this.#finish(run, cell);
   }
 
@@ -179,16 +176,6 @@ export class NodeTransitions {
     if (run.pending[node] === 0) this.enqueue(run, node, true);
   }
 
-  readFromRegion(run: Run, node: number): void {
-    try {
-      run.values[node] = run.region!.shared.valueOf(node);
-    } catch (cause) {
-      run.values[node] = ABSENT;
-      const message = `Node ${quote(run.idOf(node))} has finished, but its value cannot be read. ${(cause as Error).message}`;
-      this.#commands.faulted(run, new DagwrightError('NOT_CLONEABLE', message, { cause }));
-    }
-  }
-
   /** For a region whose logs are stopped, and have been read. */
   leaveRegion(run: Run): void {
     const region = run.region!;
@@ -196,7 +183,7 @@ export class NodeTransitions {
     this.stopDeferring(run);
     if (frame.remaining > 0 && frame.stop === undefined) {
       for (const node of run.program.order) {
-        if (run.values[node] === IN_REGION) this.readFromRegion(run, node);
+        if (run.values[node] === IN_REGION) region.read(node);
         else if (region.has(node)) this.excludeFromRegion(run, node);
       }
     }
@@ -329,7 +316,7 @@ export class NodeTransitions {
   drop(run: Run, cell: number): void {
     const value = run.values[cell];
     run.values[cell] = ABSENT;
-    const key = run.keptValues?.dropped(cell);
+    const key = run.repeatedIfAny?.dropped(cell);
     if (key !== undefined) this.#commands.forget([key]);
     if (!run.hasRemoteValues || !(value instanceof RemoteValue)) return;
     if (run.states[cell] === FETCHING) setState(run, cell, DONE);
@@ -343,31 +330,6 @@ export class NodeTransitions {
     if (run.uses[cell] === 0) this.drop(run, cell);
     this.wakeUsers(run, cell);
     this.#settled(run, frame);
-  }
-
-  /** Gives the region the value of a node that has run outside it. If it cannot hold that, its users leave. */
-  #publish(run: Run, region: RunRegion, node: number): void {
-    const { userStart, users } = run.program;
-    const members = users.subarray(userStart[node], userStart[node + 1]).filter((user) => region.has(user));
-    const value = run.values[node];
-    if (members.length === 0) return;
-    this.#regionChanged(run, region);
-    if (!(value instanceof RemoteValue) && region.shared.publish(node, value)) return;
-    region.detours++;
-    region.lacksCommonValue ||= members.length >= MANY_USERS;
-    for (const user of members) if (region.has(user)) region.remove(user);
-  }
-
-  #regionChanged(run: Run, region: RunRegion): void {
-    if (!region.isDirty) this.#work.add(UPDATE_REGION, run.index);
-    region.isDirty = true;
-  }
-
-  #readArguments(run: Run, node: number): void {
-    const { edgeStart, edges } = run.program.view;
-    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
-      if (run.values[edges[edge]] === IN_REGION) this.readFromRegion(run, edges[edge]);
-    }
   }
 
   #dropUnstarted(run: Run, frame: Frame): void {
@@ -438,11 +400,7 @@ export class NodeTransitions {
   }
 
   #skip(run: Run, frame: Frame, cell: number, cause: number): void {
-    const { region } = run;
-    if (region?.has(cell) === true) {
-      region.remove(cell);
-      this.#regionChanged(run, region);
-    }
+    run.region?.skip(cell);
     setState(run, cell, SKIPPED);
     run.pending[cell] = cause;
     (frame.skipped ??= []).push(cell - frame.base, cause);

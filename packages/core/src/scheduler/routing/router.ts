@@ -86,7 +86,6 @@ export class Router {
     return queue;
   }
 
-  /** A new queue for the run's region, which takes the place of any that an earlier one had. */
   regionQueue(run: Run, workers: WorkerSet, cost: Cost | undefined): Queue {
     const queue = new ReadyQueue(
       backlogOf(run, workers),

@@ -1,11 +1,12 @@
 import type { GraphView } from '../../graph/graph-view.js';
 import { sizeOf } from '../../values/size-of.js';
 
-/** The bytes from which a value is worth a key. */
+/** The bytes from which a constant stands in a batch only once, and those that a key must be able to save. */
 const LARGE = 1024;
+const WORTH_A_KEY = 16 * 1024;
 /** A region sends every worker the values that at least so many nodes use, up to a total that one value may exceed. */
 const COMMON_USES = 16;
-const MOST_COMMON_BYTES = 64 * 2 ** 20;
+const MOST_BYTES_KEPT = 64 * 2 ** 20;
 /** Long texts that look alike in samples, and are still told apart. */
 const MOST_ALIKE = 16;
 
@@ -24,6 +25,10 @@ export function isLarge(value: unknown): boolean {
   return typeof value === 'string' ? value.length >= LARGE : typeof value === 'object' && sizeOf(value) >= LARGE;
 }
 
+export function isWorthAKey(value: unknown, uses: number): boolean {
+  return uses > 1 && isLarge(value) && (uses - 1) * sizeOf(value) >= WORTH_A_KEY;
+}
+
 /** The values that several batches of a run use. Each has a key, by which workers keep it for as long as it is needed. */
 export class RepeatedValues {
   /** All that it has given out. */
@@ -33,26 +38,34 @@ export class RepeatedValues {
   readonly #ofNodes = new Map<number, Entry>();
   #ofConstants: Map<unknown, Entry[]> | undefined;
   #pinnedBytes = 0;
+  #constantBytes = 0;
 
   constructor(view: GraphView, isStream: boolean) {
     this.#view = view;
     this.#isStream = isStream;
   }
 
-  /** The key for a node's value, if it has one, or `isUsedLater` than in this batch. */
-  ofNode(node: number, value: unknown, isUsedLater: boolean): number | undefined {
-    if (!isUsedLater) return this.#ofNodes.get(node)?.key;
+  ofNode(node: number, value: unknown): number {
     return this.#keyOf(this.#entryOfNode(node, value));
   }
 
-  /** The same for a constant that a batch uses so many times. If no later one will, its key is added to `spent`. */
-  ofConstant(value: unknown, uses: number, spent: number[]): number | undefined {
+  /**
+   * The key for a constant that a batch uses so many times, if it is worth one. A batch may come back unrun, so constants
+   * are kept to the end of the run. Only if they are many, the key of one that no later batch uses is added to `lastKeys`.
+   */
+  ofConstant(value: unknown, uses: number, lastKeys: number[]): number | undefined {
     const entry = this.#entryOfConstant(value);
     if (entry === undefined) return undefined;
+    if (entry.key === undefined) {
+      if (!isWorthAKey(value, this.#isStream ? Infinity : entry.uses)) return undefined;
+      this.#constantBytes += sizeOf(value);
+    }
+    const key = this.#keyOf(entry);
     if (!this.#isStream) entry.uses -= uses;
-    if (entry.uses > 0) return this.#keyOf(entry);
-    const { key } = entry;
-    if (this.#giveUp(entry) !== undefined) spent.push(key!);
+    if (entry.uses <= 0 && this.#constantBytes > MOST_BYTES_KEPT && this.#giveUp(entry) !== undefined) {
+      this.#constantBytes -= sizeOf(value);
+      lastKeys.push(key);
+    }
     return key;
   }
 
@@ -62,7 +75,7 @@ export class RepeatedValues {
     if (entry?.isPinned === true) return entry.key;
     if (entry === undefined || Math.max(uses, entry.uses) < COMMON_USES) return undefined;
     const size = sizeOf(value);
-    if (this.#pinnedBytes > 0 && this.#pinnedBytes + size > MOST_COMMON_BYTES) return undefined;
+    if (this.#pinnedBytes > 0 && this.#pinnedBytes + size > MOST_BYTES_KEPT) return undefined;
     this.#pinnedBytes += size;
     entry.isPinned = true;
     return this.#keyOf(entry);
@@ -94,7 +107,7 @@ export class RepeatedValues {
 
   #entryOfConstant(value: unknown): Entry | undefined {
     return (this.#ofConstants ??= countConstants(this.#view))
-      .get(lookOf(value))
+      .get(sampleOf(value))
       ?.find((entry) => entry.value === value);
   }
 }
@@ -104,18 +117,18 @@ function countConstants({ layout, layoutStart, size }: GraphView): Map<unknown, 
   for (let at = 0; at < layoutStart[size]; at++) {
     const value = layout[at];
     if (typeof value === 'string' ? value.length < LARGE : typeof value !== 'object') continue;
-    const look = lookOf(value);
-    const alike = counts.get(look) ?? [];
+    const sample = sampleOf(value);
+    const alike = counts.get(sample) ?? [];
     const entry = alike.find((each) => each.value === value);
     if (entry !== undefined) entry.uses++;
     else if (alike.length < MOST_ALIKE)
-      counts.set(look, [...alike, { value, uses: 1, key: undefined, isPinned: false }]);
+      counts.set(sample, [...alike, { value, uses: 1, key: undefined, isPinned: false }]);
   }
   return counts;
 }
 
 /** V8 gives all long texts of one length the same hash, so a Map is keyed by samples of them. */
-function lookOf(value: unknown): unknown {
+function sampleOf(value: unknown): unknown {
   if (typeof value !== 'string') return value;
   const middle = value.length >> 1;
   return `${value.length} ${value.slice(0, 48)}${value.slice(middle, middle + 16)}${value.slice(-48)}`;

@@ -68,10 +68,10 @@ export class Run extends NodeColumns {
   batchLimit = LARGEST_BATCH;
   region: RunRegion | undefined = undefined;
   /** How many regions it has had, and the most unsettled nodes with which it may get another. */
-  regions = 0;
+  regionCount = 0;
   nextRegionAt = NO_LIMIT;
   /** Undefined until `repeated` is first read. */
-  keptValues: RepeatedValues | undefined = undefined;
+  repeatedIfAny: RepeatedValues | undefined = undefined;
 
   /** Attempts in flight, and their limits: everywhere, and in the calling thread. */
   running = 0;
@@ -104,7 +104,7 @@ export class Run extends NodeColumns {
   }
 
   get repeated(): RepeatedValues {
-    return (this.keptValues ??= new RepeatedValues(this.program.view, this.isStream));
+    return (this.repeatedIfAny ??= new RepeatedValues(this.program.view, this.isStream));
   }
 
   /** The nearest call that it is nested in and that has not ended. */

@@ -4,7 +4,7 @@
  */
 import { RegionFlag } from '../../../plugins/region.js';
 import type { Kind } from '../../../program/kinds.js';
-import { DONE, READY, WAITING } from '../../../program/node-state.js';
+import { BACKING_OFF, DONE, READY, WAITING } from '../../../program/node-state.js';
 import { Cost, grainsOf, type Amounts } from '../../../resources/cost.js';
 import { RemoteValue } from '../../../values/remote-value.js';
 import { ABSENT } from '../../runs/node-columns.js';
@@ -88,6 +88,14 @@ export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members
   }
   if (count < order.length) markAwaited(run, flags);
   return { flags, count, cost: largestCost(kinds.filter(({ index }) => isEligible[index])), hasTimeouts, given };
+}
+
+/** Whether a node that is no member waits for a worker too. A region would go past it, whatever its priority. */
+export function sharesWorkers(run: Run, { flags, count }: Members): boolean {
+  const { order } = run.program;
+  const waitsOutside = (node: number): boolean =>
+    flags[node] === 0 && run.states[node] <= BACKING_OFF && !run.usualQueueOf(node).workers.isMain;
+  return count < order.length && order.some(waitsOutside);
 }
 
 function markAwaited({ program: { order, view }, states }: Run, flags: Uint8Array): void {

@@ -50,7 +50,7 @@ function readLog(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, nodes
         nodes.fail(run, node, error);
         continue;
       }
-      nodes.readFromRegion(run, node);
+      region.read(node);
       value = run.values[node];
     }
     run.observer?.ended(node, done, measures);

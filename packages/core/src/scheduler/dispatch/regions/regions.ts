@@ -3,10 +3,11 @@
  *
  * The region asks for workers through a ready queue of its own, which holds a few of its ready nodes as samples. So it
  * takes turns with other runs, and claims its cost, as any queue does. Whatever is unusual goes back to the rest of the
- * scheduler: one call by `locate`, or all that is left by `dissolve`, after which the run may get a new region.
+ * scheduler: one call by `takeOver`, or all that is left by `dissolve`, after which the run may get a new region.
  */
+import { DagwrightError } from '../../../base/dagwright-error.js';
+import { quote } from '../../../base/describe.js';
 import type { RegionLog } from '../../../plugins/region.js';
-import { NOTHING } from '../../../resources/resources.js';
 import type { AttemptTable } from '../../attempts/attempt-table.js';
 import type { BatchAttempt } from '../../attempts/attempt.js';
 import type { CallSettlement } from '../../attempts/call-settlement.js';
@@ -15,26 +16,28 @@ import type { Claims } from '../../claims/claims.js';
 import type { ResourceQueue } from '../../claims/resource-queue.js';
 import type { Commands } from '../../commands/commands.js';
 import { cancelTimer, timerFor, type Timer } from '../../events/timers.js';
+import { UPDATE_REGION, type WorkList } from '../../events/work-list.js';
 import type { NodeTransitions } from '../../nodes/node-transitions.js';
 import type { Router } from '../../routing/router.js';
-import { RunRegion } from '../../runs/run-region.js';
+import { RunRegion, type RegionListener } from '../../runs/run-region.js';
 import type { Queue, Run } from '../../runs/run.js';
 import type { HeldResources } from '../../workers/held-resources.js';
 import type { WorkerRegistry } from '../../workers/worker-registry.js';
 import type { WorkerSet } from '../../workers/worker-set.js';
 import type { Slot, Worker } from '../../workers/worker.js';
 import type { Batches } from '../batches.js';
-import { chooseMembers, eligibleKinds, FEWEST_MEMBERS } from './choose-members.js';
+import { chooseMembers, eligibleKinds, FEWEST_MEMBERS, sharesWorkers } from './choose-members.js';
 import { readLogs } from './read-logs.js';
+import { sourceOf } from './source-of.js';
 
-/** How often the logs are read. A call that is under way so many times in a row is slow, and is located. */
+/** How often the logs are read. A call that is under way so many times in a row is slow, and is taken over. */
 const POLL_MILLISECONDS = 4;
 const POLLS_OF_A_SLOW_CALL = 3;
 /** Making a region takes time for every node, so after the first few, this share of them must finish between two. */
 const PROMPT_REGIONS = 4;
 const SHARE_BETWEEN_REGIONS = 1 / 8;
 /** A region is given up once so many calls, and this share of all, have needed the engine. */
-const TOLERATED_DETOURS = 16;
+const TOLERATED_HANDOVERS = 16;
 const TOLERATED_SHARE = 1 / 8;
 
 interface Dependencies {
@@ -48,16 +51,18 @@ interface Dependencies {
   readonly settlement: CallSettlement;
   readonly deadlines: Deadlines;
   readonly batches: Batches;
+  readonly work: WorkList;
 }
 
 interface Open {
   readonly region: RunRegion;
   readonly queue: Queue;
-  /** Those of its batches that are not located. */
+  /** Those of its batches that have not been taken over. */
   readonly logs: Map<BatchAttempt, RegionLog>;
   /** For each node that was under way at the last poll, at how many it was. */
   running: ReadonlyMap<number, number>;
   isPrepared: boolean;
+  isOnWorkList: boolean;
   finished: number;
   timer: Timer | undefined;
 }
@@ -107,42 +112,21 @@ export class Regions {
 
     const { commands, router, nodes } = this.#uses;
     const mayClaim = commands.tracker === undefined && run.parent === undefined;
-    const { flags, count, cost, hasTimeouts, given } = chooseMembers(run, eligibleKinds(run, workers!, mayClaim));
-    if (count < FEWEST_MEMBERS) return false;
-    const { view, order, priorities, userStart, users, kindOf, kinds } = run.program;
-    const { ids } = view.table;
-    const shared = scheduler.open({
-      edgeStart: view.edgeStart,
-      edges: view.edges,
-      layoutStart: view.layoutStart,
-      layout: view.layout,
-      flags,
-      order,
-      priorities,
-      userStart,
-      users,
-      missing: run.pending,
-      given,
-      kindOf,
-      kinds: kinds.map(({ task, conditions }) => ({
-        task: task?.name ?? '',
-        cost: conditions.cost?.resources ?? NOTHING,
-      })),
-      idOf: ids.areIndexes ? undefined : (node) => ids.compactIdOf(node),
-      keyOf: (value, node) => run.repeated.pin(value, node, node === undefined ? 0 : run.uses[node]),
-      notify: () => commands.regionChanged(run),
-    });
+    const members = chooseMembers(run, eligibleKinds(run, workers!, mayClaim));
+    if (members.count < FEWEST_MEMBERS || (run.urgency !== undefined && sharesWorkers(run, members))) return false;
+    const shared = scheduler.open(sourceOf(run, members, () => commands.regionChanged(run)));
     if (shared === undefined) return false;
-    if (hasTimeouts) shared.measureAll();
-    const region = new RunRegion(shared, flags, count);
+    if (members.hasTimeouts) shared.measureAll();
+    const region = new RunRegion(run, shared, members, this.#listenerFor(run));
     nodes.enterRegion(run, region, remaining - surplus);
-    const queue = router.regionQueue(run, workers!, cost);
+    const queue = router.regionQueue(run, workers!, members.cost);
     this.#open.set(run, {
       region,
       queue,
       logs: new Map(),
       running: new Map(),
       isPrepared: false,
+      isOnWorkList: false,
       finished: 0,
       timer: undefined,
     });
@@ -165,40 +149,40 @@ export class Regions {
     const open = this.#open.get(run);
     if (open === undefined) return;
     const { region, queue, logs } = open;
-    region.isDirty = false;
+    open.isOnWorkList = false;
     if (!open.isPrepared && !this.#prepare(run, open)) return;
     if (run.observer !== undefined) region.shared.measureAll();
     const ready = region.shared.ready(Math.max(1, queue.workers.slots - logs.size));
     this.#read(run, open);
-    if (region.detours > Math.max(TOLERATED_DETOURS, TOLERATED_SHARE * open.finished)) return this.giveUp(run);
-    if (region.shared.isFull && open.finished >= FEWEST_MEMBERS) run.regions = 0;
+    if (region.handovers > Math.max(TOLERATED_HANDOVERS, TOLERATED_SHARE * open.finished)) return this.giveUp(run);
+    if (region.shared.isFull && open.finished >= FEWEST_MEMBERS) run.regionCount = 0;
     if (region.size === 0 || region.shared.isFull || region.lacksCommonValue) return this.dissolve(run);
     queue.clear();
     if (logs.size < queue.workers.slots) for (const node of ready) queue.add(node, true);
-    this.noteRivals();
+    this.markContested();
   }
 
   /** After workers were matched to queues: tells each region whether other work still waits for what it has. */
-  noteRivals(): void {
+  markContested(): void {
     const { registry, waiters } = this.#uses;
     for (const { region, queue, logs } of this.#open.values()) {
-      const hasRival = ({ worker }: BatchAttempt): boolean =>
+      const isWanted = ({ worker }: BatchAttempt): boolean =>
         worker.quarantined ||
         registry.setsOf(worker).some((set) => set.ready > (set === queue.workers ? queue.size : 0));
-      region.shared.setContested((queue.needsResources && waiters.size > 0) || [...logs.keys()].some(hasRival));
+      region.shared.setContested((queue.needsResources && waiters.size > 0) || [...logs.keys()].some(isWanted));
     }
   }
 
   /** If the batch is in a region, it takes no further call, and the one that is under way becomes its own. */
-  locate(batch: BatchAttempt, isSlow = false): void {
+  takeOver(batch: BatchAttempt, isSlow = false): void {
     const { run } = batch;
     const open = this.#open.get(run);
     const log = open?.logs.get(batch);
     if (log === undefined) return;
     log.stop();
     this.#read(run, open!);
-    if (log.running >= 0 && !isSlow) open!.region.detours++;
-    this.#takeOver(open!, batch, log);
+    if (log.running >= 0 && !isSlow) open!.region.handovers++;
+    this.#adoptCall(open!, batch, log);
   }
 
   /** Takes back all that is left to the run's region, if it has one. */
@@ -208,13 +192,13 @@ export class Regions {
     const { nodes, router } = this.#uses;
     for (const log of open.logs.values()) log.stop();
     this.#read(run, open);
-    for (const [batch, log] of open.logs) this.#takeOver(open, batch, log);
+    for (const [batch, log] of open.logs) this.#adoptCall(open, batch, log);
     this.#open.delete(run);
     cancelTimer(open.timer);
     router.removeRegionQueue(open.queue);
     nodes.leaveRegion(run);
     open.region.shared.close();
-    if (++run.regions < PROMPT_REGIONS) run.nextRegionAt = Infinity;
+    if (++run.regionCount < PROMPT_REGIONS) run.nextRegionAt = Infinity;
   }
 
   /** The same where another region would fare no better for now. */
@@ -242,6 +226,22 @@ export class Regions {
     return widest !== undefined && run.limit >= widest.slots + forMain ? widest : undefined;
   }
 
+  #listenerFor(run: Run): RegionListener {
+    const { commands, work } = this.#uses;
+    return {
+      changed: () => {
+        const open = this.#open.get(run);
+        if (open?.isOnWorkList !== false) return;
+        open.isOnWorkList = true;
+        work.add(UPDATE_REGION, run.index);
+      },
+      unreadable(node, cause) {
+        const message = `Node ${quote(run.idOf(node))} has finished, but its value cannot be read. ${cause.message}`;
+        commands.faulted(run, new DagwrightError('NOT_CLONEABLE', message, { cause }));
+      },
+    };
+  }
+
   #prepare(run: Run, open: Open): boolean {
     const { region } = open;
     const before = region.size;
@@ -257,7 +257,7 @@ export class Regions {
   }
 
   /** For a batch whose log is stopped, and has been read to its end. */
-  #takeOver({ logs }: Open, batch: BatchAttempt, { running }: RegionLog): void {
+  #adoptCall({ logs }: Open, batch: BatchAttempt, { running }: RegionLog): void {
     const { nodes, attempts, claims, settlement, deadlines } = this.#uses;
     const { run, held } = batch;
     logs.delete(batch);
@@ -282,7 +282,7 @@ export class Regions {
     for (const [batch, log] of open.logs) {
       log.refresh();
       const polls = (open.running.get(log.running) ?? 0) + 1;
-      if (polls === POLLS_OF_A_SLOW_CALL) this.locate(batch, true);
+      if (polls === POLLS_OF_A_SLOW_CALL) this.takeOver(batch, true);
       else if (log.running >= 0) running.set(log.running, polls);
     }
     open.running = running;
