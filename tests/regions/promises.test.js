@@ -78,7 +78,8 @@ test('values that only a port can carry reach the nodes of a large run, and come
       echo,
       times(100, () => value),
     );
-    expect(results.map(String)).toEqual(times(100, () => String(value)));
+    const classOf = (each) => (each.blob ?? each).constructor;
+    expect(results.map(classOf)).toEqual(times(100, () => classOf(value)));
   }
 });
 

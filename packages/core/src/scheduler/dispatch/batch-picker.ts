@@ -91,6 +91,7 @@ export class BatchPicker {
 
     while (this.cells.length < run.batchLimit && !Number.isNaN(this.expected)) {
       const unlocked = this.#nextUnlocked();
+      if (this.cells.length > 0 && this.#hasMoreUrgentElsewhere(unlocked)) break;
       if (unlocked >= 0) {
         const duration = durationOf(run, unlocked);
         const hoarding = othersIdle && queue.size === 0 && this.#unlockedTime - duration > worthSharing;
@@ -171,6 +172,22 @@ export class BatchPicker {
     const [cell] = this.#urgent.items;
     const rival = this.#queue.backlog.top;
     return rival !== undefined && this.#run.urgencyOf(rival.first) > this.#run.urgencyOf(cell) ? -1 : cell;
+  }
+
+  /** Whether the worker could also run a node of a higher priority than the batch's next, which waits for other workers too. */
+  #hasMoreUrgentElsewhere(unlocked: number): boolean {
+    const queue = this.#queue;
+    const run = this.#run;
+    if (run.backlogs === undefined || run.program.priorities === undefined || run.settings.schedule !== undefined)
+      return false;
+    const urgency = unlocked >= 0 ? run.urgencyOf(unlocked) : queue.size > 0 ? run.urgencyOf(queue.first) : Infinity;
+    return [run.firstBacklog!, ...run.backlogs.values()].some(
+      ({ top, workers }) =>
+        top !== undefined &&
+        workers !== queue.workers &&
+        workers.workers.has(this.#worker) &&
+        run.urgencyOf(top.first) > urgency,
+    );
   }
 
   /** Whether the node is the only user of the batch's last call, whose large value then never leaves the worker. */
