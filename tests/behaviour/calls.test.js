@@ -125,6 +125,8 @@ test.each([
   [(engine) => engine.call(multiply, 3), /Put them in an array/],
   [(engine) => engine.call(multiply, [], { inputs: {} }), /"inputs"/],
   [(engine) => engine.each(new Graph(), []), /engine\.run/],
+  [(engine) => engine.call(multiply, [new Graph().input('x')]), /not the node "x"/],
+  [(engine) => engine.each(multiply, [1, new Graph().input('x')]), /not the node "x"/],
   [(engine) => engine.each(multiply, 3), /Give an array/],
   [(engine) => engine.each(multiply, Promise.resolve([])), /Await it/],
   [(engine) => engine.each(multiply, [], { with: 3 }), /"with"/],

@@ -1,4 +1,5 @@
 // What the engine promises of each node, for nodes in a region.
+import { performance as realPerformance } from 'node:perf_hooks';
 import { createEngine, Graph } from 'dagwright';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { eventually, failureOf, times } from '../behaviour/harness.js';
@@ -216,6 +217,24 @@ test('a region needs no timer', async () => {
     const last = graph.add(grow, [graph.add((all) => `${all.length}`, [nodes])]);
     expect((await engine.run(graph)).get(last)).toBe('0002');
   } finally {
+    vi.useRealTimers();
+  }
+});
+
+test('`ready` ends, and a call times out, under a fake clock that is set back and stands still', async () => {
+  const { engine } = start();
+  vi.useFakeTimers({ now: 0, toFake: ['setTimeout', 'clearTimeout', 'Date', 'performance'] });
+  const frozen = vi.spyOn(realPerformance, 'now').mockReturnValue(0);
+  try {
+    await engine.ready();
+    const graph = new Graph();
+    graph.add(nap, [60_000], { timeout: 30 });
+    const outcomes = [];
+    void failureOf(engine.run(graph)).then((error) => outcomes.push(error.failures[0].error.code));
+    while (outcomes.length === 0) await vi.advanceTimersByTimeAsync(10);
+    expect(outcomes).toEqual(['TIMEOUT']);
+  } finally {
+    frozen.mockRestore();
     vi.useRealTimers();
   }
 });

@@ -27,7 +27,7 @@ export class IdleWatch {
     const message =
       `Workers such as ${quote(batch.worker.id)} sat idle inside calls for ${Math.round(this.#idle)} ms while nodes waited for ` +
       'them, since each takes one call at a time. For tasks that mostly wait, give them more "slots", as in ' +
-      'threads({ tasks, slots: 16 }). To keep one with no warning, give "slots: 1".';
+      'threads({ tasks, slots: 16 }) or dagwright worker --slots 16. To keep one with no warning, give "slots: 1".';
     this.#driver.warn(new DagwrightError('IDLE_WORKERS', message));
   }
 }

@@ -19,7 +19,7 @@ import type { CallOptions, EachOptions, EachOptionsFor } from './options.js';
 import type { CloseOptions, EngineDefaults, EngineOptions, Inputs, RunOptions, StreamOptions } from './options.js';
 import type { RunResult } from '../base/run-result.js';
 import { Admission } from './runs/admission.js';
-import { checkCallee, listOf, programOfCall, rethrowFailure } from './runs/direct-calls.js';
+import { checkCallee, listOf, programOfCall, refuseNodes, rethrowFailure } from './runs/direct-calls.js';
 import { FrameResult } from './runs/frame-result.js';
 import { Execution } from './runs/execution.js';
 import { Preparer } from './runs/preparer.js';
@@ -99,6 +99,11 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   }
 
   /** Calls a task for each item, side by side, and gives the values in order. Rejects as `run` does. */
+  each<Item, Result>(
+    run: (this: TaskContext, item: NoInfer<Item>) => Result,
+    items: Iterable<Item> | AsyncIterable<Item>,
+    options?: EachOptions<[]>,
+  ): Promise<Awaited<Result>[]>;
   each<Args extends unknown[], Result>(
     task: Callable<Args, Result>,
     items: NoInfer<Iterable<Args[0]> | AsyncIterable<Args[0]>>,
@@ -109,7 +114,9 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     checkOptions('engine.each()', options, EACH_RULES);
     const { with: rest = [], ...runOptions } = options;
     const list = listOf(items, () => [this.#admission.closing, ...(options.signal ? [options.signal] : [])]);
-    const graph = Graph.ofEach(task, list instanceof Promise ? await list : list, rest);
+    const all = list instanceof Promise ? await list : list;
+    for (const values of [all, rest]) refuseNodes('engine.each()', values);
+    const graph = Graph.ofEach(task, all, rest);
     return FrameResult.valuesOf(await this.#start(programOfEach(graph.view()), runOptions, false));
   }
 

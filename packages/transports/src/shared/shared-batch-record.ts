@@ -1,6 +1,7 @@
 import { DagwrightError, LARGEST_BATCH, sizeOf, type Outcomes } from 'dagwright/core';
 import { CompactValues, REFUSED } from '../encoding/compact-values.js';
 import type { BatchRecord } from '../runtime/batch-record.js';
+import { realNow, timeOrigin } from './real-time.js';
 
 /** Calls entered in the low half, and the first call that may not be in the high half: one atomic step reads both. */
 const CURSOR = 0;
@@ -32,7 +33,6 @@ export class SharedBatchRecord implements BatchRecord {
   /** For each call, where its value is in the log. */
   readonly #places: Int32Array;
   readonly #log: CompactValues;
-  readonly #origin = performance.timeOrigin;
   #logEnd = 0;
 
   constructor(memory = new SharedArrayBuffer(TABLE_BYTES + LOG_BYTES)) {
@@ -51,14 +51,14 @@ export class SharedBatchRecord implements BatchRecord {
   enter(call: number, now: number): boolean {
     if (call === 0) {
       this.#logEnd = 0;
-      this.#times[BATCH_START] = this.#origin + now;
+      this.#times[BATCH_START] = timeOrigin + now;
     }
-    this.#times[CALL_START] = this.#origin + now;
+    this.#times[CALL_START] = timeOrigin + now;
     return call < Atomics.add(this.#counters, CURSOR, 1) >>> 16;
   }
 
   restart(now: number): void {
-    this.#times[CALL_START] = this.#origin + now;
+    this.#times[CALL_START] = timeOrigin + now;
   }
 
   log(call: number, value: unknown, duration: number): boolean {
@@ -112,7 +112,7 @@ export class SharedBatchRecord implements BatchRecord {
 
   /** The milliseconds since the latest call started. */
   get elapsed(): number {
-    return Math.max(0, this.#origin + performance.now() - this.#times[CALL_START]);
+    return Math.max(0, timeOrigin + realNow() - this.#times[CALL_START]);
   }
 
   /** The outcomes of secured calls. */

@@ -1,6 +1,7 @@
 import type { Batch, Region, RegionLog, RegionSource } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import { NONE, ReadySet } from './ready-set.js';
+import { realNow } from './real-time.js';
 import { valueCell, type RegionMemory } from './region-memory.js';
 import { RegionQueue } from './region-queue.js';
 import { RegionSignals, WANTS_OUTCOMES, WANTS_READY } from './region-signals.js';
@@ -9,8 +10,6 @@ import type { RegionDescription } from './region-work.js';
 import { RegionWriter } from './region-writer.js';
 
 const PREPARING_MILLISECONDS = 4;
-/** Kept from the start, since a test's fake timers replace the global one. */
-const realTime = performance;
 
 /** How a region reaches its threads. */
 export interface RegionOwner {
@@ -79,7 +78,7 @@ export class SharedRegion implements Region {
   }
 
   prepare(exclude: (node: number) => void): boolean {
-    for (const end = realTime.now() + PREPARING_MILLISECONDS; realTime.now() < end;) {
+    for (const end = realNow() + PREPARING_MILLISECONDS; realNow() < end;) {
       if (this.#writer.step(exclude)) return true;
     }
     return false;

@@ -7,22 +7,23 @@
 import { MessageChannel, receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
 import { nextTurn } from 'dagwright/core';
 import { Mailbox } from '../shared/mailbox.js';
+import { realNow } from '../shared/real-time.js';
 
 /** The milliseconds for which messages are handled before the event loop gets a turn. */
 const LONGEST_TURN = 5;
 const LONGEST_WATCH = 0.1;
+/** In case the clock stands still, as a fake one does that was there before this module. */
+const MOST_TURNS_WATCHED = 10_000;
 /** Watching in vain takes a core from others, so each time it is left out for twice as long, up to this many messages. */
 const MOST_WATCHES_SKIPPED = 255;
-/** Kept from the start, since a test's fake timers replace the global one. */
-const realTime = performance;
 
 /** When the present turn of the event loop handled its first message, from any thread. */
 let turnStart: number | undefined;
 
 /** Node hands over a thousand messages in a row if they keep coming, and no timer fires meanwhile. */
 function hasTurnLeft(): boolean {
-  if (turnStart !== undefined) return realTime.now() - turnStart < LONGEST_TURN;
-  turnStart = realTime.now();
+  if (turnStart !== undefined) return realNow() - turnStart < LONGEST_TURN;
+  turnStart = realNow();
   void nextTurn().then(() => (turnStart = undefined));
   return true;
 }
@@ -92,7 +93,7 @@ export class ThreadLink<In, Out> {
   expect(): void {
     this.#skips = Math.max(-1, this.#skips - 1);
     if (this.#skips >= 0) return;
-    this.#watchEnd = realTime.now() + LONGEST_WATCH;
+    this.#watchEnd = realNow() + LONGEST_WATCH;
     if (!this.#isWatching) void this.#watch();
   }
 
@@ -103,10 +104,11 @@ export class ThreadLink<In, Out> {
 
   async #watch(): Promise<void> {
     this.#incoming.setWatched((this.#isWatching = true));
+    let turns = 0;
     do {
       await nextTurn();
       if (!this.#incoming.isEmpty) this.#catchUp();
-    } while (realTime.now() < this.#watchEnd);
+    } while (realNow() < this.#watchEnd && ++turns < MOST_TURNS_WATCHED);
     if (!Number.isNaN(this.#watchEnd))
       this.#skips = this.#penalty = Math.min(2 * this.#penalty + 1, MOST_WATCHES_SKIPPED);
     this.#watchEnd = NaN;

@@ -1,7 +1,8 @@
 // `engine.call` and `engine.each` are runs of graphs that nobody else sees, so all that holds for a node holds for them.
 import { DagwrightError } from '../../base/dagwright-error.js';
-import { describe } from '../../base/describe.js';
+import { describe, quote } from '../../base/describe.js';
 import { atOnce } from '../../base/in-slices.js';
+import { Node } from '../../base/node.js';
 import { Graph } from '../../graph/graph.js';
 import type { Callee } from '../../graph/node-table.js';
 import { isTask } from '../../graph/task.js';
@@ -21,6 +22,7 @@ export function programOfCall(callee: Callee, args: readonly unknown[]): Program
       `The arguments for engine.call() are ${describe(args)}. Put them in an array.`,
     );
   }
+  refuseNodes('engine.call()', args);
   if (!programs.has(callee)) programs.set(callee, []);
   return (programs.get(callee)![args.length] ??= build(callee, args.length));
 }
@@ -45,6 +47,15 @@ export function checkCallee(user: string, callee: unknown): void {
     'INVALID_ARGUMENT',
     `${user} takes what task() returns, or a function, not ${describe(callee)}. ${remedy}`,
   );
+}
+
+export function refuseNodes(user: string, values: readonly unknown[]): void {
+  for (let index = 0; index < values.length; index++) {
+    const value = values[index];
+    if (typeof value !== 'object' || !(value instanceof Node)) continue;
+    const message = `${user} takes values, not the node ${quote(value.id)}. Give it result.get(node), or add the call to that graph.`;
+    throw new DagwrightError('INVALID_ARGUMENT', message);
+  }
 }
 
 /** All the items of a source, which is read to its end before any call starts. */

@@ -18,6 +18,7 @@ const WIDTH = 50;
 const LONGEST_MILLISECONDS = 500;
 /** Compiling is taken to be over once the process has been mostly idle for so long. */
 const QUIET_MILLISECONDS = 4;
+const MOST_WAITS_IN_A_ROUND = 40;
 
 /** `name` is that of a task on the workers which returns its first argument. It ends early once `isWanted` is false. */
 export async function warmUp(
@@ -31,7 +32,8 @@ export async function warmUp(
   for (let round = 0; round < ROUNDS; round++) {
     for (let count = 0; count < RUNS_IN_A_ROUND && goesOn(); count++)
       await run(atOnce(buildProgram(view, view.defaultOutputs())));
-    while (goesOn() && !(await isQuiet()));
+    // Counted too, since a test's fake clock stands still.
+    for (let waits = 0; waits < MOST_WAITS_IN_A_ROUND && goesOn() && !(await isQuiet()); waits++);
   }
 }
 
@@ -59,8 +61,8 @@ function graphOf(name: string): Graph {
 /** It waits by a means that a test's fake timers leave alone. */
 async function isQuiet(): Promise<boolean> {
   const { waitAsync } = Atomics as unknown as { waitAsync: (...args: unknown[]) => { value: Promise<string> } };
-  const [before, start] = [process.cpuUsage(), systemClock.now()];
+  const before = process.cpuUsage();
   await waitAsync(new Int32Array(new SharedArrayBuffer(4)), 0, 0, QUIET_MILLISECONDS).value;
   const { user, system } = process.cpuUsage(before);
-  return (user + system) / 1000 < (systemClock.now() - start) / 2;
+  return (user + system) / 1000 < QUIET_MILLISECONDS / 2;
 }
