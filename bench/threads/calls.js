@@ -92,7 +92,7 @@ export async function singleCalls(engine) {
   const rows = [];
   for (const [title, [ours, theirs]] of Object.entries(loads)) {
     for (const callers of [1, 64]) {
-      const count = callers === 1 ? 1500 : 5000;
+      const count = callers === 1 ? 3000 : 15_000;
       const contestants = { dagwright: () => fromCallers(callers, count, ours) };
       for (const [name, { run }] of Object.entries(pools))
         contestants[name] = () => fromCallers(callers, count, (x) => theirs(run, x));

@@ -13,6 +13,7 @@ import type { MainCall } from './main/main-call.js';
 import { MainRunner } from './main/main-runner.js';
 import { Nesting } from './nesting.js';
 import { ownerOf } from './run-owner.js';
+import { StartingRuns } from './starting-runs.js';
 import { TrackerLink } from './tracker-link.js';
 import { TransportLinks, type WorkerListener } from './transport-links.js';
 import { valueCommands } from './value-requests.js';
@@ -48,6 +49,7 @@ export class Driver implements DriverContext {
     (cause) => this.#crash(cause),
   );
   readonly nesting = new Nesting(this.inbox);
+  readonly starting = new StartingRuns(this.inbox);
   readonly scheduler: Scheduler;
   readonly clock: Clock;
   readonly tracker: TrackerLink;
@@ -73,7 +75,11 @@ export class Driver implements DriverContext {
   }
 
   #work(): boolean {
-    this.scheduler.advance();
+    // A call on `main` may take long, and workers must not sit idle meanwhile.
+    const { scheduler } = this;
+    if (this.starting.isFollowed && !scheduler.main.hasAttempts && scheduler.main.nextQueue() === undefined)
+      return false;
+    scheduler.advance();
     return this.inbox.events.size > 0 || this.main.takeTurn();
   }
 

@@ -180,7 +180,7 @@ export class ThreadChannel {
     const { relaying, codec } = this.#owner;
     const dispatch = this.#open(batch, batch.grouped ? 1 : batch.taskOf.length);
     const row = relaying || codec !== undefined ? undefined : rowOfDispatch(dispatch, batch);
-    if (row !== undefined && this.#link.tryRow(row)) return this.#link.expect();
+    if (row !== undefined && this.#link.tryRow(row)) return this.#link.expect(batch.taskOf.length);
     postMessage<Delivery>(this.#sentValues.strip(batch), {
       relaying,
       codec,

@@ -11,7 +11,10 @@ import { realNow } from '../shared/real-time.js';
 
 /** The milliseconds for which messages are handled before the event loop gets a turn. */
 const LONGEST_TURN = 5;
-const LONGEST_WATCH = 0.1;
+/** The milliseconds for which a mailbox is watched. */
+const WATCH = 0.1;
+const WATCH_FOR_A_CALL = 0.01;
+const LONGEST_WATCH = 0.7;
 /** In case the clock stands still, as a fake one does that was there before this module. */
 const MOST_TURNS_WATCHED = 10_000;
 /** Watching in vain takes a core from others, so each time it is left out for twice as long, up to this many messages. */
@@ -89,11 +92,11 @@ export class ThreadLink<In, Out> {
     return true;
   }
 
-  /** A message may well come within microseconds. */
-  expect(): void {
+  /** A message may well come within microseconds, once the other end has dealt with so many calls. */
+  expect(calls: number): void {
     this.#skips = Math.max(-1, this.#skips - 1);
     if (this.#skips >= 0) return;
-    this.#watchEnd = realNow() + LONGEST_WATCH;
+    this.#watchEnd = realNow() + Math.min(WATCH + WATCH_FOR_A_CALL * calls, LONGEST_WATCH);
     if (!this.#isWatching) void this.#watch();
   }
 

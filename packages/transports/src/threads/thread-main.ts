@@ -104,7 +104,8 @@ class ThreadServer {
     if (slot !== undefined) this.#slots.delete(message.batch);
     const isPlain = message.type === 'outcomes' && !this.#sealing && this.#codec === undefined;
     const row = isPlain ? rowOfOutcomes(message) : undefined;
-    if (row !== undefined && this.link.tryRow(row)) return slot === undefined ? undefined : this.link.expect();
+    if (row !== undefined && this.link.tryRow(row))
+      return slot === undefined ? undefined : this.link.expect((message as Outcomes).values.length);
     postMessage(message, {
       relaying: false,
       sealing: this.#sealing,

@@ -36,6 +36,7 @@ export function startRun(request: RunStart): Promise<RunResult> {
         request,
         program.then((built) => run(request, built)),
       );
+    execution.driver.starting.queue();
     return RESOLVED.then(() => runAndFinish(request, program));
   } catch (error) {
     return fail(request, error);
@@ -49,10 +50,14 @@ function run({ execution, options, preparer }: RunStart, program: Program): RunR
 
 function runAndFinish(request: RunStart, program: Program): RunResult | Promise<RunResult> {
   let result: RunResult | Promise<RunResult>;
+  const { starting } = request.execution.driver;
+  starting.begin();
   try {
     result = run(request, program);
   } catch (error) {
     return fail(request, error);
+  } finally {
+    starting.end();
   }
   return result instanceof Promise ? finishLater(request, result) : succeed(request, result);
 }

@@ -54,7 +54,10 @@ export class AttemptTable {
     attempt.attached = attached;
     worker.running += attached ? 1 : -1;
     if (runs === undefined) return attached ? run.attemptStarted(worker.isMain) : run.attemptEnded(worker.isMain);
-    for (const each of new Set(runs)) {
+    // The calls of one run follow each other, but for a group's.
+    for (const each of attempt.grouped
+      ? new Set(runs)
+      : runs.filter((other, call) => call === 0 || other !== runs[call - 1])) {
       if (attached) each.attemptStarted(worker.isMain);
       else each.attemptEnded(worker.isMain);
     }

@@ -66,6 +66,8 @@ export class BatchPicker {
   readonly #unlocked: number[] = [];
   readonly #urgent: Heap<number> | undefined;
   #unlockedTime = 0;
+  /** Of the nodes that it has unlocked and cannot take. */
+  #mostUrgentLeftOut = -Infinity;
   /** Users whose `pending` was lowered for the time being. */
   readonly #touched: number[] = [];
 
@@ -141,7 +143,10 @@ export class BatchPicker {
       this.#touched.push(user);
       if (--pending[user] > 0 || policy?.looksUp(users[index]) === true) continue;
       const time = run.usualQueueOf(user).workers.isMain ? NaN : durationOf(run, user);
-      if (Number.isNaN(time) || !this.#accepts(user)) continue;
+      if (Number.isNaN(time) || !this.#accepts(user)) {
+        this.#mostUrgentLeftOut = Math.max(this.#mostUrgentLeftOut, run.urgencyOf(user));
+        continue;
+      }
       this.#unlockedTime += time;
       if (this.#urgent === undefined) this.#unlocked.push(user);
       else this.#urgent.push(user, run.urgencyOf(user), 0);
@@ -174,19 +179,20 @@ export class BatchPicker {
     return rival !== undefined && this.#run.urgencyOf(rival.first) > this.#run.urgencyOf(cell) ? -1 : cell;
   }
 
-  /** Whether the worker could also run a node of a higher priority than the batch's next, which waits for other workers too. */
+  /** Whether a node of a higher priority than the batch's next is ready or unlocked, and cannot join the batch. */
   #hasMoreUrgentElsewhere(unlocked: number): boolean {
     const queue = this.#queue;
     const run = this.#run;
-    if (run.backlogs === undefined || run.program.priorities === undefined || run.settings.schedule !== undefined)
-      return false;
+    if (run.program.priorities === undefined || run.settings.schedule !== undefined) return false;
     const urgency = unlocked >= 0 ? run.urgencyOf(unlocked) : queue.size > 0 ? run.urgencyOf(queue.first) : Infinity;
-    return [run.firstBacklog!, ...run.backlogs.values()].some(
-      ({ top, workers }) =>
-        top !== undefined &&
-        workers !== queue.workers &&
-        workers.workers.has(this.#worker) &&
-        run.urgencyOf(top.first) > urgency,
+    const outranks = ({ top, workers }: Queue['backlog']): boolean =>
+      top !== undefined &&
+      workers !== queue.workers &&
+      workers.workers.has(this.#worker) &&
+      run.urgencyOf(top.first) > urgency;
+    return (
+      this.#mostUrgentLeftOut > urgency ||
+      (run.backlogs !== undefined && [run.firstBacklog!, ...run.backlogs.values()].some(outranks))
     );
   }
 

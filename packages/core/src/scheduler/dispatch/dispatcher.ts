@@ -43,7 +43,7 @@ export class Dispatcher {
   dispatch(): void {
     const { dirtySets } = this.#uses.registry;
     for (const set of this.#deferred) set.markDirty();
-    this.#deferred.clear();
+    if (this.#deferred.size > 0) this.#deferred.clear();
     while (dirtySets.length > 0) {
       const sets = dirtySets.splice(0);
       for (const set of sets) {
