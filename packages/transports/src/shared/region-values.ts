@@ -28,7 +28,7 @@ const SIMPLE_VALUES: readonly unknown[] = [undefined, null, true, false, NaN];
 const PIECE = 2 ** 17;
 export const PIECE_BYTES = 2 * PIECE;
 /** Values that were read lately are kept, so that one with many users is decoded once. */
-const CACHED = 64;
+const CACHE_BITS = 9;
 
 export class RegionValues {
   /** By key, the values that came by messages. Each gives its value, or throws why that could not be unpacked. */
@@ -40,8 +40,7 @@ export class RegionValues {
   readonly #signals: RegionSignals;
   readonly #codec: Codec | undefined;
   readonly #subject: string;
-  readonly #cachedPlaces = new Int32Array(CACHED).fill(-1);
-  readonly #cached = Array.from<unknown>({ length: CACHED });
+  #cache: { readonly places: Int32Array; readonly values: unknown[] } | undefined;
   #at = 0;
   #end = 0;
 
@@ -158,11 +157,16 @@ export class RegionValues {
   #readOther(tag: number, low: number): unknown {
     if (tag === SIMPLE) return SIMPLE_VALUES[low];
     if (tag === ATTACHED) return this.#unpack(tag, low);
-    const entry = Math.imul(low, 0x9e3779b1) >>> 26;
-    if (this.#cachedPlaces[entry] === low) return this.#cached[entry];
+    const { places, values } = (this.#cache ??= {
+      places: new Int32Array(2 ** CACHE_BITS).fill(-1),
+      // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
+      values: new Array<unknown>(2 ** CACHE_BITS).fill(undefined),
+    });
+    const entry = Math.imul(low, 0x9e3779b1) >>> (32 - CACHE_BITS);
+    if (places[entry] === low) return values[entry];
     const value = tag === COMPACT ? this.#heap.read(low) : this.#unpack(tag, low);
-    this.#cachedPlaces[entry] = low;
-    return (this.#cached[entry] = value);
+    places[entry] = low;
+    return (values[entry] = value);
   }
 
   #unpack(tag: number, low: number): unknown {
