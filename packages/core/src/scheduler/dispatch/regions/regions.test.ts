@@ -47,7 +47,7 @@ function start(optionsOf = (_node) => ({}), resources = {}) {
       },
     };
   }
-  const rig = createRig({ workers, resources, regionScheduler: { hasRoom: true, open } });
+  const rig = createRig({ workers, resources, transport: { regionScheduler: { hasRoom: true, open } } });
   const begin = () =>
     rig.run((graph) => {
       for (let node = 0, last; node < 40; node++) last = graph.add(job, node % 20 === 0 ? [] : [last], optionsOf(node));
