@@ -9,7 +9,7 @@ export const IN_REGION = Symbol('in region');
 export const UNCOUNTED = 128;
 
 /** A value that a region cannot hold is worth a new region if so many members use it. */
-const MANY_USERS = 32;
+export const MANY_USERS = 32;
 
 export interface RegionListener {
   /** It has gained ready nodes, or lost members. */

@@ -8,6 +8,7 @@ import { BACKING_OFF, DONE, READY, WAITING } from '../../../program/node-state.j
 import { Cost, grainsOf, type Amounts } from '../../../resources/cost.js';
 import { RemoteValue } from '../../../values/remote-value.js';
 import { ABSENT } from '../../runs/node-columns.js';
+import { MANY_USERS } from '../../runs/run-region.js';
 import type { Run } from '../../runs/run.js';
 import type { WorkerSet } from '../../workers/worker-set.js';
 
@@ -74,6 +75,12 @@ export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members
     flags[node] = 0;
   };
   for (const node of frame.retries?.keys() ?? []) leaveOut(node);
+  // A large value with few users had best share a batch with them, and never leave its worker.
+  const makesLarge = run.records!.map(({ size }) => size > LARGEST_VALUE);
+  for (const node of makesLarge.includes(true) ? order : []) {
+    if (makesLarge[kindOf[node]] && userStart[node + 1] - userStart[node] < MANY_USERS)
+      users.subarray(userStart[node], userStart[node + 1]).forEach(leaveOut);
+  }
 
   const given = new Map<number, unknown>();
   const isFresh = count === order.length;
