@@ -15,7 +15,10 @@ const FORMS = [
   [(n) => n, (value) => value],
   [(n) => -n - 0.5, (value) => -value - 0.5],
   [(n) => `${n} é`.padEnd(n % 90, '…'), (value) => Number.parseInt(value)],
-  [(n) => ({ n, list: [null, true, NaN, -0, 5n], at: new Date(n) }), (value) => value.at.getTime()],
+  [
+    (n) => ({ n, list: [null, true, NaN, -0, 5n], set: new Set([n]), map: new Map([[1, [n]]]), at: new Date(n) }),
+    (value) => value.at.getTime(),
+  ],
   [(n) => new Map([['n', new Boxed(n)]]), (value) => value.get('n').value],
   [(n) => Int32Array.of(n, 1), (value) => value[0]],
   [(n) => new Float64Array(9000).fill(n), (value) => value[8999]],

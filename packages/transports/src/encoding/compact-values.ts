@@ -18,9 +18,11 @@ const STRING = 7;
 const BIGINT = 8;
 const ARRAY = 9;
 const RECORD = 10;
-const BUFFER = 11;
+const MAP = 11;
+const SET = 12;
+const BUFFER = 13;
 /** Followed by one tag for each of VIEW_TYPES. */
-const VIEW = 12;
+const VIEW = 14;
 const SIMPLE_VALUES = [undefined, null, true, false];
 
 export const REFUSED = -1;
@@ -123,6 +125,11 @@ export class CompactValues {
       this.#words[start] = ARRAY;
       for (; count < list.length && at !== REFUSED; count++)
         at = count in list ? this.#write(list[count], at) : REFUSED;
+    } else if (builtIn === 'Map' || builtIn === 'Set') {
+      const collection = value as Map<unknown, unknown>;
+      if ((count = collection.size) > LONGEST_LIST) return REFUSED;
+      this.#words[start] = builtIn === 'Map' ? MAP : SET;
+      collection.forEach((member, key) => (at = this.#write(member, builtIn === 'Map' ? this.#write(key, at) : at)));
     } else if (builtIn === 'Date') {
       return this.#writeNumber(DATE, (value as Date).getTime(), start);
     } else {
@@ -173,6 +180,7 @@ export class CompactValues {
     if (tag === STRING) return this.#readText(length);
     if (tag === RECORD) return this.#readRecord(length);
     if (tag === BIGINT) return BigInt(this.#readText(length));
+    if (tag === MAP || tag === SET) return this.#readCollection(tag, length);
     if (tag !== ARRAY) return this.#readView(tag, length);
     // oxlint-disable-next-line unicorn/no-new-array -- An empty array would make room for seventeen.
     const list = new Array<unknown>(length);
@@ -188,6 +196,15 @@ export class CompactValues {
       else record[key] = this.#read();
     }
     return record;
+  }
+
+  #readCollection(tag: number, count: number): Map<unknown, unknown> | Set<unknown> {
+    const collection = tag === MAP ? new Map() : new Set();
+    for (let i = 0; i < count; i++) {
+      if (collection instanceof Map) collection.set(this.#read(), this.#read());
+      else collection.add(this.#read());
+    }
+    return collection;
   }
 
   #readKey(): string {

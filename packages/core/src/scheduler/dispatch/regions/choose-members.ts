@@ -17,6 +17,11 @@ export const FEWEST_MEMBERS = 32;
 /** Calls that take longer gain nothing, and larger values do not fit. */
 const LONGEST_CALL = 4;
 const LARGEST_VALUE = 32_000;
+/** The bytes up to which writing a pure value with one user down costs less than a batch does. */
+const LARGEST_IN_A_CHAIN = 128;
+/** Milliseconds. */
+const SETTING_UP = 0.3;
+const NODE_IN_A_BATCH = 0.002;
 /** A call is known to be slow only after some milliseconds. */
 const SHORTEST_TIMEOUT = 20;
 
@@ -75,12 +80,7 @@ export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members
     flags[node] = 0;
   };
   for (const node of frame.retries?.keys() ?? []) leaveOut(node);
-  // A large value with few users had best share a batch with them, and never leave its worker.
-  const makesLarge = run.records!.map(({ size }) => size > LARGEST_VALUE);
-  for (const node of makesLarge.includes(true) ? order : []) {
-    if (makesLarge[kindOf[node]] && userStart[node + 1] - userStart[node] < MANY_USERS)
-      users.subarray(userStart[node], userStart[node + 1]).forEach(leaveOut);
-  }
+  leaveValuesInBatches(run, leaveOut);
 
   const given = new Map<number, unknown>();
   const isFresh = count === order.length;
@@ -103,6 +103,29 @@ export function sharesWorkers(run: Run, { flags, count }: Members): boolean {
   const waitsOutside = (node: number): boolean =>
     flags[node] === 0 && run.states[node] <= BACKING_OFF && !run.usualQueueOf(node).workers.isMain;
   return count < order.length && order.some(waitsOutside);
+}
+
+/** A region writes every value down, while one that is used only inside a batch never leaves its worker. */
+function leaveValuesInBatches({ program, records }: Run, leaveOut: (node: number) => void): void {
+  const { order, kindOf, kinds, userStart, users, view } = program;
+  if (!records!.some(({ size }) => size > LARGEST_IN_A_CHAIN)) return;
+  for (const node of order) {
+    const { size } = records![kindOf[node]];
+    if (size <= LARGEST_IN_A_CHAIN) continue;
+    const own = users.subarray(userStart[node], userStart[node + 1]);
+    const isInAChain = own.length === 1 && view.edgeStart[own[0] + 1] - view.edgeStart[own[0]] === 1;
+    if (size > LARGEST_VALUE ? own.length >= MANY_USERS : !isInAChain || kinds[kindOf[node]].task?.pure !== true)
+      continue;
+    leaveOut(node);
+    own.forEach(leaveOut);
+  }
+}
+
+/** Whether so few nodes are known to be so quick that one batch is done before a region would be set up. */
+export function isDoneInABatch({ records, program: { kinds, view } }: Run, remaining: number): boolean {
+  const isQuick = ({ index, need }: Kind): boolean =>
+    remaining * (records![index].duration(view.effort(need.node)) + NODE_IN_A_BATCH) < SETTING_UP;
+  return remaining * NODE_IN_A_BATCH < SETTING_UP && kinds.every((kind) => kind.task === undefined || isQuick(kind));
 }
 
 function markAwaited({ program: { order, view }, states }: Run, flags: Uint8Array): void {

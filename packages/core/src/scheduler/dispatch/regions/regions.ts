@@ -26,7 +26,7 @@ import type { WorkerRegistry } from '../../workers/worker-registry.js';
 import type { WorkerSet } from '../../workers/worker-set.js';
 import type { Slot, Worker } from '../../workers/worker.js';
 import type { Batches } from '../batches.js';
-import { chooseMembers, eligibleKinds, FEWEST_MEMBERS, sharesWorkers } from './choose-members.js';
+import { chooseMembers, eligibleKinds, FEWEST_MEMBERS, isDoneInABatch, sharesWorkers } from './choose-members.js';
 import { readLogs } from './read-logs.js';
 import { sourceOf } from './source-of.js';
 
@@ -103,6 +103,7 @@ export class Regions {
     const [{ remaining, policy, stop }] = run.frames;
     if (remaining <= FEWEST_MEMBERS || remaining > run.nextRegionAt || run.records === undefined) return false;
     if (run.region !== undefined || run.isStream || run.assigns || (policy ?? stop) !== undefined) return false;
+    if (isDoneInABatch(run, remaining)) return false;
     const workers = this.#workersFor(run);
     const transport = workers && transportOf(workers);
     const scheduler = transport && this.#uses.commands.regionSchedulerOf(transport);
@@ -204,7 +205,7 @@ export class Regions {
   /** The same where another region would fare no better for now. */
   giveUp(run: Run): void {
     this.dissolve(run);
-    putOffNextRegion(run);
+    run.nextRegionAt = run.frames[0].remaining >> 1;
   }
 
   /** A thread that died may have left nodes that nobody will release, so the counts are made afresh. */
