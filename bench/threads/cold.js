@@ -1,20 +1,40 @@
+import { strictEqual } from 'node:assert';
 import { execFileSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { inALoop } from '../engine/contestants.js';
+import { crossingShapes, shapes } from '../engine/shapes.js';
 import { figure, median, printTable } from '../measure.js';
 import { stepsFor } from './contestants.js';
 import { onNumbers } from './tasks.js';
+import { calls } from './work.js';
 
 const PROCESSES = 5;
 const output = (file, ...args) =>
   execFileSync(process.execPath, [fileURLToPath(new URL(file, import.meta.url)), ...args], { encoding: 'utf8' });
 
 export function firstRuns() {
-  const steps = String(stepsFor(20));
+  const steps = stepsFor(20);
   const rows = ['butterfly', 'random edges, 200 back', 'eight edges a node', 'chains of five', 'stencil'].map(
-    (shape) => {
-      const speedUps = Array.from({ length: PROCESSES }, () => Number(output('first-run.js', shape, steps)));
-      return { shape, median: figure(median(speedUps)), worst: figure(Math.min(...speedUps)) };
+    (name) => {
+      const shape = { ...crossingShapes, ...shapes }[name](10_000);
+      const loops = [];
+      const times = Array.from({ length: PROCESSES }, () => {
+        // The loop runs here, where it is warm. In a new process V8 can leave it several times slower.
+        const start = performance.now();
+        const expected = inALoop(shape, (args) => calls.numbers(steps, args[0], args[1], args[2]));
+        loops.push(performance.now() - start);
+        const { time, value } = JSON.parse(output('first-run.js', name, String(steps)));
+        strictEqual(value, expected);
+        return time;
+      });
+      const loop = Math.min(...loops);
+      return {
+        shape: name,
+        'loop, ms': figure(loop),
+        median: figure(loop / median(times)),
+        worst: figure(loop / Math.max(...times)),
+      };
     },
   );
   printTable('The first run of a process, 10,000 tasks of 20 µs: speed-up over a warm loop', rows);

@@ -35,6 +35,8 @@ export function openPools() {
     const tinypool = new Tinypool(options);
     const poolifier = new FixedThreadPool(SIZE, fileURLToPath(beside('poolifier-worker.js')), {
       enableTasksQueue: depth === 1,
+      // Its stealing backs off on timers of days, which outlive the pool and keep the process from ending.
+      tasksQueueOptions: { taskStealing: false },
       enableEvents: false,
     });
     pools[`piscina ${depth}`] = { run: (task) => piscina.run(task), close: () => piscina.destroy() };
