@@ -217,8 +217,8 @@ class ProgramBuilder {
       kinds: this.#kinds.list,
       requirements: this.#kinds.requirements,
       conditions: this.#kinds.conditions,
-      hasSetup: this.#kinds.list.some(({ task }) => (task?.setup ?? task?.teardown) !== undefined),
-      hasCopies: this.#kinds.list.some(({ task }) => task?.move === false),
+      hasSetup: this.#kinds.hasSetup,
+      hasCopies: this.#kinds.hasCopies,
       priorities: this.#priorities,
       leaders: this.leaders,
     };

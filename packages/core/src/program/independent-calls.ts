@@ -25,8 +25,8 @@ export function programOfEach(view: GraphView): Program {
     kinds: kinds.list,
     requirements: kinds.requirements,
     conditions: kinds.conditions,
-    hasSetup: (task?.setup ?? task?.teardown) !== undefined,
-    hasCopies: task?.move === false,
+    hasSetup: kinds.hasSetup,
+    hasCopies: kinds.hasCopies,
     priorities: undefined,
     leaders: undefined,
   };

@@ -67,6 +67,14 @@ export class Kinds {
     this.#pins = pins;
   }
 
+  get hasSetup(): boolean {
+    return this.list.some(({ task }) => (task?.setup ?? task?.teardown) !== undefined);
+  }
+
+  get hasCopies(): boolean {
+    return this.list.some(({ task }) => task?.move === false);
+  }
+
   /** How many different start conditions there are. */
   get conditions(): number {
     return this.#conditions.size;

@@ -5,7 +5,7 @@ import { packValue } from '../encoding/pack-message.js';
 import { BatchValues } from './batch-values.js';
 import { inOneShape, type Calls } from './calls.js';
 import type { BatchRecord } from './batch-record.js';
-import { isThenable, NO_CALL, RunningBatch, type TaskFunction, type WorkerContext } from './running-batch.js';
+import { idOf, isThenable, NO_CALL, RunningBatch, type TaskFunction, type WorkerContext } from './running-batch.js';
 import { unitsFor } from './units-for.js';
 
 type GroupResults = Awaited<ReturnType<typeof callGroup>>;
@@ -61,8 +61,7 @@ export class BatchRun extends RunningBatch implements CallOwner {
 
   nodeOf(call: number): string {
     const { nodes, tasks, taskOf } = this.#batch;
-    const node = nodes[call];
-    return typeof node === 'string' ? node : `${tasks[taskOf[call]]}#${node}`;
+    return idOf(nodes[call], tasks[taskOf[call]]);
   }
 
   unitsOf(call: number): Calls['units'] {

@@ -100,9 +100,7 @@ export abstract class RunningBatch {
   }
 
   /** The number by which a message is to name a call, or NO_CALL if none can. */
-  protected introduce(call: number): number {
-    return call;
-  }
+  protected abstract introduce(call: number): number;
 
   /** The milliseconds for which the worker has sat idle inside the batch's calls, or 0 if they mostly worked. */
   protected get idle(): number {
@@ -138,6 +136,11 @@ export abstract class RunningBatch {
       `Worker ${quote(this.worker)} has no task ${quote(name)}. Export it from the worker's tasks module.`,
     );
   }
+}
+
+/** The id that an entry of `Batch.nodes` stands for. */
+export function idOf(compactId: string | number, task: string): string {
+  return typeof compactId === 'string' ? compactId : `${task}#${compactId}`;
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

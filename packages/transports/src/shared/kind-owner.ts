@@ -1,5 +1,5 @@
 import type { Batch, CallOwner, Resources, Task } from 'dagwright/core';
-import type { RunningBatch, WorkerContext } from '../runtime/running-batch.js';
+import { idOf, type RunningBatch, type WorkerContext } from '../runtime/running-batch.js';
 import { unitsFor } from '../runtime/units-for.js';
 import type { RegionWork } from './region-work.js';
 
@@ -39,8 +39,7 @@ export class KindOwner implements CallOwner {
   }
 
   nodeOf(node: number): string {
-    const id = this.#work.compactIdOf(node);
-    return typeof id === 'string' ? id : `${this.name}#${id}`;
+    return idOf(this.#work.compactIdOf(node), this.name);
   }
 
   unitsOf(): Batch['units'] {
