@@ -41,7 +41,8 @@ export function openPools() {
     });
     pools[`piscina ${depth}`] = { run: (task) => piscina.run(task), close: () => piscina.destroy() };
     pools[`tinypool ${depth}`] = { run: (task) => tinypool.run(task), close: () => tinypool.destroy() };
-    pools[`poolifier ${depth}`] = { run: (task) => poolifier.execute(task), close: () => poolifier.destroy() };
+    // Its promise sometimes never settles, and awaiting that would end the suite without a word.
+    pools[`poolifier ${depth}`] = { run: (task) => poolifier.execute(task), close: () => void poolifier.destroy() };
   }
   return pools;
 }
