@@ -12,6 +12,7 @@ export const step = task({
     for (let most; (most = Atomics.load(board, MOST_RUNNING)) < running;)
       Atomics.compareExchange(board, MOST_RUNNING, most, running);
     if (order === 'block') while (Atomics.load(board, GATE) === 0) Atomics.wait(board, GATE, 0, 2);
+    if (order === 'open') Atomics.store(board, GATE, 1);
     if (order === 'spin' && this.attempt === 1) for (;;);
     if (order === 'exit') process.exit(3);
     Atomics.sub(board, RUNNING, 1);

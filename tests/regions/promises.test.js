@@ -71,6 +71,17 @@ test('that holds also if some of them cannot be in a region', async () => {
   expect(started()).toEqual(times(200, (index) => 199 - index));
 });
 
+test('a call that blocks its thread holds up no user of the calls before it', async () => {
+  const { engine, pool, board, graphOf } = start();
+  for (const blocking of [1990, 3005, 4020]) {
+    board.fill(0);
+    const { graph, nodes } = graphOf(4100, only(blocking, 'block'));
+    const last = graph.add(step, [board, -1, 'open', nodes.slice(0, blocking)]);
+    expect((await engine.run(graph)).get(last)).toBe(-1);
+  }
+  expect(pool.regions).toBeGreaterThan(0);
+});
+
 test('values that only a port can carry reach the nodes of a large run, and come back', async () => {
   const { engine } = start();
   const module = new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0));

@@ -15,8 +15,8 @@ const EDGES = 2;
 const LIST = 3;
 const RECORD = 4;
 
-/** The tags of the arguments that are a node or a constant as a whole. */
-export const LayoutTag = Object.freeze({ EDGE, CONSTANT });
+/** The tags of the arguments that are a node, a constant, or a list of nodes. */
+export const LayoutTag = Object.freeze({ EDGE, CONSTANT, EDGES });
 
 /** How much of a constant is searched for a node that sits too deep. A large constant must stay cheap to add. */
 const SEARCH_BUDGET = 64;

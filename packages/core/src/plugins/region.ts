@@ -80,18 +80,19 @@ export interface Region {
 
 /** The calls that one batch has taken, as of the last `refresh` or `stop`. A node is logged before its users can start. */
 export interface RegionLog {
-  /** The first that has finished and has not been passed, or -1. */
-  readonly node: number;
-  /** Whether that one has the three measures, which are as in Outcomes. */
-  readonly isMeasured: boolean;
-  readonly startedAt: number;
-  readonly duration: number;
-  readonly size: number;
+  /** The first few or all of those that have finished and have not been passed: `~node` if it was measured, else `node`. */
+  readonly entries: Int32Array;
   /** The node whose call is under way, or -1. */
   readonly running: number;
-  /** Passes `node`. */
-  advance(): void;
+  /** As in Outcomes, for the entry at this index. */
+  measuresOf(index: number): { readonly startedAt: number; readonly duration: number; readonly size: number };
+  /** Passes so many entries. */
+  advance(count: number): void;
   refresh(): void;
   /** No further call starts, and the outcome of the one that is under way comes by message. */
   stop(): void;
+}
+
+export function nodeOfEntry(entry: number): number {
+  return entry < 0 ? ~entry : entry;
 }

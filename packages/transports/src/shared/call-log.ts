@@ -7,6 +7,7 @@
  * - A call that was under way is the engine's from then on. Its outcome goes by message, and the engine releases them.
  * - No other call starts.
  */
+import type { RegionLog } from 'dagwright/core';
 import { SPACING } from './region-memory.js';
 import { NONE } from './ready-set.js';
 
@@ -17,11 +18,9 @@ const STEP = 2;
 const CURSOR = 0;
 const READ = SPACING;
 const ENTRIES = 2 * SPACING;
-export const LOG_CAPACITY = 8192;
+export const LOG_CAPACITY = 32768;
 const LAST_ENTRY = LOG_CAPACITY - 1;
 
-/** In an entry, beside its node. */
-const MEASURED = 1;
 const STARTED_AT = 0;
 const DURATION = 1;
 const SIZE = 2;
@@ -60,7 +59,7 @@ export class CallLogWriter {
 
   /** False if the call must not start. */
   enter(node: number, isMeasured: boolean): boolean {
-    this.#words[ENTRIES + (this.#count & LAST_ENTRY)] = (node << 1) | (isMeasured ? MEASURED : 0);
+    this.#words[ENTRIES + (this.#count & LAST_ENTRY)] = isMeasured ? ~node : node;
     return (Atomics.add(this.#words, CURSOR, STEP) & STOPPED) === 0;
   }
 
@@ -78,12 +77,12 @@ export class CallLogWriter {
   }
 }
 
-export class CallLogReader {
-  /** How many entries have been passed. */
-  read = 0;
+export class CallLogReader implements RegionLog {
   readonly #words: Int32Array;
   readonly #measures: Float64Array;
   #cursor = 0;
+  /** How many entries have been passed. */
+  #read = 0;
 
   /** No thread may have the memory. */
   constructor({ words, measures }: LogMemory) {
@@ -92,48 +91,34 @@ export class CallLogReader {
     words[CURSOR] = words[READ] = 0;
   }
 
-  get node(): number {
-    return this.read < this.#cursor >>> 2 ? this.#entry(this.read) >> 1 : NONE;
+  get entries(): Int32Array {
+    const first = this.#read & LAST_ENTRY;
+    const end = Math.min(LOG_CAPACITY, first + (this.#cursor >>> 2) - this.#read);
+    return this.#words.subarray(ENTRIES + first, ENTRIES + end);
   }
 
   get running(): number {
-    return (this.#cursor & STEP) === 0 ? NONE : this.#entry(this.#cursor >>> 2) >> 1;
+    if ((this.#cursor & STEP) === 0) return NONE;
+    const entry = this.#words[ENTRIES + ((this.#cursor >>> 2) & LAST_ENTRY)];
+    return entry < 0 ? ~entry : entry;
   }
 
-  get isMeasured(): boolean {
-    return (this.#entry(this.read) & MEASURED) !== 0;
+  measuresOf(index: number): ReturnType<RegionLog['measuresOf']> {
+    const measures = this.#measures;
+    const at = MEASURES * ((this.#read + index) & LAST_ENTRY);
+    return { startedAt: measures[at + STARTED_AT], duration: measures[at + DURATION], size: measures[at + SIZE] };
   }
 
-  get startedAt(): number {
-    return this.#measure(STARTED_AT);
-  }
-
-  get duration(): number {
-    return this.#measure(DURATION);
-  }
-
-  get size(): number {
-    return this.#measure(SIZE);
-  }
-
-  advance(): void {
-    this.read++;
+  advance(count: number): void {
+    this.#read += count;
   }
 
   refresh(): void {
-    Atomics.store(this.#words, READ, this.read);
+    Atomics.store(this.#words, READ, this.#read);
     if ((this.#cursor & STOPPED) === 0) this.#cursor = Atomics.load(this.#words, CURSOR);
   }
 
   stop(): void {
     if ((this.#cursor & STOPPED) === 0) this.#cursor = Atomics.or(this.#words, CURSOR, STOPPED) | STOPPED;
-  }
-
-  #entry(index: number): number {
-    return this.#words[ENTRIES + (index & LAST_ENTRY)];
-  }
-
-  #measure(part: number): number {
-    return this.#measures[MEASURES * (this.read & LAST_ENTRY) + part];
   }
 }

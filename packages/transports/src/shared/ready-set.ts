@@ -8,16 +8,19 @@
 
 /** The highest level is searched word by word. */
 const MOST_WORDS_AT_THE_TOP = 16;
-const WORDS_IN_A_CACHE_LINE = 16;
+/** Each word has a cache line to itself, so that threads in different blocks do not hold each other up. */
+const LINE_SHIFT = 4;
 
+/** A block is the positions of one word. */
+export const BLOCK_SHIFT = 5;
 export const NONE = -1;
 
-/** Where each level starts, and then where the last ends. */
+/** In words, where each level starts, and then where the last ends. */
 function levelsOf(positions: number): number[] {
   const starts = [0];
   for (let words = positions; starts.length === 1 || words > MOST_WORDS_AT_THE_TOP;) {
     words = Math.ceil(words / 32);
-    starts.push(starts.at(-1)! + Math.ceil(words / WORDS_IN_A_CACHE_LINE) * WORDS_IN_A_CACHE_LINE);
+    starts.push(starts.at(-1)! + words);
   }
   return starts;
 }
@@ -27,8 +30,8 @@ export class ReadySet {
   readonly #starts: number[];
   readonly #top: number;
 
-  static wordsFor(positions: number): number {
-    return levelsOf(positions).at(-1)!;
+  static integersFor(positions: number): number {
+    return levelsOf(positions).at(-1)! << LINE_SHIFT;
   }
 
   constructor(words: Int32Array, positions: number) {
@@ -37,25 +40,30 @@ export class ReadySet {
     this.#top = this.#starts.length - 2;
   }
 
-  add(position: number): void {
-    if (Atomics.or(this.#words, position >> 5, 1 << position) === 0) this.#summarize(0, position >> 5);
+  add(block: number, bits: number): void {
+    if (Atomics.or(this.#words, block << LINE_SHIFT, bits) === 0) this.#summarize(0, block);
   }
 
-  /** The same while no thread has the memory, at a tenth of the cost. */
-  addUnshared(position: number): void {
-    const words = this.#words;
-    const before = words[position >> 5];
-    words[position >> 5] = before | (1 << position);
-    if (before === 0) this.#summarize(0, position >> 5);
+  hasAnyIn(block: number): boolean {
+    return this.#words[block << LINE_SHIFT] !== 0;
   }
 
   /** Says whether it was there. */
   take(position: number): boolean {
     const bit = 1 << position;
-    return (this.#words[position >> 5] & bit) !== 0 && (Atomics.and(this.#words, position >> 5, ~bit) & bit) !== 0;
+    return (Atomics.and(this.#words, (position >> BLOCK_SHIFT) << LINE_SHIFT, ~bit) & bit) !== 0;
   }
 
-  /** The first position from this one on that seems to be there, or NONE. Only `take` makes sure. */
+  /** Takes the first position of a block, or gives NONE. */
+  takeFrom(block: number): number {
+    for (let bits; (bits = this.#words[block << LINE_SHIFT]) !== 0;) {
+      const position = firstOf(block, bits);
+      if (this.take(position)) return position;
+    }
+    return NONE;
+  }
+
+  /** The first position from this one on that seems to be there, or NONE. Only taking it makes sure. */
   next(from: number): number {
     return this.#next(0, from);
   }
@@ -64,19 +72,19 @@ export class ReadySet {
     const start = this.#starts[level];
     const count = this.#starts[level + 1] - start;
     let word = from >> 5;
-    let bits = word < count ? this.#words[start + word] & (-1 << from) : 0;
+    let bits = word < count ? this.#words[(start + word) << LINE_SHIFT] & (-1 << from) : 0;
     while (bits === 0) {
       word = level === this.#top ? word + 1 : this.#next(level + 1, word + 1);
       if (word === NONE || word >= count) return NONE;
-      bits = this.#words[start + word];
+      bits = this.#words[(start + word) << LINE_SHIFT];
       if (bits === 0 && level < this.#top) bits = this.#forget(level, word);
     }
-    return (word << 5) | (31 - Math.clz32(bits & -bits));
+    return firstOf(word, bits);
   }
 
   #summarize(level: number, word: number): void {
     if (level === this.#top) return;
-    const at = this.#starts[level + 1] + (word >> 5);
+    const at = (this.#starts[level + 1] + (word >> 5)) << LINE_SHIFT;
     // Reading first leaves the cache line with every thread.
     if ((Atomics.load(this.#words, at) & (1 << word)) !== 0) return;
     if (Atomics.or(this.#words, at, 1 << word) === 0) this.#summarize(level + 1, word >> 5);
@@ -84,9 +92,13 @@ export class ReadySet {
 
   /** Takes an empty word out of its summary. Gives what was added to it meanwhile. */
   #forget(level: number, word: number): number {
-    Atomics.and(this.#words, this.#starts[level + 1] + (word >> 5), ~(1 << word));
-    const bits = Atomics.load(this.#words, this.#starts[level] + word);
+    Atomics.and(this.#words, (this.#starts[level + 1] + (word >> 5)) << LINE_SHIFT, ~(1 << word));
+    const bits = Atomics.load(this.#words, (this.#starts[level] + word) << LINE_SHIFT);
     if (bits !== 0) this.#summarize(level, word);
     return bits;
   }
+}
+
+function firstOf(word: number, bits: number): number {
+  return (word << 5) | (31 - Math.clz32(bits & -bits));
 }

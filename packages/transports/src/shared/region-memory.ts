@@ -3,11 +3,8 @@ import { ReadySet } from './ready-set.js';
 const CACHE_LINE = 64;
 /** Integers that different threads write lie this far apart. */
 export const SPACING = CACHE_LINE / 4;
-
-/** A node's record is its value in two integers, and then these. Whoever finishes a node needs all three. */
-export const RECORD = 4;
-export const MISSING = 2;
-export const POSITION = 3;
+/** The places that each thread has in `unreleased`. */
+export const MOST_PUT_OFF = 32;
 
 /** The counts from which both sides lay out the same columns. */
 export interface RegionShape {
@@ -30,17 +27,24 @@ export interface RegionMemory {
   readonly signals: Int32Array;
   /** For each thread, the block of positions that it works through. */
   readonly blocks: Int32Array;
+  /** One more than each node that is in a log, and whose users have yet to be released; or zero. */
+  readonly unreleased: Int32Array;
   readonly ready: Int32Array;
-  /** The nodes' records, and then a value for each item of the layout. `numbers` is the same memory. */
+  /** By node, how many of its edges lack their values. */
+  readonly missing: Int32Array;
+  /** A cell for each node's value, and then those for arguments, as two integers or as one of `numbers`. */
   readonly cells: Int32Array;
   readonly numbers: Float64Array;
   readonly edgeStart: Int32Array;
   readonly edges: Int32Array;
   readonly userStart: Int32Array;
   readonly users: Int32Array;
-  readonly layoutStart: Int32Array;
+  /** By node, the form of its arguments, and the first of the cells that they take. */
+  readonly forms: Uint16Array;
+  readonly cellStart: Int32Array;
   readonly kindOf: Int32Array;
   readonly flags: Uint8Array;
+  readonly positionOf: Int32Array;
   /** By position: its node, and that node's priority. */
   readonly order: Int32Array;
   readonly priorities: Float64Array;
@@ -56,18 +60,21 @@ export function regionMemory(shape: RegionShape, bufferOf: (bytes: number) => Sh
   const integers = {
     signals: 4 * SPACING,
     blocks: shape.threads * SPACING,
-    ready: ReadySet.wordsFor(positions),
-    cells: RECORD * nodes + 2 * shape.layout,
+    unreleased: shape.threads * MOST_PUT_OFF,
+    ready: ReadySet.integersFor(positions),
+    cells: 2 * (nodes + shape.layout),
+    missing: nodes,
+    positionOf: nodes,
     edgeStart: nodes + 1,
     edges: shape.edges,
     userStart: nodes + 1,
     users: shape.users,
-    layoutStart: nodes + 1,
+    cellStart: nodes + 1,
     kindOf: nodes,
     order: positions,
   };
   const priorities = shape.hasPriorities ? positions : 0;
-  const sizes = [...Object.values(integers).map((count) => 4 * count), nodes, 8 * priorities];
+  const sizes = [...Object.values(integers).map((count) => 4 * count), nodes, 2 * nodes, 8 * priorities];
   const heapStart = sizes.reduce((sum, bytes) => sum + inWholeLines(bytes), 0);
   const buffer = bufferOf(heapStart + shape.resultBytes + shape.constantBytes);
   let end = 0;
@@ -82,21 +89,20 @@ export function regionMemory(shape: RegionShape, bufferOf: (bytes: number) => Sh
     numbers: new Float64Array(buffer, cells.byteOffset, cells.length / 2),
     signals: column('signals'),
     blocks: column('blocks'),
+    unreleased: column('unreleased'),
     ready: column('ready'),
+    missing: column('missing'),
+    positionOf: column('positionOf'),
     edgeStart: column('edgeStart'),
     edges: column('edges'),
     userStart: column('userStart'),
     users: column('users'),
-    layoutStart: column('layoutStart'),
+    cellStart: column('cellStart'),
     kindOf: column('kindOf'),
     order: column('order'),
     flags: new Uint8Array(buffer, place(nodes), nodes),
+    forms: new Uint16Array(buffer, place(2 * nodes), nodes),
     priorities: new Float64Array(buffer, place(8 * priorities), priorities),
     heapStart,
   };
 }
-
-// Where values are, as indexes in `numbers`.
-
-export const valueCell = (node: number): number => (RECORD / 2) * node;
-export const firstLayoutCell = ({ nodes }: RegionShape): number => valueCell(nodes);

@@ -1,90 +1,82 @@
 /*
- * One thread's queue in a region. It goes straight on to the first user that it makes ready, and stacks the others, so
- * it works depth first and finds most arguments in its own cache. What it stacks is in the ReadySet too, from which
- * others steal it without the owner's help, even while a call blocks the owner.
+ * One thread's queue in a region. It goes straight on to the first user that it makes ready. The others go in the
+ * ReadySet, from which any thread takes them without the owner's help, even while a call blocks the owner.
  *
- * With its stack empty, a thread works through a block of neighbouring positions that no other thread is in. Sharing a
- * block is the last resort, since its cache lines then move between the cores at every node.
+ * A cache line takes as long to move between cores as a small call does. So a thread works through a block of
+ * neighbouring positions that no other thread is in. While calls are quick, it also puts off releasing their users until
+ * it is through the block: neighbours mostly have neighbouring users, whose counts then move once and not for each edge.
+ * What it has put off lies in shared memory, where an idle thread or the engine finds it.
  */
-import { NONE, ReadySet } from './ready-set.js';
-import { MISSING, POSITION, RECORD, SPACING, type RegionMemory } from './region-memory.js';
-
-/** The bits of one cache line. */
-const LARGEST_BLOCK_SHIFT = 9;
-const BLOCKS_FOR_A_THREAD = 16;
-/** More users than this are not stacked, but shared out in blocks. */
-const MOST_STACKED = 32;
+import { BLOCK_SHIFT, NONE, ReadySet } from './ready-set.js';
+import { MOST_PUT_OFF, SPACING, type RegionMemory } from './region-memory.js';
 
 export class RegionQueue {
   /** Set when it has made a node ready for others. Its user resets it. */
   hasOffered = false;
+  /** Whether calls are so quick that their users can wait for the next few. */
+  mayPutOff = false;
   readonly #memory: RegionMemory;
   readonly #ready: ReadySet;
   readonly #thread: number;
-  readonly #blockShift: number;
-  /** Positions. Those that were stolen are passed over. */
-  readonly #stack: number[] = [];
   /** A position that is ready, and that only this queue knows of. */
   #kept = NONE;
   #block = NONE;
-  /** In that block, where it last took a position. */
-  #cursor = 0;
+  /** How many of the thread's places in `unreleased` it has filled. */
+  #putOff = 0;
+  /** Positions of one block that are about to be offered. */
+  #offeredBlock = NONE;
+  #offeredBits = 0;
 
   /** `thread` is NONE for the engine, which only releases. */
   constructor(memory: RegionMemory, thread: number) {
-    const { positions, threads } = memory.shape;
     this.#memory = memory;
-    this.#ready = new ReadySet(memory.ready, positions);
+    this.#ready = new ReadySet(memory.ready, memory.shape.positions);
     this.#thread = thread;
-    this.#blockShift = Math.min(
-      LARGEST_BLOCK_SHIFT,
-      31 - Math.clz32((positions / (BLOCKS_FOR_A_THREAD * threads)) | 1),
-    );
   }
 
   get seemsEmpty(): boolean {
-    return this.#ready.next(0) === NONE;
+    return this.#kept === NONE && this.#ready.next(0) === NONE;
   }
 
   /** A node that is now this thread's alone, or NONE. */
   take(): number {
-    const { order, shape } = this.#memory;
-    let position = shape.hasPriorities ? this.#takeMoreUrgent() : NONE;
-    if (position === NONE) {
-      position = this.#kept;
-      this.#kept = NONE;
-    }
-    while (position === NONE && this.#stack.length > 0) {
-      const stacked = this.#stack.pop()!;
-      if (this.#ready.take(stacked)) position = stacked;
-      else if (shape.hasPriorities) position = this.#takeMoreUrgent();
-    }
-    if (position === NONE) position = shape.hasPriorities ? this.#takeFirst() : this.#takeFromBlock();
-    return position === NONE ? NONE : order[position];
+    let position = this.#kept === NONE && this.#block !== NONE ? this.#ready.takeFrom(this.#block) : NONE;
+    if (position === NONE) position = this.#takeElsewhere();
+    return position === NONE ? NONE : this.#memory.order[position];
   }
 
   /** For a node that was taken, and does not start after all. */
   putBack(node: number): void {
-    this.#ready.add(this.#memory.cells[RECORD * node + POSITION]);
+    const position = this.#memory.positionOf[node];
+    this.#ready.add(position >> BLOCK_SHIFT, 1 << position);
   }
 
-  /** Counts a node's value as there. Last to first, so that its first user runs next. */
+  /** Counts a node's value as there, now or within a few calls. */
   release(node: number): void {
-    const { cells, userStart, users } = this.#memory;
-    const first = userStart[node];
-    const stacks = userStart[node + 1] - first <= MOST_STACKED;
-    for (let index = userStart[node + 1] - 1; index >= first; index--) {
-      const record = RECORD * users[index];
-      if (Atomics.sub(cells, record + MISSING, 1) !== 1) continue;
-      if (this.#kept !== NONE) this.#offerKept(stacks);
-      this.#kept = cells[record + POSITION];
+    const { userStart, unreleased } = this.#memory;
+    if (userStart[node] === userStart[node + 1]) return;
+    if (this.mayPutOff && this.#putOff < MOST_PUT_OFF && this.#block !== NONE && this.#ready.hasAnyIn(this.#block)) {
+      Atomics.store(unreleased, MOST_PUT_OFF * this.#thread + this.#putOff++, node + 1);
+      return;
     }
-    if (!stacks && this.#kept !== NONE && this.#thread !== NONE) this.#enterBlock(this.#kept >> this.#blockShift);
+    this.#releasePutOff();
+    this.#countDown(node);
+    this.#offer();
+  }
+
+  /** Releases what other threads have put off, in case a call blocks them. */
+  releaseForOthers(): void {
+    const { unreleased } = this.#memory;
+    for (let place = 0; place < unreleased.length; place++) if (unreleased[place] !== 0) this.#releaseAt(place);
+    this.#offer();
   }
 
   /** The thread is not going to take a node at once, so it keeps nothing from the others. */
   pause(): void {
-    if (this.#kept !== NONE) this.#offerKept(true);
+    this.#releasePutOff();
+    if (this.#kept !== NONE) this.#add(this.#kept);
+    this.#kept = NONE;
+    this.#offer();
   }
 
   leave(): void {
@@ -92,56 +84,79 @@ export class RegionQueue {
     this.#enterBlock(NONE);
   }
 
-  #offerKept(stacks: boolean): void {
-    this.#ready.add(this.#kept);
-    if (stacks && this.#thread !== NONE) this.#stack.push(this.#kept);
-    this.#kept = NONE;
+  #releasePutOff(): void {
+    for (let index = 0; index < this.#putOff; index++) this.#releaseAt(MOST_PUT_OFF * this.#thread + index);
+    this.#putOff = 0;
+  }
+
+  #releaseAt(place: number): void {
+    const node = Atomics.exchange(this.#memory.unreleased, place, 0) - 1;
+    if (node !== NONE) this.#countDown(node);
+  }
+
+  #countDown(node: number): void {
+    const { missing, positionOf, userStart, users } = this.#memory;
+    for (let index = userStart[node], end = userStart[node + 1]; index < end; index++) {
+      const user = users[index];
+      if (Atomics.sub(missing, user, 1) !== 1) continue;
+      if (this.#kept === NONE) this.#kept = positionOf[user];
+      else this.#add(positionOf[user]);
+    }
+  }
+
+  #add(position: number): void {
+    if (position >> BLOCK_SHIFT !== this.#offeredBlock) this.#offer();
+    this.#offeredBlock = position >> BLOCK_SHIFT;
+    this.#offeredBits |= 1 << position;
+  }
+
+  #offer(): void {
+    if (this.#offeredBits === 0) return;
+    this.#ready.add(this.#offeredBlock, this.#offeredBits);
+    this.#offeredBits = 0;
     this.hasOffered = true;
   }
 
-  /** The first ready position, if it has a higher priority than what this thread would go on with. */
-  #takeMoreUrgent(): number {
+  #takeElsewhere(): number {
+    if (this.#putOff > 0) {
+      this.#releasePutOff();
+      this.#offer();
+    }
+    if (this.#memory.shape.hasPriorities) return this.#takeMostUrgent();
+    let position = this.#kept;
+    this.#kept = NONE;
+    if (position !== NONE && this.hasOffered) this.#enterBlock(position >> BLOCK_SHIFT);
+    while (position === NONE) {
+      this.#enterBlock(this.#findBlock());
+      if (this.#block === NONE) break;
+      position = this.#ready.takeFrom(this.#block);
+    }
+    return position;
+  }
+
+  /** With priorities a thread enters no block, and so puts nothing off. */
+  #takeMostUrgent(): number {
     const { priorities } = this.#memory;
-    const own = this.#kept === NONE ? this.#stack.at(-1) : this.#kept;
-    for (let first; own !== undefined && (first = this.#ready.next(0)) !== NONE;) {
-      if (priorities[first] <= priorities[own]) break;
+    const kept = this.#kept;
+    for (
+      let first;
+      (first = this.#ready.next(0)) !== NONE && (kept === NONE || priorities[first] > priorities[kept]);
+    ) {
       if (!this.#ready.take(first)) continue;
       this.pause();
       return first;
     }
-    return NONE;
+    this.#kept = NONE;
+    return kept;
   }
 
-  #takeFirst(): number {
-    for (;;) {
-      const first = this.#ready.next(0);
-      if (first === NONE || this.#ready.take(first)) return first;
-    }
-  }
-
-  #takeFromBlock(): number {
-    const ready = this.#ready;
-    const shift = this.#blockShift;
-    for (;;) {
-      let position = this.#block === NONE ? NONE : ready.next(this.#cursor);
-      if (position === NONE || position >> shift !== this.#block) {
-        position = this.#findBlock();
-        if (position === NONE) return NONE;
-        this.#enterBlock(position >> shift);
-      }
-      this.#cursor = position;
-      if (ready.take(position)) return position;
-    }
-  }
-
-  /** The first ready position in a block that no other thread is in, or else in any. */
+  /** The first block with a ready position that no other thread is in, or else the first of all. */
   #findBlock(): number {
-    const shift = this.#blockShift;
-    const first = this.#ready.next(0);
-    let position = first;
-    while (position !== NONE && this.#isOccupied(position >> shift))
-      position = this.#ready.next(((position >> shift) + 1) << shift);
-    return position === NONE ? first : position;
+    const first = this.#ready.next(0) >> BLOCK_SHIFT;
+    let block = first;
+    while (block !== NONE && this.#isOccupied(block))
+      block = this.#ready.next((block + 1) << BLOCK_SHIFT) >> BLOCK_SHIFT;
+    return block === NONE ? first : block;
   }
 
   #isOccupied(block: number): boolean {
@@ -152,7 +167,6 @@ export class RegionQueue {
   }
 
   #enterBlock(block: number): void {
-    this.#cursor = block << this.#blockShift;
     if (block !== this.#block) this.#memory.blocks[this.#thread * SPACING] = this.#block = block;
   }
 }

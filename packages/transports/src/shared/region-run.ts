@@ -5,7 +5,6 @@ import { isThenable, NO_CALL, RunningBatch, type TaskFunction, type WorkerContex
 import { CallLogWriter, LOG_CAPACITY, logMemory } from './call-log.js';
 import { KindOwner } from './kind-owner.js';
 import { NONE } from './ready-set.js';
-import { valueCell } from './region-memory.js';
 import { RegionQueue } from './region-queue.js';
 import { RegionSignals, WANTS_OUTCOMES } from './region-signals.js';
 import type { RegionWork } from './region-work.js';
@@ -20,6 +19,8 @@ const LONGEST_STRIDE = 32;
 /** Quick calls may be followed by slow ones, which the thread's other slots would wait for. */
 const LONGEST_SHARED_STRIDE = 4;
 const QUICK_STRIDE = 0.25;
+/** The users of a longer call are released at once. */
+const QUICK_CALL = 0.03;
 /** The engine hears of idle time when a batch ends. */
 const LONGEST_IDLE = 50;
 
@@ -118,6 +119,7 @@ export class RegionRun extends RunningBatch {
     const { unread } = this.#log;
     const longest = this.place.load > 1 ? LONGEST_SHARED_STRIDE : LONGEST_STRIDE;
     const isTurnOver = now >= this.#turnEnd;
+    this.#queue.mayPutOff = now - this.#lastLook < QUICK_CALL * this.#stride;
     this.#callsUntilLook = this.#stride = now - this.#lastLook < QUICK_STRIDE ? Math.min(2 * this.#stride, longest) : 1;
     this.#lastLook = now;
     if (unread > LOG_CAPACITY / 2 && this.#signals.answer(WANTS_OUTCOMES)) this.#notify();
@@ -127,10 +129,15 @@ export class RegionRun extends RunningBatch {
       return false;
     }
     if (!isTurnOver) return true;
-    this.#queue.pause();
-    this.#offer();
+    this.#pause();
     void nextTurn().then(() => this.#takeTurn());
     return false;
+  }
+
+  /** Before the event loop turns, and perhaps runs another of the thread's slots. */
+  #pause(): void {
+    this.#queue.pause();
+    this.#offer();
   }
 
   #offer(): void {
@@ -149,12 +156,16 @@ export class RegionRun extends RunningBatch {
     signals.countSearching(1);
     signals.countWorking(-1);
     for (let waited = 0; waited < SLEEP && (node = this.#queue.take()) === NONE && !isOver();) {
-      if (waited > SPIN) signals.sleep(SLEEP - waited, () => !this.#queue.seemsEmpty || isOver());
+      if (waited > SPIN) {
+        this.#queue.releaseForOthers();
+        signals.sleep(SLEEP - waited, () => !this.#queue.seemsEmpty || isOver());
+      }
       waited = clock.now() - start;
     }
     // A thread that found nothing is counted out again as it leaves.
     signals.countWorking(1);
     signals.countSearching(-1);
+    this.#offer();
     return node;
   }
 
@@ -164,6 +175,7 @@ export class RegionRun extends RunningBatch {
   }
 
   async #setUp(owner: KindOwner, isMeasured: boolean): Promise<void> {
+    this.#pause();
     this.#callStart = NaN;
     this.record!.restart(Infinity);
     try {
@@ -192,6 +204,7 @@ export class RegionRun extends RunningBatch {
   }
 
   #follow(task: Task, promise: PromiseLike<unknown>): false {
+    this.#pause();
     this.noteWait(this.#lastLook);
     Promise.resolve(promise).then(
       (value) => this.#succeed(task, value) && this.#advance(),
@@ -206,7 +219,7 @@ export class RegionRun extends RunningBatch {
     const start = this.#callStart;
     const { clock } = this.place;
     if (!Number.isNaN(start)) this.#log.measure(clock.timeOrigin + start, clock.now() - start, sizeOf(value));
-    if (this.#hasPosted || !values.write(valueCell(node), value) || !this.#log.commit()) {
+    if (this.#hasPosted || !values.write(node, value) || !this.#log.commit()) {
       this.#leave({ values: [value], sizes: [sizeOf(value)] }, task.move === true && values.attachments.size === 0);
       return false;
     }

@@ -17,11 +17,10 @@ const HIGH = new Uint8Array(Uint16Array.of(1).buffer)[0];
 const LOW = 1 - HIGH;
 
 // The high halves of some NaNs.
-const INTEGER = 0x7ffc0000;
-const SIMPLE = INTEGER + 1;
-const COMPACT = INTEGER + 2;
-const SERIALIZED = INTEGER + 3;
-const ATTACHED = INTEGER + 4;
+const SIMPLE = 0x7ffc0000;
+const COMPACT = SIMPLE + 1;
+const SERIALIZED = SIMPLE + 2;
+const ATTACHED = SIMPLE + 3;
 const SIMPLE_VALUES: readonly unknown[] = [undefined, null, true, false, NaN];
 
 /** A writer takes this many words of the heap at a time. Nothing is freed: a region whose heap is full is replaced. */
@@ -76,22 +75,9 @@ export class RegionValues {
 
   /** False for a value that is too large, must stay in shared memory of its own, or cannot be sent at all. */
   write(cell: number, value: unknown): boolean {
-    if (typeof value !== 'number') return this.#writeOther(cell, value);
-    if (Object.is(value | 0, value)) return this.#tag(cell, INTEGER, value);
-    if (Number.isNaN(value)) return this.#tag(cell, SIMPLE, SIMPLE_VALUES.length - 1);
+    if (typeof value !== 'number' || Number.isNaN(value)) return this.#writeOther(cell, value);
     this.#numbers[cell] = value;
     return true;
-  }
-
-  /** Writes `list[from]` and on to the cells from `first + from` on, for as long as they are integers. Gives where it stopped. */
-  writeIntegers(first: number, list: readonly unknown[], from: number, to: number): number {
-    const cells = this.#cells;
-    let at = from;
-    for (let value; at < to && typeof (value = list[at]) === 'number' && Object.is(value | 0, value); at++) {
-      cells[2 * (first + at) + HIGH] = INTEGER;
-      cells[2 * (first + at) + LOW] = value;
-    }
-    return at;
   }
 
   attach(cell: number, key: number): void {
@@ -103,16 +89,13 @@ export class RegionValues {
     this.#cells[2 * to + 1] = this.#cells[2 * from + 1];
   }
 
-  /** For a cell that is known to hold one. */
-  integerAt(cell: number): number {
-    return this.#cells[2 * cell + LOW];
-  }
-
   /** Readers of one cell may get the same object. Throws NOT_CLONEABLE if a class or the codec cannot decode it. */
   read(cell: number): unknown {
-    const tag = this.#cells[2 * cell + HIGH];
-    if (tag === INTEGER) return this.#cells[2 * cell + LOW];
-    return tag < INTEGER ? this.#numbers[cell] : this.#readOther(tag, this.#cells[2 * cell + LOW]);
+    const number = this.#numbers[cell];
+    const integer = number | 0;
+    // Unoptimised code would box a whole number, and V8 would then compile the task for fractions.
+    if (integer === number && (integer !== 0 || 1 / number > 0)) return integer;
+    return Number.isNaN(number) ? this.#readOther(this.#cells[2 * cell + HIGH], this.#cells[2 * cell + LOW]) : number;
   }
 
   #tag(cell: number, tag: number, low: number): true {
@@ -122,6 +105,7 @@ export class RegionValues {
   }
 
   #writeOther(cell: number, value: unknown): boolean {
+    if (typeof value === 'number') return this.#tag(cell, SIMPLE, SIMPLE_VALUES.length - 1);
     if (value === undefined || value === null || typeof value === 'boolean')
       return this.#tag(cell, SIMPLE, SIMPLE_VALUES.indexOf(value));
     if (this.#at + LARGEST_COMPACT > this.#end && !this.#takePiece()) return false;

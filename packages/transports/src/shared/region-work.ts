@@ -1,10 +1,9 @@
-import { bindArguments, DagwrightError, LayoutTag, type CallContext, type RegionSource } from 'dagwright/core';
+import { bindArguments, DagwrightError, type CallContext, type RegionSource } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import type { TaskFunction } from '../runtime/running-batch.js';
-import { firstLayoutCell, regionMemory, valueCell, type RegionMemory, type RegionShape } from './region-memory.js';
+import { A_LIST_OF_EDGES, AN_EDGE, ARGUMENT_BITS, ARGUMENT_MASK, REST } from './argument-forms.js';
+import { regionMemory, type RegionMemory, type RegionShape } from './region-memory.js';
 import { RegionValues } from './region-values.js';
-
-const { EDGE, CONSTANT } = LayoutTag;
 
 /** Few calls read their node's id, so ids travel as pieces of JSON, each of which is parsed on its first use. */
 export const IDS_IN_A_PIECE = 1024;
@@ -29,7 +28,6 @@ export class RegionWork {
   readonly values: RegionValues;
   readonly kinds: RegionSource['kinds'];
   readonly #ids: (string | (string | number)[])[] | undefined;
-  readonly #firstItem: number;
   /** The present call, as a table of its own. */
   readonly #call = { edgeStart: [0, 0], edges: [] as number[], layoutStart: [0, 0], layout: [] as unknown[] };
 
@@ -41,7 +39,6 @@ export class RegionWork {
       ...attachments,
       ...Array.from(description.refusals, ([key, message]) => [key, () => refuse(message)] as const),
     ]);
-    this.#firstItem = firstLayoutCell(description.shape);
     this.kinds = description.kinds;
     this.#ids = description.ids && [...description.ids];
   }
@@ -55,20 +52,21 @@ export class RegionWork {
     return ids[index][node % IDS_IN_A_PIECE];
   }
 
-  /** Calls a node's task. Few arguments, each a node or a constant, need no array. Throws NOT_CLONEABLE too. */
+  /** Calls a node's task. Throws NOT_CLONEABLE too. */
   call(run: TaskFunction, self: CallContext, node: number): unknown {
     const { values, memory } = this;
-    const { edgeStart, edges, layoutStart } = memory;
-    const lastEdge = edgeStart[node + 1];
-    const lastItem = this.#firstItem + layoutStart[node + 1];
-    let edge = edgeStart[node];
-    let item = this.#firstItem + layoutStart[node];
+    let edge = memory.edgeStart[node];
+    let cell = memory.cellStart[node];
     let a: unknown, b: unknown, c: unknown, d: unknown;
     let count = 0;
-    for (; edge < lastEdge || item < lastItem; count++) {
-      const tag = item < lastItem ? values.integerAt(item++) : EDGE;
-      if (count === 4 || (tag !== EDGE && tag !== CONSTANT)) return run.apply(self, this.#bind(node));
-      const value = values.read(tag === EDGE ? valueCell(edges[edge++]) : item++);
+    for (let form = memory.forms[node]; form !== 0; count++, form >>= ARGUMENT_BITS) {
+      const argument = form & ARGUMENT_MASK;
+      if (argument === REST) {
+        const rest = this.#bind(node, edge, cell);
+        return run.apply(self, count === 0 ? rest : [a, b, c, d].slice(0, count).concat(rest));
+      }
+      let value = values.read(argument === AN_EDGE ? memory.edges[edge++] : cell++);
+      if (argument === A_LIST_OF_EDGES) value = this.#gather(edge, (edge += value as number));
       if (count === 0) a = value;
       else if (count === 1) b = value;
       else if (count === 2) c = value;
@@ -79,20 +77,24 @@ export class RegionWork {
     return count === 3 ? run.call(self, a, b, c) : run.call(self, a, b, c, d);
   }
 
-  #bind(node: number): unknown[] {
-    const { values, memory } = this;
-    const { edgeStart, edges, layoutStart } = memory;
-    const firstEdge = edgeStart[node];
-    const count = edgeStart[node + 1] - firstEdge;
+  #gather(from: number, to: number): unknown[] {
+    const { values } = this;
+    const { edges } = this.memory;
     // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
-    const used = new Array<unknown>(count);
-    for (let edge = 0; edge < count; edge++) used[edge] = values.read(valueCell(edges[firstEdge + edge]));
-    const items = layoutStart[node + 1] - layoutStart[node];
+    const used = new Array<unknown>(to - from);
+    for (let edge = from; edge < to; edge++) used[edge - from] = values.read(edges[edge]);
+    return used;
+  }
+
+  /** The node's arguments from this edge and this cell on. */
+  #bind(node: number, edge: number, cell: number): unknown[] {
+    const { edgeStart, cellStart } = this.memory;
+    const used = this.#gather(edge, edgeStart[node + 1]);
+    const items = cellStart[node + 1] - cell;
     if (items === 0) return used;
     const call = this.#call;
-    const firstItem = this.#firstItem + layoutStart[node];
-    for (let item = 0; item < items; item++) call.layout[item] = values.read(firstItem + item);
-    while (call.edges.length < count) call.edges.push(call.edges.length);
+    for (let item = 0; item < items; item++) call.layout[item] = this.values.read(cell + item);
+    while (call.edges.length < used.length) call.edges.push(call.edges.length);
     call.layoutStart[1] = items;
     return bindArguments(call, 0, used);
   }

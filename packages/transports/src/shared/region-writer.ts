@@ -1,10 +1,12 @@
 import { RegionFlag, type RegionSource } from 'dagwright/core';
 import { LARGEST_COMPACT } from '../encoding/compact-values.js';
-import { NONE, ReadySet } from './ready-set.js';
-import { firstLayoutCell, MISSING, POSITION, RECORD, valueCell } from './region-memory.js';
+import { AN_EDGE, ARGUMENT_BITS, argumentOf, formOfEdges, MOST_FORM_BITS, REST } from './argument-forms.js';
+import { BLOCK_SHIFT, NONE, ReadySet } from './ready-set.js';
 import type { RegionMemory, RegionShape } from './region-memory.js';
 import { PIECE_BYTES, type RegionValues } from './region-values.js';
 import { IDS_IN_A_PIECE } from './region-work.js';
+
+const { MEMBER } = RegionFlag;
 
 /** The count of a node that no thread may ever release. */
 const NEVER = 2 ** 30;
@@ -62,10 +64,12 @@ export class RegionWriter {
     this.#ready = new ReadySet(memory.ready, memory.shape.positions);
     this.#attach = attach;
     this.#given = source.given.entries();
+    memory.cellStart[0] = memory.shape.nodes;
     memory.signals.fill(0);
+    memory.unreleased.fill(0);
     memory.ready.fill(0);
     memory.blocks.fill(NONE);
-    for (const column of ['edgeStart', 'edges', 'userStart', 'users', 'layoutStart', 'kindOf', 'flags'] as const)
+    for (const column of ['edgeStart', 'edges', 'userStart', 'users', 'kindOf', 'flags'] as const)
       memory[column].set(source[column]);
     if (source.priorities === undefined) memory.order.set(source.order);
     else sortByPriority(source.order, source.priorities, memory);
@@ -75,51 +79,59 @@ export class RegionWriter {
   /** Writes some more, and says whether that was all. */
   step(exclude: (node: number) => void): boolean {
     const leaveOut = (node: number): void => {
-      const { cells } = this.#memory;
-      if ((this.#source.flags[node] & RegionFlag.MEMBER) === 0) return;
-      cells[RECORD * node + MISSING] = NEVER;
-      this.#ready.take(cells[RECORD * node + POSITION]);
+      const { missing, positionOf } = this.#memory;
+      if ((this.#source.flags[node] & MEMBER) === 0) return;
+      missing[node] = NEVER;
+      this.#ready.take(positionOf[node]);
       exclude(node);
     };
     const given = this.#given.next();
     if (given.done === true) return this.#writePiece(leaveOut);
     const [node, value] = given.value;
     const { userStart, users } = this.#memory;
-    if (!this.#write(valueCell(node), value, node))
-      users.subarray(userStart[node], userStart[node + 1]).forEach(leaveOut);
+    if (!this.#write(node, value, node)) users.subarray(userStart[node], userStart[node + 1]).forEach(leaveOut);
     return false;
   }
 
   #writeCounts(): void {
-    const { flags, missing } = this.#source;
-    const { cells, order } = this.#memory;
+    const { flags } = this.#source;
+    const { missing, order, positionOf } = this.#memory;
+    missing.set(this.#source.missing.subarray(0, missing.length));
     const ready = this.#ready;
-    const { MEMBER } = RegionFlag;
-    for (let position = 0; position < order.length; position++) {
+    for (let position = 0, bits = 0; position < order.length; position++) {
       const node = order[position];
-      const count = (flags[node] & MEMBER) === 0 ? NEVER : missing[node];
-      cells[RECORD * node + MISSING] = count;
-      cells[RECORD * node + POSITION] = position;
-      if (count === 0) ready.addUnshared(position);
+      positionOf[node] = position;
+      if ((flags[node] & MEMBER) === 0) missing[node] = NEVER;
+      else if (missing[node] === 0) bits |= 1 << position;
+      if (bits === 0 || ((position + 1) % 32 !== 0 && position + 1 < order.length)) continue;
+      ready.add(position >> BLOCK_SHIFT, bits);
+      bits = 0;
     }
   }
 
   #writePiece(leaveOut: (node: number) => void): boolean {
-    const { flags, layout, idOf } = this.#source;
-    const { layoutStart, shape } = this.#memory;
-    const values = this.#values;
+    const { flags, layout, layoutStart, edgeStart, idOf } = this.#source;
+    const { cellStart, forms, numbers, shape } = this.#memory;
     const first = this.#nextNode;
     const end = (this.#nextNode = Math.min(shape.nodes, first + IDS_IN_A_PIECE));
-    const firstCell = firstLayoutCell(shape);
-    const last = layoutStart[end];
-    for (
-      let node = first, item = layoutStart[first];
-      (item = values.writeIntegers(firstCell, layout, item, last)) < last;
-      item++
-    ) {
-      while (layoutStart[node + 1] <= item) node++;
-      if ((flags[node] & RegionFlag.MEMBER) !== 0 && !this.#write(firstCell + item, layout[item], undefined))
-        leaveOut(node);
+    let cell = cellStart[first];
+    for (let node = first, item = layoutStart[first]; node < end; cellStart[++node] = cell) {
+      const to = layoutStart[node + 1];
+      let form = item === to ? formOfEdges(edgeStart[node + 1] - edgeStart[node]) : 0;
+      if ((flags[node] & MEMBER) === 0) item = to;
+      for (let shift = 0, argument = 0; item < to;) {
+        if (argument !== REST) {
+          argument = shift === MOST_FORM_BITS ? REST : argumentOf(layout[item]);
+          form |= argument << shift;
+          shift += ARGUMENT_BITS;
+          if (argument !== REST) item++;
+          if (argument === AN_EDGE) continue;
+        }
+        const value = layout[item++];
+        if (typeof value === 'number' && !Number.isNaN(value)) numbers[cell++] = value;
+        else if (!this.#write(cell++, value, undefined)) leaveOut(node);
+      }
+      forms[node] = form;
     }
     this.ids?.push(JSON.stringify(Array.from({ length: end - first }, (_, index) => idOf!(first + index))));
     return end === shape.nodes;

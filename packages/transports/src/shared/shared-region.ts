@@ -2,7 +2,7 @@ import type { Batch, Region, RegionLog, RegionSource } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import { NONE, ReadySet } from './ready-set.js';
 import { realNow } from './real-time.js';
-import { valueCell, type RegionMemory } from './region-memory.js';
+import type { RegionMemory } from './region-memory.js';
 import { RegionQueue } from './region-queue.js';
 import { RegionSignals, WANTS_OUTCOMES, WANTS_READY } from './region-signals.js';
 import { RegionValues } from './region-values.js';
@@ -94,6 +94,8 @@ export class SharedRegion implements Region {
     // Asking comes first, or a node that became ready in between would be missed.
     signals.ask(WANTS_OUTCOMES, true);
     signals.ask(WANTS_READY, true);
+    this.#queue.releaseForOthers();
+    this.#offer();
     for (let position = NONE; nodes.length < most && !signals.isHalted;) {
       position = this.#ready.next(position + 1);
       if (position === NONE) break;
@@ -104,15 +106,14 @@ export class SharedRegion implements Region {
   }
 
   publish(node: number, value: unknown): boolean {
-    if (!this.#values.write(valueCell(node), value)) return false;
+    if (!this.#values.write(node, value)) return false;
     this.#queue.release(node);
-    this.#queue.pause();
-    this.#signals.wakeSleepers();
+    this.#offer();
     return true;
   }
 
   valueOf(node: number): unknown {
-    return this.#values.read(valueCell(node));
+    return this.#values.read(node);
   }
 
   notify(): void {
@@ -122,5 +123,11 @@ export class SharedRegion implements Region {
   close(): void {
     this.#signals.halt();
     this.#owner.close();
+  }
+
+  #offer(): void {
+    this.#queue.pause();
+    if (this.#queue.hasOffered) this.#signals.wakeSleepers();
+    this.#queue.hasOffered = false;
   }
 }

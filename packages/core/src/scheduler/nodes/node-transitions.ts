@@ -20,6 +20,7 @@ import {
   UNNEEDED,
   WAITING,
 } from '../../program/node-state.js';
+import { nodeOfEntry } from '../../plugins/region.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import type { Commands } from '../commands/commands.js';
 import type { Router } from '../routing/router.js';
@@ -136,16 +137,25 @@ export class NodeTransitions {
 
   /** `value` may be IN_REGION. */
   succeedInRegion(run: Run, node: number, value: unknown): void {
-    const region = run.region!;
-    region.remove(node);
-    if (region.defersCounts) {
-      region.flags[node] = UNCOUNTED;
-      setState(run, node, DONE);
-      if (value !== IN_REGION) run.values[node] = value;
-      return this.#settled(run, run.frames[0]);
-    }
+    run.region!.remove(node);
     run.values[node] = value;
     this.#finish(run, node);
+  }
+
+  /** The same for the first so many entries of a log, while counts are deferred. Outputs have their values already. */
+  succeedUncounted(run: Run, entries: Int32Array, count: number): void {
+    if (count === 0) return;
+    const region = run.region!;
+    const { flags } = region;
+    const states = run.states as Uint8Array;
+    for (let index = 0; index < count; index++) {
+      const node = nodeOfEntry(entries[index]);
+      flags[node] = UNCOUNTED;
+      states[node] = DONE;
+    }
+    region.size -= count;
+    run.frames[0].remaining -= count - 1;
+    this.#settled(run, run.frames[0]);
   }
 
   /** Counts the members that have finished, and from now on does so at once. */

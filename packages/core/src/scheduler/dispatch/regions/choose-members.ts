@@ -30,7 +30,7 @@ export interface Members {
   readonly count: number;
   /** Covers the cost of each. */
   readonly cost: Cost | undefined;
-  readonly hasTimeouts: boolean;
+  readonly shortestTimeout: number;
   /** The values that they use, and that are there. */
   readonly given: Map<number, unknown>;
 }
@@ -60,7 +60,10 @@ export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members
   const flagsByKind = kinds.map(({ task, index }) =>
     isEligible[index] && task!.timeout >= SHORTEST_TIMEOUT ? flagsOf(task!.retries) : 0,
   );
-  let hasTimeouts = kinds.some(({ task, index }) => isEligible[index] && task!.timeout < Infinity);
+  let shortestTimeout = kinds.reduce(
+    (shortest, { task, index }) => (flagsByKind[index] === 0 ? shortest : Math.min(shortest, task!.timeout)),
+    Infinity,
+  );
   let count = 0;
   const isUniform = kinds.length === 1 && view.table.overrides.length === 0 && frame.remaining > view.size;
   if (isUniform) count = flags.fill(flagsByKind[0])[0] === 0 ? 0 : view.size;
@@ -70,7 +73,7 @@ export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members
     let own = flagsByKind[kindOf[node]];
     if (view.overrides(node) !== undefined && isEligible[kindOf[node]]) {
       own = view.timeout(node) >= SHORTEST_TIMEOUT ? flagsOf(view.retries(node)) : 0;
-      hasTimeouts ||= view.timeout(node) < Infinity;
+      if (own !== 0) shortestTimeout = Math.min(shortestTimeout, view.timeout(node));
     }
     if (own !== 0) count++;
     flags[node] = own;
@@ -94,7 +97,7 @@ export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members
     }
   }
   if (count < order.length) markAwaited(run, flags);
-  return { flags, count, cost: largestCost(kinds.filter(({ index }) => isEligible[index])), hasTimeouts, given };
+  return { flags, count, cost: largestCost(kinds.filter(({ index }) => isEligible[index])), shortestTimeout, given };
 }
 
 /** Whether a node that is no member waits for a worker too. A region would go past it, whatever its priority. */

@@ -1,4 +1,4 @@
-import type { RegionLog } from '../../../plugins/region.js';
+import { nodeOfEntry, type RegionLog } from '../../../plugins/region.js';
 import { OUTPUT } from '../../../program/program.js';
 import type { BatchAttempt } from '../../attempts/attempt.js';
 import type { NodeTransitions } from '../../nodes/node-transitions.js';
@@ -16,27 +16,52 @@ export function readLogs(run: Run, logs: ReadonlyMap<BatchAttempt, RegionLog>, n
   for (const log of logs.values()) log.refresh();
   for (let before = -1; total > before;) {
     before = total;
-    for (const [batch, log] of logs) total += readLog(run, batch, log, nodes);
+    for (const [batch, log] of logs) {
+      const count = (run.region!.defersCounts ? readUncounted : readInOrder)(run, batch, log, nodes);
+      log.advance(count);
+      total += count;
+    }
   }
   // Gives the threads back the room in their logs.
   for (const log of logs.values()) log.refresh();
   return total;
 }
 
-function readLog(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, nodes: NodeTransitions): number {
+/** While counts are deferred, the order does not matter and nobody listens. */
+function readUncounted(run: Run, batch: BatchAttempt, log: RegionLog, nodes: NodeTransitions): number {
+  const { entries } = log;
+  const { ranOn, values } = run;
+  const { traits } = run.program;
+  const { shared } = run.region!;
+  const place = run.indexOfWorker(batch.worker);
+  let count = 0;
+  try {
+    for (; count < entries.length; count++) {
+      const node = nodeOfEntry(entries[count]);
+      if ((traits[node] & OUTPUT) !== 0) values[node] = shared.valueOf(node);
+      if (entries[count] < 0) measure(run, node, log.measuresOf(count));
+      ranOn[node] = place;
+    }
+  } catch {
+    // `readInOrder` meets the same value, and knows what to do.
+    nodes.succeedUncounted(run, entries, count);
+    nodes.stopDeferring(run);
+    return count > 0 ? count : readInOrder(run, batch, log, nodes);
+  }
+  nodes.succeedUncounted(run, entries, count);
+  return count;
+}
+
+function readInOrder(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, nodes: NodeTransitions): number {
+  const { entries } = log;
   const { pending, ranOn, program } = run;
   const region = run.region!;
   const { traits, userStart } = program;
   const done: Ending = { outcome: 'done', worker, slot: slot.index, error: undefined };
   const place = run.indexOfWorker(worker);
   let count = 0;
-  for (let node; (node = log.node) >= 0 && (region.defersCounts || pending[node] === 0); log.advance(), count++) {
-    let measures: Measures = UNMEASURED;
-    if (log.isMeasured) {
-      const { duration, size } = log;
-      run.recordOf(node).measure(duration, program.view.effort(node), size);
-      if (run.observer !== undefined) measures = { duration, startedAt: log.startedAt, size };
-    }
+  for (let node; count < entries.length && pending[(node = nodeOfEntry(entries[count]))] === 0; count++) {
+    const measures = entries[count] < 0 ? measure(run, node, log.measuresOf(count)) : UNMEASURED;
     ranOn[node] = place;
     run.observer?.started(node, worker, false);
     let value: unknown = IN_REGION;
@@ -57,4 +82,9 @@ function readLog(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, nodes
     nodes.succeedInRegion(run, node, value);
   }
   return count;
+}
+
+function measure(run: Run, node: number, measures: ReturnType<RegionLog['measuresOf']>): Measures {
+  run.recordOf(node).measure(measures.duration, run.program.view.effort(node), measures.size);
+  return measures;
 }

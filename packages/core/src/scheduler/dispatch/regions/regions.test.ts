@@ -35,10 +35,10 @@ function start(optionsOf = (_node) => ({}), resources = {}) {
           finished: [],
           running: region.readyNodes.shift(),
           isStopped: false,
-          get node() {
-            return this.finished[0] ?? -1;
+          get entries() {
+            return Int32Array.from(this.finished);
           },
-          advance: () => log.finished.shift(),
+          advance: (count) => log.finished.splice(0, count),
           refresh() {},
           stop: () => (log.isStopped = true),
         };
@@ -74,12 +74,12 @@ test('a slow call is taken over, keeps only its own cost, and its value is publi
   const freeGpus = [];
   for (const node of [20, 21, 22]) {
     Object.assign(quick, { finished: [node], running: node + 1 });
-    rig.pass(4);
+    rig.pass(16);
     freeGpus.push(rig.scheduler.directory.local.available().gpu);
   }
   rig.receive(slow, ended('late'));
   expect([freeGpus, slow.isStopped, quick.isStopped, regions[0].published]).toEqual([
-    [0, 0, 1],
+    [0, 1, 1],
     true,
     false,
     [[0, 'late']],

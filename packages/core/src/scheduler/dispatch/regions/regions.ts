@@ -30,9 +30,12 @@ import { chooseMembers, eligibleKinds, FEWEST_MEMBERS, isDoneInABatch, sharesWor
 import { readLogs } from './read-logs.js';
 import { sourceOf } from './source-of.js';
 
-/** How often the logs are read. A call that is under way so many times in a row is slow, and is taken over. */
-const POLL_MILLISECONDS = 4;
-const POLLS_OF_A_SLOW_CALL = 3;
+/**
+ * How often the logs are read, since each time takes a core from a thread. A call that is under way twice in a row is
+ * slow, and is taken over, which must happen before it times out.
+ */
+const POLL_MILLISECONDS = 16;
+const POLLS_IN_A_TIMEOUT = 2.5;
 /** Making a region takes time for every node, so after the first few, this share of them must finish between two. */
 const PROMPT_REGIONS = 4;
 const SHARE_BETWEEN_REGIONS = 1 / 8;
@@ -59,8 +62,9 @@ interface Open {
   readonly queue: Queue;
   /** Those of its batches that have not been taken over. */
   readonly logs: Map<BatchAttempt, RegionLog>;
-  /** For each node that was under way at the last poll, at how many it was. */
-  running: ReadonlyMap<number, number>;
+  readonly pollMilliseconds: number;
+  /** The nodes that were under way at the last poll. */
+  running: ReadonlySet<number>;
   isPrepared: boolean;
   isOnWorkList: boolean;
   finished: number;
@@ -117,7 +121,7 @@ export class Regions {
     if (members.count < FEWEST_MEMBERS || (run.urgency !== undefined && sharesWorkers(run, members))) return false;
     const shared = scheduler.open(sourceOf(run, members, () => commands.regionChanged(run)));
     if (shared === undefined) return false;
-    if (members.hasTimeouts) shared.measureAll();
+    if (members.shortestTimeout < Infinity) shared.measureAll();
     const region = new RunRegion(run, shared, members, this.#listenerFor(run));
     nodes.enterRegion(run, region, remaining - surplus);
     const queue = router.regionQueue(run, workers!, members.cost);
@@ -125,7 +129,8 @@ export class Regions {
       region,
       queue,
       logs: new Map(),
-      running: new Map(),
+      pollMilliseconds: Math.min(POLL_MILLISECONDS, members.shortestTimeout / POLLS_IN_A_TIMEOUT),
+      running: new Set(),
       isPrepared: false,
       isOnWorkList: false,
       finished: 0,
@@ -142,7 +147,7 @@ export class Regions {
     const batch = this.#uses.batches.startEmpty(slot, run, held);
     const units = held?.units ?? {};
     open.logs.set(batch, open.region.shared.start(slot.worker.id, { id: batch.id, slot: slot.index, units }));
-    open.timer ??= this.#after(POLL_MILLISECONDS, run);
+    open.timer ??= this.#after(open.pollMilliseconds, run);
   }
 
   /** Catches up with the run's region, if it has one, and asks for as many workers as it could use. */
@@ -279,15 +284,14 @@ export class Regions {
   #poll(run: Run): void {
     const open = this.#open.get(run)!;
     open.timer = undefined;
-    const running = new Map<number, number>();
+    const running = new Set<number>();
     for (const [batch, log] of open.logs) {
       log.refresh();
-      const polls = (open.running.get(log.running) ?? 0) + 1;
-      if (polls === POLLS_OF_A_SLOW_CALL) this.takeOver(batch, true);
-      else if (log.running >= 0) running.set(log.running, polls);
+      if (open.running.has(log.running)) this.takeOver(batch, true);
+      else if (log.running >= 0) running.add(log.running);
     }
     open.running = running;
-    if (open.logs.size > 0) open.timer = this.#after(POLL_MILLISECONDS, run);
+    if (open.logs.size > 0) open.timer = this.#after(open.pollMilliseconds, run);
     this.update(run);
   }
 }
