@@ -28,6 +28,7 @@ export const untilOpen = task({
 });
 export const grow = task({ name: 'grow', run: (text) => text.slice(1) + text[0] });
 export const echo = task({ name: 'echo', run: (value) => value });
+export const listOf = task({ name: 'listOf', run: (...args) => args });
 export const nap = task({ name: 'nap', run: (milliseconds) => sleep(milliseconds) });
 export const lateLook = task({
   name: 'lateLook',
@@ -40,3 +41,5 @@ export const lookBack = task({
   name: 'lookBack',
   run: () => globalThis.contexts.map(({ node, state }) => `${node} ${state}`),
 });
+const scratch = [];
+export const overwrite = task({ name: 'overwrite', move: false, run: (index) => ((scratch[0] = index), scratch) });

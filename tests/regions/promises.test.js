@@ -9,10 +9,12 @@ import {
   GATE,
   grow,
   lateLook,
+  listOf,
   LOG,
   lookBack,
   MOST_RUNNING,
   nap,
+  overwrite,
   STARTS,
   step,
   untilOpen,
@@ -73,13 +75,68 @@ test('that holds also if some of them cannot be in a region', async () => {
 
 test('a call that blocks its thread holds up no user of the calls before it', async () => {
   const { engine, pool, board, graphOf } = start();
-  for (const blocking of [1990, 3005, 4020]) {
+  for (const count of [1990, 3005, 4020]) {
     board.fill(0);
-    const { graph, nodes } = graphOf(4100, only(blocking, 'block'));
-    const last = graph.add(step, [board, -1, 'open', nodes.slice(0, blocking)]);
-    expect((await engine.run(graph)).get(last)).toBe(-1);
+    const { graph, nodes } = graphOf(count);
+    const user = graph.add(step, [board, -1, 'open', nodes]);
+    graph.add(step, [board, -2, 'block']);
+    expect((await engine.run(graph)).get(user)).toBe(-1);
   }
   expect(pool.regions).toBeGreaterThan(0);
+});
+
+test('users of a task that says move: false get what it returned, also on its own thread', async () => {
+  const { engine, pool } = start({ size: 1 });
+  const graph = new Graph();
+  const all = graph.add(echo, [times(300, (index) => graph.add(overwrite, [index]))]);
+  expect([(await engine.run(graph)).get(all), pool.regions]).toEqual([times(300, (index) => [index]), 1]);
+});
+
+test('rows arrive with their own keys in their own order, and an object that recurs is still one', async () => {
+  const { engine } = start();
+  const rowsOf = (count, kinds) =>
+    times(count, (row) => ({ [`key${row % kinds}`]: row, inner: row % 3 === 0 ? { b: 1, a: {} } : { a: 1, b: {} } }));
+  const lists = [1, 20, 200, 256, 400].flatMap((count) => [1, 5, 12].map((kinds) => rowsOf(count, kinds)));
+  const recurring = [0, 5, 50].map((again) => ((rows) => [...rows, rows[again]])(rowsOf(60, 1)));
+  const values = times(4, () => [...lists, ...recurring]).flat();
+  const results = await engine.each(echo, values);
+  expect(JSON.stringify(results)).toBe(JSON.stringify(values));
+  expect(results.slice(-3).map((rows) => rows.indexOf(rows.at(-1)))).toEqual([0, 5, 50]);
+});
+
+test('arguments of every form reach their calls', async () => {
+  const { engine, pool } = start();
+  const graph = new Graph();
+  const node = graph.add(echo, ['n']);
+  const forms = [
+    [node, 'n'],
+    [-0, -0],
+    [NaN, NaN],
+    ['text', 'text'],
+    [
+      [node, node],
+      ['n', 'n'],
+    ],
+    [
+      [node, 1],
+      ['n', 1],
+    ],
+    [
+      { node, half: 0.5 },
+      { node: 'n', half: 0.5 },
+    ],
+  ];
+  const lists = times(400, (seed) => times(seed % 7, (at) => forms[Math.floor((seed * 7919) / 7 ** at) % 7]));
+  lists.push(...times(7, (count) => times(count, () => forms[0])));
+  const nodes = lists.map((list) =>
+    graph.add(
+      listOf,
+      list.map(([given]) => given),
+    ),
+  );
+  const result = await engine.run(graph);
+  expect(nodes.map((each) => result.get(each))).toEqual(lists.map((list) => list.map(([, received]) => received)));
+  expect([pool.regions, pool.batches]).toEqual([1, 0]);
 });
 
 test('values that only a port can carry reach the nodes of a large run, and come back', async () => {

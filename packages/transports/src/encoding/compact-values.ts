@@ -20,17 +20,23 @@ const ARRAY = 9;
 const RECORD = 10;
 const MAP = 11;
 const SET = 12;
-const BUFFER = 13;
+/** A record with the keys of an earlier one in the same value, as rows have. */
+const LIKE_RECORD = 13;
+const BUFFER = 14;
 /** Followed by one tag for each of VIEW_TYPES. */
-const VIEW = 14;
+const VIEW = 15;
 const SIMPLE_VALUES = [undefined, null, true, false];
 
 export const REFUSED = -1;
 /** The most words of one value. Lengths must fit in a word, also as bytes. */
 export const LARGEST_COMPACT = 16_000;
-/** Beyond these, V8's own serializer is as quick. */
-const MOST_OBJECTS = 64;
+/** So few cannot be nested too deep to send. */
+const MOST_OBJECTS = 1024;
+/** Beyond this, V8's own serializer is as quick. */
 const LONGEST_LIST = 256;
+/** A list is searched sooner than a Set up to this length. */
+const MOST_LISTED = 32;
+const MOST_KEY_LISTS = 8;
 /** A loop is quicker than a call into Node for texts up to these lengths. */
 const LONGEST_WRITTEN_IN_A_LOOP = 48;
 const LONGEST_READ_IN_A_LOOP = 10;
@@ -42,8 +48,12 @@ export class CompactValues {
   readonly #words: Uint16Array;
   readonly #view: DataView;
   readonly #bytes: Buffer;
-  /** The objects of the value that is being written. */
+  /** The objects of the value that is being written: the first few, and the rest. */
   readonly #seen: object[] = [];
+  #seenLater: Set<object> | undefined;
+  /** The keys of the first few unlike records of the present value. */
+  readonly #keyLists: string[][] = [];
+  #keyListCount = 0;
   #end = 0;
   #at = 0;
 
@@ -65,11 +75,13 @@ export class CompactValues {
 
   read(at: number): unknown {
     this.#at = at;
+    this.#keyListCount = 0;
     return this.#read();
   }
 
   #attempt(value: unknown, at: number, room: number, trusted: number): number {
     this.#end = Math.min(this.#words.length, at + room);
+    this.#keyListCount = 0;
     try {
       return this.#writeTrusted(value, at, trusted);
     } catch {
@@ -77,6 +89,7 @@ export class CompactValues {
       return REFUSED;
     } finally {
       while (this.#seen.length > 0) this.#seen.pop();
+      this.#seenLater = undefined;
     }
   }
 
@@ -108,20 +121,14 @@ export class CompactValues {
   }
 
   #writeObject(value: object, start: number): number {
-    if (this.#seen.includes(value) || this.#seen.push(value) > MOST_OBJECTS) return REFUSED;
+    if (!this.#admit(value)) return REFUSED;
     const builtIn = builtInClassOf(value);
+    if (builtIn === 'Object') return this.#writeRecord(value as Fields, start);
     let at = start + 2;
     let count = 0;
-    if (builtIn === 'Object') {
-      this.#words[start] = RECORD;
-      for (const key of Object.keys(value)) {
-        at = this.#write((value as Fields)[key], this.#writeText(STRING, key, at));
-        if (at === REFUSED) return REFUSED;
-        count++;
-      }
-    } else if (builtIn === 'Array') {
+    if (builtIn === 'Array') {
       const list = value as unknown[];
-      if (list.length > LONGEST_LIST || Object.keys(list).length !== list.length) return REFUSED;
+      if (list.length > LONGEST_LIST || Object.values(list).length !== list.length) return REFUSED;
       this.#words[start] = ARRAY;
       for (; count < list.length && at !== REFUSED; count++)
         at = count in list ? this.#write(list[count], at) : REFUSED;
@@ -137,6 +144,35 @@ export class CompactValues {
     }
     this.#words[start + 1] = count;
     return at;
+  }
+
+  /** False for an object that has occurred before, or is one too many. */
+  #admit(value: object): boolean {
+    if (this.#seen.includes(value)) return false;
+    if (this.#seen.length < MOST_LISTED) return this.#seen.push(value) > 0;
+    const later = (this.#seenLater ??= new Set());
+    const { size } = later;
+    return later.add(value).size > size && MOST_LISTED + size < MOST_OBJECTS;
+  }
+
+  #writeRecord(record: Fields, start: number): number {
+    const keys = Object.keys(record);
+    let like = this.#keyListCount - 1;
+    while (like >= 0 && !areSame(this.#keyLists[like], keys)) like--;
+    let at = start + 2;
+    this.#words[start] = like < 0 ? RECORD : LIKE_RECORD;
+    this.#words[start + 1] = like < 0 ? keys.length : like;
+    if (like < 0) {
+      for (let i = 0; i < keys.length && at !== REFUSED; i++) at = this.#writeText(STRING, keys[i], at);
+      this.#noteKeys(keys);
+    }
+    for (let i = 0; i < keys.length && at !== REFUSED; i++) at = this.#write(record[keys[i]], at);
+    return at;
+  }
+
+  #noteKeys(keys: string[]): string[] {
+    if (this.#keyListCount < MOST_KEY_LISTS) this.#keyLists[this.#keyListCount++] = keys;
+    return keys;
   }
 
   #writeView(type: string, view: ArrayBufferView, at: number): number {
@@ -178,7 +214,8 @@ export class CompactValues {
     }
     const length = this.#words[this.#at++];
     if (tag === STRING) return this.#readText(length);
-    if (tag === RECORD) return this.#readRecord(length);
+    if (tag === RECORD) return this.#readRecord(this.#readKeys(length));
+    if (tag === LIKE_RECORD) return this.#readRecord(this.#keyLists[length]);
     if (tag === BIGINT) return BigInt(this.#readText(length));
     if (tag === MAP || tag === SET) return this.#readCollection(tag, length);
     if (tag !== ARRAY) return this.#readView(tag, length);
@@ -188,10 +225,17 @@ export class CompactValues {
     return list;
   }
 
-  #readRecord(count: number): Fields {
+  #readKeys(count: number): string[] {
+    // oxlint-disable-next-line unicorn/no-new-array -- An empty array would make room for seventeen.
+    const keys = new Array<string>(count);
+    for (let i = 0; i < count; i++) keys[i] = this.#readKey();
+    return this.#noteKeys(keys);
+  }
+
+  #readRecord(keys: readonly string[]): Fields {
     const record: Fields = {};
-    for (let i = 0; i < count; i++) {
-      const key = this.#readKey();
+    for (let i = 0; i < keys.length; i++) {
+      const key = keys[i];
       if (key === '__proto__') setField(record, key, this.#read());
       else record[key] = this.#read();
     }
@@ -235,4 +279,10 @@ export class CompactValues {
     this.#at += Math.ceil(byteLength / 2);
     return tag === BUFFER ? asBuffer(bytes) : viewOver(VIEW_TYPES[tag - VIEW], bytes.buffer);
   }
+}
+
+function areSame(a: readonly string[], b: readonly string[]): boolean {
+  if (a.length !== b.length) return false;
+  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
+  return true;
 }

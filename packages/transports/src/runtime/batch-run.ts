@@ -20,6 +20,8 @@ export class BatchRun extends RunningBatch implements CallOwner {
   readonly #mayMove: boolean;
   /** No call from this one on starts. */
   #limit: number;
+  /** The record has all that the engine needs of so many calls, beside what was posted. */
+  #secured = 0;
   #callStart = Infinity;
   #deadline = Infinity;
   /** When the first call whose outcome is not yet posted started. */
@@ -74,9 +76,9 @@ export class BatchRun extends RunningBatch implements CallOwner {
     return this.place.states.of(this.#tasks[this.#batch.taskOf[call]]!);
   }
 
-  /** The engine hears of a call's arguments, and so of its start, before it hears from it. */
+  /** The engine hears of a call's arguments, and so of its start, before it hears from it: from the record, or by post. */
   protected override introduce(call: number): number {
-    if (call === this.running && this.#values.hasNews) this.#publish();
+    if (this.#values.hasNews && this.#secured < this.#values.finished) this.#publish();
     return call;
   }
 
@@ -176,7 +178,7 @@ export class BatchRun extends RunningBatch implements CallOwner {
     this.running = NO_CALL;
     values.succeed(forUsers, outgoing, duration, logged);
     if (this.record !== undefined && values.isSafe && !mustPost) {
-      this.record.secure(call + 1);
+      this.record.secure((this.#secured = call + 1));
     } else if (mustPost || (flags[call] & CallFlag.IMPURE) !== 0) {
       this.#publish();
       return this.#newsStart;

@@ -224,6 +224,7 @@ export class RegionRun extends RunningBatch {
       return false;
     }
     this.running = NO_CALL;
+    if (typeof value !== 'number' && task.move !== false) values.lend(node, value);
     this.#queue.release(node);
     if ((memory.flags[node] & RegionFlag.AWAITED) !== 0 && this.#signals.answer(WANTS_OUTCOMES)) this.#notify();
     return true;

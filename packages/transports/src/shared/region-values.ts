@@ -20,14 +20,21 @@ const LOW = 1 - HIGH;
 const SIMPLE = 0x7ffc0000;
 const COMPACT = SIMPLE + 1;
 const SERIALIZED = SIMPLE + 2;
-const ATTACHED = SIMPLE + 3;
+/** Serialized, and in need of unpacking. */
+const PACKED = SIMPLE + 3;
+const ATTACHED = SIMPLE + 4;
 const SIMPLE_VALUES: readonly unknown[] = [undefined, null, true, false, NaN];
 
 /** A writer takes this many words of the heap at a time. Nothing is freed: a region whose heap is full is replaced. */
 const PIECE = 2 ** 17;
 export const PIECE_BYTES = 2 * PIECE;
-/** Values that were read lately are kept, so that one with many users is decoded once. */
+/** Values that were read or lent lately are kept, so that one with many users is decoded once. */
 const CACHE_BITS = 9;
+
+interface Cache {
+  readonly places: Int32Array;
+  readonly values: unknown[];
+}
 
 export class RegionValues {
   /** By key, the values that came by messages. Each gives its value, or throws why that could not be unpacked. */
@@ -39,7 +46,7 @@ export class RegionValues {
   readonly #signals: RegionSignals;
   readonly #codec: Codec | undefined;
   readonly #subject: string;
-  #cache: { readonly places: Int32Array; readonly values: unknown[] } | undefined;
+  #cache: Cache | undefined;
   #at = 0;
   #end = 0;
 
@@ -80,6 +87,15 @@ export class RegionValues {
     return true;
   }
 
+  /** Lets readers in this thread have the very value that was just written to a cell, where a copy would equal it. */
+  lend(cell: number, value: unknown): void {
+    if (this.#cells[2 * cell + HIGH] !== COMPACT) return;
+    const place = this.#cells[2 * cell + LOW];
+    const { places, values } = (this.#cache ??= newCache());
+    places[entryOf(place)] = place;
+    values[entryOf(place)] = value;
+  }
+
   attach(cell: number, key: number): void {
     this.#tag(cell, ATTACHED, key);
   }
@@ -115,7 +131,9 @@ export class RegionValues {
     try {
       const packer = new Packer({ codec: this.#codec });
       const packed = packer.pack(value, -1);
-      return !packer.holdsExotic && this.#writeInHeap(cell, SERIALIZED, encodeUnshared(packed));
+      return (
+        !packer.holdsExotic && this.#writeInHeap(cell, packed === value ? SERIALIZED : PACKED, encodeUnshared(packed))
+      );
     } catch {
       // A message will carry it, or say why it cannot.
       return false;
@@ -141,12 +159,8 @@ export class RegionValues {
   #readOther(tag: number, low: number): unknown {
     if (tag === SIMPLE) return SIMPLE_VALUES[low];
     if (tag === ATTACHED) return this.#unpack(tag, low);
-    const { places, values } = (this.#cache ??= {
-      places: new Int32Array(2 ** CACHE_BITS).fill(-1),
-      // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
-      values: new Array<unknown>(2 ** CACHE_BITS).fill(undefined),
-    });
-    const entry = Math.imul(low, 0x9e3779b1) >>> (32 - CACHE_BITS);
+    const { places, values } = (this.#cache ??= newCache());
+    const entry = entryOf(low);
     if (places[entry] === low) return values[entry];
     const value = tag === COMPACT ? this.#heap.read(low) : this.#unpack(tag, low);
     places[entry] = low;
@@ -156,9 +170,22 @@ export class RegionValues {
   #unpack(tag: number, low: number): unknown {
     try {
       if (tag === ATTACHED) return this.attachments.get(low)!();
-      return unpackValue(decodeParts([this.#heap.read(low) as Uint8Array]), this.#codec);
+      const decoded = decodeParts([this.#heap.read(low) as Uint8Array]);
+      return tag === PACKED ? unpackValue(decoded, this.#codec) : decoded;
     } catch (thrown) {
       throw thrown instanceof DagwrightError ? thrown : notCloneable(this.#subject, thrown);
     }
   }
+}
+
+function newCache(): Cache {
+  return {
+    places: new Int32Array(2 ** CACHE_BITS).fill(-1),
+    // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
+    values: new Array<unknown>(2 ** CACHE_BITS).fill(undefined),
+  };
+}
+
+function entryOf(place: number): number {
+  return Math.imul(place, 0x9e3779b1) >>> (32 - CACHE_BITS);
 }

@@ -118,13 +118,14 @@ export class SharedBatchRecord implements BatchRecord {
   /** The outcomes of secured calls. */
   outcomes(batch: number, first: number, end: number): Outcomes {
     const values: unknown[] = [];
+    const durations: number[] = [];
     let startedAt = this.#times[BATCH_START];
     for (let call = 0; call < first; call++) startedAt += this.#durations[call];
     for (let call = first; call < end; call++) {
       const place = this.#places[call];
       values.push(place === IS_NUMBER ? this.#numbers[call] : place === IS_ABSENT ? undefined : this.#log.read(place));
+      durations.push(this.#durations[call]);
     }
-    const durations = Array.from(this.#durations.subarray(first, end));
     return { type: 'outcomes', batch, first, values, durations, sizes: values.map(sizeOf), startedAt, end: false };
   }
 }

@@ -75,7 +75,7 @@ export class RunObserver implements Observer {
   }
 
   reported(cell: number, worker: string, data: unknown): void {
-    this.#sink.emit('node:report', { ...this.#ofAttempt(cell, worker), data });
+    this.#sink.emit('node:report', Object.assign(this.#ofAttempt(cell, worker), { data }));
   }
 
   #done(cell: number, worker: string, { duration = 0, size = 0 }: Measures): void {

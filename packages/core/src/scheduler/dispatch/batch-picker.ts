@@ -160,8 +160,7 @@ export class BatchPicker {
     const own = this.#queue.conditions;
     const usual = run.usualQueueOf(cell);
     const { task, cost } = usual.conditions;
-    if (run.region !== undefined && (run.region.has(cell) || run.region.unreadArgumentsOf(cell).length > 0))
-      return false;
+    if (run.region !== undefined && (run.region.has(cell) || run.region.holdsArgumentOf(cell))) return false;
     if (task !== undefined && (task !== own.task || task.group !== undefined)) return false;
     if (cost !== undefined && (own.cost === undefined || !covers(own.cost, cost))) return false;
     if (usual !== this.#queue && !usual.workers.workers.has(worker)) return false;

@@ -97,7 +97,7 @@ export class NodeTransitions {
   }
 
   enqueue(run: Run, cell: number, behind: boolean): void {
-    if (run.region !== undefined) for (const argument of run.region.unreadArgumentsOf(cell)) run.region.read(argument);
+    run.region?.readArgumentsOf(cell);
     setState(run, cell, READY);
     const queue = this.#router.enter(run, cell, behind);
     run.observer?.ready(cell, queue);

@@ -91,10 +91,19 @@ export class RunRegion {
     }
   }
 
-  /** The arguments of a node that lie in the region. */
-  unreadArgumentsOf(node: number): Int32Array {
+  holdsArgumentOf(node: number): boolean {
     const { program, values } = this.#run;
     const { edgeStart, edges } = program.view;
-    return edges.subarray(edgeStart[node], edgeStart[node + 1]).filter((argument) => values[argument] === IN_REGION);
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++)
+      if (values[edges[edge]] === IN_REGION) return true;
+    return false;
+  }
+
+  /** Reads those of a node's arguments that lie in the region. */
+  readArgumentsOf(node: number): void {
+    const { program, values } = this.#run;
+    const { edgeStart, edges } = program.view;
+    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++)
+      if (values[edges[edge]] === IN_REGION) this.read(edges[edge]);
   }
 }

@@ -49,8 +49,8 @@ export function eligibleKinds(run: Run, workers: WorkerSet, mayClaim: boolean): 
   });
 }
 
-/** The nodes of those kinds that have yet to make their first try. */
-export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members {
+/** The nodes of those kinds that have yet to make their first try, unless they are too few. */
+export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members | undefined {
   const { view, order, kinds, kindOf, inputs, userStart, users } = run.program;
   const { states } = run;
   const [frame] = run.frames;
@@ -84,18 +84,22 @@ export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members
   };
   for (const node of frame.retries?.keys() ?? []) leaveOut(node);
   leaveValuesInBatches(run, leaveOut);
+  if (count < FEWEST_MEMBERS) return undefined;
 
   const given = new Map<number, unknown>();
-  const isFresh = count === order.length;
-  for (const node of isFresh ? inputs : [...inputs, ...order]) {
-    if (run.uses[node] === 0 || states[node] === WAITING) continue;
+  const give = (node: number): void => {
+    if (run.uses[node] === 0 || states[node] === WAITING) return;
     const value = run.values[node];
     const isElsewhere = value instanceof RemoteValue || (value === ABSENT && states[node] === DONE);
     for (let index = userStart[node]; index < userStart[node + 1]; index++) {
       if (isElsewhere) leaveOut(users[index]);
       else if (states[node] === DONE && flags[users[index]] !== 0) given.set(node, value);
     }
-  }
+  };
+  const isFresh = count === order.length;
+  inputs.forEach(give);
+  if (!isFresh) order.forEach(give);
+  if (count < FEWEST_MEMBERS) return undefined;
   if (count < order.length) markAwaited(run, flags);
   return { flags, count, cost: largestCost(kinds.filter(({ index }) => isEligible[index])), shortestTimeout, given };
 }
@@ -115,12 +119,12 @@ function leaveValuesInBatches({ program, records }: Run, leaveOut: (node: number
   for (const node of order) {
     const { size } = records![kindOf[node]];
     if (size <= LARGEST_IN_A_CHAIN) continue;
-    const own = users.subarray(userStart[node], userStart[node + 1]);
-    const isInAChain = own.length === 1 && view.edgeStart[own[0] + 1] - view.edgeStart[own[0]] === 1;
-    if (size > LARGEST_VALUE ? own.length >= MANY_USERS : !isInAChain || kinds[kindOf[node]].task?.pure !== true)
+    const [first, end] = [userStart[node], userStart[node + 1]];
+    const isInAChain = end - first === 1 && view.edgeStart[users[first] + 1] - view.edgeStart[users[first]] === 1;
+    if (size > LARGEST_VALUE ? end - first >= MANY_USERS : !isInAChain || kinds[kindOf[node]].task?.pure !== true)
       continue;
     leaveOut(node);
-    own.forEach(leaveOut);
+    for (let index = first; index < end; index++) leaveOut(users[index]);
   }
 }
 

@@ -118,7 +118,10 @@ export class Regions {
     const { commands, router, nodes } = this.#uses;
     const mayClaim = commands.tracker === undefined && run.parent === undefined;
     const members = chooseMembers(run, eligibleKinds(run, workers!, mayClaim));
-    if (members.count < FEWEST_MEMBERS || (run.urgency !== undefined && sharesWorkers(run, members))) return false;
+    if (members === undefined || (run.urgency !== undefined && sharesWorkers(run, members))) {
+      putOffNextRegion(run, remaining / 2);
+      return false;
+    }
     const shared = scheduler.open(sourceOf(run, members, () => commands.regionChanged(run)));
     if (shared === undefined) return false;
     if (members.shortestTimeout < Infinity) shared.measureAll();
@@ -210,7 +213,7 @@ export class Regions {
   /** The same where another region would fare no better for now. */
   giveUp(run: Run): void {
     this.dissolve(run);
-    run.nextRegionAt = run.frames[0].remaining >> 1;
+    putOffNextRegion(run, run.frames[0].remaining / 2);
   }
 
   /** A thread that died may have left nodes that nobody will release, so the counts are made afresh. */
@@ -296,8 +299,9 @@ export class Regions {
   }
 }
 
-function putOffNextRegion(run: Run): void {
-  const wait = Math.max(FEWEST_MEMBERS, SHARE_BETWEEN_REGIONS * run.program.order.length);
+/** At least so many more nodes must settle first. */
+function putOffNextRegion(run: Run, nodes = 0): void {
+  const wait = Math.max(nodes, FEWEST_MEMBERS, SHARE_BETWEEN_REGIONS * run.program.order.length);
   run.nextRegionAt = run.frames[0].remaining - wait;
 }
 
