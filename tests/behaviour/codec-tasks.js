@@ -11,3 +11,13 @@ export const codec = {
 };
 
 export const echo = task({ name: 'echo', run: (value) => value });
+export const wrap = task({ name: 'wrap', pure: true, run: (length) => ({ text: 'x'.repeat(length) }) });
+export const lengthOf = task({ name: 'lengthOf', pure: true, run: ({ text }) => text.length });
+export const spinIf = task({
+  name: 'spinIf',
+  timeout: 300,
+  run(length, spins) {
+    if (spins) for (;;);
+    return length;
+  },
+});

@@ -321,6 +321,20 @@ describe.each(transports)('on $name', (transport) => {
     expect(failures[0].error.message).toMatch(/cannot be sent.*BigInt/);
   });
 
+  test('the calls before one that blocks its worker are told of with their sizes, under a codec too', async () => {
+    const settings = { tasks: new URL('./codec-tasks.js', import.meta.url), workers: 1, codec: coded.codec };
+    const { engine } = await startForTest(transport, settings);
+    const sizes = [];
+    engine.on('node:done', ({ task, size }) => task === 'wrap' && sizes.push(size));
+    // The first runs show that the tasks are quick, so that the last has them in one batch.
+    for (const spins of [...times(20, () => false), true]) {
+      const graph = new Graph();
+      graph.add(coded.spinIf, [graph.add(coded.lengthOf, [graph.add(coded.wrap, [500])]), spins]);
+      await engine.run(graph).catch(() => undefined);
+    }
+    expect(new Set(sizes)).toEqual(new Set([500]));
+  });
+
   test('a worker with several slots has that many calls in progress', async () => {
     const { engine } = await startForTest(transport, { workers: 1, slots: 3 });
     const graph = new Graph();

@@ -42,4 +42,10 @@ export const lookBack = task({
   run: () => globalThis.contexts.map(({ node, state }) => `${node} ${state}`),
 });
 const scratch = [];
-export const overwrite = task({ name: 'overwrite', move: false, run: (index) => ((scratch[0] = index), scratch) });
+const fillScratch = (value) => ((scratch[0] = Array.isArray(value) ? value[0] : value), scratch);
+export const reuse = task({ name: 'reuse', run: fillScratch });
+export const overwrite = task({
+  name: 'overwrite',
+  move: false,
+  run: (value) => ((scratch[0] = NaN), fillScratch(value)),
+});

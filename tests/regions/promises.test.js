@@ -15,6 +15,7 @@ import {
   MOST_RUNNING,
   nap,
   overwrite,
+  reuse,
   STARTS,
   step,
   untilOpen,
@@ -85,11 +86,21 @@ test('a call that blocks its thread holds up no user of the calls before it', as
   expect(pool.regions).toBeGreaterThan(0);
 });
 
-test('users of a task that says move: false get what it returned, also on its own thread', async () => {
+test('users on the same thread get what a call returned, though later calls write over it', async () => {
   const { engine, pool } = start({ size: 1 });
   const graph = new Graph();
-  const all = graph.add(echo, [times(300, (index) => graph.add(overwrite, [index]))]);
-  expect([(await engine.run(graph)).get(all), pool.regions]).toEqual([times(300, (index) => [index]), 1]);
+  const gathered = times(1500, (index) => graph.add(reuse, [index]));
+  const chained = times(1500, (index) => graph.add(overwrite, [graph.add(overwrite, [index])]));
+  const all = graph.add(echo, [[...gathered, ...chained]]);
+  expect([(await engine.run(graph)).get(all), pool.regions]).toEqual([times(3000, (index) => [index % 1500]), 1]);
+});
+
+test('a chain of quick calls is finished before the next begins', async () => {
+  const { engine, pool, board, started } = start({ size: 1 });
+  const graph = new Graph();
+  for (let first = 0; first < 4000; first += 2) graph.add(step, [board, first + 1, graph.add(step, [board, first])]);
+  await engine.run(graph);
+  expect([pool.regions, started()]).toEqual([1, times(4000, (index) => index)]);
 });
 
 test('rows arrive with their own keys in their own order, and an object that recurs is still one', async () => {

@@ -221,6 +221,7 @@ class ProgramBuilder {
       hasCopies: this.#kinds.hasCopies,
       priorities: this.#priorities,
       leaders: this.leaders,
+      reader: undefined,
     };
   }
 }

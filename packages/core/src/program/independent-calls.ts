@@ -29,5 +29,6 @@ export function programOfEach(view: GraphView): Program {
     hasCopies: kinds.hasCopies,
     priorities: undefined,
     leaders: undefined,
+    reader: undefined,
   };
 }

@@ -1,4 +1,5 @@
 import type { GraphView } from '../graph/graph-view.js';
+import type { InputReader } from './input-reader.js';
 import type { Kind, Need } from './kinds.js';
 
 /** What running a graph for some outputs takes. It holds no run state, so runs share it. Columns are by node. */
@@ -35,6 +36,8 @@ export interface Program {
   readonly priorities: Float64Array | undefined;
   /** See `findLeaders`. */
   readonly leaders: Int32Array | undefined;
+  /** Made by the first run that has inputs. */
+  reader: InputReader | undefined;
 }
 
 export const OUTPUT = 1;

@@ -20,8 +20,6 @@ export class BatchRun extends RunningBatch implements CallOwner {
   readonly #mayMove: boolean;
   /** No call from this one on starts. */
   #limit: number;
-  /** The record has all that the engine needs of so many calls, beside what was posted. */
-  #secured = 0;
   #callStart = Infinity;
   #deadline = Infinity;
   /** When the first call whose outcome is not yet posted started. */
@@ -76,9 +74,9 @@ export class BatchRun extends RunningBatch implements CallOwner {
     return this.place.states.of(this.#tasks[this.#batch.taskOf[call]]!);
   }
 
-  /** The engine hears of a call's arguments, and so of its start, before it hears from it: from the record, or by post. */
+  /** The engine hears of a call's arguments, and so of its start, before it hears from it. */
   protected override introduce(call: number): number {
-    if (this.#values.hasNews && this.#secured < this.#values.finished) this.#publish();
+    if (call === this.running && this.#values.hasNews) this.#publish();
     return call;
   }
 
@@ -160,7 +158,7 @@ export class BatchRun extends RunningBatch implements CallOwner {
       values.succeed(value, value, duration, false);
       return now;
     }
-    const logged = (codec === undefined || !isObject) && this.record?.log(call, value, duration) === true;
+    const logged = this.record?.log(call, value, duration, isObject && codec !== undefined) === true;
     // Later calls may write to what this one returned, so what leaves the worker is copied, or posted, now.
     const mustCopy = isObject && task.move !== true && (flags[call] & CallFlag.WANTED) !== 0;
     let outgoing = mustCopy && codec === undefined ? quickCopyOf(value) : undefined;
@@ -178,7 +176,7 @@ export class BatchRun extends RunningBatch implements CallOwner {
     this.running = NO_CALL;
     values.succeed(forUsers, outgoing, duration, logged);
     if (this.record !== undefined && values.isSafe && !mustPost) {
-      this.record.secure((this.#secured = call + 1));
+      this.record.secure(call + 1);
     } else if (mustPost || (flags[call] & CallFlag.IMPURE) !== 0) {
       this.#publish();
       return this.#newsStart;

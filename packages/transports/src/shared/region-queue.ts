@@ -21,7 +21,7 @@ export class RegionQueue {
   /** A position that is ready, and that only this queue knows of. */
   #kept = NONE;
   #block = NONE;
-  /** How many of the thread's places in `unreleased` it has filled. */
+  /** How many of the thread's places in `unreleased` it has filled. Its other slots use them too, after a `pause`. */
   #putOff = 0;
   /** Positions of one block that are about to be offered. */
   #offeredBlock = NONE;
@@ -55,12 +55,13 @@ export class RegionQueue {
   release(node: number): void {
     const { userStart, unreleased } = this.#memory;
     if (userStart[node] === userStart[node + 1]) return;
-    if (this.mayPutOff && this.#putOff < MOST_PUT_OFF && this.#block !== NONE && this.#ready.hasAnyIn(this.#block)) {
+    const hasRoom = this.mayPutOff && this.#putOff < MOST_PUT_OFF && this.#block !== NONE;
+    if (hasRoom && this.#ready.hasAnyIn(this.#block) && !this.#isInAChain(node)) {
       Atomics.store(unreleased, MOST_PUT_OFF * this.#thread + this.#putOff++, node + 1);
       return;
     }
-    this.#releasePutOff();
     this.#countDown(node);
+    this.#releasePutOff();
     this.#offer();
   }
 
@@ -71,7 +72,7 @@ export class RegionQueue {
     this.#offer();
   }
 
-  /** The thread is not going to take a node at once, so it keeps nothing from the others. */
+  /** Keeps nothing from other threads and slots. It must come before each turn of the event loop. */
   pause(): void {
     this.#releasePutOff();
     if (this.#kept !== NONE) this.#add(this.#kept);
@@ -79,9 +80,16 @@ export class RegionQueue {
     this.#offer();
   }
 
+  /** After a `pause`. */
   leave(): void {
-    this.pause();
     this.#enterBlock(NONE);
+  }
+
+  /** Whether it has one user, which waits for it alone. No other thread wants that count. */
+  #isInAChain(node: number): boolean {
+    const { userStart, users, edgeStart } = this.#memory;
+    const user = users[userStart[node]];
+    return userStart[node + 1] - userStart[node] === 1 && edgeStart[user + 1] - edgeStart[user] === 1;
   }
 
   #releasePutOff(): void {

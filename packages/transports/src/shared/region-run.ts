@@ -98,7 +98,7 @@ export class RegionRun extends RunningBatch {
       if (isSampled && !this.#mayGoOn()) return;
       if (signals.isHalted || this.cancellation !== undefined) return this.#leave();
       let node = queue.take();
-      if (queue.hasOffered) this.#offer();
+      if (queue.hasOffered) this.#announceOffers();
       if (node === NONE && (node = this.#search()) === NONE) return this.#leave();
       const isMeasured = isSampled || signals.measuresAll;
       if (!this.#log.enter(node, isMeasured)) {
@@ -136,11 +136,12 @@ export class RegionRun extends RunningBatch {
 
   /** Before the event loop turns, and perhaps runs another of the thread's slots. */
   #pause(): void {
+    this.#work.values.forgetLatest();
     this.#queue.pause();
-    this.#offer();
+    this.#announceOffers();
   }
 
-  #offer(): void {
+  #announceOffers(): void {
     if (this.#queue.hasOffered && this.#signals.offer()) this.#notify();
     this.#queue.hasOffered = false;
   }
@@ -165,7 +166,7 @@ export class RegionRun extends RunningBatch {
     // A thread that found nothing is counted out again as it leaves.
     signals.countWorking(1);
     signals.countSearching(-1);
-    this.#offer();
+    this.#announceOffers();
     return node;
   }
 
@@ -224,7 +225,8 @@ export class RegionRun extends RunningBatch {
       return false;
     }
     this.running = NO_CALL;
-    if (typeof value !== 'number' && task.move !== false) values.lend(node, value);
+    if (typeof value === 'number' || task.move === false) values.forgetLatest();
+    else values.noteLatest(node, value);
     this.#queue.release(node);
     if ((memory.flags[node] & RegionFlag.AWAITED) !== 0 && this.#signals.answer(WANTS_OUTCOMES)) this.#notify();
     return true;
@@ -238,8 +240,8 @@ export class RegionRun extends RunningBatch {
   /** `outcome` is that of the call that ran last, if it is not in the log. */
   #leave(outcome?: Pick<Outcomes, 'values' | 'sizes' | 'failures'>, mayMove = false): void {
     const { clock } = this.place;
+    this.#pause();
     this.#queue.leave();
-    this.#offer();
     this.#signals.countWorking(-1);
     if (outcome === undefined) return this.handBack();
     const now = clock.now();

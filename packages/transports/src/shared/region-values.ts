@@ -1,7 +1,7 @@
 /*
  * A region's values. Each is in a cell of eight bytes: a number as it is, and anything else as a tag that no number has,
- * beside an integer or a place in the heap. Every result is written, whoever uses it. So it outlives its thread, and is
- * what the call returned whatever the task does afterwards.
+ * beside an integer or a place in the heap. Every result is written, whoever uses it. So it outlives its thread, and
+ * later calls cannot change it.
  */
 import { DagwrightError, sizeOf } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
@@ -28,13 +28,9 @@ const SIMPLE_VALUES: readonly unknown[] = [undefined, null, true, false, NaN];
 /** A writer takes this many words of the heap at a time. Nothing is freed: a region whose heap is full is replaced. */
 const PIECE = 2 ** 17;
 export const PIECE_BYTES = 2 * PIECE;
-/** Values that were read or lent lately are kept, so that one with many users is decoded once. */
+/** Values that were read lately are kept, so that one with many users is decoded once. */
 const CACHE_BITS = 9;
-
-interface Cache {
-  readonly places: Int32Array;
-  readonly values: unknown[];
-}
+const NOWHERE = -1;
 
 export class RegionValues {
   /** By key, the values that came by messages. Each gives its value, or throws why that could not be unpacked. */
@@ -46,7 +42,9 @@ export class RegionValues {
   readonly #signals: RegionSignals;
   readonly #codec: Codec | undefined;
   readonly #subject: string;
-  #cache: Cache | undefined;
+  #cache: { readonly places: Int32Array; readonly values: unknown[] } | undefined;
+  #latest: unknown;
+  #latestPlace = NOWHERE;
   #at = 0;
   #end = 0;
 
@@ -87,13 +85,18 @@ export class RegionValues {
     return true;
   }
 
-  /** Lets readers in this thread have the very value that was just written to a cell, where a copy would equal it. */
-  lend(cell: number, value: unknown): void {
-    if (this.#cells[2 * cell + HIGH] !== COMPACT) return;
-    const place = this.#cells[2 * cell + LOW];
-    const { places, values } = (this.#cache ??= newCache());
-    places[entryOf(place)] = place;
-    values[entryOf(place)] = value;
+  /**
+   * Spares the next call of this thread the decoding of what the last one returned. Any other call or turn of the event
+   * loop could change that value, so `forgetLatest` or another `noteLatest` must come first.
+   */
+  noteLatest(cell: number, value: unknown): void {
+    this.#latestPlace = this.#cells[2 * cell + HIGH] === COMPACT ? this.#cells[2 * cell + LOW] : NOWHERE;
+    this.#latest = value;
+  }
+
+  forgetLatest(): void {
+    this.#latestPlace = NOWHERE;
+    this.#latest = undefined;
   }
 
   attach(cell: number, key: number): void {
@@ -159,8 +162,13 @@ export class RegionValues {
   #readOther(tag: number, low: number): unknown {
     if (tag === SIMPLE) return SIMPLE_VALUES[low];
     if (tag === ATTACHED) return this.#unpack(tag, low);
-    const { places, values } = (this.#cache ??= newCache());
-    const entry = entryOf(low);
+    if (low === this.#latestPlace) return this.#latest;
+    const { places, values } = (this.#cache ??= {
+      places: new Int32Array(2 ** CACHE_BITS).fill(NOWHERE),
+      // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
+      values: new Array<unknown>(2 ** CACHE_BITS).fill(undefined),
+    });
+    const entry = Math.imul(low, 0x9e3779b1) >>> (32 - CACHE_BITS);
     if (places[entry] === low) return values[entry];
     const value = tag === COMPACT ? this.#heap.read(low) : this.#unpack(tag, low);
     places[entry] = low;
@@ -176,16 +184,4 @@ export class RegionValues {
       throw thrown instanceof DagwrightError ? thrown : notCloneable(this.#subject, thrown);
     }
   }
-}
-
-function newCache(): Cache {
-  return {
-    places: new Int32Array(2 ** CACHE_BITS).fill(-1),
-    // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
-    values: new Array<unknown>(2 ** CACHE_BITS).fill(undefined),
-  };
-}
-
-function entryOf(place: number): number {
-  return Math.imul(place, 0x9e3779b1) >>> (32 - CACHE_BITS);
 }

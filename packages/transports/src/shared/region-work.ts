@@ -66,7 +66,11 @@ export class RegionWork {
         return run.apply(self, count === 0 ? rest : [a, b, c, d].slice(0, count).concat(rest));
       }
       let value = values.read(argument === AN_EDGE ? memory.edges[edge++] : cell++);
-      if (argument === A_LIST_OF_EDGES) value = this.#gather(edge, (edge += value as number));
+      if (argument === A_LIST_OF_EDGES) {
+        const end = edge + (value as number);
+        value = this.#gather(edge, end);
+        edge = end;
+      }
       if (count === 0) a = value;
       else if (count === 1) b = value;
       else if (count === 2) c = value;

@@ -103,7 +103,7 @@ export class RegionWriter {
       positionOf[node] = position;
       if ((flags[node] & MEMBER) === 0) missing[node] = NEVER;
       else if (missing[node] === 0) bits |= 1 << position;
-      if (bits === 0 || ((position + 1) % 32 !== 0 && position + 1 < order.length)) continue;
+      if (bits === 0 || ((position + 1) % (1 << BLOCK_SHIFT) !== 0 && position + 1 < order.length)) continue;
       ready.add(position >> BLOCK_SHIFT, bits);
       bits = 0;
     }
@@ -128,6 +128,7 @@ export class RegionWriter {
           if (argument === AN_EDGE) continue;
         }
         const value = layout[item++];
+        // Without the calls that `#write` makes, a graph's numbers take half as long.
         if (typeof value === 'number' && !Number.isNaN(value)) numbers[cell++] = value;
         else if (!this.#write(cell++, value, undefined)) leaveOut(node);
       }

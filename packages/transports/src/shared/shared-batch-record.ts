@@ -29,6 +29,7 @@ export class SharedBatchRecord implements BatchRecord {
   /** In milliseconds since 1970. */
   readonly #times: Float64Array;
   readonly #durations: Float64Array;
+  /** For each call, its value if that is a number, or the size of one that is absent. */
   readonly #numbers: Float64Array;
   /** For each call, where its value is in the log. */
   readonly #places: Int32Array;
@@ -61,16 +62,17 @@ export class SharedBatchRecord implements BatchRecord {
     this.#times[CALL_START] = timeOrigin + now;
   }
 
-  log(call: number, value: unknown, duration: number): boolean {
+  log(call: number, value: unknown, duration: number, needsCodec: boolean): boolean {
     this.#durations[call] = duration;
     if (typeof value === 'number') {
       this.#numbers[call] = value;
       this.#places[call] = IS_NUMBER;
       return true;
     }
-    const end = this.#log.write(value, this.#logEnd, LARGEST_ENTRY);
+    const end = needsCodec ? REFUSED : this.#log.write(value, this.#logEnd, LARGEST_ENTRY);
     this.#places[call] = end === REFUSED ? IS_ABSENT : this.#logEnd;
-    if (end !== REFUSED) this.#logEnd = end;
+    if (end === REFUSED) this.#numbers[call] = sizeOf(value);
+    else this.#logEnd = end;
     return end !== REFUSED;
   }
 
@@ -119,13 +121,15 @@ export class SharedBatchRecord implements BatchRecord {
   outcomes(batch: number, first: number, end: number): Outcomes {
     const values: unknown[] = [];
     const durations: number[] = [];
+    const sizes: number[] = [];
     let startedAt = this.#times[BATCH_START];
     for (let call = 0; call < first; call++) startedAt += this.#durations[call];
     for (let call = first; call < end; call++) {
       const place = this.#places[call];
       values.push(place === IS_NUMBER ? this.#numbers[call] : place === IS_ABSENT ? undefined : this.#log.read(place));
       durations.push(this.#durations[call]);
+      sizes.push(place === IS_ABSENT ? this.#numbers[call] : sizeOf(values.at(-1)));
     }
-    return { type: 'outcomes', batch, first, values, durations, sizes: values.map(sizeOf), startedAt, end: false };
+    return { type: 'outcomes', batch, first, values, durations, sizes, startedAt, end: false };
   }
 }

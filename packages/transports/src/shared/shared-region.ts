@@ -95,7 +95,7 @@ export class SharedRegion implements Region {
     signals.ask(WANTS_OUTCOMES, true);
     signals.ask(WANTS_READY, true);
     this.#queue.releaseForOthers();
-    this.#offer();
+    this.#handOut();
     for (let position = NONE; nodes.length < most && !signals.isHalted;) {
       position = this.#ready.next(position + 1);
       if (position === NONE) break;
@@ -108,7 +108,7 @@ export class SharedRegion implements Region {
   publish(node: number, value: unknown): boolean {
     if (!this.#values.write(node, value)) return false;
     this.#queue.release(node);
-    this.#offer();
+    this.#handOut();
     return true;
   }
 
@@ -125,7 +125,7 @@ export class SharedRegion implements Region {
     this.#owner.close();
   }
 
-  #offer(): void {
+  #handOut(): void {
     this.#queue.pause();
     if (this.#queue.hasOffered) this.#signals.wakeSleepers();
     this.#queue.hasOffered = false;

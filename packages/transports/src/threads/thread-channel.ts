@@ -204,18 +204,13 @@ export class ThreadChannel {
   }
 
   #catchUp(sent: SentBatch): void {
+    const record = this.#records[sent.record];
     // The thread posts before it secures, so whatever this count covers is in the log or on the port by now.
-    const { secured } = this.#records[sent.record];
+    const { secured } = record;
     this.#link.drain();
-    this.#passOn(sent.id, secured);
-  }
-
-  /** Passes on from its record those of a batch's first so many outcomes that have not been. */
-  #passOn(batch: number, count: number): void {
-    const sent = this.#sentBatches.get(batch);
-    if (sent === undefined || count <= sent.heard) return;
-    const outcomes = this.#records[sent.record].outcomes(batch, sent.heard, count);
-    sent.heard = count;
+    if (!this.#sentBatches.has(sent.id) || secured <= sent.heard) return;
+    const outcomes = record.outcomes(sent.id, sent.heard, secured);
+    sent.heard = secured;
     this.#owner.receive(this.#owner.relaying ? packMessage(outcomes) : outcomes);
   }
 
@@ -224,7 +219,6 @@ export class ThreadChannel {
     if (message.type === 'region') return this.#regions.get(message.id)?.notify();
     if (message.type === 'closed') return this.#owner.closed(message.errors);
     if (message.type === 'outcomes' && !this.#account(message)) return;
-    if (message.type === 'report' || message.type === 'ask') this.#passOn(message.batch, message.call);
     if (this.#owner.relaying) return this.#owner.receive(message);
     const unpacked = unpackOrError(message, this.#owner.codec);
     if (unpacked.type === 'answer') return this.send(unpacked);

@@ -25,7 +25,8 @@ export interface RunRequest {
 export function runProgram(request: RunRequest, preparer: Preparer): RunResult | Promise<RunResult> {
   const { execution, program, options } = request;
   const inputs: unknown[] = [];
-  if (program.inputs.length > 0) new InputReader(program.view, program.inputs).read(options.inputs ?? {}, inputs, 0);
+  if (program.inputs.length > 0)
+    (program.reader ??= new InputReader(program.view, program.inputs)).read(options.inputs ?? {}, inputs, 0);
   const finding = preparer.findWorkers(execution, program);
   const { store, allocator } = preparer.plugins;
   const isPrepared = finding === undefined && store === undefined && allocator.plan === undefined;

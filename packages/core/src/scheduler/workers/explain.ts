@@ -66,7 +66,7 @@ export function unsatisfiable(
 function versionMismatch(registry: WorkerRegistry, view: GraphView, { task, node }: Need): DagwrightError | undefined {
   if (task === undefined) return undefined;
   for (const { tasks, id } of registry.profiles) {
-    if (!tasks.has(task.name) || tasks.get(task.name) === task.version) continue;
+    if (tasks.get(task.name) === task.version || !tasks.has(task.name)) continue;
     const worker = [...registry.workers.values()].find(({ profile }) => profile === id)!;
     const show = (version: string | undefined): string =>
       version === undefined ? 'no version' : `version ${quote(version)}`;

@@ -35,21 +35,21 @@ function readUncounted(run: Run, batch: BatchAttempt, log: RegionLog, nodes: Nod
   const { shared } = run.region!;
   const place = run.indexOfWorker(batch.worker);
   let count = 0;
-  try {
-    for (; count < entries.length; count++) {
-      const node = nodeOfEntry(entries[count]);
+  for (; count < entries.length; count++) {
+    const node = nodeOfEntry(entries[count]);
+    try {
       if ((traits[node] & OUTPUT) !== 0) values[node] = shared.valueOf(node);
-      if (entries[count] < 0) measure(run, node, log.measuresOf(count));
-      ranOn[node] = place;
+    } catch {
+      break;
     }
-  } catch {
-    // `readInOrder` meets the same value, and knows what to do.
-    nodes.succeedUncounted(run, entries, count);
-    nodes.stopDeferring(run);
-    return count > 0 ? count : readInOrder(run, batch, log, nodes);
+    if (entries[count] < 0) measure(run, node, log.measuresOf(count));
+    ranOn[node] = place;
   }
   nodes.succeedUncounted(run, entries, count);
-  return count;
+  if (count === entries.length) return count;
+  // `readInOrder` meets the same unreadable value, and knows what to do.
+  nodes.stopDeferring(run);
+  return count > 0 ? count : readInOrder(run, batch, log, nodes);
 }
 
 function readInOrder(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, nodes: NodeTransitions): number {
