@@ -55,3 +55,29 @@ export const sizeOfGroup = task({
   group: { size: 4, wait: 60_000 },
   run: (calls) => calls.map(() => calls.length),
 });
+
+export const tangled = task({
+  name: 'tangled',
+  move: false,
+  run(length) {
+    const row = { bytes: Buffer.from('row') };
+    const rows = Array.from({ length }, () => row);
+    const numbers = Object.assign(Array.from(rows.keys()), { unit: 'm' });
+    return { set: new Set([row]), map: new Map([[row, 1]]), rows: Object.assign(rows, { last: row }), numbers };
+  },
+});
+
+export const announce = task({
+  name: 'announce',
+  pure: true,
+  run() {
+    this.report('here');
+    return new Float64Array(5000);
+  },
+});
+export const linger = task({
+  name: 'linger',
+  pure: true,
+  timeout: 200,
+  run: (_, milliseconds) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds),
+});

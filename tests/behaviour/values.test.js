@@ -46,7 +46,27 @@ describe.each(transports)('on $name', (transport) => {
     );
   });
 
+  test.each([3, 300])(
+    "a list of %i keeps its named fields, and a set and a map find the value's own objects",
+    async (length) => {
+      const { set, map, rows, numbers } = await shared.engine.call(tasks.tangled, [length]);
+      expect([set.has(rows[0]), map.has(rows[0]), rows.last === rows[0]]).toEqual([true, true, true]);
+      expect([rows.last.bytes, numbers.unit]).toStrictEqual([Buffer.from('row'), 'm']);
+    },
+  );
+
   if (!transport.remote) return;
+
+  test('a pure call that has reported is not repeated because the next blocks its worker', async () => {
+    let reports = 0;
+    const on = { 'node:report': () => reports++ };
+    for (const milliseconds of [...times(20, () => 0), 400]) {
+      const graph = new Graph();
+      graph.add(tasks.linger, [graph.add(tasks.announce), milliseconds]);
+      await shared.engine.run(graph, { onError: 'continue', on }).catch(() => undefined);
+    }
+    expect(reports).toBe(21);
+  });
 
   test.each(['a constant', 'an input', 'a value from main', 'a constant of a stream'])(
     'a large value that is %s reaches a worker once in a run',

@@ -10,20 +10,36 @@ const MOST_SMALL_BYTES = 1024;
  * A copy of the buffers, dates, arrays, records, maps and sets in a value. Whatever else it holds stays the same object, since
  * the calling thread's values need not be cloneable.
  */
-export function copyData(value: unknown, copies = new Map<object, unknown>(), depth = 0): unknown {
+export function copyData(value: unknown, copies = new Map<object, unknown>()): unknown {
+  const fillers: (() => void)[] = [];
+  const copy = copyPart(value, copies, fillers, 0);
+  for (const fill of fillers) fill();
+  return copy;
+}
+
+/**
+ * A set's members and a map's keys are found by their identity. So each stays itself, unless the value holds it elsewhere
+ * too, and then it is that copy. `fillers` put them in once that is known.
+ */
+function copyPart(value: unknown, copies: Map<object, unknown>, fillers: (() => void)[], depth: number): unknown {
   if (typeof value !== 'object' || value === null || depth === DEEPEST) return value;
   if (copies.has(value)) return copies.get(value);
   const remember = <Copy>(copy: Copy): Copy => (copies.set(value, copy), copy);
-  const copyOf = (member: unknown): unknown => copyData(member, copies, depth + 1);
+  const copyOf = (member: unknown): unknown => copyPart(member, copies, fillers, depth + 1);
+  const keyOf = (key: unknown): unknown => copies.get(key as object) ?? key;
   const type = builtInClassOf(value);
   if (type === 'ArrayBuffer') return remember((value as ArrayBuffer).slice(0));
   if (type !== undefined && ArrayBuffer.isView(value)) return remember(copyOfView(value, type));
   if (type === 'Date') return remember(new Date(value as Date));
-  // Members and keys are found by their identity, so they keep it.
-  if (type === 'Set') return remember(new Set(value as Set<unknown>));
+  if (type === 'Set') {
+    const set = remember(new Set());
+    fillers.push(() => (value as Set<unknown>).forEach((member) => set.add(keyOf(member))));
+    return set;
+  }
   if (type === 'Map') {
     const map = remember(new Map());
-    for (const [key, member] of value as Map<unknown, unknown>) map.set(key, copyOf(member));
+    const entries = Array.from(value as Map<unknown, unknown>, ([key, member]) => [key, copyOf(member)]);
+    fillers.push(() => entries.forEach(([key, member]) => map.set(keyOf(key), member)));
     return map;
   }
   if (type !== 'Object' && type !== 'Array') return value;

@@ -5,13 +5,11 @@ import type { Codec } from './codec.js';
 import type { BufferTransfer } from './buffer-transfer.js';
 import { isBulky } from './is-bulky.js';
 import { arePlain, DEEPEST } from './is-plain.js';
+import { isLongListOfNumbers, namedKeysOf } from './lists.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
 import { encodeParts } from './wire.js';
 
 const LONGEST_PATH = 12;
-/** Such as a match of a regular expression, which has named fields too. Listing the keys of a long one is slow. */
-export const SHORT_LIST = 256;
-const isName = (key: string): boolean => !/^(0|[1-9]\d*)$/.test(key);
 export const ERROR_BASES = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, AggregateError];
 
 /** A part of a value that cannot be sent, and where it sits. */
@@ -135,6 +133,7 @@ export class Packer {
     if (registered?.encode !== undefined) return this.#encoded(value, registered.name, registered.encode);
     const kind = kindOf(value);
     if (kind === 'view') return this.#remember(value, this.#view(value as ArrayBufferView));
+    if (kind === 'array' && isLongListOfNumbers(value as unknown[])) return this.#remember(value, value);
     if (kind === 'array') return this.#list(value as unknown[], this.#remember(value, []));
     if (kind === 'error') return this.#error(value as Error, registered);
     if (registered !== undefined) {
@@ -190,7 +189,7 @@ export class Packer {
       else if (i in list) copy[i] = this.#member(list, i);
     }
     copy.length = list.length;
-    if (list.length <= SHORT_LIST) this.#fields(list, Object.keys(list).filter(isName), copy as unknown as Fields);
+    this.#fields(list, namedKeysOf(list), copy as unknown as Fields);
     return copy;
   }
 

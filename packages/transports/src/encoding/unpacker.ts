@@ -3,7 +3,8 @@ import { asBuffer } from './binary.js';
 import { classNamed } from './classes.js';
 import type { Codec } from './codec.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
-import { ERROR_BASES, Unsendable, SHORT_LIST } from './packer.js';
+import { isLongListOfNumbers, namedKeysOf } from './lists.js';
+import { ERROR_BASES, Unsendable } from './packer.js';
 import { decodeParts } from './wire.js';
 
 const ERROR_PROTOTYPES = new Map<string, object>(ERROR_BASES.map(({ name, prototype }) => [name, prototype]));
@@ -34,13 +35,12 @@ export class Unpacker {
     if (this.#done.has(value)) return this.#done.get(value);
     if (MARK in value) return this.#remember(value, this.#revive(value as Mark));
     this.#done.set(value, value);
-    if (Array.isArray(value) && value.length > SHORT_LIST) {
+    if (Array.isArray(value) && isLongListOfNumbers(value)) return value;
+    if (Array.isArray(value))
       for (let i = 0; i < value.length; i++) if (typeof value[i] === 'object') value[i] = this.#value(value[i]);
-      return value;
-    }
     if (kind === 'object' || kind === 'array') {
       const record = value as Fields;
-      for (const key of Object.keys(record))
+      for (const key of Array.isArray(value) ? namedKeysOf(value) : Object.keys(record))
         if (typeof record[key] === 'object') record[key] = this.#value(record[key]);
     } else if (kind === 'map') {
       const map = value as Map<unknown, unknown>;

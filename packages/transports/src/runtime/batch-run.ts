@@ -20,6 +20,8 @@ export class BatchRun extends RunningBatch implements CallOwner {
   readonly #mayMove: boolean;
   /** No call from this one on starts. */
   #limit: number;
+  /** The latest call that has reported or asked. Like an impure one, it would be seen if it ran again. */
+  #lastToSpeak = NO_CALL;
   #callStart = Infinity;
   #deadline = Infinity;
   /** When the first call whose outcome is not yet posted started. */
@@ -76,7 +78,9 @@ export class BatchRun extends RunningBatch implements CallOwner {
 
   /** The engine hears of a call's arguments, and so of its start, before it hears from it. */
   protected override introduce(call: number): number {
-    if (call === this.running && this.#values.hasNews) this.#publish();
+    if (call !== this.running) return call;
+    this.#lastToSpeak = call;
+    if (this.#values.hasNews) this.#publish();
     return call;
   }
 
@@ -177,7 +181,7 @@ export class BatchRun extends RunningBatch implements CallOwner {
     values.succeed(forUsers, outgoing, duration, logged);
     if (this.record !== undefined && values.isSafe && !mustPost) {
       this.record.secure(call + 1);
-    } else if (mustPost || (flags[call] & CallFlag.IMPURE) !== 0) {
+    } else if (mustPost || (flags[call] & CallFlag.IMPURE) !== 0 || call === this.#lastToSpeak) {
       this.#publish();
       return this.#newsStart;
     }
