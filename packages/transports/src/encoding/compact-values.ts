@@ -43,6 +43,8 @@ const LONGEST_READ_IN_A_LOOP = 10;
 
 /** Keys that were read lately, by a hash. Making one afresh, which V8 must then look up, would double a record's time. */
 const knownKeys = Array.from({ length: 1024 }, () => '');
+/** The same for short texts, which are often tags. */
+const knownTexts = [...knownKeys];
 
 export class CompactValues {
   readonly #words: Uint16Array;
@@ -213,7 +215,8 @@ export class CompactValues {
       return tag === NUMBER ? number : new Date(number);
     }
     const length = this.#words[this.#at++];
-    if (tag === STRING) return this.#readText(length);
+    if (tag === STRING)
+      return length > LONGEST_READ_IN_A_LOOP ? this.#readText(length) : this.#readKnown(length, knownTexts);
     if (tag === RECORD) return this.#readRecord(this.#readKeys(length));
     if (tag === LIKE_RECORD) return this.#readRecord(this.#keyLists[length]);
     if (tag === BIGINT) return BigInt(this.#readText(length));
@@ -228,7 +231,7 @@ export class CompactValues {
   #readKeys(count: number): string[] {
     // oxlint-disable-next-line unicorn/no-new-array -- An empty array would make room for seventeen.
     const keys = new Array<string>(count);
-    for (let i = 0; i < count; i++) keys[i] = this.#readKey();
+    for (let i = 0; i < count; i++) keys[i] = this.#readKnown(this.#words[(this.#at += 2) - 1], knownKeys);
     return this.#noteKeys(keys);
   }
 
@@ -251,16 +254,15 @@ export class CompactValues {
     return collection;
   }
 
-  #readKey(): string {
+  #readKnown(length: number, table: string[]): string {
     const view = this.#view;
-    const length = this.#words[this.#at + 1];
-    const at = (this.#at += 2);
+    const at = this.#at;
     let hash = length;
-    for (let i = 0; i < length; i++) hash = (31 * hash + view.getUint16(2 * (at + i), true)) & (knownKeys.length - 1);
-    const known = knownKeys[hash];
+    for (let i = 0; i < length; i++) hash = (31 * hash + view.getUint16(2 * (at + i), true)) & (table.length - 1);
+    const known = table[hash];
     let isKnown = known.length === length;
     for (let i = 0; isKnown && i < length; i++) isKnown = known.charCodeAt(i) === view.getUint16(2 * (at + i), true);
-    if (!isKnown) return (knownKeys[hash] = this.#readText(length));
+    if (!isKnown) return (table[hash] = this.#readText(length));
     this.#at += length;
     return known;
   }

@@ -15,6 +15,9 @@ const ROUNDS = 3;
 const RUNS_IN_A_ROUND = 3;
 const NODES = 1500;
 const WIDTH = 50;
+/** V8 keeps a graph's constants in another kind of array if all are integers. */
+const MIXED_VALUES = [0.5, { name: 'name', list: [1] }, 'text', true];
+const INTEGERS = [0, 1, 2, 3];
 const LONGEST_MILLISECONDS = 500;
 /** Compiling is taken to be over once the process has been mostly idle for so long. */
 const QUIET_MILLISECONDS = 4;
@@ -26,21 +29,22 @@ export async function warmUp(
   run: (program: Program) => Promise<unknown>,
   isWanted: () => boolean,
 ): Promise<void> {
-  const view = graphOf(name).view();
+  const views = [MIXED_VALUES, INTEGERS].map((values) => graphOf(name, values).view());
   const end = systemClock.now() + LONGEST_MILLISECONDS;
   const goesOn = (): boolean => systemClock.now() < end && isWanted();
   for (let round = 0; round < ROUNDS; round++) {
-    for (let count = 0; count < RUNS_IN_A_ROUND && goesOn(); count++)
+    for (let count = 0; count < RUNS_IN_A_ROUND && goesOn(); count++) {
+      const view = views[count % views.length];
       await run(atOnce(buildProgram(view, view.defaultOutputs())));
+    }
     // Counted too, since a test's fake clock stands still.
     for (let waits = 0; waits < MOST_WAITS_IN_A_ROUND && goesOn() && !(await isQuiet()); waits++);
   }
 }
 
-/** Code is compiled for what it has met, so the graph has each usual kind of call and value. */
-function graphOf(name: string): Graph {
+/** Code is compiled for what it has met, so the graphs have each usual kind of call and value. */
+function graphOf(name: string, values: readonly unknown[]): Graph {
   const first = task({ name, run: (...args: unknown[]) => args[0] });
-  const values = [0.5, { name, list: [1] }, name, true];
   const graph = new Graph();
   const nodes: Node[] = [];
   for (let node = 0; node < NODES; node++) {

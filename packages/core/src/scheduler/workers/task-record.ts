@@ -27,7 +27,10 @@ export class TaskRecord {
   }
 
   measure(duration: number, effort: number, size: number): void {
-    const memory = Math.max(FEWEST_CALLS, Math.min(MEMORY_MILLISECONDS / this.duration(effort) || 0, MOST_CALLS));
+    const memory = Math.max(
+      FEWEST_CALLS,
+      Math.min(Math.ceil(MEMORY_MILLISECONDS / this.duration(effort)) || 0, MOST_CALLS),
+    );
     this.#calls = Math.min(this.#calls + 1, memory);
     const rate = duration / (effort || 1);
     this.rate = this.#calls === 1 ? rate : this.rate + (rate - this.rate) / this.#calls;

@@ -165,7 +165,10 @@ export class Regions {
     this.#read(run, open);
     if (region.handovers > Math.max(TOLERATED_HANDOVERS, TOLERATED_SHARE * open.finished)) return this.giveUp(run);
     if (region.shared.isFull && open.finished >= FEWEST_MEMBERS) run.regionCount = 0;
-    if (region.size === 0 || region.shared.isFull || region.lacksCommonValue) return this.dissolve(run);
+    // Dissolving would decode the arguments of the run's last calls, which only a retry needs.
+    const { remaining } = run.frames[0];
+    const isSpent = region.size === 0 && (remaining === 0 || remaining > run.running - logs.size);
+    if (isSpent || region.shared.isFull || region.lacksCommonValue) return this.dissolve(run);
     queue.clear();
     if (logs.size < queue.workers.slots) for (const node of ready) queue.add(node, true);
     this.markContested();
