@@ -15,7 +15,7 @@ const ROUNDS = 3;
 const RUNS_IN_A_ROUND = 3;
 const NODES = 1500;
 const WIDTH = 50;
-/** V8 keeps a graph's constants in another kind of array if all are integers. */
+/** V8 keeps a graph's constants in another kind of array if all are integers, until it has seen a graph with others. */
 const MIXED_VALUES = [0.5, { name: 'name', list: [1] }, 'text', true];
 const INTEGERS = [0, 1, 2, 3];
 const LONGEST_MILLISECONDS = 500;
@@ -29,7 +29,7 @@ export async function warmUp(
   run: (program: Program) => Promise<unknown>,
   isWanted: () => boolean,
 ): Promise<void> {
-  const views = [MIXED_VALUES, INTEGERS].map((values) => graphOf(name, values).view());
+  const views = [INTEGERS, MIXED_VALUES].map((values) => graphOf(name, values).view());
   const end = systemClock.now() + LONGEST_MILLISECONDS;
   const goesOn = (): boolean => systemClock.now() < end && isWanted();
   for (let round = 0; round < ROUNDS; round++) {
@@ -52,7 +52,7 @@ function graphOf(name: string, values: readonly unknown[]): Graph {
     const kind = node % 32;
     const args =
       kind < 4
-        ? [values[kind], used]
+        ? [values[kind], node < WIDTH ? node : used]
         : kind < 7
           ? used.slice(0, kind - 4)
           : [node, ...used, node].slice(0, 3 + (kind % 2));

@@ -161,7 +161,7 @@ export class Regions {
     open.isOnWorkList = false;
     if (!open.isPrepared && !this.#prepare(run, open)) return;
     if (run.observer !== undefined) region.shared.measureAll();
-    const ready = region.shared.ready(Math.max(1, queue.workers.slots - logs.size));
+    const ready = region.shared.ready(Math.max(0, queue.workers.slots - logs.size));
     this.#read(run, open);
     if (region.handovers > Math.max(TOLERATED_HANDOVERS, TOLERATED_SHARE * open.finished)) return this.giveUp(run);
     if (region.shared.isFull && open.finished >= FEWEST_MEMBERS) run.regionCount = 0;
@@ -170,7 +170,7 @@ export class Regions {
     const isSpent = region.size === 0 && (remaining === 0 || remaining > run.running - logs.size);
     if (isSpent || region.shared.isFull || region.lacksCommonValue) return this.dissolve(run);
     queue.clear();
-    if (logs.size < queue.workers.slots) for (const node of ready) queue.add(node, true);
+    for (const node of ready) queue.add(node, true);
     this.markContested();
   }
 
