@@ -35,13 +35,13 @@ export class Unpacker {
     if (this.#done.has(value)) return this.#done.get(value);
     if (MARK in value) return this.#remember(value, this.#revive(value as Mark));
     this.#done.set(value, value);
-    if (Array.isArray(value) && isLongListOfNumbers(value)) return value;
-    if (Array.isArray(value))
-      for (let i = 0; i < value.length; i++) if (typeof value[i] === 'object') value[i] = this.#value(value[i]);
-    if (kind === 'object' || kind === 'array') {
-      const record = value as Fields;
-      for (const key of Array.isArray(value) ? namedKeysOf(value) : Object.keys(record))
-        if (typeof record[key] === 'object') record[key] = this.#value(record[key]);
+    if (kind === 'array') {
+      const list = value as unknown[];
+      if (isLongListOfNumbers(list)) return list;
+      for (let i = 0; i < list.length; i++) if (typeof list[i] === 'object') list[i] = this.#value(list[i]);
+      this.#fields(value as Fields, namedKeysOf(list));
+    } else if (kind === 'object') {
+      this.#fields(value as Fields, Object.keys(value));
     } else if (kind === 'map') {
       const map = value as Map<unknown, unknown>;
       const entries = Array.from(map, ([key, member]) => [this.#value(key), this.#value(member)]);
@@ -54,6 +54,10 @@ export class Unpacker {
       for (const member of members) set.add(member);
     }
     return value;
+  }
+
+  #fields(record: Fields, keys: readonly string[]): void {
+    for (const key of keys) if (typeof record[key] === 'object') record[key] = this.#value(record[key]);
   }
 
   #revive(mark: Mark): unknown {

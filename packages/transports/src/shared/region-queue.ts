@@ -80,8 +80,7 @@ export class RegionQueue {
     this.#offer();
   }
 
-  /** After a `pause`. */
-  leave(): void {
+  leaveBlock(): void {
     this.#enterBlock(NONE);
   }
 

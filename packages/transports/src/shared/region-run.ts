@@ -241,7 +241,7 @@ export class RegionRun extends RunningBatch {
   #leave(outcome?: Pick<Outcomes, 'values' | 'sizes' | 'failures'>, mayMove = false): void {
     const { clock } = this.place;
     this.#pause();
-    this.#queue.leave();
+    this.#queue.leaveBlock();
     this.#signals.countWorking(-1);
     if (outcome === undefined) return this.handBack();
     const now = clock.now();

@@ -97,15 +97,15 @@ export class RegionWriter {
     const { flags } = this.#source;
     const { missing, order, positionOf } = this.#memory;
     missing.set(this.#source.missing.subarray(0, missing.length));
-    const ready = this.#ready;
-    for (let position = 0, bits = 0; position < order.length; position++) {
-      const node = order[position];
-      positionOf[node] = position;
-      if ((flags[node] & MEMBER) === 0) missing[node] = NEVER;
-      else if (missing[node] === 0) bits |= 1 << position;
-      if (bits === 0 || ((position + 1) % (1 << BLOCK_SHIFT) !== 0 && position + 1 < order.length)) continue;
-      ready.add(position >> BLOCK_SHIFT, bits);
-      bits = 0;
+    for (let block = 0, position = 0; position < order.length; block++) {
+      let bits = 0;
+      for (const end = Math.min(order.length, (block + 1) << BLOCK_SHIFT); position < end; position++) {
+        const node = order[position];
+        positionOf[node] = position;
+        if ((flags[node] & MEMBER) === 0) missing[node] = NEVER;
+        else if (missing[node] === 0) bits |= 1 << position;
+      }
+      if (bits !== 0) this.#ready.add(block, bits);
     }
   }
 
