@@ -37,15 +37,19 @@ export type {
   TraceWorker,
 } from './base/trace.js';
 
-export type { Argument, Arguments } from './graph/arguments.js';
+export type { Argument, Arguments, Resolved } from './graph/arguments.js';
+export { expansion, type ExpansionDefinition } from './graph/define-expansion.js';
+export { isExpansion, type Expansion } from './graph/expansion.js';
+export { inputsOf } from './graph/inputs-of.js';
 export type { Derivation } from './graph/derive.js';
 export type { GraphView, NodeSettings } from './graph/graph-view.js';
 export { Graph, viewOf } from './graph/graph.js';
-export { bindArguments, LayoutTag, type ArgumentItem, type ArgumentShape } from './graph/layout.js';
-export type { NodeOptions, NodeOverrides } from './graph/node-options.js';
+export { bindArguments, LayoutTag, type ArgumentItem, type ArgumentShape, type ArgumentTree } from './graph/layout.js';
+export type { NodeControl, NodeOptions, NodeOverrides } from './graph/node-options.js';
 export { TaskStates } from './calls/task-states.js';
 export { CallContext, type CallOwner } from './calls/call-context.js';
 export { callGroup, checkGroupResults } from './calls/call-group.js';
+export { refuseReturnedNode } from './calls/refuse-node.js';
 export { ref } from './graph/ref.js';
 export { isTask, task, type Task, type TaskContext, type TaskDefinition, type TaskOptions } from './graph/task.js';
 

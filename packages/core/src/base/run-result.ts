@@ -7,7 +7,10 @@ export interface RunResult {
   /** An output's value. Throws NO_VALUE for a node that is no output, or did not finish. */
   get<Value = unknown>(node: Node<Value> | string): Value;
   has(node: Node | string): boolean;
-  /** The id of the worker of every node that ran, by the node's id. */
+  /**
+   * The id of the worker of every node that ran, by the node's id. Without `trace`, this and `reused` list only the
+   * children that ended first, up to about 10,000 of their nodes.
+   */
   readonly allocations: ReadonlyMap<string, string>;
   /** The ids of the nodes that did not have to run, thanks to the store. */
   readonly reused: ReadonlySet<string>;

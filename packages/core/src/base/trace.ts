@@ -43,6 +43,12 @@ export interface TraceNode {
   readonly arguments: readonly number[];
   /** The bytes of its value. Absent if it has none, or it was never measured. */
   readonly size?: number;
+  /** Other nodes that it waited for: those of its `when` and `after`, or the expansion that built its round of a loop. */
+  readonly after?: readonly number[];
+  /** The expansion whose child it belongs to. That one's own attempt is its `build`, and its value comes with its child's end. */
+  readonly parent?: number;
+  /** Its `when` was falsy, so it has the value undefined, and no attempt. */
+  readonly notCalled?: boolean;
 }
 
 export interface TraceAttempt {

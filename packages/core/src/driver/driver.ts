@@ -1,7 +1,7 @@
-import { rules } from '../base/check-options.js';
 import { systemClock, type Clock } from '../base/clock.js';
 import { DagwrightError } from '../base/dagwright-error.js';
 import { describe, quote } from '../base/describe.js';
+import type { Backoff } from '../graph/task.js';
 import type { Allocator } from '../plugins/allocator.js';
 import { pluginFault } from '../plugins/plugin-fault.js';
 import type { ResourceTracker } from '../plugins/resource-tracker.js';
@@ -12,6 +12,7 @@ import { Inbox } from './inbox.js';
 import type { MainCall } from './main/main-call.js';
 import { MainRunner } from './main/main-runner.js';
 import { Nesting } from './nesting.js';
+import { retryDelay } from './retry-delay.js';
 import { ownerOf } from './run-owner.js';
 import { StartingRuns } from './starting-runs.js';
 import { TrackerLink } from './tracker-link.js';
@@ -19,8 +20,8 @@ import { TransportLinks, type WorkerListener } from './transport-links.js';
 import { valueCommands } from './value-requests.js';
 
 const GRACE_MILLISECONDS = 250;
-const FIRST_BACKOFF = 20;
-const LONGEST_BACKOFF = 10_000;
+const MOST_CHILD_NODES = 10_000_000;
+const MOST_ROUNDS = 2_000_000;
 
 export interface DriverPlugins {
   readonly allocator: Allocator;
@@ -35,11 +36,15 @@ export interface DriverPlugins {
 export interface DriverOptions {
   readonly clock?: Clock | undefined;
   readonly grace?: number | undefined;
-  readonly backoff?: number | ((failures: number) => number) | undefined;
+  readonly backoff?: Backoff | undefined;
+  readonly maxChildNodes?: number | undefined;
+  readonly maxRounds?: number | undefined;
 }
 
 export interface DriverListener extends WorkerListener {
   warn(error: DagwrightError): void;
+  /** Calls the `build` of an expansion. */
+  expand(run: Run, cell: number): unknown;
 }
 
 /** Connects the scheduler to transports, the tracker, timers and the calling thread. */
@@ -66,8 +71,9 @@ export class Driver implements DriverContext {
       hasTransports: plugins.transports.length > 0,
       grace: options.grace ?? GRACE_MILLISECONDS,
       patience: this.transports.patience,
+      limits: { nodes: options.maxChildNodes ?? MOST_CHILD_NODES, rounds: options.maxRounds ?? MOST_ROUNDS },
     });
-    this.main = new MainRunner(this, this.nesting);
+    this.main = new MainRunner(this, this.nesting, listener);
   }
 
   warn(error: DagwrightError): void {
@@ -104,7 +110,8 @@ export class Driver implements DriverContext {
       signal: (call, reason) => (call as MainCall).abort(reason),
       tracker: asksTracker ? this.tracker : undefined,
       place: allocator.place === undefined ? undefined : (node, workers) => place(allocator, node, workers),
-      backoff: (failures) => this.#backoff(backoff, failures),
+      backoff: (run, cell, failures, error) =>
+        retryDelay({ task: run.kindOf(cell).task, failures, error }, backoff, (warning) => this.warn(warning)),
       startTimer: (timer) => {
         timer.clear = this.clock.setTimer(timer.milliseconds, () =>
           this.inbox.post(() => this.scheduler.timerFired(timer)),
@@ -112,8 +119,12 @@ export class Driver implements DriverContext {
         return timer;
       },
       askIfAwaited: (run, within) => this.#lookIfAwaited(run, 0, within),
-      faulted: (run, reason) => ownerOf(run).abort(reason),
-      lacksWorker: (run, reason) => ownerOf(run).abort(this.transports.explain(reason)),
+      faulted: (run, reason) => this.#fault(run, reason),
+      lacksWorker: (run, reason) => {
+        // Nothing has looked for the workers of a child's nodes before.
+        const failure = run.growth !== undefined && ownerOf(run).aborted === undefined && this.transports.failure;
+        this.#fault(run, failure || this.transports.explain(reason));
+      },
       disowned: (worker) => this.transports.disown(worker),
       ended: (run, frame) => ownerOf(run).frameEnded(frame),
     };
@@ -130,19 +141,11 @@ export class Driver implements DriverContext {
     this.clock.setTimer(delay, () => void look());
   }
 
-  #backoff(option: DriverOptions['backoff'], failures: number): number {
-    const usual = Math.min(FIRST_BACKOFF * 2 ** (failures - 1), LONGEST_BACKOFF);
-    if (typeof option !== 'function') return option ?? usual;
-    let answer: unknown;
-    try {
-      answer = option(failures);
-    } catch (error) {
-      answer = error;
-    }
-    if (rules.milliseconds.accepts(answer)) return answer as number;
-    const message = `The engine's "backoff" gave ${describe(answer)}. Make it return ${rules.milliseconds.expected}.`;
-    this.warn(new DagwrightError('INVALID_ARGUMENT', message));
-    return usual;
+  /** A run that is short of something again after it has stopped has `always` nodes that can never start. */
+  #fault(run: Run, reason: DagwrightError): void {
+    const owner = ownerOf(run);
+    if (owner.aborted !== undefined && reason.code === 'UNSATISFIABLE') owner.force(reason);
+    else owner.abort(reason);
   }
 }
 

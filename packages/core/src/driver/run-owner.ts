@@ -6,6 +6,8 @@ export interface RunOwner {
   /** Why the run must end. */
   readonly aborted: DagwrightError | undefined;
   abort(reason: DagwrightError): void;
+  /** The same, and its `always` nodes stop too. */
+  force(reason: DagwrightError): void;
   /** Gives up without waiting for the scheduler. */
   crash(error: DagwrightError): void;
   /** It must not call into the scheduler. */

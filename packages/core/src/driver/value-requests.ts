@@ -1,16 +1,34 @@
 import { isThenable, type Awaitable } from '../base/awaitable.js';
+import type { DagwrightError } from '../base/dagwright-error.js';
+import { refuseReturnedNode } from '../calls/refuse-node.js';
+import type { ChildProgram } from '../program/child-programs.js';
 import type { Commands, ValuePolicy, ValueRequest } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
+import { ownerOf } from './run-owner.js';
+
+/** What a store must know of the call of an expansion. */
+export interface ExpansionCall {
+  /** Its arguments. */
+  readonly values: readonly unknown[];
+  /** It is the next round of a loop. */
+  readonly isRound: boolean;
+  readonly valueOf: (argument: number) => unknown;
+}
 
 /** A frame's value policy, with the means to carry it out. */
 export interface ValueSource extends ValuePolicy {
   /** Undefined if the node has to run. */
   lookUp(node: number, valueOf: (argument: number) => unknown): Awaitable<{ readonly value: unknown } | undefined>;
-  save(node: number, value: unknown): Awaitable<void>;
+  /** `isOwn`: the node's call made the value. */
+  save(node: number, value: unknown, isOwn: boolean): Awaitable<void>;
+  /** The way to the source for an expansion's child. Undefined if nothing of that is stored. */
+  below(node: number, call: ExpansionCall): ((child: ChildProgram) => Awaitable<ValueSource>) | undefined;
+  /** Why the run cannot go on if the expansion has built no child. */
+  objectionToValue(node: number): DagwrightError | undefined;
 }
 
-/** The scheduler's commands for values that are stored, or on another machine. */
-export function valueCommands(driver: DriverContext): Pick<Commands, 'lookUp' | 'save' | 'fetch'> {
+/** The scheduler's commands for values that are stored, on another machine, or a fallback's. */
+export function valueCommands(driver: DriverContext): Pick<Commands, 'lookUp' | 'save' | 'fetch' | 'fallBack'> {
   const fail = (request: ValueRequest, error: unknown): void =>
     driver.inbox.post(() => driver.scheduler.valueFailed(request, error));
   const answer = (request: ValueRequest, work: () => unknown): void =>
@@ -24,11 +42,11 @@ export function valueCommands(driver: DriverContext): Pick<Commands, 'lookUp' | 
       const { base, policy } = run.frameOf(cell);
       answer(request, () => (policy as ValueSource).lookUp(cell - base, (argument) => run.values[base + argument]));
     },
-    save(request) {
+    save(request, isOwn) {
       const { run, cell } = request;
       const { base, policy } = run.frameOf(cell);
       try {
-        const saving = (policy as ValueSource).save(cell - base, run.values[cell]);
+        const saving = (policy as ValueSource).save(cell - base, run.values[cell], isOwn);
         if (!isThenable(saving)) return false;
         answer(request, () => saving);
       } catch (error) {
@@ -37,5 +55,17 @@ export function valueCommands(driver: DriverContext): Pick<Commands, 'lookUp' | 
       return true;
     },
     fetch: (request) => answer(request, () => request.remote!.fetch()),
+    fallBack(request, error) {
+      const { run, cell } = request;
+      const { program, base } = run.frameOf(cell);
+      const fallback = program.view.control(cell - base)!.fallback!;
+      answer(request, async () => {
+        // Not in the midst of the scheduler's event.
+        await Promise.resolve();
+        const value: unknown = await ownerOf(run).inScope(() => fallback(error));
+        refuseReturnedNode(value);
+        return value;
+      });
+    },
   };
 }

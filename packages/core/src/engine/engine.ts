@@ -1,7 +1,9 @@
 import { checkOptions } from '../base/check-options.js';
 import { DagwrightError, type RaisedError } from '../base/dagwright-error.js';
+import type { Callable } from '../graph/arguments.js';
+import type { Callee } from '../graph/expansion.js';
 import { Graph, viewOf } from '../graph/graph.js';
-import { isTask, type Task, type TaskContext } from '../graph/task.js';
+import { isTask, type TaskContext } from '../graph/task.js';
 import type { Mapper } from '../features/map/mapper.js';
 import type { MapInputs, MapOptions, MapOutput, MapResult } from '../features/map/signature.js';
 import { programOfEach } from '../program/independent-calls.js';
@@ -22,6 +24,7 @@ import { Admission } from './runs/admission.js';
 import { checkCallee, listOf, programOfCall, refuseNodes, rethrowFailure } from './runs/direct-calls.js';
 import { FrameResult } from './runs/frame-result.js';
 import { Execution } from './runs/execution.js';
+import { Expander } from './runs/expander.js';
 import { Preparer } from './runs/preparer.js';
 import { startRun, type RunStart } from './runs/start-run.js';
 import { warmUp } from './runs/warm-up.js';
@@ -36,8 +39,6 @@ const NO_OPTIONS: RunOptions = {};
 /** The number of a run that the engine makes for itself. */
 const UNSEEN = 0;
 
-type Callable<Args extends unknown[], Result> = Task<Args, Result> | ((this: TaskContext, ...args: Args) => Result);
-
 /** Runs graphs. Any number of runs share its workers and resources. `createEngine` makes one. */
 export class Engine extends GuardedEmitter implements AsyncDisposable {
   readonly #driver: Driver;
@@ -47,6 +48,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   readonly #preparer: Preparer;
   readonly #admission: Admission;
   #count = 0;
+  #expander: Expander | undefined;
   #mapper: Promise<Mapper> | undefined;
   #warming: Promise<unknown> | undefined;
   #closing: Promise<void> | undefined;
@@ -67,6 +69,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
       joined: (worker, machine) => this.emit('worker:join', { worker, machine }),
       lost: (worker, machine, reason) => this.emit('worker:lost', { worker, machine, reason }),
       warn: (error) => announce(this, 'warning', error),
+      expand: (run, cell) => (this.#expander ??= new Expander(this.#driver, plugins.allocator)).expand(run, cell),
     });
     this.#startup = new Startup(this.#driver, detected, given);
     this.#preparer = new Preparer(this.#driver, plugins, this.#startup, defaults);
@@ -88,7 +91,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   call(task: Callable<unknown[], unknown>, args: readonly unknown[] = [], options?: CallOptions): Promise<unknown> {
     try {
       if (options !== undefined) checkOptions('engine.call()', options, CALL_RULES);
-      const program = programOfCall(task, args);
+      const program = programOfCall(task as Callee, args);
       return this.#start(program, { ...options, inputs: [...args] }, false).then(
         (result) => FrameResult.valuesOf(result)[program.outputs[0]],
         rethrowFailure,
@@ -116,7 +119,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     const list = listOf(items, () => [this.#admission.closing, ...(options.signal ? [options.signal] : [])]);
     const all = list instanceof Promise ? await list : list;
     for (const values of [all, rest]) refuseNodes('engine.each()', values);
-    const graph = Graph.ofEach(task, all, rest);
+    const graph = Graph.ofEach(task as Callee, all, rest);
     return FrameResult.valuesOf(await this.#start(programOfEach(graph.view()), runOptions, false));
   }
 

@@ -15,6 +15,8 @@ interface NodeEvent extends RunEvent {
   readonly task: string;
   /** In a stream, the item's index. */
   readonly item: number | undefined;
+  /** For a node of a child, the id of its expansion. */
+  readonly parent?: string;
 }
 
 interface AttemptEvent extends NodeEvent {
@@ -31,16 +33,21 @@ interface WorkerEvent {
 
 /** What each event of a run carries. Times are milliseconds, and sizes bytes. */
 export interface RunEvents {
-  /** `nodes` counts those that have to run, or for a stream those of each item. */
+  /** `nodes` counts those that have to run, or for a stream those of each item. Children are told of by `node:expand`. */
   'run:start': RunEvent & { readonly nodes: number };
   /** `error` is what it rejects with, if anything. */
   'run:done': RunEvent & { readonly duration: number; readonly error: unknown };
   /** A quick call on a worker may be heard of only once it has ended. */
   'node:start': AttemptEvent;
+  /** An expansion is done when its child is, and its `duration` covers that. */
   'node:done': AttemptEvent & { readonly duration: number; readonly size: number };
+  /** An expansion has built a child, in which so many `nodes` have to run. */
+  'node:expand': NodeEvent & { readonly nodes: number };
+  /** Its last try has failed, and its `fallback` is called. `node:done` or `node:failed` follows. */
+  'node:fallback': NodeEvent & { readonly attempts: number; readonly error: unknown };
   'node:retry': NodeEvent & { readonly attempt: number; readonly error: unknown; readonly delay: number };
   'node:failed': NodeEvent & { readonly attempts: number; readonly error: unknown };
-  /** `cause` is the node that failed, or undefined if the run was stopped from outside. */
+  /** `cause` is the node that failed, or its `when` that was falsy; or undefined if the run was stopped from outside. */
   'node:skipped': NodeEvent & { readonly cause: string | undefined };
   /** A store had its value, or those of all that needed it. */
   'node:reused': NodeEvent;
@@ -61,6 +68,8 @@ export type RunListeners = { readonly [Name in keyof RunEvents]?: (event: RunEve
 export const NODE_EVENTS = [
   'node:start',
   'node:done',
+  'node:expand',
+  'node:fallback',
   'node:retry',
   'node:failed',
   'node:skipped',

@@ -1,6 +1,8 @@
 import type { DependencyContainer, Provider } from 'tsyringe';
 import { rules, type Rule } from '../base/check-options.js';
 import type { Graph } from '../graph/graph.js';
+import type { Rest } from '../graph/each.js';
+import { BACKOFF_RULE, type Backoff } from '../graph/task.js';
 import type { Node } from '../base/node.js';
 import type { Allocator } from '../plugins/allocator.js';
 import type { Device } from '../plugins/device.js';
@@ -37,8 +39,12 @@ export interface EngineOptions {
   readonly container?: DependencyContainer;
   /** The most runs and streams at once, nested ones apart. One more is refused with OVERLOADED. Default: no limit. */
   readonly maxRuns?: number;
-  /** Milliseconds to wait after a node's n-th failure. Default: 20, doubling each time up to 10,000. */
-  readonly backoff?: number | ((failures: number) => number);
+  /** The most nodes in the unfinished children of a run, each child counting as 32 at least. Default: 10,000,000. */
+  readonly maxChildNodes?: number;
+  /** The most rounds of a loop, which is an expansion that returns another. Default: 2,000,000. */
+  readonly maxRounds?: number;
+  /** Milliseconds to wait after a node's n-th failure, unless its task says. Default: 20, doubling up to 10,000. */
+  readonly backoff?: Backoff;
   /** Milliseconds that a cancelled call has to stop, before its worker is killed or it is left behind. Default: 250. */
   readonly grace?: number;
   /** Default: the system's. */
@@ -100,8 +106,6 @@ export interface EachOptions<Rest extends unknown[] = unknown[]>
   readonly with?: Readonly<Rest>;
 }
 
-type Rest<Args extends unknown[]> = Args extends [unknown?, ...infer Others] ? Others : [];
-
 /** The options of `each`, which are needed if a task has more than one parameter. */
 export type EachOptionsFor<Args extends unknown[]> =
   [] extends Rest<Args>
@@ -127,10 +131,9 @@ export const ENGINE_RULES: Record<keyof EngineOptions, Rule> = {
     accepts: (value) => typeof (value as DependencyContainer | null)?.createChildContainer === 'function',
   },
   maxRuns: rules.limit,
-  backoff: {
-    expected: `${rules.milliseconds.expected}, or a function that gives one`,
-    accepts: (value) => typeof value === 'function' || rules.milliseconds.accepts(value),
-  },
+  maxChildNodes: rules.limit,
+  maxRounds: rules.limit,
+  backoff: BACKOFF_RULE,
   grace: rules.milliseconds,
   clock: {
     expected: 'an object with now() and setTimer()',

@@ -9,6 +9,8 @@ export interface NodeStatus extends NodeActivity {
   /** In a stream, the item's index. */
   readonly item?: number;
   readonly node: string;
+  /** For a node of a child, the id of its expansion. */
+  readonly parent?: string;
 }
 
 export interface MachineStatus {
@@ -33,7 +35,10 @@ export function nodesOf({ id, run, itemOf, awaitingWorkers, driver }: Execution)
   const nodes: NodeStatus[] = [];
   if (run === undefined) return nodes;
   driver.scheduler.visitUnfinished(run, (frame, node, activity) => {
-    nodes.push({ run: id, ...(itemOf && { item: itemOf(frame) }), node: run.idOf(node), ...activity });
+    const { ids } = frame.program.view.table;
+    const parent = ids.parentId;
+    const place = { ...(itemOf && { item: itemOf(frame) }), node: ids.idOf(node), ...(parent && { parent }) };
+    nodes.push({ run: id, ...place, ...activity });
   });
   return nodes;
 }

@@ -1,30 +1,50 @@
 import type { Node } from '../base/node.js';
+import type { Expansion } from './expansion.js';
+import type { Task, TaskContext } from './task.js';
 
-/** What may be passed for a parameter: a value, a node, or an array or plain object that holds nodes. */
+/** What a node can call. */
+export type Callable<Args extends unknown[], Result> =
+  Task<Args, Result> | Expansion<Args, Result> | ((this: TaskContext, ...args: Args) => Result);
+
+/** What may be passed for a parameter: a value, a node, or an array or plain object that holds nodes at any depth. */
 export type Argument<Value> =
   | Value
   | Node<Value>
   | (Value extends (...args: never) => unknown
       ? never
       : Value extends object
-        ? { readonly [Key in keyof Value]: Value[Key] | Node<Value[Key]> }
+        ? { readonly [Key in keyof Value]: Argument<Value[Key]> }
         : never);
 
 export type Arguments<Parameters extends readonly unknown[]> = {
   readonly [Index in keyof Parameters]: Argument<Parameters[Index]>;
 };
 
-type Unwrapped<Item> = Item extends Node<infer Value> ? Value : Item;
-type Members<Holder> = Holder extends readonly (infer Item)[] ? Item : Holder[keyof Holder];
+type Members<Holder> = Holder extends readonly (infer Item)[]
+  ? Item
+  : Holder extends (...args: never) => unknown
+    ? never
+    : Holder extends object
+      ? Holder[keyof Holder]
+      : never;
 
-/** What a function receives for an argument. */
-type Received<Given> =
+/** Looks eight levels down, so that it ends for a type that holds itself. */
+type HoldsNode<Holder, Depth extends unknown[] = []> = Depth['length'] extends 8
+  ? false
+  : [Members<Holder>] extends [never]
+    ? false
+    : [Extract<Members<Holder>, Node>] extends [never]
+      ? HoldsNode<Members<Holder>, [...Depth, unknown]>
+      : true;
+
+/** A type with each node in it replaced by its value: what a function receives, and what an expansion yields. */
+export type Resolved<Given> =
   Given extends Node<infer Value>
     ? Value
-    : [Extract<Members<Given>, Node>] extends [never]
-      ? Given
-      : { -readonly [Key in keyof Given]: Unwrapped<Given[Key]> };
+    : HoldsNode<Given> extends true
+      ? { -readonly [Key in keyof Given]: Resolved<Given[Key]> }
+      : Given;
 
 export type ReceivedArguments<Given extends readonly unknown[]> = {
-  -readonly [Index in keyof Given]: Received<Given[Index]>;
+  -readonly [Index in keyof Given]: Resolved<Given[Index]>;
 };

@@ -5,7 +5,7 @@ import type { NodeTable } from './node-table.js';
 
 /** How to make a new graph of an old one's nodes, in which the old handles and ids still work. */
 export interface Derivation {
-  /** For each new node, the old node whose task, constants and settings it has. */
+  /** For each new node, the old node whose task, constants, settings and control it has. */
   readonly sources: Int32Array;
   /**
    * For each old node, the new node that answers for its handle and id, or -1. A new node has its source's id if it is
@@ -33,7 +33,8 @@ export function derive(table: NodeTable, from: GraphView, derivation: Derivation
   table.layoutStart = new IntList(startsOf(from.layoutStart, sources));
   copyRanges(from.layout, from.layoutStart, sources, table.layout);
   copyItems(from.table.callees, sources, table.callees);
-  if (from.table.overrides.length > 0) copyOverrides(from, sources, table);
+  table.hasExpansions = from.table.hasExpansions;
+  if (from.table.overrides.length + from.table.controls.length > 0) copyOptions(from, sources, table);
   for (const [node, own] of derivation.overrides ?? []) table.override(node, own ?? {});
 
   table.ids.inherit(from.table.ids, sources, standIns);
@@ -83,10 +84,12 @@ function copyItems<Item>(items: readonly Item[], sources: Int32Array, copies: It
   for (let node = 0; node < sources.length; node++) copies.push(items[sources[node]]);
 }
 
-function copyOverrides(from: GraphView, sources: Int32Array, table: NodeTable): void {
+function copyOptions(from: GraphView, sources: Int32Array, table: NodeTable): void {
   for (let node = 0; node < sources.length; node++) {
     const own = from.overrides(sources[node]);
+    const control = from.control(sources[node]);
     if (own !== undefined) table.override(node, own);
+    if (control !== undefined) table.setControl(node, control);
   }
 }
 

@@ -1,8 +1,11 @@
+import { DagwrightError } from '../base/dagwright-error.js';
 import { quote } from '../base/describe.js';
 import { NOTHING, type Resources } from '../resources/resources.js';
-import { bindArguments, readShapes, type ArgumentShape } from './layout.js';
-import type { NodeOverrides } from './node-options.js';
-import type { Callee, NodeTable } from './node-table.js';
+import { builderOf, type Callee } from './expansion.js';
+import { readField } from './field.js';
+import { bindArguments, isShape, readTrees, type ArgumentShape, type ArgumentTree } from './layout.js';
+import type { NodeControl, NodeOverrides } from './node-options.js';
+import type { NodeTable } from './node-table.js';
 import type { Node } from '../base/node.js';
 import type { Task } from './task.js';
 import { topologicalOrder } from './topological-order.js';
@@ -32,12 +35,15 @@ export interface Users {
  */
 export class GraphView {
   readonly size: number;
-  /** The nodes among a node's arguments are `edges[edgeStart[node]]` up to `edges[edgeStart[node + 1]]`, in order. */
+  /**
+   * The nodes that a node waits for are `edges[edgeStart[node]]` up to `edges[edgeStart[node + 1]]`: those among its
+   * arguments in order, then that of its `when`, then those of its `after`.
+   */
   readonly edgeStart: Int32Array;
   readonly edges: Int32Array;
   /**
    * All else about a node's arguments, its constants included, is `layout[layoutStart[node]]` up to the next node's
-   * start. Two nodes have equal arguments when their edges and these items are equal. Read it with `shapes` or `bind`.
+   * start. Two nodes have equal arguments when their edges and these items are equal. Read it with `trees` or `bind`.
    */
   readonly layoutStart: Int32Array;
   readonly layout: readonly unknown[];
@@ -48,17 +54,18 @@ export class GraphView {
   #order: Int32Array | undefined;
   #users: Users | undefined;
 
-  /** @internal */
-  constructor(table: NodeTable) {
+  /** @internal `twin` has the same edges and lengths of layouts. */
+  constructor(table: NodeTable, twin?: Pick<GraphView, 'edgeStart' | 'edges' | 'layoutStart'>) {
     table.resolveForward();
     this.table = table;
     this.size = table.callees.length;
-    this.edgeStart = table.edgeStart.view();
-    this.edges = table.edges.view();
-    this.layoutStart = table.layoutStart.view();
+    this.edgeStart = twin?.edgeStart ?? table.edgeStart.view();
+    this.edges = twin?.edges ?? table.edges.view();
+    this.layoutStart = twin?.layoutStart ?? table.layoutStart.view();
     this.layout = table.layout;
     if (!table.sorted) this.#order = topologicalOrder(this.edgeStart, this.edges, (node) => this.id(node));
-    for (const node of table.collocated) {
+    for (let index = 0; index < table.collocated.length; index++) {
+      const node = table.collocated[index];
       const id = table.overrides[node]!.collocate;
       if (id !== undefined) this.#collocate(node, id);
     }
@@ -101,12 +108,58 @@ export class GraphView {
     return this.table.callees[node] === undefined;
   }
 
-  /** The task or plain function that a node calls. Undefined for an input. */
+  /** The task or plain function that a node calls. An expansion is a function too. Undefined for an input. */
   callee(node: number): Callee | undefined {
     return this.table.callees[node];
   }
 
-  /** Undefined for an input or a plain function. */
+  /** Whether the node becomes a graph: it is a named expansion, or that of `graph.expand` or `graph.each`. */
+  isExpansion(node: number): boolean {
+    return this.table.hasExpansions && builderOf(this.table.callees[node]) !== undefined;
+  }
+
+  /** For the node of `graph.each`: what it calls for each item, and the options of those calls. */
+  each(node: number): { readonly callee: Callee; readonly options: object | undefined } | undefined {
+    return builderOf(this.table.callees[node])?.each;
+  }
+
+  /** Undefined for a node with no `after`, `when`, `fallback`, `always` or `transient`. Others must not be merged or copied. */
+  control(node: number): NodeControl | undefined {
+    const { controls } = this.table;
+    return node < controls.length ? controls[node] : undefined;
+  }
+
+  /** Why the node is more than one call that always happens, such as `has "when"`, for a message. Undefined if it is not. */
+  controlFlowOf(node: number): string | undefined {
+    if (this.isExpansion(node)) return `is the expansion ${quote(this.calleeName(node))}`;
+    const { hasCondition, fallback, always } = this.control(node) ?? {};
+    const option = hasCondition ? 'when' : fallback ? 'fallback' : always ? 'always' : undefined;
+    return option && `has ${quote(option)}`;
+  }
+
+  /** Where in `edges` the node's arguments end. */
+  argumentEnd(node: number): number {
+    return this.useEnd(node) - (this.control(node)?.hasCondition === true ? 1 : 0);
+  }
+
+  /** @internal Where the edges of its `after` begin. */
+  useEnd(node: number): number {
+    return this.edgeStart[node + 1] - (this.control(node)?.after ?? 0);
+  }
+
+  /** @internal The node whose value this one is a field of, at any depth; or itself. */
+  holderOf(node: number): number {
+    let holder = node;
+    while (this.table.callees[holder] === readField) holder = this.edges[this.edgeStart[holder]];
+    return holder;
+  }
+
+  /** @internal Whether its value must not be stored. */
+  isTransient(node: number): boolean {
+    return this.control(node)?.transient === true || this.control(this.holderOf(node))?.transient === true;
+  }
+
+  /** Undefined for an input, a plain function or an expansion. */
   task(node: number): Task | undefined {
     const callee = this.table.callees[node];
     return typeof callee === 'object' ? callee : undefined;
@@ -143,6 +196,7 @@ export class GraphView {
 
   /** The bytes that `edges[edge]` carries to `node`. */
   edgeSize(node: number, edge: number): number {
+    if (edge >= this.argumentEnd(node)) return 0;
     return this.overrides(node)?.edgeSizes?.[edge - this.edgeStart[node]] ?? this.valueSize(this.edges[edge]);
   }
 
@@ -166,15 +220,28 @@ export class GraphView {
     return bindArguments(this, node, values);
   }
 
-  shapes(node: number): ArgumentShape[] {
-    return readShapes(this, node);
+  /** A node's arguments, spelt out. */
+  trees(node: number): ArgumentTree[] {
+    return readTrees(this, node);
   }
 
-  /** What a run returns by default: nodes that nothing uses, here or in a graph that this was derived from. */
+  /** The same for a reader that looks one level deep. Throws UNSUPPORTED for an argument with nodes below that. */
+  shapes(node: number): ArgumentShape[] {
+    const trees = this.trees(node);
+    if (trees.every(isShape)) return trees;
+    const message = `Node ${quote(this.id(node))} has nodes deep in an argument. Read it with trees(), not shapes().`;
+    throw new DagwrightError('UNSUPPORTED', message);
+  }
+
+  /** What a run returns by default: nodes that nothing uses, here or in a graph that this was derived from. `after` is no use. */
   defaultOutputs(): number[] {
     const used = new Uint8Array(this.size);
-    const { edges } = this;
-    for (let edge = 0; edge < edges.length; edge++) used[edges[edge]] = 1;
+    const { edgeStart, edges } = this;
+    const controlled = Math.min(this.table.controls.length, this.size);
+    for (let node = 0; node < controlled; node++) {
+      for (let edge = edgeStart[node], end = this.useEnd(node); edge < end; edge++) used[edges[edge]] = 1;
+    }
+    for (let edge = edgeStart[controlled]; edge < edges.length; edge++) used[edges[edge]] = 1;
     for (const node of this.table.inheritedExits) used[node] = 0;
     const outputs: number[] = [];
     for (let node = 0; node < used.length; node++) if (used[node] === 0) outputs.push(node);

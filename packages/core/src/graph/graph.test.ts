@@ -46,11 +46,11 @@ test('an unknown reference is named with the nearest id', () => {
   expect(() => graph.validate()).toThrow(code('UNKNOWN_NODE', /"totl".*Did you mean "total"/));
 });
 
-test('a node of another graph, or one that sits too deep, is refused', () => {
+test('a node of another graph, or one in a set, is refused', () => {
   const graph = new Graph();
   const own = graph.input('x');
   expect(() => graph.add(pass, [[new Graph().input('x')]])).toThrow(code('UNKNOWN_NODE', /another graph/));
-  expect(() => graph.add(pass, [{ deep: [own] }])).toThrow(code('INVALID_ARGUMENT', /too deep/));
+  expect(() => graph.add(pass, [{ deep: new Set([own]) }])).toThrow(code('INVALID_ARGUMENT', /in a Map or a Set/));
   expect(graph.size).toBe(1);
 });
 

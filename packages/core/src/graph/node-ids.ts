@@ -2,11 +2,13 @@ import { DagwrightError } from '../base/dagwright-error.js';
 import { describe, quote } from '../base/describe.js';
 import { Node } from '../base/node.js';
 import { suggest } from '../base/suggest.js';
+import { bounded, findContested, pathOfRound, type Repetition } from './child-path.js';
 import { BY_ID } from './ref.js';
 
 const SERIAL = /#(0|[1-9]\d*)$/;
 const NONE = new Int32Array(0);
 const THREE_DIGITS = Array.from<string | undefined>({ length: 1000 });
+const NO_NAMES: (string | undefined)[] = [];
 const MOST_SUGGESTED_FROM = 100_000;
 
 /** The way from the nodes of an earlier graph to those that stand for them in the graph derived from it. */
@@ -23,9 +25,9 @@ interface Ancestor {
 export class NodeIds {
   /** What each node calls, for its name. The graph appends to it. */
   readonly #callees: readonly ({ readonly name: string } | undefined)[];
-  readonly #identity = {};
+  #identity: object | undefined;
   #given: Map<string, number> | undefined;
-  #names: (string | undefined)[] = [];
+  #names = NO_NAMES;
   /** Serials that a given id ends in, before any node has reached them. */
   #contested: Set<number> | undefined;
   // A derived graph keeps the serials of the graph that it came from. Nodes added to it count on from there.
@@ -36,12 +38,69 @@ export class NodeIds {
   #prefix = '';
   #prefixCallee: unknown;
   #prefixThousands = 0;
+  // For a child: the ids that its expansion is among, that node, and what follows from those.
+  #parent: NodeIds | undefined;
+  #expansion = 0;
+  #repetition: Repetition | undefined;
+  #path: string | undefined;
+  #contestedPaths: Map<string, string> | undefined;
 
   constructor(callees: readonly ({ readonly name: string } | undefined)[]) {
     this.#callees = callees;
   }
 
   idOf(node: number): string {
+    return this.#parent === undefined ? this.#ownId(node) : this.path + this.#ownId(node);
+  }
+
+  isInput(node: number): boolean {
+    return this.#callees[node] === undefined;
+  }
+
+  /** Makes these the ids of a child, which are paths from now on. `find` goes on taking them without their `path`. */
+  nestUnder(parent: NodeIds, expansion: number): void {
+    this.#parent = parent;
+    this.#expansion = expansion;
+  }
+
+  /** The same for the next round of a loop, which keeps nothing of the round before. */
+  follow(before: NodeIds, expansion: number): void {
+    const id = before.#ownId(expansion);
+    const last = before.#repetition;
+    this.nestUnder(before.#parent!, before.#expansion);
+    this.#repetition =
+      last?.id === id
+        ? { id, start: last.start, count: last.count + 1 }
+        : { id, start: before.#startOf(expansion), count: 1 };
+  }
+
+  /** For a child: the id of its expansion. */
+  get parentId(): string | undefined {
+    return this.#parent?.idOf(this.#expansion);
+  }
+
+  /** What every id begins with. Empty but for a child. */
+  get path(): string {
+    if (this.#parent === undefined) return '';
+    if (this.#repetition !== undefined) return (this.#path ??= pathOfRound(this.#repetition));
+    if (this.#path !== undefined) return this.#path;
+    const unknown: NodeIds[] = [];
+    const isUnknown = (ids: NodeIds): boolean =>
+      ids.#parent !== undefined && (ids.#path ?? ids.#repetition) === undefined;
+    for (let ids = this.#parent; isUnknown(ids); ids = ids.#parent!) unknown.push(ids);
+    for (const ids of [...unknown.reverse(), this]) ids.#path = `${ids.#parent!.#startOf(ids.#expansion)}/`;
+    return this.#path!;
+  }
+
+  /** The path of an expansion's child, without its slash. */
+  #startOf(expansion: number): string {
+    const id = this.#ownId(expansion);
+    if (this.#given !== undefined)
+      this.#contestedPaths ??= findContested(this.#given.keys(), (other) => this.find(other) >= 0);
+    return bounded(this.path + (this.#contestedPaths?.get(id) ?? id));
+  }
+
+  #ownId(node: number): string {
     return this.#names[node] ?? this.#automaticId(node);
   }
 
@@ -53,7 +112,7 @@ export class NodeIds {
     );
   }
 
-  /** A node's id, or only its serial if the id is automatic. */
+  /** A node's id without the `path`, or only its serial if the id is automatic. */
   compactIdOf(node: number): string | number {
     return (node < this.#names.length ? this.#names[node] : undefined) ?? this.#serialOf(node);
   }
@@ -89,13 +148,13 @@ export class NodeIds {
   }
 
   /** The error for a handle or an id that `locate` did not find. `context` starts its sentence. */
-  unknown(node: Node | string, context: string): DagwrightError {
+  unknown(node: Node | string, context: string, isChild = false): DagwrightError {
     const id = String(node);
     if (typeof node !== 'string' && node.index !== BY_ID) {
-      return new DagwrightError(
-        'UNKNOWN_NODE',
-        `${context} ${quote(id)}, which belongs to another graph. Use a node of this graph.`,
-      );
+      const remedy = isChild
+        ? 'Add nodes to the child, and give it the values of others as arguments of the expansion.'
+        : 'Use a node of this graph.';
+      return new DagwrightError('UNKNOWN_NODE', `${context} ${quote(id)}, which belongs to another graph. ${remedy}`);
     }
     const count = Math.min(this.#callees.length, MOST_SUGGESTED_FROM);
     const known = this.#given?.keys() ?? Array.from({ length: count }, (_, index) => this.idOf(index));
@@ -136,7 +195,7 @@ export class NodeIds {
       if (this.#given?.has(this.#automaticId(node)) === true) this.#sidestep(node);
       else this.#bySerial[this.#serials[node]] = node;
     }
-    this.#ancestor = { identity: from.#identity, standIns, parent: from.#ancestor };
+    this.#ancestor = { identity: (from.#identity ??= {}), standIns, parent: from.#ancestor };
   }
 
   /** Every id that was given rather than made, with its node. In a derived graph a node may have several. */
@@ -146,12 +205,14 @@ export class NodeIds {
 
   #give(node: number, id: string): void {
     (this.#given ??= new Map()).set(id, node);
+    this.#contestedPaths = undefined;
     this.#name(node, id);
     const match = id.includes('#') ? SERIAL.exec(id) : null;
     if (match !== null && Number(match[1]) > this.#serialOf(node)) (this.#contested ??= new Set()).add(+match[1]);
   }
 
   #name(node: number, id: string): void {
+    if (this.#names === NO_NAMES) this.#names = [];
     // Filling the gap keeps the array dense: V8 turns a sparse one into a slow dictionary.
     while (this.#names.length < node) this.#names.push(undefined);
     this.#names[node] = id;

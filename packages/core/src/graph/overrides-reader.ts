@@ -5,8 +5,9 @@
  */
 import { checkOptions, rules } from '../base/check-options.js';
 import { checkResources, type Resources } from '../resources/resources.js';
-import { NODE_RULES, type NodeOptions, type NodeOverrides } from './node-options.js';
-import { nameOf, type Callee } from './node-table.js';
+import type { Callee } from './expansion.js';
+import { isControlOption, NODE_RULES, type NodeOptions, type NodeOverrides } from './node-options.js';
+import { nameOf } from './node-table.js';
 
 /** The costs that begin with the same names and amounts. */
 class Branch {
@@ -34,7 +35,7 @@ export class OverridesReader {
     let members = 0;
     for (const name of Object.keys(options) as (keyof NodeOptions)[]) {
       const value = options[name];
-      if (name === 'id' || value === undefined) continue;
+      if (name === 'id' || value === undefined || isControlOption(name)) continue;
       members++;
       if (name === 'cost') overrides.cost = (owner = branch ?? this.#add(callee, options)).cost;
       else if (name === 'collocate') overrides.collocate = String(options.collocate);
@@ -83,7 +84,8 @@ function repeats(options: NodeOptions, { latest, members }: Branch): boolean {
     const name = key as keyof NodeOptions;
     const value = options[name];
     if (value === undefined || !Object.prototype.hasOwnProperty.call(options, key)) return false;
-    if (name === 'id' ? !rules.name.accepts(value) : name !== 'cost' && value !== latest![name]) return false;
+    if (name === 'id' ? !rules.name.accepts(value) : name !== 'cost' && value !== (latest as NodeOptions)[name])
+      return false;
     if (name !== 'id') same++;
   }
   return same === members;

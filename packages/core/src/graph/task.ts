@@ -40,6 +40,10 @@ export interface CallSettings {
   readonly pin?: string;
 }
 
+/** Milliseconds, or how they follow from the number of failures and the latest error. */
+// oxlint-disable-next-line typescript/no-explicit-any -- As in a promise's `catch`.
+export type Backoff = number | ((failures: number, error: any) => number | undefined);
+
 /** How a task takes its calls in groups. */
 export interface Grouping {
   /** The most calls in a group. */
@@ -62,6 +66,11 @@ export interface TaskOptions<State = undefined> extends CallSettings {
    * writes to what it has returned, so users on its own thread get a copy too. Default: only what leaves is copied.
    */
   readonly move?: boolean;
+  /** Whether a call that has failed, and has `retries` left, is tried again. Asked in the calling thread. Default: yes. */
+  // oxlint-disable-next-line typescript/no-explicit-any -- As in a promise's `catch`.
+  readonly retryIf?: (error: any) => boolean;
+  /** Milliseconds to wait after a call's n-th failure. Default, and where it gives undefined: the engine's `backoff`. */
+  readonly backoff?: Backoff;
   /** Runs on each worker before its first call there. The result is `this.state`. */
   readonly setup?: (worker: { readonly id: string }) => Awaitable<State>;
   /** Runs when that worker closes. */
@@ -95,6 +104,8 @@ export interface Task<Args extends unknown[] = never, Result = unknown> {
   readonly concurrency: number;
   readonly group: Required<Grouping> | undefined;
   readonly move: boolean | undefined;
+  readonly retryIf?: ((error: unknown) => boolean) | undefined;
+  readonly backoff?: Backoff | undefined;
   readonly setup: ((worker: { readonly id: string }) => unknown) | undefined;
   readonly teardown: ((state: never) => unknown) | undefined;
   readonly run: (...args: Args) => unknown;
@@ -114,15 +125,24 @@ export const CALL_RULES = {
   pin: rules.name,
 } satisfies Record<keyof CallSettings, Rule>;
 
+export const VERSION_RULE: Rule = {
+  expected: 'a string or a number',
+  accepts: (value) => typeof value === 'string' || Number.isFinite(value),
+};
+
+export const BACKOFF_RULE: Rule = {
+  expected: `${rules.milliseconds.expected}, or a function that gives one`,
+  accepts: (value) => typeof value === 'function' || rules.milliseconds.accepts(value),
+};
+
 const TASK_RULES: Record<keyof TaskDefinition<[], unknown>, Rule> = {
   ...CALL_RULES,
   name: rules.name,
   run: rules.function,
   pure: rules.boolean,
-  version: {
-    expected: 'a string or a number',
-    accepts: (value) => typeof value === 'string' || Number.isFinite(value),
-  },
+  version: VERSION_RULE,
+  retryIf: rules.function,
+  backoff: BACKOFF_RULE,
   concurrency: rules.limit,
   group: rules.object,
   move: rules.boolean,
@@ -159,6 +179,8 @@ export function task(definition: TaskOptions<never> & { group?: Grouping; run: (
     concurrency: definition.concurrency ?? Infinity,
     group: definition.group && checkGrouping(name, definition.group),
     move: definition.move,
+    retryIf: definition.retryIf,
+    backoff: definition.backoff,
     setup: definition.setup,
     teardown: definition.teardown,
     run: definition.run,

@@ -34,7 +34,9 @@ export interface RegionSource extends ArgumentTable {
   readonly given: ReadonlyMap<number, unknown>;
   readonly kindOf: Int32Array;
   readonly kinds: readonly { readonly task: string; readonly cost: Resources }[];
-  /** A node's id, or the number n of the id `task#n`. Undefined if that number is the node itself throughout. */
+  /** What every id begins with. */
+  readonly path: string;
+  /** The rest of a node's id, or the number n of `task#n`. Undefined if that number is the node itself throughout. */
   readonly idOf: ((node: number) => string | number) | undefined;
   /**
    * For a constant, or the value of `node`, that the region cannot hold: its key as in `Batch.repeated`, if so many

@@ -5,12 +5,13 @@
  *
  * Each pass works on a range and then yields, so that a graph of millions of nodes does not hold up the event loop.
  */
+import { readField } from '../graph/field.js';
 import type { GraphView } from '../graph/graph-view.js';
 import type { Work } from '../base/in-slices.js';
 import { findLeaders } from './collocation.js';
 import { Kinds, type Kind } from './kinds.js';
 import { DONE, UNNEEDED, WAITING } from './node-state.js';
-import { OUTPUT, RECOMPUTABLE, type Program } from './program.js';
+import { CONDITION, CONTROLLED, EXPANDS, OUTPUT, RECOMPUTABLE, SHIELDED, type Program } from './program.js';
 
 const STEPS_BETWEEN_PAUSES = 8192;
 
@@ -64,6 +65,8 @@ class ProgramBuilder {
   readonly #stack: Int32Array;
   #users = new Int32Array(0);
   #priorities: Float64Array | undefined;
+  /** The union of the traits that only some graphs have. */
+  #rareTraits = 0;
   #depth = 0;
   #nextOutput = 0;
 
@@ -141,6 +144,7 @@ class ProgramBuilder {
     const { edgeStart, edges } = view;
     const [order, traits, kindOf, pending] = [this.#order, this.#traits, this.#kindOf, this.#pending];
     const end = Math.min(this.count, from + STEPS_BETWEEN_PAUSES / (view.table.overrides.length > 0 ? 4 : 1));
+    const hasRareTraits = view.table.hasExpansions || view.table.controls.length > 0;
     let usual: Kind | undefined;
     for (let position = from; position < end; position++) {
       const node = order[position];
@@ -156,13 +160,29 @@ class ProgramBuilder {
       // The first write to a page of a new column costs as much as fifty nodes.
       if (kind.index !== 0) kindOf[node] = kind.index;
       pending[node] = edgeStart[node + 1] - edgeStart[node];
-      if (task?.pure !== true) continue;
+      if (hasRareTraits) this.#markRareTraits(node);
+      if (task?.pure !== true || (traits[node] & CONTROLLED) !== 0) continue;
       let recomputable = RECOMPUTABLE;
       for (let edge = edgeStart[node]; edge < edgeStart[node + 1] && recomputable !== 0; edge++)
         recomputable &= traits[edges[edge]];
       traits[node] |= recomputable;
     }
     return end;
+  }
+
+  #markRareTraits(node: number): void {
+    const view = this.#view;
+    const { edgeStart, edges } = view;
+    const traits = this.#traits;
+    const control = view.control(node);
+    if (view.isExpansion(node)) traits[node] |= EXPANDS;
+    if (control !== undefined) traits[node] |= control.always ? CONTROLLED | SHIELDED : CONTROLLED;
+    this.#rareTraits |= traits[node];
+    if (control?.hasCondition === true) traits[edges[view.argumentEnd(node)]] |= CONDITION;
+    for (let edge = edgeStart[node]; control?.always === true && edge < view.useEnd(node); edge++) {
+      for (let field = edges[edge]; view.callee(field) === readField; field = edges[edgeStart[field]])
+        traits[field] |= SHIELDED;
+    }
   }
 
   markInputs(): void {
@@ -219,6 +239,9 @@ class ProgramBuilder {
       conditions: this.#kinds.conditions,
       hasSetup: this.#kinds.hasSetup,
       hasCopies: this.#kinds.hasCopies,
+      grows: (this.#rareTraits & EXPANDS) !== 0,
+      hasControls: (this.#rareTraits & CONTROLLED) !== 0,
+      hasShielded: (this.#rareTraits & SHIELDED) !== 0,
       priorities: this.#priorities,
       leaders: this.leaders,
       reader: undefined,

@@ -21,6 +21,8 @@ export interface Need {
 /** What must be had before a node starts. Ready nodes that agree on it wait in one queue. */
 export interface StartConditions {
   readonly index: number;
+  /** Equal for equal ones, also of different programs. */
+  readonly key: string;
   readonly cost: Cost | undefined;
   /** The task, if it limits its calls or takes them in groups. */
   readonly task: Task | undefined;
@@ -29,6 +31,8 @@ export interface StartConditions {
 /** All that the scheduler must know to queue some nodes that it treats alike. A large graph has few. */
 export interface Kind {
   readonly index: number;
+  /** Equal for equal ones, also of different programs. */
+  readonly key: string;
   readonly task: Task | undefined;
   readonly conditions: StartConditions;
   readonly need: Need;
@@ -38,6 +42,16 @@ export interface Kind {
 
 /** The needs of nodes that are collocated, by their keys. */
 type Group = Map<string, Need>;
+
+const taskKeys = new WeakMap<Task, number>();
+let taskCount = 0;
+
+export function sameNameError({ name }: Task): DagwrightError {
+  return new DagwrightError(
+    'INVALID_ARGUMENT',
+    `Two different tasks are called ${quote(name)}. Workers and stores find a task by its name: rename one.`,
+  );
+}
 
 /** Sorts a graph's nodes into kinds. */
 export class Kinds {
@@ -54,11 +68,10 @@ export class Kinds {
   readonly #conditions = new Map<string, StartConditions>();
   readonly #costs = new Map<Resources | string, Cost | undefined>();
   readonly #tasks = new Map<string, Task>();
-  readonly #taskKeys = new Map<Task, number>();
   /** By leader. */
   readonly #groups = new Map<number, Group>();
-  /** An index in `requirements`, by group and by the keys of its needs. */
-  readonly #requirementOf = new Map<Group | string, number>();
+  /** One of `requirements` and the keys of its needs, by group and by those keys. */
+  readonly #requirementOf = new Map<Group | string, { readonly needs: readonly Need[]; readonly key: string }>();
 
   /** `pins` overrides the graph's, by node. */
   constructor(view: GraphView, leaders: Int32Array | undefined, pins: ReadonlyMap<number, string> | undefined) {
@@ -107,24 +120,25 @@ export class Kinds {
     const timeout = task?.group && this.#view.timeout(node);
     const group = this.#groups.get(this.#leaders?.[node] ?? -1);
     const shared = group && this.#requirement(group);
-    const key = `${timeout} ${shared} ${this.#keyOf(need)}`;
+    const key = `${timeout} ${this.#keyOf(need)} ${shared?.key}`;
     let kind = this.#kinds.get(key);
     if (kind === undefined) {
-      const needs = this.requirements[shared ?? this.requirements.push([need]) - 1];
-      kind = { index: this.list.length, task, conditions: this.#conditionsOf(task, cost, timeout), need, needs };
+      const needs = shared?.needs ?? this.requirements[this.requirements.push([need]) - 1];
+      kind = { index: this.list.length, key, task, conditions: this.#conditionsOf(task, cost, timeout), need, needs };
       this.#kinds.set(key, kind);
       this.list.push(kind);
     }
     return kind;
   }
 
-  #requirement(group: Group): number {
-    let index = this.#requirementOf.get(group);
-    if (index !== undefined) return index;
+  #requirement(group: Group): { readonly needs: readonly Need[]; readonly key: string } {
+    let requirement = this.#requirementOf.get(group);
+    if (requirement !== undefined) return requirement;
     const key = [...group.keys()].toSorted().join('\n');
-    index = this.#requirementOf.get(key) ?? this.requirements.push([...group.values()]) - 1;
-    this.#requirementOf.set(group, index).set(key, index);
-    return index;
+    requirement = this.#requirementOf.get(key) ?? { needs: [...group.values()], key };
+    if (!this.#requirementOf.has(key)) this.requirements.push(requirement.needs);
+    this.#requirementOf.set(group, requirement).set(key, requirement);
+    return requirement;
   }
 
   #needOf(node: number): Need {
@@ -144,17 +158,10 @@ export class Kinds {
   }
 
   #taskKey(task: Task): number {
-    const known = this.#taskKeys.get(task);
-    if (known !== undefined) return known;
-    if ((this.#tasks.get(task.name) ?? task).run !== task.run) {
-      throw new DagwrightError(
-        'INVALID_ARGUMENT',
-        `Two different tasks are called ${quote(task.name)}. Workers and stores find a task by its name: rename one.`,
-      );
-    }
+    if ((this.#tasks.get(task.name) ?? task).run !== task.run) throw sameNameError(task);
     this.#tasks.set(task.name, task);
-    this.#taskKeys.set(task, this.#taskKeys.size);
-    return this.#taskKeys.size - 1;
+    if (!taskKeys.has(task)) taskKeys.set(task, taskCount++);
+    return taskKeys.get(task)!;
   }
 
   /** Equal costs give the same object. */
@@ -172,7 +179,7 @@ export class Kinds {
     const key = `${task && this.#taskKey(task)} ${timeout} ${cost?.key}`;
     let conditions = this.#conditions.get(key);
     if (conditions === undefined)
-      this.#conditions.set(key, (conditions = { index: this.#conditions.size, cost, task }));
+      this.#conditions.set(key, (conditions = { index: this.#conditions.size, key, cost, task }));
     return conditions;
   }
 }

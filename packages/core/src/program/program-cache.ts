@@ -1,5 +1,6 @@
 import { inSlices } from '../base/in-slices.js';
 import type { Node } from '../base/node.js';
+import { withCleanUp } from '../graph/clean-up.js';
 import type { GraphView } from '../graph/graph-view.js';
 import { buildProgram } from './build-program.js';
 import type { Program } from './program.js';
@@ -36,7 +37,7 @@ function build(view: GraphView, outputs: Kept['outputs']): Program | Promise<Pro
   };
   const nodes =
     outputs === 'all' ? Array.from({ length: view.size }, (_, node) => node) : (outputs ?? view.defaultOutputs());
-  const built = inSlices(buildProgram(view, nodes));
+  const built = inSlices(buildProgram(view, withCleanUp(view, nodes)));
   return 'then' in built ? Promise.resolve(built).then(keep) : keep(built);
 }
 

@@ -21,7 +21,7 @@ export interface Program {
   readonly pending: Int32Array;
   /** How many edges leave it, and one more if its value is kept to the end. */
   readonly uses: Int32Array;
-  /** Bits: OUTPUT and RECOMPUTABLE. */
+  /** The bits below. */
   readonly traits: Uint8Array;
   readonly kindOf: Int32Array;
   readonly kinds: readonly Kind[];
@@ -33,6 +33,10 @@ export interface Program {
   readonly hasSetup: boolean;
   /** Whether some task says `move: false`. */
   readonly hasCopies: boolean;
+  /** Whether some node is an expansion, has a control, or is SHIELDED. */
+  readonly grows: boolean;
+  readonly hasControls: boolean;
+  readonly hasShielded: boolean;
   readonly priorities: Float64Array | undefined;
   /** See `findLeaders`. */
   readonly leaders: Int32Array | undefined;
@@ -43,3 +47,39 @@ export interface Program {
 export const OUTPUT = 1;
 /** It is an input, or is pure and uses only such nodes: its value can be had again whatever has been dropped. */
 export const RECOMPUTABLE = 2;
+export const EXPANDS = 4;
+/** It has a NodeControl. */
+export const CONTROLLED = 8;
+/** It still runs when its frame has stopped: it says `always`, or is a field that such a node takes. */
+export const SHIELDED = 16;
+/** It is the `when` of another, so the engine reads its value. */
+export const CONDITION = 32;
+
+/** The program of another graph of the same shape. Spelt out, since spreading is several times slower. */
+export function withView(program: Omit<Program, 'view'>, view: GraphView): Program {
+  return {
+    view,
+    outputs: program.outputs,
+    inputs: program.inputs,
+    order: program.order,
+    roots: program.roots,
+    userStart: program.userStart,
+    users: program.users,
+    states: program.states,
+    pending: program.pending,
+    uses: program.uses,
+    traits: program.traits,
+    kindOf: program.kindOf,
+    kinds: program.kinds,
+    requirements: program.requirements,
+    conditions: program.conditions,
+    hasSetup: program.hasSetup,
+    hasCopies: program.hasCopies,
+    grows: program.grows,
+    hasControls: program.hasControls,
+    hasShielded: program.hasShielded,
+    priorities: program.priorities,
+    leaders: program.leaders,
+    reader: undefined,
+  };
+}

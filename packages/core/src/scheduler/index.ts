@@ -1,16 +1,17 @@
 // All that code outside this folder may import. It reads these records, and changes the state of nodes, queues and claims
-// only through the Scheduler. What it does write is its own: a run's `owner`, `observer` and `caller`, a frame's inputs and
-// `policy` before it is opened, `Run.clear` after it has ended, the `call` and `caller` of an attempt on `main`, and
+// only through the Scheduler. What it does write is its own: a run's `owner`, `observer` and `caller`, a frame's `offset`, its
+// inputs and `policy` before it is opened, `Run.clear` after it has ended, the `call` and `caller` of an attempt on `main`, and
 // that caller's `unmarkedEnd`.
 
 export { SETTLED, type Attempt, type BatchAttempt } from './attempts/attempt.js';
 export { LATER, type Commands, type ValueRequest } from './commands/commands.js';
 export type { MainPort } from './dispatch/main-port.js';
 export { Caller, nearestActive } from './runs/caller.js';
-export type { Frame } from './runs/frame.js';
-export { ABSENT, NO_CELL, NOWHERE } from './runs/node-columns.js';
+export { Child, type Schedule } from './runs/child.js';
+export type { ChildHistory, Frame } from './runs/frame.js';
+export { ABSENT, NO_CELL, NOT_CALLED, NOWHERE } from './runs/node-columns.js';
 export { UNMEASURED, type Ending, type Measures, type Observer, type QueueHistory } from './runs/observer.js';
-export { Run, type Queue, type Schedule } from './runs/run.js';
+export { Run, type Queue } from './runs/run.js';
 export type { ValuePolicy } from './runs/value-policy.js';
 export { Scheduler, type WorkerDirectory } from './scheduler.js';
 export type { NodeActivity } from './status.js';

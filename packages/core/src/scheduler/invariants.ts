@@ -1,5 +1,5 @@
 import { quote } from '../base/describe.js';
-import { DONE, FETCHING, READY, RUNNING, SAVING, WAITING } from '../program/node-state.js';
+import { DONE, EXPANDED, FAILED, FETCHING, READY, RUNNING, SAVING, WAITING } from '../program/node-state.js';
 import { grainsOf } from '../resources/cost.js';
 import type { AttemptTable } from './attempts/attempt-table.js';
 import { BatchAttempt, SETTLED, type Attempt } from './attempts/attempt.js';
@@ -7,6 +7,7 @@ import type { Claims } from './claims/claims.js';
 import { withLenders, withPlaceLenders } from './claims/lending.js';
 import type { ResourceQueue } from './claims/resource-queue.js';
 import type { Frame } from './runs/frame.js';
+import { PUT_OFF } from './runs/ready-queue.js';
 import type { Run } from './runs/run.js';
 import type { WorkerRegistry } from './workers/worker-registry.js';
 
@@ -29,7 +30,7 @@ export function* brokenInvariants(state: State): Generator<string> {
     const problems: string[] = [];
     if (run.running !== (running.get(run) ?? 0)) problems.push(`counts ${run.running} attempts in flight, wrongly`);
     let queued = checkQueues(run, state.waiters, problems);
-    for (const frame of run.frames) if (frame.open) queued -= checkFrame(run, frame, state.attempts, problems);
+    for (const frame of run.openFrames()) queued -= checkFrame(run, frame, state.attempts, problems);
     if (queued !== 0) problems.push('has queues that do not hold each ready node once');
     for (const { workers, size } of run.queues) ready.set(workers, (ready.get(workers) ?? 0) + size);
     for (const problem of problems) yield `Run ${run.serial} ${problem}.`;
@@ -54,7 +55,9 @@ function checkQueues(run: Run, waiters: ResourceQueue, problems: string[]): numb
     }
     const isInTurn = backlog.atRunLimit ? !run.hasRoom(queue.workers.isMain) : backlog.after !== undefined;
     const canWake =
-      closed === undefined ? isInTurn && backlog.top !== undefined : closed === 'group' || waiters.has(queue);
+      closed === undefined
+        ? isInTurn && backlog.top !== undefined
+        : closed === 'group' || queue.conditions === PUT_OFF || waiters.has(queue);
     if (!canWake) problems.push(`has node ${quote(run.idOf(queue.first))} in a queue that nothing will look at`);
     for (const cell of queue.isRegion ? [] : queue.cells()) {
       const isHome = run.states[cell] === READY && queue === run.queueOf(cell);
@@ -65,8 +68,11 @@ function checkQueues(run: Run, waiters: ResourceQueue, problems: string[]): numb
 }
 
 /** Gives the number of ready nodes. */
-function checkFrame(run: Run, { base, remaining, stop }: Frame, attempts: AttemptTable, problems: string[]): number {
-  const { order, view, userStart, users, uses } = run.program;
+function checkFrame(run: Run, frame: Frame, attempts: AttemptTable, problems: string[]): number {
+  const { base, remaining, program } = frame;
+  const { order, view, userStart, users, uses } = program;
+  if (frame.expansion !== undefined && (remaining === 0 || frame.expansion.frames![frame.position] !== frame))
+    problems.push('has a child that no expansion waits for');
   const isUnsettled = (node: number): boolean => {
     const state = run.states[base + node];
     return state >= WAITING && state <= SAVING && state !== FETCHING;
@@ -79,13 +85,19 @@ function checkFrame(run: Run, { base, remaining, stop }: Frame, attempts: Attemp
     const fail = (problem: string): number => problems.push(`has node ${quote(run.idOf(cell))} ${problem}`);
     if (isUnsettled(node)) unsettled++;
     if (state === READY) ready++;
-    if (stop !== undefined && state >= WAITING && state < RUNNING) fail('waiting, though it has stopped');
+    const isDue = state >= WAITING && state < RUNNING && !(state === FETCHING && program.hasShielded);
+    if (isDue && frame.stopOf(cell) !== undefined) fail('waiting, though it has stopped');
+    if ((state === EXPANDED) !== (run.growth?.expansionAt(cell)?.frames?.length ?? 0) > 0)
+      fail('expanded with no child, or the reverse');
     if ((state === RUNNING) !== (attempts.of(run, cell) !== undefined)) fail('running in no attempt, or the reverse');
-    if (run.region?.defersCounts === true) continue;
+    if (run.region?.frame === frame && run.region.defersCounts) continue;
     let lacking = 0;
-    for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++)
-      lacking += Number(run.states[base + view.edges[edge]] !== DONE);
-    const isMember = run.region?.has(node) === true;
+    const anyEndFrom = view.control(node)?.always === true ? view.useEnd(node) : Infinity;
+    for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) {
+      const other = run.states[base + view.edges[edge]];
+      lacking += Number(other !== DONE && (edge < anyEndFrom || other < FAILED));
+    }
+    const isMember = run.region?.has(cell) === true;
     if (isMember && state !== WAITING) fail('in a region, though it does not wait');
     if (state === WAITING && ((lacking === 0 && !isMember) || lacking !== run.pending[cell]))
       fail(`waiting for ${run.pending[cell]} arguments of ${lacking}`);

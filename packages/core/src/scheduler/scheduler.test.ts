@@ -36,7 +36,11 @@ describe('nodes', () => {
     rig.end('flaky', new Error('Second'));
     expect(rig.signalled).toEqual([['other', 'ABORTED']]);
     rig.end('other');
-    expect(run.frames[0]).toMatchObject({ remaining: 0, failures: [{ node: 0, attempts: 2 }], skipped: [1, 0] });
+    expect(run.frames[0]).toMatchObject({
+      remaining: 0,
+      failures: [{ node: 'flaky', attempts: 2 }],
+      skipped: [{}, 1, { node: 'flaky' }],
+    });
   });
 
   test('a call that ignores its timeout is left behind, and what it holds at last stops counting as capacity', () => {

@@ -13,7 +13,7 @@
  *   routing    the queue that a ready node waits in
  *   nodes      node states, and values that are elsewhere
  *   attempts   how calls end, time out and are cancelled
- *   dispatch   batches and regions for workers, and the port for the calling thread
+ *   dispatch   batches and regions for workers, the children of expansions, and the port for the calling thread
  */
 import type { DagwrightError } from '../base/dagwright-error.js';
 import { Table } from '../base/table.js';
@@ -32,6 +32,7 @@ import { Deadlocks } from './claims/deadlocks.js';
 import { ResourceQueue } from './claims/resource-queue.js';
 import type { Commands, ValueRequest } from './commands/commands.js';
 import { Batches } from './dispatch/batches.js';
+import { Children } from './dispatch/children.js';
 import { Dispatcher } from './dispatch/dispatcher.js';
 import { MainPort } from './dispatch/main-port.js';
 import { Regions } from './dispatch/regions/regions.js';
@@ -42,6 +43,7 @@ import { Groups } from './routing/groups.js';
 import { Router } from './routing/router.js';
 import { Caller } from './runs/caller.js';
 import type { Frame } from './runs/frame.js';
+import type { GrowthLimits } from './runs/growth.js';
 import { firstOpenQueue, type Run } from './runs/run.js';
 import { visitUnfinished } from './status.js';
 import { cancelTimer, type Timer } from './events/timers.js';
@@ -59,6 +61,7 @@ export interface SchedulerSettings {
   readonly grace: number;
   /** The milliseconds that a ready node waits for a worker that could run it. */
   readonly patience: number;
+  readonly limits: GrowthLimits;
 }
 
 /** What may be asked of the machines and workers from outside. */
@@ -86,10 +89,11 @@ export class Scheduler {
   readonly #deadlines: Deadlines;
   readonly #batches: Batches;
   readonly #regions: Regions;
+  readonly #children: Children;
   readonly #dispatcher: Dispatcher;
   #count = 0;
 
-  constructor(commands: Commands, { hasTransports, grace, patience }: SchedulerSettings) {
+  constructor(commands: Commands, { hasTransports, grace, patience, limits }: SchedulerSettings) {
     const [work, waiters, attempts] = [this.#work, this.#waiters, this.#attempts];
     const registry = (this.directory = this.#registry = new WorkerRegistry(hasTransports));
     const claims = (this.#claims = new Claims(commands, waiters, registry, work));
@@ -115,7 +119,9 @@ export class Scheduler {
     this.#batches = new Batches(below);
     this.#regions = new Regions({ ...below, work, batches: this.#batches });
     this.#dispatcher = new Dispatcher({ ...below, batches: this.#batches, regions: this.#regions });
-    this.main = new MainPort(below);
+    const runAt = (index: number): Run | undefined => this.#runs.at(index);
+    this.#children = new Children({ ...below, regions: this.#regions, limits, runAt });
+    this.main = new MainPort({ ...below, children: this.#children });
     this.#deadlocks = new Deadlocks(commands, waiters, () =>
       attempts.all().flatMap(({ waiting }) => [...(waiting ?? [])]),
     );
@@ -194,30 +200,26 @@ export class Scheduler {
   nest(run: Run, parent: Caller | undefined): void {
     if (!this.has(run)) return;
     this.#regions.dissolve(run);
-    const ready = run.queues.flatMap((queue) => queue.cells());
-    this.#router.evict(run);
-    run.parent = parent;
-    run.caller?.moveTo(parent);
-    for (const { caller, waiting = [] } of this.#attempts.all()) {
-      for (const each of [caller, ...waiting]) if (each?.run === run) each.moveTo(parent);
-    }
-    this.#router.admit(run, ready);
+    this.#router.readmit(run, () => {
+      run.parent = parent;
+      run.caller?.moveTo(parent);
+      for (const { caller, waiting = [] } of this.#attempts.all()) {
+        for (const each of [caller, ...waiting]) if (each?.run === run) each.moveTo(parent);
+      }
+    });
     if (parent !== undefined) this.#noteNested(run);
     this.#finishEvent();
   }
 
   /** Starts a frame whose inputs and policy are in place. */
   open(run: Run, frame: Frame): void {
-    this.#nodes.open(run, frame);
-    const hasRegion = this.#regions.open(run);
-    this.#nodes.start(run, frame, frame.policy === undefined ? run.program.roots : this.#values.reuse(run, frame));
-    if (hasRegion) this.#regions.update(run);
+    this.#children.start(run, frame);
     this.#finishEvent();
   }
 
-  /** Stops every frame of a run, which then rejects with `reason`. */
-  stop(run: Run, reason: DagwrightError): void {
-    for (const frame of run.frames) this.#nodes.stop(run, frame, { reason, cause: -1 });
+  /** Stops every frame of a run, which then rejects with `reason`. `isForced`: its `always` nodes stop too. */
+  stop(run: Run, reason: DagwrightError, isForced = false): void {
+    for (const frame of run.frames) this.#nodes.stop(run, frame, { reason, cause: undefined, isForced });
     this.#finishEvent();
   }
 
@@ -392,7 +394,8 @@ export class Scheduler {
   }
 
   #finishEvent(): void {
-    if (!this.#work.isEmpty) this.#drain();
+    if (!this.#work.isEmpty || !this.#nodes.growthWork.isEmpty) this.#drain();
+    this.#router.crowding.review();
     this.#deadlocks.watch();
     this.#router.stealing.watch();
     if (this.audit !== undefined) this.#check();
@@ -403,7 +406,7 @@ export class Scheduler {
   }
 
   #drain(): void {
-    while (!this.#work.isEmpty) {
+    for (this.#children.drain(); !this.#work.isEmpty; this.#children.drain()) {
       const [work, index, cell] = this.#work.take();
       const run = this.#runs.at(index);
       if (work === REROUTE) this.#reroute();
@@ -413,11 +416,14 @@ export class Scheduler {
   }
 
   #cancel(run: Run, frame: Frame): void {
-    this.#regions.dissolve(run);
-    const { base, latestStop, remaining } = frame;
+    // A child that has ended since may have left its frame to another.
+    if (frame.stop === undefined) return;
+    if (run.region?.frame === frame) this.#regions.dissolve(run);
+    const { base, latestStop, remaining, program } = frame;
     if (remaining === 0) return;
     const attempts = new Set<Attempt | undefined>();
-    for (const node of run.program.order) attempts.add(this.#attempts.of(run, base + node));
+    for (const node of program.order)
+      if (frame.stopOf(base + node) !== undefined) attempts.add(this.#attempts.of(run, base + node));
     for (const attempt of attempts) {
       if (attempt?.launched === true) this.#deadlines.cancelStopped(attempt, latestStop!);
       else if (attempt !== undefined) this.#end(attempt);
@@ -437,7 +443,7 @@ export class Scheduler {
     for (const { run, cells } of ready) {
       this.#router.admit(run, cells);
       const lack =
-        this.#claims.stuck === 0 ? undefined : lackOfPlaces(run.program.kinds, (task) => this.#router.recordOf(task));
+        this.#claims.stuck === 0 ? undefined : lackOfPlaces(run.kinds, (task) => this.#router.recordOf(task));
       if (lack !== undefined) this.#commands.faulted(run, lack);
     }
   }

@@ -1,8 +1,21 @@
 import { quote } from '../base/describe.js';
-import { BACKING_OFF, DONE, FETCHING, LOOKING_UP, READY, RUNNING, SAVING, WAITING } from '../program/node-state.js';
+import {
+  BACKING_OFF,
+  DONE,
+  EXPANDED,
+  FAILED,
+  FALLING_BACK,
+  FETCHING,
+  LOOKING_UP,
+  READY,
+  RUNNING,
+  SAVING,
+  WAITING,
+} from '../program/node-state.js';
 import { formatResources } from '../resources/resources.js';
 import type { AttemptTable } from './attempts/attempt-table.js';
 import type { Frame } from './runs/frame.js';
+import { PUT_OFF } from './runs/ready-queue.js';
 import type { Queue, Run } from './runs/run.js';
 import { MAIN } from './workers/worker.js';
 
@@ -14,7 +27,8 @@ export interface NodeActivity {
   readonly state: 'waiting' | 'ready' | 'running';
   readonly worker?: string;
   /** What it waits for, unless it is running. */
-  readonly reason?: 'arguments' | 'worker' | 'resources' | 'concurrency' | 'group' | 'backoff' | 'store' | 'transfer';
+  readonly reason?:
+    'arguments' | 'worker' | 'resources' | 'concurrency' | 'group' | 'backoff' | 'store' | 'transfer' | 'children';
   /** The same for people, such as `needs gpu 1`. */
   readonly detail?: string;
 }
@@ -36,6 +50,8 @@ export function visitUnfinished(
     if (state === READY) return queues.get(run.queueOf(cell));
     if (state === BACKING_OFF)
       return { state: 'waiting', reason: 'backoff', detail: 'it failed, and will be tried again' };
+    if (state === EXPANDED) return { state: 'waiting', reason: 'children' };
+    if (state === FALLING_BACK) return { state: 'running', worker: MAIN, detail: 'its fallback has yet to answer' };
     if (state === LOOKING_UP || state === SAVING) return { state: 'waiting', reason: 'store' };
     if (state === WAITING)
       return (
@@ -49,8 +65,8 @@ export function visitUnfinished(
       return ready('worker', 'it may have crashed a worker, and waits to have one to itself');
     return lackOf(run, cell) ?? { state: 'running', worker: attempt?.worker.id ?? MAIN };
   };
-  for (const frame of run.frames) {
-    for (const node of frame.open ? run.program.order : []) {
+  for (const frame of run.openFrames()) {
+    for (const node of frame.program.order) {
       const activity = activityOf(frame.base + node);
       if (activity !== undefined) visit(frame, node, activity);
     }
@@ -63,6 +79,7 @@ function ready(reason: NodeActivity['reason'], detail: string): NodeActivity {
 
 function activityIn({ closed, conditions, workers, limit, run }: Queue, hasReservations: boolean): NodeActivity {
   const { cost, task } = conditions;
+  if (conditions === PUT_OFF) return ready('concurrency', 'its run has plenty of ready nodes');
   if (closed === 'group') return ready('group', `its group of ${task!.group!.size} is not full`);
   if (closed !== undefined && limit !== undefined && limit.running >= limit.concurrency) {
     return ready('concurrency', `task ${quote(task!.name)} runs ${limit.concurrency} at once`);
@@ -79,13 +96,13 @@ function activityIn({ closed, conditions, workers, limit, run }: Queue, hasReser
 }
 
 function lackOf(run: Run, cell: number): NodeActivity | undefined {
-  const { edgeStart, edges } = run.program.view;
-  const node = cell & run.mask;
-  const base = cell - node;
+  const { program, base } = run.frameOf(cell);
+  const { edgeStart, edges } = program.view;
+  const node = cell - base;
   const lacking = edges
     .subarray(edgeStart[node], edgeStart[node + 1])
-    .find((other) => run.states[base + other] !== DONE);
+    .find((other) => run.states[base + other] !== DONE && run.states[base + other] < FAILED);
   if (lacking === undefined) return undefined;
   const reason = run.states[base + lacking] === FETCHING ? 'transfer' : 'arguments';
-  return { state: 'waiting', reason, detail: `needs node ${quote(run.idOf(lacking))}` };
+  return { state: 'waiting', reason, detail: `needs node ${quote(run.idOf(base + lacking))}` };
 }

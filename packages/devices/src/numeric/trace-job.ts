@@ -31,6 +31,9 @@ const traces = new WeakMap<Job, Awaitable<Traced>>();
 export function numericRefusal({ graph, output }: Job): string | undefined {
   const needed = graph.needed([output].flat());
   for (let node = 0; node < graph.size; node++) {
+    const flow = needed[node] === 1 ? graph.controlFlowOf(node) : undefined;
+    if (flow !== undefined)
+      return `Node ${quote(graph.id(node))} ${flow}, but a kernel has no control flow. Use engine.run().`;
     if (needed[node] === 0 || graph.isInput(node) || tracerOf(graph.task(node)) !== undefined) continue;
     const task = graph.task(node);
     const callee = task === undefined ? 'a plain function' : `task ${quote(task.name)}, which is not numeric`;

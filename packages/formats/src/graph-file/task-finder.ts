@@ -1,7 +1,7 @@
 import { DagwrightError, isTask, quote, suggest, task, type Task, type TaskOptions } from 'dagwright/core';
 
 /** What a file says of a task, for when its code is not at hand. */
-export type TaskFacts = Omit<TaskOptions, 'name' | 'setup' | 'teardown' | 'move'> & {
+export type TaskFacts = Omit<TaskOptions, 'name' | 'setup' | 'teardown' | 'move' | 'retryIf' | 'backoff'> & {
   readonly group?: { size: number; wait?: number };
 };
 

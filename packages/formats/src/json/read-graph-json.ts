@@ -29,7 +29,7 @@ const TASK_FACTS: Readers<TaskFacts> = {
   group: (field) => ({ size: field.get('size').amount(), wait: field.get('wait').optional?.amount() }),
 };
 
-const NODE_OPTIONS: Readers<NodeOptions> = {
+const NODE_OPTIONS: Readers<Omit<NodeOptions, 'after' | 'always' | 'transient'>> = {
   ...CALL_SETTINGS,
   id: name,
   priority: (field) =>

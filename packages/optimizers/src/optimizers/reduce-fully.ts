@@ -6,7 +6,7 @@
  * call is noted beside the argument, and only the others go through the hash table, whose every look-up misses the cache.
  */
 import { Graph, type GraphView, type NodeOverrides, type Task } from 'dagwright/core';
-import { Calls } from '../equality/calls.js';
+import { Calls, freeTaskOf } from '../equality/calls.js';
 import { compatible, Constraints, mergeOverrides, PLAIN } from '../equality/constraints.js';
 import { mix } from '../equality/hash.js';
 
@@ -56,8 +56,8 @@ class ValueNumbering {
     const { order } = view;
     for (let position = 0; position < order.length; position++) {
       const node = order[position];
-      const task = view.task(node);
-      this.#standIns[node] = task?.pure === true ? this.#number(node, task) : this.#keep(node, PLAIN);
+      const task = freeTaskOf(view, node);
+      this.#standIns[node] = task !== undefined ? this.#number(node, task) : this.#keep(node, PLAIN);
     }
   }
 

@@ -1,5 +1,5 @@
 import { Graph, type GraphView, type NodeOverrides, type Task } from 'dagwright/core';
-import { Calls } from '../equality/calls.js';
+import { Calls, freeTaskOf } from '../equality/calls.js';
 import { Constraints, mergeOverrides, PLAIN } from '../equality/constraints.js';
 import { mix } from '../equality/hash.js';
 import { Column, Counter, type UndoLog } from './undo-log.js';
@@ -43,8 +43,8 @@ export class Draft {
     this.#users = new Column(undoLog, NONE);
     this.#uses = new LinkedLists(undoLog);
     for (let node = 0; node < view.size; node++) {
-      const task = view.task(node);
-      const constraints = task?.pure === true ? this.#constraints.of(node, task) : PLAIN;
+      const task = freeTaskOf(view, node);
+      const constraints = task !== undefined ? this.#constraints.of(node, task) : PLAIN;
       this.#append(node, view.overrides(node), constraints, (position) => view.edges[view.edgeStart[node] + position]);
     }
   }
@@ -67,7 +67,7 @@ export class Draft {
   }
 
   isPure(node: number): boolean {
-    return this.#task(node)?.pure === true;
+    return freeTaskOf(this.#view, this.source(node)) !== undefined;
   }
 
   constraints(node: number): number {
@@ -190,8 +190,8 @@ export class Draft {
     const node = this.#nodeCount.add(1);
     const first = this.firstEdge(node);
     const count = this.#view.edgeStart[source + 1] - this.#view.edgeStart[source];
-    const task = this.#view.task(source);
-    let hash = task?.pure === true ? this.#calls.hash(source, task) ^ Math.min(constraints, PLAIN) : 0;
+    const task = freeTaskOf(this.#view, source);
+    let hash = task !== undefined ? this.#calls.hash(source, task) ^ Math.min(constraints, PLAIN) : 0;
     for (let position = 0; position < count; position++) {
       const argument = argumentAt(position);
       this.#arguments.set(first + position, argument);

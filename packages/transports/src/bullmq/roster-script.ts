@@ -1,5 +1,5 @@
 /** Changes with the form of packets, jobs or messages. The roster's layout stays, so that a mismatch can be told. */
-export const PROTOCOL = 1;
+export const PROTOCOL = 2;
 
 export type Role = 'engine' | 'worker';
 

@@ -1,4 +1,12 @@
-import { bindArguments, CallContext, CallFlag, callGroup, type CallOwner, type Task } from 'dagwright/core';
+import {
+  bindArguments,
+  CallContext,
+  CallFlag,
+  callGroup,
+  refuseReturnedNode,
+  type CallOwner,
+  type Task,
+} from 'dagwright/core';
 import { notCloneable, type Delivery, type Failure } from '../encoding/convert-message.js';
 import { copyOf, quickCopyOf } from '../encoding/copy-of.js';
 import { packValue } from '../encoding/pack-message.js';
@@ -157,6 +165,12 @@ export class BatchRun extends RunningBatch implements CallOwner {
     const now = clock.now();
     const duration = now - this.#callStart;
     const isObject = typeof value === 'object' && value !== null;
+    try {
+      refuseReturnedNode(value);
+    } catch (error) {
+      this.#fail(error);
+      return undefined;
+    }
     if (call + 1 === flags.length) {
       this.running = NO_CALL;
       values.succeed(value, value, duration, false);

@@ -39,7 +39,7 @@ export class KindOwner implements CallOwner {
   }
 
   nodeOf(node: number): string {
-    return idOf(this.#work.compactIdOf(node), this.name);
+    return this.#work.path + idOf(this.#work.compactIdOf(node), this.name);
   }
 
   unitsOf(): Batch['units'] {

@@ -1,4 +1,13 @@
-import { CallContext, nextTurn, RegionFlag, sizeOf, type Batch, type Outcomes, type Task } from 'dagwright/core';
+import {
+  CallContext,
+  nextTurn,
+  refuseReturnedNode,
+  RegionFlag,
+  sizeOf,
+  type Batch,
+  type Outcomes,
+  type Task,
+} from 'dagwright/core';
 import type { BatchRecord } from '../runtime/batch-record.js';
 import { handedBack } from '../runtime/handed-back.js';
 import { isThenable, NO_CALL, RunningBatch, type TaskFunction, type WorkerContext } from '../runtime/running-batch.js';
@@ -221,7 +230,7 @@ export class RegionRun extends RunningBatch {
     const { clock } = this.place;
     if (!Number.isNaN(start)) this.#log.measure(clock.timeOrigin + start, clock.now() - start, sizeOf(value));
     if (this.#hasPosted || !values.write(node, value) || !this.#log.commit()) {
-      this.#leave({ values: [value], sizes: [sizeOf(value)] }, task.move === true && values.attachments.size === 0);
+      this.#leaveWith(value, task.move === true && values.attachments.size === 0);
       return false;
     }
     this.running = NO_CALL;
@@ -230,6 +239,15 @@ export class RegionRun extends RunningBatch {
     this.#queue.release(node);
     if ((memory.flags[node] & RegionFlag.AWAITED) !== 0 && this.#signals.answer(WANTS_OUTCOMES)) this.#notify();
     return true;
+  }
+
+  #leaveWith(value: unknown, mayMove: boolean): void {
+    try {
+      refuseReturnedNode(value);
+    } catch (error) {
+      return this.#fail(error);
+    }
+    this.#leave({ values: [value], sizes: [sizeOf(value)] }, mayMove);
   }
 
   #fail(error: unknown): void {

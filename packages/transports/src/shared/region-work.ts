@@ -14,6 +14,7 @@ export interface RegionDescription {
   readonly buffer: SharedArrayBuffer;
   readonly shape: RegionShape;
   readonly kinds: RegionSource['kinds'];
+  readonly path: string;
   readonly ids: readonly string[] | undefined;
   /** The keys of the values that came by messages of their own. */
   readonly attachments: readonly number[];
@@ -27,6 +28,8 @@ export class RegionWork {
   readonly memory: RegionMemory;
   readonly values: RegionValues;
   readonly kinds: RegionSource['kinds'];
+  /** What every id begins with. */
+  readonly path: string;
   readonly #ids: (string | (string | number)[])[] | undefined;
   /** The present call, as a table of its own. */
   readonly #call = { edgeStart: [0, 0], edges: [] as number[], layoutStart: [0, 0], layout: [] as unknown[] };
@@ -40,6 +43,7 @@ export class RegionWork {
       ...Array.from(description.refusals, ([key, message]) => [key, () => refuse(message)] as const),
     ]);
     this.kinds = description.kinds;
+    this.path = description.path;
     this.#ids = description.ids && [...description.ids];
   }
 

@@ -59,6 +59,7 @@ export class SharedRegion implements Region {
       buffer,
       shape,
       kinds: this.#source.kinds,
+      path: this.#source.path,
       ids: this.#writer.ids,
       attachments,
       refusals: this.refusals,

@@ -1,11 +1,14 @@
 import { isThenable } from '../../base/awaitable.js';
 import { CallContext } from '../../calls/call-context.js';
 import { callGroup } from '../../calls/call-group.js';
+import { refuseReturnedNode } from '../../calls/refuse-node.js';
 import { TaskStates } from '../../calls/task-states.js';
 import { applyTo, bindArguments } from '../../graph/layout.js';
 import type { Task } from '../../graph/task.js';
+import { EXPANDS } from '../../program/program.js';
 import {
   Caller,
+  Child,
   MAIN,
   NO_CELL,
   SETTLED,
@@ -27,6 +30,10 @@ import { TimeSlice } from './time-slice.js';
 
 type Callable = (...args: unknown[]) => unknown;
 
+interface Expander {
+  expand(run: Run, cell: number): unknown;
+}
+
 /** The nodes that one run may start before the next has its turn. */
 const TURN = 1024;
 /** After so many, switching the async context off costs little, and spares the promises with which a stream is read. */
@@ -39,6 +46,7 @@ export class MainRunner {
   readonly #driver: DriverContext;
   readonly #port: MainPort;
   readonly #nesting: Nesting;
+  readonly #expander: Expander;
   readonly #slice: TimeSlice;
   readonly #uses: MainCallDependencies;
   /** One for all calls, since observers keep only its numbers. */
@@ -53,8 +61,9 @@ export class MainRunner {
   #promises = 0;
   #yielded = false;
 
-  constructor(driver: DriverContext, nesting: Nesting) {
+  constructor(driver: DriverContext, nesting: Nesting, expander: Expander) {
     this.#driver = driver;
+    this.#expander = expander;
     this.#port = driver.scheduler.main;
     this.#nesting = nesting;
     this.#uses = { states: this.states, nesting, port: this.#port };
@@ -107,46 +116,50 @@ export class MainRunner {
     const { inbox, scheduler } = this.#driver;
     const port = this.#port;
     const { run } = first;
-    const call = this.#newCall(run);
     this.#left = TURN;
     for (let queue: Queue | undefined = first; queue?.run === run; queue = port.nextQueue()) {
       if (!this.#mayCall(run, queue.first)) return;
       const cell = port.take(queue);
-      if (cell !== NO_CELL) this.#callFrom(queue, cell, call);
+      if (cell !== NO_CELL) this.#callFrom(queue, cell);
       if (inbox.events.size > 0 || this.#yielded || port.hasAttempts || scheduler.hasWork) return;
     }
   }
 
-  #newCall(run: Run): MainCall {
-    return new MainCall(run, (run.caller ??= new Caller(run, NO_CELL, undefined)), this.#uses);
+  #newCall(run: Run, cell: number): MainCall {
+    return new MainCall(run, run.frameOf(cell), (run.caller ??= new Caller(run, NO_CELL, undefined)), this.#uses);
   }
 
-  /** Whether the run's turn and the time slice allow one more call. In a stream the same few come round again and again. */
+  /** Whether the run's turn and the time slice allow one more call. In a stream or a recursion the same few come round again and again. */
   #mayCall(run: Run, cell: number): boolean {
-    return this.#left-- > 0 && this.#slice.allows(run.frames.length > 1 ? run : run.program.view.table.callees[cell]);
+    const isRepetitive = run.frames.length > 1 || run.growth !== undefined;
+    return this.#left-- > 0 && this.#slice.allows(isRepetitive ? run : run.program.view.table.callees[cell]);
   }
 
   /** Calls a node that was taken, and goes on for as long as calls return at once and nothing else could come first. */
-  #callFrom(queue: Queue, first: number, call: MainCall): void {
+  #callFrom(queue: Queue, first: number): void {
     const port = this.#port;
     const nesting = this.#nesting;
     const { events } = this.#driver.inbox;
     const { run, needsResources } = queue;
-    const { hasSetup, hasCopies } = run.program;
+    let call = this.#newCall(run, first);
     for (let cell = first; ;) {
+      const frame = run.frameOf(cell);
+      const { program, base } = frame;
+      if (program !== call.program || base !== call.base) call = this.#newCall(run, cell);
       if (run.observer !== undefined) port.announce(run, cell);
-      if (hasSetup && !this.#isSetUp(run, cell)) return this.#launch(port.attemptOf(run, cell));
+      if (program.hasSetup && !this.#isSetUp(run, cell)) return this.#launch(port.attemptOf(run, cell));
       const holds = needsResources && port.holds;
       const caller = holds ? new Caller(run, cell, undefined) : run.caller!;
-      if (caller !== this.#entered) nesting.enter((this.#entered = call.caller = caller));
-      const context = new CallContext(call, cell);
+      if (caller !== this.#entered) nesting.enter((this.#entered = caller));
+      call.caller = caller;
+      const context = new CallContext(call, cell - base);
       const started = run.observer === undefined ? NaN : this.#driver.clock.now();
       let value: unknown;
       nesting.isInCall = true;
       try {
-        value = callNode(run, cell, context);
+        value = this.#callNode(call, cell - base, context);
         if (isThenable(value)) return this.#follow(this.#detach(call, cell, context), value, started);
-        if (hasCopies) value = forUsers(run, cell, value);
+        if (typeof value === 'object') value = forUsers(call, cell - base, value);
       } catch (error) {
         return this.#end(this.#detach(call, cell, context), false, error, started);
       }
@@ -164,6 +177,20 @@ export class MainRunner {
     }
   }
 
+  #callNode({ run, program, base }: MainCall, node: number, context: CallContext): unknown {
+    if (program.grows && (program.traits[node] & EXPANDS) !== 0) return this.#expander.expand(run, base + node);
+    const { view } = program;
+    const callee = view.table.callees[node]!;
+    return applyTo(
+      (typeof callee === 'function' ? callee : callee.run) as Callable,
+      context,
+      view,
+      node,
+      run.values,
+      base,
+    );
+  }
+
   #isSetUp(run: Run, cell: number): boolean {
     const { task } = run.kindOf(cell);
     return task === undefined || this.states.isReady(task);
@@ -175,7 +202,7 @@ export class MainRunner {
     const measures = this.#measures;
     measures.duration = clock.now() - started;
     measures.startedAt = clock.timeOrigin + started;
-    measures.size = sizeOf(value);
+    measures.size = value instanceof Child ? 0 : sizeOf(value);
     return measures;
   }
 
@@ -193,13 +220,14 @@ export class MainRunner {
     if (attempt.cancelled !== undefined || attempt.firstLive < 0) return scheduler.abandon(attempt);
     const { run } = attempt;
     if (attempt.call === undefined) {
-      const call = this.#newCall(run);
+      const call = this.#newCall(run, attempt.cells[0]);
       call.caller = new Caller(run, attempt.cells[0], undefined);
       call.detach(attempt);
       this.#port.launch(attempt);
       if (attempt.grouped) scheduler.follow(attempt, call.caller);
     }
-    const { task } = run.kindOf(attempt.caller!.cell);
+    const own = attempt.call as MainCall;
+    const task = own.taskOf(attempt.caller!.cell - own.base);
     if (task === undefined || this.states.isReady(task)) this.#call(attempt, task);
     else this.#setUp(attempt, task);
   }
@@ -230,12 +258,14 @@ export class MainRunner {
   #call(attempt: Attempt, task: Task | undefined): void {
     const { run, grouped } = attempt;
     const caller = attempt.caller!;
-    const context = new CallContext(attempt.call as MainCall, caller.cell);
+    const call = attempt.call as MainCall;
+    const node = caller.cell - call.base;
+    const context = new CallContext(call, node);
     const started = run.observer === undefined && !grouped ? NaN : this.#driver.clock.now();
     const invoke = (): unknown => {
-      const value = grouped ? callGroup(task!, context, argumentsOf(attempt)) : callNode(run, caller.cell, context);
+      const value = grouped ? callGroup(task!, context, argumentsOf(attempt)) : this.#callNode(call, node, context);
       // A query builder starts its work only in `then`, which must be part of the call too.
-      return isThenable(value) ? Promise.resolve(value) : forUsers(run, caller.cell, value);
+      return isThenable(value) ? Promise.resolve(value) : forUsers(call, node, value);
     };
     let value: unknown;
     try {
@@ -250,12 +280,12 @@ export class MainRunner {
   #follow(attempt: Attempt, promise: unknown, started: number): void {
     this.#promises++;
     this.#yielded = true;
-    const { run, cells } = attempt;
-    const cell = attempt.caller?.cell ?? cells[0];
+    const call = attempt.call as MainCall;
+    const node = (attempt.caller?.cell ?? attempt.cells[0]) - call.base;
     const succeed = (value: unknown): void => {
       let outcome: unknown;
       try {
-        outcome = forUsers(run, cell, value);
+        outcome = forUsers(call, node, value);
       } catch (error) {
         return this.#settled(attempt, false, error, started);
       }
@@ -290,29 +320,17 @@ export class MainRunner {
 }
 
 /** A task that says `move: false` may write to what it has returned. Throws what a getter in the value does. */
-function forUsers(run: Run, cell: number, value: unknown): unknown {
-  return run.program.hasCopies && run.kindOf(cell).task?.move === false ? copyData(value) : value;
-}
-
-function callNode(run: Run, cell: number, context: CallContext): unknown {
-  const { view } = run.program;
-  const node = cell & run.mask;
-  const callee = view.table.callees[node]!;
-  return applyTo(
-    (typeof callee === 'function' ? callee : callee.run) as Callable,
-    context,
-    view,
-    node,
-    run.values,
-    cell - node,
-  );
+function forUsers(call: MainCall, node: number, value: unknown): unknown {
+  refuseReturnedNode(value);
+  return call.program.hasCopies && call.taskOf(node)?.move === false ? copyData(value) : value;
 }
 
 /** Undefined for a call that was withdrawn while the task was being set up. */
 function argumentsOf(attempt: Attempt): (unknown[] | undefined)[] {
   return attempt.cells.map((cell, call) => {
     const run = attempt.runOf(call);
-    const node = cell & run.mask;
-    return cell === SETTLED ? undefined : bindArguments(run.program.view, node, run.values, cell - node);
+    if (cell === SETTLED) return undefined;
+    const { program, base } = run.frameOf(cell);
+    return bindArguments(program.view, cell - base, run.values, base);
   });
 }

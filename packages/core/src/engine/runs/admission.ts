@@ -3,6 +3,9 @@ import { Rotation } from '../../base/rotation.js';
 import type { Driver } from '../../driver/driver.js';
 import type { Execution } from './execution.js';
 
+/** For how many milliseconds the `always` nodes of cancelled runs may hold up the closing of their engine. */
+const CLEAN_UP_MILLISECONDS = 30_000;
+
 /** The runs and streams that an engine has let in. */
 export class Admission {
   /** A Set's hashing would be a twentieth of the time of a small run. */
@@ -14,6 +17,7 @@ export class Admission {
   #closed = false;
   #cancelled = false;
   #closing: AbortController | undefined;
+  #cancelCleanUpTimer: (() => void) | undefined;
   #onEmpty: (() => void) | undefined;
 
   constructor(driver: Driver, limit: number) {
@@ -70,6 +74,7 @@ export class Admission {
     if (drain === 0) this.cancel();
     await empty;
     cancel?.();
+    this.#cancelCleanUpTimer?.();
     this.cancel();
   }
 
@@ -78,5 +83,11 @@ export class Admission {
     this.#closing?.abort();
     const reason = new DagwrightError('ABORTED', 'The run was cancelled: its engine was closed.');
     for (const execution of this.executions) execution.abort(reason);
+    const mayCleanUp = ({ run }: Execution): boolean =>
+      run !== undefined && (run.program.hasShielded || run.program.grows);
+    if (!this.executions.some(mayCleanUp)) return;
+    this.#cancelCleanUpTimer ??= this.#driver.clock.setTimer(CLEAN_UP_MILLISECONDS, () => {
+      for (const execution of this.executions) execution.force(reason);
+    });
   }
 }

@@ -4,7 +4,7 @@ import { describe, quote } from '../../base/describe.js';
 import { atOnce } from '../../base/in-slices.js';
 import { Node } from '../../base/node.js';
 import { Graph } from '../../graph/graph.js';
-import type { Callee } from '../../graph/node-table.js';
+import type { Callee } from '../../graph/expansion.js';
 import { isTask } from '../../graph/task.js';
 import { buildProgram } from '../../program/build-program.js';
 import type { Program } from '../../program/program.js';

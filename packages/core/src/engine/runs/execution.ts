@@ -148,6 +148,12 @@ export class Execution implements RunOwner, EventSink, Turn {
     if (run !== undefined) driver.inbox.post(() => driver.scheduler.stop(run, reason));
   }
 
+  force(reason: DagwrightError): void {
+    this.abort(reason);
+    const { run, driver } = this;
+    if (run !== undefined) driver.inbox.post(() => driver.scheduler.stop(run, reason, true));
+  }
+
   /** Waits for something that comes before the scheduler's part, unless the run is cancelled first. */
   wait<Value>(awaited: Awaitable<Value>): Value | Promise<Value> {
     if (!isThenable(awaited)) {
@@ -205,6 +211,10 @@ export class Execution implements RunOwner, EventSink, Turn {
   /** Does something in the async context of the caller. */
   inScope<Result>(work: () => Result): Result {
     return this.#scope === undefined ? work() : this.#scope.runInAsyncScope(work);
+  }
+
+  now(): number {
+    return this.driver.clock.now();
   }
 
   hears(name: keyof RunEvents): boolean {

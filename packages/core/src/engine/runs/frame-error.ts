@@ -1,32 +1,28 @@
-import { DagwrightError } from '../../base/dagwright-error.js';
+import { DagwrightError, type Failure } from '../../base/dagwright-error.js';
 import { describe, quote } from '../../base/describe.js';
 import type { RunResult } from '../../base/run-result.js';
-import type { Frame, Run } from '../../scheduler/index.js';
+import type { NodeIds } from '../../graph/node-ids.js';
+import type { Frame } from '../../scheduler/index.js';
 
 const MOST_FAILURES_SHOWN = 3;
 
 /** What a frame that has ended is rejected with, if anything. */
-export function errorOf({ program: { view } }: Run, frame: Frame, partial: RunResult): DagwrightError | undefined {
-  const { stop, skipped: pairs = [] } = frame;
-  if (stop === undefined && frame.failures === undefined) return undefined;
-  const failures = (frame.failures ?? []).map(({ node, error, attempts }) => ({
-    node: view.id(node),
-    error,
-    attempts,
-  }));
+export function errorOf(frame: Frame, partial: RunResult): DagwrightError | undefined {
+  if (frame.stop === undefined && frame.failures === undefined) return undefined;
+  const { stop, skipped: triples = [], failures = [] } = frame;
   let skipped: DagwrightError['skipped'];
   const details = (cause: unknown): ConstructorParameters<typeof DagwrightError>[2] => ({
     cause,
     failures,
     partial,
     get skipped() {
-      return (skipped ??= Array.from({ length: pairs.length / 2 }, (_, index) => ({
-        node: view.id(pairs[2 * index]),
-        cause: pairs[2 * index + 1] < 0 ? undefined : view.id(pairs[2 * index + 1]),
+      return (skipped ??= Array.from({ length: triples.length / 3 }, (_, index) => ({
+        node: (triples[3 * index] as NodeIds).idOf(triples[3 * index + 1] as number),
+        cause: (triples[3 * index + 2] as Failure | undefined)?.node,
       })));
     },
   });
-  if (stop !== undefined && stop.cause < 0) {
+  if (stop !== undefined && stop.cause === undefined) {
     return new DagwrightError(stop.reason.code, stop.reason.message, details(stop.reason.cause));
   }
   const shown = failures.slice(0, MOST_FAILURES_SHOWN).map(({ node, error, attempts }) => {

@@ -3,7 +3,7 @@ import { quote } from '../../base/describe.js';
 import type { Node } from '../../base/node.js';
 import { DONE, UNNEEDED } from '../../program/node-state.js';
 import { OUTPUT, type Program } from '../../program/program.js';
-import { ABSENT, MAIN, NOWHERE, type Frame, type Run } from '../../scheduler/index.js';
+import { ABSENT, MAIN, NOWHERE, type ChildHistory, type Frame, type Run } from '../../scheduler/index.js';
 import type { Trace } from '../../base/trace.js';
 import type { RunResult } from '../../base/run-result.js';
 
@@ -12,6 +12,7 @@ interface History {
   readonly states: Readonly<Uint8Array>;
   readonly ranOn: Int32Array;
   readonly workerIds: readonly string[];
+  readonly children: readonly ChildHistory[] | undefined;
 }
 
 export class FrameResult implements RunResult {
@@ -30,11 +31,19 @@ export class FrameResult implements RunResult {
     const { inputs, traits } = program;
     for (let index = 0; index < inputs.length; index++)
       if ((traits[inputs[index]] & OUTPUT) === 0) values[inputs[index]] = ABSENT;
-    return new FrameResult(program, values, run.soleWorker(run.frames[0]) ?? { states, ranOn, workerIds }, trace);
+    const [frame] = run.frames;
+    if (!program.grows)
+      return new FrameResult(
+        program,
+        values,
+        run.soleWorker(frame) ?? { states, ranOn, workerIds, children: undefined },
+        trace,
+      );
+    return FrameResult.ofItem(run, frame, trace);
   }
 
-  /** Copies from a frame that will be used again. */
-  static ofItem(run: Run, frame: Frame): FrameResult {
+  /** Copies from a frame that will be used again, or whose columns go on with those of children. */
+  static ofItem(run: Run, frame: Frame, trace?: () => Trace): FrameResult {
     const { program, workerIds } = run;
     const { base } = frame;
     const end = base + program.view.size;
@@ -42,12 +51,13 @@ export class FrameResult implements RunResult {
       states: run.states.slice(base, end),
       ranOn: run.ranOn.slice(base, end),
       workerIds,
+      children: frame.children,
     };
     // oxlint-disable-next-line unicorn/no-new-array -- Only the outputs are filled in, which is quicker than a slice.
     const values = new Array<unknown>(end - base);
     for (let index = 0; index < program.outputs.length; index++)
       values[program.outputs[index]] = run.values[base + program.outputs[index]];
-    return new FrameResult(program, values, history);
+    return new FrameResult(program, values, history, trace);
   }
 
   /** By node, for a result that nobody else has. */
@@ -89,26 +99,32 @@ export class FrameResult implements RunResult {
   get allocations(): ReadonlyMap<string, string> {
     if (this.#allocations !== undefined) return this.#allocations;
     const history = this.#history;
-    this.#allocations = new Map();
-    for (const node of this.#program?.order ?? []) {
-      if (typeof history !== 'string' && history.ranOn[node] === NOWHERE) continue;
-      this.#allocations.set(
-        this.#program!.view.id(node),
-        typeof history === 'string' ? history : history.workerIds[history.ranOn[node]],
-      );
+    const allocations = (this.#allocations = new Map());
+    if (typeof history === 'string') {
+      for (const node of this.#program?.order ?? []) allocations.set(this.#program!.view.id(node), history);
+      return allocations;
     }
-    return this.#allocations;
+    for (const { ids, order, ranOn } of this.#graphs(history)) {
+      for (const node of order)
+        if (ranOn[node] > NOWHERE) allocations.set(ids.idOf(node), history.workerIds[ranOn[node]]);
+    }
+    return allocations;
   }
 
   get reused(): ReadonlySet<string> {
+    if (this.#reused !== undefined) return this.#reused;
     const history = this.#history;
-    const wasReused = (node: number): boolean =>
-      typeof history !== 'string' &&
-      history.ranOn[node] === NOWHERE &&
-      (history.states[node] === DONE || history.states[node] === UNNEEDED);
-    return (this.#reused ??= new Set(
-      Array.from(this.#program?.order.filter(wasReused) ?? [], (node) => this.#program!.view.id(node)),
-    ));
+    const reused = (this.#reused = new Set());
+    for (const { ids, order, states, ranOn } of typeof history === 'string' ? [] : this.#graphs(history)) {
+      for (const node of order)
+        if (ranOn[node] === NOWHERE && (states[node] === DONE || states[node] === UNNEEDED)) reused.add(ids.idOf(node));
+    }
+    return reused;
+  }
+
+  #graphs({ states, ranOn, children = [] }: History): ChildHistory[] {
+    const { view, order } = this.#program!;
+    return [{ ids: view.table.ids, order, states, ranOn }, ...children];
   }
 
   get trace(): Trace | undefined {

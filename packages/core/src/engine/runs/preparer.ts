@@ -45,14 +45,13 @@ export class Preparer {
       : this.#awaitWorkers(execution, program).finally(() => (execution.awaitingWorkers = undefined));
   }
 
-  async openSession(execution: Execution, { view, outputs }: Program, resume?: string): Promise<StoreSession> {
+  async openSession(execution: Execution, program: Program, resume?: string): Promise<StoreSession> {
     const { openSession } = await import('../../features/store/store-session.js');
     const driver = this.#driver;
     const store = this.plugins.store!;
     return openSession({
       store,
-      view,
-      outputs: Array.from(outputs),
+      program,
       resume,
       signal: execution.signal,
       warn: (error) => driver.warn(error),
@@ -73,7 +72,8 @@ export class Preparer {
       const obstacle = scheduler.obstacle(program, part);
       if (obstacle !== undefined) throw obstacle;
     }
-    if (onMain.length === program.requirements.length) return;
+    // Children may have nodes for workers.
+    if (onMain.length === program.requirements.length && !program.grows) return;
     execution.awaitingWorkers = { program, reason: 'the workers are starting' };
     await execution.wait(this.#startup.connected);
     if (scheduler.obstacle(program) !== undefined) await execution.wait(tracker.refresh(local));

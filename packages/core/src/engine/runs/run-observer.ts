@@ -1,5 +1,7 @@
 import type { Recorder } from '../../features/trace/recorder.js';
+import { EXPANDS } from '../../program/program.js';
 import type { Ending, Frame, Measures, Observer, QueueHistory, Run, Worker } from '../../scheduler/index.js';
+import { sizeOf } from '../../values/size-of.js';
 import type { RunEvents } from '../events.js';
 
 /** Whoever hears of a run's nodes. */
@@ -8,6 +10,7 @@ export interface EventSink {
   readonly recorder: Recorder | undefined;
   /** In a stream, the index of a frame's item. */
   readonly itemOf: ((frame: Frame) => number) | undefined;
+  now(): number;
   hears(name: keyof RunEvents): boolean;
   emit<Name extends keyof RunEvents>(name: Name, event: RunEvents[Name]): void;
 }
@@ -20,8 +23,8 @@ export class RunObserver implements Observer {
   #hearsDone = false;
   #lastCallee: unknown;
   #lastName = '';
-  /** A listener may take `node:done` to mean that the node will not run again after a crash. */
-  #unsaved: Map<number, RunEvents['node:done']> | undefined;
+  /** A listener may take `node:done` to mean that the node will not run again after a crash, or has its value. */
+  #unsaved: Map<number, { readonly event: RunEvents['node:done']; readonly builtAt: number | undefined }> | undefined;
 
   constructor(sink: EventSink, run: Run) {
     this.#sink = sink;
@@ -45,33 +48,57 @@ export class RunObserver implements Observer {
 
   ended(cell: number, ending: Ending, measures: Measures): void {
     const sink = this.#sink;
-    sink.recorder?.ended(cell, this.#run.attemptOf(cell), ending, measures);
+    sink.recorder?.ended(cell, ending, measures);
     if (ending.outcome === 'done' && this.#hearsDone) this.#done(cell, ending.worker.id, measures);
     else if (ending.outcome === 'reused' && sink.hears('node:reused')) sink.emit('node:reused', this.#ofNode(cell));
   }
 
+  expanded(cell: number, child: Frame): void {
+    const sink = this.#sink;
+    sink.recorder?.expanded(cell, child);
+    if (sink.hears('node:expand'))
+      sink.emit('node:expand', { ...this.#ofNode(cell), nodes: child.program.order.length });
+  }
+
   saved(cell: number): void {
-    const event = this.#unsaved?.get(cell);
-    if (event === undefined) return;
+    const sink = this.#sink;
+    const unsaved = this.#unsaved?.get(cell);
+    if (sink.recorder !== undefined && this.#expands(cell))
+      sink.recorder.resolved(cell, sizeOf(this.#run.values[cell]));
+    if (unsaved === undefined) return;
     this.#unsaved!.delete(cell);
-    this.#sink.emit('node:done', event);
+    const { event, builtAt } = unsaved;
+    if (builtAt === undefined) return sink.emit('node:done', event);
+    const duration = event.duration + sink.now() - builtAt;
+    sink.emit('node:done', { ...event, duration, size: sizeOf(this.#run.values[cell]) });
+  }
+
+  fellBack(cell: number, error: unknown, attempts: number): void {
+    this.#unsaved?.delete(cell);
+    this.#sink.emit('node:fallback', { ...this.#ofNode(cell), attempts, error });
+  }
+
+  passedOver(cell: number): void {
+    const { program, base } = this.#run.frameOf(cell);
+    const { view } = program;
+    this.#sink.recorder?.passedOver(cell);
+    if (this.#sink.hears('node:skipped')) this.skipped(cell, view.id(view.edges[view.argumentEnd(cell - base)]));
   }
 
   retried(cell: number, error: unknown, delay: number): void {
+    this.#unsaved?.delete(cell);
     this.#sink.recorder?.backsOff(cell, delay);
     this.#sink.emit('node:retry', { ...this.#ofNode(cell), attempt: this.#run.attemptOf(cell) - 1, error, delay });
   }
 
   failed(cell: number, error: unknown, attempts: number): void {
+    this.#unsaved?.delete(cell);
     this.#sink.emit('node:failed', { ...this.#ofNode(cell), attempts, error });
   }
 
-  skipped(cell: number, cause: number): void {
-    if (!this.#sink.hears('node:skipped')) return;
-    this.#sink.emit('node:skipped', {
-      ...this.#ofNode(cell),
-      cause: cause < 0 ? undefined : this.#run.idOf(cause),
-    });
+  skipped(cell: number, cause: string | undefined): void {
+    this.#unsaved?.delete(cell);
+    if (this.#sink.hears('node:skipped')) this.#sink.emit('node:skipped', { ...this.#ofNode(cell), cause });
   }
 
   reported(cell: number, worker: string, data: unknown): void {
@@ -84,7 +111,8 @@ export class RunObserver implements Observer {
     const frame = run.frameOf(cell);
     const attempt = frame.attemptOf(cell - frame.base);
     const item = sink.itemOf?.(frame);
-    const event = {
+    const expands = this.#expands(cell);
+    const event = this.#withParent(frame, {
       run: sink.id,
       node: run.idOf(cell),
       task: this.#taskOf(cell),
@@ -93,16 +121,24 @@ export class RunObserver implements Observer {
       attempt,
       duration,
       size,
-    };
-    if (frame.policy === undefined) sink.emit('node:done', event);
-    else (this.#unsaved ??= new Map()).set(cell, event);
+    });
+    if (frame.policy === undefined && !expands) sink.emit('node:done', event);
+    else (this.#unsaved ??= new Map()).set(cell, { event, builtAt: expands ? sink.now() : undefined });
+  }
+
+  #expands(cell: number): boolean {
+    return this.#run.growth !== undefined && (this.#run.traitsOf(cell) & EXPANDS) !== 0;
+  }
+
+  #withParent<Event>({ expansion, program }: Frame, event: Event & object): Event {
+    return expansion === undefined ? event : Object.assign(event, { parent: program.view.table.ids.parentId });
   }
 
   /** A function's name is slow to read. */
   #taskOf(cell: number): string {
-    const { program, mask } = this.#run;
-    const callee = program.view.callee(cell & mask);
-    if (callee !== this.#lastCallee) this.#lastName = program.view.calleeName(cell & mask);
+    const { program, base } = this.#run.frameOf(cell);
+    const callee = program.view.callee(cell - base);
+    if (callee !== this.#lastCallee) this.#lastName = program.view.calleeName(cell - base);
     this.#lastCallee = callee;
     return this.#lastName;
   }
@@ -110,11 +146,13 @@ export class RunObserver implements Observer {
   #ofNode(cell: number): RunEvents['node:reused'] {
     const run = this.#run;
     const { id, itemOf } = this.#sink;
-    return { run: id, node: run.idOf(cell), task: this.#taskOf(cell), item: itemOf?.(run.frameOf(cell)) };
+    const frame = run.frameOf(cell);
+    return this.#withParent(frame, { run: id, node: run.idOf(cell), task: this.#taskOf(cell), item: itemOf?.(frame) });
   }
 
   #ofAttempt(cell: number, worker: string): RunEvents['node:start'] {
-    const { run, node, task, item } = this.#ofNode(cell);
-    return { run, node, task, item, worker, attempt: this.#run.attemptOf(cell) };
+    const { run, node, task, item, parent } = this.#ofNode(cell);
+    const event = { run, node, task, item, worker, attempt: this.#run.attemptOf(cell) };
+    return parent === undefined ? event : { ...event, parent };
   }
 }

@@ -12,6 +12,9 @@ import { errorOf } from './frame-error.js';
 import { FrameResult } from './frame-result.js';
 import type { Preparer } from './preparer.js';
 
+/** A result names the workers of about so many nodes of children, since a long loop must not fill the memory. */
+export const MOST_LISTED = 10_000;
+
 /** One run of a program, before the scheduler has it. */
 export interface RunRequest {
   readonly execution: Execution;
@@ -72,13 +75,14 @@ function execute(
     stopOnError: onError !== 'continue',
     schedule,
     parent: execution.parent,
+    mostListed: options.trace === true ? Infinity : MOST_LISTED,
   });
   const [frame] = run.frames;
   for (let index = 0; index < program.inputs.length; index++)
     run.values[program.inputs[index]] = inputs[program.inputs[index]];
   if (options.trace === true) {
-    execution.recorder = new Recorder(program, execution.driver.clock);
-    for (const node of program.inputs) execution.recorder.sizes[node] = sizeOf(inputs[node]);
+    execution.recorder = new Recorder(run, execution.driver.clock);
+    for (const node of program.inputs) execution.recorder.sized(node, sizeOf(inputs[node]));
   }
   if (execution.aborted === undefined) execution.started(nodes);
   const end = new RunEnd();
@@ -109,12 +113,9 @@ function conclude(execution: Execution, run: Run, { crashed }: RunEnd): RunResul
   const [frame] = run.frames;
   const { stop, failures } = frame;
   const outcome =
-    stop?.cause === -1 && stop.reason.code === 'ABORTED' ? 'aborted' : (stop ?? failures) ? 'failed' : 'done';
-  const result = FrameResult.ofRun(
-    run,
-    recorder?.finish(outcome, driver.scheduler.directory, run.settings.concurrency),
-  );
-  const error = crashed ?? errorOf(run, frame, result);
+    stop?.cause === undefined && stop?.reason.code === 'ABORTED' ? 'aborted' : (stop ?? failures) ? 'failed' : 'done';
+  const result = FrameResult.ofRun(run, recorder?.finish(outcome, driver.scheduler.directory));
+  const error = crashed ?? errorOf(frame, result);
   execution.detach();
   const settling = driver.tracker.settled();
   if (settling !== undefined) return settling.then(() => (error === undefined ? result : Promise.reject(error)));

@@ -134,7 +134,7 @@ export class ItemWindow<Inputs> {
     const { frame, index, refusal } = slot;
     const inputs = slot.inputs as Inputs;
     const result = refusal === undefined ? FrameResult.ofItem(run, frame) : undefined;
-    const error = (refusal ?? errorOf(run, frame, result!)) as RaisedError | undefined;
+    const error = (refusal ?? errorOf(frame, result!)) as RaisedError | undefined;
     slot.inputs = slot.refusal = undefined;
     run.clear(frame);
     this.#free.push(slot);
@@ -150,8 +150,8 @@ export class ItemWindow<Inputs> {
     }
   };
 
-  #slotOf(frame: Frame): ItemSlot<Inputs> {
-    return this.#slots[frame.base >> this.#run.shift];
+  #slotOf({ top }: Frame): ItemSlot<Inputs> {
+    return this.#slots[top.base && top.base / top.capacity];
   }
 
   #refuse(slot: ItemSlot<Inputs>, cause: unknown): void {

@@ -7,7 +7,7 @@ import type { StoreSession } from '../../features/store/store-session.js';
 import type { StreamOptions } from '../options.js';
 import type { Execution } from '../runs/execution.js';
 import type { Preparer } from '../runs/preparer.js';
-import { runProgram } from '../runs/run-program.js';
+import { MOST_LISTED, runProgram } from '../runs/run-program.js';
 
 const ITEMS_WITH_NO_WORKERS = 64;
 /** Enough for a batch that runs, one that is queued, and those that are done and wait their turn. */
@@ -75,6 +75,7 @@ export async function planStream(
     schedule: undefined,
     parent: execution.parent,
     isStream: true,
+    mostListed: MOST_LISTED,
   });
   const reader = new InputReader(
     view,
@@ -83,13 +84,23 @@ export async function planStream(
   return { run, reader, shared, session: preparer.plugins.store && (await preparer.openSession(execution, program)) };
 }
 
-/** 1 for each node that has to run and depends on no input. */
-function constantNodes({ view, order }: Program): Uint8Array {
+/** 1 for each node that has to run and depends on no input. What is cleaned up for each item is made for each too. */
+function constantNodes({ view, order, hasShielded }: Program): Uint8Array {
   const { edgeStart, edges } = view;
   const constant = new Uint8Array(view.size);
-  for (const node of order) {
-    constant[node] = 1;
-    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) constant[node] &= constant[edges[edge]];
+  for (const node of order) constant[node] = 1;
+  for (let isSettled = false; !isSettled;) {
+    isSettled = true;
+    for (const node of order) {
+      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) constant[node] &= constant[edges[edge]];
+      if (!hasShielded || constant[node] === 1 || view.control(node)?.always !== true) continue;
+      for (const argument of edges.subarray(edgeStart[node], view.argumentEnd(node))) {
+        const holder = view.holderOf(argument);
+        if (constant[holder] === 0 || view.task(holder)?.pure === true) continue;
+        constant[holder] = 0;
+        isSettled = false;
+      }
+    }
   }
   return constant;
 }

@@ -2,7 +2,7 @@ import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import { callGroup, type GroupResult } from '../../calls/call-group.js';
-import type { Callee } from '../../graph/node-table.js';
+import type { Callee } from '../../graph/expansion.js';
 import type { Task, TaskContext } from '../../graph/task.js';
 import { NO_UNITS } from '../../resources/capacity.js';
 import { isThenable } from '../../base/awaitable.js';

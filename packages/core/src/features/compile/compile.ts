@@ -1,3 +1,6 @@
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { quote } from '../../base/describe.js';
+import { withCleanUp } from '../../graph/clean-up.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import { viewOf, type Graph } from '../../graph/graph.js';
 import type { Node } from '../../base/node.js';
@@ -15,7 +18,8 @@ type Compiled<Result> = (inputs?: object) => Result;
 /**
  * A function from a graph's inputs to a node's value, or to a tuple of them, as generated straight-line code. It is async
  * if a task is. It calls one node after another in the calling thread, and throws what they throw: costs, pins, retries
- * and timeouts are an engine's business.
+ * and timeouts are an engine's business. It keeps to `after`, and throws UNSUPPORTED for an expansion, `when`, `fallback`
+ * or `always`.
  */
 export function compile<Handle extends Output>(graph: Graph, output: Handle): Compiled<ValueOf<Handle>>;
 export function compile<const Handles extends readonly Output[]>(
@@ -54,7 +58,8 @@ export function compile(graph: Graph, output: Output | readonly Output[]): Compi
 }
 
 function compilationOf(view: GraphView, outputs: readonly number[]): Compilation {
-  const needed = view.needed(outputs);
+  const needed = view.needed(withCleanUp(view, outputs));
+  if (view.table.hasExpansions || view.table.controls.length > 0) refuseControlFlow(view, needed);
   const inputs = Array.from(view.order.filter((node) => needed[node] === 1 && view.isInput(node)));
   const order = view.order.filter((node) => needed[node] === 1 && !view.isInput(node));
   const lastUse = new Int32Array(view.size);
@@ -63,6 +68,15 @@ function compilationOf(view: GraphView, outputs: readonly number[]): Compilation
   });
   for (const node of outputs) lastUse[node] = order.length;
   return { view, calls: new Calls(view), inputs, order, outputs, lastUse, numeric: new Uint8Array(view.size) };
+}
+
+function refuseControlFlow(view: GraphView, needed: Uint8Array): void {
+  for (let node = 0; node < view.size; node++) {
+    const reason = needed[node] === 1 ? view.controlFlowOf(node) : undefined;
+    if (reason === undefined) continue;
+    const message = `compile() makes straight-line code, but node ${quote(view.id(node))} ${reason}. Use engine.run().`;
+    throw new DagwrightError('UNSUPPORTED', message);
+  }
 }
 
 function generateOr(interpreted: Evaluate, compilation: Compilation, isAsync: boolean): Evaluate {

@@ -8,7 +8,7 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import type { GraphView } from '../../graph/graph-view.js';
-import { applyTo, type ArgumentItem, type ArgumentShape } from '../../graph/layout.js';
+import { applyTo, type ArgumentItem, type ArgumentTree } from '../../graph/layout.js';
 import { isThenable } from '../../base/awaitable.js';
 import type { Compilation, Evaluate } from './interpret.js';
 import { load } from './load.js';
@@ -145,15 +145,15 @@ class Generator {
       const table = { edges, edgeStart: [0, edges.length], layoutStart, layout: view.layout };
       return `${this.#name((slots: unknown[]) => applyTo(run, context, table, 0, slots, 0))}(slots)`;
     }
-    const args = view.shapes(node).map((shape) => this.#argument(shape));
+    const args = view.trees(node).map((shape) => this.#argument(shape));
     if (context === undefined) return `${this.#name(run)}(${args.join(', ')})`;
     return `${this.#name(run)}.call(${[this.#name(context), ...args].join(', ')})`;
   }
 
-  #argument(shape: ArgumentShape): string {
-    if (shape.kind === 'list') return `[${shape.items.map((item) => this.#item(item)).join(', ')}]`;
+  #argument(shape: ArgumentTree): string {
+    if (shape.kind === 'list') return `[${shape.items.map((item) => this.#argument(item)).join(', ')}]`;
     if (shape.kind !== 'record') return this.#item(shape);
-    return `{ ${shape.entries.map(([key, item]) => `[${this.#name(key)}]: ${this.#item(item)}`).join(', ')} }`;
+    return `{ ${shape.entries.map(([key, item]) => `[${this.#name(key)}]: ${this.#argument(item)}`).join(', ')} }`;
   }
 
   #item(item: ArgumentItem): string {

@@ -1,6 +1,7 @@
 import type { GraphView } from '../../graph/graph-view.js';
 import { applyTo } from '../../graph/layout.js';
 import { isThenable } from '../../base/awaitable.js';
+import { refuseReturnedNode } from '../../calls/refuse-node.js';
 import type { Calls } from './calls.js';
 
 /** What `compile` was asked for. */
@@ -31,6 +32,7 @@ export function interpret({ view, calls, inputs, order, outputs, lastUse, numeri
       const node = order[position];
       const { run, needsContext } = callOf[position];
       values[node] = applyTo(run, needsContext ? calls.contextOf(node) : undefined, view, node, values, 0);
+      refuseReturnedNode(values[node]);
       for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
         if (lastUse[edges[edge]] === position) values[edges[edge]] = undefined;
       }

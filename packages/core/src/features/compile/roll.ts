@@ -64,11 +64,13 @@ function stepsOf(
   forms: { readonly run: Callable; readonly count: number }[],
   values: unknown[],
 ): Step[] | undefined {
+  // The order of `after` would be lost.
+  if (view.table.controls.length > 0) return undefined;
   const depths = new Int32Array(view.size);
   const steps: Step[] = [];
   for (const node of order) {
     const { run, needsContext, mentionsPromises } = calls.of(node);
-    const shapes = view.shapes(node);
+    const shapes = view.trees(node);
     if (numeric[node] === 0 || needsContext || mentionsPromises || shapes.length > MOST_ARGUMENTS) return undefined;
     const places = [node];
     for (const shape of shapes) {

@@ -101,12 +101,14 @@ function* readPlan(
   if (!Array.isArray(plan?.nodes)) throw fault(`returned ${describe(plan)} from plan(), rather than { nodes }.`);
   const planned: Plan['nodes'] = plan.nodes;
   if (planned.length === 0) return undefined;
+  const { path } = view.table.ids;
   const toRun = new Uint8Array(view.size);
   for (const node of order) toRun[node] = 1;
   const urgency = new Float64Array(view.size);
   const chosen = Array.from<string | undefined>({ length: view.size });
   for (const [position, entry] of planned.entries()) {
-    const node = typeof entry?.id === 'string' ? view.find(entry.id) : -1;
+    const node =
+      typeof entry?.id === 'string' && entry.id.startsWith(path) ? view.find(entry.id.slice(path.length)) : -1;
     if (toRun[node] !== 1)
       throw fault(`planned ${describe(entry?.id)}, which is no node of the problem, or came before.`);
     const { id, worker } = entry;

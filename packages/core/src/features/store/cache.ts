@@ -1,11 +1,10 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import type { GraphView } from '../../graph/graph-view.js';
-import { isThenable, type Awaitable } from '../../base/awaitable.js';
+import { andThen, isThenable, orElse, type Awaitable } from '../../base/awaitable.js';
 import type { Store } from '../../plugins/store.js';
 import type { Codec } from './encoding/codec.js';
 import { Unstorable } from './encoding/write-value.js';
-import { andThen, orElse } from './steps.js';
 import { storeFailure } from './store-failure.js';
 
 /** Writes go on behind the run, until this much is under way. */
@@ -22,26 +21,24 @@ const restsUntil = new WeakMap<Store, number>();
 /** A store's cache in terms of values, for one run or stream. */
 export class Cache {
   readonly #store: Store;
-  readonly #view: GraphView;
   readonly #codec: Codec;
   readonly #warn: (error: DagwrightError) => void;
   readonly #writes = new Set<PromiseLike<void>>();
   #bytesUnderWay = 0;
   #failure: DagwrightError | undefined;
 
-  constructor(store: Store, view: GraphView, codec: Codec, warn: (error: DagwrightError) => void) {
+  constructor(store: Store, codec: Codec, warn: (error: DagwrightError) => void) {
     this.#store = store;
-    this.#view = view;
     this.#codec = codec;
     this.#warn = warn;
   }
 
-  has(node: number, key: string): Awaitable<boolean> {
-    return this.#ask(node, 'look up', () => this.#store.has(key), false);
+  has(view: GraphView, node: number, key: string): Awaitable<boolean> {
+    return this.#ask(view, node, 'look up', () => this.#store.has(key), false);
   }
 
-  load(node: number, key: string): Awaitable<{ readonly value: unknown } | undefined> {
-    const answer = this.#ask(node, 'read', () => this.#store.get(key), undefined);
+  load(view: GraphView, node: number, key: string): Awaitable<{ readonly value: unknown } | undefined> {
+    const answer = this.#ask(view, node, 'read', () => this.#store.get(key), undefined);
     return andThen(answer, (entry) => {
       const decoded = entry && this.#codec.decode(key, entry);
       return typeof decoded === 'object' ? decoded : undefined;
@@ -49,27 +46,27 @@ export class Cache {
   }
 
   /** The value may change as soon as this returns. */
-  save(node: number, key: string, value: unknown): Awaitable<void> {
+  save(view: GraphView, node: number, key: string, value: unknown): Awaitable<void> {
     if (this.#failure !== undefined) throw this.#failure;
     let entry: Uint8Array;
     try {
       entry = this.#codec.encode(key, value);
     } catch (error) {
       if (!(error instanceof Unstorable)) throw error;
-      return this.refuse(node, 'its value', error);
+      return this.refuse(view, node, 'its value', error);
     }
-    const answer = this.#ask(node, 'write', () => this.#store.set(key, entry), undefined);
+    const answer = this.#ask(view, node, 'write', () => this.#store.set(key, entry), undefined);
     return isThenable(answer) ? this.#follow(answer, entry.length) : undefined;
   }
 
   /** Warns that a node is not cached. `where` holds the part at fault. */
-  refuse(node: number, where: string, reason: Unstorable): void {
-    const { name } = this.#view.task(node)!;
+  refuse(view: GraphView, node: number, where: string, reason: Unstorable): void {
+    const { name } = view.task(node)!;
     const refused = refusedTasks.get(this.#store) ?? new Set();
     if (refused.has(name)) return;
     refusedTasks.set(this.#store, refused.add(name));
     const message =
-      `Node ${quote(this.#view.id(node))} is not cached, because of ${reason.message} in ${where}. ` +
+      `Node ${quote(view.id(node))} is not cached, because of ${reason.message} in ${where}. ` +
       `Use plain data there, or do not declare task ${quote(name)} pure.`;
     this.#warn(new DagwrightError('NOT_CLONEABLE', message));
   }
@@ -91,10 +88,16 @@ export class Cache {
     return this.#writes.size > MOST_WRITES || this.#bytesUnderWay > MOST_BYTES ? write : undefined;
   }
 
-  #ask<Answer>(node: number, verb: string, ask: () => Awaitable<Answer>, miss: Answer): Awaitable<Answer> {
+  #ask<Answer>(
+    view: GraphView,
+    node: number,
+    verb: string,
+    ask: () => Awaitable<Answer>,
+    miss: Answer,
+  ): Awaitable<Answer> {
     if (this.#isResting) return miss;
     return orElse(ask, (cause) => {
-      const failure = storeFailure(`${verb} the value of node ${quote(this.#view.id(node))}`, cause);
+      const failure = storeFailure(`${verb} the value of node ${quote(view.id(node))}`, cause);
       if (this.#store.bestEffort !== true) throw failure;
       if (!this.#isResting) this.#warn(failure);
       restsUntil.set(this.#store, performance.now() + REST_MILLISECONDS);

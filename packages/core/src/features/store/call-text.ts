@@ -1,5 +1,6 @@
+import { builderOf, type Callee } from '../../graph/expansion.js';
 import type { GraphView } from '../../graph/graph-view.js';
-import type { ArgumentItem, ArgumentShape } from '../../graph/layout.js';
+import type { ArgumentTree } from '../../graph/layout.js';
 import type { Codec } from './encoding/codec.js';
 
 /** Spells out calls as text, which is equal for two calls only if their tasks, versions and arguments are. */
@@ -15,16 +16,18 @@ export class CallText {
   }
 
   /** `termOf` stands for each node among the arguments. Throws Unstorable for a constant that cannot be keyed. */
-  of(node: number, termOf: (argument: number) => string): string {
-    const item = (one: ArgumentItem): string => (one.kind === 'node' ? termOf(one.node) : this.constant(one.value));
-    const argument = (shape: ArgumentShape): string => {
-      if (shape.kind === 'list') return `[${shape.items.map(item).join()}]`;
-      if (shape.kind !== 'record') return item(shape);
-      return `{${shape.entries.map(([key, one]) => `${JSON.stringify(key)}:${item(one)}`).join()}}`;
+  of(
+    node: number,
+    termOf: (argument: number) => string,
+    constantOf = (value: unknown) => this.constant(value),
+  ): string {
+    const text = (tree: ArgumentTree): string => {
+      if (tree.kind === 'node') return termOf(tree.node);
+      if (tree.kind === 'constant') return constantOf(tree.value);
+      if (tree.kind === 'list') return `[${tree.items.map(text).join()}]`;
+      return `{${tree.entries.map(([key, item]) => `${JSON.stringify(key)}:${text(item)}`).join()}}`;
     };
-    const task = this.#view.task(node);
-    const callee = task === undefined ? 'function' : JSON.stringify([task.name, task.version]);
-    return `${callee}(${this.#view.shapes(node).map(argument).join()})`;
+    return `${textOf(this.#view.callee(node)!)}(${this.#view.trees(node).map(text).join()})`;
   }
 
   /** The term of a value that stays the same for the whole run or stream. */
@@ -35,4 +38,12 @@ export class CallText {
     if (term === undefined) this.#constants.set(value, (term = this.#codec.term(value)));
     return term;
   }
+}
+
+function textOf(callee: Callee): string {
+  if (typeof callee === 'object') return JSON.stringify([callee.name, callee.version]);
+  const builder = builderOf(callee);
+  if (builder === undefined) return 'function';
+  if (builder.each !== undefined) return `each ${textOf(builder.each.callee)}`;
+  return `expansion ${JSON.stringify([callee.name, builder.version])}`;
 }

@@ -1,10 +1,14 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
+import { builderOf, type Callee } from '../../graph/expansion.js';
+import { readField } from '../../graph/field.js';
+import type { GraphView } from '../../graph/graph-view.js';
 import type { KeyContext } from './node-keys.js';
 import { Unstorable } from './encoding/write-value.js';
 import type { Steps } from './steps.js';
+import { membersOf } from './transient-values.js';
 
-/** What a job is a job of, in digests. It is stored, and a later run under the same name must match it. */
+/** What a job, or a child in it, is made of, in digests. It is stored, and a later run under the same name must match it. */
 export interface JobIdentity {
   /** For each node, of its id and its call. The order of the nodes does not count. */
   readonly nodes: Float64Array;
@@ -12,6 +16,19 @@ export interface JobIdentity {
   readonly sources: Float64Array;
   /** For each input's id, of its value. */
   readonly inputs: Map<string, string>;
+  /** For a child: of the ids of the nodes that it returns. */
+  readonly result?: string;
+  /**
+   * For a child that was built from transient values: its constants in order, which `nodes` then leaves out. The digest
+   * of one that is such a value is negative.
+   */
+  readonly constants?: number[];
+}
+
+/** What else identifies a child. */
+export interface ChildFacts {
+  readonly results: readonly number[];
+  readonly transient: ReadonlySet<unknown> | undefined;
 }
 
 /** The 52 bits that a float holds exactly. */
@@ -21,18 +38,29 @@ export function* identify(
   name: string,
   keyContext: KeyContext,
   values: ReadonlyMap<number, unknown>,
+  child?: ChildFacts,
 ): Steps<JobIdentity> {
   const { view, codec, calls } = keyContext;
   const identity = { nodes: new Float64Array(view.size), sources: new Float64Array(view.size), inputs: new Map() };
   const idOf = (node: number): string => `#${JSON.stringify(view.id(node))}`;
+  const transient = child?.transient;
+  const constants: number[] = [];
+  const note = (value: unknown): string => {
+    const members = transient!.has(value) ? undefined : membersOf(value);
+    for (const each of members?.map(([, member]) => member) ?? [value])
+      constants.push(transient!.has(each) ? -digestOfTransient(keyContext, each) : digestOf(keyContext, each));
+    return JSON.stringify(members?.map(([key]) => key)) ?? '?';
+  };
   let node = 0;
   try {
     for (; node < view.size; node++) {
       const callee = view.callee(node);
-      identity.nodes[node] = toFloat(codec.hash(idOf(node) + (callee === undefined ? '' : calls.of(node, idOf))));
-      if (typeof callee === 'function') {
+      const call = callee === undefined ? '' : calls.of(node, idOf, transient && note) + controlText(view, node, idOf);
+      identity.nodes[node] = toFloat(codec.hash(idOf(node) + call));
+      const code = callee && unversionedCodeOf(callee);
+      if (code !== undefined) {
         const isRepeated = node > 0 && view.callee(node - 1) === callee;
-        identity.sources[node] = isRepeated ? identity.sources[node - 1] : toFloat(codec.hash(String(callee)));
+        identity.sources[node] = isRepeated ? identity.sources[node - 1] : toFloat(codec.hash(String(code)));
       }
       if (values.has(node)) identity.inputs.set(view.id(node), codec.hash(codec.term(values.get(node))));
       yield;
@@ -46,7 +74,44 @@ export function* identify(
         `Use plain data there, and make things such as connections in a task's "setup".`,
     );
   }
-  return identity;
+  if (child === undefined) return identity;
+  return { ...identity, result: codec.hash(child.results.map(idOf).join()), ...(transient && { constants }) };
+}
+
+function digestOf({ codec, calls }: KeyContext, value: unknown): number {
+  return 1 + toFloat(codec.hash(calls.constant(value)));
+}
+
+/** Such a value need not be storable. */
+function digestOfTransient(keyContext: KeyContext, value: unknown): number {
+  return typeof value === 'object' || typeof value === 'function' || typeof value === 'symbol'
+    ? 1
+    : digestOf(keyContext, value);
+}
+
+/** Empty for a node with no condition. Order alone, and what is done about failures, change no value. */
+function controlText(view: GraphView, node: number, idOf: (node: number) => string): string {
+  return view.control(node)?.hasCondition === true ? ` when ${idOf(view.edges[view.argumentEnd(node)])}` : '';
+}
+
+function unversionedCodeOf(callee: Callee): unknown {
+  if (typeof callee === 'object' || callee === readField) return undefined;
+  const builder = builderOf(callee);
+  if (builder?.each !== undefined) return unversionedCodeOf(builder.each.callee);
+  return builder === undefined ? callee : builder.isNamed ? undefined : builder.build;
+}
+
+/** `expansion` is the id of the one whose child has changed, if it is a child. */
+export function jobMismatch(name: string, change: string, expansion?: string): DagwrightError {
+  const problem =
+    expansion === undefined
+      ? `${change} since it began. Run it as it was`
+      : `expansion ${quote(expansion)} has built another graph than before: ${change}. ` +
+        'Make its "build" depend on its arguments alone, and hand transient values on as they are. Or run it as it was';
+  return new DagwrightError(
+    'JOB_MISMATCH',
+    `Job ${quote(name)} cannot be resumed, because ${problem}, use another name, or delete it with engine.deleteJob().`,
+  );
 }
 
 /**
@@ -59,13 +124,9 @@ export function* reconcile(
   before: JobIdentity,
   now: JobIdentity,
   isFinished: (node: number) => boolean,
+  expansion?: string,
 ): Steps<boolean> {
-  const mismatch = (change: string): DagwrightError =>
-    new DagwrightError(
-      'JOB_MISMATCH',
-      `Job ${quote(name)} cannot be resumed, because ${change} since it began. ` +
-        'Run it as it was, use another name, or delete it with engine.deleteJob().',
-    );
+  const mismatch = (change: string): DagwrightError => jobMismatch(name, change, expansion);
   let differs = false;
   let positions: Map<number, number> | undefined;
   for (let node = 0; node < view.size; node++) {
@@ -84,6 +145,11 @@ export function* reconcile(
   if (before.nodes.length !== view.size) {
     throw mismatch(`its graph has gone from ${before.nodes.length} nodes to ${view.size}`);
   }
+  if (before.result !== now.result) throw mismatch('it returns other nodes');
+  const [then = [], present = []] = [before.constants, now.constants];
+  const isSame = (digest: number, at: number): boolean =>
+    Math.abs(digest) === Math.abs(present[at]) || (digest < 0 && present[at] < 0);
+  if (then.length !== present.length || !then.every(isSame)) throw mismatch('a constant has changed');
   for (const [id, digest] of before.inputs) {
     if ((now.inputs.get(id) ?? digest) !== digest) throw mismatch(`input ${quote(id)} has changed`);
     now.inputs.set(id, digest);

@@ -1,10 +1,21 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import { isThenable, type Awaitable } from '../../base/awaitable.js';
+import type { GraphView } from '../../graph/graph-view.js';
 import type { Journal, Store } from '../../plugins/store.js';
+import type { Codec } from './encoding/codec.js';
 import { Unstorable } from './encoding/write-value.js';
-import { identify, reconcile, type JobIdentity } from './job-identity.js';
-import { askAboutJob, checkJobName, COMPLETE, IDENTITY, jobLocked, keyOfNode, loadEntry } from './journal-entries.js';
+import { identify, jobMismatch, reconcile, type ChildFacts, type JobIdentity } from './job-identity.js';
+import {
+  askAboutJob,
+  checkJobName,
+  COMPLETE,
+  IDENTITY,
+  jobLocked,
+  keyOfChild,
+  keyOfNode,
+  loadEntry,
+} from './journal-entries.js';
 import type { KeyContext } from './node-keys.js';
 import { settled, type Steps } from './steps.js';
 
@@ -12,60 +23,65 @@ import { settled, type Steps } from './steps.js';
 export class JobJournal {
   readonly #name: string;
   readonly #journal: Journal;
-  readonly #keyContext: KeyContext;
+  readonly #codec: Codec;
   /** The keys that earlier runs left. */
   readonly #earlier = new Set<string>();
   readonly #writes = new Set<PromiseLike<unknown>>();
   #begun = false;
   #closing = false;
 
-  static async open(store: Store, name: string, keyContext: KeyContext, signal?: AbortSignal): Promise<JobJournal> {
+  static async open(store: Store, name: string, codec: Codec, signal?: AbortSignal): Promise<JobJournal> {
     checkJobName(name);
     const journal = await unlessAborted(Promise.resolve(askAboutJob(name, 'open', () => store.openJob(name))), signal);
     if (journal === undefined) throw jobLocked(name);
-    return new JobJournal(name, journal, keyContext);
+    return new JobJournal(name, journal, codec);
   }
 
-  private constructor(name: string, journal: Journal, keyContext: KeyContext) {
+  private constructor(name: string, journal: Journal, codec: Codec) {
     this.#name = name;
     this.#journal = journal;
-    this.#keyContext = keyContext;
+    this.#codec = codec;
   }
 
   /** Records what the job is, or checks that it still is that. */
-  *begin(inputs: ReadonlyMap<number, unknown>): Steps<void> {
-    const now = yield* identify(this.#name, this.#keyContext, inputs);
+  *begin(keyContext: KeyContext, inputs: ReadonlyMap<number, unknown>): Steps<void> {
+    const now = yield* identify(this.#name, keyContext, inputs);
     for (const key of this.#journal.keys) yield this.#earlier.add(key);
-    let isNews = true;
-    if (this.#earlier.size > 0) {
-      const before = (yield* settled(this.#load(IDENTITY))).value as JobIdentity;
-      isNews = yield* reconcile(this.#name, this.#keyContext, before, now, (node) => this.has(node));
-    }
-    if (isNews) yield this.#write(IDENTITY, now);
+    yield* this.#reconcile(keyContext, now, this.#earlier.size > 0, undefined);
     if (this.#earlier.has(COMPLETE)) yield this.#write(COMPLETE, false);
     this.#begun = true;
   }
 
+  /** The same for the child of the expansion with this id. */
+  *beginChild(expansion: string, keyContext: KeyContext, facts: ChildFacts): Steps<void> {
+    const now = yield* identify(this.#name, keyContext, new Map(), facts);
+    if (!this.#closing) yield* this.#reconcile(keyContext, now, this.#earlier.has(keyOfChild(expansion)), expansion);
+  }
+
+  /** JOB_MISMATCH if the expansion, which now has no child, had one in an earlier run. */
+  objectionToValue(view: GraphView, node: number): DagwrightError | undefined {
+    if (this.#earlier.size === 0 || !this.#earlier.has(keyOfChild(view.id(node)))) return undefined;
+    return jobMismatch(this.#name, 'it has no nodes now', view.id(node));
+  }
+
   /** Whether an earlier run finished the node. */
-  has(node: number): boolean {
-    return this.#earlier.size > 0 && this.#earlier.has(this.#keyOf(node));
+  has(view: GraphView, node: number): boolean {
+    return this.#earlier.size > 0 && this.#earlier.has(keyOfNode(view.id(node)));
   }
 
-  load(node: number): Awaitable<{ readonly value: unknown }> {
-    return this.#load(this.#keyOf(node));
+  load(view: GraphView, node: number): Awaitable<{ readonly value: unknown }> {
+    return this.#load(keyOfNode(view.id(node)));
   }
 
-  record(node: number, value: unknown): Awaitable<void> {
-    // A run that is cancelled does not wait for its questions to the cache, whose answers may come after its end.
-    if (this.#closing) return undefined;
+  record(view: GraphView, node: number, value: unknown): Awaitable<void> {
     try {
-      return this.#write(this.#keyOf(node), value);
+      return this.#write(keyOfNode(view.id(node)), value);
     } catch (error) {
       if (!(error instanceof Unstorable)) throw error;
       throw new DagwrightError(
         'NOT_CLONEABLE',
-        `Job ${quote(this.#name)} cannot record node ${quote(this.#keyContext.view.id(node))}, because of ` +
-          `${error.message} in its value. Return plain data, or run without "resume".`,
+        `Job ${quote(this.#name)} cannot record node ${quote(view.id(node))}, because of ${error.message} in its ` +
+          'value. Return plain data, make the node "transient", or run without "resume".',
       );
     }
   }
@@ -80,16 +96,24 @@ export class JobJournal {
     }
   }
 
-  #keyOf(node: number): string {
-    return keyOfNode(this.#keyContext.view.id(node));
+  *#reconcile(keyContext: KeyContext, now: JobIdentity, isKnown: boolean, expansion: string | undefined): Steps<void> {
+    const key = expansion === undefined ? IDENTITY : keyOfChild(expansion);
+    if (isKnown) {
+      const before = (yield* settled(this.#load(key))).value as JobIdentity;
+      const isFinished = (node: number): boolean => this.has(keyContext.view, node);
+      if (!(yield* reconcile(this.#name, keyContext, before, now, isFinished, expansion))) return;
+    }
+    yield this.#write(key, now);
   }
 
   #load(key: string): Awaitable<{ readonly value: unknown }> {
-    return loadEntry(this.#name, this.#journal, this.#keyContext.codec, key);
+    return loadEntry(this.#name, this.#journal, this.#codec, key);
   }
 
   #write(key: string, value: unknown): Awaitable<void> {
-    const entry = this.#keyContext.codec.encode(key, value);
+    // A run that is cancelled does not wait for its questions to the store, whose answers may come after its end.
+    if (this.#closing && key !== COMPLETE) return undefined;
+    const entry = this.#codec.encode(key, value);
     const write = askAboutJob(this.#name, 'write to the journal of', () => this.#journal.set(key, entry));
     if (isThenable(write)) {
       const forget = (): boolean => this.#writes.delete(write);

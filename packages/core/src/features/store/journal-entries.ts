@@ -1,15 +1,16 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { describe, quote } from '../../base/describe.js';
-import type { Awaitable } from '../../base/awaitable.js';
+import { andThen, orElse, type Awaitable } from '../../base/awaitable.js';
 import type { JournalReader } from '../../plugins/store.js';
 import type { Codec } from './encoding/codec.js';
-import { andThen, orElse } from './steps.js';
 import { storeFailure } from './store-failure.js';
 
-// A journal has these two keys, and one for each finished node: its id in JSON, which is always well-formed.
+// A journal has these two keys, one for each finished node: its id in JSON, which is always well-formed; and one for the
+// identity of each child.
 export const IDENTITY = 'identity';
 export const COMPLETE = 'complete';
 export const keyOfNode = (id: string): string => JSON.stringify(id);
+export const keyOfChild = (expansion: string): string => `${IDENTITY} ${keyOfNode(expansion)}`;
 export const isKeyOfNode = (key: string): boolean => key.startsWith('"');
 
 export function checkJobName(name: unknown): void {

@@ -13,7 +13,8 @@ export interface KeyContext {
 
 /**
  * The cache keys of one run. A pure node's key is the hash of its call, in which an argument that has a key stands as
- * that key, and any other as its value. So a key is known without any of the stored values upstream.
+ * that key, and any other as its value. So a key is known without any of the stored values upstream. A node with `when` or
+ * `fallback` stands as its value all the same, since that may not be the value of its call.
  */
 export class NodeKeys {
   readonly #keyContext: KeyContext;
@@ -52,10 +53,12 @@ export class NodeKeys {
 
   /** The first argument whose value is needed for the node's key, or -1. */
   lacking(node: number): number {
-    const { edgeStart, edges } = this.#keyContext.view;
-    for (let edge = edgeStart[node] + this.#knownEdges[node]; edge < edgeStart[node + 1]; edge++) {
+    const { view } = this.#keyContext;
+    const { edgeStart, edges } = view;
+    for (let edge = edgeStart[node] + this.#knownEdges[node], end = view.argumentEnd(node); edge < end; edge++) {
       const argument = edges[edge];
-      if (!this.#keys[argument] && !this.#valueTerms.has(argument) && !this.#inputs.has(argument)) return argument;
+      if (!this.#keyForUsers(argument) && !this.#valueTerms.has(argument) && !this.#inputs.has(argument))
+        return argument;
       this.#knownEdges[node]++;
     }
     return -1;
@@ -73,8 +76,13 @@ export class NodeKeys {
     }
   }
 
+  #keyForUsers(node: number): string | null | undefined {
+    const control = this.#keyContext.view.control(node);
+    return control?.hasCondition === true || control?.fallback !== undefined ? undefined : this.#keys[node];
+  }
+
   readonly #termOf = (node: number): string => {
-    const key = this.#keys[node];
+    const key = this.#keyForUsers(node);
     if (key) return `@${key}`;
     if (!this.#valueTerms.has(node)) this.learn(node, this.#inputs.get(node));
     const term = this.#valueTerms.get(node)!;

@@ -1,20 +1,23 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import type { GraphView } from '../../graph/graph-view.js';
-import { isThenable, type Awaitable } from '../../base/awaitable.js';
+import { andThen, isThenable, orElse, type Awaitable } from '../../base/awaitable.js';
 import type { ValueSource } from '../../driver/value-requests.js';
+import { CONDITION } from '../../program/program.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { Cache } from './cache.js';
 import type { JobJournal } from './job-journal.js';
 import { NodeKeys, type KeyContext } from './node-keys.js';
-import { andThen, orElse, perform, settled, type Steps } from './steps.js';
+import { perform, settled, type Steps } from './steps.js';
 import { StoredValue } from './stored-value.js';
 
-/** What stays the same for a whole run or stream. Each item of a stream has a RunStore of its own. */
+/** What stays the same for a graph. Each item of a stream, and each child, has a RunStore of its own. */
 export interface RunStoreContext extends KeyContext {
   readonly outputs: ReadonlySet<number>;
-  /** The pure nodes that the outputs need, each after its arguments. */
+  /** Those of its program. */
+  readonly traits: Uint8Array;
+  /** The pure nodes that the outputs need and that are not transient, each after its arguments. */
   readonly pureNodes: Int32Array;
   readonly cache: Cache;
   readonly job: JobJournal | undefined;
@@ -39,10 +42,10 @@ const WAVE = 128;
 const LARGEST_KEPT = 1024;
 
 /** Decides which nodes of one run need not run, and records those that do. */
-export class RunStore implements ValueSource {
+export class RunStore implements Omit<ValueSource, 'below' | 'objectionToValue'> {
   readonly reused = new Map<number, unknown>();
   /** Also for the cache: a user in the same batch could change a value before it is encoded. */
-  readonly durable = true;
+  readonly durable: boolean;
   readonly #context: RunStoreContext;
   readonly #view: GraphView;
   readonly #inputs: ReadonlyMap<number, unknown>;
@@ -51,11 +54,14 @@ export class RunStore implements ValueSource {
   readonly #keyedLate: Uint8Array;
   readonly #canRun: Uint8Array;
   readonly #kept = new Map<number, Hit>();
+  /** Expansions whose values have turned out to hold those of transient nodes. */
+  readonly #holdTransient = new Set<number>();
   /** Hits that wait for their `lookUp`. */
   readonly #found = new Map<number, Hit>();
 
   constructor(context: RunStoreContext, inputs: ReadonlyMap<number, unknown>) {
     this.#context = context;
+    this.durable = context.job !== undefined || context.pureNodes.length > 0;
     this.#view = context.view;
     this.#inputs = inputs;
     this.#keys = new NodeKeys(context, inputs);
@@ -66,15 +72,40 @@ export class RunStore implements ValueSource {
 
   /** Finds the keys that need no node to run, then walks back from the outputs and stops at each hit. */
   *prepare(): Steps<this> {
+    const view = this.#view;
+    const hasControls = view.table.controls.length > 0;
     for (const node of this.#context.pureNodes) {
       const key = this.#inputs.has(node) ? null : this.#keys.find(node);
-      if (key === undefined) this.#keyedLate[node] = 1;
-      else if (key !== null) this.#canRun[node] = 1;
+      // A hit must not let a node go ahead of its `after`, nor stand for one whose `when` is falsy.
+      if (key === undefined || (key !== null && view.control(node) !== undefined)) this.#keyedLate[node] = 1;
+      else if (key !== null && (!hasControls || this.#isReproducible(node))) this.#canRun[node] = 1;
       yield;
     }
-    const { edgeStart, edges } = this.#view;
-    const queue: number[] = [];
+    let queue: number[] = [];
     for (const node of this.#context.outputs) this.#want(node, queue);
+    do yield* this.#walk(queue);
+    while (hasControls && this.#repeatCleanUp((queue = [])));
+    return this;
+  }
+
+  /** An `always` node that has run must do so again if a node that it follows does. Says whether there was any. */
+  #repeatCleanUp(queue: number[]): boolean {
+    const { edgeStart, edges } = this.#view;
+    const states = this.#states;
+    const { size } = this.reused;
+    for (const node of this.reused.keys()) {
+      const before =
+        this.#view.control(node)?.always === true ? edges.subarray(edgeStart[node], edgeStart[node + 1]) : [];
+      if (!before.some((other) => states[other] === WANTED || states[other] === MUST_RUN)) continue;
+      this.reused.delete(node);
+      states[node] = this.looksUp(node) ? WANTED : MUST_RUN;
+      for (const other of before) this.#want(other, queue);
+    }
+    return this.reused.size < size;
+  }
+
+  *#walk(queue: number[]): Steps<void> {
+    const { edgeStart, edges } = this.#view;
     for (let next = 0; next < queue.length;) {
       const wave = queue.slice(next, next + WAVE);
       next += wave.length;
@@ -86,7 +117,15 @@ export class RunStore implements ValueSource {
         this.#states[node] = hit !== undefined ? SPARED : this.looksUp(node) ? WANTED : MUST_RUN;
       });
     }
-    return this;
+  }
+
+  isTransient(node: number): boolean {
+    const view = this.#view;
+    return view.isTransient(node) || (this.#holdTransient.size > 0 && this.#holdTransient.has(view.holderOf(node)));
+  }
+
+  markTransient(expansion: number): void {
+    this.#holdTransient.add(expansion);
   }
 
   looksUp(node: number): boolean {
@@ -107,14 +146,15 @@ export class RunStore implements ValueSource {
   }
 
   saves(node: number): boolean {
+    if (this.isTransient(node)) return false;
     return this.#context.job !== undefined || this.looksUp(node) || Boolean(this.#keys.known(node));
   }
 
-  save(node: number, value: unknown): Awaitable<void> {
+  save(node: number, value: unknown, isOwn: boolean): Awaitable<void> {
     const { cache, job } = this.#context;
     const key = this.#keys.known(node);
-    const recorded = job?.record(node, value);
-    return key ? andThen(recorded, () => cache.save(node, key, value)) : recorded;
+    const recorded = job?.record(this.#view, node, value);
+    return key && isOwn ? andThen(recorded, () => cache.save(this.#view, node, key, value)) : recorded;
   }
 
   #want(node: number, queue: number[]): void {
@@ -124,27 +164,37 @@ export class RunStore implements ValueSource {
   }
 
   #findBeforeRun(node: number): Awaitable<Hit> {
-    const { job, outputs } = this.#context;
-    if (job?.has(node) === true) {
-      if (outputs.has(node)) return job.load(node);
-      return { value: new StoredValue(this.#view.valueSize(node), async () => (await job.load(node)).value) };
+    const { job } = this.#context;
+    if (job?.has(this.#view, node) === true) {
+      if (this.#isRead(node)) return job.load(this.#view, node);
+      return {
+        value: new StoredValue(this.#view.valueSize(node), async () => (await job.load(this.#view, node)).value),
+      };
     }
     const key = this.#keys.known(node);
-    return key ? this.#findInCache(node, key) : undefined;
+    return key && !this.looksUp(node) ? this.#findInCache(node, key) : undefined;
+  }
+
+  /** Whether the engine itself needs the node's value. */
+  #isRead(node: number): boolean {
+    return this.#context.outputs.has(node) || (this.#context.traits[node] & CONDITION) !== 0;
   }
 
   #findInCache(node: number, key: string): Awaitable<Hit> {
-    const { cache, job, outputs } = this.#context;
-    if (!outputs.has(node) && this.canRun(node)) {
-      return andThen(cache.has(node, key), (has) => (has ? this.#lazily(node, key) : undefined));
+    const { cache, job } = this.#context;
+    if (!this.#isRead(node) && this.canRun(node)) {
+      return andThen(cache.has(this.#view, node, key), (has) => (has ? this.#lazily(node, key) : undefined));
     }
     // A job's outputs must outlive the cache.
-    return andThen(cache.load(node, key), (hit) => hit && andThen(job?.record(node, hit.value), () => hit));
+    return andThen(
+      cache.load(this.#view, node, key),
+      (hit) => hit && andThen(job?.record(this.#view, node, hit.value), () => hit),
+    );
   }
 
   #lazily(node: number, key: string): Hit {
     const load = async (): Promise<unknown> => {
-      const hit = await this.#context.cache.load(node, key);
+      const hit = await this.#context.cache.load(this.#view, node, key);
       if (hit !== undefined) return hit.value;
       const message = `The cache lost the value of node ${quote(this.#view.id(node))} during the run. Run again.`;
       throw new DagwrightError('STORE_FAILED', message);
@@ -188,7 +238,7 @@ export class RunStore implements ValueSource {
         states[node] = SPARED;
       } else if (!isOutput && (states[user] === UNWANTED || states[user] === SPARED)) {
         step.edge++;
-      } else if (!isOutput && states[user] === WANTED && this.#findLateKey(user)) {
+      } else if (!isOutput && states[user] === WANTED && !this.#view.control(user) && this.#findLateKey(user)) {
         path.push({ node: user, edge: start[user] });
       } else {
         const hit = yield* settled(this.#findInCache(node, this.#keys.known(node)!));
@@ -203,11 +253,16 @@ export class RunStore implements ValueSource {
   /** Whether the node has a key by now. */
   #findLateKey(node: number): boolean {
     if (!this.#keys.find(node)) return false;
+    if (this.#isReproducible(node)) this.#canRun[node] = 1;
+    return true;
+  }
+
+  #isReproducible(node: number): boolean {
+    if (this.#view.control(node) !== undefined) return false;
     const { edgeStart, edges } = this.#view;
     const isAtHand = (argument: number): boolean =>
       this.canRun(argument) || this.#kept.has(argument) || this.#inputs.has(argument);
-    if (edges.subarray(edgeStart[node], edgeStart[node + 1]).every(isAtHand)) this.#canRun[node] = 1;
-    return true;
+    return edges.subarray(edgeStart[node], edgeStart[node + 1]).every(isAtHand);
   }
 }
 

@@ -1,20 +1,17 @@
-import type { DagwrightError } from '../../base/dagwright-error.js';
-import type { GraphView } from '../../graph/graph-view.js';
 import type { Awaitable } from '../../base/awaitable.js';
-import type { Store } from '../../plugins/store.js';
+import type { DagwrightError } from '../../base/dagwright-error.js';
 import type { ValueSource } from '../../driver/value-requests.js';
+import type { Store } from '../../plugins/store.js';
+import type { Program } from '../../program/program.js';
 import { Cache } from './cache.js';
-import { CallText } from './call-text.js';
 import { loadCodec } from './encoding/codec.js';
+import { contextOf, GraphSource } from './graph-source.js';
 import { JobJournal } from './job-journal.js';
-import type { KeyContext } from './node-keys.js';
 import { perform, type Steps } from './steps.js';
-import { RunStore, type RunStoreContext } from './run-store.js';
 
 export interface SessionRequest {
   readonly store: Store;
-  readonly view: GraphView;
-  readonly outputs: readonly number[];
+  readonly program: Program;
   /** The name of the job, if the run is one. */
   readonly resume: string | undefined;
   readonly signal: AbortSignal | undefined;
@@ -29,41 +26,21 @@ export interface StoreSession {
   close(succeeded: boolean): Promise<void>;
 }
 
-/** For a graph with nothing to store, which then runs as fast as with no store. */
-const IDLE: ValueSource = {
-  reused: new Map(),
-  durable: false,
-  looksUp: () => false,
-  lookUp: () => undefined,
-  canRun: () => false,
-  kept: () => undefined,
-  saves: () => false,
-  save: () => undefined,
-};
-
 export async function openSession(request: SessionRequest): Promise<StoreSession> {
-  const { store, view, outputs, resume, signal } = request;
+  const { store, program, resume, signal } = request;
   const codec = await loadCodec();
-  const cache = new Cache(store, view, codec, (error) => request.warn(error));
-  const keyContext: KeyContext = {
-    view,
-    codec,
-    calls: new CallText(view, codec),
-    refuse: (node, reason) => cache.refuse(node, 'its arguments', reason),
-  };
-  const needed = view.needed(outputs);
-  const pureNodes = view.order.filter((node) => needed[node] === 1 && view.task(node)?.pure === true);
-  const job = resume === undefined ? undefined : await JobJournal.open(store, resume, keyContext, signal);
-  const context: RunStoreContext = { ...keyContext, outputs: new Set(outputs), pureNodes, cache, job };
+  const cache = new Cache(store, codec, (error) => request.warn(error));
+  const job = resume === undefined ? undefined : await JobJournal.open(store, resume, codec, signal);
+  const context = contextOf(program, { codec, cache, job });
 
-  function* createRunStore(inputs: ReadonlyMap<number, unknown>): Steps<ValueSource> {
-    if (job !== undefined) yield* job.begin(inputs);
-    return yield* new RunStore(context, inputs).prepare();
+  function* createSource(inputs: ReadonlyMap<number, unknown>): Steps<ValueSource> {
+    if (job !== undefined) yield* job.begin(context, inputs);
+    return yield* new GraphSource(context, inputs).prepare();
   }
 
+  const idle = job === undefined && context.pureNodes.length === 0 ? new GraphSource(context, new Map()) : undefined;
   return {
-    sourceFor: (inputs) =>
-      job === undefined && pureNodes.length === 0 ? IDLE : perform(createRunStore(inputs), signal),
+    sourceFor: (inputs) => idle ?? perform(createSource(inputs), signal),
     async close(succeeded) {
       try {
         await job?.close(succeeded);

@@ -1,55 +1,66 @@
 import type { Clock } from '../../base/clock.js';
 import { describe } from '../../base/describe.js';
-import type { Program } from '../../program/program.js';
-import { NOTHING } from '../../resources/resources.js';
-import type { Ending, Measures, QueueHistory, Worker, WorkerDirectory } from '../../scheduler/index.js';
+import type { Trace, TraceWait } from '../../base/trace.js';
+import type { Ending, Frame, Measures, QueueHistory, Run, Worker, WorkerDirectory } from '../../scheduler/index.js';
 import { AttemptLog, type Draft } from './attempt-log.js';
-import { settleAttempts } from './settle-attempts.js';
-import type { Trace, TraceAttempt, TraceNode, TraceTransfer, TraceWait } from '../../base/trace.js';
+import { bodyOf, type TracedGraph } from './trace-body.js';
 
-/** Records one run. Until `finish`, a `node` is an index in the graph's view. */
+/**
+ * Records one run. Frames are used again, so here a `node` is its index in its graph plus the frame's `offset`, which
+ * each child gets anew.
+ */
 export class Recorder {
-  /** By node, the bytes of its value, or NaN. */
-  readonly sizes: Float64Array;
-  readonly #program: Program;
+  readonly #run: Run;
   readonly #clock: Clock;
   readonly #origin: number;
   readonly #log: AttemptLog;
+  readonly #graphs: TracedGraph[] = [];
   readonly #waits: Draft<TraceWait>[] = [];
   readonly #workers = new Map<string, { readonly index: number; readonly worker: Worker }>();
-  // By node: when it became ready and when it started (NaN if unknown), its queue, and that queue's closings by then.
-  readonly #ready: Float64Array;
-  readonly #start: Float64Array;
-  readonly #queues: (QueueHistory | undefined)[];
-  readonly #closings: Int32Array;
-  readonly #end: Float64Array;
+  readonly #passedOver = new Set<number>();
+  #count = 0;
+  // By node: the bytes of its value, when it became ready and when it started (each NaN if unknown), its queue, that
+  // queue's closings by then, and when it ended.
+  #sizes: Float64Array = new Float64Array(0);
+  #ready: Float64Array = new Float64Array(0);
+  #start: Float64Array = new Float64Array(0);
+  #queues: (QueueHistory | undefined)[] = [];
+  #closings: Float64Array = new Float64Array(0);
+  #end: Float64Array = new Float64Array(0);
   /** The clock when it was last read. */
   #latest = 0;
   #lastWorker: Worker | undefined;
   #lastIndex = 0;
 
-  constructor(program: Program, clock: Clock) {
-    const { size } = program.view;
-    this.#program = program;
+  constructor(run: Run, clock: Clock) {
+    this.#run = run;
     this.#clock = clock;
     this.#origin = clock.now();
-    this.#log = new AttemptLog(program.order.length);
-    this.sizes = new Float64Array(size).fill(NaN);
-    this.#ready = new Float64Array(size).fill(NaN);
-    this.#start = new Float64Array(size).fill(NaN);
-    // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
-    this.#queues = new Array<QueueHistory | undefined>(size).fill(undefined);
-    this.#closings = new Int32Array(size);
-    this.#end = new Float64Array(size);
+    this.#log = new AttemptLog(run.program.order.length);
+    this.#add(run.frames[0], undefined, undefined);
   }
 
-  ready(node: number, queue: QueueHistory): void {
+  sized(cell: number, size: number): void {
+    this.#sizes[this.#nodeOf(cell)] = size;
+  }
+
+  expanded(cell: number, child: Frame): void {
+    this.#add(child, this.#nodeOf(child.expansion!.cell), this.#nodeOf(cell));
+  }
+
+  passedOver(cell: number): void {
+    this.#passedOver.add(this.#nodeOf(cell));
+  }
+
+  ready(cell: number, queue: QueueHistory): void {
+    const node = this.#nodeOf(cell);
     if (Number.isNaN(this.#ready[node])) this.#ready[node] = this.#now();
     this.#queues[node] = queue;
     this.#closings[node] = queue.closings - (queue.closed === undefined ? 0 : 1);
   }
 
-  started(node: number, atRunLimit: boolean): void {
+  started(cell: number, atRunLimit: boolean): void {
+    const node = this.#nodeOf(cell);
     const queue = this.#queues[node];
     const now = (this.#start[node] = this.#now());
     if (queue === undefined) return;
@@ -60,18 +71,14 @@ export class Recorder {
     this.#waits.push({ node, reason, start: this.#ready[node], end: now, ...(detail && { detail }) });
   }
 
-  backsOff(node: number, delay: number): void {
+  backsOff(cell: number, delay: number): void {
     const now = this.#now();
-    if (delay > 0) this.#waits.push({ node, reason: 'backoff', start: now, end: now + delay });
+    if (delay > 0) this.#waits.push({ node: this.#nodeOf(cell), reason: 'backoff', start: now, end: now + delay });
   }
 
-  ended(
-    node: number,
-    attempt: number,
-    { outcome, worker, slot, error }: Ending,
-    { duration, startedAt, size }: Measures,
-  ): void {
-    const known = Number.isNaN(this.#ready[node]) && outcome !== 'reused' ? this.#releasedAt(node) : this.#ready[node];
+  ended(cell: number, { outcome, worker, slot, error }: Ending, { duration, startedAt, size }: Measures): void {
+    const node = this.#nodeOf(cell);
+    const known = Number.isNaN(this.#ready[node]) && outcome !== 'reused' ? this.#releasedAt(cell) : this.#ready[node];
     const told = startedAt === undefined ? this.#start[node] : startedAt - this.#clock.timeOrigin - this.#origin;
     // The outcomes of a batch arrive together, and one reading of the clock serves them all.
     const now =
@@ -81,17 +88,25 @@ export class Recorder {
     const end = duration === undefined ? now : Math.min(now, start + duration);
     const ready = Number.isNaN(known) ? start : known;
     if (worker !== this.#lastWorker) this.#lastIndex = this.#indexOf((this.#lastWorker = worker));
-    this.#log.add(node, this.#lastIndex, slot ?? -1, attempt, ready, start, end);
+    this.#log.add(node, this.#lastIndex, slot ?? -1, this.#run.attemptOf(cell), ready, start, end);
     this.#end[node] = end;
-    if (outcome === 'done') this.sizes[node] = size ?? NaN;
+    if (outcome === 'done') this.#sizes[node] = size ?? NaN;
     else this.#log.mark(outcome, outcome === 'cancelled' || outcome === 'reused' ? undefined : errorText(error));
     this.#ready[node] = this.#start[node] = NaN;
   }
 
+  /** An expansion has its value, of so many bytes. */
+  resolved(cell: number, size: number): void {
+    this.sized(cell, size);
+    this.#end[this.#nodeOf(cell)] = this.#now();
+  }
+
   /** The way to the trace. Putting it together takes time, which a caller who only keeps slow runs' traces saves. */
-  finish(outcome: Trace['outcome'], directory: WorkerDirectory, concurrency: number | undefined): () => Trace {
+  finish(outcome: Trace['outcome'], directory: WorkerDirectory): () => Trace {
     const duration = this.#now();
-    const usesMain = this.#program.requirements.some((needs) => directory.belongsOnMain(needs));
+    const { kinds, settings } = this.#run;
+    const { concurrency } = settings;
+    const usesMain = kinds.some(({ needs }) => directory.belongsOnMain(needs));
     for (const worker of [...(usesMain ? [directory.main] : []), ...directory.workers.values()]) this.#indexOf(worker);
     const workers = Array.from(this.#workers.values(), ({ worker }) => worker);
     const head = {
@@ -102,39 +117,42 @@ export class Recorder {
       machines: [...new Map(workers.map(({ machine: { id, capacity } }) => [id, { id, capacity }])).values()],
       workers: workers.map(({ info }) => ({ id: info.id, machine: info.machine, slots: info.slots })),
     };
-    this.#queues.length = 0;
+    const record = { graphs: this.#graphs, sizes: this.#sizes, passedOver: this.#passedOver, waits: this.#waits };
+    const log = this.#log;
     let trace: Trace | undefined;
-    return () => (trace ??= { ...head, ...this.#body(duration) });
+    return () => (trace ??= { ...head, ...bodyOf(record, log.read(), duration) });
   }
 
-  #body(duration: number): Pick<Trace, 'nodes' | 'attempts' | 'waits' | 'transfers'> {
-    const { view, inputs, order, kinds, kindOf } = this.#program;
-    const listed = [...inputs, ...order];
-    const indexes = new Int32Array(view.size);
-    listed.forEach((node, index) => (indexes[node] = index));
-    const nodes = listed.map((node): TraceNode => {
-      const edges = view.edges.subarray(view.edgeStart[node], view.edgeStart[node + 1]);
-      return {
-        id: view.id(node),
-        ...(!view.isInput(node) && { task: view.calleeName(node) }),
-        cost: (!view.isInput(node) && kinds[kindOf[node]].conditions.cost?.resources) || NOTHING,
-        arguments: [...new Set(edges)].map((argument) => indexes[argument]),
-        ...(!Number.isNaN(this.sizes[node]) && { size: this.sizes[node] }),
-      };
-    });
-    const attempts = this.#log.read();
-    settleAttempts(attempts, (node) => view.task(node)?.group !== undefined);
-    for (const record of [...attempts, ...this.#waits]) record.node = indexes[record.node];
-    for (const wait of this.#waits) wait.end = Math.min(wait.end, duration);
-    return { nodes, attempts, waits: this.#waits, transfers: transfersOf(nodes, attempts) };
+  #add(frame: Frame, parent: number | undefined, builder: number | undefined): void {
+    const { program } = frame;
+    const offset = (frame.offset = this.#count);
+    const count = (this.#count += program.view.size);
+    this.#graphs.push({ program, offset, parent, builder });
+    if (count <= this.#end.length) return;
+    const length = Math.max(count, 2 * this.#end.length);
+    const longer = (column: Float64Array, blank: number): Float64Array => {
+      const copy = new Float64Array(length);
+      copy.set(column);
+      return blank === 0 ? copy : copy.fill(blank, column.length);
+    };
+    [this.#sizes, this.#ready, this.#start] = [this.#sizes, this.#ready, this.#start].map((each) => longer(each, NaN));
+    [this.#closings, this.#end] = [this.#closings, this.#end].map((each) => longer(each, 0));
+    // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
+    this.#queues = this.#queues.concat(new Array<undefined>(length - this.#queues.length).fill(undefined));
+  }
+
+  #nodeOf(cell: number): number {
+    const { offset, base } = this.#run.frameOf(cell);
+    return offset + cell - base;
   }
 
   /** For a node that a worker went on to by itself. */
-  #releasedAt(node: number): number {
-    const { edgeStart, edges } = this.#program.view;
-    let latest = 0;
-    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++)
-      latest = Math.max(latest, this.#end[edges[edge]]);
+  #releasedAt(cell: number): number {
+    const { program, base, offset, expansion } = this.#run.frameOf(cell);
+    const { edgeStart, edges } = program.view;
+    let latest = expansion === undefined ? 0 : this.#end[this.#nodeOf(expansion.cell)];
+    for (let edge = edgeStart[cell - base]; edge < edgeStart[cell - base + 1]; edge++)
+      latest = Math.max(latest, this.#end[offset + edges[edge]]);
     return latest;
   }
 
@@ -151,21 +169,4 @@ export class Recorder {
 
 function errorText(error: unknown): string {
   return error instanceof Error ? `${error.name}: ${describe(error)}` : describe(error);
-}
-
-/** One for each value and each other worker that used it, at the moment of its first use there. */
-function transfersOf(nodes: readonly TraceNode[], attempts: readonly TraceAttempt[]): TraceTransfer[] {
-  const makers = new Int32Array(nodes.length).fill(-1);
-  const transfers = new Map<number, TraceTransfer>();
-  for (const { node: user, worker: to, start, outcome } of attempts) {
-    if (outcome === 'reused') continue;
-    for (const node of nodes[user].arguments) {
-      const from = makers[node];
-      const key = to * nodes.length + node;
-      if (from < 0 || from === to || transfers.has(key)) continue;
-      transfers.set(key, { node, from, to, bytes: nodes[node].size ?? 0, start, end: start });
-    }
-    if (outcome === 'done') makers[user] = to;
-  }
-  return [...transfers.values()];
 }

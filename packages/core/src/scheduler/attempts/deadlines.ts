@@ -71,7 +71,8 @@ export class Deadlines {
     if (stopOf(attempt) !== undefined) return this.#cancel(attempt, stop.reason, this.#graceOf(stop));
     if (!attempt.grouped) return this.#takeBack(attempt as BatchAttempt);
     for (const call of attempt.liveCalls) {
-      if (attempt.runOf(call).frameOf(attempt.cells[call]).stop !== undefined) this.#settlement.withdraw(attempt, call);
+      const cell = attempt.cells[call];
+      if (attempt.runOf(call).frameOf(cell).stopOf(cell) !== undefined) this.#settlement.withdraw(attempt, call);
     }
   }
 
@@ -91,7 +92,7 @@ export class Deadlines {
   }
 
   #graceOf({ cause }: Stop): number {
-    return this.#grace * (cause < 0 ? 1 : GRACE_AFTER_FAILURE);
+    return this.#grace * (cause === undefined ? 1 : GRACE_AFTER_FAILURE);
   }
 
   #releaseSlot(batch: BatchAttempt): void {
@@ -160,7 +161,7 @@ function stopOf(attempt: Attempt): Stop | undefined {
   let stop: Stop | undefined;
   for (const [call, cell] of attempt.cells.entries()) {
     if (cell === SETTLED) continue;
-    stop = attempt.runOf(call).frameOf(cell).stop;
+    stop = attempt.runOf(call).frameOf(cell).stopOf(cell);
     if (stop === undefined) break;
   }
   return stop;

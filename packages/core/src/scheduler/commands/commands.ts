@@ -14,7 +14,7 @@ import type { Worker } from '../workers/worker.js';
 /** The tracker will answer later, through `Scheduler.claimAnswered`. */
 export const LATER = Symbol('later');
 
-/** A node's value that is to be looked up, saved or fetched. It comes back in `valueAnswered` or `valueFailed`. */
+/** A node's value that is to be looked up, saved, fetched or made by its fallback. It comes back in `valueAnswered` or `valueFailed`. */
 export interface ValueRequest {
   readonly run: Run;
   readonly cell: number;
@@ -49,14 +49,16 @@ export interface Commands {
     | undefined;
   /** The allocator's choice among workers, if it makes any. Throws PLUGIN_FAULT. */
   readonly place: ((node: ReadyNode, workers: readonly WorkerInfo[]) => WorkerInfo | undefined) | undefined;
-  /** The milliseconds to wait after a node's `failures`-th failure. */
-  backoff(failures: number): number;
+  /** The milliseconds to wait after a node's `failures`-th failure. Undefined if its task's `retryIf` says no. */
+  backoff(run: Run, cell: number, failures: number, error: unknown): number | undefined;
   /** Sets the timer's `clear`, and returns it. */
   startTimer(timer: Timer): Timer;
   /** The answer is `{ value }`, or undefined if the node has to run. */
   lookUp(request: ValueRequest): void;
-  /** False if that is done already, and no answer follows. */
-  save(request: ValueRequest): boolean;
+  /** False if that is done already, and no answer follows. `isOwn`: the node's call made it, not `when` or `fallback`. */
+  save(request: ValueRequest, isOwn: boolean): boolean;
+  /** The answer is what the node's `fallback` gives for the error. */
+  fallBack(request: ValueRequest, error: unknown): void;
   /** The answer is the value. */
   fetch(request: ValueRequest): void;
   /** `Scheduler.awaited` follows if the call that the run is nested in is seen to wait for it `within` milliseconds. */
@@ -67,6 +69,6 @@ export interface Commands {
   lacksWorker(run: Run, reason: DagwrightError): void;
   /** The worker ignored `kill`, and is no longer one of the engine's. */
   disowned(worker: Worker): void;
-  /** Every node of the frame has settled. Its outputs stay until `Run.clear`. */
+  /** Every node of the top frame has settled. Its outputs stay until `Run.clear`. */
   ended(run: Run, frame: Frame): void;
 }

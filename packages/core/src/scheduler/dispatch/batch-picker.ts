@@ -5,6 +5,7 @@
  */
 import { Heap } from '../../base/heap.js';
 import { WAITING } from '../../program/node-state.js';
+import { CONTROLLED } from '../../program/program.js';
 import { covers } from '../../resources/cost.js';
 import type { NodeTransitions } from '../nodes/node-transitions.js';
 import type { ValueResolver } from '../nodes/value-resolver.js';
@@ -50,7 +51,7 @@ export function leastWorthSharing(worker: Worker): number {
 export function durationOf(run: Run, cell: number): number {
   if (run.timeoutOf(cell) < SHORTEST_BATCHED_TIMEOUT || run.isSuspect(cell)) return NaN;
   const record = run.recordOf(cell);
-  return record.duration(run.program.view.effort(cell & run.mask)) + CALL_OVERHEAD + record.size * BYTE_OVERHEAD;
+  return record.duration(run.effortOf(cell)) + CALL_OVERHEAD + record.size * BYTE_OVERHEAD;
 }
 
 /** Chooses the calls that one run has in a batch. */
@@ -79,7 +80,7 @@ export class BatchPicker {
     this.#queue = queue;
     this.#run = run;
     this.#worker = worker;
-    this.#urgent = run.urgency === undefined ? undefined : new Heap();
+    this.#urgent = run.isRanked ? new Heap() : undefined;
   }
 
   /** Takes nothing if every node of the queue turns out to lack a value. */
@@ -130,10 +131,10 @@ export class BatchPicker {
 
   #add(cell: number, duration: number): void {
     const run = this.#run;
-    const { userStart, users } = run.program;
+    const { policy, program, base } = run.frameOf(cell);
+    const { userStart, users, traits, view } = program;
     const { states, pending } = run;
-    const node = cell & run.mask;
-    const { policy } = run.frameOf(cell);
+    const node = cell - base;
     this.cells.push(cell);
     this.expected += duration;
     if (policy?.durable === true || Number.isNaN(duration)) return;
@@ -142,7 +143,9 @@ export class BatchPicker {
       if (states[user] !== WAITING) continue;
       this.#touched.push(user);
       if (--pending[user] > 0 || policy?.looksUp(users[index]) === true) continue;
-      const time = run.usualQueueOf(user).workers.isMain ? NaN : durationOf(run, user);
+      // Only the engine can tell whether a condition holds.
+      const isOpen = (traits[users[index]] & CONTROLLED) !== 0 && view.control(users[index])!.hasCondition;
+      const time = isOpen || run.usualQueueOf(user).workers.isMain ? NaN : durationOf(run, user);
       if (Number.isNaN(time) || !this.#accepts(user)) {
         this.#mostUrgentLeftOut = Math.max(this.#mostUrgentLeftOut, run.urgencyOf(user));
         continue;
@@ -182,7 +185,7 @@ export class BatchPicker {
   #hasMoreUrgentElsewhere(unlocked: number): boolean {
     const queue = this.#queue;
     const run = this.#run;
-    if (run.program.priorities === undefined || run.settings.schedule !== undefined) return false;
+    if (!run.hasPriorities || run.settings.schedule !== undefined) return false;
     const urgency = unlocked >= 0 ? run.urgencyOf(unlocked) : queue.size > 0 ? run.urgencyOf(queue.first) : Infinity;
     const outranks = ({ top, workers }: Queue['backlog']): boolean =>
       top !== undefined &&
@@ -199,8 +202,8 @@ export class BatchPicker {
   #savesTransfer(cell: number): boolean {
     const run = this.#run;
     const last = this.cells[this.cells.length - 1];
-    const node = last & run.mask;
-    const isSoleUser = run.uses[last] === 1 && run.program.users[run.program.userStart[node]] === cell - last + node;
+    const { program, base } = run.frameOf(last);
+    const isSoleUser = run.uses[last] === 1 && program.users[program.userStart[last - base]] === cell - base;
     return isSoleUser && run.recordOf(last).size >= LARGE_VALUE;
   }
 }

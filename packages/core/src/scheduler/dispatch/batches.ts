@@ -135,7 +135,7 @@ export class Batches {
         if (failures?.has(call) === true) {
           settlement.fail(batch, call, failures.get(call), measures);
         } else {
-          run.recordOf(cell).measure(duration, run.program.view.effort(cell & run.mask), size);
+          run.recordOf(cell).measure(duration, run.effortOf(cell), size);
           if (value instanceof RemoteValue && batch.timedOut) resolver.discard(value);
           else if (value instanceof RemoteValue) resolver.adopt(run, value, batch.worker);
           else if (size >= WORTH_MOVING) noteMovable(run, cell, values, index);
@@ -175,7 +175,7 @@ export class Batches {
     if (!batch.grouped && elapsed > 2 * batch.expected) {
       const cell = cells[running];
       const run = batch.runOf(running);
-      run.recordOf(cell).overran(elapsed, run.program.view.effort(cell & run.mask));
+      run.recordOf(cell).overran(elapsed, run.effortOf(cell));
     }
     deadlines.progressed(batch, elapsed);
   }
@@ -278,14 +278,15 @@ export class Batches {
 function markSuspect(batch: BatchAttempt, call: number): void {
   const run = batch.runOf(call);
   const cell = batch.cells[call];
-  run.frameOf(cell).retryStateOf(cell & run.mask).suspect = true;
+  const frame = run.frameOf(cell);
+  frame.retryStateOf(cell - frame.base).suspect = true;
 }
 
 /** Notes a value that may be moved to its user: one that can be had again, and shares its buffers with no other. */
 function noteMovable(run: Run, cell: number, values: readonly unknown[], index: number): void {
-  const { traits, userStart } = run.program;
-  const node = cell & run.mask;
   const frame = run.frameOf(cell);
+  const { traits, userStart } = frame.program;
+  const node = cell - frame.base;
   if ((traits[node] & (RECOMPUTABLE | OUTPUT)) !== RECOMPUTABLE || userStart[node + 1] - userStart[node] !== 1) return;
   if (frame.policy !== undefined || frame.retries?.has(node) === true) return;
   if (values.every((value, other) => other === index || typeof value !== 'object'))

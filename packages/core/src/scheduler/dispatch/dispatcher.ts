@@ -60,7 +60,7 @@ export class Dispatcher {
     const { waiters, claims, groups, regions } = this.#uses;
     const queue = set.idle.size === 0 ? undefined : waiters.nextQueue(set);
     if (queue === undefined) return false;
-    if (groups.holdsBack(queue) || regions.offer(queue.run)) return true;
+    if (groups.holdsBack(queue) || regions.offer(queue)) return true;
     let last: Worker | undefined;
     const { latest } = this.#uses.batches;
     // A thread that has only just finished is still awake.
@@ -85,7 +85,7 @@ export class Dispatcher {
 
   /** Whether the queue would take the last room from a more urgent node of its run that could start on `main`. */
   #yieldsToMain({ run, conditions: { cost }, first }: Queue, { machine }: Worker): boolean {
-    if (run.program.priorities === undefined || !run.hasRoom(true)) return false;
+    if (!run.hasPriorities || !run.hasRoom(true)) return false;
     const { waiters, registry } = this.#uses;
     // Opens the queue that has waited for the room.
     waiters.nextQueue(registry.onMain);
@@ -102,7 +102,7 @@ export class Dispatcher {
     const { waiters, claims, batches, regions } = this.#uses;
     const queue = set.spare.size === 0 || set.idle.size > 0 ? undefined : waiters.nextQueue(set);
     if (queue === undefined || !mayGoAhead(queue)) return false;
-    if (regions.offer(queue.run)) return true;
+    if (regions.offer(queue)) return true;
     let looked = 0;
     for (const slot of set.spare) {
       if (looked++ === SPARE_SLOTS_LOOKED_AT) break;

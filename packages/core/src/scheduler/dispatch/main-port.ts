@@ -9,6 +9,7 @@ import type { Deadlines } from '../attempts/deadlines.js';
 import type { Claims } from '../claims/claims.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
 import type { Groups } from '../routing/groups.js';
+import { Child } from '../runs/child.js';
 import { NO_CELL, ON_MAIN } from '../runs/node-columns.js';
 import { UNMEASURED, type Ending, type Measures } from '../runs/observer.js';
 import { MIXED } from '../runs/ready-queue.js';
@@ -17,6 +18,7 @@ import type { HeldResources } from '../workers/held-resources.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { Worker } from '../workers/worker.js';
 import type { NodeSource } from './batch-picker.js';
+import type { Children } from './children.js';
 import { takeGroup } from './take-group.js';
 
 interface Dependencies extends NodeSource {
@@ -27,6 +29,7 @@ interface Dependencies extends NodeSource {
   readonly attempts: AttemptTable;
   readonly settlement: CallSettlement;
   readonly deadlines: Deadlines;
+  readonly children: Children;
 }
 
 /**
@@ -74,6 +77,7 @@ export class MainPort {
 
   /** Begins the queue's first node, which must be announced. NO_CELL if it has to wait after all, or has become an attempt. */
   take(queue: Queue): number {
+    if (queue.run.growth !== undefined && this.#uses.router.crowding.putsOff(queue)) return NO_CELL;
     if ((queue.needsResources || queue.grouped) && !this.#acquire(queue)) return NO_CELL;
     const cell = this.#uses.values.takeFrom(queue, this.#main);
     if (cell === NO_CELL) this.#release();
@@ -91,12 +95,19 @@ export class MainPort {
     this.#unclaimed = undefined;
     run.observer?.ended(cell, this.#done, measures);
     run.ranOn[cell] = ON_MAIN;
-    if (run.queues.length > 1 || run.urgency !== undefined || run.needsRouting || this.#held !== undefined) {
+    if (run.queues.length > 1 || run.isRanked || run.needsRouting || this.#held !== undefined) {
       nodes.succeed(run, cell, value);
       this.#release();
+      if (run.growth !== undefined) this.#uses.children.drain();
       return NO_CELL;
     }
-    let next = nodes.succeedAndKeepUser(queue, cell, value);
+    let next = NO_CELL;
+    if (run.growth !== undefined && value instanceof Child) nodes.succeed(run, cell, value);
+    else next = nodes.succeedAndKeepUser(queue, cell, value);
+    if (run.growth !== undefined && next === NO_CELL) {
+      this.#uses.children.drain();
+      if (run.queues.length > 1 || run.queues[0] !== queue || run.needsRouting) return NO_CELL;
+    }
     if (next === NO_CELL && queue.size === 0) return NO_CELL;
     if (next === NO_CELL) next = queue.take();
     nodes.begin(run, next);
@@ -159,7 +170,7 @@ export class MainPort {
       const value = own === undefined ? outcome : own.value;
       const isObserved = attempt.runOf(call).observer !== undefined;
       const measures = isObserved
-        ? { duration: timing?.duration, startedAt: timing?.startedAt, size: sizeOf(value) }
+        ? { duration: timing?.duration, startedAt: timing?.startedAt, size: value instanceof Child ? 0 : sizeOf(value) }
         : UNMEASURED;
       if (own?.ok ?? ok) settlement.succeed(attempt, call, value, measures);
       else settlement.fail(attempt, call, value, measures);

@@ -45,13 +45,14 @@ export function takeCalls(source: Source, first: Queue, worker: Worker): Calls {
 /** A batch that is sent ahead would count against a tight `concurrency`, and overtake nodes of a higher priority. */
 export function mayGoAhead({ run, workers, grouped, isRegion, first }: Queue): boolean {
   if (grouped || isRegion) return false;
-  return run.program.priorities === undefined && run.limit >= 2 * workers.slots && !run.isSuspect(first);
+  return !run.hasPriorities && run.limit >= 2 * workers.slots && !run.isSuspect(first);
 }
 
 /** A nested run has lenders of its own. */
 function isSmall(queue: Queue): boolean {
   const { run } = queue;
-  return run.program.order.length <= SMALL_RUN && !run.isStream && run.parent === undefined && mayGoAhead(queue);
+  const { order, grows } = run.program;
+  return order.length <= SMALL_RUN && !grows && !run.isStream && run.parent === undefined && mayGoAhead(queue);
 }
 
 /** Whether the queue's nodes can run under the claim that was made for `first`, and overtake nobody by that. */

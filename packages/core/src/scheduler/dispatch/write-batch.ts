@@ -1,6 +1,6 @@
 import { copyArguments, type ArgumentSink } from '../../graph/layout.js';
 import { CallFlag, type Batch } from '../../plugins/messages.js';
-import { OUTPUT, RECOMPUTABLE } from '../../program/program.js';
+import { CONDITION, OUTPUT, RECOMPUTABLE } from '../../program/program.js';
 import { NO_UNITS } from '../../resources/capacity.js';
 import { NOTHING, type Resources } from '../../resources/resources.js';
 import { copyData } from '../../values/copy-data.js';
@@ -59,17 +59,17 @@ class BatchWriter implements ArgumentSink {
     const run = this.#batch.runOf(call);
     if (run !== this.#run) this.#copies = undefined;
     this.#run = run;
-    const { view, traits } = run.program;
     const cell = cells[call];
-    const node = cell & run.mask;
     const frame = run.frameOf(cell);
+    const { view, traits } = frame.program;
+    const node = cell - frame.base;
     const task = view.task(node)!;
     const known = this.#tasks.lastIndexOf(task.name);
     this.#taskOf.push(known < 0 ? this.#tasks.push(task.name) - 1 : known);
-    this.#nodes.push(view.table.ids.compactIdOf(node));
+    this.#nodes.push(frame.top === frame ? view.table.ids.compactIdOf(node) : view.id(node));
     const saved = frame.policy?.saves(node) === true;
     const isRerun = frame.retries?.has(node) === true;
-    const mayStay = (traits[node] & (RECOMPUTABLE | OUTPUT)) === RECOMPUTABLE && !saved && !isRerun;
+    const mayStay = (traits[node] & (RECOMPUTABLE | OUTPUT | CONDITION)) === RECOMPUTABLE && !saved && !isRerun;
     this.#flags.push((task.pure ? 0 : CallFlag.IMPURE) | (mayStay ? CallFlag.MAY_STAY : 0));
     // A node that runs again can gain users meanwhile: others whose values turn out to be lost.
     this.#outside.push(run.uses[cell] + (saved || isRerun ? 1 : 0));
@@ -102,7 +102,8 @@ class BatchWriter implements ArgumentSink {
   /** A port copies a text once for each place where it stands. */
   addInPlaceOf(constant: unknown): boolean {
     if (!isLarge(constant) || (this.#hasJoined && typeof constant === 'object')) return false;
-    const index = (this.#large ??= new LargeArguments(this.#values)).addConstant(this.#run, constant);
+    const frame = this.#run.frameOf(this.#base);
+    const index = (this.#large ??= new LargeArguments(this.#values)).addConstant(this.#run, frame, constant);
     this.#edges.push(this.#batch.cells.length + index);
     return true;
   }
@@ -112,12 +113,13 @@ class BatchWriter implements ArgumentSink {
     const { cells } = batch;
     for (let call = 0; call < cells.length; call++) {
       const run = batch.runOf(call);
-      const { edgeStart, edges } = run.program.view;
+      const { program, base } = run.frameOf(cells[call]);
+      const { edgeStart, edges } = program.view;
       const marks = run.marks;
-      const node = cells[call] & run.mask;
+      const node = cells[call] - base;
       if (this.#outside[call] > 0) this.#flags[call] |= CallFlag.WANTED;
       marks[cells[call]] = 0;
-      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) marks[cells[call] - node + edges[edge]] = 0;
+      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) marks[base + edges[edge]] = 0;
     }
     const repeated = this.#keepsValues ? this.#large?.repeated() : undefined;
     batch.lastKeys = this.#large?.lastKeys;

@@ -1,11 +1,11 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { describe, quote } from '../../base/describe.js';
-import { DONE, FETCHING, LOOKING_UP, SAVING, UNNEEDED, WAITING } from '../../program/node-state.js';
+import { DONE, FALLING_BACK, FETCHING, LOOKING_UP, SAVING, UNNEEDED, WAITING } from '../../program/node-state.js';
 import { RECOMPUTABLE } from '../../program/program.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import type { Commands, ValueRequest } from '../commands/commands.js';
 import type { Frame } from '../runs/frame.js';
-import { ABSENT, NO_CELL } from '../runs/node-columns.js';
+import { ABSENT, NO_CELL, ON_MAIN } from '../runs/node-columns.js';
 import { UNMEASURED } from '../runs/observer.js';
 import type { Queue, Run } from '../runs/run.js';
 import type { Worker } from '../workers/worker.js';
@@ -40,7 +40,7 @@ export class ValueResolver {
 
   /** Settles the nodes that a frame's policy reuses, and those that only they need. Gives the nodes that can start. */
   reuse(run: Run, frame: Frame): ArrayLike<number> {
-    const { order, roots } = run.program;
+    const { order, roots } = frame.program;
     const { reused } = frame.policy!;
     const { base } = frame;
     run.needsRouting = true;
@@ -64,6 +64,11 @@ export class ValueResolver {
       nodes.restore(run, cell, answer);
       return nodes.wakeUsers(run, cell);
     }
+    if (state === FALLING_BACK) {
+      run.ranOn[cell] = ON_MAIN;
+      run.observer?.ended(cell, { outcome: 'done', worker: this.#main }, UNMEASURED);
+      return nodes.resolve(run, cell, answer, false);
+    }
     if (state === SAVING) run.observer?.saved(cell);
     else if (answer === undefined) return nodes.handBack(run, cell);
     else this.#reused(run, cell, (answer as { readonly value: unknown }).value);
@@ -74,16 +79,19 @@ export class ValueResolver {
     if (isLate(request)) return;
     const { run, cell, state } = request;
     if (state === FETCHING) return this.#lost(run, cell, error);
+    if (state === FALLING_BACK) return this.#nodes.fallbackFailed(run, cell, error);
     this.#giveUp(run, cell, error);
     if (state === SAVING) this.#nodes.complete(run, cell);
+    // An `always` node has outlasted the stop, and runs without the store.
+    else if (run.states[cell] === LOOKING_UP) this.#nodes.handBack(run, cell);
   }
 
   /** Whether every finished argument of the node can be given to this worker as it is. */
   isAtHand(run: Run, cell: number, worker: Worker): boolean {
-    const { edgeStart, edges } = run.program.view;
-    const node = cell & run.mask;
-    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
-      if (this.#isOutOfReach(run, cell - node + edges[edge], worker)) return false;
+    const { program, base } = run.frameOf(cell);
+    const { view } = program;
+    for (let edge = view.edgeStart[cell - base], end = view.argumentEnd(cell - base); edge < end; edge++) {
+      if (this.#isOutOfReach(run, base + view.edges[edge], worker)) return false;
     }
     return true;
   }
@@ -102,11 +110,11 @@ export class ValueResolver {
   }
 
   #provide(run: Run, cell: number, worker: Worker): boolean {
-    const { edgeStart, edges } = run.program.view;
-    const node = cell & run.mask;
+    const { program, base } = run.frameOf(cell);
+    const { view } = program;
     let complete = true;
-    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
-      const argument = cell - node + edges[edge];
+    for (let edge = view.edgeStart[cell - base], end = view.argumentEnd(cell - base); edge < end; edge++) {
+      const argument = base + view.edges[edge];
       if (this.#isOutOfReach(run, argument, worker)) {
         if (run.values[argument] === ABSENT) this.#computeAgain(run, argument);
         else this.#fetch(run, argument);
@@ -138,10 +146,10 @@ export class ValueResolver {
 
   #lost(run: Run, cell: number, error: unknown): void {
     const frame = run.frameOf(cell);
-    if (frame.stop !== undefined) return;
     const node = cell - frame.base;
-    const canRun = (run.program.traits[node] & RECOMPUTABLE) !== 0 || frame.policy?.canRun(node) === true;
-    if (!canRun) return this.#giveUp(run, cell, error);
+    const canRun = (frame.program.traits[node] & RECOMPUTABLE) !== 0 || frame.policy?.canRun(node) === true;
+    if (frame.stop === undefined && !canRun) this.#giveUp(run, cell, error);
+    if (frame.stop !== undefined) return this.#nodes.doWithout(run, cell);
     const value = run.values[cell] as RemoteValue;
     run.values[cell] = ABSENT;
     value.drop();
@@ -150,9 +158,9 @@ export class ValueResolver {
 
   /** Runs a node again, and those before it whose values are gone. Their new values come to the engine, and stay. */
   #computeAgain(run: Run, first: number): void {
-    const { edgeStart, edges } = run.program.view;
     const nodes = this.#nodes;
     const frame = run.frameOf(first);
+    const { edgeStart, edges } = frame.program.view;
     const cells = [first];
     nodes.undo(run, first, LOOKING_UP);
     for (const cell of cells) {
@@ -177,7 +185,9 @@ export class ValueResolver {
   #giveUp(run: Run, cell: number, cause: unknown): void {
     const message = `The value of node ${quote(run.idOf(cell))} could not be stored or loaded: ${describe(cause)}`;
     const reason = cause instanceof DagwrightError ? cause : new DagwrightError('STORE_FAILED', message, { cause });
-    this.#nodes.stop(run, run.frameOf(cell), { reason, cause: -1 });
+    const frame = run.frameOf(cell);
+    // The child of an `always` expansion would outlast the stop of its top frame.
+    for (const each of new Set([frame.top, frame])) this.#nodes.stop(run, each, { reason, cause: undefined });
   }
 }
 

@@ -17,12 +17,14 @@ import { TaskRecord } from '../workers/task-record.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import type { Worker } from '../workers/worker.js';
+import { Crowding } from './crowding.js';
 import type { Groups } from './groups.js';
 import { Stealing } from './stealing.js';
 import { WorkerChoice } from './worker-choice.js';
 
 export class Router {
   readonly stealing: Stealing;
+  readonly crowding = new Crowding();
   readonly #registry: WorkerRegistry;
   readonly #waiters: ResourceQueue;
   readonly #groups: Groups;
@@ -52,12 +54,30 @@ export class Router {
 
   /** Gives each kind of a run its queue, and routes the nodes that were ready when it was evicted. */
   admit(run: Run, ready?: readonly number[]): void {
-    const registry = this.#registry;
-    const { kinds, leaders } = run.program;
-    run.assigns = this.#commands.place !== undefined || leaders !== undefined || run.settings.schedule !== undefined;
+    run.assigns ||= (this.#commands.place ?? run.program.leaders ?? run.settings.schedule) !== undefined;
     run.needsRouting ||= run.assigns;
-    const mixes = run.program.conditions > 1 && run.urgency === undefined && this.#commands.tracker === undefined;
-    for (let index = 0; index < kinds.length; index++) {
+    this.addKinds(run, 0);
+    if (ready === undefined) return;
+    for (const cell of ready) this.enter(run, cell, true);
+    if (this.#orphansOf(run) === undefined) run.patienceTimer = cancelTimer(run.patienceTimer);
+  }
+
+  /** Makes a change that the queues of a run with no region could not follow. */
+  readmit(run: Run, change: () => void): void {
+    const ready = run.queues.flatMap((queue) => queue.cells());
+    this.evict(run);
+    change();
+    this.admit(run, ready);
+  }
+
+  /** Gives queues to the run's kinds from this index on. */
+  addKinds(run: Run, from: number): void {
+    const registry = this.#registry;
+    const { kinds } = run;
+    const isVaried = (run.growth?.conditions ?? run.program.conditions) > 1;
+    const mixes = isVaried && !run.isRanked && this.#commands.tracker === undefined;
+    for (let index = from; index < kinds.length; index++) {
+      if (run.records !== undefined) run.records[index] = this.recordOf(kinds[index].task);
       const { needs, conditions } = kinds[index];
       const workers = registry.setFor(needs);
       const isMixed = mixes && workers.isMain && conditions.task === undefined;
@@ -65,15 +85,13 @@ export class Router {
       if (!workers.isMain || queue.grouped) run.records ??= kinds.map((kind) => this.recordOf(kind.task));
       run.needsRouting ||= queue.grouped || workers === registry.nowhere;
     }
-    if (ready === undefined) return;
-    for (const cell of ready) this.enter(run, cell, true);
-    if (this.#orphansOf(run) === undefined) run.patienceTimer = cancelTimer(run.patienceTimer);
   }
 
   /** Takes a run out of every set of workers. */
   evict(run: Run): void {
     this.clear(run);
     if (run.needsRouting) for (const queue of run.queues) this.stealing.remove(queue);
+    if (run.growth !== undefined) this.crowding.remove(run);
     run.forgetQueues();
   }
 
@@ -82,14 +100,14 @@ export class Router {
     if (run.needsRouting || run.routes !== undefined) return this.#add(this.queueFor(run, cell), cell, behind);
     const queue = run.usualQueueOf(cell);
     queue.add(cell, behind);
-    if (run.urgency !== undefined && queue.closed !== undefined) this.#waiters.changed(queue);
+    if (run.isRanked && queue.closed !== undefined) this.#waiters.changed(queue);
     return queue;
   }
 
   regionQueue(run: Run, workers: WorkerSet, cost: Cost | undefined): Queue {
     const queue = new ReadyQueue(
       backlogOf(run, workers),
-      { index: OF_REGION, cost, task: undefined },
+      { index: OF_REGION, key: 'region', cost, task: undefined },
       undefined,
       false,
     );
@@ -140,7 +158,8 @@ export class Router {
     if (workers === this.#registry.nowhere) return usual;
     if (run.assigns) {
       const choice = this.#choice;
-      const leader = run.program.leaders?.[cell & run.mask] ?? -1;
+      const { program, base } = run.frameOf(cell);
+      const leader = program.leaders?.[cell - base] ?? -1;
       const planned = leader < 0 ? choice.planned(run, cell) : undefined;
       const worker =
         leader < 0 ? (planned ?? choice.placed(run, cell, asker)) : choice.shared(run, cell, leader, asker);
@@ -152,16 +171,17 @@ export class Router {
 
   #add(queue: Queue, cell: number, behind: boolean): Queue {
     const { run } = queue;
-    const commands = this.#commands;
     run.setRoute(cell, queue);
     if (queue.grouped) this.#groups.add(queue, cell);
     else queue.add(cell, behind);
     if (queue.closed !== undefined) this.#waiters.changed(queue);
     if (queue.stealable) this.stealing.add(queue);
-    if (queue.workers === this.#registry.nowhere) {
-      run.patienceTimer ??= commands.startTimer(timerFor(this.#patience, () => this.#giveUpOnOrphans(run)));
-    }
+    if (queue.workers === this.#registry.nowhere) this.#awaitWorker(run);
     return queue;
+  }
+
+  #awaitWorker(run: Run): void {
+    run.patienceTimer ??= this.#commands.startTimer(timerFor(this.#patience, () => this.#giveUpOnOrphans(run)));
   }
 
   #queue(run: Run, workers: WorkerSet, conditions: StartConditions, stealable: boolean): Queue {
@@ -177,11 +197,11 @@ export class Router {
 
   /** A stealable queue for the machine that has the node's largest argument. */
   #nearArguments(run: Run, cell: number): Queue | undefined {
-    const { edgeStart, edges } = run.program.view;
-    const node = cell & run.mask;
+    const { program, base } = run.frameOf(cell);
+    const { view } = program;
     let largest: RemoteValue | undefined;
-    for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
-      const value = run.values[cell - node + edges[edge]];
+    for (let edge = view.edgeStart[cell - base], end = view.argumentEnd(cell - base); edge < end; edge++) {
+      const value = run.values[base + view.edges[edge]];
       if (value instanceof RemoteValue && value.machine !== undefined && value.size > (largest?.size ?? -1))
         largest = value;
     }
@@ -212,11 +232,11 @@ export class Router {
     run.patienceTimer = undefined;
     const cell = this.#orphansOf(run)?.first;
     if (cell === undefined) return;
-    const { needs, need } = run.kindOf(cell);
-    this.#commands.lacksWorker(
-      run,
-      unsatisfiable(this.#registry, run.program.view, needs, { ...need, node: cell & run.mask }),
-    );
+    const { program, base } = run.frameOf(cell);
+    const { needs, need } = program.kinds[program.kindOf[cell - base]];
+    this.#commands.lacksWorker(run, unsatisfiable(this.#registry, program.view, needs, { ...need, node: cell - base }));
+    // Stopping the run leaves `always` nodes in their queues.
+    if (run.growth !== undefined || program.hasShielded) this.#awaitWorker(run);
   }
 }
 

@@ -20,9 +20,8 @@ export class WorkerChoice {
   }
 
   planned(run: Run, cell: number): Worker | undefined {
-    return run.steals > MOST_STEALS
-      ? undefined
-      : this.#eligible(run, cell, run.settings.schedule?.workers[cell & run.mask]);
+    const { schedule, base } = run.frameOf(cell);
+    return run.steals > MOST_STEALS ? undefined : this.#eligible(run, cell, schedule?.workers[cell - base]);
   }
 
   /** The worker of some collocated nodes. It is chosen for the first of them, and again only if it is lost. */
@@ -58,8 +57,9 @@ export class WorkerChoice {
   #ask(run: Run, cell: number): Worker | undefined {
     const commands = this.#commands;
     if (commands.place === undefined) return undefined;
-    const { view, priorities } = run.program;
-    const node = cell & run.mask;
+    const { program, base } = run.frameOf(cell);
+    const { view, priorities } = program;
+    const node = cell - base;
     const { workers } = run.usualQueueOf(cell);
     const ready = {
       id: view.id(node),

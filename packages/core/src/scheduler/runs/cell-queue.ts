@@ -17,8 +17,12 @@ export class CellQueue<Run extends NodeColumns> {
   /** By cell, how many of its entries are removed. A stream may queue it again meanwhile, for its next item. */
   #removed: Map<number, number> | undefined;
 
-  constructor(run: Run) {
+  readonly #isSorted: boolean;
+
+  /** `isSorted`: nodes may join in any order of their ages. */
+  constructor(run: Run, isSorted: boolean) {
     this.run = run;
+    this.#isSorted = isSorted || run.isRanked;
     this.clearCells();
   }
 
@@ -63,7 +67,7 @@ export class CellQueue<Run extends NodeColumns> {
   protected clearCells(): void {
     this.size = 0;
     this.#removed = undefined;
-    if (this.run.urgency === undefined) this.#ring = new Ring(0);
+    if (!this.#isSorted) this.#ring = new Ring(0);
     else this.#heap = new Heap();
   }
 

@@ -1,6 +1,14 @@
-import type { DagwrightError } from '../../base/dagwright-error.js';
+import type { DagwrightError, Failure } from '../../base/dagwright-error.js';
+import type { ChildResult } from '../../graph/build-child.js';
+import type { NodeIds } from '../../graph/node-ids.js';
+import { SHIELDED, type Program } from '../../program/program.js';
 import type { Timer } from '../events/timers.js';
+import type { Child, Schedule } from './child.js';
+import type { RepeatedValues } from './repeated-values.js';
 import type { ValuePolicy } from './value-policy.js';
+
+/** Infinity would be allocated for each frame. */
+export const NO_LIMIT = 2 ** 30 - 1;
 
 /** The past of a node whose first try did not succeed, or whose value was lost. */
 export interface RetryState {
@@ -16,16 +24,58 @@ export interface RetryState {
 export interface Stop {
   /** What running nodes' signals are aborted with. */
   readonly reason: DagwrightError;
-  /** The node whose failure stopped it, or -1: then `reason` is what the run rejects with. */
-  readonly cause: number;
+  /** The failure that stopped it. With none, `reason` is what the run rejects with. */
+  readonly cause: Failure | undefined;
+  /** Not even `always` nodes go on. */
+  readonly isForced?: boolean;
 }
 
-/** One pass through a program. A run has one frame; a stream has one for each item in flight, and reuses them. */
+/** What became of the nodes of a child that has ended. Columns are by node. */
+export interface ChildHistory {
+  readonly ids: NodeIds;
+  readonly order: Int32Array;
+  readonly states: ArrayLike<number>;
+  readonly ranOn: ArrayLike<number>;
+}
+
+/** An expansion that has been built, and has not settled. */
+export class OpenExpansion {
+  readonly cell: number;
+  /** Its child, until that has a frame. */
+  child: Child | undefined;
+  /** Of its child, and of those later rounds of a loop that have not ended. */
+  frames: Frame[] | undefined = undefined;
+  rounds = 0;
+  value: unknown = undefined;
+  /** Some node of those frames did not finish, for this cause. */
+  broken: { readonly cause: Failure | undefined } | undefined = undefined;
+  /** If it handles failures: the first one below it. */
+  failure: Failure | undefined = undefined;
+  timer: Timer | undefined = undefined;
+
+  constructor(cell: number, child: Child) {
+    this.cell = cell;
+    this.child = child;
+  }
+}
+
+/**
+ * One pass through a program. A run has one top frame, and a stream has one for each item in flight. Each child of an
+ * expansion has one too. Frames are used again.
+ */
 export class Frame {
-  /** Its first cell. */
+  /** Its first cell, and how many it has room for. */
   readonly base: number;
+  readonly capacity: number;
+  program: Program;
+  /** By the program's kind, the run's. Undefined where they are the same. */
+  kindIndexes: readonly number[] | undefined = undefined;
+  schedule: Schedule | undefined = undefined;
+  /** Higher goes first: a node's is that of its frame plus its own. */
+  urgency = 0;
+  urgencies: Float64Array | undefined = undefined;
   open = false;
-  /** Counts its uses, so that an answer meant for an earlier item is ignored. */
+  /** Counts its uses, so that an answer meant for an earlier one is ignored. */
   serial = 0;
   /** Nodes that have not settled. */
   remaining = 0;
@@ -33,9 +83,8 @@ export class Frame {
   /** The latest request to stop. A caller who cancels after a failure shortens the calls' grace. */
   latestStop: Stop | undefined = undefined;
   policy: ValuePolicy | undefined = undefined;
-  failures: { readonly node: number; readonly error: unknown; readonly attempts: number }[] | undefined = undefined;
-  /** Pairs of a node and the cause of its being skipped. */
-  skipped: number[] | undefined = undefined;
+  /** Why its nodes failed or were skipped. Such a node has its index here in the place of its count of arguments. */
+  causes: (Failure | undefined)[] | undefined = undefined;
   retries: Map<number, RetryState> | undefined = undefined;
   /** By the leader of collocated nodes, the id of the worker that they share. */
   sharedWorkers: Map<number, string> | undefined = undefined;
@@ -43,16 +92,52 @@ export class Frame {
   placed: Map<number, string> | undefined = undefined;
   /** Cells whose large values nothing but the engine refers to, so that their buffers may be moved. */
   movable: Set<number> | undefined = undefined;
+  /** How many regions it has had, and the most unsettled nodes with which it may get another. */
+  regionCount = 0;
+  nextRegionAt = NO_LIMIT;
 
-  constructor(base: number) {
+  // Of a top frame, for itself and all below it.
+  failures: Failure[] | undefined = undefined;
+  /** Triples of the ids of a graph, a node of it, and the cause of its being skipped. */
+  skipped: (NodeIds | number | Failure | undefined)[] | undefined = undefined;
+  children: ChildHistory[] | undefined = undefined;
+  listedNodes = 0;
+
+  // Of a child.
+  top: Frame = this;
+  expansion: OpenExpansion | undefined = undefined;
+  /** In the expansion's `frames`. */
+  position = 0;
+  /** The nearest expansion above it that its failures stop at. With none, they are those of the top frame. */
+  handler: OpenExpansion | undefined = undefined;
+  /** Undefined once a later round has taken its place. */
+  result: ChildResult | undefined = undefined;
+  nextRound = -1;
+  isLaterRound = false;
+  repeated: RepeatedValues | undefined = undefined;
+  /** The observer's. */
+  offset = 0;
+
+  constructor(base: number, capacity: number, program: Program) {
     this.base = base;
+    this.capacity = capacity;
+    this.program = program;
   }
 
   reset(): void {
     this.open = false;
     this.serial++;
-    this.stop = this.latestStop = this.policy = this.failures = this.skipped = undefined;
+    this.stop = this.latestStop = this.policy = this.causes = this.failures = this.skipped = this.children = undefined;
     this.retries = this.sharedWorkers = this.placed = this.movable = undefined;
+    this.listedNodes = this.regionCount = 0;
+    this.nextRegionAt = NO_LIMIT;
+  }
+
+  /** Why the node is no longer wanted, if that is so. */
+  stopOf(cell: number): Stop | undefined {
+    const { stop } = this;
+    if (stop === undefined || (this.program.traits[cell - this.base] & SHIELDED) === 0) return stop;
+    return this.latestStop!.isForced === true ? stop : undefined;
   }
 
   /** The number of the node's current or next try. */

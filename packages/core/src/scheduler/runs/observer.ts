@@ -1,5 +1,6 @@
 import type { StartConditions } from '../../program/kinds.js';
 import type { Worker } from '../workers/worker.js';
+import type { Frame } from './frame.js';
 import type { WaitReason } from './ready-queue.js';
 
 export type Outcome = 'done' | 'failed' | 'timeout' | 'lost' | 'cancelled' | 'reused';
@@ -37,10 +38,15 @@ export interface Observer {
   /** `atRunLimit`: it has taken the last place under its run's `concurrency`. */
   started(cell: number, worker: Worker, atRunLimit: boolean): void;
   ended(cell: number, ending: Ending, measures: Measures): void;
-  /** In a frame with a value policy, follows a try that is `done` once its value is safe. */
+  /** The expansion's try is `done` when it is built. Its child is about to start in this frame. */
+  expanded(cell: number, child: Frame): void;
+  /** For an expansion, and in a frame with a value policy, follows a try that is `done` once its value is there and safe. */
   saved(cell: number): void;
+  fellBack(cell: number, error: unknown, attempts: number): void;
+  /** The node's `when` was falsy. */
+  passedOver(cell: number): void;
   retried(cell: number, error: unknown, delay: number): void;
   failed(cell: number, error: unknown, attempts: number): void;
-  /** `cause` is the node that failed, or -1 if the run was stopped from outside. */
-  skipped(cell: number, cause: number): void;
+  /** `cause` is the id of the node that failed, or undefined if the run was stopped from outside. */
+  skipped(cell: number, cause: string | undefined): void;
 }

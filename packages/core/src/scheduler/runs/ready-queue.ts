@@ -19,10 +19,13 @@ import type { NodeColumns } from './node-columns.js';
 export type WaitReason = 'resources' | 'concurrency' | 'group';
 
 /** The conditions of a mixed queue. */
-export const MIXED: StartConditions = { index: -1, cost: undefined, task: undefined };
+export const MIXED: StartConditions = { index: -1, key: 'mixed', cost: undefined, task: undefined };
 
 /** The index in the conditions of a region's queue, which holds samples of the nodes that are ready there. */
 export const OF_REGION = -2;
+
+/** The conditions of the queue for expansions that `Crowding` keeps waiting. */
+export const PUT_OFF: StartConditions = { index: -3, key: 'put off', cost: undefined, task: undefined };
 
 /** The ready nodes of one run that have the same start conditions and can run on the same workers. */
 export class ReadyQueue<Run extends NodeColumns> extends CellQueue<Run> {
@@ -47,7 +50,7 @@ export class ReadyQueue<Run extends NodeColumns> extends CellQueue<Run> {
   position = -1;
 
   constructor(backlog: Backlog<Run>, conditions: StartConditions, limit: TaskRecord | undefined, stealable: boolean) {
-    super(backlog.run);
+    super(backlog.run, conditions === PUT_OFF);
     this.backlog = backlog;
     this.workers = backlog.workers;
     this.conditions = conditions;

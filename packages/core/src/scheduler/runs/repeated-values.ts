@@ -17,6 +17,8 @@ interface Entry {
   key: number | undefined;
   /** A region has it, so it is kept to the end of the run. */
   isPinned: boolean;
+  /** A batch of some child has used it. */
+  isHandedDown?: boolean;
 }
 
 let keys = 0;
@@ -29,7 +31,7 @@ export function isWorthAKey(value: unknown, uses: number): boolean {
   return uses > 1 && isLarge(value) && (uses - 1) * sizeOf(value) >= WORTH_A_KEY;
 }
 
-/** The values that several batches of a run use. Each has a key, by which workers keep it for as long as it is needed. */
+/** The values that several batches of a frame use, or of all the top frames of a stream. Each has a key, by which workers keep it for as long as it is needed. */
 export class RepeatedValues {
   /** All that it has given out. */
   readonly keys: number[] = [];
@@ -67,6 +69,15 @@ export class RepeatedValues {
       lastKeys.push(key);
     }
     return key;
+  }
+
+  /** The key for a constant that an expansion has handed down to its children, once a second batch uses it. */
+  ofHandedDown(value: unknown): number | undefined {
+    const entry = this.#entryOfConstant(value);
+    if (entry === undefined) return undefined;
+    const isRepeated = entry.isHandedDown === true;
+    entry.isHandedDown = true;
+    return isRepeated && isWorthAKey(value, 2) ? this.#keyOf(entry) : undefined;
   }
 
   /** The key for a value that a region cannot hold. `node` and its `uses` are left out for a constant. */

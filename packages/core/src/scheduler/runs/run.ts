@@ -5,24 +5,18 @@ import type { TaskRecord } from '../workers/task-record.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import { MAIN_SLOTS } from '../workers/worker.js';
 import { nearestActive, type Caller } from './caller.js';
+import type { Schedule } from './child.js';
+import { NO_LIMIT, type Frame } from './frame.js';
+import { Growth } from './growth.js';
 import { NodeColumns } from './node-columns.js';
 import type { Observer } from './observer.js';
 import type { Backlog, ReadyQueue } from './ready-queue.js';
 import { RepeatedValues } from './repeated-values.js';
 import type { RunRegion } from './run-region.js';
 
-/** Infinity would be allocated for each run. */
-const NO_LIMIT = 2 ** 30 - 1;
 const NONE: readonly never[] = [];
 
 export type Queue = ReadyQueue<Run>;
-
-/** An allocator's plan, by node. */
-export interface Schedule {
-  /** Higher goes first. The nodes' own priorities are part of it. */
-  readonly urgency: Float64Array;
-  readonly workers: readonly (string | undefined)[];
-}
 
 export interface RunSettings {
   readonly frames: number;
@@ -32,6 +26,8 @@ export interface RunSettings {
   /** The call that it is nested in. */
   readonly parent: Caller | undefined;
   readonly isStream?: boolean;
+  /** A top frame keeps the history of children until they have had so many nodes. */
+  readonly mostListed: number;
 }
 
 /** One run or stream, as the scheduler has it: its nodes, its queues, and how much of it is in flight. */
@@ -40,6 +36,8 @@ export class Run extends NodeColumns {
   index = -1;
   serial = 0;
   readonly settings: RunSettings;
+  /** Undefined if it has no expansion. */
+  readonly growth: Growth | undefined;
 
   /** By kind: where its nodes wait unless something chooses their worker. */
   readonly usualQueues: Queue[];
@@ -66,11 +64,9 @@ export class Run extends NodeColumns {
   steals = 0;
   /** The most calls in its next batch. It shrinks when batches are cut short. */
   batchLimit = LARGEST_BATCH;
+  /** One of its frames at a time may have one. */
   region: RunRegion | undefined = undefined;
-  /** How many regions it has had, and the most unsettled nodes with which it may get another. */
-  regionCount = 0;
-  nextRegionAt = NO_LIMIT;
-  /** Undefined until `repeated` is first read. */
+  /** That of its top frames, once `repeatedOf` has made it. */
   repeatedIfAny: RepeatedValues | undefined = undefined;
 
   /** Attempts in flight, and their limits: everywhere, and in the calling thread. */
@@ -90,8 +86,10 @@ export class Run extends NodeColumns {
   owner: unknown = undefined;
 
   constructor(program: Program, settings: RunSettings) {
-    super(program, settings.frames, settings.schedule?.urgency ?? program.priorities);
+    super(program, settings.frames, settings.schedule);
     this.settings = settings;
+    this.growth = program.grows ? new Growth(this) : undefined;
+    this.needsRouting = program.hasControls;
     // oxlint-disable-next-line unicorn/no-new-array -- An empty array would make room for seventeen.
     this.usualQueues = new Array<Queue>(program.kinds.length);
     this.limit = Math.min(settings.concurrency ?? NO_LIMIT, NO_LIMIT);
@@ -103,7 +101,8 @@ export class Run extends NodeColumns {
     return this.settings.isStream === true;
   }
 
-  get repeated(): RepeatedValues {
+  repeatedOf(frame: Frame): RepeatedValues {
+    if (frame.top !== frame) return (frame.repeated ??= new RepeatedValues(frame.program.view, false));
     return (this.repeatedIfAny ??= new RepeatedValues(this.program.view, this.isStream));
   }
 
@@ -127,7 +126,7 @@ export class Run extends NodeColumns {
   }
 
   usualQueueOf(cell: number): Queue {
-    return this.usualQueues[this.program.kindOf[cell & this.mask]];
+    return this.usualQueues[this.kindIndexOf(cell)];
   }
 
   /** The one that a ready node is in. */
@@ -138,11 +137,13 @@ export class Run extends NodeColumns {
   setRoute(cell: number, queue: Queue): void {
     if (this.routes === undefined && queue === this.usualQueueOf(cell)) return;
     // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
-    (this.routes ??= new Array<Queue | undefined>(this.values.length).fill(undefined))[cell] = queue;
+    const routes = (this.routes ??= new Array<Queue | undefined>(this.values.length).fill(undefined));
+    while (routes.length < cell) routes.push(undefined);
+    routes[cell] = queue;
   }
 
   recordOf(cell: number): TaskRecord {
-    return this.records![this.program.kindOf[cell & this.mask]];
+    return this.records![this.kindIndexOf(cell)];
   }
 
   addQueue(queue: Queue): void {

@@ -9,7 +9,7 @@
 import { crc32 } from 'node:zlib';
 import { DagwrightError } from 'dagwright/core';
 
-const VERSION = 1;
+const VERSION = 2;
 const HEADER_BYTES = 16;
 export const LARGEST_FRAME = 256 * 1024;
 /** The limit until the peer has proved that it knows the token. */

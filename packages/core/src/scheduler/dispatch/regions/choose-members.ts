@@ -5,8 +5,10 @@
 import { RegionFlag } from '../../../plugins/region.js';
 import type { Kind } from '../../../program/kinds.js';
 import { BACKING_OFF, DONE, READY, WAITING } from '../../../program/node-state.js';
+import type { Program } from '../../../program/program.js';
 import { Cost, grainsOf, type Amounts } from '../../../resources/cost.js';
 import { RemoteValue } from '../../../values/remote-value.js';
+import type { Frame } from '../../runs/frame.js';
 import { ABSENT } from '../../runs/node-columns.js';
 import { MANY_USERS } from '../../runs/run-region.js';
 import type { Run } from '../../runs/run.js';
@@ -36,24 +38,25 @@ export interface Members {
 }
 
 /** By kind, whether its nodes may join a region on these workers. `mayClaim`: a claim need not be for one call's cost. */
-export function eligibleKinds(run: Run, workers: WorkerSet, mayClaim: boolean): boolean[] {
+export function eligibleKinds(run: Run, { program, base }: Frame, workers: WorkerSet, mayClaim: boolean): boolean[] {
   const [machine] = workers.machines;
   // Every slot must be able to hold the largest cost, or cheaper nodes would wait for room that they do not need.
   const fitsEverySlot = ({ names, grains }: Cost): boolean =>
     names.every((name, part) => grains[part] * workers.slots <= machine.usableGrains(name));
-  return run.program.kinds.map(({ index, conditions: { task, cost }, need }: Kind) => {
-    if (run.usualQueues[index].workers !== workers || task !== undefined) return false;
-    const record = run.records![index];
-    if (record.size > LARGEST_VALUE || record.duration(run.program.view.effort(need.node)) > LONGEST_CALL) return false;
+  return program.kinds.map(({ conditions: { task, cost }, need }: Kind) => {
+    const cell = base + need.node;
+    if (run.usualQueueOf(cell).workers !== workers || task !== undefined) return false;
+    const record = run.recordOf(cell);
+    if (record.size > LARGEST_VALUE || record.duration(run.effortOf(cell)) > LONGEST_CALL) return false;
     return cost === undefined || (mayClaim && fitsEverySlot(cost));
   });
 }
 
-/** The nodes of those kinds that have yet to make their first try, unless they are too few. */
-export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members | undefined {
-  const { view, order, kinds, kindOf, inputs, userStart, users } = run.program;
-  const { states } = run;
-  const [frame] = run.frames;
+/** The nodes of those kinds that have no control and have yet to make their first try, unless they are too few. */
+export function chooseMembers(run: Run, frame: Frame, isEligible: readonly boolean[]): Members | undefined {
+  const { base, program } = frame;
+  const { view, order, kinds, kindOf, inputs, userStart, users } = program;
+  const states = run.states.subarray(base);
   const flags = new Uint8Array(view.size);
   const flagsOf = (retries: number): number =>
     RegionFlag.MEMBER | (retries === 0 && run.settings.stopOnError ? RegionFlag.FATAL : 0);
@@ -83,13 +86,14 @@ export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members
     flags[node] = 0;
   };
   for (const node of frame.retries?.keys() ?? []) leaveOut(node);
-  leaveValuesInBatches(run, leaveOut);
+  if (program.hasControls) for (const node of order) if (view.control(node) !== undefined) leaveOut(node);
+  leaveValuesInBatches(run, frame, leaveOut);
   if (count < FEWEST_MEMBERS) return undefined;
 
   const given = new Map<number, unknown>();
   const give = (node: number): void => {
-    if (run.uses[node] === 0 || states[node] === WAITING) return;
-    const value = run.values[node];
+    if (run.uses[base + node] === 0 || states[node] === WAITING) return;
+    const value = run.values[base + node];
     const isElsewhere = value instanceof RemoteValue || (value === ABSENT && states[node] === DONE);
     for (let index = userStart[node]; index < userStart[node + 1]; index++) {
       if (isElsewhere) leaveOut(users[index]);
@@ -100,24 +104,24 @@ export function chooseMembers(run: Run, isEligible: readonly boolean[]): Members
   inputs.forEach(give);
   if (!isFresh) order.forEach(give);
   if (count < FEWEST_MEMBERS) return undefined;
-  if (count < order.length) markAwaited(run, flags);
+  if (count < order.length) markAwaited(program, states, flags);
   return { flags, count, cost: largestCost(kinds.filter(({ index }) => isEligible[index])), shortestTimeout, given };
 }
 
 /** Whether a node that is no member waits for a worker too. A region would go past it, whatever its priority. */
-export function sharesWorkers(run: Run, { flags, count }: Members): boolean {
-  const { order } = run.program;
+export function sharesWorkers(run: Run, { program: { order }, base }: Frame, { flags, count }: Members): boolean {
   const waitsOutside = (node: number): boolean =>
-    flags[node] === 0 && run.states[node] <= BACKING_OFF && !run.usualQueueOf(node).workers.isMain;
+    flags[node] === 0 && run.states[base + node] <= BACKING_OFF && !run.usualQueueOf(base + node).workers.isMain;
   return count < order.length && order.some(waitsOutside);
 }
 
 /** A region writes every value down, while one that is used only inside a batch never leaves its worker. */
-function leaveValuesInBatches({ program, records }: Run, leaveOut: (node: number) => void): void {
+function leaveValuesInBatches(run: Run, { program, base }: Frame, leaveOut: (node: number) => void): void {
   const { order, kindOf, kinds, userStart, users, view } = program;
-  if (!records!.some(({ size }) => size > LARGEST_IN_A_CHAIN)) return;
+  const records = kinds.map(({ need }) => run.recordOf(base + need.node));
+  if (!records.some(({ size }) => size > LARGEST_IN_A_CHAIN)) return;
   for (const node of order) {
-    const { size } = records![kindOf[node]];
+    const { size } = records[kindOf[node]];
     if (size <= LARGEST_IN_A_CHAIN) continue;
     const [first, end] = [userStart[node], userStart[node + 1]];
     const isInAChain = end - first === 1 && view.edgeStart[users[first] + 1] - view.edgeStart[users[first]] === 1;
@@ -129,13 +133,13 @@ function leaveValuesInBatches({ program, records }: Run, leaveOut: (node: number
 }
 
 /** Whether so few nodes are known to be so quick that one batch is done before a region would be set up. */
-export function isDoneInABatch({ records, program: { kinds, view } }: Run, remaining: number): boolean {
-  const isQuick = ({ index, need }: Kind): boolean =>
-    remaining * (records![index].duration(view.effort(need.node)) + NODE_IN_A_BATCH) < SETTING_UP;
+export function isDoneInABatch(run: Run, { program: { kinds, view }, base, remaining }: Frame): boolean {
+  const isQuick = ({ need }: Kind): boolean =>
+    remaining * (run.recordOf(base + need.node).duration(view.effort(need.node)) + NODE_IN_A_BATCH) < SETTING_UP;
   return remaining * NODE_IN_A_BATCH < SETTING_UP && kinds.every((kind) => kind.task === undefined || isQuick(kind));
 }
 
-function markAwaited({ program: { order, view }, states }: Run, flags: Uint8Array): void {
+function markAwaited({ order, view }: Program, states: Uint8Array, flags: Uint8Array): void {
   for (const node of order) {
     if (flags[node] !== 0 || states[node] !== WAITING) continue;
     for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) {

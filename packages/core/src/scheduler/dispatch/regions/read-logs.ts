@@ -31,19 +31,20 @@ export function readLogs(run: Run, logs: ReadonlyMap<BatchAttempt, RegionLog>, n
 function readUncounted(run: Run, batch: BatchAttempt, log: RegionLog, nodes: NodeTransitions): number {
   const { entries } = log;
   const { ranOn, values } = run;
-  const { traits } = run.program;
-  const { shared } = run.region!;
+  const { shared, frame } = run.region!;
+  const { base } = frame;
+  const { traits } = frame.program;
   const place = run.indexOfWorker(batch.worker);
   let count = 0;
   for (; count < entries.length; count++) {
     const node = nodeOfEntry(entries[count]);
     try {
-      if ((traits[node] & OUTPUT) !== 0) values[node] = shared.valueOf(node);
+      if ((traits[node] & OUTPUT) !== 0) values[base + node] = shared.valueOf(node);
     } catch {
       break;
     }
-    if (entries[count] < 0) measure(run, node, log.measuresOf(count));
-    ranOn[node] = place;
+    if (entries[count] < 0) measure(run, base + node, log.measuresOf(count));
+    ranOn[base + node] = place;
   }
   nodes.succeedUncounted(run, entries, count);
   if (count === entries.length) return count;
@@ -54,37 +55,39 @@ function readUncounted(run: Run, batch: BatchAttempt, log: RegionLog, nodes: Nod
 
 function readInOrder(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, nodes: NodeTransitions): number {
   const { entries } = log;
-  const { pending, ranOn, program } = run;
+  const { pending, ranOn } = run;
   const region = run.region!;
+  const { base, program } = region.frame;
   const { traits, userStart } = program;
   const done: Ending = { outcome: 'done', worker, slot: slot.index, error: undefined };
   const place = run.indexOfWorker(worker);
   let count = 0;
-  for (let node; count < entries.length && pending[(node = nodeOfEntry(entries[count]))] === 0; count++) {
-    const measures = entries[count] < 0 ? measure(run, node, log.measuresOf(count)) : UNMEASURED;
-    ranOn[node] = place;
-    run.observer?.started(node, worker, false);
+  for (let node; count < entries.length && pending[base + (node = nodeOfEntry(entries[count]))] === 0; count++) {
+    const cell = base + node;
+    const measures = entries[count] < 0 ? measure(run, cell, log.measuresOf(count)) : UNMEASURED;
+    ranOn[cell] = place;
+    run.observer?.started(cell, worker, false);
     let value: unknown = IN_REGION;
     try {
       if ((traits[node] & OUTPUT) !== 0) value = region.shared.valueOf(node);
     } catch (error) {
       // Its users may have run already, so then it cannot fail, and its run is faulted when the value is read again.
       if (userStart[node] === userStart[node + 1]) {
-        run.observer?.ended(node, { ...done, outcome: 'failed', error }, measures);
-        nodes.takeFromRegion(run, node);
-        nodes.fail(run, node, error);
+        run.observer?.ended(cell, { ...done, outcome: 'failed', error }, measures);
+        nodes.takeFromRegion(run, cell);
+        nodes.fail(run, cell, error);
         continue;
       }
-      region.read(node);
-      value = run.values[node];
+      region.read(cell);
+      value = run.values[cell];
     }
-    run.observer?.ended(node, done, measures);
-    nodes.succeedInRegion(run, node, value);
+    run.observer?.ended(cell, done, measures);
+    nodes.succeedInRegion(run, cell, value);
   }
   return count;
 }
 
-function measure(run: Run, node: number, measures: ReturnType<RegionLog['measuresOf']>): Measures {
-  run.recordOf(node).measure(measures.duration, run.program.view.effort(node), measures.size);
+function measure(run: Run, cell: number, measures: ReturnType<RegionLog['measuresOf']>): Measures {
+  run.recordOf(cell).measure(measures.duration, run.effortOf(cell), measures.size);
   return measures;
 }

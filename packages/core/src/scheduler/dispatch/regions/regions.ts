@@ -1,5 +1,5 @@
 /*
- * Leaves most of a large run to its workers, where their transport can schedule a region.
+ * Leaves most of a large run, or of one large child of it at a time, to its workers, where their transport can schedule a region.
  *
  * The region asks for workers through a ready queue of its own, which holds a few of its ready nodes as samples. So it
  * takes turns with other runs, and claims its cost, as any queue does. Whatever is unusual goes back to the rest of the
@@ -19,6 +19,7 @@ import { cancelTimer, timerFor, type Timer } from '../../events/timers.js';
 import { UPDATE_REGION, type WorkList } from '../../events/work-list.js';
 import type { NodeTransitions } from '../../nodes/node-transitions.js';
 import type { Router } from '../../routing/router.js';
+import { NO_LIMIT, type Frame } from '../../runs/frame.js';
 import { RunRegion, type RegionListener } from '../../runs/run-region.js';
 import type { Queue, Run } from '../../runs/run.js';
 import type { HeldResources } from '../../workers/held-resources.js';
@@ -42,6 +43,8 @@ const SHARE_BETWEEN_REGIONS = 1 / 8;
 /** A region is given up once so many calls, and this share of all, have needed the engine. */
 const TOLERATED_HANDOVERS = 16;
 const TOLERATED_SHARE = 1 / 8;
+/** Smaller children come in numbers, and are better off sharing batches. */
+const SMALLEST_CHILD = 256;
 
 interface Dependencies {
   readonly commands: Commands;
@@ -83,49 +86,50 @@ export class Regions {
     return this.#open.size > 0;
   }
 
-  /** By node, the workers of the calls that are under way in the run's region. */
+  /** By cell, the workers of the calls that are under way in the run's region. */
   runningIn(run: Run): Map<number, string> {
     const logs = [...(this.#open.get(run)?.logs ?? [])];
     for (const [, log] of logs) log.refresh();
-    return new Map(logs.map(([{ worker }, { running }]) => [running, worker.id]));
+    const busy = logs.filter(([, { running }]) => running >= 0);
+    return new Map(busy.map(([{ worker }, { running }]) => [run.region!.frame.base + running, worker.id]));
   }
 
-  /** Gives a run that is under way a region, if it could use one and has none. Says whether it did. */
-  offer(run: Run): boolean {
-    if (!this.#make(run, 0)) return false;
+  /** Gives the frame of a queue's first node a region, if it could use one and its run has none. Says whether it did. */
+  offer({ run, first }: Queue): boolean {
+    if (!this.#make(run, run.frameOf(first), 0)) return false;
     this.update(run);
     return true;
   }
 
-  /** The same before its frame starts, which spares its roots the queues. `update` must follow the start. */
-  open(run: Run): boolean {
+  /** The same before a frame starts, which spares its roots the queues. `update` must follow the start. */
+  open(run: Run, frame: Frame): boolean {
     // Until then the frame counts one node too many.
-    return this.#make(run, 1);
+    return this.#make(run, frame, 1);
   }
 
-  #make(run: Run, surplus: number): boolean {
-    const [{ remaining, policy, stop }] = run.frames;
-    if (remaining <= FEWEST_MEMBERS || remaining > run.nextRegionAt || run.records === undefined) return false;
+  #make(run: Run, frame: Frame, surplus: number): boolean {
+    const { remaining, policy, stop } = frame;
+    if (remaining <= FEWEST_MEMBERS || remaining > frame.nextRegionAt || run.records === undefined) return false;
     if (run.region !== undefined || run.isStream || run.assigns || (policy ?? stop) !== undefined) return false;
-    if (isDoneInABatch(run, remaining)) return false;
+    if (isDoneInABatch(run, frame) || (run.growth !== undefined && !isMostOfItsRun(run, frame))) return false;
     const workers = this.#workersFor(run);
     const transport = workers && transportOf(workers);
     const scheduler = transport && this.#uses.commands.regionSchedulerOf(transport);
     if (scheduler?.hasRoom === false) return false;
-    putOffNextRegion(run);
+    putOffNextRegion(frame);
     if (scheduler === undefined) return false;
 
     const { commands, router, nodes } = this.#uses;
     const mayClaim = commands.tracker === undefined && run.parent === undefined;
-    const members = chooseMembers(run, eligibleKinds(run, workers!, mayClaim));
-    if (members === undefined || (run.urgency !== undefined && sharesWorkers(run, members))) {
-      putOffNextRegion(run, remaining / 2);
+    const members = chooseMembers(run, frame, eligibleKinds(run, frame, workers!, mayClaim));
+    if (members === undefined || (run.isRanked && sharesWorkers(run, frame, members))) {
+      putOffNextRegion(frame, remaining / 2);
       return false;
     }
-    const shared = scheduler.open(sourceOf(run, members, () => commands.regionChanged(run)));
+    const shared = scheduler.open(sourceOf(run, frame, members, () => commands.regionChanged(run)));
     if (shared === undefined) return false;
     if (members.shortestTimeout < Infinity) shared.measureAll();
-    const region = new RunRegion(run, shared, members, this.#listenerFor(run));
+    const region = new RunRegion(run, frame, shared, members, this.#listenerFor(run));
     nodes.enterRegion(run, region, remaining - surplus);
     const queue = router.regionQueue(run, workers!, members.cost);
     this.#open.set(run, {
@@ -164,13 +168,13 @@ export class Regions {
     const ready = region.shared.ready(Math.max(0, queue.workers.slots - logs.size));
     this.#read(run, open);
     if (region.handovers > Math.max(TOLERATED_HANDOVERS, TOLERATED_SHARE * open.finished)) return this.giveUp(run);
-    if (region.shared.isFull && open.finished >= FEWEST_MEMBERS) run.regionCount = 0;
+    if (region.shared.isFull && open.finished >= FEWEST_MEMBERS) region.frame.regionCount = 0;
     // Dissolving would decode the arguments of the run's last calls, which only a retry needs.
-    const { remaining } = run.frames[0];
+    const { remaining, base } = region.frame;
     const isSpent = region.size === 0 && (remaining === 0 || remaining > run.running - logs.size);
     if (isSpent || region.shared.isFull || region.lacksCommonValue) return this.dissolve(run);
     queue.clear();
-    for (const node of ready) queue.add(node, true);
+    for (const node of ready) queue.add(base + node, true);
     this.markContested();
   }
 
@@ -210,13 +214,15 @@ export class Regions {
     router.removeRegionQueue(open.queue);
     nodes.leaveRegion(run);
     open.region.shared.close();
-    if (++run.regionCount < PROMPT_REGIONS) run.nextRegionAt = Infinity;
+    const { frame } = open.region;
+    if (++frame.regionCount < PROMPT_REGIONS) frame.nextRegionAt = NO_LIMIT;
   }
 
   /** The same where another region would fare no better for now. */
   giveUp(run: Run): void {
+    const { frame } = run.region!;
     this.dissolve(run);
-    putOffNextRegion(run, run.frames[0].remaining / 2);
+    putOffNextRegion(frame, frame.remaining / 2);
   }
 
   /** A thread that died may have left nodes that nobody will release, so the counts are made afresh. */
@@ -247,8 +253,8 @@ export class Regions {
         open.isOnWorkList = true;
         work.add(UPDATE_REGION, run.index);
       },
-      unreadable(node, cause) {
-        const message = `Node ${quote(run.idOf(node))} has finished, but its value cannot be read. ${cause.message}`;
+      unreadable(cell, cause) {
+        const message = `Node ${quote(run.idOf(cell))} has finished, but its value cannot be read. ${cause.message}`;
         commands.faulted(run, new DagwrightError('NOT_CLONEABLE', message, { cause }));
       },
     };
@@ -258,7 +264,9 @@ export class Regions {
     const { region } = open;
     const before = region.size;
     open.timer = cancelTimer(open.timer);
-    open.isPrepared = region.shared.prepare((node) => this.#uses.nodes.excludeFromRegion(run, node));
+    open.isPrepared = region.shared.prepare((node) =>
+      this.#uses.nodes.excludeFromRegion(run, region.frame.base + node),
+    );
     if (region.size < before / 2) this.giveUp(run);
     else if (!open.isPrepared) open.timer = this.#after(0, run);
     return open.isPrepared && run.region === region;
@@ -269,18 +277,19 @@ export class Regions {
   }
 
   /** For a batch whose log is stopped, and has been read to its end. */
-  #adoptCall({ logs }: Open, batch: BatchAttempt, { running }: RegionLog): void {
+  #adoptCall({ logs, region }: Open, batch: BatchAttempt, { running }: RegionLog): void {
     const { nodes, attempts, claims, settlement, deadlines } = this.#uses;
     const { run, held } = batch;
     logs.delete(batch);
     if (running < 0) return settlement.retire(batch);
-    nodes.takeFromRegion(run, running);
-    attempts.addCall(batch, running);
+    const cell = region.frame.base + running;
+    nodes.takeFromRegion(run, cell);
+    attempts.addCall(batch, cell);
     batch.located = true;
-    if (held !== undefined) claims.narrow(held, run.kindOf(running).conditions.cost);
+    if (held !== undefined) claims.narrow(held, run.kindOf(cell).conditions.cost);
     settlement.announce(batch, 0);
     // The answer says for how long it has run.
-    if (run.timeoutOf(running) < Infinity) deadlines.recall(batch);
+    if (run.timeoutOf(cell) < Infinity) deadlines.recall(batch);
   }
 
   #after(milliseconds: number, run: Run): Timer {
@@ -303,9 +312,15 @@ export class Regions {
 }
 
 /** At least so many more nodes must settle first. */
-function putOffNextRegion(run: Run, nodes = 0): void {
-  const wait = Math.max(nodes, FEWEST_MEMBERS, SHARE_BETWEEN_REGIONS * run.program.order.length);
-  run.nextRegionAt = run.frames[0].remaining - wait;
+function putOffNextRegion(frame: Frame, nodes = 0): void {
+  const wait = Math.max(nodes, FEWEST_MEMBERS, SHARE_BETWEEN_REGIONS * frame.program.order.length);
+  frame.nextRegionAt = Math.floor(frame.remaining - wait);
+}
+
+/** A region gives way to the run's other ready nodes, and so pays only where those are few. */
+function isMostOfItsRun({ queues }: Run, { remaining, expansion }: Frame): boolean {
+  if (expansion !== undefined && remaining < SMALLEST_CHILD) return false;
+  return 2 * remaining >= queues.reduce((sum, { size, workers }) => (workers.isMain ? sum : sum + size), 0);
 }
 
 /** The transport of all these workers, if they have one and the same, and share a machine. */
