@@ -6,6 +6,7 @@ import { typeErrors } from './typescript.js';
 
 test.each([
   ['types are inferred, and a wrong argument does not compile', 'types.ts', {}],
+  ['the values of expansions and of nodes with options are inferred', 'expansion-types.ts', { declaration: true }],
   ["an error's code narrows its fields, and its class is an ordinary one", 'error-types.ts', { declaration: true }],
 ])('%s', (_, file, settings) => {
   const project = scratchProject();

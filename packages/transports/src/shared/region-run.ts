@@ -224,13 +224,19 @@ export class RegionRun extends RunningBatch {
   }
 
   #succeed(task: Task, value: unknown): boolean {
+    try {
+      if (typeof value === 'object') refuseReturnedNode(value);
+    } catch (error) {
+      this.#fail(error);
+      return false;
+    }
     const node = this.running;
     const { values, memory } = this.#work;
     const start = this.#callStart;
     const { clock } = this.place;
     if (!Number.isNaN(start)) this.#log.measure(clock.timeOrigin + start, clock.now() - start, sizeOf(value));
     if (this.#hasPosted || !values.write(node, value) || !this.#log.commit()) {
-      this.#leaveWith(value, task.move === true && values.attachments.size === 0);
+      this.#leave({ values: [value], sizes: [sizeOf(value)] }, task.move === true && values.attachments.size === 0);
       return false;
     }
     this.running = NO_CALL;
@@ -239,15 +245,6 @@ export class RegionRun extends RunningBatch {
     this.#queue.release(node);
     if ((memory.flags[node] & RegionFlag.AWAITED) !== 0 && this.#signals.answer(WANTS_OUTCOMES)) this.#notify();
     return true;
-  }
-
-  #leaveWith(value: unknown, mayMove: boolean): void {
-    try {
-      refuseReturnedNode(value);
-    } catch (error) {
-      return this.#fail(error);
-    }
-    this.#leave({ values: [value], sizes: [sizeOf(value)] }, mayMove);
   }
 
   #fail(error: unknown): void {

@@ -83,8 +83,8 @@ export class Deadlocks {
   #lendPlaces(blocked: readonly Run[]): void {
     for (const run of blocked) {
       for (const { limit, closed } of run.queues) {
-        if (closed === 'concurrency' && nearestPlaceHolder(run, limit!) !== undefined)
-          this.#lendsPlaces = limit!.lendsPlaces = true;
+        if (closed === 'concurrency' && limit !== undefined && nearestPlaceHolder(run, limit) !== undefined)
+          this.#lendsPlaces = limit.lendsPlaces = true;
       }
     }
     if (this.#lendsPlaces) for (const run of this.#nested.keys()) this.#waiters.findPlaceLenders(run);

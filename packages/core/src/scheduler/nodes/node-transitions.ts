@@ -96,7 +96,16 @@ export class NodeTransitions {
 
   start(run: Run, frame: Frame, roots: ArrayLike<number>): void {
     const count = run.region?.frame === frame && run.region.defersCounts ? 0 : roots.length;
-    for (let index = 0; index < count; index++) this.#ready(run, frame, frame.base + roots[index], true);
+    const { base } = frame;
+    const isChild = frame.expansion !== undefined;
+    // A child goes ahead of all that waits, which is depth first. But calls in groups always join from behind.
+    for (let index = 0; index < count && (!isChild || run.needsRouting); index++) {
+      if (!isChild || run.usualQueueOf(base + roots[index]).grouped) this.#ready(run, frame, base + roots[index], true);
+    }
+    for (let index = count - 1; index >= 0 && isChild; index--) {
+      const cell = base + roots[index];
+      if (!run.needsRouting || !run.usualQueueOf(cell).grouped) this.#ready(run, frame, cell, false);
+    }
     this.#settled(run, frame);
   }
 

@@ -1,0 +1,186 @@
+import { compile, createEngine, Graph, task } from 'dagwright';
+import { describe, expect, test } from 'vitest';
+import { failureOf, graphOf, holder, shareEngine, times } from '../behaviour/harness.js';
+import { transports } from '../behaviour/transports.js';
+import { add, hold, identity, raise, respond, tell } from './tasks.js';
+
+/** A lock that is released after `work`, with the reports of its release. */
+function locked(work) {
+  const graph = new Graph();
+  const lock = graph.add(identity, [{ token: 7 }], { id: 'lock' });
+  const worked = work(graph, lock);
+  graph.add(tell, [graph.field(lock, 'token')], { after: [worked], always: true });
+  const released = [];
+  return { graph, worked, released, on: { 'node:report': ({ data }) => released.push(data) } };
+}
+const ONCE = [{ value: 7, aborted: false }];
+
+describe.each(transports)('on $name', (transport) => {
+  const shared = shareEngine(transport, { tasks: new URL('./tasks.js', import.meta.url) });
+
+  test('after gives an order, but no argument, and leaves a default output one', async () => {
+    const held = holder();
+    const [graph, [first, second]] = graphOf((g) => {
+      const waiting = g.add(hold, [], { id: 'first' });
+      return [
+        waiting,
+        g.add((...args) => args, [], { id: 'second', after: [g.add(identity, [], { after: [waiting] })] }),
+      ];
+    });
+    const running = shared.engine.run(graph, { answer: held.answer });
+    await held.until(1);
+    expect(shared.engine.status().map(({ state }) => state)).toEqual(['running', 'waiting', 'waiting']);
+    held.open();
+    const result = await running;
+    expect([result.get(first), result.get(second)]).toEqual(['first', []]);
+  });
+
+  test('when passes over the nodes whose condition is falsy, among many', async () => {
+    const [graph, nodes] = graphOf((g) =>
+      times(300, (index) => g.add(identity, [g.add(add, [index, 1], { when: g.add(identity, [index % 2]) })])),
+    );
+    const causes = [];
+    const result = await shared.engine.run(graph, { on: { 'node:skipped': ({ cause }) => causes.push(cause) } });
+    expect(nodes.map((node) => result.get(node))).toEqual(times(300, (index) => (index % 2 ? index + 1 : undefined)));
+    expect([causes.length, causes.includes('identity#0'), result.reused.size]).toEqual([150, true, 0]);
+    expect(result.allocations.size).toBe(750);
+  });
+
+  test('a fallback follows the last try or a timeout, and fails the node if it throws', async () => {
+    const [graph, nodes] = graphOf((g) => [
+      g.add(raise, ['No.'], { retries: 1, fallback: async (error) => error.message }),
+      g.add(hold, [], { timeout: 10, fallback: (error) => error.code }),
+      g.add(raise, ['No.'], { id: 'worse', fallback: () => JSON.parse('{') }),
+    ]);
+    const { partial, failures } = await failureOf(
+      shared.engine.run(graph, { answer: holder().answer, onError: 'continue' }),
+    );
+    expect([partial.get(nodes[0]), partial.get(nodes[1])]).toEqual(['No.', 'TIMEOUT']);
+    expect(failures).toMatchObject([{ node: 'worse', error: { name: 'SyntaxError' } }]);
+  });
+
+  test("retryIf and backoff see the error's own fields", async () => {
+    const delays = [];
+    const on = { 'node:retry': ({ delay }) => delays.push(delay) };
+    const responses = [{ status: 429, wait: 3 }, { status: 500 }, { status: 404 }];
+    expect(await failureOf(shared.engine.call(respond, [responses], { on }))).toMatchObject({ status: 404 });
+    expect(delays).toEqual([3, 40]);
+  });
+
+  describe('always', () => {
+    test('runs after a success, whatever the outputs are', async () => {
+      const { graph, worked, released, on } = locked((g, lock) => g.add(identity, [lock]));
+      await shared.engine.run(graph, { outputs: [worked], on });
+      expect(released).toEqual(ONCE);
+    });
+
+    test.each(['stop', 'continue'])('runs after a failure under onError %s', async (onError) => {
+      const { graph, released, on } = locked((g, lock) => g.add(identity, [g.add(raise, ['No.'], { after: [lock] })]));
+      expect((await failureOf(shared.engine.run(graph, { on, onError }))).failures).toHaveLength(1);
+      expect(released).toEqual(ONCE);
+    });
+
+    test('runs after an abort, with a signal that is not aborted, and after the children of an expansion', async () => {
+      const held = holder();
+      const stop = new AbortController();
+      const { graph, released, on } = locked((g, lock) => g.each(hold, [lock]));
+      const failing = failureOf(shared.engine.run(graph, { on, answer: held.answer, signal: stop.signal }));
+      await held.until(1);
+      stop.abort();
+      expect([(await failing).code, released]).toEqual(['ABORTED', ONCE]);
+    });
+
+    test('goes on through an abort, also as an expansion', async () => {
+      const held = holder();
+      const stop = new AbortController();
+      const [graph, cleanUp] = graphOf((g) =>
+        g.expand([], (child) => child.add(identity, [child.add(hold, [], { id: 'slow' })]), {
+          id: 'clean',
+          always: true,
+        }),
+      );
+      const failing = failureOf(shared.engine.run(graph, { answer: held.answer, signal: stop.signal }));
+      await held.until(1);
+      stop.abort();
+      held.open();
+      expect((await failing).partial.get(cleanUp)).toBe('clean/slow');
+    });
+
+    test('does not run without its arguments', async () => {
+      const [graph] = graphOf((g) => g.add(tell, [g.add(raise, ['No.'])], { id: 'release', always: true }));
+      expect((await failureOf(shared.engine.run(graph))).skipped).toEqual([{ node: 'release', cause: 'raise#0' }]);
+    });
+
+    test('has a lock of its own for each item of a stream', async () => {
+      const { graph, released, on } = locked((g) => g.add(identity, [g.input('x')]));
+      const taken = [];
+      on['node:done'] = ({ node, item }) => node === 'lock' && taken.push(item);
+      for await (const { ok } of shared.engine.stream(graph, [{ x: 1 }, { x: 2 }], { on, concurrency: 1 }))
+        expect(ok).toBe(true);
+      expect([taken, released.length]).toEqual([[0, 1], 2]);
+    });
+  });
+});
+
+test('a closing engine waits for clean-up, but not for ever', async () => {
+  const timers = [];
+  const setTimer = (milliseconds, fire) => {
+    if (milliseconds === 30_000) timers.push(fire);
+    else setTimeout(fire, milliseconds);
+    return () => {};
+  };
+  const engine = createEngine({ clock: { timeOrigin: 0, now: () => performance.now(), setTimer } });
+  const held = holder();
+  const [graph] = graphOf((g) => g.add(hold, [], { id: 'release', after: [g.add(hold)], always: true }));
+  const failing = failureOf(engine.run(graph, { answer: held.answer }));
+  await held.until(1);
+  const closing = engine.close();
+  await held.until(2);
+  timers.at(-1)();
+  await closing;
+  expect((await failing).skipped.map(({ node }) => node)).toEqual(['hold#0', 'release']);
+});
+
+test('clean-up that no worker can run does not keep a stopped run waiting', async () => {
+  const graph = new Graph();
+  graph.expand([], (child) =>
+    child.add(identity, [], { cost: { gpu: 1 }, always: true, after: [child.add(raise, ['No.'])] }),
+  );
+  expect((await failureOf(createEngine().run(graph))).failures).toMatchObject([{ error: { message: 'No.' } }]);
+});
+
+test('a long chain of nodes that are passed over does not overflow the stack', async () => {
+  const [graph, last] = graphOf((g) =>
+    times(50_000, String).reduce((when) => g.add(identity, [1], { when }), g.input('x')),
+  );
+  expect((await createEngine().run(graph, { inputs: { x: 0 } })).get(last)).toBeUndefined();
+});
+
+test("the engine's backoff gets the error, and a hook that throws is warned of", async () => {
+  const seen = [];
+  const engine = createEngine({ backoff: (failures, error) => (seen.push([failures, error.message]), 0) });
+  engine.on('warning', ({ message }) => seen.push(message));
+  const broken = () => JSON.parse('{');
+  await failureOf(engine.call(task({ name: 'a', retries: 1, backoff: broken, run: raise.run }), ['No.']));
+  await failureOf(engine.call(task({ name: 'b', retries: 1, retryIf: broken, run: raise.run }), ['No.']));
+  expect(seen).toEqual([
+    expect.stringMatching(/"backoff" of task "a"/),
+    [1, 'No.'],
+    expect.stringMatching(/"retryIf" of task "b"/),
+  ]);
+});
+
+test('compile keeps to after, and refuses the options that need an engine', () => {
+  const order = [];
+  const note = (name) => order.push(name);
+  const graph = new Graph();
+  const last = graph.add(note, [2], { after: ['first'], transient: true });
+  graph.add(note, [1], { id: 'first' });
+  const evaluate = compile(graph, last);
+  times(3, () => evaluate());
+  expect(order).toEqual([1, 2, 1, 2, 1, 2]);
+  for (const options of [{ when: last }, { fallback: String }, { always: true }]) {
+    const copy = graph.copy();
+    expect(() => compile(copy, copy.add(note, [3], options))).toThrow(`has "${Object.keys(options)[0]}"`);
+  }
+});
