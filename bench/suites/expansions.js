@@ -104,11 +104,11 @@ async function loop() {
   const engine = createEngine();
   const rows = [];
   for (const rounds of [10_000, 100_000, 1_000_000]) {
-    let atLastRound;
+    const probe = {};
     const count = expansion({
       name: 'count',
       build(child, n) {
-        if (n === rounds) atLastRound?.();
+        if (n === rounds) probe.atLastRound?.();
         return n === rounds ? n : child.add(count, [child.add(add, [n, 1])]);
       },
     });
@@ -117,7 +117,7 @@ async function loop() {
     const heap = () => (globalThis.gc(), process.memoryUsage().heapUsed / 2 ** 20);
     const before = heap();
     let growth;
-    atLastRound = () => (growth = heap() - before);
+    probe.atLastRound = () => (growth = heap() - before);
     await run();
     rows.push({
       rounds: figure(rounds),

@@ -61,7 +61,10 @@ describe('a build that is wrong fails its node, under its path', () => {
 
 test('a child runs all that may have an effect, and no pure node that nothing needs', async () => {
   const done = [];
-  const build = (child) => void [child.add(identity, [child.add(add, [1, 1])]), child.add(add, [2, 2])];
+  const build = (child) => {
+    child.add(identity, [child.add(add, [1, 1])]);
+    child.add(add, [2, 2]);
+  };
   await valueOf((graph) => graph.expand([], build, { id: 'e' }), {
     on: { 'node:done': ({ node }) => done.push(node) },
   });

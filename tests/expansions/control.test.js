@@ -126,7 +126,7 @@ test('a closing engine waits for clean-up, but not for ever', async () => {
   const timers = [];
   const setTimer = (milliseconds, fire) => {
     if (milliseconds === 30_000) timers.push(fire);
-    else setTimeout(fire, milliseconds);
+    else setTimeout(() => fire(), milliseconds);
     return () => {};
   };
   const engine = createEngine({ clock: { timeOrigin: 0, now: () => performance.now(), setTimer } });

@@ -7,15 +7,16 @@ import { fileStore, redisStore } from 'dagwright/stores';
 import { Redis } from 'ioredis';
 import { expect, onTestFinished, test } from 'vitest';
 import { hasRedis, startRedis } from '../../../tests/redis-server.js';
+import { growingJob } from './fixtures/growing-job.js';
 import { everyKind, graph, inputs } from './fixtures/sample-job.js';
 import { ENTRY, filesIn, scratchFolder } from './fixtures/scratch.js';
 
 const FIXTURES = new URL('fixtures/version-1/', import.meta.url);
 const outputs = ['kinds', 'pair'];
 
-function copyOfFolder(): string {
+function copyOfFolder(name = 'folder'): string {
   const folder = scratchFolder();
-  cpSync(new URL('folder', FIXTURES), folder, { recursive: true });
+  cpSync(new URL(name, FIXTURES), folder, { recursive: true });
   return folder;
 }
 
@@ -45,6 +46,16 @@ const ALL_REUSED = { complete: true, ran: [[], ['stamp']], values: [VALUES, VALU
 
 test('a folder of version 1 is read', async () => {
   expect(await rerun(fileStore(copyOfFolder()))).toStrictEqual(ALL_REUSED);
+});
+
+test('a job with children is resumed where it stopped', async () => {
+  const calls = [];
+  const growing = growingJob((item) => (calls.push(item), item === 'token' ? 'another token' : item));
+  const result = await engineOn(fileStore(copyOfFolder('children'))).run(growing, { resume: 'growing' });
+  expect([result.get('all'), calls]).toEqual([
+    [5, 'last'],
+    ['token', 'last'],
+  ]);
 });
 
 test.runIf(hasRedis('the fixture of redisStore()'))('the Redis keys of version 1 are read', async () => {

@@ -20,7 +20,8 @@ export function retryDelay(
 ): number | undefined {
   const complain = (hook: string, answer: unknown, expected: string): undefined => {
     const message = `${hook} gave ${describe(answer)}. Make it return ${expected}.`;
-    return void warn(new DagwrightError('INVALID_ARGUMENT', message, answer instanceof Error ? { cause: answer } : {}));
+    warn(new DagwrightError('INVALID_ARGUMENT', message, answer instanceof Error ? { cause: answer } : {}));
+    return undefined;
   };
   const delayBy = (backoff: Backoff | undefined, hook: string): number | undefined => {
     const answer = typeof backoff === 'function' ? answerOf(() => backoff(failures, error)) : backoff;

@@ -94,7 +94,7 @@ function controlText(view: GraphView, node: number, idOf: (node: number) => stri
   return view.control(node)?.hasCondition === true ? ` when ${idOf(view.edges[view.argumentEnd(node)])}` : '';
 }
 
-function unversionedCodeOf(callee: Callee): unknown {
+function unversionedCodeOf(callee: Callee): ((...args: never) => unknown) | undefined {
   if (typeof callee === 'object' || callee === readField) return undefined;
   const builder = builderOf(callee);
   if (builder?.each !== undefined) return unversionedCodeOf(builder.each.callee);

@@ -14,7 +14,7 @@ export class Child {
   /** `fault`: the run cannot go on, whatever `retries` or `fallback` the expansion has. */
   constructor(
     readonly built: ChildProgram | { readonly fault: DagwrightError },
-    readonly policy: ValuePolicy | undefined = undefined,
-    readonly schedule: Schedule | undefined = undefined,
+    readonly policy?: ValuePolicy,
+    readonly schedule?: Schedule,
   ) {}
 }
