@@ -151,3 +151,18 @@ describe('writing DOT', () => {
     expect(writeGraph(chainOf(['a', 'b']), { format: 'dot', bandwidth: 16 })).toContain('"a" -> "b" [Weight=0.5];');
   });
 });
+
+test('edges of "when" and "after" look different, and are read back as what they are', async () => {
+  const graph = new Graph();
+  const [a, b] = ['a', 'b'].map((id) => graph.expand([], () => 1, { id }));
+  graph.add(Math.abs, [a], { id: 'c', when: a, after: [b, a] });
+  const text = writeGraph(graph, { format: 'dot' });
+  expect(text.match(/peripheries=2/g)).toHaveLength(2);
+  expect(text.match(/dashed/g)).toHaveLength(3);
+  const nodesOf = async (reverse: boolean) => JSON.parse(writeGraph((await readGraph(text, { reverse })).graph)).nodes;
+  const [, , c] = await nodesOf(false);
+  expect([c.args, c.when, c.after.sort()]).toEqual([[{ $node: 'a' }], 'a', ['a', 'b']]);
+  expect((await nodesOf(true))[1]).toMatchObject({ args: [], after: ['c'] });
+  await expect(readGraph(text.replace('=after', '=afterwards'))).rejects.toThrow(/line 8: .*Give "after" or "when"/);
+  await expect(readGraph(text.replace('=after', '=when'))).rejects.toThrow(/line 8: .*a second "when"/);
+});

@@ -59,16 +59,20 @@ function outline(graph: DotGraph, source: Source, { weights }: ScreenedDot): Out
   }
 
   const edges = graph.edges();
+  const hasRoles = source.text.includes('dagwright');
   let unweightedEdges = 0;
   for (const { tail, head, key } of edges) {
     const [from, to] = [nodes.get(tail)!, nodes.get(head)!];
     const weight = weights.any ? unshield(graph.getEdgeAttr(tail, head, key, 'Weight')) : '';
     const size = weights.read(weight, () => `The edge ${quote(from.id)} -> ${quote(to.id)}`);
-    if (size === undefined) unweightedEdges++;
-    to.arguments.push(from.id);
-    to.edgeSizes.push(size ?? 0);
+    const role = hasRoles ? graph.getEdgeAttr(tail, head, key, 'dagwright') : '';
+    if (role === '') {
+      if (size === undefined) unweightedEdges++;
+      to.arguments.push(from.id);
+      to.edgeSizes.push(size ?? 0);
+    } else addWait(source, from.id, to, role);
     // Edges are looked up by their ends, so the next between the same two is found only once this one is gone.
-    if (weights.any) graph.removeEdge(tail, head, key);
+    if (weights.any || hasRoles) graph.removeEdge(tail, head, key);
   }
 
   const notes: string[] = [];
@@ -80,6 +84,23 @@ function outline(graph: DotGraph, source: Source, { weights }: ScreenedDot): Out
   if (legend > 0)
     notes.push(`CMake's legend makes up ${count(legend, nodes.size, 'node')}. Delete it to leave them out.`);
   return { nodes: [...nodes.values()], notes };
+}
+
+/** An edge of `when` or `after`. */
+function addWait(source: Source, from: string, to: OutlineNode, role: string): void {
+  if (role === 'after') (to.after ??= []).push(from);
+  else if (role === 'when' && to.when === undefined) to.when = from;
+  else {
+    // The parser keeps no lines, so this looks for the last that could be the edge's.
+    const line = source.text
+      .split('\n')
+      .findLastIndex((text) => ['dagwright', role, to.id].every((part) => text.includes(part)));
+    const cause =
+      role === 'when'
+        ? 'is a second "when" of its node. Keep one'
+        : `has dagwright=${quote(role)}. Give "after" or "when"`;
+    throw source.errorInLine(Math.max(1, line + 1), `The edge ${quote(from)} -> ${quote(to.id)} ${cause}.`);
+  }
 }
 
 /** Snakemake and Nextflow put a rule's name in the first line of a label. */

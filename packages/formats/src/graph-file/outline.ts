@@ -15,26 +15,31 @@ export interface OutlineNode {
   /** The id at the start of each edge into it, and what that edge carries. */
   readonly arguments: string[];
   readonly edgeSizes: number[];
+  /** The ids that it waits for besides. */
+  when?: string;
+  after?: string[];
 }
 
 export function buildGraph(nodes: readonly OutlineNode[], tasks: TaskFinder): Graph {
   const graph = new Graph();
-  for (const { id, task, effort, size, arguments: ids, edgeSizes } of nodes) {
-    graph.add(tasks.find(task), ids.map(ref), { id, effort, size, edgeSizes: ids.length > 0 ? edgeSizes : undefined });
+  for (const { id, task, effort, size, arguments: ids, edgeSizes, when, after } of nodes) {
+    const options = { id, effort, size, edgeSizes: ids.length > 0 ? edgeSizes : undefined };
+    graph.add(tasks.find(task), ids.map(ref), { ...options, after, when: when === undefined ? undefined : ref(when) });
   }
   return graph;
 }
 
-/** The same nodes with every edge turned round. */
+/** The same nodes with every edge turned round. That of a `when` is then only an order. */
 export function reversed(nodes: readonly OutlineNode[]): OutlineNode[] {
   const turned = new Map<string, OutlineNode>(
-    nodes.map((node) => [node.id, { ...node, arguments: [], edgeSizes: [] }]),
+    nodes.map((node) => [node.id, { ...node, arguments: [], edgeSizes: [], when: undefined, after: undefined }]),
   );
   for (const node of nodes) {
     node.arguments.forEach((id, edge) => {
       turned.get(id)!.arguments.push(node.id);
       turned.get(id)!.edgeSizes.push(node.edgeSizes[edge]);
     });
+    for (const id of [node.when ?? [], node.after ?? []].flat()) (turned.get(id)!.after ??= []).push(node.id);
   }
   return [...turned.values()];
 }

@@ -10,7 +10,7 @@ export interface WriteGraphOptions {
   readonly bandwidth?: number;
 }
 
-/** The text of a graph's file. Throws NOT_CLONEABLE for a constant that JSON cannot hold, such as a function. */
+/** The text of a graph's file. Throws NOT_CLONEABLE for what JSON cannot hold, such as a function or a `fallback`. */
 export function writeGraph(graph: Graph, options: WriteGraphOptions = {}): string {
   checkOptions('writeGraph()', options, { format: rules.oneOf('json', 'dot', 'mermaid'), bandwidth: rules.positive });
   const view = viewOf(graph, 'writeGraph()');

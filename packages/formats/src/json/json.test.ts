@@ -109,7 +109,7 @@ test('any id survives', async () => {
 });
 
 test.each([
-  ['"version": 1', '"version": 2', 'VERSION_MISMATCH', /line 3: .*Upgrade dagwright/],
+  ['"version": 1', '"version": 3', 'VERSION_MISMATCH', /line 3: .*Upgrade dagwright/],
   ['"priority"', '"priorty"', 'BAD_FILE', /line 12: .*Did you mean "priority"/],
   ['{"$node":"triple"}', '{"$node":"tripel"}', 'BAD_FILE', /line 13: There is no node "tripel"/],
   ['"id":"label"', '"id":"sum"', 'BAD_FILE', /line 14: .*"sum"/],

@@ -1,16 +1,19 @@
-import { DagwrightError, Graph, quote, suggest, type NodeOptions } from 'dagwright/core';
-import type { TaskFacts, TaskFinder } from '../graph-file/task-finder.js';
+import { DagwrightError, Graph, quote, ref, suggest, type NodeOptions } from 'dagwright/core';
+import { CODE, type AnyCallee, type TaskFacts, type TaskFinder } from '../graph-file/task-finder.js';
 import { checkVersion } from '../text/check-version.js';
 import type { JsonField } from '../text/json-field.js';
+import { eachCallee, FIELD, fieldCallee } from './built-ins.js';
 import { decodeArgument } from './constants.js';
 
 export const GRAPH_FORMAT = 'dagwright-graph';
-export const GRAPH_VERSION = 1;
+const GRAPH_VERSION = 2;
 
 type Readers<Settings> = { readonly [Key in keyof Settings]-?: (field: JsonField) => Settings[Key] };
 
 const amount = (field: JsonField): number => field.amount();
 const name = (field: JsonField): string => field.name();
+const flag = (field: JsonField): boolean => field.boolean();
+const version = (field: JsonField): string => (field.value === '' ? '' : field.name());
 
 const CALL_SETTINGS = {
   cost: (field: JsonField) => field.resources(),
@@ -23,22 +26,28 @@ const CALL_SETTINGS = {
 
 const TASK_FACTS: Readers<TaskFacts> = {
   ...CALL_SETTINGS,
-  version: (field) => (field.value === '' ? '' : field.name()),
-  pure: (field) => field.boolean(),
+  version,
+  pure: flag,
   concurrency: amount,
   group: (field) => ({ size: field.get('size').amount(), wait: field.get('wait').optional?.amount() }),
+  retryIf: (field) => field.oneOf([CODE]),
+  backoff: (field) => (field.value === CODE ? CODE : field.amount()),
 };
 
-const NODE_OPTIONS: Readers<Omit<NodeOptions, 'after' | 'always' | 'transient'>> = {
+const NODE_OPTIONS: Readers<Omit<NodeOptions, 'after'>> = {
   ...CALL_SETTINGS,
   id: name,
   priority: (field) =>
     typeof field.value === 'string' && field.value.trim() !== '' ? Number(field.value) : (field.value as number),
   collocate: name,
   edgeSizes: (field) => field.items().map(amount),
+  always: flag,
+  transient: flag,
 };
 
-const NODE_FIELDS = ['task', 'function', 'args', ...Object.keys(NODE_OPTIONS)];
+const CALLEES = ['task', 'function', 'expansion'];
+const NODE_FIELDS = [...CALLEES, 'each', 'args', ...Object.keys(NODE_OPTIONS), 'when', 'after'];
+const EACH_FIELDS = [...CALLEES, ...Object.keys(CALL_SETTINGS)];
 
 export function readGraphJson(
   document: JsonField,
@@ -49,9 +58,12 @@ export function readGraphJson(
     throw document.get('format').fault(cause);
   }
   checkVersion(document, GRAPH_FORMAT, GRAPH_VERSION);
-  document.allowOnly(['format', 'version', 'bandwidth', 'tasks', 'nodes', 'alsoOutputs']);
+  document.allowOnly(['format', 'version', 'bandwidth', 'tasks', 'expansions', 'nodes', 'alsoOutputs']);
   const declared = document.get('tasks').optional?.items() ?? [];
-  const notes = declared.flatMap((field) => declareTask(field, tasks));
+  const notes = [
+    ...declared.flatMap((field) => declareTask(field, tasks)),
+    ...(document.get('expansions').optional?.items() ?? []).flatMap((field) => declareExpansion(field, tasks)),
+  ];
 
   const nodes = document.get('nodes').items();
   const ids = new Set(nodes.map((field) => field.get('id').name()));
@@ -71,18 +83,30 @@ export function readGraphJson(
   return { graph: withOutputs(graph, alsoOutputs), bandwidth: bandwidth.optional?.amount() ?? Infinity, notes };
 }
 
-/** Returns a note if the code is not of the version that the file was written with. */
 function declareTask(field: JsonField, tasks: TaskFinder): string[] {
   field.allowOnly(['name', ...Object.keys(TASK_FACTS)]);
   const facts = readSettings(field, TASK_FACTS);
   const task = blame(field, () => tasks.find(field.get('name').name(), facts));
-  if (task.version === facts.version) return [];
-  const [then, now] = [facts.version, task.version].map((version) => version ?? 'none');
-  return [`Task ${quote(task.name)} had version ${then} when the file was written, and now has ${now}.`];
+  return versionNote(`Task ${quote(task.name)}`, facts.version, task.version);
+}
+
+function declareExpansion(field: JsonField, tasks: TaskFinder): string[] {
+  field.allowOnly(['name', 'version']);
+  const then = readSettings<{ version?: string }>(field, { version }).version;
+  const expansion = tasks.findExpansion(field.get('name').name(), then);
+  return versionNote(`Expansion ${quote(expansion.name)}`, then, expansion.version);
+}
+
+/** A note if the code is not of the version that the file was written with. */
+function versionNote(subject: string, then: string | number | undefined, now: string | undefined): string[] {
+  if (then === now) return [];
+  return [`${subject} had version ${then ?? 'none'} when the file was written, and now has ${now ?? 'none'}.`];
 }
 
 function undeclaredTasks(declared: readonly JsonField[], nodes: readonly JsonField[]): string[] {
-  const called = new Set(nodes.flatMap((field) => field.get('task').optional?.name() ?? []));
+  const called = new Set(
+    nodes.flatMap((field) => (field.get('each').optional ?? field).get('task').optional?.name() ?? []),
+  );
   const known = new Set(declared.map((field) => field.get('name').name()));
   const [first, ...others] = [...called].filter((task) => !known.has(task));
   if (first === undefined) return [];
@@ -96,12 +120,55 @@ function addNode(graph: Graph, field: JsonField, tasks: TaskFinder, checkNode: (
     graph.input(field.get('id').name(), { size: field.get('size').optional?.amount() });
     return;
   }
-  field.allowOnly(NODE_FIELDS);
+  allowOnly(field, NODE_FIELDS);
   if (field.get('collocate').optional) checkNode(field.get('collocate'));
-  const plain = field.get('function').optional;
-  const callee = plain ? tasks.findFunction(plain.text()) : tasks.find(field.get('task').name());
+  const callee = readCallee(field, tasks);
   const args = (field.get('args').optional?.items() ?? []).map((item) => decodeArgument(item, checkNode));
-  graph.add(callee, args, readSettings(field, NODE_OPTIONS));
+  const options = readSettings(field, NODE_OPTIONS);
+  const when = field.get('when').optional;
+  const after = field.get('after').optional?.items().map(checkNode);
+  graph.add(callee, args, (when ?? after) ? { ...options, after, when: when && ref(checkNode(when)) } : options);
+}
+
+function allowOnly(field: JsonField, keys: readonly string[]): void {
+  const fallback = field.get('fallback').optional;
+  if (fallback)
+    throw fallback.fault('A "fallback" is code, which a file cannot hold. Put the node in a named expansion.');
+  field.allowOnly(keys);
+}
+
+function readCallee(node: JsonField, tasks: TaskFinder): AnyCallee {
+  const each = node.get('each').optional;
+  const args = node.get('args');
+  if (each === undefined) {
+    if (node.get('function').value !== FIELD || node.get('expansion').optional) return readNamed(node, tasks);
+    const [holder, key, ...others] = args.items();
+    if (isNode(holder) && ['string', 'number'].includes(typeof key?.value) && others.length === 0) return fieldCallee();
+    throw args.mismatch('a node and a key');
+  }
+  const beside = CALLEES.find((key) => node.get(key).optional);
+  if (beside)
+    throw node.get(beside).fault(`A node with "each" has no ${quote(beside)} of its own. Move it into "each".`);
+  allowOnly(each, EACH_FIELDS);
+  const [items, ...rest] = args.items();
+  if (!isNode(items) && !Array.isArray(items?.value)) throw args.mismatch('a list that starts with an array or a node');
+  const transient = node.get('transient').optional?.boolean();
+  return eachCallee(readNamed(each, tasks), rest.length, {
+    ...readSettings<Pick<NodeOptions, keyof typeof CALL_SETTINGS>>(each, CALL_SETTINGS),
+    transient,
+  });
+}
+
+function readNamed(field: JsonField, tasks: TaskFinder): AnyCallee {
+  const [plain, expansion] = [field.get('function').optional, field.get('expansion').optional];
+  if (expansion === undefined) return plain ? tasks.findFunction(plain.text()) : tasks.find(field.get('task').name());
+  if (plain ?? field.get('task').optional)
+    throw expansion.fault('Give only one of "task", "function" and "expansion".');
+  return tasks.findExpansion(expansion.name());
+}
+
+function isNode(field: JsonField | undefined): boolean {
+  return field?.isObject === true && Object.keys(field.object()).join() === '$node';
 }
 
 function readSettings<Settings>(field: JsonField, readers: Readers<Settings>): Settings {

@@ -1,58 +1,57 @@
-import { DagwrightError, quote, type ArgumentShape, type GraphView, type Task } from 'dagwright/core';
+import { DagwrightError, quote } from 'dagwright/core';
+import type { ArgumentTree, GraphView, NodeControl, NodeOptions, Task } from 'dagwright/core';
+import { CODE } from '../graph-file/task-finder.js';
 import { jsonDocument } from '../text/json-text.js';
+import { FIELD } from './built-ins.js';
+import { Callees } from './callees.js';
 import { encodeConstant, encodeRecord, Unwritable } from './constants.js';
-import { GRAPH_FORMAT, GRAPH_VERSION } from './read-graph-json.js';
+import { GRAPH_FORMAT } from './read-graph-json.js';
 
+type EachOptions = NodeOptions & Partial<Pick<NodeControl, 'fallback'>>;
+
+/** It has the lowest version that can hold the graph, so that older releases read all that they could run. */
 export function writeGraphJson(view: GraphView, bandwidth: number | undefined): string {
-  const { tasks, sharedNames } = findCallees(view);
+  const callees = new Callees(view);
+  const tasks = [...callees.tasks.values()];
+  const expansions = Array.from(callees.expansions.values(), ({ name, version }) => ({ name, version }));
+  let version = tasks.some(({ retryIf, backoff }) => (retryIf ?? backoff) !== undefined) ? 2 : 1;
   const nodes = Array.from({ length: view.size }, (_, node) => {
     const id = view.id(node);
     const overrides = view.overrides(node);
     const callee = view.callee(node);
     if (callee === undefined) return { id, input: true, size: overrides?.size };
-    const { name } = callee;
+    const trees = view.trees(node);
+    if (view.isExpansion(node) || view.control(node) || callee.name === FIELD || trees.some(isDeep)) version = 2;
     return {
       id,
-      ...(typeof callee === 'function' ? { function: sharedNames.has(name) ? '' : name } : { task: name }),
-      args: encodeArguments(view, node),
+      ...(view.each(node) === undefined ? callees.fieldFor(callee) : { each: encodeEach(view, node, callees) }),
+      args: encodeArguments(view, node, trees),
       ...overrides,
-      timeout: overrides?.timeout === Infinity ? 'none' : overrides?.timeout,
+      timeout: encodeTimeout(overrides?.timeout),
       collocate: overrides?.collocate === undefined ? undefined : view.id(view.indexOf(overrides.collocate)),
+      ...encodeControl(view, node),
     };
   });
-  const { start } = view.users;
-  const usedOutputs = view.defaultOutputs().filter((node) => start[node + 1] > start[node]);
+  const alsoOutputs = usedOutputs(view).map((node) => view.id(node));
   return jsonDocument({
     format: GRAPH_FORMAT,
-    version: GRAPH_VERSION,
+    version,
     bandwidth: bandwidth === Infinity ? undefined : bandwidth,
     tasks: tasks.map(factsOf),
+    expansions: expansions.length === 0 ? undefined : expansions,
     nodes,
-    alsoOutputs: usedOutputs.length === 0 ? undefined : usedOutputs.map((node) => view.id(node)),
+    alsoOutputs: alsoOutputs.length === 0 ? undefined : alsoOutputs,
   });
 }
 
-/** The tasks, and the names that several plain functions have, which so identify none of them. */
-function findCallees(view: GraphView): { tasks: Task[]; sharedNames: Set<string> } {
-  const tasks = new Map<string, Task>();
-  const functions = new Map<string, unknown>();
-  const sharedNames = new Set<string>();
+/** The default outputs that the edges alone would not make so. `after` is no use. */
+function usedOutputs(view: GraphView): number[] {
+  const used = new Uint8Array(view.size);
   for (let node = 0; node < view.size; node++) {
-    const callee = view.callee(node);
-    if (typeof callee === 'function') {
-      if ((functions.get(callee.name) ?? callee) !== callee) sharedNames.add(callee.name);
-      functions.set(callee.name, callee);
-    } else if (callee !== undefined) {
-      if ((tasks.get(callee.name) ?? callee) !== callee) {
-        throw new DagwrightError(
-          'INVALID_ARGUMENT',
-          `The graph has two tasks named ${quote(callee.name)}. Rename one.`,
-        );
-      }
-      tasks.set(callee.name, callee);
-    }
+    const end = view.edgeStart[node + 1] - (view.control(node)?.after ?? 0);
+    for (let edge = view.edgeStart[node]; edge < end; edge++) used[view.edges[edge]] = 1;
   }
-  return { tasks: [...tasks.values()], sharedNames };
+  return view.defaultOutputs().filter((node) => used[node] === 1);
 }
 
 /** Without what has its default value. */
@@ -69,18 +68,68 @@ function factsOf(task: Task): object {
     pin: task.pin,
     concurrency: task.concurrency === Infinity ? undefined : task.concurrency,
     group: task.group,
+    retryIf: task.retryIf && CODE,
+    backoff: typeof task.backoff === 'function' ? CODE : task.backoff,
   };
 }
 
-function encodeArguments(view: GraphView, node: number): unknown[] {
-  const encode = (shape: ArgumentShape): unknown => {
-    if (shape.kind === 'node') return { $node: view.id(shape.node) };
-    if (shape.kind === 'constant') return encodeConstant(shape.value);
-    if (shape.kind === 'list') return shape.items.map(encode);
-    return encodeRecord(shape.entries.map(([key, item]) => [key, encode(item)]));
+function encodeTimeout(timeout: number | undefined): number | 'none' | undefined {
+  return timeout === Infinity ? 'none' : timeout;
+}
+
+/** `transient` holds for the whole and for each call, and is written once, with the whole. */
+function encodeEach(view: GraphView, node: number, callees: Callees): object {
+  const each = view.each(node)!;
+  const options: EachOptions = each.options ?? {};
+  if (options.fallback !== undefined) throw hasFallback(view.id(node));
+  return {
+    ...callees.fieldFor(each.callee),
+    ...options,
+    timeout: encodeTimeout(options.timeout),
+    transient: undefined,
+  };
+}
+
+function encodeControl(view: GraphView, node: number): object | undefined {
+  const control = view.control(node);
+  if (control === undefined) return undefined;
+  if (control.fallback !== undefined) throw hasFallback(view.id(node));
+  const ids = Array.from(view.edges.subarray(view.argumentEnd(node), view.edgeStart[node + 1]), (other) =>
+    view.id(other),
+  );
+  return {
+    when: control.hasCondition ? ids.shift() : undefined,
+    after: ids.length === 0 ? undefined : ids,
+    always: control.always || undefined,
+    transient: control.transient || undefined,
+  };
+}
+
+function hasFallback(id: string): DagwrightError {
+  return new DagwrightError(
+    'NOT_CLONEABLE',
+    `Node ${quote(id)} has a "fallback", which is code that a file cannot hold. ` +
+      'Add the node in the "build" of a named expansion, or catch the error in its task.',
+  );
+}
+
+/** Whether it has nodes more than one level down. */
+function isDeep(tree: ArgumentTree): boolean {
+  const holds = ({ kind }: ArgumentTree): boolean => kind === 'list' || kind === 'record';
+  return tree.kind === 'list'
+    ? tree.items.some(holds)
+    : tree.kind === 'record' && tree.entries.some(([, item]) => holds(item));
+}
+
+function encodeArguments(view: GraphView, node: number, trees: readonly ArgumentTree[]): unknown[] {
+  const encode = (tree: ArgumentTree): unknown => {
+    if (tree.kind === 'node') return { $node: view.id(tree.node) };
+    if (tree.kind === 'constant') return encodeConstant(tree.value);
+    if (tree.kind === 'list') return tree.items.map(encode);
+    return encodeRecord(tree.entries.map(([key, item]) => [key, encode(item)]));
   };
   try {
-    return view.shapes(node).map(encode);
+    return trees.map(encode);
   } catch (error) {
     if (!(error instanceof Unwritable)) throw error;
     throw new DagwrightError(

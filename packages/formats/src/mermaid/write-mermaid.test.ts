@@ -16,3 +16,12 @@ test('an id cannot leave its label, or become markup in it', () => {
   expect(lines).toHaveLength(AWKWARD_IDS.length);
   for (const line of lines) expect(line).toMatch(/^ {2}n\d+\["([\p{L}\d ]|#\d+;)+"\]$/u);
 });
+
+test('an expansion has double sides, and edges of "when" and "after" are dotted', () => {
+  const graph = new Graph();
+  const x = graph.input<number[]>('x');
+  graph.each(Math.abs, x, { id: 'all', when: x, after: [x] });
+  expect(writeGraph(graph, { format: 'mermaid' })).toContain(
+    'n1[["all"]]\n  n0 --> n1\n  n0 -. when .-> n1\n  n0 -.-> n1\n',
+  );
+});
