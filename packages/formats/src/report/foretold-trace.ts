@@ -64,7 +64,8 @@ function foretold(view: GraphView, workers: string[], attempts: TraceAttempt[], 
     id: view.id(node),
     task: view.callee(node)?.name,
     cost: view.settings(node).cost,
-    arguments: [...view.edges.subarray(view.edgeStart[node], view.edgeStart[node + 1])],
+    arguments: [...view.edges.subarray(view.edgeStart[node], view.argumentEnd(node))],
+    after: view.control(node) && [...view.edges.subarray(view.argumentEnd(node), view.edgeStart[node + 1])],
   }));
   return {
     startedAt: 0,

@@ -5,7 +5,7 @@ import { script, scriptHash, style } from './page-assets.js';
 import type { PageData } from './page-data.js';
 import { drawing } from './sections/drawing.js';
 import { summary } from './sections/summary.js';
-import { failureTable, pathTable, taskTable, workerTable } from './sections/tables.js';
+import { expansionTable, failureTable, pathTable, taskTable, workerTable } from './sections/tables.js';
 import { timeline } from './sections/timeline.js';
 import { shorten } from './wording.js';
 
@@ -52,7 +52,7 @@ export async function renderPage(
 ${summary(findings, notes)}
 ${timeline(findings)}
 ${failureTable(findings)}
-${taskTable(findings)}
+${taskTable(findings)}${expansionTable(findings)}
 <div class="pair">${pathTable(findings)}${workerTable(findings)}</div>
 ${await drawing(findings)}
 </main>

@@ -40,6 +40,13 @@ export function labelOf({ id, task }: TraceNode): string {
   return task && task !== 'node' && /^(0x[\da-f]+|(node|[pv])?\d+)$/.test(id) ? `${task} (${id})` : id;
 }
 
+/** The label of a node that is shown under its parent, whose id its own begins with. */
+export function labelWithin(nodes: readonly TraceNode[], node: number): string {
+  const { id, parent } = nodes[node];
+  const prefix = parent === undefined ? undefined : `${nodes[parent].id}/`;
+  return prefix !== undefined && id.startsWith(prefix) ? id.slice(prefix.length) : labelOf(nodes[node]);
+}
+
 export function figure(amount: number): string {
   return amount >= 1000 ? LONG.format(amount) : String(Number(amount.toPrecision(3)));
 }

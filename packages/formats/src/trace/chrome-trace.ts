@@ -1,5 +1,6 @@
 import type { Trace } from 'dagwright/core';
 import { jsonDocument } from '../text/json-text.js';
+import { Family } from './family.js';
 import { packLanes } from './lanes.js';
 import { resourceUsage } from './usage.js';
 
@@ -7,7 +8,10 @@ import { resourceUsage } from './usage.js';
 const nanoseconds = (milliseconds: number): number => Math.round(milliseconds * 1e6);
 const microseconds = (milliseconds: number): number => nanoseconds(milliseconds) / 1000;
 
-/** A machine is a process, and each lane of a worker is a thread. Waits and transfers have a process of their own. */
+/**
+ * A machine is a process, and each lane of a worker is a thread. Waits and transfers have a process of their own, and so
+ * have expansions.
+ */
 export function chromeTrace(trace: Trace): string {
   const { nodes, workers } = trace;
   const lanes = packLanes(trace);
@@ -29,6 +33,7 @@ export function chromeTrace(trace: Trace): string {
     return first;
   });
 
+  const parentOf = (node: number): string | undefined => nodes[nodes[node].parent ?? -1]?.id;
   trace.attempts.forEach(({ node, worker, attempt, ready, start, end, outcome, error }, index) => {
     const { id, task } = nodes[node];
     events.push({
@@ -39,12 +44,12 @@ export function chromeTrace(trace: Trace): string {
       tid: firstThreads[worker] + lanes.ofAttempt[index],
       ts: microseconds(start),
       dur: (nanoseconds(end) - nanoseconds(start)) / 1000,
-      args: { node: id, attempt, outcome, error, waitedMs: microseconds(start - ready) / 1000 },
+      args: { node: id, parent: parentOf(node), attempt, outcome, error, waitedMs: microseconds(start - ready) / 1000 },
     });
   });
 
-  const addSpan = (name: string, start: number, end: number, args: object): void => {
-    const span = { name, cat: 'dagwright', id: events.length, pid: engine, tid: engine };
+  const addSpan = (name: string, start: number, end: number, args: object, pid = engine): void => {
+    const span = { name, cat: 'dagwright', id: events.length, pid, tid: pid };
     events.push({ ph: 'b', ...span, ts: microseconds(start), args }, { ph: 'e', ...span, ts: microseconds(end) });
   };
   for (const { node, reason, start, end, detail } of trace.waits) {
@@ -52,6 +57,13 @@ export function chromeTrace(trace: Trace): string {
   }
   for (const { node, from, to, bytes, start, end } of trace.transfers) {
     addSpan('transfer', start, end, { node: nodes[node].id, from: workers[from].id, to: workers[to].id, bytes });
+  }
+
+  const extents = new Family(nodes).extents(trace);
+  if (extents.size > 0) events.push({ ph: 'M', name: 'process_name', pid: nextThread, args: { name: 'expansions' } });
+  for (const [node, { start, end, nodes: below }] of extents) {
+    const { id, task } = nodes[node];
+    addSpan(task || id, start, end, { node: id, parent: parentOf(node), nodes: below }, nextThread);
   }
 
   for (const { machine, resource, steps } of resourceUsage(trace)) {

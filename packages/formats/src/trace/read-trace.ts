@@ -1,12 +1,13 @@
-import { checkOptions, rules, type Trace } from 'dagwright/core';
+import { checkOptions, quote, rules, type Trace } from 'dagwright/core';
 import { checkVersion } from '../text/check-version.js';
 import { decodeText } from '../text/decode-text.js';
 import type { JsonField } from '../text/json-field.js';
 import { readJson } from '../text/read-json.js';
 import { Source } from '../text/source.js';
+import { Family } from './family.js';
 
 export const TRACE_FORMAT = 'dagwright-trace';
-export const TRACE_VERSION = 1;
+const TRACE_VERSION = 2;
 
 export interface ReadTraceOptions {
   /** What errors call the file. Default: `The file`. */
@@ -33,7 +34,7 @@ function readDocument(document: JsonField): Trace {
   const worker = (field: JsonField): number => field.index(workers.length);
   const text = (field: JsonField): string => field.text();
   const whole = (field: JsonField): number => field.index(Infinity);
-  return {
+  const trace: Trace = {
     startedAt: document.get('startedAt').amount(),
     duration: document.get('duration').amount(),
     outcome: document.get('outcome').oneOf(['done', 'failed', 'aborted']),
@@ -54,6 +55,9 @@ function readDocument(document: JsonField): Trace {
       cost: field.get('cost').optional?.resources() ?? {},
       ...maybe(field, 'size', (size) => size.amount()),
       arguments: field.get('arguments').items().map(node),
+      ...maybe(field, 'after', (after) => after.items().map(node)),
+      ...maybe(field, 'parent', node),
+      ...maybe(field, 'notCalled', (flag) => flag.boolean()),
     })),
     attempts: list('attempts').map((field) => ({
       node: node(field.get('node')),
@@ -80,6 +84,18 @@ function readDocument(document: JsonField): Trace {
       ...span(field),
     })),
   };
+  checkParents(trace, nodes);
+  return trace;
+}
+
+function checkParents({ nodes }: Trace, fields: readonly JsonField[]): void {
+  const { order } = new Family(nodes);
+  if (order.length === nodes.length) return;
+  const reached = new Set(order);
+  const lost = nodes.findIndex((_, node) => !reached.has(node));
+  throw fields[lost]
+    .get('parent')
+    .fault(`The parents of node ${quote(nodes[lost].id)} go round in a circle. Save the trace again.`);
 }
 
 function span(field: JsonField): { start: number; end: number } {

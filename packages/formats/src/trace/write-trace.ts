@@ -2,7 +2,7 @@ import { checkOptions, rules, type Trace } from 'dagwright/core';
 import { jsonDocument } from '../text/json-text.js';
 import { checkTrace } from './check-trace.js';
 import { chromeTrace } from './chrome-trace.js';
-import { TRACE_FORMAT, TRACE_VERSION } from './read-trace.js';
+import { TRACE_FORMAT } from './read-trace.js';
 
 export interface WriteTraceOptions {
   /** `json` is read back by `readTrace`, and `chrome` opens in Perfetto. Default: `json`. */
@@ -15,9 +15,11 @@ export function writeTrace(trace: Trace, options: WriteTraceOptions = {}): strin
   checkTrace(trace, 'writeTrace()');
   if (options.format === 'chrome') return chromeTrace(trace);
   const { startedAt, duration, outcome, concurrency, machines, workers, nodes, attempts, waits, transfers } = trace;
+  // The lowest version that can hold it. An older release would pass over these fields, and explain the run wrongly.
+  const version = nodes.some(({ after, parent, notCalled }) => (after ?? parent ?? notCalled) !== undefined) ? 2 : 1;
   return jsonDocument({
     format: TRACE_FORMAT,
-    version: TRACE_VERSION,
+    version,
     startedAt,
     duration,
     outcome,

@@ -1,4 +1,4 @@
-import type { Trace, TraceAttempt } from 'dagwright/core';
+import type { Trace, TraceAttempt, TraceNode } from 'dagwright/core';
 import { validateTrace } from 'dagwright/testing';
 import { expect, test } from 'vitest';
 
@@ -45,4 +45,70 @@ test.each<[string, Partial<Trace>]>([
   ['A trace has lists', { attempts: undefined }],
 ])('finds the fault: %s', (message, change) => {
   expect(() => validateTrace({ ...trace, ...change })).toThrow(message);
+});
+
+const node = (id: string, more: Partial<TraceNode> = {}): TraceNode => ({
+  id,
+  task: id,
+  cost: {},
+  arguments: [],
+  ...more,
+});
+const [build, inner, leaf, user, last] = [
+  attempt(0, 0, 0, 5),
+  attempt(1, 0, 5, 10),
+  attempt(2, 0, 10, 20),
+  attempt(4, 1, 20, 30),
+  attempt(5, 0, 30, 40),
+];
+const grown: Trace = {
+  ...trace,
+  nodes: [
+    node('e'),
+    node('e/f', { parent: 0 }),
+    node('e/f/g', { parent: 1 }),
+    node('spared', { after: [0], notCalled: true }),
+    node('user', { arguments: [3] }),
+    node('last', { arguments: [0], after: [4] }),
+  ],
+  attempts: [build, inner, leaf, user, last],
+};
+const failedLeaf = { ...leaf, outcome: 'failed' as const };
+
+test.each<[string, Partial<Trace>]>([
+  ['with children, a condition and an order', {}],
+  ['whose clean-up follows a node that was skipped', { outcome: 'failed', attempts: [build, inner, leaf, last] }],
+  ['whose expansion fell back', { attempts: [build, inner, failedLeaf, attempt(0, 0, 20, 20), user, last] }],
+])('accepts a trace %s', (_, change) => {
+  expect(() => validateTrace({ ...grown, ...change })).not.toThrow();
+});
+
+test.each<[string, Partial<Trace>]>([
+  ['its expansion "e" is built at 5', { attempts: [build, attempt(1, 1, 2, 10)] }],
+  ['its expansion "e/f" was never built', { attempts: [build, leaf] }],
+  ['its argument "e" ends at 20', { attempts: [build, inner, leaf, attempt(5, 1, 12, 15)] }],
+  ['its argument "spared" ends at 20', { attempts: [build, inner, leaf, attempt(4, 1, 12, 15)] }],
+  ['it comes after "user" ends at 30', { attempts: [build, inner, leaf, user, attempt(5, 0, 25, 40)] }],
+  ['it comes after "user" never finished', { attempts: [build, inner, leaf, last] }],
+  [
+    'it comes after "user" ends at 35',
+    { outcome: 'failed', attempts: [build, inner, leaf, attempt(4, 1, 20, 35, 'failed'), last] },
+  ],
+  ['"spared" was not called, but has an attempt', { attempts: [build, attempt(3, 0, 20, 21)] }],
+  ['"e/f/g" never finished', { attempts: [build, inner, failedLeaf] }],
+  [
+    '"e" starts again at 15, but its try before ends at 20',
+    { attempts: [build, inner, failedLeaf, attempt(0, 1, 15, 16)] },
+  ],
+  ['in a circle', { nodes: grown.nodes.with(0, node('e', { parent: 2 })) }],
+  ['the node 9, which is no index', { nodes: grown.nodes.with(0, node('e', { after: [9] })) }],
+])('finds the fault: %s', (message, change) => {
+  expect(() => validateTrace({ ...grown, ...change })).toThrow(message);
+});
+
+test('children may nest 100,000 deep', () => {
+  const nodes = Array.from({ length: 100_000 }, (_, at) => node(`n${at}`, at > 0 ? { parent: at - 1 } : {}));
+  expect(() =>
+    validateTrace({ ...trace, nodes, attempts: nodes.map((_, at) => attempt(at, 0, at, at + 1)) }),
+  ).not.toThrow();
 });

@@ -1,12 +1,12 @@
 import { checkOptions, describe, quote, rules, type Trace, type TraceAttempt } from 'dagwright/core';
-import { broken, ensure } from '../contracts/run-contract.js';
-import { checkOverlaps, isBefore, type Occupancy } from './check-overlaps.js';
-
-const hasValue = ({ outcome }: TraceAttempt): boolean => outcome === 'done' || outcome === 'reused';
+import { ensure } from '../contracts/run-contract.js';
+import { checkOrder } from './check-order.js';
+import { checkOverlaps, type Occupancy } from './check-overlaps.js';
 
 /**
- * Throws CONTRACT_BROKEN, naming the first fault, unless every node started after its arguments had ended, tried once
- * at a time, and kept within its worker's slots, its machine's capacity and the run's concurrency.
+ * Throws CONTRACT_BROKEN, naming the first fault, unless every node started after its expansion was built and after
+ * its arguments and its `after` had ended with all below them, tried once at a time, and kept within its worker's slots,
+ * its machine's capacity and the run's concurrency.
  * @param options.tolerance The milliseconds by which workers' clocks may differ. Default: 1.
  */
 export function validateTrace(trace: Trace, options: { readonly tolerance?: number } = {}): void {
@@ -22,26 +22,7 @@ export function validateTrace(trace: Trace, options: { readonly tolerance?: numb
     ensure(start <= end, () => `Node ${quote(nodes[node].id)} starts at ${start}, but ends at ${end}.`);
     attemptsOf[node].push(attempt);
   }
-  const madeAt = attemptsOf.map((attempts, node) =>
-    nodes[node].task === undefined ? 0 : attempts.find(hasValue)?.end,
-  );
-
-  for (const [node, attempts] of attemptsOf.entries()) {
-    if (attempts.length === 0) continue;
-    const name = quote(nodes[node].id);
-    ensure(trace.outcome !== 'done' || attempts.some(hasValue), `The run is done, but node ${name} never finished.`);
-    for (const [index, { start }] of attempts.slice(1).entries()) {
-      if (!isBefore(start + tolerance, attempts[index].end)) continue;
-      throw broken(`Node ${name} starts again at ${start}, but its try before ends at ${attempts[index].end}.`);
-    }
-    const start = attempts.find(({ outcome }) => outcome !== 'reused')?.start;
-    for (const argument of start === undefined ? [] : nodes[node].arguments) {
-      const end = madeAt[argument];
-      if (end !== undefined && !isBefore(start! + tolerance, end)) continue;
-      const when = end === undefined ? 'never finished' : `ends at ${end}`;
-      throw broken(`Node ${name} starts at ${start}, but its argument ${quote(nodes[argument].id)} ${when}.`);
-    }
-  }
+  checkOrder(trace, attemptsOf, tolerance);
   const capacities = new Map(machines.map(({ id, capacity }) => [id, capacity]));
   checkOverlaps(workers, capacities, occupanciesOf(trace, tolerance), trace.concurrency);
 }

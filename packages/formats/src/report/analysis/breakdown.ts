@@ -1,9 +1,11 @@
 /*
- * Why a run ended when it did. From the node that ended last, this walks back through whichever argument came last,
- * and accounts for every moment on the way. The parts so add up to the run's duration, which sums over all nodes do not.
+ * Why a run ended when it did. From the node that ended last, this walks back through whatever it waited for last,
+ * into children and out of them, and accounts for every moment on the way. The parts so add up to the run's duration,
+ * which sums over all nodes do not.
  */
 import type { TraceAttempt, TraceTransfer, TraceWait } from 'dagwright/core';
 import type { Span } from '../../trace/usage.js';
+import { nodeOf, startOf, type Steps } from './steps.js';
 import type { TraceIndex } from './trace-index.js';
 
 export type Cause = 'running' | 'retries' | 'transfers' | TraceWait['reason'] | 'overhead';
@@ -23,7 +25,7 @@ interface Interval {
   readonly detail?: string;
 }
 
-export function breakDown(index: TraceIndex): Breakdown {
+export function breakDown(index: TraceIndex, steps: Steps): Breakdown {
   const { nodes, duration } = index.trace;
   const times = new Map<Cause, number>();
   const lacked = new Map<string, number>();
@@ -31,10 +33,12 @@ export function breakDown(index: TraceIndex): Breakdown {
     sums.set(key, (sums.get(key) ?? 0) + time);
   const stalls: Span[] = [];
   const seen = new Set<number>();
+  const finishers = finishersOf(index, steps);
   let until = duration;
   for (let attempt = latest(index, nodes.keys(), undefined, seen); attempt !== undefined;) {
     seen.add(attempt.node);
-    const before = latest(index, nodes[attempt.node].arguments, attempt.worker, seen);
+    const awaited = steps.before(startOf(attempt.node)).map((step) => finishers[step]);
+    const before = latest(index, awaited, attempt.worker, seen);
     const from = Math.min(until, before?.end ?? 0);
     const intervals = intervalsOf(index, attempt, before);
     const cuts = intervals.flatMap(({ start, end }) => [start, end]).filter((cut) => cut > from && cut < until);
@@ -49,6 +53,25 @@ export function breakDown(index: TraceIndex): Breakdown {
   }
   if (until > 0) add(times, 'overhead', until);
   return { times, stalls: stalls.reverse(), lacked: [...lacked].sort((a, b) => b[1] - a[1])[0]?.[0].split(', ') ?? [] };
+}
+
+/**
+ * For each step, the node whose attempt ended last by then, or -1. For the end of an expansion that is often a node below
+ * it, and for a node that was not called one that it waited for.
+ */
+function finishersOf(index: TraceIndex, steps: Steps): Int32Array {
+  const finishers = new Int32Array(steps.size).fill(-1);
+  const endOf = (node: number): number => index.lastAttempt(node)?.end ?? -1;
+  for (const step of steps.order) {
+    const node = nodeOf(step);
+    if (step === startOf(node) && index.lastAttempt(node)) finishers[step] = node;
+    else {
+      for (const before of steps.before(step)) {
+        if (endOf(finishers[before]) >= endOf(finishers[step])) finishers[step] = finishers[before];
+      }
+    }
+  }
+  return finishers;
 }
 
 /** The last attempt of whichever of these nodes was last to have its value on a worker. */
@@ -78,11 +101,19 @@ function transferTo(index: TraceIndex, node: number, worker: number | undefined)
 function intervalsOf(index: TraceIndex, last: TraceAttempt, before: TraceAttempt | undefined): Interval[] {
   const attempts = index.attempts(last.node);
   const transfer = before && transferTo(index, before.node, last.worker);
+  // Between an expansion's attempts a child ran in vain. Before any other node's fallback, that fallback ran.
+  const between: Interval[] =
+    index.family.children(last.node).length > 0
+      ? [{ start: attempts[0].end, end: last.start, cause: 'retries' }]
+      : index.fellBack(last.node)
+        ? [{ start: attempts.at(-2)!.end, end: last.start, cause: 'running' }]
+        : [];
   return [
     ...attempts.map((attempt): Interval => ({ ...attempt, cause: attempt === last ? 'running' : 'retries' })),
     ...(transfer ? [{ ...transfer, cause: 'transfers' as const }] : []),
     ...index.waits(last.node).map((wait): Interval => ({ ...wait, cause: wait.reason })),
-    ...attempts.map(({ ready, start }): Interval => ({ start: ready, end: start, cause: 'worker' })),
+    ...between,
+    ...attempts.map((attempt): Interval => ({ start: index.readyOf(attempt), end: attempt.start, cause: 'worker' })),
     // Edges from one node can carry different amounts, so its first transfer here need not be the one waited for.
     ...(transfer ? [{ start: transfer.start, end: attempts[0].ready, cause: 'transfers' as const }] : []),
   ];

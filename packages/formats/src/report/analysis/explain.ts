@@ -147,9 +147,9 @@ function heaviest({ tasks, work }: Findings): string[] {
 }
 
 /** For a run that did not finish, that comes first. */
-function ending({ trace, failures, index, neverStarted, time }: Findings): string[] {
+function ending({ trace, failures, sequels, index, neverStarted, time }: Findings): string[] {
   if (trace.outcome === 'done') return [];
-  const fatal = failures.find((attempt) => index.lastAttempt(attempt.node) === attempt);
+  const fatal = failures.find((attempt) => sequels.get(attempt) === 'none');
   const cancelled = trace.attempts
     .filter((attempt) => attempt.outcome === 'cancelled' && index.lastAttempt(attempt.node) === attempt)
     .sort((a, b) => a.start - b.start);
@@ -167,13 +167,17 @@ function ending({ trace, failures, index, neverStarted, time }: Findings): strin
   return sentences;
 }
 
-function asides({ trace, failures, index, lanes, criticalPath }: Findings): string[] {
+function asides({ trace, failures, sequels, index, lanes, criticalPath }: Findings): string[] {
   const sentences: string[] = [];
-  const retried = failures.filter((attempt) => index.lastAttempt(attempt.node) !== attempt).length;
+  const retried = failures.filter((attempt) => sequels.get(attempt) === 'retry').length;
+  const fellBack = trace.nodes.filter((_, node) => index.fellBack(node)).length;
+  const notCalled = trace.nodes.filter((node) => node.notCalled).length;
   const reused = trace.attempts.filter(({ outcome }) => outcome === 'reused').length;
   const main = trace.workers.findIndex(({ id }) => id === 'main');
   if (retried > 0)
     sentences.push(`${counted(retried, 'attempt')} failed and ${retried === 1 ? 'was' : 'were'} tried again.`);
+  if (fellBack > 0) sentences.push(`A fallback gave the value of ${counted(fellBack, 'node')}.`);
+  if (notCalled > 0) sentences.push(`A falsy “when” spared ${counted(notCalled, 'call')}.`);
   if (reused > 0) sentences.push(`A store had the values of ${counted(reused, 'node')}.`);
   if (lanes[main] > 1 && criticalPath.length > trace.duration / 2 && trace.workers.length === 1) {
     sentences.push(

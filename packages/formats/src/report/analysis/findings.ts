@@ -1,9 +1,12 @@
 import type { Plan, Trace, TraceAttempt } from 'dagwright/core';
+import type { Extent } from '../../trace/family.js';
 import { meanLevel, shareOf, stepsOf, type Holding } from '../../trace/usage.js';
 import { COLOURS, type PageData } from '../page-data.js';
 import { isFailure, taskOf, timeText } from '../wording.js';
 import { breakDown, type Breakdown } from './breakdown.js';
 import { findCriticalPath, type CriticalPath } from './critical-path.js';
+import { sequelsOf, type Sequel } from './sequels.js';
+import { Steps } from './steps.js';
 import { TraceIndex } from './trace-index.js';
 
 /** The attempts of one task, or of one worker. */
@@ -40,6 +43,10 @@ export class Findings {
   /** The share of their room that workers used while the nodes that ended last waited for one. */
   readonly busyInStalls: number;
   readonly failures: readonly TraceAttempt[];
+  /** What followed each of the failures. */
+  readonly sequels: ReadonlyMap<TraceAttempt, Sequel>;
+  /** By expansion, parents first. */
+  readonly extents: ReadonlyMap<number, Extent>;
   readonly neverStarted: number;
   readonly coloured: readonly string[];
 
@@ -48,16 +55,19 @@ export class Findings {
     this.subject = subject;
     this.trace = trace;
     this.index = new TraceIndex(trace);
-    this.criticalPath = findCriticalPath(this.index);
-    this.breakdown = breakDown(this.index);
+    const steps = new Steps(this.index);
+    this.criticalPath = findCriticalPath(this.index, steps);
+    this.breakdown = breakDown(this.index, steps);
+    this.extents = this.index.family.extents(trace);
     this.workers = trace.workers.map(({ id }) => emptyTally(id));
     const tasks = new Map<string, Tally>();
     const holdings = trace.workers.map((): Holding[] => []);
     for (const attempt of trace.attempts) {
       const task = taskOf(trace.nodes[attempt.node]);
       if (!tasks.has(task)) tasks.set(task, emptyTally(task));
-      addTo(tasks.get(task)!, attempt);
-      addTo(this.workers[attempt.worker], attempt);
+      const ready = this.index.readyOf(attempt);
+      addTo(tasks.get(task)!, attempt, ready);
+      addTo(this.workers[attempt.worker], attempt, ready);
       holdings[attempt.worker].push([attempt.start, attempt.end, shareOf(attempt)]);
     }
     this.tasks = [...tasks.values()].sort((a, b) => b.time - a.time);
@@ -70,8 +80,9 @@ export class Findings {
     this.room = slots * trace.duration;
     this.busyInStalls = meanLevel(stepsOf(holdings.flat()), this.breakdown.stalls) / slots || 0;
     this.failures = trace.attempts.filter(isFailure).sort((a, b) => a.end - b.end);
+    this.sequels = sequelsOf(this.index, this.failures);
     this.neverStarted = trace.nodes.filter(
-      ({ task }, node) => task !== undefined && !this.index.lastAttempt(node),
+      ({ task, notCalled }, node) => task !== undefined && !notCalled && !this.index.lastAttempt(node),
     ).length;
   }
 
@@ -93,11 +104,11 @@ function emptyTally(name: string): Tally {
   return { name, attempts: 0, failures: 0, time: 0, waited: 0, longest: undefined };
 }
 
-function addTo(tally: Tally, attempt: TraceAttempt): void {
+function addTo(tally: Tally, attempt: TraceAttempt, ready: number): void {
   const time = attempt.end - attempt.start;
   tally.attempts++;
   if (isFailure(attempt)) tally.failures++;
   tally.time += time * shareOf(attempt);
-  tally.waited += Math.max(0, attempt.start - attempt.ready);
+  tally.waited += Math.max(0, attempt.start - ready);
   if (tally.longest === undefined || time > tally.longest.end - tally.longest.start) tally.longest = attempt;
 }

@@ -1,4 +1,5 @@
-import { figure, isFailure, labelOf, shorten, taskOf } from '../wording.js';
+import type { TraceNode } from 'dagwright/core';
+import { figure, isFailure, labelOf, labelWithin, shorten, taskOf } from '../wording.js';
 import type { Findings } from './findings.js';
 
 /** Beyond these a drawing cannot be read, and its layout takes seconds. An edge counts once for each level it spans. */
@@ -15,6 +16,14 @@ export interface Sketch {
   readonly caveat?: string;
   readonly boxes: readonly Box[];
   readonly links: readonly Link[];
+  /** The innermost first. */
+  readonly nests: readonly Nest[];
+}
+
+/** The box of an expansion, and those of its child's nodes. */
+export interface Nest {
+  readonly box: number;
+  readonly members: readonly number[];
 }
 
 export interface Box {
@@ -30,6 +39,8 @@ export interface Box {
 export interface Link {
   readonly from: number;
   readonly to: number;
+  /** Whether a value passes along it. If not, it is an `after`, or leads into a child. */
+  carries: boolean;
   edges: number;
   critical: boolean;
 }
@@ -40,8 +51,7 @@ export function sketches(findings: Findings): Sketch[] {
   const { nodes } = trace;
   const { levels } = criticalPath;
   const span = nodes.reduce(
-    (sum, node, user) =>
-      node.arguments.reduce((own, argument) => own + Math.max(1, levels[user] - levels[argument]), sum),
+    (sum, node, user) => sourcesOf(node).reduce((own, source) => own + Math.max(1, levels[user] - levels[source]), sum),
     0,
   );
   const tasks = new Set(nodes.map(taskOf)).size;
@@ -63,11 +73,15 @@ export function sketches(findings: Findings): Sketch[] {
   return [group(findings, 'level', bandOf)];
 }
 
+/** Where the edges into a node come from, its arguments first. A child's first nodes hang from their parent. */
+function sourcesOf({ arguments: used, after = [], parent }: TraceNode): number[] {
+  return used.length + after.length === 0 && parent !== undefined ? [parent] : [...used, ...after];
+}
+
 /** Makes one box of the nodes that have the same name. */
 function group(findings: Findings, by: Sketch['by'], nameOf: (node: number) => string): Sketch {
   const { nodes } = findings.trace;
-  const path = findings.criticalPath.nodes;
-  const before = new Map(path.map((node, place) => [node, path[place - 1]]));
+  const path = new Set(findings.criticalPath.nodes);
   const groups = new Map<string, { box: number; members: number[] }>();
   const boxOf = nodes.map((_, node) => {
     const name = nameOf(node);
@@ -78,35 +92,34 @@ function group(findings: Findings, by: Sketch['by'], nameOf: (node: number) => s
 
   const links = new Map<number, Link>();
   nodes.forEach((node, user) => {
-    for (const argument of node.arguments) {
-      const [from, to] = [boxOf[argument], boxOf[user]];
+    for (const [place, source] of sourcesOf(node).entries()) {
+      const [from, to] = [boxOf[source], boxOf[user]];
       if (from === to) continue;
-      const link = links.get(from * groups.size + to) ?? { from, to, edges: 0, critical: false };
+      const link = links.get(from * groups.size + to) ?? { from, to, carries: false, edges: 0, critical: false };
       link.edges++;
-      link.critical ||= before.get(user) === argument;
+      link.carries ||= place < node.arguments.length;
+      link.critical ||= nodes[source].task !== undefined && findings.criticalPath.links.get(user) === source;
       links.set(from * groups.size + to, link);
     }
   });
 
-  const boxes = Array.from(groups, ([name, { members }]) => toBox(findings, name, members, before, by !== 'node'));
-  if (by === 'node' || links.size <= MOST_GROUP_LINKS) return { by, boxes, links: [...links.values()] };
+  const boxes = Array.from(groups, ([name, { members }]) => toBox(findings, name, members, path, by !== 'node'));
+  // Nodes that have one id, as only a damaged file's do, have one box, which cannot stand in two frames.
+  const expansions = by === 'node' && groups.size === nodes.length ? [...findings.extents.keys()].reverse() : [];
+  const nests = expansions.map((box) => ({ box, members: findings.index.family.children(box) }));
+  if (by === 'node' || links.size <= MOST_GROUP_LINKS) return { by, boxes, links: [...links.values()], nests };
   const heaviest = [...links.values()].sort((a, b) => b.edges - a.edges).slice(0, MOST_GROUP_LINKS);
-  return { by, caveat: `Only the ${MOST_GROUP_LINKS} heaviest links are drawn.`, boxes, links: heaviest };
+  return { by, caveat: `Only the ${MOST_GROUP_LINKS} heaviest links are drawn.`, boxes, links: heaviest, nests };
 }
 
-function toBox(
-  findings: Findings,
-  name: string,
-  members: number[],
-  path: ReadonlyMap<number, unknown>,
-  grouped: boolean,
-): Box {
-  const attempts = members.flatMap((node) => findings.index.lastAttempt(node) ?? []);
+function toBox(findings: Findings, name: string, members: number[], path: ReadonlySet<number>, grouped: boolean): Box {
+  const attempts = members.flatMap((node) => findings.index.lastCall(node) ?? []);
   const failure = attempts.find(isFailure);
   const longest = attempts.reduce((a, b) => (b.end - b.start > a.end - a.start ? b : a), attempts[0]);
   const node = (failure ?? longest)?.node ?? members[0];
-  const task = taskOf(findings.trace.nodes[node]);
-  const idle = findings.trace.nodes[node].task === undefined ? 'input' : 'not run';
+  const own = findings.trace.nodes[node];
+  const task = taskOf(own);
+  const idle = own.task === undefined ? 'input' : own.notCalled ? 'not called' : 'not run';
   const time =
     attempts.length === 0 ? idle : findings.time(attempts.reduce((sum, { start, end }) => sum + end - start, 0));
   const lead = grouped
@@ -115,7 +128,7 @@ function toBox(
       ? ''
       : `${shorten(task, 18)} · `;
   return {
-    label: shorten(name, 28),
+    label: shorten(grouped ? name : labelWithin(findings.trace.nodes, node), 28),
     aside: lead + time,
     task,
     node,

@@ -1,21 +1,30 @@
 import type { Trace, TraceAttempt, TraceTransfer, TraceWait } from 'dagwright/core';
+import { Family } from '../../trace/family.js';
+import { isFailure } from '../wording.js';
 
 /** A trace's lists, by node. */
 export class TraceIndex {
   readonly trace: Trace;
+  readonly family: Family;
   readonly #attempts: Map<number, TraceAttempt[]>;
   readonly #waits: Map<number, TraceWait[]>;
   readonly #transfers: Map<number, TraceTransfer[]>;
   readonly #users: number[][];
+  readonly #followers = new Map<number, number[]>();
 
   constructor(trace: Trace) {
     this.trace = trace;
+    this.family = new Family(trace.nodes);
     this.#attempts = byNode(trace.attempts);
     this.#waits = byNode(trace.waits);
     this.#transfers = byNode(trace.transfers);
     this.#users = trace.nodes.map(() => []);
     trace.nodes.forEach((node, user) => {
       for (const argument of node.arguments) this.#users[argument].push(user);
+      for (const other of node.after ?? []) {
+        if (!this.#followers.has(other)) this.#followers.set(other, []);
+        this.#followers.get(other)!.push(user);
+      }
     });
   }
 
@@ -26,6 +35,25 @@ export class TraceIndex {
 
   lastAttempt(node: number): TraceAttempt | undefined {
     return this.#attempts.get(node)?.at(-1);
+  }
+
+  /** Its last attempt that is not its fallback. */
+  lastCall(node: number): TraceAttempt | undefined {
+    return this.#attempts.get(node)?.at(this.fellBack(node) ? -2 : -1);
+  }
+
+  /** A trace has a fallback as an attempt on `main` that takes no time, after a failed one or after a `build`. */
+  fellBack(node: number): boolean {
+    const attempts = this.attempts(node);
+    if (attempts.length < 2) return false;
+    const [before, { outcome, start, end, worker, attempt }] = attempts.slice(-2);
+    const follows = attempt > before.attempt && (isFailure(before) || this.family.children(node).length > 0);
+    return follows && outcome === 'done' && start === end && this.trace.workers[worker].id === 'main';
+  }
+
+  /** A fallback waits for nothing. */
+  readyOf(attempt: TraceAttempt): number {
+    return attempt === this.lastAttempt(attempt.node) && this.fellBack(attempt.node) ? attempt.start : attempt.ready;
   }
 
   waits(node: number): readonly TraceWait[] {
@@ -41,14 +69,9 @@ export class TraceIndex {
     return this.#users[node];
   }
 
-  /** Every node after its arguments. Those on a cycle, which only a damaged file has, are left out. */
-  order(): number[] {
-    const missing = this.trace.nodes.map((node) => node.arguments.length);
-    const order = [...missing.keys()].filter((node) => missing[node] === 0);
-    for (const node of order) {
-      for (const user of this.#users[node]) if (--missing[user] === 0) order.push(user);
-    }
-    return order;
+  /** The nodes that have it in their `after`. */
+  followers(node: number): readonly number[] {
+    return this.#followers.get(node) ?? [];
   }
 }
 

@@ -1,6 +1,6 @@
 import type { TraceAttempt } from 'dagwright/core';
 import { visible } from '../../text/json-text.js';
-import { bytesText, figure, labelOf, OUTCOMES, shorten, taskOf, WAITS } from '../wording.js';
+import { bytesText, figure, labelOf, labelWithin, OUTCOMES, shorten, taskOf, WAITS } from '../wording.js';
 import { element } from './dom.js';
 import type { View } from './view.js';
 
@@ -32,13 +32,18 @@ function describe(view: View, node: number): HTMLElement[] {
   ];
   const line = (text: string): HTMLElement => element('div', '', text);
   const link = (other: number): HTMLElement => {
-    const button = element('button', 'link', shorten(labelOf(trace.nodes[other]), 40));
+    const label = trace.nodes[other].parent === node ? labelWithin(trace.nodes, other) : labelOf(trace.nodes[other]);
+    const button = element('button', 'link', shorten(label, 40));
     button.dataset.node = String(other);
     return button;
   };
-  const attemptLine = ({ attempt, outcome, ready, start, end, error, worker: place }: TraceAttempt): HTMLElement => {
+  const children = index.family.children(node);
+  const attemptLine = (record: TraceAttempt): HTMLElement => {
+    const { attempt, outcome, ready, start, end, error, worker: place } = record;
+    if (index.fellBack(node) && record === index.lastAttempt(node)) return line(`Fell back, at ${time(end)}`);
+    const result = children.length > 0 && outcome === 'done' ? 'built its child' : OUTCOMES[outcome];
     const waited = start > ready ? `, after waiting ${time(start - ready)}` : '';
-    const ending = view.data.kind === 'run' ? `Attempt ${attempt}, ${OUTCOMES[outcome]}: ` : '';
+    const ending = view.data.kind === 'run' ? `Attempt ${attempt}, ${result}: ` : '';
     const text = line(`${ending}${time(end - start)} on ${worker(place)}, from ${time(start)}${waited}`);
     if (error !== undefined) text.append(element('pre', '', error.split('\n').map(visible).join('\n')));
     return text;
@@ -47,7 +52,7 @@ function describe(view: View, node: number): HTMLElement[] {
   const facts: Fact[] = [
     index.attempts(node).length > 0
       ? fact('Runs', index.attempts(node), attemptLine)
-      : ['Runs', own.task === undefined ? [] : ['Never started']],
+      : ['Runs', own.task === undefined ? [] : [own.notCalled ? 'Not called: its “when” was falsy' : 'Never started']],
     fact('Waits', index.waits(node), ({ start, end, reason, detail }) =>
       line(`${time(end - start)} ${WAITS[reason]}${detail === undefined ? '' : ` (${shorten(detail)})`}`),
     ),
@@ -62,6 +67,10 @@ function describe(view: View, node: number): HTMLElement[] {
     ),
     fact('Arguments', [...new Set(own.arguments)], link),
     fact('Used by', [...new Set(index.users(node))], link),
+    fact('After', [...new Set(own.after)], link),
+    fact('Before', [...new Set(index.followers(node))], link),
+    fact('Part of', own.parent === undefined ? [] : [own.parent], link),
+    fact('Its child', children, link),
   ];
   const aside = `${shorten(taskOf(own))}${view.critical.has(node) ? ' · on the critical path' : ''}`;
   const heading = element(

@@ -52,6 +52,16 @@ describe.runIf(hasChromium('the tests of the report'))('in Chromium', () => {
     expect(mishaps).toEqual([]);
   });
 
+  test('the details lead from an expansion to its child and back', async () => {
+    await open(await writeReport({ trace: await readTrace(sample('trace-v2.json')) }));
+    await page.click('#expansions button:text-is("pages")');
+    await soon(details).toMatch(/^site\/pages .*built its child.* Part of site Its child get#0 ?get#1/);
+    await page.click('#details button:text-is("site")');
+    await page.click('#details button:text-is("alert")');
+    await soon(details).toMatch(/^alert .*Not called.* After site/);
+    expect(mishaps).toEqual([]);
+  });
+
   test('the keyboard selects, zooms, pans and searches', async () => {
     await open(await writeReport({ trace }));
     await page.press('#lanes', 'ArrowRight');

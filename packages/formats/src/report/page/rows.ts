@@ -48,7 +48,7 @@ export class Rows {
       });
       y += height + gap;
     };
-    addBand('Critical path', [criticalPath.map((node) => index.lastAttempt(node)!)], TALLEST_ROW, 12);
+    addBand('Critical path', [criticalPath.map((node) => index.lastCall(node)!)], TALLEST_ROW, 12);
     workerOrder(trace).forEach((worker) => {
       const { id, machine } = trace.workers[worker];
       const name = several && !id.includes(machine) ? `${id} · ${machine}` : id;

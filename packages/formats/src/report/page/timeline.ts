@@ -113,7 +113,7 @@ export class Timeline {
     return Math.max(plot.left - 100, Math.min(plot.right + 100, plot.x(time)));
   }
 
-  /** An outline, a dashed line for the time that it waited, and curves from its arguments and to its users. */
+  /** An outline, a dashed line for the time that it waited, and curves from what it waited for and to what waited for it. */
   #drawSelection(): void {
     const { attempt, index, data } = this.#view;
     if (attempt === undefined) return;
@@ -129,9 +129,16 @@ export class Timeline {
     };
     context.strokeStyle = ink.text;
     context.beginPath();
-    for (const argument of data.trace.nodes[attempt.node].arguments.slice(0, MOST_LINKS))
-      link(index.lastAttempt(argument), attempt);
-    for (const user of index.users(attempt.node).slice(0, MOST_LINKS)) link(attempt, index.attempts(user)[0]);
+    const { node } = attempt;
+    const { arguments: used, after = [], parent } = data.trace.nodes[node];
+    for (const source of [...used, ...after].slice(0, MOST_LINKS)) link(index.lastAttempt(source), attempt);
+    if (parent !== undefined)
+      link(
+        index.attempts(parent).findLast(({ end }) => end <= attempt.start),
+        attempt,
+      );
+    const later = [...index.users(node), ...index.followers(node), ...index.family.children(node)];
+    for (const other of later.slice(0, MOST_LINKS)) link(attempt, index.attempts(other)[0]);
     context.stroke();
 
     const [x, y, width, height] = this.#box(attempt, this.#rows.of(attempt), 2);

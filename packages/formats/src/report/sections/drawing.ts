@@ -3,6 +3,7 @@ import type { Findings } from '../analysis/findings.js';
 import { sketches, type Box, type Link, type Sketch } from '../analysis/sketch.js';
 import { markup, type Content, type Markup } from '../markup.js';
 import { SMALLEST_SCALE } from '../page-data.js';
+import { clustersOf, framesOf, type Rectangle } from './frames.js';
 
 const POINTS = 72;
 const BOX_HEIGHT = 38;
@@ -40,7 +41,7 @@ export async function drawing(findings: Findings): Promise<Content> {
       <span class="joined"><button id="graph-out" aria-label="Zoom the graph out">−</button><button id="graph-in" aria-label="Zoom the graph in">+</button><button id="graph-fit">Fit</button></span>
     </div>
   </header>
-  <p class="aside">${grouped && `It is too large to draw whole, so its nodes are grouped by ${kinds[0]}.`} The critical path is drawn heavier. ${drawings.map(({ sketch }) => sketch.caveat)}</p>
+  <p class="aside">${grouped && `It is too large to draw whole, so its nodes are grouped by ${kinds[0]}.`} The critical path is drawn heavier. ${drawings.some(({ sketch }) => sketch.links.some(({ carries }) => !carries)) && 'A dashed edge carries no value.'} ${drawings.some(({ sketch }) => sketch.nests.length > 0) && 'A frame holds an expansion and its child.'} ${drawings.map(({ sketch }) => sketch.caveat)}</p>
   <svg id="shapes"><marker id="arrow" viewBox="0 0 8 8" refX="1" refY="4" markerWidth="8" markerHeight="8" markerUnits="userSpaceOnUse" orient="auto"><path d="M0 .8 8 4 0 7.2z"/></marker></svg>
   <div id="graph-frame" tabindex="0" role="group" aria-label="Drawing of the graph">${drawings.map(({ sketch, layout }) => draw(findings, sketch, layout))}</div>
 </section>`;
@@ -50,10 +51,14 @@ function fit({ width, height }: Layout): number {
   return Math.min(1, FRAME.width / width, FRAME.height / height);
 }
 
-function draw(findings: Findings, { boxes, links }: Sketch, layout: Layout): Markup {
+function draw(findings: Findings, { boxes, links, nests }: Sketch, layout: Layout): Markup {
+  const sides = boxes.map((box, index): Rectangle => {
+    const [x, y] = layout.centres[index];
+    return [x - widthOf(box) / 2, y - BOX_HEIGHT / 2, x + widthOf(box) / 2, y + BOX_HEIGHT / 2];
+  });
   const [width, height] = [layout.width + 2 * MARGIN, layout.height + 2 * MARGIN];
   return markup`<svg viewBox="${-MARGIN} ${-MARGIN} ${width} ${height}" width="${width}" height="${height}">
-${links.toSorted((a, b) => Number(a.critical) - Number(b.critical)).map((link) => drawLink(link, layout))}
+${framesOf(nests, sides).map(drawFrame)}${links.toSorted((a, b) => Number(a.critical) - Number(b.critical)).map((link) => drawLink(link, layout))}
 ${boxes.map((box, index) => drawBox(box, layout.centres[index], findings.colour(box.task)))}</svg>`;
 }
 
@@ -63,11 +68,12 @@ function widthOf({ label, aside }: Box): number {
   return Math.round(Math.max(signs(label) * 7.3, signs(aside) * 6.3, 30)) + 22;
 }
 
-function toDot({ boxes, links }: Sketch, direction: string): string {
+function toDot({ boxes, links, nests }: Sketch, direction: string): string {
   return `digraph {
     rankdir=${direction}; nodesep=0.16; ranksep=0.55; nslimit=4; mclimit=0.5;
     node [shape=box, fixedsize=true, label="", height=${BOX_HEIGHT / POINTS}]; edge [arrowsize=0.7];
     ${boxes.map((box, index) => `${index} [width=${widthOf(box) / POINTS}];`).join('')}
+    ${clustersOf(nests)}
     ${links.map(({ from, to, critical }) => `${from} -> ${to} [weight=${critical ? 4 : 1}];`).join('')}
   }`;
 }
@@ -96,8 +102,12 @@ function readPlain(plain: string): Layout {
   return layout;
 }
 
-function drawLink({ from, to, critical }: Link, layout: Layout): Markup {
-  return markup`<path class="edge${critical ? ' critical' : ''}" d="${layout.paths.get(`${from} ${to}`)}"/>`;
+function drawFrame([left, top, right, bottom]: Rectangle): Markup {
+  return markup`<rect class="frame" x="${left}" y="${top}" width="${right - left}" height="${bottom - top}" rx="10"/>`;
+}
+
+function drawLink({ from, to, carries, critical }: Link, layout: Layout): Markup {
+  return markup`<path class="edge${carries ? '' : ' order'}${critical ? ' critical' : ''}" d="${layout.paths.get(`${from} ${to}`)}"/>`;
 }
 
 function drawBox(box: Box, [x, y]: [number, number], colour: string): Markup {

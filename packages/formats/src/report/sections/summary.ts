@@ -33,7 +33,7 @@ export function summary(findings: Findings, notes: readonly string[]): Markup {
 
 function figures(findings: Findings): string[][] {
   const { trace, subject, criticalPath, work, room, lanes, failures, time } = findings;
-  const edges = trace.nodes.reduce((sum, node) => sum + node.arguments.length, 0);
+  const edges = trace.nodes.reduce((sum, node) => sum + node.arguments.length + (node.after?.length ?? 0), 0);
   const nodes = ['Nodes', figure(trace.nodes.length), counted(edges, 'edge')];
   const path = ['Critical path', time(criticalPath.length), counted(criticalPath.nodes.length, 'node')];
   const parallelism = ['Parallelism', `${figure(trace.duration > 0 ? work / trace.duration : 0)}×`, 'on average'];

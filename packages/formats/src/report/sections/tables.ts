@@ -3,25 +3,27 @@ import { visible } from '../../text/json-text.js';
 import { workerOrder } from '../../trace/lanes.js';
 import type { Findings } from '../analysis/findings.js';
 import { markup, type Content, type Markup } from '../markup.js';
-import { counted, figure, labelOf, OUTCOMES, percent, shorten, taskOf } from '../wording.js';
+import { counted, figure, labelOf, labelWithin, OUTCOMES, percent, shorten, taskOf } from '../wording.js';
 
 const MOST_ROWS = 25;
 const MOST_FAILURES = 100;
 const MOST_PATH_ROWS = 12;
 const LONGEST_ERROR = 2000;
+const DEEPEST_INDENT = 12;
+const SEQUELS = { none: '', retry: ', tried again', fallback: ', fell back' };
 
 const lengthOf = ({ start, end }: TraceAttempt): number => end - start;
 
 export function failureTable(findings: Findings): Content {
-  const { failures, trace, index, time } = findings;
+  const { failures, sequels, trace, time } = findings;
   if (failures.length === 0) return false;
-  const isFinal = (attempt: TraceAttempt): boolean => index.lastAttempt(attempt.node) === attempt;
+  const isFinal = (attempt: TraceAttempt): boolean => sequels.get(attempt) === 'none';
   const rows = failures
     .toSorted((a, b) => Number(isFinal(b)) - Number(isFinal(a)))
     .slice(0, MOST_FAILURES)
     .map((attempt) => [
       nodeButton(findings, attempt.node),
-      markup`<span class="badge ${isFinal(attempt) ? 'failed' : 'aborted'}">${OUTCOMES[attempt.outcome]}${isFinal(attempt) ? '' : ', tried again'}</span>`,
+      markup`<span class="badge ${isFinal(attempt) ? 'failed' : 'aborted'}">${OUTCOMES[attempt.outcome]}${SEQUELS[sequels.get(attempt)!]}</span>`,
       markup`<pre>${(attempt.error ?? '').slice(0, LONGEST_ERROR).split('\n').map(visible).join('\n')}</pre>`,
       shorten(trace.workers[attempt.worker].id, 24),
       attempt.attempt,
@@ -54,9 +56,32 @@ export function taskTable(findings: Findings): Markup {
   return table('tasks', 'Time by task', headings, rows, more(tasks.length - rows.length, 'task'));
 }
 
+/** Those that took longest, each under its parent, which took longer still. */
+export function expansionTable({ extents, trace, time }: Findings): Content {
+  if (extents.size === 0) return false;
+  const longest = [...extents].sort(([, a], [, b]) => b.end - b.start - (a.end - a.start)).slice(0, MOST_ROWS);
+  const rowsUnder = (parent: number | undefined, depth: number): Content[][] =>
+    longest
+      .filter(([node]) => trace.nodes[node].parent === parent)
+      .flatMap(([node, { start, end, nodes, work }]) => [
+        [
+          markup`<button class="link" data-node="${node}" style="margin-left:${Math.min(depth, DEEPEST_INDENT)}em">${shorten(labelWithin(trace.nodes, node), 40)}</button>`,
+          meter(end - start, trace.duration, 'running'),
+          time(start),
+          time(end - start),
+          time(work),
+          figure(nodes),
+        ],
+        ...rowsUnder(node, depth + 1),
+      ]);
+  const note = extents.size > longest.length && `The ${longest.length} longest of ${figure(extents.size)}.`;
+  const headings = ['Expansion', 'Share', 'Start', 'Takes', 'Work', 'Nodes below'];
+  return table('expansions', 'Expansions', headings, rowsUnder(undefined, 0), note);
+}
+
 export function pathTable(findings: Findings): Markup {
   const { criticalPath, index, trace, time } = findings;
-  const attempts = criticalPath.nodes.map((node) => index.lastAttempt(node)!);
+  const attempts = criticalPath.nodes.map((node) => index.lastCall(node)!);
   const longest = new Set(attempts.toSorted((a, b) => lengthOf(b) - lengthOf(a)).slice(0, MOST_PATH_ROWS));
   const rows = attempts
     .filter((attempt) => longest.has(attempt))
