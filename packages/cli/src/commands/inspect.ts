@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { properties, type Properties } from 'dagwright/core';
 import { nameOf } from '../files/disk.js';
+import { expansionNote } from '../files/expansion-note.js';
 import { graphArgument, loadGraph, type GraphOptions, type LoadedGraph } from '../files/load-graph.js';
 import { print, printJson } from '../terminal/output.js';
 import { columns, figure, noteLines, paint, plural, printable, table } from '../terminal/style.js';
@@ -14,8 +15,9 @@ export function addInspect(program: Command): void {
     .action(async (path: string, options: GraphOptions & { json?: boolean }) => {
       const file = await loadGraph(path, options);
       const found = properties(file.graph);
-      if (options.json) printJson({ ...found, format: file.format, notes: file.notes });
-      else print(...describeGraph(path, file, found));
+      const notes = [...file.notes, ...expansionNote(file.graph)];
+      if (options.json) printJson({ ...found, format: file.format, notes });
+      else print(...describeGraph(path, { ...file, notes }, found));
     });
 }
 

@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander';
 import { properties, rules, type Graph, type Properties } from 'dagwright/core';
 import { checkWritable } from '../files/disk.js';
+import { expansionNote } from '../files/expansion-note.js';
 import { graphArgument, loadGraph, type GraphOptions } from '../files/load-graph.js';
 import { chooseFormat, formatOption, graphText, save, type SaveOptions } from '../files/save.js';
 import { bandwidthOption } from '../options/planning.js';
@@ -44,7 +45,7 @@ async function optimizeFile(path: string, options: Options): Promise<void> {
 
   const [before, after] = [file.graph, graph].map(properties);
   const view = file.graph.view();
-  const notes = [...file.notes];
+  const notes = [...file.notes, ...expansionNote(file.graph)];
   if (!view.order.some((node) => view.task(node)?.pure))
     notes.push('No task is pure, so no node can be merged or split.');
   if (options.json && output !== '-') return printJson({ optimizer, before, after, output, notes });

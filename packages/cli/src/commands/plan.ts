@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import type { TimedNode } from 'dagwright/allocators';
 import type { Graph } from 'dagwright/core';
 import { checkWritable, writeText } from '../files/disk.js';
+import { expansionNote } from '../files/expansion-note.js';
 import { graphArgument, loadGraph, type GraphOptions } from '../files/load-graph.js';
 import { graphReport } from '../files/save.js';
 import { planGraph, planningOptions, type Planned, type PlanningOptions } from '../options/planning.js';
@@ -27,9 +28,9 @@ export function addPlan(program: Command): void {
       const planned = await planGraph(file, options);
       const { plan, allocator, workers } = planned;
       const { nodes, ...figures } = plan;
-      if (options.json) printJson({ ...figures, allocator, workers: workers.length, notes: file.notes, nodes });
-      else
-        print(...describePlan(file.graph, planned, file.format === 'wfformat' ? ' s' : ''), ...noteLines(file.notes));
+      const notes = [...file.notes, ...expansionNote(file.graph)];
+      if (options.json) printJson({ ...figures, allocator, workers: workers.length, notes, nodes });
+      else print(...describePlan(file.graph, planned, file.format === 'wfformat' ? ' s' : ''), ...noteLines(notes));
       if (options.report === undefined) return;
       await writeText(options.report, await graphReport(path, file, planned));
       tell(`Wrote ${printable(options.report)}`);

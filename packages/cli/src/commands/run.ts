@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander';
 import {
   DagwrightError,
+  isExpansion,
   isTask,
   quote,
   rules,
@@ -19,6 +20,7 @@ import { readInputs } from '../files/read-inputs.js';
 import { isChromeName, titleOf } from '../files/save.js';
 import { engineFor, engineOptions, type EngineFlags } from '../options/engine.js';
 import { jsonOrText, numberBy, pair } from '../options/values.js';
+import { countNodes } from '../running/count-nodes.js';
 import { follow } from '../running/follow.js';
 import { showEnding } from '../running/show-ending.js';
 import { tell, warn } from '../terminal/output.js';
@@ -72,6 +74,7 @@ async function run(path: string, options: Options): Promise<void> {
     isModule(path) || !options.tasks ? undefined : await importModule(options.tasks),
   );
   const view = file.graph.view();
+  if (!isModule(path) && options.tasks === undefined) refuseExpansions(view);
   const given = { ...(await readInputs(options.inputs)), ...options.input };
   checkInputs(view, Object.keys(given));
   const inputs = { ...exported<object>(file, 'inputs'), ...given };
@@ -93,6 +96,7 @@ async function run(path: string, options: Options): Promise<void> {
     (signal) => process.exit(STATUS[signal]),
   );
   follow(engine, view, ids, options);
+  const counted = countNodes(engine, view);
   const startedAt = performance.now();
   let duration: number;
   let result: RunResult;
@@ -115,7 +119,7 @@ async function run(path: string, options: Options): Promise<void> {
     duration = performance.now() - startedAt;
     await engine.close();
   }
-  showEnding({ ids, result, error, duration }, options);
+  showEnding({ ids, result, error, duration, counted }, options);
   if (result.trace !== undefined) await saveTrace(result.trace, path, options);
   else if (traced) warn('No trace was saved, since the run never started.');
   if (error !== undefined) process.exitCode = STATUS[stoppedBy ?? 'failed'];
@@ -130,6 +134,16 @@ async function checkCall(path: string, options: Options): Promise<void> {
   if (resume !== undefined && store === undefined) throw new Failure('badCall', '--resume needs --store.');
   if (trace === '-' || report === '-') throw new Failure('badCall', 'Standard output is for the outputs. Name a file.');
   for (const output of [trace, report]) await checkWritable(output, [path, tasks, options.inputs]);
+}
+
+/** Workers elsewhere have the code of tasks, but an expansion is built here. */
+function refuseExpansions(view: GraphView): void {
+  const calleeOf = (node: number): { readonly name: string } | undefined =>
+    view.each(node)?.callee ?? view.callee(node);
+  const node = view.order.find((each) => isExpansion(calleeOf(each)));
+  if (node === undefined) return;
+  const cause = `Node ${quote(view.id(node))} calls the expansion ${quote(calleeOf(node)!.name)}, which is built here.`;
+  throw new Failure('badCall', `${cause} Name the module that exports it with --tasks.`);
 }
 
 /** A misspelt name would otherwise leave the module's default in force. */
@@ -148,9 +162,9 @@ function checkInputs(view: GraphView, given: readonly string[]): void {
   );
 }
 
-/** A module's export, unless a task happens to have that name. */
+/** A module's export, unless a task or an expansion happens to have that name. */
 function exported<Value>({ exports }: LoadedGraph, name: string): Value | undefined {
-  return isTask(exports?.[name]) ? undefined : (exports?.[name] as Value | undefined);
+  return isTask(exports?.[name]) || isExpansion(exports?.[name]) ? undefined : (exports?.[name] as Value | undefined);
 }
 
 async function saveTrace(trace: Trace, path: string, { trace: file, report, quiet }: Options): Promise<void> {

@@ -6,6 +6,7 @@ import { Failure } from '../failure.js';
 import type { Planned } from '../options/planning.js';
 import { printFile } from '../terminal/output.js';
 import { nameOf, writeText } from './disk.js';
+import { expansionNote } from './expansion-note.js';
 import type { LoadedGraph } from './load-graph.js';
 
 export type Format = 'json' | 'dot' | 'mermaid' | 'chrome';
@@ -55,7 +56,7 @@ export function graphReport(path: string, file: LoadedGraph, planned?: Planned, 
   const { graph, format, notes } = file;
   const unit = format === 'wfformat' ? 's' : undefined;
   const subject: ReportSubject = { graph, unit, plan: planned?.plan, bandwidth: planned?.bandwidth };
-  return writeReport(subject, { title: title ?? titleOf(path), notes });
+  return writeReport(subject, { title: title ?? titleOf(path), notes: [...notes, ...expansionNote(graph)] });
 }
 
 export function titleOf(path: string): string {

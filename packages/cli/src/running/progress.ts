@@ -8,7 +8,7 @@ const BETWEEN_LINES = [2000, 60_000];
 
 /** How far a run is: a bar on a terminal, and a plain line now and then elsewhere. */
 export class Progress {
-  readonly #nodes: number;
+  #nodes: number;
   #effort: number;
   readonly #onTerminal = isTerminal(process.stderr);
   readonly #timer = setInterval(() => this.#show(), BETWEEN_FRAMES).unref();
@@ -34,6 +34,17 @@ export class Progress {
     this.#lastEnd = performance.now() - this.#startedAt;
     // Synchronous tasks keep the timer waiting.
     if (this.#lastEnd >= this.#nextShow) this.#show();
+  }
+
+  /** For the child of an expansion. */
+  grow(nodes: number, effort: number): void {
+    this.#nodes += nodes;
+    this.#effort += effort;
+  }
+
+  /** For failures in a child whose expansion now stands for them. */
+  forgive(failures: number): void {
+    this.#failed -= failures;
   }
 
   /** For a node that takes no time, and so says nothing of the pace. */

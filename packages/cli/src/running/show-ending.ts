@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { DagwrightError, quote, type RunResult } from 'dagwright/core';
 import { print, printJson, tell } from '../terminal/output.js';
 import { elapsed, figure, paint, plural, printable } from '../terminal/style.js';
+import type { NodeCounts } from './count-nodes.js';
 import { toJson } from './to-json.js';
 
 const MOST_OUTPUTS = 100;
@@ -13,6 +14,8 @@ export interface Ending {
   readonly result: RunResult;
   readonly error: DagwrightError | undefined;
   readonly duration: number;
+  /** Where the result does not list every node. */
+  readonly counted: NodeCounts | undefined;
 }
 
 /** Prints the outputs that a run has, and tells how it ended. */
@@ -23,7 +26,12 @@ export function showEnding(
   const { result, error, duration } = ending;
   const ids = ending.ids.filter((id) => result.has(id));
   const failures = error?.failures ?? [];
-  const counts = { ran: result.allocations.size, reused: result.reused.size, skipped: error?.skipped?.length ?? 0 };
+  const counts = {
+    ran: result.allocations.size,
+    reused: result.reused.size,
+    ...ending.counted,
+    skipped: error?.skipped?.length ?? 0,
+  };
   const outcome = error === undefined ? 'done' : error.code === 'RUN_FAILED' ? 'failed' : 'aborted';
   if (json) {
     const outputs = Object.fromEntries(ids.map((id) => [id, toJson(result.get(id))]));

@@ -183,3 +183,67 @@ test('once stopped it reports nothing, and leaves no listener', async () => {
   expect([spans(), await metric('nodes'), engine.eventNames()]).toEqual([[], {}, ['error']]);
   await expect(instrument({} as never)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
 });
+
+/** Each span of a node as `parent > node outcome`. */
+function lineage(spans: ReturnType<InMemorySpanExporter['getFinishedSpans']>) {
+  const names = new Map(spans.map((span) => [span.spanContext().spanId, span.attributes['dagwright.node'] ?? 'run']));
+  return spans
+    .filter(({ name }) => name !== 'dagwright run')
+    .map(({ parentSpanContext, attributes }) =>
+      [names.get(parentSpanContext!.spanId), '>', attributes['dagwright.node'], attributes['dagwright.outcome']].join(
+        ' ',
+      ),
+    )
+    .sort();
+}
+
+test.for([0, 2])("the spans of a child are under its expansion's (%i threads)", async (size) => {
+  const tasks = new URL('fixtures/tasks.js', import.meta.url);
+  const { engine, spans, metric } = await setUp({ transports: size === 0 ? [] : [threads({ tasks, size })] });
+  const graph = new Graph();
+  graph.expand([], (child) => [child.each(increment, [1, 2], { id: 'b' })], { id: 'a' });
+  await engine.run(graph);
+  expect(lineage(spans())).toEqual([
+    'a > a/b done',
+    'a/b > a/b/increment#0 done',
+    'a/b > a/b/increment#1 done',
+    'run > a done',
+  ]);
+  expect(spans('each')[0].attributes['dagwright.child.nodes']).toBe(2);
+  expect(await metric('nodes')).toEqual({ 'expand done': 1, 'each done': 1, 'increment done': 2 });
+});
+
+test('a fallback ends the span of the try before it, and a node that is not called has none', async () => {
+  const { engine, spans, metric } = await setUp();
+  const bad = task({ name: 'bad', run: () => Promise.reject(new RangeError('no')) });
+  const graph = new Graph();
+  const soft = graph.add(bad, [], { id: 'soft', fallback: () => 0 });
+  graph.add(increment, [1], { when: soft });
+  graph.expand([], (child) => child.add(bad), { id: 'e', retries: 1, fallback: () => 0 });
+  await engine.run(graph);
+  expect(lineage(spans())).toEqual([
+    'e > e/bad#0 failed',
+    'e > e/bad#0 failed',
+    'run > e failed',
+    'run > e failed',
+    'run > soft failed',
+  ]);
+  expect(await metric('nodes')).toEqual({ 'bad done': 1, 'bad failed': 2, 'increment skipped': 1, 'expand done': 1 });
+  expect(await metric('attempt.duration')).toEqual({ 'bad failed RangeError': 3, 'expand failed RangeError': 2 });
+});
+
+test('a failure below an expansion that has no span goes under the nearest that has', async () => {
+  const { engine, spans } = await setUp({}, { maxSpans: 1 });
+  const graph = new Graph();
+  graph.expand([], (child) => [child.each(() => Promise.reject(new Error('no')), [1], { id: 'b' })], { id: 'a' });
+  await expect(engine.run(graph)).rejects.toThrow('no');
+  expect(lineage(spans())).toEqual(['a > a/b/node#0 failed', 'run > a cancelled']);
+});
+
+test('stopping ends the span of an expansion that is under way', async () => {
+  const { engine, spans, stop } = await setUp();
+  const graph = new Graph();
+  graph.each(() => stop(), [1]);
+  await engine.run(graph);
+  expect(spans().map(({ name }) => name)).toEqual(['each', 'dagwright run']);
+});

@@ -5,11 +5,20 @@ import { createMetrics, type Metrics } from './metrics.js';
 type NodeEvent = EngineEvents['node:reused'];
 type Failure = { readonly error: unknown } | undefined;
 
+interface OpenAttempt {
+  readonly event: EngineEvents['node:start'];
+  readonly heardAt: number;
+  /** Has the span that its own goes under. */
+  readonly context: Api.Context;
+  /** An expansion's span is made before it ends, since the spans of its child need it. */
+  span?: Api.Span;
+}
+
 interface OpenRun {
   readonly span: Api.Span;
   readonly context: Api.Context;
   /** The tries under way, by `keyOf`. */
-  readonly attempts: Map<string, { readonly event: EngineEvents['node:start']; readonly heardAt: number }>;
+  readonly attempts: Map<string, OpenAttempt>;
   /** Added to `performance.now()`, gives the time of day. The two drift apart in a process that lives long. */
   readonly origin: number;
   ended: number;
@@ -17,7 +26,8 @@ interface OpenRun {
   dropped: number;
 }
 
-const keyOf = ({ item, node }: NodeEvent): string => (item === undefined ? `:${node}` : `${item}:${node}`);
+const keyOf = ({ item, node }: Pick<NodeEvent, 'item' | 'node'>): string =>
+  item === undefined ? `:${node}` : `${item}:${node}`;
 
 /**
  * Turns an engine's events into spans and metrics. A try's span is made when it ends, since only then is its duration
@@ -42,11 +52,11 @@ export class Telemetry {
     };
     on('run:start', (event) => this.#startRun(event));
     on('run:done', (event) => this.#endRun(event));
-    on('node:start', (event) => {
-      this.#runs.get(event.run)?.attempts.set(keyOf(event), { event, heardAt: performance.now() });
-    });
+    on('node:start', (event) => this.#startAttempt(event));
+    on('node:expand', (event) => this.#expand(event));
     on('node:done', (event) => this.#endNode(event, 'done', undefined, event.duration));
     on('node:retry', (event) => this.#endAttempt(event, 'failed', event));
+    on('node:fallback', (event) => this.#endAttempt(event, 'failed', event));
     on('node:failed', (event) => this.#endNode(event, 'failed', event));
     on('node:skipped', (event) => this.#endNode(event, 'skipped'));
     on('node:reused', (event) => this.#endNode(event, 'reused'));
@@ -82,8 +92,26 @@ export class Telemetry {
   #close(id: number, run: OpenRun): void {
     this.#runs.delete(id);
     this.#metrics.activeRuns.add(-1);
+    for (const { span } of run.attempts.values()) span?.end(run.origin + performance.now());
     if (run.dropped > 0) run.span.setAttribute('dagwright.run.dropped_spans', run.dropped);
     run.span.end(run.origin + performance.now());
+  }
+
+  #startAttempt(event: EngineEvents['node:start']): void {
+    const run = this.#runs.get(event.run);
+    if (run === undefined) return;
+    const { item, parent } = event;
+    const above = parent === undefined ? undefined : run.attempts.get(keyOf({ item, node: parent }));
+    const context = above?.span ? this.#api.trace.setSpan(run.context, above.span) : (above ?? run).context;
+    run.attempts.set(keyOf(event), { event, heardAt: performance.now(), context });
+  }
+
+  #expand(event: EngineEvents['node:expand']): void {
+    const run = this.#runs.get(event.run);
+    const attempt = run?.attempts.get(keyOf(event));
+    if (run === undefined || attempt === undefined || !run.span.isRecording() || run.ended >= this.#maxSpans) return;
+    run.ended++;
+    attempt.span = this.#startSpan(attempt, { 'dagwright.child.nodes': event.nodes }, run.origin + attempt.heardAt);
   }
 
   #endNode(event: NodeEvent, outcome: string, failure?: Failure, duration?: number): void {
@@ -96,28 +124,34 @@ export class Telemetry {
     const attempt = run?.attempts.get(keyOf(ending));
     if (run === undefined || attempt === undefined) return;
     run.attempts.delete(keyOf(ending));
-    const { node, task, item, worker, attempt: number } = attempt.event;
+    const { task } = attempt.event;
     const now = performance.now();
     const duration = measured ?? now - attempt.heardAt;
     const common = { 'dagwright.task': task, 'dagwright.outcome': outcome, ...errorType(failure) };
     this.#metrics.attemptDuration.record(duration / 1000, common, run.context);
 
     if (!run.span.isRecording()) return;
-    if ((failure === undefined ? run.ended++ : run.failed++) >= this.#maxSpans) {
+    if (attempt.span === undefined && (failure === undefined ? run.ended++ : run.failed++) >= this.#maxSpans) {
       run.dropped++;
       return;
     }
-    const attributes: Api.Attributes = {
-      ...common,
-      'dagwright.node': node,
-      'dagwright.worker': worker,
-      'dagwright.attempt': number,
-    };
-    if (item !== undefined) attributes['dagwright.item'] = item;
     const end = run.origin + now;
-    const span = this.#tracer.startSpan(task || 'function', { attributes, startTime: end - duration }, run.context);
+    const span = attempt.span?.setAttributes(common) ?? this.#startSpan(attempt, common, end - duration);
     this.#mark(span, failure, end);
     span.end(end);
+  }
+
+  #startSpan({ event, context }: OpenAttempt, known: Api.Attributes, startTime: number): Api.Span {
+    const { node, task, item, worker, attempt } = event;
+    const attributes: Api.Attributes = {
+      'dagwright.task': task,
+      ...known,
+      'dagwright.node': node,
+      'dagwright.worker': worker,
+      'dagwright.attempt': attempt,
+    };
+    if (item !== undefined) attributes['dagwright.item'] = item;
+    return this.#tracer.startSpan(task || 'function', { attributes, startTime }, context);
   }
 
   #mark(span: Api.Span, failure: Failure, time: number): void {
