@@ -1,5 +1,6 @@
 import { DagwrightError, describe, Graph, quote, rules, viewOf } from 'dagwright/core';
 import type { GraphView, NodeOverrides, Trace } from 'dagwright/core';
+import { measuredCalls } from './measured-calls.js';
 
 /** A sum of measurements, and the sum of the weights that they are divided by. */
 class Rate {
@@ -39,18 +40,19 @@ export function applyMeasurements(graph: Graph, traces: Trace | undefined | read
 
   for (const trace of [traces].flat().map(checkTrace)) {
     const nodes = locate(view, trace);
-    for (const { node: traced, start, end, outcome } of trace.attempts) {
+    for (const [traced, measured] of measuredCalls(trace)) {
       const node = nodes[traced] ?? -1;
-      if (outcome !== 'done' || node < 0) continue;
-      const duration = checkAmount(view, node, 'duration', end - start);
+      if (node < 0) continue;
+      const duration = checkAmount(view, node, 'duration', measured);
       durations.add(node, duration);
       if (view.effort(node) === 0) continue;
-      pace.add(duration, view.effort(node));
+      // An expansion's stated effort seldom counts its child.
+      if (!view.isExpansion(node)) pace.add(duration, view.effort(node));
       paceByCallee.add(view.callee(node), duration, view.effort(node));
     }
-    for (const [traced, { size }] of trace.nodes.entries()) {
+    for (const [traced, { size, notCalled }] of trace.nodes.entries()) {
       const node = nodes[traced];
-      if (size === undefined || node < 0) continue;
+      if (size === undefined || notCalled || node < 0) continue;
       sizes.add(node, checkAmount(view, node, 'size', size));
       if (!view.isInput(node)) sizeByCallee.add(view.callee(node), size);
     }
@@ -79,7 +81,7 @@ function checkTrace(trace: Trace | undefined): Trace {
 
 /** The graph's node for each of the trace's, or -1: an engine's optimizer may have made copies that the graph lacks. */
 function locate(view: GraphView, trace: Trace): number[] {
-  const nodes = trace.nodes.map(({ id }) => view.find(id));
+  const nodes = trace.nodes.map(({ id, parent }) => (parent === undefined ? view.find(id) : -1));
   const calls = nodes.filter((_, traced) => trace.nodes[traced].task !== undefined);
   if (calls.length === 0 || calls.some((node) => node >= 0)) return nodes;
   throw new DagwrightError('UNKNOWN_NODE', 'No call in the trace is a node of the graph. Pass the graph that was run.');

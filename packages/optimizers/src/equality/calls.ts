@@ -2,12 +2,6 @@ import type { GraphView, Task } from 'dagwright/core';
 import { Constants } from './constants.js';
 import { mix } from './hash.js';
 
-/** The task of a node that may be merged and copied: it is pure, and has no `after`, `when` or the like. */
-export function freeTaskOf(view: GraphView, node: number): Task | undefined {
-  const task = view.task(node);
-  return task?.pure === true && view.control(node) === undefined ? task : undefined;
-}
-
 /** Compares all that no operation changes about a graph's calls: their tasks, constants and shapes of arguments. */
 export class Calls {
   readonly #view: GraphView;

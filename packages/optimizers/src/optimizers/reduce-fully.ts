@@ -6,8 +6,9 @@
  * call is noted beside the argument, and only the others go through the hash table, whose every look-up misses the cache.
  */
 import { Graph, type GraphView, type NodeOverrides, type Task } from 'dagwright/core';
-import { Calls, freeTaskOf } from '../equality/calls.js';
+import { Calls } from '../equality/calls.js';
 import { compatible, Constraints, mergeOverrides, PLAIN } from '../equality/constraints.js';
+import { FreeTasks } from '../equality/free-tasks.js';
 import { mix } from '../equality/hash.js';
 
 export function reduceFully(view: GraphView): Graph {
@@ -54,9 +55,10 @@ class ValueNumbering {
   #numberAll(): void {
     const view = this.#view;
     const { order } = view;
+    const freeTasks = new FreeTasks(view);
     for (let position = 0; position < order.length; position++) {
       const node = order[position];
-      const task = freeTaskOf(view, node);
+      const task = freeTasks.of(node);
       this.#standIns[node] = task !== undefined ? this.#number(node, task) : this.#keep(node, PLAIN);
     }
   }

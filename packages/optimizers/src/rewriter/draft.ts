@@ -1,6 +1,7 @@
 import { Graph, type GraphView, type NodeOverrides, type Task } from 'dagwright/core';
-import { Calls, freeTaskOf } from '../equality/calls.js';
+import { Calls } from '../equality/calls.js';
 import { Constraints, mergeOverrides, PLAIN } from '../equality/constraints.js';
+import { FreeTasks } from '../equality/free-tasks.js';
 import { mix } from '../equality/hash.js';
 import { Column, Counter, type UndoLog } from './undo-log.js';
 import { LinkedLists, NONE } from './linked-lists.js';
@@ -13,6 +14,7 @@ export class Draft {
   readonly #view: GraphView;
   readonly #calls: Calls;
   readonly #constraints: Constraints;
+  readonly #freeTasks: FreeTasks;
   readonly #nodeCount: Counter;
   // By node.
   readonly #sources: Column<number>;
@@ -32,6 +34,7 @@ export class Draft {
     this.#view = view;
     this.#calls = new Calls(view);
     this.#constraints = new Constraints(view);
+    this.#freeTasks = new FreeTasks(view);
     this.#nodeCount = new Counter(undoLog);
     this.#sources = new Column(undoLog, NONE);
     this.#edgeEnds = new Column(undoLog, 0);
@@ -43,7 +46,7 @@ export class Draft {
     this.#users = new Column(undoLog, NONE);
     this.#uses = new LinkedLists(undoLog);
     for (let node = 0; node < view.size; node++) {
-      const task = freeTaskOf(view, node);
+      const task = this.#freeTasks.of(node);
       const constraints = task !== undefined ? this.#constraints.of(node, task) : PLAIN;
       this.#append(node, view.overrides(node), constraints, (position) => view.edges[view.edgeStart[node] + position]);
     }
@@ -67,7 +70,7 @@ export class Draft {
   }
 
   isPure(node: number): boolean {
-    return freeTaskOf(this.#view, this.source(node)) !== undefined;
+    return this.#freeTasks.of(this.source(node)) !== undefined;
   }
 
   constraints(node: number): number {
@@ -98,7 +101,9 @@ export class Draft {
   /** The bytes that an edge carries, or would carry from another `argument`. */
   edgeSize(edge: number, argument = this.argument(edge)): number {
     const user = this.user(edge);
-    const given = this.#overrides.get(user)?.edgeSizes?.[edge - this.firstEdge(user)];
+    const [source, position] = [this.source(user), edge - this.firstEdge(user)];
+    if (this.#view.edgeStart[source] + position >= this.#view.argumentEnd(source)) return 0;
+    const given = this.#overrides.get(user)?.edgeSizes?.[position];
     return given ?? this.#view.valueSize(this.source(argument));
   }
 
@@ -107,9 +112,16 @@ export class Draft {
     return this.#uses.items(node);
   }
 
+  /** Whether the edge is one of `after`, which makes no user: a copy for it would be an output that nobody asked for. */
+  isOrder(edge: number): boolean {
+    const user = this.user(edge);
+    return edge >= this.firstEdge(user + 1) - (this.#view.control(this.source(user))?.after ?? 0);
+  }
+
   hasSeveralUsers(node: number): boolean {
-    const first = this.#uses.first(node);
-    return this.#uses.find(node, (edge) => this.user(edge) !== this.user(first)) !== NONE;
+    const first = this.#uses.find(node, (edge) => !this.isOrder(edge));
+    if (first === NONE) return false;
+    return this.#uses.find(node, (edge) => this.user(edge) !== this.user(first) && !this.isOrder(edge)) !== NONE;
   }
 
   /** Whether two pure nodes make the same call, under constraints that differ at most by what they add to the task's. */
@@ -190,7 +202,7 @@ export class Draft {
     const node = this.#nodeCount.add(1);
     const first = this.firstEdge(node);
     const count = this.#view.edgeStart[source + 1] - this.#view.edgeStart[source];
-    const task = freeTaskOf(this.#view, source);
+    const task = this.#freeTasks.of(source);
     let hash = task !== undefined ? this.#calls.hash(source, task) ^ Math.min(constraints, PLAIN) : 0;
     for (let position = 0; position < count; position++) {
       const argument = argumentAt(position);

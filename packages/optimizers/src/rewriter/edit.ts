@@ -72,10 +72,10 @@ export function reduceEdit(draft: Draft, [kept, ...merged]: readonly number[]): 
   };
 }
 
-/** The first user keeps the node, and each other gets a copy. */
+/** The first user keeps the node, as does every `after`, and each other gets a copy. */
 export function splitEdit(draft: Draft, node: number): Edit {
   const change = { nodes: 0, edges: 0, effort: 0, data: 0 };
-  const uses = draft.uses(node);
+  const uses = draft.uses(node).filter((edge) => !draft.isOrder(edge));
   const startsUser = (at: number): boolean => at > 0 && draft.user(uses[at]) !== draft.user(uses[at - 1]);
   count(change, draft, node, uses.filter((_, at) => startsUser(at)).length);
   return {
