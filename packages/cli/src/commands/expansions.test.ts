@@ -1,4 +1,6 @@
-import { expect, test } from 'vitest';
+import { once } from 'node:events';
+import { createServer, type AddressInfo } from 'node:net';
+import { expect, onTestFinished, test } from 'vitest';
 import { project } from '../fixtures/command.js';
 
 const HEAD = `import { expansion, Graph, task } from 'dagwright';
@@ -74,7 +76,10 @@ test('what a file cannot hold is refused by name, but can be drawn', async () =>
 
 test("a file's expansions need --tasks even if its tasks run elsewhere", async () => {
   const { stdout: input } = await call('convert grows.mjs');
-  expect(await call('run - --connect 127.0.0.1:1', { input })).toMatchObject({
+  const server = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
+  onTestFinished(() => void server.close());
+  await once(server, 'listening');
+  expect(await call(`run - --connect 127.0.0.1:${(server.address() as AddressInfo).port}`, { input })).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('the expansion "fib"'),
   });

@@ -10,6 +10,7 @@ export function countNodes(engine: Engine, view: GraphView): NodeCounts | undefi
   if (!view.order.some((node) => view.isExpansion(node))) return undefined;
   const counts = { ran: 0, reused: 0 };
   engine.on('node:done', () => counts.ran++);
+  engine.on('node:failed', () => counts.ran++);
   engine.on('node:reused', () => counts.reused++);
   return counts;
 }

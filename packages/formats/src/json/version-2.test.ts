@@ -60,6 +60,13 @@ test.each<[RegExp, (graph: Graph) => unknown]>([
   );
 });
 
+test('an argument is written only as deep as it can be read', async () => {
+  const nested = (key: string) => (graph: Graph) =>
+    graph.add(wait, [Array.from({ length: 499 }).reduce((inner) => ({ [key]: inner }), graph.input('x'))]);
+  expect(writeGraph((await readGraph(fileOf(nested('plain')))).graph)).toBe(fileOf(nested('plain')));
+  expect(() => fileOf(nested('$tagged'))).toThrow('nests too deep');
+});
+
 test('two expansions cannot have one name', async () => {
   const twin = expansion({ name: 'fib', build: () => 0 });
   expect(() => fileOf((graph) => [graph.add(fib, [1]), graph.add(twin)])).toThrow('two expansions named "fib"');

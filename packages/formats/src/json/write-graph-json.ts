@@ -2,10 +2,14 @@ import { DagwrightError, quote } from 'dagwright/core';
 import type { ArgumentTree, GraphView, NodeControl, NodeOptions, Task } from 'dagwright/core';
 import { CODE } from '../graph-file/task-finder.js';
 import { jsonDocument } from '../text/json-text.js';
+import { DEEPEST_JSON } from '../text/read-json.js';
 import { FIELD } from './built-ins.js';
 import { Callees } from './callees.js';
 import { encodeConstant, encodeRecord, Unwritable } from './constants.js';
 import { GRAPH_FORMAT } from './read-graph-json.js';
+
+/** The document, its nodes, and one of those. */
+const LEVELS_ABOVE_ARGUMENTS = 3;
 
 type EachOptions = NodeOptions & Partial<Pick<NodeControl, 'fallback'>>;
 
@@ -121,6 +125,11 @@ function isDeep(tree: ArgumentTree): boolean {
     : tree.kind === 'record' && tree.entries.some(([, item]) => holds(item));
 }
 
+function levelsOf(json: unknown): number {
+  if (typeof json !== 'object' || json === null) return 0;
+  return 1 + Object.values(json).reduce((most: number, member) => Math.max(most, levelsOf(member)), 0);
+}
+
 function encodeArguments(view: GraphView, node: number, trees: readonly ArgumentTree[]): unknown[] {
   const encode = (tree: ArgumentTree): unknown => {
     if (tree.kind === 'node') return { $node: view.id(tree.node) };
@@ -129,7 +138,11 @@ function encodeArguments(view: GraphView, node: number, trees: readonly Argument
     return encodeRecord(tree.entries.map(([key, item]) => [key, encode(item)]));
   };
   try {
-    return trees.map(encode);
+    const args = trees.map(encode);
+    // Tags add levels, and what is written must be read again.
+    if (trees.some(isDeep) && LEVELS_ABOVE_ARGUMENTS + levelsOf(args) > DEEPEST_JSON)
+      throw new Unwritable('a value that nests too deep');
+    return args;
   } catch (error) {
     if (!(error instanceof Unwritable)) throw error;
     throw new DagwrightError(

@@ -2,7 +2,7 @@ import { quote, type DagwrightError } from 'dagwright/core';
 import { JsonFault, JsonField } from './json-field.js';
 import type { Source } from './source.js';
 
-const DEEPEST_JSON = 1000;
+export const DEEPEST_JSON = 1000;
 
 const SYNTAX_FAULTS: Readonly<Record<string, string>> = {
   PropertyNameExpected: 'Expected a name in double quotes',
