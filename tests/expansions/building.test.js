@@ -81,6 +81,15 @@ test("an expansion's priority is added to those of its child's nodes", async () 
   expect(order).toEqual(['high', 'middle', 'low']);
 });
 
+test('an expansion that has timed out fails, even if its child ends well after that', async () => {
+  const stubborn = function () {
+    return new Promise((resolve) => this.signal.addEventListener('abort', resolve));
+  };
+  const build = (graph) =>
+    graph.expand([], (child) => child.add(stubborn), { timeout: 1, fallback: ({ code }) => code });
+  expect(await valueOf(build)).toBe('TIMEOUT');
+});
+
 describe('ids', () => {
   test('the rounds of a loop are counted', async () => {
     const idAfter = (rounds) => valueOf((graph) => graph.add(count, [0, rounds], { id: 'loop' }));

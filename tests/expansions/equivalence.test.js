@@ -3,6 +3,7 @@ import { createEngine, Graph } from 'dagwright';
 import { heft, loadBalanced } from 'dagwright/allocators';
 import { reduction } from 'dagwright/optimizers';
 import { memoryStore } from 'dagwright/stores';
+import { validateTrace } from 'dagwright/testing';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { transports } from '../behaviour/transports.js';
 import { addNodes, drawGraph, evaluate, NO_VALUE, randomOf } from './nested-graphs.js';
@@ -24,6 +25,7 @@ const outcomeOf = (run) =>
 function check({ result, error }, expected, onError, label) {
   if (error !== undefined && error.code !== 'RUN_FAILED') throw error;
   expect(error !== undefined, `${label}: ${error?.message}`).toBe(expected.includes(NO_VALUE));
+  if (result.trace !== undefined) validateTrace(result.trace, { tolerance: 50 });
   const isWhole = error === undefined || onError === 'continue';
   for (const [index, value] of expected.entries()) {
     const id = `n${index}`;

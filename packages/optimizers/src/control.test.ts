@@ -137,7 +137,7 @@ test('an expansion is measured with all below it, and neither a fallback nor a s
   ];
   nodes.push(node('whole/a', { parent: 0 }), node('whole/a/b', { parent: 5 }), node('broken/a', { parent: 4 }));
   const attempts = [ran(0, 0, 1), ran(5, 1, 3), ran(6, 3, 103), ran(1, 0, 10), ran(4, 0, 1)];
-  attempts.push(ran(2, 0, 1, { outcome: 'failed' }), ran(2, 1, 1, { attempt: 2 }));
+  attempts.push(ran(2, 0, 1, { outcome: 'failed' }), ran(2, 1, 1, { attempt: 2, fallback: true }));
   const view = applyMeasurements(graph, { nodes, attempts } as unknown as Trace).view();
   expect(Array.from(view.order, (each) => view.effort(each))).toEqual([103, 10, 6, 6, 2]);
   expect([view.valueSize(3), view.control(3)?.hasCondition, view.isExpansion(0)]).toEqual([8, true, true]);

@@ -1,4 +1,4 @@
-import type { Trace, TraceAttempt } from 'dagwright/core';
+import type { Trace } from 'dagwright/core';
 
 /**
  * The milliseconds of each call that succeeded, with its node in the trace. A fallback is no call. An expansion's own
@@ -17,7 +17,7 @@ export function* measuredCalls({ nodes, attempts }: Trace): Generator<readonly [
   const starts = new Float64Array(nodes.length).fill(-Infinity);
   for (const attempt of attempts) {
     const { node, start, end, outcome } = attempt;
-    const isCall = outcome === 'done' && !isFallback(attempt);
+    const isCall = outcome === 'done' && attempt.fallback !== true;
     if (isCall && !children.has(node)) yield [node, end - start];
     if (start >= starts[node]) [starts[node], work[node]] = [start, isCall ? end - start : NaN];
   }
@@ -27,9 +27,4 @@ export function* measuredCalls({ nodes, attempts }: Trace): Generator<readonly [
     if (parent !== undefined) work[parent] += work[node];
     else if (children.has(node) && !Number.isNaN(work[node])) yield [node, work[node]];
   }
-}
-
-/** A trace has it as a further attempt that takes no time. */
-function isFallback({ attempt, start, end }: TraceAttempt): boolean {
-  return attempt > 1 && start === end;
 }

@@ -68,6 +68,8 @@ export interface TraceAttempt {
   readonly outcome: 'done' | 'failed' | 'timeout' | 'lost' | 'cancelled' | 'reused';
   /** The error's name and message. */
   readonly error?: string;
+  /** It is no call, but the moment at which the node's `fallback` gave its value. */
+  readonly fallback?: boolean;
 }
 
 /** A time in which a node was ready but did not run. Time from `ready` to `start` that none covers is for a worker. */

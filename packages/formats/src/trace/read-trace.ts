@@ -64,6 +64,7 @@ function readDocument(document: JsonField): Trace {
       worker: worker(field.get('worker')),
       ...maybe(field, 'slot', whole),
       ...maybe(field, 'group', whole),
+      ...maybe(field, 'fallback', (flag) => flag.boolean()),
       attempt: whole(field.get('attempt')),
       ready: field.get('ready').amount(),
       ...span(field),

@@ -16,7 +16,8 @@ export function writeTrace(trace: Trace, options: WriteTraceOptions = {}): strin
   if (options.format === 'chrome') return chromeTrace(trace);
   const { startedAt, duration, outcome, concurrency, machines, workers, nodes, attempts, waits, transfers } = trace;
   // The lowest version that can hold it. An older release would pass over these fields, and explain the run wrongly.
-  const version = nodes.some(({ after, parent, notCalled }) => (after ?? parent ?? notCalled) !== undefined) ? 2 : 1;
+  const hasControl = nodes.some(({ after, parent, notCalled }) => (after ?? parent ?? notCalled) !== undefined);
+  const version = hasControl || attempts.some(({ fallback }) => fallback === true) ? 2 : 1;
   return jsonDocument({
     format: TRACE_FORMAT,
     version,

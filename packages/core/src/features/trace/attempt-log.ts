@@ -9,7 +9,7 @@ export class AttemptLog {
   #rows: Float64Array;
   #count = 0;
   /** By row, for those that are not simply done. */
-  readonly #endings = new Map<number, Pick<TraceAttempt, 'outcome' | 'error'>>();
+  readonly #endings = new Map<number, Pick<TraceAttempt, 'outcome' | 'error' | 'fallback'>>();
 
   constructor(expected: number) {
     this.#rows = new Float64Array(COLUMNS * (expected + 1));
@@ -36,6 +36,10 @@ export class AttemptLog {
   /** Says how the last attempt ended, if it is not done. */
   mark(outcome: TraceAttempt['outcome'], error: string | undefined): void {
     this.#endings.set(this.#count - 1, error === undefined ? { outcome } : { outcome, error });
+  }
+
+  markFallback(): void {
+    this.#endings.set(this.#count - 1, { outcome: 'done', fallback: true });
   }
 
   read(): Draft<TraceAttempt>[] {

@@ -76,9 +76,14 @@ export class Recorder {
     if (delay > 0) this.#waits.push({ node: this.#nodeOf(cell), reason: 'backoff', start: now, end: now + delay });
   }
 
-  ended(cell: number, { outcome, worker, slot, error }: Ending, { duration, startedAt, size }: Measures): void {
+  ended(
+    cell: number,
+    { outcome, worker, slot, error, isFallback }: Ending,
+    { duration, startedAt, size }: Measures,
+  ): void {
     const node = this.#nodeOf(cell);
-    const known = Number.isNaN(this.#ready[node]) && outcome !== 'reused' ? this.#releasedAt(cell) : this.#ready[node];
+    const isCall = outcome !== 'reused' && isFallback !== true;
+    const known = Number.isNaN(this.#ready[node]) && isCall ? this.#releasedAt(cell) : this.#ready[node];
     const told = startedAt === undefined ? this.#start[node] : startedAt - this.#clock.timeOrigin - this.#origin;
     // The outcomes of a batch arrive together, and one reading of the clock serves them all.
     const now =
@@ -90,7 +95,8 @@ export class Recorder {
     if (worker !== this.#lastWorker) this.#lastIndex = this.#indexOf((this.#lastWorker = worker));
     this.#log.add(node, this.#lastIndex, slot ?? -1, this.#run.attemptOf(cell), ready, start, end);
     this.#end[node] = end;
-    if (outcome === 'done') this.#sizes[node] = size ?? NaN;
+    if (isFallback === true) this.#log.markFallback();
+    else if (outcome === 'done') this.#sizes[node] = size ?? NaN;
     else this.#log.mark(outcome, outcome === 'cancelled' || outcome === 'reused' ? undefined : errorText(error));
     this.#ready[node] = this.#start[node] = NaN;
   }

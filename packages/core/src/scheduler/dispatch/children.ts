@@ -182,9 +182,9 @@ export class Children {
     const { cell, broken, failure } = expansion;
     cancelTimer(expansion.timer);
     growth.setExpansion(cell, undefined);
-    if (broken === undefined) return nodes.resolve(run, cell, expansion.value);
-    if (failure === undefined) nodes.skip(run, cell, broken.cause);
-    else nodes.fail(run, cell, failure.error);
+    if (failure !== undefined) nodes.fail(run, cell, failure.error);
+    else if (broken !== undefined) nodes.skip(run, cell, broken.cause);
+    else nodes.resolve(run, cell, expansion.value);
   }
 }
 

@@ -66,7 +66,7 @@ export class ValueResolver {
     }
     if (state === FALLING_BACK) {
       run.ranOn[cell] = ON_MAIN;
-      run.observer?.ended(cell, { outcome: 'done', worker: this.#main }, UNMEASURED);
+      run.observer?.ended(cell, { outcome: 'done', worker: this.#main, isFallback: true }, UNMEASURED);
       return nodes.resolve(run, cell, answer, false);
     }
     if (state === SAVING) run.observer?.saved(cell);

@@ -22,6 +22,7 @@ export interface Ending {
   readonly worker: Worker;
   readonly slot?: number | undefined;
   readonly error?: unknown;
+  readonly isFallback?: boolean;
 }
 
 /** What an observer may read of the queue that a node waits in. */

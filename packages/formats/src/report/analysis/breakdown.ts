@@ -113,7 +113,7 @@ function intervalsOf(index: TraceIndex, last: TraceAttempt, before: TraceAttempt
     ...(transfer ? [{ ...transfer, cause: 'transfers' as const }] : []),
     ...index.waits(last.node).map((wait): Interval => ({ ...wait, cause: wait.reason })),
     ...between,
-    ...attempts.map((attempt): Interval => ({ start: index.readyOf(attempt), end: attempt.start, cause: 'worker' })),
+    ...attempts.map((attempt): Interval => ({ start: attempt.ready, end: attempt.start, cause: 'worker' })),
     // Edges from one node can carry different amounts, so its first transfer here need not be the one waited for.
     ...(transfer ? [{ start: transfer.start, end: attempts[0].ready, cause: 'transfers' as const }] : []),
   ];

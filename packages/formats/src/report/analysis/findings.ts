@@ -65,7 +65,7 @@ export class Findings {
     for (const attempt of trace.attempts) {
       const task = taskOf(trace.nodes[attempt.node]);
       if (!tasks.has(task)) tasks.set(task, emptyTally(task));
-      const ready = this.index.readyOf(attempt);
+      const { ready } = attempt;
       addTo(tasks.get(task)!, attempt, ready);
       addTo(this.workers[attempt.worker], attempt, ready);
       holdings[attempt.worker].push([attempt.start, attempt.end, shareOf(attempt)]);

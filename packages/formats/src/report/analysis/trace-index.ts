@@ -1,6 +1,5 @@
 import type { Trace, TraceAttempt, TraceTransfer, TraceWait } from 'dagwright/core';
 import { Family } from '../../trace/family.js';
-import { isFailure } from '../wording.js';
 
 /** A trace's lists, by node. */
 export class TraceIndex {
@@ -42,18 +41,8 @@ export class TraceIndex {
     return this.#attempts.get(node)?.at(this.fellBack(node) ? -2 : -1);
   }
 
-  /** A trace has a fallback as an attempt on `main` that takes no time, after a failed one or after a `build`. */
   fellBack(node: number): boolean {
-    const attempts = this.attempts(node);
-    if (attempts.length < 2) return false;
-    const [before, { outcome, start, end, worker, attempt }] = attempts.slice(-2);
-    const follows = attempt > before.attempt && (isFailure(before) || this.family.children(node).length > 0);
-    return follows && outcome === 'done' && start === end && this.trace.workers[worker].id === 'main';
-  }
-
-  /** A fallback waits for nothing. */
-  readyOf(attempt: TraceAttempt): number {
-    return attempt === this.lastAttempt(attempt.node) && this.fellBack(attempt.node) ? attempt.start : attempt.ready;
+    return this.lastAttempt(node)?.fallback === true;
   }
 
   waits(node: number): readonly TraceWait[] {
