@@ -1,4 +1,4 @@
-import { Engine, type Allocator, type DagwrightError, type ResourceTracker } from 'dagwright/core';
+import { Engine, type Allocator, type DagwrightError, type NodeStatus, type ResourceTracker } from 'dagwright/core';
 import { optimize } from 'dagwright/optimizers';
 import { show } from '../contracts/run-contract.js';
 import { AdmissionRules } from './checks/admission-rules.js';
@@ -8,7 +8,7 @@ import { LookSchedule } from './checks/look-schedule.js';
 import { ScriptedFailure } from './checks/scripted-failure.js';
 import { isGraceOver, wasInCircle } from './checks/wait-circles.js';
 import type { Environment } from './environment/environment.js';
-import type { RunHistory } from './history.js';
+import type { NodeHistory, RunHistory } from './history.js';
 import { AuditedTracker } from './plugins/audited-tracker.js';
 import { createOptimizer } from './plugins/create-optimizer.js';
 import { delayedAllocator } from './plugins/delayed-allocator.js';
@@ -61,6 +61,7 @@ export class Simulation {
       monitor,
       questions,
       admission: new AdmissionRules(env),
+      transport: this.#transport,
       hasCause: (run, error) => this.#hasCause(run, error),
     });
   }
@@ -148,12 +149,15 @@ export class Simulation {
     if (clock.quietFor === 0 || this.#callers.unfinished === 0 || !this.#looks.isDue(log.length)) return;
     const statuses = this.#engine.status();
     this.#looks.lookedAt(statuses.length);
+    const nodeOf = ({ run, item = 0, node }: NodeStatus): NodeHistory | undefined =>
+      this.#callers.runs.get(run)!.evaluations[item].find(node);
+    const isCall = (status: NodeStatus): boolean => {
+      const node = nodeOf(status);
+      return node !== undefined && node.script.expansion === undefined;
+    };
     const ready = statuses
-      .filter(({ state }) => state === 'ready')
-      .map((status) => ({
-        status,
-        node: this.#callers.runs.get(status.run)!.evaluations[status.item ?? 0].find(status.node),
-      }));
+      .filter((status) => status.state === 'ready' && isCall(status))
+      .map((status) => ({ status, node: nodeOf(status)! }));
     if (ready.length === 0) return;
     const allocator = this.#allocator;
     checkNoIdleRoom(this.#env, {
@@ -161,7 +165,7 @@ export class Simulation {
       running: [...this.#monitor.running],
       batches: this.#transport.openBatches,
       tellsWhatIsSetAside: AUDIT in this.#engine,
-      isSettingUp: this.#setups.isBusy,
+      isSettingUp: this.#setups.isBusy || statuses.some((status) => status.state === 'running' && !isCall(status)),
       isSteered: allocator.place !== undefined || allocator.plan !== undefined || this.#transport.hasKeptValues,
       unclaimed: (machine) => this.#tracker.unclaimed(machine),
     });

@@ -22,10 +22,24 @@ export interface Tally {
   setups: number;
   /** Nodes that a store made needless. */
   reused: number;
+  /** Calls of a `build` and of a `fallback`, and `always` nodes that were due. */
+  expansions: number;
+  fallbacks: number;
+  cleanUps: number;
 }
 
 export function emptyTally(): Tally {
   const runs = { seeds: 0, done: 0, failed: 0, aborted: 0, calls: 0, timeouts: 0, batches: 0, claims: 0 };
   const network = { lostWorkers: 0, lostValues: 0, repeatedMessages: 0, lateMessages: 0 };
-  return { ...runs, ...network, nestedRuns: 0, questions: 0, setups: 0, reused: 0 };
+  return {
+    ...runs,
+    ...network,
+    nestedRuns: 0,
+    questions: 0,
+    setups: 0,
+    reused: 0,
+    expansions: 0,
+    fallbacks: 0,
+    cleanUps: 0,
+  };
 }

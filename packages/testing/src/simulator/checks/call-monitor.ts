@@ -1,7 +1,9 @@
 import { fits, fromGrains, toGrains, type Resources } from 'dagwright/core';
 import { show } from '../../contracts/run-contract.js';
 import type { Environment } from '../environment/environment.js';
-import { MAIN, type Call, type CallHistory, type Evaluation, type NodeHistory } from '../history.js';
+import { Evaluation, MAIN, type Call, type CallHistory, type NodeHistory } from '../history.js';
+import { isSame } from '../plain-values.js';
+import { checkControls } from './check-controls.js';
 import { leastHeld } from './least-held.js';
 import { ResourceTotals } from './resource-totals.js';
 
@@ -17,6 +19,8 @@ export class CallMonitor {
   readonly running = new Set<CallHistory>();
   readonly #env: Environment;
   readonly #claimed = new ResourceTotals();
+  /** By expansion. A job must get the same child each time, and so the same number. */
+  readonly #childNumbers = new Map<string, number>();
   #hadStuckCall = false;
 
   constructor(env: Environment) {
@@ -54,6 +58,31 @@ export class CallMonitor {
     forbid(!fits(used, this.#claimed.of(site.machine)), () => 'started with no claim for its cost');
   }
 
+  /** The `build` of an expansion is called. Gives its child, unless it throws. */
+  built(node: NodeHistory, received: Call, throws: boolean): Evaluation | undefined {
+    const { log, clock, scenario } = this.#env;
+    const { run, top } = node.evaluation;
+    const forbid = (isSo: boolean, deed: string): void =>
+      log.ensure(!isSo, () => `Node ${node.name} was built ${deed}.`);
+    log.tally.expansions++;
+    forbid(top.isOver, 'after its run had ended');
+    forbid(node.builds++ > (node.script.options.retries ?? 0), 'more often than its retries allow');
+    this.#checkDue(node, received, forbid);
+    node.builtAt = clock.now();
+    node.child = undefined;
+    if (throws) {
+      node.failures++;
+      log.note(() => `the build of ${node.name} throws`);
+      return undefined;
+    }
+    const number = this.#childNumbers.get(node.name) ?? this.evaluations.length;
+    this.#childNumbers.set(node.name, number);
+    log.note(() => `${node.name} is built, as evaluation ${number}`);
+    node.child = this.evaluations[number] = new Evaluation(number, run, scenario, this.evaluations[number], node);
+    top.descendants.push(node.child);
+    return node.child;
+  }
+
   stopped(call: CallHistory): void {
     for (const node of call.nodes) node.running--;
     this.running.delete(call);
@@ -88,8 +117,21 @@ export class CallMonitor {
     return Object.fromEntries(Object.keys(cost).map((name) => [name, usedOf(name)]));
   }
 
+  /** What holds for a call and a `build` alike. */
+  #checkDue(node: NodeHistory, received: Call, forbid: (isSo: boolean, deed: string) => void): void {
+    const { evaluation } = node;
+    evaluation.hasBegun = true;
+    forbid(!evaluation.needed.has(node), 'though no output needs it');
+    for (const [index, argument] of evaluation.argumentsOf(node).entries()) {
+      forbid(!argument.hasValue, 'before its arguments had finished');
+      forbid(!isSame(received[index + 2], argument.value), 'with a wrong argument');
+    }
+    checkControls(this.#env, node, this.running);
+  }
+
   #checkStart(node: NodeHistory, received: Call, { site, nodes }: CallHistory): void {
     const { evaluation, script } = node;
+    const { top } = evaluation;
     const { items, concurrency, resumes } = evaluation.run.script;
     const { pin = script.task === undefined ? MAIN.id : site.id } = script.options;
     const { log, scenario } = this.#env;
@@ -99,11 +141,9 @@ export class CallMonitor {
     const mayHaveCopies = ({ isPure }: NodeHistory): boolean => isPure && scenario.optimizer !== undefined;
 
     // A group that is on its way goes on for the sake of its other calls.
-    forbid(evaluation.isOver && nodes.length === 1, 'after its run had ended');
-    forbid(!evaluation.needed.has(node), 'though no output needs it');
-    for (const [index, argument] of evaluation.argumentsOf(node).entries()) {
-      forbid(!argument.hasValue, 'before its arguments had finished');
-      forbid(received[index + 2] !== argument.value, 'with a wrong argument');
+    forbid(top.isOver && nodes.length === 1, 'after its run had ended');
+    this.#checkDue(node, received, forbid);
+    for (const argument of evaluation.argumentsOf(node)) {
       argument.isStored ||= resumes && argument.returns > 0 && !mayHaveCopies(argument);
     }
     forbid(node.isFinished && !node.isPure, 'though it is impure and has finished before');
@@ -122,7 +162,7 @@ export class CallMonitor {
       forbid(partner.worker !== site.id, 'apart from the node that it is collocated with');
     }
     const limit = (items === undefined ? concurrency : undefined) ?? Infinity;
-    forbid(!evaluation.isOver && evaluation.inFlight >= limit, "beyond its run's concurrency");
+    forbid(!top.isOver && top.inFlight >= limit, "beyond its run's concurrency");
     node.worker = site.id;
     log.tally.calls++;
   }

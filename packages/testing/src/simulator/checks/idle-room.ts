@@ -25,7 +25,7 @@ export interface Occupancy {
   /** By the id of each worker that is there. */
   readonly batches: ReadonlyMap<string, readonly OpenBatch[]>;
   readonly tellsWhatIsSetAside: boolean;
-  /** Calls on `main` that wait for a `setup` hold places, and cannot be counted. */
+  /** Calls on `main` that wait for a `setup`, and expansions whose child is being prepared, hold places unseen. */
   readonly isSettingUp: boolean;
   /** Whether an allocator, or a value that stayed on a worker, may tie a node to one of its workers. */
   readonly isSteered: boolean;
@@ -111,7 +111,7 @@ function freeSite(
 function hasRunRoom({ evaluation }: NodeHistory, now: Occupancy): boolean {
   const { items, concurrency } = evaluation.run.script;
   if (items !== undefined || concurrency === undefined) return true;
-  return !now.isSettingUp && countHolders(now, (node) => node.evaluation === evaluation) < concurrency;
+  return !now.isSettingUp && countHolders(now, (node) => node.evaluation.top === evaluation.top) < concurrency;
 }
 
 function hasTaskRoom({ script: { task } }: NodeHistory, now: Occupancy): boolean {

@@ -1,4 +1,5 @@
 import type { Random } from '../environment/random.js';
+import { drawExpansions, drawOneSlot } from './draw-expansions.js';
 import { drawMixed } from './draw-mixed.js';
 import {
   drawChain,
@@ -12,6 +13,8 @@ import type { Scenario } from './scenario.js';
 /** A kind of scenario. */
 export type SimulationFamily =
   | 'basic'
+  | 'expansions'
+  | 'expansions-one-slot'
   | 'asks'
   | 'setups'
   | 'stores'
@@ -28,7 +31,9 @@ export type SimulationFamily =
 
 /** Each with its share of a thousand seeds. A crowd costs as much as fifty other seeds, so crowds are rare. */
 const FAMILIES: Record<SimulationFamily, readonly [share: number, draw: (random: Random) => Scenario]> = {
-  basic: [380, drawMixed],
+  basic: [280, drawMixed],
+  expansions: [80, drawExpansions],
+  'expansions-one-slot': [20, drawOneSlot],
   asks: [50, (random) => drawMixed(random, 'asks')],
   setups: [60, (random) => drawMixed(random, 'setups')],
   stores: [90, (random) => drawMixed(random, 'store')],

@@ -86,6 +86,29 @@ export interface NodeScript {
   readonly worksFirst: boolean;
   /** An earlier node that makes the very same call, so that an optimizer may merge the two. */
   readonly twinOf: number | undefined;
+  readonly control?: ControlScript;
+  /** An expansion has no task. Of its faults only `throws` counts, for its `build`. */
+  readonly expansion?: ChildScript | { readonly kind: 'each'; readonly items: readonly number[] };
+  /** The later node that is an `each`, and has this as an item. No other refers to it. */
+  readonly itemOf?: number | undefined;
+}
+
+export interface ControlScript {
+  readonly after: readonly number[];
+  readonly when: number | undefined;
+  readonly always: boolean;
+  readonly transient: boolean;
+  readonly fallback: 'returns' | 'waits' | 'throws' | undefined;
+  /** Its call gives 0, for the sake of those whose `when` it is. */
+  readonly isFalsy: boolean;
+}
+
+export interface ChildScript {
+  /** `graph.expand`, a named expansion, or one that a loop returns as its next round and that cannot fail itself. */
+  readonly kind: 'expand' | 'named' | 'round';
+  readonly graph: number;
+  /** A node of that graph, or a list of some. */
+  readonly returns: number | readonly number[];
 }
 
 /** The runs that a node starts, all at once. Whatever becomes of them, it goes on. */

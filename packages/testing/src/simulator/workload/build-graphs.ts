@@ -1,8 +1,9 @@
-import { Graph, task, type Node, type Task, type TaskContext } from 'dagwright/core';
+import { task, type Task, type TaskContext } from 'dagwright/core';
 import type { CallMonitor } from '../checks/call-monitor.js';
 import type { Environment } from '../environment/environment.js';
-import { CallHistory, idOf, MAIN, type Call } from '../history.js';
-import type { TaskScript } from '../scenarios/scenario.js';
+import { CallHistory, MAIN, type Call } from '../history.js';
+import type { NodeScript, TaskScript } from '../scenarios/scenario.js';
+import { GraphBuilder, type CalleeOf } from './graph-builder.js';
 import type { MainSetups } from './main-setups.js';
 import type { Questions } from './questions.js';
 import { ScriptedCall, type Results } from './scripted-call.js';
@@ -18,8 +19,8 @@ export interface MainServices {
   readonly startNested: StartNested;
 }
 
-/** The scenario's graphs. Each has the input `evaluation`. The code here is what runs on `main`. */
-export function buildGraphs(env: Environment, services: MainServices): Graph[] {
+/** The scenario's graphs. The code here is what runs on `main`. */
+export function buildGraphs(env: Environment, services: MainServices): GraphBuilder {
   function runOne(this: Context, call: Call): number | Promise<number> {
     return perform(env, services, this, [call], ([result]) => {
       if (result instanceof Error) throw result;
@@ -39,21 +40,8 @@ export function buildGraphs(env: Environment, services: MainServices): Graph[] {
   };
 
   const tasks = new Map(env.scenario.tasks.map((script) => [script, declare(script)]));
-  return env.scenario.graphs.map((scripts) => {
-    const graph = new Graph();
-    const evaluation = graph.input<number>('evaluation');
-    const nodes: Node<number>[] = [];
-    for (const [index, script] of scripts.entries()) {
-      const values = script.arguments.map((argument) => nodes[argument]);
-      const call = [evaluation, script.twinOf ?? index, ...values] as unknown as Call;
-      const collocate = script.collocate === undefined ? undefined : nodes[script.collocate];
-      const options = { ...script.options, id: idOf(index), collocate };
-      nodes.push(
-        script.task ? graph.add(tasks.get(script.task)!, [call], options) : graph.add(runOne, [call], options),
-      );
-    }
-    return graph;
-  });
+  const calleeOf = (script: NodeScript): unknown => (script.task === undefined ? runOne : tasks.get(script.task));
+  return new GraphBuilder(env, services.monitor, calleeOf as CalleeOf);
 }
 
 function perform<Value>(

@@ -1,15 +1,18 @@
-import { describe, type DagwrightError, type Engine, type Graph, type RunResult } from 'dagwright/core';
+import { describe, type DagwrightError, type Engine, type RunResult } from 'dagwright/core';
 import type { AdmissionRules } from '../checks/admission-rules.js';
 import type { CallMonitor } from '../checks/call-monitor.js';
 import { checkOutcome } from '../checks/check-outcome.js';
 import type { Environment } from '../environment/environment.js';
-import { Evaluation, idOf, RunHistory, type CallHistory } from '../history.js';
+import { Evaluation, RunHistory, type CallHistory } from '../history.js';
+import { idOf } from '../node-ids.js';
 import type { NestingScript, RunScript } from '../scenarios/scenario.js';
+import type { GraphBuilder } from './graph-builder.js';
 import type { Questions } from './questions.js';
 
 export interface CallerServices {
   readonly engine: Engine;
-  readonly graphs: readonly Graph[];
+  readonly graphs: GraphBuilder;
+  readonly transport: { readonly hasShrunk: boolean };
   readonly monitor: CallMonitor;
   readonly questions: Questions;
   readonly admission: AdmissionRules;
@@ -85,9 +88,7 @@ export class Callers {
     for (let item = 0; item < (script.items ?? 1); item++) {
       const repeated = earlier?.evaluations[item];
       const number = repeated?.number ?? evaluations.length;
-      run.evaluations.push(
-        (evaluations[number] = new Evaluation(number, run, scenario.graphs[script.graph], repeated)),
-      );
+      run.evaluations.push((evaluations[number] = new Evaluation(number, run, scenario, repeated)));
     }
     const kind = script.items !== undefined ? 'stream' : script.resumes ? 'job' : 'run';
     const where = parent === undefined ? '' : `, nested in ${parent.nodes[0].name}`;
@@ -108,7 +109,7 @@ export class Callers {
     const end = (evaluation: Evaluation, result: RunResult | undefined, error: unknown): void => {
       const isRefused = (error as DagwrightError | undefined)?.code === refusal;
       log.ensure(refusal === undefined || isRefused, () => `The engine did not refuse ${nameOf(run)} with ${refusal}.`);
-      checkOutcome(this.#env, evaluation, { result, error, hasCause });
+      checkOutcome(this.#env, evaluation, { result, error, hasCause, hasShrunk: this.#services.transport.hasShrunk });
     };
     guard?.runBegan(run);
     try {
@@ -142,10 +143,15 @@ export class Callers {
     const { engine, graphs, questions } = this.#services;
     const { evaluations, script } = run;
     const { items, isObserved, concurrency, onError, resumes } = script;
-    const graph = graphs[script.graph];
+    const graph = graphs.graphOf(run);
     const inputs = evaluations.map(({ number }) => ({ evaluation: number }));
-    const hearDone = ({ node }: { readonly node: string }): void => {
-      if (resumes && scenario.optimizer === undefined) evaluations[0].find(node).isStored = true;
+    const hasControls = evaluations[0].scripts.some(({ control }) => control !== undefined);
+    const hearDone = (event: { readonly node: string; readonly item?: number | undefined }): void => {
+      const node = evaluations[event.item ?? 0].find(event.node);
+      if (node === undefined) return;
+      node.isStored ||= resumes && scenario.optimizer === undefined;
+      // Only the value of a pure node stays on a worker.
+      node.isSurelyDone ||= !node.isPure || scenario.network.keeps === 0;
     };
     const hearStart = (event: { readonly run: number }): void => {
       this.runs.set(event.run, run);
@@ -153,10 +159,10 @@ export class Callers {
     };
     const on = {
       'run:start': hearStart,
-      'node:done': isObserved && (resumes || items !== undefined) ? hearDone : undefined,
+      'node:done': isObserved && (resumes || items !== undefined || hasControls) ? hearDone : undefined,
     };
     const answer = questions.answererOf(run);
-    const options = { outputs: script.outputs.map(idOf), signal, concurrency, onError, on, answer };
+    const options = { outputs: script.outputs.map((output) => idOf(output)), signal, concurrency, onError, on, answer };
     if (items === undefined) {
       const resume = resumes ? nameOf(run) : undefined;
       const result = await engine.run(graph, { ...options, inputs: inputs[0], trace: isObserved, resume });

@@ -35,7 +35,7 @@ export class Questions {
       const question = data as number;
       const call = this.#askers[question];
       const [asker] = call.nodes;
-      const isTrue = call.run === run && asker.evaluation.find(node) === asker && worker === call.site.id;
+      const isTrue = call.run === run && asker.evaluation.top.find(node) === asker && worker === call.site.id;
       log.ensure(
         isTrue,
         () => `The question of ${asker.name} came to the wrong run, or as one of ${node} on ${worker}.`,

@@ -67,6 +67,9 @@ export class ScriptedCall {
 
   finish(): Results {
     const isLate = this.#stop();
+    const { site, abortedAt, script } = this.history;
+    // A worker's word may come too late, and a group is not aborted for one of its calls.
+    const isHeard = site === MAIN && abortedAt === Infinity && script.task?.group === undefined;
     const results = this.history.nodes.map((node, index) => {
       if (this.#abortReason !== undefined) return this.#abortReason;
       if (this.#throws[index]) {
@@ -75,7 +78,8 @@ export class ScriptedCall {
       }
       node.returns++;
       node.isFinished ||= !isLate;
-      return node.value;
+      node.isSurelyDone ||= isHeard && !isLate;
+      return node.value as number;
     });
     this.#note(results.some((result) => result instanceof Error) ? 'throws' : 'returns');
     return results;
@@ -113,7 +117,7 @@ export class ScriptedCall {
   }
 
   #setInFlight(isInFlight: boolean): void {
-    const evaluations = new Set(this.history.nodes.map(({ evaluation }) => evaluation));
+    const evaluations = new Set(this.history.nodes.map(({ evaluation }) => evaluation.top));
     for (const evaluation of evaluations) evaluation.inFlight += Number(isInFlight) - Number(this.#isInFlight);
     this.#isInFlight = isInFlight;
   }
