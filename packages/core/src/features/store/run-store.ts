@@ -3,7 +3,7 @@ import { quote } from '../../base/describe.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import { andThen, isThenable, orElse, type Awaitable } from '../../base/awaitable.js';
 import type { ValueSource } from '../../driver/value-requests.js';
-import { CONDITION } from '../../program/program.js';
+import { CONDITION, SHIELDED } from '../../program/program.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { Cache } from './cache.js';
@@ -44,6 +44,7 @@ const LARGEST_KEPT = 1024;
 /** Decides which nodes of one run need not run, and records those that do. */
 export class RunStore implements Omit<ValueSource, 'below' | 'objectionToValue'> {
   readonly reused = new Map<number, unknown>();
+  readonly due = new Set<number>();
   /** Also for the cache: a user in the same batch could change a value before it is encoded. */
   readonly durable: boolean;
   readonly #context: RunStoreContext;
@@ -88,20 +89,34 @@ export class RunStore implements Omit<ValueSource, 'below' | 'objectionToValue'>
     return this;
   }
 
-  /** An `always` node that has run must do so again if a node that it follows does. Says whether there was any. */
+  /**
+   * An `always` node that has run must do so again if a node that it follows does. One that followed a failure is not
+   * recorded, though its users may be, and those must not spare it. Says whether there is more to look at.
+   */
   #repeatCleanUp(queue: number[]): boolean {
-    const { edgeStart, edges } = this.#view;
+    const view = this.#view;
+    const { job, traits } = this.#context;
+    const { edgeStart, edges } = view;
     const states = this.#states;
-    const { size } = this.reused;
-    for (const node of this.reused.keys()) {
-      const before =
-        this.#view.control(node)?.always === true ? edges.subarray(edgeStart[node], edgeStart[node + 1]) : [];
-      if (!before.some((other) => states[other] === WANTED || states[other] === MUST_RUN)) continue;
-      this.reused.delete(node);
-      states[node] = this.looksUp(node) ? WANTED : MUST_RUN;
-      for (const other of before) this.#want(other, queue);
+    const { size } = this.due;
+    const runs = (node: number): boolean => states[node] === WANTED || states[node] === MUST_RUN;
+    for (let node = 0; node < view.size; node++) {
+      if ((traits[node] & SHIELDED) === 0 || view.control(node)?.always !== true || runs(node)) continue;
+      if (job === undefined && states[node] === UNWANTED) continue;
+      const before = edges.subarray(edgeStart[node], edgeStart[node + 1]);
+      const isUnrecorded = states[node] === UNWANTED && !job!.has(view, node);
+      if (before.some(runs) || (isUnrecorded && !this.isTransient(node))) {
+        this.reused.delete(node);
+        this.due.add(node);
+        states[node] = this.looksUp(node) ? WANTED : MUST_RUN;
+        for (const other of before) this.#want(other, queue);
+      } else if (isUnrecorded) {
+        // Only the records of what it follows can tell whether that has finished.
+        for (const other of edges.subarray(view.useEnd(node), edgeStart[node + 1]))
+          if (!this.isTransient(other)) this.#want(other, queue);
+      }
     }
-    return this.reused.size < size;
+    return this.due.size > size || queue.length > 0;
   }
 
   *#walk(queue: number[]): Steps<void> {

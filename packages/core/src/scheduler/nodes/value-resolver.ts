@@ -41,14 +41,14 @@ export class ValueResolver {
   /** Settles the nodes that a frame's policy reuses, and those that only they need. Gives the nodes that can start. */
   reuse(run: Run, frame: Frame): ArrayLike<number> {
     const { order, roots } = frame.program;
-    const { reused } = frame.policy!;
+    const { reused, due } = frame.policy!;
     const { base } = frame;
     run.needsRouting = true;
     if (reused.size === 0) return roots;
     for (let position = order.length - 1; position >= 0; position--) {
       const node = order[position];
       const isKnown = reused.has(node);
-      if (!isKnown && run.uses[base + node] > 0) continue;
+      if (!isKnown && (run.uses[base + node] > 0 || due.has(node))) continue;
       this.#reused(run, base + node, isKnown ? reused.get(node) : ABSENT);
       this.#nodes.settleUnrun(run, frame, node, isKnown);
     }

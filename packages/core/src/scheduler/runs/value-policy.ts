@@ -5,6 +5,8 @@ export interface ValuePolicy {
    * which is fetched only if a user has to run, unless its node is an output.
    */
   readonly reused: ReadonlyMap<number, unknown>;
+  /** `always` nodes that must run even if all their users are reused. */
+  readonly due: ReadonlySet<number>;
   /** Whether a node's users must not start until it is saved. Otherwise they may share its batch. */
   readonly durable: boolean;
   /** Whether the node's value is to be looked up once its arguments are done. */
