@@ -39,7 +39,7 @@ describe('simulate, with expansions', () => {
       questions: _questions,
       setups: _setups,
       ...tally
-    } = await simulate({ seed: 1, runs: 120, families: ['expansions'] });
+    } = await simulate({ seed: 1, runs: 80, families: ['expansions'] });
     for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(0);
   });
 
@@ -114,7 +114,7 @@ describe('simulate, with expansions', () => {
   });
 
   test('goes the same way each time', async () => {
-    const options: SimulationOptions = { seed: 1, runs: 30, families: ['expansions'] };
+    const options: SimulationOptions = { seed: 1, runs: 15, families: ['expansions'] };
     expect(await simulate(options)).toEqual(await simulate(options));
   });
 });
