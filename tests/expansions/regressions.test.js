@@ -41,3 +41,25 @@ describe.each([{}, { transient: true }])('a resumed job, where a user of the cle
     await engine.close();
   });
 });
+
+describe('a cached user of a pure node that comes after an effect', () => {
+  const double = task({ name: 'double', pure: true, run: (value) => 2 * value });
+
+  test.each([
+    ['in a graph', (graph, addTo) => addTo(graph)],
+    ['in a child', (graph, addTo) => graph.expand([], addTo)],
+  ])('does not spare the effect %s', async (_, build) => {
+    let effects = 0;
+    const effect = task({ name: 'effect', run: () => effects++ });
+    const graph = new Graph();
+    const output = build(graph, (inner) => inner.add(double, [inner.add(double, [1], { after: [inner.add(effect)] })]));
+    const engine = createEngine({ store: memoryStore() });
+
+    await engine.run(graph, { outputs: [output] });
+    const again = await engine.run(graph, { outputs: [output] });
+    expect(again.get(output)).toBe(4);
+    expect([...again.reused]).not.toEqual([]);
+    expect(effects).toBe(2);
+    await engine.close();
+  });
+});

@@ -78,7 +78,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'objectionToValue'>
     for (const node of this.#context.pureNodes) {
       const key = this.#inputs.has(node) ? null : this.#keys.find(node);
       // A hit must not let a node go ahead of its `after`, nor stand for one whose `when` is falsy.
-      if (key === undefined || (key !== null && view.control(node) !== undefined)) this.#keyedLate[node] = 1;
+      if (key === undefined || (key !== null && hasControls && this.#followsControl(node))) this.#keyedLate[node] = 1;
       else if (key !== null && (!hasControls || this.#isReproducible(node))) this.#canRun[node] = 1;
       yield;
     }
@@ -188,6 +188,13 @@ export class RunStore implements Omit<ValueSource, 'below' | 'objectionToValue'>
     }
     const key = this.#keys.known(node);
     return key && !this.looksUp(node) ? this.#findInCache(node, key) : undefined;
+  }
+
+  /** Whether the node has a control, or uses a node that waits for one, which its hit would spare. */
+  #followsControl(node: number): boolean {
+    const { edgeStart, edges } = this.#view;
+    if (this.#view.control(node) !== undefined) return true;
+    return edges.subarray(edgeStart[node], edgeStart[node + 1]).some((argument) => this.looksUp(argument));
   }
 
   /** Whether the engine itself needs the node's value. */
