@@ -139,12 +139,15 @@ export class CallMonitor {
       log.ensure(!isSo, () => `Node ${node.name} started on ${site.id}, ${deed}.`);
     // An optimizer's copies of a node, and twins that it left apart, share one history.
     const mayHaveCopies = ({ isPure }: NodeHistory): boolean => isPure && scenario.optimizer !== undefined;
+    const isCleanUp = ({ script: { control } }: NodeHistory): boolean => control?.always === true;
 
     // A group that is on its way goes on for the sake of its other calls.
     forbid(top.isOver && nodes.length === 1, 'after its run had ended');
     this.#checkDue(node, received, forbid);
+    // Clean-up goes ahead even if its arguments could not be recorded.
+    const needsRecords = resumes && (scenario.store?.fails === 0 || !node.lineage.some(isCleanUp));
     for (const argument of evaluation.argumentsOf(node)) {
-      argument.isStored ||= resumes && argument.returns > 0 && !mayHaveCopies(argument);
+      argument.isStored ||= needsRecords && argument.returns > 0 && !mayHaveCopies(argument);
     }
     forbid(node.isFinished && !node.isPure, 'though it is impure and has finished before');
     // A pure node runs again if its value cannot be loaded.

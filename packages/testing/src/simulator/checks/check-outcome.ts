@@ -54,6 +54,9 @@ export function checkOutcome(env: Environment, evaluation: Evaluation, outcome: 
       ensure(node.hasValue && isSame(values.get(id), node.value), `has a wrong value for ${id}`);
     else ensure(!isDue, `lacks the output ${id}`);
   }
+  for (const node of result === undefined ? [] : evaluation.needed) {
+    ensure(node.isPure || node.hasValue, `is done, though node ${node.name} never was`);
+  }
   if (result !== undefined && scenario.store !== undefined) {
     log.tally.reused += [...result.reused].length;
     for (const node of evaluation.needed) node.isStored ||= node.returns > 0 && (resumes || node.isPure);
