@@ -37,7 +37,9 @@ import { Dispatcher } from './dispatch/dispatcher.js';
 import { MainPort } from './dispatch/main-port.js';
 import { Regions } from './dispatch/regions/regions.js';
 import { brokenInvariants } from './invariants.js';
+import { NodeFailures } from './nodes/node-failures.js';
 import { NodeTransitions } from './nodes/node-transitions.js';
+import { RegionMembers } from './nodes/region-members.js';
 import { ValueResolver } from './nodes/value-resolver.js';
 import { Groups } from './routing/groups.js';
 import { Router } from './routing/router.js';
@@ -84,6 +86,7 @@ export class Scheduler {
   readonly #deadlocks: Deadlocks;
   readonly #router: Router;
   readonly #nodes: NodeTransitions;
+  readonly #failures: NodeFailures;
   readonly #values: ValueResolver;
   readonly #settlement: CallSettlement;
   readonly #deadlines: Deadlines;
@@ -99,9 +102,10 @@ export class Scheduler {
     const claims = (this.#claims = new Claims(commands, waiters, registry, work));
     const groups = new Groups(commands);
     const router = (this.#router = new Router(registry, waiters, groups, commands, patience));
-    const nodes = (this.#nodes = new NodeTransitions(router, commands, work));
-    const values = (this.#values = new ValueResolver(nodes, commands, registry.main));
-    const settlement = (this.#settlement = new CallSettlement(nodes, attempts, claims));
+    const nodes = (this.#nodes = new NodeTransitions(router, commands));
+    const failures = (this.#failures = new NodeFailures(nodes, router, commands, work));
+    const values = (this.#values = new ValueResolver(nodes, failures, commands, registry.main));
+    const settlement = (this.#settlement = new CallSettlement(nodes, failures, attempts, claims));
     const deadlines = (this.#deadlines = new Deadlines(settlement, claims, registry, commands, grace));
     const below = {
       commands,
@@ -111,13 +115,15 @@ export class Scheduler {
       groups,
       router,
       nodes,
+      failures,
       values,
       attempts,
       settlement,
       deadlines,
     };
     this.#batches = new Batches(below);
-    this.#regions = new Regions({ ...below, work, batches: this.#batches });
+    const regionMembers = new RegionMembers(nodes, failures, router);
+    this.#regions = new Regions({ ...below, work, regionMembers, batches: this.#batches });
     this.#dispatcher = new Dispatcher({ ...below, batches: this.#batches, regions: this.#regions });
     const runAt = (index: number): Run | undefined => this.#runs.at(index);
     this.#children = new Children({ ...below, regions: this.#regions, limits, runAt });
@@ -219,7 +225,7 @@ export class Scheduler {
 
   /** Stops every frame of a run, which then rejects with `reason`. `isForced`: its `always` nodes stop too. */
   stop(run: Run, reason: DagwrightError, isForced = false): void {
-    for (const frame of run.frames) this.#nodes.stop(run, frame, { reason, cause: undefined, isForced });
+    for (const frame of run.frames) this.#failures.stop(run, frame, { reason, cause: undefined, isForced });
     this.#finishEvent();
   }
 

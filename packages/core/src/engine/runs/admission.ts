@@ -83,9 +83,7 @@ export class Admission {
     this.#closing?.abort();
     const reason = new DagwrightError('ABORTED', 'The run was cancelled: its engine was closed.');
     for (const execution of this.executions) execution.abort(reason);
-    const mayCleanUp = ({ run }: Execution): boolean =>
-      run !== undefined && (run.program.hasShielded || run.program.grows);
-    if (!this.executions.some(mayCleanUp)) return;
+    if (!this.executions.some(({ run }) => run?.hasShielded)) return;
     this.#cancelCleanUpTimer ??= this.#driver.clock.setTimer(CLEAN_UP_MILLISECONDS, () => {
       for (const execution of this.executions) execution.force(reason);
     });

@@ -1,5 +1,6 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import type { Claims } from '../claims/claims.js';
+import type { NodeFailures } from '../nodes/node-failures.js';
 import type { NodeTransitions } from '../nodes/node-transitions.js';
 import { UNMEASURED, type Measures, type Outcome } from '../runs/observer.js';
 import type { AttemptTable } from './attempt-table.js';
@@ -10,11 +11,13 @@ const LONGEST_CAUSE_CHAIN = 8;
 /** The ways in which a call of an attempt ends, wherever it ran. A call that has ended already is left alone. */
 export class CallSettlement {
   readonly #nodes: NodeTransitions;
+  readonly #failures: NodeFailures;
   readonly #attempts: AttemptTable;
   readonly #claims: Claims;
 
-  constructor(nodes: NodeTransitions, attempts: AttemptTable, claims: Claims) {
+  constructor(nodes: NodeTransitions, failures: NodeFailures, attempts: AttemptTable, claims: Claims) {
     this.#nodes = nodes;
+    this.#failures = failures;
     this.#attempts = attempts;
     this.#claims = claims;
   }
@@ -44,12 +47,12 @@ export class CallSettlement {
     }
     const error = timedOut ? cancelled : thrown;
     const cell = this.#settle(attempt, call, timedOut ? 'timeout' : 'failed', error, measures);
-    if (cell !== SETTLED) this.#nodes.fail(attempt.runOf(call), cell, error);
+    if (cell !== SETTLED) this.#failures.fail(attempt.runOf(call), cell, error);
   }
 
   lose(attempt: Attempt, call: number, error: DagwrightError): void {
     const cell = this.#settle(attempt, call, 'lost', error, UNMEASURED);
-    if (cell !== SETTLED) this.#nodes.lose(attempt.runOf(call), cell, error);
+    if (cell !== SETTLED) this.#failures.lose(attempt.runOf(call), cell, error);
   }
 
   /** The call is not charged, and runs again unless its frame has stopped. */
@@ -61,7 +64,7 @@ export class CallSettlement {
     run.attempts[cell] = 0;
     if (call <= attempt.announced)
       run.observer?.ended(cell, { outcome: 'cancelled', worker: attempt.worker }, UNMEASURED);
-    this.#nodes.handBack(run, cell);
+    this.#failures.handBack(run, cell);
   }
 
   /** The run waits no longer for the calls that are left. The one that has timed out fails. */

@@ -18,6 +18,7 @@ import type { Claims } from '../claims/claims.js';
 import type { Commands } from '../commands/commands.js';
 import { cancelTimer, timerFor } from '../events/timers.js';
 import { OPEN_CHILD } from '../events/work-list.js';
+import type { NodeFailures } from '../nodes/node-failures.js';
 import type { NodeTransitions } from '../nodes/node-transitions.js';
 import type { ValueResolver } from '../nodes/value-resolver.js';
 import type { Router } from '../routing/router.js';
@@ -33,6 +34,7 @@ interface Dependencies {
   readonly claims: Claims;
   readonly router: Router;
   readonly nodes: NodeTransitions;
+  readonly failures: NodeFailures;
   readonly values: ValueResolver;
   readonly regions: Regions;
   readonly limits: GrowthLimits;
@@ -68,7 +70,7 @@ export class Children {
   }
 
   #open(run: Run, cell: number): void {
-    const { nodes } = this.#uses;
+    const { nodes, failures } = this.#uses;
     const growth = run.growth!;
     const parent = run.frameOf(cell);
     const own = growth.expansionAt(cell)!;
@@ -77,10 +79,10 @@ export class Children {
     const expansion = isRound ? parent.expansion! : own;
     own.child = undefined;
     const fault = 'fault' in child.built ? child.built.fault : this.#admit(run, expansion, child.built);
-    if (fault !== undefined) nodes.stop(run, parent.top, { reason: fault, cause: undefined });
+    if (fault !== undefined) failures.stop(run, parent.top, { reason: fault, cause: undefined });
     if (fault !== undefined || parent.stopOf(cell) !== undefined) {
       growth.setExpansion(cell, undefined);
-      return nodes.skip(run, cell, parent.stop?.cause);
+      return failures.skip(run, cell, parent.stop?.cause);
     }
     const frame = this.#frameFor(run, cell, expansion, child);
     run.observer?.expanded(cell, frame);
@@ -125,7 +127,8 @@ export class Children {
     if (expansion.frames === undefined) expansion.frames = [frame];
     else expansion.frames.push(frame);
     frame.position = expansion.frames.length - 1;
-    if (program.hasControls) run.needsRouting = true;
+    run.needsRouting ||= program.hasControls;
+    run.hasShielded ||= program.hasShielded;
     if (frame.urgencies !== undefined || program.leaders !== undefined) this.#reorder(run, frame);
     return frame;
   }
@@ -161,11 +164,11 @@ export class Children {
       'Raise its "timeout", or make it do less.';
     const cause = (expansion.failure ??= { node, error: new DagwrightError('TIMEOUT', message), attempts: 1 });
     const reason = new DagwrightError('ABORTED', `Expansion ${quote(node)} has timed out.`);
-    for (const frame of expansion.frames!) this.#uses.nodes.stop(run, frame, { reason, cause });
+    for (const frame of expansion.frames!) this.#uses.failures.stop(run, frame, { reason, cause });
   }
 
   #end(run: Run, frame: Frame): void {
-    const { nodes, regions, commands } = this.#uses;
+    const { nodes, failures, regions, commands } = this.#uses;
     const growth = run.growth!;
     const expansion = frame.expansion!;
     const frames = expansion.frames!;
@@ -182,8 +185,8 @@ export class Children {
     const { cell, broken, failure } = expansion;
     cancelTimer(expansion.timer);
     growth.setExpansion(cell, undefined);
-    if (failure !== undefined) nodes.fail(run, cell, failure.error);
-    else if (broken !== undefined) nodes.skip(run, cell, broken.cause);
+    if (failure !== undefined) failures.fail(run, cell, failure.error);
+    else if (broken !== undefined) failures.skip(run, cell, broken.cause);
     else nodes.resolve(run, cell, expansion.value);
   }
 }

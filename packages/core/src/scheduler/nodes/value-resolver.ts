@@ -9,18 +9,21 @@ import { ABSENT, NO_CELL, ON_MAIN } from '../runs/node-columns.js';
 import { UNMEASURED } from '../runs/observer.js';
 import type { Queue, Run } from '../runs/run.js';
 import type { Worker } from '../workers/worker.js';
+import type { NodeFailures } from './node-failures.js';
 import type { NodeTransitions } from './node-transitions.js';
 
 /** Deals with values that are not simply at hand: those that are stored, on another machine, or lost. */
 export class ValueResolver {
   readonly #nodes: NodeTransitions;
+  readonly #failures: NodeFailures;
   readonly #commands: Commands;
   readonly #main: Worker;
   /** The transport that made each, and so can send it to its own workers. */
   readonly #origins = new WeakMap<RemoteValue, object | undefined>();
 
-  constructor(nodes: NodeTransitions, commands: Commands, main: Worker) {
+  constructor(nodes: NodeTransitions, failures: NodeFailures, commands: Commands, main: Worker) {
     this.#nodes = nodes;
+    this.#failures = failures;
     this.#commands = commands;
     this.#main = main;
   }
@@ -70,7 +73,7 @@ export class ValueResolver {
       return nodes.resolve(run, cell, answer, false);
     }
     if (state === SAVING) run.observer?.saved(cell);
-    else if (answer === undefined) return nodes.handBack(run, cell);
+    else if (answer === undefined) return this.#failures.handBack(run, cell);
     else this.#reused(run, cell, (answer as { readonly value: unknown }).value);
     nodes.complete(run, cell);
   }
@@ -79,11 +82,11 @@ export class ValueResolver {
     if (isLate(request)) return;
     const { run, cell, state } = request;
     if (state === FETCHING) return this.#lost(run, cell, error);
-    if (state === FALLING_BACK) return this.#nodes.fallbackFailed(run, cell, error);
+    if (state === FALLING_BACK) return this.#failures.fallbackFailed(run, cell, error);
     this.#giveUp(run, cell, error);
     if (state === SAVING) this.#nodes.complete(run, cell);
     // An `always` node has outlasted the stop, and runs without the store.
-    else if (run.states[cell] === LOOKING_UP) this.#nodes.handBack(run, cell);
+    else if (run.states[cell] === LOOKING_UP) this.#failures.handBack(run, cell);
   }
 
   /** Whether every finished argument of the node can be given to this worker as it is. */
@@ -121,7 +124,7 @@ export class ValueResolver {
       }
       complete &&= run.states[argument] === DONE;
     }
-    if (!complete) this.#nodes.handBack(run, cell);
+    if (!complete) this.#failures.handBack(run, cell);
     return complete;
   }
 
@@ -149,7 +152,7 @@ export class ValueResolver {
     const node = cell - frame.base;
     const canRun = (frame.program.traits[node] & RECOMPUTABLE) !== 0 || frame.policy?.canRun(node) === true;
     if (frame.stop === undefined && !canRun) this.#giveUp(run, cell, error);
-    if (frame.stop !== undefined) return this.#nodes.doWithout(run, cell);
+    if (frame.stop !== undefined) return this.#failures.doWithout(run, cell);
     const value = run.values[cell] as RemoteValue;
     run.values[cell] = ABSENT;
     value.drop();
@@ -179,7 +182,7 @@ export class ValueResolver {
         }
       }
     }
-    for (const cell of cells.toReversed()) nodes.handBack(run, cell);
+    for (const cell of cells.toReversed()) this.#failures.handBack(run, cell);
   }
 
   #giveUp(run: Run, cell: number, cause: unknown): void {
@@ -187,7 +190,7 @@ export class ValueResolver {
     const reason = cause instanceof DagwrightError ? cause : new DagwrightError('STORE_FAILED', message, { cause });
     const frame = run.frameOf(cell);
     // The child of an `always` expansion would outlast the stop of its top frame.
-    for (const each of new Set([frame.top, frame])) this.#nodes.stop(run, each, { reason, cause: undefined });
+    for (const each of new Set([frame.top, frame])) this.#failures.stop(run, each, { reason, cause: undefined });
   }
 }
 

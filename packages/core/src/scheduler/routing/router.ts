@@ -236,7 +236,7 @@ export class Router {
     const { needs, need } = program.kinds[program.kindOf[cell - base]];
     this.#commands.lacksWorker(run, unsatisfiable(this.#registry, program.view, needs, { ...need, node: cell - base }));
     // Stopping the run leaves `always` nodes in their queues.
-    if (run.growth !== undefined || program.hasShielded) this.#awaitWorker(run);
+    if (run.hasShielded) this.#awaitWorker(run);
   }
 }
 

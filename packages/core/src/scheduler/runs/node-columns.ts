@@ -55,7 +55,7 @@ export class NodeColumns {
   /** The program's, followed by those that children have brought. */
   kinds: readonly Kind[];
 
-  /** Only NodeTransitions writes these. */
+  /** Only the folder `nodes` writes these. */
   states: Readonly<Uint8Array>;
   /** Of a waiting node: the edges whose values it lacks. The BatchPicker lowers it while it picks, and puts it back. */
   pending: Int32Array;

@@ -52,6 +52,8 @@ export class Run extends NodeColumns {
   /** By cell, the queue of a ready node, where that may not be its kind's. */
   routes: (Queue | undefined)[] | undefined = undefined;
 
+  /** Whether it has had a node that outlasts a stop. */
+  hasShielded: boolean;
   /** Whether a plan, `place` or collocation chooses workers. */
   assigns = false;
   /** Whether some value that is still needed may be elsewhere, or gone. */
@@ -90,6 +92,7 @@ export class Run extends NodeColumns {
     this.settings = settings;
     this.growth = program.grows ? new Growth(this) : undefined;
     this.needsRouting = program.hasControls;
+    this.hasShielded = program.hasShielded;
     // oxlint-disable-next-line unicorn/no-new-array -- An empty array would make room for seventeen.
     this.usualQueues = new Array<Queue>(program.kinds.length);
     this.limit = Math.min(settings.concurrency ?? NO_LIMIT, NO_LIMIT);

@@ -61,8 +61,6 @@ export function checkOutcome(env: Environment, evaluation: Evaluation, outcome: 
     log.tally.reused += [...result.reused].length;
     for (const node of evaluation.needed) node.isStored ||= node.returns > 0 && (resumes || node.isPure);
   }
-  // `validateTrace` knows neither expansions nor controls.
-  if (evaluation.scripts.some(({ control }) => control !== undefined)) return;
   try {
     if (values?.trace !== undefined) validateTrace(values.trace, { tolerance: 1e-6 });
   } catch (fault) {

@@ -1,7 +1,7 @@
 import { nodeOfEntry, type RegionLog } from '../../../plugins/region.js';
 import { OUTPUT } from '../../../program/program.js';
 import type { BatchAttempt } from '../../attempts/attempt.js';
-import type { NodeTransitions } from '../../nodes/node-transitions.js';
+import type { RegionMembers } from '../../nodes/region-members.js';
 import { UNMEASURED, type Ending, type Measures } from '../../runs/observer.js';
 import { IN_REGION } from '../../runs/run-region.js';
 import type { Run } from '../../runs/run.js';
@@ -10,14 +10,14 @@ import type { Run } from '../../runs/run.js';
  * Settles the calls that a region's batches have logged, each after its arguments, and gives their number. A call whose
  * argument was logged elsewhere a moment too late is left for the next time.
  */
-export function readLogs(run: Run, logs: ReadonlyMap<BatchAttempt, RegionLog>, nodes: NodeTransitions): number {
+export function readLogs(run: Run, logs: ReadonlyMap<BatchAttempt, RegionLog>, members: RegionMembers): number {
   let total = 0;
-  if (run.observer !== undefined) nodes.stopDeferring(run);
+  if (run.observer !== undefined) members.stopDeferring(run);
   for (const log of logs.values()) log.refresh();
   for (let before = -1; total > before;) {
     before = total;
     for (const [batch, log] of logs) {
-      const count = (run.region!.defersCounts ? readUncounted : readInOrder)(run, batch, log, nodes);
+      const count = (run.region!.defersCounts ? readUncounted : readInOrder)(run, batch, log, members);
       log.advance(count);
       total += count;
     }
@@ -28,7 +28,7 @@ export function readLogs(run: Run, logs: ReadonlyMap<BatchAttempt, RegionLog>, n
 }
 
 /** While counts are deferred, the order does not matter and nobody listens. */
-function readUncounted(run: Run, batch: BatchAttempt, log: RegionLog, nodes: NodeTransitions): number {
+function readUncounted(run: Run, batch: BatchAttempt, log: RegionLog, members: RegionMembers): number {
   const { entries } = log;
   const { ranOn, values } = run;
   const { shared, frame } = run.region!;
@@ -46,14 +46,14 @@ function readUncounted(run: Run, batch: BatchAttempt, log: RegionLog, nodes: Nod
     if (entries[count] < 0) measure(run, base + node, log.measuresOf(count));
     ranOn[base + node] = place;
   }
-  nodes.succeedUncounted(run, entries, count);
+  members.succeedUncounted(run, entries, count);
   if (count === entries.length) return count;
   // `readInOrder` meets the same unreadable value, and knows what to do.
-  nodes.stopDeferring(run);
-  return count > 0 ? count : readInOrder(run, batch, log, nodes);
+  members.stopDeferring(run);
+  return count > 0 ? count : readInOrder(run, batch, log, members);
 }
 
-function readInOrder(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, nodes: NodeTransitions): number {
+function readInOrder(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, members: RegionMembers): number {
   const { entries } = log;
   const { pending, ranOn } = run;
   const region = run.region!;
@@ -74,15 +74,14 @@ function readInOrder(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, n
       // Its users may have run already, so then it cannot fail, and its run is faulted when the value is read again.
       if (userStart[node] === userStart[node + 1]) {
         run.observer?.ended(cell, { ...done, outcome: 'failed', error }, measures);
-        nodes.takeFromRegion(run, cell);
-        nodes.fail(run, cell, error);
+        members.failInRegion(run, cell, error);
         continue;
       }
       region.read(cell);
       value = run.values[cell];
     }
     run.observer?.ended(cell, done, measures);
-    nodes.succeedInRegion(run, cell, value);
+    members.succeedInRegion(run, cell, value);
   }
   return count;
 }

@@ -17,7 +17,7 @@ import type { ResourceQueue } from '../../claims/resource-queue.js';
 import type { Commands } from '../../commands/commands.js';
 import { cancelTimer, timerFor, type Timer } from '../../events/timers.js';
 import { UPDATE_REGION, type WorkList } from '../../events/work-list.js';
-import type { NodeTransitions } from '../../nodes/node-transitions.js';
+import type { RegionMembers } from '../../nodes/region-members.js';
 import type { Router } from '../../routing/router.js';
 import { NO_LIMIT, type Frame } from '../../runs/frame.js';
 import { RunRegion, type RegionListener } from '../../runs/run-region.js';
@@ -52,7 +52,7 @@ interface Dependencies {
   readonly waiters: ResourceQueue;
   readonly claims: Claims;
   readonly router: Router;
-  readonly nodes: NodeTransitions;
+  readonly regionMembers: RegionMembers;
   readonly attempts: AttemptTable;
   readonly settlement: CallSettlement;
   readonly deadlines: Deadlines;
@@ -119,7 +119,7 @@ export class Regions {
     putOffNextRegion(frame);
     if (scheduler === undefined) return false;
 
-    const { commands, router, nodes } = this.#uses;
+    const { commands, router, regionMembers } = this.#uses;
     const mayClaim = commands.tracker === undefined && run.parent === undefined;
     const members = chooseMembers(run, frame, eligibleKinds(run, frame, workers!, mayClaim));
     if (members === undefined || (run.isRanked && sharesWorkers(run, frame, members))) {
@@ -130,7 +130,7 @@ export class Regions {
     if (shared === undefined) return false;
     if (members.shortestTimeout < Infinity) shared.measureAll();
     const region = new RunRegion(run, frame, shared, members, this.#listenerFor(run));
-    nodes.enterRegion(run, region, remaining - surplus);
+    regionMembers.enterRegion(run, region, remaining - surplus);
     const queue = router.regionQueue(run, workers!, members.cost);
     this.#open.set(run, {
       region,
@@ -205,14 +205,14 @@ export class Regions {
   dissolve(run: Run): void {
     const open = this.#open.get(run);
     if (open === undefined) return;
-    const { nodes, router } = this.#uses;
+    const { regionMembers, router } = this.#uses;
     for (const log of open.logs.values()) log.stop();
     this.#read(run, open);
     for (const [batch, log] of open.logs) this.#adoptCall(open, batch, log);
     this.#open.delete(run);
     cancelTimer(open.timer);
     router.removeRegionQueue(open.queue);
-    nodes.leaveRegion(run);
+    regionMembers.leaveRegion(run);
     open.region.shared.close();
     const { frame } = open.region;
     if (++frame.regionCount < PROMPT_REGIONS) frame.nextRegionAt = NO_LIMIT;
@@ -265,7 +265,7 @@ export class Regions {
     const before = region.size;
     open.timer = cancelTimer(open.timer);
     open.isPrepared = region.shared.prepare((node) =>
-      this.#uses.nodes.excludeFromRegion(run, region.frame.base + node),
+      this.#uses.regionMembers.excludeFromRegion(run, region.frame.base + node),
     );
     if (region.size < before / 2) this.giveUp(run);
     else if (!open.isPrepared) open.timer = this.#after(0, run);
@@ -273,17 +273,17 @@ export class Regions {
   }
 
   #read(run: Run, open: Open): void {
-    open.finished += readLogs(run, open.logs, this.#uses.nodes);
+    open.finished += readLogs(run, open.logs, this.#uses.regionMembers);
   }
 
   /** For a batch whose log is stopped, and has been read to its end. */
   #adoptCall({ logs, region }: Open, batch: BatchAttempt, { running }: RegionLog): void {
-    const { nodes, attempts, claims, settlement, deadlines } = this.#uses;
+    const { regionMembers, attempts, claims, settlement, deadlines } = this.#uses;
     const { run, held } = batch;
     logs.delete(batch);
     if (running < 0) return settlement.retire(batch);
     const cell = region.frame.base + running;
-    nodes.takeFromRegion(run, cell);
+    regionMembers.takeFromRegion(run, cell);
     attempts.addCall(batch, cell);
     batch.located = true;
     if (held !== undefined) claims.narrow(held, run.kindOf(cell).conditions.cost);
