@@ -1,47 +1,64 @@
-import { Graph } from 'dagwright';
-import { readFile, rollUp } from './files.js';
-import { digestFile, digestFolder } from './tasks.js';
-import { displayed } from './walk.js';
+import { expansion, Graph } from 'dagwright';
+import { digestFile, digestFolder, listFolder } from './tasks.js';
+import { fileIn, pathIn, pathOf } from './walk.js';
 
 const MEGABYTE = 2 ** 20;
 const LARGEST_PIECE = 8 * MEGABYTE;
 /** Opening a file takes about as long as hashing and compressing this many bytes. */
 const EFFORT_OF_OPENING = 4096;
+/** Between small files and large ones, so that the large are found early. */
+const PRIORITY_OF_LISTING = 1;
 
 /** A piece, what it is compressed to and a copy of that must fit in the budget together. */
 export const pieceBytesFor = (megabytes) => Math.min(LARGEST_PIECE, Math.floor((megabytes * MEGABYTE) / 3));
 
-const labelsOf = ({ entries }) => entries.map(({ kind, name }) => `${kind} ${name}`);
+/** Escaped as in a URL, so that no name, however odd, has the id of another or of a node such as `src (list)`. */
+export const idOf = (name) =>
+  name.replace(/[^\w.@ +-]/g, (byte) => `%${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
 
-/** The graph for what `walk` found, with the node of each file and folder. */
-export function buildGraph(entries, pieceBytes) {
-  const graph = new Graph();
-  const nodes = new Map();
-  for (const entry of entries) {
-    const { file, path } = entry;
-    const name = displayed(path.slice(entries.at(-1).path.length + 1)) || '.';
-    const id = graph.has(name) ? undefined : name;
-    if (file !== undefined) {
-      const memory = Math.max(1, Math.ceil((3 * Math.min(file.size, pieceBytes)) / MEGABYTE));
-      // The largest go first, so that none is left to run alone at the end.
-      const priority = Math.floor(file.size / LARGEST_PIECE);
-      const effort = EFFORT_OF_OPENING + file.size;
-      nodes.set(entry, graph.add(digestFile, [file, pieceBytes], { id, cost: { cpu: 1, memory }, effort, priority }));
-    } else if (entry.entries !== undefined) {
-      const parts = entry.entries.map((child) => nodes.get(child) ?? { hash: child.hash });
-      nodes.set(entry, graph.add(digestFolder, [labelsOf(entry), parts], { id }));
-    }
+/**
+ * A graph that walks `folder` as it runs. The value of `root` is a tree: `{ digest, names, kinds, parts }`, where a
+ * part is a digest or another tree. `onListing` hears of each folder's node and listing before its files are read.
+ */
+export function buildGraph(folder, pieceBytes, onListing) {
+  const entriesOf = expansion({
+    name: 'folder',
+    build(child, listing) {
+      if (listing.problem !== undefined) return { digest: listing };
+      const { path, entries } = listing;
+      const parts = entries.map((entry) => {
+        if (entry.kind === 'file') return addFile(child, fileIn(path, entry), idOf(entry.name), pieceBytes);
+        return entry.kind === 'folder' ? addFolder(child, pathIn(path, entry.name), idOf(entry.name)) : entry;
+      });
+      const names = entries.map(({ name }) => name);
+      const kinds = entries.map(({ kind }) => kind);
+      // Trees stay in this thread. Only a subfolder's digest goes to the one that rolls its parent up.
+      const digests = parts.map((part, index) => (kinds[index] === 'folder' ? child.field(part, 'digest') : part));
+      return { digest: child.add(digestFolder, [names, kinds, digests]), names, kinds, parts };
+    },
+  });
+
+  // A node of its own, so that `build` has no effects.
+  function announce(listing) {
+    onListing(this.node.slice(0, -' (announce)'.length), listing);
+    return listing;
   }
-  return { graph, nodes };
+
+  function addFolder(graph, path, id) {
+    const listing = graph.add(listFolder, [path], { id: `${id} (list)`, priority: PRIORITY_OF_LISTING });
+    return graph.add(entriesOf, [onListing ? graph.add(announce, [listing], { id: `${id} (announce)` }) : listing], {
+      id,
+    });
+  }
+
+  const graph = new Graph();
+  return { graph, root: addFolder(graph, pathOf(folder), '.') };
 }
 
-/** The same digest with no graph and no engine. */
-export function digestInALoop(entries, pieceBytes, onFile) {
-  const values = new Map();
-  for (const entry of entries) {
-    const parts = entry.entries?.map((child) => values.get(child));
-    values.set(entry, entry.file ? readFile(entry.file, pieceBytes) : parts ? rollUp(labelsOf(entry), parts) : entry);
-    if (entry.file) onFile(entry.file);
-  }
-  return values.get(entries.at(-1)).hash;
+function addFile(graph, file, id, pieceBytes) {
+  const memory = Math.max(1, Math.ceil((3 * Math.min(file.size, pieceBytes)) / MEGABYTE));
+  // The largest go first, so that none is left to run alone at the end.
+  const priority = 2 * Math.floor(file.size / LARGEST_PIECE);
+  const effort = EFFORT_OF_OPENING + file.size;
+  return graph.add(digestFile, [file, pieceBytes], { id, cost: { cpu: 1, memory }, effort, priority });
 }

@@ -25,8 +25,10 @@ export function readFile({ path, size }, pieceBytes) {
   }
 }
 
-/** One hash for the names, kinds and hashes of a folder's entries. */
-export function rollUp(labels, entries) {
-  const listing = JSON.stringify(labels.map((label, index) => [label, entries[index].hash]));
+/** One hash for the names, kinds and hashes of a folder's entries. A digest's `kind` says that it proved unreadable. */
+export function rollUp(names, kinds, digests) {
+  const listing = JSON.stringify(
+    digests.map(({ kind, hash }, index) => [`${kind ?? kinds[index]} ${names[index]}`, hash]),
+  );
   return { hash: createHash('sha256').update(listing).digest('hex') };
 }

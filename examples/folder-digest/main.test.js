@@ -4,8 +4,11 @@ import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { createEngine } from 'dagwright';
 import { afterAll, expect, test } from 'vitest';
+import { buildGraph } from './digest.js';
 import { readFile } from './files.js';
+import { follow } from './follow.js';
 
 const scratch = fs.mkdtempSync(join(tmpdir(), 'digest-test-'));
 afterAll(() => fs.rmSync(scratch, { recursive: true }));
@@ -80,6 +83,71 @@ test('with a cache, a second run opens no file, and a third only the one that ch
   const third = run();
   expect(third.opened).toEqual([join(folder, 'a.txt')]);
   expect(third.digest).not.toBe(first.digest);
+});
+
+/** Runs with `code` loaded first in every thread, where it may replace the functions of `fs`. */
+function startPatched(args, code) {
+  const patch = join(fs.mkdtempSync(join(scratch, 'patch-')), 'patch.cjs');
+  fs.writeFileSync(
+    patch,
+    `const fs = require('node:fs'), { openSync, readdirSync, readSync } = fs;
+    ${code}
+    require('node:module').syncBuiltinESMExports();`,
+  );
+  return start(args, ['--require', patch]);
+}
+
+test('a file is hashed before the last folder is listed', () => {
+  const folder = makeFolder('overlap');
+  const mark = JSON.stringify(join(scratch, 'hashed'));
+  // The deepest folder holds out until a file has been read to its end. If the walk came first, it would give up.
+  const { status, stderr, line } = startPatched(
+    [folder, '--threads', '2'],
+    `let file;
+    fs.openSync = (path, ...rest) => (String(path).endsWith('a.txt') ? (file = openSync(path, ...rest)) : openSync(path, ...rest));
+    fs.readSync = (from, ...rest) => {
+      const length = readSync(from, ...rest);
+      if (from === file && length === 0) fs.writeFileSync(${mark}, '');
+      return length;
+    };
+    fs.readdirSync = (path, ...rest) => {
+      if (String(path).endsWith('empty')) {
+        for (let waits = 0; waits < 2000 && !fs.existsSync(${mark}); waits++)
+          Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+        console.error(fs.existsSync(${mark}) ? 'listed after' : 'listed before');
+      }
+      return readdirSync(path, ...rest);
+    };`,
+  );
+  expect(status).toBe(0);
+  expect(stderr).toContain('listed after');
+  expect(stderr).not.toContain('listed before');
+  expect(line('Files')).toContain('3 files');
+});
+
+test('a folder that cannot be listed is a result, not a failure', () => {
+  const { status, stdout, line } = startPatched(
+    [makeFolder('locked')],
+    `fs.readdirSync = (path, ...rest) => {
+      if (String(path).endsWith('deep')) throw Object.assign(new Error(), { code: 'EACCES' });
+      return readdirSync(path, ...rest);
+    };`,
+  );
+  expect(status).toBe(0);
+  expect(stdout).toContain('deep (EACCES)');
+  expect(line('Plain loop')).toContain('the same digest');
+});
+
+test('the total of the progress bar grows with the walk, and is reached', async () => {
+  const folder = makeFolder('followed');
+  for (const name of ['deep (list)', 'digestFolder#1', 'é%']) fs.writeFileSync(join(folder, name), 'x');
+  const engine = createEngine();
+  const totals = [0];
+  let done = 0;
+  const bar = { grow: (bytes) => totals.push(totals.at(-1) + bytes), advance: (bytes) => (done += bytes) };
+  await engine.run(buildGraph(folder, 1024, follow(engine, bar)).graph).finally(() => engine.close());
+  expect(totals).toEqual([0, 10_003, 20_003, 20_003]);
+  expect(done).toBe(20_003);
 });
 
 test.each([

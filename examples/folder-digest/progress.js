@@ -1,12 +1,17 @@
 const WIDTH = 30;
 const MILLISECONDS_BETWEEN_DRAWINGS = 80;
 
-/** A bar on standard error, if that is a terminal. */
-export function progressBar(label, total) {
+/** A bar on standard error, if that is a terminal. Its total grows as the work is found. */
+export function progressBar(label) {
   const { stderr } = process;
+  let total = 0;
   let done = 0;
   let drawnAt = -Infinity;
   return {
+    isShown: stderr.isTTY === true,
+    grow(amount) {
+      total += amount;
+    },
     advance(amount) {
       done += amount;
       if (!stderr.isTTY || performance.now() - drawnAt < MILLISECONDS_BETWEEN_DRAWINGS) return;

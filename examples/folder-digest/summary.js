@@ -1,4 +1,4 @@
-import { displayed } from './walk.js';
+import { displayed, pathIn } from './walk.js';
 
 const MOST_LISTED = 5;
 const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
@@ -11,16 +11,24 @@ export function formatBytes(bytes) {
 export const count = (number, noun) => `${number.toLocaleString('en')} ${noun}${number === 1 ? '' : 's'}`;
 const total = (items, amountOf) => items.reduce((sum, item) => sum + amountOf(item), 0);
 
-/** The lines that tell of files, duplicates and compression. `valueOf` gives a file's or a folder's result. */
-export function summarize(entries, valueOf) {
-  const root = entries.at(-1);
-  const results = entries.map((entry) => ({
-    ...entry,
-    ...valueOf(entry),
-    name: displayed(entry.path.slice(root.path.length + 1)),
-  }));
-  const unreadable = results.filter(({ problem }) => problem !== undefined);
-  const files = results.filter(({ bytes }) => bytes !== undefined).toReversed();
+/** The digest and the path of everything below `root`, level by level. */
+export function flatten(root) {
+  const folders = [{ tree: root, prefix: '' }];
+  const results = [];
+  for (const { tree, prefix } of folders) {
+    tree.names?.forEach((name, index) => {
+      const part = tree.parts[index];
+      results.push({ ...(part.digest ?? part), path: prefix + name, isFile: tree.kinds[index] === 'file' });
+      if (part.digest !== undefined) folders.push({ tree: part, prefix: pathIn(prefix + name, '') });
+    });
+  }
+  return results;
+}
+
+/** The lines that tell of files, duplicates and compression. */
+export function summarize(digest, results) {
+  const unreadable = results.filter(({ problem }) => problem !== undefined).toReversed();
+  const files = results.filter(({ bytes }) => bytes !== undefined);
   const bytes = total(files, (file) => file.bytes);
   const saved = bytes - total(files, (file) => file.compressed);
 
@@ -30,7 +38,7 @@ export function summarize(entries, valueOf) {
   const sets = [...byHash.values()].filter((copies) => copies.length > 1).toSorted((a, b) => wasteOf(b) - wasteOf(a));
 
   return [
-    `Digest       ${valueOf(root).hash}`,
+    `Digest       ${digest}`,
     `Files        ${count(files.length, 'file')}, ${formatBytes(bytes)}`,
     `Compression  would save ${formatBytes(saved)} (${Math.round((100 * saved) / (bytes || 1))}%)`,
     `Duplicates   ${count(
@@ -40,10 +48,10 @@ export function summarize(entries, valueOf) {
     ...listed(
       sets,
       (copies) =>
-        `${copies.length} × ${formatBytes(copies[0].bytes)}: ${copies[0].name}, ${copies[1].name}${copies.length > 2 ? ', …' : ''}`,
+        `${copies.length} × ${formatBytes(copies[0].bytes)}: ${displayed(copies[0].path)}, ${displayed(copies[1].path)}${copies.length > 2 ? ', …' : ''}`,
     ),
     ...(unreadable.length > 0 ? [`Unreadable   ${unreadable.length}, whose contents are not in the digest`] : []),
-    ...listed(unreadable, ({ name, problem }) => `${name} (${problem})`),
+    ...listed(unreadable, ({ path, problem }) => `${displayed(path)} (${problem})`),
   ];
 }
 
