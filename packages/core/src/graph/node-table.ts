@@ -61,7 +61,7 @@ export class NodeTable implements LayoutSink {
   values: readonly unknown[] | undefined = undefined;
   /** It is a child whose `build` has returned. */
   isClosed = false;
-  readonly #handles: Node[] = [];
+  #handles: Node[] = [];
   #finder: NodeFinder | undefined;
   #forward: ForwardEdge[] | undefined;
 
@@ -165,6 +165,7 @@ export class NodeTable implements LayoutSink {
   close(): void {
     this.isClosed = true;
     this.values = this.#finder = undefined;
+    this.#handles = [];
   }
 
   addEdge(argument: Node): void {

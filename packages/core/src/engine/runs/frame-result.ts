@@ -12,7 +12,7 @@ interface History {
   readonly states: Readonly<Uint8Array>;
   readonly ranOn: Int32Array;
   readonly workerIds: readonly string[];
-  readonly children: readonly ChildHistory[] | undefined;
+  readonly children: ChildHistory | undefined;
 }
 
 export class FrameResult implements RunResult {
@@ -104,10 +104,8 @@ export class FrameResult implements RunResult {
       for (const node of this.#program?.order ?? []) allocations.set(this.#program!.view.id(node), history);
       return allocations;
     }
-    for (const { ids, order, ranOn } of this.#graphs(history)) {
-      for (const node of order)
-        if (ranOn[node] > NOWHERE) allocations.set(ids.idOf(node), history.workerIds[ranOn[node]]);
-    }
+    for (const [ids, node, , ranOn] of this.#nodes(history))
+      if (ranOn > NOWHERE) allocations.set(ids.idOf(node), history.workerIds[ranOn]);
     return allocations;
   }
 
@@ -115,16 +113,15 @@ export class FrameResult implements RunResult {
     if (this.#reused !== undefined) return this.#reused;
     const history = this.#history;
     const reused = (this.#reused = new Set());
-    for (const { ids, order, states, ranOn } of typeof history === 'string' ? [] : this.#graphs(history)) {
-      for (const node of order)
-        if (ranOn[node] === NOWHERE && (states[node] === DONE || states[node] === UNNEEDED)) reused.add(ids.idOf(node));
-    }
+    for (const [ids, node, state, ranOn] of typeof history === 'string' ? [] : this.#nodes(history))
+      if (ranOn === NOWHERE && (state === DONE || state === UNNEEDED)) reused.add(ids.idOf(node));
     return reused;
   }
 
-  #graphs({ states, ranOn, children = [] }: History): ChildHistory[] {
+  *#nodes({ states, ranOn, children }: History): ReturnType<ChildHistory['nodes']> {
     const { view, order } = this.#program!;
-    return [{ ids: view.table.ids, order, states, ranOn }, ...children];
+    for (const node of order) yield [view.table.ids, node, states[node], ranOn[node]];
+    if (children !== undefined) yield* children.nodes();
   }
 
   get trace(): Trace | undefined {

@@ -124,7 +124,9 @@ export class BatchPicker {
   #budget(): number {
     const queue = this.#queue;
     const usual = batchBudget(this.#worker);
-    const share = (queue.size * durationOf(this.#run, queue.first)) / (queue.workers.slots * BATCHES_IN_A_QUEUE);
+    // In a recursion, quick nodes that combine values go ahead of the leaves, which are most of the work.
+    const duration = durationOf(this.#run, this.#run.growth === undefined ? queue.first : queue.late);
+    const share = (queue.size * duration) / (queue.workers.slots * BATCHES_IN_A_QUEUE);
     const longest = queue.stealable ? LONGEST_PLANNED_BATCH : LONGEST_BATCH;
     return share > usual ? Math.min(share, longest * usual) : usual;
   }

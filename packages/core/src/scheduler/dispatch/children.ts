@@ -22,6 +22,7 @@ import type { NodeFailures } from '../nodes/node-failures.js';
 import type { NodeTransitions } from '../nodes/node-transitions.js';
 import type { ValueResolver } from '../nodes/value-resolver.js';
 import type { Router } from '../routing/router.js';
+import { ChildHistory } from '../runs/child-history.js';
 import type { Child } from '../runs/child.js';
 import type { Frame, OpenExpansion } from '../runs/frame.js';
 import type { GrowthLimits } from '../runs/growth.js';
@@ -175,7 +176,8 @@ export class Children {
     if (run.region?.frame === frame) regions.dissolve(run);
     if (frame.causes !== undefined) expansion.broken ??= { cause: frame.causes.find((cause) => cause !== undefined) };
     else if (frame.result !== undefined) expansion.value = valueOf(run, frame);
-    if (frame.top.listedNodes < run.settings.mostListed) list(run, frame);
+    const history = (frame.top.children ??= new ChildHistory());
+    if (history.size < run.settings.mostListed) history.add(frame.program, frame.base, run.states, run.ranOn);
     if (frame.repeated !== undefined) commands.forget(frame.repeated.keys);
     const last = frames.pop()!;
     if (last !== frame) frames[(last.position = frame.position)] = last;
@@ -194,16 +196,4 @@ export class Children {
 function valueOf({ values }: Run, { result, base, program }: Frame): unknown {
   if (result === ALL_NODES) return values.slice(base, base + program.view.size);
   return typeof result === 'number' ? values[base + result] : bindArguments(result!, 0, values, base)[0];
-}
-
-/** Keeps what the run's result tells of a child's nodes. */
-function list({ states, ranOn }: Run, { top, base, program: { view, order } }: Frame): void {
-  const end = base + view.size;
-  top.listedNodes += view.size;
-  (top.children ??= []).push({
-    ids: view.table.ids,
-    order,
-    states: states.slice(base, end),
-    ranOn: ranOn.slice(base, end),
-  });
 }

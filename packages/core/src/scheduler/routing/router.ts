@@ -24,7 +24,7 @@ import { WorkerChoice } from './worker-choice.js';
 
 export class Router {
   readonly stealing: Stealing;
-  readonly crowding = new Crowding();
+  readonly crowding: Crowding;
   readonly #registry: WorkerRegistry;
   readonly #waiters: ResourceQueue;
   readonly #groups: Groups;
@@ -41,6 +41,7 @@ export class Router {
     this.#groups = groups;
     this.#commands = commands;
     this.#patience = patience;
+    this.crowding = new Crowding(registry);
     this.stealing = new Stealing(commands, (queue) => this.#steal(queue));
     this.#choice = new WorkerChoice(registry, commands);
   }

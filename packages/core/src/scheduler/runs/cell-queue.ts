@@ -31,6 +31,12 @@ export class CellQueue<Run extends NodeColumns> {
     return this.#ring !== undefined ? this.#ring.at(0) : this.#heap!.items[0];
   }
 
+  /** One that has a while to wait; or the first, while some are removed. */
+  get late(): number {
+    if (this.#removed !== undefined) return this.first;
+    return this.#ring !== undefined ? this.#ring.at(this.#ring.size - 1) : this.#heap!.items.at(-1)!;
+  }
+
   /** In no order. */
   cells(): number[] {
     const ring = this.#ring;

@@ -3,6 +3,7 @@ import type { ChildResult } from '../../graph/build-child.js';
 import type { NodeIds } from '../../graph/node-ids.js';
 import { SHIELDED, type Program } from '../../program/program.js';
 import type { Timer } from '../events/timers.js';
+import type { ChildHistory } from './child-history.js';
 import type { Child, Schedule } from './child.js';
 import type { RepeatedValues } from './repeated-values.js';
 import type { ValuePolicy } from './value-policy.js';
@@ -28,14 +29,6 @@ export interface Stop {
   readonly cause: Failure | undefined;
   /** Not even `always` nodes go on. */
   readonly isForced?: boolean;
-}
-
-/** What became of the nodes of a child that has ended. Columns are by node. */
-export interface ChildHistory {
-  readonly ids: NodeIds;
-  readonly order: Int32Array;
-  readonly states: ArrayLike<number>;
-  readonly ranOn: ArrayLike<number>;
 }
 
 /** An expansion that has been built, and has not settled. */
@@ -100,8 +93,7 @@ export class Frame {
   failures: Failure[] | undefined = undefined;
   /** Triples of the ids of a graph, a node of it, and the cause of its being skipped. */
   skipped: (NodeIds | number | Failure | undefined)[] | undefined = undefined;
-  children: ChildHistory[] | undefined = undefined;
-  listedNodes = 0;
+  children: ChildHistory | undefined = undefined;
 
   // Of a child.
   top: Frame = this;
@@ -129,7 +121,7 @@ export class Frame {
     this.serial++;
     this.stop = this.latestStop = this.policy = this.causes = this.failures = this.skipped = this.children = undefined;
     this.retries = this.sharedWorkers = this.placed = this.movable = undefined;
-    this.listedNodes = this.regionCount = 0;
+    this.regionCount = 0;
     this.nextRegionAt = NO_LIMIT;
   }
 

@@ -99,11 +99,10 @@ export class Growth {
     if (known !== undefined) return known;
     if (task !== undefined && (this.#tasks.get(task.name) ?? task).run !== task.run) throw sameNameError(task);
     if (task !== undefined) this.#tasks.set(task.name, task);
-    const conditions = this.#conditions.get(kind.conditions.key) ?? {
-      ...kind.conditions,
-      index: this.#conditions.size,
-    };
-    const own = { ...kind, index: this.#kinds.size, conditions };
+    // Spelt out, so that V8 gives them the shapes that a program's have.
+    const { key: name, cost, task: limited } = kind.conditions;
+    const conditions = this.#conditions.get(name) ?? { index: this.#conditions.size, key: name, cost, task: limited };
+    const own = { index: this.#kinds.size, key, task, conditions, need: kind.need, needs: kind.needs };
     this.#conditions.set(conditions.key, conditions);
     this.#kinds.set(key, own);
     (this.#run.kinds as Kind[]).push(own);

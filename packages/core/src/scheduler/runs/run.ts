@@ -74,6 +74,8 @@ export class Run extends NodeColumns {
   /** Attempts in flight, and their limits: everywhere, and in the calling thread. */
   running = 0;
   readonly limit: number;
+  /** Whether some call in the calling thread has not returned at once. */
+  hasWaitedOnMain = false;
   #runningOnMain = 0;
   readonly #mainLimit: number;
   #atLimit: Backlog<Run>[] | undefined;
@@ -174,6 +176,7 @@ export class Run extends NodeColumns {
   attemptStarted(onMain: boolean): void {
     this.running++;
     if (onMain) this.#runningOnMain++;
+    this.hasWaitedOnMain ||= onMain;
   }
 
   attemptEnded(onMain: boolean): void {
