@@ -320,9 +320,13 @@ export class Graph {
     }
     checkGrouped(callee, args.length);
     if (options === undefined || hasOnlyId(options)) return table.append(callee, args, options?.id);
+    return this.#addWith(callee, args, options);
+  }
 
+  #addWith(callee: Callee, args: readonly unknown[], options: AllNodeOptions): Node {
+    const table = this.#table;
     let overrides = this.#readOverrides(callee, options);
-    const { collocate, when, after = [] } = options;
+    const { collocate, when, after } = options;
     if (collocate !== undefined) {
       const other = table.locate(collocate);
       if (other < 0 && collocate instanceof Node && collocate.index >= 0)
@@ -331,7 +335,7 @@ export class Graph {
     }
     const control = controlOf(options);
     if (control === undefined) return table.append(callee, args, options.id, overrides);
-    const nodes = after.map((other) => (typeof other === 'string' ? ref(other) : other));
+    const nodes = (after ?? []).map((other) => (typeof other === 'string' ? ref(other) : other));
     return table.append(callee, args, options.id, overrides, { control, nodes: when ? [when, ...nodes] : nodes });
   }
 

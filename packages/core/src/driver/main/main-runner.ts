@@ -116,50 +116,53 @@ export class MainRunner {
     const { inbox, scheduler } = this.#driver;
     const port = this.#port;
     const { run } = first;
+    const call = this.#newCall(run, first.first);
     this.#left = TURN;
     for (let queue: Queue | undefined = first; queue?.run === run; queue = port.nextQueue()) {
       if (!this.#mayCall(run, queue.first)) return;
       const cell = port.take(queue);
-      if (cell !== NO_CELL) this.#callFrom(queue, cell);
+      if (cell !== NO_CELL) this.#callFrom(queue, cell, call);
       if (inbox.events.size > 0 || this.#yielded || port.hasAttempts || scheduler.hasWork) return;
     }
   }
 
   #newCall(run: Run, cell: number): MainCall {
-    return new MainCall(run, run.frameOf(cell), (run.caller ??= new Caller(run, NO_CELL, undefined)), this.#uses);
+    return new MainCall(
+      run,
+      run.frameOf(cell).program,
+      (run.caller ??= new Caller(run, NO_CELL, undefined)),
+      this.#uses,
+    );
   }
 
-  /** Whether the run's turn and the time slice allow one more call. In a stream or a recursion the same few come round again and again. */
+  /** Whether the run's turn and the time slice allow one more call. In a stream or a recursion the same few recur. */
   #mayCall(run: Run, cell: number): boolean {
-    const isRepetitive = run.frames.length > 1 || run.growth !== undefined;
-    return this.#left-- > 0 && this.#slice.allows(isRepetitive ? run : run.program.view.table.callees[cell]);
+    return this.#left-- > 0 && this.#slice.allows(run.reusesCells ? run : run.program.view.table.callees[cell]);
   }
 
   /** Calls a node that was taken, and goes on for as long as calls return at once and nothing else could come first. */
-  #callFrom(queue: Queue, first: number): void {
+  #callFrom(queue: Queue, first: number, usual: MainCall): void {
     const port = this.#port;
     const nesting = this.#nesting;
     const { events } = this.#driver.inbox;
     const { run, needsResources } = queue;
-    let call = this.#newCall(run, first);
-    for (let cell = first; ;) {
-      const frame = run.frameOf(cell);
-      const { program, base } = frame;
-      if (program !== call.program || base !== call.base) call = this.#newCall(run, cell);
+    for (let cell = first, call = usual; ;) {
+      const { program, base } = run.frameOf(cell);
+      if (program !== call.program) call = this.#newCall(run, cell);
       if (run.observer !== undefined) port.announce(run, cell);
       if (program.hasSetup && !this.#isSetUp(run, cell)) return this.#launch(port.attemptOf(run, cell));
       const holds = needsResources && port.holds;
       const caller = holds ? new Caller(run, cell, undefined) : run.caller!;
       if (caller !== this.#entered) nesting.enter((this.#entered = caller));
       call.caller = caller;
-      const context = new CallContext(call, cell - base);
+      const context = new CallContext(call, cell);
       const started = run.observer === undefined ? NaN : this.#driver.clock.now();
       let value: unknown;
       nesting.isInCall = true;
       try {
-        value = this.#callNode(call, cell - base, context);
+        value = this.#callNode(call, base, cell - base, context);
         if (isThenable(value)) return this.#follow(this.#detach(call, cell, context), value, started);
-        if (typeof value === 'object') value = forUsers(call, cell - base, value);
+        if (typeof value === 'object') value = forUsers(call, cell, value);
       } catch (error) {
         return this.#end(this.#detach(call, cell, context), false, error, started);
       }
@@ -177,7 +180,7 @@ export class MainRunner {
     }
   }
 
-  #callNode({ run, program, base }: MainCall, node: number, context: CallContext): unknown {
+  #callNode({ run, program }: MainCall, base: number, node: number, context: CallContext): unknown {
     if (program.grows && (program.traits[node] & EXPANDS) !== 0) return this.#expander.expand(run, base + node);
     const { view } = program;
     const callee = view.table.callees[node]!;
@@ -226,8 +229,7 @@ export class MainRunner {
       this.#port.launch(attempt);
       if (attempt.grouped) scheduler.follow(attempt, call.caller);
     }
-    const own = attempt.call as MainCall;
-    const task = own.taskOf(attempt.caller!.cell - own.base);
+    const task = (attempt.call as MainCall).taskOf(attempt.caller!.cell);
     if (task === undefined || this.states.isReady(task)) this.#call(attempt, task);
     else this.#setUp(attempt, task);
   }
@@ -259,13 +261,16 @@ export class MainRunner {
     const { run, grouped } = attempt;
     const caller = attempt.caller!;
     const call = attempt.call as MainCall;
-    const node = caller.cell - call.base;
-    const context = new CallContext(call, node);
+    const { cell } = caller;
+    const { base } = run.frameOf(cell);
+    const context = new CallContext(call, cell);
     const started = run.observer === undefined && !grouped ? NaN : this.#driver.clock.now();
     const invoke = (): unknown => {
-      const value = grouped ? callGroup(task!, context, argumentsOf(attempt)) : this.#callNode(call, node, context);
+      const value = grouped
+        ? callGroup(task!, context, argumentsOf(attempt))
+        : this.#callNode(call, base, cell - base, context);
       // A query builder starts its work only in `then`, which must be part of the call too.
-      return isThenable(value) ? Promise.resolve(value) : forUsers(call, node, value);
+      return isThenable(value) ? Promise.resolve(value) : forUsers(call, cell, value);
     };
     let value: unknown;
     try {
@@ -281,11 +286,11 @@ export class MainRunner {
     this.#promises++;
     this.#yielded = true;
     const call = attempt.call as MainCall;
-    const node = (attempt.caller?.cell ?? attempt.cells[0]) - call.base;
+    const cell = attempt.caller?.cell ?? attempt.cells[0];
     const succeed = (value: unknown): void => {
       let outcome: unknown;
       try {
-        outcome = forUsers(call, node, value);
+        outcome = forUsers(call, cell, value);
       } catch (error) {
         return this.#settled(attempt, false, error, started);
       }
@@ -320,9 +325,9 @@ export class MainRunner {
 }
 
 /** A task that says `move: false` may write to what it has returned. Throws what a getter in the value does. */
-function forUsers(call: MainCall, node: number, value: unknown): unknown {
+function forUsers(call: MainCall, cell: number, value: unknown): unknown {
   refuseReturnedNode(value);
-  return call.program.hasCopies && call.taskOf(node)?.move === false ? copyData(value) : value;
+  return call.program.hasCopies && call.taskOf(cell)?.move === false ? copyData(value) : value;
 }
 
 /** Undefined for a call that was withdrawn while the task was being set up. */

@@ -1,4 +1,5 @@
 import type { Recorder } from '../../features/trace/recorder.js';
+import type { GraphView } from '../../graph/graph-view.js';
 import { EXPANDS } from '../../program/program.js';
 import type { Ending, Frame, Measures, Observer, QueueHistory, Run, Worker } from '../../scheduler/index.js';
 import { sizeOf } from '../../values/size-of.js';
@@ -106,22 +107,22 @@ export class RunObserver implements Observer {
   }
 
   #done(cell: number, worker: string, { duration = 0, size = 0 }: Measures): void {
-    const run = this.#run;
     const sink = this.#sink;
-    const frame = run.frameOf(cell);
-    const attempt = frame.attemptOf(cell - frame.base);
-    const item = sink.itemOf?.(frame);
-    const expands = this.#expands(cell);
-    const event = this.#withParent(frame, {
+    const frame = this.#run.frameOf(cell);
+    const { view, grows, traits } = frame.program;
+    const node = cell - frame.base;
+    const event = {
       run: sink.id,
-      node: run.idOf(cell),
-      task: this.#taskOf(cell),
-      item,
+      node: view.id(node),
+      task: this.#taskOf(view, node),
+      item: sink.itemOf?.(frame),
       worker,
-      attempt,
+      attempt: frame.attemptOf(node),
       duration,
       size,
-    });
+    };
+    if (frame.expansion !== undefined) addParent(event, view);
+    const expands = grows && (traits[node] & EXPANDS) !== 0;
     if (frame.policy === undefined && !expands) sink.emit('node:done', event);
     else (this.#unsaved ??= new Map()).set(cell, { event, builtAt: expands ? sink.now() : undefined });
   }
@@ -130,29 +131,31 @@ export class RunObserver implements Observer {
     return this.#run.growth !== undefined && (this.#run.traitsOf(cell) & EXPANDS) !== 0;
   }
 
-  #withParent<Event>({ expansion, program }: Frame, event: Event & object): Event {
-    return expansion === undefined ? event : Object.assign(event, { parent: program.view.table.ids.parentId });
-  }
-
   /** A function's name is slow to read. */
-  #taskOf(cell: number): string {
-    const { program, base } = this.#run.frameOf(cell);
-    const callee = program.view.callee(cell - base);
-    if (callee !== this.#lastCallee) this.#lastName = program.view.calleeName(cell - base);
+  #taskOf(view: GraphView, node: number): string {
+    const callee = view.callee(node);
+    if (callee !== this.#lastCallee) this.#lastName = view.calleeName(node);
     this.#lastCallee = callee;
     return this.#lastName;
   }
 
   #ofNode(cell: number): RunEvents['node:reused'] {
-    const run = this.#run;
     const { id, itemOf } = this.#sink;
-    const frame = run.frameOf(cell);
-    return this.#withParent(frame, { run: id, node: run.idOf(cell), task: this.#taskOf(cell), item: itemOf?.(frame) });
+    const frame = this.#run.frameOf(cell);
+    const { view } = frame.program;
+    const node = cell - frame.base;
+    const event = { run: id, node: view.id(node), task: this.#taskOf(view, node), item: itemOf?.(frame) };
+    if (frame.expansion !== undefined) addParent(event, view);
+    return event;
   }
 
   #ofAttempt(cell: number, worker: string): RunEvents['node:start'] {
     const { run, node, task, item, parent } = this.#ofNode(cell);
     const event = { run, node, task, item, worker, attempt: this.#run.attemptOf(cell) };
-    return parent === undefined ? event : { ...event, parent };
+    return parent === undefined ? event : Object.assign(event, { parent });
   }
+}
+
+function addParent(event: { readonly node: string; parent?: string | undefined }, child: GraphView): void {
+  event.parent = child.table.ids.parentId;
 }

@@ -23,6 +23,8 @@ export interface JobIdentity {
    * of one that is such a value is negative.
    */
   readonly constants?: number[];
+  /** With `constants`: for each node, how many of them it and those before it have. */
+  readonly constantEnds?: number[];
 }
 
 /** What else identifies a child. */
@@ -45,6 +47,7 @@ export function* identify(
   const idOf = (node: number): string => `#${JSON.stringify(view.id(node))}`;
   const transient = child?.transient;
   const constants: number[] = [];
+  const constantEnds: number[] = [];
   const note = (value: unknown): string => {
     const members = transient!.has(value) ? undefined : membersOf(value);
     for (const each of members?.map(([, member]) => member) ?? [value])
@@ -62,6 +65,7 @@ export function* identify(
         const isRepeated = node > 0 && view.callee(node - 1) === callee;
         identity.sources[node] = isRepeated ? identity.sources[node - 1] : toFloat(codec.hash(String(code)));
       }
+      if (transient !== undefined) constantEnds.push(constants.length);
       if (values.has(node)) identity.inputs.set(view.id(node), codec.hash(codec.term(values.get(node))));
       yield;
     }
@@ -75,7 +79,11 @@ export function* identify(
     );
   }
   if (child === undefined) return identity;
-  return { ...identity, result: codec.hash(child.results.map(idOf).join()), ...(transient && { constants }) };
+  return {
+    ...identity,
+    result: codec.hash(child.results.map(idOf).join()),
+    ...(transient && { constants, constantEnds }),
+  };
 }
 
 function digestOf({ codec, calls }: KeyContext, value: unknown): number {
@@ -147,9 +155,12 @@ export function* reconcile(
   }
   if (before.result !== now.result) throw mismatch('it returns other nodes');
   const [then = [], present = []] = [before.constants, now.constants];
-  const isSame = (digest: number, at: number): boolean =>
-    Math.abs(digest) === Math.abs(present[at]) || (digest < 0 && present[at] < 0);
-  if (then.length !== present.length || !then.every(isSame)) throw mismatch('a constant has changed');
+  const isSame = (a: number, b: number): boolean => Math.abs(a) === Math.abs(b) || (a < 0 && b < 0);
+  const changed = present.findIndex((digest, at) => !isSame(digest, then[at]));
+  if (changed >= 0) {
+    const node = now.constantEnds!.findIndex((end) => end > changed);
+    throw mismatch(`a constant of node ${quote(view.id(node))} has changed`);
+  }
   for (const [id, digest] of before.inputs) {
     if ((now.inputs.get(id) ?? digest) !== digest) throw mismatch(`input ${quote(id)} has changed`);
     now.inputs.set(id, digest);

@@ -1,5 +1,6 @@
 import { Ring } from '../../base/ring.js';
 import type { GroupResult } from '../../calls/call-group.js';
+import { EXPANDS } from '../../program/program.js';
 import type { Cost } from '../../resources/cost.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { AttemptTable } from '../attempts/attempt-table.js';
@@ -102,12 +103,9 @@ export class MainPort {
       return NO_CELL;
     }
     let next = NO_CELL;
-    if (run.growth !== undefined && value instanceof Child) nodes.succeed(run, cell, value);
+    if (run.growth !== undefined && (run.traitsOf(cell) & EXPANDS) !== 0) nodes.succeed(run, cell, value);
     else next = nodes.succeedAndKeepUser(queue, cell, value);
-    if (run.growth !== undefined && next === NO_CELL) {
-      this.#uses.children.drain();
-      if (run.queues.length > 1 || run.queues[0] !== queue || run.needsRouting) return NO_CELL;
-    }
+    if (next === NO_CELL && run.growth !== undefined && !this.#grow(queue)) return NO_CELL;
     if (next === NO_CELL && queue.size === 0) return NO_CELL;
     if (next === NO_CELL) next = queue.take();
     nodes.begin(run, next);
@@ -176,6 +174,13 @@ export class MainPort {
       else settlement.fail(attempt, call, value, measures);
     }
     settlement.retire(attempt);
+  }
+
+  /** Opens and ends children, and says whether the run still has this one queue and no routing. */
+  #grow(queue: Queue): boolean {
+    const { run } = queue;
+    this.#uses.children.drain();
+    return run.queues.length === 1 && run.queues[0] === queue && !run.needsRouting;
   }
 
   /** Says whether the queue's first node can be called now, with no attempt. */

@@ -75,17 +75,21 @@ export class NodeTransitions {
 
   start(run: Run, frame: Frame, roots: ArrayLike<number>): void {
     const count = run.region?.frame === frame && run.region.defersCounts ? 0 : roots.length;
+    if (frame.expansion !== undefined) this.#readyAhead(run, frame, roots, count);
+    else for (let index = 0; index < count; index++) this.ready(run, frame, frame.base + roots[index], true);
+    this.settled(run, frame);
+  }
+
+  /** A child goes ahead of all that waits, which is depth first. But calls in groups always join from behind. */
+  #readyAhead(run: Run, frame: Frame, roots: ArrayLike<number>, count: number): void {
     const { base } = frame;
-    const isChild = frame.expansion !== undefined;
-    // A child goes ahead of all that waits, which is depth first. But calls in groups always join from behind.
-    for (let index = 0; index < count && (!isChild || run.needsRouting); index++) {
-      if (!isChild || run.usualQueueOf(base + roots[index]).grouped) this.ready(run, frame, base + roots[index], true);
+    for (let index = 0; index < count && run.needsRouting; index++) {
+      if (run.usualQueueOf(base + roots[index]).grouped) this.ready(run, frame, base + roots[index], true);
     }
-    for (let index = count - 1; index >= 0 && isChild; index--) {
+    for (let index = count - 1; index >= 0; index--) {
       const cell = base + roots[index];
       if (!run.needsRouting || !run.usualQueueOf(cell).grouped) this.ready(run, frame, cell, false);
     }
-    this.settled(run, frame);
   }
 
   /** The node has left its queue, or is going straight into a batch. */
@@ -146,7 +150,6 @@ export class NodeTransitions {
     let first = NO_CELL;
     setState(run, cell, DONE);
     if (run.uses[cell] > 0) run.values[cell] = value;
-    if (run.observer !== undefined && (run.traitsOf(cell) & EXPANDS) !== 0) run.observer.saved(cell);
     this.releaseArguments(run, frame, cell);
     for (let index = userStart[cell - base + 1] - 1, end = userStart[cell - base]; index >= end; index--) {
       const user = base + users[index];

@@ -39,6 +39,9 @@ export class Run extends NodeColumns {
   /** Undefined if it has no expansion. */
   readonly growth: Growth | undefined;
 
+  /** Whether it has several frames, or may come to. */
+  readonly reusesCells: boolean;
+
   /** By kind: where its nodes wait unless something chooses their worker. */
   readonly usualQueues: Queue[];
   /** By kind, for those that go to workers or in groups: what is known of their task. */
@@ -93,6 +96,7 @@ export class Run extends NodeColumns {
     super(program, settings.frames, settings.schedule);
     this.settings = settings;
     this.growth = program.grows ? new Growth(this) : undefined;
+    this.reusesCells = program.grows || settings.frames > 1;
     this.needsRouting = program.hasControls;
     this.hasShielded = program.hasShielded;
     // oxlint-disable-next-line unicorn/no-new-array -- An empty array would make room for seventeen.
