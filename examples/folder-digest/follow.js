@@ -7,8 +7,12 @@ export function follow(engine, bar) {
   const advance = ({ node }) => bar.advance(sizes.get(node) ?? 0);
   engine.on('node:done', advance);
   engine.on('node:reused', advance);
-  return (folder, listing) => {
+  return function onListing(folder, listing) {
     bar.grow(bytesIn(listing));
-    for (const { name, size } of listing.entries ?? []) sizes.set(`${folder}/${idOf(name)}`, size);
+    for (const entry of listing.entries ?? []) {
+      const id = `${folder}/${idOf(entry.name)}`;
+      if (entry.listing === undefined) sizes.set(id, entry.size);
+      else onListing(id, entry.listing);
+    }
   };
 }

@@ -28,7 +28,7 @@ async function main({ folder, memory, size, cache }) {
     store: cache === undefined ? undefined : fileStore(cache),
   });
   const bar = progressBar('dagwright   ');
-  const { graph, root } = buildGraph(folder, pieceBytes, bar.isShown ? follow(engine, bar) : undefined);
+  const { graph, root } = buildGraph(folder, pieceBytes, { onListing: bar.isShown ? follow(engine, bar) : undefined });
   let reused = 0;
   engine.on('node:reused', ({ task }) => (reused += task === digestFile.name ? 1 : 0));
   const result = await engine.run(graph, { trace: true }).finally(() => {

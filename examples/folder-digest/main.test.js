@@ -99,6 +99,8 @@ function startPatched(args, code) {
 
 test('a file is hashed before the last folder is listed', () => {
   const folder = makeFolder('overlap');
+  // More than one call lists.
+  for (let index = 0; index < 300; index++) fs.writeFileSync(join(folder, `filler ${index}`), '');
   const mark = JSON.stringify(join(scratch, 'hashed'));
   // The deepest folder holds out until a file has been read to its end. If the walk came first, it would give up.
   const { status, stderr, line } = startPatched(
@@ -122,7 +124,7 @@ test('a file is hashed before the last folder is listed', () => {
   expect(status).toBe(0);
   expect(stderr).toContain('listed after');
   expect(stderr).not.toContain('listed before');
-  expect(line('Files')).toContain('3 files');
+  expect(line('Files')).toContain('303 files');
 });
 
 test('a folder that cannot be listed is a result, not a failure', () => {
@@ -145,7 +147,9 @@ test('the total of the progress bar grows with the walk, and is reached', async 
   const totals = [0];
   let done = 0;
   const bar = { grow: (bytes) => totals.push(totals.at(-1) + bytes), advance: (bytes) => (done += bytes) };
-  await engine.run(buildGraph(folder, 1024, follow(engine, bar)).graph).finally(() => engine.close());
+  await engine
+    .run(buildGraph(folder, 1024, { onListing: follow(engine, bar), ahead: 7 }).graph)
+    .finally(() => engine.close());
   expect(totals).toEqual([0, 10_003, 20_003, 20_003]);
   expect(done).toBe(20_003);
 });

@@ -22,6 +22,20 @@ export function list(path) {
   }
 }
 
+/** Lists a folder, and then those below it, level by level, until it has `enough` entries. Each becomes its entry's `listing`. */
+export function listAhead(path, enough) {
+  const listings = [list(path)];
+  let count = listings[0].entries?.length;
+  for (const { path: folder, entries = [] } of listings) {
+    for (const entry of entries) {
+      if (entry.kind !== 'folder' || count >= enough) continue;
+      listings.push((entry.listing = list(pathIn(folder, entry.name))));
+      count += entry.listing.entries?.length ?? 0;
+    }
+  }
+  return listings[0];
+}
+
 function inspect(path, name) {
   try {
     const stats = lstatSync(bytesOf(path));
