@@ -184,3 +184,9 @@ test('compile keeps to after, and refuses the options that need an engine', () =
     expect(() => compile(copy, copy.add(note, [3], options))).toThrow(`has "${Object.keys(options)[0]}"`);
   }
 });
+
+test('a rewrite that merges a node with a control into another is refused', () => {
+  const [graph] = graphOf((g) => [g.add(add, [1, 2]), g.add(add, [1, 2], { fallback: () => 0 })]);
+  const merge = () => Graph.derive(graph.view(), { sources: Int32Array.of(0), standIns: Int32Array.of(0, 0) });
+  expect(merge).toThrow('Node "add#1" cannot be merged into "add#0"');
+});

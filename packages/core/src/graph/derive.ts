@@ -1,3 +1,5 @@
+import { DagwrightError } from '../base/dagwright-error.js';
+import { quote } from '../base/describe.js';
 import type { GraphView } from './graph-view.js';
 import { IntList } from '../base/int-list.js';
 import type { NodeOverrides } from './node-options.js';
@@ -25,6 +27,7 @@ export interface Derivation {
 /** Fills an empty table. Each loop has a function of its own, since V8 compiles a long loop anew for each that follows. */
 export function derive(table: NodeTable, from: GraphView, derivation: Derivation): void {
   const { sources, standIns } = derivation;
+  if (from.table.controls.length > 0) refuseMergedControl(from, derivation);
   const edgeStart = startsOf(from.edgeStart, sources);
   const edges = derivation.edges ?? redirectedEdges(from.edgeStart, from.edges, derivation, edgeStart[sources.length]);
   table.edgeStart = new IntList(edgeStart);
@@ -47,6 +50,19 @@ export function derive(table: NodeTable, from: GraphView, derivation: Derivation
   const used = marked(edges, sources.length);
   const exits = (derivation.outputs ?? from.defaultOutputs()).map((node) => standIns[node]);
   table.inheritedExits = exits.filter((node) => used[node] === 1);
+}
+
+/** An optimizer that does not know of controls would drop one, or give it to a node that had none. */
+function refuseMergedControl(from: GraphView, { sources, standIns }: Derivation): void {
+  for (let node = 0; node < standIns.length; node++) {
+    const kept = standIns[node] < 0 ? node : sources[standIns[node]];
+    if (kept === node || (from.control(node) ?? from.control(kept)) === undefined) continue;
+    throw new DagwrightError(
+      'UNSUPPORTED',
+      `Node ${quote(from.id(node))} cannot be merged into ${quote(from.id(kept))}, since one of them has "after", "when", ` +
+        '"fallback", "always" or "transient". Make the rewrite leave nodes with a view.control() alone.',
+    );
+  }
 }
 
 /** Where each new node's range starts, if it is as long as its source's. */
