@@ -161,6 +161,32 @@ describe('growth', () => {
     expect(await failureOf(valueOf(build, {}, createEngine(limits)))).toEqual(coded('LIMIT_EXCEEDED', message));
   });
 
+  test('a recursion that does not end is stopped below a clean-up too', async () => {
+    const bomb = expansion({ name: 'bomb', build: (child) => [child.add(bomb), child.add(bomb)] });
+    const running = valueOf(
+      (graph) => graph.add(bomb, [], { always: true }),
+      {},
+      createEngine({ maxChildNodes: 3200 }),
+    );
+    expect((await failureOf(running)).code).toBe('LIMIT_EXCEEDED');
+  });
+
+  test('a loop waits for the rounds that have work left, once they are many', async () => {
+    let open;
+    const gate = new Promise((resolve) => (open = resolve));
+    let rounds = 0;
+    const side = task({ name: 'side', concurrency: 1, run: () => gate });
+    const leaving = expansion({
+      name: 'leaving',
+      build: (child) => (child.add(side), ++rounds < 3000 ? child.add(leaving) : 'end'),
+    });
+    const engine = createEngine({ maxChildNodes: 40_000 });
+    const running = valueOf((graph) => graph.add(leaving), {}, engine);
+    await eventually(() => expect(rounds).toBe(1025));
+    open();
+    expect(await running).toBe('end');
+  });
+
   test('a large recursion is not unfolded while its calls wait', async () => {
     let open;
     const gate = new Promise((resolve) => (open = resolve));
@@ -176,6 +202,17 @@ describe('growth', () => {
     open(1);
     expect(await running).toBe(2 ** 14);
   });
+});
+
+test('a node that a build has put into its own argument is found in what it returns', async () => {
+  const build = (child, rows) => ((rows.at(-1).detail = child.add(add, [1, 2])), rows);
+  const rows = await valueOf((graph) => graph.expand([times(500, () => ({}))], build));
+  expect(rows.at(-1)).toEqual({ detail: 3 });
+});
+
+test('nothing can be collocated with an expansion', () => {
+  const [graph] = graphOf((g) => g.add(identity, [1], { collocate: g.add(down, [1]) }));
+  expect(() => graph.validate()).toThrow(coded('INVALID_ARGUMENT', /expansion "down#0", which has no worker/));
 });
 
 test('a field is a node, and is undefined where its holder is', async () => {

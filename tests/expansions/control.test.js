@@ -1,8 +1,8 @@
 import { compile, createEngine, Graph, task } from 'dagwright';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { failureOf, graphOf, holder, shareEngine, times } from '../behaviour/harness.js';
 import { transports } from '../behaviour/transports.js';
-import { add, hold, identity, raise, respond, tell } from './tasks.js';
+import { add, hold, identity, lengthOf, load, raise, respond, tell } from './tasks.js';
 
 /** A lock that is released after `work`, with the reports of its release. */
 function locked(work) {
@@ -106,6 +106,36 @@ describe.each(transports)('on $name', (transport) => {
       expect((await failing).partial.get(cleanUp)).toBe('clean/slow');
     });
 
+    test.each(['stop', 'continue'])(
+      'waits for what is still at work before a skipped node, under %s',
+      async (onError) => {
+        const order = [];
+        let finish;
+        const slow = () => new Promise((resolve) => (finish = resolve)).then(() => order.push('slow'));
+        const [graph] = graphOf((g) => {
+          const both = g.add(identity, [
+            [g.add(identity, [g.add(slow, [], { priority: 1 })]), g.add(raise, ['No.'], { after: [g.add(() => 0)] })],
+          ]);
+          g.add(() => order.push('release'), [], { after: [both], always: true });
+        });
+        const on = { 'node:failed': () => setTimeout(() => finish(), 5) };
+        await failureOf(shared.engine.run(graph, { on, onError }));
+        expect(order).toEqual(['slow', 'release']);
+      },
+    );
+
+    test('brings no other node of its after into a run', async () => {
+      const { graph, worked, released, on } = locked((g) => g.add(identity, [1]));
+      graph.add(tell, ['both'], { after: [graph.add(tell, ['deploy']), worked], always: true });
+      await shared.engine.run(graph, { outputs: [worked], on });
+      expect(new Set(released.map(({ value }) => value))).toEqual(new Set([7, 'both']));
+    });
+
+    test('as each, goes on after an item has failed, and lists every failure', async () => {
+      const [graph] = graphOf((g) => g.each(raise, times(300, String), { always: true }));
+      expect((await failureOf(shared.engine.run(graph))).failures).toHaveLength(300);
+    });
+
     test('does not run without its arguments', async () => {
       const [graph] = graphOf((g) => g.add(tell, [g.add(raise, ['No.'])], { id: 'release', always: true }));
       expect((await failureOf(shared.engine.run(graph))).skipped).toEqual([{ node: 'release', cause: 'raise#0' }]);
@@ -139,6 +169,46 @@ test('a closing engine waits for clean-up, but not for ever', async () => {
   timers.at(-1)();
   await closing;
   expect((await failing).skipped.map(({ node }) => node)).toEqual(['hold#0', 'release']);
+});
+
+test('clean-up may use an engine that is closing, and its failure is told beside the abort', async () => {
+  const engine = createEngine();
+  const held = holder();
+  const release = () => engine.call(raise, ['Nested.']);
+  const [graph] = graphOf((g) => g.add(release, [], { id: 'release', after: [g.add(hold)], always: true }));
+  const failing = failureOf(engine.run(graph, { answer: held.answer }));
+  await held.until(1);
+  await engine.close();
+  const { message, failures } = await failing;
+  expect([message, failures[0].error.message]).toEqual([expect.stringContaining('"release" failed too'), 'Nested.']);
+});
+
+test("a stream's items each take a transient lock that is released by name", async () => {
+  const order = [];
+  const note = (name) => order.push(name);
+  const graph = new Graph();
+  const lock = graph.add(note, ['lock'], { transient: true });
+  graph.add(note, ['release'], { after: [lock, graph.add(note, [graph.input('x')], { after: [lock] })], always: true });
+  for await (const { ok } of createEngine().stream(graph, [{ x: 1 }, { x: 2 }], { concurrency: 1 }))
+    expect(ok).toBe(true);
+  expect(order).toEqual(['lock', 1, 'release', 'lock', 2, 'release']);
+});
+
+test('an argument of a clean-up that was lost with its machine is computed again after the run has stopped', async () => {
+  const tcp = transports.find(({ name }) => name === 'tcp');
+  const opened = await tcp.open({ tasks: new URL('./tasks.js', import.meta.url), workers: 1 });
+  const engine = createEngine(opened.options);
+  onTestFinished(() => engine.close().finally(opened.close));
+  async function work() {
+    await opened.addMachine();
+    await opened.machines[0].kill();
+    throw new Error('No.');
+  }
+  const [graph, cleanUp] = graphOf((g) => {
+    const large = g.add(load, [2 ** 20]);
+    return g.add(lengthOf, [large], { after: [g.add(work, [], { after: [large] })], always: true });
+  });
+  expect((await failureOf(engine.run(graph))).partial.get(cleanUp)).toBe(2 ** 20);
 });
 
 test('clean-up that no worker can run does not keep a stopped run waiting', async () => {

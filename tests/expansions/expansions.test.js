@@ -40,6 +40,12 @@ describe.each(transports)('on $name', (transport) => {
     expect(ids).toEqual([times(count, (index) => `top/all/whoAmI#${index}`)]);
   });
 
+  test('a child is not misled by what small runs have left in the columns that it gets', async () => {
+    const chain = (graph) => times(11, String).reduce((node) => graph.add(add, [node, 1]), graph.add(add, [0, 1]));
+    for (let round = 0; round < 5; round++) await valueOf(chain);
+    expect(await valueOf((graph) => graph.each(identity, times(1000, String)))).toHaveLength(1000);
+  });
+
   test('nodes may stand at any depth among the arguments, and in what a build returns', async () => {
     const nest = (leaf) => ({ a: [{ b: [1, leaf] }, 'c'], d: { leaf } });
     const value = await valueOf((graph) =>

@@ -141,6 +141,49 @@ describe('a job', () => {
     expect((await run(build, { resume }))[1]).toEqual(['send lock', 'send release lock', 'send weak lock']);
   });
 
+  test('goes on with the latest try of an expansion, and mixes in nothing of an earlier one', async () => {
+    let sessions = 0;
+    const open = noted('open', () => `session ${++sessions}`);
+    const step = noted('step', (name, session) => {
+      if (isBroken && { commit: 'session 1', upload: 'session 2' }[name] === session) throw new Error('Broken.');
+      return `${name} in ${session}`;
+    });
+    const tries = (child) => {
+      const session = child.add(open, [], { id: 'open' });
+      const upload = child.each(step, ['upload'], { with: [session] });
+      return [upload, child.add(step, ['commit', session], { after: [upload] })];
+    };
+    const build = (graph) => graph.expand([], tries, { id: 'all', retries: 1 });
+    await failOnce(build);
+    expect(await (await engine.job(resume)).get('all/open')).toBe('session 2');
+    expect(await run(build, { resume })).toEqual([
+      [['upload in session 2'], 'commit in session 2'],
+      ['step upload session 2', 'step commit session 2'],
+    ]);
+  });
+
+  test.each([
+    ['as it is', (_, lock) => lock.auth.token],
+    ['beside a node', (child, lock) => ({ token: lock.auth.token, other: child.add(send, ['other']) })],
+    ['through a task', (child, lock) => child.add(send, [{ headers: [lock.auth.token] }, 1, 'weak'])],
+  ])('hands on the new transient value %s', async (_, handOn) => {
+    let fence = 0;
+    const take = noted('take', () => ({ fence: ++fence, auth: { token: `token ${fence}` } }));
+    const build = (graph) =>
+      graph.add(send, [graph.expand([graph.add(take, [], { transient: true })], handOn), 'weak']);
+    await failOnce(build);
+    expect(JSON.stringify((await run(build, { resume }))[0])).toContain('token 2');
+  });
+
+  test('is not confused by an argument that equals a transient value in one run only', async () => {
+    let fence = 0;
+    const take = noted('take', () => ++fence);
+    const build = (graph) =>
+      graph.expand([graph.add(take, [], { transient: true })], (child) => [child.each(send, ['weak'], { with: [1] })]);
+    await failOnce(build);
+    expect((await run(build, { resume }))[0]).toEqual([['weak']]);
+  });
+
   test('records no expansion that returns a transient node, at any depth', async () => {
     const graph = new Graph();
     const inner = expansion({

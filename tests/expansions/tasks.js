@@ -78,3 +78,6 @@ export const respond = task({
     throw Object.assign(new Error('refused'), responses[this.attempt - 1]);
   },
 });
+
+export const load = task({ name: 'load', pure: true, run: (bytes) => new Uint8Array(bytes) });
+export const lengthOf = task({ name: 'lengthOf', run: (bytes) => bytes.length });

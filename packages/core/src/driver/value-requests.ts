@@ -10,6 +10,7 @@ import { ownerOf } from './run-owner.js';
 export interface ExpansionCall {
   /** Its arguments. */
   readonly values: readonly unknown[];
+  readonly attempt: number;
   /** It is the next round of a loop. */
   readonly isRound: boolean;
   readonly valueOf: (argument: number) => unknown;
@@ -23,8 +24,8 @@ export interface ValueSource extends ValuePolicy {
   save(node: number, value: unknown, isOwn: boolean): Awaitable<void>;
   /** The way to the source for an expansion's child. Undefined if nothing of that is stored. */
   below(node: number, call: ExpansionCall): ((child: ChildProgram) => Awaitable<ValueSource>) | undefined;
-  /** Why the run cannot go on if the expansion has built no child. */
-  objectionToValue(node: number): DagwrightError | undefined;
+  /** The expansion has built no child, and has this value. Gives why the run cannot go on, if that is so. */
+  acceptValue(node: number, call: ExpansionCall, value: unknown): DagwrightError | undefined;
 }
 
 /** The scheduler's commands for values that are stored, on another machine, or a fallback's. */
@@ -39,8 +40,14 @@ export function valueCommands(driver: DriverContext): Pick<Commands, 'lookUp' | 
   return {
     lookUp(request) {
       const { run, cell } = request;
-      const { base, policy } = run.frameOf(cell);
-      answer(request, () => (policy as ValueSource).lookUp(cell - base, (argument) => run.values[base + argument]));
+      const frame = run.frameOf(cell);
+      const { base, policy } = frame;
+      const valueOf = (argument: number): unknown => {
+        // Nobody waits for the answer any more, and the values are another graph's.
+        if (frame.serial !== request.serial) throw new Error('The frame has ended.');
+        return run.values[base + argument];
+      };
+      answer(request, () => (policy as ValueSource).lookUp(cell - base, valueOf));
     },
     save(request, isOwn) {
       const { run, cell } = request;

@@ -21,7 +21,7 @@ import type { CallOptions, EachOptions, EachOptionsFor } from './options.js';
 import type { CloseOptions, EngineDefaults, EngineOptions, Inputs, RunOptions, StreamOptions } from './options.js';
 import type { RunResult } from '../base/run-result.js';
 import { Admission } from './runs/admission.js';
-import { checkCallee, listOf, programOfCall, refuseNodes, rethrowFailure } from './runs/direct-calls.js';
+import { checkDirectCallee, listOf, programOfCall, refuseNodes, rethrowFailure } from './runs/direct-calls.js';
 import { FrameResult } from './runs/frame-result.js';
 import { Execution } from './runs/execution.js';
 import { Expander } from './runs/expander.js';
@@ -113,7 +113,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     ...options: NoInfer<EachOptionsFor<Args>>
   ): Promise<Awaited<Result>[]>;
   async each(task: Callable<unknown[], unknown>, items: unknown, options: EachOptions = {}): Promise<unknown[]> {
-    checkCallee('engine.each()', task);
+    checkDirectCallee('engine.each()', task);
     checkOptions('engine.each()', options, EACH_RULES);
     const { with: rest = [], ...runOptions } = options;
     const list = listOf(items, () => [this.#admission.closing, ...(options.signal ? [options.signal] : [])]);

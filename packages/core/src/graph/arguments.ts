@@ -48,3 +48,8 @@ export type Resolved<Given> =
 export type ReceivedArguments<Given extends readonly unknown[]> = {
   -readonly [Index in keyof Given]: Resolved<Given[Index]>;
 };
+
+/** The same with nothing inferred from it. Under `NoInfer`, a function could not leave out its last parameters. */
+export type ValuesOf<Given extends readonly unknown[]> = [Given] extends [infer Known extends readonly unknown[]]
+  ? ReceivedArguments<Known>
+  : never;

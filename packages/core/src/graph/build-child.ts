@@ -1,8 +1,9 @@
 import { isThenable } from '../base/awaitable.js';
 import { DagwrightError } from '../base/dagwright-error.js';
 import { Node } from '../base/node.js';
-import { listOf } from './each.js';
+import { itemsOf } from './each.js';
 import type { Builder } from './expansion.js';
+import { NodeFinder } from './find-node.js';
 import { Graph, type TableSource } from './graph.js';
 import type { ArgumentTable } from './layout.js';
 import { NodeTable, type Structure } from './node-table.js';
@@ -39,7 +40,7 @@ export class ChildBuilder implements TableSource {
   /** A BuiltChild, or else the expansion's value. Throws what `build` throws, or why what it made cannot run. */
   build({ build, each }: Builder, values: readonly unknown[]): unknown {
     if (each !== undefined) {
-      const items = listOf(values[0]);
+      const items = itemsOf(values[0]);
       if (items.length === 0) return [];
       return new BuiltChild(Graph.ofEach(each.callee, items, values.slice(1), each.options).view().table, ALL_NODES);
     }
@@ -77,7 +78,9 @@ export class ChildBuilder implements TableSource {
       throw table.ids.unknown(node, 'Its "build" returned', true);
     };
     try {
-      writeArgument(returned, { layout, finder: table.finder, addEdge });
+      // It may have put its nodes into one of its own arguments.
+      const finder = table.callees.length > 0 ? new NodeFinder() : table.finder;
+      writeArgument(returned, { layout, finder, addEdge });
     } catch (error) {
       throw table.explain(error, 'Its "build" returned');
     }

@@ -6,11 +6,11 @@ import { nameOf } from './node-table.js';
 import { isTask } from './task.js';
 
 /** `user` names the caller in the error. */
-export function checkCallee(user: string, callee: unknown): void {
+export function checkCallee(user: string, callee: unknown, remedy = 'Check the import.'): void {
   if (typeof callee === 'function' || isTask(callee)) return;
   throw new DagwrightError(
     'INVALID_ARGUMENT',
-    `${user} takes a function or what task() returns, not ${describe(callee)}. Check the import.`,
+    `${user} takes a function or what task() returns, not ${describe(callee)}. ${remedy}`,
   );
 }
 

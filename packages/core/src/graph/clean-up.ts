@@ -1,21 +1,61 @@
-import type { GraphView } from './graph-view.js';
+import { GraphView } from './graph-view.js';
 
-/** The outputs, and then each `always` node that comes after a node which they need. */
-export function withCleanUp(view: GraphView, outputs: readonly number[]): readonly number[] {
-  const { controls } = view.table;
+export interface WithCleanUp {
+  /** The same graph, but that those nodes no longer come after any that nothing else needs. */
+  readonly view: GraphView;
+  readonly outputs: readonly number[];
+}
+
+/** Adds to the outputs each `always` node that follows a node which they need. It brings its arguments, and nothing else. */
+export function withCleanUp(view: GraphView, outputs: readonly number[]): WithCleanUp {
+  const followers = followersIn(view);
+  if (followers === undefined) return { view, outputs };
   const { edgeStart, edges } = view;
-  let all = outputs;
-  let waiting = controls.flatMap((control, node) => (control?.always === true && node < view.size ? node : []));
-  while (waiting.length > 0) {
-    const needed = view.needed(all);
-    const follows = (node: number): boolean =>
-      edges
-        .subarray(controls[node]!.after > 0 ? view.useEnd(node) : edgeStart[node], edgeStart[node + 1])
-        .some((other) => needed[other] === 1 && !view.isInput(other));
-    waiting = waiting.filter((node) => needed[node] === 0);
-    const added = waiting.filter(follows);
-    if (added.length === 0) break;
-    all = [...all, ...added];
+  const needed = view.needed(outputs);
+  const joined = new Map<number, number>();
+  const fresh = [...followers.keys()].filter((node) => needed[node] === 1);
+  const need = (first: number): void => {
+    for (let pending = [first], node; (node = pending.pop()) !== undefined;) {
+      if (needed[node] === 1) continue;
+      needed[node] = 1;
+      fresh.push(node);
+      const end = node === first ? view.useEnd(node) : edgeStart[node + 1];
+      for (let edge = edgeStart[node]; edge < end; edge++) pending.push(edges[edge]);
+    }
+  };
+  for (const node of fresh) {
+    for (const follower of followers.get(node) ?? []) {
+      if (needed[follower] === 0) joined.set(follower, node);
+      need(follower);
+    }
   }
-  return all;
+  let patched: Int32Array | undefined;
+  for (const [follower, followed] of joined) {
+    for (let edge = view.useEnd(follower); edge < edgeStart[follower + 1]; edge++)
+      if (needed[edges[edge]] === 0) (patched ??= edges.slice())[edge] = followed;
+  }
+  return {
+    view:
+      patched === undefined
+        ? view
+        : new GraphView(view.table, { edgeStart, edges: patched, layoutStart: view.layoutStart }),
+    outputs: joined.size === 0 ? outputs : [...outputs, ...joined.keys()],
+  };
+}
+
+/** By node, the `always` nodes that have it in their `after`, or among their arguments if they have none. */
+function followersIn(view: GraphView): Map<number, number[]> | undefined {
+  const { edgeStart, edges, table } = view;
+  let followers: Map<number, number[]> | undefined;
+  for (let node = 0; node < Math.min(table.controls.length, view.size); node++) {
+    const control = table.controls[node];
+    if (control?.always !== true) continue;
+    for (let edge = control.after > 0 ? view.useEnd(node) : edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+      if (view.isInput(edges[edge])) continue;
+      const known = (followers ??= new Map<number, number[]>()).get(edges[edge]);
+      if (known === undefined) followers.set(edges[edge], [node]);
+      else known.push(node);
+    }
+  }
+  return followers;
 }

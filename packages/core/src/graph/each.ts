@@ -53,7 +53,7 @@ export function planEach(
 }
 
 /** Throws INVALID_ARGUMENT for what is no iterable. A text is one, but is more likely a mistake. */
-export function listOf(items: unknown): readonly unknown[] {
+export function itemsOf(items: unknown): readonly unknown[] {
   if (isIterable(items)) return Array.isArray(items) ? items : Array.from(items);
   throw new DagwrightError(
     'INVALID_ARGUMENT',

@@ -18,7 +18,6 @@ export interface Expansion<Args extends unknown[] = never, Result = unknown> {
  */
 export type Callee = Task | ((...args: never) => unknown);
 
-/** @internal */
 export interface Builder {
   /** Takes the child graph, and then the values. */
   readonly build: (...args: never) => unknown;

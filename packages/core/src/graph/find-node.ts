@@ -1,59 +1,74 @@
 import { Node } from '../base/node.js';
 
 /** How many members are looked at before a value counts as large. */
-const SMALL = 64;
+export const SMALL = 64;
 
 /** Looks for nodes among constants. A large constant is searched once, so that it stays cheap to add again. */
 export class NodeFinder {
-  /** Large values that held none. Only their first members are looked at again. */
+  /** Large values that held none. */
   #clear: WeakSet<object> | undefined;
   readonly #values: readonly unknown[];
+  #members: Set<unknown> | undefined;
 
   /** `values` have come out of a run, which has no nodes among its values. */
   constructor(values: readonly unknown[] = []) {
     this.#values = values;
   }
 
+  /** Whether it is one of the `values`, or a near member of one. */
   isValue(value: object): boolean {
-    return this.#values.includes(value);
+    if (this.#values.length === 0) return false;
+    return this.#values.includes(value) || (this.#members ??= nearMembersOf(this.#values)).has(value);
   }
 
   /** A node that the object holds, at any depth of arrays, plain objects, maps and sets. */
   find(holder: object): Node | undefined {
-    const found = searchStart(holder, SMALL);
+    const found = this.#searchStart(holder, SMALL);
     if (typeof found !== 'number') return found;
-    if (found >= 0 || this.isValue(holder) || this.#clear?.has(holder) === true) return undefined;
-    const node = this.#searchAll(holder);
-    if (node === undefined) (this.#clear ??= new WeakSet()).add(holder);
-    return node;
+    return found >= 0 || this.isValue(holder) ? undefined : this.#searchAll(holder);
   }
 
   #searchAll(holder: object): Node | undefined {
     const pending = [holder];
-    const seen = new Set<object>();
+    const large = new Set<object>();
     for (let next; (next = pending.pop()) !== undefined;) {
-      const found = searchStart(next, SMALL);
+      const found = large.has(next) ? 0 : this.#searchStart(next, SMALL);
       if (typeof found !== 'number') return found;
-      if (found >= 0 || seen.has(next) || this.isValue(next) || this.#clear?.has(next) === true) continue;
-      seen.add(next);
+      if (found >= 0 || this.isValue(next)) continue;
+      large.add(next);
       for (const member of membersOf(next)) if (typeof member === 'object' && member !== null) pending.push(member);
     }
+    for (const value of large) (this.#clear ??= new WeakSet()).add(value);
     return undefined;
+  }
+
+  /** A node, or what is left of the budget: less than zero if the search did not get to the end. */
+  #searchStart(value: object, budget: number): Node | number {
+    if (value instanceof Node) return value;
+    if (this.#clear?.has(value) === true) return budget;
+    let left = budget;
+    for (const member of membersOf(value)) {
+      if (--left < 0) break;
+      if (typeof member !== 'object' || member === null) continue;
+      const found = this.#searchStart(member, left);
+      if (typeof found !== 'number') return found;
+      left = found;
+    }
+    return left;
   }
 }
 
-/** A node, or what is left of the budget: less than zero if the search did not get to the end. */
-function searchStart(value: object, budget: number): Node | number {
-  if (value instanceof Node) return value;
-  let left = budget;
-  for (const member of membersOf(value)) {
-    if (--left < 0) break;
-    if (typeof member !== 'object' || member === null) continue;
-    const found = searchStart(member, left);
-    if (typeof found !== 'number') return found;
-    left = found;
+function nearMembersOf(values: readonly unknown[]): Set<unknown> {
+  const members = new Set(values);
+  for (const value of members) {
+    if (typeof value !== 'object' || value === null) continue;
+    let left = SMALL;
+    for (const member of membersOf(value)) {
+      if (left-- === 0 || members.size > 4 * SMALL) break;
+      members.add(member);
+    }
   }
-  return left;
+  return members;
 }
 
 function membersOf(value: object): Iterable<unknown> {

@@ -54,11 +54,11 @@ export class GraphView {
   #order: Int32Array | undefined;
   #users: Users | undefined;
 
-  /** @internal `twin` has the same edges and lengths of layouts. */
+  /** @internal `twin` has the edges and the lengths of layouts that it is to have. */
   constructor(table: NodeTable, twin?: Pick<GraphView, 'edgeStart' | 'edges' | 'layoutStart'>) {
     table.resolveForward();
     this.table = table;
-    this.size = table.callees.length;
+    this.size = twin === undefined ? table.callees.length : twin.edgeStart.length - 1;
     this.edgeStart = twin?.edgeStart ?? table.edgeStart.view();
     this.edges = twin?.edges ?? table.edges.view();
     this.layoutStart = twin?.layoutStart ?? table.layoutStart.view();
@@ -67,7 +67,7 @@ export class GraphView {
     for (let index = 0; index < table.collocated.length; index++) {
       const node = table.collocated[index];
       const id = table.overrides[node]!.collocate;
-      if (id !== undefined) this.#collocate(node, id);
+      if (id !== undefined && node < this.size) this.#collocate(node, id);
     }
   }
 
@@ -154,6 +154,13 @@ export class GraphView {
     return holder;
   }
 
+  /** @internal Whether the failures in an expansion's child are that expansion's own. */
+  handlesFailures(node: number): boolean {
+    const control = this.control(node);
+    if (control?.always === true || control?.fallback !== undefined) return true;
+    return this.overrides(node) !== undefined && (this.retries(node) > 0 || this.timeout(node) < Infinity);
+  }
+
   /** @internal Whether its value must not be stored. */
   isTransient(node: number): boolean {
     return this.control(node)?.transient === true || this.control(this.holderOf(node))?.transient === true;
@@ -225,7 +232,7 @@ export class GraphView {
     return readTrees(this, node);
   }
 
-  /** The same for a reader that looks one level deep. Throws UNSUPPORTED for an argument with nodes below that. */
+  /** @deprecated Use `trees`. This throws UNSUPPORTED for an argument with nodes more than one level deep. */
   shapes(node: number): ArgumentShape[] {
     const trees = this.trees(node);
     if (trees.every(isShape)) return trees;
@@ -265,7 +272,12 @@ export class GraphView {
   #collocate(node: number, id: string): number {
     const index = this.find(id);
     if (index < 0) throw this.table.ids.unknown(id, `Node ${quote(this.id(node))} is collocated with`);
-    return index;
+    if (!this.isExpansion(index)) return index;
+    throw new DagwrightError(
+      'INVALID_ARGUMENT',
+      `Node ${quote(this.id(node))} is collocated with the expansion ${quote(id)}, which has no worker. ` +
+        'Put the node in its child, or pin both.',
+    );
   }
 }
 

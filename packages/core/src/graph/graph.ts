@@ -9,11 +9,11 @@ import { checkOptions, rules } from '../base/check-options.js';
 import { DagwrightError } from '../base/dagwright-error.js';
 import { describe, quote } from '../base/describe.js';
 import { Node } from '../base/node.js';
-import type { Arguments, Callable, ReceivedArguments, Resolved } from './arguments.js';
+import type { Arguments, Callable, ReceivedArguments, Resolved, ValuesOf } from './arguments.js';
 import { checkCallee, checkGrouped, checkOptionsOfExpansion } from './check-call.js';
 import { withCleanUp } from './clean-up.js';
 import { derive, type Derivation } from './derive.js';
-import { listOf, planEach, type AllEachOptions, type EachNodeOptions, type Items, type Rest } from './each.js';
+import { itemsOf, planEach, type AllEachOptions, type EachNodeOptions, type Items, type Rest } from './each.js';
 import { builderOf, refuseCall, withBuilder, type Callee, type Expansion } from './expansion.js';
 import { readField } from './field.js';
 import { GraphView } from './graph-view.js';
@@ -24,7 +24,7 @@ import { OverridesReader } from './overrides-reader.js';
 import { ref } from './ref.js';
 import type { TaskContext } from './task.js';
 
-/** @internal Where a child gets its table, if it needs one. */
+/** Where a child gets its table, if it needs one. */
 export interface TableSource {
   newTable(): NodeTable;
 }
@@ -118,7 +118,7 @@ export class Graph {
   /** Adds an expansion with no name. `build` gets a new graph and the values of `args`, as in `expansion()`. */
   expand<Given extends unknown[] | [], Returned, When extends Node | undefined = undefined, Fallback = never>(
     args: Given,
-    build: (child: Graph, ...values: NoInfer<ReceivedArguments<Given>>) => Returned,
+    build: (child: Graph, ...values: ValuesOf<Given>) => Returned,
     options?: NodeOptions & ValueOptions<When, Fallback>,
   ): Node<ValueWith<Resolved<Returned>, NoInfer<When>, NoInfer<Fallback>>>;
   expand(args: readonly unknown[], build: (...args: never) => unknown, options?: AllNodeOptions): Node {
@@ -153,7 +153,7 @@ export class Graph {
   each(task: Callee | Expansion, items: unknown, options: AllEachOptions = {}): Node {
     const callee = task as Callee;
     checkCallee('graph.each()', callee);
-    const { expansion, args, own, ofItems } = planEach(callee, items instanceof Node ? items : listOf(items), options);
+    const { expansion, args, own, ofItems } = planEach(callee, items instanceof Node ? items : itemsOf(items), options);
     checkGrouped(callee, args.length);
     if (ofItems !== undefined) this.#readOverrides(callee, ofItems);
     return this.#add(expansion, args, own);
@@ -267,7 +267,8 @@ export class Graph {
     }
     const view = this.view();
     const nodes = outputs.map((node: Node | string) => view.indexOf(node));
-    return Graph.derive(view, subgraphOf(view, withCleanUp(view, nodes)));
+    const whole = withCleanUp(view, nodes);
+    return Graph.derive(whole.view, subgraphOf(whole.view, whole.outputs));
   }
 
   /** A graph that grows apart from this one. The handles and ids that exist now work in both. */

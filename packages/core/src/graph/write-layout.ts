@@ -1,5 +1,5 @@
 import { Node } from '../base/node.js';
-import { isRecord, type NodeFinder } from './find-node.js';
+import { isRecord, SMALL, type NodeFinder } from './find-node.js';
 import { CONSTANT, EDGE, EDGES, LIST, RECORD } from './layout.js';
 
 /** Reading a layout recurses. It also ends an argument that holds both a node and itself. */
@@ -25,11 +25,12 @@ export interface LayoutSink {
 /** Appends the layout of one argument, and hands each node in it to `addEdge`. */
 export function writeArgument(argument: unknown, sink: LayoutSink): void {
   if (typeof argument !== 'object' || argument === null) return void sink.layout.push(CONSTANT, argument);
-  if (argument instanceof Node || sink.finder.isValue(argument)) return writeItem(argument, sink, 0);
+  if (argument instanceof Node) return writeItem(argument, sink, 0);
   if (!Array.isArray(argument)) {
     const holdsNode = isRecord(argument) && Object.values(argument).some((member) => member instanceof Node);
     return holdsNode ? writeHolder(argument, sink, 0) : writeItem(argument, sink, 0);
   }
+  if (argument.length > SMALL && sink.finder.isValue(argument)) return writeItem(argument, sink, 0);
   let nodes = 0;
   let objects = 0;
   for (let i = 0; i < argument.length; i++) {

@@ -63,7 +63,9 @@ export class ChildPrograms {
         return this.#share(shapes[index], table, result);
     }
     const child = build(new GraphView(table), result) as ChildProgram;
-    this.#keep(hash, shapeOf(child, options));
+    // Its view has other edges than its table if a clean-up has left some out.
+    if (child.program.view.edges.every((edge, at) => edge === table.edges.items[at]))
+      this.#keep(hash, shapeOf(child, options));
     return child;
   }
 
@@ -82,8 +84,13 @@ export class ChildPrograms {
 }
 
 function build(view: GraphView, result: ChildResult): Awaitable<ChildProgram> {
-  const work = buildProgram(view, outputsOf(view, result));
-  const finish = (program: Program): ChildProgram => ({ program, result, nextRound: nextRoundOf(program, result) });
+  const whole = withCleanUp(view, outputsOf(view, result));
+  const work = buildProgram(whole.view, whole.outputs);
+  const finish = (program: Program): ChildProgram => {
+    const nextRound = nextRoundOf(program, result);
+    if (nextRound !== NO_NODE) startOtherWorkFirst(program, nextRound);
+    return { program, result, nextRound };
+  };
   const built = view.size > LARGEST_AT_ONCE ? inSlices(work) : atOnce(work);
   return 'then' in built ? built.then(finish) : finish(built);
 }
@@ -102,13 +109,18 @@ function outputsOf(view: GraphView, result: ChildResult): readonly number[] {
     else if (needed[node] === 0) continue;
     for (let edge = view.edgeStart[node]; edge < view.useEnd(node); edge++) needed[view.edges[edge]] = 1;
   }
-  return withCleanUp(view, [...outputs.reverse(), ...Array.from(returned)]);
+  return [...outputs.reverse(), ...Array.from(returned)];
+}
+
+/** The next round goes ahead of all that waits, so what it does not need would otherwise wait until the loop ends. */
+function startOtherWorkFirst({ view, roots }: Program, nextRound: number): void {
+  const needed = view.needed([nextRound]);
+  roots.set([...roots.filter((root) => needed[root] === 0), ...roots.filter((root) => needed[root] === 1)]);
 }
 
 function nextRoundOf({ view, userStart }: Program, node: ChildResult): number {
   if (typeof node !== 'number' || !view.isExpansion(node) || view.each(node) !== undefined) return NO_NODE;
-  const { always, transient, fallback } = view.control(node) ?? {};
-  const isPlain = !always && !transient && !fallback && view.retries(node) === 0 && view.timeout(node) === Infinity;
+  const isPlain = !view.handlesFailures(node) && !view.isTransient(node);
   return isPlain && userStart[node] === userStart[node + 1] ? node : NO_NODE;
 }
 

@@ -37,7 +37,8 @@ function build(view: GraphView, outputs: Kept['outputs']): Program | Promise<Pro
   };
   const nodes =
     outputs === 'all' ? Array.from({ length: view.size }, (_, node) => node) : (outputs ?? view.defaultOutputs());
-  const built = inSlices(buildProgram(view, withCleanUp(view, nodes)));
+  const whole = withCleanUp(view, nodes);
+  const built = inSlices(buildProgram(whole.view, whole.outputs));
   return 'then' in built ? Promise.resolve(built).then(keep) : keep(built);
 }
 

@@ -87,11 +87,11 @@ function checkFrame(run: Run, frame: Frame, attempts: AttemptTable, problems: st
     if (state === READY) ready++;
     const isDue = state >= WAITING && state < RUNNING && !(state === FETCHING && program.hasShielded);
     if (isDue && frame.stopOf(cell) !== undefined) fail('waiting, though it has stopped');
-    if ((state === EXPANDED) !== (run.growth?.expansionAt(cell)?.frames?.length ?? 0) > 0)
-      fail('expanded with no child, or the reverse');
+    const hasChild = (run.growth?.expansionAt(cell)?.frames?.length ?? 0) > 0 || frame.expansion?.waitingRound === cell;
+    if ((state === EXPANDED) !== hasChild) fail('expanded with no child, or the reverse');
     if ((state === RUNNING) !== (attempts.of(run, cell) !== undefined)) fail('running in no attempt, or the reverse');
     if (run.region?.frame === frame && run.region.defersCounts) continue;
-    let lacking = 0;
+    let lacking = Number(frame.cleanUpWaits?.some((wait) => wait.node === node) === true);
     const anyEndFrom = view.control(node)?.always === true ? view.useEnd(node) : Infinity;
     for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) {
       const other = run.states[base + view.edges[edge]];

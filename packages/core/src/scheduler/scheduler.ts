@@ -219,7 +219,7 @@ export class Scheduler {
 
   /** Starts a frame whose inputs and policy are in place. */
   open(run: Run, frame: Frame): void {
-    this.#children.start(run, frame);
+    this.#children.startFrame(run, frame);
     this.#finishEvent();
   }
 

@@ -158,8 +158,8 @@ describe.runIf(hasRedis('the tests of bullmq()'))('bullmq', () => {
     await worker('a');
     const codec = { name: 'json', encode: () => new Uint8Array(), decode: () => ({}) };
     await expect(engine({ codec }).run(sum())).rejects.toMatchObject({ code: 'VERSION_MISMATCH' });
-    await client.hset('next:bullmq:workers', { '': '1', 'b-1': '{"protocol":2,"lease":10000,"name":"b"}' });
-    await expect(engine({ prefix: 'next' }).run(sum())).rejects.toThrow('version 2 of the protocol');
+    await client.hset('next:bullmq:workers', { '': '1', 'b-1': '{"protocol":1,"lease":10000,"name":"b"}' });
+    await expect(engine({ prefix: 'next' }).run(sum())).rejects.toThrow('version 1 of the protocol');
   });
 
   test('a worker reads the letters of protocol 1', async () => {

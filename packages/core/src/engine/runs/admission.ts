@@ -1,6 +1,7 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { Rotation } from '../../base/rotation.js';
 import type { Driver } from '../../driver/driver.js';
+import type { Run } from '../../scheduler/index.js';
 import type { Execution } from './execution.js';
 
 /** For how many milliseconds the `always` nodes of cancelled runs may hold up the closing of their engine. */
@@ -16,6 +17,7 @@ export class Admission {
   #count = 0;
   #closed = false;
   #cancelled = false;
+  #isCleanUpOver = false;
   #closing: AbortController | undefined;
   #cancelCleanUpTimer: (() => void) | undefined;
   #onEmpty: (() => void) | undefined;
@@ -43,7 +45,9 @@ export class Admission {
   }
 
   enter(execution: Execution, isNested: boolean): void {
-    this.checkOpen(isNested);
+    // The calls of a cancelled run that go on are its clean-up, which may need the engine.
+    const isCleanUp = (execution.caller?.run as Run | undefined)?.hasShielded === true && !this.#isCleanUpOver;
+    if (!isCleanUp) this.checkOpen(isNested);
     const count = this.#count;
     if (!isNested && count >= this.#limit) {
       throw new DagwrightError(
@@ -83,8 +87,9 @@ export class Admission {
     this.#closing?.abort();
     const reason = new DagwrightError('ABORTED', 'The run was cancelled: its engine was closed.');
     for (const execution of this.executions) execution.abort(reason);
-    if (!this.executions.some(({ run }) => run?.hasShielded)) return;
+    if (!this.executions.some(({ run }) => run !== undefined && (run.hasShielded || run.program.grows))) return;
     this.#cancelCleanUpTimer ??= this.#driver.clock.setTimer(CLEAN_UP_MILLISECONDS, () => {
+      this.#isCleanUpOver = true;
       for (const execution of this.executions) execution.force(reason);
     });
   }

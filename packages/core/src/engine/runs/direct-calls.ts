@@ -3,9 +3,9 @@ import { DagwrightError } from '../../base/dagwright-error.js';
 import { describe, quote } from '../../base/describe.js';
 import { atOnce } from '../../base/in-slices.js';
 import { Node } from '../../base/node.js';
+import { checkCallee } from '../../graph/check-call.js';
 import { Graph } from '../../graph/graph.js';
 import type { Callee } from '../../graph/expansion.js';
-import { isTask } from '../../graph/task.js';
 import { buildProgram } from '../../program/build-program.js';
 import type { Program } from '../../program/program.js';
 import { listen, unlisten } from './abort-listeners.js';
@@ -15,7 +15,7 @@ const programs = new WeakMap<Callee, Program[]>();
 
 /** Its inputs are named `0`, `1` and so on, so the array of arguments serves as its `inputs`. */
 export function programOfCall(callee: Callee, args: readonly unknown[]): Program {
-  checkCallee('engine.call()', callee);
+  checkDirectCallee('engine.call()', callee);
   if (!Array.isArray(args)) {
     throw new DagwrightError(
       'INVALID_ARGUMENT',
@@ -40,13 +40,8 @@ export function rethrowFailure(error: unknown): never {
   throw error instanceof DagwrightError && error.code === 'RUN_FAILED' ? error.failures[0].error : error;
 }
 
-export function checkCallee(user: string, callee: unknown): void {
-  if (typeof callee === 'function' || isTask(callee)) return;
-  const remedy = callee instanceof Graph ? 'Give a graph to engine.run().' : 'Check the import.';
-  throw new DagwrightError(
-    'INVALID_ARGUMENT',
-    `${user} takes what task() returns, or a function, not ${describe(callee)}. ${remedy}`,
-  );
+export function checkDirectCallee(user: string, callee: unknown): void {
+  checkCallee(user, callee, callee instanceof Graph ? 'Give a graph to engine.run().' : undefined);
 }
 
 export function refuseNodes(user: string, values: readonly unknown[]): void {

@@ -1,7 +1,7 @@
 import { andThen, isThenable, orElse, type Awaitable } from '../../base/awaitable.js';
 import { DagwrightError } from '../../base/dagwright-error.js';
 import type { Driver } from '../../driver/driver.js';
-import type { ValueSource } from '../../driver/value-requests.js';
+import type { ExpansionCall, ValueSource } from '../../driver/value-requests.js';
 import { planRun } from '../../features/plan/plan-run.js';
 import { BuiltChild, ChildBuilder } from '../../graph/build-child.js';
 import { builderOf } from '../../graph/expansion.js';
@@ -33,7 +33,7 @@ export class Expander {
     const values = bindArguments(view, node, run.values, frame.base);
     const built = this.#builder.build(builderOf(view.table.callees[node])!, values);
     if (typeof built !== 'object' || !(built instanceof BuiltChild)) {
-      const fault = (frame.policy as ValueSource | undefined)?.objectionToValue(node);
+      const fault = (frame.policy as ValueSource | undefined)?.acceptValue(node, callOf(run, cell, values), built);
       return fault === undefined ? built : new Child({ fault });
     }
     if (frame.nextRound === node) built.table.ids.follow(view.table.ids, node);
@@ -51,11 +51,7 @@ export class Expander {
     building: Awaitable<ChildProgram>,
   ): Awaitable<Child> {
     // The frame may have ended, and be another's, by the time that a promise settles.
-    const sourceFor = (frame.policy as ValueSource | undefined)?.below(node, {
-      values,
-      isRound: frame.nextRound === node,
-      valueOf: (argument) => run.values[frame.base + argument],
-    });
+    const sourceFor = (frame.policy as ValueSource | undefined)?.below(node, callOf(run, frame.base + node, values));
     return andThen(building, (child) =>
       orElse(
         () =>
@@ -78,6 +74,12 @@ export class Expander {
       (schedule) => schedule && { ...schedule, urgency: belowOne(schedule.urgency) },
     );
   }
+}
+
+function callOf(run: Run, cell: number, values: unknown[]): ExpansionCall {
+  const { base, nextRound } = run.frameOf(cell);
+  const valueOf = (argument: number): unknown => run.values[base + argument];
+  return { values, attempt: run.attemptOf(cell), isRound: nextRound === cell - base, valueOf };
 }
 
 function belowOne(urgency: Float64Array): Float64Array {

@@ -23,7 +23,11 @@ export function errorOf(frame: Frame, partial: RunResult): DagwrightError | unde
     },
   });
   if (stop !== undefined && stop.cause === undefined) {
-    return new DagwrightError(stop.reason.code, stop.reason.message, details(stop.reason.cause));
+    // A clean-up that has failed must not go unseen behind the abort.
+    const mayCleanUp = frame.program.hasShielded || frame.program.grows;
+    const also =
+      mayCleanUp && failures.length > 0 ? `\nNode ${quote(failures[0].node)} failed too. See "failures".` : '';
+    return new DagwrightError(stop.reason.code, stop.reason.message + also, details(stop.reason.cause));
   }
   const shown = failures.slice(0, MOST_FAILURES_SHOWN).map(({ node, error, attempts }) => {
     return `Node ${quote(node)} failed${attempts > 1 ? ` after ${attempts} tries` : ''}: ${causeOf(node, error)}`;

@@ -94,9 +94,11 @@ function constantNodes({ view, order, hasShielded }: Program): Uint8Array {
     for (const node of order) {
       for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) constant[node] &= constant[edges[edge]];
       if (!hasShielded || constant[node] === 1 || view.control(node)?.always !== true) continue;
-      for (const argument of edges.subarray(edgeStart[node], view.argumentEnd(node))) {
-        const holder = view.holderOf(argument);
-        if (constant[holder] === 0 || view.task(holder)?.pure === true) continue;
+      for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+        const holder = view.holderOf(edges[edge]);
+        const isUndone =
+          view.isTransient(holder) || (edge < view.argumentEnd(node) && view.task(holder)?.pure !== true);
+        if (constant[holder] === 0 || !isUndone) continue;
         constant[holder] = 0;
         isSettled = false;
       }

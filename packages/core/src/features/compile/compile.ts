@@ -58,7 +58,7 @@ export function compile(graph: Graph, output: Output | readonly Output[]): Compi
 }
 
 function compilationOf(view: GraphView, outputs: readonly number[]): Compilation {
-  const needed = view.needed(withCleanUp(view, outputs));
+  const needed = view.needed(withCleanUp(view, outputs).outputs);
   if (view.table.hasExpansions || view.table.controls.length > 0) refuseControlFlow(view, needed);
   const inputs = Array.from(view.order.filter((node) => needed[node] === 1 && view.isInput(node)));
   const order = view.order.filter((node) => needed[node] === 1 && !view.isInput(node));

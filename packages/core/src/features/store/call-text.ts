@@ -3,14 +3,25 @@ import type { GraphView } from '../../graph/graph-view.js';
 import type { ArgumentTree } from '../../graph/layout.js';
 import type { Codec } from './encoding/codec.js';
 
+/** The term of a large value, once it has been worked out. */
+export interface LazyTerm {
+  text: string | undefined;
+}
+
+export function isLarge(value: unknown): boolean {
+  return (typeof value === 'object' && value !== null) || (typeof value === 'string' && value.length > 1000);
+}
+
 /** Spells out calls as text, which is equal for two calls only if their tasks, versions and arguments are. */
 export class CallText {
   readonly #view: GraphView;
   readonly #codec: Codec;
   /** Many nodes, and every item of a stream, may share one large constant. */
-  readonly #constants = new Map<unknown, string>();
+  readonly #constants: Map<unknown, LazyTerm>;
 
-  constructor(view: GraphView, codec: Codec) {
+  /** `constants` has those that a child shares with other graphs. */
+  constructor(view: GraphView, codec: Codec, constants = new Map<unknown, LazyTerm>()) {
+    this.#constants = constants;
     this.#view = view;
     this.#codec = codec;
   }
@@ -32,11 +43,12 @@ export class CallText {
 
   /** The term of a value that stays the same for the whole run or stream. */
   constant(value: unknown): string {
-    const isLarge = typeof value === 'object' || (typeof value === 'string' && value.length > 1000);
-    if (!isLarge) return this.#codec.term(value);
-    let term = this.#constants.get(value);
-    if (term === undefined) this.#constants.set(value, (term = this.#codec.term(value)));
-    return term;
+    return isLarge(value) ? (this.lazyTermOf(value).text ??= this.#codec.term(value)) : this.#codec.term(value);
+  }
+
+  lazyTermOf(constant: unknown): LazyTerm {
+    if (!this.#constants.has(constant)) this.#constants.set(constant, { text: undefined });
+    return this.#constants.get(constant)!;
   }
 }
 

@@ -6,7 +6,7 @@ import type { GraphView } from '../../graph/graph-view.js';
 import type { KeyContext } from './node-keys.js';
 import { Unstorable } from './encoding/write-value.js';
 import type { Steps } from './steps.js';
-import { membersOf } from './transient-values.js';
+import { takeApart } from './transient-values.js';
 
 /** What a job, or a child in it, is made of, in digests. It is stored, and a later run under the same name must match it. */
 export interface JobIdentity {
@@ -48,12 +48,10 @@ export function* identify(
   const transient = child?.transient;
   const constants: number[] = [];
   const constantEnds: number[] = [];
-  const note = (value: unknown): string => {
-    const members = transient!.has(value) ? undefined : membersOf(value);
-    for (const each of members?.map(([, member]) => member) ?? [value])
-      constants.push(transient!.has(each) ? -digestOfTransient(keyContext, each) : digestOf(keyContext, each));
-    return JSON.stringify(members?.map(([key]) => key)) ?? '?';
-  };
+  const note = (value: unknown): string =>
+    takeApart(value, transient!, (part) =>
+      constants.push(transient!.has(part) ? -digestOfTransient(keyContext, part) : digestOf(keyContext, part)),
+    );
   let node = 0;
   try {
     for (; node < view.size; node++) {

@@ -1,7 +1,6 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import { isThenable, type Awaitable } from '../../base/awaitable.js';
-import type { GraphView } from '../../graph/graph-view.js';
 import type { Journal, Store } from '../../plugins/store.js';
 import type { Codec } from './encoding/codec.js';
 import { Unstorable } from './encoding/write-value.js';
@@ -14,6 +13,7 @@ import {
   jobLocked,
   keyOfChild,
   keyOfNode,
+  keyOfTry,
   loadEntry,
 } from './journal-entries.js';
 import type { KeyContext } from './node-keys.js';
@@ -26,6 +26,8 @@ export class JobJournal {
   readonly #codec: Codec;
   /** The keys that earlier runs left. */
   readonly #earlier = new Set<string>();
+  /** By its key, the present try of each expansion that has had several. */
+  readonly #tries = new Map<string, number>();
   readonly #writes = new Set<PromiseLike<unknown>>();
   #begun = false;
   #closing = false;
@@ -47,35 +49,53 @@ export class JobJournal {
   *begin(keyContext: KeyContext, inputs: ReadonlyMap<number, unknown>): Steps<void> {
     const now = yield* identify(this.#name, keyContext, inputs);
     for (const key of this.#journal.keys) yield this.#earlier.add(key);
-    yield* this.#reconcile(keyContext, now, this.#earlier.size > 0, undefined);
+    const before = this.#earlier.size > 0 ? yield* this.#identityAt(IDENTITY) : undefined;
+    yield* this.#reconcile(IDENTITY, keyContext, before, now);
     if (this.#earlier.has(COMPLETE)) yield this.#write(COMPLETE, false);
     this.#begun = true;
   }
 
   /** The same for the child of the expansion with this id. */
   *beginChild(expansion: string, keyContext: KeyContext, facts: ChildFacts): Steps<void> {
-    const now = yield* identify(this.#name, keyContext, new Map(), facts);
-    if (!this.#closing) yield* this.#reconcile(keyContext, now, this.#earlier.has(keyOfChild(expansion)), expansion);
+    const key = keyOfChild(expansion, keyContext.tries);
+    const before = this.#earlier.has(key) && !this.#closing ? yield* this.#identityAt(key) : undefined;
+    // It takes the form that it had, since a constant may equal a transient value by chance in only one of the runs.
+    const transient = before === undefined ? facts.transient : before.constants && (facts.transient ?? new Set());
+    const now = yield* identify(this.#name, keyContext, new Map(), { ...facts, transient });
+    yield* this.#reconcile(key, keyContext, before, now, expansion);
+  }
+
+  /** The `tries` of an expansion's child. A run's first attempt goes on with the try that an earlier run was at. */
+  *triesBelow({ view, tries }: KeyContext, node: number, attempt: number): Steps<string> {
+    if (attempt === 1 && this.#earlier.size === 0) return tries;
+    const key = keyOfTry(view.id(node), tries);
+    let number =
+      this.#tries.get(key) ?? (this.#earlier.has(key) ? ((yield* settled(this.#load(key))).value as number) : 1);
+    if (attempt > 1) {
+      this.#tries.set(key, ++number);
+      yield this.#write(key, number);
+    }
+    return number === 1 ? tries : `${tries} ${number}`;
   }
 
   /** JOB_MISMATCH if the expansion, which now has no child, had one in an earlier run. */
-  objectionToValue(view: GraphView, node: number): DagwrightError | undefined {
-    if (this.#earlier.size === 0 || !this.#earlier.has(keyOfChild(view.id(node)))) return undefined;
+  objectionToValue({ view, tries }: KeyContext, node: number): DagwrightError | undefined {
+    if (this.#earlier.size === 0 || !this.#earlier.has(keyOfChild(view.id(node), tries))) return undefined;
     return jobMismatch(this.#name, 'it has no nodes now', view.id(node));
   }
 
   /** Whether an earlier run finished the node. */
-  has(view: GraphView, node: number): boolean {
-    return this.#earlier.size > 0 && this.#earlier.has(keyOfNode(view.id(node)));
+  has({ view, tries }: KeyContext, node: number): boolean {
+    return this.#earlier.size > 0 && this.#earlier.has(keyOfNode(view.id(node), tries));
   }
 
-  load(view: GraphView, node: number): Awaitable<{ readonly value: unknown }> {
-    return this.#load(keyOfNode(view.id(node)));
+  load({ view, tries }: KeyContext, node: number): Awaitable<{ readonly value: unknown }> {
+    return this.#load(keyOfNode(view.id(node), tries));
   }
 
-  record(view: GraphView, node: number, value: unknown): Awaitable<void> {
+  record({ view, tries }: KeyContext, node: number, value: unknown): Awaitable<void> {
     try {
-      return this.#write(keyOfNode(view.id(node)), value);
+      return this.#write(keyOfNode(view.id(node), tries), value);
     } catch (error) {
       if (!(error instanceof Unstorable)) throw error;
       throw new DagwrightError(
@@ -96,14 +116,20 @@ export class JobJournal {
     }
   }
 
-  *#reconcile(keyContext: KeyContext, now: JobIdentity, isKnown: boolean, expansion: string | undefined): Steps<void> {
-    const key = expansion === undefined ? IDENTITY : keyOfChild(expansion);
-    if (isKnown) {
-      const before = (yield* settled(this.#load(key))).value as JobIdentity;
-      const isFinished = (node: number): boolean => this.has(keyContext.view, node);
-      if (!(yield* reconcile(this.#name, keyContext, before, now, isFinished, expansion))) return;
-    }
-    yield this.#write(key, now);
+  *#identityAt(key: string): Steps<JobIdentity> {
+    return (yield* settled(this.#load(key))).value as JobIdentity;
+  }
+
+  *#reconcile(
+    key: string,
+    keyContext: KeyContext,
+    before: JobIdentity | undefined,
+    now: JobIdentity,
+    expansion?: string,
+  ): Steps<void> {
+    const isFinished = (node: number): boolean => this.has(keyContext, node);
+    if (before === undefined || (yield* reconcile(this.#name, keyContext, before, now, isFinished, expansion)))
+      yield this.#write(key, now);
   }
 
   #load(key: string): Awaitable<{ readonly value: unknown }> {

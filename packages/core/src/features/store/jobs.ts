@@ -4,15 +4,7 @@ import { suggest } from '../../base/suggest.js';
 import type { Node } from '../../base/node.js';
 import type { Store } from '../../plugins/store.js';
 import { loadCodec } from './encoding/codec.js';
-import {
-  askAboutJob,
-  checkJobName,
-  COMPLETE,
-  isKeyOfNode,
-  jobLocked,
-  keyOfNode,
-  loadEntry,
-} from './journal-entries.js';
+import { askAboutJob, checkJobName, COMPLETE, idInKey, isKeyOfNode, jobLocked, loadEntry } from './journal-entries.js';
 
 /** What a job had recorded when it was read. */
 export interface StoredJob {
@@ -38,8 +30,13 @@ export async function readJob(store: Store, name: string): Promise<StoredJob> {
     );
   }
   const load = async (key: string): Promise<unknown> => (await loadEntry(name, journal, codec, key)).value;
-  const nodes = journal.keys.filter(isKeyOfNode).map((key) => JSON.parse(key) as string);
-  const finished = new Set(nodes);
+  // By id, the key of its latest try.
+  const finished = new Map<string, string>();
+  for (const key of journal.keys.filter(isKeyOfNode)) {
+    const known = finished.get(idInKey(key));
+    if (known === undefined || key.localeCompare(known, 'en', { numeric: true }) > 0) finished.set(idInKey(key), key);
+  }
+  const nodes = [...finished.keys()];
   return {
     name,
     complete: journal.keys.includes(COMPLETE) && (await load(COMPLETE)) === true,
@@ -47,7 +44,7 @@ export async function readJob(store: Store, name: string): Promise<StoredJob> {
     has: (node) => finished.has(String(node)),
     async get<Value>(node: Node<Value> | string) {
       const id = String(node);
-      if (finished.has(id)) return (await load(keyOfNode(id))) as Value;
+      if (finished.has(id)) return (await load(finished.get(id)!)) as Value;
       const remedy = suggest(id, nodes) || ' Resume the job with that node among its outputs.';
       throw new DagwrightError('NO_VALUE', `Job ${quote(name)} has recorded no value for node ${quote(id)}.${remedy}`);
     },

@@ -5,12 +5,17 @@ import type { JournalReader } from '../../plugins/store.js';
 import type { Codec } from './encoding/codec.js';
 import { storeFailure } from './store-failure.js';
 
-// A journal has these two keys, one for each finished node: its id in JSON, which is always well-formed; and one for the
-// identity of each child.
+/*
+ * A journal has these two keys, and one for each finished node: its id in JSON, which is always well-formed. An expansion
+ * has one for the identity of its child, and one for the number of its try once that is not the first. Below such a try,
+ * each key ends with a space and that number, so that no resumed job mixes the records of two tries.
+ */
 export const IDENTITY = 'identity';
 export const COMPLETE = 'complete';
-export const keyOfNode = (id: string): string => JSON.stringify(id);
-export const keyOfChild = (expansion: string): string => `${IDENTITY} ${keyOfNode(expansion)}`;
+export const keyOfNode = (id: string, tries: string): string => JSON.stringify(id) + tries;
+export const keyOfChild = (expansion: string, tries: string): string => `${IDENTITY} ${keyOfNode(expansion, tries)}`;
+export const keyOfTry = (expansion: string, tries: string): string => `try ${keyOfNode(expansion, tries)}`;
+export const idInKey = (key: string): string => JSON.parse(key.slice(0, key.lastIndexOf('"') + 1)) as string;
 export const isKeyOfNode = (key: string): boolean => key.startsWith('"');
 
 export function checkJobName(name: unknown): void {

@@ -7,6 +7,8 @@ export interface KeyContext {
   readonly view: GraphView;
   readonly codec: Codec;
   readonly calls: CallText;
+  /** What the graph's keys in a journal end with: the tries of the expansions above it, where those are not the first. */
+  readonly tries: string;
   /** Hears why a pure node will have no key. */
   readonly refuse: (node: number, reason: Unstorable) => void;
 }

@@ -42,7 +42,7 @@ const WAVE = 128;
 const LARGEST_KEPT = 1024;
 
 /** Decides which nodes of one run need not run, and records those that do. */
-export class RunStore implements Omit<ValueSource, 'below' | 'objectionToValue'> {
+export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
   readonly reused = new Map<number, unknown>();
   readonly due = new Set<number>();
   /** Also for the cache: a user in the same batch could change a value before it is encoded. */
@@ -104,7 +104,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'objectionToValue'>
       if ((traits[node] & SHIELDED) === 0 || view.control(node)?.always !== true || runs(node)) continue;
       if (job === undefined && states[node] === UNWANTED) continue;
       const before = edges.subarray(edgeStart[node], edgeStart[node + 1]);
-      const isUnrecorded = states[node] === UNWANTED && !job!.has(view, node);
+      const isUnrecorded = states[node] === UNWANTED && !job!.has(this.#context, node);
       if (before.some(runs) || (isUnrecorded && !this.isTransient(node))) {
         this.reused.delete(node);
         this.due.add(node);
@@ -168,7 +168,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'objectionToValue'>
   save(node: number, value: unknown, isOwn: boolean): Awaitable<void> {
     const { cache, job } = this.#context;
     const key = this.#keys.known(node);
-    const recorded = job?.record(this.#view, node, value);
+    const recorded = job?.record(this.#context, node, value);
     return key && isOwn ? andThen(recorded, () => cache.save(this.#view, node, key, value)) : recorded;
   }
 
@@ -180,10 +180,10 @@ export class RunStore implements Omit<ValueSource, 'below' | 'objectionToValue'>
 
   #findBeforeRun(node: number): Awaitable<Hit> {
     const { job } = this.#context;
-    if (job?.has(this.#view, node) === true) {
-      if (this.#isRead(node)) return job.load(this.#view, node);
+    if (job?.has(this.#context, node) === true) {
+      if (this.#isRead(node)) return job.load(this.#context, node);
       return {
-        value: new StoredValue(this.#view.valueSize(node), async () => (await job.load(this.#view, node)).value),
+        value: new StoredValue(this.#view.valueSize(node), async () => (await job.load(this.#context, node)).value),
       };
     }
     const key = this.#keys.known(node);
@@ -210,7 +210,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'objectionToValue'>
     // A job's outputs must outlive the cache.
     return andThen(
       cache.load(this.#view, node, key),
-      (hit) => hit && andThen(job?.record(this.#view, node, hit.value), () => hit),
+      (hit) => hit && andThen(job?.record(this.#context, node, hit.value), () => hit),
     );
   }
 

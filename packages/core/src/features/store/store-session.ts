@@ -31,7 +31,7 @@ export async function openSession(request: SessionRequest): Promise<StoreSession
   const codec = await loadCodec();
   const cache = new Cache(store, codec, (error) => request.warn(error));
   const job = resume === undefined ? undefined : await JobJournal.open(store, resume, codec, signal);
-  const context = contextOf(program, { codec, cache, job });
+  const context = contextOf(program, { codec, cache, job, tries: '' });
 
   function* createSource(inputs: ReadonlyMap<number, unknown>): Steps<ValueSource> {
     if (job !== undefined) yield* job.begin(context, inputs);

@@ -11,6 +11,7 @@ import { quote } from '../../base/describe.js';
 import type { Claims } from '../claims/claims.js';
 import type { Commands } from '../commands/commands.js';
 import type { Stop } from '../runs/frame.js';
+import type { Run } from '../runs/run.js';
 import { timerFor } from '../events/timers.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import { BatchAttempt, SETTLED, type Attempt } from './attempt.js';
@@ -110,10 +111,7 @@ export class Deadlines {
   #timeOut(attempt: Attempt): void {
     const call = attempt.firstLive;
     if (call < 0) return;
-    const message =
-      `Node ${quote(attempt.runOf(call).idOf(attempt.cells[call]))} did not finish within ${timeoutOf(attempt)} ms. ` +
-      'Raise its "timeout", or make it do less.';
-    this.#cancel(attempt, new DagwrightError('TIMEOUT', message), this.#grace);
+    this.#cancel(attempt, timedOut(attempt.runOf(call), attempt.cells[call]), this.#grace);
   }
 
   #cancel(attempt: Attempt, reason: DagwrightError, grace: number): void {
@@ -148,6 +146,13 @@ export class Deadlines {
     attempt.stuck = true;
     this.#claims.markStuck(attempt.held!, 1);
   }
+}
+
+export function timedOut(run: Run, cell: number): DagwrightError {
+  return new DagwrightError(
+    'TIMEOUT',
+    `Node ${quote(run.idOf(cell))} did not finish within ${run.timeoutOf(cell)} ms. Raise its "timeout", or make it do less.`,
+  );
 }
 
 /** That of the first unsettled call. Only such a call can have a timeout so short that it passes before a recall. */

@@ -145,8 +145,9 @@ export class BatchPicker {
       if (states[user] !== WAITING) continue;
       this.#touched.push(user);
       if (--pending[user] > 0 || policy?.looksUp(users[index]) === true) continue;
-      // Only the engine can tell whether a condition holds.
-      const isOpen = (traits[users[index]] & CONTROLLED) !== 0 && view.control(users[index])!.hasCondition;
+      // Only the engine can tell whether a condition holds, and whether it is time to clean up.
+      const control = (traits[users[index]] & CONTROLLED) === 0 ? undefined : view.control(users[index]);
+      const isOpen = control !== undefined && (control.hasCondition || control.always);
       const time = isOpen || run.usualQueueOf(user).workers.isMain ? NaN : durationOf(run, user);
       if (Number.isNaN(time) || !this.#accepts(user)) {
         this.#mostUrgentLeftOut = Math.max(this.#mostUrgentLeftOut, run.urgencyOf(user));

@@ -13,7 +13,7 @@ import { quote } from '../../base/describe.js';
 import { ALL_NODES } from '../../graph/build-child.js';
 import { bindArguments } from '../../graph/layout.js';
 import type { ChildProgram } from '../../program/child-programs.js';
-import { CONTROLLED } from '../../program/program.js';
+import { timedOut } from '../attempts/deadlines.js';
 import type { Claims } from '../claims/claims.js';
 import type { Commands } from '../commands/commands.js';
 import { cancelTimer, timerFor } from '../events/timers.js';
@@ -29,6 +29,9 @@ import type { GrowthLimits } from '../runs/growth.js';
 import type { Run } from '../runs/run.js';
 import { lackOfPlaces } from '../workers/explain.js';
 import type { Regions } from './regions/regions.js';
+
+/** A loop whose rounds leave work behind waits while it has so many, until half of them have ended. */
+const MOST_OPEN_ROUNDS = 1024;
 
 interface Dependencies {
   readonly commands: Commands;
@@ -49,8 +52,8 @@ export class Children {
     this.#uses = uses;
   }
 
-  /** Starts a frame whose inputs and policy are in place. */
-  start(run: Run, frame: Frame): void {
+  /** Starts a child's frame, or a top frame, whose inputs and policy are in place. */
+  startFrame(run: Run, frame: Frame): void {
     const { nodes, values, regions } = this.#uses;
     nodes.open(run, frame);
     const hasRegion = regions.open(run, frame);
@@ -78,16 +81,24 @@ export class Children {
     const child = own.child!;
     const isRound = parent.nextRound === cell - parent.base;
     const expansion = isRound ? parent.expansion! : own;
+    const stop = parent.stopOf(cell);
+    if (isRound && stop === undefined && expansion.frames!.length >= MOST_OPEN_ROUNDS) {
+      expansion.waitingRound = cell;
+      return;
+    }
     own.child = undefined;
-    const fault = 'fault' in child.built ? child.built.fault : this.#admit(run, expansion, child.built);
-    if (fault !== undefined) failures.stop(run, parent.top, { reason: fault, cause: undefined });
-    if (fault !== undefined || parent.stopOf(cell) !== undefined) {
+    const fault = stop === undefined ? this.#admit(run, expansion, child.built) : undefined;
+    if (stop !== undefined || fault !== undefined) {
+      const { top } = parent;
+      // Once the run has stopped, only a clean-up can still grow, and must end too.
+      if (fault !== undefined)
+        failures.stop(run, top, { reason: fault, cause: undefined, isForced: top.stop !== undefined });
       growth.setExpansion(cell, undefined);
       return failures.skip(run, cell, parent.stop?.cause);
     }
     const frame = this.#frameFor(run, cell, expansion, child);
     run.observer?.expanded(cell, frame);
-    this.start(run, frame);
+    this.startFrame(run, frame);
     if (!isRound) return;
     parent.result = undefined;
     growth.setExpansion(cell, undefined);
@@ -95,7 +106,9 @@ export class Children {
   }
 
   /** Makes the run ready for the child's nodes, or says why it cannot have them. */
-  #admit(run: Run, expansion: OpenExpansion, { program }: ChildProgram): DagwrightError | undefined {
+  #admit(run: Run, expansion: OpenExpansion, built: Child['built']): DagwrightError | undefined {
+    if ('fault' in built) return built.fault;
+    const { program } = built;
     const { router, claims, limits } = this.#uses;
     const growth = run.growth!;
     const known = run.kinds.length;
@@ -124,7 +137,10 @@ export class Children {
     frame.urgency = run.urgencyOf(cell);
     frame.urgencies = schedule?.urgency ?? program.priorities;
     frame.isLaterRound = expansion.rounds++ > 0;
-    frame.handler = frame.isLaterRound || !this.#handlesFailures(run, expansion) ? parent.handler : expansion;
+    const handles = !frame.isLaterRound && parent.program.view.handlesFailures(cell - parent.base);
+    frame.handler = handles ? expansion : parent.handler;
+    frame.goesOn = handles ? parent.program.view.control(cell - parent.base)?.always === true : parent.goesOn;
+    if (handles) this.#watch(run, expansion);
     if (expansion.frames === undefined) expansion.frames = [frame];
     else expansion.frames.push(frame);
     frame.position = expansion.frames.length - 1;
@@ -134,17 +150,10 @@ export class Children {
     return frame;
   }
 
-  /** Also starts its timeout. */
-  #handlesFailures(run: Run, expansion: OpenExpansion): boolean {
-    const { cell } = expansion;
-    const { program, base } = run.frameOf(cell);
-    const { view, traits } = program;
-    if (view.overrides(cell - base) === undefined && (traits[cell - base] & CONTROLLED) === 0) return false;
-    const timeout = run.timeoutOf(cell);
-    const { fallback, always = false } = view.control(cell - base) ?? {};
+  #watch(run: Run, expansion: OpenExpansion): void {
+    const timeout = run.timeoutOf(expansion.cell);
     if (timeout < Infinity)
       expansion.timer = this.#uses.commands.startTimer(timerFor(timeout, () => this.#timeOut(run, expansion)));
-    return timeout < Infinity || run.retriesOf(cell) > 0 || fallback !== undefined || always;
   }
 
   /** The child may be the first of its run with priorities, a plan or collocation. */
@@ -158,12 +167,8 @@ export class Children {
   }
 
   #timeOut(run: Run, expansion: OpenExpansion): void {
-    if (expansion.failure !== undefined && run.settings.stopOnError) return;
     const node = run.idOf(expansion.cell);
-    const message =
-      `Node ${quote(node)} did not finish within ${run.timeoutOf(expansion.cell)} ms. ` +
-      'Raise its "timeout", or make it do less.';
-    const cause = (expansion.failure ??= { node, error: new DagwrightError('TIMEOUT', message), attempts: 1 });
+    const [cause] = (expansion.failures ??= [{ node, error: timedOut(run, expansion.cell), attempts: 1 }]);
     const reason = new DagwrightError('ABORTED', `Expansion ${quote(node)} has timed out.`);
     for (const frame of expansion.frames!) this.#uses.failures.stop(run, frame, { reason, cause });
   }
@@ -182,12 +187,17 @@ export class Children {
     const last = frames.pop()!;
     if (last !== frame) frames[(last.position = frame.position)] = last;
     growth.release(frame);
+    const { waitingRound } = expansion;
+    if (waitingRound !== undefined && 2 * frames.length <= MOST_OPEN_ROUNDS) {
+      expansion.waitingRound = undefined;
+      this.#open(run, waitingRound);
+    }
     if (frames.length > 0) return;
 
-    const { cell, broken, failure } = expansion;
+    const { cell, broken, failures: own } = expansion;
     cancelTimer(expansion.timer);
     growth.setExpansion(cell, undefined);
-    if (failure !== undefined) failures.fail(run, cell, failure.error);
+    if (own !== undefined) failures.fail(run, cell, own[0].error, own.slice(1));
     else if (broken !== undefined) failures.skip(run, cell, broken.cause);
     else nodes.resolve(run, cell, expansion.value);
   }

@@ -2,7 +2,7 @@ import type { Batch } from '../../plugins/messages.js';
 import { DONE } from '../../program/node-state.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import type { Frame } from '../runs/frame.js';
-import { isWorthAKey } from '../runs/repeated-values.js';
+import { isLarge, isWorthAKey } from '../runs/repeated-values.js';
 import type { Run } from '../runs/run.js';
 
 /** Constants are compared with so many of the latest. A batch of many different ones has little to gain. */
@@ -73,22 +73,25 @@ export class LargeArguments {
 function keyFromAbove(run: Run, child: Frame, value: unknown): number | undefined {
   let owner = child;
   for (let depth = 0; owner.expansion !== undefined && !owner.isLaterRound && depth < MOST_LEVELS; depth++) {
-    const { cell } = owner.expansion;
-    const parent = run.frameOf(cell);
-    const { base, program } = parent;
-    const { edgeStart, edges, layoutStart, layout } = program.view;
-    const node = cell - base;
-    const source = edges
-      .subarray(edgeStart[node], edgeStart[node + 1])
-      .find((edge) => run.values[base + edge] === value);
-    if (source !== undefined) {
-      const isKeyed = isWorthAKey(value, 2) && staysTheSame(run, parent, source);
-      return isKeyed ? run.repeatedOf(parent).ofNode(source, value) : undefined;
-    }
-    if (!layout.slice(layoutStart[node], layoutStart[node + 1]).includes(value)) break;
+    const parent = run.frameOf(owner.expansion.cell);
+    const source = (owner.expansion.sources ??= sourcesOf(run, owner.expansion.cell)).get(value);
+    if (source === undefined) break;
+    if (source >= 0)
+      return staysTheSame(run, parent, source) ? run.repeatedOf(parent).ofHandedDown(value, source) : undefined;
     owner = parent;
   }
   return owner === child ? undefined : run.repeatedOf(owner).ofHandedDown(value);
+}
+
+function sourcesOf(run: Run, expansion: number): Map<unknown, number> {
+  const { base, program } = run.frameOf(expansion);
+  const { edgeStart, edges, layoutStart, layout } = program.view;
+  const node = expansion - base;
+  const sources = new Map<unknown, number>();
+  for (const item of layout.slice(layoutStart[node], layoutStart[node + 1])) if (isLarge(item)) sources.set(item, -1);
+  for (const source of edges.subarray(edgeStart[node], edgeStart[node + 1]))
+    if (isLarge(run.values[base + source])) sources.set(run.values[base + source], source);
+  return sources;
 }
 
 /** Of the values in a stream's top frames, only those that were computed before its first item do. */

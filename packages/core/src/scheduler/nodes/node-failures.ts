@@ -40,10 +40,11 @@ export class NodeFailures {
   }
 
   /** The task threw or timed out, or the child of an expansion that handles failures did. */
-  fail(run: Run, cell: number, error: unknown): void {
+  fail(run: Run, cell: number, error: unknown, others?: readonly Failure[]): void {
     const frame = run.frameOf(cell);
     const retry = frame.retryStateOf(cell - frame.base);
     retry.failures++;
+    retry.others = others;
     retry.error = error;
     const mayRetry = frame.stopOf(cell) === undefined && retry.failures <= run.retriesOf(cell);
     const delay = mayRetry ? this.#commands.backoff(run, cell, retry.failures, error) : undefined;
@@ -89,7 +90,7 @@ export class NodeFailures {
     }
     run.pending[cell] = pending;
     if (pending > 0) setState(run, cell, WAITING);
-    else if (!this.#nodes.passesOver(run, frame, cell)) this.#nodes.enqueue(run, cell, false);
+    else if (!this.#nodes.divert(run, frame, cell)) this.#nodes.enqueue(run, cell, false);
   }
 
   /** Skips a node that is in no queue and no attempt, and all that needs it. */
@@ -161,17 +162,17 @@ export class NodeFailures {
   }
 
   #giveUp(run: Run, frame: Frame, cell: number): void {
-    const { error, failures, losses, timer } = frame.retryStateOf(cell - frame.base);
+    const { error, failures, losses, timer, others = [] } = frame.retryStateOf(cell - frame.base);
     const { handler, top } = frame;
     const failure = { node: run.idOf(cell), error, attempts: failures + losses };
     cancelTimer(timer);
     setState(run, cell, FAILED);
     noteCause(run, frame, cell, failure);
-    if (handler === undefined) (top.failures ??= []).push(failure);
-    else handler.failure ??= failure;
+    const list = ((handler ?? top).failures ??= []);
+    for (const each of [failure, ...others]) list.push(each);
     run.observer?.failed(cell, error, failure.attempts);
     this.#nodes.releaseArguments(run, frame, cell);
-    if (frame.stop === undefined && run.settings.stopOnError) {
+    if (frame.stop === undefined && run.settings.stopOnError && !frame.goesOn) {
       const what = handler === undefined ? 'The run' : `Expansion ${quote(run.idOf(handler.cell))}`;
       const reason = new DagwrightError('ABORTED', `${what} stopped, because node ${quote(failure.node)} failed.`);
       for (const each of handler?.frames ?? [top]) this.stop(run, each, { reason, cause: failure });

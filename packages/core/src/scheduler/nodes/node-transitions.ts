@@ -16,6 +16,7 @@ import type { Commands } from '../commands/commands.js';
 import { END_CHILD, OPEN_CHILD, WorkList } from '../events/work-list.js';
 import type { Router } from '../routing/router.js';
 import { Child } from '../runs/child.js';
+import { CleanUpWait } from '../runs/clean-up-wait.js';
 import { OpenExpansion, type Frame } from '../runs/frame.js';
 import { ABSENT, NO_CELL, NOT_CALLED, NOWHERE } from '../runs/node-columns.js';
 import type { Queue, Run } from '../runs/run.js';
@@ -43,14 +44,15 @@ export class NodeTransitions {
     const { pending, uses, ranOn } = run;
     const { program, base } = frame;
     const { size } = program.view;
-    const isReused = frame.serial > 0;
+    // A child may get cells that an earlier frame, or an earlier run, has left something in.
+    const mayBeUsed = frame.serial > 0 || frame.expansion !== undefined;
     frame.open = true;
     frame.remaining = program.order.length + 1;
     if (size > SHORTEST_BULK_COPY) {
       run.states.set(program.states, base);
-      if (program.users.length > 0 || isReused) pending.set(program.pending, base);
+      if (program.users.length > 0 || mayBeUsed) pending.set(program.pending, base);
       uses.set(program.uses, base);
-      if (isReused) ranOn.fill(NOWHERE, base, base + size);
+      if (mayBeUsed) ranOn.fill(NOWHERE, base, base + size);
       return;
     }
     for (let node = 0; node < size; node++) {
@@ -232,7 +234,7 @@ export class NodeTransitions {
 
   /** The node waits for no other. */
   ready(run: Run, frame: Frame, cell: number, behind: boolean): void {
-    if (run.region?.has(cell) === true || (frame.program.hasControls && this.passesOver(run, frame, cell))) return;
+    if (run.region?.has(cell) === true || (frame.program.hasControls && this.divert(run, frame, cell))) return;
     const node = cell - frame.base;
     if (frame.policy?.looksUp(node) !== true || frame.retries?.has(node) === true)
       return this.enqueue(run, cell, behind);
@@ -240,10 +242,31 @@ export class NodeTransitions {
     this.#commands.lookUp({ run, cell, state: LOOKING_UP, serial: frame.serial });
   }
 
+  /** Deals with a node that has its arguments, if its control does not let it be called now. Says whether it did. */
+  divert(run: Run, frame: Frame, cell: number): boolean {
+    const { program, base } = frame;
+    if ((program.traits[cell - base] & CONTROLLED) === 0) return false;
+    const { always, hasCondition } = program.view.control(cell - base)!;
+    const wait = always && frame.causes !== undefined ? new CleanUpWait(program.view, cell - base) : undefined;
+    if (wait?.isOver(run.states, base) !== false) return hasCondition && this.#passesOver(run, frame, cell);
+    (frame.cleanUpWaits ??= []).push(wait);
+    run.pending[cell] = 1;
+    setState(run, cell, WAITING);
+    return true;
+  }
+
+  #endCleanUpWaits(run: Run, frame: Frame, waits: CleanUpWait[]): void {
+    const over = new Set(waits.filter((wait) => wait.isOver(run.states, frame.base)));
+    if (over.size > 0) frame.cleanUpWaits = waits.filter((wait) => !over.has(wait));
+    for (const { node } of over) {
+      const cell = frame.base + node;
+      if (run.states[cell] === WAITING && --run.pending[cell] === 0) this.ready(run, frame, cell, false);
+    }
+  }
+
   /** Gives the node the value undefined if its `when` is falsy, and says whether that is so. */
-  passesOver(run: Run, { program: { view, traits }, base }: Frame, cell: number): boolean {
+  #passesOver(run: Run, { program: { view }, base }: Frame, cell: number): boolean {
     const node = cell - base;
-    if ((traits[node] & CONTROLLED) === 0 || !view.control(node)!.hasCondition) return false;
     run.region?.readArgumentsOf(cell);
     if (run.values[base + view.edges[view.argumentEnd(node)]]) return false;
     setState(run, cell, RUNNING);
@@ -271,6 +294,7 @@ export class NodeTransitions {
   }
 
   settled(run: Run, frame: Frame): void {
+    if (frame.cleanUpWaits !== undefined) this.#endCleanUpWaits(run, frame, frame.cleanUpWaits);
     if (--frame.remaining > 0) return;
     if (frame.expansion === undefined) this.#commands.ended(run, frame);
     else this.growthWork.add(END_CHILD, run.index, frame.base);

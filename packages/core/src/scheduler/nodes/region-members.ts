@@ -24,7 +24,7 @@ export class RegionMembers {
   enterRegion(run: Run, region: RunRegion, unsettled: number): void {
     run.region = region;
     region.defersCounts = region.size === unsettled;
-    for (const queue of run.queues) {
+    for (const queue of run.queues.filter(({ workers }) => !workers.isMain)) {
       const cells = Array.from({ length: queue.size }, () => queue.take());
       for (const cell of cells) {
         if (region.has(cell)) setState(run, cell, WAITING);

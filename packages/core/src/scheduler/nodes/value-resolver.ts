@@ -152,7 +152,7 @@ export class ValueResolver {
     const node = cell - frame.base;
     const canRun = (frame.program.traits[node] & RECOMPUTABLE) !== 0 || frame.policy?.canRun(node) === true;
     if (frame.stop === undefined && !canRun) this.#giveUp(run, cell, error);
-    if (frame.stop !== undefined) return this.#failures.doWithout(run, cell);
+    if (frame.stop !== undefined && !(canRun && servesCleanUp(run, cell))) return this.#failures.doWithout(run, cell);
     const value = run.values[cell] as RemoteValue;
     run.values[cell] = ABSENT;
     value.drop();
@@ -182,6 +182,7 @@ export class ValueResolver {
         }
       }
     }
+    if (servesCleanUp(run, first)) for (const cell of cells) (frame.neededForCleanUp ??= new Set()).add(cell);
     for (const cell of cells.toReversed()) this.#failures.handBack(run, cell);
   }
 
@@ -192,6 +193,14 @@ export class ValueResolver {
     // The child of an `always` expansion would outlast the stop of its top frame.
     for (const each of new Set([frame.top, frame])) this.#failures.stop(run, each, { reason, cause: undefined });
   }
+}
+
+/** Whether the node has a user that is part of a clean-up, and has yet to run. */
+function servesCleanUp(run: Run, cell: number): boolean {
+  const frame = run.frameOf(cell);
+  const { base, program } = frame;
+  const users = program.users.subarray(program.userStart[cell - base], program.userStart[cell - base + 1]);
+  return program.hasShielded && users.some((user) => frame.isForCleanUp(base + user) && run.states[base + user] < DONE);
 }
 
 function isLate({ run, cell, state, serial, remote }: ValueRequest): boolean {

@@ -5,6 +5,7 @@ import { SHIELDED, type Program } from '../../program/program.js';
 import type { Timer } from '../events/timers.js';
 import type { ChildHistory } from './child-history.js';
 import type { Child, Schedule } from './child.js';
+import type { CleanUpWait } from './clean-up-wait.js';
 import type { RepeatedValues } from './repeated-values.js';
 import type { ValuePolicy } from './value-policy.js';
 
@@ -18,6 +19,8 @@ export interface RetryState {
   /** It may have crashed a worker, so it gets a batch of its own. */
   suspect: boolean;
   error: unknown;
+  /** For an expansion: the other failures in the child of its last try. */
+  others?: readonly Failure[] | undefined;
   timer: Timer | undefined;
 }
 
@@ -39,11 +42,15 @@ export class OpenExpansion {
   /** Of its child, and of those later rounds of a loop that have not ended. */
   frames: Frame[] | undefined = undefined;
   rounds = 0;
+  /** The cell of its next round, if that has been built and waits for earlier ones to end. */
+  waitingRound: number | undefined = undefined;
   value: unknown = undefined;
   /** Some node of those frames did not finish, for this cause. */
   broken: { readonly cause: Failure | undefined } | undefined = undefined;
-  /** If it handles failures: the first one below it. */
-  failure: Failure | undefined = undefined;
+  /** If it handles failures: those below it. The first is its own. */
+  failures: Failure[] | undefined = undefined;
+  /** By each large value among its arguments, the node that it came from, or -1 for a constant. Made on first use. */
+  sources: Map<unknown, number> | undefined = undefined;
   timer: Timer | undefined = undefined;
 
   constructor(cell: number, child: Child) {
@@ -78,6 +85,10 @@ export class Frame {
   policy: ValuePolicy | undefined = undefined;
   /** Why its nodes failed or were skipped. Such a node has its index here in the place of its count of arguments. */
   causes: (Failure | undefined)[] | undefined = undefined;
+  /** Its `always` nodes that wait for what came before a skipped node. Each has one more in its count for that. */
+  cleanUpWaits: CleanUpWait[] | undefined = undefined;
+  /** Cells that are computed again for an `always` node, and so outlast a stop as that does. */
+  neededForCleanUp: Set<number> | undefined = undefined;
   retries: Map<number, RetryState> | undefined = undefined;
   /** By the leader of collocated nodes, the id of the worker that they share. */
   sharedWorkers: Map<number, string> | undefined = undefined;
@@ -102,6 +113,8 @@ export class Frame {
   position = 0;
   /** The nearest expansion above it that its failures stop at. With none, they are those of the top frame. */
   handler: OpenExpansion | undefined = undefined;
+  /** Whether that one is a clean-up, which does as much as it can after a failure. */
+  goesOn = false;
   /** Undefined once a later round has taken its place. */
   result: ChildResult | undefined = undefined;
   nextRound = -1;
@@ -120,6 +133,7 @@ export class Frame {
     this.open = false;
     this.serial++;
     this.stop = this.latestStop = this.policy = this.causes = this.failures = this.skipped = this.children = undefined;
+    this.cleanUpWaits = this.neededForCleanUp = undefined;
     this.retries = this.sharedWorkers = this.placed = this.movable = undefined;
     this.regionCount = 0;
     this.nextRegionAt = NO_LIMIT;
@@ -128,8 +142,11 @@ export class Frame {
   /** Why the node is no longer wanted, if that is so. */
   stopOf(cell: number): Stop | undefined {
     const { stop } = this;
-    if (stop === undefined || (this.program.traits[cell - this.base] & SHIELDED) === 0) return stop;
-    return this.latestStop!.isForced === true ? stop : undefined;
+    return stop !== undefined && this.latestStop!.isForced !== true && this.isForCleanUp(cell) ? undefined : stop;
+  }
+
+  isForCleanUp(cell: number): boolean {
+    return (this.program.traits[cell - this.base] & SHIELDED) !== 0 || this.neededForCleanUp?.has(cell) === true;
   }
 
   /** The number of the node's current or next try. */

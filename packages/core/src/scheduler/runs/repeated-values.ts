@@ -31,7 +31,10 @@ export function isWorthAKey(value: unknown, uses: number): boolean {
   return uses > 1 && isLarge(value) && (uses - 1) * sizeOf(value) >= WORTH_A_KEY;
 }
 
-/** The values that several batches of a frame use, or of all the top frames of a stream. Each has a key, by which workers keep it for as long as it is needed. */
+/**
+ * The values that several batches of a frame use, or of all the top frames of a stream. Each has a key, by which workers
+ * keep it for as long as it is needed.
+ */
 export class RepeatedValues {
   /** All that it has given out. */
   readonly keys: number[] = [];
@@ -71,9 +74,9 @@ export class RepeatedValues {
     return key;
   }
 
-  /** The key for a constant that an expansion has handed down to its children, once a second batch uses it. */
-  ofHandedDown(value: unknown): number | undefined {
-    const entry = this.#entryOfConstant(value);
+  /** The key for a constant, or the value of `node`, that an expansion has handed down, once a second batch uses it. */
+  ofHandedDown(value: unknown, node?: number): number | undefined {
+    const entry = node === undefined ? this.#entryOfConstant(value) : this.#entryOfNode(node, value);
     if (entry === undefined) return undefined;
     const isRepeated = entry.isHandedDown === true;
     entry.isHandedDown = true;

@@ -93,8 +93,9 @@ test('sound frames in any order give messages or a typed error', () => {
   fc.assert(property, SETTINGS);
 });
 
-test('a frame of version 1 is read and written as it always was', () => {
-  const fixture = Buffer.from('4457010503000000c24124352a4fa838616263', 'hex');
+test('a frame of version 2 is read and written as it always was, and one of version 1 is refused', () => {
+  expect(read(Buffer.from('4457010503000000c24124352a4fa838616263', 'hex')).code).toBe('VERSION_MISMATCH');
+  const fixture = Buffer.from('4457020503000000c241243529f49fd3616263', 'hex');
   expect(read(fixture)).toEqual({ found: [[Buffer.from('abc')]] });
   expect(write([[Buffer.from('abc')]])).toEqual(fixture);
 });

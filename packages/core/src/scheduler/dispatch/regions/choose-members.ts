@@ -59,7 +59,7 @@ export function chooseMembers(run: Run, frame: Frame, isEligible: readonly boole
   const states = run.states.subarray(base);
   const flags = new Uint8Array(view.size);
   const flagsOf = (retries: number): number =>
-    RegionFlag.MEMBER | (retries === 0 && run.settings.stopOnError ? RegionFlag.FATAL : 0);
+    RegionFlag.MEMBER | (retries === 0 && run.settings.stopOnError && !frame.goesOn ? RegionFlag.FATAL : 0);
   const flagsByKind = kinds.map(({ task, index }) =>
     isEligible[index] && task!.timeout >= SHORTEST_TIMEOUT ? flagsOf(task!.retries) : 0,
   );

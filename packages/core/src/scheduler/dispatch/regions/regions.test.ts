@@ -94,7 +94,7 @@ test('a stopped run keeps what was logged, cancels the calls under way, and skip
   rig.scheduler.stop(run, new DagwrightError('ABORTED', 'Cancelled.'));
   expect(rig.sent).toMatchObject([{ type: 'cancel', batch: second.id }]);
   rig.receive(second, ended());
-  expect([rig.ended.has(run), run.values[19], run.frames[0].skipped.length / 3]).toEqual([true, 19, 10]);
+  expect([rig.ended.has(run), run.values[19], run.frames[0].skipped.length / 3]).toEqual([true, 19, 20]);
 });
 
 test('a lost worker costs only the call under way a try, and a new region has the values so far', () => {

@@ -1,5 +1,5 @@
 /*
- * Leaves most of a large run, or of one large child of it at a time, to its workers, where their transport can schedule a region.
+ * Leaves most of a large frame to its workers, where their transport can schedule a region. A run has one at a time.
  *
  * The region asks for workers through a ready queue of its own, which holds a few of its ready nodes as samples. So it
  * takes turns with other runs, and claims its cost, as any queue does. Whatever is unusual goes back to the rest of the
