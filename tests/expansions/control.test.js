@@ -131,6 +131,14 @@ describe.each(transports)('on $name', (transport) => {
       expect(new Set(released.map(({ value }) => value))).toEqual(new Set([7, 'both']));
     });
 
+    test('brings the rest of its after once another clean-up needs its value', async () => {
+      const { graph, worked, released, on } = locked((g) => g.add(identity, [1]));
+      const first = graph.add(identity, ['first'], { after: [graph.add(tell, ['deploy']), worked], always: true });
+      graph.add(tell, [graph.add(identity, [first])], { after: [worked], always: true });
+      await shared.engine.run(graph, { outputs: [worked], on });
+      expect(new Set(released.map(({ value }) => value))).toEqual(new Set([7, 'deploy', 'first']));
+    });
+
     test('as each, goes on after an item has failed, and lists every failure', async () => {
       const [graph] = graphOf((g) => g.each(raise, times(300, String), { always: true }));
       expect((await failureOf(shared.engine.run(graph))).failures).toHaveLength(300);

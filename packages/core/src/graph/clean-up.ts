@@ -16,7 +16,8 @@ export function withCleanUp(view: GraphView, outputs: readonly number[]): WithCl
   const fresh = [...followers.keys()].filter((node) => needed[node] === 1);
   const need = (first: number): void => {
     for (let pending = [first], node; (node = pending.pop()) !== undefined;) {
-      if (needed[node] === 1) continue;
+      // One that has only joined brings the rest of its `after` once another node needs it.
+      if (needed[node] === 1 && (node === first || !joined.delete(node))) continue;
       needed[node] = 1;
       fresh.push(node);
       const end = node === first ? view.useEnd(node) : edgeStart[node + 1];

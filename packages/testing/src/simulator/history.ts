@@ -137,8 +137,8 @@ export class NodeHistory {
     const isCached = this.isPure && earlier !== undefined && (earlier.returns > 0 || earlier.mayBeReused);
     this.mayBeReused = isCached || (earlier?.hasValue === true && evaluation.run.script.resumes);
     // An expansion that is tried again may do all its work again.
-    const wasStored = earlier?.isStored === true && earlier.evaluation.run !== evaluation.run && earlier.#isKept;
-    this.mustBeReused = wasStored || earlier?.mustBeReused === true;
+    const isLaterRun = earlier !== undefined && earlier.evaluation.run !== evaluation.run;
+    this.mustBeReused = isLaterRun && (earlier.mustBeReused || (earlier.isStored && earlier.#isKept));
   }
 
   get name(): string {

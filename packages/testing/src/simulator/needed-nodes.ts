@@ -11,20 +11,23 @@ export function awaitedBy(node: NodeScript): readonly number[] {
   return control === undefined || control.always ? usedBy(node) : [...usedBy(node), ...control.after];
 }
 
-/** The wanted nodes, all that they need, and the clean-up that follows any of those. */
+/** The wanted nodes, all that they need, and the clean-up that follows any of those, which brings only what it uses. */
 export function neededNodes(graph: readonly NodeScript[], wanted: readonly number[]): Set<number> {
-  const needed = new Set(wanted);
-  for (let size = 0; size < needed.size;) {
-    for (const index of needed) {
-      const { control, expansion } = graph[index];
-      const items = expansion?.kind === 'each' ? expansion.items : [];
-      for (const other of [...usedBy(graph[index]), ...(control?.after ?? []), ...items]) needed.add(other);
+  const asked = new Set(wanted);
+  const needed = new Set<number>();
+  for (let size = -1; size < asked.size + needed.size;) {
+    size = asked.size + needed.size;
+    for (const index of asked) {
+      needed.add(index);
+      for (const other of [...usedBy(graph[index]), ...(graph[index].control?.after ?? [])]) asked.add(other);
     }
-    size = needed.size;
     for (const [index, node] of graph.entries()) {
-      if (node.control?.always !== true) continue;
-      const followed = node.control.after.length > 0 ? node.control.after : usedBy(node);
+      const { control, expansion } = node;
+      const followed = control?.always !== true ? [] : control.after.length > 0 ? control.after : usedBy(node);
       if (followed.some((other) => needed.has(other))) needed.add(index);
+      if (!needed.has(index)) continue;
+      for (const other of usedBy(node)) asked.add(other);
+      for (const item of expansion?.kind === 'each' ? expansion.items : []) needed.add(item);
     }
   }
   return needed;

@@ -6,7 +6,7 @@ import { awaitedBy } from '../needed-nodes.js';
 import { idOf } from '../node-ids.js';
 import { isSame } from '../plain-values.js';
 import { checkCleanUp } from './check-controls.js';
-import { hasHappened, isCovered, mayHaveFailed } from './failure-causes.js';
+import { handlersOf, hasHappened, mayHaveFailed } from './failure-causes.js';
 
 export interface Outcome {
   readonly result: RunResult | undefined;
@@ -32,10 +32,13 @@ export function checkOutcome(env: Environment, evaluation: Evaluation, outcome: 
   ensure(result !== undefined || hasFailed || (failure !== undefined && hasCause(failure)), 'ended for no cause');
 
   const failures = (failure?.failures ?? []).map((each) => ({ ...each, node: evaluation.find(each.node)! }));
-  for (const { node, error: cause } of failures)
-    ensure(hasHappened(node, cause, clock.now()) && !isCovered(node), `blames node ${node.name} wrongly`);
+  const blamed = new Set(failures.map(({ node }) => node));
+  for (const { node, error: cause } of failures) {
+    const outermost = handlersOf(node).at(-1) ?? node;
+    ensure(hasHappened(node, cause, clock.now()) && blamed.has(outermost), `blames node ${node.name} wrongly`);
+  }
   // Once a run has stopped, its other nodes get no further try.
-  const nodes = failures.map(({ node }) => node);
+  const nodes = [...blamed].filter((node) => handlersOf(node).length === 0);
   const causes = nodes.map((node) => mayHaveFailed(node, clock.now()));
   const isJustified = onError === 'stop' ? causes.includes(true) : !causes.includes(false);
   ensure(!hasFailed || (failures.length > 0 && isJustified), 'gave up on a node that had tries left');

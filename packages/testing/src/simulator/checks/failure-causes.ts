@@ -35,9 +35,9 @@ export function hasHappened(node: NodeHistory, error: unknown, now: number): boo
   return (code === 'TIMEOUT' || error instanceof ScriptedFailure) && node.failures + node.running > 0;
 }
 
-/** Whether an expansion above the node stands for it, so that the run must not hear of its failure. */
-export function isCovered({ lineage }: NodeHistory): boolean {
-  return lineage.slice(1).some(({ script: { options, control } }) => {
+/** The expansions above the node that stand for it, innermost first. The run hears of its failure only with theirs. */
+export function handlersOf({ lineage }: NodeHistory): NodeHistory[] {
+  return lineage.slice(1).filter(({ script: { options, control } }) => {
     const { retries = 0, timeout = Infinity } = options;
     return retries > 0 || timeout < Infinity || control?.fallback !== undefined || control?.always === true;
   });
