@@ -10,7 +10,7 @@ export function checkCallee(user: string, callee: unknown, remedy = 'Check the i
   if (typeof callee === 'function' || isTask(callee)) return;
   throw new DagwrightError(
     'INVALID_ARGUMENT',
-    `${user} takes a function or what task() returns, not ${describe(callee)}. ${remedy}`,
+    `${user} takes what task() returns, or a function, not ${describe(callee)}. ${remedy}`,
   );
 }
 
