@@ -3,7 +3,7 @@
  * in a few shapes, and differ only in their constants and ids. So the program of each shape is kept, and shared.
  */
 import { atOnce, inSlices } from '../base/in-slices.js';
-import type { Awaitable } from '../base/awaitable.js';
+import { andThen, type Awaitable } from '../base/awaitable.js';
 import { ALL_NODES, type BuiltChild, type ChildBuilder, type ChildResult } from '../graph/build-child.js';
 import { withCleanUp } from '../graph/clean-up.js';
 import { builderOf } from '../graph/expansion.js';
@@ -91,8 +91,7 @@ function build(view: GraphView, result: ChildResult): Awaitable<ChildProgram> {
     if (nextRound !== NO_NODE) startOtherWorkFirst(program, nextRound);
     return { program, result, nextRound };
   };
-  const built = view.size > LARGEST_AT_ONCE ? inSlices(work) : atOnce(work);
-  return 'then' in built ? built.then(finish) : finish(built);
+  return andThen(view.size > LARGEST_AT_ONCE ? inSlices(work) : atOnce(work), finish);
 }
 
 /** Every node that may have an effect, and those that the child returns. Those go last, so a loop leaves no work behind. */
