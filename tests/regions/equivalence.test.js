@@ -11,10 +11,21 @@ const TASKS = new URL('./tasks.js', import.meta.url);
 const EVENTS = ['node:start', 'node:report', 'node:retry', 'node:done', 'node:failed', 'node:skipped'];
 const seeds = (count) => Array.from({ length: count }, (_, index) => index + 1);
 
-function open(size, options) {
+/** A pause of the machine would make a batch overdue, and its pure calls might then run twice. By this clock none is. */
+const patientClock = {
+  timeOrigin: performance.timeOrigin,
+  now: () => performance.now(),
+  setTimer(milliseconds, fire) {
+    if (milliseconds === 0) return clearImmediate.bind(undefined, setImmediate(fire));
+    return clearTimeout.bind(undefined, setTimeout(fire, milliseconds < 20 ? milliseconds : 600_000).unref());
+  },
+};
+
+function open(size, { isPatient = true, ...options } = {}) {
   const resources = { cpu: 16, memory: 100 };
   const pool = size > 0 ? openPool({ tasks: TASKS, size, slots: 1, ...options }) : undefined;
-  const engine = createEngine({ resources, backoff: 0, grace: 30_000, transports: pool ? [pool] : [] });
+  const clock = isPatient ? patientClock : undefined;
+  const engine = createEngine({ resources, backoff: 0, grace: 30_000, clock, transports: pool ? [pool] : [] });
   const problems = [];
   engine[Symbol.for('dagwright.audit')]((problem) => problems.push(problem));
   engine.on('warning', () => {});
@@ -125,7 +136,7 @@ test.each([
     const note = (worker) => workers.set(worker.threadId, worker);
     process.on('worker', note);
     onTestFinished(() => void process.off('worker', note));
-    const [main, { engine, pool }] = [open(0), open(size, { hasRegions })];
+    const [main, { engine, pool }] = [open(0), open(size, { hasRegions, isPatient: false })];
     let lost = 0;
     engine.on('worker:lost', () => lost++);
     for (const seed of seeds(SEEDS / 4).map((each) => each + 50 * size)) {

@@ -66,10 +66,11 @@ class OrderCheck {
     const calls = attempts.filter(({ outcome }) => outcome !== 'reused');
     if (calls.length === 0) return;
     ensure(isTentative || !notCalled, `Node ${name} was not called, but has an attempt.`);
-    const { start } = calls.at(isTentative ? -1 : 0)!;
+    const { start, worker } = calls.at(isTentative ? -1 : 0)!;
     const awaited = (other: number, role: string, mayLack: boolean): void => {
       const end = this.#madeAt(other, start) ?? (mayLack ? this.#endedAt(other, start) : undefined);
       if (end !== undefined && !this.#isEarly(start, end)) return;
+      if (this.#attemptsOf[other].some((attempt) => this.#mayHaveLeftValue(attempt, worker, start))) return;
       const when = end === undefined ? 'never finished' : `ends at ${end}`;
       throw broken(`Node ${name} starts at ${start}, but ${role} ${this.#name(other)} ${when}.`);
     };
@@ -123,6 +124,12 @@ class OrderCheck {
     if (made.length === 0) return undefined;
     if (this.#isTentative[node] === 1) return this.#last(made.findLast(({ end }) => end < start) ?? made[0]).end;
     return this.#last(this.#children[node].length > 0 ? made.at(-1)! : made[0]).end;
+  }
+
+  /** A call may have finished long before it was taken back, and have given its value to the next ones of its batch. */
+  #mayHaveLeftValue(attempt: TraceAttempt, worker: number, start: number): boolean {
+    const isInBatch = attempt.worker === worker && this.#trace.workers[worker].id !== 'main';
+    return attempt.outcome === 'cancelled' && isInBatch && !this.#isEarly(start, attempt.start);
   }
 
   /** For a node that never had a value. */

@@ -28,6 +28,10 @@ test.each<[string, Partial<Trace>]>([
   ['with a retry', { attempts: [a, attempt(2, 1, 0, 4, 'failed'), attempt(2, 1, 5, 10), c] }],
   ['whose clocks differ a little', { attempts: [a, b, attempt(3, 0, 9.5, 20)] }],
   ['with a group', { attempts: [a, { ...b, worker: 0 }, c], nodes: trace.nodes.with(2, trace.nodes[1]) }],
+  [
+    'in which a call used the value of one that was then taken back',
+    { attempts: [attempt(1, 0, 0, 15, 'cancelled'), b, { ...c, start: 14 }, attempt(1, 1, 16, 20)] },
+  ],
   ['that took a value from a store', { attempts: [attempt(3, 0, 0, 0, 'reused')] }],
 ])('accepts a trace %s', (_, change) => {
   expect(() => validateTrace({ ...trace, ...change })).not.toThrow();
@@ -35,6 +39,7 @@ test.each<[string, Partial<Trace>]>([
 
 test.each<[string, Partial<Trace>]>([
   ['its argument "a" ends at 10', { attempts: [a, b, attempt(3, 0, 5, 20)] }],
+  ['its argument "a" ends at 20', { attempts: [b, attempt(1, 1, 10, 11, 'cancelled'), c, attempt(1, 1, 16, 20)] }],
   ['its argument "b" never finished', { attempts: [a, c] }],
   ['node "c" never finished', { attempts: [a, b, { ...c, outcome: 'lost' }] }],
   ['"c" starts again at 15', { attempts: [a, b, c, attempt(3, 1, 15, 20)] }],

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { createEngine, Graph, type DagwrightError } from 'dagwright';
+import { validateTrace } from 'dagwright/testing';
 import { registerClass, threads, type ThreadsOptions } from 'dagwright/transports';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import * as buffers from './fixtures/buffer-tasks.js';
@@ -153,4 +154,20 @@ test.each([
   [{ tasks: 'tasks.js', codec: JSON }, /"codec"/],
 ])('threads(%j) is refused', (options, message) => {
   expect(() => threads(options as never)).toThrow(message);
+});
+
+test('a trace shows the calls whose values were lost with a thread, before the call that used them', async () => {
+  const { engine } = start(fixture('buffer-tasks.js'));
+  const flag = new Int32Array(new SharedArrayBuffer(4));
+  const graph = new Graph();
+  graph.add(buffers.crashOnce, [graph.add(buffers.makeTable, []), flag]);
+  // The two share a batch only once they are known to be quick, which a pause of the machine can undo.
+  for (let outcomes: string[] = []; outcomes[0] !== 'cancelled';) {
+    for (let round = 0; round < 50; round++) await engine.run(graph);
+    flag[0] = 1;
+    const trace = (await engine.run(graph, { trace: true })).trace!;
+    validateTrace(trace);
+    outcomes = trace.attempts.map(({ outcome }) => outcome);
+    expect(outcomes.filter((outcome) => outcome === 'lost')).toHaveLength(1);
+  }
 });

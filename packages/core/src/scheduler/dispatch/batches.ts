@@ -167,6 +167,8 @@ export class Batches {
     // A later message has overtaken this one.
     if (cells[running] === SETTLED && !batch.grouped) return;
     batch.located = true;
+    // Earlier calls with no outcome have run all the same, and the one that runs may have their values.
+    for (let call = 0; call < running && !batch.grouped; call++) settlement.announce(batch, call);
     for (let call = cells.length - 1; call >= 0 && !batch.grouped; call--) {
       if (call !== running) settlement.withdraw(batch, call);
     }
