@@ -162,6 +162,17 @@ describe('a job', () => {
     ]);
   });
 
+  test('keeps the records of a try while the builds that would go on with it throw', async () => {
+    let builds = 0;
+    const flaky = (child) => {
+      if (++builds === 3) throw new Error('Not now.');
+      return child.add(send, ['weak'], { after: [child.add(send, ['mail'])] });
+    };
+    const build = (graph) => graph.expand([], flaky, { id: 'all', retries: 1 });
+    await failOnce(build);
+    expect([await run(build, { resume }), builds]).toEqual([['weak', ['send weak']], 4]);
+  });
+
   test.each([
     ['as it is', (_, lock) => lock.auth.token],
     ['beside a node', (child, lock) => ({ token: lock.auth.token, other: child.add(send, ['other']) })],

@@ -16,8 +16,11 @@ const patientClock = {
   timeOrigin: performance.timeOrigin,
   now: () => performance.now(),
   setTimer(milliseconds, fire) {
-    if (milliseconds === 0) return clearImmediate.bind(undefined, setImmediate(fire));
-    return clearTimeout.bind(undefined, setTimeout(fire, milliseconds < 20 ? milliseconds : 600_000).unref());
+    let isLive = true;
+    const ring = () => isLive && fire();
+    if (milliseconds === 0) setImmediate(ring);
+    else if (milliseconds < 20) setTimeout(ring, milliseconds);
+    return () => (isLive = false);
   },
 };
 

@@ -26,7 +26,7 @@ export class JobJournal {
   readonly #codec: Codec;
   /** The keys that earlier runs left. */
   readonly #earlier = new Set<string>();
-  /** By its key, the present try of each expansion that has had several. */
+  /** By its key, the present try of each expansion that has `retries` and has had a child in this run. */
   readonly #tries = new Map<string, number>();
   readonly #writes = new Set<PromiseLike<unknown>>();
   #begun = false;
@@ -65,16 +65,17 @@ export class JobJournal {
     yield* this.#reconcile(key, keyContext, before, now, expansion);
   }
 
-  /** The `tries` of an expansion's child. A run's first attempt goes on with the try that an earlier run was at. */
+  /** The `tries` of an expansion's child. A run's first child goes on with the try that an earlier run was at. */
   *triesBelow({ view, tries }: KeyContext, node: number, attempt: number): Steps<string> {
-    if (attempt === 1 && this.#earlier.size === 0) return tries;
+    const mayRetry = view.retries(node) > 0;
+    if (!mayRetry && this.#earlier.size === 0) return tries;
     const key = keyOfTry(view.id(node), tries);
-    let number =
-      this.#tries.get(key) ?? (this.#earlier.has(key) ? ((yield* settled(this.#load(key))).value as number) : 1);
-    if (attempt > 1) {
-      this.#tries.set(key, ++number);
-      yield this.#write(key, number);
-    }
+    const recorded = this.#earlier.has(key) ? ((yield* settled(this.#load(key))).value as number) : 1;
+    // An attempt whose `build` threw had no child, and has not used up a try.
+    const isNext = attempt > 1 && this.#tries.has(key);
+    const number = (this.#tries.get(key) ?? recorded) + Number(isNext);
+    if (mayRetry) this.#tries.set(key, number);
+    if (isNext) yield this.#write(key, number);
     return number === 1 ? tries : `${tries} ${number}`;
   }
 
