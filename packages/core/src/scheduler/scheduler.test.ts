@@ -134,3 +134,17 @@ describe('workers', () => {
     expect(rig.sent.map(({ type }) => type)).toEqual(['batch', 'cancel', 'kill']);
   });
 });
+
+test('nodes that wait for the first local worker start when it joins, though it is like the others', () => {
+  const step = task({ name: 'step', run: work });
+  const offer = { tasks: [{ name: 'step' }] };
+  const rig = createRig({ resources: {}, workers: [{ ...offer, id: 'far', machine: 'other' }] });
+  rig.run((graph) => {
+    const first = graph.add(step, [], { id: 'first', pin: 'local' });
+    graph.add(step, [first], { pin: 'near', collocate: first });
+  });
+  expect(rig.sent).toEqual([]);
+  rig.scheduler.join({ ...offer, id: 'near', machine: 'local' }, {});
+  rig.advance();
+  expect(rig.sent).toMatchObject([{ worker: { id: 'near' }, nodes: ['first'] }]);
+});

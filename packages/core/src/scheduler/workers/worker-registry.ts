@@ -147,7 +147,10 @@ export class WorkerRegistry {
     const pins = [...new Set([machine, ...needs.map((need) => need.pin)])].filter((id) => id !== undefined);
     if (this.belongsOnMain(needs)) {
       const fitting = needs.every(({ cost }) => cost === undefined || this.local.couldHold(cost));
-      return fitting && pins.every((pin) => pin === MAIN || pin === LOCAL) ? this.onMain : this.nowhere;
+      const isPinnedElsewhere = pins.some((pin) => pin !== MAIN && pin !== LOCAL);
+      // A pin to `local` means `main` only until a worker joins there.
+      this.#wanted ||= isPinnedElsewhere;
+      return fitting && !isPinnedElsewhere ? this.onMain : this.nowhere;
     }
     const ids = [...this.profiles].filter((profile) => needs.every((need) => meets(profile, need))).map(({ id }) => id);
     return this.#set(JSON.stringify([ids, pins.toSorted()]), this.#candidates(pins[0]), (worker) => {
