@@ -43,8 +43,9 @@ export function valueCommands(driver: DriverContext): Pick<Commands, 'lookUp' | 
       const frame = run.frameOf(cell);
       const { base, policy } = frame;
       const valueOf = (argument: number): unknown => {
-        // Nobody waits for the answer any more, and the values are another graph's.
-        if (frame.serial !== request.serial) throw new Error('The frame has ended.');
+        // Nobody waits for the answer any more, and the values are gone or another graph's.
+        if (frame.serial !== request.serial || run.states[cell] !== request.state)
+          throw new Error('The node has ended.');
         return run.values[base + argument];
       };
       answer(request, () => (policy as ValueSource).lookUp(cell - base, valueOf));

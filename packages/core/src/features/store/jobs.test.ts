@@ -1,4 +1,5 @@
 import { createEngine, Graph } from 'dagwright';
+import { memoryStore } from 'dagwright/stores';
 import { describe, expect, test } from 'vitest';
 import { failureOf, setUp } from './fixtures/set-up.js';
 
@@ -183,4 +184,26 @@ test('a run that is aborted while its job is being opened ends at once, and leav
   graph.add(Number, []);
   expect((await failureOf(engine.run(graph, { resume: 'job', signal: controller.signal }))).code).toBe('ABORTED');
   await new Promise((close) => give({ close }));
+});
+
+test('a resumed job that is aborted while a key waits for recorded arguments gives no warning', async () => {
+  const controller = new AbortController();
+  const journals = memoryStore();
+  const openJob = async (name: string) => {
+    const journal = (await journals.openJob(name))!;
+    const get = async (key: string) => {
+      if (key === '"left"') await new Promise((resolve) => setImmediate(() => resolve(controller.abort())));
+      return journal.get(key);
+    };
+    return { keys: journal.keys, get, set: journal.set.bind(journal), close: () => journal.close() };
+  };
+  const { engine, pure, impure, warnings } = setUp({ changes: { openJob } });
+  const same = impure('same', (n) => n);
+  const refuse = pure('refuse', () => Promise.reject(new Error('not yet')));
+  const graph = new Graph();
+  graph.add(refuse, [graph.add(same, [1], { id: 'left' }), graph.add(same, [2])]);
+  await failureOf(engine.run(graph, { resume: 'job' }));
+  const error = await failureOf(engine.run(graph, { resume: 'job', signal: controller.signal }));
+  await new Promise(setImmediate);
+  expect([error.code, warnings]).toEqual(['ABORTED', []]);
 });
