@@ -48,6 +48,8 @@ export class Evaluation {
   isOver = false;
   /** One of its nodes has started. */
   hasBegun = false;
+  /** Shared by the evaluations that go on with one try of an expansion, and so with the same records of a job. */
+  readonly try: object;
   readonly #salt: number;
 
   /**
@@ -65,6 +67,8 @@ export class Evaluation {
     const { graph } = child ?? run.script;
     const scripts = (this.scripts = graphs[graph]);
     this.top = parent?.evaluation.top ?? this;
+    const isLaterRun = earlier !== undefined && earlier.run !== run;
+    this.try = isLaterRun && earlier.parent?.evaluation.try === parent?.evaluation.try ? earlier.try : {};
     this.#salt = parent === undefined ? number : parent.evaluation.#saltFor(parent);
     const values = plainValues(graphs, graph, this.#salt);
     for (const [index, node] of scripts.entries()) {
@@ -137,8 +141,8 @@ export class NodeHistory {
     const isCached = this.isPure && earlier !== undefined && (earlier.returns > 0 || earlier.mayBeReused);
     this.mayBeReused = isCached || (earlier?.hasValue === true && evaluation.run.script.resumes);
     // An expansion that is tried again may do all its work again.
-    const isLaterRun = earlier !== undefined && earlier.evaluation.run !== evaluation.run;
-    this.mustBeReused = isLaterRun && (earlier.mustBeReused || (earlier.isStored && earlier.#isKept));
+    const isSameTry = earlier?.evaluation.try === evaluation.try;
+    this.mustBeReused = isSameTry && (earlier.mustBeReused || (earlier.isStored && earlier.#isKept));
   }
 
   get name(): string {
