@@ -1,6 +1,7 @@
 // `npm run example -- api-pipeline`: an export from a paged, rate-limited API, which survives Ctrl-C and a crash.
 import { createEngine } from 'dagwright';
 import { fileStore } from 'dagwright/stores';
+import { runCommand } from '../command.js';
 import { clientOf } from './client.js';
 import { startMockApi } from './mock-api.js';
 import { readOptions, USAGE } from './options.js';
@@ -28,12 +29,4 @@ async function main({ state, job, api }) {
   }
 }
 
-let options;
-try {
-  options = readOptions(process.argv.slice(2));
-  if (options.help) console.log(USAGE);
-  else await main(options);
-} catch (error) {
-  console.error(options === undefined ? `${error.message}\n\n${USAGE}` : error.message);
-  process.exitCode = options === undefined ? 2 : 1;
-}
+await runCommand({ readOptions, usage: USAGE, main });

@@ -6,6 +6,7 @@ import { createEngine } from 'dagwright';
 import { writeReport } from 'dagwright/formats';
 import { fileStore } from 'dagwright/stores';
 import { threads } from 'dagwright/transports';
+import { runCommand } from '../command.js';
 import { buildGraph, pieceBytesFor } from './digest.js';
 import { follow } from './follow.js';
 import { digestInALoop } from './loop.js';
@@ -70,12 +71,4 @@ async function saveReport(folder, trace) {
   console.log(`Report       ${path}`);
 }
 
-let options;
-try {
-  options = readOptions(process.argv.slice(2));
-  if (options.help) console.log(USAGE);
-  else await main(options);
-} catch (error) {
-  console.error(options === undefined ? `${error.message}\n\n${USAGE}` : error.message);
-  process.exitCode = options === undefined ? 2 : 1;
-}
+await runCommand({ readOptions, usage: USAGE, main });

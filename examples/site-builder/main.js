@@ -1,6 +1,7 @@
 // `npm run example -- site-builder [PAGE.md]`: a static site, found by following links and built incrementally.
 import { createEngine } from 'dagwright';
 import { fileStore, memoryStore } from 'dagwright/stores';
+import { runCommand } from '../command.js';
 import { build, describe } from './build.js';
 import { readOptions, USAGE } from './options.js';
 import { siteGraph } from './site.js';
@@ -28,12 +29,4 @@ async function main({ root, start, out, cache, watch }) {
   }
 }
 
-let options;
-try {
-  options = readOptions(process.argv.slice(2));
-  if (options.help) console.log(USAGE);
-  else await main(options);
-} catch (error) {
-  console.error(options === undefined ? `${error.message}\n\n${USAGE}` : error.message);
-  process.exitCode = options === undefined ? 2 : 1;
-}
+await runCommand({ readOptions, usage: USAGE, main });
