@@ -1,5 +1,6 @@
 import { DagwrightError, expansion, isExpansion, isTask, quote, suggest, task } from 'dagwright/core';
 import type { Expansion, Task, TaskOptions } from 'dagwright/core';
+import { addByName } from './add-by-name.js';
 
 /** What a file says in place of a function. */
 export const CODE = 'code';
@@ -33,9 +34,10 @@ export class TaskFinder {
     // A CommonJS module's exports arrive under `default`.
     const nested = (offered as { default?: unknown } | undefined)?.default;
     if (typeof nested === 'object' && nested !== null) values.push(...Object.values(nested));
+    const clash = 'Two of "tasks" are';
     for (const value of values) {
-      if (isTask(value)) addOnce(this.#tasks, value as AnyTask);
-      else if (isExpansion(value)) addOnce(this.#expansions, value as AnyExpansion);
+      if (isTask(value)) addByName(this.#tasks, value as AnyTask, clash);
+      else if (isExpansion(value)) addByName(this.#expansions, value as AnyExpansion, clash);
       else if (typeof value === 'function') this.#functions.set(value.name, value as AnyFunction);
     }
   }
@@ -79,13 +81,6 @@ export class TaskFinder {
       : `, which is not among the tasks.${suggest(name, known.keys()) || ' Export it from the tasks module.'}`;
     throw new DagwrightError('UNSATISFIABLE', `${this.#file} calls ${quote(name)}${cause}`);
   }
-}
-
-function addOnce<Named extends { readonly name: string }>(known: Map<string, Named>, value: Named): void {
-  if ((known.get(value.name) ?? value) !== value) {
-    throw new DagwrightError('INVALID_ARGUMENT', `Two of "tasks" are named ${quote(value.name)}. Rename one.`);
-  }
-  known.set(value.name, value);
 }
 
 function refusal(subject: string): () => never {

@@ -1,4 +1,5 @@
 import { DagwrightError, isExpansion, quote, type Expansion, type GraphView, type Task } from 'dagwright/core';
+import { addByName } from '../graph-file/add-by-name.js';
 
 export type Callee = NonNullable<ReturnType<GraphView['callee']>>;
 
@@ -15,8 +16,8 @@ export class Callees {
     for (let node = 0; node < view.size; node++) {
       const callee = view.each(node)?.callee ?? view.callee(node);
       if (callee === undefined) continue;
-      if (typeof callee === 'object') addOnce(this.tasks, callee, 'tasks');
-      else if (isExpansion(callee)) addOnce<Expansion>(this.expansions, callee, 'expansions');
+      if (typeof callee === 'object') addByName(this.tasks, callee, 'The graph has two tasks');
+      else if (isExpansion(callee)) addByName<Expansion>(this.expansions, callee, 'The graph has two expansions');
       else if (view.isExpansion(node) && view.each(node) === undefined) throw anonymous(view.id(node));
       else if ((this.#functions.get(callee.name) ?? callee) !== callee) this.#shared.add(callee.name);
       else this.#functions.set(callee.name, callee);
@@ -29,13 +30,6 @@ export class Callees {
     if (typeof callee === 'object') return { task: name };
     return isExpansion(callee) ? { expansion: name } : { function: this.#shared.has(name) ? '' : name };
   }
-}
-
-function addOnce<Named extends { readonly name: string }>(known: Map<string, Named>, value: Named, kind: string): void {
-  if ((known.get(value.name) ?? value) !== value) {
-    throw new DagwrightError('INVALID_ARGUMENT', `The graph has two ${kind} named ${quote(value.name)}. Rename one.`);
-  }
-  known.set(value.name, value);
 }
 
 function anonymous(id: string): DagwrightError {

@@ -65,9 +65,8 @@ export class Findings {
     for (const attempt of trace.attempts) {
       const task = taskOf(trace.nodes[attempt.node]);
       if (!tasks.has(task)) tasks.set(task, emptyTally(task));
-      const { ready } = attempt;
-      addTo(tasks.get(task)!, attempt, ready);
-      addTo(this.workers[attempt.worker], attempt, ready);
+      addTo(tasks.get(task)!, attempt);
+      addTo(this.workers[attempt.worker], attempt);
       holdings[attempt.worker].push([attempt.start, attempt.end, shareOf(attempt)]);
     }
     this.tasks = [...tasks.values()].sort((a, b) => b.time - a.time);
@@ -104,11 +103,11 @@ function emptyTally(name: string): Tally {
   return { name, attempts: 0, failures: 0, time: 0, waited: 0, longest: undefined };
 }
 
-function addTo(tally: Tally, attempt: TraceAttempt, ready: number): void {
+function addTo(tally: Tally, attempt: TraceAttempt): void {
   const time = attempt.end - attempt.start;
   tally.attempts++;
   if (isFailure(attempt)) tally.failures++;
   tally.time += time * shareOf(attempt);
-  tally.waited += Math.max(0, attempt.start - ready);
+  tally.waited += Math.max(0, attempt.start - attempt.ready);
   if (tally.longest === undefined || time > tally.longest.end - tally.longest.start) tally.longest = attempt;
 }
