@@ -70,7 +70,8 @@ export class JobJournal {
     const mayRetry = view.retries(node) > 0;
     if (!mayRetry && this.#earlier.size === 0) return tries;
     const key = keyOfTry(view.id(node), tries);
-    const recorded = this.#earlier.has(key) ? ((yield* settled(this.#load(key))).value as number) : 1;
+    const isUnread = this.#earlier.has(key) && !this.#tries.has(key);
+    const recorded = isUnread ? ((yield* settled(this.#load(key))).value as number) : 1;
     // An attempt whose `build` threw had no child, and has not used up a try.
     const isNext = attempt > 1 && this.#tries.has(key);
     const number = (this.#tries.get(key) ?? recorded) + Number(isNext);
