@@ -10,7 +10,7 @@ export { Caller, nearestActive } from './runs/caller.js';
 export { Child, type Schedule } from './runs/child.js';
 export type { ChildHistory } from './runs/child-history.js';
 export type { Frame } from './runs/frame.js';
-export { ABSENT, NO_CELL, NOT_CALLED, NOWHERE } from './runs/node-columns.js';
+export { ABSENT, NO_CELL, NOWHERE } from './runs/node-columns.js';
 export { UNMEASURED, type Ending, type Measures, type Observer, type QueueHistory } from './runs/observer.js';
 export { Run, type Queue } from './runs/run.js';
 export type { ValuePolicy } from './runs/value-policy.js';

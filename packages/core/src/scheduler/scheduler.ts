@@ -153,7 +153,7 @@ export class Scheduler {
   /** Why the present workers could never finish a program, or the part with these requirements, if that is so. */
   obstacle({ view, kinds, requirements }: Program, part = requirements): DagwrightError | undefined {
     const lack = lackOfWorkers(this.#registry, view, part);
-    return lack ?? (this.#claims.stuck === 0 ? undefined : lackOfPlaces(kinds, (task) => this.#router.recordOf(task)));
+    return lack ?? lackOfPlaces(kinds, this.#claims, this.#router);
   }
 
   /** The milliseconds on a worker for a unit of the task's effort, or NaN. */
@@ -448,8 +448,7 @@ export class Scheduler {
     this.#registry.forgetSets();
     for (const { run, cells } of ready) {
       this.#router.admit(run, cells);
-      const lack =
-        this.#claims.stuck === 0 ? undefined : lackOfPlaces(run.kinds, (task) => this.#router.recordOf(task));
+      const lack = lackOfPlaces(run.kinds, this.#claims, this.#router);
       if (lack !== undefined) this.#commands.faulted(run, lack);
     }
   }

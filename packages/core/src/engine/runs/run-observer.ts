@@ -109,7 +109,7 @@ export class RunObserver implements Observer {
   #done(cell: number, worker: string, { duration = 0, size = 0 }: Measures): void {
     const sink = this.#sink;
     const frame = this.#run.frameOf(cell);
-    const { view, grows, traits } = frame.program;
+    const { view } = frame.program;
     const node = cell - frame.base;
     const event = {
       run: sink.id,
@@ -122,7 +122,7 @@ export class RunObserver implements Observer {
       size,
     };
     if (frame.expansion !== undefined) addParent(event, view);
-    const expands = grows && (traits[node] & EXPANDS) !== 0;
+    const expands = this.#expands(cell);
     if (frame.policy === undefined && !expands) sink.emit('node:done', event);
     else (this.#unsaved ??= new Map()).set(cell, { event, builtAt: expands ? sink.now() : undefined });
   }

@@ -119,7 +119,7 @@ export class Children {
     } finally {
       if (run.kinds.length > known) router.addKinds(run, known);
     }
-    const lack = claims.stuck === 0 ? undefined : lackOfPlaces(program.kinds, (task) => router.recordOf(task));
+    const lack = lackOfPlaces(program.kinds, claims, router);
     return lack ?? growth.excess(expansion.cell, program, expansion.rounds + 1, limits);
   }
 

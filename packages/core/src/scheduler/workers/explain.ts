@@ -32,8 +32,13 @@ export function lackOfWorkers(
 }
 
 /** UNSATISFIABLE if calls that will not stop have every place under the `concurrency` of one of these tasks. */
-export function lackOfPlaces(kinds: readonly Kind[], recordOf: (task: Task) => TaskRecord): DagwrightError | undefined {
-  const stuck = kinds.find(({ task }) => task !== undefined && recordOf(task).stuck >= task.concurrency)?.task;
+export function lackOfPlaces(
+  kinds: readonly Kind[],
+  claims: { readonly stuck: number },
+  records: { recordOf(task: Task): TaskRecord },
+): DagwrightError | undefined {
+  if (claims.stuck === 0) return undefined;
+  const stuck = kinds.find(({ task }) => task !== undefined && records.recordOf(task).stuck >= task.concurrency)?.task;
   const problem =
     'is at its "concurrency" with calls that were cancelled and have not stopped. Make it heed its signal.';
   return stuck && new DagwrightError('UNSATISFIABLE', `Task ${quote(stuck.name)} ${problem}`);
