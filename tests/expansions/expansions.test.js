@@ -177,7 +177,7 @@ describe.each(transports)('on $name', (transport) => {
     graph.expand([graph.add(add, [1, 2])], (child) => child.add(twin));
     expect(await failureOf(shared.engine.run(graph))).toMatchObject({
       code: 'INVALID_ARGUMENT',
-      message: /Two different/,
+      message: expect.stringMatching(/Two different/),
     });
   });
 });
