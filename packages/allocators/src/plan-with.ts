@@ -52,8 +52,16 @@ function* playOut(allocator: Allocator, model: Model, plan: Plan): Work<Schedule
 
   function place(node: number, candidates: readonly number[]): number | undefined {
     if (allocator.place === undefined) return undefined;
-    const offered = candidates.map((worker) => ({ ...workers[worker], load: loads[worker] }));
-    const chosen = allocator.place(nodes[node], offered);
+    const offered = candidates.map((worker) => {
+      const capacity = model.problem.capacities.get(workers[worker].machine) ?? {};
+      return { ...workers[worker], load: loads[worker], capacity, available: capacity };
+    });
+    const places = nodes[node].arguments.map((each) => ({
+      ...each,
+      machine: workers[schedule.workers[each.node]].machine,
+    }));
+    const run = { id: 1, tenant: undefined, priority: 0 };
+    const chosen = allocator.place({ ...nodes[node], run, arguments: places }, offered);
     if (chosen === undefined) return undefined;
     const index = offered.findIndex(({ id }) => id === chosen?.id);
     if (index >= 0) return candidates[index];

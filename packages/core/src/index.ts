@@ -18,6 +18,7 @@ export type {
   StreamOptions,
 } from './engine/options.js';
 export type { MachineStatus, NodeStatus } from './engine/status.js';
+export type { TenantOptions } from './engine/tenants.js';
 export type { StreamItem } from './engine/streams/item-window.js';
 
 export { checkOptions, rules, type Rule } from './base/check-options.js';
@@ -30,6 +31,7 @@ export { suggest } from './base/suggest.js';
 export type {
   Trace,
   TraceAttempt,
+  TraceLimit,
   TraceMachine,
   TraceNode,
   TraceTransfer,
@@ -53,9 +55,20 @@ export { refuseReturnedNode } from './calls/refuse-node.js';
 export { ref } from './graph/ref.js';
 export { isTask, task, type Task, type TaskContext, type TaskDefinition, type TaskOptions } from './graph/task.js';
 
-export type { Allocator, Plan, PlannedNode, Problem, ProblemNode, ReadyNode, WorkerInfo } from './plugins/allocator.js';
+export type {
+  Allocator,
+  CandidateWorker,
+  NodeToPlace,
+  Plan,
+  PlannedNode,
+  Problem,
+  ProblemNode,
+  ReadyNode,
+  WorkerInfo,
+} from './plugins/allocator.js';
 export type { Awaitable } from './base/awaitable.js';
-export type { Claim, ResourceTracker } from './plugins/resource-tracker.js';
+export type { Claim, ClaimRequest, ResourceTracker } from './plugins/resource-tracker.js';
+export type { RunInfo } from './plugins/run-info.js';
 export {
   CallFlag,
   LARGEST_BATCH,

@@ -47,6 +47,7 @@ export {
   type StoredJob,
   type StreamItem,
   type StreamOptions,
+  type TenantOptions,
 } from 'dagwright/core';
 
 // Errors
@@ -82,6 +83,7 @@ export {
 export type {
   Trace,
   TraceAttempt,
+  TraceLimit,
   TraceMachine,
   TraceNode,
   TraceTransfer,

@@ -10,7 +10,18 @@ export { atOnce, inSlices, nextTurn, type Awaitable, type Work } from 'dagwright
 export { builtInClassOf, kindOf } from 'dagwright/core';
 
 // Allocators
-export type { Allocator, Plan, PlannedNode, Problem, ProblemNode, ReadyNode, WorkerInfo } from 'dagwright/core';
+export type {
+  Allocator,
+  CandidateWorker,
+  NodeToPlace,
+  Plan,
+  PlannedNode,
+  Problem,
+  ProblemNode,
+  ReadyNode,
+  RunInfo,
+  WorkerInfo,
+} from 'dagwright/core';
 
 // Trackers
 export {
@@ -20,6 +31,7 @@ export {
   guardCapacity,
   toGrains,
   type Claim,
+  type ClaimRequest,
   type Grant,
   type Resources,
   type ResourceTracker,

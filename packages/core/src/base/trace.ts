@@ -11,6 +11,12 @@ export interface Trace {
   readonly outcome: 'done' | 'failed' | 'aborted';
   /** The most nodes that the run allowed in flight at once, if it set a limit. */
   readonly concurrency?: number;
+  /** Whom the run was for, if it said. */
+  readonly tenant?: string;
+  /** The run's, unless that was 0. */
+  readonly priority?: number;
+  /** Those of the engine's limits that its nodes' costs name. They are resources of no machine. */
+  readonly limits?: readonly TraceLimit[];
   readonly machines: readonly TraceMachine[];
   readonly workers: readonly TraceWorker[];
   /** In any order. Inputs, and nodes that never started, have no attempt. */
@@ -24,6 +30,14 @@ export interface Trace {
 export interface TraceMachine {
   readonly id: string;
   readonly capacity: Resources;
+}
+
+export interface TraceLimit {
+  readonly name: string;
+  /** How much may be held at once, or for a rate, be started in a window. The most that it was during the run. */
+  readonly capacity: number;
+  /** For a rate, the milliseconds of that window. */
+  readonly per?: number;
 }
 
 export interface TraceWorker {
@@ -75,11 +89,14 @@ export interface TraceAttempt {
 /** A time in which a node was ready but did not run. Time from `ready` to `start` that none covers is for a worker. */
 export interface TraceWait {
   readonly node: number;
-  /** For a free worker, for resources, under a concurrency limit, before a retry, or for its group to fill. */
-  readonly reason: 'worker' | 'resources' | 'concurrency' | 'backoff' | 'group';
+  /**
+   * For a free worker, for a machine's resources, under a `concurrency`, before a retry, for its group to fill, or under a
+   * limit of the engine or of its tenant.
+   */
+  readonly reason: 'worker' | 'resources' | 'concurrency' | 'backoff' | 'group' | 'limit';
   readonly start: number;
   readonly end: number;
-  /** For `resources`, the names in its cost, such as `gpu, memory`. */
+  /** For `resources`, the names in its cost, such as `gpu, memory`. For `limit`, which: `api`, `cpu of tenant "acme"`. */
   readonly detail?: string;
 }
 

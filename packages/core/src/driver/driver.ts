@@ -126,6 +126,7 @@ export class Driver implements DriverContext {
         this.#fault(run, failure || this.transports.explain(reason));
       },
       disowned: (worker) => this.transports.disown(worker),
+      drained: (worker) => this.transports.drained(worker),
       ended: (run, frame) => ownerOf(run).frameEnded(frame),
     };
   }

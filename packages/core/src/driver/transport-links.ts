@@ -12,6 +12,8 @@ import type { Nesting } from './nesting.js';
 import { ownerOf } from './run-owner.js';
 import type { TrackerLink } from './tracker-link.js';
 
+const LEFT: WorkerLoss = { reason: 'it has left', blameless: true };
+
 export interface WorkerListener {
   joined(worker: string, machine: string): void;
   lost(worker: string, machine: string, reason: string): void;
@@ -29,6 +31,8 @@ export class TransportLinks {
   readonly #failures = new Map<Transport, DagwrightError>();
   #lastWarning: DagwrightError | undefined;
   readonly #joinListeners = new Set<() => void>();
+  /** Who waits for each worker that is leaving. */
+  readonly #leaving = new Map<Worker, (() => void)[]>();
   #closing = false;
 
   constructor(
@@ -119,6 +123,13 @@ export class TransportLinks {
     );
   }
 
+  drained(worker: Worker): void {
+    const transport = worker.transport as Transport;
+    this.#driver.inbox.post(() => {
+      if (this.#workerOf(transport, worker.id) === worker) this.#lose(transport, worker.id, LEFT);
+    });
+  }
+
   /** Workers that leave from now on are no news. */
   close(): void {
     this.#closing = true;
@@ -130,8 +141,16 @@ export class TransportLinks {
       join: (offer) => driver.inbox.post(() => this.#join(transport, offer)),
       receive: (id, message) => driver.inbox.post(() => this.#receive(transport, id, message)),
       lost: (id, loss) => driver.inbox.post(() => this.#lose(transport, id, loss)),
+      leave: (id) => new Promise((resolve) => driver.inbox.post(() => this.#leave(transport, id, resolve))),
       warn: (error) => this.#warn(error),
     };
+  }
+
+  #leave(transport: Transport, id: string, gone: () => void): void {
+    const worker = this.#workerOf(transport, id);
+    if (worker === undefined) return gone();
+    this.#leaving.set(worker, [...(this.#leaving.get(worker) ?? []), gone]);
+    this.#driver.scheduler.drain(worker);
   }
 
   #warn(error: DagwrightError): void {
@@ -156,6 +175,7 @@ export class TransportLinks {
         pluginFault('Transport', transport, `offered a worker that cannot be used: ${describe(cause)}`),
       );
     }
+    if (this.#workerOf(transport, offer.id)?.isLeaving === true) this.#lose(transport, offer.id, LEFT);
     if (offer.machine !== LOCAL) this.#tracker.register(offer.machine, offer.resources ?? NOTHING);
     scheduler.join(offer, transport);
     this.#failures.delete(transport);
@@ -169,6 +189,8 @@ export class TransportLinks {
     if (worker === undefined) return;
     const { machine, online } = worker;
     scheduler.lose(worker, loss);
+    for (const gone of this.#leaving.get(worker) ?? []) gone();
+    this.#leaving.delete(worker);
     if (!scheduler.directory.machines.has(machine.id)) this.#tracker.unregister(machine);
     if (online && !this.#closing) this.#nesting.outside(() => this.#listener.lost(id, machine.id, loss.reason));
   }

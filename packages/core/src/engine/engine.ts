@@ -23,13 +23,14 @@ import type { RunResult } from '../base/run-result.js';
 import { Admission } from './runs/admission.js';
 import { checkDirectCallee, listOf, programOfCall, refuseNodes, rethrowFailure } from './runs/direct-calls.js';
 import { FrameResult } from './runs/frame-result.js';
-import { Execution } from './runs/execution.js';
+import { Execution, type ExecutionHost } from './runs/execution.js';
 import { Expander } from './runs/expander.js';
 import { Preparer } from './runs/preparer.js';
 import { startRun, type RunStart } from './runs/start-run.js';
 import { warmUp } from './runs/warm-up.js';
 import { Startup } from './startup.js';
 import { machinesOf, nodesOf, type MachineStatus, type NodeStatus } from './status.js';
+import { tenantLookup } from './tenants.js';
 import { ItemStream } from './streams/item-stream.js';
 import type { StreamItem } from './streams/item-window.js';
 import { checkSource, type Source } from './streams/source.js';
@@ -42,6 +43,7 @@ const UNSEEN = 0;
 /** Runs graphs. Any number of runs share its workers and resources. `createEngine` makes one. */
 export class Engine extends GuardedEmitter implements AsyncDisposable {
   readonly #driver: Driver;
+  readonly #host: ExecutionHost;
   readonly #plugins: Plugins;
   readonly #defaults: EngineDefaults;
   readonly #startup: Startup;
@@ -58,6 +60,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     checkOptions('createEngine()', options, ENGINE_RULES);
     const given =
       options.resources === undefined ? NOTHING : checkResources('The engine\'s "resources"', options.resources);
+    const settingsOf = tenantLookup(options.tenants);
     const plugins = new Plugins(options, defaults);
     const detected: Record<string, number> = { ...defaults.resources() };
     for (const [name, amount] of (plugins.devices ?? []).flatMap(({ resources }) => Object.entries(resources ?? {}))) {
@@ -71,6 +74,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
       warn: (error) => announce(this, 'warning', error),
       expand: (run, cell) => (this.#expander ??= new Expander(this.#driver, plugins.allocator)).expand(run, cell),
     });
+    this.#host = { driver: this.#driver, settingsOf };
     this.#startup = new Startup(this.#driver, detected, given);
     this.#preparer = new Preparer(this.#driver, plugins, this.#startup, defaults);
     this.#admission = new Admission(this.#driver, options.maxRuns ?? Infinity);
@@ -132,7 +136,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     checkOptions('engine.stream()', options, STREAM_RULES);
     checkSource(source);
     const view = viewOf(graph, 'engine.stream()');
-    const execution = new Execution(++this.#count, this.#driver, this, options);
+    const execution = new Execution(++this.#count, this.#host, this, options);
     return new ItemStream(execution, this.#admission, source, options.ordered !== false, async () => {
       const program = await this.#preparer.programOf(execution, graph, view, options.outputs);
       return planStream(execution, this.#preparer, program, options);
@@ -230,7 +234,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     subject: RunStart['subject'],
     options: RunOptions,
     inner: boolean,
-    execution = new Execution(++this.#count, this.#driver, this, options),
+    execution = new Execution(++this.#count, this.#host, this, options),
   ): Promise<RunResult> {
     this.#admission.enter(execution, inner || execution.caller !== undefined);
     const result = startRun({ execution, subject, options, preparer: this.#preparer, admission: this.#admission });
@@ -243,7 +247,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     const name = transports.length === 1 ? transports[0].regionScheduler?.trivialTask : undefined;
     if (name === undefined || (store ?? allocator.plan ?? allocator.place) !== undefined) return;
     const run = (program: Program): Promise<unknown> =>
-      this.#start(program, NO_OPTIONS, true, new Execution(UNSEEN, this.#driver, new SilentEmitter(), NO_OPTIONS));
+      this.#start(program, NO_OPTIONS, true, new Execution(UNSEEN, this.#host, new SilentEmitter(), NO_OPTIONS));
     // Whatever stops it will stop a real run too, which then says why.
     await warmUp(name, run, () => this.#count === 0 && this.#closing === undefined).catch(() => undefined);
   }

@@ -34,7 +34,7 @@ interface WorkerEvent {
 /** What each event of a run carries. Times are milliseconds, and sizes bytes. */
 export interface RunEvents {
   /** `nodes` counts those that have to run, or for a stream those of each item. Children are told of by `node:expand`. */
-  'run:start': RunEvent & { readonly nodes: number };
+  'run:start': RunEvent & { readonly nodes: number; readonly tenant?: string; readonly priority?: number };
   /** `error` is what it rejects with, if anything. */
   'run:done': RunEvent & { readonly duration: number; readonly error: unknown };
   /** A quick call on a worker may be heard of only once it has ended. */

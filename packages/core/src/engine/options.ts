@@ -14,6 +14,7 @@ import type { Transport } from '../plugins/transport.js';
 import type { Resources } from '../resources/resources.js';
 import type { Clock } from '../base/clock.js';
 import type { RunListeners } from './events.js';
+import { TENANTS_RULE, type TenantsOption } from './tenants.js';
 
 /** An instance, or how tsyringe is to make one. */
 export type PluginOption<Plugin> = Plugin | Provider<Plugin>;
@@ -21,6 +22,8 @@ export type PluginOption<Plugin> = Plugin | Provider<Plugin>;
 export interface EngineOptions {
   /** Of the machine `local`. `cpu` and `memory` (MB) are detected unless given. */
   readonly resources?: Resources;
+  /** Weights and limits by the `tenant` of a run. Any other has weight 1, and no limit. */
+  readonly tenants?: TenantsOption;
   /** With any, tasks run on their workers. Default: none, and everything runs in the calling thread. */
   readonly transports?: readonly PluginOption<Transport>[];
   /** Default: `firstFit()`. */
@@ -79,6 +82,10 @@ export interface CommonOptions {
   readonly onError?: 'stop' | 'continue';
   /** Listeners for the events of this run alone. */
   readonly on?: RunListeners;
+  /** Whom it is for. Tenants share what is scarce by their weights. Default: nobody, or that of the run it is nested in. */
+  readonly tenant?: string | undefined;
+  /** Its nodes start before those of runs with a lower one. Default: 0, or that of the run it is nested in. */
+  readonly priority?: number | undefined;
 }
 
 export interface RunOptions extends CommonOptions {
@@ -98,7 +105,7 @@ export interface StreamOptions extends CommonOptions {
   readonly ordered?: boolean;
 }
 
-export type CallOptions = Pick<CommonOptions, 'signal' | 'answer' | 'on'>;
+export type CallOptions = Pick<CommonOptions, 'signal' | 'answer' | 'on' | 'tenant' | 'priority'>;
 
 export interface EachOptions<Rest extends unknown[] = unknown[]>
   extends CallOptions, Pick<RunOptions, 'onError' | 'concurrency'> {
@@ -119,6 +126,7 @@ export interface CloseOptions {
 
 export const ENGINE_RULES: Record<keyof EngineOptions, Rule> = {
   resources: rules.anything,
+  tenants: TENANTS_RULE,
   transports: rules.array,
   allocator: rules.anything,
   tracker: rules.anything,
@@ -147,6 +155,8 @@ const COMMON_RULES: Record<keyof CommonOptions | 'concurrency', Rule> = {
   answer: rules.function,
   onError: rules.oneOf('stop', 'continue'),
   on: rules.object,
+  tenant: rules.name,
+  priority: rules.number,
   concurrency: rules.limit,
 };
 
@@ -159,9 +169,9 @@ export const RUN_RULES: Record<keyof RunOptions, Rule> = {
 
 export const STREAM_RULES: Record<keyof StreamOptions, Rule> = { ...COMMON_RULES, ordered: rules.boolean };
 
-const { signal, answer, on, onError, concurrency } = COMMON_RULES;
+const { signal, answer, on, tenant, priority, onError, concurrency } = COMMON_RULES;
 
-export const CALL_RULES: Record<keyof CallOptions, Rule> = { signal, answer, on };
+export const CALL_RULES: Record<keyof CallOptions, Rule> = { signal, answer, on, tenant, priority };
 
 export const EACH_RULES: Record<keyof EachOptions, Rule> = { ...CALL_RULES, onError, concurrency, with: rules.array };
 

@@ -1,5 +1,6 @@
 import type { Resources } from '../resources/resources.js';
 import type { Awaitable } from '../base/awaitable.js';
+import type { RunInfo } from './run-info.js';
 
 /** Decides where, and in which order, nodes run. The engine still enforces pins, collocation and resources. */
 export interface Allocator {
@@ -8,7 +9,7 @@ export interface Allocator {
   /** Once, with the whole graph in view: an order, and workers for as many nodes as it likes. */
   plan?(problem: Problem): Awaitable<Plan>;
   /** A ready node that no plan placed. `workers` could all run it. Undefined: the first with room takes it. */
-  place?(node: ReadyNode, workers: readonly WorkerInfo[]): WorkerInfo | undefined;
+  place?(node: NodeToPlace, workers: readonly CandidateWorker[]): WorkerInfo | undefined;
 }
 
 export interface WorkerInfo {
@@ -29,6 +30,24 @@ export interface ReadyNode {
   readonly cost: Resources;
   readonly effort: number;
   readonly priority: number;
+}
+
+/** What `place` is told of a node. */
+export interface NodeToPlace extends ReadyNode {
+  readonly run: RunInfo;
+  /**
+   * For each node among its arguments, the machine that has the value, and its bytes. One that the engine holds is on
+   * `local`. It is worked out when it is first read, which must be before `place` returns.
+   */
+  readonly arguments: readonly { readonly machine: string; readonly size: number }[];
+}
+
+/** What `place` is told of a worker. The engine's limits count as resources of every machine. */
+export interface CandidateWorker extends WorkerInfo {
+  /** Its machine's. */
+  readonly capacity: Resources;
+  /** What this engine has not claimed of that, now. */
+  readonly available: Resources;
 }
 
 /** What a planner is asked. Nodes and workers refer to each other by their index in these lists. */

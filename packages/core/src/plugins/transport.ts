@@ -44,6 +44,11 @@ export interface TransportHost {
    * `progress` for each, so that only the call that was executing is charged.
    */
   lost(worker: string, loss: WorkerLoss): void;
+  /**
+   * A worker is to go in good order. It gets no further batch, and those that it has end with their present calls.
+   * Resolves once it is no longer one of the engine's, and may be closed. An engine always has this method.
+   */
+  leave?(worker: string): Promise<void>;
   /** Something that the application should hear of. Becomes a `warning` event, and explains a later UNSATISFIABLE. */
   warn(error: DagwrightError): void;
 }

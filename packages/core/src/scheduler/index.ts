@@ -13,6 +13,7 @@ export type { Frame } from './runs/frame.js';
 export { ABSENT, NO_CELL, NOWHERE } from './runs/node-columns.js';
 export { UNMEASURED, type Ending, type Measures, type Observer, type QueueHistory } from './runs/observer.js';
 export { Run, type Queue } from './runs/run.js';
+export { USUAL_TENANT, type RunOrigin, type TenantSettings } from './runs/run-origin.js';
 export type { ValuePolicy } from './runs/value-policy.js';
 export { Scheduler, type WorkerDirectory } from './scheduler.js';
 export type { NodeActivity } from './status.js';

@@ -303,6 +303,7 @@ export class Scheduler {
     if (replaced !== undefined) this.lose(replaced, { reason: 'it joined again', replaced: true });
     const { worker, novel } = this.#registry.add(offer, transport);
     if (novel || replaced !== undefined) this.#work.add(REROUTE);
+    else this.#regions.dissolveAround(worker);
     this.#waiters.capacityFreed(worker.machine);
     this.#finishEvent();
     return worker;
@@ -310,9 +311,17 @@ export class Scheduler {
 
   lose(worker: Worker, loss: WorkerLoss): void {
     worker.online = false;
-    this.#regions.lost(worker);
+    this.#regions.dissolveAround(worker);
     this.#batches.lost(worker, loss);
-    if (loss.replaced !== true && this.#registry.remove(worker)) this.#work.add(REROUTE);
+    if ((loss.replaced !== true || worker.isLeaving) && this.#registry.remove(worker)) this.#work.add(REROUTE);
+    this.#finishEvent();
+  }
+
+  /** The worker gets no further batch, and those that it has end with their present calls. */
+  drain(worker: Worker): void {
+    this.#regions.dissolveAround(worker);
+    if (this.#registry.withdraw(worker)) this.#work.add(REROUTE);
+    this.#batches.drain(worker);
     this.#finishEvent();
   }
 
@@ -400,7 +409,7 @@ export class Scheduler {
   }
 
   #finishEvent(): void {
-    if (!this.#work.isEmpty || !this.#nodes.growthWork.isEmpty) this.#drain();
+    if (!this.#work.isEmpty || !this.#nodes.growthWork.isEmpty) this.#doWork();
     this.#router.crowding.review();
     this.#deadlocks.watch();
     this.#router.stealing.watch();
@@ -411,7 +420,7 @@ export class Scheduler {
     if (this.audit !== undefined) for (const problem of this.brokenInvariants()) this.audit(problem);
   }
 
-  #drain(): void {
+  #doWork(): void {
     for (this.#children.drain(); !this.#work.isEmpty; this.#children.drain()) {
       const [work, index, cell] = this.#work.take();
       const run = this.#runs.at(index);

@@ -25,6 +25,7 @@ export const WAITS: Readonly<Record<TraceWait['reason'], string>> = {
   concurrency: 'under a concurrency limit',
   backoff: 'before a retry',
   group: 'for a group to fill',
+  limit: 'under a limit',
 };
 
 export function isFailure({ outcome }: TraceAttempt): boolean {

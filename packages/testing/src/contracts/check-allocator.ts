@@ -80,10 +80,10 @@ function checkPlacements(allocator: Allocator, { problems: list, loads }: Case):
   let turn = 0;
   for (const problem of list) {
     for (const { id, task, cost, effort, priority, workers: eligible } of problem.nodes) {
-      const node = { id, task, cost, effort, priority };
+      const node = { id, task, cost, effort, priority, run: { id: 1, tenant: undefined, priority: 0 }, arguments: [] };
       const workers = problem.workers
         .filter((_, index) => eligible?.includes(index) ?? true)
-        .map((worker) => ({ ...worker, load: loads[turn++ % loads.length] }));
+        .map((worker) => ({ ...worker, load: loads[turn++ % loads.length], capacity: cost, available: cost }));
       const given = structuredClone([node, workers] as const);
       const chosen: unknown = allocator.place!(...given);
       const call = (): string =>

@@ -10,7 +10,8 @@ import type { Driver } from '../../driver/driver.js';
 import type { RunOwner } from '../../driver/run-owner.js';
 import { markEnd, WaitProbe } from '../../driver/wait-probe.js';
 import type { Recorder } from '../../features/trace/recorder.js';
-import { nearestActive, NO_CELL, type Caller, type Frame, type Run } from '../../scheduler/index.js';
+import { nearestActive, NO_CELL, USUAL_TENANT } from '../../scheduler/index.js';
+import type { Caller, Frame, Run, RunOrigin, TenantSettings } from '../../scheduler/index.js';
 import { callListener, NODE_EVENTS, RUN_EVENTS, type GuardedEmitter, type RunEvents } from '../events.js';
 import type { CommonOptions } from '../options.js';
 import { listen, unlisten } from './abort-listeners.js';
@@ -18,12 +19,21 @@ import { RunObserver, type EventSink } from './run-observer.js';
 
 const LISTENER_RULES = Object.fromEntries(RUN_EVENTS.map((name) => [name, rules.function]));
 
+/** What all runs of an engine share. */
+export interface ExecutionHost {
+  readonly driver: Driver;
+  readonly settingsOf: (tenant: string) => TenantSettings;
+}
+
 /** Whoever waits for the frames of a run. */
 export type FrameListener = Pick<RunOwner, 'frameEnded' | 'crash'>;
 
 /** One call of `run` or `stream`, from the call to its end: how it is cancelled, and how it talks to its caller. */
-export class Execution implements RunOwner, EventSink, Turn {
+export class Execution implements RunOwner, RunOrigin, EventSink, Turn {
   readonly id: number;
+  readonly tenant: string | undefined;
+  readonly priority: number;
+  readonly tenantSettings: TenantSettings;
   readonly driver: Driver;
   /** The call whose code started it. */
   caller: Caller | undefined;
@@ -51,11 +61,15 @@ export class Execution implements RunOwner, EventSink, Turn {
   #startedAt: number | undefined;
 
   /** To be called in the caller's own async context. */
-  constructor(id: number, driver: Driver, emitter: GuardedEmitter, options: CommonOptions) {
+  constructor(id: number, { driver, settingsOf }: ExecutionHost, emitter: GuardedEmitter, options: CommonOptions) {
     if (options.on !== undefined) checkOptions('The option "on"', options.on, LISTENER_RULES);
     this.id = id;
     this.driver = driver;
     this.#setCaller(driver.nesting.caller);
+    const outer = executionOf(this.caller);
+    this.tenant = options.tenant ?? outer?.tenant;
+    this.priority = options.priority ?? outer?.priority ?? 0;
+    this.tenantSettings = this.tenant === undefined ? USUAL_TENANT : settingsOf(this.tenant);
     this.#emitter = emitter;
     this.#options = options;
     this.#scope = asyncHooks && new asyncHooks.AsyncResource('dagwright');
@@ -131,7 +145,7 @@ export class Execution implements RunOwner, EventSink, Turn {
 
   started(nodes: number): void {
     this.#startedAt = this.driver.clock.now();
-    if (this.hears('run:start')) this.emit('run:start', { run: this.id, nodes });
+    if (this.hears('run:start')) this.emit('run:start', { run: this.id, nodes, ...tenantAndPriorityOf(this) });
   }
 
   finish(error: unknown): void {
@@ -249,6 +263,11 @@ export class Execution implements RunOwner, EventSink, Turn {
       `Node ${quote(node)} asked ${describe(question)}, but nobody answers. Give the run an "answer" function.`,
     );
   }
+}
+
+/** For events, `status` and traces, which name only what a run has said. */
+export function tenantAndPriorityOf({ tenant, priority }: RunOrigin): { tenant?: string; priority?: number } {
+  return { ...(tenant !== undefined && { tenant }), ...(priority !== 0 && { priority }) };
 }
 
 function holderOf(from: Caller | undefined): Caller | undefined {

@@ -70,6 +70,7 @@ function execute(
 ): RunResult | Promise<RunResult> {
   const { concurrency, onError } = options;
   const run = new Run(program, {
+    origin: execution,
     frames: 1,
     concurrency,
     stopOnError: onError !== 'continue',

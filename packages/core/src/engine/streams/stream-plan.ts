@@ -69,6 +69,7 @@ export async function planStream(
   );
   const most = Math.min(MOST_ITEMS, Math.max(2, Math.floor(MOST_CELLS / view.size)));
   const run = new Run(program, {
+    origin: execution,
     frames: Math.min(options.concurrency ?? usual, most),
     concurrency: undefined,
     stopOnError: options.onError !== 'continue',

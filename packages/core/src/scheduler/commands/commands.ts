@@ -1,5 +1,5 @@
 import type { DagwrightError } from '../../base/dagwright-error.js';
-import type { ReadyNode, WorkerInfo } from '../../plugins/allocator.js';
+import type { CandidateWorker, NodeToPlace, WorkerInfo } from '../../plugins/allocator.js';
 import type { ToWorker } from '../../plugins/messages.js';
 import type { RegionScheduler } from '../../plugins/region.js';
 import type { Claim } from '../../plugins/resource-tracker.js';
@@ -48,7 +48,7 @@ export interface Commands {
       }
     | undefined;
   /** The allocator's choice among workers, if it makes any. Throws PLUGIN_FAULT. */
-  readonly place: ((node: ReadyNode, workers: readonly WorkerInfo[]) => WorkerInfo | undefined) | undefined;
+  readonly place: ((node: NodeToPlace, workers: readonly CandidateWorker[]) => WorkerInfo | undefined) | undefined;
   /** The milliseconds to wait after a node's `failures`-th failure. Undefined if its task's `retryIf` says no. */
   backoff(run: Run, cell: number, failures: number, error: unknown): number | undefined;
   /** Sets the timer's `clear`, and returns it. */
@@ -69,6 +69,8 @@ export interface Commands {
   lacksWorker(run: Run, reason: DagwrightError): void;
   /** The worker ignored `kill`, and is no longer one of the engine's. */
   disowned(worker: Worker): void;
+  /** A worker that is leaving has no batch any more. `Scheduler.lose` follows. */
+  drained(worker: Worker): void;
   /** Every node of the top frame has settled. Its outputs stay until `Run.clear`. */
   ended(run: Run, frame: Frame): void;
 }

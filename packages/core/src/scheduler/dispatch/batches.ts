@@ -114,6 +114,16 @@ export class Batches {
     else if (suspect !== undefined) this.launch(suspect);
   }
 
+  /** For a worker that is leaving. */
+  drain(worker: Worker): void {
+    for (const slot of worker.slots) {
+      const batch = this.on(slot);
+      if (batch?.launched === false) this.end(batch);
+      else if (batch !== undefined && batch.cancelled === undefined) this.#uses.deadlines.recall(batch);
+    }
+    this.#noteIfDrained(worker);
+  }
+
   outcomes(batch: BatchAttempt, message: Outcomes): void {
     const { first, values, durations, sizes } = message;
     const { settlement, values: resolver } = this.#uses;
@@ -207,6 +217,7 @@ export class Batches {
     else if (suspect !== undefined && worker.online) this.launch(suspect);
     // A queue may have been closed because this worker was not free to use its machine's room.
     this.#uses.waiters.capacityFreed(worker.machine);
+    if (worker.isLeaving) this.#noteIfDrained(worker);
   }
 
   /** Ends the batches of a worker that is offline. A call is charged only if it alone can have been executing. */
@@ -234,6 +245,10 @@ export class Batches {
       if (!located && behind?.launched === true) for (const call of behind.liveCalls) markSuspect(behind, call);
     }
     for (const batch of batches.toReversed()) this.end(batch);
+  }
+
+  #noteIfDrained(worker: Worker): void {
+    if (!worker.slots.some(({ busy }) => busy)) this.#uses.commands.drained(worker);
   }
 
   #at(index: number | undefined): BatchAttempt | undefined {

@@ -1,10 +1,10 @@
 import type { DagwrightError } from '../../base/dagwright-error.js';
-import { NOTHING } from '../../resources/resources.js';
 import type { Commands } from '../commands/commands.js';
 import type { Run } from '../runs/run.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import type { Worker } from '../workers/worker.js';
+import { NodeFacts } from './node-facts.js';
 
 /** A plan that is this wrong keeps only its order. */
 const MOST_STEALS = 16;
@@ -30,7 +30,7 @@ export class WorkerChoice {
     const worker =
       this.#eligible(run, cell, shared.get(leader)) ??
       this.planned(run, cell) ??
-      this.#ask(run, cell) ??
+      this.#ask(run, cell, asker) ??
       this.#eligible(run, cell, asker?.id) ??
       leastLoaded(run.usualQueueOf(cell).workers);
     shared.set(leader, worker.id);
@@ -42,7 +42,7 @@ export class WorkerChoice {
     if (this.#commands.place === undefined) return undefined;
     const frame = run.frameOf(cell);
     const node = cell - frame.base;
-    const worker = this.#eligible(run, cell, frame.placed?.get(node)) ?? this.#ask(run, cell);
+    const worker = this.#eligible(run, cell, frame.placed?.get(node)) ?? this.#ask(run, cell, asker);
     if (asker === undefined) frame.placed?.delete(node);
     else if (worker !== undefined) (frame.placed ??= new Map()).set(node, worker.id);
     return worker;
@@ -54,25 +54,18 @@ export class WorkerChoice {
     return worker !== undefined && run.usualQueueOf(cell).workers.workers.has(worker) ? worker : undefined;
   }
 
-  #ask(run: Run, cell: number): Worker | undefined {
+  #ask(run: Run, cell: number, asker: Worker | undefined): Worker | undefined {
     const commands = this.#commands;
     if (commands.place === undefined) return undefined;
-    const { program, base } = run.frameOf(cell);
-    const { view, priorities } = program;
-    const node = cell - base;
     const { workers } = run.usualQueueOf(cell);
-    const ready = {
-      id: view.id(node),
-      task: view.calleeName(node),
-      cost: run.kindOf(cell).conditions.cost?.resources ?? NOTHING,
-      effort: view.effort(node),
-      priority: priorities?.[node] ?? 0,
-    };
+    const node = new NodeFacts(run, cell, asker);
     try {
-      return this.#eligible(run, cell, commands.place(ready, workers.infos)?.id);
+      return this.#eligible(run, cell, commands.place(node, workers.candidates)?.id);
     } catch (error) {
       commands.faulted(run, error as DagwrightError);
       return undefined;
+    } finally {
+      NodeFacts.close(node);
     }
   }
 }

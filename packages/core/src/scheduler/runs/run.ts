@@ -1,4 +1,5 @@
 import { LARGEST_BATCH } from '../../plugins/messages.js';
+import type { RunInfo } from '../../plugins/run-info.js';
 import type { Program } from '../../program/program.js';
 import type { Timer } from '../events/timers.js';
 import type { TaskRecord } from '../workers/task-record.js';
@@ -12,6 +13,7 @@ import { NodeColumns } from './node-columns.js';
 import type { Observer } from './observer.js';
 import type { Backlog, ReadyQueue } from './ready-queue.js';
 import { RepeatedValues } from './repeated-values.js';
+import type { RunOrigin } from './run-origin.js';
 import type { RunRegion } from './run-region.js';
 
 const NONE: readonly never[] = [];
@@ -19,6 +21,7 @@ const NONE: readonly never[] = [];
 export type Queue = ReadyQueue<Run>;
 
 export interface RunSettings {
+  readonly origin: RunOrigin;
   readonly frames: number;
   readonly concurrency: number | undefined;
   readonly stopOnError: boolean;
@@ -36,6 +39,8 @@ export class Run extends NodeColumns {
   index = -1;
   serial = 0;
   readonly settings: RunSettings;
+  readonly tenant: string | undefined;
+  readonly priority: number;
   /** Undefined if it has no expansion. */
   readonly growth: Growth | undefined;
 
@@ -83,6 +88,7 @@ export class Run extends NodeColumns {
   readonly #mainLimit: number;
   #atLimit: Backlog<Run>[] | undefined;
   #parent: Caller | undefined;
+  #info: RunInfo | undefined;
 
   /** The call that was last seen to wait for it. */
   awaitedBy: Caller | undefined = undefined;
@@ -95,6 +101,8 @@ export class Run extends NodeColumns {
   constructor(program: Program, settings: RunSettings) {
     super(program, settings.frames, settings.schedule);
     this.settings = settings;
+    this.tenant = settings.origin.tenant;
+    this.priority = settings.origin.priority;
     this.growth = program.grows ? new Growth(this) : undefined;
     this.reusesCells = program.grows || settings.frames > 1;
     this.needsRouting = program.hasControls;
@@ -104,6 +112,19 @@ export class Run extends NodeColumns {
     this.limit = Math.min(settings.concurrency ?? NO_LIMIT, NO_LIMIT);
     this.#mainLimit = settings.concurrency === undefined ? MAIN_SLOTS * settings.frames : this.limit;
     this.#parent = settings.parent;
+  }
+
+  /** What plugins are told of it. */
+  get info(): RunInfo {
+    return (this.#info ??= Object.freeze({
+      id: this.settings.origin.id,
+      tenant: this.tenant,
+      priority: this.priority,
+    }));
+  }
+
+  get weight(): number {
+    return this.settings.origin.tenantSettings.weight;
   }
 
   get isStream(): boolean {

@@ -81,16 +81,25 @@ export class WorkerRegistry {
   remove(worker: Worker): boolean {
     const { machine } = worker;
     const neighbours = this.#workersOn.get(machine)!;
-    const sets = this.setsOf(worker);
+    const emptied = this.withdraw(worker);
     worker.online = false;
     this.workers.delete(worker.id);
-    this.#setsOf.delete(worker);
     neighbours.delete(worker);
     if (neighbours.size === 0 && machine !== this.local) {
       this.machines.delete(machine.id);
       this.#workersOn.delete(machine);
     }
-    for (const set of sets) set.remove(worker, neighbours.size === 0);
+    return emptied;
+  }
+
+  /** The same, but that it stays known until it is removed. Twice is harmless. */
+  withdraw(worker: Worker): boolean {
+    if (worker.isLeaving) return false;
+    const sets = this.setsOf(worker);
+    worker.isLeaving = true;
+    const isLast = [...this.workersOn(worker.machine)].every(({ isLeaving }) => isLeaving);
+    this.#setsOf.delete(worker);
+    for (const set of sets) set.remove(worker, isLast);
     this.#removeFromProfile(worker);
     return sets.some(({ workers }) => workers.size === 0);
   }
@@ -105,6 +114,7 @@ export class WorkerRegistry {
   review(machine: Machine): void {
     this.#found = new WeakMap();
     for (const worker of this.workersOn(machine)) {
+      if (worker.isLeaving) continue;
       this.#removeFromProfile(worker);
       this.#addToProfile(worker);
     }
@@ -174,7 +184,7 @@ export class WorkerRegistry {
     let set = this.#sets.get(key);
     if (set !== undefined) return set;
     set = new WorkerSet(false, admits, this.dirtySets);
-    for (const worker of candidates) if (admits(worker)) this.#addToSet(worker, set);
+    for (const worker of candidates) if (!worker.isLeaving && admits(worker)) this.#addToSet(worker, set);
     this.#wanted ||= set.workers.size === 0;
     if (set.workers.size === 0) return this.nowhere;
     this.#sets.set(key, set);

@@ -1,5 +1,5 @@
 import { Rotation } from '../../base/rotation.js';
-import type { WorkerInfo } from '../../plugins/allocator.js';
+import type { CandidateWorker } from '../../plugins/allocator.js';
 import type { Machine } from './machine.js';
 import type { Slot, Worker } from './worker.js';
 
@@ -29,7 +29,7 @@ export class WorkerSet {
   /** Whether it is in `#dirtySets`. Main's always counts as such, since the driver pulls its work. */
   dirty: boolean;
   readonly #dirtySets: WorkerSet[];
-  #infos: readonly WorkerInfo[] | undefined;
+  #candidates: readonly CandidateWorker[] | undefined;
 
   constructor(isMain: boolean, admits: (worker: Worker) => boolean, dirtySets: WorkerSet[]) {
     this.isMain = this.dirty = isMain;
@@ -37,8 +37,8 @@ export class WorkerSet {
     this.#dirtySets = dirtySets;
   }
 
-  get infos(): readonly WorkerInfo[] {
-    return (this.#infos ??= Object.freeze(Array.from(this.workers, (worker) => worker.info)));
+  get candidates(): readonly CandidateWorker[] {
+    return (this.#candidates ??= Object.freeze(Array.from(this.workers, (worker) => worker.candidate)));
   }
 
   /** Asks the dispatcher to look at it. */
@@ -57,7 +57,7 @@ export class WorkerSet {
     this.workers.add(worker);
     this.machines.add(worker.machine);
     this.slots += worker.slots.length;
-    this.#infos = undefined;
+    this.#candidates = undefined;
     // Main has no slots of its own: each run has a limit there.
     if (worker.isMain) this.idle.add(worker);
     for (const slot of worker.slots) this.update(slot, worker.freeSlot !== undefined, slot.spare);
@@ -68,7 +68,7 @@ export class WorkerSet {
     this.workers.delete(worker);
     if (last) this.machines.delete(worker.machine);
     this.slots -= worker.slots.length;
-    this.#infos = undefined;
+    this.#candidates = undefined;
     for (const slot of worker.slots) this.update(slot, false, false);
   }
 

@@ -1,4 +1,4 @@
-import type { WorkerInfo } from '../../plugins/allocator.js';
+import type { CandidateWorker, WorkerInfo } from '../../plugins/allocator.js';
 import type { WorkerOffer } from '../../plugins/transport.js';
 import type { Machine } from './machine.js';
 
@@ -44,12 +44,13 @@ export class Worker {
   /** The version of each task that it offers. */
   readonly tasks: ReadonlyMap<string, string | undefined>;
   readonly slots: readonly Slot[];
-  /** What allocators see. */
   readonly info: WorkerInfo;
   /** Equal for workers that can run the same nodes. */
   profile = -1;
   /** False while its replacement starts. */
   online = true;
+  /** It is in no set of workers any more, and goes when its batches have ended. */
+  isLeaving = false;
   /** A batch that may have crashed a worker has all the slots to itself, so that no other is blamed. */
   quarantined = false;
   /** The most runs in its next batch. It shrinks when batches are cut short. */
@@ -58,6 +59,7 @@ export class Worker {
   running = 0;
   /** Counts the ready nodes that were given to it alone. */
   assigned: { readonly ready: number } | undefined = undefined;
+  #candidate: CandidateWorker | undefined;
 
   constructor(offer: WorkerOffer, machine: Machine, transport: object | undefined) {
     const { id, slots = 1, speed = 1 } = offer;
@@ -78,6 +80,27 @@ export class Worker {
         return load();
       },
     });
+  }
+
+  /** What `place` sees. */
+  get candidate(): CandidateWorker {
+    if (this.#candidate !== undefined) return this.#candidate;
+    const { info, machine } = this;
+    return (this.#candidate = Object.freeze({
+      id: info.id,
+      machine: info.machine,
+      slots: info.slots,
+      speed: info.speed,
+      get load() {
+        return info.load;
+      },
+      get capacity() {
+        return machine.capacity;
+      },
+      get available() {
+        return machine.available();
+      },
+    }));
   }
 
   get freeSlot(): Slot | undefined {

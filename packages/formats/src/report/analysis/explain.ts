@@ -58,6 +58,8 @@ function explainCause(findings: Findings): string[] {
         `${path}, on a chain of ${counted(criticalPath.nodes.length, 'node')}. More workers could save at most ` +
           `${time(Math.max(0, trace.duration - criticalPath.length))}: shorten or split the nodes on that path.`,
       ];
+    case 'limit':
+      return [`A limit bounded the ${kind}.`, `${spent} waiting under it.`];
     case 'resources': {
       const resource = scarcest(findings);
       return [

@@ -225,8 +225,8 @@ export class Regions {
     putOffNextRegion(frame, frame.remaining / 2);
   }
 
-  /** A thread that died may have left nodes that nobody will release, so the counts are made afresh. */
-  lost(worker: Worker): void {
+  /** A region is made for certain workers, and one that died may have left nodes that nobody will release. */
+  dissolveAround(worker: Worker): void {
     for (const [run, { queue }] of this.#open) if (queue.workers.workers.has(worker)) this.dissolve(run);
   }
 

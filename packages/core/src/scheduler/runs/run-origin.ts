@@ -1,0 +1,15 @@
+import type { RunInfo } from '../../plugins/run-info.js';
+import type { LimitSettings } from '../../resources/limit-settings.js';
+
+export interface TenantSettings {
+  readonly weight: number;
+  /** By the resource that each limits. */
+  readonly limits: ReadonlyMap<string, LimitSettings> | undefined;
+}
+
+export const USUAL_TENANT: TenantSettings = { weight: 1, limits: undefined };
+
+/** Whom a run is for, and how urgent it is. */
+export interface RunOrigin extends RunInfo {
+  readonly tenantSettings: TenantSettings;
+}
