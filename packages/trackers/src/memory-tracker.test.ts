@@ -52,6 +52,13 @@ describe('memoryTracker', () => {
     expect(await one.available('local')).toEqual({ cpu: 0 });
   });
 
+  test('lets claims be reused until its request is replaced', () => {
+    const tracker = memoryTracker();
+    expect(tracker).toHaveProperty('reusableClaims', true);
+    tracker.request = tracker.request.bind(tracker);
+    expect(tracker).toHaveProperty('reusableClaims', false);
+  });
+
   test('tells of a release once', async () => {
     const tracker = memoryTracker();
     await tracker.register('local', { cpu: 1 });

@@ -41,6 +41,11 @@ class MemoryTracker implements ResourceTracker {
   readonly #machines = new Map<string, Machine>();
   readonly #listeners = new Set<(machine: string) => void>();
 
+  /** Whoever replaces `request` means to hear of every call. */
+  get reusableClaims(): boolean {
+    return this.request === ownRequest;
+  }
+
   register(machine: string, given: Resources): void {
     const capacity = checkResources(`The capacity of machine "${machine}"`, given);
     const known = this.#machines.get(machine) ?? { capacity, claim: guardCapacity(capacity, { units: false }) };
@@ -83,6 +88,8 @@ class MemoryTracker implements ResourceTracker {
     for (const listener of this.#listeners) listener(machine);
   }
 }
+
+const ownRequest = Reflect.get(MemoryTracker.prototype, 'request');
 
 /** Keeps claims in this process. Several engines may share one. */
 export function memoryTracker(): ResourceTracker {

@@ -62,6 +62,13 @@ describe.runIf(hasRedis('the tests of redisTracker()'))('redisTracker', () => {
     await expect(checkTracker(() => redisTracker(fresh()), { timeout: 30_000 })).resolves.toBeUndefined();
   });
 
+  test('lets claims be reused until its request is replaced', () => {
+    const tracker = open(fresh());
+    expect(tracker).toHaveProperty('reusableClaims', true);
+    tracker.request = tracker.request.bind(tracker);
+    expect(tracker).toHaveProperty('reusableClaims', false);
+  });
+
   test('trackers that race never grant more than there is, nor one unit twice', async () => {
     const options = fresh();
     const trackers = [open(options), open(options), open(options)];

@@ -68,6 +68,11 @@ class RedisTracker implements ResourceTracker {
     });
   }
 
+  /** Whoever replaces `request` means to hear of every call. */
+  get reusableClaims(): boolean {
+    return this.request === ownRequest;
+  }
+
   async register(machine: string, capacity: Resources): Promise<void> {
     const checked = checkResources(`The capacity of machine ${quote(machine)}`, capacity);
     const entry = { machine: escapeName(machine), capacity: JSON.stringify(checked), parts: partsOf(checked) };
@@ -155,6 +160,8 @@ class RedisTracker implements ResourceTracker {
     }
   }
 }
+
+const ownRequest = Reflect.get(RedisTracker.prototype, 'request');
 
 /**
  * Keeps claims in Redis, so that several processes share one set of capacities. It connects on first use, and needs the
