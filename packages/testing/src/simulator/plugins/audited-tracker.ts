@@ -1,4 +1,5 @@
-import { describe, fits, type Awaitable, type Claim, type Resources, type ResourceTracker } from 'dagwright/core';
+import { describe, fits } from 'dagwright/core';
+import type { Awaitable, Claim, ClaimRequest, Resources, ResourceTracker } from 'dagwright/core';
 import { show } from '../../contracts/run-contract.js';
 import { ResourceTotals } from '../checks/resource-totals.js';
 import type { CallMonitor } from '../checks/call-monitor.js';
@@ -6,10 +7,12 @@ import { channel } from '../environment/channel.js';
 import type { Environment } from '../environment/environment.js';
 
 const FOREIGN_COST: Resources = { cpu: 1 };
+const FOREIGN_REQUEST: ClaimRequest = { run: { id: 0, tenant: undefined, priority: 0 }, node: 'other', task: 'other' };
 
 /** Stands between the engine and a tracker: delays calls and answers as a network would, and accounts for each claim. */
 export class AuditedTracker implements ResourceTracker {
   readonly name: string;
+  readonly reusableClaims: boolean;
   readonly watch: ResourceTracker['watch'];
   readonly #env: Environment;
   readonly #monitor: CallMonitor;
@@ -28,6 +31,7 @@ export class AuditedTracker implements ResourceTracker {
   constructor(env: Environment, monitor: CallMonitor, tracker: ResourceTracker) {
     const { clock, scenario } = env;
     this.name = tracker.constructor === Object ? 'simulated' : tracker.constructor.name;
+    this.reusableClaims = tracker.reusableClaims === true;
     this.#env = env;
     this.#monitor = monitor;
     this.#tracker = tracker;
@@ -56,7 +60,7 @@ export class AuditedTracker implements ResourceTracker {
     return this.#call('available', () => this.#tracker.available(machine), same);
   }
 
-  request(machine: string, cost: Resources): Awaitable<Claim | undefined> {
+  request(machine: string, cost: Resources, request?: ClaimRequest): Awaitable<Claim | undefined> {
     const { log } = this.#env;
     const hand = (claim: Claim | undefined): Claim | undefined => {
       log.note(() => `${show(cost)} on ${machine} is ${claim ? 'granted' : 'refused'}`);
@@ -71,7 +75,7 @@ export class AuditedTracker implements ResourceTracker {
       this.#monitor.granted(machine, cost);
       return standIn;
     };
-    return this.#call('request', () => this.#tracker.request(machine, cost), hand);
+    return this.#call('request', () => this.#tracker.request(machine, cost, request), hand);
   }
 
   release(standIn: Claim): Awaitable<void> {
@@ -122,7 +126,11 @@ export class AuditedTracker implements ResourceTracker {
   async #compete(machine: string, duration: number): Promise<void> {
     const { clock, log } = this.#env;
     if (!this.#registered.has(machine)) return;
-    const claim = await this.#call('request', () => this.#tracker.request(machine, FOREIGN_COST), same);
+    const claim = await this.#call(
+      'request',
+      () => this.#tracker.request(machine, FOREIGN_COST, FOREIGN_REQUEST),
+      same,
+    );
     if (!claim) return;
     log.note(() => `another engine takes a cpu on ${machine} for ${duration.toFixed(3)} ms`);
     this.#grant(machine, FOREIGN_COST);
