@@ -1,4 +1,4 @@
-/** Changes whenever the layout below does, so that two layouts never share keys. */
+/** Changes when two releases could no longer share the keys below. */
 const LAYOUT = 1;
 
 export const keyPrefix = (prefix: string): string => `${prefix}:tracker:${LAYOUT}:`;
@@ -21,6 +21,12 @@ export const RENEW = `${NOW} redis.call('ZADD', KEYS[1], 'XX', now + ARGV[2], AR
  *                   grains) and `units:R` (JSON: the grains in use of each unit)
  *     abandoned     sorted set: machines by when a holder that had registered them last ended
  *     settling      present while holders that lost their leases may still be restoring their claims
+ *     rates:ID      hash: a holder's claims on rates, by N, until it says when they end
+ *     rated         set: the holders that have such a hash
+ *     endings:NAME  sorted set: a machine's timed claims, by when they end
+ *
+ * A timed claim is one whose end is fixed. It is a holder of its own, `ID/N`, with a lease that nobody renews, so it
+ * outlives its process and keeps its machine registered. Releases that know nothing of rates end it at the right time too.
  *
  * Each connection of a holder has a new epoch. So one comparison catches a lease that ended, a server that lost its
  * data, and a late command from a connection that was given up.
@@ -32,9 +38,11 @@ local call = redis.call
 local prefix, channel, holder, epoch, lease, operation = unpack(ARGV, 1, 6)
 local input = cjson.decode(ARGV[7])
 local leases, machines, settling = prefix .. 'leases', prefix .. 'machines', prefix .. 'settling'
-local abandoned = prefix .. 'abandoned'
+local abandoned, rated = prefix .. 'abandoned', prefix .. 'rated'
 local function holderKey(id) return prefix .. 'holder:' .. id end
 local function machineKey(name) return prefix .. 'machine:' .. name end
+local function ratesKey(id) return prefix .. 'rates:' .. id end
+local function endingsKey(name) return prefix .. 'endings:' .. name end
 local own = holderKey(holder)
 local UNIT, MOST_UNITS, SETTLING_MS, DAY_MS = 1e6, 1024, 1500, 864e5
 
@@ -69,13 +77,52 @@ end
 
 local function hold(claim)
   local text = cjson.encode(claim)
-  call('HSET', own, 'claim:' .. claim.id, text)
+  if claim.per then
+    call('HSET', ratesKey(holder), claim.id, text)
+    call('SADD', rated, holder)
+    call('HSET', own, 'machine:' .. claim.machine, 1)
+  else
+    call('HSET', own, 'claim:' .. claim.id, text)
+  end
   book(claim, 1)
   return text
 end
 
-local function giveBack(key, field, claim)
-  call('HDEL', key, field)
+-- Takes a claim from this holder, and leaves it in its machine's sums.
+local function take(id)
+  local text = call('HGET', own, 'claim:' .. id) or call('HGET', ratesKey(holder), id)
+  call('HDEL', own, 'claim:' .. id)
+  call('HDEL', ratesKey(holder), id)
+  return text and cjson.decode(text)
+end
+
+-- Makes a claim that is in its machine's sums a timed one.
+local function endAt(id, claim, ends)
+  -- Since 'now' is rounded down.
+  ends = math.ceil(ends) + 1
+  local timed, endings = id .. '/' .. claim.id, endingsKey(claim.machine)
+  call('HSET', holderKey(timed), 'claim:' .. claim.id, cjson.encode(claim), 'machine:' .. claim.machine, 1)
+  call('ZADD', leases, ends, timed)
+  call('ZREMRANGEBYSCORE', endings, '-inf', now)
+  call('ZADD', endings, ends, timed)
+  -- Those who were refused know of a later end, or of none. They learn this one by asking again.
+  if call('ZRANK', endings, timed) == 0 then call('PUBLISH', channel, claim.machine) end
+  call('PEXPIREAT', endings, call('ZRANGE', endings, -1, -1, 'WITHSCORES')[2])
+end
+
+-- A holder's calls may have started as late as 'last', so its claims on rates, of one machine or all, last a window more.
+local function endRates(id, last, machine)
+  for _, text in ipairs(call('HVALS', ratesKey(id))) do
+    local claim = cjson.decode(text)
+    if not machine or claim.machine == machine then
+      call('HDEL', ratesKey(id), claim.id)
+      endAt(id, claim, last + claim.per)
+    end
+  end
+  if not machine then call('SREM', rated, id) end
+end
+
+local function giveBack(claim)
   book(claim, -1)
   call('PUBLISH', channel, claim.machine)
 end
@@ -86,18 +133,28 @@ local function giveBackAll(id, machine)
   for index = 1, #fields, 2 do
     if fields[index]:sub(1, 6) == 'claim:' then
       local claim = cjson.decode(fields[index + 1])
-      if not machine or claim.machine == machine then giveBack(holderKey(id), fields[index], claim) end
+      if not machine or claim.machine == machine then
+        call('HDEL', holderKey(id), fields[index])
+        giveBack(claim)
+      end
     end
   end
 end
 
 local function dismiss(id)
   giveBackAll(id)
+  endRates(id, math.min(now, tonumber(call('ZSCORE', leases, id)) or now))
   for _, field in ipairs(call('HKEYS', holderKey(id))) do
     if field:sub(1, 8) == 'machine:' then call('ZADD', abandoned, now, field:sub(9)) end
   end
   call('DEL', holderKey(id))
   call('ZREM', leases, id)
+end
+
+-- A claim is about to be made again, which the end of an earlier connection may have left as a timed one.
+local function dropTimed(claim)
+  local timed = holder .. '/' .. claim.id
+  if call('ZSCORE', leases, timed) then dismiss(timed) end
 end
 
 -- Removes a machine and its claims, unless some holder has it registered.
@@ -157,7 +214,11 @@ function operations.open()
     if call('HEXISTS', machineKey(entry.machine), 'capacity') == 0 then setCapacity(entry) end
     call('HSET', own, 'machine:' .. entry.machine, 1)
   end
-  for _, claim in ipairs(input.claims) do hold(claim) end
+  for _, claim in ipairs(input.claims) do
+    dropTimed(claim)
+    hold(claim)
+    if claim.left then endAt(holder, take(claim.id), now + claim.left) end
+  end
   for _, machine in ipairs(call('ZRANGEBYSCORE', abandoned, '-inf', now - DAY_MS)) do
     if grains(machineKey(machine), 'claims') == 0 then retire(machine) end
   end
@@ -177,21 +238,27 @@ end
 function operations.unregister()
   call('HDEL', own, 'machine:' .. input.machine)
   giveBackAll(holder, input.machine)
+  endRates(holder, now, input.machine)
   retire(input.machine)
 end
 
 function operations.read() return call('HGETALL', machineKey(input.machine)) end
 
--- The claim, or nothing, or the milliseconds after which to ask again.
+-- The claim, or the milliseconds after which to ask again, or a refusal: a list of the milliseconds until the machine's
+-- next timed claim ends, if it has one.
 function operations.request()
   local wait = call('PTTL', settling)
   if wait >= 0 then return wait + 1 end
   local key = machineKey(input.machine)
-  if call('HEXISTS', key, 'capacity') == 0 then return end
+  if call('HEXISTS', key, 'capacity') == 0 then return {} end
+  dropTimed(input)
   for _, part in ipairs(input.parts) do
     local wanted, limit = tonumber(part.grains), grains(key, 'limit:' .. part.resource)
-    if grains(key, 'used:' .. part.resource) + wanted > limit then return end
-    if part.resource ~= 'memory' and limit <= MOST_UNITS * UNIT then
+    if grains(key, 'used:' .. part.resource) + wanted > limit then
+      local ends = call('ZRANGEBYSCORE', endingsKey(input.machine), now + 1, '+inf', 'WITHSCORES', 'LIMIT', 0, 1)[2]
+      return { ends and ends - now }
+    end
+    if not input.per and part.resource ~= 'memory' and limit <= MOST_UNITS * UNIT then
       part.shares = chooseShares(key, part.resource, wanted, limit)
     end
   end
@@ -199,12 +266,26 @@ function operations.request()
 end
 
 function operations.release()
-  local field = 'claim:' .. input.id
-  local text = call('HGET', own, field)
-  if text then giveBack(own, field, cjson.decode(text)) end
+  local claim = take(input.id)
+  if claim then giveBack(claim) else dropTimed(input) end
 end
 
-for _, id in ipairs(call('ZRANGEBYSCORE', leases, '-inf', now)) do dismiss(id) end
+function operations.releaseAfter()
+  local claim = take(input.id)
+  if claim then endAt(holder, claim, now + input.left) end
+end
+
+-- A release that knows nothing of rates dismisses a dead holder without them.
+if operation ~= 'request' and operation ~= 'release' and operation ~= 'releaseAfter' then
+  for _, id in ipairs(call('SMEMBERS', rated)) do
+    if not call('ZSCORE', leases, id) then endRates(id, now) end
+  end
+end
+-- A holder that died long ago leaves timed claims that have ended too.
+repeat
+  local ended = call('ZRANGEBYSCORE', leases, '-inf', now)
+  for _, id in ipairs(ended) do dismiss(id) end
+until #ended == 0
 if operation ~= 'open' and call('HGET', own, 'epoch') ~= epoch then return 'LAPSED' end
 return operations[operation]()
 `;

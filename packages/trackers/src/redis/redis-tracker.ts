@@ -7,6 +7,7 @@ import {
   rules,
   toGrains,
   type Claim,
+  type ClaimRequest,
   type ResourceTracker,
   type Resources,
 } from 'dagwright/core';
@@ -35,7 +36,13 @@ interface Entry {
   readonly id: string;
   readonly machine: string;
   readonly parts: readonly Part[];
+  /** For a claim on a rate, its window. */
+  readonly per?: number;
 }
+
+type Timer = ReturnType<typeof setTimeout>;
+
+const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Any string, even one with half a surrogate pair, as text that survives UTF-8. */
 const escapeName = (name: string): string => JSON.stringify(name).slice(1, -1);
@@ -54,6 +61,10 @@ class RedisTracker implements ResourceTracker {
   /** What this tracker registered and holds, with which it restores a server that lost it. */
   readonly #machines = new Map<string, object>();
   readonly #claims = new Map<Claim, Entry>();
+  /** Claims that were given to `releaseAfter` and have not ended, with when they do. */
+  readonly #timed = new Map<Entry, { readonly ends: number; readonly timer: Timer }>();
+  /** For each machine that refused a claim, the timer that tells of the end of its next timed claim. */
+  readonly #wakeUps = new Map<string, Timer>();
   readonly #listeners = new Set<(machine: string) => void>();
   #lastId = 0;
 
@@ -63,7 +74,7 @@ class RedisTracker implements ResourceTracker {
       prefix,
       lease: Math.ceil(lease),
       timeout,
-      holdings: () => ({ machines: [...this.#machines.values()], claims: [...this.#claims.values()] }),
+      holdings: () => ({ machines: [...this.#machines.values()], claims: this.#heldClaims() }),
       onRoom: (machine) => this.#announce(machine),
     });
   }
@@ -105,15 +116,20 @@ class RedisTracker implements ResourceTracker {
     );
   }
 
-  async request(machine: string, cost: Resources): Promise<Claim | undefined> {
+  async request(machine: string, cost: Resources, request?: ClaimRequest): Promise<Claim | undefined> {
+    const per = request?.per;
+    checkOptions('request()', { per }, { per: rules.milliseconds });
     const parts = partsOf(checkResources('The cost', cost));
-    const wanted: Entry = { id: String(++this.#lastId), machine: escapeName(machine), parts };
+    const wanted: Entry = { id: String(++this.#lastId), machine: escapeName(machine), parts, per };
     let reply = await this.#server.run('request', wanted);
     while (typeof reply === 'number') {
       await new Promise((resolve) => setTimeout(resolve, reply as number));
       reply = await this.#server.run('request', wanted);
     }
-    if (reply === null) return undefined;
+    if (Array.isArray(reply)) {
+      if (reply.length > 0) this.#announceAfter(wanted.machine, reply[0] as number);
+      return undefined;
+    }
     // cjson writes an empty list as an object.
     const entry = parts.length === 0 ? wanted : (JSON.parse(reply as string) as Entry);
     const units = entry.parts.flatMap(({ resource, shares }) =>
@@ -133,6 +149,17 @@ class RedisTracker implements ResourceTracker {
     await this.#server.run('release', { id: entry.id }).catch(() => {});
   }
 
+  async releaseAfter(claim: Claim, milliseconds: number): Promise<void> {
+    checkOptions('releaseAfter()', { milliseconds: milliseconds ?? NaN }, { milliseconds: rules.milliseconds });
+    const entry = this.#claims.get(claim);
+    if (entry === undefined) return;
+    this.#claims.delete(claim);
+    const timer = setTimeout(() => this.#timed.delete(entry), milliseconds).unref();
+    this.#timed.set(entry, { ends: performance.now() + milliseconds, timer });
+    // It cannot fail: the next connection says when the claim ends, and without one the lease ends.
+    await this.#server.run('releaseAfter', { id: entry.id, left: milliseconds }).catch(() => {});
+  }
+
   watch(listener: (machine: string) => void): () => void {
     const own = (machine: string): void => listener(machine);
     this.#listeners.add(own);
@@ -143,7 +170,15 @@ class RedisTracker implements ResourceTracker {
   async close(): Promise<void> {
     this.#listeners.clear();
     this.#claims.clear();
+    for (const timer of this.#wakeUps.values()) clearTimeout(timer);
+    for (const { timer } of this.#timed.values()) clearTimeout(timer);
     await this.#server.close();
+  }
+
+  #heldClaims(): object[] {
+    const now = performance.now();
+    const timed = Array.from(this.#timed, ([entry, { ends }]) => ({ ...entry, left: Math.max(0, ends - now) }));
+    return [...this.#claims.values(), ...timed];
   }
 
   async #read(machine: string): Promise<{ capacity: Resources; fields: Map<string, string> }> {
@@ -151,6 +186,16 @@ class RedisTracker implements ResourceTracker {
     const fields = new Map<string, string>();
     for (let index = 0; index < list.length; index += 2) fields.set(list[index], list[index + 1]);
     return { capacity: JSON.parse(fields.get('capacity') ?? '{}') as Resources, fields };
+  }
+
+  /** The server has no timers, so it would not notice the end of a timed claim before somebody's next command. */
+  #announceAfter(machine: string, milliseconds: number): void {
+    clearTimeout(this.#wakeUps.get(machine));
+    const wake = (): void => {
+      this.#wakeUps.delete(machine);
+      this.#announce(machine);
+    };
+    this.#wakeUps.set(machine, setTimeout(wake, Math.min(milliseconds, LONGEST_TIMER)).unref());
   }
 
   #announce(machine: string): void {
@@ -168,6 +213,7 @@ const ownRequest = Reflect.get(RedisTracker.prototype, 'request');
  * package ioredis.
  */
 export function redisTracker(options: RedisTrackerOptions): ResourceTracker & {
+  releaseAfter(claim: Claim, milliseconds: number): Promise<void>;
   watch(listener: (machine: string) => void): () => void;
   close(): Promise<void>;
 } {
