@@ -46,6 +46,16 @@ const correct: Record<string, Changes> = {
       this.claims.delete(this.hidden.get(token));
     },
   },
+  'reads who asks, and ends claims on rates by itself': {
+    reusableClaims: true,
+    request(machine, cost, ...[{ run, node, task }]: any[]) {
+      const claim = reference.request.call(this, machine, cost);
+      return claim && Object.assign(claim, { id: `${run.id.toFixed()} ${node.trim()} ${task.trim()}` });
+    },
+    releaseAfter(claim: Claim, milliseconds: number) {
+      setTimeout(() => this.claims.delete(claim), milliseconds);
+    },
+  },
   'compares with a tolerance': {
     round: (amount) => amount,
     fits(machine, cost) {
@@ -142,6 +152,34 @@ describe('checkTracker', () => {
 
   test.each(Object.keys(wrong))('catches a tracker that %s', async (name) => {
     await expect(checkTracker(changed(wrong[name]), { seed: 1 })).rejects.toMatchObject({ code: 'CONTRACT_BROKEN' });
+  });
+
+  test.each<[string, Changes]>([
+    ['"reusableClaims" is "yes"', { reusableClaims: 'yes' }],
+    ['"releaseAfter" is 5', { releaseAfter: 5 }],
+    [
+      'changed its third argument',
+      {
+        request(machine, cost, ...[facts]: any[]) {
+          facts.run.priority++;
+          return reference.request.call(this, machine, cost);
+        },
+      },
+    ],
+    [
+      'was refused, when its machine had room',
+      {
+        request(machine, cost, ...[facts]: any[]) {
+          return facts.per ? undefined : reference.request.call(this, machine, cost);
+        },
+      },
+    ],
+    ['gave the room back after', { releaseAfter: reference.release }],
+    ['never gave the room back', { releaseAfter() {} }],
+  ])('says: %s', async (message, changes) => {
+    stopTheClock();
+    const failure = await failureOf(checkTracker(changed(changes), { seed: 1, runs: 1, timeout: 30_000 }));
+    expect(failure.message).toContain(message);
   });
 
   test('shrinks a failure, and replays it from its seed', async () => {

@@ -2,6 +2,7 @@ import { describe, fromGrains, quote, rules } from 'dagwright/core';
 import type { Awaitable, Claim, Resources, ResourceTracker } from 'dagwright/core';
 import { broken, checkFactory, ensure, runContract, show, type ContractOptions } from './run-contract.js';
 import { MACHINES, TRACKER_EXAMPLES, trackerCases, type Call, type TrackerCase } from './tracker-cases.js';
+import { checkRates, requestWithFacts } from './tracker-facts.js';
 import { TrackerState, type Outcome } from './tracker-model.js';
 
 export interface TrackerContractOptions extends ContractOptions {
@@ -16,7 +17,7 @@ const TOLERANCE = 2e-3;
 
 /**
  * Rejects with CONTRACT_BROKEN unless the tracker's answers, to calls in turn and to calls that overlap, are those of
- * an exact ledger that takes the calls one at a time.
+ * an exact ledger that takes the calls one at a time, and claims on a rate end when they should.
  */
 export async function checkTracker(
   create: () => Awaitable<ResourceTracker>,
@@ -24,15 +25,21 @@ export async function checkTracker(
 ): Promise<void> {
   checkFactory('checkTracker', create);
 
-  async function test(steps: TrackerCase, doing: (activity: string) => void): Promise<void> {
+  async function test(steps: TrackerCase | 'rates', doing: (activity: string) => void): Promise<void> {
     doing('Making the tracker');
     const trackers = options.shared ? [await create(), await create()] : [await create()];
     for (const method of METHODS) {
       ensure(typeof trackers[0]?.[method] === 'function', `The tracker has no method "${method}".`);
     }
+    const { reusableClaims } = trackers[0];
+    ensure(
+      reusableClaims === undefined || typeof reusableClaims === 'boolean',
+      `The tracker's "reusableClaims" is ${describe(reusableClaims)}. It must be true, false or left out.`,
+    );
     const trial = new Trial(trackers, doing);
     try {
-      for (const calls of steps) await trial.step(calls);
+      if (steps === 'rates') await checkRates(trackers, doing);
+      else for (const calls of steps) await trial.step(calls);
       await trial.finish();
     } catch (error) {
       await trial.clear(() => {}).catch(() => {});
@@ -41,15 +48,16 @@ export async function checkTracker(
     await trial.clear(doing);
   }
 
-  await runContract(
+  await runContract<TrackerCase | 'rates'>(
     {
       name: 'checkTracker',
       cases: trackerCases(),
-      examples: TRACKER_EXAMPLES,
+      examples: [...TRACKER_EXAMPLES, 'rates'],
       runs: 200,
       rules: { shared: rules.boolean },
       test,
-      show: (steps) => steps.map((calls) => calls.map(showCall).join(' with ')).join('\n'),
+      show: (steps) =>
+        steps === 'rates' ? 'Claims on a rate' : steps.map((calls) => calls.map(showCall).join(' with ')).join('\n'),
     },
     options,
   );
@@ -126,7 +134,7 @@ class Trial {
     if (call.method === 'unregister') await this.#on(machine, () => tracker.unregister(machine));
     if (call.method !== 'request') return call;
 
-    const claim = await this.#on(machine, () => tracker.request(machine, Object.freeze({ ...call.cost })));
+    const claim = await this.#on(machine, () => requestWithFacts(tracker, machine, call.cost, this.#turn));
     if (claim === undefined) return call;
     ensure(claim, `${showCall(call)} returned ${describe(claim)}. It must return a claim, or undefined.`);
     return { ...call, claim: this.#claims.push({ claim, tracker }) - 1 };
@@ -163,7 +171,7 @@ class Trial {
     const [watcher, other = watcher] = this.#trackers;
     if (watcher.watch === undefined) return;
     const [machine] = MACHINES;
-    const makeRoom = async (): Promise<void> => other.release((await other.request(machine, { cpu: 1 }))!);
+    const makeRoom = async (): Promise<void> => other.release((await requestWithFacts(other, machine, { cpu: 1 }, 0))!);
     await other.register(machine, { cpu: 1 });
     this.#doing('watch()');
     let strays = 0;
