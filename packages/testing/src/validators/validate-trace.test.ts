@@ -52,6 +52,57 @@ test.each<[string, Partial<Trace>]>([
   expect(() => validateTrace({ ...trace, ...change })).toThrow(message);
 });
 
+const limited: Trace = {
+  ...trace,
+  machines: ['m1', 'm2'].map((id) => ({ id, capacity: {} })),
+  workers: trace.workers.map((worker, at) => ({ ...worker, machine: `m${at + 1}` })),
+  nodes: trace.nodes.map((each) => ({ ...each, cost: { db: 1 } })),
+};
+
+test.each<[string, Partial<Trace>]>([
+  ['a limit that no machine has', { limits: [{ name: 'db', capacity: 2 }] }],
+  ['a rate whose window has passed', { limits: [{ name: 'db', capacity: 2, per: 10.5 }] }],
+  [
+    'a rate under which calls overlap',
+    { limits: [{ name: 'db', capacity: 1, per: 3 }], attempts: [a, attempt(2, 1, 3, 10), c] },
+  ],
+  [
+    'a rate that a group counts against once',
+    {
+      limits: [{ name: 'db', capacity: 2, per: 100 }],
+      nodes: limited.nodes.with(2, limited.nodes[1]),
+      attempts: [{ ...a, group: 2 }, { ...b, worker: 0, group: 2 }, c],
+    },
+  ],
+])('accepts a trace with %s', (_, change) => {
+  expect(() => validateTrace({ ...limited, ...change })).not.toThrow();
+});
+
+test.each<[string, Partial<Trace>]>([
+  ['the limit "db" to 2 of 1.', { limits: [{ name: 'db', capacity: 1 }] }],
+  [
+    '"c" starts at 10, and brings the limit "db" to 3 of 2 in 15 ms',
+    { limits: [{ name: 'db', capacity: 2, per: 15 }] },
+  ],
+  [
+    '"c" starts at 30, and brings the limit "db" to 2 of 1 in 15 ms',
+    {
+      limits: [{ name: 'db', capacity: 1, per: 15 }],
+      attempts: [a, attempt(2, 1, 20, 30), attempt(3, 0, 30, 40)],
+      waits: [2, 3].map((node) => ({ node, reason: 'limit', start: 0, end: 10 * node })),
+    },
+  ],
+  [
+    'the limit "db" to 4 of 3 in 15 ms',
+    {
+      limits: [{ name: 'db', capacity: 3, per: 15 }],
+      attempts: [a, attempt(2, 1, 0, 0, 'failed'), attempt(2, 1, 5, 10), c],
+    },
+  ],
+])('finds the fault: %s', (message, change) => {
+  expect(() => validateTrace({ ...limited, ...change })).toThrow(message);
+});
+
 const node = (id: string, more: Partial<TraceNode> = {}): TraceNode => ({
   id,
   task: id,

@@ -1,12 +1,13 @@
-import { checkOptions, describe, quote, rules, type Trace, type TraceAttempt } from 'dagwright/core';
+import { checkOptions, describe, quote, rules, type Resources, type Trace, type TraceAttempt } from 'dagwright/core';
 import { ensure } from '../contracts/run-contract.js';
+import { checkLimits } from './check-limits.js';
 import { checkOrder } from './check-order.js';
 import { checkOverlaps, type Occupancy } from './check-overlaps.js';
 
 /**
  * Throws CONTRACT_BROKEN, naming the first fault, unless every node started after its expansion was built and after
  * its arguments and its `after` had ended with all below them, tried once at a time, and kept within its worker's slots,
- * its machine's capacity and the run's concurrency.
+ * its machine's capacity, the engine's limits and the run's concurrency.
  * @param options.tolerance The milliseconds by which workers' clocks may differ. Default: 1.
  */
 export function validateTrace(trace: Trace, options: { readonly tolerance?: number } = {}): void {
@@ -24,7 +25,14 @@ export function validateTrace(trace: Trace, options: { readonly tolerance?: numb
   }
   checkOrder(trace, attemptsOf, tolerance);
   const capacities = new Map(machines.map(({ id, capacity }) => [id, capacity]));
-  checkOverlaps(workers, capacities, occupanciesOf(trace, tolerance), trace.concurrency);
+  const occupancies = occupanciesOf(trace, tolerance);
+  const limits = new Set(trace.limits?.map(({ name }) => name));
+  const ofMachine = (cost: Resources): Resources =>
+    Object.fromEntries(Object.entries(cost).filter(([name]) => !limits.has(name)));
+  const onMachines =
+    limits.size === 0 ? occupancies : occupancies.map((one) => ({ ...one, cost: ofMachine(one.cost) }));
+  checkOverlaps(workers, capacities, onMachines, trace.concurrency);
+  checkLimits(trace, occupancies, tolerance);
 }
 
 /** The time for which each attempt surely ran. The calls of a group start together, and share a slot and a claim. */
