@@ -44,7 +44,7 @@ export async function renderPage(
 <main>
 <header class="top">
   <div>
-    <p class="aside"><b>dagwright</b> · ${KINDS[kind]}${started !== null && ` · ${started.replace('T', ' ').slice(0, -5)} UTC`}</p>
+    <p class="aside"><b>dagwright</b> · ${KINDS[kind]}${started !== null && ` · ${started.replace('T', ' ').slice(0, -5)} UTC`}${trace.tenant !== undefined && ` · tenant “${shorten(trace.tenant)}”`}${trace.priority !== undefined && ` · priority ${trace.priority}`}</p>
     <h1>${heading}${kind === 'run' && markup` <span class="badge ${trace.outcome}">${ENDINGS[trace.outcome]}</span>`}</h1>
   </div>
   <div class="tools">${timed && markup`<button id="save">Save for Perfetto</button>`}<button id="theme">Light or dark</button></div>

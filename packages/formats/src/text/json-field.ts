@@ -85,6 +85,13 @@ export class JsonField {
     return amount;
   }
 
+  /** As an amount, but it may be below zero. */
+  number(): number {
+    const number = typeof this.value === 'string' && this.value.trim() !== '' ? Number(this.value) : this.value;
+    if (typeof number !== 'number' || !Number.isFinite(number)) throw this.mismatch('a number');
+    return number;
+  }
+
   resources(): Resources {
     return Object.fromEntries(this.entries().map(([name, amount]) => [name, amount.amount()]));
   }

@@ -2,7 +2,7 @@ import type { Trace } from 'dagwright/core';
 import { jsonDocument } from '../text/json-text.js';
 import { Family } from './family.js';
 import { packLanes } from './lanes.js';
-import { resourceUsage } from './usage.js';
+import { limitUsage, resourceUsage, type Steps } from './usage.js';
 
 /** Whole nanoseconds, since Perfetto drops a slice that rounding makes overlap the one before it. */
 const nanoseconds = (milliseconds: number): number => Math.round(milliseconds * 1e6);
@@ -10,7 +10,7 @@ const microseconds = (milliseconds: number): number => nanoseconds(milliseconds)
 
 /**
  * A machine is a process, and each lane of a worker is a thread. Waits and transfers have a process of their own, and so
- * have expansions.
+ * have expansions and limits.
  */
 export function chromeTrace(trace: Trace): string {
   const { nodes, workers } = trace;
@@ -66,11 +66,18 @@ export function chromeTrace(trace: Trace): string {
     addSpan(task || id, start, end, { node: id, parent: parentOf(node), nodes: below }, nextThread);
   }
 
-  for (const { machine, resource, steps } of resourceUsage(trace)) {
-    const counter = { ph: 'C', name: resource, pid: processes.get(machine) };
-    steps.times.forEach((time, step) =>
-      events.push({ ...counter, ts: microseconds(time), args: { held: steps.levels[step] } }),
+  const addCounter = (name: string, pid: number | undefined, { times, levels }: Steps): void =>
+    times.forEach((time, step) =>
+      events.push({ ph: 'C', name, pid, ts: microseconds(time), args: { held: levels[step] } }),
     );
+  for (const { machine, resource, steps } of resourceUsage(trace)) addCounter(resource, processes.get(machine), steps);
+  const limits = limitUsage(trace);
+  if (limits.length > 0) events.push({ ph: 'M', name: 'process_name', pid: nextThread + 1, args: { name: 'limits' } });
+  for (const { name, per, steps } of limits) {
+    addCounter(per === undefined ? name : `${name} in ${per} ms`, nextThread + 1, steps);
   }
-  return jsonDocument({ displayTimeUnit: 'ms', traceEvents: events });
+
+  const { tenant, priority } = trace;
+  const otherData = (tenant ?? priority) === undefined ? undefined : { tenant, priority };
+  return jsonDocument({ displayTimeUnit: 'ms', otherData, traceEvents: events });
 }

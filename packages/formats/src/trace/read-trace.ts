@@ -39,6 +39,15 @@ function readDocument(document: JsonField): Trace {
     duration: document.get('duration').amount(),
     outcome: document.get('outcome').oneOf(['done', 'failed', 'aborted']),
     ...maybe(document, 'concurrency', whole),
+    ...maybe(document, 'tenant', text),
+    ...maybe(document, 'priority', (field) => field.number()),
+    ...maybe(document, 'limits', (limits) =>
+      limits.items().map((field) => ({
+        name: text(field.get('name')),
+        capacity: field.get('capacity').amount(),
+        ...maybe(field, 'per', (per) => per.amount()),
+      })),
+    ),
     machines: list('machines').map((field) => ({
       id: field.get('id').name(),
       capacity: field.get('capacity').resources(),
@@ -73,7 +82,7 @@ function readDocument(document: JsonField): Trace {
     })),
     waits: list('waits').map((field) => ({
       node: node(field.get('node')),
-      reason: field.get('reason').oneOf(['worker', 'resources', 'concurrency', 'backoff', 'group']),
+      reason: field.get('reason').oneOf(['worker', 'resources', 'concurrency', 'backoff', 'group', 'limit']),
       ...span(field),
       ...maybe(field, 'detail', text),
     })),

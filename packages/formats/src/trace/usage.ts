@@ -1,4 +1,4 @@
-import type { Trace, TraceAttempt } from 'dagwright/core';
+import type { Trace, TraceAttempt, TraceLimit } from 'dagwright/core';
 
 /** An amount over time: `levels[i]` holds from `times[i]` until the next. */
 export interface Steps {
@@ -56,12 +56,14 @@ export function meanLevel({ times, levels }: Steps, spans: readonly Span[]): num
 }
 
 /** What running nodes held of each resource on each machine. */
-export function resourceUsage({ attempts, machines, nodes, workers }: Trace): ResourceUsage[] {
+export function resourceUsage({ attempts, limits = [], machines, nodes, workers }: Trace): ResourceUsage[] {
+  const ofNoMachine = new Set(limits.map(({ name }) => name));
   const held = new Map(workers.map(({ machine }) => [machine, new Map<string, Holding[]>()]));
   for (const attempt of attempts) {
     const { node, worker, start, end } = attempt;
     const resources = held.get(workers[worker].machine)!;
     for (const [resource, amount] of Object.entries(nodes[node].cost)) {
+      if (ofNoMachine.has(resource)) continue;
       if (!resources.has(resource)) resources.set(resource, []);
       resources.get(resource)!.push([start, end, amount * shareOf(attempt)]);
     }
@@ -75,4 +77,21 @@ export function resourceUsage({ attempts, machines, nodes, workers }: Trace): Re
       steps: stepsOf(holdings),
     })),
   );
+}
+
+/** What running nodes held of each limit, on all machines. Of a rate, what was started within the last window. */
+export function limitUsage({ attempts, limits = [], nodes, duration }: Trace): (TraceLimit & { steps: Steps })[] {
+  return limits.map((limit) => {
+    const { name, per } = limit;
+    const holdings = attempts
+      .filter(
+        ({ node, outcome, fallback }) => outcome !== 'reused' && !fallback && Object.hasOwn(nodes[node].cost, name),
+      )
+      .map((attempt): Holding => {
+        const { node, start } = attempt;
+        const end = per === undefined ? attempt.end : Math.min(start + per, Math.max(start, duration));
+        return [start, end, nodes[node].cost[name] * shareOf(attempt)];
+      });
+    return { ...limit, steps: stepsOf(holdings) };
+  });
 }

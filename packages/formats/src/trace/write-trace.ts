@@ -15,16 +15,16 @@ export function writeTrace(trace: Trace, options: WriteTraceOptions = {}): strin
   checkTrace(trace, 'writeTrace()');
   if (options.format === 'chrome') return chromeTrace(trace);
   const { startedAt, duration, outcome, concurrency, machines, workers, nodes, attempts, waits, transfers } = trace;
-  // The lowest version that can hold it. An older release would pass over these fields, and explain the run wrongly.
-  const hasControl = nodes.some(({ after, parent, notCalled }) => (after ?? parent ?? notCalled) !== undefined);
-  const version = hasControl || attempts.some(({ fallback }) => fallback === true) ? 2 : 1;
   return jsonDocument({
     format: TRACE_FORMAT,
-    version,
+    version: versionOf(trace),
     startedAt,
     duration,
     outcome,
     concurrency: concurrency === Infinity ? undefined : concurrency,
+    tenant: trace.tenant,
+    priority: trace.priority,
+    limits: trace.limits?.length ? trace.limits : undefined,
     machines,
     workers,
     nodes,
@@ -32,4 +32,14 @@ export function writeTrace(trace: Trace, options: WriteTraceOptions = {}): strin
     waits,
     transfers,
   });
+}
+
+/** The lowest that can hold it. An older release would pass over these fields, and explain the run wrongly. */
+function versionOf({ tenant, priority, limits = [], nodes, attempts, waits }: Trace): number {
+  const isNewer =
+    (tenant ?? priority ?? limits[0]) !== undefined ||
+    nodes.some(({ after, parent, notCalled }) => (after ?? parent ?? notCalled) !== undefined) ||
+    attempts.some(({ fallback }) => fallback === true) ||
+    waits.some(({ reason }) => reason === 'limit');
+  return isNewer ? 2 : 1;
 }

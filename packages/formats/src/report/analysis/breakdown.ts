@@ -14,6 +14,8 @@ export interface Breakdown {
   readonly times: ReadonlyMap<Cause, number>;
   /** The resources in the cost that was waited for longest, where the trace names them. */
   readonly lacked: readonly string[];
+  /** The limit that was waited for longest, in the trace's words. */
+  readonly limit: string | undefined;
   /** When that chain waited for a worker, or for nothing that the trace tells. In order. */
   readonly stalls: readonly Span[];
 }
@@ -29,6 +31,7 @@ export function breakDown(index: TraceIndex, steps: Steps): Breakdown {
   const { nodes, duration } = index.trace;
   const times = new Map<Cause, number>();
   const lacked = new Map<string, number>();
+  const limits = new Map<string, number>();
   const add = <Key>(sums: Map<Key, number>, key: Key, time: number): unknown =>
     sums.set(key, (sums.get(key) ?? 0) + time);
   const stalls: Span[] = [];
@@ -46,13 +49,18 @@ export function breakDown(index: TraceIndex, steps: Steps): Breakdown {
       const interval = intervals.find(({ start, end }) => start <= cut && end >= until);
       if (cut < until) add(times, interval?.cause ?? 'overhead', until - cut);
       if (interval?.cause === 'resources' && interval.detail !== undefined) add(lacked, interval.detail, until - cut);
+      if (interval?.cause === 'limit' && interval.detail !== undefined) add(limits, interval.detail, until - cut);
       if (cut < until && (interval === undefined || interval.cause === 'worker')) stalls.push([cut, until]);
       until = cut;
     }
     attempt = before;
   }
   if (until > 0) add(times, 'overhead', until);
-  return { times, stalls: stalls.reverse(), lacked: [...lacked].sort((a, b) => b[1] - a[1])[0]?.[0].split(', ') ?? [] };
+  return { times, stalls: stalls.reverse(), lacked: longest(lacked)?.split(', ') ?? [], limit: longest(limits) };
+}
+
+function longest(times: ReadonlyMap<string, number>): string | undefined {
+  return [...times].sort((a, b) => b[1] - a[1])[0]?.[0];
 }
 
 /**

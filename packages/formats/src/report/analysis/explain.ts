@@ -58,13 +58,20 @@ function explainCause(findings: Findings): string[] {
         `${path}, on a chain of ${counted(criticalPath.nodes.length, 'node')}. More workers could save at most ` +
           `${time(Math.max(0, trace.duration - criticalPath.length))}: shorten or split the nodes on that path.`,
       ];
-    case 'limit':
-      return [`A limit bounded the ${kind}.`, `${spent} waiting under it.`];
     case 'resources': {
       const resource = scarcest(findings);
       return [
         `A lack of ${resource} bounded the run.`,
         `${spent} waiting for ${resource}. Add more, or lower the costs. ${path}.`,
+      ];
+    }
+    case 'limit': {
+      const limit = trace.limits?.find(({ name }) => name === breakdown.limit);
+      const window = limit?.per === undefined ? 'at once' : `in ${time(limit.per)}`;
+      const allows = limit === undefined ? '' : ` It allows ${figure(limit.capacity)} ${window}.`;
+      return [
+        `${breakdown.limit === undefined ? 'A limit' : `The limit ${named(breakdown.limit)}`} bounded the run.`,
+        `${spent} waiting under limits.${allows} Other runs may have used it too. Raise it, or lower the costs. ${path}.`,
       ];
     }
     case 'concurrency':

@@ -1,5 +1,5 @@
-import { resourceUsage, stepsOf, type Steps } from '../../trace/usage.js';
-import { shorten } from '../wording.js';
+import { limitUsage, resourceUsage, stepsOf, type Steps } from '../../trace/usage.js';
+import { shorten, timeText } from '../wording.js';
 import { AXIS_HEIGHT, firstWhere, Plot } from './plot.js';
 import type { View } from './view.js';
 
@@ -17,7 +17,7 @@ interface Chart {
   readonly waiting?: boolean;
 }
 
-/** Amounts over the timeline's time: nodes that run or wait, transfers, and what is held of each resource. */
+/** Amounts over the timeline's time: nodes that run or wait, transfers, and what is held of each limit and resource. */
 export class Charts {
   readonly plot: Plot;
   readonly #view: View;
@@ -30,6 +30,10 @@ export class Charts {
     const resources = resourceUsage(trace)
       .map((usage) => ({ ...usage, name: several ? `${usage.resource} · ${usage.machine}` : usage.resource }))
       .sort((a, b) => fullness(b) - fullness(a));
+    const limits = limitUsage(trace).map((usage) => ({
+      ...usage,
+      name: `${usage.name} · ${usage.per === undefined ? 'limit' : `in ${timeText(usage.per, true)}`}`,
+    }));
     this.#charts = [
       {
         name: 'Running nodes',
@@ -42,7 +46,7 @@ export class Charts {
         waiting: true,
       },
       { name: 'Transfers', steps: stepsOf(trace.transfers.map(({ start, end }) => [start, end, 1])), waiting: true },
-      ...resources.slice(0, MOST_RESOURCES),
+      ...[...limits, ...resources].slice(0, MOST_RESOURCES),
     ].filter(({ steps }) => steps.peak > 0);
     this.#view = view;
     this.plot = new Plot(canvas, view, AXIS_HEIGHT + this.#charts.length * (HEIGHT + GAP) - GAP);

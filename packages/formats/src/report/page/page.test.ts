@@ -41,6 +41,14 @@ describe.runIf(hasChromium('the tests of the report'))('in Chromium', () => {
       share,
     );
 
+  test('a limit has one chart, for all machines', async () => {
+    await open(await writeReport({ trace: await readTrace(sample('trace-v2-limits.json')) }));
+    expect((await page.getAttribute('#charts', 'aria-label'))!.replaceAll(/\s/g, ' ')).toContain(
+      'db · limit: peak 2 of 2. api · in 100 ms: peak 2 of 2. cpu · a: peak 1 of 1. cpu · b: peak 1 of 1.',
+    );
+    expect(mishaps).toEqual([]);
+  });
+
   test('it draws attempts where they ran, and a click tells why one waited', async () => {
     await open(await writeReport({ trace }));
     expect(await colourAt(0.33)).toBe('121,169,255,255');

@@ -9,6 +9,7 @@ const CAUSES: readonly (readonly [Cause, string])[] = [
   ['worker', `Waiting ${WAITS.worker}`],
   ['resources', `Waiting ${WAITS.resources}`],
   ['concurrency', `Waiting ${WAITS.concurrency}`],
+  ['limit', `Waiting ${WAITS.limit}`],
   ['group', `Waiting ${WAITS.group}`],
   ['transfers', 'Transfers'],
   ['retries', 'Failed attempts'],
