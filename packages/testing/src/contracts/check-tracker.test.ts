@@ -174,7 +174,14 @@ describe('checkTracker', () => {
         },
       },
     ],
-    ['gave the room back after', { releaseAfter: reference.release }],
+    [
+      'gave the room back after',
+      {
+        releaseAfter(claim: Claim) {
+          this.release(claim);
+        },
+      },
+    ],
     ['never gave the room back', { releaseAfter() {} }],
   ])('says: %s', async (message, changes) => {
     stopTheClock();

@@ -15,7 +15,7 @@ export function checkLimits(trace: Trace, occupancies: readonly Occupancy[], tol
  * The time for which each call surely counted against a rate. It may have begun to count as soon as its last wait had
  * ended, since an attempt's start is when its code was seen to run, which a busy thread can put off for any time.
  */
-function windowsOf({ nodes, attempts, waits = [] }: Trace, per: number, tolerance: number): Use[] {
+function windowsOf({ nodes, attempts, waits }: Trace, per: number, tolerance: number): Use[] {
   const waitEnds = nodes.map((): number[] => []);
   for (const { node, end } of waits) waitEnds[node]?.push(end);
   const windows = new Map<unknown, Use>();

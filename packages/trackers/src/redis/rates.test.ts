@@ -22,7 +22,7 @@ describe.runIf(hasRedis("the tests of redisTracker()'s rates"))('a claim on a ra
   async function pair(capacity: number, url = redis.url) {
     const options = { url, prefix: `rates${prefixes++}` };
     const [one, other] = [redisTracker(options), redisTracker(options)];
-    onTestFinished(async () => void (await Promise.all([one.close(), other.close()])));
+    for (const tracker of [one, other]) onTestFinished(() => tracker.close());
     await one.register('m', { gpu: capacity });
     return { one, other, options, key: (name: string) => `${options.prefix}:tracker:1:${name}` };
   }
