@@ -17,7 +17,8 @@ export type {
   RunOptions,
   StreamOptions,
 } from './engine/options.js';
-export type { MachineStatus, NodeStatus } from './engine/status.js';
+export type { RunHandle, RunProgress } from './engine/runs/run-handle.js';
+export type { LimitStatus, MachineStatus, NodeStatus, TenantStatus } from './engine/status.js';
 export type { TenantOptions } from './engine/tenants.js';
 export type { StreamItem } from './engine/streams/item-window.js';
 

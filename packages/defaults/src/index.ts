@@ -39,15 +39,19 @@ export {
   type CallOptions,
   type EachOptions,
   type EngineOptions,
+  type LimitStatus,
   type MachineStatus,
   type NodeStatus,
   type Resources,
+  type RunHandle,
   type RunOptions,
+  type RunProgress,
   type RunResult,
   type StoredJob,
   type StreamItem,
   type StreamOptions,
   type TenantOptions,
+  type TenantStatus,
 } from 'dagwright/core';
 
 // Errors

@@ -13,6 +13,11 @@ export class Heap<Item> {
     this.#moved = moved;
   }
 
+  /** That of the first item, or -Infinity. */
+  get topRank(): number {
+    return this.items.length === 0 ? -Infinity : this.#keys[0];
+  }
+
   push(item: Item, rank: number, tie: number): void {
     this.#keys.push(rank, tie);
     this.update(this.items.push(item) - 1, rank, tie);

@@ -6,6 +6,7 @@ import type { Allocator } from '../plugins/allocator.js';
 import { pluginFault } from '../plugins/plugin-fault.js';
 import type { ResourceTracker } from '../plugins/resource-tracker.js';
 import type { Transport } from '../plugins/transport.js';
+import type { LimitSettings } from '../resources/limit-settings.js';
 import { Scheduler, type Commands, type Run } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
 import { Inbox } from './inbox.js';
@@ -14,6 +15,7 @@ import { MainRunner } from './main/main-runner.js';
 import { Nesting } from './nesting.js';
 import { retryDelay } from './retry-delay.js';
 import { ownerOf } from './run-owner.js';
+import { ShrinkWatch } from './shrink-watch.js';
 import { StartingRuns } from './starting-runs.js';
 import { TrackerLink } from './tracker-link.js';
 import { TransportLinks, type WorkerListener } from './transport-links.js';
@@ -34,6 +36,8 @@ export interface DriverPlugins {
 }
 
 export interface DriverOptions {
+  readonly limits: ReadonlyMap<string, LimitSettings>;
+  readonly machine?: string | undefined;
   readonly clock?: Clock | undefined;
   readonly grace?: number | undefined;
   readonly backoff?: Backoff | undefined;
@@ -55,6 +59,7 @@ export class Driver implements DriverContext {
   );
   readonly nesting = new Nesting(this.inbox);
   readonly starting = new StartingRuns(this.inbox);
+  readonly shrinking = new ShrinkWatch();
   readonly scheduler: Scheduler;
   readonly clock: Clock;
   readonly tracker: TrackerLink;
@@ -65,13 +70,14 @@ export class Driver implements DriverContext {
   constructor(plugins: DriverPlugins, options: DriverOptions, listener: DriverListener) {
     this.#listener = listener;
     this.clock = options.clock ?? systemClock;
-    this.tracker = new TrackerLink(this, plugins.tracker, plugins.ownsTracker);
+    this.tracker = new TrackerLink(this, plugins.tracker, plugins.ownsTracker, options.machine);
     this.transports = new TransportLinks(this, plugins.transports, this.tracker, this.nesting, listener);
     this.scheduler = new Scheduler(this.#commands(plugins, options), {
       hasTransports: plugins.transports.length > 0,
       grace: options.grace ?? GRACE_MILLISECONDS,
       patience: this.transports.patience,
-      limits: { nodes: options.maxChildNodes ?? MOST_CHILD_NODES, rounds: options.maxRounds ?? MOST_ROUNDS },
+      limits: options.limits,
+      growthLimits: { nodes: options.maxChildNodes ?? MOST_CHILD_NODES, rounds: options.maxRounds ?? MOST_ROUNDS },
     });
     this.main = new MainRunner(this, this.nesting, listener);
   }
@@ -83,6 +89,7 @@ export class Driver implements DriverContext {
   #work(): boolean {
     // A call on `main` may take long, and workers must not sit idle meanwhile.
     const { scheduler } = this;
+    if (this.shrinking.isWatching) this.shrinking.look();
     if (this.starting.isFollowed && !scheduler.main.hasAttempts && scheduler.main.nextQueue() === undefined)
       return false;
     scheduler.advance();
@@ -112,6 +119,7 @@ export class Driver implements DriverContext {
       place: allocator.place === undefined ? undefined : (node, workers) => place(allocator, node, workers),
       backoff: (run, cell, failures, error) =>
         retryDelay({ task: run.kindOf(cell).task, failures, error }, backoff, (warning) => this.warn(warning)),
+      now: () => this.clock.now(),
       startTimer: (timer) => {
         timer.clear = this.clock.setTimer(timer.milliseconds, () =>
           this.inbox.post(() => this.scheduler.timerFired(timer)),

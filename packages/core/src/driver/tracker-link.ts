@@ -4,9 +4,10 @@ import { isThenable } from '../base/awaitable.js';
 import { pluginFault } from '../plugins/plugin-fault.js';
 import type { Claim, ResourceTracker } from '../plugins/resource-tracker.js';
 import { checkResources, fits, formatResources, type Resources } from '../resources/resources.js';
-import { LATER, type HeldResources, type Machine, type Run } from '../scheduler/index.js';
+import { LATER, Limit, LOCAL } from '../scheduler/index.js';
+import type { ClaimPart, HeldResources, Machine, TrackedCapacity } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
-import { ownerOf } from './run-owner.js';
+import type { RunOwner } from './run-owner.js';
 
 const POLL_MILLISECONDS = 50;
 /** With `watch`, polling only makes up for news that was lost. */
@@ -17,45 +18,78 @@ const LONGEST_ANSWER = 30_000;
 /** How long a run that has ended waits for its claims to be given back. */
 const LONGEST_SETTLING = 2000;
 
-/** A machine on which the tracker has been refusing. */
+/** A machine or a limit on which the tracker has been refusing. */
 interface RefusalStreak {
   since: number;
   cost: Resources;
   /** Those that it has refused since the last poll. */
-  readonly runs: Set<Run>;
+  readonly runs: Set<RunOwner>;
 }
 
 /** Asks the tracker on the scheduler's behalf, and sees that no tracker can hang a run. */
 export class TrackerLink {
+  readonly reusesClaims: boolean;
   readonly #driver: DriverContext;
   readonly #tracker: ResourceTracker;
   readonly #isOwn: boolean;
+  readonly #localName: string;
   /** What the engine was told that each machine has. The tracker can lower it, but not raise it. */
-  readonly #stated = new WeakMap<Machine, Resources>();
-  readonly #streaks = new Map<Machine, RefusalStreak>();
+  readonly #stated = new WeakMap<TrackedCapacity, Resources>();
+  readonly #streaks = new Map<TrackedCapacity, RefusalStreak>();
   readonly #unanswered = new Set<Promise<unknown>>();
-  readonly #reading = new Set<Machine>();
+  /** Those whose capacity is being read. Meanwhile others may have changed it (stale), or the engine itself has (wrong). */
+  readonly #reading = new Map<TrackedCapacity, { isStale: boolean; isWrong: boolean }>();
+  #setting: Promise<unknown> | undefined;
   #unwatch: (() => void) | undefined;
   /** What the tracker announces meanwhile is the engine's own doing. */
   #calling = false;
+  #isClosed = false;
 
-  /** `isOwn`: nobody else can know of the tracker. */
-  constructor(driver: DriverContext, tracker: ResourceTracker, isOwn: boolean) {
+  /** `isOwn`: nobody else can know of the tracker. `localName`: what it knows `local` as. */
+  constructor(driver: DriverContext, tracker: ResourceTracker, isOwn: boolean, localName = LOCAL) {
+    this.reusesClaims = tracker.reusableClaims === true;
+    this.#localName = localName;
     this.#driver = driver;
     this.#tracker = tracker;
     this.#isOwn = isOwn;
   }
 
-  /** Registers `local`: what is given, over what the tracker knew already, over what was detected. */
+  /** Registers `local`: what is given, over what the tracker knew already, over what was detected. And the limits. */
   async start(detected: Resources, given: Resources): Promise<void> {
     const { scheduler } = this.#driver;
-    const { local } = scheduler.directory;
+    const { local, limits } = scheduler.directory;
     const known = await this.#ask('capacity', () => this.#capacityOf(local));
     const capacity = Object.freeze({ ...detected, ...known, ...given });
     this.#stated.set(local, given);
-    await this.#ask('register', () => this.#tracker.register(local.id, capacity));
+    await this.#register(local, capacity);
+    for (const limit of limits.ofEngine) await this.#register(limit, limit.capacity);
     this.#driver.inbox.post(() => scheduler.resize(local.id, capacity));
     if (!this.#isOwn) this.#unwatch = this.#tracker.watch?.((id) => this.#hear(id));
+  }
+
+  /** Changes some resources of `local`, and some limits: first in the tracker, and then in the engine. One call at a time. */
+  setResources(amounts: Resources): Promise<TrackedCapacity[]> {
+    const setting = (this.#setting ?? Promise.resolve()).then(() => this.#set(amounts));
+    const settled = (this.#setting = setting.catch(() => undefined));
+    return setting.finally(() => this.#setting === settled && (this.#setting = undefined));
+  }
+
+  async #set(amounts: Resources): Promise<TrackedCapacity[]> {
+    const { local, limits } = this.#driver.scheduler.directory;
+    const named = limits.ofEngine.filter(({ name }) => Object.hasOwn(amounts, name));
+    const own = Object.fromEntries(Object.entries(amounts).filter(([name]) => !limits.byName.has(name)));
+    const changes = new Map<TrackedCapacity, Resources>(
+      named.map((limit) => [limit, { [limit.name]: amounts[limit.name] }]),
+    );
+    if (Object.keys(own).length > 0) changes.set(local, { ...local.capacity, ...own });
+    for (const [owner, capacity] of changes) {
+      await this.#register(owner, Object.freeze(capacity));
+      if (owner === local) this.#stated.set(local, { ...this.#stated.get(local), ...own });
+      const reading = this.#reading.get(owner);
+      if (reading !== undefined) reading.isStale = reading.isWrong = true;
+      await new Promise<void>((resolve) => this.#driver.inbox.post(() => resolve(this.#resize(owner, capacity))));
+    }
+    return [...changes.keys()];
   }
 
   /** As part of an event. */
@@ -73,25 +107,32 @@ export class TrackerLink {
     if (this.#isOwn) this.#inBackground('unregister', machine, () => this.#tracker.unregister(machine.id));
   }
 
-  request(held: HeldResources, run: Run): Claim | undefined | typeof LATER {
-    const { machine, claimed } = held;
+  request(held: HeldResources, part: ClaimPart): Claim | undefined | typeof LATER {
+    const { owner, claimed } = part;
+    const { request } = held.asker!;
+    const run = held.asker!.owner as RunOwner;
+    const per = owner instanceof Limit ? owner.per : undefined;
     let answer;
     try {
-      answer = this.#tracker.request(machine.id, claimed!.resources);
+      answer = this.#tracker.request(
+        this.#nameOf(owner),
+        claimed!.resources,
+        per === undefined ? request : { ...request, per },
+      );
     } catch (cause) {
-      ownerOf(run).abort(this.#failure('request', cause));
-      return this.#note(held, run, undefined);
+      run.abort(this.#failure('request', cause));
+      return this.#note(part, run, undefined);
     }
-    if (!isThenable(answer)) return this.#note(held, run, answer);
+    if (!isThenable(answer)) return this.#note(part, run, answer);
     const { scheduler } = this.#driver;
     const pending = answer;
     const answered = this.#ask('request', () => pending).then(
-      (claim) => this.#driver.inbox.post(() => scheduler.claimAnswered(held, this.#note(held, run, claim))),
+      (claim) => this.#driver.inbox.post(() => scheduler.claimAnswered(held, this.#note(part, run, claim))),
       (error: DagwrightError) => {
-        ownerOf(run).abort(error);
-        this.#driver.inbox.post(() => scheduler.claimAnswered(held, this.#note(held, run, undefined)));
+        run.abort(error);
+        this.#driver.inbox.post(() => scheduler.claimAnswered(held, this.#note(part, run, undefined)));
         pending.then(
-          (late) => late && this.release(machine, late),
+          (late) => late && this.release(owner, late),
           () => undefined,
         );
       },
@@ -100,8 +141,14 @@ export class TrackerLink {
     return LATER;
   }
 
-  release(machine: Machine, claim: Claim): void {
-    this.#inBackground('release', machine, () => this.#tracker.release(claim));
+  release(owner: TrackedCapacity, claim: Claim): void {
+    this.#inBackground('release', owner, () => this.#tracker.release(claim));
+  }
+
+  releaseAfter(owner: TrackedCapacity, claim: Claim, milliseconds: number): boolean {
+    if (this.#tracker.releaseAfter === undefined) return false;
+    this.#inBackground('releaseAfter', owner, () => this.#tracker.releaseAfter!(claim, milliseconds));
+    return true;
   }
 
   /** Resolves when the tracker has taken back what has been released so far. Undefined if it has. */
@@ -116,30 +163,45 @@ export class TrackerLink {
   }
 
   /** Takes over a capacity that someone else has registered. */
-  async refresh(machine: Machine): Promise<void> {
-    if (this.#isOwn || this.#reading.has(machine)) return;
-    this.#reading.add(machine);
-    const known = await this.#ask('capacity', () => this.#capacityOf(machine)).catch(() => ({}));
-    this.#reading.delete(machine);
-    const capacity: Record<string, number> = { ...machine.capacity, ...known };
-    for (const [name, amount] of Object.entries(this.#stated.get(machine) ?? {})) {
+  async refresh(owner: TrackedCapacity): Promise<void> {
+    if (this.#isOwn || this.#reading.has(owner)) return;
+    const reading = { isStale: false, isWrong: false };
+    this.#reading.set(owner, reading);
+    const known = await this.#ask('capacity', () => this.#capacityOf(owner)).catch(() => ({}));
+    this.#reading.delete(owner);
+    if (reading.isStale) void this.refresh(owner);
+    if (reading.isWrong) return;
+    const capacity: Record<string, number> = { ...owner.capacity, ...known };
+    for (const [name, amount] of Object.entries(this.#stated.get(owner) ?? {})) {
       capacity[name] = Math.min(capacity[name] ?? amount, amount);
     }
-    if (JSON.stringify(capacity) === JSON.stringify(machine.capacity)) return;
-    const { scheduler, inbox } = this.#driver;
-    // It may have been lost meanwhile, and must not come back without workers.
-    inbox.post(
-      () =>
-        scheduler.directory.machines.get(machine.id) === machine &&
-        scheduler.resize(machine.id, Object.freeze(capacity)),
-    );
+    if (JSON.stringify(capacity) !== JSON.stringify(owner.capacity))
+      this.#driver.inbox.post(() => this.#resize(owner, Object.freeze(capacity)));
   }
 
+  /** Claims on rates may still be given back afterwards, and a tracker that has closed need not take them. */
   close(): void {
+    this.#isClosed = true;
     this.#unwatch?.();
   }
 
-  async #capacityOf({ id }: Machine): Promise<Resources> {
+  #nameOf(owner: TrackedCapacity): string {
+    return owner === this.#driver.scheduler.directory.local ? this.#localName : owner.id;
+  }
+
+  #register(owner: TrackedCapacity, capacity: Resources): Promise<void> {
+    return this.#ask('register', () => this.#tracker.register(this.#nameOf(owner), capacity));
+  }
+
+  #resize(owner: TrackedCapacity, capacity: Resources): void {
+    const { scheduler } = this.#driver;
+    if (owner instanceof Limit) scheduler.resizeLimit(owner, capacity[owner.name]);
+    // It may have been lost meanwhile, and must not come back without workers.
+    else if (scheduler.directory.machines.get(owner.id) === owner) scheduler.resize(owner.id, capacity);
+  }
+
+  async #capacityOf(owner: TrackedCapacity): Promise<Resources> {
+    const id = this.#nameOf(owner);
     try {
       return checkResources(`The capacity of machine ${quote(id)}`, (await this.#tracker.capacity(id)) ?? {});
     } catch (error) {
@@ -151,13 +213,18 @@ export class TrackerLink {
 
   #hear(id: string): void {
     const { scheduler } = this.#driver;
-    const machine = scheduler.directory.machines.get(id);
-    if (machine === undefined || this.#calling) return;
-    this.#driver.inbox.post(() => scheduler.roomMade(machine));
-    void this.refresh(machine);
+    if (this.#calling) return;
+    const { local, machines, limits } = scheduler.directory;
+    for (const owner of new Set([local, machines.get(id), ...limits.ofEngine])) {
+      if (owner === undefined || this.#nameOf(owner) !== id) continue;
+      this.#driver.inbox.post(() => scheduler.roomMade(owner));
+      const reading = this.#reading.get(owner);
+      if (reading === undefined) void this.refresh(owner);
+      else reading.isStale = true;
+    }
   }
 
-  #note({ machine, claimed }: HeldResources, run: Run, claim: Claim | undefined): Claim | undefined {
+  #note({ owner: machine, claimed }: ClaimPart, run: RunOwner, claim: Claim | undefined): Claim | undefined {
     let streak = this.#streaks.get(machine);
     if (claim) {
       if (streak !== undefined) streak.since = Infinity;
@@ -173,7 +240,7 @@ export class TrackerLink {
     return undefined;
   }
 
-  #pollLater(machine: Machine, streak: RefusalStreak): void {
+  #pollLater(machine: TrackedCapacity, streak: RefusalStreak): void {
     const delay = this.#tracker.watch === undefined ? POLL_MILLISECONDS : WATCHED_POLL_MILLISECONDS;
     const poll = (): void => {
       const runs = [...streak.runs];
@@ -189,30 +256,32 @@ export class TrackerLink {
   }
 
   /** A tracker that is shared may refuse for as long as others hold the room. Any other refusal is a fault. */
-  async #checkRefusal(machine: Machine, streak: RefusalStreak, runs: readonly Run[]): Promise<void> {
+  async #checkRefusal(machine: TrackedCapacity, streak: RefusalStreak, runs: readonly RunOwner[]): Promise<void> {
+    const name = this.#nameOf(machine);
     const { cost } = streak;
     if (this.#tracker.watch !== undefined) {
-      const available = await this.#ask('available', () => this.#tracker.available(machine.id)).catch(() => ({}));
+      const available = await this.#ask('available', () => this.#tracker.available(name)).catch(() => ({}));
       if (!fits(cost, available ?? {})) streak.since = Infinity;
       // Once may be a race with another engine.
       if (this.#driver.clock.now() - streak.since < 2 * LONGEST_REFUSAL) return;
     }
     const fault =
-      `has refused ${formatResources(cost)} on machine ${quote(machine.id)} for seconds, though this engine holds ` +
+      `has refused ${formatResources(cost)} on machine ${quote(name)} for seconds, though this engine holds ` +
       'nothing there. Check it with checkTracker(). If others hold claims on it, give it a watch() method.';
-    for (const run of runs) ownerOf(run).abort(pluginFault('ResourceTracker', this.#tracker, fault));
+    for (const run of runs) run.abort(pluginFault('ResourceTracker', this.#tracker, fault));
   }
 
-  #inBackground(method: string, machine: Machine, call: () => unknown): void {
+  #inBackground(method: string, machine: TrackedCapacity, call: () => unknown): void {
     const driver = this.#driver;
+    const warn = (error: DagwrightError): unknown => this.#isClosed || driver.warn(error);
     this.#calling = true;
     try {
       const answer = call();
       if (!isThenable(answer)) return;
       const roomMade = (): void => driver.inbox.post(() => driver.scheduler.roomMade(machine));
-      this.#track(this.#ask(method, () => answer).then(roomMade, (error: DagwrightError) => driver.warn(error)));
+      this.#track(this.#ask(method, () => answer).then(roomMade, warn));
     } catch (cause) {
-      driver.warn(this.#failure(method, cause));
+      warn(this.#failure(method, cause));
     } finally {
       this.#calling = false;
     }

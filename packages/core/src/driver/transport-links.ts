@@ -178,9 +178,20 @@ export class TransportLinks {
     if (this.#workerOf(transport, offer.id)?.isLeaving === true) this.#lose(transport, offer.id, LEFT);
     if (offer.machine !== LOCAL) this.#tracker.register(offer.machine, offer.resources ?? NOTHING);
     scheduler.join(offer, transport);
+    this.#warnOfSameNames(offer);
     this.#failures.delete(transport);
     this.#nesting.outside(() => this.#listener.joined(offer.id, offer.machine));
     for (const listener of this.#joinListeners) listener();
+  }
+
+  #warnOfSameNames({ machine, resources = NOTHING }: WorkerOffer): void {
+    const { directory } = this.#driver.scheduler;
+    const same = directory.limits.ofEngine.find(({ name }) => Object.hasOwn(resources, name));
+    if (same === undefined || directory.workersOn(directory.machines.get(machine)).size > 1) return;
+    const message =
+      `Machine ${quote(machine)} has the resource ${quote(same.name)}, which is also one of the engine's "limits". ` +
+      'Only the limit is heeded. Rename one of them.';
+    this.#driver.warn(new DagwrightError('INVALID_ARGUMENT', message));
   }
 
   #lose(transport: Transport, id: string, loss: WorkerLoss): void {

@@ -1,5 +1,6 @@
 import { checkOptions } from '../base/check-options.js';
 import { DagwrightError, type RaisedError } from '../base/dagwright-error.js';
+import { quote } from '../base/describe.js';
 import type { Callable } from '../graph/arguments.js';
 import type { Callee } from '../graph/expansion.js';
 import { Graph, viewOf } from '../graph/graph.js';
@@ -10,6 +11,7 @@ import { programOfEach } from '../program/independent-calls.js';
 import type { Program } from '../program/program.js';
 import type { Device } from '../plugins/device.js';
 import type { Store } from '../plugins/store.js';
+import { readLimits } from '../resources/limit-settings.js';
 import { checkResources, NOTHING, type Resources } from '../resources/resources.js';
 import type { StoredJob } from '../features/store/jobs.js';
 import { keepAlive } from '../base/clock.js';
@@ -26,10 +28,12 @@ import { FrameResult } from './runs/frame-result.js';
 import { Execution, type ExecutionHost } from './runs/execution.js';
 import { Expander } from './runs/expander.js';
 import { Preparer } from './runs/preparer.js';
-import { startRun, type RunStart } from './runs/start-run.js';
+import { StartedRun, type RunHandle } from './runs/run-handle.js';
+import { startRun, type GraphSubject, type RunStart } from './runs/start-run.js';
 import { warmUp } from './runs/warm-up.js';
 import { Startup } from './startup.js';
-import { machinesOf, nodesOf, type MachineStatus, type NodeStatus } from './status.js';
+import { limitsOf, machinesOf, nodesOf, tenantsOf } from './status.js';
+import type { LimitStatus, MachineStatus, NodeStatus, TenantStatus } from './status.js';
 import { tenantLookup } from './tenants.js';
 import { ItemStream } from './streams/item-stream.js';
 import type { StreamItem } from './streams/item-window.js';
@@ -60,20 +64,26 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     checkOptions('createEngine()', options, ENGINE_RULES);
     const given =
       options.resources === undefined ? NOTHING : checkResources('The engine\'s "resources"', options.resources);
+    const limits = readLimits('The engine\'s "limits"', options.limits ?? {});
     const settingsOf = tenantLookup(options.tenants);
     const plugins = new Plugins(options, defaults);
     const detected: Record<string, number> = { ...defaults.resources() };
     for (const [name, amount] of (plugins.devices ?? []).flatMap(({ resources }) => Object.entries(resources ?? {}))) {
       detected[name] = Math.max(detected[name] ?? 0, amount);
     }
+    refuseSameNames(limits.keys(), { ...detected, ...given });
     this.#defaults = defaults;
     this.#plugins = plugins;
-    this.#driver = new Driver(plugins, options, {
-      joined: (worker, machine) => this.emit('worker:join', { worker, machine }),
-      lost: (worker, machine, reason) => this.emit('worker:lost', { worker, machine, reason }),
-      warn: (error) => announce(this, 'warning', error),
-      expand: (run, cell) => (this.#expander ??= new Expander(this.#driver, plugins.allocator)).expand(run, cell),
-    });
+    this.#driver = new Driver(
+      plugins,
+      { ...options, limits },
+      {
+        joined: (worker, machine) => this.emit('worker:join', { worker, machine }),
+        lost: (worker, machine, reason) => this.emit('worker:lost', { worker, machine, reason }),
+        warn: (error) => announce(this, 'warning', error),
+        expand: (run, cell) => (this.#expander ??= new Expander(this.#driver, plugins.allocator)).expand(run, cell),
+      },
+    );
     this.#host = { driver: this.#driver, settingsOf };
     this.#startup = new Startup(this.#driver, detected, given);
     this.#preparer = new Preparer(this.#driver, plugins, this.#startup, defaults);
@@ -83,6 +93,13 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   /** Runs what the outputs need. Rejects with a DagwrightError. */
   run(graph: Graph, options: RunOptions = NO_OPTIONS): Promise<RunResult> {
     return this.#run(graph, options, false);
+  }
+
+  /** Starts a run, and gives the way to follow and cancel it. Throws at once if its options are wrong or it is not let in. */
+  start(graph: Graph, options: RunOptions = NO_OPTIONS): RunHandle {
+    const { subject, settled } = this.#check('engine.start()', graph, options);
+    const execution = new Execution(++this.#count, this.#host, this, settled);
+    return new StartedRun(execution, this.#admit(subject, settled, false, execution), subject.view);
   }
 
   /** Calls one task where a node of it would run. Rejects with what it threw, or with a DagwrightError. */
@@ -186,7 +203,30 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
 
   /** Each unfinished node's state and, if it waits, the reason. */
   status(): NodeStatus[] {
-    return this.#admission.executions.filter(({ id }) => id !== UNSEEN).flatMap(nodesOf);
+    return this.#executions.flatMap(nodesOf);
+  }
+
+  /** The tenants that have runs, with counts of what those do. */
+  tenants(): TenantStatus[] {
+    return tenantsOf(this.#executions);
+  }
+
+  limits(): LimitStatus[] {
+    return limitsOf(this.#driver.scheduler.directory);
+  }
+
+  /**
+   * Changes these resources of `local`, or limits of these names, and leaves the others. For a rate, the number is the
+   * count in its window. Nothing is interrupted: it resolves when no more is held than there is.
+   */
+  async setResources(resources: Resources): Promise<void> {
+    const amounts = checkResources('The argument of engine.setResources()', resources);
+    const driver = this.#driver;
+    this.#admission.checkOpen(false);
+    return this.#whileAlive(async () => {
+      await this.#startup.register();
+      await driver.shrinking.until(await driver.tracker.setResources(amounts));
+    });
   }
 
   /** Each machine, with its workers and what is left of its resources. */
@@ -217,13 +257,22 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     for (const execution of this.#admission.executions) execution.observe();
   }
 
+  get #executions(): Execution[] {
+    return this.#admission.executions.filter(({ id }) => id !== UNSEEN);
+  }
+
+  #check(user: string, graph: Graph, options: RunOptions): { subject: GraphSubject; settled: RunOptions } {
+    const settled = options === NO_OPTIONS ? options : snapshot(user, options);
+    const view = viewOf(graph, user);
+    if (options.resume !== undefined) this.#store('The option "resume"');
+    return { subject: { graph, view }, settled };
+  }
+
   /** `inner` is for work on behalf of something that was let in before. */
   #run(graph: Graph, options: RunOptions, inner: boolean): Promise<RunResult> {
     try {
-      const settled = options === NO_OPTIONS ? options : snapshot(options);
-      const view = viewOf(graph, 'engine.run()');
-      if (options.resume !== undefined) this.#store('The option "resume"');
-      return this.#start({ graph, view }, settled, inner);
+      const { subject, settled } = this.#check('engine.run()', graph, options);
+      return this.#start(subject, settled, inner);
     } catch (error) {
       return Promise.reject(error as Error);
     }
@@ -236,9 +285,13 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     inner: boolean,
     execution = new Execution(++this.#count, this.#host, this, options),
   ): Promise<RunResult> {
-    this.#admission.enter(execution, inner || execution.caller !== undefined);
-    const result = startRun({ execution, subject, options, preparer: this.#preparer, admission: this.#admission });
+    const result = this.#admit(subject, options, inner, execution);
     return execution.caller === undefined ? result : execution.handOut(result, execution.caller);
+  }
+
+  #admit(subject: RunStart['subject'], options: RunOptions, inner: boolean, execution: Execution): Promise<RunResult> {
+    this.#admission.enter(execution, inner || execution.caller !== undefined);
+    return startRun({ execution, subject, options, preparer: this.#preparer, admission: this.#admission });
   }
 
   /** Only where no plugin of the user's would hear of it, and only until the first real run. */
@@ -257,6 +310,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     await this.#admission.close(drain);
     await (await this.#mapper?.catch(() => undefined))?.close();
     const errors = await driver.main.states.tearDown(driver.clock);
+    driver.shrinking.close();
     driver.nesting.switchOff();
     await driver.tracker.settled();
     driver.transports.close();
@@ -313,9 +367,18 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   }
 }
 
+function refuseSameNames(limits: Iterable<string>, resources: Resources): void {
+  const name = [...limits].find((each) => Object.hasOwn(resources, each));
+  if (name === undefined) return;
+  throw new DagwrightError(
+    'INVALID_ARGUMENT',
+    `The limit ${quote(name)} has the name of one of this machine's resources. Give it a name of its own, and put both in costs.`,
+  );
+}
+
 /** Checks and copies them: the caller may reuse its objects for the next run before this one has started. */
-function snapshot(options: RunOptions): RunOptions {
-  checkOptions('engine.run()', options, RUN_RULES);
+function snapshot(user: string, options: RunOptions): RunOptions {
+  checkOptions(user, options, RUN_RULES);
   const { inputs } = options;
   // Only a plain object is copied: another's members may be getters of its class.
   const isPlain = inputs !== undefined && Object.getPrototypeOf(inputs) === Object.prototype;

@@ -11,6 +11,7 @@ import type { Optimizer } from '../plugins/optimizer.js';
 import type { ResourceTracker } from '../plugins/resource-tracker.js';
 import type { Store } from '../plugins/store.js';
 import type { Transport } from '../plugins/transport.js';
+import type { LimitOptions } from '../resources/limit-settings.js';
 import type { Resources } from '../resources/resources.js';
 import type { Clock } from '../base/clock.js';
 import type { RunListeners } from './events.js';
@@ -22,6 +23,10 @@ export type PluginOption<Plugin> = Plugin | Provider<Plugin>;
 export interface EngineOptions {
   /** Of the machine `local`. `cpu` and `memory` (MB) are detected unless given. */
   readonly resources?: Resources;
+  /** Counted resources and rates that costs can name, and that hold across all machines. Engines that share a tracker share them. */
+  readonly limits?: LimitOptions;
+  /** What the tracker knows `local` as. Engines that share a tracker and give the same name share its resources. Default: `local`. */
+  readonly machine?: string;
   /** Weights and limits by the `tenant` of a run. Any other has weight 1, and no limit. */
   readonly tenants?: TenantsOption;
   /** With any, tasks run on their workers. Default: none, and everything runs in the calling thread. */
@@ -126,6 +131,8 @@ export interface CloseOptions {
 
 export const ENGINE_RULES: Record<keyof EngineOptions, Rule> = {
   resources: rules.anything,
+  limits: rules.anything,
+  machine: rules.name,
   tenants: TENANTS_RULE,
   transports: rules.array,
   allocator: rules.anything,

@@ -1,11 +1,14 @@
 import type { WorkerInfo } from '../plugins/allocator.js';
 import type { Resources } from '../resources/resources.js';
 import type { NodeActivity, WorkerDirectory } from '../scheduler/index.js';
-import type { Execution } from './runs/execution.js';
+import { tenantAndPriorityOf, type Execution } from './runs/execution.js';
 
 /** An unfinished node. */
 export interface NodeStatus extends NodeActivity {
   readonly run: number;
+  /** Its run's, where that has them. */
+  readonly tenant?: string;
+  readonly priority?: number;
   /** In a stream, the item's index. */
   readonly item?: number;
   readonly node: string;
@@ -21,11 +24,32 @@ export interface MachineStatus {
   readonly workers: readonly WorkerInfo[];
 }
 
-export function nodesOf({ id, run, itemOf, awaitingWorkers, driver }: Execution): NodeStatus[] {
+export interface LimitStatus {
+  readonly name: string;
+  readonly capacity: number;
+  /** What this engine has not claimed. */
+  readonly available: number;
+  /** For a rate, the milliseconds of its window. */
+  readonly per?: number;
+}
+
+export interface TenantStatus {
+  /** Undefined for the runs that name none. */
+  readonly name: string | undefined;
+  readonly runs: number;
+  /** Calls that are under way. */
+  readonly running: number;
+  /** How many of its nodes have their arguments, by what they wait for. */
+  readonly ready: Readonly<Partial<Record<NonNullable<NodeActivity['reason']>, number>>>;
+}
+
+export function nodesOf(execution: Execution): NodeStatus[] {
+  const { id, run, itemOf, awaitingWorkers, driver } = execution;
+  const owner = { run: id, ...tenantAndPriorityOf(execution) };
   if (awaitingWorkers !== undefined) {
     const { order, view } = awaitingWorkers.program;
     return Array.from(order, (node) => ({
-      run: id,
+      ...owner,
       node: view.id(node),
       state: 'waiting',
       reason: 'worker',
@@ -38,9 +62,32 @@ export function nodesOf({ id, run, itemOf, awaitingWorkers, driver }: Execution)
     const { ids } = frame.program.view.table;
     const parent = ids.parentId;
     const place = { ...(itemOf && { item: itemOf(frame) }), node: ids.idOf(node), ...(parent && { parent }) };
-    nodes.push({ run: id, ...place, ...activity });
+    nodes.push({ ...owner, ...place, ...activity });
   });
   return nodes;
+}
+
+export function tenantsOf(executions: readonly Execution[]): TenantStatus[] {
+  const tenants = new Map<
+    string | undefined,
+    { name: string | undefined; runs: number; running: number; ready: Record<string, number> }
+  >();
+  for (const { tenant: name, run, driver } of executions) {
+    const tenant = tenants.get(name) ?? { name, runs: 0, running: 0, ready: {} };
+    tenants.set(name, tenant);
+    tenant.runs++;
+    if (run === undefined) continue;
+    tenant.running += run.running;
+    driver.scheduler.countReady(run, (reason, count) => (tenant.ready[reason] = (tenant.ready[reason] ?? 0) + count));
+  }
+  return [...tenants.values()];
+}
+
+export function limitsOf({ limits }: WorkerDirectory): LimitStatus[] {
+  return limits.ofEngine.map((limit) => {
+    const { name, amount, per } = limit;
+    return { name, capacity: amount, available: limit.available()[name], ...(per !== undefined && { per }) };
+  });
 }
 
 export function machinesOf(directory: WorkerDirectory): MachineStatus[] {

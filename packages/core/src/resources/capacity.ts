@@ -52,6 +52,11 @@ export class CapacityCounter {
     return Object.fromEntries(Object.keys(this.capacity).map((name) => [name, fromGrains(this.freeGrains(name))]));
   }
 
+  /** Whether more is claimed than there is, apart from what calls that would not stop are holding. */
+  get isOverdrawn(): boolean {
+    return [...this.#accounts.values()].some(({ used, stuck, capacity }) => used - stuck > capacity);
+  }
+
   usableGrains(name: string): number {
     const account = this.#accounts.get(name);
     return account === undefined ? 0 : account.capacity - account.stuck;

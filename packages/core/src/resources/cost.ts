@@ -49,7 +49,8 @@ export class Cost implements Amounts {
     return Cost.of(Object.fromEntries(names.map((name, part) => [name, fromGrains(grains[part])])));
   }
 
-  private constructor(resources: Resources, names: readonly string[]) {
+  /** Of these resources alone, in this order. Each amount must be above zero. */
+  constructor(resources: Resources, names: readonly string[]) {
     this.resources = Object.freeze(Object.fromEntries(names.map((name) => [name, resources[name]])));
     this.names = names;
     this.grains = names.map((name) => toGrains(resources[name]));

@@ -110,7 +110,7 @@ function checkFrame(run: Run, frame: Frame, attempts: AttemptTable, problems: st
 }
 
 function* checkClaims(
-  { registry, claims: { questions }, runs }: State,
+  { registry, claims: { questions, windows }, runs }: State,
   attempts: readonly Attempt[],
 ): Generator<string> {
   const holders = [...attempts.flatMap(({ held }) => held ?? []), ...questions];
@@ -123,17 +123,23 @@ function* checkClaims(
     yield 'A claim miscounts its holders.';
   if (new Set(lenders).size < lenders.length || new Set(placeLenders).size < placeLenders.length)
     yield 'A claim is lent twice.';
-  for (const machine of registry.machines.values()) {
-    const claims = helds.flatMap(({ machine: where, claimed }) => (where === machine && claimed) || []);
-    for (const name of Object.keys(machine.capacity)) {
+  const parts = [...helds.flatMap((held) => [held, ...(held.limitClaims ?? [])]), ...windows.claims];
+  for (const owner of [...registry.machines.values(), ...registry.limits.byName.values()]) {
+    const claims = parts.flatMap((part) => (part.owner === owner && part.claimed) || []);
+    for (const name of Object.keys(owner.capacity)) {
       const used = claims.reduce((sum, claimed) => sum + grainsOf(claimed, name), 0);
-      if (used !== machine.usedGrains(name)) yield `Machine ${quote(machine.id)} miscounts its claims of ${name}.`;
+      if (used !== owner.usedGrains(name)) yield `${quote(owner.id)} miscounts its claims of ${name}.`;
     }
   }
-  const places = tally(placeHelds.map(({ ownPlace }) => ownPlace));
+  for (const limit of registry.limits.byName.values()) {
+    const holding = runs.filter(({ tenantLimits }) => [...(tenantLimits?.values() ?? [])].includes(limit)).length;
+    if (limit.runs !== holding || (limit.tenant !== undefined && holding + limit.claims === 0))
+      yield `${quote(limit.id)} miscounts its runs, or is kept though its tenant is idle.`;
+  }
+  const taken = tally(placeHelds.map(({ ownPlace }) => ownPlace));
   for (const run of runs) {
-    for (const { limit, conditions } of run.queues) {
-      if (limit === undefined || (limit.running === (places.get(limit) ?? 0) && limit.running <= limit.concurrency))
+    for (const { places, conditions } of run.queues) {
+      if (places === undefined || (places.running === (taken.get(places) ?? 0) && places.running <= places.concurrency))
         continue;
       yield `Task ${quote(conditions.task!.name)} miscounts or exceeds its "concurrency".`;
     }

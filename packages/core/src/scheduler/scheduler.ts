@@ -1,15 +1,15 @@
 /*
- * The scheduler is a state machine with no I/O, no clock and no promise, and this is its door. Each method that is not a
+ * The scheduler is a state machine with no I/O and no promise, and this is its door. Each method that is not a
  * query is an event, and whatever it wants done goes out through `Commands`. After any events, `advance` starts what can
  * start on workers, and the calling thread pulls its own work through `main`.
  *
  * Its folders are layers, and each part is given only parts below it:
  *
  *   events     timers, and the work list
- *   workers    machines, workers, and which of them can run what
+ *   workers    machines, limits and workers, which of them can run what, and whose turn it is
  *   runs       a run's columns and ready queues
  *   commands   what it asks of the world
- *   claims     which queue gets resources; lending, and deadlocks
+ *   claims     which queue gets resources; what tenants are charged; lending, and deadlocks
  *   routing    the queue that a ready node waits in
  *   nodes      node states, and values that are elsewhere
  *   attempts   how calls end, time out and are cancelled
@@ -22,6 +22,7 @@ import type { Outcomes, Progress } from '../plugins/messages.js';
 import type { Claim } from '../plugins/resource-tracker.js';
 import type { WorkerLoss, WorkerOffer } from '../plugins/transport.js';
 import type { Program } from '../program/program.js';
+import type { LimitSettings } from '../resources/limit-settings.js';
 import type { Resources } from '../resources/resources.js';
 import { AttemptTable } from './attempts/attempt-table.js';
 import { BatchAttempt, type Attempt } from './attempts/attempt.js';
@@ -30,11 +31,13 @@ import { Deadlines } from './attempts/deadlines.js';
 import { Claims } from './claims/claims.js';
 import { Deadlocks } from './claims/deadlocks.js';
 import { ResourceQueue } from './claims/resource-queue.js';
+import { UsageMeter } from './claims/usage-meter.js';
 import type { Commands, ValueRequest } from './commands/commands.js';
 import { Batches } from './dispatch/batches.js';
 import { Children } from './dispatch/children.js';
 import { Dispatcher } from './dispatch/dispatcher.js';
 import { MainPort } from './dispatch/main-port.js';
+import { Recalls } from './dispatch/recalls.js';
 import { Regions } from './dispatch/regions/regions.js';
 import { brokenInvariants } from './invariants.js';
 import { NodeFailures } from './nodes/node-failures.js';
@@ -47,12 +50,14 @@ import { Caller } from './runs/caller.js';
 import type { Frame } from './runs/frame.js';
 import type { GrowthLimits } from './runs/growth.js';
 import { firstOpenQueue, type Run } from './runs/run.js';
-import { visitUnfinished } from './status.js';
+import { activityIn, visitUnfinished, type NodeActivity } from './status.js';
 import { cancelTimer, type Timer } from './events/timers.js';
 import { REROUTE, UPDATE_REGION, WorkList } from './events/work-list.js';
-import { lackOfPlaces, lackOfWorkers } from './workers/explain.js';
+import { lackOfPlaces, lackOfTenantLimit, lackOfWorkers } from './workers/explain.js';
 import type { HeldResources } from './workers/held-resources.js';
+import { Limits, type Limit } from './workers/limits.js';
 import type { Machine } from './workers/machine.js';
+import type { TrackedCapacity } from './workers/tracked-capacity.js';
 import { WorkerRegistry } from './workers/worker-registry.js';
 import type { Worker } from './workers/worker.js';
 
@@ -63,12 +68,13 @@ export interface SchedulerSettings {
   readonly grace: number;
   /** The milliseconds that a ready node waits for a worker that could run it. */
   readonly patience: number;
-  readonly limits: GrowthLimits;
+  readonly growthLimits: GrowthLimits;
+  readonly limits: ReadonlyMap<string, LimitSettings>;
 }
 
 /** What may be asked of the machines and workers from outside. */
 export type WorkerDirectory = Readonly<
-  Pick<WorkerRegistry, 'local' | 'main' | 'hasTransports' | 'workersOn' | 'belongsOnMain' | 'setFor'>
+  Pick<WorkerRegistry, 'local' | 'main' | 'limits' | 'hasTransports' | 'workersOn' | 'belongsOnMain' | 'setFor'>
 > & { readonly machines: ReadonlyMap<string, Machine>; readonly workers: ReadonlyMap<string, Worker> };
 
 export class Scheduler {
@@ -78,11 +84,12 @@ export class Scheduler {
   audit: ((problem: string) => void) | undefined = undefined;
   readonly #runs = new Table<Run>();
   readonly #work = new WorkList();
-  readonly #waiters = new ResourceQueue();
   readonly #attempts = new AttemptTable();
   readonly #commands: Commands;
   readonly #registry: WorkerRegistry;
+  readonly #waiters: ResourceQueue;
   readonly #claims: Claims;
+  readonly #meter: UsageMeter;
   readonly #deadlocks: Deadlocks;
   readonly #router: Router;
   readonly #nodes: NodeTransitions;
@@ -92,26 +99,30 @@ export class Scheduler {
   readonly #deadlines: Deadlines;
   readonly #batches: Batches;
   readonly #regions: Regions;
+  readonly #recalls: Recalls;
   readonly #children: Children;
   readonly #dispatcher: Dispatcher;
   #count = 0;
 
-  constructor(commands: Commands, { hasTransports, grace, patience, limits }: SchedulerSettings) {
-    const [work, waiters, attempts] = [this.#work, this.#waiters, this.#attempts];
-    const registry = (this.directory = this.#registry = new WorkerRegistry(hasTransports));
+  constructor(commands: Commands, { hasTransports, grace, patience, growthLimits, limits }: SchedulerSettings) {
+    const [work, attempts] = [this.#work, this.#attempts];
+    const registry = (this.directory = this.#registry = new WorkerRegistry(hasTransports, new Limits(limits)));
+    const waiters = (this.#waiters = new ResourceQueue(registry));
+    const meter = (this.#meter = new UsageMeter(commands, registry));
     const claims = (this.#claims = new Claims(commands, waiters, registry, work));
     const groups = new Groups(commands);
     const router = (this.#router = new Router(registry, waiters, groups, commands, patience));
     const nodes = (this.#nodes = new NodeTransitions(router, commands));
     const failures = (this.#failures = new NodeFailures(nodes, router, commands, work));
     const values = (this.#values = new ValueResolver(nodes, failures, commands, registry.main));
-    const settlement = (this.#settlement = new CallSettlement(nodes, failures, attempts, claims));
+    const settlement = (this.#settlement = new CallSettlement(nodes, failures, attempts, claims, meter));
     const deadlines = (this.#deadlines = new Deadlines(settlement, claims, registry, commands, grace));
     const below = {
       commands,
       registry,
       waiters,
       claims,
+      meter,
       groups,
       router,
       nodes,
@@ -124,9 +135,11 @@ export class Scheduler {
     this.#batches = new Batches(below);
     const regionMembers = new RegionMembers(nodes, failures, router);
     this.#regions = new Regions({ ...below, work, regionMembers, batches: this.#batches });
-    this.#dispatcher = new Dispatcher({ ...below, batches: this.#batches, regions: this.#regions });
+    const out = { ...below, batches: this.#batches, regions: this.#regions };
+    this.#recalls = new Recalls(out);
+    this.#dispatcher = new Dispatcher({ ...out, recalls: this.#recalls });
     const runAt = (index: number): Run | undefined => this.#runs.at(index);
-    this.#children = new Children({ ...below, regions: this.#regions, limits, runAt });
+    this.#children = new Children({ ...below, regions: this.#regions, limits: growthLimits, runAt });
     this.main = new MainPort({ ...below, children: this.#children });
     this.#deadlocks = new Deadlocks(commands, waiters, () =>
       attempts.all().flatMap(({ waiting }) => [...(waiting ?? [])]),
@@ -176,6 +189,14 @@ export class Scheduler {
     visitUnfinished(run, this.#attempts, this.#regions.runningIn(run), this.#waiters.hasReservations, visit);
   }
 
+  /** Tells how many ready nodes of the run wait for what. Unless it has a region, that takes no time for each. */
+  countReady(run: Run, add: (reason: NonNullable<NodeActivity['reason']>, count: number) => void): void {
+    if (run.region !== undefined)
+      return this.visitUnfinished(run, (_frame, _node, { state, reason }) => state === 'ready' && add(reason!, 1));
+    for (const queue of run.queues)
+      if (queue.size > 0) add(activityIn(queue, this.#waiters.hasReservations).reason!, queue.size);
+  }
+
   brokenInvariants(): string[] {
     return [
       ...brokenInvariants({
@@ -193,6 +214,7 @@ export class Scheduler {
   admit(run: Run): void {
     run.index = this.#runs.add(run);
     run.serial = ++this.#count;
+    if (!run.isOrdinary) this.#admitToTenant(run);
     this.#router.admit(run);
     if (run.parent !== undefined) this.#noteNested(run);
     this.#finishEvent();
@@ -236,6 +258,7 @@ export class Scheduler {
     this.#runs.remove(run.index);
     this.#router.evict(run);
     this.#deadlocks.remove(run);
+    if (run.tenantLimits !== undefined) this.#registry.limits.release(run.tenantLimits);
     cancelTimer(run.patienceTimer);
     run.caller?.end();
     run.recycle();
@@ -261,9 +284,10 @@ export class Scheduler {
 
   claimAnswered(held: HeldResources, claim: Claim | undefined): void {
     const attempt = this.#attempts.unanswered.get(held);
+    const goesOn = this.#claims.answered(held, claim);
+    if (held.pending) return this.#finishEvent();
     this.#attempts.unanswered.delete(held);
-    this.#claims.answered(held, claim);
-    if (attempt !== undefined && claim === undefined) this.#end(attempt);
+    if (attempt !== undefined && !goesOn) this.#end(attempt);
     else if (attempt instanceof BatchAttempt) this.#batches.launch(attempt);
     else if (attempt !== undefined) this.main.resume(attempt);
     this.#finishEvent();
@@ -285,16 +309,21 @@ export class Scheduler {
   resize(id: string, capacity: Resources): Machine {
     const registry = this.#registry;
     const machine = registry.machine(id);
-    machine.resize(capacity);
+    this.#setCapacity(machine, capacity);
     registry.review(machine);
     if (registry.workersOn(machine).size > 0 || machine === registry.local) this.#work.add(REROUTE);
     this.roomMade(machine);
     return machine;
   }
 
+  resizeLimit(limit: Limit, amount: number): void {
+    this.#resizeLimit(limit, amount);
+    this.#finishEvent();
+  }
+
   /** The tracker may now grant what it refused. */
-  roomMade(machine: Machine): void {
-    this.#claims.roomMade(machine);
+  roomMade(owner: TrackedCapacity): void {
+    this.#claims.roomMade(owner);
     this.#finishEvent();
   }
 
@@ -339,6 +368,7 @@ export class Scheduler {
   /** A call of the batch has reported or asked. If it was taken from a region, it is call 0 afterwards. */
   heardFrom(batch: BatchAttempt, call: number): void {
     this.#regions.takeOver(batch);
+    if (batch.held !== undefined) this.#claims.started(batch.held, 0, false);
     if (batch.firstLive === call) this.#settlement.announce(batch, call);
     this.regionChanged(batch.run);
   }
@@ -400,6 +430,35 @@ export class Scheduler {
     const caller = new Caller(attempt.runOf(call), attempt.cells[call], attempt.held, batch);
     (attempt.waiting ??= new Set()).add(caller);
     return caller;
+  }
+
+  /** For a run with a tenant or a priority. The limits that it brings are its tenant's from now on. */
+  #admitToTenant(run: Run): void {
+    const registry = this.#registry;
+    const { tenant, program } = run;
+    const settings = run.settings.origin.tenantSettings.limits;
+    registry.hasHadPriorities ||= run.priority !== 0;
+    registry.hasHadTenants ||= tenant !== undefined;
+    this.#meter.update();
+    if (settings === undefined) return;
+    const limits = (run.tenantLimits = registry.limits.hold(tenant!, settings));
+    for (const [name, limit] of limits) this.#resizeLimit(limit, settings.get(name)!.amount);
+    const [lack] = program.kinds.flatMap(({ need }) => lackOfTenantLimit(program.view, need, limits) ?? []);
+    if (lack !== undefined) this.#commands.faulted(run, lack);
+  }
+
+  #resizeLimit(limit: Limit, amount: number): void {
+    if (limit.amount === amount) return;
+    this.#setCapacity(limit, Object.freeze({ [limit.name]: amount }));
+    if (limit.tenant === undefined) this.#registry.review(undefined);
+    this.#work.add(REROUTE);
+    this.#claims.roomMade(limit);
+  }
+
+  #setCapacity(owner: TrackedCapacity, capacity: Resources): void {
+    for (const { observer } of this.#runs.all()) observer?.resizing(owner);
+    owner.resize(capacity);
+    if (owner.isOverdrawn) this.#recalls.recallOverdrawn();
   }
 
   #noteNested(run: Run): void {

@@ -17,6 +17,7 @@ import type { AttemptTable } from './attempts/attempt-table.js';
 import type { Frame } from './runs/frame.js';
 import { PUT_OFF } from './runs/ready-queue.js';
 import type { Queue, Run } from './runs/run.js';
+import type { Limit } from './workers/limits.js';
 import { MAIN } from './workers/worker.js';
 
 const ALL_BUSY = 'every worker that can run it is busy';
@@ -28,7 +29,16 @@ export interface NodeActivity {
   readonly worker?: string;
   /** What it waits for, unless it is running. */
   readonly reason?:
-    'arguments' | 'worker' | 'resources' | 'concurrency' | 'group' | 'backoff' | 'store' | 'transfer' | 'children';
+    | 'arguments'
+    | 'worker'
+    | 'resources'
+    | 'limit'
+    | 'concurrency'
+    | 'group'
+    | 'backoff'
+    | 'store'
+    | 'transfer'
+    | 'children';
   /** The same for people, such as `needs gpu 1`. */
   readonly detail?: string;
 }
@@ -77,22 +87,35 @@ function ready(reason: NodeActivity['reason'], detail: string): NodeActivity {
   return { state: 'ready', reason, detail };
 }
 
-function activityIn({ closed, conditions, workers, limit, run }: Queue, hasReservations: boolean): NodeActivity {
+/** What the nodes of a queue wait for. */
+export function activityIn(queue: Queue, hasReservations: boolean): NodeActivity {
+  const { closed, conditions, workers, places, run, lastLimit } = queue;
   const { cost, task } = conditions;
   if (conditions === PUT_OFF) return ready('concurrency', 'its run has plenty of ready nodes');
   if (closed === 'group') return ready('group', `its group of ${task!.group!.size} is not full`);
-  if (closed !== undefined && limit !== undefined && limit.running >= limit.concurrency) {
-    return ready('concurrency', `task ${quote(task!.name)} runs ${limit.concurrency} at once`);
+  if (closed !== undefined && places !== undefined && places.running >= places.concurrency) {
+    return ready('concurrency', `task ${quote(task!.name)} runs ${places.concurrency} at once`);
   }
   if (workers.workers.size === 0) return ready('worker', 'no worker can run it');
+  const [anyMachine] = workers.machines;
+  const isShort = (name: string, part: number): boolean =>
+    anyMachine.limitNamed(name) !== undefined && queue.cost!.grains[part] > anyMachine.freeGrains(name);
+  const limit = queue.isLimited ? queue.cost!.names.find(isShort) : undefined;
+  if (limit !== undefined) return ready('limit', describeLimit(queue, anyMachine.limitNamed(limit)!));
   const needs = `needs ${cost === undefined ? 'a place under its task\'s "concurrency"' : formatResources(cost.resources)}`;
   const hasRoom = cost === undefined || [...workers.machines].some((machine) => machine.hasRoom(cost));
   if (!hasRoom) return ready('resources', needs);
+  const reason = closed === 'limit' ? closed : 'resources';
+  const lack = closed === 'limit' ? describeLimit(queue, anyMachine.limitNamed(lastLimit!)!) : needs;
   if (closed !== undefined && hasReservations)
-    return ready('resources', `${needs}, which is set aside for a node that has waited longer`);
-  if (closed !== undefined && cost !== undefined) return ready('resources', needs);
+    return ready(reason, `${lack}, which is set aside for a node that has waited longer`);
+  if (closed !== undefined && cost !== undefined) return ready(reason, lack);
   if (!run.hasRoom(workers.isMain)) return ready('concurrency', `its run has ${run.running} nodes in flight`);
   return ready('worker', ALL_BUSY);
+}
+
+function describeLimit({ cost }: Queue, { name, amount, per }: Limit): string {
+  return `needs ${cost!.resources[name]} of the limit ${name} (${amount} ${per === undefined ? 'at once' : `in ${per} ms`})`;
 }
 
 function lackOf(run: Run, cell: number): NodeActivity | undefined {

@@ -92,10 +92,13 @@ export class MainRunner {
     } else {
       const queue = port.nextQueue();
       if (queue === undefined) return false;
+      const { clock } = this.#driver;
+      const started = port.isTimed(queue) ? clock.now() : NaN;
+      const length = (this.#left = port.lengthOfTurn(queue, TURN));
       ownerOf(queue.run).inScope(() => this.#serve(queue));
-      port.endTurn(queue);
+      port.endTurn(queue, Number.isNaN(started) ? NaN : clock.now() - started);
       this.#entered = undefined;
-      if (TURN - this.#left >= CALLS_WORTH_A_SWITCH) this.#nesting.switchOffIfIdle();
+      if (length - this.#left >= CALLS_WORTH_A_SWITCH) this.#nesting.switchOffIfIdle();
     }
     this.#nesting.switchOffSoon();
     this.#driver.scheduler.leaveMain();
@@ -117,7 +120,6 @@ export class MainRunner {
     const port = this.#port;
     const { run } = first;
     const call = this.#newCall(run, first.first);
-    this.#left = TURN;
     for (let queue: Queue | undefined = first; queue?.run === run; queue = port.nextQueue()) {
       if (!this.#mayCall(run, queue.first)) return;
       const cell = port.take(queue);

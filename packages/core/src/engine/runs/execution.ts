@@ -48,6 +48,10 @@ export class Execution implements RunOwner, RunOrigin, EventSink, Turn {
   /** Why it must end. */
   aborted: DagwrightError | undefined = undefined;
   recorder: Recorder | undefined = undefined;
+  /** How many nodes its program has to run, once that is built. */
+  nodes: number | undefined = undefined;
+  /** The last moment at which its nodes can be looked at. */
+  beforeDetach: (() => unknown) | undefined = undefined;
   /** In a stream, the index of a frame's item. */
   itemOf: ((frame: Frame) => number) | undefined = undefined;
   readonly #emitter: GuardedEmitter;
@@ -135,10 +139,7 @@ export class Execution implements RunOwner, RunOrigin, EventSink, Turn {
   begin(): void {
     const { signal } = this.#options;
     if (signal === undefined) return;
-    this.#onAbort = () => {
-      const cause: unknown = signal.reason;
-      this.abort(new DagwrightError('ABORTED', `The run was cancelled: ${describe(cause)}`, { cause }));
-    };
+    this.#onAbort = () => this.cancel(signal.reason);
     if (signal.aborted) this.#onAbort();
     else listen(signal, this.#onAbort);
   }
@@ -152,6 +153,10 @@ export class Execution implements RunOwner, RunOrigin, EventSink, Turn {
     if (this.#onAbort !== undefined) unlisten(this.#options.signal!, this.#onAbort);
     if (this.#startedAt === undefined || !this.hears('run:done')) return;
     this.emit('run:done', { run: this.id, duration: this.driver.clock.now() - this.#startedAt, error });
+  }
+
+  cancel(cause: unknown): void {
+    this.abort(new DagwrightError('ABORTED', `The run was cancelled: ${describe(cause)}`, { cause }));
   }
 
   abort(reason: DagwrightError): void {
@@ -201,6 +206,7 @@ export class Execution implements RunOwner, RunOrigin, EventSink, Turn {
 
   detach(): void {
     const { run, driver } = this;
+    this.beforeDetach?.();
     this.run = this.#listener = undefined;
     if (run !== undefined) driver.inbox.post(() => driver.scheduler.dismiss(run));
   }

@@ -1,7 +1,16 @@
 import type { Recorder } from '../../features/trace/recorder.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import { EXPANDS } from '../../program/program.js';
-import type { Ending, Frame, Measures, Observer, QueueHistory, Run, Worker } from '../../scheduler/index.js';
+import type {
+  Ending,
+  Frame,
+  Measures,
+  Observer,
+  QueueHistory,
+  Run,
+  TrackedCapacity,
+  Worker,
+} from '../../scheduler/index.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { RunEvents } from '../events.js';
 
@@ -100,6 +109,10 @@ export class RunObserver implements Observer {
   skipped(cell: number, cause: string | undefined): void {
     this.#unsaved?.delete(cell);
     if (this.#sink.hears('node:skipped')) this.#sink.emit('node:skipped', { ...this.#ofNode(cell), cause });
+  }
+
+  resizing(owner: TrackedCapacity): void {
+    this.#sink.recorder?.resizing(owner);
   }
 
   reported(cell: number, worker: string, data: unknown): void {

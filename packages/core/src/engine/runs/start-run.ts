@@ -13,10 +13,16 @@ import { runProgram } from './run-program.js';
 
 const RESOLVED = Promise.resolve();
 
+/** A graph as it was when the run was asked for. */
+export interface GraphSubject {
+  readonly graph: Graph;
+  readonly view: GraphView;
+}
+
 export interface RunStart {
   readonly execution: Execution;
-  /** A graph as it was when the run was asked for, or a program that needs no rewriting. */
-  readonly subject: { readonly graph: Graph; readonly view: GraphView } | Program;
+  /** A program needs no rewriting. */
+  readonly subject: GraphSubject | Program;
   readonly options: RunOptions;
   readonly preparer: Preparer;
   readonly admission: Admission;
@@ -36,6 +42,7 @@ export function startRun(request: RunStart): Promise<RunResult> {
         request,
         program.then((built) => run(request, built)),
       );
+    execution.nodes = program.order.length;
     execution.driver.starting.queue();
     return RESOLVED.then(() => runAndFinish(request, program));
   } catch (error) {
@@ -44,6 +51,7 @@ export function startRun(request: RunStart): Promise<RunResult> {
 }
 
 function run({ execution, options, preparer }: RunStart, program: Program): RunResult | Promise<RunResult> {
+  execution.nodes = program.order.length;
   if (execution.aborted !== undefined) throw execution.aborted;
   return runProgram({ execution, program, options, nodes: program.order.length }, preparer);
 }

@@ -52,7 +52,7 @@ export async function planRun(
   const impatience = new AbortController();
   const work = buildProblem(view, {
     workers: workers.map(({ info }) => ({ ...info })),
-    capacities: new Map(workers.map(({ machine }) => [machine.id, machine.capacity])),
+    capacities: new Map(workers.map(({ machine }) => [machine.id, machine.capacityWithLimits])),
     outputs: Array.from(program.outputs, (node) => view.handle(node)),
     workersOf: (node) => eligibleOf(node).indexes,
     ...(isTimed && { effortOf: durationOf, bandwidth: BYTES_IN_A_MILLISECOND, latency: workers[0].latency }),

@@ -1,7 +1,17 @@
 import type { Clock } from '../../base/clock.js';
 import { describe } from '../../base/describe.js';
 import type { Trace, TraceWait } from '../../base/trace.js';
-import type { Ending, Frame, Measures, QueueHistory, Run, Worker, WorkerDirectory } from '../../scheduler/index.js';
+import { amountOf, type Resources } from '../../resources/resources.js';
+import type {
+  Ending,
+  Frame,
+  Measures,
+  QueueHistory,
+  Run,
+  TrackedCapacity,
+  Worker,
+  WorkerDirectory,
+} from '../../scheduler/index.js';
 import { AttemptLog, type Draft } from './attempt-log.js';
 import { bodyOf, type TracedGraph } from './trace-body.js';
 
@@ -18,6 +28,8 @@ export class Recorder {
   readonly #waits: Draft<TraceWait>[] = [];
   readonly #workers = new Map<string, { readonly index: number; readonly worker: Worker }>();
   readonly #passedOver = new Set<number>();
+  /** The most that machines and limits have had, for those that have changed. What ran before must still fit. */
+  #earlier: Map<TrackedCapacity, Resources> | undefined;
   #count = 0;
   // By node: the bytes of its value, when it became ready and when it started (each NaN if unknown), its queue, that
   // queue's closings by then, and when it ended.
@@ -67,7 +79,8 @@ export class Recorder {
     const reason = queue.closings > this.#closings[node] ? queue.lastClosed : atRunLimit ? 'concurrency' : undefined;
     this.#queues[node] = undefined;
     if (reason === undefined) return;
-    const detail = reason === 'resources' ? queue.conditions.cost!.names.join(', ') : undefined;
+    const detail =
+      reason === 'resources' ? queue.conditions.cost!.names.join(', ') : reason === 'limit' && queue.lastLimit;
     this.#waits.push({ node, reason, start: this.#ready[node], end: now, ...(detail && { detail }) });
   }
 
@@ -111,7 +124,15 @@ export class Recorder {
   finish(outcome: Trace['outcome'], directory: WorkerDirectory): () => Trace {
     const duration = this.#now();
     const { kinds, settings } = this.#run;
-    const { concurrency } = settings;
+    const { concurrency, origin } = settings;
+    const { tenant, priority } = origin;
+    const limits = directory.limits.ofEngine
+      .filter(({ name }) => kinds.some(({ conditions }) => conditions.cost?.names.includes(name)))
+      .map((limit) => ({
+        name: limit.name,
+        capacity: this.#mostOf(limit)[limit.name],
+        ...(limit.per && { per: limit.per }),
+      }));
     const usesMain = kinds.some(({ needs }) => directory.belongsOnMain(needs));
     for (const worker of [...(usesMain ? [directory.main] : []), ...directory.workers.values()]) this.#indexOf(worker);
     const workers = Array.from(this.#workers.values(), ({ worker }) => worker);
@@ -120,13 +141,34 @@ export class Recorder {
       duration,
       outcome,
       ...(concurrency !== undefined && concurrency < Infinity && { concurrency }),
-      machines: [...new Map(workers.map(({ machine: { id, capacity } }) => [id, { id, capacity }])).values()],
+      ...(tenant !== undefined && { tenant }),
+      ...(priority !== 0 && { priority }),
+      ...(limits.length > 0 && { limits }),
+      machines: [
+        ...new Map(
+          workers.map(({ machine }) => [machine.id, { id: machine.id, capacity: this.#mostOf(machine) }]),
+        ).values(),
+      ],
       workers: workers.map(({ info }) => ({ id: info.id, machine: info.machine, slots: info.slots })),
     };
     const record = { graphs: this.#graphs, sizes: this.#sizes, passedOver: this.#passedOver, waits: this.#waits };
     const log = this.#log;
     let trace: Trace | undefined;
     return () => (trace ??= { ...head, ...bodyOf(record, log.read(), duration) });
+  }
+
+  /** A machine or a limit is about to be given a new capacity. */
+  resizing(owner: TrackedCapacity): void {
+    (this.#earlier ??= new Map()).set(owner, this.#mostOf(owner));
+  }
+
+  #mostOf(owner: TrackedCapacity): Resources {
+    const earlier = this.#earlier?.get(owner);
+    if (earlier === undefined) return owner.capacity;
+    const names = Object.keys({ ...earlier, ...owner.capacity });
+    return Object.fromEntries(
+      names.map((name) => [name, Math.max(amountOf(earlier, name), amountOf(owner.capacity, name))]),
+    );
   }
 
   #add(frame: Frame, parent: number | undefined, builder: number | undefined): void {

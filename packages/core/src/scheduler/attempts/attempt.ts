@@ -1,6 +1,7 @@
 import type { DagwrightError } from '../../base/dagwright-error.js';
 import type { Batch } from '../../plugins/messages.js';
 import type { RemoteValue } from '../../values/remote-value.js';
+import type { Usage } from '../claims/usage-meter.js';
 import type { Caller } from '../runs/caller.js';
 import type { Run } from '../runs/run.js';
 import { cancelTimer, type Timer } from '../events/timers.js';
@@ -19,6 +20,8 @@ export interface Calls {
   readonly grouped?: boolean;
   /** The milliseconds that they should take on a worker, if that is known. */
   readonly expected?: number;
+  /** What their tenants are charged, if they compete. */
+  readonly usages?: readonly Usage[] | undefined;
 }
 
 /** Calls that left their queue together: a batch, a group, or one call in the calling thread that is still going. */
@@ -28,6 +31,7 @@ export class Attempt implements Calls {
   readonly cells: number[];
   readonly runs: readonly Run[] | undefined;
   readonly grouped: boolean;
+  readonly usages: readonly Usage[] | undefined;
   /** Undefined once it is given back. */
   held: HeldResources | undefined;
   /** In the table of attempts, or -1 once none of its code runs. */
@@ -50,12 +54,13 @@ export class Attempt implements Calls {
   waiting: Set<Caller> | undefined = undefined;
   #timer: Timer | undefined;
 
-  constructor(worker: Worker, { run, cells, runs, grouped = false }: Calls, held: HeldResources | undefined) {
+  constructor(worker: Worker, { run, cells, runs, usages, grouped = false }: Calls, held: HeldResources | undefined) {
     this.run = run;
     this.worker = worker;
     this.cells = cells;
     this.runs = runs;
     this.grouped = grouped;
+    this.usages = usages;
     this.held = held;
   }
 

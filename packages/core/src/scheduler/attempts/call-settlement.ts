@@ -1,5 +1,6 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import type { Claims } from '../claims/claims.js';
+import type { UsageMeter } from '../claims/usage-meter.js';
 import type { NodeFailures } from '../nodes/node-failures.js';
 import type { NodeTransitions } from '../nodes/node-transitions.js';
 import { UNMEASURED, type Measures, type Outcome } from '../runs/observer.js';
@@ -14,8 +15,16 @@ export class CallSettlement {
   readonly #failures: NodeFailures;
   readonly #attempts: AttemptTable;
   readonly #claims: Claims;
+  readonly #meter: UsageMeter;
 
-  constructor(nodes: NodeTransitions, failures: NodeFailures, attempts: AttemptTable, claims: Claims) {
+  constructor(
+    nodes: NodeTransitions,
+    failures: NodeFailures,
+    attempts: AttemptTable,
+    claims: Claims,
+    meter: UsageMeter,
+  ) {
+    this.#meter = meter;
     this.#nodes = nodes;
     this.#failures = failures;
     this.#attempts = attempts;
@@ -78,13 +87,15 @@ export class CallSettlement {
   retire(attempt: Attempt): void {
     attempt.setTimer(undefined);
     if (attempt.index < 0) return;
-    const { held } = attempt;
+    const { held, usages } = attempt;
+    if (usages !== undefined) this.#meter.end(usages, attempt.worker);
     this.withdrawAll(attempt);
     this.#attempts.remove(attempt);
     attempt.caller?.end();
     if (attempt.waiting !== undefined) for (const caller of attempt.waiting) caller.end();
     attempt.held = undefined;
     if (held === undefined) return;
+    if (attempt.launched) this.#claims.started(held, 0, true);
     if (attempt.stuck) this.#claims.markStuck(held, -1);
     this.#claims.release(held);
   }

@@ -13,12 +13,14 @@ import type { Commands } from '../commands/commands.js';
 import type { Stop } from '../runs/frame.js';
 import type { Run } from '../runs/run.js';
 import { timerFor } from '../events/timers.js';
+import type { HeldResources } from '../workers/held-resources.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import { BatchAttempt, SETTLED, type Attempt } from './attempt.js';
 import type { CallSettlement } from './call-settlement.js';
 
 const LEAST_OVERDUE_MILLISECONDS = 20;
 const STUCK_MILLISECONDS = 10_000;
+const LONGEST_UNTIL_ASKED = 1000;
 /** A failure elsewhere is less urgent than a caller who cancels, and the other nodes' own failures are worth hearing. */
 const GRACE_AFTER_FAILURE = 4;
 
@@ -86,6 +88,16 @@ export class Deadlines {
     if (batch.overdue) return;
     batch.overdue = true;
     this.#releaseSlot(batch);
+  }
+
+  /** A long call under a rate must not keep its claim until it ends, so its worker is asked whether it has started. */
+  watchStart(batch: BatchAttempt, held: HeldResources): void {
+    const shortest = Math.min(...held.limitClaims!.map(({ owner }) => owner.per ?? Infinity));
+    const ask = (): void => {
+      if (batch.cancelled === undefined) this.recall(batch);
+      this.watchStart(batch, held);
+    };
+    held.startTimer = this.#commands.startTimer(timerFor(Math.min(shortest / 3, LONGEST_UNTIL_ASKED), ask));
   }
 
   #after(attempt: Attempt, milliseconds: number, fire: () => void): void {

@@ -2,23 +2,28 @@ import type { Claim } from '../../plugins/resource-tracker.js';
 import type { Cost } from '../../resources/cost.js';
 import { LATER, type Commands } from '../commands/commands.js';
 import type { Queue } from '../runs/run.js';
+import { cancelTimer } from '../events/timers.js';
 import { REROUTE, type WorkList } from '../events/work-list.js';
-import { HeldResources } from '../workers/held-resources.js';
+import { HeldResources, type ClaimPart, type LimitClaim } from '../workers/held-resources.js';
+import { Limit } from '../workers/limits.js';
 import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
+import type { TrackedCapacity } from '../workers/tracked-capacity.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import { planLoan, startLoan, withLenders, withPlaceLenders } from './lending.js';
+import { RateWindows } from './rate-windows.js';
 import type { ResourceQueue } from './resource-queue.js';
 
 /** So that engines which share a tracker get their turn. */
 const MOST_HAND_ONS = 16;
 
-/** Takes resources and places, and gives them back. */
+/** Takes resources, limits and places, and gives them back. */
 export class Claims {
   /** How many calls were cancelled, and hold on. */
   stuck = 0;
   /** What the tracker has yet to answer for. */
   readonly questions = new Set<HeldResources>();
+  readonly windows: RateWindows;
   readonly #tracker: Commands['tracker'];
   readonly #waiters: ResourceQueue;
   readonly #registry: WorkerRegistry;
@@ -29,34 +34,35 @@ export class Claims {
     this.#work = work;
     this.#tracker = commands.tracker;
     this.#waiters = waiters;
+    this.windows = new RateWindows(commands, (part) => this.#giveBackToLimit(part));
   }
 
   /** For a queue that the machine admits. Undefined if the tracker refuses at once. */
   acquire(queue: Queue, machine: Machine): HeldResources | undefined {
     const { run } = queue;
-    const held = new HeldResources(machine, queue.conditions.cost, queue.limit);
+    const held = new HeldResources(machine, queue.cost, queue.places);
     if (run.parent !== undefined) planLoan(held, run);
-    const { claimed, ownPlace } = held;
-    if (claimed !== undefined && this.#tracker !== undefined) {
-      const answer = this.#tracker.request(held, run);
-      if (answer === undefined) return this.#refused(held);
-      if (answer !== LATER) {
-        held.claim = answer;
-      } else {
-        // The question counts as a holder, so that a claim which arrives for a cancelled attempt is given back.
-        held.askedAt = machine.epoch;
-        held.holders++;
-        this.questions.add(held);
+    if (queue.isLimited) held.separateLimits();
+    const { claimed, ownPlace, limitClaims } = held;
+    if (this.#tracker !== undefined && held.unanswered !== undefined) {
+      const { program, base } = run.frameOf(queue.first);
+      const node = queue.first - base;
+      const request = { run: run.info, node: program.view.id(node), task: program.view.calleeName(node) };
+      held.asker = { owner: run.owner, request };
+      if (!this.#ask(held)) {
+        for (const part of limitClaims ?? []) this.#tell(part);
+        return undefined;
       }
     }
     if (claimed !== undefined) machine.take(claimed);
+    if (limitClaims !== undefined) for (const part of limitClaims) part.owner.take(part.claimed);
     if (ownPlace !== undefined) ownPlace.running++;
     if (held.loan !== undefined) startLoan(held.loan);
     this.#waiters.served(queue, machine);
     return held;
   }
 
-  /** Whether the cost could be taken, and nobody would have to hear of that. */
+  /** Whether a cost that is under no limit could be taken, and nobody would have to hear of that. */
   isUncontested(cost: Cost, machine: Machine): boolean {
     return this.#tracker === undefined && this.#waiters.size === 0 && machine.hasRoom(cost);
   }
@@ -69,14 +75,14 @@ export class Claims {
   /** Lets the queue's next batch take over from the present holder, if that is fair to others. */
   handOn(held: HeldResources, queue: Queue): boolean {
     if (this.#waiters.size > 0 || held.loan !== undefined || held.lent || held.placeLent) return false;
-    if (held.cost?.key !== queue.conditions.cost?.key || held.limit !== queue.limit) return false;
+    if (queue.isPerCall || held.cost?.key !== queue.cost?.key || held.places !== queue.places) return false;
     if (held.handedOn === MOST_HAND_ONS) return false;
     held.handedOn++;
     held.holders++;
     return true;
   }
 
-  /** Cuts a claim that no tracker knows of, and that is not borrowed, down to a cost that it covers. */
+  /** Cuts a claim that no tracker knows of, that is not borrowed and is under no limit, down to a cost that it covers. */
   narrow(held: HeldResources, cost: Cost | undefined): void {
     if (held.cost?.key === cost?.key) return;
     held.shares = held.machine.narrow(held.cost!, held.shares, cost);
@@ -84,36 +90,51 @@ export class Claims {
     this.#waiters.capacityFreed(held.machine);
   }
 
-  answered(held: HeldResources, claim: Claim | undefined): void {
+  /** Says whether its attempt may go on: it has all of its claim, or is `pending` for the next part. */
+  answered(held: HeldResources, claim: Claim | undefined): boolean {
+    const part = held.unanswered!;
     // If room was made while the question was on its way, a refusal is already out of date.
-    if (claim === undefined && held.askedAt === held.machine.epoch) this.#refused(held);
+    if (claim === undefined && held.askedAt === part.owner.epoch) this.#refused(part);
     held.askedAt = -1;
     this.questions.delete(held);
-    held.claim = claim;
+    part.claim = claim;
+    const goesOn = claim !== undefined && held.holders > 1 && this.#ask(held);
     this.release(held);
+    return goesOn;
+  }
+
+  /** The holder's call started at least `elapsed` milliseconds ago, so the windows of its rates can open. Twice is harmless. */
+  started(held: HeldResources, elapsed: number, hasEnded: boolean): void {
+    if (!held.awaitsStart) return;
+    const parts = held.limitClaims!;
+    held.limitClaims = parts.filter(({ owner }) => owner.per === undefined);
+    held.startTimer = cancelTimer(held.startTimer);
+    for (const part of parts) if (part.owner.per !== undefined) this.windows.add(part, elapsed, hasEnded);
   }
 
   release(held: HeldResources): void {
     if (--held.holders > 0) return;
     if (!held.lent) this.#releaseResources(held);
-    if (held.limit !== undefined && !held.placeLent) this.#releasePlace(held, held.limit);
+    if (held.places !== undefined && !held.placeLent) this.#releasePlace(held, held.places);
   }
 
   /** The tracker may now grant what it refused. */
-  roomMade(machine: Machine): void {
-    machine.epoch++;
-    if (machine.refused.length > 0) machine.refused = [];
-    this.#waiters.capacityFreed(machine);
+  roomMade(owner: TrackedCapacity): void {
+    owner.epoch++;
+    if (owner.refused.length > 0) owner.refused = [];
+    this.#freed(owner);
   }
 
   /** What a call that will not stop holds or has borrowed no longer counts as capacity. */
   markStuck(stuck: HeldResources, sign: 1 | -1): void {
     for (const held of withLenders([stuck])) {
-      const { machine, claimed } = held;
+      const { machine, claimed, limitClaims } = held;
       const was = held.stuck > 0;
       if ((held.stuck += sign) > 0 === was) continue;
       if (claimed !== undefined) machine.markStuck(claimed, sign);
-      this.#registry.review(machine);
+      for (const { owner, claimed: part } of limitClaims ?? [])
+        if (owner.per === undefined) owner.markStuck(part, sign);
+      this.#registry.review(limitClaims === undefined ? machine : undefined);
     }
     for (const held of withPlaceLenders([stuck])) {
       const was = held.placeStuck > 0;
@@ -125,10 +146,34 @@ export class Claims {
     this.#work.add(REROUTE);
   }
 
-  #refused({ machine, claimed }: HeldResources): undefined {
-    if (machine.refusalOf(claimed!) === undefined) machine.refused.push(claimed!);
+  /** Asks the tracker for one part after another. False if it refuses at once. */
+  #ask(held: HeldResources): boolean {
+    for (let part; (part = held.unanswered) !== undefined;) {
+      const answer = this.#tracker!.request(held, part);
+      if (answer === LATER) {
+        // The question counts as a holder, so that a claim which arrives for a cancelled attempt is given back.
+        held.askedAt = part.owner.epoch;
+        held.holders++;
+        this.questions.add(held);
+        return true;
+      }
+      if (answer === undefined) return this.#refused(part);
+      part.claim = answer;
+    }
+    held.asker = undefined;
+    return true;
+  }
+
+  #refused({ owner, claimed }: ClaimPart): false {
+    if (owner.refusalOf(claimed!) === undefined) owner.refused.push(claimed!);
     // Nothing is set aside for a cost that is refused.
-    if (this.#waiters.hasReservations) this.#waiters.capacityFreed(machine);
+    if (this.#waiters.hasReservations) this.#freed(owner);
+    return false;
+  }
+
+  #freed(owner: TrackedCapacity): void {
+    if (owner instanceof Limit) this.#waiters.limitFreed(owner);
+    else this.#waiters.capacityFreed(owner as Machine);
   }
 
   #releaseResources(held: HeldResources): void {
@@ -144,27 +189,46 @@ export class Claims {
       }
     }
     // With the loan back, a waiter may need less than what was refused.
-    if (held.claim !== undefined || held.claimed === undefined) this.roomMade(held.machine);
+    if (held.unanswered === undefined) {
+      this.roomMade(held.machine);
+      for (const limit of this.#registry.limits.ofEngine)
+        if (held.total?.names.includes(limit.name)) this.roomMade(limit);
+    }
     this.#waiters.capacityFreed();
   }
 
   /** A borrowed place goes back to the nearest lender that has not ended. */
-  #releasePlace(held: HeldResources, limit: TaskRecord): void {
+  #releasePlace(held: HeldResources, places: TaskRecord): void {
     let lender = held.loan?.placeLender;
     for (; lender !== undefined; lender = lender.loan?.placeLender) {
       lender.placeLent = false;
       if (lender.holders > 0) break;
     }
-    if (lender === undefined) limit.running--;
-    this.#waiters.placeFreed(limit);
+    if (lender === undefined) places.running--;
+    this.#waiters.placeFreed(places);
   }
 
-  #giveBack({ machine, claimed, claim, shares }: HeldResources): void {
+  /** Claims on rates that are still among its parts are of a call that never started. */
+  #giveBack(held: HeldResources): void {
+    const { machine, claimed, shares, limitClaims } = held;
     if (claimed !== undefined) machine.giveBack(claimed, shares);
-    if (claim !== undefined) {
-      this.#tracker!.release(machine, claim);
-      this.roomMade(machine);
-    }
+    if (limitClaims !== undefined) cancelTimer(held.startTimer);
+    this.#tell(held);
     this.#waiters.capacityFreed(machine);
+    if (limitClaims !== undefined) for (const part of limitClaims) this.#giveBackToLimit(part);
+  }
+
+  #giveBackToLimit(part: LimitClaim): void {
+    const { owner } = part;
+    owner.giveBack(part.claimed, undefined);
+    this.#tell(part);
+    this.#waiters.limitFreed(owner);
+    this.#registry.limits.forgetIfIdle(owner);
+  }
+
+  #tell({ owner, claim }: ClaimPart): void {
+    if (claim === undefined) return;
+    this.#tracker!.release(owner, claim);
+    this.roomMade(owner);
   }
 }

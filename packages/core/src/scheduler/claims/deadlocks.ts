@@ -82,9 +82,9 @@ export class Deadlocks {
 
   #lendPlaces(blocked: readonly Run[]): void {
     for (const run of blocked) {
-      for (const { limit, closed } of run.queues) {
-        if (closed === 'concurrency' && limit !== undefined && nearestPlaceHolder(run, limit) !== undefined)
-          this.#lendsPlaces = limit.lendsPlaces = true;
+      for (const { places, closed } of run.queues) {
+        if (closed === 'concurrency' && places !== undefined && nearestPlaceHolder(run, places) !== undefined)
+          this.#lendsPlaces = places.lendsPlaces = true;
       }
     }
     if (this.#lendsPlaces) for (const run of this.#nested.keys()) this.#waiters.findPlaceLenders(run);

@@ -5,7 +5,8 @@
 
 export class Entry<Item> {
   readonly item: Item;
-  /** Lower goes first, and then the lower `tie`. No two entries of a tree agree in both. */
+  /** The lower `level` goes first, then the lower `rank`, and then the lower `tie`. No two entries of a tree agree in all. */
+  readonly level: number;
   readonly rank: number;
   readonly tie: number;
   readonly amounts: readonly number[];
@@ -14,8 +15,9 @@ export class Entry<Item> {
   left: Entry<Item> | undefined = undefined;
   right: Entry<Item> | undefined = undefined;
 
-  constructor(item: Item, rank: number, tie: number, amounts: readonly number[]) {
+  constructor(item: Item, level: number, rank: number, tie: number, amounts: readonly number[]) {
     this.item = item;
+    this.level = level;
     this.rank = rank;
     this.tie = tie;
     this.amounts = amounts;
@@ -55,6 +57,7 @@ export function firstWithin<Item>(tree: Entry<Item>, room: number): Entry<Item> 
 }
 
 function precedes(a: Entry<unknown>, b: Entry<unknown>): boolean {
+  if (a.level !== b.level) return a.level < b.level;
   return a.rank < b.rank || (a.rank === b.rank && a.tie < b.tie);
 }
 

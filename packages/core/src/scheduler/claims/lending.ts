@@ -1,7 +1,7 @@
 /*
  * Calls that hold all of a resource, and wait for nested runs that need it, would wait for ever. So a node of a nested
  * run for which there is no room borrows from the calls that wait for it, and claims only what they lack. A call lends
- * to one node at a time.
+ * to one node at a time, and its part of a limit also to a node on another machine.
  *
  * A place under `concurrency` may guard code that must not run twice at once, and a call need not wait for the run that
  * it started. So a place is lent only by a call that is seen to wait, and only if the task's calls have deadlocked before.
@@ -24,9 +24,9 @@ export function nearestHolder(from: Caller | undefined, resource: string): Calle
 }
 
 /** The first call that has a place under a task's `concurrency`, and is seen to wait for the run. */
-export function nearestPlaceHolder(run: Run, limit: TaskRecord): Caller | undefined {
+export function nearestPlaceHolder(run: Run, places: TaskRecord): Caller | undefined {
   let caller = run.lendingParent;
-  while (caller !== undefined && caller.held?.limit !== limit) caller = caller.run?.lendingParent;
+  while (caller !== undefined && caller.held?.places !== places) caller = caller.run?.lendingParent;
   return caller;
 }
 
@@ -39,7 +39,8 @@ export function lendable(
   let amounts = NO_AMOUNTS;
   for (let caller = from; caller !== undefined; caller = pastLenders(caller)) {
     const { held } = caller;
-    if (held?.machine === machine && held.total !== undefined && !isLent(held)) amounts = add(amounts, held.total);
+    const own = held === undefined || isLent(held) ? undefined : held.lendableOn(machine);
+    if (own !== undefined) amounts = add(amounts, own);
   }
   return amounts;
 }
@@ -55,30 +56,30 @@ function pastLenders(caller: Caller): Caller | undefined {
 /** `from` is a call that is seen to wait. */
 export function placeLender(
   from: Caller | undefined,
-  limit: TaskRecord,
+  places: TaskRecord,
   isLent = (held: HeldResources) => held.placeLent,
 ): HeldResources | undefined {
-  for (let caller = from; caller !== undefined && limit.lendsPlaces; caller = caller.run?.lendingParent) {
-    if (caller.held?.limit === limit && !isLent(caller.held)) return caller.held;
+  for (let caller = from; caller !== undefined && places.lendsPlaces; caller = caller.run?.lendingParent) {
+    if (caller.held?.places === places && !isLent(caller.held)) return caller.held;
   }
   return undefined;
 }
 
 /** Sets the loan of what is about to be granted, with as few lenders as will do. */
 export function planLoan(held: HeldResources, { parent, lendingParent }: Run): void {
-  const { machine, cost, limit } = held;
+  const { machine, cost, places } = held;
   const place =
-    limit !== undefined && limit.running >= limit.concurrency ? placeLender(lendingParent, limit) : undefined;
+    places !== undefined && places.running >= places.concurrency ? placeLender(lendingParent, places) : undefined;
   const lenders: HeldResources[] = [];
   let borrowed = NO_AMOUNTS;
   let rest: Amounts = cost ?? NO_AMOUNTS;
   for (let caller = parent; caller !== undefined && !machine.couldGrant(rest); caller = caller.above) {
     const lender = caller.held;
-    if (lender?.machine !== machine || lender.lent || lender.total === undefined || !overlaps(lender.total, rest))
-      continue;
-    lenders.push(lender);
-    borrowed = add(borrowed, lender.total);
-    rest = subtract(rest, lender.total);
+    const amounts = lender?.lent === false ? lender.lendableOn(machine) : undefined;
+    if (amounts === undefined || !overlaps(amounts, rest)) continue;
+    lenders.push(lender!);
+    borrowed = add(borrowed, amounts);
+    rest = subtract(rest, amounts);
   }
   if (lenders.length === 0 && place === undefined) return;
   if (lenders.length > 0) held.claimed = Cost.ofAmounts(rest);
@@ -86,7 +87,7 @@ export function planLoan(held: HeldResources, { parent, lendingParent }: Run): v
     lenders,
     placeLender: place,
     total: cost && add(borrowed, rest),
-    units: lenders.map(({ units }) => units),
+    units: lenders.filter((lender) => lender.machine === machine).map(({ units }) => units),
   };
 }
 
@@ -101,7 +102,8 @@ export function startLoan({ lenders, placeLender }: Loan): void {
 
 /** One that has ended and only passed a loan on is left out, or calls that each start the next would form a chain. */
 function skipIfEnded(lender: HeldResources): readonly HeldResources[] {
-  return lender.holders === 0 && lender.claimed === undefined ? lender.loan!.lenders : [lender];
+  const hasOwn = lender.claimed !== undefined || (lender.limitClaims?.length ?? 0) > 0;
+  return lender.holders === 0 && !hasOwn && lender.loan !== undefined ? lender.loan.lenders : [lender];
 }
 
 /** These, and all whose resources cannot be given back before theirs are. */

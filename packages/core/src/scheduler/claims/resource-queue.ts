@@ -1,20 +1,24 @@
 /*
  * Decides which queue gets resources. One that does not fit is closed and waits, while others go past it. Once it has
- * been overtaken MOST_OVERTAKES times, room is set aside until it has started.
+ * been overtaken MOST_OVERTAKES times, room is set aside until it has started. A run with a better right, by priority or
+ * by its tenant's share, may overtake without end; for one with a worse right, once is enough.
  *
  * A release only notes its machine. When workers next ask for a queue, the first waiter that fits is opened and put in
  * front, one at a time until none fits. So the work for a release depends on the number of lists that it searches, and
  * not on how many wait. There is one for each resource that is short, and one more for each call that holds some of it
  * and has a nested run that needs it too.
  */
-import { overlaps } from '../../resources/cost.js';
 import { firstOpenQueue, type Queue, type Run } from '../runs/run.js';
+import type { Limit } from '../workers/limits.js';
 import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
+import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { WorkerSet } from '../workers/worker-set.js';
+import { compareRights, competes } from './competition.js';
 import type { Entry } from './fit-tree.js';
 import { Room, shortageOfPlace, shortageOfResource } from './room.js';
-import type { Shortage, Waiter, WaitList } from './wait-list.js';
+import type { Waiter } from './tenant-waiters.js';
+import type { Shortage, WaitList } from './wait-list.js';
 import { WaitLists, type Waiting } from './wait-lists.js';
 
 const MOST_OVERTAKES = 16;
@@ -30,9 +34,21 @@ interface Listed extends Waiter {
 export class ResourceQueue {
   readonly #room = new Room();
   readonly #waiters = new Map<Queue, Listed>();
-  readonly #lists = new WaitLists();
-  readonly #waiting = this.#lists.byWorkers;
+  readonly #registry: WorkerRegistry;
+  readonly #lists: WaitLists;
+  readonly #waiting: WaitLists['byWorkers'];
   #clock = 0;
+
+  constructor(registry: WorkerRegistry) {
+    this.#registry = registry;
+    this.#lists = new WaitLists(registry);
+    this.#waiting = this.#lists.byWorkers;
+  }
+
+  /** The sets of workers for which some queue is closed. */
+  get waitingSets(): Iterable<WorkerSet> {
+    return this.#waiting.keys();
+  }
 
   /** How many queues have had to wait, and have started nothing since. */
   get size(): number {
@@ -60,13 +76,16 @@ export class ResourceQueue {
 
   /** Closes a queue that this machine does not admit. It keeps the seniority that it has had since it last started. */
   block(queue: Queue, machine: Machine): void {
+    if (this.hasReservations && this.#overrule(queue, machine)) return;
     let waiter = this.#waiters.get(queue);
     if (waiter === undefined) {
       waiter = { queue, since: ++this.#clock, overtaken: 0, list: undefined, entry: undefined };
       this.#waiters.set(queue, waiter);
     }
     const shortage = this.#room.shortageOf(queue, machine)!;
-    queue.close(shortage.limit === undefined ? 'resources' : 'concurrency');
+    const limit = machine.limitNamed(shortage.refused?.names[0] ?? shortage.resource);
+    if (shortage.places !== undefined) queue.close('concurrency');
+    else queue.close(limit === undefined ? 'resources' : 'limit', limit?.name);
     this.#list(waiter, shortage);
   }
 
@@ -79,9 +98,10 @@ export class ResourceQueue {
     for (const { searched } of this.#waiting.values()) {
       for (const list of searched) this.#overtake(list, queue, since, machine);
     }
-    for (const list of this.#lists.ofLimit(queue.limit)) {
-      if (!this.#waiting.get(list.workers)!.searched.has(list)) this.#overtake(list, queue, since, machine);
-    }
+    this.#overtakeUnsearched(queue.places, queue, since, machine);
+    const { tenantLimits } = queue.run;
+    if (tenantLimits !== undefined)
+      for (const limit of tenantLimits.values()) this.#overtakeUnsearched(limit, queue, since, machine);
     // What is set aside ends at the first thing that is short, which may now be an earlier one.
     if (this.hasReservations) this.capacityFreed();
   }
@@ -108,8 +128,14 @@ export class ResourceQueue {
   }
 
   /** A waiter may now find a place under this task's `concurrency`. */
-  placeFreed(limit: TaskRecord | undefined): void {
-    for (const list of this.#lists.ofLimit(limit)) this.#waiting.get(list.workers)!.searched.add(list);
+  placeFreed(places: TaskRecord | undefined): void {
+    for (const list of this.#lists.ofCause(places)) this.#lists.search(list);
+    this.capacityFreed();
+  }
+
+  /** A waiter may now fit under this limit. */
+  limitFreed(limit: Limit): void {
+    for (const list of this.#lists.ofCause(limit)) this.#lists.search(list);
     this.capacityFreed();
   }
 
@@ -117,11 +143,27 @@ export class ResourceQueue {
   findPlaceLenders(run: Run): void {
     for (const queue of run.queues) {
       const waiter = this.#waiters.get(queue);
-      const limit = waiter?.list?.shortage.limit;
-      if (limit?.lendsPlaces !== true) continue;
-      this.#list(waiter!, shortageOfPlace(queue, limit));
-      this.#waiting.get(queue.workers)!.searched.add(waiter!.list!);
+      const places = waiter?.list?.shortage.places;
+      if (places?.lendsPlaces !== true) continue;
+      this.#list(waiter!, shortageOfPlace(queue, places));
+      this.#lists.search(waiter!.list!);
       this.capacityFreed();
+    }
+  }
+
+  /** Takes back what is set aside for runs of a lower priority, and says whether the queue then fits. */
+  #overrule(queue: Queue, machine: Machine): boolean {
+    for (const other of this.#room.reservations.keys()) {
+      if (other.run.priority >= queue.run.priority || !competes(other, queue, machine)) continue;
+      this.#room.reservations.delete(other);
+      this.placeFreed(other.places);
+    }
+    return this.admits(queue, machine);
+  }
+
+  #overtakeUnsearched(cause: TaskRecord | Limit | undefined, served: Queue, since: number, machine: Machine): void {
+    for (const list of this.#lists.ofCause(cause)) {
+      if (!this.#waiting.get(list.workers)!.searched.has(list)) this.#overtake(list, served, since, machine);
     }
   }
 
@@ -130,9 +172,11 @@ export class ResourceQueue {
     const { reservations } = this.#room;
     const { machines } = list.workers;
     const first = list.head;
-    if (first.since > since || !competes(first.queue, served, machines.has(machine))) return;
+    const order = compareRights(this.#registry, first.queue, served);
+    if (order > 0 || (order === 0 && first.since > since) || !competes(first.queue, served, machine)) return;
     const reserved = reservations.get(first.queue);
-    if (++first.overtaken < MOST_OVERTAKES || (reserved !== undefined && machines.has(reserved))) return;
+    if ((order === 0 && ++first.overtaken < MOST_OVERTAKES) || (reserved !== undefined && machines.has(reserved)))
+      return;
     reservations.set(first.queue, machines.has(machine) ? machine : [...machines][0]);
   }
 
@@ -154,7 +198,7 @@ export class ResourceQueue {
           waiting.woken = queue;
           return;
         }
-        if (this.#room.reservations.delete(queue)) this.placeFreed(queue.limit);
+        if (this.#room.reservations.delete(queue)) this.placeFreed(queue.places);
       }
       freed.delete(machine);
     }
@@ -171,13 +215,13 @@ export class ResourceQueue {
       let best: Listed | undefined;
       for (const list of searched) {
         const { shortage } = list;
-        if (!room.hasPlace(shortage)) {
+        if (!room.hasPlace(shortage) || list.isAtTenantLimit) {
           searched.delete(list);
           continue;
         }
         if (shortage.refused && machine.refusalOf(shortage.refused)) continue;
         const waiter = list.first(room.on(machine, shortage)) as Listed | undefined;
-        if (waiter !== undefined && (best === undefined || precedes(waiter, best))) best = waiter;
+        if (waiter !== undefined && (best === undefined || this.#precedes(waiter, best))) best = waiter;
       }
       const shortage = best && room.shortageOf(best.queue, machine);
       if (shortage === undefined) return best;
@@ -186,12 +230,13 @@ export class ResourceQueue {
     }
   }
 
-  /** Moves one waiter out of each list whose task has a place by now, or whose lender has ended. */
+  /** Moves one waiter out of each list whose task or tenant has room by now, or whose lender has ended. */
   #merge(searched: ReadonlySet<WaitList>, machine: Machine): void {
     const room = this.#room;
     for (const list of searched) {
-      const { limit, lender } = list.shortage;
-      if (limit === undefined ? lender?.active !== false : !room.hasPlace(list.shortage)) continue;
+      const { places, lender } = list.shortage;
+      const isOver = list.tenantLimit === undefined ? lender?.active === false : !list.isAtTenantLimit;
+      if (places === undefined ? !isOver : !room.hasPlace(list.shortage)) continue;
       const waiter = list.head as Listed;
       this.#list(waiter, room.shortageOf(waiter.queue, machine) ?? shortageOfResource(waiter.queue));
     }
@@ -204,6 +249,8 @@ export class ResourceQueue {
     this.#unlist(waiter);
     waiter.list = list;
     waiter.entry = entry;
+    // What it lacks may only be set aside, and that ends with no word of the limit.
+    if (list.tenantLimit !== undefined && !list.isAtTenantLimit) this.#lists.search(list);
   }
 
   #unlist(waiter: Listed): void {
@@ -222,20 +269,15 @@ export class ResourceQueue {
     if (waiting?.woken === queue) waiting.woken = undefined;
     if (waiter.list !== undefined) queue.open();
     this.#unlist(waiter);
-    if (this.#room.reservations.delete(queue)) this.placeFreed(queue.limit);
+    if (this.#room.reservations.delete(queue)) this.placeFreed(queue.places);
   }
-}
 
-function competes(waiting: Queue, served: Queue, sharesMachine: boolean): boolean {
-  if (waiting.limit !== undefined && waiting.limit === served.limit) return true;
-  const [wanted, taken] = [waiting.conditions.cost, served.conditions.cost];
-  return sharesMachine && wanted !== undefined && taken !== undefined && overlaps(wanted, taken);
-}
-
-/** A nested run whose callers hold the same resources goes first, since they give them back only when it is done. */
-function precedes(a: Listed, b: Listed): boolean {
-  const lending = Number(a.list!.shortage.lender !== undefined) - Number(b.list!.shortage.lender !== undefined);
-  if (lending !== 0) return lending > 0;
-  if (a.queue.run === b.queue.run) return (a.entry!.rank - b.entry!.rank || a.since - b.since) < 0;
-  return Math.max(a.since, a.queue.backlog.servedAt) < Math.max(b.since, b.queue.backlog.servedAt);
+  /** A nested run whose callers hold the same resources goes first, since they give them back only when it is done. */
+  #precedes(a: Listed, b: Listed): boolean {
+    const lending = Number(b.list!.shortage.lender !== undefined) - Number(a.list!.shortage.lender !== undefined);
+    const order = lending || compareRights(this.#registry, a.queue, b.queue);
+    if (order !== 0) return order < 0;
+    if (a.queue.run === b.queue.run) return (a.entry!.rank - b.entry!.rank || a.since - b.since) < 0;
+    return Math.max(a.since, a.queue.backlog.servedAt) < Math.max(b.since, b.queue.backlog.servedAt);
+  }
 }

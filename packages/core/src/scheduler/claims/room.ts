@@ -13,7 +13,7 @@ import type { TaskRecord } from '../workers/task-record.js';
 import { lendable, nearestHolder, nearestPlaceHolder, placeLender } from './lending.js';
 import type { Shortage } from './wait-list.js';
 
-type Requester = Pick<Shortage, 'limit' | 'nested' | 'lender'>;
+type Requester = Pick<Shortage, 'places' | 'nested' | 'lender'>;
 
 export class Room {
   /** Oldest first. */
@@ -21,15 +21,14 @@ export class Room {
 
   /** Why the queue's first node cannot start on this machine now, if that is so. */
   shortageOf(queue: Queue, machine: Machine): Shortage | undefined {
-    const { limit, conditions, run } = queue;
-    const { cost } = conditions;
-    const hasPlace = limit === undefined || limit.running < limit.concurrency;
+    const { places, cost, run } = queue;
+    const hasPlace = places === undefined || places.running < places.concurrency;
     if (hasPlace && this.reservations.size === 0 && (cost === undefined || machine.couldGrant(cost))) return undefined;
 
     const { parent } = run;
-    const requester = { limit, nested: parent !== undefined, lender: parent };
-    if (limit !== undefined && !this.hasPlace({ ...requester, lender: run.lendingParent }, queue))
-      return shortageOfPlace(queue, limit);
+    const requester = { places, nested: parent !== undefined, lender: parent };
+    if (places !== undefined && !this.hasPlace({ ...requester, lender: run.lendingParent }, queue))
+      return shortageOfPlace(queue, places);
     if (cost === undefined) return undefined;
     const roomOf = this.on(machine, requester, queue);
     const resource = cost.names.find((name, part) => cost.grains[part] > roomOf(name));
@@ -39,10 +38,10 @@ export class Room {
   }
 
   /** With no `queue`, for one that has no reservation. */
-  hasPlace({ limit, nested, lender }: Requester, queue?: Queue): boolean {
-    if (limit === undefined) return true;
-    if (!nested) return this.#freePlaces(limit, queue) > 0;
-    return limit.running < limit.concurrency || placeLender(nearestActive(lender), limit) !== undefined;
+  hasPlace({ places, nested, lender }: Requester, queue?: Queue): boolean {
+    if (places === undefined) return true;
+    if (!nested) return this.#freePlaces(places, queue) > 0;
+    return places.running < places.concurrency || placeLender(nearestActive(lender), places) !== undefined;
   }
 
   /** The grains of each resource that can be had there. */
@@ -52,39 +51,40 @@ export class Room {
     return (name) => machine.freeGrains(name) + grainsOf(loan, name);
   }
 
-  #freePlaces(limit: TaskRecord, asking: Queue | undefined): number {
-    let free = limit.concurrency - limit.running;
+  #freePlaces(places: TaskRecord, asking: Queue | undefined): number {
+    let free = places.concurrency - places.running;
     for (const queue of this.reservations.keys()) {
       if (queue === asking) break;
-      if (queue.limit === limit) free--;
+      if (queue.places === places) free--;
     }
     return free;
   }
 
   #setAside(machine: Machine, wanted: string, asking: Queue | undefined): number {
+    const isLimit = machine.limitNamed(wanted) !== undefined;
     let total = 0;
     for (const [queue, where] of this.reservations) {
       if (queue === asking) break;
-      const { cost } = queue.conditions;
+      const { cost } = queue;
       // What the tracker refuses is held by another engine, which would only take what this one left free.
-      if (where !== machine || cost === undefined || machine.refusalOf(cost) !== undefined) continue;
-      if (queue.limit !== undefined && this.#freePlaces(queue.limit, queue) <= 0) continue;
+      if ((where !== machine && !isLimit) || cost === undefined || where.refusalOf(cost) !== undefined) continue;
+      if (queue.places !== undefined && this.#freePlaces(queue.places, queue) <= 0) continue;
       for (const [part, name] of cost.names.entries()) {
         if (name === wanted) total += cost.grains[part];
-        if (machine.freeGrains(name) < cost.grains[part]) break;
+        if (where.freeGrains(name) < cost.grains[part]) break;
       }
     }
     return total;
   }
 }
 
-export function shortageOfPlace(queue: Queue, limit: TaskRecord): Shortage {
-  return { ...shortageOfResource(queue), limit, lender: nearestPlaceHolder(queue.run, limit) };
+export function shortageOfPlace(queue: Queue, places: TaskRecord): Shortage {
+  return { ...shortageOfResource(queue), places, lender: nearestPlaceHolder(queue.run, places) };
 }
 
 /** By default, of the first resource that the queue needs. */
 export function shortageOfResource({ run, conditions }: Queue, resource = conditions.cost?.names[0] ?? ''): Shortage {
   const { parent } = run;
   const lender = nearestHolder(parent, resource);
-  return { limit: undefined, nested: parent !== undefined, lender, resource, refused: undefined };
+  return { places: undefined, nested: parent !== undefined, lender, resource, refused: undefined };
 }

@@ -10,6 +10,7 @@ import type { Caller } from '../runs/caller.js';
 import type { Queue, Run } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
 import type { Machine } from '../workers/machine.js';
+import type { TrackedCapacity } from '../workers/tracked-capacity.js';
 import { lendable, placeLender, withLenders, withPlaceLenders } from './lending.js';
 
 export const SHARED_CODE_REMEDY = 'Start that run outside the "setup" or the group.';
@@ -38,7 +39,7 @@ export class WaitGraph {
   /** Lenders whose loans will never come back. */
   #lent = new Set<HeldResources>();
   #placeLent = new Set<HeldResources | undefined>();
-  #claimed = new Map<Machine, Amounts>();
+  #claimed = new Map<TrackedCapacity, Amounts>();
   readonly #followers: readonly Caller[];
   readonly #seenOnly: boolean;
 
@@ -90,10 +91,10 @@ export class WaitGraph {
     this.#lent = new Set(resources.flatMap(({ loan }) => loan?.lenders ?? []));
     this.#placeLent = new Set(this.#places.map(({ loan }) => loan?.placeLender));
     this.#claimed = new Map();
-    for (const { machine, claimed, stuck } of resources) {
-      const known = this.#claimed.get(machine);
-      if (claimed !== undefined && stuck === 0)
-        this.#claimed.set(machine, known === undefined ? claimed : add(known, claimed));
+    const parts = resources.flatMap((held) => (held.stuck === 0 ? [held, ...(held.limitClaims ?? [])] : []));
+    for (const { owner, claimed } of parts) {
+      const known = this.#claimed.get(owner);
+      if (claimed !== undefined) this.#claimed.set(owner, known === undefined ? claimed : add(known, claimed));
     }
   }
 
@@ -114,42 +115,44 @@ export class WaitGraph {
     return undefined;
   }
 
-  #lackOfPlace({ limit, run, first, conditions }: Queue): Wait | undefined {
-    if (limit === undefined || placeLender(run.lendingParent, limit, (held) => this.#placeLent.has(held)))
+  #lackOfPlace({ places, run, first, conditions }: Queue): Wait | undefined {
+    if (places === undefined || placeLender(run.lendingParent, places, (held) => this.#placeLent.has(held)))
       return undefined;
-    const taken = this.#places.filter(({ ownPlace, placeStuck }) => ownPlace === limit && placeStuck === 0).length;
-    if (taken + limit.stuck < limit.concurrency) return undefined;
+    const taken = this.#places.filter(({ ownPlace, placeStuck }) => ownPlace === places && placeStuck === 0).length;
+    if (taken + places.stuck < places.concurrency) return undefined;
     return {
       cell: first,
       what: `a place under the "concurrency" of task ${quote(conditions.task!.name)}`,
       remedy: 'Raise that "concurrency".',
-      isHeldBy: ({ held }) => held?.limit === limit,
+      isHeldBy: ({ held }) => held?.places === places,
     };
   }
 
   #lackOfRoom(queue: Queue): Wait | undefined {
-    const { run, first } = queue;
-    const { cost } = queue.conditions;
+    const { run, first, cost } = queue;
     const { workers } = queue.stealable ? run.usualQueueOf(first) : queue;
     const lacking = new Map<Machine, string>();
     for (const machine of cost === undefined ? [] : workers.machines) {
       const loan = lendable(run.parent, machine, (held) => this.#lent.has(held));
-      const claimed = this.#claimed.get(machine);
-      const roomOf = (name: string): number =>
-        Math.max(0, machine.usableGrains(name) - (claimed === undefined ? 0 : grainsOf(claimed, name))) +
-        grainsOf(loan, name);
+      const roomOf = (name: string): number => {
+        const claimed = this.#claimed.get(machine.limitNamed(name) ?? machine);
+        const left = machine.usableGrains(name) - (claimed === undefined ? 0 : grainsOf(claimed, name));
+        return Math.max(0, left) + grainsOf(loan, name);
+      };
       const name = cost!.names.find((each, part) => cost!.grains[part] > roomOf(each));
       if (name !== undefined) lacking.set(machine, name);
     }
     const candidates = [...workers.workers].filter(({ machine }) => !lacking.has(machine));
     if (candidates.length === 0) {
       const holdsIt = ({ machine, total }: HeldResources): boolean =>
-        lacking.has(machine) && total?.names.includes(lacking.get(machine)!) === true;
+        [...lacking].some(
+          ([where, name]) => (where === machine || where.limitNamed(name) !== undefined) && total?.names.includes(name),
+        );
       const remedy = 'Give the node that starts this run at least that cost, or none.';
       return (
         cost && {
           cell: first,
-          what: formatResources(cost.resources),
+          what: formatResources(queue.conditions.cost!.resources),
           remedy,
           isHeldBy: ({ held }) => held !== undefined && [...withLenders([held])].some(holdsIt),
         }

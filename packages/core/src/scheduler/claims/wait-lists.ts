@@ -1,16 +1,20 @@
 import type { Caller } from '../runs/caller.js';
 import type { Queue } from '../runs/run.js';
+import type { Limit } from '../workers/limits.js';
 import type { Machine } from '../workers/machine.js';
 import type { TaskRecord } from '../workers/task-record.js';
+import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import { WaitList, type Shortage } from './wait-list.js';
+
+type Cause = TaskRecord | Limit | Caller | undefined;
 
 const NONE: readonly WaitList[] = [];
 
 /** The lists of those that wait for one set of workers. */
 export interface Waiting {
   lists: number;
-  /** Those that a release has to search. One for a task that has no free place is left out until it may have. */
+  /** Those that a release has to search. One for a task or a tenant that is at its limit is left out meanwhile. */
   readonly searched: Set<WaitList>;
   /** Where a waiter may fit by now. */
   readonly freed: Set<Machine>;
@@ -21,21 +25,36 @@ export interface Waiting {
 /** Every wait list that is not empty. */
 export class WaitLists {
   readonly byWorkers = new Map<WorkerSet, Waiting>();
-  readonly #byCause = new Map<TaskRecord | Caller | undefined, WaitList[]>();
+  readonly #byCause = new Map<Cause, WaitList[]>();
+  readonly #registry: WorkerRegistry;
 
-  /** Those that wait for a place under a task's `concurrency`. */
-  ofLimit(limit: TaskRecord | undefined): readonly WaitList[] {
-    return (limit && this.#byCause.get(limit)) ?? NONE;
+  constructor(registry: WorkerRegistry) {
+    this.#registry = registry;
+  }
+
+  /** Those that wait for a place under a task's `concurrency`, or under a tenant's limit. */
+  ofCause(cause: TaskRecord | Limit | undefined): readonly WaitList[] {
+    return (cause && this.#byCause.get(cause)) ?? NONE;
+  }
+
+  /** A release searches it from now on. */
+  search(list: WaitList): void {
+    this.byWorkers.get(list.workers)!.searched.add(list);
   }
 
   /** Makes it, if it is new. */
   listFor(queue: Queue, shortage: Shortage): WaitList {
     const { workers } = queue;
-    const cause = causeOf(shortage);
+    const { places, nested, resource } = shortage;
+    const limit = nested ? undefined : this.#registry.local.limitNamed(resource);
+    const tenantLimit = limit?.tenant === undefined ? undefined : limit;
+    const cause = causeOf({ shortage, tenantLimit });
     const lists = this.#byCause.get(cause) ?? [];
     let list = lists.find((known) => known.isFor(workers, shortage));
     if (list !== undefined) return list;
-    lists.push((list = new WaitList(queue, shortage)));
+    lists.push(
+      (list = new WaitList(queue, shortage, places?.shares ?? this.#registry.sharesOf(resource), tenantLimit)),
+    );
     this.#byCause.set(cause, lists);
     const waiting = this.byWorkers.get(workers) ?? {
       lists: 0,
@@ -45,12 +64,12 @@ export class WaitLists {
     };
     this.byWorkers.set(workers, waiting);
     waiting.lists++;
-    if (shortage.limit === undefined) waiting.searched.add(list);
+    if ((places ?? tenantLimit) === undefined) waiting.searched.add(list);
     return list;
   }
 
   remove(list: WaitList): void {
-    const cause = causeOf(list.shortage);
+    const cause = causeOf(list);
     const lists = this.#byCause.get(cause)!;
     const waiting = this.byWorkers.get(list.workers)!;
     lists.splice(lists.indexOf(list), 1);
@@ -60,6 +79,6 @@ export class WaitLists {
   }
 }
 
-function causeOf({ limit, lender }: Shortage): TaskRecord | Caller | undefined {
-  return limit ?? lender;
+function causeOf({ shortage, tenantLimit }: Pick<WaitList, 'shortage' | 'tenantLimit'>): Cause {
+  return shortage.places ?? tenantLimit ?? shortage.lender;
 }

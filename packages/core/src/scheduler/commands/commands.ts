@@ -7,8 +7,8 @@ import type { RemoteValue } from '../../values/remote-value.js';
 import type { Frame } from '../runs/frame.js';
 import type { Run } from '../runs/run.js';
 import type { Timer } from '../events/timers.js';
-import type { HeldResources } from '../workers/held-resources.js';
-import type { Machine } from '../workers/machine.js';
+import type { ClaimPart, HeldResources } from '../workers/held-resources.js';
+import type { TrackedCapacity } from '../workers/tracked-capacity.js';
 import type { Worker } from '../workers/worker.js';
 
 /** The tracker will answer later, through `Scheduler.claimAnswered`. */
@@ -43,14 +43,19 @@ export interface Commands {
   /** Undefined if the engine's own count is all there is. */
   readonly tracker:
     | {
-        request(held: HeldResources, run: Run): Claim | undefined | typeof LATER;
-        release(machine: Machine, claim: Claim): void;
+        readonly reusesClaims: boolean;
+        request(held: HeldResources, part: ClaimPart): Claim | undefined | typeof LATER;
+        release(owner: TrackedCapacity, claim: Claim): void;
+        /** False if the tracker cannot do that, and is to be given the claim back in time. */
+        releaseAfter(owner: TrackedCapacity, claim: Claim, milliseconds: number): boolean;
       }
     | undefined;
   /** The allocator's choice among workers, if it makes any. Throws PLUGIN_FAULT. */
   readonly place: ((node: NodeToPlace, workers: readonly CandidateWorker[]) => WorkerInfo | undefined) | undefined;
   /** The milliseconds to wait after a node's `failures`-th failure. Undefined if its task's `retryIf` says no. */
   backoff(run: Run, cell: number, failures: number, error: unknown): number | undefined;
+  /** Milliseconds. It is asked only for tenants and rates. */
+  now(): number;
   /** Sets the timer's `clear`, and returns it. */
   startTimer(timer: Timer): Timer;
   /** The answer is `{ value }`, or undefined if the node has to run. */

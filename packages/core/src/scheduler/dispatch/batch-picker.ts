@@ -91,8 +91,9 @@ export class BatchPicker {
     const worthSharing = leastWorthSharing(this.#worker);
     const othersIdle = run.usualQueueOf(queue.first).workers.idle.size > 1;
     let share = Math.ceil(queue.size / queue.workers.slots);
+    const most = queue.isPerCall ? 1 : run.batchLimit;
 
-    while (this.cells.length < run.batchLimit && !Number.isNaN(this.expected)) {
+    while (this.cells.length < most && !Number.isNaN(this.expected)) {
       const unlocked = this.#nextUnlocked();
       if (this.cells.length > 0 && this.#hasMoreUrgentElsewhere(unlocked)) break;
       if (unlocked >= 0) {
@@ -113,6 +114,8 @@ export class BatchPicker {
         if (!(total <= (share > 0 ? budget : worthSharing)) || queue.backlog.top !== queue) break;
       }
       const cell = this.#source.values.takeFrom(queue, this.#worker);
+      // The tracker was told which node its claim is for.
+      if (cell === NO_CELL && queue.isPerCall) break;
       if (cell === NO_CELL) continue;
       share--;
       this.#add(cell, duration);
@@ -139,7 +142,7 @@ export class BatchPicker {
     const node = cell - base;
     this.cells.push(cell);
     this.expected += duration;
-    if (policy?.durable === true || Number.isNaN(duration)) return;
+    if (policy?.durable === true || Number.isNaN(duration) || this.#queue.isPerCall) return;
     for (let index = userStart[node + 1] - 1; index >= userStart[node]; index--) {
       const user = cell - node + users[index];
       if (states[user] !== WAITING) continue;

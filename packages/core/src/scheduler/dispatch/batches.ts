@@ -9,11 +9,13 @@ import type { AttemptTable } from '../attempts/attempt-table.js';
 import { BatchAttempt, SETTLED, type Calls } from '../attempts/attempt.js';
 import type { CallSettlement } from '../attempts/call-settlement.js';
 import type { Deadlines } from '../attempts/deadlines.js';
+import type { Claims } from '../claims/claims.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
+import type { UsageMeter } from '../claims/usage-meter.js';
 import type { Commands } from '../commands/commands.js';
 import type { ValueResolver } from '../nodes/value-resolver.js';
 import { UNMEASURED } from '../runs/observer.js';
-import type { Run } from '../runs/run.js';
+import type { Queue, Run } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
 import { LOCAL } from '../workers/machine.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
@@ -31,6 +33,8 @@ interface Dependencies {
   readonly commands: Commands;
   readonly registry: WorkerRegistry;
   readonly waiters: ResourceQueue;
+  readonly claims: Claims;
+  readonly meter: UsageMeter;
   readonly values: ValueResolver;
   readonly attempts: AttemptTable;
   readonly settlement: CallSettlement;
@@ -79,8 +83,10 @@ export class Batches {
   }
 
   /** For an idle slot: a batch that will take its calls from the run's region. */
-  startEmpty(slot: Slot, run: Run, held: HeldResources | undefined): BatchAttempt {
-    const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, { run, cells: [] }, held));
+  startEmpty(slot: Slot, queue: Queue, held: HeldResources | undefined): BatchAttempt {
+    const usage = this.#uses.meter.begin(queue, slot.worker, NaN);
+    const calls = { run: queue.run, cells: [], usages: usage && [usage] };
+    const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, calls, held));
     batch.launched = true;
     this.#add(batch);
     this.#advertise(slot);
@@ -98,6 +104,7 @@ export class Batches {
       this.#uses.commands.send(worker, held?.cost === undefined ? message : { ...message, units: held.units });
       this.#forgetLastKeys(batch);
       if (batch.isCurrent) this.#begin(batch);
+      if (held?.awaitsStart === true) this.#uses.deadlines.watchStart(batch, held);
     }
     this.#advertise(slot);
   }
@@ -130,6 +137,8 @@ export class Batches {
     const failures = message.failures && new Map(message.failures.map(({ call, error }) => [call, error]));
     // Outcomes that skip some calls have overtaken others, and rest on values that the engine does not have.
     const count = first > 0 && batch.cells[first - 1] !== SETTLED && !batch.grouped ? 0 : values.length;
+    if (batch.usages !== undefined) this.#uses.meter.measure(batch.usages, message);
+    if (batch.held !== undefined && count > 0) this.#uses.claims.started(batch.held, durations[0], true);
     let startedAt = message.startedAt;
     for (let index = 0; index < count && first + index < batch.cells.length; index++) {
       const call = first + index;
@@ -174,6 +183,7 @@ export class Batches {
     const { settlement, deadlines } = this.#uses;
     const { cells } = batch;
     if (running < 0 || cells.length === 0) return settlement.retire(batch);
+    if (batch.held !== undefined && elapsed > 0) this.#uses.claims.started(batch.held, elapsed, false);
     // A later message has overtaken this one.
     if (cells[running] === SETTLED && !batch.grouped) return;
     batch.located = true;
@@ -228,6 +238,8 @@ export class Batches {
       .filter((batch) => batch !== undefined);
     const isExecuting = (batch: BatchAttempt): boolean =>
       batch.launched && batch.firstLive >= 0 && (batch.located || batch.isCurrent);
+    // The call that was cut off has no outcome to tell its time.
+    for (const { usages, isCurrent } of batches) for (const usage of (isCurrent && usages) || []) usage.measured = NaN;
     const killed = batches.some(({ cancelled, grace }) => cancelled !== undefined && grace === 0);
     const suspects = blameless === true || killed ? [] : batches.filter(isExecuting);
     for (const batch of suspects) {

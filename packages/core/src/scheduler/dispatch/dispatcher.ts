@@ -1,6 +1,7 @@
-import { grainsOf } from '../../resources/cost.js';
 import type { Claims } from '../claims/claims.js';
+import { compareRights, crowdsOut } from '../claims/competition.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
+import type { UsageMeter } from '../claims/usage-meter.js';
 import type { Groups } from '../routing/groups.js';
 import type { Queue } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
@@ -9,6 +10,7 @@ import type { WorkerSet } from '../workers/worker-set.js';
 import type { Slot, Worker } from '../workers/worker.js';
 import type { NodeSource } from './batch-picker.js';
 import type { Batches } from './batches.js';
+import type { Recalls } from './recalls.js';
 import type { Regions } from './regions/regions.js';
 import { mayGoAhead, takeCalls } from './take-calls.js';
 import { takeGroup } from './take-group.js';
@@ -20,9 +22,11 @@ interface Dependencies extends NodeSource {
   readonly registry: WorkerRegistry;
   readonly waiters: ResourceQueue;
   readonly claims: Claims;
+  readonly meter: UsageMeter;
   readonly groups: Groups;
   readonly batches: Batches;
   readonly regions: Regions;
+  readonly recalls: Recalls;
 }
 
 /** Matches ready nodes to workers: idle ones first, then those that can be sent their next batch ahead. */
@@ -30,6 +34,8 @@ export class Dispatcher {
   readonly #uses: Dependencies;
   /** Sets that let the calling thread go first. It pulls its own work, so they ask again after its turn. */
   readonly #deferred = new Set<WorkerSet>();
+  /** The sets that are being looked at. */
+  #round: readonly WorkerSet[] = [];
   #served = 0;
 
   constructor(uses: Dependencies) {
@@ -41,22 +47,25 @@ export class Dispatcher {
   }
 
   dispatch(): void {
-    const { dirtySets } = this.#uses.registry;
+    const { registry, meter, recalls } = this.#uses;
+    const { dirtySets } = registry;
+    meter.update();
     for (const set of this.#deferred) set.markDirty();
     if (this.#deferred.size > 0) this.#deferred.clear();
     while (dirtySets.length > 0) {
-      const sets = dirtySets.splice(0);
+      const sets = (this.#round = dirtySets.splice(0));
       for (const set of sets) {
         set.dirty = false;
         while (this.#serveIdle(set));
       }
+      if (registry.hasHadPriorities) for (const set of sets) recalls.makeWay(set);
       for (const set of sets) while (this.#serveSpare(set));
     }
     if (this.#uses.regions.hasAny) this.#uses.regions.markContested();
   }
 
   /** Says whether anything changed. */
-  #serveIdle(set: WorkerSet): boolean {
+  #serveIdle(set: WorkerSet, mayYield = true): boolean {
     const { waiters, claims, groups, regions } = this.#uses;
     const queue = set.idle.size === 0 ? undefined : waiters.nextQueue(set);
     if (queue === undefined) return false;
@@ -69,7 +78,9 @@ export class Dispatcher {
       : set.idle) {
       if (!waiters.admits(queue, (last = worker).machine)) continue;
       const chosen = this.#choose(worker, queue);
-      if (this.#yieldsToMain(chosen, worker)) {
+      const rival = mayYield ? this.#rivalOf(chosen, worker) : undefined;
+      if (rival?.isMain === false && this.#serveIdle(rival, false)) return true;
+      if (rival !== undefined || this.#yieldsToMain(chosen, worker)) {
         this.#deferred.add(set);
         return false;
       }
@@ -83,8 +94,22 @@ export class Dispatcher {
     return true;
   }
 
+  /** Other workers that could start a node now, from which this queue would take the last room, with a worse right. */
+  #rivalOf(queue: Queue, { machine }: Worker): WorkerSet | undefined {
+    const { waiters, registry } = this.#uses;
+    if (!queue.needsResources || !(registry.hasHadTenants || registry.hasHadPriorities)) return undefined;
+    for (const set of new Set([registry.onMain, ...waiters.waitingSets, ...this.#round])) {
+      const rival = set === queue.workers || set.idle.size === 0 ? undefined : waiters.nextQueue(set);
+      if (rival?.needsResources !== true || compareRights(registry, rival, queue) >= 0) continue;
+      const worker = [...set.idle].find((each) => waiters.admits(rival, each.machine));
+      if (worker !== undefined && crowdsOut(queue, machine, rival, worker.machine)) return set;
+    }
+    return undefined;
+  }
+
   /** Whether the queue would take the last room from a more urgent node of its run that could start on `main`. */
-  #yieldsToMain({ run, conditions: { cost }, first }: Queue, { machine }: Worker): boolean {
+  #yieldsToMain(queue: Queue, { machine }: Worker): boolean {
+    const { run, first } = queue;
     if (!run.hasPriorities || !run.hasRoom(true)) return false;
     const { waiters, registry } = this.#uses;
     // Opens the queue that has waited for the room.
@@ -92,10 +117,7 @@ export class Dispatcher {
     const rival = run.mainBacklog?.top;
     if (rival === undefined || run.urgencyOf(rival.first) <= run.urgencyOf(first)) return false;
     if (!waiters.admits(rival, registry.local)) return false;
-    if (run.running + 1 >= run.limit) return true;
-    const wanted = rival.conditions.cost;
-    if (machine !== registry.local || cost === undefined || wanted === undefined) return false;
-    return wanted.names.some((name, part) => wanted.grains[part] + grainsOf(cost, name) > machine.freeGrains(name));
+    return run.running + 1 >= run.limit || crowdsOut(queue, machine, rival, registry.local);
   }
 
   #serveSpare(set: WorkerSet): boolean {
@@ -108,8 +130,10 @@ export class Dispatcher {
       if (looked++ === SPARE_SLOTS_LOOKED_AT) break;
       // A slot that always has a batch queued is never idle, so other sets must get their turn here too.
       const chosen = this.#choose(slot.worker, queue);
-      if (!mayGoAhead(chosen)) continue;
-      const held = chosen.needsResources ? batches.on(slot)!.held : undefined;
+      const current = batches.on(slot)!;
+      // It would start at once, and so ahead of whatever the present batch makes ready.
+      if (!mayGoAhead(chosen) || chosen.run.priority < current.run.priority) continue;
+      const held = chosen.needsResources ? current.held : undefined;
       if (chosen.needsResources && (held === undefined || !claims.handOn(held, chosen))) continue;
       this.#send(chosen, slot, held);
       return true;
@@ -117,27 +141,26 @@ export class Dispatcher {
     return false;
   }
 
-  /** Among the queues for this worker: one that no other idle worker can serve, the most urgent, the least served. */
+  /** Among the queues for this worker: that of the run with the highest priority, and then as `outranks` says. */
   #choose(worker: Worker, offered: Queue): Queue {
     const { waiters, groups, registry } = this.#uses;
     let best = offered;
     for (const set of registry.setsOf(worker)) {
       const queue = set === offered.workers || set.ready === 0 ? undefined : waiters.nextQueue(set);
-      if (queue === undefined || !outranks(queue, best)) continue;
+      if (queue === undefined || !outranks(queue, best, worker)) continue;
       if (!groups.holdsBack(queue) && waiters.admits(queue, worker.machine)) best = queue;
     }
     return best;
   }
 
   #send(queue: Queue, slot: Slot, held: HeldResources | undefined): void {
-    const { claims, batches, groups, regions } = this.#uses;
+    const { claims, batches, regions, registry, recalls } = this.#uses;
     const { workers, backlog, grouped, isRegion } = queue;
     workers.served = ++this.#served;
+    if (registry.hasHadPriorities) recalls.noteSent(slot.worker, queue.run.priority);
     if (grouped || isRegion) workers.turns.moveToBack(backlog);
     if (isRegion) return regions.start(queue, slot, held);
-    const calls = grouped
-      ? takeGroup(this.#uses, groups, queue, slot.worker)
-      : takeCalls(this.#uses, queue, slot.worker);
+    const calls = grouped ? takeGroup(this.#uses, queue, slot.worker) : takeCalls(this.#uses, queue, slot.worker);
     if (calls.cells.length > 0) batches.start(slot, calls, held);
     else if (held !== undefined) claims.release(held);
   }
@@ -148,8 +171,12 @@ function* awakeFirst(awake: Worker, { idle }: WorkerSet): Generator<Worker> {
   yield* idle;
 }
 
-function outranks(queue: Queue, other: Queue): boolean {
+/** One that no other idle worker can serve, that of the tenant which has had less, the most urgent, the least served. */
+function outranks(queue: Queue, other: Queue, { shares }: Worker): boolean {
+  if (queue.run.priority !== other.run.priority) return queue.run.priority > other.run.priority;
   const scarcity = Number(other.workers.idle.size > 1) - Number(queue.workers.idle.size > 1);
   const urgency = queue.run === other.run ? queue.run.urgencyOf(queue.first) - queue.run.urgencyOf(other.first) : 0;
-  return (scarcity || urgency || other.workers.served - queue.workers.served) > 0;
+  return (
+    (scarcity || shares.compare(other.run, queue.run) || urgency || other.workers.served - queue.workers.served) > 0
+  );
 }

@@ -4,11 +4,12 @@ import { EXPANDS } from '../../program/program.js';
 import type { Cost } from '../../resources/cost.js';
 import { sizeOf } from '../../values/size-of.js';
 import type { AttemptTable } from '../attempts/attempt-table.js';
-import { Attempt } from '../attempts/attempt.js';
+import { Attempt, type Calls } from '../attempts/attempt.js';
 import type { CallSettlement } from '../attempts/call-settlement.js';
 import type { Deadlines } from '../attempts/deadlines.js';
 import type { Claims } from '../claims/claims.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
+import type { Usage, UsageMeter } from '../claims/usage-meter.js';
 import type { Groups } from '../routing/groups.js';
 import { Child } from '../runs/child.js';
 import { NO_CELL, ON_MAIN } from '../runs/node-columns.js';
@@ -22,10 +23,14 @@ import type { NodeSource } from './batch-picker.js';
 import type { Children } from './children.js';
 import { takeGroup } from './take-group.js';
 
+/** A turn of a tenant that competes with others lasts about so many milliseconds, or one call. */
+const SHARED_TURN = 0.25;
+
 interface Dependencies extends NodeSource {
   readonly registry: WorkerRegistry;
   readonly waiters: ResourceQueue;
   readonly claims: Claims;
+  readonly meter: UsageMeter;
   readonly groups: Groups;
   readonly attempts: AttemptTable;
   readonly settlement: CallSettlement;
@@ -43,6 +48,7 @@ export class MainPort {
   /** What the node that was taken last has claimed, or the cost that it has yet to. */
   #held: HeldResources | undefined;
   #unclaimed: Cost | undefined;
+  #usage: Usage | undefined;
   readonly #uses: Dependencies;
   readonly #main: Worker;
   readonly #done: Ending;
@@ -54,13 +60,30 @@ export class MainPort {
   }
 
   nextQueue(): Queue | undefined {
-    const { waiters, registry } = this.#uses;
+    const { waiters, registry, meter } = this.#uses;
+    if (registry.hasHadTenants) meter.update();
     return waiters.nextQueue(registry.onMain);
   }
 
+  /** Whether `endTurn` needs to know how long the queue's turn has taken. */
+  isTimed(queue: Queue): boolean {
+    return this.#uses.meter.chargesTurn(queue);
+  }
+
+  /** The most calls in the queue's turn. */
+  lengthOfTurn({ run, workers }: Queue, usual: number): number {
+    if (!workers.turns.isContested || !this.#uses.registry.hasHadTenants) return usual;
+    return (run.callsInTurn = Math.min(run.callsInTurn, usual));
+  }
+
   /** Gives the next run its turn. */
-  endTurn({ backlog, workers }: Queue): void {
+  endTurn(queue: Queue, milliseconds = NaN): void {
+    const { backlog, workers, run } = queue;
     workers.turns.moveToBack(backlog);
+    if (Number.isNaN(milliseconds)) return;
+    this.#uses.meter.chargeTurn(queue, milliseconds);
+    if (!workers.turns.isContested) return;
+    run.callsInTurn = milliseconds < SHARED_TURN ? 2 * run.callsInTurn : Math.ceil(run.callsInTurn / 2);
   }
 
   /** Whether the node that was taken holds anything. */
@@ -98,6 +121,7 @@ export class MainPort {
     run.ranOn[cell] = ON_MAIN;
     if (run.queues.length > 1 || run.isRanked || run.needsRouting || this.#held !== undefined) {
       nodes.succeed(run, cell, value);
+      if (this.#held !== undefined) this.#uses.claims.started(this.#held, 0, true);
       this.#release();
       if (run.growth !== undefined) this.#uses.children.drain();
       return NO_CELL;
@@ -109,7 +133,7 @@ export class MainPort {
     if (next === NO_CELL && queue.size === 0) return NO_CELL;
     if (next === NO_CELL) next = queue.take();
     nodes.begin(run, next);
-    return !queue.needsResources || this.#acquireUncontested(run, next) ? next : this.putBack(run, next);
+    return !queue.needsResources || this.#acquireUncontested(queue, next) ? next : this.putBack(run, next);
   }
 
   announce(run: Run, cell: number): void {
@@ -125,10 +149,10 @@ export class MainPort {
 
   /** The node that was taken needs an attempt: it has thrown, has returned a promise, or waits for its task's setup. */
   attemptOf(run: Run, cell: number): Attempt {
-    const attempt = this.#uses.attempts.add(
-      new Attempt(this.#main, { run, cells: [cell], runs: undefined }, this.claim()),
-    );
-    this.#held = undefined;
+    const usage = this.#usage ?? (this.holds ? this.#beginUsage(run, cell) : undefined);
+    const calls = { run, cells: [cell], runs: undefined, usages: usage && [usage] };
+    const attempt = this.#uses.attempts.add(new Attempt(this.#main, calls, this.claim()));
+    this.#held = this.#usage = undefined;
     attempt.launched = true;
     attempt.announced = 0;
     return attempt;
@@ -157,6 +181,7 @@ export class MainPort {
 
   /** The attempt's call has returned a promise. */
   watch(attempt: Attempt): void {
+    if (attempt.held !== undefined) this.#uses.claims.started(attempt.held, 0, false);
     this.#uses.deadlines.watchLocal(attempt);
   }
 
@@ -186,15 +211,19 @@ export class MainPort {
   /** Says whether the queue's first node can be called now, with no attempt. */
   #acquire(queue: Queue): boolean {
     const { groups, router } = this.#uses;
-    if (this.#acquireUncontested(queue.run, queue.first)) return true;
+    if (this.#acquireUncontested(queue, queue.first)) return true;
     if (queue.conditions === MIXED) router.separateFirst(queue);
     else if (!groups.holdsBack(queue)) this.#held = this.#compete(queue);
     return this.#held !== undefined;
   }
 
-  #acquireUncontested(run: Run, cell: number): boolean {
+  #acquireUncontested({ run, isLimited }: Queue, cell: number): boolean {
     const { cost, task } = run.kindOf(cell).conditions;
-    if (task !== undefined || (cost !== undefined && !this.#uses.claims.isUncontested(cost, this.#main.machine)))
+    if (
+      task !== undefined ||
+      isLimited ||
+      (cost !== undefined && !this.#uses.claims.isUncontested(cost, this.#main.machine))
+    )
       return false;
     this.#unclaimed = cost;
     return true;
@@ -210,21 +239,38 @@ export class MainPort {
       return undefined;
     }
     const held = claims.acquire(queue, machine);
-    return held !== undefined && (queue.grouped || held.pending) ? this.#takeAttempt(queue, held) : held;
+    if (held === undefined) return undefined;
+    if (queue.grouped || held.pending) return this.#takeAttempt(queue, held);
+    this.#usage = this.#uses.meter.begin(queue, this.#main, NaN);
+    return held;
+  }
+
+  /** The node may have come from a mixed queue, which has no cost. */
+  #beginUsage(run: Run, cell: number): Usage | undefined {
+    const { meter, registry } = this.#uses;
+    if (!registry.hasHadTenants) return undefined;
+    const { conditions } = run.kindOf(cell);
+    return meter.begin({ run, conditions, workers: registry.onMain, places: undefined }, this.#main, NaN);
   }
 
   #release(): void {
     if (this.#held !== undefined) this.#uses.claims.release(this.#held);
-    this.#held = this.#unclaimed = undefined;
+    if (this.#usage !== undefined) this.#uses.meter.endInTurn(this.#usage);
+    this.#held = this.#unclaimed = this.#usage = undefined;
+  }
+
+  #takeOne(queue: Queue): Calls {
+    const { values, meter } = this.#uses;
+    const cell = values.takeFrom(queue, this.#main);
+    const usage = cell === NO_CELL ? undefined : meter.begin(queue, this.#main, NaN);
+    return { run: queue.run, cells: cell === NO_CELL ? [] : [cell], usages: usage && [usage] };
   }
 
   #takeAttempt(queue: Queue, held: HeldResources | undefined): undefined {
-    const { claims, groups, values, attempts } = this.#uses;
+    const { claims, attempts } = this.#uses;
     const main = this.#main;
-    const calls = queue.grouped
-      ? takeGroup(this.#uses, groups, queue, main)
-      : { run: queue.run, cells: [values.takeFrom(queue, main)] };
-    if ((calls.cells.at(0) ?? NO_CELL) === NO_CELL) {
+    const calls = queue.grouped ? takeGroup(this.#uses, queue, main) : this.#takeOne(queue);
+    if (calls.cells.length === 0) {
       if (held !== undefined) claims.release(held);
     } else {
       const attempt = attempts.add(new Attempt(main, calls, held));

@@ -2,6 +2,7 @@ import { LARGEST_BATCH } from '../../plugins/messages.js';
 import { isSmallData } from '../../values/copy-data.js';
 import type { Calls } from '../attempts/attempt.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
+import type { Usage, UsageMeter } from '../claims/usage-meter.js';
 import type { Queue, Run } from '../runs/run.js';
 import type { Worker } from '../workers/worker.js';
 import { batchBudget, BatchPicker, durationOf, leastWorthSharing, type NodeSource } from './batch-picker.js';
@@ -11,6 +12,7 @@ const SMALL_RUN = 32;
 
 interface Source extends NodeSource {
   readonly waiters: ResourceQueue;
+  readonly meter: UsageMeter;
 }
 
 /**
@@ -20,13 +22,18 @@ interface Source extends NodeSource {
 export function takeCalls(source: Source, first: Queue, worker: Worker): Calls {
   const { workers, run } = first;
   const share = Math.ceil(workers.ready / workers.slots);
-  const pick = (queue: Queue, before: number): BatchPicker => {
+  let usages: Usage[] | undefined;
+  const pick = (queue: Queue, before: number, firstCall: number): BatchPicker => {
     const picker = new BatchPicker(source, queue, worker, before);
     picker.pick();
     workers.turns.moveToBack(queue.backlog);
+    const { length } = picker.cells;
+    const usage = length === 0 ? undefined : source.meter.begin(queue, worker, picker.expected - before);
+    usage?.measureCalls(firstCall, firstCall + length);
+    if (usage !== undefined) (usages ??= []).push(usage);
     return picker;
   };
-  let picker = pick(first, 0);
+  let picker = pick(first, 0, 0);
   const { cells } = picker;
   let runs: Run[] | undefined;
   for (let count = 1; workers.ready > 0 && count < worker.runLimit && cells.length > 0 && isSmall(first); count++) {
@@ -35,11 +42,11 @@ export function takeCalls(source: Source, first: Queue, worker: Worker): Calls {
     if (cells.length + SMALL_RUN > LARGEST_BATCH || !mayJoin(queue, first, source.waiters)) break;
     const total = picker.expected + durationOf(queue.run, queue.first);
     if (!(total <= (cells.length < share ? batchBudget(worker) : leastWorthSharing(worker)))) break;
-    picker = pick(queue, picker.expected);
+    picker = pick(queue, picker.expected, cells.length);
     runs ??= cells.map(() => run);
     for (const cell of picker.cells) runs[cells.push(cell) - 1] = queue.run;
   }
-  return { run, cells, runs, expected: picker.expected };
+  return { run, cells, runs, usages, expected: picker.expected };
 }
 
 /** A batch that is sent ahead would count against a tight `concurrency`, and overtake nodes of a higher priority. */
@@ -57,8 +64,8 @@ function isSmall(queue: Queue): boolean {
 
 /** Whether the queue's nodes can run under the claim that was made for `first`, and overtake nobody by that. */
 function mayJoin(queue: Queue, first: Queue, waiters: ResourceQueue): boolean {
-  if (!isSmall(queue) || queue.limit !== first.limit || queue.conditions.cost?.key !== first.conditions.cost?.key)
-    return false;
+  if (!isSmall(queue) || queue.places !== first.places || queue.cost?.key !== first.cost?.key) return false;
+  if (first.isPerCall || queue.run.priority !== first.run.priority) return false;
   return (!queue.needsResources || waiters.size === 0) && hasSmallArguments(queue.run);
 }
 

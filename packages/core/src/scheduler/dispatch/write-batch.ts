@@ -2,6 +2,7 @@ import { copyArguments, type ArgumentSink } from '../../graph/layout.js';
 import { CallFlag, type Batch } from '../../plugins/messages.js';
 import { CONDITION, OUTPUT, RECOMPUTABLE } from '../../program/program.js';
 import { NO_UNITS } from '../../resources/capacity.js';
+import type { Cost } from '../../resources/cost.js';
 import { NOTHING, type Resources } from '../../resources/resources.js';
 import { copyData } from '../../values/copy-data.js';
 import { RemoteValue } from '../../values/remote-value.js';
@@ -25,6 +26,8 @@ class BatchWriter implements ArgumentSink {
   readonly layout: unknown[] = [];
   readonly #batch: BatchAttempt;
   readonly #keepsValues: boolean;
+  /** Of its claim. Workers know nothing of limits. */
+  readonly #cost: Cost | undefined;
   readonly #tasks: string[] = [];
   readonly #taskOf: number[] = [];
   readonly #nodes: (string | number)[] = [];
@@ -51,6 +54,7 @@ class BatchWriter implements ArgumentSink {
   constructor(batch: BatchAttempt, keepsValues: boolean) {
     this.#keepsValues = keepsValues;
     this.#batch = batch;
+    this.#cost = batch.worker.machine.limits.onMachine(batch.held?.cost);
     this.#run = batch.run;
   }
 
@@ -74,8 +78,8 @@ class BatchWriter implements ArgumentSink {
     // A node that runs again can gain users meanwhile: others whose values turn out to be lost.
     this.#outside.push(run.uses[cell] + (saved || isRerun ? 1 : 0));
     if (isRerun) (this.#attempts ??= cells.map(() => 1))[call] = frame.attemptOf(node);
-    const { cost } = run.kindOf(cell).conditions;
-    if (cost?.key !== this.#batch.held?.cost?.key)
+    const cost = this.#batch.worker.machine.limits.onMachine(run.kindOf(cell).conditions.cost);
+    if (cost?.key !== this.#cost?.key)
       (this.#lesserCosts ??= cells.map(() => undefined))[call] = cost?.resources ?? NOTHING;
     this.#call = call;
     this.#base = frame.base;
@@ -141,7 +145,7 @@ class BatchWriter implements ArgumentSink {
       layout: this.layout,
       values: this.#values,
       movable: this.#movable,
-      cost: batch.held?.cost?.resources ?? NOTHING,
+      cost: this.#cost?.resources ?? NOTHING,
     };
     const lesserCosts = this.#lesserCosts;
     return (repeated ?? lesserCosts) === undefined ? message : { ...message, repeated, lesserCosts };

@@ -56,8 +56,8 @@ export class Groups {
   }
 
   #join(queue: Queue, cell: number): Pool {
-    const { run, workers, conditions } = queue;
-    const key = `${run.recordOf(cell).id} ${workers.id} ${run.timeoutOf(cell)} ${conditions.cost?.key}`;
+    const { run, workers, conditions, cost } = queue;
+    const key = `${run.recordOf(cell).id} ${workers.id} ${run.timeoutOf(cell)} ${cost?.key}`;
     const pool = this.#pools.get(key) ?? this.#create(key, conditions.task!.group!.wait);
     pool.queues.add(queue);
     this.#poolOf.set(queue, pool);

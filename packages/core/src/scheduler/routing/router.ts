@@ -9,10 +9,10 @@ import type { Cost } from '../../resources/cost.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
 import type { Commands } from '../commands/commands.js';
-import { Backlog, MIXED, OF_REGION, ReadyQueue } from '../runs/ready-queue.js';
+import { Backlog, MIXED, OF_REGION, ReadyQueue, type Demand } from '../runs/ready-queue.js';
 import type { Queue, Run } from '../runs/run.js';
 import { cancelTimer, timerFor } from '../events/timers.js';
-import { unsatisfiable } from '../workers/explain.js';
+import { exceededLimit, lackOfTenantLimit, unsatisfiable } from '../workers/explain.js';
 import { TaskRecord } from '../workers/task-record.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { WorkerSet } from '../workers/worker-set.js';
@@ -79,9 +79,10 @@ export class Router {
     const mixes = isVaried && !run.isRanked && this.#commands.tracker === undefined;
     for (let index = from; index < kinds.length; index++) {
       if (run.records !== undefined) run.records[index] = this.recordOf(kinds[index].task);
-      const { needs, conditions } = kinds[index];
-      const workers = registry.setFor(needs);
-      const isMixed = mixes && workers.isMain && conditions.task === undefined;
+      const { need, needs, conditions } = kinds[index];
+      const isBarred = run.tenantLimits !== undefined && exceededLimit(need, run.tenantLimits) !== undefined;
+      const workers = isBarred ? registry.nowhere : registry.setFor(needs);
+      const isMixed = mixes && workers.isMain && conditions.task === undefined && !this.#demandOf(run, conditions);
       const queue = (run.usualQueues[index] = this.#queue(run, workers, isMixed ? MIXED : conditions, false));
       if (!workers.isMain || queue.grouped) run.records ??= kinds.map((kind) => this.recordOf(kind.task));
       run.needsRouting ||= queue.grouped || workers === registry.nowhere;
@@ -190,10 +191,19 @@ export class Router {
     let queue = backlog.find(conditions, stealable);
     if (queue === undefined) {
       const { task } = conditions;
-      const limit = task !== undefined && task.concurrency < Infinity ? this.recordOf(task) : undefined;
-      run.addQueue((queue = new ReadyQueue(backlog, conditions, limit, stealable)));
+      const places = task !== undefined && task.concurrency < Infinity ? this.recordOf(task) : undefined;
+      run.addQueue((queue = new ReadyQueue(backlog, conditions, places, stealable, this.#demandOf(run, conditions))));
     }
     return queue;
+  }
+
+  #demandOf(run: Run, { cost }: StartConditions): Demand | undefined {
+    if (cost === undefined) return undefined;
+    const { limits } = this.#registry;
+    const limitedCost = limits.limitedCost(cost, run.tenantLimits);
+    const hasRate = limitedCost?.names.some((name) => limits.byName.get(name)?.per !== undefined) === true;
+    const isPerCall = hasRate || this.#commands.tracker?.reusesClaims === false;
+    return isPerCall || limitedCost !== undefined ? { limitedCost, isPerCall } : undefined;
   }
 
   /** A stealable queue for the machine that has the node's largest argument. */
@@ -235,16 +245,20 @@ export class Router {
     if (cell === undefined) return;
     const { program, base } = run.frameOf(cell);
     const { needs, need } = program.kinds[program.kindOf[cell - base]];
-    this.#commands.lacksWorker(run, unsatisfiable(this.#registry, program.view, needs, { ...need, node: cell - base }));
+    const waiting = { ...need, node: cell - base };
+    const barred = lackOfTenantLimit(program.view, waiting, run.tenantLimits);
+    if (barred !== undefined) this.#commands.faulted(run, barred);
+    else this.#commands.lacksWorker(run, unsatisfiable(this.#registry, program.view, needs, waiting));
     // Stopping the run leaves `always` nodes in their queues.
     if (run.hasShielded) this.#awaitWorker(run);
   }
 }
 
 function backlogOf(run: Run, workers: WorkerSet): Backlog<Run> {
-  if (workers.isMain) return (run.mainBacklog ??= new Backlog(run, workers));
-  if ((run.firstBacklog ??= new Backlog(run, workers)).workers === workers) return run.firstBacklog;
+  const claimant = run.isOrdinary ? undefined : run;
+  if (workers.isMain) return (run.mainBacklog ??= new Backlog(run, workers, claimant));
+  if ((run.firstBacklog ??= new Backlog(run, workers, claimant)).workers === workers) return run.firstBacklog;
   const backlogs = (run.backlogs ??= new Map<WorkerSet, Backlog<Run>>());
-  if (!backlogs.has(workers)) backlogs.set(workers, new Backlog(run, workers));
+  if (!backlogs.has(workers)) backlogs.set(workers, new Backlog(run, workers, claimant));
   return backlogs.get(workers)!;
 }

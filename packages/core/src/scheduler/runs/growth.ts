@@ -20,6 +20,8 @@ export interface GrowthLimits {
 export class Growth {
   /** The nodes of its unfinished children. */
   weight = 0;
+  /** The nodes to run in all of its children so far. */
+  built = 0;
   readonly #run: NodeColumns;
   /** By cell. */
   readonly #expansions: (OpenExpansion | undefined)[] = [];
@@ -77,6 +79,7 @@ export class Growth {
     const frame = this.#free.get(capacity)?.pop() ?? this.#run.addFrame(capacity);
     frame.program = program;
     this.weight += weightOf(program);
+    this.built += program.order.length;
     return frame;
   }
 

@@ -1,4 +1,5 @@
 import type { StartConditions } from '../../program/kinds.js';
+import type { TrackedCapacity } from '../workers/tracked-capacity.js';
 import type { Worker } from '../workers/worker.js';
 import type { Frame } from './frame.js';
 import type { WaitReason } from './ready-queue.js';
@@ -31,6 +32,7 @@ export interface QueueHistory {
   readonly closed: WaitReason | undefined;
   readonly closings: number;
   readonly lastClosed: WaitReason | undefined;
+  readonly lastLimit: string | undefined;
 }
 
 /** Hears what becomes of a run's nodes. A run that has none pays for none of this. */
@@ -50,4 +52,6 @@ export interface Observer {
   failed(cell: number, error: unknown, attempts: number): void;
   /** `cause` is the id of the node that failed, or undefined if the run was stopped from outside. */
   skipped(cell: number, cause: string | undefined): void;
+  /** A machine or a limit is about to be given a new capacity. */
+  resizing(owner: TrackedCapacity): void;
 }

@@ -1,7 +1,7 @@
 /*
  * Ready nodes wait at three levels, so that finding the next one never means passing over those that cannot start:
  *
- *   WorkerSet.turns   the runs that have work for some workers take turns, so a huge one does not starve a small one
+ *   WorkerSet.turns   the runs that have work for some workers: by priority, by tenant, and then in turn
  *   Backlog           one run's queues for those workers, with the most urgent first node on top
  *   ReadyQueue        nodes that need the same. If the first cannot start none can, so it is closed as a whole.
  *
@@ -11,12 +11,14 @@
 import { Heap } from '../../base/heap.js';
 import type { Turn } from '../../base/rotation.js';
 import type { StartConditions } from '../../program/kinds.js';
+import type { Cost } from '../../resources/cost.js';
 import type { TaskRecord } from '../workers/task-record.js';
+import type { RunTurn, TenantTurns } from '../workers/turns.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import { CellQueue } from './cell-queue.js';
 import type { NodeColumns } from './node-columns.js';
 
-export type WaitReason = 'resources' | 'concurrency' | 'group';
+export type WaitReason = 'resources' | 'concurrency' | 'group' | 'limit';
 
 /** The conditions of a mixed queue. */
 export const MIXED: StartConditions = { index: -1, key: 'mixed', cost: undefined, task: undefined };
@@ -27,13 +29,25 @@ export const OF_REGION = -2;
 /** The conditions of the queue for expansions that `Crowding` keeps waiting. */
 export const PUT_OFF: StartConditions = { index: -3, key: 'put off', cost: undefined, task: undefined };
 
+/** What the engine and a run's tenant add to some start conditions. */
+export interface Demand {
+  /** Undefined unless the cost is under a limit. */
+  readonly limitedCost: Cost | undefined;
+  readonly isPerCall: boolean;
+}
+
 /** The ready nodes of one run that have the same start conditions and can run on the same workers. */
 export class ReadyQueue<Run extends NodeColumns> extends CellQueue<Run> {
   readonly backlog: Backlog<Run>;
   readonly workers: WorkerSet;
   readonly conditions: StartConditions;
+  /** What each node claims, its tenant's limits included, and whether any limit is. */
+  readonly cost: Cost | undefined;
+  readonly isLimited: boolean;
+  /** A claim serves one call: it is on a rate, or the tracker wants to be asked for each. */
+  readonly isPerCall: boolean;
   /** The record of its task, if that has a `concurrency`. */
-  readonly limit: TaskRecord | undefined;
+  readonly places: TaskRecord | undefined;
   /** Whether its nodes may start only with a claim, or a place under their task's `concurrency`. */
   readonly needsResources: boolean;
   /** Whether its task takes calls in groups. */
@@ -46,16 +60,26 @@ export class ReadyQueue<Run extends NodeColumns> extends CellQueue<Run> {
   /** For traces: how often it was closed, and why last. */
   closings = 0;
   lastClosed: WaitReason | undefined = undefined;
+  lastLimit: string | undefined = undefined;
   /** In its backlog's heap, or -1. */
   position = -1;
 
-  constructor(backlog: Backlog<Run>, conditions: StartConditions, limit: TaskRecord | undefined, stealable: boolean) {
+  constructor(
+    backlog: Backlog<Run>,
+    conditions: StartConditions,
+    places: TaskRecord | undefined,
+    stealable: boolean,
+    demand?: Demand,
+  ) {
     super(backlog.run, conditions === PUT_OFF);
     this.backlog = backlog;
     this.workers = backlog.workers;
     this.conditions = conditions;
-    this.limit = limit;
-    this.needsResources = conditions.cost !== undefined || limit !== undefined || conditions === MIXED;
+    this.cost = demand?.limitedCost ?? conditions.cost;
+    this.isLimited = demand?.limitedCost !== undefined;
+    this.isPerCall = demand?.isPerCall === true;
+    this.places = places;
+    this.needsResources = conditions.cost !== undefined || places !== undefined || conditions === MIXED;
     this.grouped = conditions.task?.group !== undefined;
     this.stealable = stealable;
     backlog.include(this);
@@ -105,8 +129,9 @@ export class ReadyQueue<Run extends NodeColumns> extends CellQueue<Run> {
     this.backlog.reorder(this);
   }
 
-  close(reason: WaitReason): void {
+  close(reason: WaitReason, limit?: string): void {
     this.closed = this.lastClosed = reason;
+    this.lastLimit = limit;
     this.closings++;
     this.backlog.reorder(this);
   }
@@ -122,9 +147,11 @@ const keyOf = ({ index }: StartConditions, stealable: boolean): number => 2 * in
 const moved = (queue: { position: number }, position: number): void => void (queue.position = position);
 
 /** The queues of one run for one set of workers. */
-export class Backlog<Run extends NodeColumns> implements Turn {
+export class Backlog<Run extends NodeColumns> implements RunTurn {
   readonly run: Run;
   readonly workers: WorkerSet;
+  readonly claimant: RunTurn['claimant'];
+  rotation: TenantTurns | undefined = undefined;
   before: Turn | undefined = undefined;
   after: Turn | undefined = undefined;
   /** It has left the rotation until one of its run's attempts ends. */
@@ -136,7 +163,8 @@ export class Backlog<Run extends NodeColumns> implements Turn {
   #open: Heap<ReadyQueue<Run>> | undefined;
   #queues: Map<number, ReadyQueue<Run>> | undefined;
 
-  constructor(run: Run, workers: WorkerSet) {
+  constructor(run: Run, workers: WorkerSet, claimant: RunTurn['claimant']) {
+    this.claimant = claimant;
     this.run = run;
     this.workers = workers;
   }

@@ -2,6 +2,8 @@ import { LARGEST_BATCH } from '../../plugins/messages.js';
 import type { RunInfo } from '../../plugins/run-info.js';
 import type { Program } from '../../program/program.js';
 import type { Timer } from '../events/timers.js';
+import type { TenantLimits } from '../workers/limits.js';
+import type { Account, Shares } from '../workers/shares.js';
 import type { TaskRecord } from '../workers/task-record.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import { MAIN_SLOTS } from '../workers/worker.js';
@@ -41,6 +43,10 @@ export class Run extends NodeColumns {
   readonly settings: RunSettings;
   readonly tenant: string | undefined;
   readonly priority: number;
+  /** It names neither. */
+  readonly isOrdinary: boolean;
+  /** Given when it is admitted. */
+  tenantLimits: TenantLimits | undefined = undefined;
   /** Undefined if it has no expansion. */
   readonly growth: Growth | undefined;
 
@@ -82,6 +88,8 @@ export class Run extends NodeColumns {
   /** Attempts in flight, and their limits: everywhere, and in the calling thread. */
   running = 0;
   readonly limit: number;
+  /** The calls in its turn on `main`, while it competes with other tenants there. */
+  callsInTurn = 1;
   /** Whether some call in the calling thread has not returned at once. */
   hasWaitedOnMain = false;
   #runningOnMain = 0;
@@ -89,6 +97,7 @@ export class Run extends NodeColumns {
   #atLimit: Backlog<Run>[] | undefined;
   #parent: Caller | undefined;
   #info: RunInfo | undefined;
+  #accounts: Map<Shares, Account> | undefined;
 
   /** The call that was last seen to wait for it. */
   awaitedBy: Caller | undefined = undefined;
@@ -103,6 +112,7 @@ export class Run extends NodeColumns {
     this.settings = settings;
     this.tenant = settings.origin.tenant;
     this.priority = settings.origin.priority;
+    this.isOrdinary = this.tenant === undefined && this.priority === 0;
     this.growth = program.grows ? new Growth(this) : undefined;
     this.reusesCells = program.grows || settings.frames > 1;
     this.needsRouting = program.hasControls;
@@ -176,6 +186,13 @@ export class Run extends NodeColumns {
     return this.records![this.kindIndexOf(cell)];
   }
 
+  /** Its tenant's account. It is kept for as long as the run has queues, so that a pause in its work forgives nothing. */
+  accountIn(shares: Shares): Account {
+    let account = (this.#accounts ??= new Map<Shares, Account>()).get(shares);
+    if (account === undefined) this.#accounts.set(shares, (account = shares.hold(this)));
+    return account;
+  }
+
   addQueue(queue: Queue): void {
     // An empty array would make room for seventeen.
     if (this.queues === NONE) this.queues = [queue];
@@ -186,8 +203,9 @@ export class Run extends NodeColumns {
   forgetQueues(): void {
     const { queues } = this;
     for (let index = 0; index < queues.length; index++) queues[index].workers.turns.remove(queues[index].backlog);
+    if (this.#accounts !== undefined) for (const [shares, account] of this.#accounts) shares.release(account);
     this.queues = NONE;
-    this.mainBacklog = this.firstBacklog = this.backlogs = this.routes = this.#atLimit = undefined;
+    this.mainBacklog = this.firstBacklog = this.backlogs = this.routes = this.#atLimit = this.#accounts = undefined;
   }
 
   noteRemoteValue(): void {

@@ -4,7 +4,8 @@ import { suggest } from '../../base/suggest.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import type { Task } from '../../graph/task.js';
 import type { Kind, Need } from '../../program/kinds.js';
-import { amountOf, fits, formatResources } from '../../resources/resources.js';
+import { amountOf, fits, formatResources, toGrains } from '../../resources/resources.js';
+import type { Limit, TenantLimits } from './limits.js';
 import type { Machine } from './machine.js';
 import type { TaskRecord } from './task-record.js';
 import type { WorkerRegistry } from './worker-registry.js';
@@ -42,6 +43,34 @@ export function lackOfPlaces(
   const problem =
     'is at its "concurrency" with calls that were cancelled and have not stopped. Make it heed its signal.';
   return stuck && new DagwrightError('UNSATISFIABLE', `Task ${quote(stuck.name)} ${problem}`);
+}
+
+/** Why a node with this need can never start under its tenant's limits, if that is so. */
+export function lackOfTenantLimit(
+  view: GraphView,
+  need: Need,
+  limits: TenantLimits | undefined,
+): DagwrightError | undefined {
+  const name = exceededLimit(need, limits);
+  if (name === undefined) return undefined;
+  const limit = limits!.get(name)!;
+  const problem = beyondLimit(need, name, limit, `the "limit" of tenant ${quote(limit.tenant!)}`);
+  return new DagwrightError('UNSATISFIABLE', `Node ${quote(view.id(need.node))} ${problem}`);
+}
+
+/** The first resource of which the need is more than all that one of these limits allows. */
+export function exceededLimit({ cost }: Need, limits: ReadonlyMap<string, Limit> | undefined): string | undefined {
+  return cost?.names.find((name, part) => {
+    const limit = limits?.get(name);
+    return limit !== undefined && cost.grains[part] > limit.usableGrains(limit.name);
+  });
+}
+
+function beyondLimit({ cost }: Need, name: string, { amount, per }: Limit, subject: string): string {
+  const wanted = cost!.resources[name];
+  const problem = `needs ${name}: ${wanted}, but ${subject} is ${amount}${per === undefined ? '' : ` in ${per} ms`}`;
+  if (toGrains(wanted) > toGrains(amount)) return `${problem}. Raise that, or lower the cost.`;
+  return `${problem}, and a task that was cancelled holds too much of that, and has not stopped. Make it heed its signal.`;
 }
 
 /** UNSATISFIABLE, saying why no worker meets these needs. `waiting` is the need of a node that is held up, if one is. */
@@ -86,6 +115,9 @@ function versionMismatch(registry: WorkerRegistry, view: GraphView, { task, node
 
 function whyNot(registry: WorkerRegistry, need: Need): string {
   const { task, pin } = need;
+  const { byName } = registry.limits;
+  const exceeded = exceededLimit(need, byName);
+  if (exceeded !== undefined) return beyondLimit(need, exceeded, byName.get(exceeded)!, "the engine's limit");
   const everyone = [registry.main, ...registry.workers.values()];
   const pinned = everyone.filter((worker) => pin === undefined || pin === worker.id || pin === worker.machine.id);
   if (pinned.length === 0) {
@@ -111,8 +143,10 @@ function whyNot(registry: WorkerRegistry, need: Need): string {
   return lackOfResources(need, offering, offering.length < everyone.length - (onMain ? 0 : 1));
 }
 
-function lackOfResources({ cost, task }: Need, workers: readonly Worker[], narrowed: boolean): string {
+function lackOfResources(need: Need, workers: readonly Worker[], narrowed: boolean): string {
+  const { task } = need;
   const machines = [...new Set(workers.map(({ machine }) => machine))];
+  const cost = machines[0].limits.onMachine(need.cost);
   if (cost === undefined || machines.some((machine) => fits(cost.resources, machine.usable()))) {
     return `calls task ${quote(task!.name)}, which workers have only in another version. Give them the same tasks module.`;
   }
@@ -128,7 +162,7 @@ function lackOfResources({ cost, task }: Need, workers: readonly Worker[], narro
     return `${problem} The rest is held by a task that was cancelled and has not stopped. Make it heed its signal.`;
   }
   const unknown = lacking.find((name) => machines.every(({ capacity }) => amountOf(capacity, name) === 0));
-  const known = machines.flatMap(({ capacity }) => Object.keys(capacity));
+  const known = machines.flatMap(({ capacityWithLimits }) => Object.keys(capacityWithLimits));
   // One letter apart, but rarely a slip.
   const hint = unknown === undefined || unknown === 'gpu' ? '' : suggest(unknown, known);
   return `${problem}${hint} Add it to "resources", or connect a worker that has it.`;

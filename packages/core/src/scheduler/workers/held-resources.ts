@@ -1,8 +1,23 @@
-import type { Claim } from '../../plugins/resource-tracker.js';
+import type { Claim, ClaimRequest } from '../../plugins/resource-tracker.js';
 import { joinUnits, NO_UNITS, unitsOf, type Share, type Units } from '../../resources/capacity.js';
 import type { Amounts, Cost } from '../../resources/cost.js';
+import type { Timer } from '../events/timers.js';
+import type { Limit } from './limits.js';
 import type { Machine } from './machine.js';
 import type { TaskRecord } from './task-record.js';
+import type { TrackedCapacity } from './tracked-capacity.js';
+
+/** What is claimed of one machine or limit, with the tracker's answer. */
+export interface ClaimPart {
+  readonly owner: TrackedCapacity;
+  readonly claimed: Cost | undefined;
+  claim: Claim | undefined;
+}
+
+export interface LimitClaim extends ClaimPart {
+  readonly owner: Limit;
+  readonly claimed: Cost;
+}
 
 /** What a node of a nested run has borrowed from the calls that wait for it. */
 export interface Loan {
@@ -18,15 +33,20 @@ export interface Loan {
  * What an attempt was granted: resources, a place under its task's `concurrency`, or both. The calls of a batch run one
  * at a time and hand it on, as does a batch to the one queued behind it.
  */
-export class HeldResources {
+export class HeldResources implements ClaimPart {
   readonly machine: Machine;
   cost: Cost | undefined;
-  readonly limit: TaskRecord | undefined;
-  /** The part of `cost` that it has not borrowed. */
+  readonly places: TaskRecord | undefined;
+  /** The part of `cost` that it has not borrowed: of its machine, and of each limit. */
   claimed: Cost | undefined;
+  limitClaims: readonly LimitClaim[] | undefined = undefined;
   claim: Claim | undefined = undefined;
-  /** While the tracker has yet to answer, the machine's epoch when it was asked. Otherwise -1. */
+  /** Until the tracker has granted every part: the driver's `Run.owner`, and what the tracker is told. */
+  asker: { readonly owner: unknown; readonly request: ClaimRequest } | undefined = undefined;
+  /** While the tracker has yet to answer, the epoch of what it was asked for. Otherwise -1. */
   askedAt = -1;
+  /** For asking its worker whether a call under a rate has started. */
+  startTimer: Timer | undefined = undefined;
   shares: readonly Share[] | undefined = undefined;
   /** When the last is done, the resources and the place are given back, each as soon as it is not lent. */
   holders = 1;
@@ -38,24 +58,58 @@ export class HeldResources {
   stuck = 0;
   placeStuck = 0;
 
-  constructor(machine: Machine, cost: Cost | undefined, limit: TaskRecord | undefined) {
+  constructor(machine: Machine, cost: Cost | undefined, places: TaskRecord | undefined) {
     this.machine = machine;
     this.cost = this.claimed = cost;
-    this.limit = limit;
+    this.places = places;
+  }
+
+  get owner(): Machine {
+    return this.machine;
+  }
+
+  /** The next part to ask the tracker for. Limits go first, since they are the likeliest to be refused. */
+  get unanswered(): ClaimPart | undefined {
+    const part = this.limitClaims?.find(({ owner, claim }) => owner.tenant === undefined && claim === undefined);
+    return part ?? (this.claimed !== undefined && this.claim === undefined ? this : undefined);
+  }
+
+  /** Whether it has claims on rates, and its call is not yet known to have started. */
+  get awaitsStart(): boolean {
+    return this.limitClaims?.some(({ owner }) => owner.per !== undefined) === true;
   }
 
   get pending(): boolean {
     return this.askedAt >= 0;
   }
 
-  /** The resources that it could lend. */
+  /** The resources that it has, its own and borrowed. */
   get total(): Amounts | undefined {
     return this.loan?.total ?? this.cost;
   }
 
+  /** What of those it could lend to a node on this machine. A rate is spent, and not lent. */
+  lendableOn(machine: Machine): Amounts | undefined {
+    const { total } = this;
+    if (total === undefined || machine.limits.byName.size === 0) return machine === this.machine ? total : undefined;
+    const grains = total.names.map((name, part) => {
+      const limit = machine.limitNamed(name);
+      return (limit === undefined ? machine === this.machine : limit.per === undefined) ? total.grains[part] : 0;
+    });
+    return { names: total.names, grains };
+  }
+
+  /** Moves the limits out of `claimed`. */
+  separateLimits(): void {
+    if (this.claimed === undefined) return;
+    const { onMachine, onLimits } = this.machine.limits.split(this.claimed);
+    this.claimed = onMachine;
+    this.limitClaims = onLimits.map(({ limit, cost }) => ({ owner: limit, claimed: cost, claim: undefined }));
+  }
+
   /** The task whose place it took, rather than borrowed. */
   get ownPlace(): TaskRecord | undefined {
-    return this.loan?.placeLender === undefined ? this.limit : undefined;
+    return this.loan?.placeLender === undefined ? this.places : undefined;
   }
 
   /** Only while it is held. */

@@ -1,27 +1,49 @@
-import { CapacityCounter } from '../../resources/capacity.js';
-import { covers, type Amounts, type Cost } from '../../resources/cost.js';
+import type { Amounts, Cost } from '../../resources/cost.js';
+import type { Resources } from '../../resources/resources.js';
+import type { Limit, Limits } from './limits.js';
+import { TrackedCapacity } from './tracked-capacity.js';
 
 export const LOCAL = 'local';
 
-/**
- * A machine, with the engine's own count of what it has claimed there. The tracker is asked only for what fits in this
- * count, so no tracker can make the engine overcommit.
- */
-export class Machine extends CapacityCounter {
-  readonly id: string;
-  /** The costs that the tracker has refused since it last told of room. */
-  refused: Cost[] = [];
-  /** Counts the times that room was made. */
-  epoch = 0;
+/** It counts its own resources. Questions about room are answered for limits too. */
+export class Machine extends TrackedCapacity {
+  readonly limits: Limits;
 
-  constructor(id: string) {
-    super();
-    this.id = id;
+  constructor(id: string, limits: Limits) {
+    super(id);
+    this.limits = limits;
   }
 
-  /** A refused cost that is no larger than this one, which it is therefore no use asking for. */
-  refusalOf(cost: Amounts): Cost | undefined {
-    return this.refused.length === 0 ? undefined : this.refused.find((refused) => covers(cost, refused));
+  get capacityWithLimits(): Resources {
+    return this.limits.addTo(this.capacity, (limit) => limit.capacity);
+  }
+
+  availableWithLimits(): Resources {
+    return this.limits.addTo(this.available(), (limit) => limit.available());
+  }
+
+  usableWithLimits(): Resources {
+    return this.limits.addTo(this.usable(), (limit) => limit.usable());
+  }
+
+  limitNamed(name: string): Limit | undefined {
+    const { byName } = this.limits;
+    return byName.size === 0 ? undefined : byName.get(name);
+  }
+
+  override usableGrains(name: string): number {
+    return this.limitNamed(name)?.usableGrains(name) ?? super.usableGrains(name);
+  }
+
+  override freeGrains(name: string): number {
+    return this.limitNamed(name)?.freeGrains(name) ?? super.freeGrains(name);
+  }
+
+  override refusalOf(cost: Amounts): Cost | undefined {
+    let refusal = super.refusalOf(cost);
+    for (let part = 0; this.limits.ofEngine.length > 0 && part < cost.names.length; part++)
+      refusal ??= this.limitNamed(cost.names[part])?.refusalOf(cost);
+    return refusal;
   }
 
   couldGrant(cost: Amounts): boolean {

@@ -1,4 +1,5 @@
 import type { Task } from '../../graph/task.js';
+import { Shares } from './shares.js';
 
 /** An estimate mostly rests on the calls of the latest few milliseconds, so one pause among quick calls means little. */
 const MEMORY_MILLISECONDS = 4;
@@ -20,6 +21,7 @@ export class TaskRecord {
   /** Set once its calls have deadlocked on their own places. */
   lendsPlaces = false;
   readonly concurrency: number;
+  readonly shares = new Shares();
   #calls = 0;
 
   constructor(task: Task | undefined) {

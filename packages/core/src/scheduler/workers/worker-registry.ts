@@ -1,7 +1,9 @@
 import type { WorkerOffer } from '../../plugins/transport.js';
 import type { Need } from '../../program/kinds.js';
-import { fits, type Resources } from '../../resources/resources.js';
+import { amountOf, fits, type Resources } from '../../resources/resources.js';
+import type { Limits } from './limits.js';
 import { LOCAL, Machine } from './machine.js';
+import { Shares } from './shares.js';
 import { WorkerSet } from './worker-set.js';
 import { MAIN, MAIN_SLOTS, Worker, type Slot } from './worker.js';
 
@@ -15,9 +17,10 @@ interface Profile {
 
 /** The machines and workers that an engine has, and which of them can run what. */
 export class WorkerRegistry {
-  readonly local = new Machine(LOCAL);
-  readonly main = new Worker({ id: MAIN, machine: LOCAL, tasks: [], slots: MAIN_SLOTS }, this.local, undefined);
-  readonly machines = new Map([[LOCAL, this.local]]);
+  readonly limits: Limits;
+  readonly local: Machine;
+  readonly main: Worker;
+  readonly machines = new Map<string, Machine>();
   /** Without `main`. */
   readonly workers = new Map<string, Worker>();
   /** The sets that the dispatcher should look at. */
@@ -27,7 +30,15 @@ export class WorkerRegistry {
   readonly nowhere = new WorkerSet(false, () => false, this.dirtySets);
   /** Whether tasks run on workers. */
   readonly hasTransports: boolean;
-  readonly #workersOn = new Map([[this.local, new Set<Worker>()]]);
+  /** Those of all workers but `main`. */
+  slots = 0;
+  /** Until a run names one, nobody is charged for anything, or recalled. */
+  hasHadTenants = false;
+  hasHadPriorities = false;
+  readonly #workersOn = new Map<Machine, Set<Worker>>();
+  readonly #shares = new Map<string, Shares>();
+  /** Answers of `totalOf`, until a machine changes. */
+  readonly #totals = new Map<string, number>();
   readonly #profiles = new Map<string, Profile>();
   /** By profiles and pins, or by its one worker. */
   readonly #sets = new Map<string | Worker, WorkerSet>();
@@ -38,7 +49,10 @@ export class WorkerRegistry {
   /** Whether some nodes were found to have no worker. */
   #wanted = false;
 
-  constructor(hasTransports: boolean) {
+  constructor(hasTransports: boolean, limits: Limits) {
+    this.limits = limits;
+    this.local = this.machine(LOCAL);
+    this.main = new Worker({ id: MAIN, machine: LOCAL, tasks: [], slots: MAIN_SLOTS }, this.local, undefined);
     this.hasTransports = hasTransports;
     this.onMain.add(this.main);
     this.main.assigned = this.onMain;
@@ -49,8 +63,24 @@ export class WorkerRegistry {
   }
 
   machine(id: string): Machine {
-    if (!this.machines.has(id)) this.machines.set(id, new Machine(id));
+    if (!this.machines.has(id)) this.machines.set(id, new Machine(id, this.limits));
     return this.machines.get(id)!;
+  }
+
+  /** The tenants' accounts for a resource or a limit. */
+  sharesOf(name: string): Shares {
+    let shares = this.local.limitNamed(name)?.shares ?? this.#shares.get(name);
+    if (shares === undefined) this.#shares.set(name, (shares = new Shares()));
+    return shares;
+  }
+
+  /** How much there is of a limit, or of a resource on all machines together. */
+  totalOf(name: string): number {
+    let total = this.local.limitNamed(name)?.amount ?? this.#totals.get(name);
+    if (total !== undefined) return total;
+    total = [...this.machines.values()].reduce((sum, { capacity }) => sum + amountOf(capacity, name), 0);
+    this.#totals.set(name, total);
+    return total;
   }
 
   /** Without `main`. */
@@ -71,6 +101,7 @@ export class WorkerRegistry {
     this.#addToProfile(worker);
     if (replaced !== undefined) this.remove(replaced);
     this.workers.set(worker.id, worker);
+    this.slots += worker.slots.length;
     this.#setsOf.set(worker, []);
     for (const set of this.#sets.values()) if (set.admits(worker)) this.#addToSet(worker, set);
     // A node may be pinned to it or to its machine, and wait for that.
@@ -84,10 +115,12 @@ export class WorkerRegistry {
     const emptied = this.withdraw(worker);
     worker.online = false;
     this.workers.delete(worker.id);
+    this.slots -= worker.slots.length;
     neighbours.delete(worker);
     if (neighbours.size === 0 && machine !== this.local) {
       this.machines.delete(machine.id);
       this.#workersOn.delete(machine);
+      this.#totals.clear();
     }
     return emptied;
   }
@@ -110,10 +143,11 @@ export class WorkerRegistry {
     for (const set of this.setsOf(slot.worker)) set.update(slot, idle, slot.spare);
   }
 
-  /** After a machine's usable capacity has changed. Ready nodes must then be routed again. */
-  review(machine: Machine): void {
+  /** After the usable capacity of a machine has changed, or else that of a limit. Ready nodes must then be routed again. */
+  review(machine: Machine | undefined): void {
     this.#found = new WeakMap();
-    for (const worker of this.workersOn(machine)) {
+    this.#totals.clear();
+    for (const worker of machine === undefined ? this.workers.values() : this.workersOn(machine)) {
       if (worker.isLeaving) continue;
       this.#removeFromProfile(worker);
       this.#addToProfile(worker);
@@ -197,7 +231,7 @@ export class WorkerRegistry {
   }
 
   #addToProfile(worker: Worker): void {
-    const usable = worker.machine.usable();
+    const usable = worker.machine.usableWithLimits();
     const key = JSON.stringify([[...worker.tasks], usable]);
     const profile = this.#profiles.get(key) ?? { tasks: worker.tasks, usable, id: this.#profileIds++, workers: 0 };
     this.#profiles.set(key, profile);

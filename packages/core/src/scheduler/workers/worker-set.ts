@@ -1,6 +1,6 @@
-import { Rotation } from '../../base/rotation.js';
 import type { CandidateWorker } from '../../plugins/allocator.js';
 import type { Machine } from './machine.js';
+import { Turns } from './turns.js';
 import type { Slot, Worker } from './worker.js';
 
 let sets = 0;
@@ -20,9 +20,11 @@ export class WorkerSet {
   readonly idle = new Set<Worker>();
   readonly spare = new Set<Slot>();
   /** The backlog of each run that has ready nodes for it. */
-  readonly turns = new Rotation();
+  readonly turns = new Turns();
   /** When a worker last took from it, by the dispatcher's count. */
   served = 0;
+  /** No batch of a lower priority is on its workers, unless that has been recalled. */
+  lowestPriority = -Infinity;
   slots = 0;
   /** The nodes in its queues. */
   ready = 0;

@@ -1,6 +1,7 @@
 import type { CandidateWorker, WorkerInfo } from '../../plugins/allocator.js';
 import type { WorkerOffer } from '../../plugins/transport.js';
 import type { Machine } from './machine.js';
+import { Shares } from './shares.js';
 
 export const MAIN = 'main';
 
@@ -45,6 +46,8 @@ export class Worker {
   readonly tasks: ReadonlyMap<string, string | undefined>;
   readonly slots: readonly Slot[];
   readonly info: WorkerInfo;
+  /** For choosing among the sets that it is in. */
+  readonly shares = new Shares();
   /** Equal for workers that can run the same nodes. */
   profile = -1;
   /** False while its replacement starts. */
@@ -95,10 +98,10 @@ export class Worker {
         return info.load;
       },
       get capacity() {
-        return machine.capacity;
+        return machine.capacityWithLimits;
       },
       get available() {
-        return machine.available();
+        return machine.availableWithLimits();
       },
     }));
   }

@@ -45,7 +45,8 @@ export function eligibleKinds(run: Run, { program, base }: Frame, workers: Worke
     names.every((name, part) => grains[part] * workers.slots <= machine.usableGrains(name));
   return program.kinds.map(({ conditions: { task, cost }, need }: Kind) => {
     const cell = base + need.node;
-    if (run.usualQueueOf(cell).workers !== workers || task !== undefined) return false;
+    const queue = run.usualQueueOf(cell);
+    if (queue.workers !== workers || queue.isLimited || task !== undefined) return false;
     const record = run.recordOf(cell);
     if (record.size > LARGEST_VALUE || record.duration(run.effortOf(cell)) > LONGEST_CALL) return false;
     return cost === undefined || (mayClaim && fitsEverySlot(cost));

@@ -151,7 +151,7 @@ export class Regions {
     const { run } = queue;
     const open = this.#open.get(run)!;
     queue.take();
-    const batch = this.#uses.batches.startEmpty(slot, run, held);
+    const batch = this.#uses.batches.startEmpty(slot, queue, held);
     const units = held?.units ?? {};
     open.logs.set(batch, open.region.shared.start(slot.worker.id, { id: batch.id, slot: slot.index, units }));
     open.timer ??= this.#after(open.pollMilliseconds, run);

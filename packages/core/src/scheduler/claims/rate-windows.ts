@@ -1,0 +1,61 @@
+import { Heap } from '../../base/heap.js';
+import type { Commands } from '../commands/commands.js';
+import { cancelTimer, timerFor, type Timer } from '../events/timers.js';
+import type { LimitClaim } from '../workers/held-resources.js';
+
+/**
+ * A call reaches whatever counts it some time after it has started. So its window opens only when it ends, or this share
+ * of a window after its start if that is sooner.
+ */
+const MARGIN = 0.02;
+/** For a clock elsewhere that runs a little fast, or counts whole milliseconds. */
+const SLACK = 0.001;
+/** Adding a delay to a time may round down. */
+const ROUNDING = 1e-6;
+
+/** Keeps the claims on rates of calls that have started, each until its window has passed. */
+export class RateWindows {
+  readonly #commands: Commands;
+  readonly #giveBack: (claim: LimitClaim) => void;
+  /** Soonest first. */
+  readonly #claims = new Heap<LimitClaim>();
+  #timer: Timer | undefined;
+  #timerAt = Infinity;
+
+  constructor(commands: Commands, giveBack: (claim: LimitClaim) => void) {
+    this.#commands = commands;
+    this.#giveBack = giveBack;
+  }
+
+  get claims(): readonly LimitClaim[] {
+    return this.#claims.items;
+  }
+
+  /** `elapsed`: the call started at least so many milliseconds ago. */
+  add(part: LimitClaim, elapsed: number, hasEnded: boolean): void {
+    const { owner, claim } = part;
+    const per = owner.per!;
+    const margin = hasEnded ? Math.min(elapsed, MARGIN * per) : MARGIN * per;
+    const delay = Math.max(0, per * (1 + SLACK) + margin - elapsed);
+    if (claim !== undefined && this.#commands.tracker!.releaseAfter(owner, claim, delay)) part.claim = undefined;
+    const now = this.#commands.now();
+    this.#claims.push(part, -(now + delay), 0);
+    this.#wakeInTime(now);
+  }
+
+  #wakeInTime(now: number): void {
+    const due = -this.#claims.topRank;
+    if (due >= this.#timerAt) return;
+    cancelTimer(this.#timer);
+    this.#timerAt = due;
+    this.#timer = this.#commands.startTimer(timerFor(due - now, () => this.#expire()));
+  }
+
+  /** A timer may fire a little early, so the clock decides. */
+  #expire(): void {
+    const now = this.#commands.now();
+    this.#timerAt = Infinity;
+    while (-this.#claims.topRank <= now + ROUNDING) this.#giveBack(this.#claims.remove(0));
+    this.#wakeInTime(now);
+  }
+}
