@@ -1,4 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { pathToFileURL } from 'node:url';
 import { readTrace } from 'dagwright/formats';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { hasRedis, startRedis } from '../../../../tests/redis-server.js';
@@ -8,6 +10,8 @@ const HEAD = `import { Graph, task } from 'dagwright';
   import { existsSync, writeFileSync } from 'node:fs';
   import { setTimeout as sleep } from 'node:timers/promises';
   export const graph = new Graph();`;
+
+const urlOf = (name: string) => pathToFileURL(createRequire(import.meta.url).resolve(name)).href;
 
 const { call, json, start, path } = project({
   'sum.mjs': `${HEAD}
@@ -32,6 +36,13 @@ const { call, json, start, path } = project({
     } });
     const first = graph.add(() => sleep(1000), [], { effort: 0.01 });
     graph.add(hold, [first, graph.input('gate')], { id: 'last', effort: 99.99 });`,
+  'injected.mjs': `${HEAD}
+    import '${urlOf('reflect-metadata')}';
+    import tsyringe from '${urlOf('tsyringe')}';
+    class Db { name = 'orders'; dispose() { console.error('disposed'); } }
+    export const container = tsyringe.container.createChildContainer().registerSingleton('Db', Db);
+    export const find = task({ name: 'find', run() { return this.resolve('Db').name; } });
+    graph.add(find, [], { id: 'found' });`,
   'inputs.json': '\uFEFF{ "x": 1, "y": 2 }',
   'bad.json': '{\n  x: 1\n}',
 });
@@ -151,3 +162,12 @@ describe('on a cluster', () => {
     },
   );
 });
+
+test.each(['', '--threads 1'])(
+  "tasks resolve from the module's container, which is disposed once: run %s",
+  async (flags) => {
+    const { status, stdout, stderr } = await call(`run injected.mjs ${flags}`);
+    expect([status, stdout]).toEqual([0, expect.stringContaining('orders')]);
+    expect(stderr.match(/disposed/g)).toHaveLength(1);
+  },
+);

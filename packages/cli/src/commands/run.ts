@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander';
 import {
   DagwrightError,
+  describe,
   isExpansion,
   isTask,
   quote,
@@ -14,6 +15,7 @@ import {
 import { writeReport, writeTrace } from 'dagwright/formats';
 import { Failure, inTermsOfFlags, STATUS } from '../failure.js';
 import { checkWritable, writeText } from '../files/disk.js';
+import { exportedContainer, type Container } from '../files/exported-container.js';
 import { importModule, isModule } from '../files/import-module.js';
 import { graphArgument, loadGraph, type GraphOptions, type LoadedGraph } from '../files/load-graph.js';
 import { readInputs } from '../files/read-inputs.js';
@@ -68,11 +70,8 @@ async function run(path: string, options: Options): Promise<void> {
   const { concurrency, onError, resume } = options;
   const traced = (options.trace ?? options.report) !== undefined;
   await checkCall(path, options);
-  const file = await loadGraph(
-    path,
-    options,
-    isModule(path) || !options.tasks ? undefined : await importModule(options.tasks),
-  );
+  const tasks = isModule(path) || !options.tasks ? undefined : await importModule(options.tasks);
+  const file = await loadGraph(path, options, tasks);
   const view = file.graph.view();
   if (!isModule(path) && options.tasks === undefined) refuseExpansions(view);
   const given = { ...(await readInputs(options.inputs)), ...options.input };
@@ -82,7 +81,8 @@ async function run(path: string, options: Options): Promise<void> {
   const outputs = chosen === 'all' ? [...view.order] : chosen && [chosen].flat().map((node) => view.indexOf(node));
   const ids = (outputs ?? view.defaultOutputs()).map((node) => view.id(node));
 
-  const engine = await engineFor(options, options.tasks ?? path).catch((error: unknown) =>
+  const container = exportedContainer(tasks ?? file.exports) ?? (await containerOfTasks(options));
+  const engine = await engineFor(options, options.tasks ?? path, container).catch((error: unknown) =>
     Promise.reject(inTermsOfFlags(error)),
   );
   const cancelling = new AbortController();
@@ -118,6 +118,7 @@ async function run(path: string, options: Options): Promise<void> {
   } finally {
     duration = performance.now() - startedAt;
     await engine.close();
+    await dispose(container);
   }
   showEnding({ ids, result, error, duration, counted }, options);
   if (result.trace !== undefined) await saveTrace(result.trace, path, options);
@@ -134,6 +135,19 @@ async function checkCall(path: string, options: Options): Promise<void> {
   if (resume !== undefined && store === undefined) throw new Failure('badCall', '--resume needs --store.');
   if (trace === '-' || report === '-') throw new Failure('badCall', 'Standard output is for the outputs. Name a file.');
   for (const output of [trace, report]) await checkWritable(output, [path, tasks, options.inputs]);
+}
+
+/** Threads that cannot load the module say so themselves, and one that loads only there is no fault. */
+async function containerOfTasks({ tasks }: Options): Promise<Container | undefined> {
+  return tasks === undefined ? undefined : importModule(tasks).then(exportedContainer, () => undefined);
+}
+
+async function dispose(container: Container | undefined): Promise<void> {
+  try {
+    await container?.dispose();
+  } catch (error) {
+    warn(`The module's container could not be disposed: ${describe(error)}`);
+  }
 }
 
 /** Workers elsewhere have the code of tasks, but an expansion is built here. */

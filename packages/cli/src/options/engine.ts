@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { createEngine } from 'dagwright';
 import { rules, type Engine, type Resources, type Transport } from 'dagwright/core';
 import { readBytes } from '../files/disk.js';
+import type { Container } from '../files/exported-container.js';
 import { clusterToken, redisOptions, redisUrl, type RedisOptions } from './cluster.js';
 import { allocatorOption, createAllocator, type AllocatorName } from './planning.js';
 import { numberBy, resources } from './values.js';
@@ -39,7 +40,7 @@ export function engineOptions(command: Command): Command {
 }
 
 /** @param tasks The module for threads. */
-export async function engineFor(flags: EngineFlags, tasks: string): Promise<Engine> {
+export async function engineFor(flags: EngineFlags, tasks: string, container: Container | undefined): Promise<Engine> {
   const { allocator, store, grace } = flags;
   return createEngine({
     resources: flags.resources,
@@ -47,6 +48,7 @@ export async function engineFor(flags: EngineFlags, tasks: string): Promise<Engi
     allocator: allocator && (await createAllocator(allocator)),
     store: store === undefined ? undefined : (await import('dagwright/stores')).fileStore(store),
     grace,
+    container,
   });
 }
 

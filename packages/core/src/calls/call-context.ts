@@ -1,8 +1,10 @@
-import type { TaskContext } from '../graph/task.js';
+import type { TaskContext, Token } from '../graph/task.js';
+import { resolveToken, type Resolver } from './resolve-token.js';
 
 /** Whoever runs some calls, on `main` or on a worker, and knows each by a number. */
 export interface CallOwner {
   readonly worker: string;
+  readonly container?: Resolver | undefined;
   signalOf(call: number): AbortSignal;
   attemptOf(call: number): number;
   nodeOf(call: number): string;
@@ -62,5 +64,9 @@ export class CallContext implements TaskContext<unknown> {
       answer.catch(() => undefined);
       return answer as Promise<Answer>;
     };
+  }
+
+  get resolve(): TaskContext['resolve'] {
+    return <Value>(token: Token<Value>) => resolveToken(this.#owner.container, token, this) as Value;
   }
 }

@@ -1,6 +1,7 @@
 import { systemClock, type Clock } from '../base/clock.js';
 import { DagwrightError } from '../base/dagwright-error.js';
 import { describe, quote } from '../base/describe.js';
+import type { Resolver } from '../calls/resolve-token.js';
 import type { Backoff } from '../graph/task.js';
 import type { Allocator } from '../plugins/allocator.js';
 import { pluginFault } from '../plugins/plugin-fault.js';
@@ -33,6 +34,7 @@ export interface DriverPlugins {
   /** False if it could only repeat the engine's own count. */
   readonly asksTracker: boolean;
   readonly transports: readonly Transport[];
+  readonly container: Resolver | undefined;
 }
 
 export interface DriverOptions {
@@ -79,7 +81,7 @@ export class Driver implements DriverContext {
       limits: options.limits,
       growthLimits: { nodes: options.maxChildNodes ?? MOST_CHILD_NODES, rounds: options.maxRounds ?? MOST_ROUNDS },
     });
-    this.main = new MainRunner(this, this.nesting, listener);
+    this.main = new MainRunner(this, this.nesting, listener, plugins.container);
   }
 
   warn(error: DagwrightError): void {

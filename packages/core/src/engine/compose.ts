@@ -10,6 +10,7 @@ import type { ResourceTracker } from '../plugins/resource-tracker.js';
 import type { Store } from '../plugins/store.js';
 import { tokens } from '../plugins/tokens.js';
 import type { Transport } from '../plugins/transport.js';
+import { EngineContainer } from './engine-container.js';
 import type { EngineDefaults, EngineOptions } from './options.js';
 
 // tsyringe throws on import unless this came first, here or in the application.
@@ -27,13 +28,6 @@ const METHODS: Record<Role, readonly string[]> = {
   Store: ['get', 'has', 'set', 'openJob', 'readJob', 'deleteJob'],
 };
 const PROVIDER_KEYS = ['useClass', 'useFactory', 'useValue', 'useToken'];
-/** tsyringe's Lifecycle.Singleton. */
-const SINGLETON = 1;
-
-interface Registration {
-  readonly provider: Provider;
-  readonly options?: { readonly lifecycle?: number };
-}
 
 /** An engine's plugins: an option wins over the container, and the container over the defaults. */
 export class Plugins {
@@ -47,14 +41,17 @@ export class Plugins {
   readonly estimator: Estimator | undefined;
   readonly optimizer: Optimizer | undefined;
   readonly store: Store | undefined;
+  /** What `this.resolve` uses on `main`. */
+  readonly container: DependencyContainer | undefined;
   readonly #application: DependencyContainer | undefined;
-  #child: DependencyContainer | undefined;
+  #scope: EngineContainer | undefined;
   /** What to close, last first. */
   readonly #owned = new Map<object, Role>();
 
   constructor(options: EngineOptions, defaults: EngineDefaults) {
     this.#application = options.container;
-    this.#child = options.container?.createChildContainer();
+    this.#scope = options.container && new EngineContainer(options.container);
+    this.container = this.#scope?.child;
     // Options are registered first, so that a plugin which injects another's token gets the one that the engine uses.
     const given = {
       ResourceTracker: options.tracker,
@@ -64,10 +61,10 @@ export class Plugins {
       Allocator: options.allocator,
     };
     for (const [role, option] of Object.entries(given)) {
-      if (option !== undefined && option !== null) this.#child?.register(tokens[role as Role], asProvider(option));
+      if (option !== undefined && option !== null) this.#scope?.register(tokens[role as Role], asProvider(option));
     }
     const tracker = this.#one<ResourceTracker>('ResourceTracker', options.tracker);
-    this.ownsTracker = tracker === undefined && this.#child === undefined;
+    this.ownsTracker = tracker === undefined && this.#scope === undefined;
     this.asksTracker = !this.ownsTracker || defaults.trackerOnlyCounts !== true;
     this.tracker = tracker ?? this.#share('ResourceTracker', this.own('ResourceTracker', defaults.tracker()));
     this.store = this.#one('Store', options.store);
@@ -80,10 +77,11 @@ export class Plugins {
 
   own<Plugin extends object>(role: Role, plugin: Plugin): Plugin {
     this.#owned.set(plugin, role);
+    this.#scope?.exempt(plugin);
     return plugin;
   }
 
-  /** Closes those that the engine made or was handed, and returns what went wrong. */
+  /** Closes those that the engine made or was handed, disposes what its container made for it, and returns what went wrong. */
   async close(): Promise<DagwrightError[]> {
     const errors: DagwrightError[] = [];
     for (const [plugin, role] of [...this.#owned].toReversed()) {
@@ -95,26 +93,28 @@ export class Plugins {
         errors.push(pluginFault(role, plugin, `could not close: ${describe(cause)}`, cause));
       }
     }
-    return errors;
+    return this.#scope === undefined ? errors : [...errors, ...(await this.#scope.dispose())];
   }
 
   #one<Plugin extends object>(role: Role, option: unknown): Plugin | undefined {
     if (option !== undefined) return this.#share(role, this.#fromOption<Plugin>(role, option));
     if (this.#application?.isRegistered(tokens[role], true) !== true) return undefined;
-    const plugin = checked<Plugin>(role, () => this.#child!.resolve(tokens[role]));
-    if (isMadeForEngine(role, this.#registrations(role).at(-1))) this.own(role, plugin);
+    const plugin = checked<Plugin>(role, () => this.container!.resolve(tokens[role]));
+    if (isMadeForEngine(role, this.#scope!.providersOf(tokens[role]).at(-1))) this.own(role, plugin);
     return this.#share(role, plugin);
   }
 
   #many<Plugin extends object>(role: Role, option: readonly unknown[] | undefined): Plugin[] | undefined {
     if (option !== undefined) return [...new Set(option)].map((each) => this.#fromOption<Plugin>(role, each));
     if (this.#application?.isRegistered(tokens[role], true) !== true) return undefined;
-    const registrations = this.#registrations(role);
-    return resolving(role, () => this.#child!.resolveAll<Plugin | Plugin[]>(tokens[role])).flatMap((value, index) => {
-      const plugins = (Array.isArray(value) ? value : [value]).map((each) => checked<Plugin>(role, () => each));
-      if (isMadeForEngine(role, registrations[index])) for (const plugin of plugins) this.own(role, plugin);
-      return plugins;
-    });
+    const providers = this.#scope!.providersOf(tokens[role]);
+    return resolving(role, () => this.container!.resolveAll<Plugin | Plugin[]>(tokens[role])).flatMap(
+      (value, index) => {
+        const plugins = (Array.isArray(value) ? value : [value]).map((each) => checked<Plugin>(role, () => each));
+        if (isMadeForEngine(role, providers[index])) for (const plugin of plugins) this.own(role, plugin);
+        return plugins;
+      },
+    );
   }
 
   #fromOption<Plugin extends object>(role: Role, option: unknown): Plugin {
@@ -125,27 +125,20 @@ export class Plugins {
       );
     const plugin = checked<Plugin>(role, () => {
       const token = Symbol(role);
-      return (this.#child ??= globalContainer().createChildContainer()).register(token, option as never).resolve(token);
+      return (this.#scope ??= new EngineContainer(globalContainer())).register(token, option).resolve(token);
     });
     return 'useToken' in option ? plugin : this.own(role, plugin);
   }
 
   #share<Plugin>(role: Role, plugin: Plugin): Plugin {
-    this.#child?.register(tokens[role], { useValue: plugin });
+    this.#scope?.register(tokens[role], { useValue: plugin });
     return plugin;
-  }
-
-  /** tsyringe has no public way to tell who owns an instance. Without this method, the application does. */
-  #registrations(role: Role): readonly Registration[] {
-    const container = this.#application as { getAllRegistrations?(token: symbol): Registration[] | null };
-    return container.getAllRegistrations?.(tokens[role]) ?? [];
   }
 }
 
 /** A factory may hand the same instance to everyone, but a transport serves only the engine that starts it. */
-function isMadeForEngine(role: Role, registration: Registration | undefined): boolean {
-  if (registration === undefined || registration.options?.lifecycle === SINGLETON) return false;
-  return 'useClass' in registration.provider || (role === 'Transport' && 'useFactory' in registration.provider);
+function isMadeForEngine(role: Role, provider: Provider | undefined): boolean {
+  return provider !== undefined && ('useClass' in provider || (role === 'Transport' && 'useFactory' in provider));
 }
 
 function globalContainer(): DependencyContainer {
@@ -168,8 +161,8 @@ function isProvider(value: unknown): value is Provider {
   return typeof value === 'object' && value !== null && PROVIDER_KEYS.some((key) => key in value);
 }
 
-function asProvider(option: unknown): never {
-  return (isProvider(option) ? option : { useValue: option }) as never;
+function asProvider(option: unknown): Provider {
+  return isProvider(option) ? option : { useValue: option };
 }
 
 function resolving<Value>(role: Role, resolve: () => Value): Value {

@@ -4,6 +4,9 @@ import { quote } from '../base/describe.js';
 import type { Awaitable } from '../base/awaitable.js';
 import { checkResources, NOTHING, type Resources } from '../resources/resources.js';
 
+/** What a container knows a dependency by. */
+export type Token<Value> = (abstract new (...args: never) => Value) | string | symbol;
+
 /** What `this` is while a task runs. */
 export interface TaskContext<State = undefined> {
   /** Aborted when the attempt times out, or when its run fails or is cancelled. */
@@ -22,6 +25,9 @@ export interface TaskContext<State = undefined> {
   report(data: unknown): void;
   /** Resolves with what the run's `answer` option returns for the question. */
   ask<Answer = unknown>(question: unknown): Promise<Answer>;
+  /** A dependency from a tsyringe container: on a worker, the one that the tasks module exports; on `main`, the engine's. */
+  // oxlint-disable-next-line typescript/no-explicit-any -- So that a name's value can be used, as in JavaScript.
+  resolve<Value = any>(token: Token<Value>): Value;
 }
 
 /** What a task says of all its calls, and a node may override for one. */

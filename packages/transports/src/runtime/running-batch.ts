@@ -2,6 +2,7 @@ import {
   DagwrightError,
   quote,
   type CallContext,
+  type CallOwner,
   type FromWorker,
   type Outcomes,
   type Task,
@@ -23,6 +24,7 @@ export interface WorkerContext {
   readonly id: string;
   readonly tasks: ReadonlyMap<string, Task>;
   readonly states: TaskStates;
+  readonly container: CallOwner['container'];
   readonly questions: Questions;
   readonly clock: Clock;
   readonly codec: Codec | undefined;
@@ -60,6 +62,10 @@ export abstract class RunningBatch {
 
   get worker(): string {
     return this.place.id;
+  }
+
+  get container(): CallOwner['container'] {
+    return this.place.container;
   }
 
   abstract start(): void;

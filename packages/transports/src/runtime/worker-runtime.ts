@@ -6,6 +6,7 @@ import {
   quote,
   rules,
   TaskStates,
+  type CallOwner,
   type FromWorker,
   type Task,
   type ToWorker,
@@ -13,6 +14,7 @@ import {
 } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import { BatchRun } from './batch-run.js';
+import { isContainer } from './container.js';
 import { Questions } from './questions.js';
 import type { Clock, RunningBatch, WorkerContext } from './running-batch.js';
 
@@ -22,6 +24,8 @@ export interface WorkerRuntimeOptions {
   readonly tasks: readonly Task[];
   /** Takes a message for the engine. It may throw for a report or a question, which the task then sees. */
   readonly post: (message: FromWorker) => void;
+  /** The tsyringe container for `this.resolve`. It stays yours to dispose. */
+  readonly container?: CallOwner['container'];
   /** Default: `performance`. */
   readonly clock?: Clock;
 }
@@ -53,7 +57,8 @@ export class Runtime implements WorkerRuntime {
   #closing: Promise<DagwrightError[]> | undefined;
   #onIdle: (() => void) | undefined;
 
-  constructor({ id, tasks, post, clock = performance }: WorkerRuntimeOptions, codec?: Codec, idleTime?: () => number) {
+  constructor(options: WorkerRuntimeOptions, codec?: Codec, idleTime?: () => number) {
+    const { id, tasks, post, container, clock = performance } = options;
     const runs = this.#runs;
     const byName = new Map<string, Task>();
     for (const task of tasks) {
@@ -67,6 +72,7 @@ export class Runtime implements WorkerRuntime {
       id,
       tasks: byName,
       states: new TaskStates(id),
+      container,
       questions: new Questions(post),
       clock,
       codec,
@@ -144,7 +150,13 @@ export class Runtime implements WorkerRuntime {
 /** Makes the worker's side for a transport of your own. */
 export function createWorkerRuntime(options: WorkerRuntimeOptions): WorkerRuntime {
   const owner = 'createWorkerRuntime()';
-  checkOptions(owner, options, { id: rules.name, tasks: rules.array, post: rules.function, clock: rules.object });
+  checkOptions(owner, options, {
+    id: rules.name,
+    tasks: rules.array,
+    post: rules.function,
+    container: { expected: 'a tsyringe container', accepts: isContainer },
+    clock: rules.object,
+  });
   if (options.id === undefined || options.tasks === undefined || options.post === undefined) {
     throw new DagwrightError('INVALID_ARGUMENT', `${owner} needs an "id", "tasks" and a "post" function.`);
   }

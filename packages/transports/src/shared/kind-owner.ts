@@ -29,6 +29,10 @@ export class KindOwner implements CallOwner {
     return this.#place.id;
   }
 
+  get container(): CallOwner['container'] {
+    return this.#place.container;
+  }
+
   signalOf(node: number): AbortSignal {
     return this.#batch.signalOf(node);
   }

@@ -3,6 +3,13 @@ import { createRequire } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { DagwrightError, isTask, type Task } from 'dagwright/core';
 import { isCodec, type Codec } from '../encoding/codec.js';
+import { isContainer, type Container } from '../runtime/container.js';
+
+export interface TasksModule {
+  readonly tasks: readonly Task[];
+  readonly codec: Codec | undefined;
+  readonly container: Container | undefined;
+}
 
 /** A file from which a package may be found. */
 type Place = URL | string | undefined;
@@ -20,8 +27,8 @@ export function isLoading(href: string): boolean {
   return globals[LOADING] === href;
 }
 
-/** The tasks and the codec among a module's exports, and within its default export, where CommonJS puts them. */
-export async function loadTasks(href: string): Promise<{ tasks: Task[]; codec: Codec | undefined }> {
+/** What is among a module's exports, and within its default export, where CommonJS puts them. */
+export async function loadTasks(href: string): Promise<TasksModule> {
   globals[LOADING] = href;
   const exports = await importModule(withSource(new URL(href))).finally(() => delete globals[LOADING]);
   const fallback = exports.default as { default?: unknown } | undefined;
@@ -29,7 +36,11 @@ export async function loadTasks(href: string): Promise<{ tasks: Task[]; codec: C
     (holder): holder is Record<string, unknown> => typeof holder === 'object' && holder !== null,
   );
   const tasks = holders.flatMap((holder) => Object.values(holder)).filter(isTask);
-  return { tasks: [...new Set(tasks)], codec: holders.map((holder) => holder.codec).find(isCodec) };
+  return {
+    tasks: [...new Set(tasks)],
+    codec: holders.map((holder) => holder.codec).find(isCodec),
+    container: holders.map((holder) => holder.container).find(isContainer),
+  };
 }
 
 /** TypeScript programs name `tasks.ts` as `tasks.js`. */

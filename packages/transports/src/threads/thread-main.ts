@@ -1,14 +1,15 @@
 import { performance } from 'node:perf_hooks';
-import { describe, task, type FromWorker, type Outcomes, type Task } from 'dagwright/core';
+import { describe, task, type FromWorker, type Outcomes } from 'dagwright/core';
 import type { Codec } from '../encoding/codec.js';
 import { packValue, postMessage, unpackMessage } from '../encoding/pack-message.js';
 import { BatchRun } from '../runtime/batch-run.js';
+import { disposeContainer, type Container } from '../runtime/container.js';
 import { handedBack } from '../runtime/handed-back.js';
 import { Runtime } from '../runtime/worker-runtime.js';
 import { RegionRun } from '../shared/region-run.js';
 import { RegionWork } from '../shared/region-work.js';
 import { SharedBatchRecord } from '../shared/shared-batch-record.js';
-import { loadTasks } from './load-tasks.js';
+import { loadTasks, type TasksModule } from './load-tasks.js';
 import { dispatchOfRow, rowOfOutcomes } from './message-rows.js';
 import { ThreadLink } from './thread-link.js';
 import {
@@ -27,8 +28,12 @@ const trivial = task({ name: TRIVIAL_TASK, run: (value: unknown) => value });
 /** Loads the tasks, and serves the port from then on. */
 export async function serve(boot: Boot): Promise<Booted> {
   try {
-    const { tasks, codec } = await loadTasks(boot.tasks);
-    const { runtime, link } = new ThreadServer(boot, boot.relaying ? tasks : [...tasks, trivial], codec);
+    const { tasks, codec, container } = await loadTasks(boot.tasks);
+    const { runtime, link } = new ThreadServer(boot, {
+      tasks: boot.relaying ? tasks : [...tasks, trivial],
+      codec,
+      container,
+    });
     await forwardOutput((message) => link.post(message));
     return { tasks: runtime.tasks, codec: codec?.name };
   } catch (error) {
@@ -42,6 +47,7 @@ class ThreadServer {
   readonly link: ThreadLink<ToThread, FromThread>;
   readonly #sealing: boolean;
   readonly #codec: Codec | undefined;
+  readonly #container: Container | undefined;
   readonly #kept: ThreadValues;
   readonly #records: SharedBatchRecord[] = [];
   readonly #regions = new Map<number, RegionWork>();
@@ -50,12 +56,17 @@ class ThreadServer {
   /** For each slot, how many of its batches have ended in failure. */
   readonly #failures: number[] = [];
 
-  constructor({ id, link, relaying, reportsIdle }: Boot, tasks: readonly Task[], codec: Codec | undefined) {
+  constructor({ id, link, relaying, reportsIdle }: Boot, { tasks, codec, container }: TasksModule) {
     const post = (message: FromWorker, mayMove = false): void => this.#post(message, mayMove);
     const { nodeTiming } = performance;
-    this.runtime = new Runtime({ id, tasks, post }, codec, reportsIdle ? () => nodeTiming.idleTime : undefined);
+    this.runtime = new Runtime(
+      { id, tasks, post, container },
+      codec,
+      reportsIdle ? () => nodeTiming.idleTime : undefined,
+    );
     this.#sealing = relaying;
     this.#codec = codec;
+    this.#container = container;
     this.#kept = new ThreadValues(codec);
     this.link = new ThreadLink<ToThread, FromThread>(link, (message) => this.#receive(message), dispatchOfRow);
     link.port.on('messageerror', (error) => {
@@ -77,12 +88,16 @@ class ThreadServer {
       case 'region-closed':
         return void this.#regions.delete(message.id);
       case 'close':
-        return void this.runtime
-          .close()
-          .then((errors) => this.link.post({ type: 'closed', errors: packValue(errors) }));
+        return void this.#close();
       default:
         return this.runtime.receive(unpackMessage(message, this.#codec));
     }
+  }
+
+  async #close(): Promise<void> {
+    const { runtime } = this;
+    const errors = [...(await runtime.close()), ...(await disposeContainer(this.#container, runtime.context.id))];
+    this.link.post({ type: 'closed', errors: packValue(errors) });
   }
 
   #accept({ batch, record: index, memory, failures }: Dispatch): void {

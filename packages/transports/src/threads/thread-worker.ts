@@ -128,7 +128,9 @@ export class ThreadWorker {
         timers.push(setTimeout(abandon, EXIT_GRACE));
       };
       const interrupt = (): void => {
-        warn(`was stopped after ${TEARDOWN_GRACE} ms, since a task's teardown did not end`);
+        warn(
+          `was stopped after ${TEARDOWN_GRACE} ms, since a task's teardown, or the disposal of its container, did not end`,
+        );
         stop();
       };
       timers.push(

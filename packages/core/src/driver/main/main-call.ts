@@ -12,6 +12,7 @@ export interface MainCallDependencies {
   readonly states: TaskStates;
   readonly nesting: Nesting;
   readonly port: MainPort;
+  readonly container: CallOwner['container'];
 }
 
 /**
@@ -38,6 +39,10 @@ export class MainCall implements CallOwner {
 
   get worker(): string {
     return MAIN;
+  }
+
+  get container(): CallOwner['container'] {
+    return this.#uses.container;
   }
 
   /** The call goes on, as this attempt. Gives what it then has for itself. */

@@ -61,12 +61,17 @@ export class MainRunner {
   #promises = 0;
   #yielded = false;
 
-  constructor(driver: DriverContext, nesting: Nesting, expander: Expander) {
+  constructor(
+    driver: DriverContext,
+    nesting: Nesting,
+    expander: Expander,
+    container: MainCallDependencies['container'],
+  ) {
     this.#driver = driver;
     this.#expander = expander;
     this.#port = driver.scheduler.main;
     this.#nesting = nesting;
-    this.#uses = { states: this.states, nesting, port: this.#port };
+    this.#uses = { states: this.states, nesting, port: this.#port, container };
     this.#slice = new TimeSlice(
       driver.clock,
       () => driver.scheduler.hasBatches,

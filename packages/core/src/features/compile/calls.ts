@@ -58,6 +58,10 @@ export class Calls {
       },
       report: () => undefined,
       ask: () => Promise.reject(new DagwrightError('UNANSWERED', unanswered)),
+      resolve() {
+        const message = `Node ${quote(id)} calls this.resolve(), but compiled code has no container. Use engine.run().`;
+        throw new DagwrightError('UNSUPPORTED', message);
+      },
     };
     this.#contexts.set(node, context);
     return context;
