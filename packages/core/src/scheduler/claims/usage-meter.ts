@@ -48,6 +48,11 @@ export class Usage {
     this.expected = this.after(duration);
   }
 
+  /** Whether another tenant has runs for the same workers. */
+  get isContested(): boolean {
+    return this.accounts[0].level.held > 1;
+  }
+
   /** It is for these calls of a batch. */
   measureCalls(first: number, end: number): void {
     this.nextCall = first;

@@ -25,7 +25,7 @@ const ROUND_TRIPS_WORTH_SHARING = 2;
 const SHORTEST_BUDGET = 2;
 const LEAST_WORTH_SHARING = 0.35;
 /** Milliseconds that a call takes on a worker besides its own time, and that a byte of its value does. */
-const CALL_OVERHEAD = 0.0002;
+export const CALL_OVERHEAD = 0.0002;
 const BYTE_OVERHEAD = 1e-6;
 /** A recall could not tell in time that a call with a shorter timeout has started. */
 const SHORTEST_BATCHED_TIMEOUT = 100;

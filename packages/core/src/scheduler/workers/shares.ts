@@ -50,6 +50,8 @@ export class Account implements Claimant {
   #settled: number;
   /** What its attempts are expected to use yet. Without it, one tenant would take all the slots that are free at once. */
   #expected = 0;
+  /** How far it may stay below the floor, because it had been charged too much when that passed it. */
+  #credit = 0;
   #attempts = 0;
   #isNew = true;
 
@@ -74,18 +76,19 @@ export class Account implements Claimant {
   begin(expected: number): void {
     const { level } = this;
     this.raiseFloor();
-    this.#settled = Math.max(this.#settled, level.floor - this.#expected);
+    this.#attempts++;
+    this.charge(0, expected);
     // Or a stream of new names would be served at the floor for ever, ahead of everybody else.
     if (this.#isNew) level.floor += expected / level.held;
     this.#isNew = false;
-    this.#attempts++;
-    this.charge(0, expected);
   }
 
   /** Adds to what it has used, and to what it is expected to. */
   charge(settled: number, expected: number): void {
-    this.#settled += settled;
+    const { floor } = this.level;
+    this.#settled += settled + Math.max(0, floor - this.#credit - this.used);
     this.#expected = this.#attempts === 0 ? 0 : this.#expected + expected;
+    this.#credit = Math.max(0, floor - this.used);
     for (const ranking of this.rankings) ranking.reorder();
   }
 

@@ -5,6 +5,7 @@ import type { RegionMembers } from '../../nodes/region-members.js';
 import { UNMEASURED, type Ending, type Measures } from '../../runs/observer.js';
 import { IN_REGION } from '../../runs/run-region.js';
 import type { Run } from '../../runs/run.js';
+import { CALL_OVERHEAD } from '../batch-picker.js';
 
 /**
  * Settles the calls that a region's batches have logged, each after its arguments, and gives their number. A call whose
@@ -43,7 +44,7 @@ function readUncounted(run: Run, batch: BatchAttempt, log: RegionLog, members: R
     } catch {
       break;
     }
-    if (entries[count] < 0) measure(run, base + node, log.measuresOf(count));
+    if (entries[count] < 0) measure(batch, base + node, log.measuresOf(count));
     ranOn[base + node] = place;
   }
   members.succeedUncounted(run, entries, count);
@@ -53,7 +54,8 @@ function readUncounted(run: Run, batch: BatchAttempt, log: RegionLog, members: R
   return count > 0 ? count : readInOrder(run, batch, log, members);
 }
 
-function readInOrder(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, members: RegionMembers): number {
+function readInOrder(run: Run, batch: BatchAttempt, log: RegionLog, members: RegionMembers): number {
+  const { worker, slot } = batch;
   const { entries } = log;
   const { pending, ranOn } = run;
   const region = run.region!;
@@ -64,7 +66,7 @@ function readInOrder(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, m
   let count = 0;
   for (let node; count < entries.length && pending[base + (node = nodeOfEntry(entries[count]))] === 0; count++) {
     const cell = base + node;
-    const measures = entries[count] < 0 ? measure(run, cell, log.measuresOf(count)) : UNMEASURED;
+    const measures = entries[count] < 0 ? measure(batch, cell, log.measuresOf(count)) : UNMEASURED;
     ranOn[cell] = place;
     run.observer?.started(cell, worker, false);
     let value: unknown = IN_REGION;
@@ -86,7 +88,8 @@ function readInOrder(run: Run, { worker, slot }: BatchAttempt, log: RegionLog, m
   return count;
 }
 
-function measure(run: Run, cell: number, measures: ReturnType<RegionLog['measuresOf']>): Measures {
+function measure({ run, usages }: BatchAttempt, cell: number, measures: ReturnType<RegionLog['measuresOf']>): Measures {
+  if (usages !== undefined) usages[0].measured += measures.duration + CALL_OVERHEAD;
   run.recordOf(cell).measure(measures.duration, run.effortOf(cell), measures.size);
   return measures;
 }

@@ -153,6 +153,12 @@ export class Regions {
     queue.take();
     const batch = this.#uses.batches.startEmpty(slot, queue, held);
     const units = held?.units ?? {};
+    const usage = batch.usages?.[0];
+    // The engine's own clock would also count the time until it hears of the batch's end.
+    if (usage?.isContested === true) {
+      usage.measureCalls(0, 1);
+      open.region.shared.measureAll();
+    }
     open.logs.set(batch, open.region.shared.start(slot.worker.id, { id: batch.id, slot: slot.index, units }));
     open.timer ??= this.#after(open.pollMilliseconds, run);
   }
