@@ -1,4 +1,5 @@
-// With a port, serves until SIGINT or SIGTERM. With none, answers one request of its own, and stops.
+// With a port, serves until SIGINT or SIGTERM. With none, answers a request and a job of its own, and stops.
+import { setTimeout } from 'node:timers/promises';
 import { createContainer } from './container.js';
 import { startService } from './service.js';
 
@@ -15,6 +16,13 @@ if (port === undefined) {
     body: 'the cat saw the other cat, and the dog saw none',
   });
   console.log(response.status, await response.json());
+
+  const headers = { 'x-tenant': 'acme' };
+  const submitted = await fetch(new URL('/jobs', service.url), { method: 'POST', headers, body: 'to be or not to be' });
+  const poll = async () => (await fetch(new URL(submitted.headers.get('location'), service.url), { headers })).json();
+  let report;
+  while ((report = await poll()).state === 'running') await setTimeout(10);
+  console.log(submitted.status, report);
   await service.stop();
 } else {
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void service.stop());

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { hash } from 'node:crypto';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
@@ -8,9 +8,10 @@ import { Archive, createContainer, RESOURCES, SharedEngine } from './container.j
 import { startService } from './service.js';
 
 const PATIENCE = { timeout: 20_000 };
+const HOUR = 3_600_000;
 
 /** A service whose archive holds each write until the test lets it go. */
-async function start(options) {
+async function start(options, serviceOptions) {
   const container = createContainer(options);
   const writes = [];
   const put = (key, bytes, signal) =>
@@ -19,13 +20,19 @@ async function start(options) {
       writes.push({ key, bytes, signal, finish });
     });
   container.register(Archive, { useValue: { put } });
-  const service = await startService(container);
+  const service = await startService(container, 0, serviceOptions);
   onTestFinished(() => service.stop(0));
+  const send = (method, path, tenant, body) =>
+    fetch(new URL(path, service.url), { method, body, headers: { 'x-tenant': tenant } });
   return {
     service,
     writes,
     engine: container.resolve(SharedEngine),
     post: (body, signal) => fetch(service.url, { method: 'POST', body, signal }),
+    send,
+    /** Resolves with the job's path. */
+    submit: async (tenant, text = 'text') => (await send('POST', '/jobs', tenant, text)).headers.get('location'),
+    poll: async (tenant, path) => (await send('GET', path, tenant)).json(),
     written: (count) => vi.waitFor(() => expect(writes).toHaveLength(count), PATIENCE),
   };
 }
@@ -86,6 +93,62 @@ test('refuses a request beyond its limit, and takes the next once there is room'
   expect((await third).status).toBe(200);
 });
 
+test('a job tells its progress, and then its summary, to its tenant alone', async () => {
+  const { submit, poll, send, writes, written } = await start();
+  const job = await submit('acme', 'b a b');
+  await written(1);
+  await expect
+    .poll(() => poll('acme', job), PATIENCE)
+    .toMatchObject({ state: 'running', progress: { done: 3, running: 1 } });
+  expect((await send('DELETE', job, 'globex')).status).toBe(404);
+  writes[0].finish();
+  await expect.poll(() => poll('acme', job), PATIENCE).toMatchObject({ state: 'done', summary: { words: ['b', 'a'] } });
+  expect((await send('GET', job, 'globex')).status).toBe(404);
+  expect(await (await send('DELETE', job, 'acme')).json()).toMatchObject({ state: 'done' });
+});
+
+test('a job can be cancelled, which makes room for the next', async () => {
+  const { submit, send, writes, written } = await start({ maxRuns: 1 });
+  const job = await submit('acme');
+  await written(1);
+  expect((await send('POST', '/jobs', 'acme', 'text')).status).toBe(503);
+  expect(await (await send('DELETE', job, 'acme')).json()).toEqual({ state: 'cancelled', error: 'ABORTED' });
+  expect(writes[0].signal.aborted).toBe(true);
+  expect((await send('POST', '/jobs', 'acme', 'text')).status).toBe(202);
+});
+
+test('it forgets the jobs that ended first, and none that runs', async () => {
+  const { submit, send } = await start({}, { keptJobs: 2 });
+  const jobs = [];
+  while (jobs.length < 4) jobs.push(await submit('acme'));
+  for (const job of jobs.slice(1)) await send('DELETE', job, 'acme');
+  const statuses = await Promise.all(jobs.map(async (job) => (await send('GET', job, 'acme')).status));
+  expect(statuses).toEqual([200, 404, 200, 200]);
+});
+
+/** The tenant of each node that waits under a limit. */
+const limited = (engine) => engine.status().flatMap(({ state, tenant }) => (state === 'limit' ? [tenant] : []));
+
+test("tenants together keep to the archive's rate", async () => {
+  const { submit, written, engine } = await start({ puts: { rate: 2, per: HOUR } });
+  for (const tenant of ['acme', 'globex']) await submit(tenant);
+  await written(2);
+  await submit('initech');
+  await expect.poll(() => limited(engine), PATIENCE).toEqual(['initech']);
+  await written(2);
+});
+
+test('a tenant that has used up its own rate holds up no other', async () => {
+  const { submit, written, engine } = await start({ tenants: () => ({ limit: { puts: { rate: 1, per: HOUR } } }) });
+  await submit('globex');
+  await written(1);
+  await submit('globex');
+  await expect.poll(() => limited(engine), PATIENCE).toEqual(['globex']);
+  await submit('acme');
+  await written(2);
+  expect(limited(engine)).toEqual(['globex']);
+});
+
 test('when it stops, it finishes what is under way and takes nothing new', async () => {
   const { service, post, writes, written } = await start();
   const response = post('text');
@@ -103,6 +166,11 @@ test('when it stops, it cancels what takes too long', async () => {
   await written(1);
   await service.stop(10);
   expect(await (await response).json()).toEqual({ error: 'ABORTED' });
+});
+
+test('without a port, the program answers a request and a job of its own', () => {
+  const output = execFileSync(process.execPath, [fileURLToPath(new URL('main.js', import.meta.url))]);
+  expect(String(output)).toMatch(/^200 .*'cat'.*202 .*'done'.*'be'/s);
 });
 
 test('the program exits by itself after SIGTERM', async () => {
