@@ -39,7 +39,7 @@ async function setUp(
   });
   return {
     engine,
-    stop: await instrument(engine, { maxSpans }),
+    stop: await instrument(engine, { maxSpans, name: 'web' }),
     spans: (name?: string) => exporter.getFinishedSpans().filter((span) => (name ?? span.name) === span.name),
     /** A metric's values (for a histogram, counts), each under the values of its attributes. */
     metric: async (name: string) => {
@@ -141,8 +141,8 @@ test('gauges show what is running, and a cancelled run ends its spans', async ()
   const started = new Promise((resolve) => engine.once('node:start', resolve));
   const run = engine.run(graph, { signal: controller.signal });
   await started;
-  expect(await metric('resource.usage')).toEqual({ 'local cpu': 3, 'local memory': 0 });
-  expect(await metric('resource.limit')).toEqual({ 'local cpu': 4, 'local memory': 100 });
+  expect(await metric('resource.usage')).toEqual({ 'web local cpu': 3, 'web local memory': 0 });
+  expect(await metric('resource.limit')).toEqual({ 'web local cpu': 4, 'web local memory': 100 });
   expect(await metric('run.active')).toEqual({ '': 1 });
   controller.abort();
   await expect(run).rejects.toMatchObject({ code: 'ABORTED' });
@@ -196,6 +196,47 @@ function lineage(spans: ReturnType<InMemorySpanExporter['getFinishedSpans']>) {
     )
     .sort();
 }
+
+test("spans and metrics carry their run's tenant, and its span its priority", async () => {
+  const { engine, spans, metric } = await setUp();
+  await engine.each(increment, [1, 2], { tenant: 'acme', priority: 5 });
+  expect(new Set(spans().map(({ attributes }) => attributes['dagwright.tenant']))).toEqual(new Set(['acme']));
+  await engine.run(chain(1), { inputs: { x: 0 } });
+  expect(spans('dagwright run').map(({ attributes }) => attributes['dagwright.run.priority'])).toEqual([5, 0]);
+  expect(spans().at(-1)!.attributes).not.toHaveProperty(['dagwright.tenant']);
+  for (const name of ['nodes', 'attempt.duration']) {
+    expect(await metric(name)).toMatchObject({ 'acme increment done': 2, 'increment done': 1 });
+  }
+  expect(await metric('run.duration')).toEqual({ acme: 1, '': 1 });
+  expect(await metric('run.active')).toEqual({ acme: 0, '': 0 });
+});
+
+test('gauges tell what is used of limits, and whose nodes wait for them, until they no longer do', async () => {
+  const { engine, metric } = await setUp({ limits: { db: 2, api: { rate: 9, per: 3_600_000 } } });
+  let open!: () => void;
+  const gate = new Promise<void>((resolve) => (open = resolve));
+  const query = task({ name: 'query', cost: { db: 1, api: 1 }, run: (_: number) => gate });
+  const done = engine.each(query, [1, 2, 3, 4, 5], { tenant: 'acme' });
+  await expect.poll(() => metric('node.ready'), { timeout: 20_000 }).toMatchObject({ 'web acme limit': 3 });
+  expect(await metric('limit.capacity')).toEqual({ 'web db': 2, 'web api': 9 });
+  expect(await metric('limit.usage')).toEqual({ 'web db': 2, 'web api': 2 });
+  open();
+  await done;
+  expect(await metric('node.ready')).toMatchObject({ 'web acme limit': 0 });
+  expect(await metric('limit.usage')).toEqual({ 'web db': 0, 'web api': 5 });
+});
+
+test('each engine has gauges of its own', async () => {
+  const { metric } = await setUp({ resources: { gpu: 1 } });
+  for (const gpu of [2, 3]) {
+    const engine = createEngine({ resources: { gpu } });
+    onTestFinished(() => engine.close());
+    await engine.ready();
+    await instrument(engine);
+  }
+  const limits = Object.entries(await metric('resource.limit')).filter(([series]) => series.endsWith('gpu'));
+  expect(limits.map(([, gpu]) => gpu)).toEqual(expect.arrayContaining([2, 3]));
+});
 
 test.for([0, 2])("the spans of a child are under its expansion's (%i threads)", async (size) => {
   const tasks = new URL('fixtures/tasks.js', import.meta.url);

@@ -1,5 +1,6 @@
 import type * as Api from '@opentelemetry/api';
 import { describe, type Engine, type EngineEvents } from 'dagwright/core';
+import { observeGauges, tenantAttribute } from './gauges.js';
 import { createMetrics, type Metrics } from './metrics.js';
 
 type NodeEvent = EngineEvents['node:reused'];
@@ -17,6 +18,8 @@ interface OpenAttempt {
 interface OpenRun {
   readonly span: Api.Span;
   readonly context: Api.Context;
+  /** The attribute that all of its spans and metrics have, if it has a tenant. */
+  readonly tenant: Api.Attributes;
   /** The tries under way, by `keyOf`. */
   readonly attempts: Map<string, OpenAttempt>;
   /** Added to `performance.now()`, gives the time of day. The two drift apart in a process that lives long. */
@@ -37,14 +40,18 @@ export class Telemetry {
   readonly #api: typeof Api;
   readonly #tracer: Api.Tracer;
   readonly #metrics: Metrics;
+  readonly #name: string;
   readonly #maxSpans: number;
   readonly #runs = new Map<number, OpenRun>();
   readonly #stops: (() => void)[] = [];
 
-  constructor(api: typeof Api, engine: Engine, maxSpans: number) {
+  constructor(api: typeof Api, engine: Engine, name: string, maxSpans: number) {
     this.#api = api;
     this.#tracer = api.trace.getTracer('dagwright');
-    this.#metrics = createMetrics(api.metrics.getMeter('dagwright'), engine);
+    const meter = api.metrics.getMeter('dagwright');
+    this.#metrics = createMetrics(meter);
+    this.#stops.push(observeGauges(meter, engine, name));
+    this.#name = name;
     this.#maxSpans = maxSpans;
     const on = <Name extends keyof EngineEvents>(name: Name, listener: (event: EngineEvents[Name]) => void): void => {
       engine.on(name, listener as never);
@@ -66,32 +73,38 @@ export class Telemetry {
   stop(): void {
     for (const stop of this.#stops.splice(0)) stop();
     for (const [id, run] of this.#runs) this.#close(id, run);
-    this.#metrics.stop();
   }
 
   /** This event comes in the async context of the caller, whose span thus becomes the parent. */
-  #startRun({ run, nodes }: EngineEvents['run:start']): void {
+  #startRun({ run, nodes, tenant: given, priority = 0 }: EngineEvents['run:start']): void {
     const now = Date.now();
-    const attributes = { 'dagwright.run': run, 'dagwright.run.nodes': nodes };
+    const tenant = tenantAttribute(given);
+    const attributes = {
+      'dagwright.engine': this.#name,
+      ...tenant,
+      'dagwright.run': run,
+      'dagwright.run.nodes': nodes,
+      'dagwright.run.priority': priority,
+    };
     const span = this.#tracer.startSpan('dagwright run', { attributes, startTime: now });
     const context = this.#api.trace.setSpan(this.#api.context.active(), span);
     const origin = now - performance.now();
-    this.#runs.set(run, { span, context, attempts: new Map(), origin, ended: 0, failed: 0, dropped: 0 });
-    this.#metrics.activeRuns.add(1);
+    this.#runs.set(run, { span, context, tenant, attempts: new Map(), origin, ended: 0, failed: 0, dropped: 0 });
+    this.#metrics.activeRuns.add(1, tenant);
   }
 
   #endRun({ run: id, duration, error }: EngineEvents['run:done']): void {
     const run = this.#runs.get(id);
     if (run === undefined) return;
     const failure = error === undefined ? undefined : { error };
-    this.#metrics.runDuration.record(duration / 1000, errorType(failure), run.context);
+    this.#metrics.runDuration.record(duration / 1000, { ...run.tenant, ...errorType(failure) }, run.context);
     this.#mark(run.span, failure, run.origin + performance.now());
     this.#close(id, run);
   }
 
   #close(id: number, run: OpenRun): void {
     this.#runs.delete(id);
-    this.#metrics.activeRuns.add(-1);
+    this.#metrics.activeRuns.add(-1, run.tenant);
     for (const { span } of run.attempts.values()) span?.end(run.origin + performance.now());
     if (run.dropped > 0) run.span.setAttribute('dagwright.run.dropped_spans', run.dropped);
     run.span.end(run.origin + performance.now());
@@ -111,11 +124,19 @@ export class Telemetry {
     const attempt = run?.attempts.get(keyOf(event));
     if (run === undefined || attempt === undefined || !run.span.isRecording() || run.ended >= this.#maxSpans) return;
     run.ended++;
-    attempt.span = this.#startSpan(attempt, { 'dagwright.child.nodes': event.nodes }, run.origin + attempt.heardAt);
+    attempt.span = this.#startSpan(
+      attempt,
+      { ...run.tenant, 'dagwright.child.nodes': event.nodes },
+      run.origin + attempt.heardAt,
+    );
   }
 
   #endNode(event: NodeEvent, outcome: string, failure?: Failure, duration?: number): void {
-    this.#metrics.nodes.add(1, { 'dagwright.task': event.task, 'dagwright.outcome': outcome });
+    this.#metrics.nodes.add(1, {
+      ...this.#runs.get(event.run)?.tenant,
+      'dagwright.task': event.task,
+      'dagwright.outcome': outcome,
+    });
     this.#endAttempt(event, outcome === 'skipped' ? 'cancelled' : outcome, failure, duration);
   }
 
@@ -127,7 +148,7 @@ export class Telemetry {
     const { task } = attempt.event;
     const now = performance.now();
     const duration = measured ?? now - attempt.heardAt;
-    const common = { 'dagwright.task': task, 'dagwright.outcome': outcome, ...errorType(failure) };
+    const common = { ...run.tenant, 'dagwright.task': task, 'dagwright.outcome': outcome, ...errorType(failure) };
     this.#metrics.attemptDuration.record(duration / 1000, common, run.context);
 
     if (!run.span.isRecording()) return;
