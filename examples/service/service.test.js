@@ -127,7 +127,7 @@ test('it forgets the jobs that ended first, and none that runs', async () => {
 });
 
 /** The tenant of each node that waits under a limit. */
-const limited = (engine) => engine.status().flatMap(({ state, tenant }) => (state === 'limit' ? [tenant] : []));
+const limited = (engine) => engine.status().flatMap(({ reason, tenant }) => (reason === 'limit' ? [tenant] : []));
 
 test("tenants together keep to the archive's rate", async () => {
   const { submit, written, engine } = await start({ puts: { rate: 2, per: HOUR } });

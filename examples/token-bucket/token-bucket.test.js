@@ -65,7 +65,7 @@ test('a tenant with an empty bucket holds up no other', async () => {
   await engine.each(send, numbers(5), { tenant: 'acme' });
   const waiting = new AbortController();
   const late = engine.each(send, numbers(5), { tenant: 'acme', signal: waiting.signal }).catch(({ code }) => code);
-  await vi.waitFor(() => expect(engine.status().some(({ state }) => state === 'resources')).toBe(true), 20_000);
+  await vi.waitFor(() => expect(engine.status().some(({ reason }) => reason === 'resources')).toBe(true), 20_000);
   expect(await engine.each(send, numbers(5), { tenant: 'globex' })).toEqual(numbers(5));
   waiting.abort();
   expect(await late).toBe('ABORTED');
