@@ -1,4 +1,4 @@
-// Two tenants send messages on threads. One empties its bucket and must wait, which does not hold up the other.
+// Two tenants send messages on threads. One empties its bucket, and must wait for tokens.
 import { createEngine } from 'dagwright';
 import { threads } from 'dagwright/transports';
 import { send } from './tasks.js';

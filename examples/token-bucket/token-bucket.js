@@ -7,7 +7,7 @@ import { memoryTracker } from 'dagwright/trackers';
  */
 export function tokenBucket({ burst, every }) {
   const tracker = memoryTracker();
-  const [claim, watch] = [tracker.request.bind(tracker), tracker.watch.bind(tracker)];
+  const [claim, available, watch] = ['request', 'available', 'watch'].map((name) => tracker[name].bind(tracker));
   const listeners = new Set();
   const buckets = new Map(); // only those that are not full, so an idle tenant costs nothing
 
@@ -28,6 +28,9 @@ export function tokenBucket({ burst, every }) {
     }
     return granted;
   };
+  // An engine takes it for a fault if a tracker refuses for seconds what it says is available.
+  tracker.available = (machine) =>
+    [...buckets.values()].some(({ refused }) => refused.includes(machine)) ? {} : available(machine);
   tracker.watch = (listener) => {
     const stop = watch(listener);
     listeners.add(listener);

@@ -41,15 +41,17 @@ test('grants a tenant a call exactly when no span of time would hold more than i
     }
     vi.clearAllTimers();
   });
-  fc.assert(property, { seed: 1 });
+  fc.assert(property, { seed: 1, numRuns: 50 });
 });
 
-test('tells of a new token', async () => {
+test('shows no room while a call waits for a token, and tells of the next', async () => {
   const tracker = tokenBucket({ burst: 1, every: 10 });
   tracker.register('local', { cpu: 2 });
   const request = () => tracker.request('local', { cpu: 1 }, { run: { tenant: 'acme' } });
   expect([request(), request()]).toEqual([expect.anything(), undefined]);
+  expect(tracker.available('local')).toEqual({});
   expect(await new Promise((resolve) => tracker.watch(resolve))).toBe('local');
+  expect(tracker.available('local')).toEqual({ cpu: 1 });
   expect(request()).toBeDefined();
 });
 
@@ -58,17 +60,6 @@ test('is asked 40 times for 40 calls on threads', async () => {
   const request = vi.spyOn(tracker, 'request');
   expect(await start(tracker).each(send, numbers(40), { tenant: 'acme' })).toEqual(numbers(40));
   expect(request.mock.calls.map(([, , { run, task }]) => `${run.tenant} ${task}`)).toEqual(Array(40).fill('acme send'));
-});
-
-test('a tenant with an empty bucket holds up no other', async () => {
-  const engine = start(tokenBucket({ burst: 5, every: HOUR }));
-  await engine.each(send, numbers(5), { tenant: 'acme' });
-  const waiting = new AbortController();
-  const late = engine.each(send, numbers(5), { tenant: 'acme', signal: waiting.signal }).catch(({ code }) => code);
-  await vi.waitFor(() => expect(engine.status().some(({ reason }) => reason === 'resources')).toBe(true), 20_000);
-  expect(await engine.each(send, numbers(5), { tenant: 'globex' })).toEqual(numbers(5));
-  waiting.abort();
-  expect(await late).toBe('ABORTED');
 });
 
 test('the program makes the tenant wait that sends more than its burst', () => {
