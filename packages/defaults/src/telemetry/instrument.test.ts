@@ -215,7 +215,7 @@ test('gauges tell what is used of limits, and whose nodes wait for them, until t
   const { engine, metric } = await setUp({ limits: { db: 2, api: { rate: 9, per: 3_600_000 } } });
   let open!: () => void;
   const gate = new Promise<void>((resolve) => (open = resolve));
-  const query = task({ name: 'query', cost: { db: 1, api: 1 }, run: (_: number) => gate });
+  const query = task({ name: 'query', cost: { db: 1, api: 1 }, run: (row: number) => gate.then(() => row) });
   const done = engine.each(query, [1, 2, 3, 4, 5], { tenant: 'acme' });
   await expect.poll(() => metric('node.ready'), { timeout: 20_000 }).toMatchObject({ 'web acme limit': 3 });
   expect(await metric('limit.capacity')).toEqual({ 'web db': 2, 'web api': 9 });

@@ -99,8 +99,8 @@ describe.runIf(hasRedis('the tests of processes that share limits'))('processes 
     expect(peakSince(starts.length - after() + 4)).toBe(1);
 
     const raised = starts.length;
-    await engine.setResources({ db: 3 });
-    await eventually(() => expect(peakSince(raised)).toBe(3));
+    await engine.setResources({ db: 6 });
+    await eventually(() => expect(peakSince(raised)).toBe(6));
   });
 
   test("have a machine's capacity together only if they give it one name", async () => {
