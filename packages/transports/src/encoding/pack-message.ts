@@ -95,13 +95,15 @@ export interface Posting<Kind extends Message> {
   /** The receiver only passes the values on. */
   readonly sealing?: boolean;
   readonly codec: Codec | undefined;
+  /** Throws for a value that `post` cannot send. Default: `structuredClone`. */
+  readonly probe?: (value: unknown) => unknown;
 }
 
 /** Sends a message by structured clone. */
 export function postMessage<Kind extends Message>(message: Packed<Kind>, posting: Posting<Kind>): void {
   let packed = message;
   let transfer: ArrayBuffer[] | undefined;
-  const { codec, relaying, sealing = false } = posting;
+  const { codec, relaying, sealing = false, probe = structuredClone } = posting;
   if (codec !== undefined || !isPlainMessage(message, sealing)) {
     const buffers = new BufferTransfer((buffer, index) => posting.mayMove(buffer, index));
     const packer = new Packer({ codec, buffers, relaying, sealing });
@@ -110,7 +112,7 @@ export function postMessage<Kind extends Message>(message: Packed<Kind>, posting
     transfer = buffers.transfer;
   }
   // The second try copies, since some buffers cannot be transferred: a WebAssembly memory's, for one.
-  writePacked(packed, (form) => posting.post(form, form === packed ? transfer : undefined), structuredClone);
+  writePacked(packed, (form) => posting.post(form, form === packed ? transfer : undefined), probe);
 }
 
 /**
