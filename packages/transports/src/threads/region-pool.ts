@@ -19,7 +19,7 @@ const SPARE_MILLISECONDS = 10_000;
  */
 export class RegionPool implements RegionScheduler {
   readonly trivialTask = TRIVIAL_TASK;
-  readonly #workers: readonly string[];
+  readonly #workers: () => readonly string[];
   readonly #channelOf: (worker: string) => ThreadChannel | undefined;
   readonly #codec: Codec | undefined;
   /** Smallest first. */
@@ -29,7 +29,7 @@ export class RegionPool implements RegionScheduler {
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
-    workers: readonly string[],
+    workers: () => readonly string[],
     channelOf: (worker: string) => ThreadChannel | undefined,
     codec: Codec | undefined,
   ) {
@@ -43,9 +43,11 @@ export class RegionPool implements RegionScheduler {
   }
 
   open(source: RegionSource): Region | undefined {
+    // A thread's number is its place here. The engine closes the region before a worker that joins later could enter.
+    const workers = this.#workers();
     let memory;
     try {
-      memory = regionMemory(shapeOf(source, this.#workers.length), (bytes) => this.#bufferOf(bytes));
+      memory = regionMemory(shapeOf(source, workers.length), (bytes) => this.#bufferOf(bytes));
     } catch (error) {
       if (error instanceof RangeError) return undefined;
       throw error;
@@ -64,7 +66,7 @@ export class RegionPool implements RegionScheduler {
         if (channel === undefined) return new CallLogReader(logMemory());
         users++;
         channels.add(channel);
-        return channel.startInRegion(region, batch, this.#workers.indexOf(worker), release);
+        return channel.startInRegion(region, batch, workers.indexOf(worker), release);
       },
       close: () => {
         this.#open--;

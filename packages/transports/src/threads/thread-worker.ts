@@ -43,6 +43,7 @@ export class ThreadWorker {
   #channel: ThreadChannel | undefined;
   #killReason: WorkerLoss | undefined;
   #idleDeaths = 0;
+  #isRetired = false;
   #closing: Promise<void> | undefined;
 
   constructor(id: string, settings: ThreadSettings, host: ThreadHost) {
@@ -51,7 +52,7 @@ export class ThreadWorker {
     this.#host = host;
   }
 
-  /** Resolves once the worker has joined, or has been closed. */
+  /** Resolves once the worker has joined, or has been retired. */
   async start(): Promise<void> {
     const { tasks, resourceLimits, loadTimeout, relaying, codec, reportsIdle } = this.#settings;
     if (isLoading(tasks.href)) {
@@ -68,10 +69,10 @@ export class ThreadWorker {
     });
     const booted = await Promise.race([thread.booted, thread.exited, late]);
     clearTimeout(timer);
-    if (this.#closing !== undefined || typeof booted === 'string' || 'error' in booted) {
+    if (this.#isRetired || typeof booted === 'string' || 'error' in booted) {
       thread.terminate();
       own.port.close();
-      if (this.#closing !== undefined) return;
+      if (this.#isRetired) return;
       throw this.#loadFailure(typeof booted === 'string' ? new Error(booted) : (booted as { error: unknown }).error);
     }
     try {
@@ -106,7 +107,13 @@ export class ThreadWorker {
     return this.#channel;
   }
 
+  /** It is about to be closed, so no further thread joins. */
+  retire(): void {
+    this.#isRetired = true;
+  }
+
   close(): Promise<void> {
+    this.retire();
     return (this.#closing ??= this.#close());
   }
 
@@ -161,6 +168,7 @@ export class ThreadWorker {
       if (wasBusy) this.#host.lost({ reason: 'it was closed', blameless: true });
       return;
     }
+    if (this.#isRetired) return this.#host.lost(loss);
     const giveUp = (error: DagwrightError): void => {
       this.#host.warn(error);
       this.#host.lost({ reason: error.message });
@@ -171,7 +179,7 @@ export class ThreadWorker {
     this.#host.lost({ ...loss, replaced: true });
     if (!wasBusy)
       this.#host.warn(new DagwrightError('WORKER_LOST', `Idle worker ${quote(this.id)} was lost: ${reason}.`));
-    if (this.#closing === undefined) this.start().catch(giveUp);
+    if (!this.#isRetired) this.start().catch(giveUp);
   }
 
   #loadFailure(packed: unknown): DagwrightError {
