@@ -43,3 +43,21 @@ test.each<Allocator>([
     message: expect.stringContaining('"mine"'),
   });
 });
+
+test('tells place where the arguments are, and what running nodes have left', async () => {
+  const nodes = [{ effort: 1, cost: { cpu: 0.1 } }, { effort: 9, cost: { cpu: 0.2 } }, 1];
+  const problem = problemOf(nodes, [[0, 2, 5]], { workers: 2 });
+  const { machine } = problem.workers[0];
+  const seen: unknown[] = [];
+  const place: Allocator['place'] = (node, workers) => {
+    seen.push([node.arguments, workers[0].capacity.cpu, workers[0].available.cpu]);
+    return workers[node.id === 'n1' ? 1 : 0];
+  };
+  const workers = problem.workers.map((worker) => ({ ...worker, machine }));
+  await planWith({ place }, { ...problem, workers, capacities: new Map([[machine, { cpu: 0.3 }]]) });
+  expect(seen).toEqual([
+    [[], 0.3, 0.3],
+    [[], 0.3, 0.2],
+    [[{ machine, size: 5 }], 0.3, 0.1],
+  ]);
+});

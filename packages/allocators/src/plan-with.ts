@@ -5,11 +5,13 @@ import type { Model } from './model/model.js';
 import { readModel } from './model/read-model.js';
 import { WorkCounter } from './model/work-counter.js';
 import { inListOrder } from './schedule/list-order.js';
-import { NodeHeap } from './schedule/node-heap.js';
 import { Schedule } from './schedule/schedule.js';
 import { toPlan, verdict, type TimedNode, type TimedPlan } from './schedule/to-plan.js';
+import { WorkerFacts } from './schedule/worker-facts.js';
 
 export type { TimedNode, TimedPlan };
+
+const RUN = Object.freeze({ id: 1, tenant: undefined, priority: 0 });
 
 /**
  * A worker, a start and an end for every node, from any allocator. Whatever its `plan` leaves open is played out as a
@@ -47,21 +49,16 @@ function* playOut(allocator: Allocator, model: Model, plan: Plan): Work<Schedule
   const { turns, planned } = yield* readTurns(allocator, model, plan);
   const schedule = new Schedule(model);
   const readyAt = new Float64Array(model.size);
-  const unfinished = new NodeHeap(schedule.ends, schedule.ends);
-  const loads = new Int32Array(model.workers);
+  const facts = allocator.place === undefined ? undefined : new WorkerFacts(model, schedule);
 
   function place(node: number, candidates: readonly number[]): number | undefined {
-    if (allocator.place === undefined) return undefined;
-    const offered = candidates.map((worker) => {
-      const capacity = model.problem.capacities.get(workers[worker].machine) ?? {};
-      return { ...workers[worker], load: loads[worker], capacity, available: capacity };
-    });
-    const places = nodes[node].arguments.map((each) => ({
-      ...each,
-      machine: workers[schedule.workers[each.node]].machine,
+    if (facts === undefined) return undefined;
+    const offered = candidates.map((worker) => facts.of(worker));
+    const places = nodes[node].arguments.map(({ node: used, size }) => ({
+      machine: workers[schedule.workers[used]].machine,
+      size,
     }));
-    const run = { id: 1, tenant: undefined, priority: 0 };
-    const chosen = allocator.place({ ...nodes[node], run, arguments: places }, offered);
+    const chosen = allocator.place!({ ...nodes[node], run: RUN, arguments: places }, offered);
     if (chosen === undefined) return undefined;
     const index = offered.findIndex(({ id }) => id === chosen?.id);
     if (index >= 0) return candidates[index];
@@ -74,16 +71,13 @@ function* playOut(allocator: Allocator, model: Model, plan: Plan): Work<Schedule
   }
 
   yield* inListOrder(model, turns, readyAt, (node) => {
-    while (unfinished.size > 0 && schedule.ends[unfinished.peek()] <= readyAt[node]) {
-      loads[schedule.workers[unfinished.pop()]]--;
-    }
+    facts?.advanceTo(readyAt[node]);
     const leader = model.leaders[node];
     const candidates = planned[leader] < 0 ? schedule.candidates(node) : [planned[leader]];
     const worker =
       candidates.length === 1 ? candidates[0] : (place(node, candidates) ?? firstWithRoom(node, candidates));
     schedule.add(node, worker);
-    unfinished.push(node);
-    loads[worker]++;
+    facts?.add(node);
     const { start, nodes: users } = model.users;
     for (let edge = start[node]; edge < start[node + 1]; edge++) {
       readyAt[users[edge]] = Math.max(readyAt[users[edge]], schedule.ends[node]);

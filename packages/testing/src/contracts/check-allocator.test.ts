@@ -1,4 +1,15 @@
-import { best, firstFit, greedy, heft, loadBalanced, peft } from 'dagwright/allocators';
+import {
+  best,
+  firstFit,
+  greedy,
+  heft,
+  keepFree,
+  leastLoaded,
+  loadBalanced,
+  peft,
+  placeBy,
+  preferData,
+} from 'dagwright/allocators';
 import type { Allocator, Plan, Problem, WorkerInfo } from 'dagwright/core';
 import { checkAllocator, type ContractError } from 'dagwright/testing';
 import { describe, expect, test } from 'vitest';
@@ -20,6 +31,7 @@ const correct: Record<string, () => Allocator> = {
   heft,
   peft,
   best,
+  placeBy: () => placeBy(keepFree('gpu'), preferData(), leastLoaded()),
   'one that picks at random': () => ({ place: (_, workers) => workers[Math.floor(Math.random() * workers.length)] }),
   'one that only sometimes picks': () => ({ place: (_, workers) => workers.find(({ machine }) => machine === 'm1') }),
   'one that only orders': () => ({ plan: ({ nodes }) => ({ nodes: nodes.toSorted((a, b) => b.effort - a.effort) }) }),
@@ -36,6 +48,21 @@ const wrong: Record<string, () => Allocator> = {
   'throws when every worker is busy': () => ({
     place: (_, workers) => workers.filter(({ load, slots }) => load < slots).reduce((a) => a),
   }),
+  'takes it that a worker is offered where the data is': () => ({
+    place: ({ arguments: [first] }, workers) =>
+      first && workers.filter(({ machine }) => machine === first.machine).reduce((a) => a),
+  }),
+  'sorts the arguments in place': () => ({
+    place: (node) => void (node.arguments as { size: number }[]).sort((a, b) => b.size - a.size),
+  }),
+  'counts down what is available': () => ({ place: (_, [first]) => void Object.assign(first.available, { cpu: -1 }) }),
+  'throws when nothing is available': () => ({
+    place: ({ cost }, workers) => workers.filter(({ available }) => !(cost.cpu > available.cpu)).reduce((a) => a),
+  }),
+  'takes it that every run has a tenant': () => ({
+    place: ({ run }, workers) => workers[run.tenant!.length % workers.length],
+  }),
+  'knows no negative priority': () => ({ place: ({ run }, workers) => ({ ...workers[Math.min(run.priority, 0)] }) }),
   'returns an id': () => ({ place: (_, workers) => workers[0].id as never }),
   'places too late': () => ({ place: (async (_: unknown, workers: WorkerInfo[]) => workers[0]) as never }),
   'mixes up plans that overlap'() {

@@ -4,13 +4,12 @@ import { describe, quote, rules, type Allocator, type Awaitable, type Plan, type
 import { fc } from '../arbitraries/fast-check.js';
 import { problems } from '../arbitraries/problems.js';
 import { validatePlan } from '../validators/validate-plan.js';
+import { placementsOf, type Circumstances } from './placements.js';
 import { checkFactory, ensure, runContract, show, type ContractOptions } from './run-contract.js';
 
-interface Case {
+interface Case extends Circumstances {
   /** One allocator meets them all, as it meets all the runs of an engine. */
   readonly problems: readonly Problem[];
-  /** Repeated to give the load of each worker at each placement. */
-  readonly loads: readonly number[];
   /** Whether the plans are wanted at once. */
   readonly isAborted: boolean;
 }
@@ -32,6 +31,15 @@ export async function checkAllocator(
   const cases = fc.record({
     problems: fc.array(problems(), { minLength: 1, maxLength: 3 }),
     loads: fc.array(fc.constantFrom(0, 1, 2, 5, 64), { minLength: 1, maxLength: 7 }),
+    shares: fc.array(fc.constantFrom(1, 0.5, 0), { minLength: 1, maxLength: 5 }),
+    values: fc.array(fc.record({ machine: fc.nat(3), size: fc.constantFrom(0, 8, 2 ** 20, 2 ** 31) }), {
+      minLength: 1,
+      maxLength: 5,
+    }),
+    runs: fc.array(
+      fc.record({ tenant: fc.constantFrom(undefined, 'acme', 'zeta'), priority: fc.constantFrom(0, 10, -1) }),
+      { minLength: 1, maxLength: 3 },
+    ),
     isAborted: fc.constantFrom(false, false, false, true),
   });
 
@@ -76,14 +84,10 @@ async function checkClaims(problem: Problem, plan: Plan): Promise<void> {
   ensure(claimed <= makespan * (1 + 1e-9), `The plan ${claim} ${claimed}, but another plan takes only ${makespan}.`);
 }
 
-function checkPlacements(allocator: Allocator, { problems: list, loads }: Case): void {
-  let turn = 0;
-  for (const problem of list) {
-    for (const { id, task, cost, effort, priority, workers: eligible } of problem.nodes) {
-      const node = { id, task, cost, effort, priority, run: { id: 1, tenant: undefined, priority: 0 }, arguments: [] };
-      const workers = problem.workers
-        .filter((_, index) => eligible?.includes(index) ?? true)
-        .map((worker) => ({ ...worker, load: loads[turn++ % loads.length], capacity: cost, available: cost }));
+function checkPlacements(allocator: Allocator, subject: Case): void {
+  for (const problem of subject.problems) {
+    for (const [node, workers] of placementsOf(problem, subject)) {
+      const { id } = node;
       const given = structuredClone([node, workers] as const);
       const chosen: unknown = allocator.place!(...given);
       const call = (): string =>
@@ -92,7 +96,8 @@ function checkPlacements(allocator: Allocator, { problems: list, loads }: Case):
       ensure(!(chosen instanceof Promise), () => `${call()} returned a promise. It must answer at once.`);
       ensure(
         isDeepStrictEqual(given, [node, workers]),
-        () => `${call()} changed its arguments. Copy a list before you sort it.`,
+        () =>
+          `${call()} changed its arguments. Copy a list before you sort it, and resources before you count them down.`,
       );
       ensure(
         chosen === undefined || workers.some((worker) => worker.id === (chosen as { id?: unknown } | null)?.id),
@@ -102,9 +107,13 @@ function checkPlacements(allocator: Allocator, { problems: list, loads }: Case):
   }
 }
 
-function showCase({ problems: list, loads, isAborted }: Case): string {
+function showCase({ problems: list, loads, isAborted, ...facts }: Case): string {
   const defined = (item: object): object =>
     Object.fromEntries(Object.entries(item).filter(([, value]) => value !== undefined));
   const shown = list.map((problem) => show(defined({ ...problem, nodes: problem.nodes.map(defined) })));
-  return [...shown, `Loads: ${loads.join(', ')}.${isAborted ? ' The signal is aborted.' : ''}`].join('\n');
+  return [
+    ...shown,
+    `Loads: ${loads.join(', ')}.${isAborted ? ' The signal is aborted.' : ''}`,
+    `For place(): ${show(facts)}`,
+  ].join('\n');
 }
