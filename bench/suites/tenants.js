@@ -171,7 +171,7 @@ async function rates() {
     rows.push({
       where: place,
       rate: `${api.rate.toLocaleString('en')} in ${api.per.toLocaleString('en')} ms`,
-      'a call waits': `${milliseconds.toLocaleString('en')} ms`,
+      'a call waits': `${figure(milliseconds)} ms`,
       reached: own.share,
       'p-queue, strict': `${peer.share}${peer.isAbove ? ', at times above' : ''}`,
     });

@@ -62,6 +62,17 @@ test('is asked 40 times for 40 calls on threads', async () => {
   expect(request.mock.calls.map(([, , { run, task }]) => `${run.tenant} ${task}`)).toEqual(Array(40).fill('acme send'));
 });
 
+test('a tenant with an empty bucket holds up no other', async () => {
+  const engine = start(tokenBucket({ burst: 5, every: HOUR }));
+  await engine.each(send, numbers(5), { tenant: 'acme' });
+  const waiting = new AbortController();
+  const late = engine.each(send, numbers(5), { tenant: 'acme', signal: waiting.signal }).catch(({ code }) => code);
+  await vi.waitFor(() => expect(engine.status().some(({ reason }) => reason === 'resources')).toBe(true), 20_000);
+  expect(await engine.each(send, numbers(5), { tenant: 'globex' })).toEqual(numbers(5));
+  waiting.abort();
+  expect(await late).toBe('ABORTED');
+});
+
 test('the program makes the tenant wait that sends more than its burst', () => {
   const main = fileURLToPath(new URL('./main.js', import.meta.url));
   const output = execFileSync(process.execPath, [main], { encoding: 'utf8' });

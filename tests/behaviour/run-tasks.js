@@ -1,4 +1,4 @@
-// The tasks of graphs.test.js, resources.test.js and streams.test.js.
+// The tasks of graphs.test.js, resources.test.js, services.test.js and streams.test.js.
 import { task } from 'dagwright';
 
 const pure = (name, run) => task({ name, pure: true, run });
@@ -54,4 +54,29 @@ export const lookUp = task({
   name: 'lookUp',
   group: { size: 4, wait: 60_000 },
   run: (keys) => keys.map((key) => (key < 0 ? new Error(`no ${key}`) : { key, among: keys.length })),
+});
+
+export const heldIf = task({
+  name: 'heldIf',
+  run(isHeld) {
+    return isHeld && askTheTest.call(this);
+  },
+});
+
+/** Says when each of its two tries started, by a clock that all processes of a machine share. */
+export const reportsStart = task({
+  name: 'reportsStart',
+  retries: 1,
+  backoff: 0,
+  run() {
+    this.report(Number(process.hrtime.bigint()) / 1e6);
+    if (this.attempt === 1) throw new Error('the first try');
+  },
+});
+
+export const waitsForSignal = task({
+  name: 'waitsForSignal',
+  run() {
+    return new Promise((resolve) => this.signal.addEventListener('abort', resolve));
+  },
 });

@@ -247,7 +247,7 @@ export class TrackerLink {
       streak.runs.clear();
       if (runs.length === 0 && machine.claims === 0) this.#streaks.delete(machine);
       else this.#pollLater(machine, streak);
-      if (machine.claims > 0 && machine.refused.length > 0) streak.since = Infinity;
+      if (machine.claims > 0 && machine.refused.size > 0) streak.since = Infinity;
       if (this.#driver.clock.now() - streak.since >= LONGEST_REFUSAL) void this.#checkRefusal(machine, streak, runs);
       if (runs.length > 0) void this.refresh(machine);
       this.#driver.scheduler.roomMade(machine);

@@ -31,7 +31,10 @@ export interface ClaimRequest {
  * limits is a machine `limit:NAME` with that one resource.
  */
 export interface ResourceTracker {
-  /** True lets one claim serve several calls in turn, so that calls with a cost can go in batches. Default: false. */
+  /**
+   * True: its answers do not depend on who asks. One claim may then serve several calls in turn, so that calls with a cost
+   * can go in batches. Otherwise it is asked for every call, and a refusal holds only for that tenant and priority.
+   */
   readonly reusableClaims?: boolean;
   /** Adds a machine. For one that it knows, sets the new capacity and keeps the claims. */
   register(machine: string, capacity: Resources): Awaitable<void>;

@@ -439,6 +439,7 @@ export class Scheduler {
     const settings = run.settings.origin.tenantSettings.limits;
     registry.hasHadPriorities ||= run.priority !== 0;
     registry.hasHadTenants ||= tenant !== undefined;
+    if (this.#commands.tracker?.reusesClaims === false) run.refusalKey = JSON.stringify([tenant, run.priority]);
     this.#meter.update();
     if (settings === undefined) return;
     const limits = (run.tenantLimits = registry.limits.hold(tenant!, settings));

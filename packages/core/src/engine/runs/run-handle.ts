@@ -22,9 +22,9 @@ export interface RunHandle {
   readonly id: number;
   /** What `run` would have returned. If it rejects and has not been read, that is no unhandled rejection. */
   readonly result: Promise<RunResult>;
-  progress(): RunProgress;
+  readonly progress: () => RunProgress;
   /** As if its signal were aborted with this reason. After its end it does nothing. */
-  cancel(reason?: unknown): void;
+  readonly cancel: (reason?: unknown) => void;
 }
 
 /** Once the run has ended it keeps only its outcome, so that a service can keep handles for its clients to poll. */

@@ -48,7 +48,7 @@ export class Claims {
       const { program, base } = run.frameOf(queue.first);
       const node = queue.first - base;
       const request = { run: run.info, node: program.view.id(node), task: program.view.calleeName(node) };
-      held.asker = { owner: run.owner, request };
+      held.asker = { owner: run.owner, request, refusalKey: run.refusalKey };
       if (!this.#ask(held)) {
         for (const part of limitClaims ?? []) this.#tell(part);
         return undefined;
@@ -94,7 +94,7 @@ export class Claims {
   answered(held: HeldResources, claim: Claim | undefined): boolean {
     const part = held.unanswered!;
     // If room was made while the question was on its way, a refusal is already out of date.
-    if (claim === undefined && held.askedAt === part.owner.epoch) this.#refused(part);
+    if (claim === undefined && held.askedAt === part.owner.epoch) this.#refused(held, part);
     held.askedAt = -1;
     this.questions.delete(held);
     part.claim = claim;
@@ -121,7 +121,7 @@ export class Claims {
   /** The tracker may now grant what it refused. */
   roomMade(owner: TrackedCapacity): void {
     owner.epoch++;
-    if (owner.refused.length > 0) owner.refused = [];
+    if (owner.refused.size > 0) owner.refused.clear();
     this.#freed(owner);
   }
 
@@ -157,15 +157,15 @@ export class Claims {
         this.questions.add(held);
         return true;
       }
-      if (answer === undefined) return this.#refused(part);
+      if (answer === undefined) return this.#refused(held, part);
       part.claim = answer;
     }
     held.asker = undefined;
     return true;
   }
 
-  #refused({ owner, claimed }: ClaimPart): false {
-    if (owner.refusalOf(claimed!) === undefined) owner.refused.push(claimed!);
+  #refused({ asker }: HeldResources, { owner, claimed }: ClaimPart): false {
+    owner.noteRefusal(claimed!, asker!.refusalKey);
     // Nothing is set aside for a cost that is refused.
     if (this.#waiters.hasReservations) this.#freed(owner);
     return false;

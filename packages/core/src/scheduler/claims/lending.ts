@@ -66,14 +66,14 @@ export function placeLender(
 }
 
 /** Sets the loan of what is about to be granted, with as few lenders as will do. */
-export function planLoan(held: HeldResources, { parent, lendingParent }: Run): void {
+export function planLoan(held: HeldResources, { parent, lendingParent, refusalKey }: Run): void {
   const { machine, cost, places } = held;
   const place =
     places !== undefined && places.running >= places.concurrency ? placeLender(lendingParent, places) : undefined;
   const lenders: HeldResources[] = [];
   let borrowed = NO_AMOUNTS;
   let rest: Amounts = cost ?? NO_AMOUNTS;
-  for (let caller = parent; caller !== undefined && !machine.couldGrant(rest); caller = caller.above) {
+  for (let caller = parent; caller !== undefined && !machine.couldGrant(rest, refusalKey); caller = caller.above) {
     const lender = caller.held;
     const amounts = lender?.lent === false ? lender.lendableOn(machine) : undefined;
     if (amounts === undefined || !overlaps(amounts, rest)) continue;

@@ -10,6 +10,8 @@ import type { LimitClaim } from '../workers/held-resources.js';
 const MARGIN = 0.02;
 /** For a clock elsewhere that runs a little fast, or counts whole milliseconds. */
 const SLACK = 0.001;
+/** A timer is up to a millisecond late, which would waste much of a window that is shorter than this. */
+const SHORT_WINDOW = 50;
 /** Adding a delay to a time may round down. */
 const ROUNDING = 1e-6;
 
@@ -21,6 +23,7 @@ export class RateWindows {
   readonly #claims = new Heap<LimitClaim>();
   #timer: Timer | undefined;
   #timerAt = Infinity;
+  #lookedAt = NaN;
 
   constructor(commands: Commands, giveBack: (claim: LimitClaim) => void) {
     this.#commands = commands;
@@ -48,7 +51,12 @@ export class RateWindows {
     if (due >= this.#timerAt) return;
     cancelTimer(this.#timer);
     this.#timerAt = due;
-    this.#timer = this.#commands.startTimer(timerFor(due - now, () => this.#expire()));
+    // The last fraction then passes in turns of the event loop, unless the clock is one that those do not move.
+    const isEarly = this.#claims.items[0].owner.per! < SHORT_WINDOW && now !== this.#lookedAt;
+    this.#lookedAt = now;
+    this.#timer = this.#commands.startTimer(
+      timerFor(isEarly ? Math.floor(due - now) : due - now, () => this.#expire()),
+    );
   }
 
   /** A timer may fire a little early, so the clock decides. */

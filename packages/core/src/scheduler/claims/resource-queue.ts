@@ -83,7 +83,7 @@ export class ResourceQueue {
       this.#waiters.set(queue, waiter);
     }
     const shortage = this.#room.shortageOf(queue, machine)!;
-    const limit = machine.limitNamed(shortage.refused?.names[0] ?? shortage.resource);
+    const limit = machine.limitNamed(shortage.refused?.cost.names[0] ?? shortage.resource);
     if (shortage.places !== undefined) queue.close('concurrency');
     else queue.close(limit === undefined ? 'resources' : 'limit', limit?.name);
     this.#list(waiter, shortage);
@@ -219,7 +219,7 @@ export class ResourceQueue {
           searched.delete(list);
           continue;
         }
-        if (shortage.refused && machine.refusalOf(shortage.refused)) continue;
+        if (shortage.refused && machine.refusalOf(shortage.refused.cost, shortage.refused.key)) continue;
         const waiter = list.first(room.on(machine, shortage)) as Listed | undefined;
         if (waiter !== undefined && (best === undefined || this.#precedes(waiter, best))) best = waiter;
       }

@@ -23,7 +23,8 @@ export class Room {
   shortageOf(queue: Queue, machine: Machine): Shortage | undefined {
     const { places, cost, run } = queue;
     const hasPlace = places === undefined || places.running < places.concurrency;
-    if (hasPlace && this.reservations.size === 0 && (cost === undefined || machine.couldGrant(cost))) return undefined;
+    if (hasPlace && this.reservations.size === 0 && (cost === undefined || machine.couldGrant(cost, run.refusalKey)))
+      return undefined;
 
     const { parent } = run;
     const requester = { places, nested: parent !== undefined, lender: parent };
@@ -33,8 +34,8 @@ export class Room {
     const roomOf = this.on(machine, requester, queue);
     const resource = cost.names.find((name, part) => cost.grains[part] > roomOf(name));
     if (resource !== undefined) return shortageOfResource(queue, resource);
-    const refused = machine.refusalOf(subtract(cost, lendable(parent, machine)));
-    return refused && { ...shortageOfResource(queue), refused };
+    const refused = machine.refusalOf(subtract(cost, lendable(parent, machine)), run.refusalKey);
+    return refused && { ...shortageOfResource(queue), refused: { cost: refused, key: run.refusalKey } };
   }
 
   /** With no `queue`, for one that has no reservation. */
@@ -67,7 +68,12 @@ export class Room {
       if (queue === asking) break;
       const { cost } = queue;
       // What the tracker refuses is held by another engine, which would only take what this one left free.
-      if ((where !== machine && !isLimit) || cost === undefined || where.refusalOf(cost) !== undefined) continue;
+      if (
+        (where !== machine && !isLimit) ||
+        cost === undefined ||
+        where.refusalOf(cost, queue.run.refusalKey) !== undefined
+      )
+        continue;
       if (queue.places !== undefined && this.#freePlaces(queue.places, queue) <= 0) continue;
       for (const [part, name] of cost.names.entries()) {
         if (name === wanted) total += cost.grains[part];

@@ -18,8 +18,8 @@ export interface Shortage {
   readonly lender: Caller | undefined;
   /** The resource that was short, or else the first that they need. */
   readonly resource: string;
-  /** What the tracker had refused, if that was the trouble. */
-  readonly refused: Cost | undefined;
+  /** What the tracker had refused, and to which runs, if that was the trouble. */
+  readonly refused: { readonly cost: Cost; readonly key: string } | undefined;
 }
 
 /** Queues that wait for the same thing: by priority, and then the tenant that has had the least of it. */
@@ -65,8 +65,9 @@ export class WaitList {
 
   isFor(workers: WorkerSet, { places, nested, lender, resource, refused }: Shortage): boolean {
     const own = this.shortage;
-    const isAlike = own.resource === resource && own.places === places && own.refused?.key === refused?.key;
-    return isAlike && own.lender === lender && own.nested === nested && this.workers === workers;
+    const isAlike = own.resource === resource && own.places === places;
+    const isRefusedAlike = own.refused?.cost.key === refused?.cost.key && own.refused?.key === refused?.key;
+    return isAlike && isRefusedAlike && own.lender === lender && own.nested === nested && this.workers === workers;
   }
 
   /** Gives what `remove` takes. */
@@ -78,7 +79,6 @@ export class WaitList {
       return cost !== undefined && isKnown ? grainsOf(cost, name) : 0;
     });
     const entry = new Entry(waiter, 0, -run.urgencyOf(first), waiter.since, amounts);
-    if (this.#order !== undefined) firstWithin(this.#order, Infinity).item.account!.raiseFloor();
     const tenant = this.#waitersOf(waiter.queue);
     tenant.add(entry);
     if (this.#tenants !== undefined) this.#update(tenant);

@@ -7,7 +7,7 @@ import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import { WaitList, type Shortage } from './wait-list.js';
 
-type Cause = TaskRecord | Limit | Caller | undefined;
+type Cause = TaskRecord | Limit | Caller | string | undefined;
 
 const NONE: readonly WaitList[] = [];
 
@@ -80,5 +80,5 @@ export class WaitLists {
 }
 
 function causeOf({ shortage, tenantLimit }: Pick<WaitList, 'shortage' | 'tenantLimit'>): Cause {
-  return shortage.places ?? tenantLimit ?? shortage.lender;
+  return shortage.places ?? tenantLimit ?? shortage.lender ?? shortage.refused?.key;
 }

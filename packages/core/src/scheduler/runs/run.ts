@@ -47,6 +47,8 @@ export class Run extends NodeColumns {
   readonly isOrdinary: boolean;
   /** Given when it is admitted. */
   tenantLimits: TenantLimits | undefined = undefined;
+  /** Equal for runs that the tracker answers alike. One that is asked for every call may tell tenants and priorities apart. */
+  refusalKey = '';
   /** Undefined if it has no expansion. */
   readonly growth: Growth | undefined;
 

@@ -41,8 +41,9 @@ export class HeldResources implements ClaimPart {
   claimed: Cost | undefined;
   limitClaims: readonly LimitClaim[] | undefined = undefined;
   claim: Claim | undefined = undefined;
-  /** Until the tracker has granted every part: the driver's `Run.owner`, and what the tracker is told. */
-  asker: { readonly owner: unknown; readonly request: ClaimRequest } | undefined = undefined;
+  /** Until the tracker has granted every part: its run's `owner` and `refusalKey`, and what the tracker is told. */
+  asker: { readonly owner: unknown; readonly request: ClaimRequest; readonly refusalKey: string } | undefined =
+    undefined;
   /** While the tracker has yet to answer, the epoch of what it was asked for. Otherwise -1. */
   askedAt = -1;
   /** For asking its worker whether a call under a rate has started. */

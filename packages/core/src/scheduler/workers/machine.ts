@@ -39,14 +39,14 @@ export class Machine extends TrackedCapacity {
     return this.limitNamed(name)?.freeGrains(name) ?? super.freeGrains(name);
   }
 
-  override refusalOf(cost: Amounts): Cost | undefined {
-    let refusal = super.refusalOf(cost);
+  override refusalOf(cost: Amounts, key: string): Cost | undefined {
+    let refusal = super.refusalOf(cost, key);
     for (let part = 0; this.limits.ofEngine.length > 0 && part < cost.names.length; part++)
-      refusal ??= this.limitNamed(cost.names[part])?.refusalOf(cost);
+      refusal ??= this.limitNamed(cost.names[part])?.refusalOf(cost, key);
     return refusal;
   }
 
-  couldGrant(cost: Amounts): boolean {
-    return this.hasRoom(cost) && this.refusalOf(cost) === undefined;
+  couldGrant(cost: Amounts, key: string): boolean {
+    return this.hasRoom(cost) && this.refusalOf(cost, key) === undefined;
   }
 }

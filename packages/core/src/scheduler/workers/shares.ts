@@ -10,6 +10,8 @@ import { Heap } from '../../base/heap.js';
 
 /** Puts newcomers in the order of their arrival. */
 const ARRIVAL = 1e-6;
+/** With more accounts than this, some attempt starts often enough to keep the floor up to date. */
+const FEW_ACCOUNTS = 16;
 
 /** Runs that agree in both have one account. */
 export interface Claimant {
@@ -33,6 +35,14 @@ class Level {
   readonly accounts = new Map<string | undefined, Account>();
   /** Those that nobody holds, least use first. Each is kept until the floor has passed it, or its debt would be lost. */
   readonly idle = new Heap<Account>((account, position) => (account.position = position));
+
+  /** The floor moves only when an attempt starts, and long ones may have used much since. A newcomer is not owed that. */
+  raiseFloor(): void {
+    if (this.held === 0 || this.accounts.size > FEW_ACCOUNTS) return;
+    let least = Infinity;
+    for (const { holders, settled } of this.accounts.values()) if (holders > 0) least = Math.min(least, settled);
+    this.floor = Math.max(this.floor, least);
+  }
 }
 
 /** In milliseconds of all there is, divided by the tenant's weight. */
@@ -63,19 +73,18 @@ export class Account implements Claimant {
     this.#settled = level.floor += ARRIVAL;
   }
 
-  get used(): number {
-    return this.#settled + this.#expected;
+  get settled(): number {
+    return this.#settled;
   }
 
-  /** It is served, or is first among those that wait. */
-  raiseFloor(): void {
-    this.level.floor = Math.max(this.level.floor, this.#settled);
+  get used(): number {
+    return this.#settled + this.#expected;
   }
 
   /** An attempt starts, and `end` follows. */
   begin(expected: number): void {
     const { level } = this;
-    this.raiseFloor();
+    level.floor = Math.max(level.floor, this.#settled);
     this.#attempts++;
     this.charge(0, expected);
     // Or a stream of new names would be served at the floor for ever, ahead of everybody else.
@@ -111,6 +120,7 @@ export class Shares {
     if (level === undefined) levels.set(claimant.priority, (level = new Level()));
     let account = level.accounts.get(claimant.tenant);
     if (account === undefined) {
+      level.raiseFloor();
       level.accounts.set(claimant.tenant, (account = new Account(this, level, claimant)));
       if (claimant.tenant !== undefined) this.named++;
     }

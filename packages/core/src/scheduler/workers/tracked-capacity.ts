@@ -7,8 +7,8 @@ import { covers, type Amounts, type Cost } from '../../resources/cost.js';
  */
 export class TrackedCapacity extends CapacityCounter {
   readonly id: string;
-  /** The costs that the tracker has refused since it last told of room. */
-  refused: Cost[] = [];
+  /** The costs that the tracker has refused since it last told of room, by `Run.refusalKey`. */
+  readonly refused = new Map<string, Cost[]>();
   /** Counts the times that room was made. */
   epoch = 0;
 
@@ -18,7 +18,11 @@ export class TrackedCapacity extends CapacityCounter {
   }
 
   /** A refused cost that is no larger than this one, which it is therefore no use asking for. */
-  refusalOf(cost: Amounts): Cost | undefined {
-    return this.refused.length === 0 ? undefined : this.refused.find((refused) => covers(cost, refused));
+  refusalOf(cost: Amounts, key: string): Cost | undefined {
+    return this.refused.size === 0 ? undefined : this.refused.get(key)?.find((refused) => covers(cost, refused));
+  }
+
+  noteRefusal(cost: Cost, key: string): void {
+    if (this.refusalOf(cost, key) === undefined) this.refused.set(key, [...(this.refused.get(key) ?? []), cost]);
   }
 }

@@ -66,7 +66,7 @@ export class Turns {
     const ordinary = this.#ordinary;
     (member.rotation = member.claimant === undefined ? ordinary : this.#turnsOf(member.claimant)).add(member);
     if (this.#heap.items.length > 0 && ordinary.position < 0 && ordinary.first !== undefined)
-      ordinary.enter(this.#hold(ORDINARY));
+      ordinary.enter(this.shares.hold(ORDINARY));
   }
 
   /** Twice is harmless. */
@@ -93,7 +93,6 @@ export class Turns {
 
   #turnsOf(claimant: NonNullable<RunTurn['claimant']>): TenantTurns {
     const others = (this.#others ??= new Map<Account, TenantTurns>());
-    this.#heap.items.at(0)?.account!.raiseFloor();
     const account = claimant.accountIn(this.shares);
     let turns = others.get(account);
     if (turns === undefined) {
@@ -101,10 +100,5 @@ export class Turns {
       turns.enter(this.shares.hold(account));
     }
     return turns;
-  }
-
-  #hold(claimant: typeof ORDINARY): Account {
-    this.#heap.items[0].account!.raiseFloor();
-    return this.shares.hold(claimant);
   }
 }
