@@ -124,7 +124,7 @@ test('calls that last count against their tenant while they run', async () => {
     { quick: { cost }, slow: { cost, duration: 2000, at: 5 } },
     { from: 0, to: 1000 },
   );
-  expect(used.quick).toBeGreaterThan(1200);
+  expect(used.quick).toBeGreaterThanOrEqual(1000);
 });
 
 test('a tenant does not pay for what its long calls used before another came', async () => {

@@ -15,8 +15,9 @@ import type { Worker } from '../workers/worker.js';
 /** Milliseconds: what an attempt is taken to last if nothing is known, and the least. */
 const USUAL_DURATION = 1;
 const LEAST_DURATION = 0.001;
-/** A charge is brought up to date after so many milliseconds, or this share of the time that it has run. */
-const SHORTEST_INTERVAL = 10;
+/** The intervals at which a charge is brought up to date double between these two, and then grow more slowly. */
+const SHORTEST_INTERVAL = 0.25;
+const LONGEST_DOUBLED = 10;
 const INTERVAL_SHARE = 1 / 8;
 
 type Source = Pick<Queue, 'run' | 'workers' | 'conditions' | 'places'>;
@@ -107,7 +108,7 @@ export class UsageMeter {
     const now = this.#commands.now();
     const usage = new Usage(accounts, share / run.weight, least / run.weight, now, duration);
     for (const account of accounts) account.begin(usage.expected);
-    this.#running.push(usage, -(now + SHORTEST_INTERVAL), 0);
+    this.#running.push(usage, -(now + Math.min(LONGEST_DOUBLED, Math.max(SHORTEST_INTERVAL, duration))), 0);
     return usage;
   }
 
@@ -118,7 +119,7 @@ export class UsageMeter {
     for (const now = this.#commands.now(); -running.topRank <= now;) {
       const [usage] = running.items;
       const elapsed = now - usage.startedAt;
-      const interval = Math.max(SHORTEST_INTERVAL, elapsed * INTERVAL_SHARE);
+      const interval = Math.max(SHORTEST_INTERVAL, Math.min(elapsed, LONGEST_DOUBLED), elapsed * INTERVAL_SHARE);
       const settled = usage.after(elapsed);
       const expected = usage.after(Math.max(usage.expectedDuration, elapsed + interval)) - settled;
       for (const account of usage.accounts) account.charge(settled - usage.settled, expected - usage.expected);
