@@ -157,7 +157,8 @@ export class Router {
   queueFor(run: Run, cell: number, asker?: Worker): Queue {
     const usual = run.usualQueueOf(cell);
     const { workers, conditions } = usual;
-    if (workers === this.#registry.nowhere) return usual;
+    // A set whose last worker is leaving is empty until all nodes are routed again.
+    if (workers.workers.size === 0) return usual;
     if (run.assigns) {
       const choice = this.#choice;
       const { program, base } = run.frameOf(cell);
