@@ -87,7 +87,7 @@ export function planLoan(held: HeldResources, { parent, lendingParent, refusalKe
     lenders,
     placeLender: place,
     total: cost && add(borrowed, rest),
-    units: lenders.filter((lender) => lender.machine === machine).map(({ units }) => units),
+    units: lenders.flatMap((lender) => lender.unitsOn(machine)),
   };
 }
 

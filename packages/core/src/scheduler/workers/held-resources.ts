@@ -1,6 +1,6 @@
 import type { Claim, ClaimRequest } from '../../plugins/resource-tracker.js';
 import { joinUnits, NO_UNITS, unitsOf, type Share, type Units } from '../../resources/capacity.js';
-import type { Amounts, Cost } from '../../resources/cost.js';
+import { add, type Amounts, type Cost } from '../../resources/cost.js';
 import type { Timer } from '../events/timers.js';
 import type { Limit } from './limits.js';
 import type { Machine } from './machine.js';
@@ -97,7 +97,20 @@ export class HeldResources implements ClaimPart {
       const limit = machine.limitNamed(name);
       return (limit === undefined ? machine === this.machine : limit.per === undefined) ? total.grains[part] : 0;
     });
-    return { names: total.names, grains };
+    let amounts: Amounts = { names: total.names, grains };
+    // A call that has lent a limit has lent all that it holds, and what is on its own machine is passed on too.
+    for (const lender of machine === this.machine ? [] : (this.loan?.lenders ?? [])) {
+      const { names, grains: lent } = lender.lendableOn(machine)!;
+      amounts = add(amounts, { names, grains: names.map((name, part) => (machine.limitNamed(name) ? 0 : lent[part])) });
+    }
+    return amounts;
+  }
+
+  /** The units among what it could lend on this machine. */
+  unitsOn(machine: Machine): Units[] {
+    return machine === this.machine
+      ? [this.units]
+      : (this.loan?.lenders ?? []).flatMap((each) => each.unitsOn(machine));
   }
 
   /** Moves the limits out of `claimed`. */
