@@ -1,7 +1,7 @@
 // What really happened in a simulation, whatever the engine believes. A run has evaluations, an evaluation has nodes, a
 // node has calls, and a call may start runs. An expansion has an evaluation for its child.
 import { awaitedBy, neededNodes } from './needed-nodes.js';
-import { addressOf, idOf } from './node-ids.js';
+import { addressOf, idOf, indexOfOriginal, itemIdOf, topIdOf } from './node-ids.js';
 import { plainValues, saltOf, type Value } from './plain-values.js';
 import type { ChildScript, NodeScript, RunScript, Scenario, WorkerScript } from './scenarios/scenario.js';
 
@@ -16,13 +16,21 @@ export const MAIN: CallSite = { id: 'main', machine: 'local', speed: 1 };
 export class RunHistory {
   readonly evaluations: Evaluation[] = [];
   endedAt = Infinity;
+  /** The engine's number, once it has started. */
+  id = 0;
+  tenant: string | undefined;
+  priority: number;
 
   constructor(
     readonly script: RunScript,
     readonly beganAt: number,
     /** The call that it is nested in. */
     readonly parent: CallHistory | undefined,
-  ) {}
+    readonly isNested: boolean,
+  ) {
+    this.tenant = script.tenant ?? parent?.run.tenant;
+    this.priority = script.priority ?? parent?.run.priority ?? 0;
+  }
 
   /** The calls that it is nested in, innermost first. */
   get ancestors(): CallHistory[] {
@@ -90,6 +98,7 @@ export class Evaluation {
 
   /** By the engine's id, a node of its own or of the latest build of a child. Undefined for a round of a loop. */
   find(id: string): NodeHistory | undefined {
+    if (this.scripts[0].original !== undefined) return this.nodes[indexOfOriginal(this.scripts, id)];
     const address = addressOf(id);
     if (address === undefined) return undefined;
     const { index, child, item } = address;
@@ -120,6 +129,10 @@ export class NodeHistory {
   losses = 0;
   worker: string | undefined;
   isCollocated = false;
+  /** When a batch that had it last ended. */
+  handedBackAt = -Infinity;
+  /** The machines that have had its value, `local` if the engine has. */
+  readonly places = new Set<string>();
   /** Of an expansion: the calls of its `build`, and the time and the child of the latest. */
   builds = 0;
   builtAt = Infinity;
@@ -146,7 +159,16 @@ export class NodeHistory {
   }
 
   get name(): string {
-    return `${idOf(this.index)} of evaluation ${this.evaluation.number}`;
+    return `${topIdOf(this.evaluation.scripts, this.index)} of evaluation ${this.evaluation.number}`;
+  }
+
+  /** Its id in its run. */
+  get path(): string {
+    const steps = this.lineage.map(({ script, index, evaluation: { scripts, parent, number } }) => {
+      if (script.itemOf !== undefined) return itemIdOf(scripts, index);
+      return parent === undefined ? topIdOf(scripts, index) : idOf(index, number);
+    });
+    return steps.reverse().join('/');
   }
 
   get isPure(): boolean {

@@ -2,12 +2,10 @@ import { setImmediate as turn } from 'node:timers/promises';
 import { createEngine } from 'dagwright';
 import { best, peft } from 'dagwright/allocators';
 import { Engine, type Allocator, type Claim, type Resources, type ResourceTracker } from 'dagwright/core';
-import { simulate, type SimulationError, type SimulationFamily, type SimulationOptions } from 'dagwright/testing';
+import { simulate, type SimulationFamily, type SimulationOptions } from 'dagwright/testing';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { ReferenceTracker } from '../contracts/fixtures/reference-tracker.js';
-
-const failureOf = (options: SimulationOptions) =>
-  simulate({ seed: 1, ...options }).then(expect.unreachable, (error: SimulationError) => error);
+import { failureOf } from './fixtures/failure-of.js';
 
 /** Answers after a real wait, as a server would. */
 function remoteTracker(): ResourceTracker {
@@ -74,6 +72,7 @@ describe('simulate', () => {
 
   test.each<[string, SimulationOptions]>([
     ['peft', { allocator: peft }],
+    ['one allocator for all seeds', { allocator: peft() }],
     ['best', { allocator: () => best({ steps: 20 }) }],
     ['a tracker that really waits', { tracker: remoteTracker }],
     [
@@ -143,7 +142,8 @@ describe('simulate', () => {
     { families: [] },
     { families: ['nesting'] },
     { families: 'nested' },
-    { allocator: peft() },
+    { allocator: 'peft' },
+    { allocator: Promise.resolve(peft()) },
     { tracker: ReferenceTracker },
     { tracker: () => undefined },
     { seeds: 5 },

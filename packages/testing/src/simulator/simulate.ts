@@ -1,27 +1,29 @@
 import { setImmediate as turn } from 'node:timers/promises';
-import { firstFit, greedy, heft, loadBalanced } from 'dagwright/allocators';
-import { checkOptions, DagwrightError, describe, rules } from 'dagwright/core';
-import type { Allocator, Awaitable, ResourceTracker } from 'dagwright/core';
-import { memoryTracker } from 'dagwright/trackers';
+import { types } from 'node:util';
+import { checkOptions, DagwrightError, rules } from 'dagwright/core';
+import type { Allocator, Awaitable, ResourceTracker, Rule } from 'dagwright/core';
 import { checkFactory } from '../contracts/run-contract.js';
+import { asyncInvariant, type SimulationState } from './checks/user-invariant.js';
 import { Random } from './environment/random.js';
-import { EventLog } from './environment/event-log.js';
-import { RealTimeGuard } from './environment/real-time-guard.js';
-import { drawScenario, FAMILY_NAMES, type SimulationFamily } from './scenarios/families.js';
-import { Simulation } from './simulation.js';
-import { VirtualClock } from './environment/virtual-clock.js';
+import { GIVEN_RULES, readGiven, type GivenOptions } from './given/read-given.js';
+import { drawScenario, familiesFor, FAMILY_NAMES, type SimulationFamily } from './scenarios/families.js';
+import { showScenario } from './show-scenario.js';
+import { shrink } from './shrinking/shrink.js';
 import { emptyTally, type Tally } from './tally.js';
+import { playTrial, type Trial, type TrialOptions } from './trial.js';
 
-export interface SimulationOptions {
-  /** Makes one for each seed. Default: each seed picks a built-in one, or one that places at random. */
-  readonly allocator?: () => Awaitable<Allocator>;
+export interface SimulationOptions extends GivenOptions {
+  /** One for all seeds, or the way to make one for each. Default: each seed picks a built-in one, or one that places at random. */
+  readonly allocator?: Allocator | (() => Awaitable<Allocator>);
   /** Makes one for each seed. Default: `memoryTracker`. */
   readonly tracker?: () => Awaitable<ResourceTracker>;
+  /** Called whenever a call starts, and at quiet moments. It throws if something is wrong. */
+  readonly invariant?: (state: SimulationState) => void;
   /** The first seed; the others follow it. Default: a new one each time. */
   readonly seed?: number;
   /** How many seeds to try. Default: 100. */
   readonly runs?: number;
-  /** The kinds of scenario to draw from. Default: all. */
+  /** The kinds of scenario to draw from. Default: all that can have the parts that are given. */
   readonly families?: readonly SimulationFamily[];
   /** The real milliseconds after which a call of a plugin counts as a hang. Default: 3,000. */
   readonly timeout?: number;
@@ -31,70 +33,82 @@ export interface SimulationOptions {
 export interface SimulationError extends DagwrightError {
   readonly seed: number;
   readonly family: SimulationFamily;
-  /** The machines, graphs, runs and faults that the seed stands for. */
+  /** The machines, graphs, runs and faults of the smallest scenario found that has the fault. */
   readonly scenario: unknown;
-  /** Everything that happened up to the fault, with its virtual time. */
+  /** Everything that happened in that up to the fault, with its virtual time. */
   readonly log: readonly string[];
 }
 
 const LINES_SHOWN = 25;
 
+const RULES: Record<keyof SimulationOptions, Rule> = {
+  ...GIVEN_RULES,
+  allocator: {
+    expected: 'an allocator, or a function that makes one',
+    accepts: (value) =>
+      typeof value === 'function' || (rules.object.accepts(value) && !Array.isArray(value) && !types.isPromise(value)),
+  },
+  tracker: rules.anything,
+  invariant: rules.function,
+  seed: { expected: 'a whole number', accepts: Number.isSafeInteger },
+  runs: rules.size,
+  families: {
+    expected: `an array with some of ${FAMILY_NAMES.join(', ')}`,
+    accepts: (value) => Array.isArray(value) && value.length > 0 && value.every((name) => FAMILY_NAMES.includes(name)),
+  },
+  timeout: rules.timeout,
+};
+
 /**
  * Runs a real engine in virtual time, on simulated workers that are lost and whose messages are delayed, repeated and
  * late, while nodes fail and time out and runs overlap, nest, resume and are cancelled. Resolves with what it
- * went through, or rejects with a SimulationError at the first broken invariant.
+ * went through, or rejects with a SimulationError at the first broken invariant, once it has shrunk the scenario.
  */
 export async function simulate(options: SimulationOptions = {}): Promise<Tally> {
-  checkOptions('simulate()', options, {
-    allocator: rules.anything,
-    tracker: rules.anything,
-    seed: { expected: 'a whole number', accepts: Number.isSafeInteger },
-    runs: rules.size,
-    families: {
-      expected: `an array with some of ${FAMILY_NAMES.join(', ')}`,
-      accepts: (value) =>
-        Array.isArray(value) && value.length > 0 && value.every((name) => FAMILY_NAMES.includes(name)),
-    },
-    timeout: rules.timeout,
-  });
-  for (const create of [options.allocator, options.tracker]) if (create !== undefined) checkFactory('simulate', create);
-  const { seed = Math.floor(Math.random() * 2 ** 31), runs = 100 } = options;
+  checkOptions('simulate()', options, RULES);
+  const trialOptions = readTrialOptions(options);
+  const given = await readGiven(options);
+  const families = familiesFor(given, options.families);
+  const { seed: first = Math.floor(Math.random() * 2 ** 31), runs = 100 } = options;
   const tally = emptyTally();
   for (; tally.seeds < runs; tally.seeds++) {
-    await trySeed(seed + tally.seeds, options, tally);
+    const seed = first + tally.seeds;
+    const random = new Random(seed);
+    const { family, scenario } = drawScenario(random, families, given);
+    const trial = await playTrial(scenario, random.copy(), trialOptions, tally);
+    if (trial.log.fault !== undefined) {
+      const smallest = await shrink(trial, given, (smaller) =>
+        playTrial(smaller, random.copy(), trialOptions, emptyTally()),
+      );
+      throw errorOf(smallest, seed, family, options);
+    }
     await turn();
   }
   return tally;
 }
 
-async function trySeed(seed: number, options: SimulationOptions, tally: Tally): Promise<void> {
-  const random = new Random(seed);
-  const { family, scenario } = drawScenario(random, options.families ?? FAMILY_NAMES);
-  const guard = scenario.store && (await RealTimeGuard.create());
-  const clock = new VirtualClock(options.timeout ?? 3_000, guard);
-  const log = new EventLog(clock, tally);
-  const atRandom = (): Allocator => ({ name: 'random', place: (_, workers) => random.maybe(0.7, workers) });
-  const { allocator = random.pick([firstFit, firstFit, firstFit, loadBalanced, greedy, heft, atRandom]) } = options;
-  const plugins = [await allocator(), await (options.tracker ?? memoryTracker)()] as const;
-  if (!plugins.every((plugin) => rules.object.accepts(plugin))) {
-    const made = plugins.map(describe).join(' and ');
-    throw new DagwrightError('INVALID_ARGUMENT', `simulate() needs an allocator and a tracker, but was made ${made}.`);
-  }
-  await new Simulation({ scenario, random, clock, log, guard }, ...plugins).play().catch((error: unknown) => {
-    log.ensure(false, () => (error instanceof DagwrightError ? error.message : describe(error)));
-  });
-  guard?.thaw();
-  if (log.fault === undefined) return;
+function readTrialOptions(options: SimulationOptions): TrialOptions {
+  const { allocator: chosen, tracker, invariant: check, timeout = 3_000 } = options;
+  const allocator = typeof chosen === 'object' ? () => chosen : chosen;
+  for (const create of [allocator, tracker]) if (create !== undefined) checkFactory('simulate', create);
+  if (types.isAsyncFunction(check)) throw asyncInvariant();
+  const invariant = check && { check: check.bind(options), knowsLimits: options.limits !== undefined };
+  return { allocator, tracker, invariant, timeout };
+}
 
+function errorOf(
+  { scenario, log }: Trial,
+  seed: number,
+  family: SimulationFamily,
+  options: SimulationOptions,
+): SimulationError {
   const lines = log.lines();
   const restriction = options.families === undefined ? '' : `, families: ['${family}']`;
   const message =
-    `simulate: ${log.fault}\n\nThe last events, in virtual milliseconds:\n${lines.slice(-LINES_SHOWN).join('\n')}\n\n` +
-    `The scenario is of the family "${family}". Replay it with the options { seed: ${seed}, runs: 1${restriction} }.`;
+    `simulate: ${log.fault}\n\nThe smallest scenario found, of the family "${family}":\n${showScenario(scenario)}\n\n` +
+    `Its last events, in virtual milliseconds:\n${lines.slice(-LINES_SHOWN).join('\n')}\n\n` +
+    `Replay it with the options { seed: ${seed}, runs: 1${restriction} }, and the others as they are.`;
+  const error = Object.assign(new DagwrightError('CONTRACT_BROKEN', message, log.thrown), { seed, family });
   // Not enumerable, or test runners would print them whole.
-  const details = { scenario: { value: scenario }, log: { value: lines } };
-  throw Object.defineProperties(
-    Object.assign(new DagwrightError('CONTRACT_BROKEN', message), { seed, family }),
-    details,
-  );
+  return Object.defineProperties(error, { scenario: { value: scenario }, log: { value: lines } }) as SimulationError;
 }

@@ -3,8 +3,11 @@ import { show } from '../../contracts/run-contract.js';
 import type { Environment } from '../environment/environment.js';
 import { Evaluation, MAIN, type Call, type CallHistory, type NodeHistory } from '../history.js';
 import { isSame } from '../plain-values.js';
+import { claimsFor, limitOfMachine } from '../scenarios/limits.js';
+import { Capacities } from './capacities.js';
 import { checkControls } from './check-controls.js';
 import { leastHeld } from './least-held.js';
+import { LimitMonitor } from './limit-monitor.js';
 import { ResourceTotals } from './resource-totals.js';
 
 /** After this long, what a cancelled call on `main` holds no longer counts as capacity. */
@@ -17,6 +20,10 @@ export class CallMonitor {
   /** By number, the latest that has it. */
   readonly evaluations: Evaluation[] = [];
   readonly running = new Set<CallHistory>();
+  readonly capacities: Capacities;
+  readonly limits: LimitMonitor;
+  /** Further checks of each call that starts. */
+  readonly onStart: ((call: CallHistory) => void)[] = [];
   readonly #env: Environment;
   readonly #claimed = new ResourceTotals();
   /** By expansion. A job must get the same child each time, and so the same number. */
@@ -25,6 +32,8 @@ export class CallMonitor {
 
   constructor(env: Environment) {
     this.#env = env;
+    this.capacities = new Capacities(env.scenario);
+    this.limits = new LimitMonitor(env, this.capacities);
   }
 
   /** Whether a call on `main` has gone on for so long after its signal that the engine may have given up on it. */
@@ -52,10 +61,13 @@ export class CallMonitor {
       const places = leastHeld(this.running, (other) => Number(other.script.task === task));
       forbid(places > task.concurrency, () => 'started beyond the concurrency of its task');
     }
-    if (options.cost === undefined) return;
-    const [used, capacity] = [this.#used(site.machine, options.cost), scenario.capacities[site.machine]];
-    forbid(!fits(used, capacity), () => `brought the use of ${site.machine} to ${show(used)}, of ${show(capacity)}`);
-    forbid(!fits(used, this.#claimed.of(site.machine)), () => 'started with no claim for its cost');
+    if (options.cost !== undefined) this.limits.started(call, this.#countable());
+    for (const [machine, cost] of claimsFor(scenario, site.machine, options.cost)) {
+      const [used, capacity] = [this.used(machine, cost), this.capacities.most(machine)];
+      forbid(!fits(used, capacity), () => `brought the use of ${machine} to ${show(used)}, of ${show(capacity)}`);
+      forbid(!fits(used, this.#claimed.of(machine)), () => 'started with no claim for its cost');
+    }
+    for (const check of this.onStart) check(call);
   }
 
   /** The `build` of an expansion is called. Gives its child, unless it throws. */
@@ -86,6 +98,7 @@ export class CallMonitor {
   stopped(call: CallHistory): void {
     for (const node of call.nodes) node.running--;
     this.running.delete(call);
+    if (call.site === MAIN) this.limits.ended(call.nodes);
     this.#hadStuckCall ||= this.#isStuck(call);
     call.endedAt = this.#env.clock.now();
   }
@@ -97,24 +110,29 @@ export class CallMonitor {
   released(machine: string, cost: Resources): void {
     this.#claimed.add(machine, cost, -1);
     this.#env.log.ensure(
-      fits(this.#used(machine, cost), this.#claimed.of(machine)),
+      fits(this.used(machine, cost), this.#claimed.of(machine)),
       () => `A claim of ${show(cost)} on ${machine} was released while its code ran.`,
     );
+  }
+
+  /** What the running calls hold of the resources that `cost` names, less what they lend. They hold nothing of a rate. */
+  used(machine: string, cost: Resources): Resources {
+    const limit = limitOfMachine(machine);
+    if (limit !== undefined && typeof this.#env.scenario.limits![limit] === 'object') return {};
+    const calls = this.#countable().filter(({ site }) => limit !== undefined || site.machine === machine);
+    const usedOf = (name: string): number =>
+      fromGrains(leastHeld(calls, ({ script }) => toGrains(script.options.cost?.[name] ?? 0)));
+    return Object.fromEntries(Object.keys(cost).map((name) => [name, usedOf(name)]));
   }
 
   #isStuck({ site, abortedAt }: CallHistory): boolean {
     return site === MAIN && this.#env.clock.now() - abortedAt >= STUCK_MILLISECONDS;
   }
 
-  /** What the running calls use of the resources that `cost` names, less what they lend. */
-  #used(machine: string, cost: Resources): Resources {
-    // A group mixes calls of several runs, and may have borrowed for any of them.
-    const mayBorrowUnseen = ({ script }: CallHistory): boolean =>
-      script.task?.group !== undefined && this.#env.scenario.mostNestedRuns > 0;
-    const calls = [...this.running].filter((call) => call.site.machine === machine && !mayBorrowUnseen(call));
-    const usedOf = (name: string): number =>
-      fromGrains(leastHeld(calls, ({ script }) => toGrains(script.options.cost?.[name] ?? 0)));
-    return Object.fromEntries(Object.keys(cost).map((name) => [name, usedOf(name)]));
+  /** A group mixes calls of several runs, and may have borrowed for any of them. */
+  #countable(): CallHistory[] {
+    const mayNest = this.#env.scenario.mostNestedRuns > 0;
+    return [...this.running].filter(({ script }) => script.task?.group === undefined || !mayNest);
   }
 
   /** What holds for a call and a `build` alike. */

@@ -3,7 +3,7 @@ import { validateTrace } from '../../validators/validate-trace.js';
 import type { Environment } from '../environment/environment.js';
 import type { Evaluation } from '../history.js';
 import { awaitedBy } from '../needed-nodes.js';
-import { idOf } from '../node-ids.js';
+import { topIdOf } from '../node-ids.js';
 import { isSame } from '../plain-values.js';
 import { checkCleanUp } from './check-controls.js';
 import { handlersOf, hasHappened, mayHaveFailed } from './failure-causes.js';
@@ -51,7 +51,7 @@ export function checkOutcome(env: Environment, evaluation: Evaluation, outcome: 
   }
   const values = result ?? failure?.partial;
   for (const output of outputs) {
-    const [id, node] = [idOf(output), evaluation.nodes[output]];
+    const [id, node] = [topIdOf(evaluation.scripts, output), evaluation.nodes[output]];
     const isDue = result !== undefined || (hasFailed && onError === 'continue' && !skipped.has(node));
     if (values?.has(id) === true)
       ensure(node.hasValue && isSame(values.get(id), node.value), `has a wrong value for ${id}`);

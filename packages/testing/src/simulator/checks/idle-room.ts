@@ -2,10 +2,12 @@
  * Nothing may wait while there is room for it. The engine is asked only which nodes are ready. What is free is worked
  * out from the calls, batches and claims that the simulator has seen, so an engine that miscounts is caught too.
  */
-import { fits, type NodeStatus, type Resources } from 'dagwright/core';
+import { fits, toGrains, type NodeStatus, type Resources } from 'dagwright/core';
 import type { Environment } from '../environment/environment.js';
 import { MAIN, type CallHistory, type CallSite, type NodeHistory } from '../history.js';
+import { limitsOn, machineOfLimit, machinePart } from '../scenarios/limits.js';
 import { eligibleSites } from './eligible-sites.js';
+import { grainsOf, type LimitMonitor } from './limit-monitor.js';
 
 export interface ReadyNode {
   readonly node: NodeHistory;
@@ -24,6 +26,9 @@ export interface Occupancy {
   readonly running: readonly CallHistory[];
   /** By the id of each worker that is there. */
   readonly batches: ReadonlyMap<string, readonly OpenBatch[]>;
+  /** Those of them that take no more. */
+  readonly leaving: ReadonlySet<string>;
+  readonly limits: LimitMonitor;
   readonly tellsWhatIsSetAside: boolean;
   /** Calls on `main` that wait for a `setup`, and expansions whose child is being prepared, hold places unseen. */
   readonly isSettingUp: boolean;
@@ -41,6 +46,7 @@ export function checkNoIdleRoom(env: Environment, now: Occupancy): void {
     const lender = lenderOf(env, node, now);
     const site = freeSite(env, node, lender, now);
     if (site === undefined || !hasRunRoom(node, now) || !hasTaskRoom(node, now)) continue;
+    if (!hasLimitRoom(env, node, lender, now)) continue;
     const said = `${status.reason}${status.detail === undefined ? '' : `: ${status.detail}`}`;
     return env.log.ensure(false, () => `Node ${node.name} waits (${said}), though ${site.id} has room for it.`);
   }
@@ -56,8 +62,7 @@ function mayAwaitQuarantine({ scenario }: Environment, { ready, batches }: Occup
 
 /** Room can be set aside only for another node that waits for room. */
 function isSetAside(status: NodeStatus, { ready, tellsWhatIsSetAside }: Occupancy): boolean {
-  if (tellsWhatIsSetAside && (status.reason !== 'resources' || status.detail?.includes('set aside') !== true))
-    return false;
+  if (tellsWhatIsSetAside && status.detail?.includes('set aside') !== true) return false;
   return ready.some((other) => other.status !== status && needsRoom(other.node));
 }
 
@@ -87,16 +92,16 @@ function freeSite(
   lender: CallHistory | undefined,
   now: Occupancy,
 ): CallSite | undefined {
-  const { cost } = node.script.options;
+  const cost = machinePart(scenario, node.script.options.cost);
   const hasSlot = ({ id }: CallSite): boolean => {
     const batches = now.batches.get(id);
-    if (batches === undefined) return id === MAIN.id;
+    if (batches === undefined || now.leaving.has(id)) return id === MAIN.id;
     const isQuarantined = batches.some(({ nodes }) => nodes.some(({ losses }) => losses > 0));
     const { slots } = scenario.workers.find((worker) => worker.id === id)!;
     return !isQuarantined && new Set(batches.map(({ slot }) => slot)).size < slots;
   };
   const hasResources = ({ machine }: CallSite): boolean => {
-    if (cost === undefined) return true;
+    if (Object.keys(cost).length === 0) return true;
     const unclaimed = now.unclaimed(machine);
     const lent = lender?.site.machine === machine ? lender.script.options.cost : undefined;
     const rest = Object.entries(cost).map(([name, amount]) => [name, Math.max(0, amount - (lent?.[name] ?? 0))]);
@@ -119,8 +124,28 @@ function hasTaskRoom({ script: { task } }: NodeHistory, now: Occupancy): boolean
   return !now.isSettingUp && countHolders(now, (node) => node.script.task === task) < task.concurrency;
 }
 
-/** The calls on `main` and the batches that have such a node. Each may hold one place under a limit. */
-function countHolders({ running, batches }: Occupancy, isCounted: (node: NodeHistory) => boolean): number {
-  const holders = [...running.filter(({ site }) => site === MAIN), ...[...batches.values()].flat()];
-  return holders.filter(({ nodes }) => nodes.some(isCounted)).length;
+function hasLimitRoom(
+  { scenario }: Environment,
+  node: NodeHistory,
+  lender: CallHistory | undefined,
+  now: Occupancy,
+): boolean {
+  return limitsOn(scenario, node.script.options.cost, node.evaluation.run.tenant).every((limit) => {
+    const { name, tenant, per } = limit;
+    const lent = lender === undefined || per !== undefined ? 0 : grainsOf(limit, lender.nodes);
+    const unclaimed = tenant === undefined ? (now.unclaimed(machineOfLimit(name))?.[name] ?? -1) : Infinity;
+    if (now.isSettingUp || unclaimed < 0) return false;
+    const room = Math.min(now.limits.roomIn(limit, holdersOf(now)), toGrains(unclaimed));
+    return grainsOf(limit, [node]) - lent <= room;
+  });
+}
+
+/** Each may hold one place under a `concurrency`. */
+function countHolders(now: Occupancy, isCounted: (node: NodeHistory) => boolean): number {
+  return holdersOf(now).filter(({ nodes }) => nodes.some(isCounted)).length;
+}
+
+/** The calls on `main`, and the batches. */
+function holdersOf({ running, batches }: Occupancy): Pick<OpenBatch, 'nodes'>[] {
+  return [...running.filter(({ site }) => site === MAIN), ...[...batches.values()].flat()];
 }

@@ -7,8 +7,10 @@
  */
 import { toGrains } from 'dagwright/core';
 import { MAIN, type CallHistory, type CallSite, type NodeHistory, type RunHistory } from '../history.js';
+import { extremeCapacity, limitsOn, machineOfLimit, machinePart } from '../scenarios/limits.js';
 import type { Scenario } from '../scenarios/scenario.js';
 import { eligibleSites, mayRunOnMain } from './eligible-sites.js';
+import { grainsOf } from './limit-monitor.js';
 
 /** A call need not wait for the run that it started, so the engine gives a circle this long to end by itself. */
 const GRACE_MILLISECONDS = 2_000;
@@ -76,14 +78,23 @@ function isBlocked(node: NodeHistory, waiting: ReadonlySet<CallHistory>, query: 
   const places = new Set([...holders, ...pastStream].filter(hasTask)).size;
   if (!canBorrow && places >= (task?.concurrency ?? Infinity)) return true;
 
+  const lacks = (name: string, capacity: number, heldBy: (call: CallHistory) => number): boolean => {
+    const left = holders.reduce((rest, call) => rest - heldBy(call), toGrains(capacity));
+    return toGrains(options.cost![name]) > Math.max(left, ...lenders.map(heldBy));
+  };
+  const leastOf = (machine: string, name: string): number => extremeCapacity(scenario, machine, Math.min)[name];
+  for (const limit of limitsOn(scenario, options.cost, node.evaluation.run.tenant)) {
+    const { name, tenant, amount, per } = limit;
+    const capacity = tenant === undefined ? leastOf(machineOfLimit(name), name) : amount;
+    if (per === undefined && lacks(name, capacity, ({ nodes }) => grainsOf(limit, nodes))) return true;
+  }
+
   const lacksRoom = ({ machine }: CallSite): boolean =>
-    Object.entries(options.cost ?? {}).some(([name, amount]) => {
-      const grainsOf = ({ site, script }: CallHistory): number =>
-        site.machine === machine ? toGrains(script.options.cost?.[name] ?? 0) : 0;
-      const held = holders.reduce((sum, call) => sum + grainsOf(call), 0);
-      const left = toGrains(scenario.capacities[machine][name]) - held;
-      return toGrains(amount) > Math.max(left, ...lenders.map(grainsOf));
-    });
+    Object.keys(machinePart(scenario, options.cost)).some((name) =>
+      lacks(name, leastOf(machine, name), ({ site, script }) =>
+        site.machine === machine ? toGrains(script.options.cost?.[name] ?? 0) : 0,
+      ),
+    );
   const lacksSlot = ({ id }: CallSite): boolean => {
     // After a crash, a node may need a worker to itself, or have one.
     const slots = haveWorkersChanged ? 1 : scenario.workers.find((worker) => worker.id === id)?.slots;

@@ -1,10 +1,14 @@
-import type { Clock } from 'dagwright/core';
+import type { Clock, DagwrightError } from 'dagwright/core';
 import type { Tally } from '../tally.js';
 
 /** What happened under one seed, up to the first fault. A fault is never thrown, since the engine would catch it. */
 export class EventLog {
   readonly tally: Tally;
   fault: string | undefined;
+  /** What was thrown, if that is the fault. */
+  thrown: { readonly cause: unknown } | undefined;
+  /** Set if the fault is in how `simulate` was called. */
+  refusal: DagwrightError | undefined;
   readonly #clock: Clock;
   readonly #entries: { readonly time: number; readonly text: () => string }[] = [];
 
@@ -29,6 +33,14 @@ export class EventLog {
 
   ensure(condition: unknown, fault: () => string): void {
     if (!condition) this.fault ??= fault();
+  }
+
+  fail(fault: string, cause: unknown): void {
+    if (this.fault === undefined) [this.fault, this.thrown] = [fault, { cause }];
+  }
+
+  refuse(error: DagwrightError): void {
+    if (this.fault === undefined) [this.fault, this.refusal] = [error.message, error];
   }
 
   lines(): string[] {

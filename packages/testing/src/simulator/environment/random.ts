@@ -6,6 +6,13 @@ export class Random {
     this.#state = scramble(seed ^ scramble(seed / 2 ** 32));
   }
 
+  /** One that makes the choices that this one would make from now on. */
+  copy(): Random {
+    const copy = new Random(0);
+    copy.#state = this.#state;
+    return copy;
+  }
+
   /** From 0 up to, but not including, `limit`. */
   upTo(limit: number): number {
     return ((scramble((this.#state = (this.#state + 0x9e3779b9) | 0)) >>> 0) / 2 ** 32) * limit;

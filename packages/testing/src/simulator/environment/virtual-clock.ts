@@ -10,6 +10,10 @@ interface Timer {
 /** Time that jumps from one timer to the next. It stands still while promises settle, and while a plugin works. */
 export class VirtualClock implements Clock {
   readonly timeOrigin = 0;
+  /** How often it has been asked to advance. */
+  steps = 0;
+  /** Whether a plugin has taken too long, in real time. */
+  hasHung = false;
   readonly #timeout: number;
   /** The next one last. There are few, so a sorted list does. */
   readonly #timers: Timer[] = [];
@@ -69,6 +73,7 @@ export class VirtualClock implements Clock {
 
   /** Lets everything settle, calls `onSettled`, and fires the next timer. False if there is none. */
   async advance(onSettled?: () => void): Promise<boolean> {
+    this.steps++;
     if (this.#guard !== undefined) await this.#guard.settle();
     // A tick that is queued from a microtask comes only when no microtask is left.
     await Promise.resolve();
@@ -85,8 +90,10 @@ export class VirtualClock implements Clock {
   #waitForPlugins(): Promise<true> {
     this.#guard?.thaw();
     return new Promise((resolve, reject) => {
-      const giveUp = (): void =>
+      const giveUp = (): void => {
+        this.hasHung = true;
         reject(broken(`${[...this.#awaited.values()][0]} did not finish in ${this.#timeout} ms.`));
+      };
       const timer = this.#timeout < Infinity ? setTimeout(giveUp, this.#timeout) : undefined;
       void Promise.all(this.#awaited.keys()).then(() => {
         clearTimeout(timer);

@@ -3,23 +3,36 @@ import type { Awaitable, Claim, ClaimRequest, Resources, ResourceTracker } from 
 import { show } from '../../contracts/run-contract.js';
 import { ResourceTotals } from '../checks/resource-totals.js';
 import type { CallMonitor } from '../checks/call-monitor.js';
+import { isRequestFor } from '../checks/claim-requests.js';
 import { channel } from '../environment/channel.js';
 import type { Environment } from '../environment/environment.js';
+import type { CallHistory } from '../history.js';
+import { claimsFor, extremeCapacity, limitOfMachine } from '../scenarios/limits.js';
 
-const FOREIGN_COST: Resources = { cpu: 1 };
 const FOREIGN_REQUEST: ClaimRequest = { run: { id: 0, tenant: undefined, priority: 0 }, node: 'other', task: 'other' };
+
+interface Held {
+  readonly claim: Claim;
+  readonly machine: string;
+  readonly cost: Resources;
+  readonly request: ClaimRequest | undefined;
+  /** A call has started under it. */
+  isUsed: boolean;
+}
 
 /** Stands between the engine and a tracker: delays calls and answers as a network would, and accounts for each claim. */
 export class AuditedTracker implements ResourceTracker {
   readonly name: string;
   readonly reusableClaims: boolean;
   readonly watch: ResourceTracker['watch'];
+  /** In virtual time, and so never the tracker's own. */
+  readonly releaseAfter: ResourceTracker['releaseAfter'];
   readonly #env: Environment;
   readonly #monitor: CallMonitor;
   readonly #tracker: ResourceTracker;
   readonly #calls: (arrive: () => void) => void;
   /** What the engine holds, by the stand-in that it was given, since a tracker's own claims need not differ. */
-  readonly #held = new Map<Claim, { readonly claim: Claim; readonly machine: string; readonly cost: Resources }>();
+  readonly #held = new Map<Claim, Held>();
   /** What the engine and other engines hold. */
   readonly #granted = new ResourceTotals();
   /** Machines on which the engine was refused, and has released nothing since. */
@@ -27,11 +40,16 @@ export class AuditedTracker implements ResourceTracker {
   readonly #registered = new Set<string>();
   /** Machines that have left at some time. Their claims went with them, though one may still be on its way. */
   readonly #departed = new Set<string>();
+  #unanswered = 0;
 
   constructor(env: Environment, monitor: CallMonitor, tracker: ResourceTracker) {
     const { clock, scenario } = env;
     this.name = tracker.constructor === Object ? 'simulated' : tracker.constructor.name;
-    this.reusableClaims = tracker.reusableClaims === true;
+    this.reusableClaims = tracker.reusableClaims === true && scenario.tracker.wantsEveryCall !== true;
+    this.releaseAfter = scenario.tracker.hasReleaseAfter
+      ? (claim, delay) => this.#releaseAfter(claim, delay)
+      : undefined;
+    if (!this.reusableClaims) monitor.onStart.push((call) => this.#checkAskedFor(call));
     this.#env = env;
     this.#monitor = monitor;
     this.#tracker = tracker;
@@ -63,6 +81,7 @@ export class AuditedTracker implements ResourceTracker {
   request(machine: string, cost: Resources, request?: ClaimRequest): Awaitable<Claim | undefined> {
     const { log } = this.#env;
     const hand = (claim: Claim | undefined): Claim | undefined => {
+      this.#unanswered--;
       log.note(() => `${show(cost)} on ${machine} is ${claim ? 'granted' : 'refused'}`);
       if (!claim) {
         this.#refused.add(machine);
@@ -70,33 +89,34 @@ export class AuditedTracker implements ResourceTracker {
       }
       const standIn = { units: claim.units };
       log.tally.claims++;
-      this.#held.set(standIn, { claim, machine, cost });
+      this.#held.set(standIn, { claim, machine, cost, request, isUsed: false });
       this.#grant(machine, cost);
       this.#monitor.granted(machine, cost);
       return standIn;
     };
+    this.#unanswered++;
     return this.#call('request', () => this.#tracker.request(machine, cost, request), hand);
   }
 
   release(standIn: Claim): Awaitable<void> {
-    const { log } = this.#env;
-    const held = this.#held.get(standIn);
-    log.ensure(this.#held.delete(standIn), () => 'A claim was released twice.');
-    if (held === undefined) return undefined;
-    const { claim, machine, cost } = held;
-    log.note(() => `${show(cost)} on ${machine} is released`);
-    this.#granted.add(machine, cost, -1);
-    this.#refused.delete(machine);
-    this.#monitor.released(machine, cost);
-    return this.#call('release', () => this.#tracker.release(claim), ignore);
+    this.#refused.delete(this.#held.get(standIn)?.machine ?? '');
+    return this.#release(standIn);
   }
 
   /** Undefined while the engine has to wait for a refusal to pass. */
   unclaimed(machine: string): Resources | undefined {
     if (this.#refused.has(machine)) return undefined;
     const granted = this.#granted.of(machine);
-    const capacity = Object.entries(this.#env.scenario.capacities[machine]);
+    const capacity = Object.entries(this.#monitor.capacities.least(machine));
     return Object.fromEntries(capacity.map(([name, amount]) => [name, amount - (granted[name] ?? 0)]));
+  }
+
+  /** What the engine holds. Undefined while it waits for an answer, or may not have acted on a refusal. */
+  heldOn(machine: string): Resources | undefined {
+    if (this.#unanswered > 0 || this.#refused.size > 0) return undefined;
+    const totals = new ResourceTotals();
+    for (const held of this.#held.values()) totals.add(held.machine, held.cost, 1);
+    return totals.of(machine);
   }
 
   /** Once nothing runs any more. */
@@ -123,19 +143,47 @@ export class AuditedTracker implements ResourceTracker {
     await this.#tracker.close?.();
   }
 
+  #release(standIn: Claim): Awaitable<void> {
+    const { log } = this.#env;
+    const held = this.#held.get(standIn);
+    log.ensure(this.#held.delete(standIn), () => 'A claim was released twice.');
+    if (held === undefined) return undefined;
+    const { claim, machine, cost } = held;
+    log.note(() => `${show(cost)} on ${machine} is released`);
+    this.#granted.add(machine, cost, -1);
+    this.#monitor.released(machine, cost);
+    return this.#call('release', () => this.#tracker.release(claim), ignore);
+  }
+
+  #releaseAfter(standIn: Claim, delay: number): void {
+    this.#env.clock.setTimer(delay, () => this.#guard((async () => this.#release(standIn))()));
+  }
+
+  /** Each call needs claims of its own, unless it borrows them. */
+  #checkAskedFor(call: CallHistory): void {
+    const { log, scenario } = this.#env;
+    const { nodes, site, script } = call;
+    if (script.task?.group === undefined ? call.run.isNested : scenario.mostNestedRuns > 0) return;
+    for (const [machine] of claimsFor(scenario, site.machine, script.options.cost)) {
+      const own = [...this.#held.values()].find(
+        (held) => held.machine === machine && !held.isUsed && isRequestFor(held.request, call),
+      );
+      log.ensure(own, () => `Node ${nodes[0].name} started, but the tracker was not asked for it on ${machine}.`);
+      if (own !== undefined) own.isUsed = true;
+    }
+  }
+
   async #compete(machine: string, duration: number): Promise<void> {
     const { clock, log } = this.#env;
     if (!this.#registered.has(machine)) return;
-    const claim = await this.#call(
-      'request',
-      () => this.#tracker.request(machine, FOREIGN_COST, FOREIGN_REQUEST),
-      same,
-    );
+    const name = limitOfMachine(machine) ?? 'cpu';
+    const cost = { [name]: 1 };
+    const claim = await this.#call('request', () => this.#tracker.request(machine, cost, FOREIGN_REQUEST), same);
     if (!claim) return;
-    log.note(() => `another engine takes a cpu on ${machine} for ${duration.toFixed(3)} ms`);
-    this.#grant(machine, FOREIGN_COST);
+    log.note(() => `another engine takes 1 ${name} on ${machine} for ${duration.toFixed(3)} ms`);
+    this.#grant(machine, cost);
     await clock.sleep(duration);
-    this.#granted.add(machine, FOREIGN_COST, -1);
+    this.#granted.add(machine, cost, -1);
     await this.#call('release', () => this.#tracker.release(claim), ignore);
   }
 
@@ -146,7 +194,7 @@ export class AuditedTracker implements ResourceTracker {
   #grant(machine: string, cost: Resources): void {
     const { log, scenario } = this.#env;
     this.#granted.add(machine, cost, 1);
-    const [granted, capacity] = [this.#granted.of(machine), scenario.capacities[machine]];
+    const [granted, capacity] = [this.#granted.of(machine), extremeCapacity(scenario, machine, Math.max)];
     log.ensure(
       fits(granted, capacity) || this.#departed.has(machine),
       () => `The tracker has granted ${show(granted)} on ${machine}, which has ${show(capacity)}.`,

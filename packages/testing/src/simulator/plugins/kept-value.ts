@@ -6,15 +6,18 @@ export class KeptValue extends RemoteValue {
   isLost = false;
   isDropped = false;
   readonly #env: Environment;
+  readonly #places: Set<string>;
 
   constructor(
     env: Environment,
     machine: string,
     readonly value: number,
     readonly size: number,
+    places: Set<string>,
   ) {
     super(machine);
     this.#env = env;
+    this.#places = places;
   }
 
   get isGone(): boolean {
@@ -23,6 +26,7 @@ export class KeptValue extends RemoteValue {
 
   fetch(): Promise<number> {
     const { clock, random, scenario } = this.#env;
+    this.#places.add('local');
     return new Promise((resolve, reject) => {
       const answer = (): void =>
         this.isGone ? reject(new Error('Its worker no longer has it.')) : resolve(this.value);

@@ -27,14 +27,17 @@ interface Link {
 export class SimulatedTransport implements Transport {
   readonly name = 'simulated';
   readonly patience = 10 * LONGEST_ABSENCE;
-  /** Whether a worker has gone for good, so that a node may have none left. */
-  hasShrunk = false;
+  /** Workers that have asked to leave, and have not gone yet. */
+  readonly leaving = new Set<string>();
   /** Whether a value has ever stayed on a worker, so that its users may prefer that machine. */
   hasKeptValues = false;
   readonly #env: Environment;
   readonly #monitor: CallMonitor;
   readonly #questions: Questions;
   readonly #links = new Map<string, Link>();
+  /** By worker, when it asked to leave, until it is back. */
+  readonly #awaySince = new Map<string, number>();
+  #hasShrunk = false;
   #host!: TransportHost;
   #isClosed = false;
 
@@ -42,6 +45,14 @@ export class SimulatedTransport implements Transport {
     this.#questions = questions;
     this.#env = env;
     this.#monitor = monitor;
+  }
+
+  /** Whether a worker has gone for good or for too long, so that a node may have had none left. */
+  get hasShrunk(): boolean {
+    const now = this.#env.clock.now();
+    return (this.#hasShrunk ||= [...this.#awaySince.values()].some(
+      (time) => now - time > this.patience - LONGEST_ABSENCE,
+    ));
   }
 
   /** Values that workers still hold. */
@@ -67,6 +78,7 @@ export class SimulatedTransport implements Transport {
       const loss = { reason: 'the simulator ended it', replaced: !isFinal && random.chance(0.5) };
       clock.at(at, () => this.#lose(this.#links.get(worker), loss, isFinal));
     }
+    for (const { worker, at, isFinal } of scenario.leaves ?? []) clock.at(at, () => this.#leave(worker, isFinal));
   }
 
   send(id: string, message: ToWorker): void {
@@ -75,6 +87,7 @@ export class SimulatedTransport implements Transport {
     // Looked up now, since a repeat of their run may have taken over their numbers by the time that they arrive.
     const nodes = message.type === 'batch' ? this.#nodesOf(message) : [];
     if (message.type === 'batch') {
+      log.ensure(!this.leaving.has(id), () => `A batch was sent to ${id}, which is leaving.`);
       link.open.set(message.id, { slot: message.slot, nodes });
       log.tally.batches++;
       log.note(
@@ -84,6 +97,11 @@ export class SimulatedTransport implements Transport {
       log.note(() => `to ${id}: ${JSON.stringify(message)}`);
     }
     link.down(() => link.worker.receive(message, nodes));
+  }
+
+  /** Once nothing is left to happen. */
+  checkAllLeft(): void {
+    for (const id of this.leaving) this.#env.log.ensure(false, () => `The leave() of ${id} never resolved.`);
   }
 
   close(): void {
@@ -107,6 +125,7 @@ export class SimulatedTransport implements Transport {
     const [down, up] = [channel(env, network.longestDelay), channel(env, network.longestDelay)];
     const link: Link = { script, worker, down, up, open: new Map() };
     this.#links.set(id, link);
+    if (!this.hasShrunk) this.#awaySince.delete(id);
     env.log.note(() => `${id} joins`);
     this.#host.join({
       id,
@@ -131,10 +150,39 @@ export class SimulatedTransport implements Transport {
     });
   }
 
-  #deliver({ script: { id }, open }: Link, message: FromWorker, how: string): void {
+  #deliver(link: Link, message: FromWorker, how: string): void {
+    const { id } = link.script;
     this.#env.log.note(() => `${how} ${id}: ${showMessage(message)}`);
-    if (message.type === 'outcomes' && message.end) open.delete(message.batch);
+    if (message.type === 'outcomes' && message.end) this.#forget(link, message.batch);
     this.#host.receive(id, message);
+  }
+
+  #forget({ open }: Link, batch: number): void {
+    const nodes = open.get(batch)?.nodes;
+    if (nodes === undefined) return;
+    open.delete(batch);
+    this.#monitor.limits.ended(nodes);
+    for (const node of nodes) node.handedBackAt = this.#env.clock.now();
+  }
+
+  #leave(id: string, isFinal: boolean): void {
+    const { random, clock, log } = this.#env;
+    const link = this.#links.get(id);
+    if (link?.worker.isAlive !== true || this.leaving.has(id) || this.#isClosed) return;
+    log.note(() => `${id} asks to leave`);
+    this.#monitor.haveWorkersChanged = true;
+    this.#hasShrunk ||= isFinal;
+    this.#awaySince.set(id, clock.now());
+    this.leaving.add(id);
+    void this.#host.leave!(id).then(() => {
+      log.note(() => `${id} has left`);
+      this.leaving.delete(id);
+      // If it was lost meanwhile, it comes back as any lost worker does.
+      if (!link.worker.isAlive) return;
+      log.ensure(!link.worker.isBusy, () => `The leave() of ${id} resolved while it had a batch.`);
+      link.worker.die(true);
+      if (!isFinal) clock.setTimer(random.delay(LONGEST_ABSENCE), () => this.#join(link.script));
+    });
   }
 
   #lose(link: Link | undefined, loss: WorkerLoss, isFinal: boolean): void {
@@ -142,7 +190,7 @@ export class SimulatedTransport implements Transport {
     const { random, clock, log } = this.#env;
     const { id } = link.script;
     this.#monitor.haveWorkersChanged = true;
-    this.hasShrunk ||= isFinal;
+    this.#hasShrunk ||= isFinal;
     log.tally.lostWorkers++;
     log.note(() => `${id} dies`);
     const { before, after } = link.worker.die(random.chance(0.5));
@@ -150,6 +198,7 @@ export class SimulatedTransport implements Transport {
     link.up(() => {
       if (loss.blameless !== true)
         for (const node of [...link.open.values()].flatMap(({ nodes }) => nodes)) node.losses++;
+      for (const batch of link.open.keys()) this.#forget(link, batch);
       log.note(() => `from ${id}: lost ${JSON.stringify(loss)}`);
       this.#host.lost(id, loss);
       if (!isFinal) clock.setTimer(random.delay(LONGEST_ABSENCE), () => this.#join(link.script));

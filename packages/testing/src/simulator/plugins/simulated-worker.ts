@@ -3,7 +3,7 @@ import type { Batch, FromWorker, Outcomes, ToWorker } from 'dagwright/core';
 import type { CallMonitor } from '../checks/call-monitor.js';
 import { ScriptedFailure } from '../checks/scripted-failure.js';
 import type { Environment } from '../environment/environment.js';
-import { CallHistory, type NodeHistory } from '../history.js';
+import { CallHistory, MAIN, type NodeHistory } from '../history.js';
 import type { WorkerScript } from '../scenarios/scenario.js';
 import type { Questions } from '../workload/questions.js';
 import { ScriptedCall, type Results } from '../workload/scripted-call.js';
@@ -41,6 +41,10 @@ export class SimulatedWorker {
     this.#script = script;
     this.#uplink = uplink;
     this.#queues = Array.from({ length: script.slots }, () => []);
+  }
+
+  get isBusy(): boolean {
+    return this.#queues.some((queue) => queue.length > 0);
   }
 
   /** @param nodes For a batch, what its calls stand for. */
@@ -159,8 +163,11 @@ export class SimulatedWorker {
     const { tasks, taskOf, flags } = work.batch;
     const sizeOf = (call: number): number => scenario.tasks.find(({ name }) => name === tasks[taskOf[call]])!.size;
     return work.outcomes(end, sizeOf, (value, call) => {
-      if ((flags[call] & CallFlag.MAY_STAY) === 0 || !random.chance(scenario.network.keeps)) return value;
-      this.kept.push(new KeptValue(this.#env, this.#script.machine, value, sizeOf(call)));
+      const stays = (flags[call] & CallFlag.MAY_STAY) !== 0 && random.chance(scenario.network.keeps);
+      const { places } = work.nodes[call];
+      places.add(stays ? this.#script.machine : MAIN.machine);
+      if (!stays) return value;
+      this.kept.push(new KeptValue(this.#env, this.#script.machine, value, sizeOf(call), places));
       return this.kept.at(-1);
     });
   }

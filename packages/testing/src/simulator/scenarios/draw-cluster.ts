@@ -2,7 +2,10 @@ import type { Resources } from 'dagwright/core';
 import type { Random } from '../environment/random.js';
 import type { Scenario, SetupScript, WorkerScript } from './scenario.js';
 
-export type Cluster = Pick<Scenario, 'capacities' | 'workers' | 'tasks'>;
+export type Cluster = Pick<Scenario, 'capacities' | 'workers' | 'tasks'> & {
+  /** What nodes may cost, if the machines have other resources than usual. */
+  readonly costs?: readonly Resources[];
+};
 
 const CAPACITIES: readonly Resources[] = [
   { cpu: 1 },

@@ -3,7 +3,7 @@ import type { Cluster } from './draw-cluster.js';
 import { drawGraph } from './draw-graph.js';
 import { Growth, NO_CONTROL } from './draw-growth.js';
 import { drawMixed } from './draw-mixed.js';
-import { drawRun, plainRun } from './draw-run.js';
+import { drawRun, fitToControls, mayStream, plainRun } from './draw-run.js';
 import type { NodeScript, RunScript, Scenario } from './scenario.js';
 
 const ONE_OF_EACH = { cpu: 1, gpu: 1 };
@@ -12,7 +12,7 @@ const MOST_REPEATED = 160;
 
 /** Nested graphs with controls, under the faults of a mixed scenario. */
 export function drawExpansions(random: Random): Scenario {
-  const base = drawMixed(random, ...random.pick([[], [], ['store'], ['admission']] as const));
+  const base = drawMixed(random, {}, ...random.pick([[], [], ['store'], ['admission']] as const));
   const pace = random.pick([0.02, 0.02, 1, 20]);
   const moment = (): number => random.upTo(random.pick([5, 20, 60]) * (pace + base.network.longestDelay / 5));
   const calm = { ...base, tasks: base.tasks.map((task) => ({ ...task, setup: undefined })), optimizer: undefined };
@@ -41,7 +41,7 @@ export function drawExpansions(random: Random): Scenario {
  * fails, so every run must be done: an expansion that held anything while it waited would hang.
  */
 export function drawOneSlot(random: Random): Scenario {
-  const base = drawMixed(random);
+  const base = drawMixed(random, {});
   const worker = { id: 'local/1', machine: 'local', slots: 1, speed: 1, joinsAt: 0, lacks: undefined };
   const workers = random.chance(0.5) ? [worker] : [];
   const tasks = base.tasks.map((task) => ({ ...task, concurrency: random.maybe(0.5, [1]) }));
@@ -87,12 +87,9 @@ function drawCalls(random: Random, cluster: Cluster, pace: number, mostNodes: nu
 function drawGrowingRun(random: Random, graphs: Scenario['graphs'], graph: number): RunScript {
   const run = drawRun(random, graphs, graph);
   const nodes = graphs[graph];
-  // A `fallback` is not told which item of a stream it is for.
-  const mayStream = nodes.every(({ control }) => control?.fallback === undefined);
   return {
-    ...run,
-    items: random.maybe(mayStream ? 0.25 : 0, [1, 3]),
-    outputs: [...new Set(run.outputs.map((output) => nodes[output].itemOf ?? output))],
+    ...fitToControls(run, nodes),
+    items: random.maybe(mayStream(nodes) ? 0.25 : 0, [1, 3]),
     isObserved: random.chance(0.5),
   };
 }

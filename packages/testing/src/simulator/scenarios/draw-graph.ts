@@ -23,19 +23,30 @@ const COSTS: readonly Resources[] = [
   { cpu: 1, gpu: 1 },
 ];
 
+const RATES = [0, 0, 0, 0.05, 0.2, 0.6];
+
+/** Gives the way to draw the faults of each node of one graph. */
+export function faultsAtRandomRates(random: Random): () => NodeScript['faults'] {
+  const rates = [random.pick(RATES), random.pick(RATES), random.pick(RATES) / 2];
+  return () =>
+    (['throws', 'stalls', 'crashes'] as const).flatMap((fault, kind) =>
+      random.chance(rates[kind]) ? random.several(1, random.pick([1, 1, 4]), () => fault) : [],
+    );
+}
+
 /** Each node is made for a home, a worker that can run it and all that it is collocated with. Undefined is `main`. */
 export function drawGraph(
   random: Random,
-  { capacities, workers, tasks }: Cluster,
+  { capacities, workers, tasks, costs: possibleCosts = COSTS }: Cluster,
   options: GraphOptions,
 ): NodeScript[] {
   const { pace, mostNodes, asks, twins, nests, drawChild } = options;
-  const rate = (): number => random.pick([0, 0, 0, 0.05, 0.2, 0.6]);
+  const rate = (): number => random.pick(RATES);
   const [onMain, pins, collocations, priorities, timeouts] = [rate(), rate(), rate(), rate(), rate()];
-  const [throws, stalls, crashes] = [rate(), rate(), rate() / 2];
+  const drawFaults = faultsAtRandomRates(random);
   const heeding = random.pick([0, 0.7, 1]);
   const costs = random.pick([0, 0.3, 1]);
-  const costChoices = random.several(1, 3, () => random.pick(COSTS));
+  const costChoices = random.several(1, 3, () => random.pick(possibleCosts));
   const reach = random.pick([1, 3, 40]);
   const homes: (WorkerScript | undefined)[] = [];
 
@@ -62,9 +73,7 @@ export function drawGraph(
       },
       collocate,
       duration,
-      faults: (['throws', 'stalls', 'crashes'] as const).flatMap((fault, kind) =>
-        random.chance([throws, stalls, crashes][kind]) ? random.several(1, random.pick([1, 1, 4]), () => fault) : [],
-      ),
+      faults: drawFaults(),
       heedsSignal: random.chance(heeding),
       asks: nesting === undefined ? isAlone && random.chance(asks) : nesting.from === 'answer',
       nesting,

@@ -1,9 +1,11 @@
 // Each scenario turns on a random subset of features and faults. Bugs that one feature hides behind, or that need many
 // of one kind of event, show far sooner than if every scenario had a little of everything.
 import type { Random } from '../environment/random.js';
-import { drawCluster } from './draw-cluster.js';
+import { fitCluster } from '../given/fit-cluster.js';
+import type { Given } from '../given/read-given.js';
+import { scriptGraphs } from '../given/script-graphs.js';
 import { drawGraph } from './draw-graph.js';
-import { drawRun } from './draw-run.js';
+import { drawRun, fitToControls } from './draw-run.js';
 import type { LossScript, NodeScript, RunScript, Scenario, StoreScript } from './scenario.js';
 
 /** `admission` is `close({ drain })` and `maxRuns`. `crowd` is hundreds of runs. */
@@ -11,30 +13,31 @@ export type Feature = 'asks' | 'setups' | 'store' | 'optimizer' | 'admission' | 
 
 const MOST_NESTED_RUNS = 16;
 
-/** Random graphs on a random cluster, under faults. It has the `wanted` features, and now and then others. */
-export function drawMixed(random: Random, ...wanted: Feature[]): Scenario {
+/** Graphs on a cluster, random unless given, under faults. It has the `wanted` features, and now and then others. */
+export function drawMixed(random: Random, given: Given, ...wanted: Feature[]): Scenario {
   const has = (feature: Feature, chance = 0): boolean =>
     wanted.includes(feature) || (wanted.length > 0 && random.chance(chance));
   const [nests, isCrowd] = [has('nesting'), has('crowd')];
   const [hasAsks, hasSetups, hasStore] = [has('asks', 0.15), has('setups', 0.15), has('store', isCrowd ? 0 : 0.08)];
   // The copies that an optimizer makes of a node cannot be told apart, and so neither could whose nested run is whose.
-  const hasOptimizer = has('optimizer', nests ? 0 : 0.08);
+  const hasOptimizer = has('optimizer', nests || given.graphs ? 0 : 0.08);
   const limitsAdmission = has('admission', 0.08);
 
-  const cluster = drawCluster(random, hasSetups);
-  const { capacities, workers } = cluster;
+  const cluster = fitCluster(random, given, hasSetups);
+  const { capacities, workers, tasks } = cluster;
   const pace = random.pick([0.02, 0.02, 1, 20]);
   const longestDelay = random.pick([0, 0.1, 2, 40]);
   const moment = (): number => random.upTo(random.pick([2, 10, 40]) * (pace + longestDelay / 5));
   const aborts = random.pick(hasStore ? [0, 0.5, 1] : [0, 0, 0.5]);
-  const graphs: NodeScript[][] = [];
+  const graphs: NodeScript[][] = given.graphs ? scriptGraphs(random, given.graphs, tasks, pace) : [];
   const runOf = (graph: number): RunScript => ({
-    ...drawRun(random, graphs, graph),
+    ...fitToControls(drawRun(random, graphs, graph), graphs[graph]),
     abortAfter: random.maybe(aborts, [moment()]),
   });
 
   // With nesting, each graph starts runs of the one before it.
-  for (let index = 0, count = nests ? 2 + random.below(3) : 1 + random.below(2); index < count; index++) {
+  const count = given.graphs ? 0 : nests ? 2 + random.below(3) : 1 + random.below(2);
+  for (let index = 0; index < count; index++) {
     const options = {
       pace,
       mostNodes: random.pick(isCrowd ? [1, 1, 2] : nests ? [1, 3, 6] : hasStore ? [4, 8, 20] : [4, 12, 40]),
@@ -64,7 +67,9 @@ export function drawMixed(random: Random, ...wanted: Feature[]): Scenario {
   });
   const drain = limitsAdmission ? random.pick([moment(), 60_000, Infinity]) : 0;
   return {
-    ...cluster,
+    capacities,
+    workers,
+    tasks,
     graphs,
     runs,
     mostNestedRuns: nests ? MOST_NESTED_RUNS : 0,

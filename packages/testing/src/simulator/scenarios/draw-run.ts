@@ -32,3 +32,13 @@ export function drawRun(random: Random, graphs: readonly (readonly NodeScript[])
     answer: random.maybe(0.9, ['returns', 'returns', 'waits', 'waits', 'throws'] as const),
   };
 }
+
+/** A `fallback` is not told which item of a stream it is for. */
+export function mayStream(nodes: readonly NodeScript[]): boolean {
+  return nodes.every(({ control }) => control?.fallback === undefined);
+}
+
+export function fitToControls(run: RunScript, nodes: readonly NodeScript[]): RunScript {
+  const outputs = [...new Set(run.outputs.map((output) => nodes[output].itemOf ?? output))];
+  return { ...run, outputs, items: mayStream(nodes) ? run.items : undefined };
+}

@@ -1,4 +1,6 @@
-import type { NodeOptions, Resources, Task } from 'dagwright/core';
+import type { NodeOptions, Resources, Task, TenantOptions } from 'dagwright/core';
+
+export type Limits = NonNullable<TenantOptions['limit']>;
 
 /** Times are virtual milliseconds. */
 export interface Scenario {
@@ -26,11 +28,22 @@ export interface Scenario {
     readonly longestDelay: number | undefined;
     /** Claims of another engine that shares it. */
     readonly foreignClaims: readonly { readonly machine: string; readonly at: number; readonly duration: number }[];
+    /** Whether it says that no claim may be reused, whatever the tracker behind it says. */
+    readonly wantsEveryCall?: boolean;
+    readonly hasReleaseAfter?: boolean;
   };
   readonly store: StoreScript | undefined;
   readonly optimizer: 'reduction' | 'greedy' | 'annealing' | 'randomWalk' | undefined;
   readonly maxRuns: number | undefined;
   readonly close: { readonly at: number; readonly drain: number } | undefined;
+  readonly limits?: Limits | undefined;
+  readonly tenants?: Readonly<Record<string, TenantOptions>> | undefined;
+  /** Calls of `setResources`. */
+  readonly resizes?: readonly { readonly at: number; readonly resources: Resources }[];
+  /** Workers that go in good order. */
+  readonly leaves?: readonly LossScript[];
+  /** Whether all nodes are independent and want the same one scarce thing, so that shares and priorities can be judged. */
+  readonly isContest?: boolean;
 }
 
 export interface StoreScript {
@@ -74,7 +87,7 @@ export interface NodeScript {
   /** Undefined for a plain function. */
   readonly task: TaskScript | undefined;
   readonly arguments: readonly number[];
-  readonly options: Pick<NodeOptions, 'cost' | 'pin' | 'priority' | 'retries' | 'timeout' | 'effort'>;
+  readonly options: Pick<NodeOptions, 'cost' | 'pin' | 'priority' | 'retries' | 'timeout' | 'effort' | 'size'>;
   readonly collocate: number | undefined;
   readonly duration: number;
   /** What goes wrong in its first tries. A try that stalls takes far longer, and one that crashes ends its worker. */
@@ -91,6 +104,16 @@ export interface NodeScript {
   readonly expansion?: ChildScript | { readonly kind: 'each'; readonly items: readonly number[] };
   /** The later node that is an `each`, and has this as an item. No other refers to it. */
   readonly itemOf?: number | undefined;
+  readonly original?: OriginalNode;
+}
+
+/** What a node that stands for one of the user's has of that, besides its options. */
+export interface OriginalNode {
+  readonly id: string;
+  /** The name of its task or function. */
+  readonly name: string;
+  /** The graph's inputs among its arguments. */
+  readonly inputs: readonly { readonly position: number; readonly size: number }[];
 }
 
 export interface ControlScript {
@@ -135,6 +158,8 @@ export interface RunScript {
   readonly resumes: boolean;
   /** How often it is started again with the same inputs, each time after it has ended. Only the first is aborted. */
   readonly repeats: number;
+  readonly tenant?: string | undefined;
+  readonly priority?: number | undefined;
 }
 
 export interface LossScript {

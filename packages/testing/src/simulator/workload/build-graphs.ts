@@ -2,6 +2,7 @@ import { task, type Task, type TaskContext } from 'dagwright/core';
 import type { CallMonitor } from '../checks/call-monitor.js';
 import type { Environment } from '../environment/environment.js';
 import { CallHistory, MAIN, type Call } from '../history.js';
+import { calleeNameOf } from '../node-ids.js';
 import type { NodeScript, TaskScript } from '../scenarios/scenario.js';
 import { GraphBuilder, type CalleeOf } from './graph-builder.js';
 import type { MainSetups } from './main-setups.js';
@@ -40,7 +41,16 @@ export function buildGraphs(env: Environment, services: MainServices): GraphBuil
   };
 
   const tasks = new Map(env.scenario.tasks.map((script) => [script, declare(script)]));
-  const calleeOf = (script: NodeScript): unknown => (script.task === undefined ? runOne : tasks.get(script.task));
+  const functions = new Map<string, typeof runOne>();
+  const calleeOf = (script: NodeScript): unknown => {
+    if (script.task !== undefined) return tasks.get(script.task);
+    const name = calleeNameOf(script);
+    function plain(this: Context, call: Call): number | Promise<number> {
+      return runOne.call(this, call);
+    }
+    if (!functions.has(name)) functions.set(name, Object.defineProperty(plain, 'name', { value: name }));
+    return functions.get(name);
+  };
   return new GraphBuilder(env, services.monitor, calleeOf as CalleeOf);
 }
 

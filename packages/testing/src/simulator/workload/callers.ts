@@ -1,18 +1,19 @@
-import { describe, type DagwrightError, type Engine, type RunResult } from 'dagwright/core';
+import { describe, type DagwrightError, type Engine, type EngineEvents, type RunResult } from 'dagwright/core';
 import type { AdmissionRules } from '../checks/admission-rules.js';
 import type { CallMonitor } from '../checks/call-monitor.js';
 import { checkOutcome } from '../checks/check-outcome.js';
 import type { Environment } from '../environment/environment.js';
 import { Evaluation, RunHistory, type CallHistory } from '../history.js';
-import { idOf } from '../node-ids.js';
+import { topIdOf } from '../node-ids.js';
 import type { NestingScript, RunScript } from '../scenarios/scenario.js';
-import type { GraphBuilder } from './graph-builder.js';
+import { EVALUATION, type GraphBuilder } from './graph-builder.js';
 import type { Questions } from './questions.js';
 
 export interface CallerServices {
   readonly engine: Engine;
   readonly graphs: GraphBuilder;
-  readonly transport: { readonly hasShrunk: boolean };
+  /** Whether a node may have nowhere left to run. */
+  readonly hasShrunk: () => boolean;
   readonly monitor: CallMonitor;
   readonly questions: Questions;
   readonly admission: AdmissionRules;
@@ -81,10 +82,10 @@ export class Callers {
       .finally(() => this.unfinished--);
   }
 
-  #create(script: RunScript, { parent, earlier }: Origin): RunHistory {
+  #create(script: RunScript, { parent, earlier, isNested }: Origin): RunHistory {
     const { clock, scenario, log } = this.#env;
     const { evaluations } = this.#services.monitor;
-    const run = new RunHistory(script, clock.now(), parent);
+    const run = new RunHistory(script, clock.now(), parent, isNested);
     for (let item = 0; item < (script.items ?? 1); item++) {
       const repeated = earlier?.evaluations[item];
       const number = repeated?.number ?? evaluations.length;
@@ -92,7 +93,10 @@ export class Callers {
     }
     const kind = script.items !== undefined ? 'stream' : script.resumes ? 'job' : 'run';
     const where = parent === undefined ? '' : `, nested in ${parent.nodes[0].name}`;
-    log.note(() => `a ${kind} of graph ${script.graph} begins${earlier ? ' again' : ''}, as ${nameOf(run)}${where}`);
+    const whom = `${run.tenant === undefined ? '' : ` for ${run.tenant}`}${run.priority === 0 ? '' : ` with priority ${run.priority}`}`;
+    log.note(
+      () => `a ${kind} of graph ${script.graph}${whom} begins${earlier ? ' again' : ''}, as ${nameOf(run)}${where}`,
+    );
     return run;
   }
 
@@ -109,7 +113,7 @@ export class Callers {
     const end = (evaluation: Evaluation, result: RunResult | undefined, error: unknown): void => {
       const isRefused = (error as DagwrightError | undefined)?.code === refusal;
       log.ensure(refusal === undefined || isRefused, () => `The engine did not refuse ${nameOf(run)} with ${refusal}.`);
-      checkOutcome(this.#env, evaluation, { result, error, hasCause, hasShrunk: this.#services.transport.hasShrunk });
+      checkOutcome(this.#env, evaluation, { result, error, hasCause, hasShrunk: this.#services.hasShrunk() });
     };
     guard?.runBegan(run);
     try {
@@ -142,9 +146,9 @@ export class Callers {
     const { log, scenario, guard } = this.#env;
     const { engine, graphs, questions } = this.#services;
     const { evaluations, script } = run;
-    const { items, isObserved, concurrency, onError, resumes } = script;
+    const { items, isObserved, concurrency, onError, resumes, tenant, priority } = script;
     const graph = graphs.graphOf(run);
-    const inputs = evaluations.map(({ number }) => ({ evaluation: number }));
+    const inputs = evaluations.map(({ number }) => ({ [EVALUATION]: number }));
     const hasControls = evaluations[0].scripts.some(({ control }) => control !== undefined);
     const hearDone = (event: { readonly node: string; readonly item?: number | undefined }): void => {
       const node = evaluations[event.item ?? 0].find(event.node);
@@ -153,8 +157,11 @@ export class Callers {
       // Only the value of a pure node stays on a worker.
       node.isSurelyDone ||= !node.isPure || scenario.network.keeps === 0;
     };
-    const hearStart = (event: { readonly run: number }): void => {
-      this.runs.set(event.run, run);
+    const hearStart = (event: EngineEvents['run:start']): void => {
+      // A call that is over may have nothing left to pass on.
+      if (run.parent?.isLive === false)
+        [run.tenant, run.priority] = [tenant ?? event.tenant, priority ?? event.priority ?? 0];
+      this.runs.set((run.id = event.run), run);
       guard?.runStarted(run);
     };
     const on = {
@@ -162,7 +169,8 @@ export class Callers {
       'node:done': isObserved && (resumes || items !== undefined || hasControls) ? hearDone : undefined,
     };
     const answer = questions.answererOf(run);
-    const options = { outputs: script.outputs.map((output) => idOf(output)), signal, concurrency, onError, on, answer };
+    const outputs = script.outputs.map((output) => topIdOf(evaluations[0].scripts, output));
+    const options = { outputs, signal, concurrency, onError, on, answer, tenant, priority };
     if (items === undefined) {
       const resume = resumes ? nameOf(run) : undefined;
       const result = await engine.run(graph, { ...options, inputs: inputs[0], trace: isObserved, resume });

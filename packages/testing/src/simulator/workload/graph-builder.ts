@@ -8,10 +8,13 @@ import { select } from '../plain-values.js';
 import type { ChildScript, NodeScript } from '../scenarios/scenario.js';
 import { scriptedFallback } from './scripted-fallback.js';
 
+/** No node of the user's is likely to have this id. */
+export const EVALUATION = '(evaluation)';
+
 /** What a node that is no expansion calls. It may also be a plain function, which is added in the same way. */
 export type CalleeOf = (script: NodeScript) => Task<[unknown], unknown>;
 
-/** Turns scripts into the graphs of runs, each with the input `evaluation`, and into the children of expansions. */
+/** Turns scripts into the graphs of runs, each with its evaluation's number as an input, and into the children of expansions. */
 export class GraphBuilder {
   readonly #env: Environment;
   readonly #monitor: CallMonitor;
@@ -30,7 +33,7 @@ export class GraphBuilder {
     const known = this.#shared.get(script.graph);
     if (known !== undefined) return known;
     const graph = new Graph();
-    this.#addNodes(graph, evaluation, graph.input<number>('evaluation'));
+    this.#addNodes(graph, evaluation, graph.input<number>(EVALUATION));
     if (evaluation.scripts.every(({ control }) => control?.fallback === undefined))
       this.#shared.set(script.graph, graph);
     return graph;
@@ -60,9 +63,10 @@ export class GraphBuilder {
       const calls = growth?.kind === 'each' ? growth.items : [index];
       const called = scripts[calls[0]];
       const histories = calls.map((call) => evaluation.nodes[call]);
+      const id = script.original?.id ?? idOf(index, parent && evaluation.number);
       const options = {
         ...called.options,
-        id: growth?.kind === 'round' && parent !== undefined ? NEXT_ROUND : idOf(index, parent && evaluation.number),
+        id: growth?.kind === 'round' && parent !== undefined ? NEXT_ROUND : id,
         ...(control && {
           after: control.after.map((other) => nodes[other]),
           when: at(control.when),

@@ -77,6 +77,7 @@ export class ScriptedCall {
         return new ScriptedFailure(`Node ${node.name} failed, as its script says.`);
       }
       node.returns++;
+      if (site === MAIN) node.places.add(site.machine);
       node.isFinished ||= !isLate;
       node.isSurelyDone ||= isHeard && !isLate;
       return node.value as number;
