@@ -134,7 +134,9 @@ function hasLimitRoom(
     const { name, tenant, per } = limit;
     const lent = lender === undefined || per !== undefined ? 0 : grainsOf(limit, lender.nodes);
     const unclaimed = tenant === undefined ? (now.unclaimed(machineOfLimit(name))?.[name] ?? -1) : Infinity;
-    if (now.isSettingUp || unclaimed < 0) return false;
+    // A `setup` that fails on `main` spends a rate unseen.
+    const mayBeSpent = per !== undefined && scenario.tasks.some(({ setup }) => setup !== undefined);
+    if (now.isSettingUp || mayBeSpent || unclaimed < 0) return false;
     const room = Math.min(now.limits.roomIn(limit, holdersOf(now)), toGrains(unclaimed));
     return grainsOf(limit, [node]) - lent <= room;
   });

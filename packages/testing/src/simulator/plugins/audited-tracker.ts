@@ -16,8 +16,7 @@ interface Held {
   readonly machine: string;
   readonly cost: Resources;
   readonly request: ClaimRequest | undefined;
-  /** A call has started under it. */
-  isUsed: boolean;
+  readonly onGone: () => void;
 }
 
 /** Stands between the engine and a tracker: delays calls and answers as a network would, and accounts for each claim. */
@@ -33,6 +32,8 @@ export class AuditedTracker implements ResourceTracker {
   readonly #calls: (arrive: () => void) => void;
   /** What the engine holds, by the stand-in that it was given, since a tracker's own claims need not differ. */
   readonly #held = new Map<Claim, Held>();
+  /** Claims that no call has been seen to start under, unless claims may be reused. */
+  readonly #unused = new Set<Held>();
   /** What the engine and other engines hold. */
   readonly #granted = new ResourceTotals();
   /** Machines on which the engine was refused, and has released nothing since. */
@@ -80,16 +81,20 @@ export class AuditedTracker implements ResourceTracker {
 
   request(machine: string, cost: Resources, request?: ClaimRequest): Awaitable<Claim | undefined> {
     const { log } = this.#env;
+    const onGone = this.#monitor.limits.asked(machine);
     const hand = (claim: Claim | undefined): Claim | undefined => {
       this.#unanswered--;
       log.note(() => `${show(cost)} on ${machine} is ${claim ? 'granted' : 'refused'}`);
       if (!claim) {
         this.#refused.add(machine);
+        onGone();
         return undefined;
       }
       const standIn = { units: claim.units };
       log.tally.claims++;
-      this.#held.set(standIn, { claim, machine, cost, request, isUsed: false });
+      const held = { claim, machine, cost, request, onGone };
+      this.#held.set(standIn, held);
+      if (!this.reusableClaims) this.#unused.add(held);
       this.#grant(machine, cost);
       this.#monitor.granted(machine, cost);
       return standIn;
@@ -152,6 +157,7 @@ export class AuditedTracker implements ResourceTracker {
     log.note(() => `${show(cost)} on ${machine} is released`);
     this.#granted.add(machine, cost, -1);
     this.#monitor.released(machine, cost);
+    held.onGone();
     return this.#call('release', () => this.#tracker.release(claim), ignore);
   }
 
@@ -165,11 +171,13 @@ export class AuditedTracker implements ResourceTracker {
     const { nodes, site, script } = call;
     if (script.task?.group === undefined ? call.run.isNested : scenario.mostNestedRuns > 0) return;
     for (const [machine] of claimsFor(scenario, site.machine, script.options.cost)) {
-      const own = [...this.#held.values()].find(
-        (held) => held.machine === machine && !held.isUsed && isRequestFor(held.request, call),
+      // The items of a stream have equal requests, so which of them this call has used cannot be told.
+      const isOwn = (held: Held): boolean => held.machine === machine && isRequestFor(held.request, call);
+      const unused = [...this.#unused].findLast(isOwn);
+      log.ensure(
+        unused !== undefined && this.#unused.delete(unused) && [...this.#held.values()].some(isOwn),
+        () => `Node ${nodes[0].name} started, but the tracker was not asked for it on ${machine}.`,
       );
-      log.ensure(own, () => `Node ${nodes[0].name} started, but the tracker was not asked for it on ${machine}.`);
-      if (own !== undefined) own.isUsed = true;
     }
   }
 
