@@ -8,24 +8,25 @@ export class ShrinkWatch {
     return this.#waits.length > 0;
   }
 
-  /** What a rate has let start is past changing, so nobody waits for its window. */
   until(owners: readonly TrackedCapacity[]): Promise<void> {
-    const counted = owners.filter((owner) => !(owner instanceof Limit) || owner.per === undefined);
     return new Promise((resolve) => {
-      this.#waits.push({ owners: counted, resolve });
+      this.#waits.push({ owners, resolve });
       this.look();
     });
   }
 
   /** After the scheduler's events. */
   look(): void {
-    this.#waits = this.#waits.filter(
-      ({ owners, resolve }) => owners.some(({ isOverdrawn }) => isOverdrawn) || resolve(),
-    );
+    this.#waits = this.#waits.filter(({ owners, resolve }) => owners.some(isShrinking) || resolve());
   }
 
   /** A call that ignores its signal may outlast its engine. */
   close(): void {
     for (const { resolve } of this.#waits.splice(0)) resolve();
   }
+}
+
+/** What a rate has let start is past changing, so nobody waits for its window. */
+function isShrinking(owner: TrackedCapacity): boolean {
+  return owner.isOverdrawn && !(owner instanceof Limit && owner.claims === owner.spent);
 }

@@ -42,6 +42,7 @@ export class RateWindows {
     const delay = Math.max(0, per * (1 + SLACK) + margin - elapsed);
     if (claim !== undefined && this.#commands.tracker!.releaseAfter(owner, claim, delay)) part.claim = undefined;
     const now = this.#commands.now();
+    owner.spent++;
     this.#claims.push(part, -(now + delay), 0);
     this.#wakeInTime(now);
   }
@@ -63,7 +64,11 @@ export class RateWindows {
   #expire(): void {
     const now = this.#commands.now();
     this.#timerAt = Infinity;
-    while (-this.#claims.topRank <= now + ROUNDING) this.#giveBack(this.#claims.remove(0));
+    while (-this.#claims.topRank <= now + ROUNDING) {
+      const part = this.#claims.remove(0);
+      part.owner.spent--;
+      this.#giveBack(part);
+    }
     this.#wakeInTime(now);
   }
 }

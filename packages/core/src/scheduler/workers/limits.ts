@@ -19,6 +19,8 @@ export class Limit extends TrackedCapacity {
   readonly shares = new Shares();
   /** Those of its tenant. */
   runs = 0;
+  /** Of a rate's claims, those whose calls have started. */
+  spent = 0;
 
   constructor(name: string, { amount, per }: LimitSettings, tenant: string | undefined) {
     super(`limit:${name}`);
