@@ -32,6 +32,7 @@ container.register(tokens.ResourceTracker, {
     ...Object.fromEntries(
       ['register', 'unregister', 'capacity', 'available'].map((name) => [name, tracker[name].bind(tracker)]),
     ),
+    reusableClaims: true,
     request(machine, cost) {
       const claim = tracker.request(machine, cost);
       if (claim !== undefined) hold(costs.set(claim, cost).get(claim), 1);
