@@ -170,7 +170,7 @@ export class Simulation {
     const { scenario, clock, log } = this.#env;
     const onSettled = (): void => this.#onSettled();
     const waits = [...allLimits(scenario).map(({ per }) => per), ...scenario.tasks.map(({ group }) => group?.wait)];
-    const longestPause = Math.max(0, ...waits.map((wait) => wait ?? 0));
+    const longestPause = 2 * Math.max(0, ...waits.map((wait) => wait ?? 0));
     let [logged, silentSteps] = [log.length, 0];
     while (log.fault === undefined && (await clock.advance(onSettled))) {
       silentSteps = log.length === logged ? silentSteps + 1 : 0;

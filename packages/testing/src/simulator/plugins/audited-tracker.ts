@@ -119,6 +119,8 @@ export class AuditedTracker implements ResourceTracker {
   /** What the engine holds. Undefined while it waits for an answer, or may not have acted on a refusal. */
   heldOn(machine: string): Resources | undefined {
     if (this.#unanswered > 0 || this.#refused.size > 0) return undefined;
+    // The engine's own timer for a claim on a rate may fire just after this one's.
+    if (this.releaseAfter !== undefined && limitOfMachine(machine) !== undefined) return undefined;
     const totals = new ResourceTotals();
     for (const held of this.#held.values()) totals.add(held.machine, held.cost, 1);
     return totals.of(machine);
