@@ -29,12 +29,13 @@ export function checkFacts(
   const candidates = run?.evaluations.flatMap((evaluation) => evaluation.find(node.id) ?? []) ?? [];
   if (run !== undefined && candidates.every(({ script }) => script.expansion !== undefined)) return;
   const { task, cost } = node;
+  const mayHaveLostValues = witnesses.monitor.haveWorkersChanged && env.scenario.network.keeps > 0;
   ensure(
     candidates.some(({ script }) => calleeNameOf(script) === task && isEqual(cost, script.options.cost ?? {})),
     () => `of the wrong task or cost: ${show({ task, cost })}`,
   );
   ensure(
-    candidates.some((candidate) => areArgumentsOf(candidate, node.arguments)),
+    candidates.some((candidate) => areArgumentsOf(candidate, node.arguments, mayHaveLostValues)),
     () => `of arguments that are not where it says: ${show(node.arguments)}`,
   );
   for (const worker of workers) {
@@ -43,15 +44,18 @@ export function checkFacts(
   }
 }
 
-function areArgumentsOf(node: NodeHistory, told: NodeToPlace['arguments']): boolean {
+function areArgumentsOf(node: NodeHistory, told: NodeToPlace['arguments'], mayHaveLostValues: boolean): boolean {
   // The arguments of an item are in its `each`, as values.
   if (node.script.itemOf !== undefined) return true;
   const used = node.evaluation.argumentsOf(node);
   const inputs = new Set(node.script.original?.inputs.map(({ position }) => position));
   const machines = told.filter((_, position) => !inputs.has(position)).map(({ machine }) => machine);
-  // A value that is not made yet is expected on the worker that is to make it, and one that was reused may be anywhere.
-  const isAt = ({ places, mayBeReused, hasFallenBack }: NodeHistory, machine: string): boolean =>
-    places.size === 0 || places.has(machine) || ((mayBeReused || hasFallenBack) && machine === MAIN.machine);
+  // A value that is yet to be made, or made again, is expected on the worker that is to make it.
+  const isAt = ({ places, mayBeReused, hasFallenBack, isPure }: NodeHistory, machine: string): boolean =>
+    places.size === 0 ||
+    (isPure && mayHaveLostValues) ||
+    places.has(machine) ||
+    ((mayBeReused || hasFallenBack) && machine === MAIN.machine);
   return machines.length === used.length && used.every((argument, index) => isAt(argument, machines[index]));
 }
 

@@ -1,7 +1,7 @@
-import { fromGrains, toGrains, type Resources } from 'dagwright/core';
+import { fromGrains, toGrains } from 'dagwright/core';
 import type { Environment } from '../environment/environment.js';
 import type { CallHistory, NodeHistory } from '../history.js';
-import { allLimits, limitOfMachine, limitsOn, machineOfLimit, type Limit } from '../scenarios/limits.js';
+import { allLimits, limitsOn, machineOfLimit, type Limit } from '../scenarios/limits.js';
 import type { Capacities } from './capacities.js';
 import { leastHeld } from './least-held.js';
 
@@ -20,8 +20,6 @@ export class LimitMonitor {
   readonly #env: Environment;
   readonly #capacities: Capacities;
   readonly #longestWindow: number;
-  /** What each rate was when a claim on it was asked for, until that is refused or given back. */
-  readonly #promised = new Set<Resources>();
   #starts: Moment[] = [];
   #ends: Moment[] = [];
 
@@ -44,21 +42,13 @@ export class LimitMonitor {
               limit,
               this.#starts.filter(({ time }) => time + per > clock.now() + INSTANT),
             );
-      const promised = per === undefined || limit.tenant !== undefined ? [] : [...this.#promised];
-      const most = Math.max(this.#amountOf(limit, 'most'), ...promised.map((amounts) => amounts[limit.name] ?? 0));
+      const most = this.#amountOf(limit, 'most');
       const window = per === undefined ? '' : ` within ${per} ms`;
       log.ensure(
         used <= toGrains(most),
         () => `Node ${nodes[0].name} brought the use of ${nameOf(limit)} to ${fromGrains(used)}${window}, of ${most}.`,
       );
     }
-  }
-
-  /** A call that has its claim may start though the rate is lowered meanwhile. Gives what to call when the claim is gone. */
-  asked(machine: string): () => void {
-    const amounts = limitOfMachine(machine) === undefined ? {} : { ...this.#capacities.most(machine) };
-    this.#promised.add(amounts);
-    return () => void this.#promised.delete(amounts);
   }
 
   /** A call on `main` or a batch is over, and the engine knows. */

@@ -16,7 +16,6 @@ interface Held {
   readonly machine: string;
   readonly cost: Resources;
   readonly request: ClaimRequest | undefined;
-  readonly onGone: () => void;
 }
 
 /** Stands between the engine and a tracker: delays calls and answers as a network would, and accounts for each claim. */
@@ -81,18 +80,16 @@ export class AuditedTracker implements ResourceTracker {
 
   request(machine: string, cost: Resources, request?: ClaimRequest): Awaitable<Claim | undefined> {
     const { log } = this.#env;
-    const onGone = this.#monitor.limits.asked(machine);
     const hand = (claim: Claim | undefined): Claim | undefined => {
       this.#unanswered--;
       log.note(() => `${show(cost)} on ${machine} is ${claim ? 'granted' : 'refused'}`);
       if (!claim) {
         this.#refused.add(machine);
-        onGone();
         return undefined;
       }
       const standIn = { units: claim.units };
       log.tally.claims++;
-      const held = { claim, machine, cost, request, onGone };
+      const held = { claim, machine, cost, request };
       this.#held.set(standIn, held);
       if (!this.reusableClaims) this.#unused.add(held);
       this.#grant(machine, cost);
@@ -159,7 +156,6 @@ export class AuditedTracker implements ResourceTracker {
     log.note(() => `${show(cost)} on ${machine} is released`);
     this.#granted.add(machine, cost, -1);
     this.#monitor.released(machine, cost);
-    held.onGone();
     return this.#call('release', () => this.#tracker.release(claim), ignore);
   }
 

@@ -34,12 +34,6 @@ export class KeptValue extends RemoteValue {
     });
   }
 
-  /** It may be made again, anywhere. */
-  lose(): void {
-    this.isLost = true;
-    this.#places.clear();
-  }
-
   drop(): void {
     this.#env.log.ensure(!this.isDropped, () => `A value on ${this.machine} was dropped twice.`);
     this.isDropped = true;

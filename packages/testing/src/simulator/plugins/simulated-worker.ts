@@ -83,7 +83,7 @@ export class SimulatedWorker {
     this.isAlive = false;
     for (const value of this.kept) {
       if (!value.isDropped) this.#env.log.tally.lostValues++;
-      value.lose();
+      value.isLost = true;
     }
     return { before, after };
   }

@@ -6,7 +6,7 @@ import { REDUCTIONS } from './reductions.js';
 import { removeUnused } from './remove-unused.js';
 
 /** Work is counted rather than timed, so that a replay ends at the same scenario. This much takes a second or two. */
-const MOST_WORK = 120_000;
+const MOST_WORK = 70_000;
 const WORK_OF_A_TRIAL = 60;
 
 /** The smallest scenario found that has the same kind of fault. */
