@@ -227,8 +227,7 @@ export class Simulation {
   #lookForIdleRoom(): void {
     const statuses = this.#engine.status();
     this.#looks.lookedAt(statuses.length);
-    // Collocated nodes have no worker once one of them fits nowhere.
-    const ready = this.#readyAmong(statuses).filter(({ node }) => !node.isCollocated || !this.#resizes.hasShrunk);
+    const ready = this.#readyAmong(statuses);
     if (ready.length === 0) return;
     checkNoIdleRoom(this.#env, {
       ready,
@@ -236,6 +235,7 @@ export class Simulation {
       batches: this.#transport.openBatches,
       leaving: this.#transport.leaving,
       limits: this.#monitor.limits,
+      mayFitNowhere: this.#resizes.hasShrunk,
       tellsWhatIsSetAside: AUDIT in this.#engine,
       isSettingUp:
         this.#setups.isBusy || statuses.some((status) => status.state === 'running' && !this.#callOf(status)),

@@ -29,6 +29,8 @@ export interface Occupancy {
   /** Those of them that take no more. */
   readonly leaving: ReadonlySet<string>;
   readonly limits: LimitMonitor;
+  /** Whether a resize has left too little for some node, and so no worker for those that are collocated with it. */
+  readonly mayFitNowhere: boolean;
   readonly tellsWhatIsSetAside: boolean;
   /** Calls on `main` that wait for a `setup`, and expansions whose child is being prepared, hold places unseen. */
   readonly isSettingUp: boolean;
@@ -43,6 +45,7 @@ export function checkNoIdleRoom(env: Environment, now: Occupancy): void {
   if (mayAwaitQuarantine(env, now)) return;
   for (const { node, status } of now.ready) {
     if ((needsRoom(node) && isSetAside(status, now)) || !isGroupDue(env, node)) continue;
+    if (node.isCollocated && now.mayFitNowhere) continue;
     const lender = lenderOf(env, node, now);
     const site = freeSite(env, node, lender, now);
     if (site === undefined || !hasRunRoom(node, now) || !hasTaskRoom(node, now)) continue;
