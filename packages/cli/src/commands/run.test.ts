@@ -43,6 +43,9 @@ const { call, json, start, path } = project({
     export const container = tsyringe.container.createChildContainer().registerSingleton('Db', Db);
     export const find = task({ name: 'find', run() { return this.resolve('Db').name; } });
     graph.add(find, [], { id: 'found' });`,
+  'telling.mjs': `import { isMainThread } from 'node:worker_threads';
+    export * from './injected.mjs';
+    console.error(isMainThread ? 'loaded here' : 'loaded elsewhere');`,
   'inputs.json': '\uFEFF{ "x": 1, "y": 2 }',
   'bad.json': '{\n  x: 1\n}',
 });
@@ -161,6 +164,11 @@ describe('on a cluster', () => {
       expect(outputs.total).toEqual({ sum: 7, worker: 'b/1' });
     },
   );
+});
+
+test('with workers, the module of --tasks is loaded only there', async () => {
+  const { status, stderr } = await call('run injected.mjs --threads 1 --tasks telling.mjs');
+  expect([status, stderr.match(/loaded \w+/g)]).toEqual([0, ['loaded elsewhere']]);
 });
 
 test.each(['', '--threads 1'])(

@@ -137,9 +137,11 @@ async function checkCall(path: string, options: Options): Promise<void> {
   for (const output of [trace, report]) await checkWritable(output, [path, tasks, options.inputs]);
 }
 
-/** Threads that cannot load the module say so themselves, and one that loads only there is no fault. */
-async function containerOfTasks({ tasks }: Options): Promise<Container | undefined> {
-  return tasks === undefined ? undefined : importModule(tasks).then(exportedContainer, () => undefined);
+/** If there are workers, the module is theirs: it may be heavy, or load only there. */
+async function containerOfTasks({ tasks, threads, connect, redis }: Options): Promise<Container | undefined> {
+  if (tasks === undefined || (threads ?? connect ?? redis) !== undefined) return undefined;
+  const exports = await importModule(tasks).catch((error: unknown) => warn(`--tasks is not used: ${describe(error)}`));
+  return exportedContainer(exports ?? undefined);
 }
 
 async function dispose(container: Container | undefined): Promise<void> {
