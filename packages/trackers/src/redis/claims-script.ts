@@ -24,6 +24,7 @@ export const RENEW = `${NOW} redis.call('ZADD', KEYS[1], 'XX', now + ARGV[2], AR
  *     rates:ID      hash: a holder's claims on rates, by N, until it says when they end
  *     rated         set: the holders that have such a hash
  *     endings:NAME  sorted set: a machine's timed claims, by when they end
+ *     refused:NAME  hash: for each holder that was refused on a machine and has got nothing since, what and when (JSON)
  *
  * A timed claim is one whose end is fixed. It is a holder of its own, `ID/N`, with a lease that nobody renews, so it
  * outlives its process and keeps its machine registered. Releases that know nothing of rates end it at the right time too.
@@ -43,8 +44,11 @@ local function holderKey(id) return prefix .. 'holder:' .. id end
 local function machineKey(name) return prefix .. 'machine:' .. name end
 local function ratesKey(id) return prefix .. 'rates:' .. id end
 local function endingsKey(name) return prefix .. 'endings:' .. name end
+local function refusedKey(name) return prefix .. 'refused:' .. name end
 local own = holderKey(holder)
 local UNIT, MOST_UNITS, SETTLING_MS, DAY_MS = 1e6, 1024, 1500, 864e5
+-- An engine that still waits asks twice a second, and at once when it is told of room.
+local WAITING_MS, TURN_MS = 1200, 100
 
 local function grains(key, field) return tonumber(call('HGET', key, field)) or 0 end
 
@@ -145,7 +149,10 @@ local function dismiss(id)
   giveBackAll(id)
   endRates(id, math.min(now, tonumber(call('ZSCORE', leases, id)) or now))
   for _, field in ipairs(call('HKEYS', holderKey(id))) do
-    if field:sub(1, 8) == 'machine:' then call('ZADD', abandoned, now, field:sub(9)) end
+    if field:sub(1, 8) == 'machine:' then
+      call('ZADD', abandoned, now, field:sub(9))
+      call('HDEL', refusedKey(field:sub(9)), id)
+    end
   end
   call('DEL', holderKey(id))
   call('ZREM', leases, id)
@@ -165,7 +172,7 @@ local function retire(machine)
     if call('HEXISTS', holderKey(id), 'machine:' .. machine) == 1 then return end
   end
   for _, id in ipairs(holders) do giveBackAll(id, machine) end
-  call('DEL', machineKey(machine))
+  call('DEL', machineKey(machine), refusedKey(machine))
   call('SREM', machines, machine)
 end
 
@@ -199,6 +206,46 @@ local function setCapacity(entry)
   for _, part in ipairs(entry.parts) do call('HSET', key, 'limit:' .. part.resource, part.grains) end
   call('HSET', key, 'capacity', entry.capacity)
   call('SADD', machines, entry.machine)
+end
+
+local function fits(key, parts, setAside)
+  for _, part in ipairs(parts) do
+    local used = grains(key, 'used:' .. part.resource) + (setAside[part.resource] or 0)
+    if used + part.grains > grains(key, 'limit:' .. part.resource) then return false end
+  end
+  return true
+end
+
+-- The grains that are kept for holders which were refused before this one, or a busy holder would claim again what it has
+-- just released. Also when the first of those turns ends. Only what fits now is kept: to save up for more could deadlock,
+-- since a claim may be held until its holder gets another.
+local function setAsideForOthers(key, machine)
+  local fields, waiters, since = call('HGETALL', refusedKey(machine)), {}, math.huge
+  for index = 1, #fields, 2 do
+    local waiter = cjson.decode(fields[index + 1])
+    if waiter.ends <= now then call('HDEL', refusedKey(machine), fields[index])
+    elseif fields[index] == holder then since = tonumber(waiter.since)
+    else waiters[#waiters + 1] = waiter end
+  end
+  table.sort(waiters, function(a, b) return tonumber(a.since) < tonumber(b.since) end)
+  local setAside, ends = {}, math.huge
+  for _, waiter in ipairs(waiters) do
+    if tonumber(waiter.since) < since and fits(key, waiter.parts, setAside) then
+      for _, part in ipairs(waiter.parts) do setAside[part.resource] = (setAside[part.resource] or 0) + part.grains end
+      waiter.ends = math.min(waiter.ends, now + TURN_MS)
+      ends = math.min(ends, waiter.ends)
+      call('HSET', refusedKey(machine), waiter.holder, cjson.encode(waiter))
+    end
+  end
+  return setAside, ends
+end
+
+local function noteRefusal(claim)
+  local refused = refusedKey(claim.machine)
+  local known = call('HGET', refused, holder)
+  local since = known and cjson.decode(known).since or string.format('%d%06d', time[1], time[2])
+  call('HSET', refused, holder, cjson.encode({ holder = holder, since = since, ends = now + WAITING_MS, parts = claim.parts }))
+  call('PEXPIRE', refused, WAITING_MS)
 end
 
 local operations = {}
@@ -245,19 +292,25 @@ end
 function operations.read() return call('HGETALL', machineKey(input.machine)) end
 
 -- The claim, or the milliseconds after which to ask again, or a refusal: a list of the milliseconds until the machine's
--- next timed claim ends, if it has one.
+-- next timed claim or another holder's turn ends, if there is one.
 function operations.request()
   local wait = call('PTTL', settling)
   if wait >= 0 then return wait + 1 end
   local key = machineKey(input.machine)
   if call('HEXISTS', key, 'capacity') == 0 then return {} end
   dropTimed(input)
+  local takesTurns, setAside, ends = input.takesTurns, {}, math.huge
+  input.takesTurns = nil
+  if takesTurns then setAside, ends = setAsideForOthers(key, input.machine) end
+  if not fits(key, input.parts, setAside) then
+    if takesTurns then noteRefusal(input) end
+    local timed = call('ZRANGEBYSCORE', endingsKey(input.machine), now + 1, '+inf', 'WITHSCORES', 'LIMIT', 0, 1)[2]
+    ends = math.min(ends, tonumber(timed) or ends)
+    return ends < math.huge and { ends - now } or {}
+  end
+  call('HDEL', refusedKey(input.machine), holder)
   for _, part in ipairs(input.parts) do
     local wanted, limit = tonumber(part.grains), grains(key, 'limit:' .. part.resource)
-    if grains(key, 'used:' .. part.resource) + wanted > limit then
-      local ends = call('ZRANGEBYSCORE', endingsKey(input.machine), now + 1, '+inf', 'WITHSCORES', 'LIMIT', 0, 1)[2]
-      return { ends and ends - now }
-    end
     if not input.per and part.resource ~= 'memory' and limit <= MOST_UNITS * UNIT then
       part.shares = chooseShares(key, part.resource, wanted, limit)
     end

@@ -57,6 +57,28 @@ describe.runIf(hasRedis('the tests of processes that share limits'))('processes 
     expect(mostAtOnce(callers)).toBeLessThanOrEqual(3);
   });
 
+  test('take turns, so that one with a backlog starves no other', async () => {
+    const settings = { tracker: fresh(), cost: { db: 1 }, hold: 20, options: { limits: { db: 2 } } };
+    const busy = startCaller({ ...settings, count: 100_000 });
+    await eventually(() => expect(busy.starts.length).toBeGreaterThan(2));
+    const other = startCaller({ ...settings, count: 20 });
+    expect(await other.exited).toBe(0);
+    expect(busy.starts.filter((start) => start > other.starts[0] && start < other.starts[19]).length).toBeLessThan(100);
+    expect(mostAtOnce([busy, other])).toBeLessThanOrEqual(2);
+  });
+
+  test('keep room for one that was refused, but not for one that has stopped asking', async () => {
+    const options = fresh();
+    const [one, other] = [redisTracker(options), redisTracker(options)];
+    for (const tracker of [one, other]) onTestFinished(() => tracker.close());
+    const take = (tracker) => tracker.request('m', { gpu: 1 }, { run: { id: 1, priority: 0 }, node: 'n', task: 't' });
+    await one.register('m', { gpu: 1 });
+    const claim = await take(one);
+    expect(await take(other)).toBeUndefined();
+    expect((await Promise.all([one.release(claim), take(one)]))[1]).toBeUndefined();
+    await eventually(async () => expect(await take(one)).toBeDefined());
+  });
+
   test('share a rate, also with one that has exited', async () => {
     const settings = {
       tracker: fresh(),

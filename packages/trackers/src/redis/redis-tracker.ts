@@ -63,7 +63,7 @@ class RedisTracker implements ResourceTracker {
   readonly #claims = new Map<Claim, Entry>();
   /** Claims that were given to `releaseAfter` and have not ended, with when they do. */
   readonly #timed = new Map<Entry, { readonly ends: number; readonly timer: Timer }>();
-  /** For each machine that refused a claim, the timer that tells of the end of its next timed claim. */
+  /** For each machine that refused a claim, the timer that tells of the end of its next timed claim, or of another's turn. */
   readonly #wakeUps = new Map<string, Timer>();
   readonly #listeners = new Set<(machine: string) => void>();
   #lastId = 0;
@@ -121,10 +121,12 @@ class RedisTracker implements ResourceTracker {
     checkOptions('request()', { per }, { per: rules.milliseconds });
     const parts = partsOf(checkResources('The cost', cost));
     const wanted: Entry = { id: String(++this.#lastId), machine: escapeName(machine), parts, per };
-    let reply = await this.#server.run('request', wanted);
+    // Only an engine is known to ask again.
+    const question = { ...wanted, takesTurns: request !== undefined };
+    let reply = await this.#server.run('request', question);
     while (typeof reply === 'number') {
       await new Promise((resolve) => setTimeout(resolve, reply as number));
-      reply = await this.#server.run('request', wanted);
+      reply = await this.#server.run('request', question);
     }
     if (Array.isArray(reply)) {
       if (reply.length > 0) this.#announceAfter(wanted.machine, reply[0] as number);
