@@ -158,6 +158,100 @@ test('engines that share a tracker share limits and rates, and their machines on
   expect(engines[1].limits()[0]).toEqual({ name: 'db', capacity: 6, available: 6 });
 });
 
+test('engines that share a tracker take turns, however much work each has', async () => {
+  const { clock, sleep, until } = virtualTime();
+  const tracker = memoryTracker();
+  const order: number[] = [];
+  const runs = [0, 1, 2].map((engine) => {
+    const graph = graphOf(30, () => (order.push(engine), sleep(20)), { cost: { db: 1 } });
+    return createEngine({ clock, tracker, limits: { db: 2 } }).run(graph);
+  });
+  await until(Promise.all(runs));
+  for (const engine of [0, 1, 2])
+    expect(order.slice(0, 30).filter((each) => each === engine).length).toBeGreaterThan(7);
+  expect(clock.now()).toBeLessThan(1000);
+});
+
+test('an engine that was refused and has given up holds up no other for long', async () => {
+  const { clock, sleep, until } = virtualTime();
+  const options = { clock, tracker: memoryTracker(), limits: { db: 1 } };
+  const graph = graphOf(5, () => sleep(100), { cost: { db: 1 } });
+  const busy = createEngine(options).run(graph);
+  await until(sleep(10));
+  const other = createEngine(options).start(graph);
+  await until(sleep(10));
+  other.cancel();
+  await until(busy);
+  expect(clock.now()).toBeLessThanOrEqual(510);
+});
+
+test("a limit that a tenant's latest run brings applies to its earlier runs", async () => {
+  const { clock, sleep, until } = virtualTime();
+  let settings;
+  const engine = createEngine({ clock, resources: { cpu: 8 }, tenants: () => settings });
+  const graph = graphOf(16, () => sleep(10), { cost: { cpu: 1 } });
+  const first = engine.run(graph, { tenant: 'a' }).then(clock.now);
+  void sleep(5).then(() => ((settings = { limit: { cpu: 2 } }), engine.call(() => 1, [], { tenant: 'a' })));
+  expect(await until(first)).toBe(50);
+});
+
+test("a node that needs all of its tenant's limit is not starved by the tenant's small ones", async () => {
+  const { clock, sleep, until } = virtualTime();
+  const engine = createEngine({ clock, resources: { cpu: 16 }, tenants: { a: { limit: { cpu: 4 } } } });
+  const tenant = 'a';
+  const graph = graphOf(200, () => sleep(10), { cost: { cpu: 1 } });
+  const small = [0, 1, 2, 3].map((at) => sleep(2.5 * at).then(() => engine.run(graph, { tenant, concurrency: 1 })));
+  const large = sleep(21).then(() => engine.run(graphOf(1, clock.now, { id: 'all', cost: { cpu: 4 } }), { tenant }));
+  expect((await until(large)).get('all')).toBeLessThan(100);
+  await until(Promise.all(small));
+});
+
+/** A tracker that refuses every tenant but "welcome". */
+function choosyTracker() {
+  const tracker = memoryTracker();
+  const grant = tracker.request.bind(tracker);
+  const counts = { requests: 0 };
+  tracker.request = (machine, cost, { run }) => (
+    counts.requests++,
+    run.tenant === 'welcome' ? grant(machine, cost) : undefined
+  );
+  return { tracker, counts };
+}
+
+test('tenants that the tracker refuses do not all ask again after each release', async () => {
+  const { clock, sleep, until } = virtualTime();
+  const { tracker, counts } = choosyTracker();
+  const engine = createEngine({ clock, tracker, resources: { cpu: 1 } });
+  const [one, many] = [1, 100].map((count) => graphOf(count, () => sleep(0.1), { cost: { cpu: 1 } }));
+  for (let tenant = 0; tenant < 500; tenant++) engine.start(one, { tenant: `t${tenant}` });
+  await until(engine.run(many, { tenant: 'welcome' }));
+  expect(counts.requests).toBeLessThan(3000);
+  await until(engine.close());
+});
+
+test("a call that the tracker refuses does not run in another tenant's group", async () => {
+  const { clock, until } = virtualTime();
+  const engine = createEngine({ clock, tracker: choosyTracker().tracker });
+  const seen: string[] = [];
+  const lookUp = task({
+    name: 'lookUp',
+    cost: { cpu: 1 },
+    group: { size: 2, wait: 5 },
+    run: (keys) => (seen.push(...keys), keys),
+  });
+  const call = (tenant) => engine.call(lookUp, [tenant], { tenant });
+  const [welcome, refused] = [call('welcome'), call('other').catch(({ code }) => code)];
+  await until(welcome);
+  await until(engine.close());
+  expect([seen, await refused]).toEqual([['welcome'], 'ABORTED']);
+});
+
+test('a rate that only a tenant has is refused with the remedy', async () => {
+  const engine = createEngine({ tenants: { a: { limit: { api: { rate: 5, per: 1000 } } } } });
+  const graph = graphOf(1, () => 1, { cost: { api: 1 } });
+  await expect(engine.run(graph, { tenant: 'a' })).rejects.toThrow('add it to "limits"');
+});
+
 test('status and the trace say whose a node is, and which limit it waits for', async () => {
   const { clock, sleep, until } = virtualTime();
   const limits = { api: { rate: 1, per: 100 }, unused: 1 };

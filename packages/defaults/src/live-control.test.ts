@@ -130,3 +130,20 @@ test('engine.setResources keeps what it does not name, and refuses what is no am
   await engine.close();
   await expect(engine.setResources({ cpu: 1 })).rejects.toMatchObject({ code: 'CLOSED' });
 });
+
+test('engine.setResources warns of a name that is nearly that of a limit', async () => {
+  const engine = createEngine({ limits: { db: 2, api: 2 } });
+  const warnings: string[] = [];
+  engine.on('warning', ({ message }) => warnings.push(message));
+  await engine.setResources({ cpu: 1, gpu: 1, licence: 1, dbb: 1 });
+  expect(warnings).toEqual([expect.stringMatching(/"dbb".*Did you mean "db"/)]);
+});
+
+test('engine.setResources leaves the tracker what another engine has given it of other resources', async () => {
+  const tracker = memoryTracker();
+  const [small, large] = [2, 8].map((cpu) => createEngine({ tracker, resources: { cpu } }));
+  await small.ready();
+  await large.setResources({ cpu: 8 });
+  await small.setResources({ gpu: 1 });
+  expect(await tracker.capacity('local')).toMatchObject({ cpu: 8, gpu: 1 });
+});

@@ -8,6 +8,7 @@ import { LATER, Limit, LOCAL } from '../scheduler/index.js';
 import type { ClaimPart, HeldResources, Machine, TrackedCapacity } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
 import type { RunOwner } from './run-owner.js';
+import { TrackerTurns } from './tracker-turns.js';
 
 const POLL_MILLISECONDS = 50;
 /** With `watch`, polling only makes up for news that was lost. */
@@ -33,6 +34,7 @@ export class TrackerLink {
   readonly #tracker: ResourceTracker;
   readonly #isOwn: boolean;
   readonly #localName: string;
+  readonly #turns: TrackerTurns;
   /** What the engine was told that each machine has. The tracker can lower it, but not raise it. */
   readonly #stated = new WeakMap<TrackedCapacity, Resources>();
   readonly #streaks = new Map<TrackedCapacity, RefusalStreak>();
@@ -52,6 +54,9 @@ export class TrackerLink {
     this.#driver = driver;
     this.#tracker = tracker;
     this.#isOwn = isOwn;
+    this.#turns = new TrackerTurns(tracker, driver.clock, (id) => {
+      for (const owner of this.#ownersNamed(id)) driver.inbox.post(() => driver.scheduler.roomMade(owner));
+    });
   }
 
   /** Registers `local`: what is given, over what the tracker knew already, over what was detected. And the limits. */
@@ -83,11 +88,15 @@ export class TrackerLink {
     );
     if (Object.keys(own).length > 0) changes.set(local, { ...local.capacity, ...own });
     for (const [owner, capacity] of changes) {
-      await this.#register(owner, Object.freeze(capacity));
+      // Another engine may have given the tracker more of some other resource than this one uses.
+      const known = owner === local && !this.#isOwn ? await this.#ask('capacity', () => this.#capacityOf(local)) : {};
+      await this.#register(owner, Object.freeze({ ...capacity, ...known, ...(owner === local && own) }));
       if (owner === local) this.#stated.set(local, { ...this.#stated.get(local), ...own });
       const reading = this.#reading.get(owner);
       if (reading !== undefined) reading.isStale = reading.isWrong = true;
-      await new Promise<void>((resolve) => this.#driver.inbox.post(() => resolve(this.#resize(owner, capacity))));
+      await new Promise<void>((resolve) =>
+        this.#driver.inbox.post(() => resolve(this.#resize(owner, Object.freeze(capacity)))),
+      );
     }
     return [...changes.keys()];
   }
@@ -112,13 +121,11 @@ export class TrackerLink {
     const { request } = held.asker!;
     const run = held.asker!.owner as RunOwner;
     const per = owner instanceof Limit ? owner.per : undefined;
+    const name = this.#nameOf(owner);
+    if (!this.#turns.mayAsk(name)) return this.#note(part, run, undefined);
     let answer;
     try {
-      answer = this.#tracker.request(
-        this.#nameOf(owner),
-        claimed!.resources,
-        per === undefined ? request : { ...request, per },
-      );
+      answer = this.#tracker.request(name, claimed!.resources, per === undefined ? request : { ...request, per });
     } catch (cause) {
       run.abort(this.#failure('request', cause));
       return this.#note(part, run, undefined);
@@ -142,6 +149,7 @@ export class TrackerLink {
   }
 
   release(owner: TrackedCapacity, claim: Claim): void {
+    this.#turns.releasing(this.#nameOf(owner));
     this.#inBackground('release', owner, () => this.#tracker.release(claim));
   }
 
@@ -183,10 +191,17 @@ export class TrackerLink {
   close(): void {
     this.#isClosed = true;
     this.#unwatch?.();
+    this.#turns.close();
   }
 
   #nameOf(owner: TrackedCapacity): string {
     return owner === this.#driver.scheduler.directory.local ? this.#localName : owner.id;
+  }
+
+  #ownersNamed(id: string): TrackedCapacity[] {
+    const { local, machines, limits } = this.#driver.scheduler.directory;
+    const owners = new Set([local, machines.get(id) ?? local, ...limits.ofEngine]);
+    return [...owners].filter((owner) => this.#nameOf(owner) === id);
   }
 
   #register(owner: TrackedCapacity, capacity: Resources): Promise<void> {
@@ -195,7 +210,7 @@ export class TrackerLink {
 
   #resize(owner: TrackedCapacity, capacity: Resources): void {
     const { scheduler } = this.#driver;
-    if (owner instanceof Limit) scheduler.resizeLimit(owner, capacity[owner.name]);
+    if (owner instanceof Limit) scheduler.resizeLimit(owner, Object.freeze({ [owner.name]: capacity[owner.name] }));
     // It may have been lost meanwhile, and must not come back without workers.
     else if (scheduler.directory.machines.get(owner.id) === owner) scheduler.resize(owner.id, capacity);
   }
@@ -214,9 +229,7 @@ export class TrackerLink {
   #hear(id: string): void {
     const { scheduler } = this.#driver;
     if (this.#calling) return;
-    const { local, machines, limits } = scheduler.directory;
-    for (const owner of new Set([local, machines.get(id), ...limits.ofEngine])) {
-      if (owner === undefined || this.#nameOf(owner) !== id) continue;
+    for (const owner of this.#ownersNamed(id)) {
       this.#driver.inbox.post(() => scheduler.roomMade(owner));
       const reading = this.#reading.get(owner);
       if (reading === undefined) void this.refresh(owner);
@@ -224,15 +237,16 @@ export class TrackerLink {
     }
   }
 
-  #note({ owner: machine, claimed }: ClaimPart, run: RunOwner, claim: Claim | undefined): Claim | undefined {
-    let streak = this.#streaks.get(machine);
+  #note({ owner, claimed }: ClaimPart, run: RunOwner, claim: Claim | undefined): Claim | undefined {
+    let streak = this.#streaks.get(owner);
+    if (!this.#isClosed) this.#turns.answered(this.#nameOf(owner), Boolean(claim));
     if (claim) {
       if (streak !== undefined) streak.since = Infinity;
       return claim;
     }
     if (streak === undefined) {
-      this.#streaks.set(machine, (streak = { since: Infinity, cost: claimed!.resources, runs: new Set() }));
-      this.#pollLater(machine, streak);
+      this.#streaks.set(owner, (streak = { since: Infinity, cost: claimed!.resources, runs: new Set() }));
+      this.#pollLater(owner, streak);
     }
     streak.since = Math.min(streak.since, this.#driver.clock.now());
     streak.cost = claimed!.resources;
@@ -240,24 +254,24 @@ export class TrackerLink {
     return undefined;
   }
 
-  #pollLater(machine: TrackedCapacity, streak: RefusalStreak): void {
+  #pollLater(owner: TrackedCapacity, streak: RefusalStreak): void {
     const delay = this.#tracker.watch === undefined ? POLL_MILLISECONDS : WATCHED_POLL_MILLISECONDS;
     const poll = (): void => {
       const runs = [...streak.runs];
       streak.runs.clear();
-      if (runs.length === 0 && machine.claims === 0) this.#streaks.delete(machine);
-      else this.#pollLater(machine, streak);
-      if (machine.claims > 0 && machine.refused.size > 0) streak.since = Infinity;
-      if (this.#driver.clock.now() - streak.since >= LONGEST_REFUSAL) void this.#checkRefusal(machine, streak, runs);
-      if (runs.length > 0) void this.refresh(machine);
-      this.#driver.scheduler.roomMade(machine);
+      if (runs.length === 0 && owner.claims === 0) this.#streaks.delete(owner);
+      else this.#pollLater(owner, streak);
+      if (owner.claims > 0 && owner.refused.size > 0) streak.since = Infinity;
+      if (this.#driver.clock.now() - streak.since >= LONGEST_REFUSAL) void this.#checkRefusal(owner, streak, runs);
+      if (runs.length > 0) void this.refresh(owner);
+      this.#driver.scheduler.roomMade(owner);
     };
     this.#driver.clock.setTimer(delay, () => this.#driver.inbox.post(poll));
   }
 
   /** A tracker that is shared may refuse for as long as others hold the room. Any other refusal is a fault. */
-  async #checkRefusal(machine: TrackedCapacity, streak: RefusalStreak, runs: readonly RunOwner[]): Promise<void> {
-    const name = this.#nameOf(machine);
+  async #checkRefusal(owner: TrackedCapacity, streak: RefusalStreak, runs: readonly RunOwner[]): Promise<void> {
+    const name = this.#nameOf(owner);
     const { cost } = streak;
     if (this.#tracker.watch !== undefined) {
       const available = await this.#ask('available', () => this.#tracker.available(name)).catch(() => ({}));
@@ -271,14 +285,14 @@ export class TrackerLink {
     for (const run of runs) run.abort(pluginFault('ResourceTracker', this.#tracker, fault));
   }
 
-  #inBackground(method: string, machine: TrackedCapacity, call: () => unknown): void {
+  #inBackground(method: string, owner: TrackedCapacity, call: () => unknown): void {
     const driver = this.#driver;
     const warn = (error: DagwrightError): unknown => this.#isClosed || driver.warn(error);
     this.#calling = true;
     try {
       const answer = call();
       if (!isThenable(answer)) return;
-      const roomMade = (): void => driver.inbox.post(() => driver.scheduler.roomMade(machine));
+      const roomMade = (): void => driver.inbox.post(() => driver.scheduler.roomMade(owner, method !== 'register'));
       this.#track(this.#ask(method, () => answer).then(roomMade, warn));
     } catch (cause) {
       warn(this.#failure(method, cause));

@@ -141,16 +141,20 @@ export class TransportLinks {
       join: (offer) => driver.inbox.post(() => this.#join(transport, offer)),
       receive: (id, message) => driver.inbox.post(() => this.#receive(transport, id, message)),
       lost: (id, loss) => driver.inbox.post(() => this.#lose(transport, id, loss)),
-      leave: (id) => new Promise((resolve) => driver.inbox.post(() => this.#leave(transport, id, resolve))),
+      leave: (id) => {
+        // A call may wait for this, and collocated nodes for that call.
+        const isInCall = this.#nesting.caller !== undefined;
+        return new Promise((resolve) => driver.inbox.post(() => this.#leave(transport, id, isInCall, resolve)));
+      },
       warn: (error) => this.#warn(error),
     };
   }
 
-  #leave(transport: Transport, id: string, gone: () => void): void {
+  #leave(transport: Transport, id: string, isInCall: boolean, gone: () => void): void {
     const worker = this.#workerOf(transport, id);
     if (worker === undefined) return gone();
     this.#leaving.set(worker, [...(this.#leaving.get(worker) ?? []), gone]);
-    this.#driver.scheduler.drain(worker);
+    this.#driver.scheduler.drain(worker, !isInCall);
   }
 
   #warn(error: DagwrightError): void {

@@ -1,6 +1,7 @@
 import { checkOptions } from '../base/check-options.js';
 import { DagwrightError, type RaisedError } from '../base/dagwright-error.js';
 import { quote } from '../base/describe.js';
+import { suggest } from '../base/suggest.js';
 import type { Callable } from '../graph/arguments.js';
 import type { Callee } from '../graph/expansion.js';
 import { Graph, viewOf } from '../graph/graph.js';
@@ -225,6 +226,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     this.#admission.checkOpen(false);
     return this.#whileAlive(async () => {
       await this.#startup.register();
+      warnOfSlips(driver, Object.keys(amounts));
       await driver.shrinking.until(await driver.tracker.setResources(amounts));
     });
   }
@@ -364,6 +366,18 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     } finally {
       keepAlive.release();
     }
+  }
+}
+
+/** A new name adds a resource. One that is nearly a limit's was likelier meant to change that. */
+function warnOfSlips(driver: Driver, names: readonly string[]): void {
+  const { local, limits } = driver.scheduler.directory;
+  const known = limits.ofEngine.map(({ name }) => name);
+  const usual = ['cpu', 'gpu', 'memory', ...Object.keys(local.capacityWithLimits)];
+  for (const name of names.filter((each) => !usual.includes(each))) {
+    const hint = suggest(name, known);
+    const message = `engine.setResources() adds ${quote(name)} to this machine, and changes no limit.${hint}`;
+    if (hint !== '') driver.warn(new DagwrightError('INVALID_ARGUMENT', message));
   }
 }
 

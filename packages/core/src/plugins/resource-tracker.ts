@@ -44,8 +44,11 @@ export interface ResourceTracker {
   capacity(machine: string): Awaitable<Resources>;
   /** The capacity less the claims, never below zero. */
   available(machine: string): Awaitable<Resources>;
-  /** Grants all of `cost` or none of it, and never waits for room. Calls may overlap. */
-  request(machine: string, cost: Resources, request?: ClaimRequest): Awaitable<Claim | undefined>;
+  /**
+   * Grants all of `cost` or none of it, and never waits for room. Calls may overlap. An engine always passes one
+   * `request`. It is declared as a list so that other callers may leave it out, and yet a tracker may destructure it.
+   */
+  request(machine: string, cost: Resources, ...request: ClaimRequest[]): Awaitable<Claim | undefined>;
   /** Twice is harmless. */
   release(claim: Claim): Awaitable<void>;
   /**

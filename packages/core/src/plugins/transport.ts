@@ -45,8 +45,8 @@ export interface TransportHost {
    */
   lost(worker: string, loss: WorkerLoss): void;
   /**
-   * A worker is to go in good order. It gets no further batch, and those that it has end with their present calls.
-   * Resolves once it is no longer one of the engine's, and may be closed. An engine always has this method.
+   * A worker is to go in good order. Once the collocated nodes that it was given have ended, it gets no further batch, and
+   * those that it has end with their present calls. Resolves once it is no longer one of the engine's, and may be closed. An engine always has this method.
    */
   leave?(worker: string): Promise<void>;
   /** Something that the application should hear of. Becomes a `warning` event, and explains a later UNSATISFIABLE. */

@@ -11,7 +11,7 @@ export type Units = Readonly<Record<string, readonly number[]>>;
 export const NO_UNITS: Units = Object.freeze({});
 
 /** One resource, in grains. */
-class Account {
+class Count {
   capacity = 0;
   used = 0;
   /** Held by calls that would not stop. */
@@ -20,7 +20,7 @@ class Account {
 }
 
 /** A part of a unit that a claim holds. */
-export interface Share {
+export interface UnitPart {
   readonly name: string;
   readonly unit: number;
   readonly grains: number;
@@ -30,21 +30,21 @@ export interface Share {
 export class CapacityCounter {
   capacity: Resources = NOTHING;
   claims = 0;
-  readonly #accounts = new Map<string, Account>();
+  readonly #counts = new Map<string, Count>();
 
   resize(capacity: Resources): void {
     this.capacity = capacity;
-    for (const account of this.#accounts.values()) account.capacity = 0;
+    for (const count of this.#counts.values()) count.capacity = 0;
     for (const [name, amount] of Object.entries(capacity)) {
-      if (!this.#accounts.has(name)) this.#accounts.set(name, new Account());
-      this.#accounts.get(name)!.capacity = toGrains(amount);
+      if (!this.#counts.has(name)) this.#counts.set(name, new Count());
+      this.#counts.get(name)!.capacity = toGrains(amount);
     }
   }
 
   /** The capacity, less what calls that would not stop are holding. */
   usable(): Resources {
     const amountOf = (name: string): number =>
-      this.#accounts.get(name)!.stuck === 0 ? this.capacity[name] : fromGrains(Math.max(0, this.usableGrains(name)));
+      this.#counts.get(name)!.stuck === 0 ? this.capacity[name] : fromGrains(Math.max(0, this.usableGrains(name)));
     return Object.fromEntries(Object.keys(this.capacity).map((name) => [name, amountOf(name)]));
   }
 
@@ -54,21 +54,21 @@ export class CapacityCounter {
 
   /** Whether more is claimed than there is, apart from what calls that would not stop are holding. */
   get isOverdrawn(): boolean {
-    return [...this.#accounts.values()].some(({ used, stuck, capacity }) => used - stuck > capacity);
+    return [...this.#counts.values()].some(({ used, stuck, capacity }) => used - stuck > capacity);
   }
 
   usableGrains(name: string): number {
-    const account = this.#accounts.get(name);
-    return account === undefined ? 0 : account.capacity - account.stuck;
+    const count = this.#counts.get(name);
+    return count === undefined ? 0 : count.capacity - count.stuck;
   }
 
   usedGrains(name: string): number {
-    return this.#accounts.get(name)?.used ?? 0;
+    return this.#counts.get(name)?.used ?? 0;
   }
 
   freeGrains(name: string): number {
-    const account = this.#accounts.get(name);
-    return account === undefined ? 0 : Math.max(0, account.capacity - account.used);
+    const count = this.#counts.get(name);
+    return count === undefined ? 0 : Math.max(0, count.capacity - count.used);
   }
 
   hasRoom({ names, grains }: Amounts): boolean {
@@ -84,60 +84,60 @@ export class CapacityCounter {
 
   take({ names, grains }: Cost): void {
     this.claims++;
-    for (let part = 0; part < names.length; part++) this.#accounts.get(names[part])!.used += grains[part];
+    for (let part = 0; part < names.length; part++) this.#counts.get(names[part])!.used += grains[part];
   }
 
   /** Chooses the units for a cost that was taken. Most calls never ask for theirs. */
-  takeShares({ names, grains }: Cost): Share[] {
-    const shares: Share[] = [];
+  takeUnitParts({ names, grains }: Cost): UnitPart[] {
+    const unitParts: UnitPart[] = [];
     for (const [part, name] of names.entries()) {
-      const account = this.#accounts.get(name)!;
-      if (name !== 'memory' && account.capacity <= MOST_UNITS * UNIT) takeUnits(account, name, grains[part], shares);
+      const count = this.#counts.get(name)!;
+      if (name !== 'memory' && count.capacity <= MOST_UNITS * UNIT) takeUnits(count, name, grains[part], unitParts);
     }
-    return shares;
+    return unitParts;
   }
 
-  giveBack({ names, grains }: Cost, shares: readonly Share[] | undefined): void {
+  giveBack({ names, grains }: Cost, unitParts: readonly UnitPart[] | undefined): void {
     this.claims--;
     for (let part = 0; part < names.length; part++) {
-      const account = this.#accounts.get(names[part])!;
+      const count = this.#counts.get(names[part])!;
       // Sums beyond 2^53 round, so an idle machine starts again from exactly zero.
-      account.used = this.claims === 0 ? 0 : account.used - grains[part];
+      count.used = this.claims === 0 ? 0 : count.used - grains[part];
     }
-    if (shares === undefined) return;
-    for (const { name, unit, grains: held } of shares) this.#accounts.get(name)!.units[unit] -= held;
+    if (unitParts === undefined) return;
+    for (const { name, unit, grains: held } of unitParts) this.#counts.get(name)!.units[unit] -= held;
   }
 
-  /** Gives back all of a claim but a cost that it covers, which keeps the first of its shares. Gives those. */
-  narrow(claimed: Cost, shares: readonly Share[] | undefined, kept: Cost | undefined): Share[] | undefined {
-    this.giveBack(claimed, shares);
+  /** Gives back all of a claim but a cost that it covers, which keeps the first of its units. Gives those. */
+  narrow(claimed: Cost, unitParts: readonly UnitPart[] | undefined, kept: Cost | undefined): UnitPart[] | undefined {
+    this.giveBack(claimed, unitParts);
     if (kept === undefined) return undefined;
     this.take(kept);
     const left = new Map(kept.names.map((name, part) => [name, kept.grains[part]]));
-    return shares?.flatMap(({ name, unit, grains: held }) => {
+    return unitParts?.flatMap(({ name, unit, grains: held }) => {
       const grains = Math.min(held, left.get(name) ?? 0);
       if (grains === 0) return [];
       left.set(name, left.get(name)! - grains);
-      this.#accounts.get(name)!.units[unit] += grains;
+      this.#counts.get(name)!.units[unit] += grains;
       return { name, unit, grains };
     });
   }
 
   markStuck({ names, grains }: Cost, sign: 1 | -1): void {
-    names.forEach((name, part) => (this.#accounts.get(name)!.stuck += sign * grains[part]));
+    names.forEach((name, part) => (this.#counts.get(name)!.stuck += sign * grains[part]));
   }
 }
 
-/** Takes the fullest unit that has room, which keeps whole ones free. A share is split only if no unit can hold it. */
-function takeUnits({ units, capacity }: Account, name: string, grains: number, shares: Share[]): void {
+/** Takes the fullest unit that has room, which keeps whole ones free. A part is split only if no unit can hold it. */
+function takeUnits({ units, capacity }: Count, name: string, grains: number, unitParts: UnitPart[]): void {
   // The machine may have shrunk to nothing since the cost was taken.
-  const count = Math.max(1, Math.ceil(capacity / UNIT));
-  while (units.length < count) units.push(0);
+  const length = Math.max(1, Math.ceil(capacity / UNIT));
+  while (units.length < length) units.push(0);
   for (let left = grains; left > 0;) {
     const wanted = Math.min(left, UNIT);
     let best = 0;
     let bestRoom = -Infinity;
-    for (let unit = 0; unit < count && bestRoom !== wanted; unit++) {
+    for (let unit = 0; unit < length && bestRoom !== wanted; unit++) {
       const room = Math.min(UNIT, capacity - unit * UNIT) - units[unit];
       if (bestRoom < wanted ? room <= bestRoom : room < wanted || room >= bestRoom) continue;
       best = unit;
@@ -145,15 +145,15 @@ function takeUnits({ units, capacity }: Account, name: string, grains: number, s
     }
     const taken = bestRoom > 0 ? Math.min(wanted, bestRoom) : wanted;
     units[best] += taken;
-    shares.push({ name, unit: best, grains: taken });
+    unitParts.push({ name, unit: best, grains: taken });
     left -= taken;
   }
 }
 
-/** For each resource, the units that these shares are in. */
-export function unitsOf(shares: readonly Share[]): Record<string, number[]> {
+/** For each resource, the units that these parts are in. */
+export function unitsOf(unitParts: readonly UnitPart[]): Record<string, number[]> {
   const units = new Map<string, number[]>();
-  for (const { name, unit } of shares) {
+  for (const { name, unit } of unitParts) {
     const known = units.get(name) ?? [];
     if (!known.includes(unit)) units.set(name, [...known, unit]);
   }

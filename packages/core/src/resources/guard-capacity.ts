@@ -33,13 +33,13 @@ export function guardCapacity(capacity: Resources, { units = true }: { readonly 
     if (cost === undefined) return { units: NO_UNITS, release() {} };
     if (!counter.hasRoom(cost)) return undefined;
     counter.take(cost);
-    const shares = units ? counter.takeShares(cost) : undefined;
+    const unitParts = units ? counter.takeUnitParts(cost) : undefined;
     let held = true;
     const release = (): void => {
-      if (held) counter.giveBack(cost, shares);
+      if (held) counter.giveBack(cost, unitParts);
       held = false;
     };
-    return { units: shares === undefined ? NO_UNITS : unitsOf(shares), release };
+    return { units: unitParts === undefined ? NO_UNITS : unitsOf(unitParts), release };
   };
   return Object.assign(claim, {
     resize: (resized: Resources) => counter.resize(resized),

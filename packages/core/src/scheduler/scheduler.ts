@@ -35,10 +35,12 @@ import { UsageMeter } from './claims/usage-meter.js';
 import type { Commands, ValueRequest } from './commands/commands.js';
 import { Batches } from './dispatch/batches.js';
 import { Children } from './dispatch/children.js';
+import { Departures } from './dispatch/departures.js';
 import { Dispatcher } from './dispatch/dispatcher.js';
 import { MainPort } from './dispatch/main-port.js';
 import { Recalls } from './dispatch/recalls.js';
 import { Regions } from './dispatch/regions/regions.js';
+import { TenantRuns } from './dispatch/tenant-runs.js';
 import { brokenInvariants } from './invariants.js';
 import { NodeFailures } from './nodes/node-failures.js';
 import { NodeTransitions } from './nodes/node-transitions.js';
@@ -53,7 +55,7 @@ import { firstOpenQueue, type Run } from './runs/run.js';
 import { activityIn, visitUnfinished, type NodeActivity } from './status.js';
 import { cancelTimer, type Timer } from './events/timers.js';
 import { REROUTE, UPDATE_REGION, WorkList } from './events/work-list.js';
-import { lackOfPlaces, lackOfTenantLimit, lackOfWorkers } from './workers/explain.js';
+import { lackOfPlaces, lackOfWorkers } from './workers/explain.js';
 import type { HeldResources } from './workers/held-resources.js';
 import { Limits, type Limit } from './workers/limits.js';
 import type { Machine } from './workers/machine.js';
@@ -89,7 +91,6 @@ export class Scheduler {
   readonly #registry: WorkerRegistry;
   readonly #waiters: ResourceQueue;
   readonly #claims: Claims;
-  readonly #meter: UsageMeter;
   readonly #deadlocks: Deadlocks;
   readonly #router: Router;
   readonly #nodes: NodeTransitions;
@@ -100,6 +101,8 @@ export class Scheduler {
   readonly #batches: Batches;
   readonly #regions: Regions;
   readonly #recalls: Recalls;
+  readonly #tenants: TenantRuns;
+  readonly #departures: Departures;
   readonly #children: Children;
   readonly #dispatcher: Dispatcher;
   #count = 0;
@@ -108,7 +111,7 @@ export class Scheduler {
     const [work, attempts] = [this.#work, this.#attempts];
     const registry = (this.directory = this.#registry = new WorkerRegistry(hasTransports, new Limits(limits)));
     const waiters = (this.#waiters = new ResourceQueue(registry));
-    const meter = (this.#meter = new UsageMeter(commands, registry));
+    const meter = new UsageMeter(commands, registry);
     const claims = (this.#claims = new Claims(commands, waiters, registry, work));
     const groups = new Groups(commands);
     const router = (this.#router = new Router(registry, waiters, groups, commands, patience));
@@ -137,6 +140,8 @@ export class Scheduler {
     this.#regions = new Regions({ ...below, work, regionMembers, batches: this.#batches });
     const out = { ...below, batches: this.#batches, regions: this.#regions };
     this.#recalls = new Recalls(out);
+    this.#tenants = new TenantRuns({ ...out, recalls: this.#recalls });
+    this.#departures = new Departures({ ...out, work });
     this.#dispatcher = new Dispatcher({ ...out, recalls: this.#recalls });
     const runAt = (index: number): Run | undefined => this.#runs.at(index);
     this.#children = new Children({ ...below, regions: this.#regions, limits: growthLimits, runAt });
@@ -214,7 +219,8 @@ export class Scheduler {
   admit(run: Run): void {
     run.index = this.#runs.add(run);
     run.serial = ++this.#count;
-    if (!run.isOrdinary) this.#admitToTenant(run);
+    this.#registry.runs++;
+    if (!run.isOrdinary) this.#tenants.admit(run);
     this.#router.admit(run);
     if (run.parent !== undefined) this.#noteNested(run);
     this.#finishEvent();
@@ -256,9 +262,10 @@ export class Scheduler {
     if (run.region !== undefined) this.#regions.dissolve(run);
     if (run.repeatedIfAny !== undefined) this.#commands.forget(run.repeatedIfAny.keys);
     this.#runs.remove(run.index);
+    this.#registry.runs--;
     this.#router.evict(run);
     this.#deadlocks.remove(run);
-    if (run.tenantLimits !== undefined) this.#registry.limits.release(run.tenantLimits);
+    if (run.tenant !== undefined) this.#tenants.dismiss(run);
     cancelTimer(run.patienceTimer);
     run.caller?.end();
     run.recycle();
@@ -316,14 +323,17 @@ export class Scheduler {
     return machine;
   }
 
-  resizeLimit(limit: Limit, amount: number): void {
-    this.#resizeLimit(limit, amount);
-    this.#finishEvent();
+  /** For one of the engine's. */
+  resizeLimit(limit: Limit, capacity: Resources): void {
+    this.#setCapacity(limit, capacity);
+    this.#registry.review(undefined);
+    this.#work.add(REROUTE);
+    this.roomMade(limit);
   }
 
-  /** The tracker may now grant what it refused. */
-  roomMade(owner: TrackedCapacity): void {
-    this.#claims.roomMade(owner);
+  /** The tracker may now grant what it refused. `isOwn`: that is only because the engine has given something back. */
+  roomMade(owner: TrackedCapacity, isOwn = false): void {
+    this.#claims.roomMade(owner, isOwn);
     this.#finishEvent();
   }
 
@@ -333,7 +343,7 @@ export class Scheduler {
     const { worker, novel } = this.#registry.add(offer, transport);
     if (novel || replaced !== undefined) this.#work.add(REROUTE);
     else this.#regions.dissolveAround(worker);
-    this.#waiters.capacityFreed(worker.machine);
+    this.#waiters.machineJoined(worker.machine);
     this.#finishEvent();
     return worker;
   }
@@ -346,11 +356,9 @@ export class Scheduler {
     this.#finishEvent();
   }
 
-  /** The worker gets no further batch, and those that it has end with their present calls. */
-  drain(worker: Worker): void {
-    this.#regions.dissolveAround(worker);
-    if (this.#registry.withdraw(worker)) this.#work.add(REROUTE);
-    this.#batches.drain(worker);
+  /** `Commands.drained` follows. `finishesCollocated`: not before the collocated nodes that it was given have ended. */
+  drain(worker: Worker, finishesCollocated: boolean): void {
+    this.#departures.begin(worker, finishesCollocated ? this.#runs.all() : []);
     this.#finishEvent();
   }
 
@@ -430,30 +438,6 @@ export class Scheduler {
     const caller = new Caller(attempt.runOf(call), attempt.cells[call], attempt.held, batch);
     (attempt.waiting ??= new Set()).add(caller);
     return caller;
-  }
-
-  /** For a run with a tenant or a priority. The limits that it brings are its tenant's from now on. */
-  #admitToTenant(run: Run): void {
-    const registry = this.#registry;
-    const { tenant, program } = run;
-    const settings = run.settings.origin.tenantSettings.limits;
-    registry.hasHadPriorities ||= run.priority !== 0;
-    registry.hasHadTenants ||= tenant !== undefined;
-    if (this.#commands.tracker?.reusesClaims === false) run.refusalKey = JSON.stringify([tenant, run.priority]);
-    this.#meter.update();
-    if (settings === undefined) return;
-    const limits = (run.tenantLimits = registry.limits.hold(tenant!, settings));
-    for (const [name, limit] of limits) this.#resizeLimit(limit, settings.get(name)!.amount);
-    const [lack] = program.kinds.flatMap(({ need }) => lackOfTenantLimit(program.view, need, limits) ?? []);
-    if (lack !== undefined) this.#commands.faulted(run, lack);
-  }
-
-  #resizeLimit(limit: Limit, amount: number): void {
-    if (limit.amount === amount) return;
-    this.#setCapacity(limit, Object.freeze({ [limit.name]: amount }));
-    if (limit.tenant === undefined) this.#registry.review(undefined);
-    this.#work.add(REROUTE);
-    this.#claims.roomMade(limit);
   }
 
   #setCapacity(owner: TrackedCapacity, capacity: Resources): void {

@@ -108,7 +108,7 @@ export function activityIn(queue: Queue, hasReservations: boolean): NodeActivity
   const reason = closed === 'limit' ? closed : 'resources';
   const lack = closed === 'limit' ? describeLimit(queue, anyMachine.limitNamed(lastLimit!)!) : needs;
   if (closed !== undefined && hasReservations)
-    return ready(reason, `${lack}, which is set aside for a node that has waited longer`);
+    return ready(reason, `${lack}, which may be set aside for a node that has been overtaken`);
   if (closed !== undefined && cost !== undefined) return ready(reason, lack);
   if (!run.hasRoom(workers.isMain)) return ready('concurrency', `its run has ${run.running} nodes in flight`);
   return ready('worker', ALL_BUSY);

@@ -69,6 +69,9 @@ export class PoolMember {
       this.#worker.retire();
       // A microtask later, since the host's listeners may resize the pool again.
       this.#departure = Promise.resolve().then(() => this.#leave());
+    } else if (this.#isKnown && this.#stopWaiting !== undefined) {
+      // How long the host lets it stay depends on who waits.
+      void this.#pool.host.leave!(this.id).catch(() => undefined);
     }
     return this.#departure;
   }

@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { execFile } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -208,4 +208,57 @@ test('every node of large runs is called once while the pool is resized', async 
   ]);
   expect(warnings).toEqual([]);
   expect(regions.mock.calls.length).toBeGreaterThan(7);
+});
+
+/** Two collocated calls, with one on `main` between them. */
+function collocatedAround(between: () => unknown) {
+  const graph = new Graph();
+  const first = graph.add(hold, [], { id: 'first' });
+  graph.add(hold, [], { id: 'second', collocate: first, after: [graph.add(between, [], { after: [first] })] });
+  return graph;
+}
+
+/** Gives the workers of the two calls, of which the first finds only "thread-2" free. */
+async function runOnSecondThread({ engine, occupy }: ReturnType<typeof start>, graph: Graph) {
+  const { ran, answer } = await occupy(2);
+  answer(2);
+  await eventually(() => expect(engine.status()).toHaveLength(1));
+  const result = await engine.run(graph, { answer: () => answer(1), outputs: ['first', 'second'] });
+  await ran;
+  return [result.get('first'), result.get('second')];
+}
+
+test('a thread that leaves finishes its collocated nodes first', async () => {
+  const own = start(2);
+  let goOn;
+  const workers = runOnSecondThread(
+    own,
+    collocatedAround(() => new Promise((resolve) => (goOn = resolve))),
+  );
+  await eventually(() => expect(goOn).toBeDefined());
+  const shrunk = own.pool.resize(1);
+  goOn();
+  expect(await workers).toEqual(['thread-2', 'thread-2']);
+  await shrunk;
+  expect(own.numbers()).toEqual([1]);
+});
+
+test.each([false, true])('unless a call between them waits for the shrink, begun by another: %s', async (isLate) => {
+  const own = start(2);
+  const shrinkFromOutside = AsyncResource.bind(() => void own.pool.resize(1));
+  const graph = collocatedAround(async () => {
+    if (isLate) shrinkFromOutside();
+    await turn();
+    await own.pool.resize(1);
+  });
+  expect(await runOnSecondThread(own, graph)).toEqual(['thread-2', 'thread-1']);
+});
+
+test('collocated nodes stay on the only thread when others join', async () => {
+  const { pool, engine } = start(1);
+  const graph = new Graph();
+  const first = graph.add(hold, []);
+  const others = [1, 2, 3].map(() => graph.add(hold, [], { collocate: first }));
+  const result = await engine.run(graph, { answer: () => pool.resize(2) });
+  expect(others.map((node) => result.get(node))).toEqual(['thread-1', 'thread-1', 'thread-1']);
 });

@@ -100,7 +100,7 @@ class Threads implements ThreadPool {
     }
     const timer = setInterval(() => undefined, HOUR);
     try {
-      await this.#context?.runInAsyncScope(() => this.#resize(size));
+      if (this.#context !== undefined) await this.#resize(size, this.#context);
     } finally {
       clearInterval(timer);
     }
@@ -121,12 +121,15 @@ class Threads implements ThreadPool {
   }
 
   /** It acts at once, so that the latest call decides, and none waits behind a slow departure to add threads. */
-  async #resize(size: number): Promise<void> {
+  async #resize(size: number, context: AsyncResource): Promise<void> {
     this.#checkOpen();
     const before = this.#staying();
     for (const member of before.slice(size)) void member.leave();
-    const added = this.#add(size - before.length);
-    const departures = added.length > 0 ? [] : [...this.#members.values()].flatMap(({ departure }) => departure ?? []);
+    const added = context.runInAsyncScope(() => this.#add(size - before.length));
+    const departures =
+      added.length > 0
+        ? []
+        : [...this.#members.values()].flatMap((member) => (member.departure === undefined ? [] : member.leave()));
     try {
       await Promise.all(this.#staying().map(({ started }) => started));
     } catch (error) {

@@ -17,6 +17,12 @@ import type { ResourceQueue } from './resource-queue.js';
 /** So that engines which share a tracker get their turn. */
 const MOST_HAND_ONS = 16;
 
+/**
+ * How many of the tenants that the tracker has refused ask again after one of the engine's own releases. The others wait
+ * their turn, or for the tracker's word: thousands may be refused for reasons that no release changes.
+ */
+const RETRIED_AFTER_RELEASE = 4;
+
 /** Takes resources, limits and places, and gives them back. */
 export class Claims {
   /** How many calls were cancelled, and hold on. */
@@ -34,7 +40,7 @@ export class Claims {
     this.#work = work;
     this.#tracker = commands.tracker;
     this.#waiters = waiters;
-    this.windows = new RateWindows(commands, (part) => this.#giveBackToLimit(part));
+    this.windows = new RateWindows(commands, (part) => this.#giveBackToLimit(part), waiters);
   }
 
   /** For a queue that the machine admits. Undefined if the tracker refuses at once. */
@@ -85,7 +91,7 @@ export class Claims {
   /** Cuts a claim that no tracker knows of, that is not borrowed and is under no limit, down to a cost that it covers. */
   narrow(held: HeldResources, cost: Cost | undefined): void {
     if (held.cost?.key === cost?.key) return;
-    held.shares = held.machine.narrow(held.cost!, held.shares, cost);
+    held.unitParts = held.machine.narrow(held.cost!, held.unitParts, cost);
     held.cost = held.claimed = cost;
     this.#waiters.capacityFreed(held.machine);
   }
@@ -97,7 +103,7 @@ export class Claims {
     if (claim === undefined && held.askedAt === part.owner.epoch) this.#refused(held, part);
     held.askedAt = -1;
     this.questions.delete(held);
-    part.claim = claim;
+    if (claim !== undefined) this.#granted(part, claim);
     const goesOn = claim !== undefined && held.holders > 1 && this.#ask(held);
     this.release(held);
     return goesOn;
@@ -118,10 +124,13 @@ export class Claims {
     if (held.places !== undefined && !held.placeLent) this.#releasePlace(held, held.places);
   }
 
-  /** The tracker may now grant what it refused. */
-  roomMade(owner: TrackedCapacity): void {
+  /** The tracker may now grant what it refused. `isOwn`: that is only because the engine has given something back. */
+  roomMade(owner: TrackedCapacity, isOwn: boolean): void {
     owner.epoch++;
-    if (owner.refused.size > 0) owner.refused.clear();
+    if (owner.refused.size > 0) {
+      owner.refused.delete('');
+      this.#retryRefused(owner, isOwn ? RETRIED_AFTER_RELEASE : Infinity);
+    }
     this.#freed(owner);
   }
 
@@ -158,10 +167,29 @@ export class Claims {
         return true;
       }
       if (answer === undefined) return this.#refused(held, part);
-      part.claim = answer;
+      this.#granted(part, answer);
     }
     held.asker = undefined;
     return true;
+  }
+
+  /** There may be room for the next tenant too. */
+  #granted(part: ClaimPart, claim: Claim): void {
+    const { owner } = part;
+    part.claim = claim;
+    if (owner.refused.size > 0 && this.#retryRefused(owner, 1)) this.#freed(owner);
+  }
+
+  /** Forgets the refusals of so many tenants and priorities, the oldest first. Says whether there were any. */
+  #retryRefused({ refused }: TrackedCapacity, most: number): boolean {
+    let count = 0;
+    for (const key of refused.keys()) {
+      if (key === '') continue;
+      refused.delete(key);
+      this.#waiters.refusalEnded(key);
+      if (++count === most) break;
+    }
+    return count > 0;
   }
 
   #refused({ asker }: HeldResources, { owner, claimed }: ClaimPart): false {
@@ -190,9 +218,9 @@ export class Claims {
     }
     // With the loan back, a waiter may need less than what was refused.
     if (held.unanswered === undefined) {
-      this.roomMade(held.machine);
+      this.roomMade(held.machine, false);
       for (const limit of this.#registry.limits.ofEngine)
-        if (held.total?.names.includes(limit.name)) this.roomMade(limit);
+        if (held.total?.names.includes(limit.name)) this.roomMade(limit, false);
     }
     this.#waiters.capacityFreed();
   }
@@ -210,8 +238,8 @@ export class Claims {
 
   /** Claims on rates that are still among its parts are of a call that never started. */
   #giveBack(held: HeldResources): void {
-    const { machine, claimed, shares, limitClaims } = held;
-    if (claimed !== undefined) machine.giveBack(claimed, shares);
+    const { machine, claimed, unitParts, limitClaims } = held;
+    if (claimed !== undefined) machine.giveBack(claimed, unitParts);
     if (limitClaims !== undefined) cancelTimer(held.startTimer);
     this.#tell(held);
     this.#waiters.capacityFreed(machine);
@@ -229,6 +257,6 @@ export class Claims {
   #tell({ owner, claim }: ClaimPart): void {
     if (claim === undefined) return;
     this.#tracker!.release(owner, claim);
-    this.roomMade(owner);
+    this.roomMade(owner, true);
   }
 }

@@ -19,13 +19,15 @@ const ROUNDING = 1e-6;
 export class RateWindows {
   readonly #commands: Commands;
   readonly #giveBack: (claim: LimitClaim) => void;
+  readonly #waiters: { readonly size: number };
   /** Soonest first. */
   readonly #claims = new Heap<LimitClaim>();
   #timer: Timer | undefined;
   #timerAt = Infinity;
   #lookedAt = NaN;
 
-  constructor(commands: Commands, giveBack: (claim: LimitClaim) => void) {
+  constructor(commands: Commands, giveBack: (claim: LimitClaim) => void, waiters: { readonly size: number }) {
+    this.#waiters = waiters;
     this.#commands = commands;
     this.#giveBack = giveBack;
   }
@@ -53,7 +55,8 @@ export class RateWindows {
     cancelTimer(this.#timer);
     this.#timerAt = due;
     // The last fraction then passes in turns of the event loop, unless the clock is one that those do not move.
-    const isEarly = this.#claims.items[0].owner.per! < SHORT_WINDOW && now !== this.#lookedAt;
+    const isWorthIt = this.#claims.items[0].owner.per! < SHORT_WINDOW && (due - now >= 1 || this.#waiters.size > 0);
+    const isEarly = isWorthIt && now !== this.#lookedAt;
     this.#lookedAt = now;
     this.#timer = this.#commands.startTimer(
       timerFor(isEarly ? Math.floor(due - now) : due - now, () => this.#expire()),

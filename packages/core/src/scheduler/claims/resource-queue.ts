@@ -8,6 +8,7 @@
  * not on how many wait. There is one for each resource that is short, and one more for each call that holds some of it
  * and has a nested run that needs it too.
  */
+import { grainsOf } from '../../resources/cost.js';
 import { firstOpenQueue, type Queue, type Run } from '../runs/run.js';
 import type { Limit } from '../workers/limits.js';
 import type { Machine } from '../workers/machine.js';
@@ -37,6 +38,8 @@ export class ResourceQueue {
   readonly #registry: WorkerRegistry;
   readonly #lists: WaitLists;
   readonly #waiting: WaitLists['byWorkers'];
+  /** The queue that was served last, if it is under a rate that tenants compete for. */
+  #spender: { readonly queue: Queue; readonly rate: string } | undefined;
   #clock = 0;
 
   constructor(registry: WorkerRegistry) {
@@ -56,7 +59,7 @@ export class ResourceQueue {
   }
 
   get hasReservations(): boolean {
-    return this.#room.reservations.size > 0;
+    return this.#room.hasReservations;
   }
 
   has(queue: Queue): boolean {
@@ -65,6 +68,7 @@ export class ResourceQueue {
 
   /** The queue that these workers serve next. */
   nextQueue(workers: WorkerSet): Queue | undefined {
+    if (this.#spender !== undefined) this.#sendSpenderBack();
     if (this.#waiting.size > 0) this.#wake(workers);
     return firstOpenQueue(workers);
   }
@@ -77,11 +81,7 @@ export class ResourceQueue {
   /** Closes a queue that this machine does not admit. It keeps the seniority that it has had since it last started. */
   block(queue: Queue, machine: Machine): void {
     if (this.hasReservations && this.#overrule(queue, machine)) return;
-    let waiter = this.#waiters.get(queue);
-    if (waiter === undefined) {
-      waiter = { queue, since: ++this.#clock, overtaken: 0, list: undefined, entry: undefined };
-      this.#waiters.set(queue, waiter);
-    }
+    const waiter = this.#waiters.get(queue) ?? this.#addWaiter(queue);
     const shortage = this.#room.shortageOf(queue, machine)!;
     const limit = machine.limitNamed(shortage.refused?.cost.names[0] ?? shortage.resource);
     if (shortage.places !== undefined) queue.close('concurrency');
@@ -95,13 +95,16 @@ export class ResourceQueue {
     const since = this.#waiters.get(queue)?.since ?? Infinity;
     queue.backlog.servedAt = ++this.#clock;
     this.#forget(queue);
+    if (queue.isPerCall && this.#waiters.size > 0) this.#noteSpender(queue, machine);
     for (const { searched } of this.#waiting.values()) {
       for (const list of searched) this.#overtake(list, queue, since, machine);
     }
     this.#overtakeUnsearched(queue.places, queue, since, machine);
     const { tenantLimits } = queue.run;
-    if (tenantLimits !== undefined)
+    if (tenantLimits !== undefined) {
       for (const limit of tenantLimits.values()) this.#overtakeUnsearched(limit, queue, since, machine);
+      if (this.#room.tenantReservations.has(queue.run.tenant)) this.#tenantLimitsFreed(queue);
+    }
     // What is set aside ends at the first thing that is short, which may now be an earlier one.
     if (this.hasReservations) this.capacityFreed();
   }
@@ -139,6 +142,17 @@ export class ResourceQueue {
     this.capacityFreed();
   }
 
+  /** The tracker may now grant what it refused to the runs with this key. */
+  refusalEnded(key: string): void {
+    for (const list of this.#lists.ofCause(key)) this.#lists.search(list);
+  }
+
+  /** What was refused on all other machines may be granted on this one. */
+  machineJoined(machine: Machine): void {
+    this.#lists.searchAll();
+    this.capacityFreed(machine);
+  }
+
   /** More calls above the run are seen to wait for it, and one of them may lend it a place. */
   findPlaceLenders(run: Run): void {
     for (const queue of run.queues) {
@@ -151,14 +165,49 @@ export class ResourceQueue {
     }
   }
 
+  #addWaiter(queue: Queue): Listed {
+    const waiter = { queue, since: ++this.#clock, overtaken: 0, list: undefined, entry: undefined };
+    this.#waiters.set(queue, waiter);
+    return waiter;
+  }
+
+  #noteSpender(queue: Queue, machine: Machine): void {
+    const rate = queue.cost?.names.find((name) => {
+      const limit = machine.limitNamed(name);
+      return limit?.per !== undefined && limit.tenant === undefined && limit.shares.named > 0;
+    });
+    if (rate !== undefined) this.#spender = { queue, rate };
+  }
+
+  /** Much of a rate comes free at once. A queue that stayed open would get it by its tenant's share of the workers. */
+  #sendSpenderBack(): void {
+    const { queue, rate } = this.#spender!;
+    this.#spender = undefined;
+    if (queue.size === 0 || queue.closed !== undefined || this.#waiters.has(queue)) return;
+    queue.close('limit', rate);
+    this.#list(this.#addWaiter(queue), shortageOfResource(queue, rate));
+    this.capacityFreed();
+  }
+
   /** Takes back what is set aside for runs of a lower priority, and says whether the queue then fits. */
   #overrule(queue: Queue, machine: Machine): boolean {
-    for (const other of this.#room.reservations.keys()) {
-      if (other.run.priority >= queue.run.priority || !competes(other, queue, machine)) continue;
-      this.#room.reservations.delete(other);
-      this.placeFreed(other.places);
+    const { reservations, tenantReservations } = this.#room;
+    for (const other of [...reservations.keys(), tenantReservations.get(queue.run.tenant) ?? queue]) {
+      if (other.run.priority < queue.run.priority && competes(other, queue, machine)) this.#unreserve(other);
     }
     return this.admits(queue, machine);
+  }
+
+  #unreserve(queue: Queue): void {
+    const { reservations, tenantReservations } = this.#room;
+    if (reservations.delete(queue)) this.placeFreed(queue.places);
+    if (tenantReservations.get(queue.run.tenant) !== queue) return;
+    tenantReservations.delete(queue.run.tenant);
+    this.#tenantLimitsFreed(queue);
+  }
+
+  #tenantLimitsFreed({ run }: Queue): void {
+    for (const limit of run.tenantLimits!.values()) this.limitFreed(limit);
   }
 
   #overtakeUnsearched(cause: TaskRecord | Limit | undefined, served: Queue, since: number, machine: Machine): void {
@@ -169,15 +218,23 @@ export class ResourceQueue {
 
   /** Counts that the list's first waiter was overtaken, if it was, by a queue that had waited `since` then. */
   #overtake(list: WaitList, served: Queue, since: number, machine: Machine): void {
-    const { reservations } = this.#room;
+    if (list.isOfRefusedTenant) return;
+    const { reservations, tenantReservations } = this.#room;
     const { machines } = list.workers;
     const first = list.head;
+    const { tenant, priority } = first.queue.run;
+    if (list.tenantLimit !== undefined && tenant !== served.run.tenant) return;
     const order = compareRights(this.#registry, first.queue, served);
     if (order > 0 || (order === 0 && first.since > since) || !competes(first.queue, served, machine)) return;
-    const reserved = reservations.get(first.queue);
-    if ((order === 0 && ++first.overtaken < MOST_OVERTAKES) || (reserved !== undefined && machines.has(reserved)))
+    if (order === 0 && ++first.overtaken < MOST_OVERTAKES) return;
+    if (list.tenantLimit !== undefined) {
+      if (priority > (tenantReservations.get(tenant)?.run.priority ?? -Infinity))
+        tenantReservations.set(tenant, first.queue);
       return;
-    reservations.set(first.queue, machines.has(machine) ? machine : [...machines][0]);
+    }
+    const reserved = reservations.get(first.queue);
+    if (reserved === undefined || !machines.has(reserved))
+      reservations.set(first.queue, machines.has(machine) ? machine : [...machines][0]);
   }
 
   #wake(workers: WorkerSet): void {
@@ -198,7 +255,7 @@ export class ResourceQueue {
           waiting.woken = queue;
           return;
         }
-        if (this.#room.reservations.delete(queue)) this.placeFreed(queue.places);
+        this.#unreserve(queue);
       }
       freed.delete(machine);
     }
@@ -215,12 +272,13 @@ export class ResourceQueue {
       let best: Listed | undefined;
       for (const list of searched) {
         const { shortage } = list;
-        if (!room.hasPlace(shortage) || list.isAtTenantLimit) {
+        if (!room.hasPlace(shortage) || this.#isHeldUp(list)) {
           searched.delete(list);
           continue;
         }
         if (shortage.refused && machine.refusalOf(shortage.refused.cost, shortage.refused.key)) continue;
-        const waiter = list.first(room.on(machine, shortage)) as Listed | undefined;
+        const waiter =
+          this.#reservedIn(list, machine) ?? (list.first(room.on(machine, shortage)) as Listed | undefined);
         if (waiter !== undefined && (best === undefined || this.#precedes(waiter, best))) best = waiter;
       }
       const shortage = best && room.shortageOf(best.queue, machine);
@@ -230,12 +288,37 @@ export class ResourceQueue {
     }
   }
 
+  /** Whether nothing but news of its tenant's limit, or from the tracker, can let one of the list's waiters start. */
+  #isHeldUp(list: WaitList): boolean {
+    const { tenantLimit: limit, shortage, workers } = list;
+    if (list.isOfRefusedTenant) {
+      const { cost, key } = shortage.refused!;
+      return [...workers.machines].every((machine) => machine.refusalOf(cost, key) !== undefined);
+    }
+    if (limit === undefined) return false;
+    const free = limit.freeGrains(limit.name);
+    const setAside = this.#room.setAsideOfTenant(limit);
+    return setAside > 0 ? setAside > free : list.leastNeeded > free;
+  }
+
+  /** The waiter for which room under the list's tenant limit was set aside, if it is in this list and that has sufficed. */
+  #reservedIn(list: WaitList, machine: Machine): Listed | undefined {
+    const { tenantLimit: limit, shortage } = list;
+    const queue = limit && this.#room.tenantReservations.get(limit.tenant);
+    const waiter = queue && this.#waiters.get(queue);
+    if (waiter?.list !== list) return undefined;
+    return grainsOf(queue!.cost!, limit!.name) <= this.#room.on(machine, shortage, queue)(limit!.name)
+      ? waiter
+      : undefined;
+  }
+
   /** Moves one waiter out of each list whose task or tenant has room by now, or whose lender has ended. */
   #merge(searched: ReadonlySet<WaitList>, machine: Machine): void {
     const room = this.#room;
     for (const list of searched) {
       const { places, lender } = list.shortage;
-      const isOver = list.tenantLimit === undefined ? lender?.active === false : !list.isAtTenantLimit;
+      const isOfTenant = list.tenantLimit !== undefined || list.isOfRefusedTenant;
+      const isOver = isOfTenant ? !this.#isHeldUp(list) : lender?.active === false;
       if (places === undefined ? !isOver : !room.hasPlace(list.shortage)) continue;
       const waiter = list.head as Listed;
       this.#list(waiter, room.shortageOf(waiter.queue, machine) ?? shortageOfResource(waiter.queue));
@@ -249,8 +332,10 @@ export class ResourceQueue {
     this.#unlist(waiter);
     waiter.list = list;
     waiter.entry = entry;
-    // What it lacks may only be set aside, and that ends with no word of the limit.
-    if (list.tenantLimit !== undefined && !list.isAtTenantLimit) this.#lists.search(list);
+    if (list.tenantLimit === undefined && !list.isOfRefusedTenant) return;
+    // It may wait there for long, and each reservation slows every search.
+    if (this.#room.reservations.delete(waiter.queue)) this.placeFreed(waiter.queue.places);
+    if (!this.#isHeldUp(list)) this.#lists.search(list);
   }
 
   #unlist(waiter: Listed): void {
@@ -269,7 +354,7 @@ export class ResourceQueue {
     if (waiting?.woken === queue) waiting.woken = undefined;
     if (waiter.list !== undefined) queue.open();
     this.#unlist(waiter);
-    if (this.#room.reservations.delete(queue)) this.placeFreed(queue.places);
+    this.#unreserve(queue);
   }
 
   /** A nested run whose callers hold the same resources goes first, since they give them back only when it is done. */

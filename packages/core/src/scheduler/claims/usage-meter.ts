@@ -3,12 +3,15 @@
  * of the workers' slots, of a resource, or of its task's `concurrency`. This is dominant resource fairness, over time.
  *
  * It is charged the expected time at its start, brought up to date while it lasts, and corrected at its end.
+ *
+ * A rate is spent rather than held, so it is counted apart and in calls. Were it counted as time, a tenant that had a
+ * rate to itself would seem to have the whole engine.
  */
 import { Heap } from '../../base/heap.js';
 import type { Outcomes } from '../../plugins/messages.js';
 import type { Commands } from '../commands/commands.js';
-import type { Queue } from '../runs/run.js';
-import type { Account } from '../workers/shares.js';
+import type { Queue, Run } from '../runs/run.js';
+import type { Account, Shares } from '../workers/shares.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { Worker } from '../workers/worker.js';
 
@@ -19,6 +22,8 @@ const LEAST_DURATION = 0.001;
 const SHORTEST_INTERVAL = 0.25;
 const LONGEST_DOUBLED = 10;
 const INTERVAL_SHARE = 1 / 8;
+/** A tenant misses its turn whenever its next node is not quite ready, or needs another worker. It may make up for so much. */
+const LONGEST_OWED = 10;
 
 type Source = Pick<Queue, 'run' | 'workers' | 'conditions' | 'places'>;
 
@@ -26,9 +31,8 @@ type Source = Pick<Queue, 'run' | 'workers' | 'conditions' | 'places'>;
 export class Usage {
   /** That for its workers first. */
   readonly accounts: readonly Account[];
-  /** For each millisecond, and at least. */
-  readonly rate: number;
-  readonly least: number;
+  /** For each millisecond. */
+  readonly price: number;
   readonly startedAt: number;
   readonly expectedDuration: number;
   /** In a batch: the calls that the worker has yet to measure, and the sum so far. NaN if that would not tell. */
@@ -40,10 +44,9 @@ export class Usage {
   expected: number;
   position = -1;
 
-  constructor(accounts: readonly Account[], rate: number, least: number, startedAt: number, duration: number) {
+  constructor(accounts: readonly Account[], price: number, startedAt: number, duration: number) {
     this.accounts = accounts;
-    this.rate = rate;
-    this.least = least;
+    this.price = price;
     this.startedAt = startedAt;
     this.expectedDuration = duration;
     this.expected = this.after(duration);
@@ -62,7 +65,7 @@ export class Usage {
   }
 
   after(milliseconds: number): number {
-    return Math.max(this.least, this.rate * Math.max(milliseconds, LEAST_DURATION));
+    return this.price * Math.max(milliseconds, LEAST_DURATION);
   }
 }
 
@@ -88,26 +91,33 @@ export class UsageMeter {
     if (worker.isMain && (places ?? conditions.cost) === undefined) return undefined;
     const all = [queue.workers.turns.shares];
     let share = worker.isMain ? 0 : 1 / registry.slots;
-    let least = 0;
-    if (registry.setsOf(worker).length > 1) all.push(worker.shares);
+    const sets = registry.setsOf(worker);
+    if (sets.length > 1) {
+      all.push(worker.shares);
+      for (const set of sets) if (set.workers.size > queue.workers.workers.size) all.push(set.turns.shares);
+    }
     if (places !== undefined) {
       all.push(places.shares);
       share = Math.max(share, 1 / places.concurrency);
     }
     const { cost } = conditions;
     for (const name of cost?.names ?? []) {
-      const part = cost!.resources[name] / registry.totalOf(name);
+      const part = Math.min(1, cost!.resources[name] / registry.totalOf(name));
       const per = registry.limits.byName.get(name)?.per;
-      all.push(registry.sharesOf(name));
-      if (per === undefined) share = Math.max(share, Math.min(1, part));
-      else least = Math.max(least, Math.min(1, part) * per);
+      const shares = registry.sharesOf(name);
+      if (per === undefined) {
+        all.push(shares);
+        share = Math.max(share, part);
+      } else if (run.tenant !== undefined || shares.named > 0) {
+        chargeAtOnce(run, shares, part * per);
+      }
     }
     if (run.tenant === undefined && all.every(({ named }) => named === 0)) return undefined;
     const accounts = all.map((shares) => shares.hold(run.accountIn(shares)));
     const duration = accounts[0].latestDuration || expected || USUAL_DURATION;
     const now = this.#commands.now();
-    const usage = new Usage(accounts, share / run.weight, least / run.weight, now, duration);
-    for (const account of accounts) account.begin(usage.expected);
+    const usage = new Usage(accounts, share / run.weight, now, duration);
+    for (const account of accounts) account.begin(usage.expected, usage.after(LONGEST_OWED));
     this.#running.push(usage, -(now + Math.min(LONGEST_DOUBLED, Math.max(SHORTEST_INTERVAL, duration))), 0);
     return usage;
   }
@@ -149,7 +159,7 @@ export class UsageMeter {
   /** The same for a call on `main` that has returned at once. Its time there is charged with its turn. */
   endInTurn(usage: Usage): void {
     const elapsed = this.#commands.now() - usage.startedAt;
-    usage.accounts[0].charge(usage.least - usage.after(elapsed), 0);
+    usage.accounts[0].charge(-usage.after(elapsed), 0);
     this.#end(usage, elapsed);
   }
 
@@ -160,12 +170,7 @@ export class UsageMeter {
 
   /** A run has had the calling thread for so long. */
   chargeTurn({ run, workers }: Queue, milliseconds: number): void {
-    const { shares } = workers.turns;
-    const account = shares.hold(run.accountIn(shares));
-    const used = Math.max(milliseconds, LEAST_DURATION) / run.weight;
-    account.begin(used);
-    account.end(used, -used);
-    shares.release(account);
+    chargeAtOnce(run, workers.turns.shares, Math.max(milliseconds, LEAST_DURATION));
   }
 
   #end(usage: Usage, duration: number): void {
@@ -177,4 +182,11 @@ export class UsageMeter {
       account.shares.release(account);
     }
   }
+}
+
+function chargeAtOnce(run: Run, shares: Shares, milliseconds: number): void {
+  const account = run.accountIn(shares);
+  const used = milliseconds / run.weight;
+  account.begin(used);
+  account.end(used, -used);
 }

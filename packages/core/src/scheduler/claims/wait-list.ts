@@ -49,9 +49,15 @@ export class WaitList {
     return this.#least === undefined;
   }
 
-  /** Whether its tenant's limit has room for none of its waiters. */
-  get isAtTenantLimit(): boolean {
-    return this.tenantLimit !== undefined && this.#least![0] > this.tenantLimit.freeGrains(this.#names[0]);
+  /** The fewest grains that one of its waiters needs of what was short. */
+  get leastNeeded(): number {
+    return this.#least![0];
+  }
+
+  /** Whether the tracker has refused one tenant or priority, rather than all runs. */
+  get isOfRefusedTenant(): boolean {
+    const { refused, nested } = this.shortage;
+    return refused !== undefined && refused.key !== '' && !nested;
   }
 
   /** The waiter whose turn it is. */

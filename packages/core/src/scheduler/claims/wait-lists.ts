@@ -14,7 +14,7 @@ const NONE: readonly WaitList[] = [];
 /** The lists of those that wait for one set of workers. */
 export interface Waiting {
   lists: number;
-  /** Those that a release has to search. One for a task or a tenant that is at its limit is left out meanwhile. */
+  /** Those that a release has to search. One for a task or a tenant that is at its limit, or is refused, is left out meanwhile. */
   readonly searched: Set<WaitList>;
   /** Where a waiter may fit by now. */
   readonly freed: Set<Machine>;
@@ -32,14 +32,18 @@ export class WaitLists {
     this.#registry = registry;
   }
 
-  /** Those that wait for a place under a task's `concurrency`, or under a tenant's limit. */
-  ofCause(cause: TaskRecord | Limit | undefined): readonly WaitList[] {
-    return (cause && this.#byCause.get(cause)) ?? NONE;
+  /** Those that wait for a place under a task's `concurrency` or a tenant's limit, or that were refused with this key. */
+  ofCause(cause: TaskRecord | Limit | string | undefined): readonly WaitList[] {
+    return (cause === undefined ? undefined : this.#byCause.get(cause)) ?? NONE;
   }
 
   /** A release searches it from now on. */
   search(list: WaitList): void {
     this.byWorkers.get(list.workers)!.searched.add(list);
+  }
+
+  searchAll(): void {
+    for (const lists of this.#byCause.values()) for (const list of lists) this.search(list);
   }
 
   /** Makes it, if it is new. */
@@ -64,7 +68,7 @@ export class WaitLists {
     };
     this.byWorkers.set(workers, waiting);
     waiting.lists++;
-    if ((places ?? tenantLimit) === undefined) waiting.searched.add(list);
+    if ((places ?? tenantLimit) === undefined && !list.isOfRefusedTenant) waiting.searched.add(list);
     return list;
   }
 

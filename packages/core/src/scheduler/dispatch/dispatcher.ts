@@ -125,6 +125,8 @@ export class Dispatcher {
     const queue = set.spare.size === 0 || set.idle.size > 0 ? undefined : waiters.nextQueue(set);
     if (queue === undefined || !mayGoAhead(queue)) return false;
     if (regions.offer(queue)) return true;
+    // A tenant with few nodes at a time can catch up only if they take the next worker that is free.
+    if (queue.size === 1 && set.turns.isContested && queue.run.accountIn(set.turns.shares).isOwed) return false;
     let looked = 0;
     for (const slot of set.spare) {
       if (looked++ === SPARE_SLOTS_LOOKED_AT) break;
@@ -132,7 +134,7 @@ export class Dispatcher {
       const chosen = this.#choose(slot.worker, queue);
       const current = batches.on(slot)!;
       // It would start at once, and so ahead of whatever the present batch makes ready.
-      if (!mayGoAhead(chosen) || chosen.run.priority < current.run.priority) continue;
+      if (!mayGoAhead(chosen) || chosen.workers.turns.shares.compare(chosen.run, current.run) > 0) continue;
       const held = chosen.needsResources ? current.held : undefined;
       if (chosen.needsResources && (held === undefined || !claims.handOn(held, chosen))) continue;
       this.#send(chosen, slot, held);
@@ -172,9 +174,12 @@ function* awakeFirst(awake: Worker, { idle }: WorkerSet): Generator<Worker> {
 }
 
 /** One that no other idle worker can serve, that of the tenant which has had less, the most urgent, the least served. */
-function outranks(queue: Queue, other: Queue, { shares }: Worker): boolean {
+function outranks(queue: Queue, other: Queue, worker: Worker): boolean {
   if (queue.run.priority !== other.run.priority) return queue.run.priority > other.run.priority;
   const scarcity = Number(other.workers.idle.size > 1) - Number(queue.workers.idle.size > 1);
+  // The larger set knows what its tenants get from other workers.
+  const excess = queue.workers.workers.size - other.workers.workers.size;
+  const { shares } = excess === 0 ? worker : (excess > 0 ? queue : other).workers.turns;
   const urgency = queue.run === other.run ? queue.run.urgencyOf(queue.first) - queue.run.urgencyOf(other.first) : 0;
   return (
     (scarcity || shares.compare(other.run, queue.run) || urgency || other.workers.served - queue.workers.served) > 0

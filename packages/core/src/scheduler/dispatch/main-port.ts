@@ -71,8 +71,11 @@ export class MainPort {
   }
 
   /** The most calls in the queue's turn. */
-  lengthOfTurn({ run, workers }: Queue, usual: number): number {
-    if (!workers.turns.isContested || !this.#uses.registry.hasHadTenants) return usual;
+  lengthOfTurn({ run, workers, isLimited, isPerCall }: Queue, usual: number): number {
+    if (!this.#uses.registry.hasHadTenants) return usual;
+    // Other tenants may wait for its rate.
+    if (isLimited && isPerCall) return 1;
+    if (!workers.turns.isContested) return usual;
     return (run.callsInTurn = Math.min(run.callsInTurn, usual));
   }
 

@@ -57,7 +57,7 @@ export class Groups {
 
   #join(queue: Queue, cell: number): Pool {
     const { run, workers, conditions, cost } = queue;
-    const key = `${run.recordOf(cell).id} ${workers.id} ${run.timeoutOf(cell)} ${cost?.key}`;
+    const key = `${run.recordOf(cell).id} ${workers.id} ${run.timeoutOf(cell)} ${cost?.key} ${cost && run.refusalKey}`;
     const pool = this.#pools.get(key) ?? this.#create(key, conditions.task!.group!.wait);
     pool.queues.add(queue);
     this.#poolOf.set(queue, pool);

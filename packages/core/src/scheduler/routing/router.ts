@@ -164,12 +164,19 @@ export class Router {
       const { program, base } = run.frameOf(cell);
       const leader = program.leaders?.[cell - base] ?? -1;
       const planned = leader < 0 ? choice.planned(run, cell) : undefined;
+      if (planned !== undefined && !choice.isWorthWaitingFor(planned)) return this.#unassigned(run, cell);
       const worker =
         leader < 0 ? (planned ?? choice.placed(run, cell, asker)) : choice.shared(run, cell, leader, asker);
-      if (worker !== undefined && workers.workers.size === 1) return usual;
+      // Collocated nodes must not go to a worker that joins later.
+      if (worker !== undefined && workers.workers.size === 1 && (leader < 0 || workers.isMain)) return usual;
       if (worker !== undefined) return this.#queue(run, this.#registry.ownSet(worker), conditions, worker === planned);
     }
-    return (run.hasRemoteValues && !workers.isMain && this.#nearArguments(run, cell)) || usual;
+    return this.#unassigned(run, cell);
+  }
+
+  #unassigned(run: Run, cell: number): Queue {
+    const usual = run.usualQueueOf(cell);
+    return (run.hasRemoteValues && !usual.workers.isMain && this.#nearArguments(run, cell)) || usual;
   }
 
   #add(queue: Queue, cell: number, behind: boolean): Queue {

@@ -24,15 +24,21 @@ export class WorkerChoice {
     return run.steals > MOST_STEALS ? undefined : this.#eligible(run, cell, schedule?.workers[cell - base]);
   }
 
+  /** A plan takes the workers to be its run's alone. Where runs have different rights, waiting for one would upset those. */
+  isWorthWaitingFor({ info }: Worker): boolean {
+    const { hasHadTenants, hasHadPriorities, runs } = this.#registry;
+    return !(hasHadTenants || hasHadPriorities) || runs === 1 || info.load < info.slots;
+  }
+
   /** The worker of some collocated nodes. It is chosen for the first of them, and again only if it is lost. */
   shared(run: Run, cell: number, leader: number, asker: Worker | undefined): Worker {
     const shared = (run.frameOf(cell).sharedWorkers ??= new Map<number, string>());
-    const worker =
-      this.#eligible(run, cell, shared.get(leader)) ??
-      this.planned(run, cell) ??
-      this.#ask(run, cell, asker) ??
-      this.#eligible(run, cell, asker?.id) ??
-      leastLoaded(run.usualQueueOf(cell).workers);
+    const { main } = this.#registry;
+    // A pin to `local` means `main` until a worker joins there.
+    let worker = shared.get(leader) === main.id ? main : this.#eligible(run, cell, shared.get(leader));
+    if (worker !== undefined) return worker;
+    worker = this.planned(run, cell) ?? this.#ask(run, cell, asker) ?? this.#eligible(run, cell, asker?.id);
+    if (worker === undefined || worker.wantsToLeave) worker = leastLoaded(run.usualQueueOf(cell).workers);
     shared.set(leader, worker.id);
     return worker;
   }
@@ -71,7 +77,8 @@ export class WorkerChoice {
 }
 
 function leastLoaded({ workers }: WorkerSet): Worker {
-  const loadOf = ({ info, online }: Worker): number => (info.load + (online ? 0 : 1)) / info.slots;
+  const loadOf = ({ info, online, wantsToLeave }: Worker): number =>
+    wantsToLeave ? Infinity : (info.load + (online ? 0 : 1)) / info.slots;
   let least: Worker | undefined;
   for (const worker of workers) if (least === undefined || loadOf(worker) < loadOf(least)) least = worker;
   return least!;

@@ -165,7 +165,11 @@ function lackOfResources(need: Need, workers: readonly Worker[], narrowed: boole
   const known = machines.flatMap(({ capacityWithLimits }) => Object.keys(capacityWithLimits));
   // One letter apart, but rarely a slip.
   const hint = unknown === undefined || unknown === 'gpu' ? '' : suggest(unknown, known);
-  return `${problem}${hint} Add it to "resources", or connect a worker that has it.`;
+  const asLimit =
+    unknown === undefined || unknown === 'gpu'
+      ? ''
+      : ' If it belongs to no machine, as a rate does, add it to "limits".';
+  return `${problem}${hint} Add it to "resources", or connect a worker that has it.${asLimit}`;
 }
 
 function constraintsOf({ task, cost, pin }: Need): string {

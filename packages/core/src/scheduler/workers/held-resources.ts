@@ -1,5 +1,5 @@
 import type { Claim, ClaimRequest } from '../../plugins/resource-tracker.js';
-import { joinUnits, NO_UNITS, unitsOf, type Share, type Units } from '../../resources/capacity.js';
+import { joinUnits, NO_UNITS, unitsOf, type UnitPart, type Units } from '../../resources/capacity.js';
 import { add, type Amounts, type Cost } from '../../resources/cost.js';
 import type { Timer } from '../events/timers.js';
 import type { Limit } from './limits.js';
@@ -48,7 +48,7 @@ export class HeldResources implements ClaimPart {
   askedAt = -1;
   /** For asking its worker whether a call under a rate has started. */
   startTimer: Timer | undefined = undefined;
-  shares: readonly Share[] | undefined = undefined;
+  unitParts: readonly UnitPart[] | undefined = undefined;
   /** When the last is done, the resources and the place are given back, each as soon as it is not lent. */
   holders = 1;
   handedOn = 0;
@@ -129,7 +129,7 @@ export class HeldResources implements ClaimPart {
   /** Only while it is held. */
   get units(): Units {
     const { claimed, claim, loan } = this;
-    const own = claimed && (claim?.units ?? unitsOf((this.shares ??= this.machine.takeShares(claimed))));
+    const own = claimed && (claim?.units ?? unitsOf((this.unitParts ??= this.machine.takeUnitParts(claimed))));
     if (loan === undefined) return own ?? NO_UNITS;
     return joinUnits([...loan.units, own ?? NO_UNITS]);
   }

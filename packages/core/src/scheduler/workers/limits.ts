@@ -27,11 +27,15 @@ export class Limit extends TrackedCapacity {
     this.name = name;
     this.per = per;
     this.tenant = tenant;
-    this.resize(Object.freeze({ [name]: amount }));
+    this.setAmount(amount);
   }
 
   get amount(): number {
     return this.capacity[this.name];
+  }
+
+  setAmount(amount: number): void {
+    this.resize(Object.freeze({ [this.name]: amount }));
   }
 }
 

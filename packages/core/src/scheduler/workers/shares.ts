@@ -62,6 +62,8 @@ export class Account implements Claimant {
   #expected = 0;
   /** How far it may stay below the floor, because it had been charged too much when that passed it. */
   #credit = 0;
+  /** And how far in any case. */
+  #lag = 0;
   #attempts = 0;
   #isNew = true;
 
@@ -81,9 +83,15 @@ export class Account implements Claimant {
     return this.#settled + this.#expected;
   }
 
-  /** An attempt starts, and `end` follows. */
-  begin(expected: number): void {
+  /** Whether it has missed turns. */
+  get isOwed(): boolean {
+    return this.#lag > 0 && this.used < this.level.floor - this.#lag / 4;
+  }
+
+  /** An attempt starts, and `end` follows. `lag`: how much it may be owed from now on. */
+  begin(expected: number, lag = 0): void {
     const { level } = this;
+    this.#lag = lag;
     level.floor = Math.max(level.floor, this.#settled);
     this.#attempts++;
     this.charge(0, expected);
@@ -94,7 +102,7 @@ export class Account implements Claimant {
 
   /** Adds to what it has used, and to what it is expected to. */
   charge(settled: number, expected: number): void {
-    const { floor } = this.level;
+    const floor = this.level.floor - this.#lag;
     this.#settled += settled + Math.max(0, floor - this.#credit - this.used);
     this.#expected = this.#attempts === 0 ? 0 : this.#expected + expected;
     this.#credit = Math.max(0, floor - this.used);

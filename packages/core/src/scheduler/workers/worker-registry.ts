@@ -32,6 +32,8 @@ export class WorkerRegistry {
   readonly hasTransports: boolean;
   /** Those of all workers but `main`. */
   slots = 0;
+  /** How many runs are going. */
+  runs = 0;
   /** Until a run names one, nobody is charged for anything, or recalled. */
   hasHadTenants = false;
   hasHadPriorities = false;

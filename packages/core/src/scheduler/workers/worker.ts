@@ -52,6 +52,8 @@ export class Worker {
   profile = -1;
   /** False while its replacement starts. */
   online = true;
+  /** It gets no new collocated nodes. */
+  wantsToLeave = false;
   /** It is in no set of workers any more, and goes when its batches have ended. */
   isLeaving = false;
   /** A batch that may have crashed a worker has all the slots to itself, so that no other is blamed. */

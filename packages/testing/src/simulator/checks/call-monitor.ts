@@ -15,8 +15,10 @@ const STUCK_MILLISECONDS = 10_000;
 
 /** Sees every call and claim as it really happens, and checks the invariants that hold at each moment. */
 export class CallMonitor {
-  /** Whether a worker has joined late or was lost, after which collocated nodes may have a new home. */
+  /** Whether a worker has joined late, has left or was lost. */
   haveWorkersChanged = false;
+  /** After which collocated nodes may have a new home. */
+  wasWorkerLost = false;
   /** By number, the latest that has it. */
   readonly evaluations: Evaluation[] = [];
   readonly running = new Set<CallHistory>();
@@ -179,7 +181,7 @@ export class CallMonitor {
       'which does not offer its task',
     );
     const partner = script.collocate === undefined ? undefined : evaluation.nodes[script.collocate];
-    if (partner?.worker !== undefined && !this.haveWorkersChanged && !mayHaveCopies(partner)) {
+    if (partner?.worker !== undefined && !this.wasWorkerLost && !mayHaveCopies(partner)) {
       forbid(partner.worker !== site.id, 'apart from the node that it is collocated with');
     }
     const limit = (items === undefined ? concurrency : undefined) ?? Infinity;

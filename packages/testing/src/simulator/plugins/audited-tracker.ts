@@ -15,7 +15,7 @@ interface Held {
   readonly claim: Claim;
   readonly machine: string;
   readonly cost: Resources;
-  readonly request: ClaimRequest | undefined;
+  readonly request: ClaimRequest;
 }
 
 /** Stands between the engine and a tracker: delays calls and answers as a network would, and accounts for each claim. */
@@ -78,7 +78,7 @@ export class AuditedTracker implements ResourceTracker {
     return this.#call('available', () => this.#tracker.available(machine), same);
   }
 
-  request(machine: string, cost: Resources, request?: ClaimRequest): Awaitable<Claim | undefined> {
+  request(machine: string, cost: Resources, request: ClaimRequest): Awaitable<Claim | undefined> {
     const { log } = this.#env;
     const hand = (claim: Claim | undefined): Claim | undefined => {
       this.#unanswered--;

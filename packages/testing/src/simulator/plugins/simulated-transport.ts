@@ -37,6 +37,8 @@ export class SimulatedTransport implements Transport {
   readonly #links = new Map<string, Link>();
   /** By worker, when it asked to leave, until it is back. */
   readonly #awaySince = new Map<string, number>();
+  /** Whether a worker that leaves may first have collocated nodes to finish. */
+  readonly #mayStay: boolean;
   #hasShrunk = false;
   #host!: TransportHost;
   #isClosed = false;
@@ -45,6 +47,7 @@ export class SimulatedTransport implements Transport {
     this.#questions = questions;
     this.#env = env;
     this.#monitor = monitor;
+    this.#mayStay = env.scenario.graphs.flat().some(({ collocate }) => collocate !== undefined);
   }
 
   /** Whether a worker has gone for good or for too long, so that a node may have had none left. */
@@ -87,7 +90,7 @@ export class SimulatedTransport implements Transport {
     // Looked up now, since a repeat of their run may have taken over their numbers by the time that they arrive.
     const nodes = message.type === 'batch' ? this.#nodesOf(message) : [];
     if (message.type === 'batch') {
-      log.ensure(!this.leaving.has(id), () => `A batch was sent to ${id}, which is leaving.`);
+      log.ensure(!this.leaving.has(id) || this.#mayStay, () => `A batch was sent to ${id}, which is leaving.`);
       link.open.set(message.id, { slot: message.slot, nodes });
       log.tally.batches++;
       log.note(
@@ -189,7 +192,7 @@ export class SimulatedTransport implements Transport {
     if (link?.worker.isAlive !== true) return;
     const { random, clock, log } = this.#env;
     const { id } = link.script;
-    this.#monitor.haveWorkersChanged = true;
+    this.#monitor.haveWorkersChanged = this.#monitor.wasWorkerLost = true;
     this.#hasShrunk ||= isFinal;
     log.tally.lostWorkers++;
     log.note(() => `${id} dies`);
