@@ -52,6 +52,18 @@ test('a rate is shared in calls, however long those take', async () => {
   expect(await workersOf(loads, rate(20))).toEqual({ a: near(0.1), b: near(0.5) });
 });
 
+test('a call that was paused as it began does not let the next one come too soon', async () => {
+  const { clock, sleep, until } = virtualTime();
+  const durations = { a: 0.01 };
+  const starts: number[] = [];
+  // The whole of a call's time passes before its code runs.
+  const onCall = () => (starts.push(clock.now() + durations.a), (durations.a = starts.length === 5 ? 2 : 0.01));
+  const transports = [virtualWorkers(sleep, durations, onCall)];
+  const engine = createEngine({ clock, transports, limits: { api: { rate: 1, per: 5 } } });
+  await until(engine.each(task({ name: 'a', cost, run() {} }), Array(10).fill(0)));
+  expect(Math.min(...starts.slice(1).map((start, index) => start - starts[index]))).toBeGreaterThanOrEqual(5);
+});
+
 test.each([
   [{ a: { pin: 'one' }, b: {} }, 1],
   [{ a: { pin: 'one' }, b: {}, c: {} }, 2 / 3],

@@ -28,6 +28,8 @@ const WORD = 8;
 const WORTH_MOVING = 64 * 1024;
 
 const QUICK_MILLISECONDS = 0.1;
+/** Milliseconds for which the system may keep a thread off its core. */
+const LONGEST_PAUSE = 10;
 
 interface Dependencies {
   readonly commands: Commands;
@@ -138,7 +140,8 @@ export class Batches {
     // Outcomes that skip some calls have overtaken others, and rest on values that the engine does not have.
     const count = first > 0 && batch.cells[first - 1] !== SETTLED && !batch.grouped ? 0 : values.length;
     if (batch.usages !== undefined) this.#uses.meter.measure(batch.usages, message);
-    if (batch.held !== undefined && count > 0) this.#uses.claims.started(batch.held, durations[0], true);
+    if (batch.held !== undefined && count > 0)
+      this.#uses.claims.started(batch.held, timeSinceStart(batch, durations[0]), true);
     let startedAt = message.startedAt;
     for (let index = 0; index < count && first + index < batch.cells.length; index++) {
       const call = first + index;
@@ -183,7 +186,8 @@ export class Batches {
     const { settlement, deadlines } = this.#uses;
     const { cells } = batch;
     if (running < 0 || cells.length === 0) return settlement.retire(batch);
-    if (batch.held !== undefined && elapsed > 0) this.#uses.claims.started(batch.held, elapsed, false);
+    if (batch.held !== undefined && elapsed > 0)
+      this.#uses.claims.started(batch.held, timeSinceStart(batch, elapsed), false);
     // A later message has overtaken this one.
     if (cells[running] === SETTLED && !batch.grouped) return;
     batch.located = true;
@@ -301,6 +305,11 @@ export class Batches {
     for (const slot of worker.slots) this.#advertise(slot);
     this.#uses.waiters.capacityFreed(worker.machine);
   }
+}
+
+/** The least. A call that took longer than expected may have been paused after its clock began, and before its code did. */
+function timeSinceStart({ expected }: BatchAttempt, measured: number): number {
+  return Math.min(measured, Math.max(expected || 0, measured - LONGEST_PAUSE));
 }
 
 /** It runs alone from now on, so that the next loss is known to be its own. */
