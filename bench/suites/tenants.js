@@ -35,9 +35,15 @@ function independent(count, callee, argument, options) {
   return { graph, nodes: times(count, () => graph.add(callee, [argument], options)) };
 }
 
+function chain(count, callee, argument, options) {
+  const graph = new Graph();
+  let after = [];
+  return { graph, nodes: times(count, () => (after = [graph.add(callee, [argument], { ...options, after })])[0]) };
+}
+
 /** Gives the way to stop the run, and to learn when each of its finished calls began and ended. */
 function begin(engine, { graph, nodes }, options) {
-  const run = engine.start(graph, options);
+  const run = engine.start(graph, { ...options, outputs: nodes });
   const spans = async () => {
     const result = await run.result.catch((error) => error.partial);
     return nodes.filter((node) => result.has(node)).map((node) => result.get(node));
@@ -89,6 +95,7 @@ async function shares() {
     ['all three at once', { runs: 9, milliseconds: 10 }, { weight: 2 }],
     ['calls of 20 µs and 10 ms', { milliseconds: 0.02 }, { milliseconds: 10 }],
     ['the second comes a second late', {}, { delay: 1000 }],
+    ['9 chains and 3, weights 1 and 2', { runs: 9, shape: chain }, { runs: 3, shape: chain, weight: 2 }],
   ];
   const settings = {
     threads: ['threads', work],
@@ -103,13 +110,8 @@ async function shares() {
     for (const [column, [place, callee, options]] of Object.entries(settings)) {
       row[column] = await withEngine(place, { tenants, limits: { db: 4 } }, async (engine) => {
         const started = [];
-        for (const [index, { runs = 1, milliseconds = 1, delay = 0 }] of pair.entries()) {
-          const subject = independent(
-            Math.ceil(8000 / Math.max(0.05, milliseconds) / runs),
-            callee,
-            milliseconds,
-            options,
-          );
+        for (const [index, { runs = 1, milliseconds = 1, delay = 0, shape = independent }] of pair.entries()) {
+          const subject = shape(Math.ceil(8000 / Math.max(0.05, milliseconds) / runs), callee, milliseconds, options);
           await sleep(delay);
           started.push(times(runs, () => begin(engine, subject, { tenant: 'ab'[index] })));
         }
@@ -144,6 +146,7 @@ async function rates() {
     ['main', { rate: 200, per: 1000 }, 100],
     ['threads', { rate: 200, per: 1000 }, 2],
     ['threads', { rate: 200, per: 1000 }, 1500],
+    ['threads', { rate: 200, per: 1000 }, 0, true],
     ['tcp', { rate: 200, per: 1000 }, 2],
     ['threads', { rate: 20, per: 100 }, 2],
     ['threads', { rate: 1, per: 5 }, 0],
@@ -151,12 +154,13 @@ async function rates() {
     ['threads', { rate: 10_000, per: 1000 }, 0],
   ];
   const rows = [];
-  for (const [place, api, milliseconds] of cases) {
+  for (const [place, api, milliseconds, isBusy] of cases) {
     const count = (4000 * api.rate) / api.per;
     const subject = independent(count, wait, milliseconds, { cost: { api: 1 } });
-    const spans = await withEngine(place, { limits: { api }, slots: 256 }, (engine) =>
-      begin(engine, subject, { concurrency: 1000 }).spans(),
-    );
+    const spans = await withEngine(place, { limits: { api }, slots: isBusy ? 1 : 256 }, (engine) => {
+      times(isBusy ? 3 : 0, (rival) => begin(engine, independent(5000, work, 2), { tenant: `t${rival}` }));
+      return begin(engine, subject, { concurrency: 1000 }).spans();
+    });
     const own = reached(
       spans.map(([start]) => start),
       api,
@@ -169,7 +173,7 @@ async function rates() {
       api,
     );
     rows.push({
-      where: place,
+      where: isBusy ? 'threads that 3 tenants keep busy' : place,
       rate: `${api.rate.toLocaleString('en')} in ${api.per.toLocaleString('en')} ms`,
       'a call waits': `${figure(milliseconds)} ms`,
       reached: own.share,
