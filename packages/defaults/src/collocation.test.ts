@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { createEngine, Graph } from 'dagwright';
 import { threads } from 'dagwright/transports';
 import { expect, test } from 'vitest';
@@ -36,4 +37,22 @@ test('nodes that are collocated with a plain function run on main even if it is 
   });
   const { allocations } = await engine.run(graph, { outputs }).finally(() => engine.close());
   expect([...allocations.values()]).toEqual(['main', 'main']);
+});
+
+test('many collocated nodes with a cost each fit in a small heap, also in children', () => {
+  const source = `
+    import { createEngine, Graph } from 'dagwright';
+    let calls = 0;
+    const count = () => calls++;
+    function build(graph) {
+      const first = graph.add(count);
+      for (let memory = 1; memory < 5000; memory++) graph.add(count, [], { cost: { memory }, collocate: first });
+    }
+    const graph = new Graph();
+    build(graph);
+    graph.expand([], build);
+    await createEngine({ resources: { memory: 5000 } }).run(graph);
+    console.log(calls);`;
+  const flags = ['--max-old-space-size=128', '--input-type=module', '-e', source];
+  expect(execFileSync(process.execPath, flags, { encoding: 'utf8' })).toBe('10000\n');
 });

@@ -28,11 +28,20 @@ export interface StartConditions {
   readonly task: Task | undefined;
 }
 
+/** The different needs of nodes that are collocated. */
+export interface SharedNeeds {
+  /** Its place in the program's `requirements`. */
+  readonly index: number;
+  /** Equal for equal ones, also of different programs. It grows with their number, so no kind's key includes it. */
+  readonly key: string;
+}
+
 /** All that the scheduler must know to queue some nodes that it treats alike. A large graph has few. */
 export interface Kind {
   readonly index: number;
-  /** Equal for equal ones, also of different programs. */
+  /** With that of `shared`, equal for equal ones, also of different programs. */
   readonly key: string;
+  readonly shared: SharedNeeds | undefined;
   readonly task: Task | undefined;
   readonly conditions: StartConditions;
   readonly need: Need;
@@ -70,8 +79,8 @@ export class Kinds {
   readonly #tasks = new Map<string, Task>();
   /** By leader. */
   readonly #groups = new Map<number, Group>();
-  /** One of `requirements` and the keys of its needs, by group and by those keys. */
-  readonly #requirementOf = new Map<Group | string, { readonly needs: readonly Need[]; readonly key: string }>();
+  /** By group and by key. */
+  readonly #shared = new Map<Group | string, SharedNeeds>();
 
   /** `pins` overrides the graph's, by node. */
   constructor(view: GraphView, leaders: Int32Array | undefined, pins: ReadonlyMap<number, string> | undefined) {
@@ -119,26 +128,27 @@ export class Kinds {
     // The calls of a group share one timer.
     const timeout = task?.group && this.#view.timeout(node);
     const group = this.#groups.get(this.#leaders?.[node] ?? -1);
-    const shared = group && this.#requirement(group);
-    const key = `${timeout} ${this.#keyOf(need)} ${shared?.key}`;
-    let kind = this.#kinds.get(key);
+    const shared = group && this.#sharedNeedsOf(group);
+    const key = `${timeout} ${this.#keyOf(need)}`;
+    const localKey = shared === undefined ? key : `${shared.index}: ${key}`;
+    let kind = this.#kinds.get(localKey);
     if (kind === undefined) {
-      const needs = shared?.needs ?? this.requirements[this.requirements.push([need]) - 1];
-      kind = { index: this.list.length, key, task, conditions: this.#conditionsOf(task, cost, timeout), need, needs };
-      this.#kinds.set(key, kind);
+      const needs = this.requirements[shared?.index ?? this.requirements.push([need]) - 1];
+      const conditions = this.#conditionsOf(task, cost, timeout);
+      kind = { index: this.list.length, key, shared, task, conditions, need, needs };
+      this.#kinds.set(localKey, kind);
       this.list.push(kind);
     }
     return kind;
   }
 
-  #requirement(group: Group): { readonly needs: readonly Need[]; readonly key: string } {
-    let requirement = this.#requirementOf.get(group);
-    if (requirement !== undefined) return requirement;
+  #sharedNeedsOf(group: Group): SharedNeeds {
+    let shared = this.#shared.get(group);
+    if (shared !== undefined) return shared;
     const key = [...group.keys()].toSorted().join('\n');
-    requirement = this.#requirementOf.get(key) ?? { needs: [...group.values()], key };
-    if (!this.#requirementOf.has(key)) this.requirements.push(requirement.needs);
-    this.#requirementOf.set(group, requirement).set(key, requirement);
-    return requirement;
+    shared = this.#shared.get(key) ?? { index: this.requirements.push([...group.values()]) - 1, key };
+    this.#shared.set(group, shared).set(key, shared);
+    return shared;
   }
 
   #needOf(node: number): Need {

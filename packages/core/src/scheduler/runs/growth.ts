@@ -1,7 +1,7 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import type { Task } from '../../graph/task.js';
-import { sameNameError, type Kind, type StartConditions } from '../../program/kinds.js';
+import { sameNameError, type Kind, type SharedNeeds, type StartConditions } from '../../program/kinds.js';
 import type { Program } from '../../program/program.js';
 import type { Frame, OpenExpansion } from './frame.js';
 import { ABSENT, capacityFor, type NodeColumns } from './node-columns.js';
@@ -28,6 +28,10 @@ export class Growth {
   /** Frames that have ended, by capacity. */
   readonly #free = new Map<number, Frame[]>();
   readonly #kinds = new Map<string, Kind>();
+  /** A short name for each different key of `SharedNeeds`. */
+  readonly #sharedIds = new Map<string, number>();
+  /** Spares each of their kinds a comparison of the key. */
+  readonly #sharedIdOf = new WeakMap<SharedNeeds, number>();
   readonly #conditions = new Map<string, StartConditions>();
   readonly #tasks = new Map<string, Task>();
   readonly #kindIndexes = new WeakMap<readonly Kind[], readonly number[]>();
@@ -97,19 +101,29 @@ export class Growth {
   }
 
   #intern(kind: Kind): Kind {
-    const { key, task } = kind;
-    const known = this.#kinds.get(key);
+    const { key, shared, task } = kind;
+    const localKey = shared === undefined ? key : `${this.#idOf(shared)}: ${key}`;
+    const known = this.#kinds.get(localKey);
     if (known !== undefined) return known;
     if (task !== undefined && (this.#tasks.get(task.name) ?? task).run !== task.run) throw sameNameError(task);
     if (task !== undefined) this.#tasks.set(task.name, task);
     // Spelt out, so that V8 gives them the shapes that a program's have.
     const { key: name, cost, task: limited } = kind.conditions;
     const conditions = this.#conditions.get(name) ?? { index: this.#conditions.size, key: name, cost, task: limited };
-    const own = { index: this.#kinds.size, key, task, conditions, need: kind.need, needs: kind.needs };
+    const own = { index: this.#kinds.size, key, shared, task, conditions, need: kind.need, needs: kind.needs };
     this.#conditions.set(conditions.key, conditions);
-    this.#kinds.set(key, own);
+    this.#kinds.set(localKey, own);
     (this.#run.kinds as Kind[]).push(own);
     return own;
+  }
+
+  #idOf(shared: SharedNeeds): number {
+    let id = this.#sharedIdOf.get(shared);
+    if (id !== undefined) return id;
+    id = this.#sharedIds.get(shared.key) ?? this.#sharedIds.size;
+    this.#sharedIds.set(shared.key, id);
+    this.#sharedIdOf.set(shared, id);
+    return id;
   }
 }
 
