@@ -48,7 +48,7 @@ afterEach(() => void vi.restoreAllMocks());
 describe('simulate', () => {
   test('finds no broken invariant in the scheduler, under every kind of fault', async () => {
     // Fallbacks are too rare in this mix, and are counted in the tests of their own family.
-    const { fallbacks: _fallbacks, ...tally } = await simulate({ seed: 1, runs: 400 });
+    const { fallbacks: _fallbacks, ...tally } = await simulate({ seed: 1, runs: 450 });
     for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(20);
   });
 

@@ -181,7 +181,9 @@ export class CallMonitor {
       'which does not offer its task',
     );
     const partner = script.collocate === undefined ? undefined : evaluation.nodes[script.collocate];
-    if (partner?.worker !== undefined && !this.wasWorkerLost && !mayHaveCopies(partner)) {
+    // A worker that leaves takes along the values that it kept, so their nodes run again elsewhere.
+    const mayHaveMoved = this.wasWorkerLost || (this.haveWorkersChanged && node.returns > 0);
+    if (partner?.worker !== undefined && !mayHaveMoved && !mayHaveCopies(partner)) {
       forbid(partner.worker !== site.id, 'apart from the node that it is collocated with');
     }
     const limit = (items === undefined ? concurrency : undefined) ?? Infinity;
