@@ -45,6 +45,7 @@ describe('simulate, with tenants and limits', () => {
     ['the last worker of collocated nodes leaves while a claim is on its way', 'services', 448],
     ['a rate is lowered while calls that have claimed it are on their way', 'services', 1179],
     ['a limit is lent to another machine, and a run below that needs the rest', 'services', 521],
+    ['a collocated value is computed again after its worker has left', 'services', 9271],
   ])('finds none where %s', async (_, family, seed) => {
     await expect(simulate({ seed, runs: 1, families: [family] })).resolves.toMatchObject({ seeds: 1 });
   });

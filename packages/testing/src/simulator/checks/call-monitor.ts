@@ -19,6 +19,8 @@ export class CallMonitor {
   haveWorkersChanged = false;
   /** After which collocated nodes may have a new home. */
   wasWorkerLost = false;
+  /** The workers that have left in good order. The values that they kept are computed again elsewhere. */
+  readonly departed = new Set<string>();
   /** By number, the latest that has it. */
   readonly evaluations: Evaluation[] = [];
   readonly running = new Set<CallHistory>();
@@ -181,10 +183,9 @@ export class CallMonitor {
       'which does not offer its task',
     );
     const partner = script.collocate === undefined ? undefined : evaluation.nodes[script.collocate];
-    // A worker that leaves takes along the values that it kept, so their nodes run again elsewhere.
-    const mayHaveMoved = this.wasWorkerLost || (this.haveWorkersChanged && node.returns > 0);
-    if (partner?.worker !== undefined && !mayHaveMoved && !mayHaveCopies(partner)) {
-      forbid(partner.worker !== site.id, 'apart from the node that it is collocated with');
+    if (partner?.worker !== undefined && !this.wasWorkerLost && !mayHaveCopies(partner)) {
+      const isComputedAgain = node.returns > 0 && this.departed.has(partner.worker);
+      forbid(partner.worker !== site.id && !isComputedAgain, 'apart from the node that it is collocated with');
     }
     const limit = (items === undefined ? concurrency : undefined) ?? Infinity;
     forbid(!top.isOver && top.inFlight >= limit, "beyond its run's concurrency");

@@ -180,6 +180,7 @@ export class SimulatedTransport implements Transport {
     void this.#host.leave!(id).then(() => {
       log.note(() => `${id} has left`);
       this.leaving.delete(id);
+      this.#monitor.departed.add(id);
       // If it was lost meanwhile, it comes back as any lost worker does.
       if (!link.worker.isAlive) return;
       log.ensure(!link.worker.isBusy, () => `The leave() of ${id} resolved while it had a batch.`);
