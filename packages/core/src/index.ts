@@ -97,6 +97,7 @@ export { cpuQuota, detectResources } from './resources/detect-resources.js';
 export { guardCapacity, type CapacityGuard, type Grant } from './resources/guard-capacity.js';
 export { checkResources, fits, fromGrains, toGrains, type Resources } from './resources/resources.js';
 
+export { classNamed, classOf, registerClass, type ClassOptions, type RegisteredClass } from './values/classes.js';
 export { builtInClassOf, kindOf } from './values/kind-of.js';
 export { RemoteValue } from './values/remote-value.js';
 export { sizeOf } from './values/size-of.js';

@@ -2,7 +2,7 @@ import { isThenable, type Awaitable } from '../base/awaitable.js';
 import type { DagwrightError } from '../base/dagwright-error.js';
 import { refuseReturnedNode } from '../calls/refuse-node.js';
 import type { ChildProgram } from '../program/child-programs.js';
-import type { Commands, ValuePolicy, ValueRequest } from '../scheduler/index.js';
+import type { Commands, Found, ValuePolicy, ValueRequest } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
 import { ownerOf } from './run-owner.js';
 
@@ -16,10 +16,25 @@ export interface ExpansionCall {
   readonly valueOf: (argument: number) => unknown;
 }
 
+/** Why a pure node runs, compared with the last call that was cached under its id. */
+export interface CacheMiss {
+  /**
+   * `code`: its task has another version or source. `arguments`: only those differ. `no entry`: there was no such call,
+   * or its entry is gone. `not cacheable`: an argument cannot be stored.
+   */
+  readonly cause: 'code' | 'arguments' | 'no entry' | 'not cacheable';
+  /** The positions of the arguments that differ. */
+  readonly arguments: readonly number[];
+  /** The ids of the nodes and inputs among them whose values differ. */
+  readonly changed: readonly string[];
+}
+
 /** A frame's value policy, with the means to carry it out. */
 export interface ValueSource extends ValuePolicy {
   /** Undefined if the node has to run. */
-  lookUp(node: number, valueOf: (argument: number) => unknown): Awaitable<{ readonly value: unknown } | undefined>;
+  lookUp(node: number, valueOf: (argument: number) => unknown): Awaitable<Found | undefined>;
+  /** Why the cache had no value for a node that has begun, if anyone listens. It is told once. */
+  takeMiss(node: number): CacheMiss | undefined;
   /** `isOwn`: the node's call made the value. */
   save(node: number, value: unknown, isOwn: boolean): Awaitable<void>;
   /** The way to the source for an expansion's child. Undefined if nothing of that is stored. */
@@ -48,7 +63,15 @@ export function valueCommands(driver: DriverContext): Pick<Commands, 'lookUp' | 
           throw new Error('The node has ended.');
         return run.values[base + argument];
       };
-      answer(request, () => (policy as ValueSource).lookUp(cell - base, valueOf));
+      try {
+        const found = (policy as ValueSource).lookUp(cell - base, valueOf);
+        if (found === undefined) return false;
+        if (isThenable(found)) answer(request, () => found);
+        else driver.inbox.post(() => driver.scheduler.valueAnswered(request, found));
+      } catch (error) {
+        fail(request, error);
+      }
+      return true;
     },
     save(request, isOwn) {
       const { run, cell } = request;

@@ -4,17 +4,19 @@ import { quote } from '../base/describe.js';
 import { suggest } from '../base/suggest.js';
 import type { Callable } from '../graph/arguments.js';
 import type { Callee } from '../graph/expansion.js';
+import type { GraphView } from '../graph/graph-view.js';
 import { Graph, viewOf } from '../graph/graph.js';
 import { isTask, type TaskContext } from '../graph/task.js';
 import type { Mapper } from '../features/map/mapper.js';
 import type { MapInputs, MapOptions, MapOutput, MapResult } from '../features/map/signature.js';
 import { programOfEach } from '../program/independent-calls.js';
+import { copyInputs } from '../program/input-reader.js';
 import type { Program } from '../program/program.js';
 import type { Device } from '../plugins/device.js';
 import type { Store } from '../plugins/store.js';
 import { readLimits } from '../resources/limit-settings.js';
 import { checkResources, NOTHING, type Resources } from '../resources/resources.js';
-import type { StoredJob } from '../features/store/jobs.js';
+import type { JobSummary, StoredJob } from '../features/store/index.js';
 import { keepAlive } from '../base/clock.js';
 import { Plugins } from './compose.js';
 import { Driver } from '../driver/driver.js';
@@ -183,13 +185,19 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   /** What the store has recorded of a run with this `resume`. Rejects with UNKNOWN_JOB. */
   async job(name: string): Promise<StoredJob> {
     const store = this.#store('engine.job()');
-    return this.#whileAlive(async () => (await import('../features/store/jobs.js')).readJob(store, name));
+    return this.#whileAlive(async () => (await loadJobs()).readJob(store, name));
+  }
+
+  /** The jobs in the store, in the order of their names. */
+  async jobs(): Promise<JobSummary[]> {
+    const store = this.#store('engine.jobs()');
+    return this.#whileAlive(async () => (await loadJobs()).listJobs(store));
   }
 
   /** Forgets a job, so that its name can be used again. Rejects with JOB_LOCKED while it runs. */
   async deleteJob(name: string): Promise<void> {
     const store = this.#store('engine.deleteJob()');
-    return this.#whileAlive(async () => (await import('../features/store/jobs.js')).deleteJob(store, name));
+    return this.#whileAlive(async () => (await loadJobs()).deleteJob(store, name));
   }
 
   /** Resolves when the first workers have joined and are warm, or rejects with why they cannot join. Runs need no call of this. */
@@ -264,8 +272,9 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   }
 
   #check(user: string, graph: Graph, options: RunOptions): { subject: GraphSubject; settled: RunOptions } {
-    const settled = options === NO_OPTIONS ? options : snapshot(user, options);
+    if (options !== NO_OPTIONS) checkOptions(user, options, RUN_RULES);
     const view = viewOf(graph, user);
+    const settled = options === NO_OPTIONS ? options : snapshot(view, options);
     if (options.resume !== undefined) this.#store('The option "resume"');
     return { subject: { graph, view }, settled };
   }
@@ -369,6 +378,10 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
   }
 }
 
+function loadJobs(): Promise<typeof import('../features/store/jobs/jobs.js')> {
+  return import('../features/store/jobs/jobs.js');
+}
+
 /** A new name adds a resource. One that is nearly a limit's was likelier meant to change that. */
 function warnOfSlips(driver: Driver, names: readonly string[]): void {
   const { local, limits } = driver.scheduler.directory;
@@ -390,11 +403,10 @@ function refuseSameNames(limits: Iterable<string>, resources: Resources): void {
   );
 }
 
-/** Checks and copies them: the caller may reuse its objects for the next run before this one has started. */
-function snapshot(user: string, options: RunOptions): RunOptions {
-  checkOptions(user, options, RUN_RULES);
+/** Copies them: the caller may reuse its objects for the next run before this one has started. */
+function snapshot(view: GraphView, options: RunOptions): RunOptions {
   const { inputs } = options;
   // Only a plain object is copied: another's members may be getters of its class.
   const isPlain = inputs !== undefined && Object.getPrototypeOf(inputs) === Object.prototype;
-  return isPlain ? { ...options, inputs: { ...inputs } } : { ...options };
+  return isPlain ? { ...options, inputs: copyInputs(view, inputs) } : { ...options };
 }

@@ -2,6 +2,7 @@ import { EventEmitter } from 'eventemitter3';
 import type { DagwrightError } from '../base/dagwright-error.js';
 import { describe } from '../base/describe.js';
 import { isThenable } from '../base/awaitable.js';
+import type { CacheMiss } from '../driver/value-requests.js';
 
 interface RunEvent {
   /** Counts an engine's runs and streams, from 1. */
@@ -49,8 +50,10 @@ export interface RunEvents {
   'node:failed': NodeEvent & { readonly attempts: number; readonly error: unknown };
   /** `cause` is the node that failed, or its `when` that was falsy; or undefined if the run was stopped from outside. */
   'node:skipped': NodeEvent & { readonly cause: string | undefined };
-  /** A store had its value, or those of all that needed it. */
+  /** A store had its value, or those of all that needed it; or an equal call has made it. */
   'node:reused': NodeEvent;
+  /** A pure node is called, since the store had no value for it. It comes before `node:start`. */
+  'node:miss': NodeEvent & CacheMiss;
   'node:report': AttemptEvent & { readonly data: unknown };
 }
 
@@ -74,6 +77,7 @@ export const NODE_EVENTS = [
   'node:failed',
   'node:skipped',
   'node:reused',
+  'node:miss',
 ] as const;
 export const RUN_EVENTS = ['run:start', 'run:done', 'node:report', ...NODE_EVENTS] as const;
 

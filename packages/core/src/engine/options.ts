@@ -99,6 +99,12 @@ export interface RunOptions extends CommonOptions {
   readonly concurrency?: number;
   /** The name of a job in the store. A node that it has finished before is not run again. */
   readonly resume?: string;
+  /**
+   * With `resume`, if the graph, its code or its inputs have changed: reject with JOB_MISMATCH, run what has changed and
+   * what uses it again, or keep every recorded node. Default: `'refuse'`, but an edit to a task that has no `version` is
+   * only a warning.
+   */
+  readonly onChange?: 'refuse' | 'rerun' | 'keep';
   /** Records `result.trace`. */
   readonly trace?: boolean;
 }
@@ -171,6 +177,7 @@ export const RUN_RULES: Record<keyof RunOptions, Rule> = {
   ...COMMON_RULES,
   inputs: rules.object,
   resume: rules.name,
+  onChange: rules.oneOf('refuse', 'rerun', 'keep'),
   trace: rules.boolean,
 };
 

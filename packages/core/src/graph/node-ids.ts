@@ -203,6 +203,16 @@ export class NodeIds {
     return this.#given ?? new Map();
   }
 
+  /** For a derived graph: by the id of each node that was merged, that of the node which stands in for it. */
+  aliases(): Map<string, string> {
+    const aliases = new Map<string, string>();
+    if (this.#ancestor === undefined) return aliases;
+    const add = (id: string, node: number): unknown => id === this.idOf(node) || aliases.set(id, this.idOf(node));
+    for (const [id, node] of this.given()) add(id, node);
+    this.#bySerial.forEach((node, serial) => node >= 0 && add(`${this.#stem(node)}#${serial}`, node));
+    return aliases;
+  }
+
   #give(node: number, id: string): void {
     (this.#given ??= new Map()).set(id, node);
     this.#contestedPaths = undefined;

@@ -21,10 +21,22 @@ export interface Store {
   readJob(name: string): Awaitable<JournalReader | undefined>;
   /** Forgets a job, if there is one. False if its journal is open, and then nothing is forgotten. */
   deleteJob(name: string): Awaitable<boolean>;
+  /** The name of each job that `readJob` finds, in any order. It may name others too. `engine.jobs()` needs it. */
+  listJobs?(): Awaitable<readonly string[]>;
+  /** What the cache holds. */
+  cacheSize?(): Awaitable<CacheSize>;
+  /** Empties the cache, and leaves the jobs. */
+  clearCache?(): Awaitable<void>;
   /** If true, a failure of the cache is a warning and a miss. Otherwise the run rejects. */
   readonly bestEffort?: boolean;
   /** Lets go of connections and the like. What is stored stays. */
   close?(): Awaitable<void>;
+}
+
+export interface CacheSize {
+  readonly entries: number;
+  /** As the store counts them against its limit, so no fewer than those of the entries. */
+  readonly bytes: number;
 }
 
 export interface JournalReader {

@@ -3,14 +3,42 @@ import { describe, quote } from '../base/describe.js';
 import { suggest } from '../base/suggest.js';
 import type { GraphView } from '../graph/graph-view.js';
 
+/** A graph of this size may have so many inputs that V8 keeps them in a dictionary, which is five times slower to copy than to read. */
+const MANY_NODES = 1024;
+
+const readersOfAll = new WeakMap<GraphView, InputReader>();
+
+/** The values of all of a graph's inputs, by node. */
+class ReadInputs {
+  constructor(
+    readonly view: GraphView,
+    readonly values: readonly unknown[],
+  ) {}
+}
+
+/** What a plain object holds now, for a run that starts later. */
+export function copyInputs(view: GraphView, inputs: object): object {
+  if (view.size < MANY_NODES) return { ...inputs };
+  let reader = readersOfAll.get(view);
+  if (reader === undefined) {
+    const nodes = Array.from(view.order).filter((node) => view.isInput(node));
+    readersOfAll.set(view, (reader = new InputReader(view, nodes)));
+  }
+  return reader.readIfComplete(inputs) ?? { ...inputs };
+}
+
 /** Takes the values of some input nodes from what a caller gives. Members that are no input are left alone. */
 export class InputReader {
+  readonly #view: GraphView;
+  readonly #nodes: readonly number[];
   readonly #places: readonly number[];
   readonly #names: readonly string[];
   /** Whether some name, such as `constructor`, is one that every object has. */
   readonly #shadowed: boolean;
 
   constructor(view: GraphView, nodes: readonly number[], places = nodes) {
+    this.#view = view;
+    this.#nodes = nodes;
     this.#places = places;
     this.#names = nodes.map((node) => view.id(node));
     this.#shadowed = this.#names.some((name) => name in Object.prototype);
@@ -19,6 +47,7 @@ export class InputReader {
   /** Puts each at `values[base + place]`, or throws MISSING_INPUT. */
   read(inputs: unknown, values: unknown[], base: number): void {
     const names = this.#names;
+    if (inputs instanceof ReadInputs) return this.#copy(inputs, values, base);
     if (names.length > 0 && (typeof inputs !== 'object' || inputs === null)) {
       throw new DagwrightError(
         'MISSING_INPUT',
@@ -30,6 +59,25 @@ export class InputReader {
       if (value === undefined || this.#shadowed) this.#check(inputs as object, names[index]);
       values[base + this.#places[index]] = value;
     }
+  }
+
+  /** Undefined if an input may be missing: which of them matter, and what to say of it, is for `read`. */
+  readIfComplete(inputs: object): ReadInputs | undefined {
+    const names = this.#names;
+    if (this.#shadowed) return undefined;
+    // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
+    const values = new Array<unknown>(names.length === 0 ? 0 : this.#view.size);
+    for (let index = 0; index < names.length; index++) {
+      if ((values[this.#nodes[index]] = (inputs as Record<string, unknown>)[names[index]]) === undefined)
+        return undefined;
+    }
+    return new ReadInputs(this.#view, values);
+  }
+
+  #copy({ view, values: given }: ReadInputs, values: unknown[], base: number): void {
+    const isSameGraph = view === this.#view;
+    for (let index = 0; index < this.#names.length; index++)
+      values[base + this.#places[index]] = given[isSameGraph ? this.#nodes[index] : view.find(this.#names[index])];
   }
 
   #check(inputs: object, name: string): void {

@@ -33,7 +33,9 @@ export function numeric(definition: NumericDefinition<never[], unknown>): Task {
   }
   const { name, run: formula, pure = true, effort, size } = definition;
   const tracer = tracerFor(name, formula);
-  const plain = task({ ...definition, pure, run: plainFunction(tracer) });
+  // A store knows a task's code by the text of its `run`.
+  const run = Object.assign(plainFunction(tracer), { toString: () => String(formula) });
+  const plain = task({ ...definition, pure, run });
   if (plain.group !== undefined || plain.setup !== undefined || plain.teardown !== undefined) {
     throw new DagwrightError(
       'INVALID_ARGUMENT',

@@ -1,6 +1,5 @@
-import { describe, kindOf, quote } from 'dagwright/core';
+import { classOf, describe, kindOf, quote, type RegisteredClass } from 'dagwright/core';
 import { bytesOf, isBuffer, isDetached, tagOf } from './binary.js';
-import { classOf, type RegisteredClass } from './classes.js';
 import type { Codec } from './codec.js';
 import type { BufferTransfer } from './buffer-transfer.js';
 import { isBulky } from './is-bulky.js';

@@ -1,6 +1,5 @@
-import { DagwrightError, describe, kindOf, quote } from 'dagwright/core';
+import { classNamed, DagwrightError, describe, kindOf, quote } from 'dagwright/core';
 import { asBuffer } from './binary.js';
-import { classNamed } from './classes.js';
 import type { Codec } from './codec.js';
 import { MARK, setField, type Fields, type Mark } from './marks.js';
 import { isLongListOfNumbers, namedKeysOf } from './lists.js';

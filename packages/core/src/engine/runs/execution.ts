@@ -54,6 +54,8 @@ export class Execution implements RunOwner, RunOrigin, EventSink, Turn {
   beforeDetach: (() => unknown) | undefined = undefined;
   /** In a stream, the index of a frame's item. */
   itemOf: ((frame: Frame) => number) | undefined = undefined;
+  /** Hears when `mayWaitFor` may give other answers than before, for it or about it. */
+  onNesting: (() => void) | undefined = undefined;
   readonly #emitter: GuardedEmitter;
   readonly #options: CommonOptions;
   readonly #scope: AsyncResource | undefined;
@@ -111,13 +113,24 @@ export class Execution implements RunOwner, RunOrigin, EventSink, Turn {
       // From the top, since the parent of each follows from those above it.
       for (const { execution } of moved.sort((a, b) => a.depth - b.depth)) {
         if (execution.run !== undefined) scheduler.nest(execution.run, execution.parent);
+        execution.onNesting?.();
       }
     });
   }
 
   #setCaller(caller: Caller | undefined): void {
     const outer = executionOf((this.caller = caller));
-    if (outer !== undefined) outer.#hasNested = true;
+    if (outer === undefined || outer.#hasNested) return;
+    outer.#hasNested = true;
+    outer.onNesting?.();
+  }
+
+  /**
+   * Whether one of its nodes may wait for an equal call of another. Not if that call may be the one that it is nested in,
+   * or may have a nested run that needs what is held above this one.
+   */
+  mayWaitFor(other: Execution): boolean {
+    return other === this || !other.#hasNested || (this.parent === undefined && other.#depthOf(this) < 0);
   }
 
   /** How deep another is nested in this one, or -1. */

@@ -6,7 +6,7 @@ import { programFor } from '../../program/program-cache.js';
 import type { Program } from '../../program/program.js';
 import { MAIN } from '../../scheduler/index.js';
 import type { Plugins } from '../compose.js';
-import type { CommonOptions, EngineDefaults } from '../options.js';
+import type { CommonOptions, EngineDefaults, RunOptions } from '../options.js';
 import type { Startup } from '../startup.js';
 import type { Execution } from './execution.js';
 import { Rewrites } from './rewrites.js';
@@ -45,17 +45,22 @@ export class Preparer {
       : this.#awaitWorkers(execution, program).finally(() => (execution.awaitingWorkers = undefined));
   }
 
-  async openSession(execution: Execution, program: Program, resume?: string): Promise<StoreSession> {
+  async openSession(execution: Execution, program: Program, options?: RunOptions): Promise<StoreSession> {
     const { openSession } = await import('../../features/store/store-session.js');
     const driver = this.#driver;
     const store = this.plugins.store!;
-    return openSession({
+    const session = await openSession({
       store,
       program,
-      resume,
+      engine: driver,
+      party: execution,
+      job: options?.resume === undefined ? undefined : { name: options.resume, onChange: options.onChange },
       signal: execution.signal,
+      hearsMisses: () => execution.hears('node:miss'),
       warn: (error) => driver.warn(error),
     });
+    execution.onNesting = () => session.reviewWaits();
+    return session;
   }
 
   async #awaitWorkers(execution: Execution, program: Program): Promise<void> {

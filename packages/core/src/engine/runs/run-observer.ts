@@ -1,3 +1,4 @@
+import type { ValueSource } from '../../driver/value-requests.js';
 import type { Recorder } from '../../features/trace/recorder.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import { EXPANDS } from '../../program/program.js';
@@ -31,6 +32,7 @@ export class RunObserver implements Observer {
   readonly #run: Run;
   #hearsStart = false;
   #hearsDone = false;
+  #hearsMiss = false;
   #lastCallee: unknown;
   #lastName = '';
   /** A listener may take `node:done` to mean that the node will not run again after a crash, or has its value. */
@@ -45,6 +47,7 @@ export class RunObserver implements Observer {
   listenerAdded(): void {
     this.#hearsStart = this.#sink.hears('node:start');
     this.#hearsDone = this.#sink.hears('node:done');
+    this.#hearsMiss = this.#sink.hears('node:miss');
   }
 
   ready(cell: number, queue: QueueHistory): void {
@@ -53,6 +56,7 @@ export class RunObserver implements Observer {
 
   started(cell: number, worker: Worker, atRunLimit: boolean): void {
     this.#sink.recorder?.started(cell, atRunLimit);
+    if (this.#hearsMiss) this.#missed(cell);
     if (this.#hearsStart) this.#sink.emit('node:start', this.#ofAttempt(cell, worker.id));
   }
 
@@ -117,6 +121,12 @@ export class RunObserver implements Observer {
 
   reported(cell: number, worker: string, data: unknown): void {
     this.#sink.emit('node:report', Object.assign(this.#ofAttempt(cell, worker), { data }));
+  }
+
+  #missed(cell: number): void {
+    const { policy, base } = this.#run.frameOf(cell);
+    const miss = (policy as ValueSource | undefined)?.takeMiss(cell - base);
+    if (miss !== undefined) this.#sink.emit('node:miss', { ...this.#ofNode(cell), ...miss });
   }
 
   #done(cell: number, worker: string, { duration = 0, size = 0 }: Measures): void {

@@ -45,11 +45,10 @@ async function prepareAndExecute(
   const { execution, program, options } = request;
   const { store, allocator } = preparer.plugins;
   if (finding !== undefined) await finding;
-  const session = store && (await preparer.openSession(execution, program, options.resume));
+  const session = store && (await preparer.openSession(execution, program, options));
   let succeeded = false;
   try {
-    const policy =
-      session && (await execution.wait(session.sourceFor(new Map(program.inputs.map((node) => [node, inputs[node]])))));
+    const policy = session && (await execution.wait(session.sourceFor(inputs)));
     const schedule =
       allocator.plan && (await planRun(program, allocator, execution.driver, (work) => execution.wait(work)));
     const result = await execute(request, inputs, policy, schedule);

@@ -98,7 +98,9 @@ export class ItemWindow<Inputs> {
       reader.read(inputs, values, frame.base);
       for (let index = 0; index < shared.length; index++) values[frame.base + shared[index][0]] = shared[index][1];
       if (session === undefined) return this.#opening.push(frame);
-      const policy = session.sourceFor(new Map(program.inputs.map((node) => [node, values[frame.base + node]])));
+      const given: unknown[] = [];
+      for (const node of program.inputs) given[node] = values[frame.base + node];
+      const policy = session.sourceFor(given);
       const open = (found: ValuePolicy): void => {
         frame.policy = found;
         this.#opening.push(frame);

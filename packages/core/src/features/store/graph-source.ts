@@ -3,10 +3,14 @@ import type { ExpansionCall, ValueSource } from '../../driver/value-requests.js'
 import { ALL_NODES } from '../../graph/build-child.js';
 import { resultsOf, type ChildProgram } from '../../program/child-programs.js';
 import type { Program } from '../../program/program.js';
-import { CallText, isLarge, type LazyTerm } from './call-text.js';
-import { RunStore, type RunStoreContext } from './run-store.js';
+import { holdsAny, transientAmong } from './jobs/transient-values.js';
+import { findCachedNodes, type CachedNodes } from './keys/cached-nodes.js';
+import { Constants } from './keys/constants.js';
+import { blankKeys } from './keys/key-memo.js';
+import { NodeTerms } from './keys/node-terms.js';
+import { isLarge, KeyedValue } from './keys/snapshots.js';
+import { RunStore, type FrameStart, type RunStoreContext } from './run-store.js';
 import { perform, type Steps } from './steps.js';
-import { holdsAny, transientAmong } from './transient-values.js';
 
 /** An expansion, as the child that gives it its value knows it. */
 interface Receiver {
@@ -18,44 +22,46 @@ interface Receiver {
 interface Origin {
   readonly attempt: number;
   readonly receiver: Receiver;
-  readonly terms: Map<unknown, LazyTerm>;
+  readonly keyed: Map<unknown, KeyedValue>;
   readonly transient: ReadonlySet<unknown> | undefined;
 }
 
+/** For the programs of top frames. That of a child runs once. */
+const cachedNodes = new WeakMap<Program, CachedNodes>();
+
+/** `keyed` is for a child: the large values that it shares with other graphs. */
 export function contextOf(
-  { view, outputs, traits }: Program,
-  { codec, cache, job, tries }: Pick<RunStoreContext, 'codec' | 'cache' | 'job' | 'tries'>,
-  terms?: Map<unknown, LazyTerm>,
+  program: Program,
+  shared: Omit<RunStoreContext, 'program' | 'view' | 'cached' | 'constants'>,
+  keyed?: Map<unknown, KeyedValue>,
 ): RunStoreContext {
-  const needed = view.needed(outputs);
-  const isCached = (node: number): boolean => view.task(node)?.pure === true && !view.isTransient(node);
-  return {
-    view,
-    codec,
-    calls: new CallText(view, codec, terms),
-    refuse: (node, reason) => cache.refuse(view, node, 'its arguments', reason),
-    tries,
-    outputs: new Set(outputs),
-    traits,
-    pureNodes: view.order.filter((node) => needed[node] === 1 && isCached(node)),
-    cache,
-    job,
-  };
+  const { codec, cache, job, callTable, lastCalls, snapshots, pacer, suffix } = shared;
+  const cached = cachedNodes.get(program) ?? findCachedNodes(program);
+  if (keyed === undefined) cachedNodes.set(program, cached);
+  const constants = new Constants(codec, snapshots, keyed);
+  const { view } = program;
+  return { program, view, cached, constants, codec, cache, job, callTable, lastCalls, snapshots, pacer, suffix };
 }
 
 /** The store of one graph, which also makes those of its expansions' children. */
 export class GraphSource extends RunStore implements ValueSource {
   readonly #context: RunStoreContext;
   /** By node, for large values that expansions hand down. */
-  #terms: Map<number, LazyTerm> | undefined;
+  #handedDown: Map<number, KeyedValue> | undefined;
   // For a child in a job: who gets its value, the nodes that it returns, and the transient values that it was built from.
   #receiver: Receiver | undefined;
   #results: ReadonlySet<number> | undefined;
   #transient: ReadonlySet<unknown> | undefined;
 
-  constructor(context: RunStoreContext, inputs: ReadonlyMap<number, unknown>) {
-    super(context, inputs);
+  /** With no `start`, it has no inputs. */
+  constructor(context: RunStoreContext, start?: FrameStart) {
+    super(context, start ?? { inputs: [], terms: new NodeTerms(context, []), keys: blankKeys(context) });
     this.#context = context;
+  }
+
+  override drop(node: number): void {
+    super.drop(node);
+    this.#handedDown?.delete(node);
   }
 
   acceptValue(node: number, call: ExpansionCall, value: unknown): DagwrightError | undefined {
@@ -68,15 +74,15 @@ export class GraphSource extends RunStore implements ValueSource {
     const { view, job } = this.#context;
     // Either may have to run again whole, so nothing below it is stored.
     if (view.isTransient(node) || view.control(node)?.always === true) return undefined;
-    const terms = this.#termsFor(node, call);
+    const keyed = this.#handDown(node, call);
     if (job === undefined) {
       return ({ program }) => {
-        const source = new GraphSource(contextOf(program, this.#context, terms), new Map());
+        const source = new GraphSource(contextOf(program, this.#context, keyed));
         return source.durable ? perform(source.prepare()) : source;
       };
     }
     const receiver = call.isRound ? this.#receiver! : { source: this, node };
-    const origin = { attempt: call.attempt, receiver, terms, transient: this.#transientIn(node, call) };
+    const origin = { attempt: call.attempt, receiver, keyed, transient: this.#transientIn(node, call) };
     return (child) => perform(this.#beginChild(node, child, origin));
   }
 
@@ -99,26 +105,27 @@ export class GraphSource extends RunStore implements ValueSource {
    * Lets all the children that get a large value hash it once. A term goes with the node or the constant that the value
    * came from, since the same object may come back from a later node, or in a later round, with other contents.
    */
-  #termsFor(node: number, { values, valueOf, isRound }: ExpansionCall): Map<unknown, LazyTerm> {
-    const { view, calls } = this.#context;
-    const terms = new Map<unknown, LazyTerm>();
+  #handDown(node: number, { values, valueOf, isRound }: ExpansionCall): Map<unknown, KeyedValue> {
+    const { view, constants, snapshots } = this.#context;
+    const all = new Map<unknown, KeyedValue>();
     const large = new Set(isRound ? [] : values.filter(isLarge));
-    if (large.size === 0) return terms;
+    if (large.size === 0) return all;
     for (let at = view.layoutStart[node]; at < view.layoutStart[node + 1]; at++)
-      if (large.has(view.layout[at])) terms.set(view.layout[at], calls.lazyTermOf(view.layout[at]));
+      if (large.has(view.layout[at])) all.set(view.layout[at], constants.keyedOf(view.layout[at]));
     for (const argument of this.#argumentsOf(node).filter((each) => large.has(valueOf(each)))) {
-      const term = (this.#terms ??= new Map<number, LazyTerm>()).get(argument) ?? { text: undefined };
-      this.#terms.set(argument, term);
-      terms.set(valueOf(argument), term);
+      const keyed = (this.#handedDown ??= new Map<number, KeyedValue>()).get(argument);
+      all.set(valueOf(argument), keyed ?? new KeyedValue(valueOf(argument)));
+      this.#handedDown.set(argument, all.get(valueOf(argument))!);
     }
-    return terms;
+    for (const keyed of all.values()) snapshots.refresh(keyed);
+    return all;
   }
 
   *#beginChild(node: number, { program, result }: ChildProgram, origin: Origin): Steps<ValueSource> {
     const job = this.#context.job!;
     const { receiver, transient } = origin;
-    const tries = yield* job.triesBelow(this.#context, node, origin.attempt);
-    const source = new GraphSource(contextOf(program, { ...this.#context, tries }, origin.terms), new Map());
+    const suffix = yield* job.suffixBelow(this.#context, node, origin.attempt);
+    const source = new GraphSource(contextOf(program, { ...this.#context, suffix }, origin.keyed));
     const results = Array.from(result === ALL_NODES ? program.outputs : resultsOf(result));
     source.#receiver = receiver;
     source.#results = new Set(program.grows ? results.map((each) => program.view.holderOf(each)) : []);

@@ -1,6 +1,7 @@
 import { nextTurn, systemClock } from '../../base/clock.js';
 import { DagwrightError } from '../../base/dagwright-error.js';
-import { isThenable, type Awaitable } from '../../base/awaitable.js';
+import { Ring } from '../../base/ring.js';
+import { isThenable, orElse, type Awaitable } from '../../base/awaitable.js';
 
 /**
  * Work that asks a store, which may answer at once or later. It yields each answer and gets it back settled. A bare
@@ -48,4 +49,57 @@ function advance<Result>(
 ): IteratorResult<unknown, Result> {
   while (!step.done && !isThenable(step.value) && systemClock.now() < end) step = steps.next(step.value);
   return step;
+}
+
+/** Asks about every item without waiting for the answers in between. */
+export function* all<Item, Answer>(
+  items: readonly Item[],
+  ask: (item: Item, index: number) => Awaitable<Answer | undefined>,
+): Steps<(Answer | undefined)[]> {
+  const answers: Awaitable<Answer | undefined>[] = [];
+  const failures: unknown[] = [];
+  const keepFailure = (error: unknown): undefined => void failures.push(error);
+  for (let index = 0; index < items.length && failures.length === 0; index++) {
+    answers.push(orElse(() => ask(items[index], index), keepFailure));
+    yield;
+  }
+  const results = answers.some(isThenable)
+    ? yield* settled(Promise.all(answers as PromiseLike<Answer>[]))
+    : (answers as Answer[]);
+  if (failures.length > 0) throw failures[0];
+  return results;
+}
+
+/** Performs many short pieces of work in turn, such as the look-ups along a chain, and lets the event loop turn between. */
+export class Pacer {
+  readonly #waiting = new Ring<() => void>();
+  /** The milliseconds of work since the event loop was last made to turn. */
+  #used = 0;
+
+  perform<Result>(steps: Steps<Result>): Awaitable<Result> {
+    if (this.#used < SLICE_MILLISECONDS) return this.#measure(steps);
+    if (this.#waiting.size === 0) void nextTurn().then(() => this.#goOn());
+    return new Promise((resolve) =>
+      this.#waiting.push(() => resolve(orElse(() => this.#measure(steps), rejected) as Awaitable<Result>)),
+    );
+  }
+
+  #measure<Result>(steps: Steps<Result>): Awaitable<Result> {
+    const start = systemClock.now();
+    try {
+      return perform(steps);
+    } finally {
+      this.#used += systemClock.now() - start;
+    }
+  }
+
+  #goOn(): void {
+    this.#used = 0;
+    while (this.#waiting.size > 0 && this.#used < SLICE_MILLISECONDS) this.#waiting.shift()();
+    if (this.#waiting.size > 0) void nextTurn().then(() => this.#goOn());
+  }
+}
+
+function rejected(error: unknown): never {
+  return Promise.reject(error as Error) as never;
 }

@@ -3,49 +3,71 @@ import type { DagwrightError } from '../../base/dagwright-error.js';
 import type { ValueSource } from '../../driver/value-requests.js';
 import type { Store } from '../../plugins/store.js';
 import type { Program } from '../../program/program.js';
-import { Cache } from './cache.js';
+import { Cache } from './cache/cache.js';
+import { CallTable, type Party } from './cache/equal-calls.js';
+import { LastCalls } from './cache/last-calls.js';
 import { loadCodec } from './encoding/codec.js';
 import { contextOf, GraphSource } from './graph-source.js';
-import { JobJournal } from './job-journal.js';
-import { perform, type Steps } from './steps.js';
+import { JobJournal, type JobRequest } from './jobs/job-journal.js';
+import type { InputValues } from './keys/key-context.js';
+import { blankKeys, isWorthAMemo, recallKeys, rememberKeys } from './keys/key-memo.js';
+import { NodeTerms } from './keys/node-terms.js';
+import { Snapshots } from './keys/snapshots.js';
+import { Pacer, perform, type Steps } from './steps.js';
 
 export interface SessionRequest {
   readonly store: Store;
   readonly program: Program;
-  /** The name of the job, if the run is one. */
-  readonly resume: string | undefined;
+  /** Calls are shared among the sessions that have the same. */
+  readonly engine: object;
+  readonly party: Party;
+  readonly job: JobRequest | undefined;
   readonly signal: AbortSignal | undefined;
-  warn(error: DagwrightError): void;
+  readonly hearsMisses: () => boolean;
+  readonly warn: (error: DagwrightError) => void;
 }
 
 /** A store as one run, or one stream, uses it. */
 export interface StoreSession {
   /** Once for a run, or for each item. `inputs` has the value of every needed node that is not to be computed. */
-  sourceFor(inputs: ReadonlyMap<number, unknown>): Awaitable<ValueSource>;
+  sourceFor(inputs: InputValues): Awaitable<ValueSource>;
+  /** What its party may wait for, or who may wait for it, has changed. */
+  reviewWaits(): void;
   /** Waits for what is being written, and lets go of the job. Rejects if a write failed that nobody was told of. */
   close(succeeded: boolean): Promise<void>;
 }
 
 export async function openSession(request: SessionRequest): Promise<StoreSession> {
-  const { store, program, resume, signal } = request;
+  const { store, program, signal, warn } = request;
   const codec = await loadCodec();
-  const cache = new Cache(store, codec, (error) => request.warn(error));
-  const job = resume === undefined ? undefined : await JobJournal.open(store, resume, codec, signal);
-  const context = contextOf(program, { codec, cache, job, tries: '' });
+  const cache = new Cache(store, codec, warn);
+  const job = request.job && (await JobJournal.open(store, request.job, { codec, warn, signal }));
+  const callTable = new CallTable(request.engine, request.party);
+  const lastCalls = new LastCalls(cache, codec, request.hearsMisses);
+  const shared = { codec, cache, job, callTable, lastCalls, snapshots: new Snapshots(codec), pacer: new Pacer() };
+  const context = contextOf(program, { ...shared, suffix: '' });
+  // What a journal holds stands in keys as its value, and the memo knows nothing of that.
+  const usesMemo = isWorthAMemo(context) && job?.isResumed !== true;
 
-  function* createSource(inputs: ReadonlyMap<number, unknown>): Steps<ValueSource> {
+  function* createSource(inputs: InputValues): Steps<ValueSource> {
     if (job !== undefined) yield* job.begin(context, inputs);
-    return yield* new GraphSource(context, inputs).prepare();
+    const terms = new NodeTerms(context, inputs);
+    const memo = usesMemo ? yield* recallKeys(store, context, terms, inputs) : undefined;
+    const source = yield* new GraphSource(context, { inputs, terms, keys: memo ?? blankKeys(context) }).prepare();
+    if (memo !== undefined && terms.areStable) rememberKeys(store, program, memo);
+    return source;
   }
 
-  const idle = job === undefined && context.pureNodes.length === 0 ? new GraphSource(context, new Map()) : undefined;
+  const idle = job === undefined && context.cached.all.length === 0 ? new GraphSource(context) : undefined;
   return {
     sourceFor: (inputs) => idle ?? perform(createSource(inputs), signal),
+    reviewWaits: () => callTable.review(),
     async close(succeeded) {
       try {
         await job?.close(succeeded);
+        lastCalls.flush();
       } finally {
-        await cache.close();
+        await cache.close().finally(() => callTable.close());
       }
     },
   };

@@ -58,8 +58,8 @@ export interface Commands {
   now(): number;
   /** Sets the timer's `clear`, and returns it. */
   startTimer(timer: Timer): Timer;
-  /** The answer is `{ value }`, or undefined if the node has to run. */
-  lookUp(request: ValueRequest): void;
+  /** The answer is what was found, or undefined if the node has to run. False if that is known at once: no answer follows. */
+  lookUp(request: ValueRequest): boolean;
   /** False if that is done already, and no answer follows. `isOwn`: the node's call made it, not `when` or `fallback`. */
   save(request: ValueRequest, isOwn: boolean): boolean;
   /** The answer is what the node's `fallback` gives for the error. */

@@ -46,6 +46,7 @@ export class NodeFailures {
     retry.failures++;
     retry.others = others;
     retry.error = error;
+    frame.policy?.interrupt(cell - frame.base, frame.stopOf(cell) === undefined ? { error } : undefined);
     const mayRetry = frame.stopOf(cell) === undefined && retry.failures <= run.retriesOf(cell);
     const delay = mayRetry ? this.#commands.backoff(run, cell, retry.failures, error) : undefined;
     if (delay === undefined) return this.#fallBack(run, frame, cell);
@@ -59,6 +60,7 @@ export class NodeFailures {
     const frame = run.frameOf(cell);
     if (frame.stopOf(cell) !== undefined) return this.handBack(run, cell);
     const retry = frame.retryStateOf(cell - frame.base);
+    frame.policy?.interrupt(cell - frame.base);
     retry.suspect = true;
     retry.error = error;
     if (++retry.losses === TRIES_AFTER_LOSS) return this.#fallBack(run, frame, cell);
@@ -80,6 +82,7 @@ export class NodeFailures {
     const { view } = frame.program;
     const { edgeStart, edges } = view;
     const node = cell - frame.base;
+    frame.policy?.interrupt(node);
     const anyEndFrom = view.control(node)?.always === true ? view.useEnd(node) : edgeStart[node + 1];
     let pending = 0;
     for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
@@ -166,6 +169,7 @@ export class NodeFailures {
     const { handler, top } = frame;
     const failure = { node: run.idOf(cell), error, attempts: failures + losses };
     cancelTimer(timer);
+    frame.policy?.release(cell - frame.base);
     setState(run, cell, FAILED);
     noteCause(run, frame, cell, failure);
     const list = ((handler ?? top).failures ??= []);
@@ -217,6 +221,7 @@ export class NodeFailures {
 
   #skipOne(run: Run, frame: Frame, cell: number, cause: Failure | undefined): void {
     run.region?.skip(cell);
+    frame.policy?.release(cell - frame.base);
     setState(run, cell, SKIPPED);
     noteCause(run, frame, cell, cause);
     if (frame.handler === undefined)

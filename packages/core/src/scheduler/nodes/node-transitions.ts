@@ -63,16 +63,40 @@ export class NodeTransitions {
     }
   }
 
-  /** Before `start`, settles a node whose value is known, or that only such nodes need. Users come before arguments. */
-  settleUnrun(run: Run, frame: Frame, node: number, isKnown: boolean): void {
-    const { view, userStart, users } = frame.program;
+  /**
+   * Before `start`, settles the nodes whose values are in place, and those that only they need, unless they are `due`.
+   * Gives the rest, in order. Most of a large graph may be spared, so the counts are made anew from what is left.
+   */
+  settleUnrun(run: Run, frame: Frame, known: ReadonlyMap<number, unknown>, due: ReadonlySet<number>): number[] {
+    const { view, order, outputs } = frame.program;
+    const { edgeStart, edges } = view;
     const { base } = frame;
-    setState(run, base + node, isKnown ? DONE : UNNEEDED);
-    frame.remaining--;
-    for (let edge = view.edgeStart[node]; edge < view.edgeStart[node + 1]; edge++) run.uses[base + view.edges[edge]]--;
-    if (!isKnown) return;
-    if (run.uses[base + node] === 0) this.drop(run, base + node);
-    for (let index = userStart[node]; index < userStart[node + 1]; index++) run.pending[base + users[index]]--;
+    const { states, uses, pending } = run;
+    const left: number[] = [];
+    for (let position = 0; position < order.length; position++) uses[base + order[position]] = 0;
+    for (let index = 0; index < outputs.length; index++) uses[base + outputs[index]]++;
+    for (const node of known.keys()) setState(run, base + node, DONE);
+    for (let position = order.length - 1; position >= 0; position--) {
+      const node = order[position];
+      const cell = base + node;
+      if (states[cell] === DONE) {
+        if (uses[cell] === 0) this.drop(run, cell);
+      } else if (uses[cell] === 0 && (due.size === 0 || !due.has(node))) {
+        setState(run, cell, UNNEEDED);
+      } else {
+        left.push(node);
+        pending[cell] = 0;
+        for (let edge = edgeStart[node]; edge < edgeStart[node + 1]; edge++) {
+          const argument = edges[edge];
+          // An input has kept its count.
+          if (frame.program.states[argument] === DONE) continue;
+          uses[base + argument]++;
+          if (states[base + argument] !== DONE) pending[cell]++;
+        }
+      }
+    }
+    frame.remaining -= order.length - left.length;
+    return left.reverse();
   }
 
   start(run: Run, frame: Frame, roots: ArrayLike<number>): void {
@@ -136,6 +160,10 @@ export class NodeTransitions {
   /** The node's value is in place, and safe. */
   complete(run: Run, cell: number): void {
     run.region?.publish(cell);
+    if (run.hasRemoteValues) {
+      const { policy, base } = run.frameOf(cell);
+      policy?.release(cell - base);
+    }
     this.finish(run, cell);
   }
 
@@ -210,7 +238,10 @@ export class NodeTransitions {
     const value = run.values[cell];
     run.values[cell] = ABSENT;
     if (run.repeatedIfAny !== undefined || run.growth !== undefined) this.#forget(run, cell);
-    if (!run.hasRemoteValues || !(value instanceof RemoteValue)) return;
+    if (!run.hasRemoteValues) return;
+    const { policy, base } = run.frameOf(cell);
+    policy?.drop(cell - base);
+    if (!(value instanceof RemoteValue)) return;
     if (run.states[cell] === FETCHING) setState(run, cell, DONE);
     value.drop();
   }
@@ -236,10 +267,14 @@ export class NodeTransitions {
   ready(run: Run, frame: Frame, cell: number, behind: boolean): void {
     if (run.region?.has(cell) === true || (frame.program.hasControls && this.divert(run, frame, cell))) return;
     const node = cell - frame.base;
-    if (frame.policy?.looksUp(node) !== true || frame.retries?.has(node) === true)
-      return this.enqueue(run, cell, behind);
+    if (frame.policy?.looksUp(node) !== true || frame.retries?.has(node) === true || !this.lookUp(run, frame, cell))
+      this.enqueue(run, cell, behind);
+  }
+
+  /** False if it is known at once that the node has to run. */
+  lookUp(run: Run, { serial }: Frame, cell: number): boolean {
     setState(run, cell, LOOKING_UP);
-    this.#commands.lookUp({ run, cell, state: LOOKING_UP, serial: frame.serial });
+    return this.#commands.lookUp({ run, cell, state: LOOKING_UP, serial });
   }
 
   /** Deals with a node that has its arguments, if its control does not let it be called now. Says whether it did. */

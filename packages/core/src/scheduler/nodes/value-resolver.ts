@@ -8,6 +8,7 @@ import type { Frame } from '../runs/frame.js';
 import { ABSENT, NO_CELL, ON_MAIN } from '../runs/node-columns.js';
 import { UNMEASURED } from '../runs/observer.js';
 import type { Queue, Run } from '../runs/run.js';
+import type { Found } from '../runs/value-policy.js';
 import type { Worker } from '../workers/worker.js';
 import type { NodeFailures } from './node-failures.js';
 import type { NodeTransitions } from './node-transitions.js';
@@ -44,18 +45,19 @@ export class ValueResolver {
   /** Settles the nodes that a frame's policy reuses, and those that only they need. Gives the nodes that can start. */
   reuse(run: Run, frame: Frame): ArrayLike<number> {
     const { order, roots } = frame.program;
-    const { reused, due } = frame.policy!;
-    const { base } = frame;
+    const { reused, durable } = frame.policy!;
     run.needsRouting = true;
+    if (durable) run.noteRemoteValue();
     if (reused.size === 0) return roots;
-    for (let position = order.length - 1; position >= 0; position--) {
-      const node = order[position];
-      const isKnown = reused.has(node);
-      if (!isKnown && (run.uses[base + node] > 0 || due.has(node))) continue;
-      this.#reused(run, base + node, isKnown ? reused.get(node) : ABSENT);
-      this.#nodes.settleUnrun(run, frame, node, isKnown);
+    const { base } = frame;
+    const { states, pending, observer } = run;
+    for (const [node, value] of reused) run.values[base + node] = value;
+    const left = this.#nodes.settleUnrun(run, frame, reused, frame.policy!.due);
+    for (let position = order.length - 1; observer !== undefined && position >= 0; position--) {
+      const cell = base + order[position];
+      if (states[cell] !== WAITING) observer.ended(cell, { outcome: 'reused', worker: this.#main }, UNMEASURED);
     }
-    return order.filter((node) => run.states[base + node] === WAITING && run.pending[base + node] === 0);
+    return left.filter((node) => pending[base + node] === 0);
   }
 
   answered(request: ValueRequest, answer: unknown): void {
@@ -72,9 +74,8 @@ export class ValueResolver {
       run.observer?.ended(cell, { outcome: 'done', worker: this.#main, isFallback: true }, UNMEASURED);
       return nodes.resolve(run, cell, answer, false);
     }
-    if (state === SAVING) run.observer?.saved(cell);
-    else if (answer === undefined) return this.#failures.handBack(run, cell);
-    else this.#reused(run, cell, (answer as { readonly value: unknown }).value);
+    if (state === LOOKING_UP) return this.#found(run, cell, answer as Found | undefined);
+    run.observer?.saved(cell);
     nodes.complete(run, cell);
   }
 
@@ -99,12 +100,17 @@ export class ValueResolver {
     return true;
   }
 
-  /** Begins a queue's first node. NO_CELL if that turns out to lack a value: it then waits for what is on its way. */
+  /** Begins a queue's first node. NO_CELL if it has to wait after all, for a value that is on its way or for an equal call. */
   takeFrom(queue: Queue, worker: Worker): number {
     const { run } = queue;
     const cell = queue.take();
     this.#nodes.begin(run, cell);
-    return !run.hasRemoteValues || this.#provide(run, cell, worker) ? cell : NO_CELL;
+    if (!run.hasRemoteValues) return cell;
+    if (!this.#provide(run, cell, worker)) return NO_CELL;
+    const frame = run.frameOf(cell);
+    if (frame.policy?.begin(cell - frame.base) !== false) return cell;
+    if (!this.#nodes.lookUp(run, frame, cell)) this.#failures.handBack(run, cell);
+    return NO_CELL;
   }
 
   /** A worker could not get this value. */
@@ -135,10 +141,16 @@ export class ValueResolver {
     return value instanceof RemoteValue && (worker.isMain || this.#origins.get(value) !== worker.transport);
   }
 
-  #reused(run: Run, cell: number, value: unknown): void {
-    run.values[cell] = value;
-    if (value instanceof RemoteValue) run.noteRemoteValue();
-    run.observer?.ended(cell, { outcome: 'reused', worker: this.#main }, UNMEASURED);
+  #found(run: Run, cell: number, found: Found | undefined): void {
+    if (found === undefined) return this.#failures.handBack(run, cell);
+    const worker = this.#main;
+    if ('error' in found) {
+      run.observer?.ended(cell, { outcome: 'failed', worker, error: found.error }, UNMEASURED);
+      return this.#failures.fail(run, cell, found.error);
+    }
+    run.values[cell] = found.value;
+    run.observer?.ended(cell, { outcome: 'reused', worker }, UNMEASURED);
+    this.#nodes.complete(run, cell);
   }
 
   #fetch(run: Run, cell: number): void {

@@ -13,6 +13,14 @@ export class ByteWriter {
     return this.#bytes.subarray(0, this.#length);
   }
 
+  get length(): number {
+    return this.#length;
+  }
+
+  truncate(length: number): void {
+    this.#length = length;
+  }
+
   clear(): void {
     this.#length = 0;
     if (this.#bytes.length > LARGEST_KEPT) this.#resize(FIRST_CAPACITY);
@@ -33,6 +41,11 @@ export class ByteWriter {
 
   bytes(bytes: Uint8Array): void {
     this.count(bytes.length);
+    this.append(bytes);
+  }
+
+  /** As `bytes`, without their count. */
+  append(bytes: Uint8Array): void {
     this.#reserve(bytes.length);
     this.#bytes.set(bytes, this.#length);
     this.#length += bytes.length;

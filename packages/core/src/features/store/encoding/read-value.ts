@@ -1,5 +1,10 @@
+import { describe, quote } from '../../../base/describe.js';
+import { classNamed } from '../../../values/classes.js';
 import type { ByteReader } from './byte-reader.js';
 import { BINARIES, ERRORS, Tag } from './tags.js';
+
+/** The bytes are whole, but this process cannot make their value. The message is a phrase for what they hold. */
+export class Unreadable extends Error {}
 
 /** An object that waits for its members. Each half of a pair is one. */
 interface Unfilled {
@@ -13,8 +18,7 @@ interface Unfilled {
 }
 
 /** Reads what `writeValue` wrote. The value shares no memory with the bytes. */
-export function readValue(reader: ByteReader): unknown {
-  const met: object[] = [];
+export function readValue(reader: ByteReader, met: unknown[] = []): unknown {
   const unfilled: Unfilled[] = [];
   const root = readOne(reader, met, unfilled);
   while (unfilled.length > 0) {
@@ -25,7 +29,7 @@ export function readValue(reader: ByteReader): unknown {
   return root;
 }
 
-function readOne(reader: ByteReader, met: object[], unfilled: Unfilled[]): unknown {
+function readOne(reader: ByteReader, met: unknown[], unfilled: Unfilled[]): unknown {
   const tag = reader.count();
   switch (tag) {
     case Tag.undefined:
@@ -49,6 +53,9 @@ function readOne(reader: ByteReader, met: object[], unfilled: Unfilled[]): unkno
       return JSON.parse(reader.text());
     case Tag.reference:
       return met[reader.count()];
+    case Tag.instance:
+    case Tag.encoded:
+      return readInstance(reader, tag, met, unfilled);
   }
   const object = createObject(reader, tag);
   met.push(object);
@@ -58,6 +65,21 @@ function readOne(reader: ByteReader, met: object[], unfilled: Unfilled[]): unkno
     unfilled.push({ tag, object, members, hidden, filled: 0, key: undefined });
   }
   return object;
+}
+
+function readInstance(reader: ByteReader, tag: number, met: unknown[], unfilled: Unfilled[]): unknown {
+  const name = reader.text();
+  const { prototype, decode } = classNamed(name) ?? {};
+  if (prototype === undefined || (decode !== undefined) !== (tag === Tag.encoded))
+    throw new Unreadable(`an instance of ${quote(name)}, for which registerClass() was not called as it was before`);
+  if (decode === undefined) return Object.setPrototypeOf(readOne(reader, met, unfilled), prototype);
+  const position = met.push(undefined) - 1;
+  const data = readValue(reader, met);
+  try {
+    return (met[position] = decode(data));
+  } catch (cause) {
+    throw new Unreadable(`an instance of ${quote(name)}, whose "decode" threw (${describe(cause)})`);
+  }
 }
 
 function createObject(reader: ByteReader, tag: number): object {

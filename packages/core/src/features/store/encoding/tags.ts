@@ -37,6 +37,12 @@ export const Tag = {
   regExp: 18,
   /** A position in BINARIES, and bytes. */
   binary: 19,
+  /** The name of a registered class, as text, and then an `object` or an `error` with the instance's fields. */
+  instance: 20,
+  /** The name of a registered class, as text. Its one member is what the class's `encode` gave. */
+  encoded: 21,
+  /** Only in what is hashed, for a large part: its hash, as text. */
+  digest: 22,
 } as const;
 
 // Positions are stored, so these lists only grow at their ends.

@@ -1,5 +1,6 @@
 import { describe, quote } from '../../../base/describe.js';
-import { builtInClassOf } from '../../../values/kind-of.js';
+import { classOf, type RegisteredClass } from '../../../values/classes.js';
+import { builtInClassOf, kindOf } from '../../../values/kind-of.js';
 import type { ByteWriter } from './byte-writer.js';
 import { BINARIES, ERRORS, Tag } from './tags.js';
 
@@ -9,31 +10,95 @@ export class Unstorable extends Error {}
 const LONE_SURROGATE = /\p{Surrogate}/u;
 const util = globalThis.process?.getBuiltinModule?.('node:util');
 
-/** Writes a value of any depth, with its cycles and shared parts, or throws Unstorable. */
-export function writeValue(out: ByteWriter, value: unknown): void {
+/** `readValue` recurses for these. */
+const MOST_NESTED_ENCODED = 500;
+const USES_PRIVATE_FIELD = /\.#[\w$]/;
+const hasPrivateFields = new WeakMap<RegisteredClass, boolean>();
+
+/** Where the objects of a value, and the references to them, stand in its bytes. Each such part has an item in each list. */
+export interface Outline {
+  readonly starts: number[];
+  readonly ends: number[];
+  /** For a reference, the part that it refers to; otherwise -1. */
+  readonly targets: number[];
+}
+
+/** Writes a value of any depth, with its cycles and shared parts, or throws Unstorable. A primitive has no outline. */
+export function writeValue(out: ByteWriter, value: unknown): Outline | undefined {
   try {
-    if (typeof value !== 'object' || value === null) writePrimitive(out, value);
-    else writeTree(out, value);
+    return typeof value !== 'object' || value === null ? void writePrimitive(out, value) : writeTree(out, value);
   } catch (cause) {
     throw cause instanceof Unstorable ? cause : new Unstorable(`a part that cannot be read (${describe(cause)})`);
   }
 }
 
-function writeTree(out: ByteWriter, root: object): void {
+function writeTree(out: ByteWriter, root: object): Outline {
+  const outline: Outline = { starts: [], ends: [], targets: [] };
+  const { starts, ends, targets } = outline;
   const met = new Map<object, number>();
+  /** By an object's position in `met`. */
+  const parts: number[] = [];
   const pending: unknown[] = [root];
+  // The parts whose members are being written, the length of `pending` at which each ends, and those that are encoded.
+  const open: number[] = [];
+  const depths: number[] = [];
+  const encoded: number[] = [];
   while (pending.length > 0) {
     const value = pending.pop();
     if (typeof value !== 'object' || value === null) {
       writePrimitive(out, value);
-    } else if (met.has(value)) {
-      writeCounts(out, Tag.reference, met.get(value)!);
     } else {
-      met.set(value, met.size);
-      const members = writeObject(out, value);
-      for (let i = members.length - 1; i >= 0; i--) pending.push(members[i]);
+      const part = starts.push(out.length) - 1;
+      const position = met.get(value);
+      ends.push(0);
+      targets.push(position === undefined ? -1 : parts[position]);
+      open.push(part);
+      depths.push(pending.length);
+      if (position !== undefined) {
+        if (encoded.includes(parts[position])) throw new Unstorable(`${describeObject(value)} that holds itself`);
+        writeCounts(out, Tag.reference, position);
+      } else {
+        met.set(value, parts.push(part) - 1);
+        const registered = registeredClassOf(value);
+        if (registered?.encode !== undefined && encoded.push(part) > MOST_NESTED_ENCODED)
+          throw new Unstorable(`${describeObject(value)} inside ${MOST_NESTED_ENCODED} others`);
+        const members = registered === undefined ? writeObject(out, value) : writeInstance(out, value, registered);
+        for (let i = members.length - 1; i >= 0; i--) pending.push(members[i]);
+      }
+    }
+    for (; depths.length > 0 && depths[depths.length - 1] === pending.length; depths.pop()) {
+      const part = open.pop()!;
+      ends[part] = out.length;
+      if (encoded.length > 0 && encoded[encoded.length - 1] === part) encoded.pop();
     }
   }
+  return outline;
+}
+
+function registeredClassOf(value: object): RegisteredClass | undefined {
+  if (util?.types.isProxy(value) === true) throw new Unstorable('a proxy');
+  const kind = builtInClassOf(value);
+  return kind === 'Object' || kind === 'Array' ? undefined : classOf(value);
+}
+
+function writeInstance(out: ByteWriter, value: object, registered: RegisteredClass): readonly unknown[] {
+  const { name, encode } = registered;
+  writeText(out, encode === undefined ? Tag.instance : Tag.encoded, name);
+  if (encode !== undefined) return [encode(value)];
+  const kind = kindOf(value);
+  if (!hasPrivateFields.has(registered)) hasPrivateFields.set(registered, usesPrivateFields(registered.prototype));
+  // Instances that differ only in what cannot be read would get one key.
+  if ((kind !== 'object' && kind !== 'error') || hasPrivateFields.get(registered) === true)
+    throw new Unstorable(`${describeObject(value)}, which needs "encode" and "decode" in registerClass(),`);
+  return kind === 'error' ? writeError(out, value, 'Error') : writeFields(out, value, Tag.object);
+}
+
+function usesPrivateFields(prototype: object | null): boolean {
+  if (prototype === null) return false;
+  return (
+    USES_PRIVATE_FIELD.test(String(prototype.constructor)) ||
+    usesPrivateFields(Object.getPrototypeOf(prototype) as object | null)
+  );
 }
 
 function writePrimitive(out: ByteWriter, value: unknown): void {
@@ -58,13 +123,9 @@ function writePrimitive(out: ByteWriter, value: unknown): void {
 
 /** Writes all but its members, and returns those. */
 function writeObject(out: ByteWriter, value: object): readonly unknown[] {
-  if (util?.types.isProxy(value) === true) throw new Unstorable('a proxy');
   const kind = builtInClassOf(value) ?? '';
-  if (kind === 'Object' || kind === 'BareObject') {
-    const pairs = pairsOf(value, Reflect.ownKeys(value));
-    writeCounts(out, kind === 'Object' ? Tag.object : Tag.bareObject, pairs.length / 2);
-    return pairs;
-  }
+  if (kind === 'Object') return writeFields(out, value, Tag.object);
+  if (kind === 'BareObject') return writeFields(out, value, Tag.bareObject);
   if (kind === 'Array' && Array.isArray(value)) return writeArray(out, value);
   if (ERRORS.includes(kind)) return writeError(out, value, kind);
   if (BINARIES.includes(kind)) return writeBinary(out, value as ArrayBuffer | ArrayBufferView, kind);
@@ -83,6 +144,12 @@ function writeObject(out: ByteWriter, value: object): readonly unknown[] {
     return kind === 'Map' ? items.flat() : items;
   }
   return [];
+}
+
+function writeFields(out: ByteWriter, object: object, tag: number): readonly unknown[] {
+  const pairs = pairsOf(object, Reflect.ownKeys(object));
+  writeCounts(out, tag, pairs.length / 2);
+  return pairs;
 }
 
 function writeArray(out: ByteWriter, array: unknown[]): readonly unknown[] {

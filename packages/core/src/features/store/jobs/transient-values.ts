@@ -1,4 +1,4 @@
-import { isRecord } from '../../graph/find-node.js';
+import { isRecord } from '../../../graph/find-node.js';
 
 /** A list or a record with more members counts as one value. */
 const MOST_MEMBERS = 64;

@@ -1,9 +1,11 @@
-import { checkOptions, DagwrightError, describe, rules } from 'dagwright/core';
+import { checkOptions, rules } from '../base/check-options.js';
+import { DagwrightError } from '../base/dagwright-error.js';
+import { describe } from '../base/describe.js';
 
 export interface ClassOptions<Instance, Data> {
-  /** How the other side finds it. Default: the class's name, which a minifier may change. */
+  /** How a worker, or a later run, finds it. Default: the class's name, which a minifier may change. */
   readonly name?: string;
-  /** What is sent in an instance's place. Default: its own enumerable fields. */
+  /** What is sent or stored in an instance's place. Default: its own enumerable fields. */
   readonly encode?: (instance: Instance) => Data;
   /** The instance for what `encode` gave. */
   readonly decode?: (data: Data) => Instance;
@@ -27,8 +29,8 @@ function registry(): Registry {
 }
 
 /**
- * Lets instances of a class keep their class on the way to and from workers. Call it in the tasks module, which both
- * sides import. A subclass needs a call of its own.
+ * Lets instances of a class keep their class on the way to and from workers, and in stores. Call it in the tasks module,
+ * which both sides import. A subclass needs a call of its own.
  */
 export function registerClass<Instance extends object, Data = unknown>(
   type: { readonly prototype: Instance; readonly name: string },

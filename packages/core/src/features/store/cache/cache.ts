@@ -1,0 +1,177 @@
+/*
+ * Under each of its keys a call has a record: the term of its value, and the value itself if that is small. A larger value
+ * has an entry of its own, under its hash. So a key can be made from a hit without loading it.
+ *
+ *   record := version key term hash bytes checksum      (`hash` or `bytes` is empty)
+ */
+import { DagwrightError } from '../../../base/dagwright-error.js';
+import { quote } from '../../../base/describe.js';
+import type { GraphView } from '../../../graph/graph-view.js';
+import { andThen, isThenable, orElse, type Awaitable } from '../../../base/awaitable.js';
+import type { Store } from '../../../plugins/store.js';
+import type { ByteReader } from '../encoding/byte-reader.js';
+import { FORMAT_VERSION, isDecoded, type Codec, type EncodedValue, type Terms } from '../encoding/codec.js';
+import type { Unstorable } from '../encoding/write-value.js';
+import { storeFailure } from '../store-failure.js';
+
+const LARGEST_IN_RECORD = 1024;
+/** Writes go on behind the run, until this much is under way. */
+const MOST_WRITES = 512;
+const MOST_BYTES = 32 << 20;
+const REST_MILLISECONDS = 30_000;
+
+/** What the cache knows of a call's value. */
+export interface CacheRecord extends Terms {
+  /** As in an EncodedValue. Undefined if they have yet to be loaded. */
+  readonly bytes: Uint8Array | undefined;
+}
+
+export interface Loaded {
+  readonly value: unknown;
+  readonly encoded: EncodedValue;
+}
+
+/** Whom a question to the store is for, which an error names. */
+export interface Asker {
+  readonly view: GraphView;
+  readonly node: number;
+}
+
+/** For each store, the tasks that have been said not to be cached. Once is enough. */
+const refusedTasks = new WeakMap<Store, Set<string>>();
+
+/** When a best-effort store that failed is next asked. Waiting for a dead server in every run would stall them all. */
+const restsUntil = new WeakMap<Store, number>();
+
+/** A store's cache in terms of values, for one run or stream. */
+export class Cache {
+  readonly store: Store;
+  readonly #codec: Codec;
+  readonly #warn: (error: DagwrightError) => void;
+  readonly #writes = new Set<PromiseLike<void>>();
+  #lastWrite: PromiseLike<void> | undefined;
+  #bytesUnderWay = 0;
+  #failure: DagwrightError | undefined;
+
+  constructor(store: Store, codec: Codec, warn: (error: DagwrightError) => void) {
+    this.store = store;
+    this.#codec = codec;
+    this.#warn = warn;
+  }
+
+  has(asker: Asker, key: string): Awaitable<boolean | undefined> {
+    return this.#ask(asker, 'look up', () => this.store.has(key));
+  }
+
+  find(asker: Asker, key: string): Awaitable<CacheRecord | undefined> {
+    return andThen(this.#get(asker, key), (entry) => {
+      const decoded = entry && this.#codec.decodeWith(key, entry, readRecord);
+      return isDecoded(decoded) ? decoded.value : undefined;
+    });
+  }
+
+  /** Undefined if the value is lost or damaged. */
+  load(asker: Asker, record: CacheRecord): Awaitable<Loaded | undefined> {
+    const { term, exactTerm } = record;
+    const decode = (bytes: Uint8Array): Loaded | undefined => {
+      const decoded = this.#codec.decodeValue(bytes);
+      return decoded && { value: decoded.value, encoded: { term, exactTerm, bytes } };
+    };
+    if (record.bytes !== undefined) return decode(record.bytes);
+    const key = exactTerm.slice(1);
+    return andThen(this.#get(asker, key), (bytes) =>
+      bytes?.[0] === FORMAT_VERSION && this.#codec.hash(bytes.subarray(1)) === key ? decode(bytes) : undefined,
+    );
+  }
+
+  /** Writes a record under each key. `isNew`: the cache lacks the value too. What it gives never rejects. */
+  save(asker: Asker, keys: readonly string[], record: CacheRecord, isNew: boolean): PromiseLike<unknown> | undefined {
+    const { term, exactTerm, bytes } = record;
+    const isApart = bytes === undefined || bytes.length > LARGEST_IN_RECORD;
+    const writes = isApart && isNew ? [this.#set(asker, exactTerm.slice(1), bytes!)] : [];
+    for (const key of keys) {
+      const entry = this.#codec.encodeWith(key, (writer) => {
+        writer.text(term);
+        writer.text(isApart ? exactTerm : '');
+        if (isApart) writer.count(0);
+        else writer.bytes(bytes);
+      });
+      writes.push(this.#set(asker, key, entry));
+    }
+    return writes.some(isThenable) ? Promise.all(writes as PromiseLike<void>[]) : undefined;
+  }
+
+  /** For an entry that is a value and no record. */
+  read(asker: Asker, key: string, version = FORMAT_VERSION): Awaitable<{ readonly value: unknown } | undefined> {
+    return andThen(this.#get(asker, key), (entry) => {
+      const decoded = entry?.[0] === version ? this.#codec.decode(key, entry) : undefined;
+      return isDecoded(decoded) ? decoded : undefined;
+    });
+  }
+
+  write(asker: Asker, key: string, value: unknown): void {
+    void this.#set(asker, key, this.#codec.encode(key, value));
+  }
+
+  /** What a writer must wait for, if too much is under way. */
+  get backlog(): Awaitable<void> {
+    return this.#writes.size > MOST_WRITES || this.#bytesUnderWay > MOST_BYTES ? this.#lastWrite : undefined;
+  }
+
+  /** Warns that a node is not cached. `where` holds the part at fault. */
+  refuse({ view, node }: Asker, where: string, reason: Unstorable): void {
+    const { name } = view.task(node)!;
+    const refused = refusedTasks.get(this.store) ?? new Set();
+    if (refused.has(name)) return;
+    refusedTasks.set(this.store, refused.add(name));
+    const message =
+      `Node ${quote(view.id(node))} is not cached, because of ${reason.message} in ${where}. ` +
+      `Use plain data or registerClass() there, or do not declare task ${quote(name)} pure.`;
+    this.#warn(new DagwrightError('NOT_CLONEABLE', message));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#writes);
+    if (this.#failure !== undefined) throw this.#failure;
+  }
+
+  #get(asker: Asker, key: string): Awaitable<Uint8Array | undefined> {
+    return this.#ask(asker, 'read', () => this.store.get(key));
+  }
+
+  #set(asker: Asker, key: string, entry: Uint8Array): PromiseLike<void> | undefined {
+    if (this.#failure !== undefined) throw this.#failure;
+    const answer = this.#ask(asker, 'write', () => this.store.set(key, entry));
+    if (!isThenable(answer)) return undefined;
+    const { length } = entry;
+    const end = (failure?: DagwrightError): void => {
+      this.#writes.delete(write);
+      this.#bytesUnderWay -= length;
+      this.#failure ??= failure;
+    };
+    const write = (this.#lastWrite = answer.then(() => end(), end));
+    this.#writes.add(write);
+    this.#bytesUnderWay += length;
+    return write;
+  }
+
+  #ask<Answer>({ view, node }: Asker, verb: string, ask: () => Awaitable<Answer>): Awaitable<Answer | undefined> {
+    if (this.#isResting) return undefined;
+    return orElse<Answer | undefined>(ask, (cause) => {
+      const failure = storeFailure(`${verb} the value of node ${quote(view.id(node))}`, cause);
+      if (this.store.bestEffort !== true) throw failure;
+      if (!this.#isResting) this.#warn(failure);
+      restsUntil.set(this.store, performance.now() + REST_MILLISECONDS);
+      return undefined;
+    });
+  }
+
+  get #isResting(): boolean {
+    return this.store.bestEffort === true && performance.now() < (restsUntil.get(this.store) ?? -Infinity);
+  }
+}
+
+function readRecord(reader: ByteReader): CacheRecord {
+  const [term, hash, bytes] = [reader.text(), reader.text(), reader.bytes()];
+  return hash === '' ? { term, exactTerm: term, bytes } : { term, exactTerm: hash, bytes: undefined };
+}

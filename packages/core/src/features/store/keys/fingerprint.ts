@@ -1,0 +1,18 @@
+import type { Task } from '../../../graph/task.js';
+import type { Codec } from '../encoding/codec.js';
+
+const fingerprints = new WeakMap<Task, string>();
+
+/** The hash of the source of a task's `run` and `setup`. Empty for a task with a `version`, which goes by that alone. */
+export function fingerprintOf(task: Task, codec: Codec): string {
+  if (task.version !== undefined) return '';
+  let fingerprint = fingerprints.get(task);
+  if (fingerprint === undefined)
+    fingerprints.set(task, (fingerprint = fingerprintOfCode([task.run, task.setup], codec)));
+  return fingerprint;
+}
+
+/** Line ends differ between checkouts of the same code. */
+export function fingerprintOfCode(functions: readonly unknown[], codec: Codec): string {
+  return codec.hash(JSON.stringify(functions.map((code) => String(code).replaceAll('\r\n', '\n')))).slice(0, 32);
+}
