@@ -43,6 +43,9 @@ const FLAGS: readonly (readonly [RegExp, string])[] = [
   [/(?<=needs |Check )"workers"/g, '--connect'],
   [/^tcp\(\) has (.*) among its "workers"/, '--connect has $1'],
   [/, use another name, or delete it with engine\.deleteJob\(\)/, ', or give --resume another name'],
+  [/engine\.deleteJob\(\)/, '"dagwright store --delete-job"'],
+  [/(?<=[Ss]et )"onChange"/, '--on-change'],
+  [/Use the name that "resume" was given/, 'Leave out --delete-job to list them'],
   [/to "inputs"/g, 'with --input NAME=VALUE'],
   [/\{ (?:redis|url): '(.*)' \}/, '$1'],
 ];

@@ -48,6 +48,7 @@ export {
   type RunProgress,
   type RunResult,
   type StoredJob,
+  type JobSummary,
   type StreamItem,
   type StreamOptions,
   type TenantOptions,

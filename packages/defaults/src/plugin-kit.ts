@@ -106,7 +106,7 @@ export {
 } from 'dagwright/core';
 
 // Stores
-export type { Journal, JournalReader, Store } from 'dagwright/core';
+export type { CacheSize, Journal, JournalReader, Store } from 'dagwright/core';
 
 // An engine with other defaults than those of createEngine()
 export type { EngineDefaults } from 'dagwright/core';

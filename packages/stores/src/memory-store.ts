@@ -1,4 +1,4 @@
-import { checkOptions, type Journal, type JournalReader, type Store } from 'dagwright/core';
+import { checkOptions, type CacheSize, type Journal, type JournalReader, type Store } from 'dagwright/core';
 import { BYTES_IN_MEMORY, LIMIT_RULES, type Limits } from './limits.js';
 
 export type MemoryStoreOptions = Limits;
@@ -80,6 +80,19 @@ class MemoryStore implements Store {
     if (this.#openJobs.has(name)) return false;
     this.#jobs.delete(name);
     return true;
+  }
+
+  listJobs(): string[] {
+    return [...this.#jobs.keys()];
+  }
+
+  cacheSize(): CacheSize {
+    this.#expire();
+    return { entries: this.#slots.size, bytes: this.#bytes };
+  }
+
+  clearCache(): void {
+    for (const slot of this.#slots.values()) this.#evict(slot);
   }
 
   /** Evicts what is too old, and returns the time. */

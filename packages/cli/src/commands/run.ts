@@ -21,7 +21,7 @@ import { graphArgument, loadGraph, type GraphOptions, type LoadedGraph } from '.
 import { readInputs } from '../files/read-inputs.js';
 import { isChromeName, titleOf } from '../files/save.js';
 import { engineFor, engineOptions, type EngineFlags } from '../options/engine.js';
-import { jsonOrText, numberBy, pair } from '../options/values.js';
+import { jsonOrText, numberBy, pair, repeated } from '../options/values.js';
 import { countNodes } from '../running/count-nodes.js';
 import { follow } from '../running/follow.js';
 import { showEnding } from '../running/show-ending.js';
@@ -29,7 +29,8 @@ import { tell, warn } from '../terminal/output.js';
 import { onStop, type StopSignal } from '../terminal/signals.js';
 import { printable } from '../terminal/style.js';
 
-interface Options extends GraphOptions, EngineFlags, Pick<RunOptions, 'concurrency' | 'onError' | 'resume'> {
+interface Options
+  extends GraphOptions, EngineFlags, Pick<RunOptions, 'concurrency' | 'onError' | 'resume' | 'onChange'> {
   readonly input?: Record<string, unknown>;
   readonly inputs?: string;
   readonly get?: string[];
@@ -37,6 +38,7 @@ interface Options extends GraphOptions, EngineFlags, Pick<RunOptions, 'concurren
   readonly report?: string;
   readonly quiet?: boolean;
   readonly verbose?: boolean;
+  readonly why?: boolean;
   readonly json?: boolean;
 }
 
@@ -45,11 +47,18 @@ export function addRun(program: Command): void {
     .description('run a graph, and print its outputs')
     .option('-i, --input <name=value>', 'an input, as JSON or else text; may be repeated', addInput)
     .option('--inputs <file>', 'inputs, as a JSON object')
-    .option('--get <id>', 'a node to print in place of the usual outputs; may be repeated', addId);
+    .option('--get <id>', 'a node to print in place of the usual outputs; may be repeated', repeated);
   engineOptions(command)
     .option('--concurrency <count>', 'the most nodes in flight at once', numberBy(rules.size))
     .addOption(new Option('--on-error <what>', 'after a failure (default: "stop")').choices(['stop', 'continue']))
     .option('--resume <job>', 'with --store: do not run again what this job has finished')
+    .addOption(
+      new Option(
+        '--on-change <what>',
+        'with --resume: if its graph, code or inputs differ (default: "refuse")',
+      ).choices(['refuse', 'rerun', 'keep']),
+    )
+    .option('--why', 'with --store: say why each pure node that runs was not reused')
     .option('--trace <file>', 'save a trace; for Perfetto if the name ends in .chrome.json')
     .option('--report <file>', 'write the run as an HTML page')
     .addOption(new Option('-q, --quiet', 'show no progress').conflicts('verbose'))
@@ -62,12 +71,8 @@ function addInput(text: string, earlier: Options['input']): Options['input'] {
   return { ...earlier, [name]: jsonOrText(value) };
 }
 
-function addId(id: string, earlier: string[] = []): string[] {
-  return [...earlier, id];
-}
-
 async function run(path: string, options: Options): Promise<void> {
-  const { concurrency, onError, resume } = options;
+  const { concurrency, onError, resume, onChange } = options;
   const traced = (options.trace ?? options.report) !== undefined;
   await checkCall(path, options);
   const tasks = isModule(path) || !options.tasks ? undefined : await importModule(options.tasks);
@@ -108,6 +113,7 @@ async function run(path: string, options: Options): Promise<void> {
       concurrency,
       onError,
       resume,
+      onChange,
       answer: exported(file, 'answer'),
       signal: cancelling.signal,
       trace: traced,
@@ -133,6 +139,9 @@ async function checkCall(path: string, options: Options): Promise<void> {
     throw new Failure('badCall', 'A graph file holds no code. Name the module that exports its tasks with --tasks.');
   }
   if (resume !== undefined && store === undefined) throw new Failure('badCall', '--resume needs --store.');
+  if (options.why && store === undefined) throw new Failure('badCall', '--why needs --store.');
+  if (options.onChange !== undefined && resume === undefined)
+    throw new Failure('badCall', '--on-change needs --resume.');
   if (trace === '-' || report === '-') throw new Failure('badCall', 'Standard output is for the outputs. Name a file.');
   for (const output of [trace, report]) await checkWritable(output, [path, tasks, options.inputs]);
 }

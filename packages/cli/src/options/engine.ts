@@ -5,6 +5,7 @@ import { readBytes } from '../files/disk.js';
 import type { Container } from '../files/exported-container.js';
 import { clusterToken, redisOptions, redisUrl, type RedisOptions } from './cluster.js';
 import { allocatorOption, createAllocator, type AllocatorName } from './planning.js';
+import { openStore } from './store.js';
 import { numberBy, resources } from './values.js';
 
 export interface EngineFlags extends RedisOptions {
@@ -35,7 +36,7 @@ export function engineOptions(command: Command): Command {
   return command
     .option('--resources <amounts>', "this machine's, such as cpu=8,gpu=1 (default: its cpu and memory)", resources)
     .addOption(allocatorOption('what places nodes, by default "first-fit"'))
-    .option('--store <folder>', 'reuse the values of pure nodes from here, and keep new ones')
+    .option('--store <folder|url>', 'reuse the values of pure nodes from here, and keep new ones')
     .option('--grace <ms>', 'how long a cancelled call has to stop (default: 250)', numberBy(rules.milliseconds));
 }
 
@@ -46,7 +47,7 @@ export async function engineFor(flags: EngineFlags, tasks: string, container: Co
     resources: flags.resources,
     transports: await transportsFor(flags, tasks),
     allocator: allocator && (await createAllocator(allocator)),
-    store: store === undefined ? undefined : (await import('dagwright/stores')).fileStore(store),
+    store: store === undefined ? undefined : await openStore(store, flags.prefix),
     grace,
     container,
   });

@@ -34,3 +34,8 @@ export function resources(text: string, earlier: Resources | undefined): Resourc
   const amount = numberBy(rules.amount);
   return { ...earlier, ...Object.fromEntries(amounts.map(([name, value]) => [name.trim(), amount(value)])) };
 }
+
+/** For an option that may be given several times. */
+export function repeated(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text];
+}

@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { describe, quote, type Engine, type EngineEvents, type GraphView } from 'dagwright/core';
+import { inTermsOfFlags } from '../failure.js';
 import { tell, warn } from '../terminal/output.js';
 import { elapsed, paint, plural, printable } from '../terminal/style.js';
 import { OpenExpansions } from './open-expansions.js';
@@ -8,20 +9,40 @@ import { Progress } from './progress.js';
 type NodeEvent = EngineEvents['node:reused'];
 
 const DEEPEST_INDENT = 10;
+const MOST_NAMED = 3;
 
 /** Tells of an engine's one run while it goes on. */
 export function follow(
   engine: Engine,
   view: GraphView,
   outputs: readonly string[],
-  { quiet, verbose }: { readonly quiet?: boolean; readonly verbose?: boolean },
+  { quiet, verbose, why }: { readonly quiet?: boolean; readonly verbose?: boolean; readonly why?: boolean },
 ): void {
-  engine.on('warning', ({ message }) => warn(message));
+  engine.on('warning', (warning) => warn((inTermsOfFlags(warning) as Error).message));
   engine.on('worker:lost', ({ worker, reason }) => warn(`Worker ${quote(worker)} was lost: ${reason}`));
+  if (why) engine.on('node:miss', (miss) => tell(`${paint('yellow', 'miss')} ${printable(describeMiss(miss))}`));
   if (quiet) return;
   const expansions = new OpenExpansions();
   showProgress(engine, view, outputs, expansions);
   if (verbose) logNodes(engine, expansions);
+}
+
+function describeMiss({ node, task, cause, arguments: positions, changed }: EngineEvents['node:miss']): string {
+  const sources = changed.length === 0 ? '' : ` (${abridge(changed.map(quote))})`;
+  const reasons = [
+    ...(cause === 'code' ? [`task ${quote(task)} has new code`] : []),
+    ...(cause === 'no entry' ? ['the cache has no entry for it'] : []),
+    ...(cause === 'not cacheable' ? ['an argument cannot be stored'] : []),
+    ...(positions.length === 1 ? [`argument ${positions[0]} has changed${sources}`] : []),
+    ...(positions.length > 1 ? [`arguments ${abridge(positions.map(String))} have changed${sources}`] : []),
+  ];
+  return `${node}: ${reasons.join(', and ')}`;
+}
+
+function abridge(items: readonly string[]): string {
+  return (
+    items.slice(0, MOST_NAMED).join(', ') + (items.length > MOST_NAMED ? ` and ${items.length - MOST_NAMED} more` : '')
+  );
 }
 
 function showProgress(engine: Engine, view: GraphView, outputs: readonly string[], expansions: OpenExpansions): void {

@@ -17,6 +17,11 @@ export function ifMissing(error: unknown): undefined {
   if (codeOf(error) !== 'ENOENT') throw error;
 }
 
+/** Whether Windows has refused to replace or remove a file, because another process has it open. */
+export function isInUse(error: unknown): boolean {
+  return ['EPERM', 'EACCES', 'EBUSY'].includes(codeOf(error) ?? '');
+}
+
 /** The bytes at a position in a file. There are fewer if the file ends first. */
 export function readAt(file: number, position: number, length: number): Awaitable<Buffer> {
   const bytes = Buffer.allocUnsafeSlow(length);

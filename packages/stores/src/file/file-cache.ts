@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { closeSync, fstatSync, mkdirSync, openSync, renameSync, rmSync, statSync, utimesSync } from 'node:fs';
 import { dirname, sep } from 'node:path';
-import { DagwrightError, describe, type Awaitable } from 'dagwright/core';
+import { DagwrightError, describe, type Awaitable, type CacheSize } from 'dagwright/core';
 import type { Limits } from '../limits.js';
-import { ifMissing, readAt, SMALL, withCleanUp, withFile, writeLarge, writeSmall } from './disk.js';
+import { ifMissing, isInUse, readAt, SMALL, withCleanUp, withFile, writeLarge, writeSmall } from './disk.js';
 import { Sweeper } from './sweeper.js';
 
 const KEY = /^[\da-f]{64}$/;
@@ -55,6 +55,9 @@ export class FileCache {
       try {
         renameSync(draft, path);
       } catch (error) {
+        // Someone is reading an entry for the same key, which will do.
+        if (isInUse(error) && statSync(path, { throwIfNoEntry: false })?.isFile() === true)
+          return rmSync(draft, { force: true });
         // Someone who clears the cache takes the draft too.
         return ifMissing(error);
       }
@@ -69,6 +72,14 @@ export class FileCache {
     } catch (error) {
       return discard(error);
     }
+  }
+
+  size(): Promise<CacheSize> {
+    return this.#sweeper.size();
+  }
+
+  clear(): Promise<void> {
+    return this.#sweeper.clear();
   }
 
   #pathOf(key: string): string {

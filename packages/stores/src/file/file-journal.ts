@@ -1,11 +1,12 @@
-import { closeSync, constants, fdatasync, fstatSync, ftruncateSync, openSync } from 'node:fs';
+import { closeSync, constants, existsSync, fdatasync, fstatSync, ftruncateSync, openSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import type { Awaitable, Journal, JournalReader } from 'dagwright/core';
 import { SMALL, withFile, writeLarge, writeSmall } from './disk.js';
+import type { JobFolder } from './job-folder.js';
 import type { JobLock } from './job-lock.js';
-import { encodeHead, encodeHeader, HEADER_LENGTH, readEntry, readIndex } from './journal-format.js';
+import { damaged, encodeHead, encodeHeader, HEADER_LENGTH, readEntry, readIndex } from './journal-format.js';
 import type { JournalIndex } from './journal-format.js';
 
 const FLUSH_MILLISECONDS = 1000;
@@ -16,7 +17,7 @@ const flushFile = promisify(fdatasync);
 /** A job's journal, open for writing. A record outlives the process once written, and a power cut once flushed. */
 export class FileJournal implements Journal {
   readonly keys: readonly string[];
-  readonly #path: string;
+  readonly #folder: JobFolder;
   readonly #file: number;
   readonly #index: JournalIndex;
   readonly #lock: JobLock;
@@ -30,23 +31,26 @@ export class FileJournal implements Journal {
   /** After a flush has failed, nobody knows what the disk holds. */
   #flushFailure: Error | undefined;
 
-  static async open(path: string, lock: JobLock, flushesEach: boolean): Promise<FileJournal> {
+  static async open(folder: JobFolder, name: string, lock: JobLock, flushesEach: boolean): Promise<FileJournal> {
+    const { history, journal: path } = folder;
+    if (!existsSync(path)) folder.describe(name);
     const file = openSync(path, constants.O_RDWR | constants.O_CREAT);
     try {
-      const index = await readIndex(file, path);
+      const index = await readIndex(file, path, history);
+      if (index.flushed > HEADER_LENGTH) folder.markFlushed();
+      folder.describe(name);
       if (fstatSync(file).size > index.end) ftruncateSync(file, index.end);
-      // The flushed length must not cover what is written from here on.
-      if (index.flushed > index.end || index.end === 0) writeSmall(file, 0, encodeHeader(index.end));
-      return new FileJournal(path, file, index, lock, flushesEach);
+      writeSmall(file, 0, encodeHeader(index.flushed));
+      return new FileJournal(folder, file, index, lock, flushesEach);
     } catch (error) {
       closeSync(file);
       throw error;
     }
   }
 
-  private constructor(path: string, file: number, index: JournalIndex, lock: JobLock, flushesEach: boolean) {
+  private constructor(folder: JobFolder, file: number, index: JournalIndex, lock: JobLock, flushesEach: boolean) {
     this.keys = [...index.extents.keys()];
-    this.#path = path;
+    this.#folder = folder;
     this.#file = file;
     this.#index = index;
     this.#lock = lock;
@@ -55,7 +59,7 @@ export class FileJournal implements Journal {
   }
 
   get(key: string): Awaitable<Uint8Array | undefined> {
-    return readFrom(this.#path, this.#index, key);
+    return readFrom(this.#folder.journal, this.#index, key);
   }
 
   set(key: string, entry: Uint8Array): Awaitable<void> {
@@ -69,6 +73,8 @@ export class FileJournal implements Journal {
     clearTimeout(this.#flushTimer);
     try {
       await this.#flush();
+      // No later flush will take the header along.
+      await flushFile(this.#file);
     } finally {
       closeSync(this.#file);
       this.#lock.release();
@@ -120,7 +126,10 @@ export class FileJournal implements Journal {
     const end = this.#end;
     try {
       await flushFile(this.#file);
-      if (this.#flushed === 0) await flushFolders(this.#path);
+      if (this.#flushed === 0) {
+        this.#folder.markFlushed();
+        await flushFolders(this.#folder.journal);
+      }
       writeSmall(this.#file, 0, encodeHeader(end));
     } catch (error) {
       throw (this.#flushFailure = error as Error);
@@ -130,8 +139,11 @@ export class FileJournal implements Journal {
   }
 }
 
-export async function readJournal(path: string): Promise<JournalReader | undefined> {
-  const index = await withFile(path, (file) => readIndex(file, path));
+export async function readJournal(folder: JobFolder): Promise<JournalReader | undefined> {
+  const { history, journal: path } = folder;
+  const index = await withFile(path, (file) => readIndex(file, path, history));
+  // It is asked again, since the job may have been deleted meanwhile.
+  if (index === undefined && folder.history === 'flushed' && !existsSync(path)) throw damaged(path, 0);
   if (index === undefined || index.extents.size === 0) return undefined;
   return { keys: [...index.extents.keys()], get: (key) => readFrom(path, index, key) };
 }

@@ -1,12 +1,11 @@
-import { hash } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { rm, rmdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { checkOptions, DagwrightError, describe, rules, type Store } from 'dagwright/core';
 import { BYTES_IN_FILES, LIMIT_RULES, type Limits } from '../limits.js';
 import { FileCache } from './file-cache.js';
 import { FileJournal, readJournal } from './file-journal.js';
+import { JobFolder } from './job-folder.js';
 import { JobLock } from './job-lock.js';
 
 export interface FileStoreOptions extends Limits {
@@ -22,20 +21,23 @@ export function fileStore(folder: string | URL, options: FileStoreOptions = {}):
   checkOptions('fileStore()', options, { ...LIMIT_RULES, flush: rules.boolean, bestEffort: rules.boolean });
   const { maxBytes = BYTES_IN_FILES, maxAge = Infinity, flush = false, bestEffort = false } = options;
   const cache = new FileCache(join(root, 'cache'), { maxBytes, maxAge });
-  const folderOf = (name: string): string => join(root, 'jobs', fileNameOf(name));
-  const journalOf = (name: string): string => join(folderOf(name), 'journal');
+  const jobs = join(root, 'jobs');
 
   return {
     bestEffort,
     get: (key) => cache.get(key),
     has: (key) => cache.has(key),
     set: (key, entry) => cache.set(key, entry),
-    readJob: (name) => readJournal(journalOf(name)),
+    cacheSize: () => cache.size(),
+    clearCache: () => cache.clear(),
+    listJobs: () => JobFolder.namesIn(jobs),
+    readJob: (name) => readJournal(JobFolder.of(jobs, name)),
 
     async openJob(name) {
-      const lock = await JobLock.acquire(folderOf(name));
+      const job = JobFolder.of(jobs, name);
+      const lock = await JobLock.acquire(job.path);
       try {
-        return lock && (await FileJournal.open(journalOf(name), lock, flush));
+        return lock && (await FileJournal.open(job, name, lock, flush));
       } catch (error) {
         lock?.release();
         throw error;
@@ -43,12 +45,12 @@ export function fileStore(folder: string | URL, options: FileStoreOptions = {}):
     },
 
     async deleteJob(name) {
-      if (!existsSync(folderOf(name))) return true;
-      const lock = await JobLock.acquire(folderOf(name));
+      const job = JobFolder.of(jobs, name);
+      if (!existsSync(job.path)) return true;
+      const lock = await JobLock.acquire(job.path);
       if (lock === undefined) return false;
-      await rm(journalOf(name), { force: true }).finally(() => lock.release());
-      // It is not empty if someone has opened the job again.
-      await rmdir(folderOf(name)).catch(() => {});
+      await job.empty().finally(() => lock.release());
+      await job.removeIfEmpty();
       return true;
     },
   };
@@ -60,9 +62,4 @@ function resolveFolder(folder: unknown): string {
   if (!isUrl && typeof folder === 'string' && folder !== '' && !folder.includes('\0')) return resolve(folder);
   const given = isUrl ? 'another kind of URL' : describe(folder);
   throw new DagwrightError('INVALID_ARGUMENT', `fileStore() takes the path or file: URL of a folder, not ${given}.`);
-}
-
-/** The first part is for people. The hash keeps names apart on any file system, and none can leave the folder. */
-function fileNameOf(name: string): string {
-  return `${name.slice(0, 40).replaceAll(/[^\w-]/g, '_')}-${hash('sha256', JSON.stringify(name)).slice(0, 32)}`;
 }

@@ -5,13 +5,15 @@
  *   record := check:u32 keyLength:u32 entryLength:u48 entryCheck:u32 key entry
  *
  * A record's first check covers all of it but the entry. `flushed` is a length that is known to have reached the
- * disk. Beyond it, a bad record is what a crash or a power cut leaves, and ends the journal. Before it, it is damage.
+ * disk. Beyond it, a bad record is what a crash or a power cut leaves, and ends the journal. Before it, it is damage,
+ * and so is the end of the file.
  */
 import { fstatSync } from 'node:fs';
 import { scheduler } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { DagwrightError, type Awaitable } from 'dagwright/core';
 import { readAt, SMALL } from './disk.js';
+import type { JournalHistory } from './job-folder.js';
 
 const MAGIC = Buffer.from('dagwright journal');
 const VERSION = 1;
@@ -60,11 +62,17 @@ export function readEntry(file: number, { position, length, check }: Extent): Aw
 }
 
 /** Finds the whole records. Of those that were flushed, it skips the entries. */
-export async function readIndex(file: number, path: string): Promise<JournalIndex> {
+export async function readIndex(file: number, path: string, history: JournalHistory): Promise<JournalIndex> {
   const extents = new Map<string, Extent>();
-  const flushed = decodeHeader(await readAt(file, 0, HEADER_LENGTH), path);
-  if (flushed === undefined) return { extents, end: 0, flushed: 0 };
+  const header = await readAt(file, 0, HEADER_LENGTH);
   const { size } = fstatSync(file);
+  if (header.length < HEADER_LENGTH || isBlank(header)) {
+    const isNew = history === 'unknown' ? isBlank(await readAt(file, 0, size)) : history === 'unflushed';
+    if (!isNew) throw damaged(path, 0);
+    return { extents, end: 0, flushed: 0 };
+  }
+  // With no length to go by, no record may be given up.
+  const flushed = decodeHeader(header, path) ?? size;
   let window: Buffer = Buffer.alloc(0);
   let windowStart = 0;
   let end = HEADER_LENGTH;
@@ -83,11 +91,7 @@ export async function readIndex(file: number, path: string): Promise<JournalInde
     const headLength = RECORD_HEAD + window.readUInt32LE(end - windowStart + 4);
     if (!holds(headLength) && end + headLength <= size) await slide(headLength);
     const head = window.subarray(end - windowStart, end - windowStart + headLength);
-    if (head.length < headLength || head.readUInt32LE(0) !== crc32(head.subarray(4))) {
-      const wasCutShort = size < flushed && head.length < headLength;
-      if (end < flushed && !wasCutShort) throw damaged(path, end);
-      break;
-    }
+    if (head.length < headLength || head.readUInt32LE(0) !== crc32(head.subarray(4))) break;
     const extent = { position: end + headLength, length: head.readUIntLE(8, 6), check: head.readUInt32LE(14) };
     const length = headLength + extent.length;
     if (end + length > size) break;
@@ -98,12 +102,16 @@ export async function readIndex(file: number, path: string): Promise<JournalInde
     extents.set(head.toString('utf8', RECORD_HEAD), extent);
     end += length;
   }
+  if (end < flushed) throw damaged(path, end);
   return { extents, end, flushed };
 }
 
-/** The flushed length, or undefined if the file's creation was cut short. */
+function isBlank(bytes: Buffer): boolean {
+  return bytes.every((byte) => byte === 0);
+}
+
+/** The flushed length. It is rewritten in place, so it may be torn, and is then undefined. */
 function decodeHeader(header: Buffer, path: string): number | undefined {
-  if (header.length < HEADER_LENGTH || header.every((byte) => byte === 0)) return undefined;
   if (!header.subarray(0, MAGIC.length).equals(MAGIC)) throw damaged(path, 0);
   if (header[MAGIC.length] !== VERSION) {
     throw new DagwrightError(
@@ -112,16 +120,15 @@ function decodeHeader(header: Buffer, path: string): number | undefined {
         'Resume the job with the dagwright that began it, or delete it with engine.deleteJob().',
     );
   }
-  // The length is rewritten in place, so it may be torn. Without it, every record is checked in full.
   const isWhole = header.readUInt32LE(CHECK_AT) === crc32(header.subarray(0, CHECK_AT));
-  return isWhole ? header.readUIntLE(FLUSHED_AT, 6) : 0;
+  return isWhole ? header.readUIntLE(FLUSHED_AT, 6) : undefined;
 }
 
 function checkOf(entry: Uint8Array): number {
   return entry.length === 0 ? 0 : crc32(entry);
 }
 
-function damaged(path: string, position: number): DagwrightError {
+export function damaged(path: string, position: number): DagwrightError {
   return new DagwrightError(
     'STORE_FAILED',
     `The journal ${path} is damaged at byte ${position}, so it cannot say which nodes have finished. ` +

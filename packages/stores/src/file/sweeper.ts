@@ -1,9 +1,9 @@
 import { closeSync, fstatSync, ftruncateSync, openSync, statSync, writeSync } from 'node:fs';
 import { readdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Awaitable } from 'dagwright/core';
+import type { Awaitable, CacheSize } from 'dagwright/core';
 import type { Limits } from '../limits.js';
-import { ifMissing } from './disk.js';
+import { ifMissing, isInUse } from './disk.js';
 
 /** The least that a file takes on most disks. */
 const BLOCK = 4096;
@@ -57,9 +57,18 @@ export class Sweeper {
     return this.#sweep;
   }
 
+  async size(): Promise<CacheSize> {
+    const files = (await this.#list(Date.now()).catch(ifMissing)) ?? [];
+    return { entries: files.length, bytes: BLOCK * files.reduce((sum, { blocks }) => sum + blocks, 0) };
+  }
+
+  async clear(): Promise<void> {
+    await this.#sweepOnce(0).catch(ifMissing);
+  }
+
   async #sweepUntilWithinLimits(): Promise<void> {
     try {
-      do await this.#sweepOnce();
+      do await this.#sweepOnce(this.#maxBlocks);
       while (this.#withTally() > this.#maxBlocks);
     } catch (error) {
       ifMissing(error);
@@ -68,21 +77,26 @@ export class Sweeper {
     }
   }
 
-  async #sweepOnce(): Promise<void> {
+  async #sweepOnce(maxBlocks: number): Promise<void> {
     await writeFile(this.#stamp, '');
     const now = (this.#sweptAt = Date.now());
     const before = this.#withTally();
     const files = (await this.#list(now)).sort((a, b) => b.usedAt - a.usedAt);
-    const isFull = files.reduce((sum, file) => sum + file.blocks, 0) > this.#maxBlocks * (1 - SLACK / 2);
-    const room = this.#maxBlocks * (isFull ? 1 - SLACK : 1);
+    const isFull = files.reduce((sum, file) => sum + file.blocks, 0) > maxBlocks * (1 - SLACK / 2);
+    const room = maxBlocks * (isFull ? 1 - SLACK : 1);
     let kept = 0;
     let count = 0;
     for (const { blocks, usedAt } of files) {
-      if (now - usedAt > this.#maxAge || kept + blocks > (count === 0 ? this.#maxBlocks : room)) break;
+      if (now - usedAt > this.#maxAge || kept + blocks > (count === 0 ? maxBlocks : room)) break;
       kept += blocks;
       count++;
     }
-    for (const { path } of files.slice(count)) await rm(path, { force: true });
+    for (const { path } of files.slice(count)) {
+      // A later sweep gets an entry that is being read. But a cache that was to be cleared must not pass for empty.
+      await rm(path, { force: true }).catch(
+        (error: Error) => (maxBlocks > 0 && isInUse(error)) || Promise.reject(error),
+      );
+    }
     // What was written meanwhile may count twice, which only brings the next sweep forward.
     const meanwhile = Math.max(0, this.#withTally() - before);
     this.#withTally((tally) => ftruncateSync(tally, kept + meanwhile), 'r+');

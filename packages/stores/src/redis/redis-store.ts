@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { checkOptions, DagwrightError, quote, RedisAddress, rules } from 'dagwright/core';
-import type { Journal, JournalReader, Store } from 'dagwright/core';
+import type { CacheSize, Journal, JournalReader, Store } from 'dagwright/core';
 import { BYTES_IN_MEMORY, LIMIT_RULES, type Limits } from '../limits.js';
 import { Connection, type Client } from './connection.js';
 import { rootOf } from './scripts.js';
@@ -20,6 +20,9 @@ export interface RedisStoreOptions extends Limits {
 const OVERHEAD = 400;
 /** The server's default `proto-max-bulk-len`. It answers anything longer by hanging up. */
 const LARGEST_ENTRY = 512 * 2 ** 20;
+
+/** So that no command holds the server up. */
+const KEYS_AT_ONCE = 1000;
 
 const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 const toWhole = (limit: number): number => Math.min(Math.ceil(limit), 1e15);
@@ -92,6 +95,30 @@ class RedisStore implements Store {
 
   async deleteJob(name: string): Promise<boolean> {
     return (await this.#call((client) => client.deleteJournal(...this.#keysOf(name), ''))) !== null;
+  }
+
+  async listJobs(): Promise<string[]> {
+    const start = `${this.#root}journal:`;
+    const pattern = `${start.replaceAll(/[*?[\]\\]/g, '\\$&')}"*`;
+    const names = new Set<string>();
+    let cursor = '0';
+    do {
+      const [next, keys] = await this.#call((client) => client.scan(cursor, 'MATCH', pattern, 'COUNT', KEYS_AT_ONCE));
+      for (const key of keys) names.add(JSON.parse(key.slice(start.length)) as string);
+      cursor = next;
+    } while (cursor !== '0');
+    return [...names];
+  }
+
+  async cacheSize(): Promise<CacheSize> {
+    const [entries, bytes] = (await this.#call((client) => client.sizeCache(this.#root))) as [number, string | null];
+    return { entries, bytes: Number(bytes) };
+  }
+
+  async clearCache(): Promise<void> {
+    // No more than there are now, since other processes may go on writing.
+    for (let { entries } = await this.cacheSize(); entries > 0; entries -= KEYS_AT_ONCE)
+      await this.#call((client) => client.forgetOldest(this.#root, KEYS_AT_ONCE));
   }
 
   close(): void {

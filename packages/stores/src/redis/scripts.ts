@@ -10,10 +10,16 @@
  */
 export const rootOf = (prefix: string): string => `${prefix}:store:1:`;
 
-/** Takes the root, a key, and maxAge in milliseconds or 0. */
+/** Takes the root. */
 const CACHE = `
-local root, key, maxAge = ARGV[1], ARGV[2], tonumber(ARGV[3])
-local entry, used, sizes = root .. 'entry:' .. key, root .. 'used', root .. 'sizes'
+local root = ARGV[1]
+local used, sizes = root .. 'used', root .. 'sizes'
+`;
+
+/** Takes the root, a key, and maxAge in milliseconds or 0. */
+const ENTRY = `${CACHE}
+local key, maxAge = ARGV[2], tonumber(ARGV[3])
+local entry = root .. 'entry:' .. key
 local time = redis.call('TIME')
 local now = time[1] * 1000 + time[2] / 1000
 `;
@@ -40,7 +46,7 @@ export const SCRIPTS = {
   /** Also takes whether to return the entry. A server that is full can still be read. */
   useEntry: {
     numberOfKeys: 0,
-    lua: `${CACHE}
+    lua: `${ENTRY}
       if redis.call('EXISTS', entry) == 0 then return false end
       if maxAge > 0 then redis.call('PEXPIRE', entry, ARGV[3]) end
       redis.pcall('ZADD', used, 'XX', now, key)
@@ -49,7 +55,7 @@ export const SCRIPTS = {
   /** Also takes maxBytes, the bytes to count, and the entry, unless it is too large to keep. */
   putEntry: {
     numberOfKeys: 0,
-    lua: `${CACHE}${FORGET}
+    lua: `${ENTRY}${FORGET}
       if not ARGV[6] then return forget(key) end
       -- First, because a server that is full refuses only a script's first write.
       redis.call('SET', entry, ARGV[6])
@@ -65,6 +71,17 @@ export const SCRIPTS = {
         if not oldest then return redis.call('DEL', sizes) end
         forget(oldest)
       end`,
+  },
+  sizeCache: {
+    numberOfKeys: 0,
+    lua: `${CACHE} return { redis.call('ZCARD', used), redis.call('HGET', sizes, 'total') }`,
+  },
+  /** Also takes how many. */
+  forgetOldest: {
+    numberOfKeys: 0,
+    lua: `${CACHE}${FORGET}
+      for _, old in ipairs(redis.call('ZRANGE', used, 0, ARGV[2] - 1)) do forget(old) end
+      if redis.call('EXISTS', used) == 0 then redis.call('DEL', sizes) end`,
   },
   // These take the holder's key and the journal's, and then the caller's channel.
   openJournal: {

@@ -85,6 +85,7 @@ class Trial {
   async finish(): Promise<void> {
     await this.#compareCache();
     for (const [name, job] of this.#jobs) await this.#compareJob(name, job);
+    await this.#compareListing();
     for (const [bytes, copy] of this.#lent)
       ensure(copy.equals(bytes), 'The store changed bytes that it gave or was given.');
   }
@@ -176,6 +177,20 @@ class Trial {
         `has(${quote(key)}) gave ${describe(has)}, but get() ${showEntry(expected)}.`,
       );
     }
+  }
+
+  /** `clearCache` is not tried, since the store may be in use. */
+  async #compareListing(): Promise<void> {
+    this.#doing('listJobs() or cacheSize()');
+    const names = await this.#store.listJobs?.();
+    for (const [name, { entries }] of names === undefined ? [] : this.#jobs)
+      ensure(entries.size === 0 || names!.includes(this.#nameOf(name)), `listJobs() lacks job ${quote(name)}.`);
+    const size = await this.#store.cacheSize?.();
+    const bytes = [...this.#cache.values()].reduce((sum, { length }) => sum + length, 0);
+    ensure(
+      size === undefined || (size.entries >= this.#cache.size && size.bytes >= bytes),
+      () => `cacheSize() gave ${show(size)}, but the cache has ${this.#cache.size} entries of ${bytes} bytes at least.`,
+    );
   }
 
   async #compareJob(name: string, job: Job): Promise<void> {

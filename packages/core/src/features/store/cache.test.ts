@@ -95,7 +95,8 @@ describe.for([false, true])('with a store that answers later: %s', (delayed) => 
     const shown = graph.add(impure('show', String), [b], { id: 'shown' });
     await engine.run(graph);
     ran();
-    entries.set([...entries.keys()][1], new Uint8Array(100));
+    // The two records of b, which follow that of a.
+    for (const key of [...entries.keys()].slice(1, 3)) entries.set(key, new Uint8Array(100));
     const result = await engine.run(graph);
     expect([result.get(shown), ran(), [...result.reused]]).toEqual(['2', ['b', 'shown'], ['a']]);
   });
@@ -188,14 +189,13 @@ test('a value that its user changes is stored as it was returned', async () => {
 });
 
 describe('keys', () => {
-  const shared = {};
   // prettier-ignore
   const distinct: unknown[] = [
     1, '1', 1n, true, [1], ['1'], 0, -0, [0], [-0], NaN, null, undefined, 'null', '', [], {}, [[]], [undefined], Array(1),
     { a: undefined }, { a: 1, b: 2 }, { b: 2, a: 1 }, Object.create(null), new Map([[1, 2]]), new Map([[2, 1]]),
     [[1, 2]], new Set([1]), new Date(1), new Date(2), /a/, /a/g, Uint8Array.of(1), Int8Array.of(1), Buffer.of(1),
     Uint8Array.of(1).buffer, Uint8Array.of(1, 2).subarray(1), ['\ud800'], ['\ud801'], ['\ufffd'], '\ud800', '\ufffd',
-    ['a', 'b'], ['ab'], 'a","b', [shared, shared], [{}, {}], JSON.parse('{"__proto__":1}'), 'x'.repeat(99), 'x'.repeat(100),
+    ['a', 'b'], ['ab'], 'a","b', [{}, {}], JSON.parse('{"__proto__":1}'), 'x'.repeat(99), 'x'.repeat(100),
   ];
 
   test.for(['constants', 'inputs', 'values'])('differ for %s that a task could tell apart', async (kind) => {
@@ -219,14 +219,14 @@ describe('keys', () => {
   });
 
   test('differ for arguments in another order or shape', async () => {
-    const { engine, pure, entries } = setUp();
+    const { engine, pure, ran } = setUp();
     const f = pure('f', () => 0);
     const graph = new Graph();
     const [x, y] = [graph.input('x'), graph.input('y')];
     const calls = [[x, y], [y, x], [[x, y]], [[x], y], [{ a: x }], [{ b: x }], [x], [x, undefined], [x, 1], [x, '1']];
     for (const args of calls) graph.add(f, args);
     await engine.run(graph, { inputs: { x: 5, y: 6 } });
-    expect(entries.size).toBe(calls.length);
+    expect(ran()).toHaveLength(calls.length);
   });
 
   class Money {

@@ -175,7 +175,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
   }
 
   release(node: number): void {
-    if (!this.looksUp(node)) return void this.#context.snapshots.effects++;
+    if (!this.looksUp(node)) this.#context.snapshots.effects++;
     this.#flags[node] |= RELEASED;
     this.#calls.release(node);
   }

@@ -136,7 +136,9 @@ export class Codec {
 }
 
 /** Whether `decode` has given a value. */
-export function isDecoded<Body>(decoded: { readonly value: Body } | Flaw | undefined): decoded is { value: Body } {
+export function isDecoded<Body>(
+  decoded: { readonly value: Body } | Flaw | undefined,
+): decoded is { readonly value: Body } {
   return typeof decoded === 'object' && !(decoded instanceof Unreadable);
 }
 

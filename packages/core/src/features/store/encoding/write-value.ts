@@ -26,7 +26,9 @@ export interface Outline {
 /** Writes a value of any depth, with its cycles and shared parts, or throws Unstorable. A primitive has no outline. */
 export function writeValue(out: ByteWriter, value: unknown): Outline | undefined {
   try {
-    return typeof value !== 'object' || value === null ? void writePrimitive(out, value) : writeTree(out, value);
+    if (typeof value === 'object' && value !== null) return writeTree(out, value);
+    writePrimitive(out, value);
+    return undefined;
   } catch (cause) {
     throw cause instanceof Unstorable ? cause : new Unstorable(`a part that cannot be read (${describe(cause)})`);
   }

@@ -59,7 +59,7 @@ export function loadEntry(
     }
     throw new DagwrightError(
       decoded === 'of another version' ? 'VERSION_MISMATCH' : 'STORE_FAILED',
-      `${subject} is ${decoded}. To start the job afresh, delete it with engine.deleteJob().`,
+      `${subject} is ${decoded as string}. To start the job afresh, delete it with engine.deleteJob().`,
     );
   });
 }
