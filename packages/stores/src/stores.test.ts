@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { createEngine, Graph } from 'dagwright';
 import type { Store } from 'dagwright/core';
 import { fileStore, memoryStore, redisStore, type MemoryStoreOptions } from 'dagwright/stores';
 import { checkStore } from 'dagwright/testing';
@@ -23,7 +24,7 @@ const kinds: Record<string, (options?: MemoryStoreOptions) => () => Store> = {
   },
   ...(redis && {
     redisStore(options) {
-      const prefix = randomUUID();
+      const prefix = `[${randomUUID()}]*`;
       return () => {
         const store = redisStore({ url: redis.url, prefix, ...options });
         onTestFinished(() => store.close!());
@@ -34,6 +35,28 @@ const kinds: Record<string, (options?: MemoryStoreOptions) => () => Store> = {
 };
 
 describe.for(Object.entries(kinds))('%s', ([, place]) => {
+  test('lists its jobs, and clears its cache without them', async () => {
+    const store = place()();
+    const engine = createEngine({ store });
+    onTestFinished(() => engine.close());
+    expect([await engine.jobs(), await store.cacheSize!(), await store.clearCache!()]).toEqual([
+      [],
+      { entries: 0, bytes: 0 },
+      undefined,
+    ]);
+    const graph = new Graph();
+    graph.add(JSON.parse, [graph.input('text')]);
+    const jobs = ['*', 'a "b"\n', 'é/..'].map((name, i) => ({ name, complete: i !== 1 }));
+    for (const { name, complete } of jobs.toReversed())
+      await engine.run(graph, { inputs: { text: complete ? '1' : '{' }, resume: name }).catch(() => {});
+    for (let i = 0; i < 3; i++) await store.set(keyOf(i), new Uint8Array(1000));
+    expect(await store.cacheSize!()).toEqual({ entries: 3, bytes: expect.toSatisfy((bytes) => bytes >= 3000) });
+
+    await store.clearCache!();
+    expect([await store.cacheSize!(), await store.has(keyOf(1))]).toEqual([{ entries: 0, bytes: 0 }, false]);
+    expect(await engine.jobs()).toEqual(jobs);
+  });
+
   test('keeps the contract', async () => {
     await expect(checkStore(place(), { seed: 7, runs: 20, shared: true, timeout: 30_000 })).resolves.toBeUndefined();
   });

@@ -1,7 +1,6 @@
 import { statSync } from 'node:fs';
 import { quote, type Store } from 'dagwright/core';
 import { Failure } from '../failure.js';
-import { redisUrl } from './cluster.js';
 
 /** `redis:` alone stands for the URL in the environment, where a password belongs. */
 const REDIS = /^(?:rediss?:\/\/|redis:$)/i;
@@ -9,7 +8,10 @@ const REDIS = /^(?:rediss?:\/\/|redis:$)/i;
 /** @param place A folder, or the URL of a Redis. */
 export async function openStore(place: string, prefix: string | undefined): Promise<Store> {
   const { fileStore, redisStore } = await import('dagwright/stores');
-  return REDIS.test(place) ? redisStore({ url: redisUrl(place.endsWith(':') || place)!, prefix }) : fileStore(place);
+  if (!REDIS.test(place)) return fileStore(place);
+  const url = place.endsWith(':') ? process.env.DAGWRIGHT_REDIS_URL : place;
+  if (!url) throw new Failure('badCall', 'The store "redis:" needs DAGWRIGHT_REDIS_URL. Set it, or give a whole URL.');
+  return redisStore({ url, prefix });
 }
 
 /** A mistyped folder would otherwise look like an empty store. */

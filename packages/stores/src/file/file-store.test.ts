@@ -38,15 +38,26 @@ const firstOf = (count: number) => Object.fromEntries(Object.entries(ENTRIES).sl
 const wholeIn = (bytes: Buffer) => firstOf(Object.values(ENTRIES).filter((text) => bytes.includes(text)).length);
 
 describe('a journal in a file', () => {
-  test.for(['unflushed', 'flushed'] as const)('keeps its whole records wherever it is cut, if %s', async (state) => {
-    const { store, path, [state]: bytes } = await writeJournal();
-    for (let length = 0; length <= bytes.length; length++) {
-      const cut = bytes.subarray(0, length);
+  test('keeps its whole records wherever a crash has cut what was not flushed', async () => {
+    const { store, path, unflushed } = await writeJournal();
+    for (let length = 0; length <= unflushed.length; length++) {
+      const cut = unflushed.subarray(0, length);
       writeFileSync(path, cut);
+      rmSync(join(dirname(path), 'flushed'));
       expect(await contentsOf(store)).toEqual(wholeIn(cut));
       await record(store, { more: 'x' });
       expect(await contentsOf(store)).toEqual({ ...wholeIn(cut), more: 'x' });
     }
+  });
+
+  test('is not taken for a new one when it is gone, until its job is deleted', async () => {
+    const { store, path } = await writeJournal();
+    rmSync(path);
+    await expect(store.readJob('job')).rejects.toMatchObject({ code: 'STORE_FAILED' });
+    await expect(store.openJob('job')).rejects.toMatchObject({ code: 'STORE_FAILED' });
+    await store.deleteJob('job');
+    await record(store, { a: 'anew' });
+    expect(await contentsOf(store)).toEqual({ a: 'anew' });
   });
 
   test('ends at the first hole that a power cut left in what was not flushed', async () => {

@@ -281,22 +281,18 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
   }
 
   #hitOf(node: number, record: CacheRecord): Awaitable<Hit> {
-    const { job } = this.#context;
-    const isNeeded = this.#isRead(node) || !this.canRun(node);
-    if (isNeeded || record.bytes !== undefined) {
-      // A job's outputs must outlive the cache.
-      return andThen(this.#load(node, record), (hit) =>
-        hit && isNeeded ? andThen(job?.record(this.#context, node, hit.value), () => hit) : hit,
-      );
-    }
+    if (record.bytes !== undefined || this.#isRead(node) || !this.canRun(node)) return this.#load(node, record);
     this.#terms.learnTerm(node, record.term);
     return this.#lazily(node, record);
   }
 
   #load(node: number, record: CacheRecord): Awaitable<Hit> {
-    return andThen(this.#context.cache.load({ view: this.#view, node }, record), (loaded) => {
-      if (loaded !== undefined) this.#terms.learnEncoded(node, loaded.value, loaded.encoded);
-      return loaded;
+    const { view, cache, job } = this.#context;
+    return andThen(cache.load({ view, node }, record), (loaded) => {
+      if (loaded === undefined) return undefined;
+      this.#terms.learnEncoded(node, loaded.value, loaded.encoded);
+      // What a job uses must outlive the cache.
+      return andThen(job?.record(this.#context, node, loaded.value), () => loaded);
     });
   }
 

@@ -2,7 +2,8 @@
  * Under each of its keys a call has a record: the term of its value, and the value itself if that is small. A larger value
  * has an entry of its own, under its hash. So a key can be made from a hit without loading it.
  *
- *   record := version key term hash bytes checksum      (`hash` or `bytes` is empty)
+ *   the body of a record := term exactTerm bytes      (`exactTerm` or `bytes` is empty)
+ *   the body of a value  := bytes
  */
 import { DagwrightError } from '../../../base/dagwright-error.js';
 import { quote } from '../../../base/describe.js';
@@ -10,6 +11,7 @@ import type { GraphView } from '../../../graph/graph-view.js';
 import { andThen, isThenable, orElse, type Awaitable } from '../../../base/awaitable.js';
 import type { Store } from '../../../plugins/store.js';
 import type { ByteReader } from '../encoding/byte-reader.js';
+import type { ByteWriter } from '../encoding/byte-writer.js';
 import { FORMAT_VERSION, isDecoded, type Codec, type EncodedValue, type Terms } from '../encoding/codec.js';
 import type { Unstorable } from '../encoding/write-value.js';
 import { storeFailure } from '../store-failure.js';
@@ -64,10 +66,7 @@ export class Cache {
   }
 
   find(asker: Asker, key: string): Awaitable<CacheRecord | undefined> {
-    return andThen(this.#get(asker, key), (entry) => {
-      const decoded = entry && this.#codec.decodeWith(key, entry, readRecord);
-      return isDecoded(decoded) ? decoded.value : undefined;
-    });
+    return this.#getBody(asker, key, readRecord);
   }
 
   /** Undefined if the value is lost or damaged. */
@@ -78,26 +77,22 @@ export class Cache {
       return decoded && { value: decoded.value, encoded: { term, exactTerm, bytes } };
     };
     if (record.bytes !== undefined) return decode(record.bytes);
-    const key = exactTerm.slice(1);
-    return andThen(this.#get(asker, key), (bytes) =>
-      bytes?.[0] === FORMAT_VERSION && this.#codec.hash(bytes.subarray(1)) === key ? decode(bytes) : undefined,
-    );
+    const found = this.#getBody(asker, keyOfValue(record), (reader) => reader.bytes());
+    return andThen(found, (bytes) => bytes && decode(bytes));
   }
 
   /** Writes a record under each key. `isNew`: the cache lacks the value too. What it gives never rejects. */
   save(asker: Asker, keys: readonly string[], record: CacheRecord, isNew: boolean): PromiseLike<unknown> | undefined {
     const { term, exactTerm, bytes } = record;
     const isApart = bytes === undefined || bytes.length > LARGEST_IN_RECORD;
-    const writes = isApart && isNew ? [this.#set(asker, exactTerm.slice(1), bytes!)] : [];
-    for (const key of keys) {
-      const entry = this.#codec.encodeWith(key, (writer) => {
-        writer.text(term);
-        writer.text(isApart ? exactTerm : '');
-        if (isApart) writer.count(0);
-        else writer.bytes(bytes);
-      });
-      writes.push(this.#set(asker, key, entry));
-    }
+    const writes = isApart && isNew ? [this.#setBody(asker, keyOfValue(record), (writer) => writer.bytes(bytes!))] : [];
+    const writeRecord = (writer: ByteWriter): void => {
+      writer.text(term);
+      writer.text(isApart ? exactTerm : '');
+      if (isApart) writer.count(0);
+      else writer.bytes(bytes);
+    };
+    for (const key of keys) writes.push(this.#setBody(asker, key, writeRecord));
     return writes.some(isThenable) ? Promise.all(writes as PromiseLike<void>[]) : undefined;
   }
 
@@ -135,6 +130,17 @@ export class Cache {
     if (this.#failure !== undefined) throw this.#failure;
   }
 
+  #getBody<Body>(asker: Asker, key: string, readBody: (reader: ByteReader) => Body): Awaitable<Body | undefined> {
+    return andThen(this.#get(asker, key), (entry) => {
+      const decoded = entry && this.#codec.decodeWith(key, entry, readBody);
+      return isDecoded(decoded) ? decoded.value : undefined;
+    });
+  }
+
+  #setBody(asker: Asker, key: string, writeBody: (writer: ByteWriter) => void): PromiseLike<void> | undefined {
+    return this.#set(asker, key, this.#codec.encodeWith(key, writeBody));
+  }
+
   #get(asker: Asker, key: string): Awaitable<Uint8Array | undefined> {
     return this.#ask(asker, 'read', () => this.store.get(key));
   }
@@ -169,6 +175,10 @@ export class Cache {
   get #isResting(): boolean {
     return this.store.bestEffort === true && performance.now() < (restsUntil.get(this.store) ?? -Infinity);
   }
+}
+
+function keyOfValue({ exactTerm }: CacheRecord): string {
+  return exactTerm.slice(1);
 }
 
 function readRecord(reader: ByteReader): CacheRecord {

@@ -21,7 +21,7 @@ export interface Terms {
 }
 
 export interface EncodedValue extends Terms {
-  /** The format's version, and the value. The hash of the latter is in `exactTerm`, unless that spells it out. */
+  /** Their hash is in `exactTerm`, unless that spells the value out. */
   readonly bytes: Uint8Array;
 }
 
@@ -30,8 +30,8 @@ export interface EncodedValue extends Terms {
  *
  *   entry := version key body checksum
  *
- * The key is there so that an entry that was filed in the wrong place is not believed. A body is a value, but for a
- * record of the cache.
+ * The key is there so that an entry that was filed in the wrong place is not believed. In a journal, a body is
+ * a value. The cache has others too.
  */
 export class Codec {
   readonly hash: Hash;
@@ -61,17 +61,14 @@ export class Codec {
   encodeValue(value: unknown): EncodedValue {
     return this.#withWriter((writer) => {
       const { term, exactTerm } = this.#write(writer, value);
-      const bytes = new Uint8Array(1 + writer.length);
-      bytes[0] = FORMAT_VERSION;
-      bytes.set(writer.written, 1);
-      return { term, exactTerm, bytes };
+      return { term, exactTerm, bytes: writer.written.slice() };
     });
   }
 
   /** For the bytes of `encodeValue`. Undefined if the value's classes are not registered here. */
   decodeValue(bytes: Uint8Array): { readonly value: unknown } | undefined {
     try {
-      return { value: readValue(new ByteReader(bytes.subarray(1))) };
+      return { value: readValue(new ByteReader(bytes)) };
     } catch {
       return undefined;
     }

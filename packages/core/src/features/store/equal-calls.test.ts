@@ -1,0 +1,183 @@
+import { createEngine, Graph, task } from 'dagwright';
+import { memoryStore } from 'dagwright/stores';
+import { validateTrace } from 'dagwright/testing';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { failureOf, setUp } from './fixtures/set-up.js';
+
+const times = <Value>(count: number, make: (index: number) => Value) =>
+  Array.from({ length: count }, (_, i) => make(i));
+
+/** A pure task whose calls end when they are told to. */
+function setUpCalls(options: Parameters<typeof setUp>[0], settings = {}) {
+  const bench = setUp(options);
+  const calls: { resolve(value: unknown): void; reject(error: unknown): void }[] = [];
+  const slow = task({
+    name: 'slow',
+    pure: true,
+    ...settings,
+    run(_key: unknown) {
+      return new Promise((resolve, reject) => {
+        calls.push({ resolve, reject });
+        this.signal.addEventListener('abort', () => reject(this.signal.reason));
+      });
+    },
+  });
+  const untilWaiting = (running: number, waiting: number) =>
+    vi.waitFor(async () => {
+      // A node that asks the store looks the same as one that waits, so the store's answers come first.
+      for (let turn = 0; turn < 5; turn++) await new Promise(setImmediate);
+      const states = bench.engine.status().map(({ state }) => state);
+      expect(states.toSorted()).toEqual([...times(running, () => 'running'), ...times(waiting, () => 'waiting')]);
+    });
+  return { ...bench, calls, slow, untilWaiting };
+}
+
+describe.for([false, true])('with a store that answers later: %s', (delayed) => {
+  test('equal calls of many runs run once, and each gets a value of its own', async () => {
+    const { engine, slow, calls, untilWaiting } = setUpCalls({ delayed });
+    const results = Promise.all([...times(10, () => engine.call(slow, [{ a: 1 }])), engine.call(slow, [{ a: 2 }])]);
+    await untilWaiting(2, 9);
+    for (const call of calls) call.resolve(['done']);
+    const values = await results;
+    expect([calls.length, values, new Set(values).size]).toEqual([2, times(11, () => ['done']), 11]);
+  });
+
+  test('so do those of one graph, of a stream, and of children, though the store keeps nothing', async () => {
+    const { engine, pure, ran } = setUp({ delayed, changes: { set: () => undefined } });
+    const f = pure('f', async (n) => (await new Promise((resolve) => setTimeout(resolve, 0)), n));
+    const graph = new Graph();
+    const all = graph.each(f, [1, 1, 1, 2]);
+    expect([(await engine.run(graph)).get(all), ran().length]).toEqual([[1, 1, 1, 2], 2]);
+
+    const perItem = new Graph();
+    const node = perItem.add(f, [perItem.input('x')]);
+    const values = [];
+    const items = times(5, () => ({ x: 7 }));
+    for await (const item of engine.stream(perItem, items)) values.push(item.result!.get(node));
+    expect([values, ran().length]).toEqual([[7, 7, 7, 7, 7], 1]);
+  });
+
+  test.for([0, 1])('the abort of caller %i fails no other', async (aborted) => {
+    const { engine, slow, calls, untilWaiting } = setUpCalls({ delayed });
+    const controllers = times(3, () => new AbortController());
+    const results = controllers.map(({ signal }) => engine.call(slow, [1], { signal }).catch(({ code }) => code));
+    await untilWaiting(1, 2);
+    controllers[aborted].abort();
+    await results[aborted];
+    await untilWaiting(1, 1);
+    calls.at(-1)!.resolve('done');
+    expect(await Promise.all(results)).toEqual(times(3, (i) => (i === aborted ? 'ABORTED' : 'done')));
+    expect(calls).toHaveLength(aborted === 0 ? 2 : 1);
+  });
+
+  test('a failure goes to those that waited for it, and not to a later caller', async () => {
+    const { engine, slow, calls, untilWaiting } = setUpCalls({ delayed });
+    const results = times(3, () => failureOf(engine.call(slow, [1])));
+    await untilWaiting(1, 2);
+    const error = new Error('no');
+    calls[0].reject(error);
+    expect(await Promise.all(results)).toEqual([error, error, error]);
+    const later = engine.call(slow, [1]);
+    await untilWaiting(1, 0);
+    calls[1].resolve('done');
+    expect(await later).toBe('done');
+  });
+
+  test('each meets a shared failure with its own retries or fallback, and shares the next try', async () => {
+    const { engine, slow, calls, untilWaiting } = setUpCalls({ delayed }, { backoff: 0 });
+    const graph = new Graph();
+    const settings = [{ retries: 1 }, { retries: 1 }, { fallback: () => 'other' }];
+    const nodes = settings.map((options) => graph.add(slow, [1], options));
+    const running = engine.run(graph, { trace: true });
+    await untilWaiting(1, 2);
+    calls[0].reject(new Error('no'));
+    await vi.waitUntil(() => calls.length === 2);
+    calls[1].resolve('done');
+    const result = await running;
+    expect([nodes.map((node) => result.get(node)), calls.length]).toEqual([['done', 'done', 'other'], 2]);
+    expect(() => validateTrace(result.trace!)).not.toThrow();
+  });
+
+  test('a value that cannot be copied is made for each', async () => {
+    const { engine, slow, calls, untilWaiting } = setUpCalls({ delayed });
+    const results = Promise.all(times(3, () => engine.call(slow, [1])));
+    await untilWaiting(1, 2);
+    calls[0].resolve(() => 0);
+    await untilWaiting(2, 0);
+    for (const call of calls) call.resolve(() => 0);
+    expect(new Set(await results).size).toBe(3);
+  });
+});
+
+test('a call does not wait for an equal one that has a longer timeout', async () => {
+  const { engine, slow, calls } = setUpCalls({});
+  const patient = engine.call(slow, [1]);
+  const graph = new Graph();
+  graph.add(slow, [1], { timeout: 1 });
+  expect((await failureOf(engine.run(graph))).failures[0].error.code).toBe('TIMEOUT');
+  calls[0].resolve('done');
+  expect(await patient).toBe('done');
+});
+
+test('a question that one run cannot answer does not fail a run that can', async () => {
+  const { engine } = setUp();
+  const asking = task({
+    name: 'asking',
+    pure: true,
+    async run() {
+      await new Promise(setImmediate);
+      return this.ask('key');
+    },
+  });
+  const results = [engine.call(asking).catch(({ code }) => code), engine.call(asking, [], { answer: () => 'yes' })];
+  expect(await Promise.all(results)).toEqual(['UNANSWERED', 'yes']);
+});
+
+describe('sharing makes no deadlock', () => {
+  function setUpEngine() {
+    const engine = createEngine({ store: memoryStore(), resources: { gpu: 1 } });
+    onTestFinished(() => engine.close());
+    return engine;
+  }
+
+  test('when the equal call is queued behind the one that is nested', async () => {
+    const engine = setUpEngine();
+    const f = task({ name: 'f', pure: true, cost: { gpu: 1 }, run: (n: number) => n + 1 });
+    const graph = new Graph();
+    const outer = graph.add(() => engine.call(f, [1]), [], { cost: { gpu: 1 }, priority: 1 });
+    const inner = graph.add(f, [1]);
+    const result = await engine.run(graph, { concurrency: 1 });
+    expect([result.get(outer), result.get(inner)]).toEqual([2, 2]);
+  });
+
+  test('when a call makes an equal one', async () => {
+    const engine = setUpEngine();
+    let depth = 0;
+    const f: any = task({ name: 'f', pure: true, run: () => (depth++ < 2 ? engine.call(f, []) : 'bottom') });
+    expect(await engine.call(f, [])).toBe('bottom');
+  });
+
+  test('when the equal call comes to need what is held for the one that waits', async () => {
+    const engine = setUpEngine();
+    const gpu = task({ name: 'gpu', cost: { gpu: 1 }, run: () => 'used' });
+    let open!: () => void;
+    const gate = new Promise<void>((resolve) => (open = resolve));
+    const f = task({ name: 'f', pure: true, run: () => gate.then(() => engine.call(gpu)) });
+    const first = engine.call(f);
+    await vi.waitUntil(() => engine.status()[0]?.state === 'running');
+    const second = engine.call(task({ name: 'holder', cost: { gpu: 1 }, run: () => engine.call(f) }));
+    await vi.waitUntil(() => engine.status().some(({ reason }) => reason === 'store'));
+    open();
+    expect(await Promise.all([first, second])).toEqual(['used', 'used']);
+  });
+});
+
+test('a recursion through the engine makes each call once', async () => {
+  const { engine, pure, ran } = setUp();
+  const fib: any = pure('fib', async (n) => {
+    if (n < 2) return n;
+    const [a, b] = await Promise.all([engine.call(fib, [n - 1]), engine.call(fib, [n - 2])]);
+    return (a as number) + (b as number);
+  });
+  expect([await engine.call(fib, [20]), ran().length]).toEqual([6765, 21]);
+});
