@@ -1,4 +1,5 @@
 import { task } from 'dagwright';
+import { sourceOf } from 'dagwright/stores';
 import { layOut } from './layout.js';
 import { convert } from './markdown.js';
 import * as output from './output.js';
@@ -10,6 +11,7 @@ export const differs = task({ name: 'differs', run: output.differs });
 export const write = task({ name: 'write', run: output.write });
 export const prune = task({ name: 'prune', run: output.prune });
 
-// A cache key has no code in it: raise a version when you change markdown.js, links.js or layout.js.
-export const parse = task({ name: 'parse', pure: true, version: 1, run: convert });
-export const render = task({ name: 'render', pure: true, version: 1, run: layOut });
+// An edit to this file, or to one that it imports, is a miss.
+const version = sourceOf(import.meta.url);
+export const parse = task({ name: 'parse', pure: true, version, run: convert });
+export const render = task({ name: 'render', pure: true, version, run: layOut });

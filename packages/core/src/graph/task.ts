@@ -63,7 +63,10 @@ export interface TaskOptions<State = undefined> extends CallSettings {
   readonly name: string;
   /** Its value depends on its arguments alone, and it has no effect. Only pure nodes are merged, copied or cached. */
   readonly pure?: boolean;
-  /** Change it when the code changes: stored results of other versions are not reused, and workers must agree on it. */
+  /**
+   * Stands for its code: stored results of other versions are not reused, and workers must agree on it. Default: none,
+   * and a store goes by the source text of `run` and `setup`, which shows nothing of what they call.
+   */
   readonly version?: string | number;
   /** The most calls (or groups) that run at once, across all runs of an engine. Default: no limit. */
   readonly concurrency?: number;
