@@ -17,7 +17,7 @@ export async function race(contestants, { rounds = 5, warmUps = 1, check }) {
       const start = performance.now();
       const result = await run();
       if (round >= 0) times[name].push(performance.now() - start);
-      check(result, name);
+      await check(result, name);
     }
   }
   return Object.fromEntries(Object.entries(times).map(([name, list]) => [name, median(list)]));

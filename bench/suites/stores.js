@@ -8,7 +8,7 @@ import { createEngine, Graph, task } from 'dagwright';
 import { fileStore, memoryStore, redisStore } from 'dagwright/stores';
 import { threads } from 'dagwright/transports';
 import { hasRedis, startRedis } from '../../tests/redis-server.js';
-import { figure, printTable, race } from '../measure.js';
+import { figure, printTable, race, ratio } from '../measure.js';
 import { millisecond } from '../tasks/millisecond.js';
 
 const { only } = parseArgs({ options: { only: { type: 'string' } }, strict: false }).values;
@@ -20,42 +20,66 @@ const stores = {
   ...(redis && { redisStore: () => redisStore({ url: redis.url }) }),
 };
 
-async function oneInputChanged() {
-  const INPUTS = 10_000;
-  const square = task({ name: 'square', pure: true, run: (n) => n * n });
-  const sum = task({ name: 'sum', pure: true, run: (numbers) => numbers.reduce((a, b) => a + b) });
-  const graph = new Graph();
-  const squares = Array.from({ length: INPUTS }, (_, i) => graph.add(square, [graph.input(`x${i}`)]));
-  const sums = Array.from({ length: INPUTS / 100 }, (_, i) => graph.add(sum, [squares.slice(i * 100, i * 100 + 100)]));
-  const total = graph.add(sum, [sums]);
+const add = task({ name: 'add', pure: true, run: (a, b) => (a.n ?? a) + (b.n ?? b) });
+const read = task({ name: 'read', run: (n) => n });
 
-  const rows = [];
-  for (const [name, create] of Object.entries(stores)) {
-    const engine = createEngine({ store: create() });
-    const inputs = Object.fromEntries(squares.map((_, i) => [`x${i}`, i]));
-    let change = INPUTS;
-    const run = () => engine.run(graph, { inputs });
-    const ran = {};
-    const check = (result, contestant) => {
-      assert.equal(
-        result.get(total),
-        Object.values(inputs).reduce((a, n) => a + n * n, 0),
-      );
-      ran[contestant] = result.allocations.size;
-    };
-    const { first } = await race({ first: run }, { rounds: 1, warmUps: 0, check });
-    const { same, changed } = await race({ same: run, changed: () => ((inputs.x4321 = change++), run()) }, { check });
-    assert.deepEqual(ran, { first: graph.size - INPUTS, same: 0, changed: 3 });
-    rows.push({
-      store: name,
-      'first run, ms': figure(first),
-      'nothing changed, ms': figure(same),
-      'one input changed, ms': figure(changed),
-      'nodes that then ran': ran.changed,
-    });
-    await engine.close();
+/** A binary tree over the inputs. `leafOf` gives what stands for one. */
+function treeOf(count, leafOf = (_graph, input) => input) {
+  const graph = new Graph();
+  let level = Array.from({ length: count }, (_, i) => leafOf(graph, graph.input(`x${i}`)));
+  while (level.length > 1) {
+    const below = level;
+    level = Array.from({ length: Math.ceil(below.length / 2) }, (_, i) =>
+      2 * i + 1 < below.length ? graph.add(add, [below[2 * i], below[2 * i + 1]]) : below[2 * i],
+    );
   }
-  printTable('One input changed among 10,000', rows);
+  return { graph, total: level[0] };
+}
+
+async function oneInputChanged() {
+  const INPUTS = 50_000;
+  const cases = [
+    ...Object.keys(stores).map((store) => ({ name: 'numbers', store })),
+    { name: 'the graph is built anew', isRebuilt: true },
+    { name: 'as in a new process', isRebuilt: true, isForgotten: true },
+    { name: 'objects', wrap: (n) => ({ n }) },
+    { name: 'an impure node for each', leafOf: (graph, input) => graph.add(read, [input]) },
+  ];
+  const rows = [];
+  for (const { name, store = 'memoryStore', isRebuilt, isForgotten, wrap = (n) => n, leafOf } of cases) {
+    const engines = { plain: createEngine(), cached: createEngine({ store: stores[store]() }) };
+    const inputs = Object.fromEntries(Array.from({ length: INPUTS }, (_, i) => [`x${i}`, wrap(i)]));
+    let tree = treeOf(INPUTS, leafOf);
+    let changed = 4321;
+    let ran;
+    const contestants = {
+      plain: () => engines.plain.run(tree.graph, { inputs }),
+      cached: () => engines.cached.run(tree.graph, { inputs }),
+    };
+    const check = async (result, contestant) => {
+      assert.equal(result.get(tree.total), (INPUTS * (INPUTS - 1)) / 2 - 4321 + changed);
+      if (isRebuilt) tree = treeOf(INPUTS, leafOf);
+      if (contestant === 'plain') return;
+      ran = [...result.allocations.keys()].filter((id) => id.startsWith('add')).length;
+      inputs.x4321 = wrap((changed += INPUTS));
+      // Another large graph takes the place of this one's keys.
+      const other = Object.fromEntries(Array.from({ length: 64 }, (_, i) => [`x${i}`, i]));
+      if (isForgotten) await engines.cached.run(treeOf(64).graph, { inputs: other });
+    };
+    const first = await race(contestants, { rounds: 1, warmUps: 0, check });
+    const { plain, cached } = await race(contestants, { rounds: 11, warmUps: 0, check });
+    assert.equal(ran, 16);
+    rows.push({
+      inputs: name,
+      store,
+      'first run, ms': figure(first.cached),
+      'one changed, ms': figure(cached),
+      'no store, ms': figure(plain),
+      ratio: ratio(cached, plain),
+    });
+    await Promise.all(Object.values(engines).map((engine) => engine.close()));
+  }
+  printTable('One of 50,000 inputs changed', rows);
 }
 
 async function resumeCost() {

@@ -1,11 +1,16 @@
 import { createEngine, Graph, task } from 'dagwright';
 import { memoryStore } from 'dagwright/stores';
 import { validateTrace } from 'dagwright/testing';
+import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { failureOf, setUp } from './fixtures/set-up.js';
 
 const times = <Value>(count: number, make: (index: number) => Value) =>
   Array.from({ length: count }, (_, i) => make(i));
+
+async function turns(count: number) {
+  for (let turn = 0; turn < count; turn++) await new Promise(setImmediate);
+}
 
 /** A pure task whose calls end when they are told to. */
 function setUpCalls(options: Parameters<typeof setUp>[0], settings = {}) {
@@ -25,7 +30,7 @@ function setUpCalls(options: Parameters<typeof setUp>[0], settings = {}) {
   const untilWaiting = (running: number, waiting: number) =>
     vi.waitFor(async () => {
       // A node that asks the store looks the same as one that waits, so the store's answers come first.
-      for (let turn = 0; turn < 5; turn++) await new Promise(setImmediate);
+      await turns(5);
       const states = bench.engine.status().map(({ state }) => state);
       expect(states.toSorted()).toEqual([...times(running, () => 'running'), ...times(waiting, () => 'waiting')]);
     });
@@ -180,4 +185,68 @@ test('a recursion through the engine makes each call once', async () => {
     return (a as number) + (b as number);
   });
   expect([await engine.call(fib, [20]), ran().length]).toEqual([6765, 21]);
+});
+
+test('whatever fails or is aborted, every run ends rightly, and equal calls never overlap', async () => {
+  const node = fc.record({
+    salt: fc.nat(1),
+    uses: fc.array(fc.nat(), { maxLength: 2 }),
+    retries: fc.nat(1),
+    isPure: fc.nat(4),
+  });
+  const run = fc.record({
+    nodes: fc.array(node, { minLength: 1, maxLength: 6 }),
+    startsAt: fc.nat(6),
+    abortsAt: fc.option(fc.nat(12), { freq: 2 }),
+    concurrency: fc.constantFrom(1, 64),
+    priority: fc.nat(1),
+  });
+  const script = fc.array(fc.record({ turns: fc.nat(3), fails: fc.nat(5) }), { minLength: 1 });
+  const settings = fc.record({
+    delayed: fc.boolean(),
+    keeps: fc.boolean(),
+    concurrency: fc.constantFrom(1, 2, Infinity),
+  });
+  const runs = fc.array(run, { minLength: 2, maxLength: 6 });
+  const property = fc.asyncProperty(runs, script, settings, async (plans, steps, { delayed, keeps, concurrency }) => {
+    const { engine, pure, impure } = setUp({ delayed, changes: keeps ? {} : { set: () => undefined } });
+    const problems: string[] = [];
+    (engine as any)[Symbol.for('dagwright.audit')]((problem: string) => problems.push(problem));
+    const [running, made] = [new Set<string>(), new Set<string>()];
+    let count = 0;
+    const valueOf = (...args: unknown[]) => `(${args.join()})`;
+    async function compute(...args: unknown[]) {
+      const [value, step] = [valueOf(...args), steps[count++ % steps.length]];
+      if (running.has(value) || (keeps && made.has(value))) problems.push(`${value} ran twice`);
+      running.add(value);
+      await turns(step.turns);
+      running.delete(value);
+      if (step.fails === 0) throw new Error('scripted');
+      made.add(value);
+      return value;
+    }
+    const tasks = [impure('impure', valueOf), pure('pure', compute, { concurrency, backoff: 0 })];
+    const ends = plans.map(async ({ nodes, startsAt, abortsAt, ...options }) => {
+      const graph = new Graph();
+      const [handles, values]: [any[], string[]] = [[], []];
+      for (const [i, { salt, uses, retries, isPure }] of nodes.entries()) {
+        const used = i === 0 ? [] : uses.map((use) => use % i);
+        handles.push(graph.add(tasks[Math.sign(isPure)], [salt, ...used.map((use) => handles[use])], { retries }));
+        values.push(valueOf(salt, ...used.map((use) => values[use])));
+      }
+      const controller = new AbortController();
+      if (abortsAt !== null) void turns(abortsAt).then(() => controller.abort());
+      await turns(startsAt);
+      const end = await engine
+        .run(graph, { ...options, outputs: 'all', signal: controller.signal })
+        .catch((error) => error);
+      if (!(end instanceof Error)) return expect(handles.map((handle) => end.get(handle))).toEqual(values);
+      const { code, failures } = end as any;
+      expect(code).toBe(code === 'ABORTED' && controller.signal.aborted ? 'ABORTED' : 'RUN_FAILED');
+      expect(failures.filter(({ error }: any) => error.message !== 'scripted')).toEqual([]);
+    });
+    await Promise.all(ends);
+    expect(problems).toEqual([]);
+  });
+  await fc.assert(property, { seed: 15, numRuns: Number(process.env.PROPERTY_RUNS ?? 150) });
 });
