@@ -1,8 +1,8 @@
 import type { DagwrightError } from '../../base/dagwright-error.js';
 import type { ExpansionCall, ValueSource } from '../../driver/value-requests.js';
-import { ALL_NODES } from '../../graph/build-child.js';
-import { resultsOf, type ChildProgram } from '../../program/child-programs.js';
+import type { ChildProgram } from '../../program/child-programs.js';
 import type { Program } from '../../program/program.js';
+import { returnedNodes } from './jobs/job-identity.js';
 import { holdsAny, transientAmong } from './jobs/transient-values.js';
 import { findCachedNodes, type CachedNodes } from './keys/cached-nodes.js';
 import { Constants } from './keys/constants.js';
@@ -35,12 +35,10 @@ export function contextOf(
   shared: Omit<RunStoreContext, 'program' | 'view' | 'cached' | 'constants'>,
   keyed?: Map<unknown, KeyedValue>,
 ): RunStoreContext {
-  const { codec, cache, job, callTable, lastCalls, snapshots, pacer, suffix } = shared;
   const cached = cachedNodes.get(program) ?? findCachedNodes(program);
   if (keyed === undefined) cachedNodes.set(program, cached);
-  const constants = new Constants(codec, snapshots, keyed);
-  const { view } = program;
-  return { program, view, cached, constants, codec, cache, job, callTable, lastCalls, snapshots, pacer, suffix };
+  const constants = new Constants(shared.codec, shared.snapshots, keyed);
+  return { ...shared, program, view: program.view, cached, constants };
 }
 
 /** The store of one graph, which also makes those of its expansions' children. */
@@ -67,7 +65,7 @@ export class GraphSource extends RunStore implements ValueSource {
   acceptValue(node: number, call: ExpansionCall, value: unknown): DagwrightError | undefined {
     const { job } = this.#context;
     if (job !== undefined && holdsAny([value], this.#transientIn(node, call))) markTransient({ source: this, node });
-    return job?.objectionToValue(this.#context, node);
+    return this.#context.reconciler?.objectionToValue(this.#context, node);
   }
 
   below(node: number, call: ExpansionCall): ReturnType<ValueSource['below']> {
@@ -121,12 +119,13 @@ export class GraphSource extends RunStore implements ValueSource {
     return all;
   }
 
-  *#beginChild(node: number, { program, result }: ChildProgram, origin: Origin): Steps<ValueSource> {
+  *#beginChild(node: number, child: ChildProgram, origin: Origin): Steps<ValueSource> {
+    const { program, result } = child;
     const job = this.#context.job!;
     const { receiver, transient } = origin;
     const suffix = yield* job.suffixBelow(this.#context, node, origin.attempt);
     const source = new GraphSource(contextOf(program, { ...this.#context, suffix }, origin.keyed));
-    const results = Array.from(result === ALL_NODES ? program.outputs : resultsOf(result));
+    const results = returnedNodes(child);
     source.#receiver = receiver;
     source.#results = new Set(program.grows ? results.map((each) => program.view.holderOf(each)) : []);
     source.#transient = transient;
@@ -135,7 +134,7 @@ export class GraphSource extends RunStore implements ValueSource {
       (typeof result === 'object' && holdsAny(result.layout, transient))
     )
       markTransient(receiver);
-    yield* job.beginChild(this.#context.view.id(node), source.#context, { results, transient });
+    yield* this.#context.reconciler!.beginChild(this.#context.view.id(node), source.#context, { results, transient });
     return yield* source.prepare();
   }
 }

@@ -135,6 +135,26 @@ describe('a rerun of an expansion', () => {
     expect((await Promise.all(job.nodes.map((id) => job.get(id)))).map(String).toSorted()).toEqual(['7', '7', 't']);
   });
 
+  test.for(['a recursion', 'a loop'])('finds an edit deep in %s that has finished, and no other', async (kind) => {
+    const { engine, define, ran } = setUp();
+    const run = async (version: number) => {
+      const [down, bottom] = [define('down', (n) => n - 1, {}), define('bottom', () => version, { version })];
+      const descend: any = expansion({
+        name: 'descend',
+        build(child, n: number) {
+          const next = n === 0 ? child.add(bottom, []) : child.add(descend, [child.add(down, [n])]);
+          return kind === 'a loop' ? next : [next];
+        },
+      });
+      const graph = new Graph();
+      graph.add(define('show', String, {}), [graph.add(descend, [graph.input('n')])], { id: 'show' });
+      graph.expand([], (child) => child.add(down, [1]));
+      const result = await engine.run(graph, { inputs: { n: 5 }, resume: 'job', onChange: 'rerun' });
+      return [result.get('show'), ran().length];
+    };
+    expect([await run(1), await run(1), await run(2), await run(2)].join(' ')).toBe('1,8 1,0 2,2 2,0');
+  });
+
   test('follows the code of a named one', async () => {
     const { engine, impure, ran } = setUp();
     const f = impure('f', (n) => n);

@@ -11,6 +11,7 @@ import type { CacheRecord } from './cache/cache.js';
 import { CachedCalls, type CacheContext } from './cache/cached-calls.js';
 import { Format1 } from './cache/format-1.js';
 import type { JobJournal } from './jobs/job-journal.js';
+import type { Reconciler } from './jobs/reconciler.js';
 import { DeepKeys } from './keys/deep-keys.js';
 import type { InputValues } from './keys/key-context.js';
 import type { EarlyKeys } from './keys/key-memo.js';
@@ -21,6 +22,7 @@ import { StoredValue } from './stored-value.js';
 /** What stays the same for a graph. Each item of a stream, and each child, has a RunStore of its own. */
 export interface RunStoreContext extends CacheContext {
   readonly job: JobJournal | undefined;
+  readonly reconciler: Reconciler | undefined;
   readonly pacer: Pacer;
 }
 

@@ -8,7 +8,8 @@ import { CallTable, type Party } from './cache/equal-calls.js';
 import { LastCalls } from './cache/last-calls.js';
 import { loadCodec } from './encoding/codec.js';
 import { contextOf, GraphSource } from './graph-source.js';
-import { JobJournal, type JobRequest } from './jobs/job-journal.js';
+import { JobJournal } from './jobs/job-journal.js';
+import { Reconciler, type OnChange } from './jobs/reconciler.js';
 import type { InputValues } from './keys/key-context.js';
 import { blankKeys, isWorthAMemo, recallKeys, rememberKeys } from './keys/key-memo.js';
 import { NodeTerms } from './keys/node-terms.js';
@@ -21,7 +22,9 @@ export interface SessionRequest {
   /** Calls are shared among the sessions that have the same. */
   readonly engine: object;
   readonly party: Party;
-  readonly job: JobRequest | undefined;
+  /** The name of the job, if the run is one. */
+  readonly resume: string | undefined;
+  readonly onChange: OnChange;
   readonly signal: AbortSignal | undefined;
   readonly hearsMisses: () => boolean;
   readonly warn: (error: DagwrightError) => void;
@@ -38,19 +41,30 @@ export interface StoreSession {
 }
 
 export async function openSession(request: SessionRequest): Promise<StoreSession> {
-  const { store, program, signal, warn } = request;
+  const { store, program, resume, signal, warn } = request;
   const codec = await loadCodec();
   const cache = new Cache(store, codec, warn);
-  const job = request.job && (await JobJournal.open(store, request.job, { codec, warn, signal }));
+  const job = resume === undefined ? undefined : await JobJournal.open(store, resume, codec, signal);
+  const reconciler = job && new Reconciler(job, request.onChange, warn);
   const callTable = new CallTable(request.engine, request.party);
   const lastCalls = new LastCalls(cache, codec, request.hearsMisses);
-  const shared = { codec, cache, job, callTable, lastCalls, snapshots: new Snapshots(codec), pacer: new Pacer() };
-  const context = contextOf(program, { ...shared, suffix: '' });
+  const [snapshots, pacer] = [new Snapshots(codec), new Pacer()];
+  const context = contextOf(program, {
+    codec,
+    cache,
+    job,
+    reconciler,
+    callTable,
+    lastCalls,
+    snapshots,
+    pacer,
+    suffix: '',
+  });
   // What a journal holds stands in keys as its value, and the memo knows nothing of that.
   const usesMemo = isWorthAMemo(context) && job?.isResumed !== true;
 
   function* createSource(inputs: InputValues): Steps<ValueSource> {
-    if (job !== undefined) yield* job.begin(context, inputs);
+    if (reconciler !== undefined) yield* reconciler.begin(context, inputs);
     const terms = new NodeTerms(context, inputs);
     const memo = usesMemo ? yield* recallKeys(store, context, terms, inputs) : undefined;
     const source = yield* new GraphSource(context, { inputs, terms, keys: memo ?? blankKeys(context) }).prepare();

@@ -72,7 +72,7 @@ export class Run extends NodeColumns {
   hasShielded: boolean;
   /** Whether a plan, `place` or collocation chooses workers. */
   assigns = false;
-  /** Whether some value that is still needed may be elsewhere, or gone. */
+  /** Whether some value that is still needed may be elsewhere, or gone. A policy that saves values implies it. */
   hasRemoteValues = false;
   /** Whether a ready node needs more than to join its kind's queue. */
   needsRouting = false;

@@ -90,7 +90,7 @@ export const STALE = 1;
 export const FOLLOWS_EFFECT = 2;
 
 /** Zero, or one of those two, by node. `after` is no use. */
-export function findStale(view: GraphView, changed: Changes['nodes']): Uint8Array {
+export function findStale(view: GraphView, changed: ReadonlySet<number>): Uint8Array {
   const stale = new Uint8Array(view.size);
   const isEffect = (node: number): boolean =>
     !view.isInput(node) && view.task(node)?.pure !== true && view.callee(node) !== readField;

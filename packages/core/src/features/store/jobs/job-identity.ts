@@ -1,14 +1,16 @@
 import { DagwrightError } from '../../../base/dagwright-error.js';
 import { quote } from '../../../base/describe.js';
+import { ALL_NODES } from '../../../graph/build-child.js';
 import { builderOf, type Callee } from '../../../graph/expansion.js';
 import { readField } from '../../../graph/field.js';
 import type { GraphView } from '../../../graph/graph-view.js';
+import { resultsOf, type ChildProgram } from '../../../program/child-programs.js';
 import { DONE } from '../../../program/node-state.js';
 import type { Codec, Terms } from '../encoding/codec.js';
 import { Unstorable } from '../encoding/write-value.js';
 import { callText } from '../keys/call-text.js';
 import { fingerprintOf, fingerprintOfCode } from '../keys/fingerprint.js';
-import type { InputValues, KeyContext } from '../keys/key-context.js';
+import type { InputValues, JobContext } from '../keys/key-context.js';
 import type { Steps } from '../steps.js';
 import { takeApart } from './transient-values.js';
 
@@ -39,18 +41,22 @@ export interface ChildFacts {
   readonly transient: ReadonlySet<unknown> | undefined;
 }
 
+export function returnedNodes({ program, result }: ChildProgram): number[] {
+  return Array.from(result === ALL_NODES ? program.outputs : resultsOf(result));
+}
+
 /** The 52 bits that a float holds exactly. */
 const toFloat = (digest: string): number => Number.parseInt(digest.slice(0, 13), 16);
 
 /** `kind` is `exactTerm` for the digests that format 1 made. */
 export function* identify(
   name: string,
-  keyContext: KeyContext,
+  context: JobContext,
   values: InputValues,
   child: ChildFacts | undefined,
   kind: keyof Terms = 'term',
 ): Steps<JobIdentity> {
-  const { program, view, codec } = keyContext;
+  const { program, view, codec } = context;
   const [nodes, sources, tasks] = [0, 1, 2].map(() => new Float64Array(view.size));
   const identity = { nodes, sources, tasks, inputs: new Map<string, string>() };
   const idOf = (node: number): string => `#${JSON.stringify(view.id(node))}`;
@@ -59,9 +65,9 @@ export function* identify(
   const constantEnds: number[] = [];
   const note = (value: unknown): string =>
     takeApart(value, transient!, (part) =>
-      constants.push(transient!.has(part) ? -digestOfTransient(keyContext, part) : digestOf(keyContext, part)),
+      constants.push(transient!.has(part) ? -digestOfTransient(context, part) : digestOf(context, part)),
     );
-  const ofConstant = (value: unknown): string => keyContext.constants.identityOf(value, kind);
+  const ofConstant = (value: unknown): string => context.constants.identityOf(value, kind);
   const spelling = { ofNode: idOf, ofConstant: transient === undefined ? ofConstant : note };
   let node = 0;
   try {
@@ -98,15 +104,15 @@ export function* identify(
   };
 }
 
-function digestOf({ codec, constants }: KeyContext, value: unknown): number {
+function digestOf({ codec, constants }: JobContext, value: unknown): number {
   return 1 + toFloat(codec.hash(constants.identityOf(value, 'term')));
 }
 
 /** Such a value need not be storable. */
-function digestOfTransient(keyContext: KeyContext, value: unknown): number {
+function digestOfTransient(context: JobContext, value: unknown): number {
   return typeof value === 'object' || typeof value === 'function' || typeof value === 'symbol'
     ? 1
-    : digestOf(keyContext, value);
+    : digestOf(context, value);
 }
 
 /** Empty for a node with no condition. Order alone, and what is done about failures, change no value. */

@@ -5,16 +5,20 @@ import type { CachedNodes } from './cached-nodes.js';
 import type { Constants } from './constants.js';
 import type { Snapshots } from './snapshots.js';
 
-/** What keys are made from, apart from the values of nodes. It stays the same for all items of a stream. */
-export interface KeyContext {
+/** What a graph's identity and keys in a journal are made from. */
+export interface JobContext {
   readonly program: Program;
   readonly view: GraphView;
-  readonly cached: CachedNodes;
   readonly codec: Codec;
   readonly constants: Constants;
   readonly snapshots: Snapshots;
   /** What the graph's keys in a journal end with: the tries and revisions of the expansions above it. */
   readonly suffix: string;
+}
+
+/** What its keys in the cache are made from, apart from the values of nodes. All items of a stream have the same. */
+export interface KeyContext extends JobContext {
+  readonly cached: CachedNodes;
 }
 
 /** By node. Only the inputs of a program are filled in. */
