@@ -9,12 +9,7 @@ export const held = task({
   },
 });
 
-export const firstBytes = task({
-  name: 'firstBytes',
-  pure: true,
-  run: (_salt, ...lists) => lists.map((list) => list[0]),
-});
-export const peek = task({ name: 'peek', run: (_after, ...lists) => lists.map((list) => list[0]) });
+export const firstByte = task({ name: 'firstByte', pure: true, run: (_salt, bytes) => bytes[0] });
 export const lengths = task({
   name: 'lengths',
   pure: true,

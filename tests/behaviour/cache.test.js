@@ -1,6 +1,6 @@
 import { memoryStore } from 'dagwright/stores';
 import { describe, expect, test } from 'vitest';
-import { firstBytes, held, lengths, peek } from './cache-tasks.js';
+import { firstByte, held, lengths } from './cache-tasks.js';
 import { eventually, graphOf, holder, shareEngine, times } from './harness.js';
 import { transports } from './transports.js';
 
@@ -29,15 +29,19 @@ describe.each(transports)('a cache on $name', (transport) => {
     expect([nodes.map((node) => result.get(node)), result.allocations.size]).toEqual([[1, 1, 2, 1], 2]);
   });
 
-  test.each([1, 100_000])('gives pure calls the %i bytes that were keyed, and others those of now', async (size) => {
-    const [input, constant] = [new Uint8Array(size).fill(1), new Uint8Array(size).fill(2)];
-    const [graph, [cached, others]] = graphOf((g) => {
+  test.each([1, 100_000])('keeps no call whose %i bytes have changed since its key was made', async (size) => {
+    const { engine } = shared;
+    engine.on('warning', () => {});
+    const [graph, nodes] = graphOf((g) => {
       const x = g.input('x');
-      return [firstBytes, peek].map((task) => times(40, (i) => g.add(task, [i, x, constant], { retries: i % 2 })));
+      return times(40, (i) => g.add(firstByte, [i, x]));
     });
-    const on = { 'run:start': () => [input.fill(3), constant.fill(4)] };
-    const result = await shared.engine.run(graph, { inputs: { x: input }, on });
-    const seen = (nodes) => [...new Set(nodes.map((node) => result.get(node).join()))];
-    expect([seen(cached), seen(others)]).toEqual([['1,2'], ['3,4']]);
+    const run = async (x, on) => {
+      const result = await engine.run(graph, { inputs: { x }, on });
+      return [...new Set(nodes.map((node) => result.get(node)))];
+    };
+    const bytes = new Uint8Array(size);
+    expect(await run(bytes, { 'run:start': () => bytes.fill(1) })).toEqual([1]);
+    expect(await run(new Uint8Array(size))).toEqual([0]);
   });
 });

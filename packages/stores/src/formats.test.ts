@@ -104,6 +104,12 @@ describe.for(
     expect(await run()).toEqual([SENT, 'charge', 'send']);
   });
 
+  test('is no hit for a task that is edited after a job has used it', async () => {
+    const { run } = await open();
+    await run({ resume: JOBS[0] });
+    expect(await run({ resume: JOBS[0], onChange: 'rerun' }, 'count')).toContain('count');
+  });
+
   test('is resumed, and can then be rerun', async () => {
     const { run } = await open();
     for (const resume of JOBS) {

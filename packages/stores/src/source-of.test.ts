@@ -26,6 +26,8 @@ test.for([
   ['a.js', `import b from './my%20b.json' with { type: 'json' };`, 'my b.json'],
   ['a.cjs', `const b = require("./b");`, 'b.js'],
   ['a.cjs', `const b = require('./b');`, 'b/index.js'],
+  ['a.cjs', `const b = require(/* why */ './c#/b.js');`, 'c#/b.js'],
+  ['a.tsx', `const b = import(/* chunk: "b" */ './b.js');`, 'b.js'],
   ['a.ts', `import { b, type B } from './b.js'; const n: number = b<B>();`, 'b.ts'],
   ['a.mts', `import { b } from './b.mjs';`, 'b.mts'],
   ['a.tsx', `const a = <p>it's {b}</p>;\nimport { b } from './b';`, 'b.tsx'],

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readFileSync, realpathSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { DagwrightError, describe } from 'dagwright/core';
@@ -8,13 +9,14 @@ import { parse } from 'es-module-lexer';
 const SCRIPT = /\.[cm]?[jt]sx?$/;
 const TYPESCRIPT = /\.[cm]?tsx?$/;
 const RELATIVE = /^\.\.?(?:\/|$)/;
-/** What loaders and `require` add to a path that names no file. */
+/** What loaders add to a path that names no file. */
 const ENDINGS = ['', '/index'].flatMap((index) =>
   ['js', 'ts', 'tsx', 'jsx', 'mjs', 'mts', 'cjs', 'cts', 'json'].map((extension) => `${index}.${extension}`),
 );
 // The lexer knows neither `require` nor JSX. These also match in comments, which at worst follows a file too many.
-const REQUIRE = /\brequire\s*\(\s*(['"`])(.*?)\1/g;
-const IMPORT = /\b(?:from|import)\s*\(?\s*(['"`])(.*?)\1/g;
+const SPECIFIER = /(?:[\s(]|\/\*(?:[^*]|\*(?!\/))*\*\/|\/\/.*\n)*(['"`])(.*?)\1/.source;
+const REQUIRE = new RegExp(`\\brequire${SPECIFIER}`, 'g');
+const IMPORT = new RegExp(`\\b(?:from|import)${SPECIFIER}`, 'g');
 
 /**
  * A task's `version` that changes whenever the module does, or a file that it imports by a relative path, at any depth.
@@ -84,9 +86,18 @@ function filesFor(specifier: string, importer: string): string[] {
   const sources = [path.replace(/\.([cm]?)js(x?)$/, '.$1ts$2'), path.replace(/\.js$/, '.tsx')];
   const others = [
     ...(exact.length === 0 || TYPESCRIPT.test(importer) ? sources : []),
-    ...(exact.length === 0 ? ENDINGS.map((ending) => path + ending) : []),
+    ...(exact.length === 0 ? [...ENDINGS.map((ending) => path + ending), ...required(specifier, importer)] : []),
   ];
   return [...new Set([...exact, ...others.filter(isFile)].map((file) => realpathSync(file)))];
+}
+
+/** `require` reads a folder's package.json, and takes `#` and `%` as they are. */
+function required(specifier: string, importer: string): string[] {
+  try {
+    return [createRequire(importer).resolve(specifier)];
+  } catch {
+    return [];
+  }
 }
 
 function filePathOf(url: string | URL): string | undefined {

@@ -55,7 +55,7 @@ export function addRun(program: Command): void {
     .addOption(
       new Option(
         '--on-change <what>',
-        'with --resume: if its graph, code or inputs differ (default: "refuse")',
+        'with --resume: if the job has changed (default: refuse, but warn of an edited task)',
       ).choices(['refuse', 'rerun', 'keep']),
     )
     .option('--why', 'with --store: say why each pure node that runs was not reused')

@@ -39,7 +39,7 @@ test.for(['a folder', ...(hasRedis('dagwright store on Redis') ? ['Redis'] : [])
     const place = kind === 'Redis' ? await redisUrl() : 'managed';
     for (const job of ['a', 'b\u001B[31m']) await call(`run pay.mjs -i x=1 --store ${place} --resume ${job}`);
     expect((await call(`store ${place}`)).stdout).toMatch(
-      /^Cache: 2 entries, .*B\nJobs: 2\n.*\n {2}a +complete\n {2}b\\u001b\[31m +complete\n$/,
+      /^Cache: 3 entries, .*B\nJobs: 2\n.*\n {2}a +complete\n {2}b\\u001b\[31m +complete\n$/,
     );
     expect(await call(`store ${place} --delete-job a --delete-job c`)).toMatchObject({
       status: 1,

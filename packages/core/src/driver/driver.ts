@@ -8,7 +8,7 @@ import { pluginFault } from '../plugins/plugin-fault.js';
 import type { ResourceTracker } from '../plugins/resource-tracker.js';
 import type { Transport } from '../plugins/transport.js';
 import type { LimitSettings } from '../resources/limit-settings.js';
-import { keyOfCopy, Scheduler, type Commands, type Run } from '../scheduler/index.js';
+import { Scheduler, type Commands, type Run } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
 import { Inbox } from './inbox.js';
 import type { MainCall } from './main/main-call.js';
@@ -35,7 +35,6 @@ export interface DriverPlugins {
   readonly asksTracker: boolean;
   readonly transports: readonly Transport[];
   readonly container: Resolver | undefined;
-  readonly store: object | undefined;
 }
 
 export interface DriverOptions {
@@ -109,12 +108,12 @@ export class Driver implements DriverContext {
     if (runs.length === 0) this.warn(error);
   }
 
-  #commands({ allocator, asksTracker, store }: DriverPlugins, { backoff }: DriverOptions): Commands {
+  #commands({ allocator, asksTracker }: DriverPlugins, { backoff }: DriverOptions): Commands {
     return {
       ...valueCommands(this),
       send: (worker, message) => this.transports.send(worker, message),
       keepsValues: (worker) => (worker.transport as Transport).forgetValues !== undefined,
-      forget: (keys) => this.transports.forget(store === undefined ? keys : [...keys, ...keys.map(keyOfCopy)]),
+      forget: (keys) => this.transports.forget(keys),
       regionSchedulerOf: (transport) => (transport as Transport).regionScheduler,
       regionChanged: (run) => this.inbox.post(() => this.scheduler.regionChanged(run)),
       signal: (call, reason) => (call as MainCall).abort(reason),

@@ -2,7 +2,7 @@ import { isThenable, type Awaitable } from '../base/awaitable.js';
 import type { DagwrightError } from '../base/dagwright-error.js';
 import { refuseReturnedNode } from '../calls/refuse-node.js';
 import type { ChildProgram } from '../program/child-programs.js';
-import type { Commands, Found, ValuePolicy, ValueRequest } from '../scheduler/index.js';
+import { ON_MAIN, type Commands, type Found, type ValuePolicy, type ValueRequest } from '../scheduler/index.js';
 import type { DriverContext } from './driver-context.js';
 import { ownerOf } from './run-owner.js';
 
@@ -35,8 +35,8 @@ export interface ValueSource extends ValuePolicy {
   lookUp(node: number, valueOf: (argument: number) => unknown): Awaitable<Found | undefined>;
   /** Why the cache had no value for a node that has begun, if anyone listens. It is told once. */
   takeMiss(node: number): CacheMiss | undefined;
-  /** `isOwn`: the node's call made the value. */
-  save(node: number, value: unknown, isOwn: boolean): Awaitable<void>;
+  /** `isOwn`: the node's call made the value, and was not cancelled. `isCopy`: that was on a worker. */
+  save(node: number, value: unknown, isOwn: boolean, isCopy: boolean): Awaitable<void>;
   /** The way to the source for an expansion's child. Undefined if nothing of that is stored. */
   below(node: number, call: ExpansionCall): ((child: ChildProgram) => Awaitable<ValueSource>) | undefined;
   /** The expansion has built no child, and has this value. Gives why the run cannot go on, if that is so. */
@@ -77,7 +77,7 @@ export function valueCommands(driver: DriverContext): Pick<Commands, 'lookUp' | 
       const { run, cell } = request;
       const { base, policy } = run.frameOf(cell);
       try {
-        const saving = (policy as ValueSource).save(cell - base, run.values[cell], isOwn);
+        const saving = (policy as ValueSource).save(cell - base, run.values[cell], isOwn, run.ranOn[cell] > ON_MAIN);
         if (!isThenable(saving)) return false;
         answer(request, () => saving);
       } catch (error) {

@@ -276,6 +276,9 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     const view = viewOf(graph, user);
     const settled = options === NO_OPTIONS ? options : snapshot(view, options);
     if (options.resume !== undefined) this.#store('The option "resume"');
+    if (options.onChange !== undefined && !('resume' in options)) {
+      throw new DagwrightError('INVALID_ARGUMENT', 'The option "onChange" is for a job. Name that with "resume".');
+    }
     return { subject: { graph, view }, settled };
   }
 

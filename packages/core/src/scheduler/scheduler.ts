@@ -481,8 +481,12 @@ export class Scheduler {
     const { base, latestStop, remaining, program } = frame;
     if (remaining === 0) return;
     const attempts = new Set<Attempt | undefined>();
-    for (const node of program.order)
-      if (frame.stopOf(base + node) !== undefined) attempts.add(this.#attempts.of(run, base + node));
+    for (const node of program.order) {
+      if (frame.stopOf(base + node) === undefined) continue;
+      attempts.add(this.#attempts.of(run, base + node));
+      // Equal calls need not wait until it has stopped.
+      frame.policy?.interrupt(node);
+    }
     for (const attempt of attempts) {
       if (attempt?.launched === true) this.#deadlines.cancelStopped(attempt, latestStop!);
       else if (attempt !== undefined) this.#end(attempt);

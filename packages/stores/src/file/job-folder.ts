@@ -17,7 +17,6 @@ const VERSION = 2;
 const FOLDER_NAME = /^([\w-]{1,40})-[\da-f]{32}$/;
 /** What an underscore in the name of a folder most often stands for. */
 const SEPARATORS = ['_', ' ', '/', ':', '.', '@', '#', '+', '=', ','];
-const MOST_GUESSES = 10_000;
 
 /** What is known of a journal from outside it. `unknown`: version 1 left it. */
 export type JournalHistory = 'flushed' | 'unflushed' | 'unknown';
@@ -104,8 +103,8 @@ function folderNameOf(name: string): string {
 /** Version 1 kept a job's name only in that of its folder, whose hash can confirm a guess. */
 function guessName(folder: string): string | undefined {
   const parts = FOLDER_NAME.exec(folder)![1].split('_');
-  let guesses = [parts[0]];
-  for (const part of parts.slice(1))
-    guesses = SEPARATORS.flatMap((sign) => guesses.map((start) => start + sign + part)).slice(0, MOST_GUESSES);
-  return [...SEPARATORS.map((sign) => parts.join(sign)), ...guesses].find((name) => folderNameOf(name) === folder);
+  const guesses = SEPARATORS.flatMap((first) =>
+    SEPARATORS.map((others) => (parts.length === 1 ? parts[0] : parts[0] + first + parts.slice(1).join(others))),
+  );
+  return [...new Set(guesses)].find((name) => folderNameOf(name) === folder);
 }

@@ -15,6 +15,7 @@ import { codeOf, ifMissing } from './disk.js';
 
 const BEAT_MILLISECONDS = 1000;
 const LEASE_MILLISECONDS = 15_000;
+const MOST_MISSES = 50;
 /** The space in which the process id means something, that id, when the process began, and a random part. */
 const LOCK_NAME = /^lock-([\da-f]+)-(\d+)-(\d*)-[\da-f]+$/;
 
@@ -29,9 +30,9 @@ export class JobLock {
   static async acquire(folder: string): Promise<JobLock | undefined> {
     const name = `lock-${space()}-${process.pid}-${startOf(process.pid) ?? ''}-${randomBytes(6).toString('hex')}`;
     const path = join(folder, name);
-    for (;;) {
-      mkdirSync(folder, { recursive: true });
+    for (let misses = 0; ;) {
       try {
+        mkdirSync(folder, { recursive: true });
         for (const other of locksIn(folder)) {
           if (await isLive(other)) return undefined;
           rmSync(other, { force: true });
@@ -39,7 +40,8 @@ export class JobLock {
         writeFileSync(path, '');
         if (locksIn(folder).every((other) => other === path)) return new JobLock(path);
       } catch (error) {
-        // The job was deleted meanwhile, with its folder.
+        // The job was deleted meanwhile, with its folder. But a folder that can never be made must not be tried for ever.
+        if (++misses > MOST_MISSES) throw error;
         ifMissing(error);
       }
       rmSync(path, { force: true });

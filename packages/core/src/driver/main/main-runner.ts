@@ -3,7 +3,7 @@ import { CallContext } from '../../calls/call-context.js';
 import { callGroup } from '../../calls/call-group.js';
 import { refuseReturnedNode } from '../../calls/refuse-node.js';
 import { TaskStates } from '../../calls/task-states.js';
-import { applyTo } from '../../graph/layout.js';
+import { applyTo, bindArguments } from '../../graph/layout.js';
 import type { Task } from '../../graph/task.js';
 import { EXPANDS } from '../../program/program.js';
 import {
@@ -25,7 +25,6 @@ import type { DriverContext } from '../driver-context.js';
 import type { Nesting } from '../nesting.js';
 import { ownerOf } from '../run-owner.js';
 import { markEnd } from '../wait-probe.js';
-import { argumentsOfCall } from './call-arguments.js';
 import { MainCall, type MainCallDependencies } from './main-call.js';
 import { TimeSlice } from './time-slice.js';
 
@@ -192,9 +191,14 @@ export class MainRunner {
     if (program.grows && (program.traits[node] & EXPANDS) !== 0) return this.#expander.expand(run, base + node);
     const { view } = program;
     const callee = view.table.callees[node]!;
-    const code = (typeof callee === 'function' ? callee : callee.run) as Callable;
-    if (run.hasRemoteValues) return code.apply(context, argumentsOfCall(run, base + node));
-    return applyTo(code, context, view, node, run.values, base);
+    return applyTo(
+      (typeof callee === 'function' ? callee : callee.run) as Callable,
+      context,
+      view,
+      node,
+      run.values,
+      base,
+    );
   }
 
   #isSetUp(run: Run, cell: number): boolean {
@@ -335,5 +339,10 @@ function forUsers(call: MainCall, cell: number, value: unknown): unknown {
 
 /** Undefined for a call that was withdrawn while the task was being set up. */
 function argumentsOf(attempt: Attempt): (unknown[] | undefined)[] {
-  return attempt.cells.map((cell, call) => (cell === SETTLED ? undefined : argumentsOfCall(attempt.runOf(call), cell)));
+  return attempt.cells.map((cell, call) => {
+    const run = attempt.runOf(call);
+    if (cell === SETTLED) return undefined;
+    const { program, base } = run.frameOf(cell);
+    return bindArguments(program.view, cell - base, run.values, base);
+  });
 }

@@ -54,6 +54,7 @@ export class Execution implements RunOwner, RunOrigin, EventSink, Turn {
   beforeDetach: (() => unknown) | undefined = undefined;
   /** In a stream, the index of a frame's item. */
   itemOf: ((frame: Frame) => number) | undefined = undefined;
+  hasAsked = false;
   /** Hears when `mayWaitFor` may give other answers than before, for it or about it. */
   onNesting: (() => void) | undefined = undefined;
   readonly #emitter: GuardedEmitter;
@@ -271,6 +272,7 @@ export class Execution implements RunOwner, RunOrigin, EventSink, Turn {
   }
 
   async ask(node: string, worker: string, question: unknown): Promise<unknown> {
+    this.hasAsked = true;
     const { answer } = this.#options;
     const { caller } = this.driver.nesting;
     if (answer !== undefined) {

@@ -53,7 +53,7 @@ export class Preparer {
       store,
       program,
       engine: driver,
-      party: execution,
+      requester: execution,
       resume: options?.resume,
       onChange: options?.onChange,
       signal: execution.signal,

@@ -95,8 +95,9 @@ describe.for([false, true])('with a store that answers later: %s', (delayed) => 
     const shown = graph.add(impure('show', String), [b], { id: 'shown' });
     await engine.run(graph);
     ran();
-    // The two records of b, which follow that of a.
-    for (const key of [...entries.keys()].slice(1, 3)) entries.set(key, new Uint8Array(100));
+    // The records of b have the term of its value, 2, after their version and key.
+    for (const [key, entry] of entries)
+      if (entry[66] === 1 && entry[67] === 0x32) entries.set(key, new Uint8Array(100));
     const result = await engine.run(graph);
     expect([result.get(shown), ran(), [...result.reused]]).toEqual(['2', ['b', 'shown'], ['a']]);
   });

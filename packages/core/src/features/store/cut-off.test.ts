@@ -1,7 +1,7 @@
 import { createEngine, Graph, task, type Node } from 'dagwright';
 import { numeric } from 'dagwright/devices';
 import { memoryStore } from 'dagwright/stores';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { setUp } from './fixtures/set-up.js';
 
 describe('code counts', () => {
@@ -103,6 +103,21 @@ describe.for([false, true])('with a store that answers later: %s', (delayed) => 
     ran();
     expect([(await engine.run(graph)).get(path), ran()]).toEqual(['file:///a', []]);
   });
+});
+
+test('impure nodes do not run ahead of their cached users, however long keys take', async () => {
+  const { engine, pure, impure } = setUp();
+  let [alive, most] = [0, 0];
+  const read = impure('read', (i) => ((most = Math.max(most, ++alive)), i));
+  const digest = pure('digest', () => alive--);
+  const graph = new Graph();
+  for (let i = 0; i < 2000; i++) graph.add(digest, [graph.add(read, [i])]);
+  // A clock that moves as it is read makes the pauses the same on any machine.
+  let time = 0;
+  vi.spyOn(performance, 'now').mockImplementation(() => (time += 0.01));
+  onTestFinished(() => void vi.restoreAllMocks());
+  await engine.run(graph);
+  expect(most).toBe(1);
 });
 
 describe('a large graph that runs again', () => {

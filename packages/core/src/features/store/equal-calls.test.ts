@@ -124,18 +124,50 @@ test('a call does not wait for an equal one that has a longer timeout', async ()
   expect(await patient).toBe('done');
 });
 
+test('a call that has waited for one that timed out has its own time', async () => {
+  const { engine, slow, calls } = setUpCalls({});
+  const graph = new Graph();
+  graph.add(slow, [1], { timeout: 20 });
+  await Promise.all(times(3, () => failureOf(engine.run(graph))));
+  expect(calls).toHaveLength(3);
+});
+
+test('what a call returns once it is cancelled is neither shared nor cached', async () => {
+  const { engine } = setUp();
+  const controller = new AbortController();
+  const count = task({
+    name: 'count',
+    pure: true,
+    async run() {
+      let n = 0;
+      for (; n < 10 && !this.signal.aborted; n++) {
+        if (n === 4) controller.abort();
+        await turns(1);
+      }
+      return n;
+    },
+  });
+  const ends = [engine.call(count, [], { signal: controller.signal }).catch(({ code }) => code), engine.call(count)];
+  expect([...(await Promise.all(ends)), await engine.call(count)]).toEqual(['ABORTED', 10, 10]);
+});
+
 test('a question that one run cannot answer does not fail a run that can', async () => {
   const { engine } = setUp();
   const asking = task({
     name: 'asking',
     pure: true,
-    async run() {
-      await new Promise(setImmediate);
-      return this.ask('key');
+    async run(key: string) {
+      await turns(1);
+      return this.ask(key);
     },
   });
-  const results = [engine.call(asking).catch(({ code }) => code), engine.call(asking, [], { answer: () => 'yes' })];
-  expect(await Promise.all(results)).toEqual(['UNANSWERED', 'yes']);
+  const deny = () => Promise.reject(Object.assign(new Error(), { code: 'DENIED' }));
+  for (const [code, first] of Object.entries({ UNANSWERED: undefined, DENIED: deny })) {
+    const results = [first, () => 'yes'].map((answer) =>
+      engine.call(asking, [code], { answer }).catch((error) => error.code),
+    );
+    expect(await Promise.all(results)).toEqual([code, 'yes']);
+  }
 });
 
 describe('sharing makes no deadlock', () => {
@@ -187,7 +219,7 @@ test('a recursion through the engine makes each call once', async () => {
   expect([await engine.call(fib, [20]), ran().length]).toEqual([6765, 21]);
 });
 
-test('whatever fails or is aborted, every run ends rightly, and equal calls never overlap', async () => {
+test('whatever fails or is aborted, every run ends rightly, and no equal call runs beside or after one that counts', async () => {
   const node = fc.record({
     salt: fc.nat(1),
     uses: fc.array(fc.nat(), { maxLength: 2 }),
@@ -209,23 +241,26 @@ test('whatever fails or is aborted, every run ends rightly, and equal calls neve
   });
   const runs = fc.array(run, { minLength: 2, maxLength: 6 });
   const property = fc.asyncProperty(runs, script, settings, async (plans, steps, { delayed, keeps, concurrency }) => {
-    const { engine, pure, impure } = setUp({ delayed, changes: keeps ? {} : { set: () => undefined } });
+    const { engine, impure } = setUp({ delayed, changes: keeps ? {} : { set: () => undefined } });
     const problems: string[] = [];
     (engine as any)[Symbol.for('dagwright.audit')]((problem: string) => problems.push(problem));
-    const [running, made] = [new Set<string>(), new Set<string>()];
+    const [running, made] = [new Map<string, AbortSignal>(), new Set<string>()];
     let count = 0;
     const valueOf = (...args: unknown[]) => `(${args.join()})`;
-    async function compute(...args: unknown[]) {
+    async function compute(this: { signal: AbortSignal }, ...args: unknown[]) {
       const [value, step] = [valueOf(...args), steps[count++ % steps.length]];
-      if (running.has(value) || (keeps && made.has(value))) problems.push(`${value} ran twice`);
-      running.add(value);
+      if (running.get(value)?.aborted === false || (keeps && made.has(value))) problems.push(`${value} ran twice`);
+      running.set(value, this.signal);
       await turns(step.turns);
-      running.delete(value);
+      if (running.get(value) === this.signal) running.delete(value);
       if (step.fails === 0) throw new Error('scripted');
-      made.add(value);
+      if (!this.signal.aborted) made.add(value);
       return value;
     }
-    const tasks = [impure('impure', valueOf), pure('pure', compute, { concurrency, backoff: 0 })];
+    const tasks = [
+      impure('impure', valueOf),
+      task({ name: 'pure', pure: true, run: compute, concurrency, backoff: 0 }),
+    ];
     const ends = plans.map(async ({ nodes, startsAt, abortsAt, ...options }) => {
       const graph = new Graph();
       const [handles, values]: [any[], string[]] = [[], []];

@@ -8,7 +8,7 @@ import { findCachedNodes, type CachedNodes } from './keys/cached-nodes.js';
 import { Constants } from './keys/constants.js';
 import { blankKeys } from './keys/key-memo.js';
 import { NodeTerms } from './keys/node-terms.js';
-import { isLarge, KeyedValue } from './keys/snapshots.js';
+import { isCostly, KeyedValue } from './keys/value-watch.js';
 import { RunStore, type FrameStart, type RunStoreContext } from './run-store.js';
 import { perform, type Steps } from './steps.js';
 
@@ -37,7 +37,7 @@ export function contextOf(
 ): RunStoreContext {
   const cached = cachedNodes.get(program) ?? findCachedNodes(program);
   if (keyed === undefined) cachedNodes.set(program, cached);
-  const constants = new Constants(shared.codec, shared.snapshots, keyed);
+  const constants = new Constants(shared.codec, shared.watch, keyed);
   return { ...shared, program, view: program.view, cached, constants };
 }
 
@@ -104,18 +104,18 @@ export class GraphSource extends RunStore implements ValueSource {
    * came from, since the same object may come back from a later node, or in a later round, with other contents.
    */
   #handDown(node: number, { values, valueOf, isRound }: ExpansionCall): Map<unknown, KeyedValue> {
-    const { view, constants, snapshots } = this.#context;
+    const { view, constants, watch } = this.#context;
     const all = new Map<unknown, KeyedValue>();
-    const large = new Set(isRound ? [] : values.filter(isLarge));
+    const large = new Set(isRound ? [] : values.filter(isCostly));
     if (large.size === 0) return all;
     for (let at = view.layoutStart[node]; at < view.layoutStart[node + 1]; at++)
       if (large.has(view.layout[at])) all.set(view.layout[at], constants.keyedOf(view.layout[at]));
     for (const argument of this.#argumentsOf(node).filter((each) => large.has(valueOf(each)))) {
       const keyed = (this.#handedDown ??= new Map<number, KeyedValue>()).get(argument);
-      all.set(valueOf(argument), keyed ?? new KeyedValue(valueOf(argument)));
+      all.set(valueOf(argument), keyed?.value === valueOf(argument) ? keyed! : new KeyedValue(valueOf(argument)));
       this.#handedDown.set(argument, all.get(valueOf(argument))!);
     }
-    for (const keyed of all.values()) snapshots.refresh(keyed);
+    for (const keyed of all.values()) watch.refresh(keyed);
     return all;
   }
 

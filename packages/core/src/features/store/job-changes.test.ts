@@ -127,10 +127,10 @@ describe('a rerun of an expansion', () => {
     expect(await run([1, 5, 3], { insert: { source: 'edited' }, table: { version: 2 } })).toBe(4);
   });
 
-  test('leaves none of the old child in the job, if all of that was set aside', async () => {
+  test.for([{}, { version: 2 }])('leaves no node that is gone in the job, with a table of %o', async (table) => {
     const { engine, run } = setUpEach();
     await run([1, 2, 3]);
-    await run([7], { table: { version: 2 } });
+    await run([7], { table });
     const job = await engine.job('job');
     expect((await Promise.all(job.nodes.map((id) => job.get(id)))).map(String).toSorted()).toEqual(['7', '7', 't']);
   });
@@ -153,6 +153,54 @@ describe('a rerun of an expansion', () => {
       return [result.get('show'), ran().length];
     };
     expect([await run(1), await run(1), await run(2), await run(2)].join(' ')).toBe('1,8 1,0 2,2 2,0');
+  });
+
+  test.for(['pure', 'impure'] as const)(
+    'costs one call for one more item, after an `each` that is %s',
+    async (kind) => {
+      const bench = setUp();
+      const graph = new Graph();
+      const texts = graph.each(bench[kind]('format', String), graph.input<number[]>('items'));
+      graph.each(bench.impure('send', String), texts);
+      for (const items of [
+        [1, 2],
+        [1, 2, 3],
+      ]) {
+        bench.ran();
+        await bench.engine.run(graph, { inputs: { items }, resume: 'job', onChange: 'rerun' });
+      }
+      expect(bench.ran()).toHaveLength(2);
+    },
+  );
+
+  test('leaves the values of its latest try in the job', async () => {
+    const { engine, define } = setUp();
+    let count = 0;
+    const run = (version: number, fails: (n: number) => boolean) => {
+      const graph = new Graph();
+      const check = define('check', (n) => (fails(n) ? Promise.reject(new Error('no')) : n), { version });
+      const next = define('next', () => ++count, { version });
+      const build = (child: Graph) => child.add(check, [child.add(next, [], { id: 'a' })]);
+      graph.expand([], build, { id: 'e', retries: 1 });
+      return engine.run(graph, { resume: 'job', onChange: 'rerun' });
+    };
+    await run(1, () => false);
+    expect([(await run(2, (n) => n === 2)).get('e'), await (await engine.job('job')).get('e/a')]).toEqual([3, 3]);
+  });
+
+  test('is not needed to mend a task that has finished no item', async () => {
+    const { engine, define } = setUp();
+    const run = (source: string) => {
+      const graph = new Graph();
+      graph.each(
+        define('parse', () => JSON.parse(source), { source }),
+        [0],
+        { id: 'all' },
+      );
+      return engine.run(graph, { resume: 'job', onChange: 'refuse' });
+    };
+    await failureOf(run('{'));
+    expect((await run('1')).get('all')).toEqual([1]);
   });
 
   test('follows the code of a named one', async () => {
@@ -232,6 +280,7 @@ test('`jobs` says what a store lacks to list them, and `onChange` what it takes'
     code: 'UNSUPPORTED',
     message: expect.stringMatching(/listJobs/),
   });
+  expect((await failureOf(engine.run(new Graph(), { onChange: 'keep' }))).message).toMatch(/"resume"/);
   const error = await failureOf(engine.run(new Graph(), { resume: 'job', onChange: 'redo' as never }));
   expect(error).toMatchObject({ code: 'INVALID_ARGUMENT', message: expect.stringMatching(/"rerun"/) });
 });

@@ -84,6 +84,11 @@ export class Pacer {
     );
   }
 
+  /** Other work has come between, which sees to the event loop itself. Waiting now would only let that run ahead. */
+  reset(): void {
+    this.#used = 0;
+  }
+
   #measure<Result>(steps: Steps<Result>): Awaitable<Result> {
     const start = systemClock.now();
     try {

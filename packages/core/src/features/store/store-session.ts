@@ -4,7 +4,7 @@ import type { ValueSource } from '../../driver/value-requests.js';
 import type { Store } from '../../plugins/store.js';
 import type { Program } from '../../program/program.js';
 import { Cache } from './cache/cache.js';
-import { CallTable, type Party } from './cache/equal-calls.js';
+import { CallTable, type Requester } from './cache/equal-calls.js';
 import { LastCalls } from './cache/last-calls.js';
 import { loadCodec } from './encoding/codec.js';
 import { contextOf, GraphSource } from './graph-source.js';
@@ -13,7 +13,7 @@ import { Reconciler, type OnChange } from './jobs/reconciler.js';
 import type { InputValues } from './keys/key-context.js';
 import { blankKeys, isWorthAMemo, recallKeys, rememberKeys } from './keys/key-memo.js';
 import { NodeTerms } from './keys/node-terms.js';
-import { Snapshots } from './keys/snapshots.js';
+import { ValueWatch } from './keys/value-watch.js';
 import { Pacer, perform, type Steps } from './steps.js';
 
 export interface SessionRequest {
@@ -21,7 +21,7 @@ export interface SessionRequest {
   readonly program: Program;
   /** Calls are shared among the sessions that have the same. */
   readonly engine: object;
-  readonly party: Party;
+  readonly requester: Requester;
   /** The name of the job, if the run is one. */
   readonly resume: string | undefined;
   readonly onChange: OnChange;
@@ -34,7 +34,7 @@ export interface SessionRequest {
 export interface StoreSession {
   /** Once for a run, or for each item. `inputs` has the value of every needed node that is not to be computed. */
   sourceFor(inputs: InputValues): Awaitable<ValueSource>;
-  /** What its party may wait for, or who may wait for it, has changed. */
+  /** What its requester may wait for, or who may wait for it, has changed. */
   reviewWaits(): void;
   /** Waits for what is being written, and lets go of the job. Rejects if a write failed that nobody was told of. */
   close(succeeded: boolean): Promise<void>;
@@ -46,9 +46,9 @@ export async function openSession(request: SessionRequest): Promise<StoreSession
   const cache = new Cache(store, codec, warn);
   const job = resume === undefined ? undefined : await JobJournal.open(store, resume, codec, signal);
   const reconciler = job && new Reconciler(job, request.onChange, warn);
-  const callTable = new CallTable(request.engine, request.party);
+  const callTable = new CallTable(request.engine, request.requester);
   const lastCalls = new LastCalls(cache, codec, request.hearsMisses);
-  const [snapshots, pacer] = [new Snapshots(codec), new Pacer()];
+  const [watch, pacer] = [new ValueWatch(codec), new Pacer()];
   const context = contextOf(program, {
     codec,
     cache,
@@ -56,7 +56,7 @@ export async function openSession(request: SessionRequest): Promise<StoreSession
     reconciler,
     callTable,
     lastCalls,
-    snapshots,
+    watch,
     pacer,
     suffix: '',
   });
@@ -65,6 +65,7 @@ export async function openSession(request: SessionRequest): Promise<StoreSession
 
   function* createSource(inputs: InputValues): Steps<ValueSource> {
     if (reconciler !== undefined) yield* reconciler.begin(context, inputs);
+    watch.itemAdded();
     const terms = new NodeTerms(context, inputs);
     const memo = usesMemo ? yield* recallKeys(store, context, terms, inputs) : undefined;
     const source = yield* new GraphSource(context, { inputs, terms, keys: memo ?? blankKeys(context) }).prepare();
@@ -72,11 +73,13 @@ export async function openSession(request: SessionRequest): Promise<StoreSession
     return source;
   }
 
-  const idle = job === undefined && context.cached.all.length === 0 ? new GraphSource(context) : undefined;
+  const idle =
+    job === undefined && context.cached.all.length === 0 && !program.grows ? new GraphSource(context) : undefined;
   return {
     sourceFor: (inputs) => idle ?? perform(createSource(inputs), signal),
     reviewWaits: () => callTable.review(),
     async close(succeeded) {
+      watch.confirmAll();
       try {
         await job?.close(succeeded);
         lastCalls.flush();

@@ -21,7 +21,7 @@ describe('equal values have equal keys', () => {
         const made: unknown[] = [];
         const make = (i: number): unknown => {
           const { leaf, isLarge, uses } = shapes[i];
-          const text = String(i === editedAt ? 9 : leaf).repeat(isLarge ? 3000 : 1);
+          const text = String(i === editedAt ? 9 : leaf).repeat(isLarge ? 150 : 1);
           return (isShared && made[i]) || (made[i] = [text, ...(i === 0 ? [] : uses.map((use) => make(use % i)))]);
         };
         const inner: any = { before: make(0) };
@@ -75,39 +75,89 @@ describe('an argument that changes', () => {
   const turn = () => new Promise(setImmediate);
 
   test.for(['an input', 'a constant', 'an impure value', 'a pure value'])(
-    'makes no wrong entry, if it is %s',
+    'while its call runs makes a warning and no entry, if it is %s',
     async (kind) => {
-      const { engine, pure, impure } = setUp();
+      const { engine, pure, impure, warnings } = setUp();
       const buffer = Uint8Array.of(1);
-      // It has its first contents again by the time that the call returns.
       const first = pure('first', async (bytes) => {
         buffer[0] = 2;
         await turn();
-        const seen = bytes[0];
-        buffer[0] = 1;
-        return seen;
+        return bytes[0];
       });
-      const graph = new Graph();
-      const maker = (kind === 'a pure value' ? pure : impure)('make', () => buffer);
-      const source = kind === 'an input' ? graph.input('x') : kind === 'a constant' ? buffer : graph.add(maker, []);
-      graph.add(first, [source]);
-      await engine.run(graph, { inputs: { x: buffer } });
-      expect(await engine.call(first, [Uint8Array.of(1)])).toBe(1);
+      const twice = pure('twice', (n) => 2 * n);
+      const run = async (bytes: Uint8Array) => {
+        const graph = new Graph();
+        const maker = (kind === 'a pure value' ? pure : impure)('make', () => bytes);
+        const source = kind === 'an input' ? graph.input('x') : kind === 'a constant' ? bytes : graph.add(maker, []);
+        const last = graph.add(twice, [graph.add(first, [source])]);
+        return (await engine.run(graph, { inputs: { x: bytes } })).get(last);
+      };
+      expect([await run(buffer), await run(Uint8Array.of(1))]).toEqual([4, 2]);
+      expect(warnings.map(({ message }) => message)).toEqual([expect.stringMatching(/an argument was written to/)]);
     },
   );
 
-  test('gives each item of a stream its own value, though the source reuses its buffer', async () => {
+  test("makes no wrong entry, though a stream's source puts it back before the call ends", async () => {
     const { engine, pure } = setUp();
-    const first = pure('first', (bytes) => turn().then(() => bytes[0]), { concurrency: 1 });
+    let read!: () => void;
+    let end!: () => void;
+    const [mayRead, mayEnd] = [new Promise<void>((go) => (read = go)), new Promise<void>((go) => (end = go))];
+    const first = pure('first', async ({ bytes }) => {
+      await mayRead;
+      const seen = bytes[0];
+      await mayEnd;
+      return seen;
+    });
     const graph = new Graph();
-    const node = graph.add(first, [graph.input('chunk')]);
-    const chunk = new Uint8Array(1);
-    function* chunks() {
-      for (chunk[0] of [1, 2, 1, 3]) yield { chunk };
+    graph.add(first, [graph.input('chunk')]);
+    const bytes = new Uint8Array(1);
+    async function* chunks() {
+      for (const [byte, after] of [[1], [2, read], [1, end]] as const) {
+        bytes[0] = byte;
+        yield { chunk: { bytes } };
+        for (let i = 0; i < 5; i++) await turn();
+        after?.();
+        await turn();
+      }
     }
     for await (const item of engine.stream(graph, chunks())) expect(item.ok).toBe(true);
-    for (const byte of [1, 2, 3])
-      expect((await engine.run(graph, { inputs: { chunk: Uint8Array.of(byte) } })).get(node)).toBe(byte);
+    for (const byte of [1, 2]) expect(await engine.call(first, [{ bytes: Uint8Array.of(byte) }])).toBe(byte);
+  });
+
+  test('makes none if it is large, and is used too often to be looked at each time', async () => {
+    const { engine, pure } = setUp();
+    const table = new Uint8Array(4 << 20);
+    const look = pure('look', (bytes, i) => (bytes === table && i === 60 && table.fill(1), bytes[0]));
+    const run = async (bytes: Uint8Array) => {
+      const graph = new Graph();
+      const nodes = Array.from({ length: 100 }, (_, i) => graph.add(look, [bytes, i]));
+      const result = await engine.run(graph);
+      return nodes.map((node) => result.get(node));
+    };
+    expect(await run(table)).toContain(1);
+    expect((await run(new Uint8Array(4 << 20))).slice(61)).toEqual(Array(39).fill(0));
+  });
+
+  test('is cached as it was, if only a synchronous call itself wrote to it', async () => {
+    const { engine, pure, ran, warnings } = setUp();
+    const sort = pure('sort', (list) => Object.assign(list, list.toSorted()));
+    for (let run = 0; run < 2; run++) expect(await engine.call(sort, [[2, 1]])).toEqual([1, 2]);
+    expect([ran().length, warnings]).toEqual([1, []]);
+  });
+
+  test.for([1, 5000])('is seen changed after an effect, if it is a hit of %i bytes', async (length) => {
+    const { engine, pure, impure } = setUp();
+    const [make, last] = [pure('make', () => ['.'.repeat(length)]), pure('last', (list) => list.at(-1))];
+    for (const added of ['a', 'b', 'c']) {
+      const graph = new Graph();
+      const list = graph.add(make, []);
+      const pushed = graph.add(
+        impure('push', (items) => void items.push(added)),
+        [list],
+      );
+      const node = graph.add(last, [list, pushed]);
+      expect((await engine.run(graph)).get(node)).toBe(added);
+    }
   });
 
   test.for(['an input', 'a constant', 'a pure value'])(
@@ -129,6 +179,31 @@ describe('an argument that changes', () => {
       }
     },
   );
+});
+
+test('a cached call gets the very objects that it was given', async () => {
+  const { engine, pure } = setUp();
+  const list = [{}, {}];
+  expect(
+    await engine.call(
+      pure('find', (items, item) => items.indexOf(item)),
+      [list, list[1]],
+    ),
+  ).toBe(1);
+});
+
+test("the children of a stream's items have their own item's objects in their keys", async () => {
+  const { engine, pure } = setUp();
+  const get = pure('get', (_, { n }) => n);
+  const graph = new Graph();
+  const node = graph.each(get, [0], { with: [graph.input('x')] });
+  const values = [];
+  for await (const item of engine.stream(
+    graph,
+    [1, 2, 3].map((n) => ({ x: { n } })),
+  ))
+    values.push(item.result!.get(node));
+  expect(values).toEqual([[1], [2], [3]]);
 });
 
 describe('an instance of a registered class', () => {
@@ -191,6 +266,23 @@ describe('an instance of a registered class', () => {
     const read = pure('read', (hidden) => hidden.read());
     for (const hidden of [new Hidden(), new Hidden()]) expect(await engine.call(read, [hidden])).toBe(hidden.read());
     expect(warnings[0].message).toMatch(/Hidden, which needs "encode" and "decode"/);
+  });
+
+  test('nor if it has methods, and no fields to tell it by', async () => {
+    const secrets = new WeakMap<object, number>();
+    class Opaque {
+      read() {
+        return secrets.get(this);
+      }
+    }
+    registerClass(Opaque);
+    const { engine, pure } = setUp();
+    const read = pure('read', (opaque) => opaque.read());
+    for (const secret of [1, 2]) {
+      const opaque = new Opaque();
+      secrets.set(opaque, secret);
+      expect(await engine.call(read, [opaque])).toBe(secret);
+    }
   });
 
   test('that cannot be decoded is a miss in the cache, and an error that names it in a job', async () => {

@@ -60,7 +60,7 @@ export interface Commands {
   startTimer(timer: Timer): Timer;
   /** The answer is what was found, or undefined if the node has to run. False if that is known at once: no answer follows. */
   lookUp(request: ValueRequest): boolean;
-  /** False if that is done already, and no answer follows. `isOwn`: the node's call made it, not `when` or `fallback`. */
+  /** False if that is done already, and no answer follows. `isOwn`: the node's call made it, and was not cancelled. */
   save(request: ValueRequest, isOwn: boolean): boolean;
   /** The answer is what the node's `fallback` gives for the error. */
   fallBack(request: ValueRequest, error: unknown): void;

@@ -2,7 +2,7 @@ import type { Batch } from '../../plugins/messages.js';
 import { DONE } from '../../program/node-state.js';
 import { RemoteValue } from '../../values/remote-value.js';
 import type { Frame } from '../runs/frame.js';
-import { isLarge, isWorthAKey, keyOfCopy } from '../runs/repeated-values.js';
+import { isLarge, isWorthAKey } from '../runs/repeated-values.js';
 import type { Run } from '../runs/run.js';
 
 /** Constants are compared with so many of the latest. A batch of many different ones has little to gain. */
@@ -18,9 +18,6 @@ interface Argument {
   readonly cell: number | undefined;
   /** In the batch's `values`. */
   readonly index: number;
-  /** What its key goes by. A copy of that may stand in `values`. */
-  readonly value: unknown;
-  readonly isCopy: boolean;
   uses: number;
 }
 
@@ -36,14 +33,12 @@ export class LargeArguments {
     this.#values = values;
   }
 
-  /** Gives the index in `values` of a large constant, or of the copy that a cached call gets. */
-  addConstant(run: Run, frame: Frame, value: unknown, copy?: object): number {
+  /** Gives the index in `values` of a large constant. */
+  addConstant(run: Run, frame: Frame, value: unknown): number {
     const constants = this.#constants;
-    const sent = copy ?? value;
-    let known = constants.findLast((each) => each.run === run && this.#values[each.index] === sent);
+    let known = constants.findLast((each) => each.run === run && this.#values[each.index] === value);
     if (known === undefined) {
-      const index = this.#values.push(sent) - 1;
-      known = { run, frame, cell: undefined, index, value, isCopy: copy !== undefined, uses: 0 };
+      known = { run, frame, cell: undefined, index: this.#values.push(value) - 1, uses: 0 };
       this.#all.push(known);
     } else {
       constants.splice(constants.indexOf(known), 1);
@@ -54,17 +49,18 @@ export class LargeArguments {
   }
 
   /** For a node's value that is large, and is in `values` already. */
-  addValue(run: Run, cell: number, index: number, isCopy = false): void {
-    this.#all.push({ run, frame: run.frameOf(cell), cell, index, value: this.#values[index], isCopy, uses: 0 });
+  addValue(run: Run, cell: number, index: number): void {
+    this.#all.push({ run, frame: run.frameOf(cell), cell, index, uses: 0 });
   }
 
   repeated(): Batch['repeated'] {
-    const repeated = this.#all.flatMap(({ run, frame, cell, index, value, isCopy, uses }) => {
+    const repeated = this.#all.flatMap(({ run, frame, cell, index, uses }) => {
+      const value = this.#values[index];
       const key =
         cell === undefined
           ? (keyFromAbove(run, frame, value) ?? run.repeatedOf(frame).ofConstant(value, uses, this.lastKeys))
           : run.repeatedOf(frame).ofNode(cell - frame.base, value);
-      return key === undefined ? [] : { index, key: isCopy ? keyOfCopy(key) : key };
+      return key === undefined ? [] : { index, key };
     });
     return repeated.length === 0 ? undefined : repeated;
   }

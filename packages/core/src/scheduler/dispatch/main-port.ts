@@ -123,6 +123,7 @@ export class MainPort {
     run.observer?.ended(cell, this.#done, measures);
     run.ranOn[cell] = ON_MAIN;
     if (run.queues.length > 1 || run.isRanked || run.needsRouting || this.#held !== undefined) {
+      if (run.savesValues) run.frameOf(cell).policy?.ranAlone(cell - run.frameOf(cell).base);
       nodes.succeed(run, cell, value);
       if (this.#held !== undefined) this.#uses.claims.started(this.#held, 0, true);
       this.#release();

@@ -10,7 +10,6 @@ import type { BatchAttempt } from '../attempts/attempt.js';
 import { ABSENT } from '../runs/node-columns.js';
 import { isLarge } from '../runs/repeated-values.js';
 import type { Run } from '../runs/run.js';
-import type { ArgumentCopies } from '../runs/value-policy.js';
 import { batchBudget } from './batch-picker.js';
 import { LargeArguments, mayRepeat } from './large-arguments.js';
 
@@ -43,10 +42,7 @@ class BatchWriter implements ArgumentSink {
   #attempts: number[] | undefined;
   #lesserCosts: (Resources | undefined)[] | undefined;
   #large: LargeArguments | undefined;
-  /** Where the copies that cached calls get stand in `values`. */
-  #copyIndexes: Map<object, number> | undefined;
   // The call that is being written.
-  #argumentCopies: ArgumentCopies | undefined;
   #call = 0;
   #run: Run;
   #base = 0;
@@ -88,11 +84,10 @@ class BatchWriter implements ArgumentSink {
     this.#call = call;
     this.#base = frame.base;
     this.#mayRetry = run.retriesOf(cell) > 0;
-    const copies = (this.#argumentCopies = frame.policy?.copiesFor(node));
     const firstItem = this.layout.length;
     copyArguments(view, node, this);
-    for (let at = firstItem; (copies !== undefined || this.#hasJoined) && at < this.layout.length; at++)
-      this.layout[at] = this.#own(copies?.ofConstants.get(this.layout[at]) ?? this.layout[at]);
+    for (let at = firstItem; this.#hasJoined && at < this.layout.length; at++)
+      this.layout[at] = this.#own(this.layout[at]);
     this.#edgeStart.push(this.#edges.length);
     this.#layoutStart.push(this.layout.length);
     run.marks[cell] = call + 1;
@@ -102,8 +97,6 @@ class BatchWriter implements ArgumentSink {
     const marks = this.#run.marks;
     const argument = this.#base + node;
     const count = this.#batch.cells.length;
-    const copy = this.#argumentCopies?.ofNodes.get(node);
-    if (copy !== undefined) return void this.#edges.push(count + this.#addCopy(argument, copy));
     if (marks[argument] === 0) marks[argument] = count + this.#addValue(argument) + 1;
     const index = marks[argument] - 1;
     if (index < count && !this.#mayRetry) this.#outside[index]--;
@@ -114,10 +107,7 @@ class BatchWriter implements ArgumentSink {
   addInPlaceOf(constant: unknown): boolean {
     if (!isLarge(constant) || (this.#hasJoined && typeof constant === 'object')) return false;
     const frame = this.#run.frameOf(this.#base);
-    const copies = this.#argumentCopies;
-    const copy = copies?.ofConstants.get(constant);
-    if (copy !== undefined && !copies!.areShared) return false;
-    const index = (this.#large ??= new LargeArguments(this.#values)).addConstant(this.#run, frame, constant, copy);
+    const index = (this.#large ??= new LargeArguments(this.#values)).addConstant(this.#run, frame, constant);
     this.#edges.push(this.#batch.cells.length + index);
     return true;
   }
@@ -175,15 +165,6 @@ class BatchWriter implements ArgumentSink {
       // A getter threw, which the transport will explain.
       return value;
     }
-  }
-
-  #addCopy(argument: number, copy: object): number {
-    let index = (this.#copyIndexes ??= new Map<object, number>()).get(copy);
-    if (index !== undefined) return index;
-    this.#copyIndexes.set(copy, (index = this.#values.push(this.#own(copy)) - 1));
-    if (this.#argumentCopies!.areShared && mayRepeat(this.#run, argument, copy))
-      (this.#large ??= new LargeArguments(this.#values)).addValue(this.#run, argument, index, true);
-    return index;
   }
 
   /** Gives its index in `values`. */

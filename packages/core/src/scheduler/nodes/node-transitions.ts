@@ -144,7 +144,9 @@ export class NodeTransitions {
     const { policy, serial } = frame;
     run.values[cell] = value;
     const saves = policy?.saves(cell - frame.base) === true && !followsFailure(run, frame, cell);
-    if (saves && this.#commands.save({ run, cell, state: SAVING, serial }, isOwn)) return setState(run, cell, SAVING);
+    // A call that was told to stop may return what it has so far.
+    if (saves && this.#commands.save({ run, cell, state: SAVING, serial }, isOwn && frame.stopOf(cell) === undefined))
+      return setState(run, cell, SAVING);
     if (run.observer !== undefined && (policy !== undefined || (run.traitsOf(cell) & EXPANDS) !== 0))
       run.observer.saved(cell);
     this.complete(run, cell);
@@ -160,7 +162,7 @@ export class NodeTransitions {
   /** The node's value is in place, and safe. */
   complete(run: Run, cell: number): void {
     run.region?.publish(cell);
-    if (run.hasRemoteValues) {
+    if (run.savesValues) {
       const { policy, base } = run.frameOf(cell);
       policy?.release(cell - base);
     }
@@ -234,14 +236,16 @@ export class NodeTransitions {
     setState(run, cell, DONE);
   }
 
-  drop(run: Run, cell: number): void {
+  /** `isReplaced`: the value that it stood for has been fetched. */
+  drop(run: Run, cell: number, isReplaced = false): void {
     const value = run.values[cell];
     run.values[cell] = ABSENT;
     if (run.repeatedIfAny !== undefined || run.growth !== undefined) this.#forget(run, cell);
-    if (!run.hasRemoteValues) return;
-    const { policy, base } = run.frameOf(cell);
-    policy?.drop(cell - base);
-    if (!(value instanceof RemoteValue)) return;
+    if (run.savesValues && !isReplaced) {
+      const { policy, base } = run.frameOf(cell);
+      policy?.drop(cell - base);
+    }
+    if (!run.hasRemoteValues || !(value instanceof RemoteValue)) return;
     if (run.states[cell] === FETCHING) setState(run, cell, DONE);
     value.drop();
   }

@@ -47,11 +47,11 @@ export class ValueResolver {
     const { order, roots } = frame.program;
     const { reused, durable } = frame.policy!;
     run.needsRouting = true;
-    if (durable) run.noteRemoteValue();
+    run.savesValues ||= durable;
     if (reused.size === 0) return roots;
     const { base } = frame;
     const { states, pending, observer } = run;
-    for (const [node, value] of reused) run.values[base + node] = value;
+    for (const [node, value] of reused) place(run, base + node, value);
     const left = this.#nodes.settleUnrun(run, frame, reused, frame.policy!.due);
     for (let position = order.length - 1; observer !== undefined && position >= 0; position--) {
       const cell = base + order[position];
@@ -65,7 +65,7 @@ export class ValueResolver {
     const { run, cell, state } = request;
     const nodes = this.#nodes;
     if (state === FETCHING) {
-      nodes.drop(run, cell);
+      nodes.drop(run, cell, true);
       nodes.restore(run, cell, answer);
       return nodes.wakeUsers(run, cell);
     }
@@ -105,8 +105,8 @@ export class ValueResolver {
     const { run } = queue;
     const cell = queue.take();
     this.#nodes.begin(run, cell);
-    if (!run.hasRemoteValues) return cell;
-    if (!this.#provide(run, cell, worker)) return NO_CELL;
+    if (run.hasRemoteValues && !this.#provide(run, cell, worker)) return NO_CELL;
+    if (!run.savesValues) return cell;
     const frame = run.frameOf(cell);
     if (frame.policy?.begin(cell - frame.base) !== false) return cell;
     if (!this.#nodes.lookUp(run, frame, cell)) this.#failures.handBack(run, cell);
@@ -148,7 +148,7 @@ export class ValueResolver {
       run.observer?.ended(cell, { outcome: 'failed', worker, error: found.error }, UNMEASURED);
       return this.#failures.fail(run, cell, found.error);
     }
-    run.values[cell] = found.value;
+    place(run, cell, found.value);
     run.observer?.ended(cell, { outcome: 'reused', worker }, UNMEASURED);
     this.#nodes.complete(run, cell);
   }
@@ -205,6 +205,11 @@ export class ValueResolver {
     // The child of an `always` expansion would outlast the stop of its top frame.
     for (const each of new Set([frame.top, frame])) this.#failures.stop(run, each, { reason, cause: undefined });
   }
+}
+
+function place(run: Run, cell: number, value: unknown): void {
+  run.values[cell] = value;
+  if (value instanceof RemoteValue) run.noteRemoteValue();
 }
 
 /** Whether the node has a user that is part of a clean-up, and has yet to run. */

@@ -23,9 +23,6 @@ interface Entry {
 
 let keys = 0;
 
-/** Keys are even. The next is for the copy of a value that cached calls get, and is forgotten with it. */
-export const keyOfCopy = (key: number): number => key + 1;
-
 export function isLarge(value: unknown): boolean {
   return typeof value === 'string' ? value.length >= LARGE : typeof value === 'object' && sizeOf(value) >= LARGE;
 }
@@ -106,7 +103,7 @@ export class RepeatedValues {
   }
 
   #keyOf(entry: Entry): number {
-    if (entry.key === undefined) this.keys.push((entry.key = (keys += 2) % 2 ** 31));
+    if (entry.key === undefined) this.keys.push((entry.key = ++keys % 2 ** 31));
     return entry.key;
   }
 

@@ -72,8 +72,10 @@ export class Run extends NodeColumns {
   hasShielded: boolean;
   /** Whether a plan, `place` or collocation chooses workers. */
   assigns = false;
-  /** Whether some value that is still needed may be elsewhere, or gone. A policy that saves values implies it. */
+  /** Whether some value that is still needed may be elsewhere, or gone. */
   hasRemoteValues = false;
+  /** Whether some frame has had a policy that saves values. */
+  savesValues = false;
   /** Whether a ready node needs more than to join its kind's queue. */
   needsRouting = false;
   /** For nodes that no worker can run. */

@@ -1,11 +1,3 @@
-/** What a call gets in place of the objects among its arguments. */
-export interface ArgumentCopies {
-  readonly ofNodes: ReadonlyMap<number, object>;
-  readonly ofConstants: ReadonlyMap<unknown, object>;
-  /** Whether every call that gets a copy of the same value gets this one. */
-  readonly areShared: boolean;
-}
-
 /** What a look-up finds: the node's value, or the failure of an equal call. */
 export type Found = { readonly value: unknown } | { readonly error: unknown };
 
@@ -30,11 +22,11 @@ export interface ValuePolicy {
   saves(node: number): boolean;
   /** The node is about to be called. False if an equal call has begun: it is then looked up again. */
   begin(node: number): boolean;
-  /** For a node that has begun. */
-  copiesFor(node: number): ArgumentCopies | undefined;
+  /** The node's call has returned in the calling thread, and no other code has run since `begin`. */
+  ranAlone(node: number): void;
   /** The node's call, if it has begun, is over with no value. `failure`: equal calls would have ended so too. */
   interrupt(node: number, failure?: { readonly error: unknown }): void;
-  /** The node has settled, or will without a call. */
+  /** The node has settled, and so has whatever effect it had. */
   release(node: number): void;
   /** Nothing needs the node's value any more. */
   drop(node: number): void;

@@ -5,7 +5,7 @@
  *   the body of a record := term exactTerm bytes      (`exactTerm` or `bytes` is empty)
  *   the body of a value  := bytes
  */
-import { DagwrightError } from '../../../base/dagwright-error.js';
+import { DagwrightError, type ErrorCode } from '../../../base/dagwright-error.js';
 import { quote } from '../../../base/describe.js';
 import type { GraphView } from '../../../graph/graph-view.js';
 import { andThen, isThenable, orElse, type Awaitable } from '../../../base/awaitable.js';
@@ -33,8 +33,8 @@ export interface Loaded {
   readonly encoded: EncodedValue;
 }
 
-/** Whom a question to the store is for, which an error names. */
-export interface Asker {
+/** The node that a question to the store is for, which an error names. */
+export interface GraphNode {
   readonly view: GraphView;
   readonly node: number;
 }
@@ -61,51 +61,64 @@ export class Cache {
     this.#warn = warn;
   }
 
-  has(asker: Asker, key: string): Awaitable<boolean | undefined> {
-    return this.#ask(asker, 'look up', () => this.store.has(key));
+  has(subject: GraphNode, key: string): Awaitable<boolean | undefined> {
+    return this.#ask(subject, 'look up', () => this.store.has(key));
   }
 
-  find(asker: Asker, key: string): Awaitable<CacheRecord | undefined> {
-    return this.#getBody(asker, key, readRecord);
+  find(subject: GraphNode, key: string): Awaitable<CacheRecord | undefined> {
+    return this.#getBody(subject, key, readRecord);
   }
 
   /** Undefined if the value is lost or damaged. */
-  load(asker: Asker, record: CacheRecord): Awaitable<Loaded | undefined> {
+  load(subject: GraphNode, record: CacheRecord): Awaitable<Loaded | undefined> {
     const { term, exactTerm } = record;
     const decode = (bytes: Uint8Array): Loaded | undefined => {
       const decoded = this.#codec.decodeValue(bytes);
       return decoded && { value: decoded.value, encoded: { term, exactTerm, bytes } };
     };
     if (record.bytes !== undefined) return decode(record.bytes);
-    const found = this.#getBody(asker, keyOfValue(record), (reader) => reader.bytes());
+    const found = this.#getBody(subject, keyOfValue(record), (reader) => reader.bytes());
     return andThen(found, (bytes) => bytes && decode(bytes));
   }
 
   /** Writes a record under each key. `isNew`: the cache lacks the value too. What it gives never rejects. */
-  save(asker: Asker, keys: readonly string[], record: CacheRecord, isNew: boolean): PromiseLike<unknown> | undefined {
+  save(
+    subject: GraphNode,
+    keys: readonly string[],
+    record: CacheRecord,
+    isNew: boolean,
+  ): PromiseLike<unknown> | undefined {
     const { term, exactTerm, bytes } = record;
     const isApart = bytes === undefined || bytes.length > LARGEST_IN_RECORD;
-    const writes = isApart && isNew ? [this.#setBody(asker, keyOfValue(record), (writer) => writer.bytes(bytes!))] : [];
+    const writes =
+      isApart && isNew ? [this.#setBody(subject, keyOfValue(record), (writer) => writer.bytes(bytes!))] : [];
     const writeRecord = (writer: ByteWriter): void => {
       writer.text(term);
       writer.text(isApart ? exactTerm : '');
       if (isApart) writer.count(0);
       else writer.bytes(bytes);
     };
-    for (const key of keys) writes.push(this.#setBody(asker, key, writeRecord));
+    for (const key of keys) writes.push(this.#setBody(subject, key, writeRecord));
     return writes.some(isThenable) ? Promise.all(writes as PromiseLike<void>[]) : undefined;
   }
 
   /** For an entry that is a value and no record. */
-  read(asker: Asker, key: string, version = FORMAT_VERSION): Awaitable<{ readonly value: unknown } | undefined> {
-    return andThen(this.#get(asker, key), (entry) => {
+  read(subject: GraphNode, key: string, version = FORMAT_VERSION): Awaitable<{ readonly value: unknown } | undefined> {
+    return andThen(this.#get(subject, key), (entry) => {
       const decoded = entry?.[0] === version ? this.#codec.decode(key, entry) : undefined;
       return isDecoded(decoded) ? decoded : undefined;
     });
   }
 
-  write(asker: Asker, key: string, value: unknown): void {
-    void this.#set(asker, key, this.#codec.encode(key, value));
+  write(subject: GraphNode, key: string, value: unknown): void {
+    void this.#set(subject, key, this.#codec.encode(key, value));
+  }
+
+  writeIfAbsent(subject: GraphNode, key: string, value: unknown): void {
+    const write = andThen(this.has(subject, key), (has) =>
+      has === false ? this.#set(subject, key, this.#codec.encode(key, value)) : undefined,
+    );
+    if (isThenable(write)) void this.#follow(write, 0);
   }
 
   /** What a writer must wait for, if too much is under way. */
@@ -113,16 +126,23 @@ export class Cache {
     return this.#writes.size > MOST_WRITES || this.#bytesUnderWay > MOST_BYTES ? this.#lastWrite : undefined;
   }
 
+  /** Spoils the records under these keys, once `writing` has put them there. */
+  erase(subject: GraphNode, keys: readonly string[], writing: PromiseLike<unknown> | undefined): void {
+    const erase = (): unknown => Promise.all(keys.map(async (key) => this.#set(subject, key, new Uint8Array())));
+    void this.#follow(Promise.resolve(writing).then(erase), 0);
+  }
+
   /** Warns that a node is not cached. `where` holds the part at fault. */
-  refuse({ view, node }: Asker, where: string, reason: Unstorable): void {
-    const { name } = view.task(node)!;
-    const refused = refusedTasks.get(this.store) ?? new Set();
-    if (refused.has(name)) return;
-    refusedTasks.set(this.store, refused.add(name));
-    const message =
-      `Node ${quote(view.id(node))} is not cached, because of ${reason.message} in ${where}. ` +
-      `Use plain data or registerClass() there, or do not declare task ${quote(name)} pure.`;
-    this.#warn(new DagwrightError('NOT_CLONEABLE', message));
+  refuse(subject: GraphNode, where: string, reason: Unstorable): void {
+    const advice = `because of ${reason.message} in ${where}. Use plain data or registerClass() there`;
+    this.#warnOnce(subject, 'NOT_CLONEABLE', advice);
+  }
+
+  refuseChanged(subject: GraphNode): void {
+    const advice =
+      'because an argument was written to while the node waited or ran. ' +
+      'Copy an object that a source reuses or that a task changes';
+    this.#warnOnce(subject, 'INVALID_ARGUMENT', advice);
   }
 
   async close(): Promise<void> {
@@ -130,26 +150,37 @@ export class Cache {
     if (this.#failure !== undefined) throw this.#failure;
   }
 
-  #getBody<Body>(asker: Asker, key: string, readBody: (reader: ByteReader) => Body): Awaitable<Body | undefined> {
-    return andThen(this.#get(asker, key), (entry) => {
+  #warnOnce({ view, node }: GraphNode, code: ErrorCode, advice: string): void {
+    const { name } = view.task(node)!;
+    const refused = refusedTasks.get(this.store) ?? new Set();
+    if (refused.has(code + name)) return;
+    refusedTasks.set(this.store, refused.add(code + name));
+    const message = `Node ${quote(view.id(node))} is not cached, ${advice}, or do not declare task ${quote(name)} pure.`;
+    this.#warn(new DagwrightError(code, message));
+  }
+
+  #getBody<Body>(subject: GraphNode, key: string, readBody: (reader: ByteReader) => Body): Awaitable<Body | undefined> {
+    return andThen(this.#get(subject, key), (entry) => {
       const decoded = entry && this.#codec.decodeWith(key, entry, readBody);
       return isDecoded(decoded) ? decoded.value : undefined;
     });
   }
 
-  #setBody(asker: Asker, key: string, writeBody: (writer: ByteWriter) => void): PromiseLike<void> | undefined {
-    return this.#set(asker, key, this.#codec.encodeWith(key, writeBody));
+  #setBody(subject: GraphNode, key: string, writeBody: (writer: ByteWriter) => void): PromiseLike<void> | undefined {
+    return this.#set(subject, key, this.#codec.encodeWith(key, writeBody));
   }
 
-  #get(asker: Asker, key: string): Awaitable<Uint8Array | undefined> {
-    return this.#ask(asker, 'read', () => this.store.get(key));
+  #get(subject: GraphNode, key: string): Awaitable<Uint8Array | undefined> {
+    return this.#ask(subject, 'read', () => this.store.get(key));
   }
 
-  #set(asker: Asker, key: string, entry: Uint8Array): PromiseLike<void> | undefined {
+  #set(subject: GraphNode, key: string, entry: Uint8Array): PromiseLike<void> | undefined {
     if (this.#failure !== undefined) throw this.#failure;
-    const answer = this.#ask(asker, 'write', () => this.store.set(key, entry));
-    if (!isThenable(answer)) return undefined;
-    const { length } = entry;
+    const answer = this.#ask(subject, 'write', () => this.store.set(key, entry));
+    return isThenable(answer) ? this.#follow(answer, entry.length) : undefined;
+  }
+
+  #follow(answer: PromiseLike<unknown>, length: number): PromiseLike<void> {
     const end = (failure?: DagwrightError): void => {
       this.#writes.delete(write);
       this.#bytesUnderWay -= length;
@@ -161,7 +192,7 @@ export class Cache {
     return write;
   }
 
-  #ask<Answer>({ view, node }: Asker, verb: string, ask: () => Awaitable<Answer>): Awaitable<Answer | undefined> {
+  #ask<Answer>({ view, node }: GraphNode, verb: string, ask: () => Awaitable<Answer>): Awaitable<Answer | undefined> {
     if (this.#isResting) return undefined;
     return orElse<Answer | undefined>(ask, (cause) => {
       const failure = storeFailure(`${verb} the value of node ${quote(view.id(node))}`, cause);

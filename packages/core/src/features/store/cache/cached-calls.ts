@@ -1,16 +1,16 @@
 import { DagwrightError } from '../../../base/dagwright-error.js';
 import type { CacheMiss } from '../../../driver/value-requests.js';
-import type { ArgumentCopies } from '../../../scheduler/index.js';
 import type { EncodedValue } from '../encoding/codec.js';
 import { Unstorable } from '../encoding/write-value.js';
 import { argumentTexts, type Spelling } from '../keys/call-text.js';
 import { codeOf, keyOfCall, type DeepKeys } from '../keys/deep-keys.js';
 import type { KeyContext } from '../keys/key-context.js';
 import type { NodeTerms } from '../keys/node-terms.js';
-import { isObject, Snapshot } from '../keys/snapshots.js';
+import type { KeyedArguments } from '../keys/value-watch.js';
 import { settled, type Steps } from '../steps.js';
-import type { Asker, Cache, CacheRecord } from './cache.js';
+import type { Cache, CacheRecord, GraphNode } from './cache.js';
 import type { CallTable, Membership } from './equal-calls.js';
+import { recordCode } from './format-1.js';
 import { digestCall, type CallDigests, type LastCalls } from './last-calls.js';
 
 export interface CacheContext extends KeyContext {
@@ -19,19 +19,20 @@ export interface CacheContext extends KeyContext {
   readonly lastCalls: LastCalls;
 }
 
-const NO_ENTRY: CacheMiss = Object.freeze({ cause: 'no entry', arguments: [], changed: [] });
-const NOT_CACHEABLE: CacheMiss = Object.freeze({ ...NO_ENTRY, cause: 'not cacheable' });
-
 /** A cached node from when its arguments are done until it settles. */
-interface Call extends Asker {
-  /** Its call key, or else its deep key. Undefined if it has neither, and then it has no membership. */
+interface Call extends GraphNode {
+  /** Its call key, or else its deep key. */
   readonly key: string | undefined;
   /** Its deep key, if that is another. */
   readonly alias: string | undefined;
-  readonly membership: Membership | undefined;
+  /** Undefined if it is not to be cached: it has no key, or an argument has changed. */
+  membership: Membership | undefined;
   readonly digests: CallDigests | undefined;
-  /** Of the objects among its arguments, as they stand in its keys: by node, and by constant. */
-  readonly snapshots: ReadonlyMap<number | object, Snapshot> | undefined;
+  /** Known once it has begun, since a hit among its arguments is loaded only then. */
+  objects: KeyedArguments | undefined;
+  /** Each of its arguments' terms was as in its keys when this was the count of changes. */
+  readonly changes: number;
+  hasRunAlone: boolean;
   hasAskedStore: boolean;
   /** Null once it has been told. */
   miss: CacheMiss | null | undefined;
@@ -80,9 +81,9 @@ export class CachedCalls {
       record ??= yield* settled(cache.find(call, call.key!));
       const hit = record && (yield* accept(record));
       if (hit !== undefined) {
-        // So that the next run finds it without the nodes before it. The value itself is there already.
+        // So that the next run finds it without the nodes before it.
         if (call.alias !== undefined && call.alias !== calls.savedAs)
-          void cache.save(call, [(calls.savedAs = call.alias)], record!, false);
+          void this.#write(call, [(calls.savedAs = call.alias)], record!, false);
         yield cache.backlog;
         return hit;
       }
@@ -94,37 +95,36 @@ export class CachedCalls {
   }
 
   begin(node: number): boolean {
-    return this.#callOf(node).membership?.begin() ?? true;
+    const call = this.#callOf(node);
+    if (call.membership === undefined) return true;
+    if (!call.membership.begin()) return false;
+    const { watch } = this.#context;
+    call.objects ??= this.#terms.keyedArguments(node);
+    const isAsKeyed = call.changes === watch.changes || this.#keyOf(node).key === call.key;
+    if (!isAsKeyed || (call.objects !== undefined && !watch.begin(call.objects))) this.#giveUp(call);
+    return true;
+  }
+
+  ranAlone(node: number): void {
+    const call = this.#calls.get(node);
+    if (call !== undefined) call.hasRunAlone = true;
   }
 
   takeMiss(node: number): CacheMiss | undefined {
     const call = this.#calls.get(node);
     if (call === undefined || call.miss === null) return undefined;
-    const miss = call.miss ?? (call.key === undefined ? NOT_CACHEABLE : NO_ENTRY);
+    const miss = call.miss ?? { cause: call.key ? 'no entry' : 'not cacheable', arguments: [], changed: [] };
     call.miss = null;
     return miss;
   }
 
-  copiesFor(node: number): ArgumentCopies | undefined {
-    const snapshots = this.#calls.get(node)?.snapshots;
-    if (snapshots === undefined) return undefined;
-    const copies = { ofNodes: new Map<number, object>(), ofConstants: new Map<unknown, object>(), areShared: true };
-    for (const [source, snapshot] of snapshots) {
-      const copy = snapshot.copy(this.#context.codec);
-      if (copy === undefined) continue;
-      if (typeof source === 'number') copies.ofNodes.set(source, copy);
-      else copies.ofConstants.set(source, copy);
-      copies.areShared &&= !snapshot.isRetaken;
-    }
-    return copies;
-  }
-
-  /** The value may change as soon as this returns. */
-  save(node: number, value: unknown): void {
-    const { cache, codec, lastCalls } = this.#context;
+  /** The value may change as soon as this returns. `isCopy`: it has come from a worker. */
+  save(node: number, value: unknown, isCopy: boolean): void {
+    const { cache, codec, lastCalls, watch } = this.#context;
     const call = this.#calls.get(node);
     if (call?.membership === undefined) return;
-    const { membership, alias } = call;
+    const { membership, alias, objects } = call;
+    if (objects !== undefined && !watch.end(objects, call.hasRunAlone)) return this.#giveUp(call);
     let encoded: EncodedValue;
     try {
       encoded = codec.encodeValue(value);
@@ -133,11 +133,12 @@ export class CachedCalls {
       membership.share(undefined);
       return cache.refuse(call, 'its value', error);
     }
-    this.#terms.learnEncoded(node, value, encoded);
+    this.#terms.learnEncoded(node, value, encoded, isCopy);
     membership.share(encoded);
     membership.calls.savedAs = alias;
-    const writing = cache.save(call, alias === undefined ? [call.key!] : [call.key!, alias], encoded, true);
+    const writing = this.#write(call, alias === undefined ? [call.key!] : [call.key!, alias], encoded, true);
     if (call.digests !== undefined) lastCalls.record({ view: call.view, node }, call.digests);
+    recordCode(this.#context, node);
     if (writing === undefined) return;
     // An equal call that comes before the store has the value gets it from the set.
     this.#calls.delete(node);
@@ -145,14 +146,32 @@ export class CachedCalls {
   }
 
   interrupt(node: number, failure: { readonly error: unknown } | undefined): void {
-    // Another run may have an `answer`.
-    const isOfItsRun = failure?.error instanceof DagwrightError && failure.error.code === 'UNANSWERED';
-    this.#calls.get(node)?.membership?.end(isOfItsRun ? undefined : failure);
+    const call = this.#calls.get(node);
+    if (call?.membership === undefined) return;
+    const isAsKeyed = call.objects === undefined || this.#context.watch.end(call.objects, failure === undefined);
+    // Those that waited have not had their time, and one after another they would take many times as long.
+    if (failure?.error instanceof DagwrightError && failure.error.code === 'TIMEOUT') call.membership.stopSharing();
+    call.membership.end(isAsKeyed ? failure : undefined);
   }
 
   release(node: number): void {
+    this.interrupt(node, undefined);
     this.#calls.get(node)?.membership?.leave();
     this.#calls.delete(node);
+  }
+
+  #write({ view, node }: Call, keys: string[], record: CacheRecord, isNew: boolean): PromiseLike<unknown> | undefined {
+    const { cache, watch } = this.#context;
+    const writing = cache.save({ view, node }, keys, record, isNew);
+    watch.cached(() => cache.erase({ view, node }, keys, writing));
+    return writing;
+  }
+
+  #giveUp(call: Call): void {
+    this.#context.watch.changes++;
+    call.membership!.leave();
+    call.membership = undefined;
+    this.#context.cache.refuseChanged(call);
   }
 
   #callOf(node: number): Call {
@@ -162,8 +181,28 @@ export class CachedCalls {
   }
 
   #open(node: number): Call {
+    const { view, callTable, watch } = this.#context;
+    const { key, alias, digests } = this.#keyOf(node);
+    const timeout = view.timeout(node);
+    return {
+      view,
+      node,
+      key,
+      alias,
+      // Nobody waits for longer than its own timeout allows, or fails sooner.
+      membership: key === undefined ? undefined : callTable.join(timeout === Infinity ? key : `${key} ${timeout}`),
+      digests,
+      objects: undefined,
+      changes: watch.changes,
+      hasRunAlone: false,
+      hasAskedStore: false,
+      miss: undefined,
+    };
+  }
+
+  #keyOf(node: number): Pick<Call, 'key' | 'alias' | 'digests'> {
     const context = this.#context;
-    const { view, callTable } = context;
+    const { view } = context;
     const sources: number[] = [];
     for (let edge = view.edgeStart[node], end = view.argumentEnd(node); edge < end; edge++)
       sources.push(view.edges[edge]);
@@ -171,19 +210,8 @@ export class CachedCalls {
     const args = sources.every((source) => this.#terms.has(source)) ? this.#argumentTexts(node) : undefined;
     const isDeepToo = deepKey !== undefined && !sources.some((source) => this.#deepKeys.standsAsKey(source));
     const key = args === undefined || isDeepToo ? deepKey : keyOfCall(context, node, args);
-    const timeout = view.timeout(node);
-    return {
-      view,
-      node,
-      key,
-      alias: key === deepKey ? undefined : deepKey,
-      // Nobody waits for longer than its own timeout allows, or fails sooner.
-      membership: key === undefined ? undefined : callTable.join(timeout === Infinity ? key : `${key} ${timeout}`),
-      digests: args && digestCall(codeOf(context, node), args, sources.map(this.#spelling.ofNode)),
-      snapshots: key === undefined ? undefined : this.#snapshotsOf(node, sources),
-      hasAskedStore: false,
-      miss: undefined,
-    };
+    const digests = args && digestCall(codeOf(context, node), args, sources.map(this.#spelling.ofNode));
+    return { key, alias: key === deepKey ? undefined : deepKey, digests };
   }
 
   #argumentTexts(node: number): string[] | undefined {
@@ -193,20 +221,5 @@ export class CachedCalls {
       if (error instanceof Unstorable) return undefined;
       throw error;
     }
-  }
-
-  #snapshotsOf(node: number, sources: readonly number[]): Call['snapshots'] {
-    const { view, constants } = this.#context;
-    let snapshots: Map<number | object, Snapshot> | undefined;
-    for (const source of sources) {
-      const snapshot = this.#terms.snapshotOf(source);
-      if (snapshot !== undefined) (snapshots ??= new Map()).set(source, snapshot);
-    }
-    for (let at = view.layoutStart[node]; at < view.layoutStart[node + 1]; at++) {
-      const item = view.layout[at];
-      const snapshot = isObject(item) ? constants.keyedOf(item).snapshot : undefined;
-      if (snapshot instanceof Snapshot) (snapshots ??= new Map()).set(item, snapshot);
-    }
-    return snapshots;
   }
 }

@@ -5,9 +5,11 @@
 import type { CacheRecord } from './cache.js';
 
 /** A run or a stream, as far as waiting for another's call goes. */
-export interface Party {
-  /** False if the other's call might need something that is held for this party. */
+export interface Requester {
+  /** False if the other's call might need something that is held for this requester. */
   mayWaitFor(other: this): boolean;
+  /** Whether a call of it has used `ask`, and so may have failed for a reason that is not another's. */
+  readonly hasAsked: boolean;
 }
 
 /** The calls that have one key. */
@@ -20,7 +22,7 @@ export class EqualCalls {
   record: CacheRecord | undefined = undefined;
   /** The deep key under which that was last saved. */
   savedAs: string | undefined = undefined;
-  /** False once a value has proved unfit to copy, so that each must make its own. */
+  /** False once each must make its own call: the value is unfit to copy, or a call has timed out. */
   isShared = true;
   waiters: ((failure: Failure | undefined) => void)[] | undefined = undefined;
 
@@ -51,7 +53,9 @@ export class Membership {
 
   get mustWait(): boolean {
     const { leader, isShared } = this.calls;
-    return isShared && leader !== undefined && leader !== this && this.#table.party.mayWaitFor(leader.#table.party);
+    return (
+      isShared && leader !== undefined && leader !== this && this.#table.requester.mayWaitFor(leader.#table.requester)
+    );
   }
 
   /** Resolves when it is worth looking again, or with the failure of the call that it waited for. */
@@ -70,7 +74,7 @@ export class Membership {
   end(failure?: Failure): void {
     if (this.calls.leader !== this) return;
     this.calls.leader = undefined;
-    this.calls.wake(failure);
+    this.calls.wake(this.#table.requester.hasAsked ? undefined : failure);
   }
 
   /** Undefined for a value that cannot be copied. */
@@ -78,6 +82,11 @@ export class Membership {
     this.calls.record = record;
     this.calls.isShared = record !== undefined;
     this.calls.wake();
+  }
+
+  /** If it is the one that others wait for, they now run by themselves. */
+  stopSharing(): void {
+    if (this.calls.leader === this && this.calls.record === undefined) this.share(undefined);
   }
 
   leave(): void {
@@ -88,14 +97,14 @@ export class Membership {
 
 const ofEngines = new WeakMap<object, Map<string, EqualCalls>>();
 
-/** One party's way into its engine's sets of equal calls. */
+/** One requester's way into its engine's sets of equal calls. */
 export class CallTable {
-  readonly party: Party;
+  readonly requester: Requester;
   readonly #sets: Map<string, EqualCalls>;
   readonly #memberships = new Set<Membership>();
 
-  constructor(engine: object, party: Party) {
-    this.party = party;
+  constructor(engine: object, requester: Requester) {
+    this.requester = requester;
     this.#sets = ofEngines.get(engine) ?? new Map<string, EqualCalls>();
     ofEngines.set(engine, this.#sets);
   }

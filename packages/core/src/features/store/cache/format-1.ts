@@ -1,9 +1,10 @@
 /*
  * Finds what format 1 cached. Its one key for a call was a deep key of exact terms, with no fingerprints, and its entry was
- * the value. Such an entry cannot say which code made it. So the code that a task with no `version` has when an old entry
- * is first found is taken to be that code, and is recorded: an edit after the upgrade is a miss like any other.
+ * the value. Such an entry cannot say which code made it. So the code that a task with no `version` has when it is
+ * first used is taken to be that code, and is recorded: an edit after the upgrade is a miss like any other.
  */
 import type { Task } from '../../../graph/task.js';
+import type { Codec } from '../encoding/codec.js';
 import { Unstorable } from '../encoding/write-value.js';
 import { isAlwaysItsCall } from '../keys/cached-nodes.js';
 import { callText, type Spelling } from '../keys/call-text.js';
@@ -16,6 +17,21 @@ import { all, settled, type Steps } from '../steps.js';
 import type { Cache, CacheRecord } from './cache.js';
 
 const VERSION = 1;
+
+/** For each store, the tasks whose code it is known to have a record of. */
+const recordedTasks = new WeakMap<object, WeakSet<Task>>();
+
+function keyOfCode(task: Task, codec: Codec): string {
+  return codec.hash(`code in format ${VERSION} of ${JSON.stringify(task.name)}`);
+}
+
+/** Records the code of the node's task as that which made its old entries, unless some code is recorded. */
+export function recordCode({ view, codec, cache }: KeyContext & { readonly cache: Cache }, node: number): void {
+  const task = view.task(node)!;
+  if (task.version !== undefined || recordedTasks.get(cache.store)?.has(task) === true) return;
+  recordedTasks.set(cache.store, (recordedTasks.get(cache.store) ?? new WeakSet()).add(task));
+  cache.writeIfAbsent({ view, node }, keyOfCode(task, codec), fingerprintOf(task, codec));
+}
 
 export class Format1 {
   readonly #context: KeyContext;
@@ -110,7 +126,7 @@ export class Format1 {
 
   *#isEdited(task: Task, node: number): Steps<boolean> {
     const { view, codec } = this.#context;
-    const key = codec.hash(`code in format ${VERSION} of ${JSON.stringify(task.name)}`);
+    const key = keyOfCode(task, codec);
     const recorded = yield* settled(this.#cache.read({ view, node }, key));
     if (recorded === undefined) this.#cache.write({ view, node }, key, fingerprintOf(task, codec));
     return recorded !== undefined && recorded.value !== fingerprintOf(task, codec);

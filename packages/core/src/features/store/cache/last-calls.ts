@@ -5,7 +5,7 @@
 import { andThen, type Awaitable } from '../../../base/awaitable.js';
 import type { CacheMiss } from '../../../driver/value-requests.js';
 import { FORMAT_VERSION, type Codec } from '../encoding/codec.js';
-import type { Asker, Cache } from './cache.js';
+import type { GraphNode, Cache } from './cache.js';
 
 /** They are written behind, so that the items of a stream cost one write, and are all compared with an earlier run. */
 const MOST_UNWRITTEN = 256;
@@ -25,7 +25,7 @@ export class LastCalls {
   readonly isAsked: () => boolean;
   readonly #cache: Cache;
   readonly #codec: Codec;
-  readonly #unwritten = new Map<string, { readonly asker: Asker; readonly digests: CallDigests }>();
+  readonly #unwritten = new Map<string, { readonly subject: GraphNode; readonly digests: CallDigests }>();
 
   constructor(cache: Cache, codec: Codec, isAsked: () => boolean) {
     this.#cache = cache;
@@ -33,28 +33,28 @@ export class LastCalls {
     this.isAsked = isAsked;
   }
 
-  record(asker: Asker, digests: CallDigests): void {
-    if (this.#unwritten.set(nameOf(asker), { asker, digests }).size >= MOST_UNWRITTEN) this.flush();
+  record(subject: GraphNode, digests: CallDigests): void {
+    if (this.#unwritten.set(nameOf(subject), { subject, digests }).size >= MOST_UNWRITTEN) this.flush();
   }
 
   flush(): void {
     const unwritten = [...this.#unwritten];
     this.#unwritten.clear();
-    for (const [name, { asker, digests }] of unwritten) this.#cache.write(asker, this.#codec.hash(name), digests);
+    for (const [name, { subject, digests }] of unwritten) this.#cache.write(subject, this.#codec.hash(name), digests);
   }
 
-  explain(asker: Asker, now: CallDigests): Awaitable<CacheMiss> {
-    return andThen(this.#cache.read(asker, this.#codec.hash(nameOf(asker))), (last) =>
-      compare(asker, (last?.value as CallDigests | undefined) ?? now, now),
+  explain(subject: GraphNode, now: CallDigests): Awaitable<CacheMiss> {
+    return andThen(this.#cache.read(subject, this.#codec.hash(nameOf(subject))), (last) =>
+      compare(subject, (last?.value as CallDigests | undefined) ?? now, now),
     );
   }
 }
 
-function nameOf({ view, node }: Asker): string {
+function nameOf({ view, node }: GraphNode): string {
   return `${FORMAT_VERSION} last call ${JSON.stringify(view.id(node))} ${JSON.stringify(view.task(node)!.name)}`;
 }
 
-function compare({ view, node }: Asker, last: CallDigests, now: CallDigests): CacheMiss {
+function compare({ view, node }: GraphNode, last: CallDigests, now: CallDigests): CacheMiss {
   const [before, after] = [last, now].map((digests) => digests.slice(2, 2 + digests[1]));
   const positions = [...(before.length > after.length ? before : after).keys()].filter(
     (at) => before[at] !== after[at],

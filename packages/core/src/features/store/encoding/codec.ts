@@ -52,9 +52,12 @@ export class Codec {
     return this.#plainTerms.get(value);
   }
 
-  /** Throws Unstorable. */
-  termsOf(value: unknown): Terms {
-    return this.#withWriter((writer) => this.#write(writer, value));
+  /** With the number of the value's bytes. Throws Unstorable. */
+  termsOf(value: unknown): Terms & { readonly size: number } {
+    return this.#withWriter((writer) => {
+      const { term, exactTerm } = this.#write(writer, value);
+      return { term, exactTerm, size: writer.length };
+    });
   }
 
   /** Throws Unstorable. */

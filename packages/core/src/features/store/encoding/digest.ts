@@ -12,8 +12,8 @@ import type { Outline } from './write-value.js';
 /** SHA-256, in hexadecimal. */
 export type Hash = (data: string | Uint8Array) => string;
 
-/** Keys depend on it. */
-const LARGEST_SPELT_OUT = 4096;
+/** Keys depend on it. A reference costs up to so many bytes, and a larger part a hash. */
+const LARGEST_SPELT_OUT = 192;
 
 interface OpenPart {
   readonly part: number;
@@ -25,7 +25,8 @@ interface OpenPart {
 /** The hash of the Merkle form. Undefined if that is `bytes` itself. `out` is empty, and is left to be cleared. */
 export function digestOf(bytes: Uint8Array, outline: Outline, out: ByteWriter, hash: Hash): string | undefined {
   const { starts, ends, targets } = outline;
-  const parts = partsOfNote(outline);
+  const referred = new Set(targets.filter((target) => target >= 0));
+  const parts = partsToRewrite(outline, referred);
   if (parts.length === 0) return undefined;
   /** For each part that has been met: its position, or its form once it is known to lead into no cycle. */
   const met = new Map<number, number | Uint8Array>();
@@ -46,7 +47,7 @@ export function digestOf(bytes: Uint8Array, outline: Outline, out: ByteWriter, h
         out.count(Tag.digest);
         out.text(digest);
       }
-      met.set(part, out.written.slice(start));
+      if (referred.has(part)) met.set(part, out.written.slice(start));
       positions = position;
     }
   };
@@ -76,16 +77,12 @@ export function digestOf(bytes: Uint8Array, outline: Outline, out: ByteWriter, h
 }
 
 /** In order, all parts but the root that are large, are a reference, hold one, or are referred to. */
-function partsOfNote({ starts, ends, targets }: Outline): number[] {
+function partsToRewrite({ starts, ends, targets }: Outline, referred: ReadonlySet<number>): number[] {
   const parts: number[] = [];
-  let referred: Set<number> | undefined;
   let nextReference = Infinity;
   for (let part = starts.length - 1; part > 0; part--) {
-    if (targets[part] >= 0) {
-      (referred ??= new Set()).add(targets[part]);
-      nextReference = starts[part];
-    }
-    if (nextReference < ends[part] || ends[part] - starts[part] > LARGEST_SPELT_OUT || referred?.has(part) === true)
+    if (targets[part] >= 0) nextReference = starts[part];
+    if (nextReference < ends[part] || ends[part] - starts[part] > LARGEST_SPELT_OUT || referred.has(part))
       parts.push(part);
   }
   return parts.reverse();

@@ -12,7 +12,8 @@ const util = globalThis.process?.getBuiltinModule?.('node:util');
 
 /** `readValue` recurses for these. */
 const MOST_NESTED_ENCODED = 500;
-const USES_PRIVATE_FIELD = /\.#[\w$]/;
+/** As written, and as compilers rewrite it. */
+const USES_PRIVATE_FIELD = /\.#[\w$]|private_?(?:field_?)?get/i;
 const hasPrivateFields = new WeakMap<RegisteredClass, boolean>();
 
 /** Where the objects of a value, and the references to them, stand in its bytes. Each such part has an item in each list. */
@@ -90,7 +91,8 @@ function writeInstance(out: ByteWriter, value: object, registered: RegisteredCla
   const kind = kindOf(value);
   if (!hasPrivateFields.has(registered)) hasPrivateFields.set(registered, usesPrivateFields(registered.prototype));
   // Instances that differ only in what cannot be read would get one key.
-  if ((kind !== 'object' && kind !== 'error') || hasPrivateFields.get(registered) === true)
+  const isOpaque = Reflect.ownKeys(value).length === 0 && Reflect.ownKeys(registered.prototype).length > 1;
+  if ((kind !== 'object' && kind !== 'error') || isOpaque || hasPrivateFields.get(registered) === true)
     throw new Unstorable(`${describeObject(value)}, which needs "encode" and "decode" in registerClass(),`);
   return kind === 'error' ? writeError(out, value, 'Error') : writeFields(out, value, Tag.object);
 }

@@ -26,10 +26,10 @@ const builder = new ChildBuilder();
 const programs = new ChildPrograms(builder);
 
 export function* hasChangedBelow(job: JobJournal, top: JobContext, inputs: InputValues, root: number): Steps<boolean> {
-  const { codec, snapshots } = top;
+  const { codec, watch } = top;
   const pending: Expansion[] = [{ context: top, inputs, node: root, isRound: false }];
   for (let next; (next = pending.pop()) !== undefined; yield) {
-    const values = isWorthBuilding(job, next) ? yield* recordedArguments(job, next) : undefined;
+    const values = job.hasChild(next.context, next.node) ? yield* recordedArguments(job, next) : undefined;
     if (values === undefined) continue;
     const child = yield* buildChild(next, values);
     if (child === undefined) return true;
@@ -39,8 +39,8 @@ export function* hasChangedBelow(job: JobJournal, top: JobContext, inputs: Input
     if (!job.hasEntry(key)) continue;
     const before = (yield* settled(job.loadEntry(key))).value as JobIdentity;
     // The children of one graph often share a large constant.
-    const constants = next.isRound ? new Constants(codec, snapshots) : next.context.constants;
-    const context = { program, view: program.view, codec, snapshots, constants, suffix };
+    const constants = next.isRound ? new Constants(codec, watch) : next.context.constants;
+    const context = { program, view: program.view, codec, watch, constants, suffix };
     const facts = { results: returnedNodes(child), transient: before.constants && new Set() };
     const { nodes, other } = yield* compare(program.view, before, yield* identify(job.name, context, [], facts));
     if (nodes.size > 0 || other !== undefined) return true;
@@ -48,12 +48,6 @@ export function* hasChangedBelow(job: JobJournal, top: JobContext, inputs: Input
       if (program.view.isExpansion(node)) pending.push({ context, inputs: [], node, isRound: node === nextRound });
   }
   return false;
-}
-
-/** The task of an `each` is part of its own call. */
-function isWorthBuilding(job: JobJournal, { context, node }: Expansion): boolean {
-  const each = context.view.each(node);
-  return job.hasChild(context, node) && (each === undefined || builderOf(each.callee) !== undefined);
 }
 
 /** Undefined if one is not recorded, as a transient one is not. */

@@ -13,6 +13,8 @@ export interface Changes {
   readonly nodes: ReadonlyMap<number, Change>;
   /** By node whose change is `task`: the digest that it had. */
   readonly earlierTasks: ReadonlyMap<number, number>;
+  /** The ids of the nodes that are gone. */
+  readonly removed: readonly string[];
   /** A change that is in no node. */
   readonly other: string | undefined;
 }
@@ -43,10 +45,13 @@ export function* compare(view: GraphView, before: JobIdentity, now: JobIdentity)
     yield;
   }
   const { length } = before.nodes;
+  const ids = positions === undefined && length === view.size ? undefined : new Set(now.ids);
+  const removed = ids === undefined ? [] : (before.ids ?? []).filter((id) => !ids.has(id));
   const resized = length === view.size ? undefined : `its graph has gone from ${length} nodes to ${view.size}`;
   return {
     nodes,
     earlierTasks,
+    removed: removed.map((id) => view.table.ids.path + id),
     other: resized ?? (before.result === now.result ? undefined : 'it returns other nodes'),
   };
 }
@@ -89,11 +94,15 @@ export const STALE = 1;
 /** It also uses an effect that happens again, so equal arguments do not show that its work still stands. */
 export const FOLLOWS_EFFECT = 2;
 
-/** Zero, or one of those two, by node. `after` is no use. */
+/** Zero, or one of those two, by node. `after` does not count as using a node. */
 export function findStale(view: GraphView, changed: ReadonlySet<number>): Uint8Array {
   const stale = new Uint8Array(view.size);
-  const isEffect = (node: number): boolean =>
-    !view.isInput(node) && view.task(node)?.pure !== true && view.callee(node) !== readField;
+  const isEffect = (node: number): boolean => {
+    const each = view.each(node)?.callee;
+    // An `each` that has only got other items leaves the work for the same ones alone.
+    if (each !== undefined) return changed.has(node) && !(typeof each === 'object' && each.pure);
+    return !view.isInput(node) && view.task(node)?.pure !== true && view.callee(node) !== readField;
+  };
   for (const node of view.order) {
     if (changed.has(node)) stale[node] = STALE;
     for (let edge = view.edgeStart[node]; edge < view.useEnd(node); edge++) {

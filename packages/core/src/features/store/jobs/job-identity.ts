@@ -22,6 +22,8 @@ export interface JobIdentity {
   readonly sources: Float64Array;
   /** For each node, of the source of its task or named expansion, if that has no version; or 0. Format 1 has none. */
   readonly tasks?: Float64Array;
+  /** For each node, its id without the path of its graph. Format 1 has none. */
+  readonly ids?: readonly string[];
   /** For each input's id, of its value. */
   readonly inputs: Map<string, string>;
   /** For a child: of the ids of the nodes that it returns. */
@@ -58,21 +60,22 @@ export function* identify(
 ): Steps<JobIdentity> {
   const { program, view, codec } = context;
   const [nodes, sources, tasks] = [0, 1, 2].map(() => new Float64Array(view.size));
-  const identity = { nodes, sources, tasks, inputs: new Map<string, string>() };
+  const identity = { nodes, sources, tasks, ids: [] as string[], inputs: new Map<string, string>() };
   const idOf = (node: number): string => `#${JSON.stringify(view.id(node))}`;
   const transient = child?.transient;
   const constants: number[] = [];
   const constantEnds: number[] = [];
   const note = (value: unknown): string =>
     takeApart(value, transient!, (part) =>
-      constants.push(transient!.has(part) ? -digestOfTransient(context, part) : digestOf(context, part)),
+      constants.push(transient!.has(part) ? -digestOfTransient(context, part) : digestOfConstant(context, part)),
     );
-  const ofConstant = (value: unknown): string => context.constants.identityOf(value, kind);
+  const ofConstant = (value: unknown): string => context.constants.termOf(value, kind);
   const spelling = { ofNode: idOf, ofConstant: transient === undefined ? ofConstant : note };
   let node = 0;
   try {
     for (; node < view.size; node++) {
       const callee = view.callee(node);
+      identity.ids.push(view.id(node).slice(view.table.ids.path.length));
       const call = callee === undefined ? '' : callText(view, node, spelling) + controlText(view, node, idOf);
       identity.nodes[node] = toFloat(codec.hash(idOf(node) + call));
       if (node > 0 && view.callee(node - 1) === callee) {
@@ -104,15 +107,15 @@ export function* identify(
   };
 }
 
-function digestOf({ codec, constants }: JobContext, value: unknown): number {
-  return 1 + toFloat(codec.hash(constants.identityOf(value, 'term')));
+function digestOfConstant({ codec, constants }: JobContext, value: unknown): number {
+  return 1 + toFloat(codec.hash(constants.termOf(value, 'term')));
 }
 
 /** Such a value need not be storable. */
 function digestOfTransient(context: JobContext, value: unknown): number {
   return typeof value === 'object' || typeof value === 'function' || typeof value === 'symbol'
     ? 1
-    : digestOf(context, value);
+    : digestOfConstant(context, value);
 }
 
 /** Empty for a node with no condition. Order alone, and what is done about failures, change no value. */

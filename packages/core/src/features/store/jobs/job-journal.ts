@@ -6,8 +6,16 @@ import type { Codec } from '../encoding/codec.js';
 import { Unstorable } from '../encoding/write-value.js';
 import type { JobContext } from '../keys/key-context.js';
 import { settled, type Steps } from '../steps.js';
-import { askAboutJob, checkJobName, COMPLETE, jobLocked, loadEntry } from './journal-entries.js';
-import { keyOfChild, keyOfNode, keyOfTry } from './journal-entries.js';
+import {
+  askAboutJob,
+  checkJobName,
+  COMPLETE,
+  jobLocked,
+  loadEntry,
+  keyOfChild,
+  keyOfNode,
+  keyOfTry,
+} from './journal-entries.js';
 import { Revisions, type Revision } from './revisions.js';
 
 /** An open job's journal in terms of nodes and values. */

@@ -6,9 +6,17 @@ import type { JournalReader, Store } from '../../../plugins/store.js';
 import { loadCodec, type Codec } from '../encoding/codec.js';
 import { perform } from '../steps.js';
 import { storeFailure } from '../store-failure.js';
-import { ALIASES, askAboutJob, checkJobName, COMPLETE, idInKey, isKeyOfNode } from './journal-entries.js';
-import { jobLocked, loadEntry } from './journal-entries.js';
-import { Revisions } from './revisions.js';
+import {
+  ALIASES,
+  askAboutJob,
+  checkJobName,
+  COMPLETE,
+  idInKey,
+  isKeyOfNode,
+  jobLocked,
+  loadEntry,
+} from './journal-entries.js';
+import { Revisions, triesIn } from './revisions.js';
 
 /** A job, as `engine.jobs()` lists it. */
 export interface JobSummary {
@@ -49,7 +57,8 @@ export async function readJob(store: Store, name: string): Promise<StoredJob> {
   const finished = new Map<string, string>();
   for (const key of journal.keys.filter((each) => isKeyOfNode(each) && !revisions.isSetAside(each))) {
     const known = finished.get(idInKey(key));
-    if (known === undefined || key.localeCompare(known, 'en', { numeric: true }) > 0) finished.set(idInKey(key), key);
+    if (known === undefined || triesIn(key).localeCompare(triesIn(known), 'en', { numeric: true }) > 0)
+      finished.set(idInKey(key), key);
   }
   for (const [id, standIn] of keys.has(ALIASES) ? ((await load(ALIASES)) as Map<string, string>) : [])
     if (finished.has(standIn)) finished.set(id, finished.get(standIn)!);

@@ -83,7 +83,7 @@ export class Reconciler {
   #refuse({ context, child }: Subject, { nodes, earlierTasks, other }: Changes, now: JobIdentity): void {
     const job = this.#job;
     const { view } = context;
-    const hasRecord = (node: number): boolean => job.has(context, node) || job.hasChild(context, node);
+    const hasRecord = (node: number): boolean => job.has(context, node);
     const held = earlierTasks.size === 0 ? undefined : findRecordedWork(view, hasRecord);
     const isHeld = (node: number): boolean => earlierTasks.has(node) && held![node] === 1;
     for (const [node, change] of nodes) {
@@ -94,10 +94,9 @@ export class Reconciler {
     if (other !== undefined) throw jobMismatch(job.name, other, child?.expansion);
     const kept = [...earlierTasks.keys()].filter(isHeld);
     for (const node of kept) now.tasks![node] = earlierTasks.get(node)!;
-    const finished = kept.find((node) => !view.isExpansion(node) || job.has(context, node));
-    if (finished === undefined) return;
+    if (kept.length === 0) return;
     const message =
-      `In job ${quote(job.name)}, ${describeChange(view, finished, 'task')}, and what the old code made is kept. ` +
+      `In job ${quote(job.name)}, ${describeChange(view, kept[0], 'task')}, and what the old code made is kept. ` +
       'Set "onChange" to "rerun" to run it again, to "keep" to accept that, or to "refuse".';
     this.#warn?.(new DagwrightError('JOB_MISMATCH', message));
     // Once is enough.
@@ -113,7 +112,7 @@ export class Reconciler {
       const isSpared = known[node] === 0 && view.isExpansion(node) && job.has(context, node);
       if (isSpared && (yield* hasChangedBelow(job, context, inputs, node))) changed.add(node);
     }
-    if (changed.size === 0) return;
+    if (changed.size + changes.removed.length === 0) return;
     const stale = findStale(view, changed);
     const idsOf = (test: (node: number) => boolean): string[] =>
       Array.from(view.order.filter(test), (node) => view.id(node));
@@ -121,6 +120,7 @@ export class Reconciler {
     // Any other child is compared with what it was, node by node.
     const children = idsOf((node) => stale[node] === FOLLOWS_EFFECT && job.hasChild(context, node));
     yield job.markIncomplete();
-    if (nodes.length + children.length > 0) yield job.setAside({ nodes, children });
+    if (nodes.length + children.length + changes.removed.length > 0)
+      yield job.setAside({ nodes: nodes.concat(changes.removed), children: children.concat(changes.removed) });
   }
 }

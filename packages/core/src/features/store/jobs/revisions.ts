@@ -16,8 +16,13 @@ export interface Revision {
 
 const suffixOf = (number: number | undefined): string => (number === undefined ? '' : ` r${number}`);
 
+const suffixIn = (key: string): string => key.slice(key.lastIndexOf('"') + 1);
+
+/** The numbers of tries that a node's key ends with, without those of revisions. */
+export const triesIn = (key: string): string => suffixIn(key).replaceAll(/ r\d+/g, '');
+
 export class Revisions {
-  count = 0;
+  #count = 0;
   /** By id, the latest that named it. */
   readonly #ofNodes = new Map<string, number>();
   readonly #ofChildren = new Map<string, number>();
@@ -31,25 +36,25 @@ export class Revisions {
 
   /** Gives the key of its entry. */
   add({ nodes, children }: Revision): string {
-    this.count++;
-    for (const id of nodes) this.#ofNodes.set(id, this.count);
-    for (const id of children) this.#ofChildren.set(id, this.count);
-    return keyOfRevision(this.count);
+    this.#count++;
+    for (const id of nodes) this.#ofNodes.set(id, this.#count);
+    for (const id of children) this.#ofChildren.set(id, this.#count);
+    return keyOfRevision(this.#count);
   }
 
   suffixOfNode(id: string): string {
-    return this.count === 0 ? '' : suffixOf(this.#ofNodes.get(id));
+    return this.#count === 0 ? '' : suffixOf(this.#ofNodes.get(id));
   }
 
   suffixBelow(expansion: string): string {
-    return this.count === 0 ? '' : suffixOf(this.#ofChildren.get(expansion));
+    return this.#count === 0 ? '' : suffixOf(this.#ofChildren.get(expansion));
   }
 
   /** For one who has the key of a node's record, and not its graph. */
   isSetAside(key: string): boolean {
-    if (this.count === 0) return false;
+    if (this.#count === 0) return false;
     const id = idInKey(key);
-    const numbers = Array.from(key.slice(key.lastIndexOf('"')).matchAll(/r(\d+)/g), ([, number]) => Number(number));
+    const numbers = Array.from(suffixIn(key).matchAll(/r(\d+)/g), ([, number]) => Number(number));
     const above = Array.from(id.matchAll(/\//g), ({ index }) => this.#ofChildren.get(id.slice(0, index)));
     return [this.#ofNodes.get(id), ...above].some((number = 0) => number > Math.max(0, ...numbers));
   }

@@ -71,13 +71,13 @@ export class DeepKeys {
     return early === undefined ? this.#late.get(node) : early;
   }
 
-  /** The same, but it makes the key if the node lacks no value. */
+  /** The same, but it makes the key if the node lacks no value. Null once an argument has been found changed. */
   find(node: number): string | null | undefined {
-    if (this.known(node) === undefined && !this.#lacksValue(node)) {
-      this.#sources.terms.refreshArguments(node);
-      this.#late.set(node, this.#make(node));
-    }
-    return this.known(node);
+    const { terms } = this.#sources;
+    if (this.known(node) === undefined && this.#lacksValue(node)) return undefined;
+    terms.refreshArguments(node);
+    if (this.known(node) === undefined) this.#late.set(node, this.#make(node));
+    return terms.areStable ? this.known(node) : null;
   }
 
   /** Whether the node stands as its key in those of its users. */

@@ -3,7 +3,7 @@ import type { Program } from '../../../program/program.js';
 import type { Codec } from '../encoding/codec.js';
 import type { CachedNodes } from './cached-nodes.js';
 import type { Constants } from './constants.js';
-import type { Snapshots } from './snapshots.js';
+import type { ValueWatch } from './value-watch.js';
 
 /** What a graph's identity and keys in a journal are made from. */
 export interface JobContext {
@@ -11,7 +11,7 @@ export interface JobContext {
   readonly view: GraphView;
   readonly codec: Codec;
   readonly constants: Constants;
-  readonly snapshots: Snapshots;
+  readonly watch: ValueWatch;
   /** What the graph's keys in a journal end with: the tries and revisions of the expansions above it. */
   readonly suffix: string;
 }

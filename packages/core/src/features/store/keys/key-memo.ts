@@ -8,7 +8,7 @@ import { Unstorable } from '../encoding/write-value.js';
 import type { Steps } from '../steps.js';
 import type { InputValues, KeyContext } from './key-context.js';
 import type { NodeTerms } from './node-terms.js';
-import { isLarge } from './snapshots.js';
+import { isCostly } from './value-watch.js';
 
 /** A smaller graph has little to gain, and would push a larger one's memo out. */
 const FEWEST_NODES = 32;
@@ -30,10 +30,10 @@ export interface KeyMemo extends EarlyKeys {
   /** Marks, by position in `earlyInputs` and in the layout. */
   readonly inputs: readonly unknown[];
   readonly layout: readonly unknown[];
-  readonly hasLargeConstants: boolean;
+  readonly hasCostlyConstants: boolean;
 }
 
-/** The mark of a large value. That of any other is the value. */
+/** A mark is what the memo keeps of a value, to tell whether it has changed: this for a costly one, or else the value. */
 class Digest {
   constructor(readonly text: string | undefined) {}
 }
@@ -70,22 +70,22 @@ export function* recallKeys(store: object, context: KeyContext, terms: NodeTerms
   for (let next = 0; (next = markInputs(context, terms, values, inputs, changed, next)) < cached.earlyInputs.length;)
     yield;
   const layout = new Marks(last?.layout, view.layoutStart[view.size]);
-  let hasLargeConstants = false;
-  for (const node of own?.hasLargeConstants === false ? [] : cached.early) {
+  let hasCostlyConstants = false;
+  for (const node of own?.hasCostlyConstants === false ? [] : cached.early) {
     let differs = view.callee(node) !== last?.callees[node];
     for (let at = view.layoutStart[node]; at < view.layoutStart[node + 1]; at++) {
       const item = view.layout[at];
-      const mark = isLarge(item) ? digestOf((kind) => context.constants.termOf(item, kind)) : item;
+      const mark = isCostly(item) ? markOf((kind) => context.constants.termOf(item, kind)) : item;
       if (layout.set(at, mark)) differs = true;
       if (!(mark instanceof Digest)) continue;
-      hasLargeConstants = true;
+      hasCostlyConstants = true;
       yield;
     }
     if (differs && last !== undefined) changed.push(node);
   }
   const keys = last === undefined ? blankKeys(context) : changed.length === 0 ? last : without(last, changed, program);
   const callees = own?.callees ?? Array.from(view.table.callees, (callee) => (typeof callee === 'object' ? callee : 0));
-  return { deep: keys.deep, old: keys.old, shape, callees, inputs: inputs.all, layout: layout.all, hasLargeConstants };
+  return { deep: keys.deep, old: keys.old, shape, callees, inputs: inputs.all, layout: layout.all, hasCostlyConstants };
 }
 
 /** Adds the inputs that differ to `changed`. Stops after a large one, and gives the next position. */
@@ -100,7 +100,7 @@ function markInputs(
   for (let position = from; position < earlyInputs.length; position++) {
     const node = earlyInputs[position];
     const value = values[node];
-    const mark = isLarge(value) ? digestOf((kind) => terms.of(node, kind)) : value;
+    const mark = isCostly(value) ? markOf((kind) => terms.of(node, kind)) : value;
     if (marks.set(position, mark)) changed.push(node);
     if (mark instanceof Digest) return position + 1;
   }
@@ -108,7 +108,7 @@ function markInputs(
 }
 
 /** That of a value which cannot be stored equals no other. */
-function digestOf(termOf: (kind: 'term' | 'exactTerm') => string): Digest {
+function markOf(termOf: (kind: 'term' | 'exactTerm') => string): Digest {
   try {
     // The exact term decides the other.
     return new Digest(termOf('exactTerm'));

@@ -2,9 +2,9 @@ import { DONE } from '../../../program/node-state.js';
 import type { EncodedValue, Terms } from '../encoding/codec.js';
 import { Unstorable } from '../encoding/write-value.js';
 import type { InputValues, KeyContext } from './key-context.js';
-import { isLarge, isObject, KeyedValue, Snapshot } from './snapshots.js';
+import { isCostly, isObject, KeyedValue, type KeyedArguments } from './value-watch.js';
 
-/** What stands for the values of one frame's nodes in keys, and the snapshots of those that are objects. */
+/** What stands for the values of one frame's nodes in keys. */
 export class NodeTerms {
   readonly #context: KeyContext;
   readonly #inputs: InputValues;
@@ -17,12 +17,12 @@ export class NodeTerms {
     this.#inputs = inputs;
     // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
     this.#known = new Array<undefined>(context.cached.all.length === 0 ? 0 : context.view.size);
-    this.#changesAtStart = context.snapshots.changes;
+    this.#changesAtStart = context.watch.changes;
   }
 
   /** Whether no term has changed since the frame began. */
   get areStable(): boolean {
-    return this.#context.snapshots.changes === this.#changesAtStart;
+    return this.#context.watch.changes === this.#changesAtStart;
   }
 
   isInput(node: number): boolean {
@@ -38,57 +38,64 @@ export class NodeTerms {
     if (this.#known[node] === undefined) this.learn(node, this.#inputs[node]);
     const known = this.#known[node]!;
     if (typeof known === 'string') return known;
-    const terms = known instanceof KeyedValue ? this.#context.snapshots.of(known) : known;
+    const terms = known instanceof KeyedValue ? this.#context.watch.termsOf(known) : known;
     if (terms instanceof Unstorable) throw terms;
     return terms[kind];
   }
 
-  snapshotOf(node: number): Snapshot | undefined {
-    const known = this.#known[node];
-    return known instanceof KeyedValue && known.snapshot instanceof Snapshot ? known.snapshot : undefined;
-  }
-
   learn(node: number, value: unknown): void {
-    const { view, codec, constants, snapshots } = this.#context;
+    const { view, codec, constants, watch } = this.#context;
     const quick = codec.quickTerm(value);
     if (quick !== undefined) return void (this.#known[node] = quick);
     // A stream gives each item the same value for a node that it computed once.
-    const isConstant = isLarge(value) && this.isInput(node) && !view.isInput(node);
-    const keyed = (this.#known[node] = isConstant ? constants.keyedOf(value) : new KeyedValue(value));
-    snapshots.of(keyed);
+    const isConstant = isCostly(value) && this.isInput(node) && !view.isInput(node);
+    watch.termsOf((this.#known[node] = isConstant ? constants.keyedOf(value) : new KeyedValue(value)));
   }
 
   /** The node is a hit whose value has not been loaded. */
   learnTerm(node: number, term: string): void {
-    const keyed = (this.#known[node] = new KeyedValue(undefined));
-    keyed.snapshot = new Snapshot({ term, exactTerm: term });
+    this.#known[node] ??= term;
   }
 
-  /** The node's value has just been encoded, or decoded. */
-  learnEncoded(node: number, value: unknown, encoded: EncodedValue): void {
-    if (!isObject(value)) return void (this.#known[node] = encoded.term);
-    const known = this.#known[node];
-    const keyed = (this.#known[node] = known instanceof KeyedValue ? known : new KeyedValue(value));
-    this.#context.snapshots.adopt(keyed, value, encoded);
+  /** The node's value has just been encoded, or decoded. `isCopy`: no code but the engine's refers to it. */
+  learnEncoded(node: number, value: unknown, encoded: EncodedValue, isCopy: boolean): void {
+    const { program, watch } = this.#context;
+    const isPrivate = isCopy && program.userStart[node + 1] - program.userStart[node] <= 1;
+    this.#known[node] =
+      isObject(value) && !isPrivate ? watch.adopt(value, encoded, encoded.bytes.length) : encoded.term;
   }
 
   /** Looks again at the objects among a node's arguments, which effects may have changed. */
   refreshArguments(node: number): void {
-    const { view, constants, snapshots } = this.#context;
-    if (snapshots.effects === 0) return;
-    for (let edge = view.edgeStart[node], end = view.argumentEnd(node); edge < end; edge++) {
-      const known = this.#known[view.edges[edge]];
-      if (known instanceof KeyedValue) snapshots.refresh(known);
-    }
-    for (let at = view.layoutStart[node]; at < view.layoutStart[node + 1]; at++)
-      if (isObject(view.layout[at])) snapshots.refresh(constants.keyedOf(view.layout[at]));
+    const { watch } = this.#context;
+    if (watch.effects > 0) for (const keyed of this.#objectsAmong(node)) watch.refresh(keyed);
+  }
+
+  /** Those objects, as they stand in keys now. Undefined if there are none. */
+  keyedArguments(node: number): KeyedArguments | undefined {
+    let args: Map<KeyedValue, string> | undefined;
+    for (const keyed of this.#objectsAmong(node))
+      if (keyed.terms !== undefined && !(keyed.terms instanceof Unstorable))
+        (args ??= new Map()).set(keyed, keyed.terms.term);
+    return args;
   }
 
   drop(node: number): void {
     const known = this.#known[node];
     if (!(known instanceof KeyedValue)) return;
-    const { snapshot } = known;
-    this.#known[node] =
-      snapshot instanceof Snapshot ? { term: snapshot.term, exactTerm: snapshot.exactTerm } : snapshot;
+    this.#context.watch.confirm(known);
+    this.#known[node] = known.terms;
+  }
+
+  #objectsAmong(node: number): KeyedValue[] {
+    const { view, constants } = this.#context;
+    const objects: KeyedValue[] = [];
+    for (let edge = view.edgeStart[node], end = view.argumentEnd(node); edge < end; edge++) {
+      const known = this.#known[view.edges[edge]];
+      if (known instanceof KeyedValue && isObject(known.value)) objects.push(known);
+    }
+    for (let at = view.layoutStart[node]; at < view.layoutStart[node + 1]; at++)
+      if (isObject(view.layout[at])) objects.push(constants.keyedOf(view.layout[at]));
+    return objects;
   }
 }
