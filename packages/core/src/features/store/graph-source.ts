@@ -65,7 +65,7 @@ export class GraphSource extends RunStore implements ValueSource {
   acceptValue(node: number, call: ExpansionCall, value: unknown): DagwrightError | undefined {
     const { job } = this.#context;
     if (job !== undefined && holdsAny([value], this.#transientIn(node, call))) markTransient({ source: this, node });
-    return this.#context.reconciler?.objectionToValue(this.#context, node);
+    return this.#context.reconciler?.acceptValue(this.#context, node);
   }
 
   below(node: number, call: ExpansionCall): ReturnType<ValueSource['below']> {

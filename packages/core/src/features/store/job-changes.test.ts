@@ -122,7 +122,7 @@ describe('a rerun of an expansion', () => {
   test('runs only the calls that differ, unless an effect that they use has run again', async () => {
     const { run } = setUpEach();
     const counts = [await run([1, 2]), await run([1, 2, 3]), await run([1, 5, 3]), await run([]), await run([1, 5, 3])];
-    expect(counts).toEqual([3, 1, 1, 0, 0]);
+    expect(counts).toEqual([3, 1, 1, 0, 3]);
     expect(await run([1, 5, 3], { insert: { source: 'edited' } })).toBe(3);
     expect(await run([1, 5, 3], { insert: { source: 'edited' }, table: { version: 2 } })).toBe(4);
   });
@@ -186,6 +186,24 @@ describe('a rerun of an expansion', () => {
     };
     await run(1, () => false);
     expect([(await run(2, (n) => n === 2)).get('e'), await (await engine.job('job')).get('e/a')]).toEqual([3, 3]);
+  });
+
+  test('runs its whole child if a transient argument is stale, and nothing once it has none', async () => {
+    const { engine, pure, impure, ran } = setUp();
+    const graph = new Graph();
+    const token = graph.add(pure('sign', String), [graph.input('key')], { transient: true, id: 'sign' });
+    const all = graph.each(
+      impure('use', (_, text) => `with ${text}`),
+      graph.input<number[]>('items'),
+      { with: [token] },
+    );
+    graph.add(impure('show', String), [all], { id: 'show' });
+    const run = async (inputs: object) =>
+      (await engine.run(graph, { inputs, resume: 'job', onChange: 'rerun' })).get('show');
+    expect([await run({ key: 'a', items: [0] }), await run({ key: 'b', items: [0] })]).toEqual(['with a', 'with b']);
+    await run({ key: 'b', items: [] });
+    ran();
+    expect([await run({ key: 'b', items: [] }), ran(), (await engine.job('job')).nodes.length]).toEqual(['', [], 2]);
   });
 
   test('is not needed to mend a task that has finished no item', async () => {

@@ -98,7 +98,6 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
   }
 
   begin(node: number): boolean {
-    this.#context.pacer.reset();
     if (!this.looksUp(node)) return true;
     this.#released[node] = 0;
     this.#spared.remove(node);
@@ -119,9 +118,10 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
   }
 
   save(node: number, value: unknown, isOwn: boolean, isCopy: boolean): Awaitable<void> {
-    const { cache, job } = this.#context;
+    const { cache, job, pacer } = this.#context;
     const recorded = job?.record(this.#context, node, value);
     if (!isOwn || !this.looksUp(node)) return recorded;
+    pacer.reset();
     this.#calls.save(node, value, isCopy);
     return andThen(recorded, () => cache.backlog);
   }
@@ -131,7 +131,10 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
   }
 
   release(node: number): void {
-    if (!this.looksUp(node)) this.#context.watch.effects++;
+    if (!this.looksUp(node)) {
+      this.#context.watch.effects++;
+      this.#context.pacer.reset();
+    }
     this.#released[node] = 1;
     this.#calls.release(node);
   }

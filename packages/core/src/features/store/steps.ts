@@ -84,7 +84,7 @@ export class Pacer {
     );
   }
 
-  /** Other work has come between, which sees to the event loop itself. Waiting now would only let that run ahead. */
+  /** A call has ended. If the look-ups of its users waited, other calls would run ahead of them and fill the memory. */
   reset(): void {
     this.#used = 0;
   }

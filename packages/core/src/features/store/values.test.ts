@@ -138,6 +138,18 @@ describe('an argument that changes', () => {
     expect((await run(new Uint8Array(4 << 20))).slice(61)).toEqual(Array(39).fill(0));
   });
 
+  test('makes none for the users of a hit that is lost, and is made again from it', async () => {
+    const { engine, pure, entries } = setUp();
+    const [pad, read] = [pure('pad', (bytes) => String(bytes[0]).padStart(2000)), pure('read', Number)];
+    await engine.call(pad, [Uint8Array.of(1)]);
+    for (const [key, entry] of entries) if (entry.length > 2000) entries.delete(key);
+    const graph = new Graph();
+    const node = graph.add(read, [graph.add(pad, [graph.input('x')])]);
+    const x = Uint8Array.of(1);
+    expect((await engine.run(graph, { inputs: { x }, on: { 'run:start': () => x.fill(2) } })).get(node)).toBe(2);
+    expect((await engine.run(graph, { inputs: { x: Uint8Array.of(1) } })).get(node)).toBe(1);
+  });
+
   test('is cached as it was, if only a synchronous call itself wrote to it', async () => {
     const { engine, pure, ran, warnings } = setUp();
     const sort = pure('sort', (list) => Object.assign(list, list.toSorted()));

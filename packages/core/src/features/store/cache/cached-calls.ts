@@ -130,6 +130,7 @@ export class CachedCalls {
       encoded = codec.encodeValue(value);
     } catch (error) {
       if (!(error instanceof Unstorable)) throw error;
+      if (this.#terms.has(node)) this.#terms.forget(node);
       membership.share(undefined);
       return cache.refuse(call, 'its value', error);
     }
@@ -160,15 +161,18 @@ export class CachedCalls {
     this.#calls.delete(node);
   }
 
-  #write({ view, node }: Call, keys: string[], record: CacheRecord, isNew: boolean): PromiseLike<unknown> | undefined {
+  #write({ view, node }: Call, all: string[], record: CacheRecord, isNew: boolean): PromiseLike<unknown> | undefined {
     const { cache, watch } = this.#context;
+    // Something upstream may have been made from a value that had changed.
+    const keys =
+      this.#terms.areStable || !this.#usesKeys(node) ? all : all.filter((key) => key !== this.#deepKeys.known(node));
     const writing = cache.save({ view, node }, keys, record, isNew);
     watch.cached(() => cache.erase({ view, node }, keys, writing));
     return writing;
   }
 
   #giveUp(call: Call): void {
-    this.#context.watch.changes++;
+    this.#terms.forget(call.node);
     call.membership!.leave();
     call.membership = undefined;
     this.#context.cache.refuseChanged(call);
@@ -208,10 +212,18 @@ export class CachedCalls {
       sources.push(view.edges[edge]);
     const deepKey = (this.#terms.areStable && this.#deepKeys.known(node)) || undefined;
     const args = sources.every((source) => this.#terms.has(source)) ? this.#argumentTexts(node) : undefined;
-    const isDeepToo = deepKey !== undefined && !sources.some((source) => this.#deepKeys.standsAsKey(source));
+    const isDeepToo = deepKey !== undefined && !this.#usesKeys(node);
     const key = args === undefined || isDeepToo ? deepKey : keyOfCall(context, node, args);
     const digests = args && digestCall(codeOf(context, node), args, sources.map(this.#spelling.ofNode));
     return { key, alias: key === deepKey ? undefined : deepKey, digests };
+  }
+
+  /** Whether its deep key is another than its call key. */
+  #usesKeys(node: number): boolean {
+    const { view } = this.#context;
+    for (let edge = view.edgeStart[node], end = view.argumentEnd(node); edge < end; edge++)
+      if (this.#deepKeys.standsAsKey(view.edges[edge])) return true;
+    return false;
   }
 
   #argumentTexts(node: number): string[] | undefined {

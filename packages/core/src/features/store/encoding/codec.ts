@@ -60,6 +60,18 @@ export class Codec {
     });
   }
 
+  /** Quicker than `termsOf`, for an object that has likely not changed. */
+  hasExactTerm(value: object, exactTerm: string): boolean {
+    return this.#withWriter((writer) => {
+      try {
+        writeValue(writer, value);
+      } catch {
+        return false;
+      }
+      return `=${this.hash(writer.written)}` === exactTerm;
+    });
+  }
+
   /** Throws Unstorable. */
   encodeValue(value: unknown): EncodedValue {
     return this.#withWriter((writer) => {

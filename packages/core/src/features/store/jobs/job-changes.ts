@@ -1,7 +1,10 @@
 import { DagwrightError } from '../../../base/dagwright-error.js';
 import { quote } from '../../../base/describe.js';
+import { builderOf } from '../../../graph/expansion.js';
 import { readField } from '../../../graph/field.js';
 import type { GraphView } from '../../../graph/graph-view.js';
+import type { NodeOptions } from '../../../graph/node-options.js';
+import { isTask } from '../../../graph/task.js';
 import type { Steps } from '../steps.js';
 import type { JobIdentity } from './job-identity.js';
 
@@ -97,20 +100,24 @@ export const FOLLOWS_EFFECT = 2;
 /** Zero, or one of those two, by node. `after` does not count as using a node. */
 export function findStale(view: GraphView, changed: ReadonlySet<number>): Uint8Array {
   const stale = new Uint8Array(view.size);
-  const isEffect = (node: number): boolean => {
-    const each = view.each(node)?.callee;
-    // An `each` that has only got other items leaves the work for the same ones alone.
-    if (each !== undefined) return changed.has(node) && !(typeof each === 'object' && each.pure);
-    return !view.isInput(node) && view.task(node)?.pure !== true && view.callee(node) !== readField;
-  };
   for (const node of view.order) {
     if (changed.has(node)) stale[node] = STALE;
     for (let edge = view.edgeStart[node]; edge < view.useEnd(node); edge++) {
       const used = view.edges[edge];
-      if (stale[used] !== 0) stale[node] = Math.max(stale[node], isEffect(used) ? FOLLOWS_EFFECT : stale[used]);
+      if (stale[used] !== 0)
+        stale[node] = Math.max(stale[node], isEffect(view, used, changed.has(used)) ? FOLLOWS_EFFECT : stale[used]);
     }
   }
   return stale;
+}
+
+/** Whether running a stale node again may matter to its users in a way that a child's constants do not show. */
+function isEffect(view: GraphView, node: number, hasChanged: boolean): boolean {
+  const { callee, options } = view.each(node) ?? {};
+  if (view.isTransient(node) || (options as NodeOptions | undefined)?.transient === true) return true;
+  // An `each` that has only got other items leaves the work for the same ones alone.
+  if (callee !== undefined && builderOf(callee) === undefined) return hasChanged && !(isTask(callee) && callee.pure);
+  return !view.isInput(node) && view.task(node)?.pure !== true && view.callee(node) !== readField;
 }
 
 function constantsOf({ constants, constantEnds }: JobIdentity, position: number): readonly number[] | undefined {

@@ -1,3 +1,4 @@
+import { orElse } from '../../../base/awaitable.js';
 import { DagwrightError } from '../../../base/dagwright-error.js';
 import { quote } from '../../../base/describe.js';
 import type { InputValues, JobContext } from '../keys/key-context.js';
@@ -48,10 +49,18 @@ export class Reconciler {
     yield* this.#reconcile(key, { context, inputs: [], child: { ...facts, transient, expansion } }, before);
   }
 
-  /** JOB_MISMATCH if the expansion, which now has no child, had one in an earlier run, and changes are refused. */
-  objectionToValue(context: JobContext, node: number): DagwrightError | undefined {
-    if ((this.#onChange ?? 'refuse') !== 'refuse' || !this.#job.hasChild(context, node)) return undefined;
-    return jobMismatch(this.#job.name, 'it has no nodes now', context.view.id(node));
+  /** The expansion has built no child. Gives why the run cannot go on, if it had one before. */
+  acceptValue(context: JobContext, node: number): DagwrightError | undefined {
+    const job = this.#job;
+    if (this.#onChange === 'keep' || !job.hasChild(context, node)) return undefined;
+    const id = context.view.id(node);
+    if (this.#onChange !== 'rerun') return jobMismatch(job.name, 'it has no nodes now', id);
+    // The expansion's own record follows, and meets whatever is wrong with the store.
+    void orElse(
+      () => job.setAside({ nodes: [], children: [id] }),
+      () => undefined,
+    );
+    return undefined;
   }
 
   *#load(key: string): Steps<JobIdentity> {

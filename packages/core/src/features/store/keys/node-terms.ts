@@ -60,9 +60,20 @@ export class NodeTerms {
   /** The node's value has just been encoded, or decoded. `isCopy`: no code but the engine's refers to it. */
   learnEncoded(node: number, value: unknown, encoded: EncodedValue, isCopy: boolean): void {
     const { program, watch } = this.#context;
+    const known = this.#known[node];
+    const earlier =
+      typeof known === 'string' ? known : ((known instanceof KeyedValue ? known.terms : known) as Partial<Terms>)?.term;
+    // A hit whose value was lost has been made again, and may be in its users' keys already.
+    if (earlier !== undefined && earlier !== encoded.term) watch.changes++;
     const isPrivate = isCopy && program.userStart[node + 1] - program.userStart[node] <= 1;
     this.#known[node] =
       isObject(value) && !isPrivate ? watch.adopt(value, encoded, encoded.bytes.length) : encoded.term;
+  }
+
+  /** The node's value will not be what its keys, or its term as a hit, stand for. */
+  forget(node: number): void {
+    this.#known[node] = undefined;
+    this.#context.watch.changes++;
   }
 
   /** Looks again at the objects among a node's arguments, which effects may have changed. */

@@ -57,6 +57,8 @@ export class ValueWatch {
   /** Values that were taken to be unchanged with no look, and the ways to take back what has been cached meanwhile. */
   readonly #unconfirmed = new Set<KeyedValue>();
   #provisional: (() => void)[] = [];
+  /** Whether an argument has changed between the key of a call and its end. */
+  #hasSpoiltCall = false;
 
   constructor(codec: Codec) {
     this.#codec = codec;
@@ -94,12 +96,12 @@ export class ValueWatch {
 
   /**
    * A stream's source has given an item. One that reuses its memory may put back what was there before a call ends, so it
-   * must be caught now. It overwrites the oldest argument first.
+   * must be caught now. It overwrites the oldest argument first. Once it has, no call that is under way is trusted.
    */
   itemAdded(): void {
     if (this.#begun.size === 0) return;
     const [oldest] = this.#begun;
-    if (!this.#areUnchanged(oldest)) this.#begun.clear();
+    if (this.#hasSpoiltCall || !this.#areUnchanged(oldest)) this.#begun.clear();
   }
 
   /** Something has been cached. */
@@ -119,7 +121,9 @@ export class ValueWatch {
   #areUnchanged(args: KeyedArguments): boolean {
     for (const [keyed, term] of args) {
       this.#look(keyed);
-      if ((keyed.terms as Partial<Terms>).term !== term) return false;
+      if ((keyed.terms as Partial<Terms>).term === term) continue;
+      this.#hasSpoiltCall = true;
+      return false;
     }
     return true;
   }
@@ -131,9 +135,12 @@ export class ValueWatch {
   }
 
   #compare(keyed: KeyedValue): void {
-    const { term } = keyed.terms as Terms;
+    const { term, exactTerm } = keyed.terms as Terms;
     const start = systemClock.now();
-    const hasChanged = (this.#hash(keyed) as Partial<Terms>).term !== term;
+    const hasChanged =
+      !this.#codec.hasExactTerm(keyed.value as object, exactTerm) &&
+      (this.#hash(keyed) as Partial<Terms>).term !== term;
+    keyed.effects = this.effects;
     keyed.dueAt = start + TIME_PER_LOOK * (systemClock.now() - start);
     if (hasChanged) {
       this.changes++;
