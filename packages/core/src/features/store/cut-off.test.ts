@@ -91,6 +91,17 @@ describe.for([false, true])('with a store that answers later: %s', (delayed) => 
     expect(ran().filter((id) => id === 'f')).toHaveLength(1);
   });
 
+  test('misses start in the order that they would with no store', async () => {
+    const { engine, pure } = setUp({ delayed });
+    const started: number[] = [];
+    const slow = pure('slow', async (i) => {
+      started.push(i);
+      for (let turn = 0; turn < 5; turn++) await new Promise(setImmediate);
+    });
+    await engine.each(slow, [0, 1, 2, 3, 4], { concurrency: 1 });
+    expect(started).toEqual([0, 1, 2, 3, 4]);
+  });
+
   test('the users of a value that cannot be stored are still reused', async () => {
     const { engine, pure, ran } = setUp({ delayed });
     const graph = new Graph();

@@ -21,6 +21,8 @@ export interface ValueRequest {
   /** The state in which the node waits for the answer, and its frame's serial. If either changes, it is too late. */
   readonly state: number;
   readonly serial: number;
+  /** For a look-up: after a miss, the node joins its queue from behind. */
+  readonly behind?: boolean;
   /** What is to be fetched. */
   readonly remote?: RemoteValue;
 }

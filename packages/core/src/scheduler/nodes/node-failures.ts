@@ -75,7 +75,7 @@ export class NodeFailures {
   }
 
   /** The node is out of its queue or its attempt, and has still to run. */
-  handBack(run: Run, cell: number): void {
+  handBack(run: Run, cell: number, behind = false): void {
     const frame = run.frameOf(cell);
     const stop = frame.stopOf(cell);
     if (stop !== undefined) return this.skip(run, cell, stop.cause);
@@ -93,7 +93,7 @@ export class NodeFailures {
     }
     run.pending[cell] = pending;
     if (pending > 0) setState(run, cell, WAITING);
-    else if (!this.#nodes.divert(run, frame, cell)) this.#nodes.enqueue(run, cell, false);
+    else if (!this.#nodes.divert(run, frame, cell)) this.#nodes.enqueue(run, cell, behind);
   }
 
   /** Skips a node that is in no queue and no attempt, and all that needs it. */

@@ -271,14 +271,18 @@ export class NodeTransitions {
   ready(run: Run, frame: Frame, cell: number, behind: boolean): void {
     if (run.region?.has(cell) === true || (frame.program.hasControls && this.divert(run, frame, cell))) return;
     const node = cell - frame.base;
-    if (frame.policy?.looksUp(node) !== true || frame.retries?.has(node) === true || !this.lookUp(run, frame, cell))
+    if (
+      frame.policy?.looksUp(node) !== true ||
+      frame.retries?.has(node) === true ||
+      !this.lookUp(run, frame, cell, behind)
+    )
       this.enqueue(run, cell, behind);
   }
 
   /** False if it is known at once that the node has to run. */
-  lookUp(run: Run, { serial }: Frame, cell: number): boolean {
+  lookUp(run: Run, { serial }: Frame, cell: number, behind: boolean): boolean {
     setState(run, cell, LOOKING_UP);
-    return this.#commands.lookUp({ run, cell, state: LOOKING_UP, serial });
+    return this.#commands.lookUp({ run, cell, state: LOOKING_UP, serial, behind });
   }
 
   /** Deals with a node that has its arguments, if its control does not let it be called now. Says whether it did. */

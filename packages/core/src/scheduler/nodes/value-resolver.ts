@@ -74,7 +74,7 @@ export class ValueResolver {
       run.observer?.ended(cell, { outcome: 'done', worker: this.#main, isFallback: true }, UNMEASURED);
       return nodes.resolve(run, cell, answer, false);
     }
-    if (state === LOOKING_UP) return this.#found(run, cell, answer as Found | undefined);
+    if (state === LOOKING_UP) return this.#found(request, answer as Found | undefined);
     run.observer?.saved(cell);
     nodes.complete(run, cell);
   }
@@ -109,7 +109,7 @@ export class ValueResolver {
     if (!run.savesValues) return cell;
     const frame = run.frameOf(cell);
     if (frame.policy?.begin(cell - frame.base) !== false) return cell;
-    if (!this.#nodes.lookUp(run, frame, cell)) this.#failures.handBack(run, cell);
+    if (!this.#nodes.lookUp(run, frame, cell, false)) this.#failures.handBack(run, cell);
     return NO_CELL;
   }
 
@@ -141,8 +141,8 @@ export class ValueResolver {
     return value instanceof RemoteValue && (worker.isMain || this.#origins.get(value) !== worker.transport);
   }
 
-  #found(run: Run, cell: number, found: Found | undefined): void {
-    if (found === undefined) return this.#failures.handBack(run, cell);
+  #found({ run, cell, behind }: ValueRequest, found: Found | undefined): void {
+    if (found === undefined) return this.#failures.handBack(run, cell, behind);
     const worker = this.#main;
     if ('error' in found) {
       run.observer?.ended(cell, { outcome: 'failed', worker, error: found.error }, UNMEASURED);
