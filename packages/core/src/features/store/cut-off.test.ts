@@ -171,6 +171,8 @@ describe('a large graph that runs again', () => {
     expect([await run(build({ by: 2 })), ran()]).toEqual([785, ['leaf5', 'sum']]);
     const count = pure('count', (list) => list.length);
     expect([await run(build({ by: 2 }, count)), ran()]).toEqual([40, ['sum']]);
+    const edited = pure('count', (list) => -list.length, { source: 'edited' });
+    expect([await run(build({ by: 2 }, edited)), ran()]).toEqual([-40, ['sum']]);
   });
 
   test('keeps runs with different inputs apart', async () => {

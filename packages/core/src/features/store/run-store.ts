@@ -34,6 +34,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
   readonly durable: boolean;
   readonly #context: RunStoreContext;
   readonly #inputs: InputValues;
+  readonly #missing: ArrayLike<number>;
   readonly #terms: NodeTerms;
   readonly #keys: DeepKeys;
   readonly #hits: Hits;
@@ -49,6 +50,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
     this.#context = context;
     this.durable = job !== undefined || context.cached.all.length > 0;
     this.#inputs = inputs;
+    this.#missing = keys.missing;
     this.#terms = terms;
     this.#keys = new DeepKeys({
       context,
@@ -65,7 +67,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
 
   *prepare(): Steps<this> {
     const { cached, job } = this.#context;
-    yield* this.#keys.findEarly();
+    yield* this.#keys.findEarly(this.#missing);
     // A resumed job may be the first use of a task since format 1, and yet call nothing.
     for (const node of job?.isResumed === true ? cached.all : []) recordCode(this.#context, node);
     yield* this.#spared.prepare();

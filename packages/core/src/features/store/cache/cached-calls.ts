@@ -3,7 +3,8 @@ import type { CacheMiss } from '../../../driver/value-requests.js';
 import type { EncodedValue } from '../encoding/codec.js';
 import { Unstorable } from '../encoding/write-value.js';
 import { argumentTexts, type Spelling } from '../keys/call-text.js';
-import { codeOf, keyOfCall, type DeepKeys } from '../keys/deep-keys.js';
+import { keyOfCall, type DeepKeys } from '../keys/deep-keys.js';
+import { codeOf } from '../keys/fingerprint.js';
 import type { KeyContext } from '../keys/key-context.js';
 import type { NodeTerms } from '../keys/node-terms.js';
 import type { KeyedArguments } from '../keys/value-watch.js';
@@ -214,7 +215,8 @@ export class CachedCalls {
     const args = sources.every((source) => this.#terms.has(source)) ? this.#argumentTexts(node) : undefined;
     const isDeepToo = deepKey !== undefined && !this.#usesKeys(node);
     const key = args === undefined || isDeepToo ? deepKey : keyOfCall(context, node, args);
-    const digests = args && digestCall(codeOf(context, node), args, sources.map(this.#spelling.ofNode));
+    const digests =
+      args && digestCall(codeOf(view.task(node)!, context.codec), args, sources.map(this.#spelling.ofNode));
     return { key, alias: key === deepKey ? undefined : deepKey, digests };
   }
 

@@ -71,7 +71,7 @@ export class Format1 {
   }
 
   #known(node: number): string | null | undefined {
-    return this.#deepKeys.early(node) === undefined ? this.#late.get(node) : this.#early[node];
+    return this.#deepKeys.early(node) === undefined ? this.#late.get(node) : this.#early.get(node);
   }
 
   #standsAsKey(node: number): boolean {
@@ -94,7 +94,7 @@ export class Format1 {
       stack.pop();
       if (this.#known(node) !== undefined) continue;
       if (this.#deepKeys.early(node) === undefined) this.#late.set(node, this.#make(node));
-      else this.#early[node] = this.#make(node);
+      else this.#early.set(node, this.#make(node));
     }
   }
 

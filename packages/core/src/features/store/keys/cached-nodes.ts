@@ -10,6 +10,8 @@ export interface CachedNodes {
   /** Those whose deep keys need no node to run, and the inputs that they use. */
   readonly early: Int32Array;
   readonly earlyInputs: readonly number[];
+  /** By node: one more than its position in `early`, or 0. */
+  readonly earlyRank: Int32Array;
 }
 
 export function findCachedNodes({ view, order, states }: Program): CachedNodes {
@@ -20,6 +22,7 @@ export function findCachedNodes({ view, order, states }: Program): CachedNodes {
   const isEarly = new Uint8Array(view.size);
   const [all, early] = [new Int32Array(order.length), new Int32Array(order.length)];
   const earlyInputs: number[] = [];
+  const earlyRank = new Int32Array(view.size);
   let [count, earlyCount] = [0, 0];
   for (let position = 0; position < order.length; position++) {
     const node = order[position];
@@ -30,13 +33,14 @@ export function findCachedNodes({ view, order, states }: Program): CachedNodes {
     while (edge < end && (isEarly[edges[edge]] === 1 || states[edges[edge]] === DONE)) edge++;
     if (edge < end) continue;
     early[earlyCount++] = node;
+    earlyRank[node] = earlyCount;
     if (!hasControls || isAlwaysItsCall(view, node)) isEarly[node] = 1;
     for (edge = edgeStart[node]; edge < end; edge++) {
       if (isEarly[edges[edge]] === 0) earlyInputs.push(edges[edge]);
       isEarly[edges[edge]] = 1;
     }
   }
-  return { all: all.subarray(0, count), isCached, early: early.subarray(0, earlyCount), earlyInputs };
+  return { all: all.subarray(0, count), isCached, early: early.subarray(0, earlyCount), earlyInputs, earlyRank };
 }
 
 /** The value of a node with `when` or `fallback` may not be that of its call, so it cannot stand as that call's key. */

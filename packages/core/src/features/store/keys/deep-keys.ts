@@ -7,22 +7,16 @@ import { FORMAT_VERSION } from '../encoding/codec.js';
 import { Unstorable } from '../encoding/write-value.js';
 import type { Steps } from '../steps.js';
 import { isAlwaysItsCall } from './cached-nodes.js';
-import { argumentTexts, calleeText, type Spelling } from './call-text.js';
-import { fingerprintOf } from './fingerprint.js';
+import { argumentTexts, type Spelling } from './call-text.js';
+import { codeOf } from './fingerprint.js';
 import type { KeyContext } from './key-context.js';
 import type { Keys } from './key-memo.js';
 import type { NodeTerms } from './node-terms.js';
 
 const KEYS_BETWEEN_PAUSES = 16;
 
-/** What stands for a cached node's task in its keys. */
-export function codeOf({ view, codec }: KeyContext, node: number): string {
-  const task = view.task(node)!;
-  return calleeText(task) + fingerprintOf(task, codec);
-}
-
 export function keyOfCall(context: KeyContext, node: number, args: readonly string[]): string {
-  return context.codec.hash(`${FORMAT_VERSION}${codeOf(context, node)}(${args.join()})`);
+  return context.codec.hash(`${FORMAT_VERSION}${codeOf(context.view.task(node)!, context.codec)}(${args.join()})`);
 }
 
 export interface DeepKeySources {
@@ -57,17 +51,21 @@ export class DeepKeys {
     };
   }
 
-  /** Finds the keys that need no node to run. */
-  *findEarly(): Steps<void> {
-    for (let next = 0; (next = this.#findSomeEarly(next)) < this.#context.cached.early.length;) yield;
+  /** Makes the keys of these early nodes. One that uses a node with no key has to wait for its value. */
+  *findEarly(nodes: ArrayLike<number>): Steps<void> {
+    for (let position = 0; position < nodes.length; position++) {
+      const node = nodes[position];
+      if (this.#firstLacking(node, 0) < 0) this.#early.set(node, this.#make(node));
+      if (position % KEYS_BETWEEN_PAUSES === 0) yield;
+    }
   }
 
   early(node: number): string | null | undefined {
-    return this.#early[node];
+    return this.#early.get(node);
   }
 
   known(node: number): string | null | undefined {
-    const early = this.#early[node];
+    const early = this.#early.get(node);
     return early === undefined ? this.#late.get(node) : early;
   }
 
@@ -84,20 +82,6 @@ export class DeepKeys {
   standsAsKey(node: number): boolean {
     if (typeof this.known(node) !== 'string') return false;
     return isAlwaysItsCall(this.#context.view, node) && this.#sources.isRecorded?.(node) !== true;
-  }
-
-  /** Gives the position at which it stopped. */
-  #findSomeEarly(from: number): number {
-    const { early } = this.#context.cached;
-    const keys = this.#early;
-    let position = from;
-    for (let made = 0; position < early.length && made < KEYS_BETWEEN_PAUSES; position++) {
-      const node = early[position];
-      if (keys[node] !== undefined || this.#firstLacking(node, 0) >= 0) continue;
-      keys[node] = this.#make(node);
-      made++;
-    }
-    return position;
   }
 
   #lacksValue(node: number): boolean {

@@ -1,5 +1,6 @@
 import type { Task } from '../../../graph/task.js';
 import type { Codec } from '../encoding/codec.js';
+import { calleeText } from './call-text.js';
 
 const fingerprints = new WeakMap<Task, string>();
 
@@ -10,6 +11,11 @@ export function fingerprintOf(task: Task, codec: Codec): string {
   if (fingerprint === undefined)
     fingerprints.set(task, (fingerprint = fingerprintOfCode([task.run, task.setup], codec)));
   return fingerprint;
+}
+
+/** What stands for a task in the keys of the cache. */
+export function codeOf(task: Task, codec: Codec): string {
+  return calleeText(task) + fingerprintOf(task, codec);
 }
 
 /** Line ends differ between checkouts of the same code. */

@@ -3,32 +3,38 @@
  * its program, or else of the store's last large graph if that had the same shape, and makes again only those that
  * follow a changed input, constant or task.
  */
+import type { Task } from '../../../graph/task.js';
 import type { Program } from '../../../program/program.js';
 import { Unstorable } from '../encoding/write-value.js';
 import type { Steps } from '../steps.js';
+import type { Constants } from './constants.js';
+import { codeOf } from './fingerprint.js';
 import type { InputValues, KeyContext } from './key-context.js';
 import type { NodeTerms } from './node-terms.js';
+import { PagedList } from './paged-list.js';
 import { isCostly } from './value-watch.js';
 
 /** A smaller graph has little to gain, and would push a larger one's memo out. */
 const FEWEST_NODES = 32;
 
 /** By node. */
-export type Keys = (string | null | undefined)[];
+export type Keys = PagedList<string | null>;
 
 export interface EarlyKeys {
   readonly deep: Keys;
   /** Those of format 1, which are filled in as they are needed. */
   readonly old: Keys;
+  /** The nodes whose `deep` keys have yet to be made, each after its arguments. */
+  readonly missing: ArrayLike<number>;
 }
 
-/** Holds no object of the user's but tasks. Once it is remembered, only `old` is written to. */
+/** Holds no object of the user's. Once it is remembered, only `old` is written to. */
 export interface KeyMemo extends EarlyKeys {
   /** The arrays that two programs must agree on. */
   readonly shape: readonly Int32Array[];
-  readonly callees: readonly unknown[];
-  /** Marks, by position in `earlyInputs` and in the layout. */
+  /** Marks, by position in `earlyInputs`, in `early` and in the layout. */
   readonly inputs: readonly unknown[];
+  readonly tasks: readonly unknown[];
   readonly layout: readonly unknown[];
   readonly hasCostlyConstants: boolean;
 }
@@ -41,10 +47,8 @@ class Digest {
 const ofPrograms = new WeakMap<Program, KeyMemo>();
 const ofStores = new WeakMap<object, KeyMemo>();
 
-export function blankKeys({ view, cached }: KeyContext): EarlyKeys {
-  const size = cached.all.length === 0 ? 0 : view.size;
-  // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
-  return { deep: new Array<undefined>(size), old: new Array<undefined>(size) };
+export function blankKeys({ cached }: KeyContext): EarlyKeys {
+  return { deep: new PagedList(), old: new PagedList(), missing: cached.early };
 }
 
 export function isWorthAMemo({ cached }: KeyContext): boolean {
@@ -64,54 +68,86 @@ export function* recallKeys(store: object, context: KeyContext, terms: NodeTerms
   const own = ofPrograms.get(program);
   const latest = own ?? ofStores.get(store);
   const last = latest?.shape.every((array, index) => areEqual(array, shape[index])) === true ? latest : undefined;
-
-  const inputs = new Marks(last?.inputs, cached.earlyInputs.length);
-  const changed: number[] = [];
-  for (let next = 0; (next = markInputs(context, terms, values, inputs, changed, next)) < cached.earlyInputs.length;)
-    yield;
-  const layout = new Marks(last?.layout, view.layoutStart[view.size]);
-  let hasCostlyConstants = false;
-  for (const node of own?.hasCostlyConstants === false ? [] : cached.early) {
-    let differs = view.callee(node) !== last?.callees[node];
-    for (let at = view.layoutStart[node]; at < view.layoutStart[node + 1]; at++) {
-      const item = view.layout[at];
-      const mark = isCostly(item) ? markOf((kind) => context.constants.termOf(item, kind)) : item;
-      if (layout.set(at, mark)) differs = true;
-      if (!(mark instanceof Digest)) continue;
-      hasCostlyConstants = true;
-      yield;
-    }
-    if (differs && last !== undefined) changed.push(node);
-  }
-  const keys = last === undefined ? blankKeys(context) : changed.length === 0 ? last : without(last, changed, program);
-  const callees = own?.callees ?? Array.from(view.table.callees, (callee) => (typeof callee === 'object' ? callee : 0));
-  return { deep: keys.deep, old: keys.old, shape, callees, inputs: inputs.all, layout: layout.all, hasCostlyConstants };
+  const marks = {
+    inputs: new Marks(last?.inputs, cached.earlyInputs.length),
+    tasks: new Marks(last?.tasks, cached.early.length),
+    layout: new Marks(last?.layout, view.layoutStart[view.size]),
+    changed: [],
+  };
+  for (let next = 0; (next = markInputs(context, terms, values, marks, next)) < cached.earlyInputs.length;) yield;
+  const isFixed = own?.hasCostlyConstants === false;
+  for (let next = 0; !isFixed && (next = markCalls(context, marks, next)) < cached.early.length;) yield;
+  const { inputs, tasks, layout, changed } = marks;
+  const keys = last === undefined ? blankKeys(context) : without(last, changed, context);
+  return {
+    ...keys,
+    shape,
+    inputs: inputs.all,
+    tasks: tasks.all,
+    layout: layout.all,
+    hasCostlyConstants: layout.hasDigest,
+  };
 }
 
-/** Adds the inputs that differ to `changed`. Stops after a large one, and gives the next position. */
+/** What a run finds. `changed` has the inputs and nodes whose marks differ from those of the last. */
+interface Comparison extends Record<'inputs' | 'tasks' | 'layout', Marks> {
+  readonly changed: number[];
+}
+
+/** Stops after a costly one, and gives the next position. */
 function markInputs(
   { cached: { earlyInputs } }: KeyContext,
   terms: NodeTerms,
   values: InputValues,
-  marks: Marks,
-  changed: number[],
+  { inputs, changed }: Comparison,
   from: number,
 ): number {
   for (let position = from; position < earlyInputs.length; position++) {
     const node = earlyInputs[position];
     const value = values[node];
-    const mark = isCostly(value) ? markOf((kind) => terms.of(node, kind)) : value;
-    if (marks.set(position, mark)) changed.push(node);
-    if (mark instanceof Digest) return position + 1;
+    const needsHash = isCostly(value);
+    if (inputs.set(position, needsHash ? markOfNode(terms, node) : value)) changed.push(node);
+    if (needsHash) return position + 1;
   }
   return earlyInputs.length;
 }
 
+/** The same for the tasks and constants of nodes. */
+function markCalls(
+  { view, cached, codec, constants }: KeyContext,
+  { tasks, layout, changed }: Comparison,
+  from: number,
+): number {
+  const { early } = cached;
+  const { layoutStart } = view;
+  let task: Task | undefined;
+  let code = '';
+  for (let position = from; position < early.length; position++) {
+    const node = early[position];
+    if (view.task(node) !== task) code = codeOf((task = view.task(node)!), codec);
+    let differs = tasks.set(position, code);
+    let hasHashed = false;
+    for (let at = layoutStart[node]; at < layoutStart[node + 1]; at++) {
+      const item = view.layout[at];
+      const needsHash = isCostly(item);
+      hasHashed ||= needsHash;
+      if (layout.set(at, needsHash ? markOfConstant(constants, item) : item)) differs = true;
+    }
+    if (differs) changed.push(node);
+    if (hasHashed) return position + 1;
+  }
+  return early.length;
+}
+
+// The exact term decides the other. These closures would slow the loops above.
+const markOfNode = (terms: NodeTerms, node: number): Digest => markOf(() => terms.of(node, 'exactTerm'));
+const markOfConstant = (constants: Constants, value: unknown): Digest =>
+  markOf(() => constants.termOf(value, 'exactTerm'));
+
 /** That of a value which cannot be stored equals no other. */
-function markOf(termOf: (kind: 'term' | 'exactTerm') => string): Digest {
+function markOf(termOf: () => string): Digest {
   try {
-    // The exact term decides the other.
-    return new Digest(termOf('exactTerm'));
+    return new Digest(termOf());
   } catch (error) {
     if (error instanceof Unstorable) return new Digest(undefined);
     throw error;
@@ -121,6 +157,7 @@ function markOf(termOf: (kind: 'term' | 'exactTerm') => string): Digest {
 /** A list of marks that is copied when one first differs. */
 class Marks {
   all: unknown[];
+  hasDigest = false;
   #isShared: boolean;
 
   constructor(last: readonly unknown[] | undefined, length: number) {
@@ -133,6 +170,7 @@ class Marks {
   set(position: number, mark: unknown): boolean {
     const last = this.all[position];
     if (Object.is(last, mark)) return false;
+    this.hasDigest ||= mark instanceof Digest;
     if (mark instanceof Digest && last instanceof Digest && mark.text !== undefined && mark.text === last.text)
       return false;
     if (this.#isShared) this.all = this.all.slice();
@@ -144,17 +182,28 @@ class Marks {
 }
 
 /** A copy of the keys, less those of the changed nodes and of all that follow them. */
-function without(keys: EarlyKeys, changed: number[], { userStart, users }: Program): EarlyKeys {
-  const [deep, old] = [keys.deep.slice(), keys.old.slice()];
-  for (const node of changed) {
-    deep[node] = old[node] = undefined;
-    for (let index = userStart[node]; index < userStart[node + 1]; index++) {
-      if (deep[users[index]] === undefined) continue;
-      deep[users[index]] = undefined;
-      changed.push(users[index]);
-    }
+function without(keys: EarlyKeys, changed: readonly number[], { program, cached }: KeyContext): EarlyKeys {
+  if (changed.length === 0) return { deep: keys.deep, old: keys.old, missing: [] };
+  const { userStart, users } = program;
+  const { early, earlyRank } = cached;
+  const [deep, old] = [keys.deep.copy(), keys.old.copy()];
+  const reached = new Set(changed);
+  const ranks: number[] = [];
+  for (const node of reached) {
+    for (let index = userStart[node]; index < userStart[node + 1]; index++)
+      if (earlyRank[users[index]] > 0) reached.add(users[index]);
+    if (earlyRank[node] === 0) continue;
+    ranks.push(earlyRank[node]);
+    deep.set(node, undefined);
+    old.set(node, undefined);
   }
-  return { deep, old };
+  return {
+    deep,
+    old,
+    missing: Int32Array.from(ranks)
+      .sort()
+      .map((rank) => early[rank - 1]),
+  };
 }
 
 function areEqual(a: Int32Array, b: Int32Array): boolean {

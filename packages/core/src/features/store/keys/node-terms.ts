@@ -2,6 +2,7 @@ import { DONE } from '../../../program/node-state.js';
 import type { EncodedValue, Terms } from '../encoding/codec.js';
 import { Unstorable } from '../encoding/write-value.js';
 import type { InputValues, KeyContext } from './key-context.js';
+import { PagedList } from './paged-list.js';
 import { isCostly, isObject, KeyedValue, type KeyedArguments } from './value-watch.js';
 
 /** What stands for the values of one frame's nodes in keys. */
@@ -9,14 +10,12 @@ export class NodeTerms {
   readonly #context: KeyContext;
   readonly #inputs: InputValues;
   /** A string is both terms. A KeyedValue gives way to its terms when the node's value is dropped. */
-  readonly #known: (string | KeyedValue | Terms | Unstorable | undefined)[];
+  readonly #known = new PagedList<string | KeyedValue | Terms | Unstorable>();
   readonly #changesAtStart: number;
 
   constructor(context: KeyContext, inputs: InputValues) {
     this.#context = context;
     this.#inputs = inputs;
-    // oxlint-disable-next-line unicorn/no-new-array -- Array.from is ten times slower here.
-    this.#known = new Array<undefined>(context.cached.all.length === 0 ? 0 : context.view.size);
     this.#changesAtStart = context.watch.changes;
   }
 
@@ -30,13 +29,13 @@ export class NodeTerms {
   }
 
   has(node: number): boolean {
-    return this.#known[node] !== undefined || this.isInput(node);
+    return this.#known.get(node) !== undefined || this.isInput(node);
   }
 
   /** For a node that `has` one. Throws Unstorable. */
   of(node: number, kind: keyof Terms): string {
-    if (this.#known[node] === undefined) this.learn(node, this.#inputs[node]);
-    const known = this.#known[node]!;
+    if (this.#known.get(node) === undefined) this.learn(node, this.#inputs[node]);
+    const known = this.#known.get(node)!;
     if (typeof known === 'string') return known;
     const terms = known instanceof KeyedValue ? this.#context.watch.termsOf(known) : known;
     if (terms instanceof Unstorable) throw terms;
@@ -46,33 +45,37 @@ export class NodeTerms {
   learn(node: number, value: unknown): void {
     const { view, codec, constants, watch } = this.#context;
     const quick = codec.quickTerm(value);
-    if (quick !== undefined) return void (this.#known[node] = quick);
+    if (quick !== undefined) return this.#known.set(node, quick);
     // A stream gives each item the same value for a node that it computed once.
     const isConstant = isCostly(value) && this.isInput(node) && !view.isInput(node);
-    watch.termsOf((this.#known[node] = isConstant ? constants.keyedOf(value) : new KeyedValue(value)));
+    const keyed = isConstant ? constants.keyedOf(value) : new KeyedValue(value);
+    this.#known.set(node, keyed);
+    watch.termsOf(keyed);
   }
 
   /** The node is a hit whose value has not been loaded. */
   learnTerm(node: number, term: string): void {
-    this.#known[node] ??= term;
+    if (!this.has(node)) this.#known.set(node, term);
   }
 
   /** The node's value has just been encoded, or decoded. `isCopy`: no code but the engine's refers to it. */
   learnEncoded(node: number, value: unknown, encoded: EncodedValue, isCopy: boolean): void {
     const { program, watch } = this.#context;
-    const known = this.#known[node];
+    const known = this.#known.get(node);
     const earlier =
       typeof known === 'string' ? known : ((known instanceof KeyedValue ? known.terms : known) as Partial<Terms>)?.term;
     // A hit whose value was lost has been made again, and may be in its users' keys already.
     if (earlier !== undefined && earlier !== encoded.term) watch.changes++;
     const isPrivate = isCopy && program.userStart[node + 1] - program.userStart[node] <= 1;
-    this.#known[node] =
-      isObject(value) && !isPrivate ? watch.adopt(value, encoded, encoded.bytes.length) : encoded.term;
+    this.#known.set(
+      node,
+      isObject(value) && !isPrivate ? watch.adopt(value, encoded, encoded.bytes.length) : encoded.term,
+    );
   }
 
   /** The node's value will not be what its keys, or its term as a hit, stand for. */
   forget(node: number): void {
-    this.#known[node] = undefined;
+    this.#known.set(node, undefined);
     this.#context.watch.changes++;
   }
 
@@ -92,17 +95,17 @@ export class NodeTerms {
   }
 
   drop(node: number): void {
-    const known = this.#known[node];
+    const known = this.#known.get(node);
     if (!(known instanceof KeyedValue)) return;
     this.#context.watch.confirm(known);
-    this.#known[node] = known.terms;
+    this.#known.set(node, known.terms);
   }
 
   #objectsAmong(node: number): KeyedValue[] {
     const { view, constants } = this.#context;
     const objects: KeyedValue[] = [];
     for (let edge = view.edgeStart[node], end = view.argumentEnd(node); edge < end; edge++) {
-      const known = this.#known[view.edges[edge]];
+      const known = this.#known.get(view.edges[edge]);
       if (known instanceof KeyedValue && isObject(known.value)) objects.push(known);
     }
     for (let at = view.layoutStart[node]; at < view.layoutStart[node + 1]; at++)
