@@ -153,6 +153,26 @@ test('a journal of version 1 that has lost flushed bytes is refused, unless noth
   await journal!.close();
 });
 
+test('no zeroed sector of a journal of version 1 repeats an effect', async () => {
+  const outcomes = new Set();
+  for (let at = 0; at < 2048; at += 512) {
+    const folder = copyOfFolder('version-1/upgrade');
+    const [path] = filesIn(folder, /^journal$/).filter((each) => each.includes('billing'));
+    const bytes = readFileSync(path);
+    writeFileSync(path, bytes.fill(0, at, Math.min(at + 512, bytes.length)));
+    const calls = [];
+    const job = upgradeJob(dagwright, { calls });
+    const run = engineOn(fileStore(folder)).run(job.graph, { inputs: job.inputs, resume: JOBS[0] });
+    outcomes.add(
+      await run.then(
+        () => calls.join(),
+        ({ code }) => code,
+      ),
+    );
+  }
+  expect([...outcomes]).toEqual(['STORE_FAILED', 'send']);
+});
+
 test('a cache entry of a later version is a miss, and a journal of one is refused', async () => {
   const folder = copyOfFolder();
   for (const path of filesIn(folder, ENTRY)) {
