@@ -4,6 +4,11 @@ import { memoryStore } from 'dagwright/stores';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { setUp } from './fixtures/set-up.js';
 
+function setClock(now: () => number) {
+  const clock = vi.spyOn(performance, 'now').mockImplementation(now);
+  onTestFinished(() => clock.mockRestore());
+}
+
 describe('code counts', () => {
   /** One engine, and what a chain of the given tasks gives on it, with the ids that ran. */
   function setUpChain() {
@@ -93,6 +98,8 @@ describe.for([false, true])('with a store that answers later: %s', (delayed) => 
 
   test('misses start in the order that they would with no store', async () => {
     const { engine, pure } = setUp({ delayed });
+    // A look-up that is paused for taking long may be overtaken.
+    setClock(() => 0);
     const started: number[] = [];
     const slow = pure('slow', async (i) => {
       started.push(i);
@@ -125,8 +132,7 @@ test('impure nodes do not run ahead of their cached users, however long keys tak
   for (let i = 0; i < 2000; i++) graph.add(digest, [graph.add(read, [i])]);
   // A clock that moves as it is read makes the pauses the same on any machine.
   let time = 0;
-  vi.spyOn(performance, 'now').mockImplementation(() => (time += 0.01));
-  onTestFinished(() => void vi.restoreAllMocks());
+  setClock(() => (time += 0.01));
   await engine.run(graph);
   expect(most).toBe(1);
 });

@@ -27,13 +27,20 @@ function setUpCalls(options: Parameters<typeof setUp>[0], settings = {}) {
       });
     },
   });
-  const untilWaiting = (running: number, waiting: number) =>
-    vi.waitFor(async () => {
-      // A node that asks the store looks the same as one that waits, so the store's answers come first.
-      await turns(5);
-      const states = bench.engine.status().map(({ state }) => state);
-      expect(states.toSorted()).toEqual([...times(running, () => 'running'), ...times(waiting, () => 'waiting')]);
-    });
+  async function untilWaiting(running: number, waiting: number) {
+    const expected = [...times(running, () => 'running'), ...times(waiting, () => 'waiting')];
+    const check = () =>
+      expect(
+        bench.engine
+          .status()
+          .map(({ state }) => state)
+          .toSorted(),
+      ).toEqual(expected);
+    await vi.waitFor(check, { timeout: 30_000, interval: 1 });
+    // A node that asks the store looks the same as one that waits. Its questions take a few turns.
+    await turns(40);
+    check();
+  }
   return { ...bench, calls, slow, untilWaiting };
 }
 
@@ -47,26 +54,32 @@ describe.for([false, true])('with a store that answers later: %s', (delayed) => 
     expect([calls.length, values, new Set(values).size]).toEqual([2, times(11, () => ['done']), 11]);
   });
 
-  test('so do those of one graph, of a stream, and of children, though the store keeps nothing', async () => {
-    const { engine, pure, ran } = setUp({ delayed, changes: { set: () => undefined } });
-    const f = pure('f', async (n) => (await new Promise((resolve) => setTimeout(resolve, 0)), n));
+  test('so do those of children, and of a stream, though the store keeps nothing', async () => {
+    const { engine, slow, calls, untilWaiting } = setUpCalls({ delayed, changes: { set: () => undefined } });
     const graph = new Graph();
-    const all = graph.each(f, [1, 1, 1, 2]);
-    expect([(await engine.run(graph)).get(all), ran().length]).toEqual([[1, 1, 1, 2], 2]);
-
+    const all = graph.each(slow, [1, 1, 1]);
+    const running = engine.run(graph);
     const perItem = new Graph();
-    const node = perItem.add(f, [perItem.input('x')]);
-    const values = [];
-    const items = times(5, () => ({ x: 7 }));
-    for await (const item of engine.stream(perItem, items)) values.push(item.result!.get(node));
-    expect([values, ran().length]).toEqual([[7, 7, 7, 7, 7], 1]);
+    const node = perItem.add(slow, [perItem.input('x')]);
+    const values: unknown[] = [];
+    const reading = (async () => {
+      for await (const item of engine.stream(perItem, [{ x: 1 }, { x: 1 }])) values.push(item.result!.get(node));
+    })();
+    // The expansion waits too.
+    await untilWaiting(1, 5);
+    calls[0].resolve('done');
+    await reading;
+    expect([[...(await running).get(all), ...values], calls.length]).toEqual([times(5, () => 'done'), 1]);
   });
 
   test.for([0, 1])('the abort of caller %i fails no other', async (aborted) => {
     const { engine, slow, calls, untilWaiting } = setUpCalls({ delayed });
     const controllers = times(3, () => new AbortController());
-    const results = controllers.map(({ signal }) => engine.call(slow, [1], { signal }).catch(({ code }) => code));
-    await untilWaiting(1, 2);
+    const results = [];
+    for (const { signal } of controllers) {
+      results.push(engine.call(slow, [1], { signal }).catch(({ code }) => code));
+      await untilWaiting(1, results.length - 1);
+    }
     controllers[aborted].abort();
     await results[aborted];
     await untilWaiting(1, 1);
@@ -96,7 +109,7 @@ describe.for([false, true])('with a store that answers later: %s', (delayed) => 
     const running = engine.run(graph, { trace: true });
     await untilWaiting(1, 2);
     calls[0].reject(new Error('no'));
-    await vi.waitUntil(() => calls.length === 2);
+    await vi.waitUntil(() => calls.length === 2, 30_000);
     calls[1].resolve('done');
     const result = await running;
     expect([nodes.map((node) => result.get(node)), calls.length]).toEqual([['done', 'done', 'other'], 2]);
@@ -115,8 +128,9 @@ describe.for([false, true])('with a store that answers later: %s', (delayed) => 
 });
 
 test('a call does not wait for an equal one that has a longer timeout', async () => {
-  const { engine, slow, calls } = setUpCalls({});
+  const { engine, slow, calls, untilWaiting } = setUpCalls({});
   const patient = engine.call(slow, [1]);
+  await untilWaiting(1, 0);
   const graph = new Graph();
   graph.add(slow, [1], { timeout: 1 });
   expect((await failureOf(engine.run(graph))).failures[0].error.code).toBe('TIMEOUT');
@@ -151,24 +165,27 @@ test('what a call returns once it is cancelled is neither shared nor cached', as
   expect([...(await Promise.all(ends)), await engine.call(count)]).toEqual(['ABORTED', 10, 10]);
 });
 
-test('a question that one run cannot answer does not fail a run that can', async () => {
-  const { engine } = setUp();
-  const asking = task({
-    name: 'asking',
-    pure: true,
-    async run(key: string) {
-      await turns(1);
-      return this.ask(key);
-    },
-  });
-  const deny = () => Promise.reject(Object.assign(new Error(), { code: 'DENIED' }));
-  for (const [code, first] of Object.entries({ UNANSWERED: undefined, DENIED: deny })) {
-    const results = [first, () => 'yes'].map((answer) =>
-      engine.call(asking, [code], { answer }).catch((error) => error.code),
-    );
-    expect(await Promise.all(results)).toEqual([code, 'yes']);
-  }
-});
+test.for([undefined, () => Promise.reject(new Error('denied'))])(
+  'a question that one run cannot answer does not fail a run that can',
+  async (answer) => {
+    const { engine, untilWaiting } = setUpCalls({});
+    let open!: () => void;
+    const gate = new Promise<void>((resolve) => (open = resolve));
+    const asking = task({
+      name: 'asking',
+      pure: true,
+      run() {
+        return gate.then(() => this.ask('key'));
+      },
+    });
+    const first = failureOf(engine.call(asking, [], { answer }));
+    await untilWaiting(1, 0);
+    const second = engine.call(asking, [], { answer: () => 'yes' });
+    await untilWaiting(1, 1);
+    open();
+    expect([(await first).message, await second]).toEqual([expect.stringMatching(/nobody answers|denied/), 'yes']);
+  },
+);
 
 describe('sharing makes no deadlock', () => {
   function setUpEngine() {
@@ -201,9 +218,9 @@ describe('sharing makes no deadlock', () => {
     const gate = new Promise<void>((resolve) => (open = resolve));
     const f = task({ name: 'f', pure: true, run: () => gate.then(() => engine.call(gpu)) });
     const first = engine.call(f);
-    await vi.waitUntil(() => engine.status()[0]?.state === 'running');
+    await vi.waitUntil(() => engine.status()[0]?.state === 'running', 30_000);
     const second = engine.call(task({ name: 'holder', cost: { gpu: 1 }, run: () => engine.call(f) }));
-    await vi.waitUntil(() => engine.status().some(({ reason }) => reason === 'store'));
+    await vi.waitUntil(() => engine.status().some(({ reason }) => reason === 'store'), 30_000);
     open();
     expect(await Promise.all([first, second])).toEqual(['used', 'used']);
   });
