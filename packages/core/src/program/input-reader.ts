@@ -3,8 +3,8 @@ import { describe, quote } from '../base/describe.js';
 import { suggest } from '../base/suggest.js';
 import type { GraphView } from '../graph/graph-view.js';
 
-/** A graph of this size may have so many inputs that V8 keeps them in a dictionary, which is five times slower to copy than to read. */
-const MANY_NODES = 1024;
+/** V8 keeps so many inputs in a dictionary, which is five times slower to copy than to read. */
+const MANY_INPUTS = 1024;
 
 const readersOfAll = new WeakMap<GraphView, InputReader>();
 
@@ -18,7 +18,8 @@ class ReadInputs {
 
 /** What a plain object holds now, for a run that starts later. */
 export function copyInputs(view: GraphView, inputs: object): object {
-  if (view.size < MANY_NODES) return { ...inputs };
+  // Every input has a given id, so most graphs need no search for theirs.
+  if (view.size < MANY_INPUTS || view.table.ids.given().size < MANY_INPUTS) return { ...inputs };
   let reader = readersOfAll.get(view);
   if (reader === undefined) {
     const nodes = Array.from(view.order).filter((node) => view.isInput(node));
