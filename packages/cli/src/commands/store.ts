@@ -33,7 +33,6 @@ export function addStore(program: Command): void {
         throw inTermsOfFlags(error);
       } finally {
         await engine.close();
-        await store.close?.();
       }
     });
 }

@@ -79,8 +79,14 @@ export class Pacer {
   perform<Result>(steps: Steps<Result>): Awaitable<Result> {
     if (this.#used < SLICE_MILLISECONDS) return this.#measure(steps);
     if (this.#waiting.size === 0) void nextTurn().then(() => this.#goOn());
-    return new Promise((resolve) =>
-      this.#waiting.push(() => resolve(orElse(() => this.#measure(steps), rejected) as Awaitable<Result>)),
+    return new Promise((resolve, reject) =>
+      this.#waiting.push(() => {
+        try {
+          resolve(this.#measure(steps));
+        } catch (error) {
+          reject(error as Error);
+        }
+      }),
     );
   }
 
@@ -103,8 +109,4 @@ export class Pacer {
     while (this.#waiting.size > 0 && this.#used < SLICE_MILLISECONDS) this.#waiting.shift()();
     if (this.#waiting.size > 0) void nextTurn().then(() => this.#goOn());
   }
-}
-
-function rejected(error: unknown): never {
-  return Promise.reject(error as Error) as never;
 }

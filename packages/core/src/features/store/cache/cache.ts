@@ -13,6 +13,7 @@ import type { Store } from '../../../plugins/store.js';
 import type { ByteReader } from '../encoding/byte-reader.js';
 import type { ByteWriter } from '../encoding/byte-writer.js';
 import { FORMAT_VERSION, isDecoded, type Codec, type EncodedValue, type Terms } from '../encoding/codec.js';
+import { readValue } from '../encoding/read-value.js';
 import type { Unstorable } from '../encoding/write-value.js';
 import { storeFailure } from '../store-failure.js';
 
@@ -103,11 +104,8 @@ export class Cache {
   }
 
   /** For an entry that is a value and no record. */
-  read(subject: GraphNode, key: string, version = FORMAT_VERSION): Awaitable<{ readonly value: unknown } | undefined> {
-    return andThen(this.#get(subject, key), (entry) => {
-      const decoded = entry?.[0] === version ? this.#codec.decode(key, entry) : undefined;
-      return isDecoded(decoded) ? decoded : undefined;
-    });
+  read(subject: GraphNode, key: string, version?: number): Awaitable<{ readonly value: unknown } | undefined> {
+    return this.#getBody(subject, key, (reader) => ({ value: readValue(reader) }), version);
   }
 
   write(subject: GraphNode, key: string, value: unknown): void {
@@ -159,19 +157,21 @@ export class Cache {
     this.#warn(new DagwrightError(code, message));
   }
 
-  #getBody<Body>(subject: GraphNode, key: string, readBody: (reader: ByteReader) => Body): Awaitable<Body | undefined> {
-    return andThen(this.#get(subject, key), (entry) => {
-      const decoded = entry && this.#codec.decodeWith(key, entry, readBody);
+  #getBody<Body>(
+    subject: GraphNode,
+    key: string,
+    readBody: (reader: ByteReader) => Body,
+    version = FORMAT_VERSION,
+  ): Awaitable<Body | undefined> {
+    const answer = this.#ask(subject, 'read', () => this.store.get(key));
+    return andThen(answer, (entry) => {
+      const decoded = entry?.[0] === version ? this.#codec.decodeWith(key, entry, readBody) : undefined;
       return isDecoded(decoded) ? decoded.value : undefined;
     });
   }
 
   #setBody(subject: GraphNode, key: string, writeBody: (writer: ByteWriter) => void): PromiseLike<void> | undefined {
     return this.#set(subject, key, this.#codec.encodeWith(key, writeBody));
-  }
-
-  #get(subject: GraphNode, key: string): Awaitable<Uint8Array | undefined> {
-    return this.#ask(subject, 'read', () => this.store.get(key));
   }
 
   #set(subject: GraphNode, key: string, entry: Uint8Array): PromiseLike<void> | undefined {

@@ -93,7 +93,7 @@ export function findRecordedWork(view: GraphView, hasRecord: (node: number) => b
 }
 
 /** It has changed, or uses a node that is stale. */
-export const STALE = 1;
+const STALE = 1;
 /** It also uses an effect that happens again, so equal arguments do not show that its work still stands. */
 export const FOLLOWS_EFFECT = 2;
 
