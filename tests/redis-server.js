@@ -1,7 +1,7 @@
 // A real Redis server for tests and benchmarks, on a free loopback port.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -23,13 +23,14 @@ export function hasRedis(what) {
 
 /**
  * Resolves once the server takes commands.
- * @param {{ durable?: boolean, args?: string[] }} options With `durable`, its data survive `restart`.
+ * @param {{ durable?: boolean, sentinel?: boolean, args?: string[], pickPort?: () => Promise<number> }} options With
+ *   `durable`, its data survive `restart`.
  */
-export async function startRedis({ durable = false, args = [] } = {}) {
+export async function startRedis({ durable = false, sentinel = false, args = [], pickPort = freePort } = {}) {
   // By default Redis may answer before it has written, while the disk is slow, and a kill would lose that write.
   const storage = durable ? ['--appendonly', 'yes', '--appendfsync', 'always'] : ['--appendonly', 'no'];
   for (let tries = 1; ; tries++) {
-    const server = new RedisServer(await freePort(), [...storage, ...args]);
+    const server = new RedisServer(await pickPort(), sentinel ? args : ['--save', '', ...storage, ...args], sentinel);
     try {
       await server.start();
       return server;
@@ -47,10 +48,15 @@ class RedisServer {
   #folder = mkdtempSync(join(tmpdir(), 'dagwright-redis-'));
   #killOnExit = () => this.#child?.kill('SIGKILL');
 
-  constructor(port, args) {
+  constructor(port, args, isSentinel) {
     this.port = port;
     this.url = `redis://127.0.0.1:${port}`;
-    this.#args = ['--port', String(port), '--bind', '127.0.0.1', '--save', '', '--dir', this.#folder, ...args];
+    this.#args = ['--port', String(port), '--bind', '127.0.0.1', '--dir', this.#folder, ...args];
+    if (isSentinel) {
+      const file = join(this.#folder, 'sentinel.conf');
+      writeFileSync(file, '');
+      this.#args.unshift(file, '--sentinel');
+    }
     process.once('exit', this.#killOnExit);
   }
 
@@ -64,7 +70,7 @@ class RedisServer {
       child.once('exit', () => reject(new Error(`redis-server did not start:\n${log}`)));
       child.stdout.on('data', (text) => {
         log += text;
-        if (log.includes('Ready to accept connections')) resolve();
+        if (/Ready to accept connections|Sentinel ID is/.test(log)) resolve();
       });
     });
   }
@@ -100,8 +106,9 @@ class RedisServer {
   }
 }
 
-async function freePort() {
-  const probe = createServer().listen(0, '127.0.0.1');
+/** Rejects if the port that is `wanted` is taken. */
+export async function freePort(wanted = 0) {
+  const probe = createServer().listen(wanted, '127.0.0.1');
   await once(probe, 'listening');
   const { port } = probe.address();
   await new Promise((resolve) => probe.close(resolve));

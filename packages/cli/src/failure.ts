@@ -40,6 +40,8 @@ const FLAGS: readonly (readonly [RegExp, string])[] = [
   [/startWorker\(\)/g, 'The worker'],
   [/(?<=needs |Check |to )(?:the option )?"(listen|name|redis|prefix|lease|resources)"/g, '--$1'],
   [/(?<=needs |Check |in )(?:the option )?"url"/g, '--redis'],
+  [/(?<=needs |Check |in )"connection"/g, '--redis-options'],
+  [/"connection\.(\w+)"/g, '"$1" of --redis-options'],
   [/(?<=needs |Check )"workers"/g, '--connect'],
   [/^tcp\(\) has (.*) among its "workers"/, '--connect has $1'],
   [/, use another name, or delete it with engine\.deleteJob\(\)/, ', or give --resume another name'],

@@ -102,3 +102,4 @@ export { builtInClassOf, kindOf } from './values/kind-of.js';
 export { RemoteValue } from './values/remote-value.js';
 export { sizeOf } from './values/size-of.js';
 export { RedisAddress } from './plugins/redis-address.js';
+export type { RedisConnection, RedisNode, RedisServerOptions } from './plugins/redis-connection.js';

@@ -1,13 +1,5 @@
-import { DagwrightError, loadPeer, RedisAddress } from 'dagwright/core';
+import type { RedisAddress } from 'dagwright/core';
 import type { Redis, RedisOptions } from 'ioredis';
-
-/**
- * Loads the client class of ioredis, which is an optional peer.
- * @param owner What needs it, as it reads in a sentence, such as `redisStore()`.
- */
-export async function loadRedis(owner: string): Promise<typeof Redis> {
-  return (await loadPeer<typeof import('ioredis')>('ioredis', owner)).Redis;
-}
 
 /** A client that is not yet connected. Neither its socket nor its wait to reconnect keeps the process alive. */
 export function createClient(
@@ -17,8 +9,14 @@ export function createClient(
 ): Redis {
   const client = new Client(address.url, { ...options, lazyConnect: true, disconnectTimeout: 0 });
   client.on('connect', () => client.stream.unref());
-  client.on('reconnecting', () => (client as unknown as Reconnecting).reconnectTimeout?.unref());
-  return client;
+  return unreferenced(client);
+}
+
+/** Keeps a client's wait to reconnect, and that of its duplicates, from keeping the process alive. */
+export function unreferenced(client: Redis): Redis {
+  const duplicate = client.duplicate.bind(client);
+  client.duplicate = ((options?: object) => unreferenced(duplicate(options))) as Redis['duplicate'];
+  return client.on('reconnecting', () => (client as unknown as Reconnecting).reconnectTimeout?.unref());
 }
 
 /**
@@ -32,11 +30,6 @@ export function connect(client: Redis): Promise<void> {
 /** Closes the socket without waiting for replies. A client that has ended is left alone. */
 export function disconnect(client: Redis): void {
   if (client.status !== 'end') client.disconnect();
-}
-
-/** Whether a new connection would meet the same error. */
-export function isFinal(error: unknown): boolean {
-  return error instanceof DagwrightError || RedisAddress.isRefusal(error);
 }
 
 interface Reconnecting {

@@ -1,3 +1,6 @@
 // What the plugins that use Redis share. They import it as `#redis`, which nothing outside dagwright can.
-export { connect, createClient, disconnect, isFinal, loadRedis } from './client.js';
+export { connect, createClient, disconnect } from './client.js';
 export { Deadline, inTime } from './deadline.js';
+export { isFinal, isTemporary } from './errors.js';
+export { loadBullmq, loadRedis } from './peers.js';
+export { RedisServer, type ClientOptions } from './redis-server.js';

@@ -2,39 +2,39 @@ import type { Command } from 'commander';
 import { createEngine } from 'dagwright';
 import { DagwrightError, describe, quote, type Engine, type Store } from 'dagwright/core';
 import { inTermsOfFlags } from '../failure.js';
+import { connectionOptions, type RedisOptions } from '../options/cluster.js';
 import { openExistingStore } from '../options/store.js';
 import { repeated } from '../options/values.js';
 import { print, printJson } from '../terminal/output.js';
 import { figure, paint, printable, table } from '../terminal/style.js';
 
-interface Options {
+interface Options extends RedisOptions {
   readonly deleteJob?: string[];
   readonly clearCache?: boolean;
-  readonly prefix?: string;
   readonly json?: boolean;
 }
 
 const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
 
 export function addStore(program: Command): void {
-  program
+  const command = program
     .command('store')
     .description("list a store's jobs and size its cache, or delete them")
     .argument('<store>', 'a folder, or the URL of a Redis')
     .option('--delete-job <name>', 'forget this job; may be repeated', repeated)
-    .option('--clear-cache', 'empty the cache, and leave the jobs')
-    .option('--prefix <name>', 'the start of all keys in Redis')
-    .action(async (place: string, options: Options) => {
-      const store = await openExistingStore(place, options.prefix);
-      const engine = createEngine({ store });
-      try {
-        await manage(engine, store, options);
-      } catch (error) {
-        throw inTermsOfFlags(error);
-      } finally {
-        await engine.close();
-      }
-    });
+    .option('--clear-cache', 'empty the cache, and leave the jobs');
+  for (const option of connectionOptions()) command.addOption(option);
+  command.action(async (place: string, options: Options) => {
+    const store = await openExistingStore(place, options);
+    const engine = createEngine({ store });
+    try {
+      await manage(engine, store, options);
+    } catch (error) {
+      throw inTermsOfFlags(error);
+    } finally {
+      await engine.close();
+    }
+  });
 }
 
 async function manage(engine: Engine, store: Store, { deleteJob = [], clearCache, json }: Options): Promise<void> {

@@ -1,9 +1,10 @@
+import { RedisServer } from '#redis';
 import type { Command } from 'commander';
-import { RedisAddress, rules, type Resources } from 'dagwright/core';
+import { rules, type Resources } from 'dagwright/core';
 import type { RunningWorker } from 'dagwright/transports';
 import { Failure, inTermsOfFlags } from '../failure.js';
 import { readBytes } from '../files/disk.js';
-import { clusterToken, redisOptions, redisUrl, type RedisOptions } from '../options/cluster.js';
+import { clusterToken, redisOptions, redisTarget, type RedisOptions } from '../options/cluster.js';
 import { numberBy, resources } from '../options/values.js';
 import { print, printJson, tell, warn } from '../terminal/output.js';
 import { onStop } from '../terminal/signals.js';
@@ -44,8 +45,10 @@ export function addWorker(program: Command): void {
 
 async function serve(tasks: string, options: Options): Promise<void> {
   const { listen, name, threads, slots, resources: capacity, prefix, lease } = options;
-  const byEnvironment = listen === undefined && Boolean(process.env.DAGWRIGHT_REDIS_URL);
-  const redis = redisUrl(options.redis ?? (byEnvironment || undefined));
+  const { DAGWRIGHT_REDIS_URL, DAGWRIGHT_REDIS_OPTIONS } = process.env;
+  const byEnvironment = listen === undefined && Boolean(DAGWRIGHT_REDIS_URL || DAGWRIGHT_REDIS_OPTIONS);
+  const usesRedis = byEnvironment || (options.redis ?? options.redisOptions) !== undefined;
+  const redis = usesRedis ? await redisTarget(options) : undefined;
   const { startWorker } = await import('dagwright/transports');
   const worker = await startWorker({
     tasks,
@@ -54,7 +57,8 @@ async function serve(tasks: string, options: Options): Promise<void> {
     threads,
     slots,
     resources: capacity,
-    redis,
+    redis: redis?.url,
+    ...(redis?.connection && { connection: redis.connection }),
     prefix,
     lease,
     token: clusterToken(),
@@ -68,7 +72,7 @@ async function serve(tasks: string, options: Options): Promise<void> {
     },
     () => void worker.close({ timeout: 0 }),
   );
-  announce(worker, redis && new RedisAddress('--redis', { url: redis }).host, options.json);
+  announce(worker, redis && new RedisServer('--redis', redis).host, options.json);
   await worker.closed;
 }
 

@@ -3,7 +3,7 @@ import { createEngine } from 'dagwright';
 import { rules, type Engine, type Resources, type Transport } from 'dagwright/core';
 import { readBytes } from '../files/disk.js';
 import type { Container } from '../files/exported-container.js';
-import { clusterToken, redisOptions, redisUrl, type RedisOptions } from './cluster.js';
+import { clusterToken, redisOptions, redisTarget, type RedisOptions } from './cluster.js';
 import { allocatorOption, createAllocator, type AllocatorName } from './planning.js';
 import { openStore } from './store.js';
 import { numberBy, resources } from './values.js';
@@ -47,21 +47,21 @@ export async function engineFor(flags: EngineFlags, tasks: string, container: Co
     resources: flags.resources,
     transports: await transportsFor(flags, tasks),
     allocator: allocator && (await createAllocator(allocator)),
-    store: store === undefined ? undefined : await openStore(store, flags.prefix),
+    store: store === undefined ? undefined : await openStore(store, flags),
     grace,
     container,
   });
 }
 
 async function transportsFor(flags: EngineFlags, tasks: string): Promise<Transport[]> {
-  const { threads: size, connect, tlsCa, prefix } = flags;
-  const url = redisUrl(flags.redis);
-  if ((size ?? connect ?? url) === undefined) return [];
+  const { threads: size, connect, tlsCa } = flags;
+  const redis = flags.redis === undefined ? undefined : await redisTarget(flags);
+  if ((size ?? connect ?? redis) === undefined) return [];
   const { threads, tcp, bullmq } = await import('dagwright/transports');
   const tls = tlsCa === undefined ? flags.tls : { ca: await readBytes(tlsCa) };
   return [
     ...(size === undefined ? [] : [threads({ tasks, size })]),
     ...(connect === undefined ? [] : [tcp({ workers: connect, token: clusterToken(), tls })]),
-    ...(url === undefined ? [] : [bullmq({ url, prefix })]),
+    ...(redis === undefined ? [] : [bullmq({ ...redis, url: redis.url! })]),
   ];
 }

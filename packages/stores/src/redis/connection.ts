@@ -1,6 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import { connect, createClient, disconnect, isFinal, loadRedis } from '#redis';
-import type { RedisAddress } from 'dagwright/core';
+import { connect, disconnect, isFinal, type RedisServer } from '#redis';
 import type { Redis } from 'ioredis';
 import { SCRIPTS, type ScriptCommands } from './scripts.js';
 
@@ -14,7 +13,7 @@ const nextTick = process.nextTick.bind(process);
 
 /** A connection that is made when it is needed, made again when it is lost, and keeps no idle process alive. */
 export class Connection {
-  readonly #address: RedisAddress;
+  readonly #server: RedisServer;
   readonly #timeout: number;
   readonly #channel: string | undefined;
   #client: Client | undefined;
@@ -29,8 +28,8 @@ export class Connection {
   #unsent = 0;
 
   /** With a `channel`, it stays subscribed to that until it is closed, which shows that this process lives. */
-  constructor(address: RedisAddress, timeout: number, channel?: string) {
-    this.#address = address;
+  constructor(server: RedisServer, timeout: number, channel?: string) {
+    this.#server = server;
     this.#timeout = timeout;
     this.#channel = channel;
   }
@@ -48,8 +47,8 @@ export class Connection {
           return reply;
         } catch (error) {
           const isSilent = this.#silence >= TICKS;
-          if (isSilent) throw this.#address.explain(new Error(`no answer within ${this.#timeout} ms`));
-          if (isFinal(error) || !this.#wasOpen || tries > TICKS) throw this.#address.explain(error);
+          if (isSilent) throw this.#server.explain(new Error(`no answer within ${this.#timeout} ms`));
+          if (isFinal(error) || !this.#wasOpen || tries > TICKS) throw this.#server.explain(error);
           if (tries > 1) await setTimeout(this.#timeout / TICKS, undefined, { ref: false });
         }
       }
@@ -88,12 +87,12 @@ export class Connection {
   }
 
   async #connect(): Promise<Client> {
-    const client = createClient(await loadRedis('redisStore()'), this.#address, {
+    const client = (await this.#server.createClient({
       retryStrategy: null,
       connectTimeout: 0,
       enableReadyCheck: false,
       scripts: SCRIPTS,
-    }) as Client;
+    })) as Client;
     this.#client = client;
     client.on('end', () => this.#lost(client));
     try {

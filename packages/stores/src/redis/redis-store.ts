@@ -1,13 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { checkOptions, DagwrightError, quote, RedisAddress, rules } from 'dagwright/core';
-import type { CacheSize, Journal, JournalReader, Store } from 'dagwright/core';
+import { RedisServer } from '#redis';
+import { checkOptions, DagwrightError, quote, rules } from 'dagwright/core';
+import type { CacheSize, Journal, JournalReader, RedisServerOptions, Store } from 'dagwright/core';
 import { BYTES_IN_MEMORY, LIMIT_RULES, type Limits } from '../limits.js';
 import { Connection, type Client } from './connection.js';
 import { rootOf } from './scripts.js';
 
-export interface RedisStoreOptions extends Limits {
-  /** `redis://[user:password@]host[:port][/database]`, or `rediss://` for TLS. */
-  readonly url: string | URL;
+export interface RedisStoreOptions extends RedisServerOptions, Limits {
   /** Starts every key. Stores with the same prefix share their cache and jobs. Default: `dagwright`. */
   readonly prefix?: string;
   /** The milliseconds for which Redis may be silent or away before a call rejects with UNREACHABLE. Default: 4,000. */
@@ -36,12 +35,12 @@ class RedisStore implements Store {
   /** Zero for none. */
   readonly #maxAge: number;
 
-  constructor(address: RedisAddress, options: RedisStoreOptions) {
-    const { prefix = 'dagwright', timeout = 4000, maxBytes = BYTES_IN_MEMORY, maxAge = Infinity } = options;
+  constructor(server: RedisServer, options: RedisStoreOptions) {
+    const { timeout = 4000, maxBytes = BYTES_IN_MEMORY, maxAge = Infinity } = options;
     this.bestEffort = options.bestEffort ?? false;
-    this.#connect = (channel) => new Connection(address, Math.min(timeout, 2 ** 31), channel);
+    this.#connect = (channel) => new Connection(server, Math.min(timeout, 2 ** 31), channel);
     this.#connection = this.#connect();
-    this.#root = rootOf(prefix);
+    this.#root = rootOf(server.root);
     this.#maxBytes = toWhole(maxBytes);
     this.#maxAge = maxAge === Infinity ? 0 : toWhole(maxAge);
   }
@@ -158,13 +157,14 @@ function tooLarge(name: string, key: string, entry: Uint8Array): DagwrightError 
 
 /** Keeps results in Redis or Valkey, for processes on any machine. Needs the package `ioredis`. */
 export function redisStore(options: RedisStoreOptions): Store {
-  const address = new RedisAddress('redisStore()', options);
+  const server = new RedisServer('redisStore()', options);
   checkOptions('redisStore()', options, {
     url: rules.anything,
+    connection: rules.anything,
     prefix: rules.name,
     timeout: rules.timeout,
     bestEffort: rules.boolean,
     ...LIMIT_RULES,
   });
-  return new RedisStore(address, options);
+  return new RedisStore(server, options);
 }

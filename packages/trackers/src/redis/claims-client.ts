@@ -1,12 +1,11 @@
-import { connect, createClient, Deadline, disconnect, isFinal, loadRedis } from '#redis';
-import { DagwrightError, type RedisAddress } from 'dagwright/core';
+import { connect, Deadline, disconnect, isFinal, type RedisServer } from '#redis';
+import { DagwrightError } from 'dagwright/core';
 import type { Redis } from 'ioredis';
 import { renewOnThread } from './renew-on-thread.js';
 import { keyPrefix, CLAIMS } from './claims-script.js';
 
 export interface ClaimsSettings {
-  readonly address: RedisAddress;
-  readonly prefix: string;
+  readonly server: RedisServer;
   readonly lease: number;
   readonly timeout: number;
   /** What this process holds, which the server is told on each new connection. */
@@ -44,13 +43,13 @@ export class ClaimsClient {
 
   constructor(settings: ClaimsSettings) {
     this.#settings = settings;
-    this.#prefix = keyPrefix(settings.prefix);
-    this.#channel = `${this.#prefix}room:${settings.address.database}`;
+    this.#prefix = keyPrefix(settings.server.root);
+    this.#channel = `${this.#prefix}room:${settings.server.database}`;
   }
 
   /** Runs an operation, over new connections if need be, until the timeout. */
   async run(operation: string, input: object): Promise<unknown> {
-    const { address, timeout } = this.#settings;
+    const { server, timeout } = this.#settings;
     const deadline = new Deadline(timeout, true);
     try {
       for (;;) {
@@ -59,7 +58,7 @@ export class ClaimsClient {
         } catch (error) {
           if (this.#closed) throw closedError();
           const wasNeverThere = !this.#wasOpen && (error as { code?: string }).code === 'ECONNREFUSED';
-          if (deadline.isNear || wasNeverThere || isFinal(error)) throw address.explain(error);
+          if (deadline.isNear || wasNeverThere || isFinal(error)) throw server.explain(error);
           await new Promise((resolve) => setTimeout(resolve, RETRY_DELAY));
         }
       }
@@ -82,8 +81,14 @@ export class ClaimsClient {
   /** From now on the lease also outlasts a task that blocks this thread. */
   guardLease(): void {
     if (this.#closed) return;
-    const { address, lease } = this.#settings;
-    this.#stopThread ??= renewOnThread({ url: address.url, key: `${this.#prefix}leases`, holder: this.#holder, lease });
+    const { server, lease } = this.#settings;
+    this.#stopThread ??= renewOnThread({
+      connection: server.settings,
+      prefix: server.root,
+      key: `${this.#prefix}leases`,
+      holder: this.#holder,
+      lease,
+    });
   }
 
   async close(): Promise<void> {
@@ -123,18 +128,17 @@ export class ClaimsClient {
   }
 
   async #connect(): Promise<Connection> {
-    const { address, timeout, holdings, onRoom } = this.#settings;
+    const { server, timeout, holdings, onRoom } = this.#settings;
     const epoch = ++this.#epoch;
-    const Redis = await loadRedis('redisTracker()');
-    if (epoch !== this.#epoch) throw new Error('the connection was given up');
-    const client = createClient(Redis, address, {
+    const client = (await server.createClient({
       retryStrategy: null,
       connectTimeout: Math.ceil(timeout),
       enableReadyCheck: false,
       // RESP3 lets one connection listen and command, so no news falls between a refusal and a subscription.
       protocol: 3,
       scripts: { claims: { lua: CLAIMS, numberOfKeys: 0 } },
-    }) as Connection['client'];
+    })) as Connection['client'];
+    if (epoch !== this.#epoch) throw new Error('the connection was given up');
     this.#client = client;
     client.on('message', (_channel, machine: string) => onRoom(machine));
     await connect(client);

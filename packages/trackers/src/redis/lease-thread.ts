@@ -1,25 +1,26 @@
 // The thread that renewOnThread starts.
 import { parentPort } from 'node:worker_threads';
-import { Redis } from 'ioredis';
-import type { LeaseMessage, Lease } from './renew-on-thread.js';
+import { disconnect, RedisServer } from '#redis';
 import { RENEW } from './claims-script.js';
+import type { LeaseMessage, Lease } from './renew-on-thread.js';
 
-const stops = new Map<string, () => void>();
+const stops = new Map<string, Promise<() => void>>();
 
-function keep({ url, key, holder, lease }: Lease): () => void {
-  const client = new Redis(url, { lazyConnect: true, maxRetriesPerRequest: 0, retryStrategy: () => lease / 8 });
+async function keep({ connection, prefix, key, holder, lease }: Lease): Promise<() => void> {
+  const server = new RedisServer('redisTracker()', { connection, prefix });
+  const client = await server.createClient({ maxRetriesPerRequest: 0, retryStrategy: () => lease / 8 });
   // The tracker meets the same errors, and reports them.
   client.on('error', () => {});
   const timer = setInterval(() => void client.eval(RENEW, 1, key, holder, lease).catch(() => {}), lease / 4);
   return () => {
     clearInterval(timer);
-    client.disconnect();
+    disconnect(client);
   };
 }
 
 parentPort!.on('message', (message: LeaseMessage) => {
   if (typeof message === 'string') {
-    stops.get(message)?.();
+    void stops.get(message)?.then((stop) => stop());
     stops.delete(message);
   } else {
     stops.set(message.holder, keep(message));

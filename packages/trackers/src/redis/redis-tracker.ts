@@ -1,21 +1,20 @@
+import { RedisServer } from '#redis';
 import {
   checkOptions,
   checkResources,
   fromGrains,
   quote,
-  RedisAddress,
   rules,
   toGrains,
   type Claim,
   type ClaimRequest,
+  type RedisServerOptions,
   type ResourceTracker,
   type Resources,
 } from 'dagwright/core';
 import { ClaimsClient } from './claims-client.js';
 
-export interface RedisTrackerOptions {
-  /** `redis://[user:password@]host[:port][/database]`, or `rediss://` for TLS. */
-  readonly url: string | URL;
+export interface RedisTrackerOptions extends RedisServerOptions {
   /** Starts every key. Trackers with the same prefix share their machines. Default: `dagwright`. */
   readonly prefix?: string;
   /** The milliseconds after which a dead process's claims come back. Default: 10,000. */
@@ -57,7 +56,7 @@ const partsOf = (resources: Resources): Part[] =>
     }));
 
 class RedisTracker implements ResourceTracker {
-  readonly #server: ClaimsClient;
+  readonly #client: ClaimsClient;
   /** What this tracker registered and holds, with which it restores a server that lost it. */
   readonly #machines = new Map<string, object>();
   readonly #claims = new Map<Claim, Entry>();
@@ -68,10 +67,9 @@ class RedisTracker implements ResourceTracker {
   readonly #listeners = new Set<(machine: string) => void>();
   #lastId = 0;
 
-  constructor(address: RedisAddress, { prefix = 'dagwright', lease = 10_000, timeout = 4000 }: RedisTrackerOptions) {
-    this.#server = new ClaimsClient({
-      address,
-      prefix,
+  constructor(server: RedisServer, { lease = 10_000, timeout = 4000 }: RedisTrackerOptions) {
+    this.#client = new ClaimsClient({
+      server,
       lease: Math.ceil(lease),
       timeout,
       holdings: () => ({ machines: [...this.#machines.values()], claims: this.#heldClaims() }),
@@ -88,13 +86,13 @@ class RedisTracker implements ResourceTracker {
     const checked = checkResources(`The capacity of machine ${quote(machine)}`, capacity);
     const entry = { machine: escapeName(machine), capacity: JSON.stringify(checked), parts: partsOf(checked) };
     this.#machines.set(machine, entry);
-    await this.#server.run('register', entry);
+    await this.#client.run('register', entry);
   }
 
   async unregister(machine: string): Promise<void> {
     this.#machines.delete(machine);
     try {
-      await this.#server.run('unregister', { machine: escapeName(machine) });
+      await this.#client.run('unregister', { machine: escapeName(machine) });
     } finally {
       // Only now, so as to include the claims that were on their way.
       for (const claim of this.#claims.keys()) if (claim.machine === machine) this.#claims.delete(claim);
@@ -123,10 +121,10 @@ class RedisTracker implements ResourceTracker {
     const wanted: Entry = { id: String(++this.#lastId), machine: escapeName(machine), parts, per };
     // Only an engine is known to ask again.
     const question = { ...wanted, takesTurns: request !== undefined };
-    let reply = await this.#server.run('request', question);
+    let reply = await this.#client.run('request', question);
     while (typeof reply === 'number') {
       await new Promise((resolve) => setTimeout(resolve, reply as number));
-      reply = await this.#server.run('request', question);
+      reply = await this.#client.run('request', question);
     }
     if (Array.isArray(reply)) {
       if (reply.length > 0) this.#announceAfter(wanted.machine, reply[0] as number);
@@ -139,7 +137,7 @@ class RedisTracker implements ResourceTracker {
     );
     const claim: Claim = { id: entry.id, machine, cost, units: Object.fromEntries(units) };
     this.#claims.set(claim, entry);
-    this.#server.guardLease();
+    this.#client.guardLease();
     return claim;
   }
 
@@ -148,7 +146,7 @@ class RedisTracker implements ResourceTracker {
     if (entry === undefined) return;
     this.#claims.delete(claim);
     // It cannot fail: the next connection leaves the claim out, and without one the lease ends.
-    await this.#server.run('release', { id: entry.id }).catch(() => {});
+    await this.#client.run('release', { id: entry.id }).catch(() => {});
   }
 
   async releaseAfter(claim: Claim, milliseconds: number): Promise<void> {
@@ -159,13 +157,13 @@ class RedisTracker implements ResourceTracker {
     const timer = setTimeout(() => this.#timed.delete(entry), milliseconds).unref();
     this.#timed.set(entry, { ends: performance.now() + milliseconds, timer });
     // It cannot fail: the next connection says when the claim ends, and without one the lease ends.
-    await this.#server.run('releaseAfter', { id: entry.id, left: milliseconds }).catch(() => {});
+    await this.#client.run('releaseAfter', { id: entry.id, left: milliseconds }).catch(() => {});
   }
 
   watch(listener: (machine: string) => void): () => void {
     const own = (machine: string): void => listener(machine);
     this.#listeners.add(own);
-    this.#server.keepOpen();
+    this.#client.keepOpen();
     return () => void this.#listeners.delete(own);
   }
 
@@ -174,7 +172,7 @@ class RedisTracker implements ResourceTracker {
     this.#claims.clear();
     for (const timer of this.#wakeUps.values()) clearTimeout(timer);
     for (const { timer } of this.#timed.values()) clearTimeout(timer);
-    await this.#server.close();
+    await this.#client.close();
   }
 
   #heldClaims(): object[] {
@@ -184,7 +182,7 @@ class RedisTracker implements ResourceTracker {
   }
 
   async #read(machine: string): Promise<{ capacity: Resources; fields: Map<string, string> }> {
-    const list = (await this.#server.run('read', { machine: escapeName(machine) })) as string[];
+    const list = (await this.#client.run('read', { machine: escapeName(machine) })) as string[];
     const fields = new Map<string, string>();
     for (let index = 0; index < list.length; index += 2) fields.set(list[index], list[index + 1]);
     return { capacity: JSON.parse(fields.get('capacity') ?? '{}') as Resources, fields };
@@ -219,16 +217,17 @@ export function redisTracker(options: RedisTrackerOptions): ResourceTracker & {
   watch(listener: (machine: string) => void): () => void;
   close(): Promise<void>;
 } {
-  const address = new RedisAddress('redisTracker()', options);
+  const server = new RedisServer('redisTracker()', options);
   const duration = {
     expected: 'a number of milliseconds, 100 or more',
     accepts: (value: unknown) => rules.milliseconds.accepts(value) && (value as number) >= 100,
   };
   checkOptions('redisTracker()', options, {
     url: rules.anything,
+    connection: rules.anything,
     prefix: rules.name,
     lease: duration,
     timeout: duration,
   });
-  return new RedisTracker(address, options);
+  return new RedisTracker(server, options);
 }

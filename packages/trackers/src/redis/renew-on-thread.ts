@@ -1,7 +1,9 @@
 import type { Worker } from 'node:worker_threads';
+import type { RedisConnection } from 'dagwright/core';
 
 export interface Lease {
-  readonly url: string;
+  readonly connection: RedisConnection;
+  readonly prefix: string;
   readonly key: string;
   readonly holder: string;
   /** Milliseconds. */
@@ -27,7 +29,11 @@ export function renewOnThread(lease: Lease): () => void {
   clearTimeout(linger);
   leases++;
   thread ??= startThread();
-  thread?.postMessage(lease satisfies LeaseMessage);
+  try {
+    thread?.postMessage(lease satisfies LeaseMessage);
+  } catch {
+    // The options cannot be copied.
+  }
   return () => {
     thread?.postMessage(lease.holder satisfies LeaseMessage);
     if (--leases === 0) linger = setTimeout(stopThread, LINGER).unref();
