@@ -2,5 +2,6 @@
 export { connect, createClient, disconnect } from './client.js';
 export { Deadline, inTime } from './deadline.js';
 export { isFinal, isTemporary } from './errors.js';
+export { HISTORY } from './history.js';
 export { loadBullmq, loadRedis } from './peers.js';
 export { RedisServer, type ClientOptions } from './redis-server.js';

@@ -26,10 +26,17 @@ export class RedisServer {
   readonly database: number;
   /** Starts every key and channel: the prefix, which on a Cluster is made a hash tag. */
   readonly root: string;
-  readonly settings: RedisConnection;
+  /** Whether Sentinels or a Cluster replace a primary that is gone, which is then worth waiting for. */
+  readonly failsOver: boolean;
+  readonly #settings: RedisConnection;
   readonly #circumstances: Circumstances;
   readonly #topology: Topology | undefined;
   #finder: PrimaryFinder | undefined;
+
+  /** Only checks `url` and `connection`. */
+  static check(owner: string, options: RedisServerOptions): void {
+    settingsOf(owner, options, 'url');
+  }
 
   /**
    * Checks `url` and `connection`. Call it before `checkOptions`, which would quote a URL in the place of the options.
@@ -37,13 +44,14 @@ export class RedisServer {
    * @param urlOption What the user calls the URL.
    */
   constructor(owner: string, options: RedisServerOptions & { readonly prefix?: string }, urlOption = 'url') {
-    const settings = (this.settings = settingsOf(owner, options, urlOption));
+    const settings = (this.#settings = settingsOf(owner, options, urlOption));
     const { prefix = 'dagwright' } = options;
     const isCluster = settings.cluster !== undefined;
     this.root = isCluster && typeof prefix === 'string' ? withHashTag(owner, prefix) : prefix;
     if (isCluster) this.#topology = clusterTopology(this.root, settings);
     else if (settings.sentinels !== undefined) this.#topology = sentinelTopology(owner, settings);
     this.host = this.#topology?.seeds.map(nameOf).join(', ') ?? settings.path ?? nameOf(endpointOf(settings));
+    this.failsOver = this.#topology !== undefined;
     this.database = Number(settings.db ?? 0);
     const option = options.url === undefined ? 'connection' : urlOption;
     this.#circumstances = { owner, host: this.host, option, isCluster };
@@ -72,7 +80,7 @@ export class RedisServer {
       finder?.doubt();
       return options.retryStrategy === null ? RECONNECT : RECONNECT_AND_RESEND;
     };
-    return createClient(Client, this.settings, { reconnectOnError, ...options }, finder);
+    return createClient(Client, this.#settings, { reconnectOnError, ...options }, finder);
   }
 
   /** What a client's error means to the user. It never shows a password or a key. */

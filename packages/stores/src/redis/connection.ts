@@ -1,12 +1,16 @@
 import { setTimeout } from 'node:timers/promises';
-import { connect, disconnect, isFinal, type RedisServer } from '#redis';
+import { connect, disconnect, isFinal, isTemporary, type RedisServer } from '#redis';
 import type { Redis } from 'ioredis';
 import { SCRIPTS, type ScriptCommands } from './scripts.js';
 
 export type Client = Redis & ScriptCommands;
 
+type Subscribe = (client: Client) => Promise<unknown>;
+
 /** The timeout is counted in ticks, not time, so that a task which blocks this thread does not use it up. */
 const TICKS = 10;
+/** Milliseconds between tries. */
+const LONGEST_PAUSE = 100;
 
 /** Taken now, since fake timers replace it. */
 const nextTick = process.nextTick.bind(process);
@@ -15,46 +19,62 @@ const nextTick = process.nextTick.bind(process);
 export class Connection {
   readonly #server: RedisServer;
   readonly #timeout: number;
-  readonly #channel: string | undefined;
+  readonly #subscribe: Subscribe | undefined;
   #client: Client | undefined;
   #ready: Promise<Client> | undefined;
   #wasOpen = false;
   #isClosing = false;
   #calls = 0;
+  #keepingAlive = 0;
   #clock: NodeJS.Timeout | undefined;
   /** Ticks with calls under way and no sign of the server. */
   #silence = 0;
   #read = 0;
   #unsent = 0;
 
-  /** With a `channel`, it stays subscribed to that until it is closed, which shows that this process lives. */
-  constructor(server: RedisServer, timeout: number, channel?: string) {
+  constructor(server: RedisServer, timeout: number, subscribe?: Subscribe) {
     this.#server = server;
     this.#timeout = timeout;
-    this.#channel = channel;
+    this.#subscribe = subscribe;
+  }
+
+  /** Another connection. From its first call it stays subscribed until it is closed, which shows that this process lives. */
+  subscriber(subscribe: Subscribe): Connection {
+    return new Connection(this.#server, this.#timeout, subscribe);
   }
 
   /** `command` must be safe to send twice. */
   async call<Reply>(command: (client: Client) => Promise<Reply>, keepsAlive = true): Promise<Reply> {
     if (this.#calls++ === 0) this.#silence = 0;
     this.#clock ??= setInterval(() => this.#tick(), this.#timeout / TICKS).unref();
-    if (keepsAlive) this.#clock.ref();
+    if (keepsAlive && this.#keepingAlive++ === 0) this.#clock.ref();
     try {
+      const pause = Math.min(LONGEST_PAUSE, this.#timeout / TICKS);
+      let cause: unknown;
       for (let tries = 1; ; tries++) {
         try {
           const reply = await command(corked(await (this.#ready ??= this.#connect())));
           this.#silence = 0;
           return reply;
         } catch (error) {
-          const isSilent = this.#silence >= TICKS;
-          if (isSilent) throw this.#server.explain(new Error(`no answer within ${this.#timeout} ms`));
-          if (isFinal(error) || !this.#wasOpen || tries > TICKS) throw this.#server.explain(error);
-          if (tries > 1) await setTimeout(this.#timeout / TICKS, undefined, { ref: false });
+          if (!isHangUp(error)) cause = error;
+          if (this.#silence >= TICKS)
+            throw this.#server.explain(cause ?? new Error(`no answer within ${this.#timeout} ms`));
+          const mayComeBack = this.#wasOpen || this.#server.failsOver || isTemporary(error);
+          if (isFinal(error) || !mayComeBack || tries * pause > this.#timeout)
+            throw this.#server.explain(cause ?? error);
+          if (tries > 1) await setTimeout(pause, undefined, { ref: false });
         }
       }
     } finally {
+      if (keepsAlive && --this.#keepingAlive === 0) this.#clock?.unref();
       if (--this.#calls === 0) this.#rest();
     }
+  }
+
+  /** For a subscriber whose server is no longer the primary. */
+  reconnect(): void {
+    if (this.#client !== undefined && this.#calls === 0) this.#lost(this.#client);
   }
 
   /** Hangs up once the calls under way are done. A later call connects again. */
@@ -64,7 +84,6 @@ export class Connection {
   }
 
   #rest(): void {
-    this.#clock?.unref();
     if (!this.#isClosing) return;
     this.#isClosing = this.#wasOpen = false;
     this.#hangUp();
@@ -97,7 +116,7 @@ export class Connection {
     client.on('end', () => this.#lost(client));
     try {
       await connect(client);
-      if (this.#channel !== undefined) await client.subscribe(this.#channel);
+      await this.#subscribe?.(client);
     } catch (error) {
       this.#lost(client);
       throw error;
@@ -109,12 +128,12 @@ export class Connection {
   #lost(client: Client): void {
     if (client !== this.#client) return;
     this.#hangUp();
-    if (this.#channel !== undefined && this.#calls === 0) void this.#subscribeAgain();
+    if (this.#subscribe !== undefined && this.#calls === 0) void this.#subscribeAgain();
   }
 
   async #subscribeAgain(): Promise<void> {
     while (this.#wasOpen && this.#client === undefined) {
-      await this.call(async () => {}, false).catch(() => setTimeout(this.#timeout, undefined, { ref: false }));
+      await this.call(async () => {}, false).catch(() => setTimeout(LONGEST_PAUSE, undefined, { ref: false }));
     }
   }
 
@@ -125,6 +144,9 @@ export class Connection {
     disconnect(client);
   }
 }
+
+/** All that ioredis says of a command whose connection has ended. */
+const isHangUp = (error: unknown): boolean => (error as Error).message === 'Connection is closed.';
 
 /** Commands of one moment leave in one write, which costs more than all else that a small command does. */
 function corked(client: Client): Client {

@@ -1,14 +1,24 @@
+import { HISTORY } from '#redis';
+
 /*
  * What a store keeps in Redis, under `PREFIX:store:1:`, where 1 is the version of this layout:
  *
  *   entry:KEY       a cache entry, which expires after maxAge
  *   used, sizes     for each cache key, when it was last used (a sorted set) and its bytes (a hash, with the `total`)
  *   journal:NAME    a hash of a job's entries. NAME is in JSON
- *   holder:NAME     the channel to which the job's holder is subscribed. With no subscriber, the job is free
+ *   holder:NAME     the channel to which the job's holder is subscribed. With no subscriber, the job is free. The channel
+ *                   ends with `@` and the server's history, so that a holder which has yet to find a new primary shows
  *
  * Each script may be run twice with no harm, so one whose reply was lost is sent again.
  */
 export const rootOf = (prefix: string): string => `${prefix}:store:1:`;
+
+export type JobKeys = readonly [holder: string, journal: string];
+
+/** The server's default `proto-max-bulk-len`. It answers anything longer by hanging up. */
+export const LARGEST_ENTRY = 512 * 2 ** 20;
+
+export const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** Takes the root. */
 const CACHE = `
@@ -36,10 +46,26 @@ local function forget(old)
 end
 `;
 
-/** Takes the holder's key. */
-const IS_HELD_BY_OTHER = `
+/** Takes the holder's key and the journal's, and then how the caller's channels start. */
+const JOB = `
 local holder = redis.call('GET', KEYS[1])
-local isHeld = holder and holder ~= ARGV[1] and redis.call('PUBSUB', 'NUMSUB', holder)[2] > 0
+local isOwn = holder and ARGV[1] ~= '' and holder:sub(1, #ARGV[1]) == ARGV[1]
+local function subscribers(channel) return redis.call('PUBSUB', 'NUMSUB', channel)[2] end
+-- A replica may be out of date. This write changes nothing, but makes one answer READONLY instead.
+local function asPrimary(reply)
+  redis.call('PERSIST', KEYS[1])
+  return reply
+end
+`;
+
+/** Also takes whether the caller has waited for a holder from an earlier history. */
+const UNLESS_HELD = `${HISTORY}${JOB}
+local now = history()
+if holder and not isOwn then
+  if subscribers(holder) > 0 then return asPrimary(false) end
+  local seen = holder:match('@(%x+)$')
+  if seen and seen ~= now and ARGV[2] == '0' then return asPrimary('UNSEEN') end
+end
 `;
 
 export const SCRIPTS = {
@@ -83,30 +109,35 @@ export const SCRIPTS = {
       for _, old in ipairs(redis.call('ZRANGE', used, 0, ARGV[2] - 1)) do forget(old) end
       if redis.call('EXISTS', used) == 0 then redis.call('DEL', sizes) end`,
   },
-  // These take the holder's key and the journal's, and then the caller's channel.
+  /** Takes any key, so that a node of a Cluster which does not serve it says so. */
+  history: { numberOfKeys: 1, lua: `${HISTORY} return (history())` },
   openJournal: {
     numberOfKeys: 2,
-    lua: `${IS_HELD_BY_OTHER}
-      if isHeld then return false end
-      redis.call('SET', KEYS[1], ARGV[1])
-      return redis.call('HKEYS', KEYS[2])`,
+    lua: `${UNLESS_HELD}
+      redis.call('SET', KEYS[1], ARGV[1] .. now)
+      return now`,
   },
+  /** Also takes the history that the caller knows. A failover from that one may have lost the lock itself. */
+  renewJournal: {
+    numberOfKeys: 2,
+    lua: `${HISTORY}${JOB}
+      local now, before = history()
+      if not isOwn and (holder or before == '' or before ~= ARGV[2]) then return asPrimary(false) end
+      local count = subscribers(ARGV[1] .. now)
+      local channel = count > 0 and ARGV[1] .. now or holder or ARGV[1] .. before
+      if channel == holder then return asPrimary({ now, count }) end
+      redis.call('SET', KEYS[1], channel)
+      return { now, count }`,
+  },
+  /** Also takes keys and entries in turn. */
   record: {
     numberOfKeys: 2,
-    lua: `
-      if redis.call('GET', KEYS[1]) ~= ARGV[1] then return false end
-      return redis.call('HSET', KEYS[2], ARGV[2], ARGV[3])`,
+    lua: `${JOB}
+      if not isOwn then return asPrimary(false) end
+      return redis.call('HSET', KEYS[2], unpack(ARGV, 2))`,
   },
-  closeJournal: {
-    numberOfKeys: 2,
-    lua: `if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end`,
-  },
-  deleteJournal: {
-    numberOfKeys: 2,
-    lua: `${IS_HELD_BY_OTHER}
-      if isHeld then return false end
-      return redis.call('UNLINK', KEYS[1], KEYS[2])`,
-  },
+  closeJournal: { numberOfKeys: 2, lua: `${JOB} if isOwn then redis.call('DEL', KEYS[1]) end` },
+  deleteJournal: { numberOfKeys: 2, lua: `${UNLESS_HELD} return redis.call('UNLINK', KEYS[1], KEYS[2])` },
 };
 
 type Script = keyof typeof SCRIPTS;
