@@ -1,11 +1,14 @@
 import { connect, Deadline, disconnect, isFinal, type RedisServer } from '#redis';
 import { DagwrightError } from 'dagwright/core';
 import type { Redis } from 'ioredis';
+import type { PortableOptions } from './portable-options.js';
 import { renewOnThread } from './renew-on-thread.js';
 import { keyPrefix, CLAIMS } from './claims-script.js';
 
 export interface ClaimsSettings {
   readonly server: RedisServer;
+  /** The same server, for another thread. */
+  readonly portable: () => PortableOptions;
   readonly lease: number;
   readonly timeout: number;
   /** What this process holds, which the server is told on each new connection. */
@@ -57,7 +60,8 @@ export class ClaimsClient {
           return await this.#try(operation, input, deadline);
         } catch (error) {
           if (this.#closed) throw closedError();
-          const wasNeverThere = !this.#wasOpen && (error as { code?: string }).code === 'ECONNREFUSED';
+          const wasNeverThere =
+            !this.#wasOpen && !server.failsOver && (error as { code?: string }).code === 'ECONNREFUSED';
           if (deadline.isNear || wasNeverThere || isFinal(error)) throw server.explain(error);
           await new Promise((resolve) => setTimeout(resolve, RETRY_DELAY));
         }
@@ -81,10 +85,9 @@ export class ClaimsClient {
   /** From now on the lease also outlasts a task that blocks this thread. */
   guardLease(): void {
     if (this.#closed) return;
-    const { server, lease } = this.#settings;
+    const { portable, lease } = this.#settings;
     this.#stopThread ??= renewOnThread({
-      connection: server.settings,
-      prefix: server.root,
+      server: portable(),
       key: `${this.#prefix}leases`,
       holder: this.#holder,
       lease,
@@ -98,6 +101,7 @@ export class ClaimsClient {
     this.#closed = true;
     clearTimeout(this.#heartbeat);
     this.#stopThread?.();
+    this.#stopThread = undefined;
     await closing;
     this.#disconnect();
   }
@@ -134,21 +138,46 @@ export class ClaimsClient {
       retryStrategy: null,
       connectTimeout: Math.ceil(timeout),
       enableReadyCheck: false,
-      // RESP3 lets one connection listen and command, so no news falls between a refusal and a subscription.
-      protocol: 3,
       scripts: { claims: { lua: CLAIMS, numberOfKeys: 0 } },
     })) as Connection['client'];
     if (epoch !== this.#epoch) throw new Error('the connection was given up');
     this.#client = client;
-    client.on('message', (_channel, machine: string) => onRoom(machine));
     await connect(client);
-    await client.subscribe(this.#channel);
+    await this.#listen(client);
     const machines = await this.#send({ client, epoch }, 'open', { ...holdings(), returning: this.#wasOpen });
     this.#wasOpen = true;
     this.keepOpen();
+    if (this.#stopThread !== undefined) {
+      // The thread may need what the options' functions have said of this server.
+      this.#stopThread();
+      this.#stopThread = undefined;
+      this.guardLease();
+    }
     // Whatever was announced while nobody listened.
     for (const machine of machines as string[]) onRoom(machine);
     return { client, epoch };
+  }
+
+  /** News of room must not overtake a refusal from before it. With RESP3 both come through one connection. */
+  async #listen(client: Redis): Promise<void> {
+    const { onRoom } = this.#settings;
+    if (client.condition?.protocol === 3) {
+      await client.on('message', (_channel, machine: string) => onRoom(machine)).subscribe(this.#channel);
+      return;
+    }
+    const listener = client.duplicate();
+    client.once('end', () => disconnect(listener));
+    listener.once('end', () => disconnect(client));
+    listener.on(
+      'message',
+      (_channel, machine: string) =>
+        void client.ping().then(
+          () => onRoom(machine),
+          () => {},
+        ),
+    );
+    await connect(listener);
+    await listener.subscribe(this.#channel);
   }
 
   #disconnect(): void {

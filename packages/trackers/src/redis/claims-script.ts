@@ -1,3 +1,5 @@
+import { HISTORY } from '#redis';
+
 /** Changes when two releases could no longer share the keys below. */
 const LAYOUT = 1;
 
@@ -15,12 +17,14 @@ export const RENEW = `${NOW} redis.call('ZADD', KEYS[1], 'XX', now + ARGV[2], AR
  * Every operation of the tracker, each atomic. Times are the server's, so clocks need not agree. A tracker is a holder.
  *
  *     leases        sorted set: each holder, by when its lease ends
- *     holder:ID     hash: `epoch`, `claim:N` (JSON), and `machine:NAME` for each machine that it registered
+ *     holder:ID     hash: `epoch`, the server's `history`, `claim:N` (JSON), and `machine:NAME` for each machine that it
+ *                   registered
  *     machines      set of names
  *     machine:NAME  hash: `capacity` (JSON), `claims` (their number), and for each resource `limit:R`, `used:R` (both in
  *                   grains) and `units:R` (JSON: the grains in use of each unit)
  *     abandoned     sorted set: machines by when a holder that had registered them last ended
  *     settling      present while holders that lost their leases may still be restoring their claims
+ *     restoring     set: holders from before a restart or a failover, which may have claims that the server has lost
  *     rates:ID      hash: a holder's claims on rates, by N, until it says when they end
  *     rated         set: the holders that have such a hash
  *     endings:NAME  sorted set: a machine's timed claims, by when they end
@@ -34,12 +38,12 @@ export const RENEW = `${NOW} redis.call('ZADD', KEYS[1], 'XX', now + ARGV[2], AR
  *
  * Grains travel as strings, because cjson keeps only 14 digits of a number.
  */
-export const CLAIMS = `${NOW}
+export const CLAIMS = `${NOW}${HISTORY}
 local call = redis.call
 local prefix, channel, holder, epoch, lease, operation = unpack(ARGV, 1, 6)
 local input = cjson.decode(ARGV[7])
 local leases, machines, settling = prefix .. 'leases', prefix .. 'machines', prefix .. 'settling'
-local abandoned, rated = prefix .. 'abandoned', prefix .. 'rated'
+local abandoned, rated, restoring = prefix .. 'abandoned', prefix .. 'rated', prefix .. 'restoring'
 local function holderKey(id) return prefix .. 'holder:' .. id end
 local function machineKey(name) return prefix .. 'machine:' .. name end
 local function ratesKey(id) return prefix .. 'rates:' .. id end
@@ -156,6 +160,7 @@ local function dismiss(id)
   end
   call('DEL', holderKey(id))
   call('ZREM', leases, id)
+  call('SREM', restoring, id)
 end
 
 -- A claim is about to be made again, which the end of an earlier connection may have left as a timed one.
@@ -248,6 +253,33 @@ local function noteRefusal(claim)
   call('PEXPIRE', refused, WAITING_MS)
 end
 
+-- After a restart or a failover every holder must say again what it holds. Taking its epoch away makes it do so.
+local function noteHistory(current)
+  local holders, hasChanged = {}, false
+  for _, id in ipairs(call('ZRANGE', leases, 0, -1)) do
+    local known, seen = unpack(call('HMGET', holderKey(id), 'epoch', 'history'))
+    if known then holders[#holders + 1] = id end
+    if seen and seen ~= current then hasChanged = true end
+  end
+  if not hasChanged then return end
+  -- For holders of which even the lease was lost.
+  call('SET', settling, 1, 'PX', SETTLING_MS)
+  for _, id in ipairs(holders) do
+    call('HSET', holderKey(id), 'epoch', 0, 'history', current)
+    call('SADD', restoring, id)
+  end
+end
+
+-- Whether a holder that may have a lost claim on the machine has yet to say so. One with no machine may have any.
+local function awaitsHolder(machine)
+  for _, id in ipairs(call('SMEMBERS', restoring)) do
+    if call('HGET', holderKey(id), 'epoch') ~= '0' then call('SREM', restoring, id)
+    elseif call('HEXISTS', holderKey(id), 'machine:' .. machine) == 1 then return true
+    elseif not (' ' .. table.concat(call('HKEYS', holderKey(id)), ' ')):find(' machine:') then return true end
+  end
+  return false
+end
+
 local operations = {}
 
 -- Makes the server agree with what the holder knows that it holds.
@@ -256,7 +288,7 @@ function operations.open()
   if input.returning and not call('ZSCORE', leases, holder) then call('SET', settling, 1, 'PX', SETTLING_MS, 'NX') end
   dismiss(holder)
   call('ZADD', leases, now + lease, holder)
-  call('HSET', own, 'epoch', epoch)
+  call('HSET', own, 'epoch', epoch, 'history', (history()))
   for _, entry in ipairs(input.machines) do
     if call('HEXISTS', machineKey(entry.machine), 'capacity') == 0 then setCapacity(entry) end
     call('HSET', own, 'machine:' .. entry.machine, 1)
@@ -298,6 +330,7 @@ function operations.request()
   if wait >= 0 then return wait + 1 end
   local key = machineKey(input.machine)
   if call('HEXISTS', key, 'capacity') == 0 then return {} end
+  if awaitsHolder(input.machine) then return { TURN_MS } end
   dropTimed(input)
   local takesTurns, setAside, ends = input.takesTurns, {}, math.huge
   input.takesTurns = nil
@@ -328,6 +361,8 @@ function operations.releaseAfter()
   if claim then endAt(holder, claim, now + input.left) end
 end
 
+-- Before any lease is ended, since those of a snapshot may all have.
+if operation == 'open' then noteHistory((history())) end
 -- A release that knows nothing of rates dismisses a dead holder without them.
 if operation ~= 'request' and operation ~= 'release' and operation ~= 'releaseAfter' then
   for _, id in ipairs(call('SMEMBERS', rated)) do

@@ -13,6 +13,7 @@ import {
   type Resources,
 } from 'dagwright/core';
 import { ClaimsClient } from './claims-client.js';
+import { recordAnswers } from './portable-options.js';
 
 export interface RedisTrackerOptions extends RedisServerOptions {
   /** Starts every key. Trackers with the same prefix share their machines. Default: `dagwright`. */
@@ -41,6 +42,7 @@ interface Entry {
 
 type Timer = ReturnType<typeof setTimeout>;
 
+const OWNER = 'redisTracker()';
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Any string, even one with half a surrogate pair, as text that survives UTF-8. */
@@ -67,9 +69,12 @@ class RedisTracker implements ResourceTracker {
   readonly #listeners = new Set<(machine: string) => void>();
   #lastId = 0;
 
-  constructor(server: RedisServer, { lease = 10_000, timeout = 4000 }: RedisTrackerOptions) {
+  constructor(options: RedisTrackerOptions) {
+    const { lease = 10_000, timeout = 4000 } = options;
+    const [recording, portable] = recordAnswers(options);
     this.#client = new ClaimsClient({
-      server,
+      server: new RedisServer(OWNER, recording),
+      portable,
       lease: Math.ceil(lease),
       timeout,
       holdings: () => ({ machines: [...this.#machines.values()], claims: this.#heldClaims() }),
@@ -217,17 +222,17 @@ export function redisTracker(options: RedisTrackerOptions): ResourceTracker & {
   watch(listener: (machine: string) => void): () => void;
   close(): Promise<void>;
 } {
-  const server = new RedisServer('redisTracker()', options);
+  RedisServer.check(OWNER, options);
   const duration = {
     expected: 'a number of milliseconds, 100 or more',
     accepts: (value: unknown) => rules.milliseconds.accepts(value) && (value as number) >= 100,
   };
-  checkOptions('redisTracker()', options, {
+  checkOptions(OWNER, options, {
     url: rules.anything,
     connection: rules.anything,
     prefix: rules.name,
     lease: duration,
     timeout: duration,
   });
-  return new RedisTracker(server, options);
+  return new RedisTracker(options);
 }

@@ -1,9 +1,8 @@
 import type { Worker } from 'node:worker_threads';
-import type { RedisConnection } from 'dagwright/core';
+import type { PortableOptions } from './portable-options.js';
 
 export interface Lease {
-  readonly connection: RedisConnection;
-  readonly prefix: string;
+  readonly server: PortableOptions;
   readonly key: string;
   readonly holder: string;
   /** Milliseconds. */
@@ -32,7 +31,7 @@ export function renewOnThread(lease: Lease): () => void {
   try {
     thread?.postMessage(lease satisfies LeaseMessage);
   } catch {
-    // The options cannot be copied.
+    // So it is with options that cannot be copied, such as a `secureContext`.
   }
   return () => {
     thread?.postMessage(lease.holder satisfies LeaseMessage);
