@@ -29,6 +29,8 @@ export interface Store {
   clearCache?(): Awaitable<void>;
   /** If true, a failure of the cache is a warning and a miss. Otherwise the run rejects. */
   readonly bestEffort?: boolean;
+  /** If true, it has no cache. Pure nodes then run as others do, and cost no key and no look-up. */
+  readonly journalsOnly?: boolean;
   /** Lets go of connections and the like. What is stored stays. */
   close?(): Awaitable<void>;
 }
@@ -49,6 +51,11 @@ export interface JournalReader {
 export interface Journal extends JournalReader {
   /** Adds or replaces an entry, under any well-formed string. Once this is done, the entry outlives the process. */
   set(key: string, entry: Uint8Array): Awaitable<void>;
+  /**
+   * Asked before each call of the job. If it gives a promise, the call waits for that and holds nothing. Calls that are
+   * under way end, and are recorded.
+   */
+  paused?(): PromiseLike<void> | undefined;
   /** Lets others open the job. Called once, when no `set` is under way. */
   close(): Awaitable<void>;
 }

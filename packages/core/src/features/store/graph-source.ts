@@ -35,8 +35,9 @@ export function contextOf(
   shared: Omit<RunStoreContext, 'program' | 'view' | 'cached' | 'constants'>,
   keyed?: Map<unknown, KeyedValue>,
 ): RunStoreContext {
-  const cached = cachedNodes.get(program) ?? findCachedNodes(program);
-  if (keyed === undefined) cachedNodes.set(program, cached);
+  const { hasCache } = shared;
+  const cached = (hasCache ? cachedNodes.get(program) : undefined) ?? findCachedNodes(program, hasCache);
+  if (hasCache && keyed === undefined) cachedNodes.set(program, cached);
   const constants = new Constants(shared.codec, shared.watch, keyed);
   return { ...shared, program, view: program.view, cached, constants };
 }

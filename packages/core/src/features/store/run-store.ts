@@ -17,6 +17,7 @@ import { settled, type Pacer, type Steps } from './steps.js';
 export interface RunStoreContext extends HitContext {
   readonly reconciler: Reconciler | undefined;
   readonly pacer: Pacer;
+  readonly hasCache: boolean;
 }
 
 /** What a frame starts from. */
@@ -88,7 +89,9 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
   }
 
   lookUp(node: number, valueOf: (argument: number) => unknown): Awaitable<Found | undefined> {
-    return this.#context.pacer.perform(this.#lookUp(node, valueOf));
+    const { job, pacer } = this.#context;
+    if (this.looksUp(node) && job?.paused() === undefined) return pacer.perform(this.#lookUp(node, valueOf));
+    return job?.paused()?.then(() => (this.#released[node] === 1 ? undefined : this.lookUp(node, valueOf)));
   }
 
   canRun(node: number): boolean {
@@ -100,6 +103,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
   }
 
   begin(node: number): boolean {
+    if (this.#context.job?.paused() !== undefined) return false;
     if (!this.looksUp(node)) return true;
     this.#released[node] = 0;
     this.#spared.remove(node);

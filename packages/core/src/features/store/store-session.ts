@@ -58,6 +58,7 @@ export async function openSession(request: SessionRequest): Promise<StoreSession
     lastCalls,
     watch,
     pacer,
+    hasCache: store.journalsOnly !== true,
     suffix: '',
   });
   // What a journal holds stands in keys as its value, and the memo knows nothing of that.

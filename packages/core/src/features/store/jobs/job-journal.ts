@@ -49,6 +49,11 @@ export class JobJournal {
     return this.#journal.keys.length > 0;
   }
 
+  /** What a call must wait for, if anything. */
+  paused(): PromiseLike<void> | undefined {
+    return this.#journal.paused?.();
+  }
+
   /** Comes before all else. */
   *readIndex(): Steps<void> {
     for (const key of this.#journal.keys) yield this.#earlier.add(key);

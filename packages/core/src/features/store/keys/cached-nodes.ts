@@ -14,7 +14,7 @@ export interface CachedNodes {
   readonly earlyRank: Int32Array;
 }
 
-export function findCachedNodes({ view, order, states }: Program): CachedNodes {
+export function findCachedNodes({ view, order, states }: Program, hasCache: boolean): CachedNodes {
   const { edgeStart, edges } = view;
   const hasControls = view.table.controls.length > 0;
   const isCached = new Uint8Array(view.size);
@@ -24,7 +24,7 @@ export function findCachedNodes({ view, order, states }: Program): CachedNodes {
   const earlyInputs: number[] = [];
   const earlyRank = new Int32Array(view.size);
   let [count, earlyCount] = [0, 0];
-  for (let position = 0; position < order.length; position++) {
+  for (let position = 0; hasCache && position < order.length; position++) {
     const node = order[position];
     if (view.task(node)?.pure !== true || (hasControls && view.isTransient(node))) continue;
     isCached[(all[count++] = node)] = 1;
