@@ -70,6 +70,7 @@ test('require() works, for every part that needs no optional peer', () => {
     '/optimizers',
     '/formats',
     '/stores',
+    '/jobs',
   ];
   const program = `for (const part of ${JSON.stringify(parts)}) require('dagwright' + part);
     const { createEngine, Graph } = require('dagwright'), graph = new Graph(), one = graph.add(() => 'one');

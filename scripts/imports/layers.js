@@ -29,6 +29,7 @@ export const LAYERS = {
     ['attempts'],
     ['dispatch'],
   ],
+  'jobs/src/': [['stored'], ['redis'], ['queue', 'server']],
   'transports/src/': [
     ['encoding'],
     ['runtime'],

@@ -38,6 +38,7 @@ export class Failure extends DagwrightError {
 /** What the library calls an option, and what the command line calls it. */
 const FLAGS: readonly (readonly [RegExp, string])[] = [
   [/startWorker\(\)/g, 'The worker'],
+  [/^serve\(\)/, 'The server'],
   [/(?<=needs |Check |to )(?:the option )?"(listen|name|redis|prefix|lease|resources)"/g, '--$1'],
   [/(?<=needs |Check |in )(?:the option )?"url"/g, '--redis'],
   [/(?<=needs |Check |in )"connection"/g, '--redis-options'],

@@ -7,6 +7,7 @@ import { addOptimize } from './commands/optimize.js';
 import { addPlan } from './commands/plan.js';
 import { addReport } from './commands/report.js';
 import { addRun } from './commands/run.js';
+import { addServe } from './commands/serve.js';
 import { addStore } from './commands/store.js';
 import { addWorker } from './commands/worker.js';
 import { explainFailure, Failure, STATUS } from './failure.js';
@@ -31,7 +32,7 @@ export async function main(args: readonly string[]): Promise<void> {
       getOutHasColors: () => hasColour(process.stdout),
       getErrHasColors: () => hasColour(process.stderr),
     });
-  for (const add of [addRun, addInspect, addPlan, addOptimize, addConvert, addReport, addStore, addWorker, addDevices])
+  for (const add of [addRun, addInspect, addPlan, addOptimize, addConvert, addReport, addStore, addWorker, addServe, addDevices])
     add(program);
   for (const command of program.commands) command.option('--json', 'print JSON, for programs');
 

@@ -1,37 +1,46 @@
 import type { Command } from 'commander';
 import { createEngine } from 'dagwright';
 import { rules, type Engine, type Resources, type Transport } from 'dagwright/core';
+import type { Codec } from 'dagwright/transports';
 import { readBytes } from '../files/disk.js';
 import type { Container } from '../files/exported-container.js';
-import { clusterToken, redisOptions, redisTarget, type RedisOptions } from './cluster.js';
+import { clusterToken, redisOptions, redisTarget, type RedisOptions, type RedisTarget } from './cluster.js';
 import { allocatorOption, createAllocator, type AllocatorName } from './planning.js';
 import { openStore } from './store.js';
 import { numberBy, resources } from './values.js';
 
-export interface EngineFlags extends RedisOptions {
-  readonly tasks?: string;
-  readonly threads?: number;
+export interface FleetFlags extends RedisOptions {
   readonly connect?: string[];
   readonly tls?: boolean;
   readonly tlsCa?: string;
+}
+
+export interface EngineFlags extends FleetFlags {
+  readonly tasks?: string;
+  readonly threads?: number;
   readonly resources?: Resources;
   readonly allocator?: AllocatorName;
   readonly store?: string;
   readonly grace?: number;
 }
 
-export function engineOptions(command: Command): Command {
+export function tcpOptions(command: Command): Command {
   const addresses = (text: string, earlier: string[] = []): string[] => [...earlier, ...text.split(/\s*,\s*/)];
+  return command
+    .option('--connect <host:port,…>', 'run tasks on these workers, with the secret in DAGWRIGHT_TOKEN', addresses)
+    .option('--tls', 'encrypt those connections')
+    .option('--tls-ca <file>', 'and trust this authority, in PEM');
+}
+
+export function engineOptions(command: Command): Command {
   command
     .option('--tasks <module>', "the module that exports the tasks (default: the graph's own)")
     .option(
       '--threads <count>',
       'run tasks on this many threads (default: in the calling thread)',
       numberBy(rules.size),
-    )
-    .option('--connect <host:port,…>', 'run tasks on these workers, with the secret in DAGWRIGHT_TOKEN', addresses)
-    .option('--tls', 'encrypt those connections')
-    .option('--tls-ca <file>', 'and trust this authority, in PEM');
+    );
+  tcpOptions(command);
   for (const option of redisOptions('run tasks on the workers of this Redis')) command.addOption(option);
   return command
     .option('--resources <amounts>', "this machine's, such as cpu=8,gpu=1 (default: its cpu and memory)", resources)
@@ -54,14 +63,19 @@ export async function engineFor(flags: EngineFlags, tasks: string, container: Co
 }
 
 async function transportsFor(flags: EngineFlags, tasks: string): Promise<Transport[]> {
-  const { threads: size, connect, tlsCa } = flags;
-  const redis = flags.redis === undefined ? undefined : await redisTarget(flags);
-  if ((size ?? connect ?? redis) === undefined) return [];
-  const { threads, tcp, bullmq } = await import('dagwright/transports');
+  const { threads: size } = flags;
+  const fleet = await fleetFor(flags, flags.redis === undefined ? undefined : await redisTarget(flags));
+  return size === undefined ? fleet : [(await import('dagwright/transports')).threads({ tasks, size }), ...fleet];
+}
+
+/** The transports to the workers of `--connect`, and to those of this Redis. */
+export async function fleetFor(flags: FleetFlags, redis: RedisTarget | undefined, codec?: Codec): Promise<Transport[]> {
+  const { connect, tlsCa } = flags;
+  if ((connect ?? redis) === undefined) return [];
+  const { tcp, bullmq } = await import('dagwright/transports');
   const tls = tlsCa === undefined ? flags.tls : { ca: await readBytes(tlsCa) };
   return [
-    ...(size === undefined ? [] : [threads({ tasks, size })]),
-    ...(connect === undefined ? [] : [tcp({ workers: connect, token: clusterToken(), tls })]),
-    ...(redis === undefined ? [] : [bullmq({ ...redis, url: redis.url! })]),
+    ...(connect === undefined ? [] : [tcp({ workers: connect, token: clusterToken(), tls, codec })]),
+    ...(redis === undefined ? [] : [bullmq({ ...redis, url: redis.url!, codec })]),
   ];
 }

@@ -1,0 +1,50 @@
+import type { Link } from '../redis/link.js';
+import { readQueues } from '../redis/records.js';
+import { lackOf, type ServerDescription } from '../stored/needs.js';
+import type { QueueDescription } from '../stored/queue-description.js';
+
+/** A queue with unfinished jobs. */
+export interface BusyQueue {
+  readonly queue: string;
+  readonly hasActive: boolean;
+  /** When its next delayed job may start. */
+  readonly due?: number;
+  /** Of the job that it would give now, if any. */
+  readonly priority?: number;
+  readonly since?: number;
+}
+
+export async function readBacklog(link: Link, now = Date.now()): Promise<BusyQueue[]> {
+  return (await link.script<string[]>('backlog', now)).map((json) => JSON.parse(json) as BusyQueue);
+}
+
+/** The queues that one server can take from. */
+export class Backlog {
+  readonly #link: Link;
+  readonly #server: ServerDescription;
+  /** Undefined for one that it cannot serve. A queue's name is a hash of its description, so that never changes. */
+  #known = new Map<string, QueueDescription | undefined>();
+
+  constructor(link: Link, server: ServerDescription) {
+    this.#link = link;
+    this.#server = server;
+  }
+
+  /** Those that have a job now, in the order in which one queue would give those jobs, and when a delayed one is due next. */
+  async look(): Promise<{ ready: [string, QueueDescription][]; due: number }> {
+    const now = Date.now();
+    const all = await readBacklog(this.#link, now);
+    if (all.some(({ queue }) => !this.#known.has(queue))) {
+      const queues = [...(await readQueues(this.#link))];
+      this.#known = new Map(queues.map(([name, queue]) => [name, lackOf(queue.needs, this.#server) ? undefined : queue]));
+    }
+    const own = all.filter(({ queue }) => this.#known.get(queue) !== undefined);
+    return {
+      ready: own
+        .filter(({ priority }) => priority !== undefined)
+        .sort((a, b) => a.priority! - b.priority! || a.since! - b.since!)
+        .map(({ queue }) => [queue, this.#known.get(queue)!]),
+      due: own.reduce((first, { due = 0 }) => (due > now ? Math.min(first, due) : first), Infinity),
+    };
+  }
+}

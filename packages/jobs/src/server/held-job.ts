@@ -1,0 +1,71 @@
+import type { RunHandle } from 'dagwright/core';
+import type { TakenJob } from '../redis/bullmq-queues.js';
+import { keyInId } from '../redis/records.js';
+import type { QueueDescription } from '../stored/queue-description.js';
+import type { LockState } from './heartbeat.js';
+
+/** Why a server ends a job's run before its time. */
+export type Interruption = 'cancelled' | 'lost' | 'closing';
+
+/** A job, from when a server has its lock until it lets go. */
+export class HeldJob implements TakenJob {
+  readonly key: string;
+  readonly queue: string;
+  readonly id: string;
+  readonly token: string;
+  readonly description: QueueDescription;
+  interruption: Interruption | undefined;
+  run: RunHandle | undefined;
+  #lockedUntil: number;
+  #isDraining = false;
+  #pause: { readonly over: Promise<void>; readonly end: () => void } | undefined;
+
+  constructor({ queue, id, token }: TakenJob, description: QueueDescription, lockedUntil: number) {
+    this.key = keyInId(id);
+    this.queue = queue;
+    this.id = id;
+    this.token = token;
+    this.description = description;
+    this.#lockedUntil = lockedUntil;
+  }
+
+  /** In JSON. Empty while its run may not have read the journal, since the count that is stored is better then. */
+  get progress(): string {
+    const progress = this.run?.progress();
+    return progress === undefined || progress.done + progress.failed + progress.running === 0 ? '' : JSON.stringify(progress);
+  }
+
+  /** No call starts while the server closes, nor while another may have the job, as after a freeze or without Redis. */
+  readonly paused = (): Promise<void> | undefined => {
+    if (this.interruption !== undefined || (!this.#isDraining && Date.now() < this.#lockedUntil)) return undefined;
+    if (this.#pause === undefined) {
+      let end: () => void;
+      this.#pause = { over: new Promise((resolve) => (end = resolve)), end: end! };
+    }
+    return this.#pause.over;
+  };
+
+  heard(state: LockState, until: number): void {
+    if (state !== 'held') return this.interrupt(state);
+    this.#lockedUntil = Math.max(this.#lockedUntil, until);
+    if (!this.#isDraining) this.#resume();
+  }
+
+  /** Starts no more calls, and ends the run if none is under way. */
+  drain(): void {
+    this.#isDraining = true;
+    if (!this.run?.progress().running) this.interrupt('closing');
+  }
+
+  interrupt(interruption: Interruption): void {
+    if (interruption !== 'closing' || this.interruption === undefined) this.interruption = interruption;
+    this.run?.cancel(new Error(interruption === 'cancelled' ? 'its job was cancelled' : 'its job goes on elsewhere'));
+    // What is left to start is its clean-up.
+    this.#resume();
+  }
+
+  #resume(): void {
+    this.#pause?.end();
+    this.#pause = undefined;
+  }
+}

@@ -1,0 +1,191 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { RedisServer } from '#redis';
+import type { DagwrightError } from 'dagwright/core';
+import { Alarm } from '../redis/alarm.js';
+import { Hints } from '../redis/hints.js';
+import type { ServerDescription } from '../stored/needs.js';
+import { Backlog, readBacklog } from './backlog.js';
+import { intervalOf, type Beat, type HeartbeatSettings } from './heartbeat.js';
+import { HeldJob } from './held-job.js';
+import { Housekeeping } from './housekeeping.js';
+import { LockKeeper } from './lock-keeper.js';
+import { tryJob, type TryContext } from './try-job.js';
+
+export interface LoopSettings extends HeartbeatSettings {
+  readonly description: ServerDescription;
+  readonly warn: (error: DagwrightError) => void;
+}
+
+/** For each job that it runs, the milliseconds that a server leaves the next to one that has less to do; and the most. */
+const [DEFERENCE, LONGEST_DEFERENCE] = [5, 20];
+/** The milliseconds between looks at whether calls, or other jobs, have ended. */
+const WHILE_DRAINING = 20;
+
+/** The milliseconds between a server's looks for stalled jobs, and for others of which it has had no hint. */
+export const tickOf = (lease: number): number => Math.ceil(Math.min(lease / 5, 1000));
+
+/** Takes jobs from every queue that a server can serve, as far as it has room. */
+export class JobLoop {
+  readonly #context: TryContext;
+  readonly #settings: LoopSettings;
+  readonly #keeper: LockKeeper;
+  readonly #hints: Hints;
+  readonly #backlog: Backlog;
+  /** Each with the end of its try. */
+  readonly #held = new Map<HeldJob, Promise<void>>();
+  /** Those that are to run with no other, in turn. */
+  readonly #alone = new Set<HeldJob>();
+  readonly #alarms = { work: new Alarm(), room: new Alarm(), tick: new Alarm() };
+  #description: string;
+  #onBeat: (() => void) | undefined;
+  #loops: Promise<unknown> | undefined;
+  #hasWarned = false;
+  #isClosing = false;
+
+  constructor(server: RedisServer, context: TryContext, settings: LoopSettings) {
+    const { description, warn, ...heartbeat } = settings;
+    this.#context = context;
+    this.#settings = settings;
+    this.#description = JSON.stringify(description);
+    this.#backlog = new Backlog(context.link, description);
+    this.#keeper = new LockKeeper(heartbeat, (beat) => this.#heard(beat), warn);
+    this.#hints = new Hints(server, 'work', settings.lease, (key) => {
+      if (key === '') this.#alarms.work.ring();
+      else if ([...this.#held.keys()].some((job) => job.key === key)) this.#updatePresence(true);
+    });
+  }
+
+  /** No lock is taken before something can renew it. */
+  async start(): Promise<void> {
+    this.#updatePresence();
+    await new Promise<void>((resolve) => (this.#onBeat = resolve));
+    this.#loops = Promise.all([this.#takeJobs(), this.#keepHouse()]);
+  }
+
+  /** Takes no more jobs, and hands each back once its calls have ended. */
+  async drain(): Promise<void> {
+    this.#isClosing = true;
+    this.#description = JSON.stringify({ ...this.#settings.description, isClosing: true });
+    this.#updatePresence(true);
+    for (const alarm of Object.values(this.#alarms)) alarm.ring();
+    // If the process is killed before they end, that is the deploy's doing and not theirs.
+    for (const job of this.#held.keys()) void this.#excuse(job);
+    const drainAll = (): void => this.#held.forEach((_, job) => job.drain());
+    const timer = setInterval(drainAll, WHILE_DRAINING);
+    drainAll();
+    await this.#loops;
+    await Promise.all(this.#held.values());
+    clearInterval(timer);
+    this.#hints.close();
+    await this.#keeper.close();
+    await this.#context.link.script('leave', this.#settings.server).catch(() => {});
+  }
+
+  /** Cancels the calls that are under way. */
+  hurry(): void {
+    for (const job of this.#held.keys()) job.interrupt('closing');
+  }
+
+  async #takeJobs(): Promise<void> {
+    const { work, room } = this.#alarms;
+    const { lease, description } = this.#settings;
+    while (!this.#isClosing) {
+      if (this.#held.size >= description.concurrency || this.#alone.size > 0) {
+        await room.wait(tickOf(lease));
+        continue;
+      }
+      const due = await this.#takeJob().catch((error: unknown) => this.#warn(error));
+      await work.wait(Math.max(0, Math.min((due ?? Infinity) - Date.now(), tickOf(lease))));
+    }
+  }
+
+  /** Gives when a delayed job is due next. */
+  async #takeJob(): Promise<number> {
+    const { lease, description: server } = this.#settings;
+    if (this.#held.size > 0) await this.#alarms.room.wait(Math.min(this.#held.size * DEFERENCE, LONGEST_DEFERENCE));
+    const { ready, due } = await this.#backlog.look();
+    for (const [queue, description] of ready) {
+      if (this.#isClosing || this.#alone.size > 0) break;
+      const lockedUntil = Date.now() + lease;
+      const taken = await this.#context.queues.take(queue, server.name);
+      if (taken === undefined) continue;
+      this.#hold(new HeldJob(taken, description, lockedUntil));
+      this.#alarms.work.ring();
+      break;
+    }
+    return due;
+  }
+
+  #hold(job: HeldJob): void {
+    // This server may have lost the same job, and not yet have heard so.
+    const earlier = [...this.#held].filter(([{ key }]) => key === job.key);
+    for (const [other] of earlier) other.interrupt('lost');
+    if (this.#isClosing) job.interrupt('closing');
+    const ended = Promise.all(earlier.map(([, end]) => end))
+      .then(() => tryJob(this.#context, job, () => this.#beAlone(job)))
+      .catch((error: unknown) => {
+        this.#warn(error);
+        void this.#excuse(job);
+      })
+      .then(() => {
+        this.#held.delete(job);
+        this.#alone.delete(job);
+        this.#updatePresence();
+        this.#alarms.room.ring();
+      });
+    this.#held.set(job, ended);
+    this.#updatePresence();
+  }
+
+  async #beAlone(job: HeldJob): Promise<void> {
+    this.#alone.add(job);
+    const isItsTurn = (): boolean => this.#alone.values().next().value === job && this.#held.size === this.#alone.size;
+    while (job.interruption === undefined && !isItsTurn()) await sleep(WHILE_DRAINING);
+  }
+
+  /** Says that the try is not to count as a death, as soon as Redis can be told. */
+  async #excuse({ key, token }: HeldJob): Promise<void> {
+    do {
+      try {
+        return await this.#context.link.script('excuse', key, token, '', '');
+      } catch {
+        await sleep(tickOf(this.#settings.lease), undefined, { ref: false });
+      }
+    } while (!this.#isClosing);
+  }
+
+  async #keepHouse(): Promise<void> {
+    const { link, queues } = this.#context;
+    const { lease } = this.#settings;
+    const housekeeping = new Housekeeping(link, queues);
+    const progress = setInterval(() => this.#held.size > 0 && this.#updatePresence(), intervalOf(lease) / 2);
+    for (; !this.#isClosing; await this.#alarms.tick.wait(tickOf(lease))) {
+      this.#hints.listen();
+      try {
+        for (const { queue, hasActive } of await readBacklog(link)) if (hasActive) await queues.recoverStalled(queue);
+        this.#alarms.work.ring();
+        await housekeeping.step();
+        this.#hasWarned = false;
+      } catch (error) {
+        this.#warn(error);
+      }
+    }
+    clearInterval(progress);
+  }
+
+  #updatePresence(isUrgent = false): void {
+    const jobs = Array.from(this.#held.keys(), (job) => [job.key, job.id, job.token, job.progress] as const);
+    this.#keeper.update({ description: this.#description, jobs, isUrgent });
+  }
+
+  #heard({ locks, until }: Beat): void {
+    this.#onBeat?.();
+    for (const job of this.#held.keys()) if (locks.has(job.token)) job.heard(locks.get(job.token)!, until);
+  }
+
+  /** Once for an outage, and not for each call that meets it. */
+  #warn(error: unknown): void {
+    if (!this.#hasWarned && (error as DagwrightError).code !== 'CLOSED') this.#settings.warn(error as DagwrightError);
+    this.#hasWarned = true;
+  }
+}

@@ -1,0 +1,59 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { DagwrightError, type Awaitable, type Journal, type Store } from 'dagwright/core';
+import type { HeldJob } from './held-job.js';
+
+const PAUSE = 100;
+
+/** The store of a server's engine: the journals of a redisStore. It has no cache, since nothing is to outlive its job. */
+export class Journals implements Store {
+  readonly journalsOnly = true;
+  /** By the name of their journals. */
+  readonly holders = new Map<string, HeldJob>();
+  readonly #store: Store;
+
+  constructor(store: Store) {
+    this.#store = store;
+  }
+
+  get(): undefined {}
+
+  has(): boolean {
+    return false;
+  }
+
+  set(): void {}
+
+  async openJob(name: string): Promise<Journal | undefined> {
+    const job = this.holders.get(name);
+    const journal = await this.#store.openJob(name);
+    if (journal === undefined || job === undefined) return journal;
+    return {
+      keys: journal.keys,
+      get: (key) => persist(job, () => journal.get(key)),
+      set: (key, entry) => persist(job, () => journal.set(key, entry)),
+      paused: job.paused,
+      close: () => journal.close(),
+    };
+  }
+
+  readJob(name: string): ReturnType<Store['readJob']> {
+    return this.#store.readJob(name);
+  }
+
+  deleteJob(name: string): Awaitable<boolean> {
+    return this.#store.deleteJob(name);
+  }
+
+  close(): Awaitable<void> {
+    return this.#store.close?.();
+  }
+}
+
+/** Outlasts an outage of Redis, which would otherwise cost the calls that are under way, and those not yet recorded. */
+function persist<Reply>(job: HeldJob, ask: () => Awaitable<Reply>): Promise<Reply> {
+  return Promise.resolve(ask()).catch(async (error: unknown) => {
+    if (!(error instanceof DagwrightError) || error.code !== 'UNREACHABLE' || job.interruption !== undefined) throw error;
+    await sleep(PAUSE);
+    return persist(job, ask);
+  });
+}

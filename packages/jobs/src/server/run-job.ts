@@ -1,0 +1,77 @@
+import { DagwrightError, describe, quote } from 'dagwright/core';
+import type { Engine, ErrorCode, GraphView, RunResult, StoreCodec } from 'dagwright/core';
+import { asValue, nameOf, type JobRecord } from '../redis/records.js';
+import type { Code } from '../stored/code.js';
+import { encodeFailure, encodeValues } from '../stored/outcome.js';
+import { isTransient, unpackGraph } from '../stored/packed-graph.js';
+import { decodeWork } from '../stored/work.js';
+import type { HeldJob } from './held-job.js';
+
+export interface Runner {
+  readonly engine: Engine;
+  readonly code: Code;
+  readonly codec: StoreCodec;
+  readonly hasFleet: boolean;
+}
+
+export type Ending =
+  /** With an `error` it has failed. */
+  | { readonly kind: 'ended'; readonly outcome: Buffer; readonly error?: string }
+  /** With a `reason`, the next try would meet the same for now. */
+  | { readonly kind: 'unfinished'; readonly reason?: string };
+
+/** These are no fault of the job's. What a task throws is inside a RUN_FAILED. */
+const OF_CONNECTIONS: readonly ErrorCode[] = ['UNREACHABLE', 'UNAUTHORIZED', 'PROTOCOL_ERROR', 'OVERLOADED'];
+const OF_FLEETS: readonly ErrorCode[] = ['UNSATISFIABLE', 'VERSION_MISMATCH'];
+
+/** Runs a job from its journal. Never rejects. */
+export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, work: Uint8Array): Promise<Ending> {
+  const { engine, code, codec } = runner;
+  const name = nameOf(record);
+  let encode: ((result: RunResult) => Uint8Array) | undefined;
+  try {
+    const { question, settings, run } = decodeWork(codec, work, name);
+    const graph = unpackGraph(question.graph, settings, code);
+    const view = graph.view();
+    const { priority } = JSON.parse(record.options) as { priority?: number };
+    encode = (result) => encodeValues(codec, valuesOf(result, view, question.outputs), name);
+    job.run = engine.start(graph, {
+      ...run,
+      inputs: Object.fromEntries(question.inputs),
+      outputs: Array.from(new Set(question.outputs.values()), (node) => view.handle(node)),
+      // BullMQ counts the other way.
+      priority: priority ? -priority : undefined,
+      resume: record.journal,
+      onChange: record.onChange,
+    });
+    return { kind: 'ended', outcome: asValue(encode(await job.run.result), 'Its result') };
+  } catch (cause) {
+    const error =
+      cause instanceof DagwrightError ? cause : new DagwrightError('STORE_FAILED', `It cannot be read: ${describe(cause)}`);
+    if (error.code === 'JOB_LOCKED' || (job.interruption !== undefined && error.code !== 'RUN_FAILED'))
+      return { kind: 'unfinished' };
+    if (OF_CONNECTIONS.includes(error.code) || (runner.hasFleet && OF_FLEETS.includes(error.code)))
+      return { kind: 'unfinished', reason: error.message };
+    // The engine knows the job by the name of its journal.
+    const message = error.message.replaceAll(quote(record.journal), () => quote(name));
+    try {
+      return failure(codec, Object.assign(error, { message }), error.partial && encode?.(error.partial));
+    } catch {
+      // What it has made is too large, or cannot be stored.
+      return failure(codec, new DagwrightError(error.code, message));
+    }
+  }
+}
+
+export function failure(codec: StoreCodec, error: DagwrightError, partial?: Uint8Array): Ending {
+  return { kind: 'ended', outcome: asValue(encodeFailure(codec, error, partial), 'Its failure'), error: error.message };
+}
+
+function valuesOf(result: RunResult, view: GraphView, outputs: ReadonlyMap<string, number>): Map<string, unknown> {
+  const values = new Map<string, unknown>();
+  for (const [id, node] of outputs) {
+    const handle = view.handle(node);
+    if (result.has(handle) && !isTransient(view, node)) values.set(id, result.get(handle));
+  }
+  return values;
+}
