@@ -7,6 +7,7 @@ import { hasRedis, startRedis } from '../../tests/redis-server.js';
 import { spawnWorker } from '../../tests/worker-process.js';
 import { startJobATask } from '../cluster/job-a-task.js';
 import { startRawSocket } from '../cluster/raw-socket.js';
+import { grid, tree } from '../cluster/shapes.js';
 import { consume, empty, mix, pause, produce } from '../cluster/tasks.js';
 import { figure, median, printTable, race, ratio } from '../measure.js';
 
@@ -29,24 +30,6 @@ async function openCluster(transport) {
     machines,
     close: () => engine.close().then(() => Promise.all(machines.map(({ drain }) => drain()))),
   };
-}
-
-// A shape has, for each node, the earlier nodes that are its arguments.
-
-function tree(leaves) {
-  const shape = Array.from({ length: leaves }, () => []);
-  for (let next = 0; next + 1 < shape.length; next += 2) shape.push([next, next + 1]);
-  return shape;
-}
-
-/** Each node uses two neighbours in the row before, and a tree joins the last row. */
-function grid(width, rows) {
-  const shape = Array.from({ length: width * rows }, (_, node) => {
-    const above = node - (node % width) - width;
-    return above < 0 ? [] : [node - width, above + ((node + 1) % width)];
-  });
-  for (let next = shape.length - width; next + 1 < shape.length; next += 2) shape.push([next, next + 1]);
-  return shape;
 }
 
 function build(shape, task) {
