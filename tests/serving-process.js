@@ -15,7 +15,10 @@ process.once('exit', () => children.forEach((child) => child.kill('SIGKILL')));
 export async function spawnServer(tasks, { url, connection, env, execArgv = [], ...flags }) {
   const args = Object.entries({ redis: url, ...flags })
     .filter(([, value]) => value !== undefined)
-    .flatMap(([name, value]) => [`--${name.replace(/[A-Z]/, '-$&').toLowerCase()}`, ...(value === true ? [] : [`${value}`])]);
+    .flatMap(([name, value]) => [
+      `--${name.replace(/[A-Z]/, '-$&').toLowerCase()}`,
+      ...(value === true ? [] : [`${value}`]),
+    ]);
   const child = spawn(process.execPath, [...execArgv, BIN, 'serve', fileURLToPath(tasks), ...args], {
     env: { ...process.env, DAGWRIGHT_REDIS_OPTIONS: JSON.stringify(connection), ...env },
     stdio: ['ignore', 'pipe', 'pipe'],

@@ -85,6 +85,20 @@ test('a missing optional peer is named with its install command', () => {
   expect(node('--input-type=module', '-e', program)).toMatch(/^MISSING_DEPENDENCY .*npm install .*(bullmq|ioredis)/);
 });
 
+test('a job queue names the peer that it lacks', () => {
+  const program = `import { Graph } from 'dagwright';
+    import { jobQueue } from 'dagwright/jobs';
+    await jobQueue({ url: 'redis://127.0.0.1:1' }).submit('job', new Graph()).catch((e) => console.log(e.code, e.message));`;
+  expect(node('--input-type=module', '-e', program)).toMatch(/^MISSING_DEPENDENCY .*npm install bullmq/);
+});
+
+test('the types of jobs need no optional peer', () => {
+  const folder = join(project, 'jobs');
+  mkdirSync(folder);
+  writeFileSync(join(folder, 'main.ts'), `export * from 'dagwright/jobs';`);
+  expect(typeErrors(folder, { skipLibCheck: false })).toBe('');
+});
+
 test('the command runs', () => {
   expect(run(join(project, 'node_modules/.bin/dagwright'), ['--version']).trim()).toBe(manifest.version);
 });

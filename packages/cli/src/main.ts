@@ -32,7 +32,18 @@ export async function main(args: readonly string[]): Promise<void> {
       getOutHasColors: () => hasColour(process.stdout),
       getErrHasColors: () => hasColour(process.stderr),
     });
-  for (const add of [addRun, addInspect, addPlan, addOptimize, addConvert, addReport, addStore, addWorker, addServe, addDevices])
+  for (const add of [
+    addRun,
+    addInspect,
+    addPlan,
+    addOptimize,
+    addConvert,
+    addReport,
+    addStore,
+    addWorker,
+    addServe,
+    addDevices,
+  ])
     add(program);
   for (const command of program.commands) command.option('--json', 'print JSON, for programs');
 

@@ -73,24 +73,27 @@ describe.runIf(hasRedis('the tests of serve()'))('serving processes', () => {
   test.each([
     [undefined, 'a1b1c2', 'abc'],
     ['rerun', 'a2b2c2', 'ababc'],
-  ])('go on with a half-done job of a version that is gone, once it is upgraded with %s', async (onChange, value, called) => {
-    const rig = await setUp();
-    const { queue, serve, mark } = rig;
-    const old = await serve();
-    const release = mark('hold b');
-    await queue.submit('job', rig.chain('abc'));
-    await rig.called('b');
-    await expect(queue.upgrade('job', newer)).rejects.toMatchObject({ code: 'JOB_LOCKED' });
-    const closed = old.close();
-    await until(async () => expect((await queue.status()).servers).toMatchObject([{ isClosing: true }]));
-    release();
-    await Promise.all([closed, serve({ tasks: NEWER_TASKS })]);
-    expect(await rig.job('job')).toMatchObject({ ...saying('queue.upgrade()'), progress: { done: 2, total: 3 } });
-    await expect(queue.upgrade('job', [sum])).rejects.toThrow(/calls the task "step", which is not there/);
-    expect(await queue.upgrade('job', newer, { onChange })).toBe(true);
-    expect([await rig.end('job'), rig.calls().join('')]).toEqual([value, called]);
-    expect([await queue.upgrade('job', [step]), (await queue.status()).queues.length]).toEqual([false, 1]);
-  });
+  ])(
+    'go on with a half-done job of a version that is gone, once it is upgraded with %s',
+    async (onChange, value, called) => {
+      const rig = await setUp();
+      const { queue, serve, mark } = rig;
+      const old = await serve();
+      const release = mark('hold b');
+      await queue.submit('job', rig.chain('abc'));
+      await rig.called('b');
+      await expect(queue.upgrade('job', newer)).rejects.toMatchObject({ code: 'JOB_LOCKED' });
+      const closed = old.close();
+      await until(async () => expect((await queue.status()).servers).toMatchObject([{ isClosing: true }]));
+      release();
+      await Promise.all([closed, serve({ tasks: NEWER_TASKS })]);
+      expect(await rig.job('job')).toMatchObject({ ...saying('queue.upgrade()'), progress: { done: 2, total: 3 } });
+      await expect(queue.upgrade('job', [sum])).rejects.toThrow(/calls the task "step", which is not there/);
+      expect(await queue.upgrade('job', newer, { onChange })).toBe(true);
+      expect([await rig.end('job'), rig.calls().join('')]).toEqual([value, called]);
+      expect([await queue.upgrade('job', [step]), (await queue.status()).queues.length]).toEqual([false, 1]);
+    },
+  );
 
   test('cancel a call that outlasts their close, and hand its job back', async () => {
     const { queue, serve, chain, calls, called, mark, end } = await setUp();
@@ -119,21 +122,28 @@ describe.runIf(hasRedis('the tests of serve()'))('serving processes', () => {
     expect([calls(), (await job('job')).progress.done]).toEqual([['a'], 1]);
   });
 
-  test.each(['tcp', 'bullmq'])('run jobs on a fleet by %s, and let a job wait while that lacks its version', async (kind) => {
-    const { queue, serve, chain, end, reached, target } = await setUp();
-    const workers: string[] = [];
-    async function addWorker(tasks: URL, name: string) {
-      const door = kind === 'tcp' ? { listen: 0 } : { redis: target.url };
-      const worker = await startWorker({ tasks, name, threads: 1, ...door });
-      onTestFinished(() => worker.close({ timeout: 0 }));
-      workers.push(worker.address!);
-    }
-    await addWorker(NEWER_TASKS, 'newer');
-    const patience = 500;
-    await serve({ transports: [kind === 'tcp' ? tcp({ workers: () => workers, patience }) : bullmq({ ...target, patience })] });
-    await queue.submit('job', chain('ab'));
-    await reached('job', saying('"step"'));
-    await addWorker(TASKS, 'older');
-    expect(await end('job')).toBe('a1b1');
-  });
+  test.each(['tcp', 'bullmq'])(
+    'run jobs on a fleet by %s, and let a job wait while that lacks its version',
+    async (kind) => {
+      const { queue, serve, chain, end, reached, target } = await setUp();
+      const workers: string[] = [];
+      async function addWorker(tasks: URL, name: string) {
+        const door = kind === 'tcp' ? { listen: 0 } : { redis: target.url };
+        const worker = await startWorker({ tasks, name, threads: 1, ...door });
+        onTestFinished(() => worker.close({ timeout: 0 }));
+        workers[0] = worker.address!;
+        return worker;
+      }
+      const wrong = await addWorker(NEWER_TASKS, 'newer');
+      const patience = 500;
+      await serve({
+        transports: [kind === 'tcp' ? tcp({ workers: () => workers, patience }) : bullmq({ ...target, patience })],
+      });
+      await queue.submit('job', chain('ab'));
+      await reached('job', saying('"step"'));
+      await wrong.close();
+      await addWorker(TASKS, 'older');
+      expect(await end('job')).toBe('a1b1');
+    },
+  );
 });

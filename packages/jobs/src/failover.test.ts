@@ -6,23 +6,26 @@ import { startCluster, startSentinel, startTlsRedis } from '../../../tests/redis
 import { failureOf, setUp, until } from './fixtures/rig.js';
 
 describe.runIf(hasRedis('the tests of failing over jobs'))('a job', () => {
-  test.each(['kill', 'freeze'])('goes on elsewhere after a %s of its server, and repeats no recorded node', async (fault) => {
-    const { queue, spawn, serve, chain, calls, called, mark, end, keys } = await setUp();
-    const first = await spawn({ threads: 1 });
-    const release = mark('hold b');
-    await queue.submit('job', chain('abc'));
-    await called('b');
-    await first[fault]();
-    const second = await serve({ lease: 1000 });
-    await called('b', 2);
-    release();
-    expect(await end('job')).toBe('a1b1c1');
-    await queue.remove('job');
-    first.thaw();
-    await Promise.all([first.drain(), second.close()]);
-    expect(calls().join('')).toBe('abbc');
-    await until(async () => expect(await keys()).toEqual([]));
-  });
+  test.each(['kill', 'freeze'])(
+    'goes on elsewhere after a %s of its server, and repeats no recorded node',
+    async (fault) => {
+      const { queue, spawn, serve, chain, calls, called, mark, end, keys } = await setUp();
+      const first = await spawn({ threads: 1 });
+      const release = mark('hold b');
+      await queue.submit('job', chain('abc'));
+      await called('b');
+      await first[fault]();
+      const second = await serve({ lease: 1000 });
+      await called('b', 2);
+      release();
+      expect(await end('job')).toBe('a1b1c1');
+      await queue.remove('job');
+      first.thaw();
+      await Promise.all([first.drain(), second.close()]);
+      expect(calls().join('')).toBe('abbc');
+      await until(async () => expect(await keys()).toEqual([]));
+    },
+  );
 
   test('stays with a server whose event loop is blocked for longer than the lease', async () => {
     const { queue, spawn, serve, chain, calls, called, mark, end } = await setUp();
@@ -56,9 +59,9 @@ describe.runIf(hasRedis('the tests of failing over jobs'))('a job', () => {
 
   test('outlasts any number of deaths while it gets further, and of deploys that kill its call', async () => {
     const { queue, spawn, serve, chain, called, mark, end } = await setUp();
-    const releases = [...'abcd'].map((letter) => mark(`hold ${letter}`));
+    const releases = ['a', 'b', 'c', 'd'].map((letter) => mark(`hold ${letter}`));
     await queue.submit('job', chain('abcd'));
-    for (const [index, letter] of [...'bcd'].entries()) {
+    for (const [index, letter] of ['b', 'c', 'd'].entries()) {
       const server = await spawn({ lease: 500 });
       releases[index]();
       await called(letter);
@@ -68,7 +71,9 @@ describe.runIf(hasRedis('the tests of failing over jobs'))('a job', () => {
       const server = await spawn({ lease: 500 });
       await called('d', tries);
       void server.drain();
-      await until(async () => expect((await queue.status()).servers).toContainEqual(expect.objectContaining({ isClosing: true })));
+      await until(async () =>
+        expect((await queue.status()).servers).toContainEqual(expect.objectContaining({ isClosing: true })),
+      );
       await server.kill();
       await until(async () => expect((await queue.status()).servers).toEqual([]));
     }

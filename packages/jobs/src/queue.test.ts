@@ -59,7 +59,9 @@ describe.runIf(hasRedis('the tests of jobQueue()'))('a job queue', () => {
     await serve();
     const value = { map: new Map([[1n, new Date(5)]]), money: new Money(-0), floats: new Float32Array([1.5]) };
     const large = Buffer.alloc(5_000_000, 'dagwright');
-    const graph = graphOf((each) => ['value', 'large'].map((name) => each.add(echo, [each.input(name)], { id: `${name}!` })));
+    const graph = graphOf((each) =>
+      ['value', 'large'].map((name) => each.add(echo, [each.input(name)], { id: `${name}!` })),
+    );
     await queue.submit('typed', graph, { inputs: { value, large } });
     const result = await queue.result('typed');
     expect(result.get('value!')).toStrictEqual(value);
@@ -106,7 +108,10 @@ describe.runIf(hasRedis('the tests of jobQueue()'))('a job queue', () => {
       [graphOf((graph) => graph.add(echo, [graph.add(twin)])), {}, 'DUPLICATE_ID', /Two tasks/],
     ] as const;
     for (const [graph, options, code, message] of cases)
-      await expect(queue.submit('bad', graph, options)).rejects.toMatchObject({ code, message: expect.stringMatching(message) });
+      await expect(queue.submit('bad', graph, options)).rejects.toMatchObject({
+        code,
+        message: expect.stringMatching(message),
+      });
     expect(await keys()).toEqual([]);
   });
 
@@ -150,14 +155,25 @@ describe.runIf(hasRedis('the tests of jobQueue()'))('a job queue', () => {
     expect(cause).toStrictEqual(new TypeError('socket closed'));
     expect(stack).toContain('tasks.js');
     expect([thrown.registered instanceof Refusal, thrown.registered.limit]).toEqual([true, 5n]);
-    expect([thrown.several.errors[0].code, thrown.plain, thrown.circular.cause]).toEqual(['E_HTTP', { status: 404 }, 'round']);
-    expect(await job('broken')).toMatchObject({ state: 'failed', reason: expect.stringContaining('2 more'), progress: { done: 1, failed: 5 } });
+    expect([thrown.several.errors[0].code, thrown.plain, thrown.circular.cause]).toEqual([
+      'E_HTTP',
+      { status: 404 },
+      'round',
+    ]);
+    expect(await job('broken')).toMatchObject({
+      state: 'failed',
+      reason: expect.stringContaining('2 more'),
+      progress: { done: 1, failed: 5 },
+    });
   });
 
   test('fails a job with a value that cannot be recorded, under its own name', async () => {
     const { queue, serve } = await setUp();
     await serve();
-    await queue.submit('mine', graphOf((graph) => graph.add(unstorable)));
+    await queue.submit(
+      'mine',
+      graphOf((graph) => graph.add(unstorable)),
+    );
     const error = await failureOf(queue.result('mine'));
     expect([error.code, error.message]).toEqual(['NOT_CLONEABLE', expect.stringContaining('Job "mine" cannot record')]);
   });
@@ -252,7 +268,9 @@ describe.runIf(hasRedis('the tests of jobQueue()'))('a job queue', () => {
     await queue.remove('third');
     await withBullmq((bullmq) => bullmq.clean(0, 0, 'failed'));
     await queue.submit('brief', chain('af'), { retention: { age: 1 } });
-    await until(async () => expect((await keys()).sort()).toEqual(['dagwright:jobs:1:alive', 'dagwright:jobs:1:servers']));
+    await until(async () =>
+      expect((await keys()).sort()).toEqual(['dagwright:jobs:1:alive', 'dagwright:jobs:1:servers']),
+    );
     await server.close();
   });
 

@@ -33,12 +33,20 @@ export function addServe(program: Command): void {
   command
     .option('--name <name>', "what lists of jobs call it (default: the host's name and the pid)")
     .option('--concurrency <count>', 'the most jobs at once (default: 8)', numberBy(rules.size))
-    .option('--threads <count>', 'threads that run tasks (default: one for each core, or none with a fleet)', numberBy(rules.count))
+    .option(
+      '--threads <count>',
+      'threads that run tasks (default: one for each core, or none with a fleet)',
+      numberBy(rules.count),
+    )
     .option('--slots <count>', 'calls in progress at once on each thread (default: 1)', numberBy(rules.size))
     .option('--resources <amounts>', 'such as cpu=8,gpu=1 (default: the cpu and memory that it finds)', resources)
     .option('--fleet', 'run tasks on the workers of the same Redis');
   tcpOptions(command)
-    .option('--lease <ms>', 'the silence after which its jobs go to others (default: 10000)', numberBy(rules.milliseconds))
+    .option(
+      '--lease <ms>',
+      'the silence after which its jobs go to others (default: 10000)',
+      numberBy(rules.milliseconds),
+    )
     .option('--drain-timeout <ms>', 'how long running calls may take after SIGTERM', numberBy(rules.milliseconds))
     .action(serveJobs);
 }
@@ -49,7 +57,11 @@ async function serveJobs(tasks: string, options: Options): Promise<void> {
   // Here, since this can load TypeScript, and says where a module has failed.
   const { codec } = (await importModule(tasks)) as { codec?: Codec };
   const { serve } = await import('dagwright/jobs');
-  const server = await fleetFor(options, options.fleet ? redis : undefined, typeof codec?.encode === 'function' ? codec : undefined)
+  const server = await fleetFor(
+    options,
+    options.fleet ? redis : undefined,
+    typeof codec?.encode === 'function' ? codec : undefined,
+  )
     .then((transports) =>
       serve({
         ...redis,
@@ -79,7 +91,17 @@ async function serveJobs(tasks: string, options: Options): Promise<void> {
 function announce(server: JobServer, redis: string, json = false): void {
   const { name, concurrency, threads, hasFleet, resources: capacity, tasks, expansions } = server;
   if (json)
-    return printJson({ ready: true, name, redis, concurrency, threads, hasFleet, resources: capacity, tasks, expansions });
+    return printJson({
+      ready: true,
+      name,
+      redis,
+      concurrency,
+      threads,
+      hasFleet,
+      resources: capacity,
+      tasks,
+      expansions,
+    });
   const workers = [...(threads > 0 || !hasFleet ? [plural(threads, 'thread')] : []), ...(hasFleet ? ['a fleet'] : [])];
   const offer = [plural(tasks.length, 'task'), ...workers, `${plural(concurrency, 'job')} at once`].join(', ');
   print(`${paint('green', 'ready')} on ${printable(`Redis at ${redis} as ${name} (${offer})`)}`);

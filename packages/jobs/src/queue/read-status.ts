@@ -31,7 +31,8 @@ export async function readStatus(link: Link): Promise<JobsStatus> {
   const counts = new Map(queues.map((queue) => [queue.name, queue.counts as Record<JobState, number>]));
   for (const { job } of all) counts.get(job.queue)![job.state]++;
   const running = all.filter(({ job }) => job.state === 'running');
-  const jobsOf = (id: string): string[] => running.filter(({ record }) => record.server === id).map(({ job }) => job.name);
+  const jobsOf = (id: string): string[] =>
+    running.filter(({ record }) => record.server === id).map(({ job }) => job.name);
   return {
     servers: Array.from(servers, ([id, server]) => ({ ...server, jobs: jobsOf(id) })).sort(byName),
     queues: queues.filter((queue) => Object.values(queue.counts).some(Boolean)).sort(byName),
@@ -42,7 +43,8 @@ export async function readStatus(link: Link): Promise<JobsStatus> {
 async function readServers(link: Link): Promise<Map<string, ServerDescription>> {
   const fields = await link.script<string[]>('servers');
   const servers = new Map<string, ServerDescription>();
-  for (let at = 0; at < fields.length; at += 2) servers.set(fields[at], JSON.parse(fields[at + 1]) as ServerDescription);
+  for (let at = 0; at < fields.length; at += 2)
+    servers.set(fields[at], JSON.parse(fields[at + 1]) as ServerDescription);
   return servers;
 }
 

@@ -80,7 +80,8 @@ export class RedisJobQueue {
 
   cancel(name: string): Promise<boolean> {
     return this.#perform(async (link) => {
-      const cancel = (): Promise<JobState | null> => link.script('cancel', keyOf(name), Date.now(), 'It was cancelled.');
+      const cancel = (): Promise<JobState | null> =>
+        link.script('cancel', keyOf(name), Date.now(), 'It was cancelled.');
       const state = await durably(link, cancel);
       if (state === null) throw unknownJob(name);
       return state === 'cancelled';
@@ -192,5 +193,8 @@ function nameTaken(name: string): DagwrightError {
 }
 
 function locked(name: string): DagwrightError {
-  return new DagwrightError('JOB_LOCKED', `Job ${quote(name)} is running. Cancel it first, or wait until it has ended.`);
+  return new DagwrightError(
+    'JOB_LOCKED',
+    `Job ${quote(name)} is running. Cancel it first, or wait until it has ended.`,
+  );
 }

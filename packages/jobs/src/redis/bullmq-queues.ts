@@ -91,7 +91,9 @@ export class BullmqQueues {
 
   /** BullMQ looks at ages only when another job of the queue ends, which may be never. Gives the ids of those removed. */
   async removeOlder(queue: string, state: 'completed' | 'failed', age: number): Promise<string[]> {
-    return (await this.#call(queue, (backend) => backend.cleanJobsByState(state, Date.now() - age, CLEANED_AT_ONCE))) ?? [];
+    return (
+      (await this.#call(queue, (backend) => backend.cleanJobsByState(state, Date.now() - age, CLEANED_AT_ONCE))) ?? []
+    );
   }
 
   /** Undefined if the job is gone or another's, which is also what a call meets that is sent twice. */

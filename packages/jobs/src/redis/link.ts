@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connect, Deadline, disconnect, isFinal, type RedisServer } from '#redis';
+import { connect, Deadline, disconnect, isFinal, isTemporary, type RedisServer } from '#redis';
 import { DagwrightError } from 'dagwright/core';
 import type { Redis } from 'ioredis';
 import { commandOf, rootOf, SCRIPTS, type Script } from './scripts.js';
@@ -32,7 +32,7 @@ export class Link {
     return this.#connections;
   }
 
-  /** Tries until the timeout, unless the server has never been there. So `command` must be safe to send twice. */
+  /** Tries until the timeout, unless a single server has never been there. So `command` must be safe to send twice. */
   async call<Reply>(command: (client: Redis) => Promise<Reply>, keepsAlive = true): Promise<Reply> {
     const deadline = new Deadline(this.#timeout, keepsAlive);
     try {
@@ -44,7 +44,8 @@ export class Link {
         } catch (error) {
           this.#checkOpen();
           if (deadline.isNear && ready === this.#ready) this.#hangUp();
-          if (isFinal(error) || this.#connections === 0 || deadline.isNear) throw this.#server.explain(error);
+          const mayComeBack = this.#connections > 0 || this.#server.failsOver || isTemporary(error);
+          if (isFinal(error) || !mayComeBack || deadline.isNear) throw this.#server.explain(error);
         }
         await sleep(Math.min(20 * tries, LONGEST_PAUSE), undefined, { ref: false });
       }

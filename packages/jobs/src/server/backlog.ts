@@ -36,7 +36,9 @@ export class Backlog {
     const all = await readBacklog(this.#link, now);
     if (all.some(({ queue }) => !this.#known.has(queue))) {
       const queues = [...(await readQueues(this.#link))];
-      this.#known = new Map(queues.map(([name, queue]) => [name, lackOf(queue.needs, this.#server) ? undefined : queue]));
+      this.#known = new Map(
+        queues.map(([name, queue]) => [name, lackOf(queue.needs, this.#server) ? undefined : queue]),
+      );
     }
     const own = all.filter(({ queue }) => this.#known.get(queue) !== undefined);
     return {

@@ -65,7 +65,9 @@ export class Heartbeat {
       const { description, jobs } = this.#presence!;
       const until = Date.now() + lease;
       // The server's own connection meets the same trouble, and warns of it.
-      const states = await this.#link.script<LockState[]>('beat', server, description, lease, ...jobs.flat()).catch(() => []);
+      const states = await this.#link
+        .script<LockState[]>('beat', server, description, lease, ...jobs.flat())
+        .catch(() => []);
       this.#report({ until, locks: new Map(states.map((state, index) => [jobs[index][2], state])) });
     }
   }

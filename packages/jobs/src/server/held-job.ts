@@ -32,7 +32,9 @@ export class HeldJob implements TakenJob {
   /** In JSON. Empty while its run may not have read the journal, since the count that is stored is better then. */
   get progress(): string {
     const progress = this.run?.progress();
-    return progress === undefined || progress.done + progress.failed + progress.running === 0 ? '' : JSON.stringify(progress);
+    return progress === undefined || progress.done + progress.failed + progress.running === 0
+      ? ''
+      : JSON.stringify(progress);
   }
 
   /** No call starts while the server closes, nor while another may have the job, as after a freeze or without Redis. */

@@ -52,7 +52,8 @@ export class Journals implements Store {
 /** Outlasts an outage of Redis, which would otherwise cost the calls that are under way, and those not yet recorded. */
 function persist<Reply>(job: HeldJob, ask: () => Awaitable<Reply>): Promise<Reply> {
   return Promise.resolve(ask()).catch(async (error: unknown) => {
-    if (!(error instanceof DagwrightError) || error.code !== 'UNREACHABLE' || job.interruption !== undefined) throw error;
+    if (!(error instanceof DagwrightError) || error.code !== 'UNREACHABLE' || job.interruption !== undefined)
+      throw error;
     await sleep(PAUSE);
     return persist(job, ask);
   });

@@ -25,7 +25,9 @@ export class LockKeeper {
     };
     try {
       const program = new URL('./heartbeat-thread.js', import.meta.url);
-      this.#thread = new Worker(program, { workerData: settings, execArgv: [] }).on('message', report).once('error', doWithout);
+      this.#thread = new Worker(program, { workerData: settings, execArgv: [] })
+        .on('message', report)
+        .once('error', doWithout);
     } catch (error) {
       // Its own message would quote the function.
       doWithout((error as Error).name === 'DataCloneError' ? new Error('"connection" cannot be copied to it') : error);

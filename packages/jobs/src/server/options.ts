@@ -1,4 +1,11 @@
-import { checkOptions, DagwrightError, rules, type EngineOptions, type RedisServerOptions, type Rule } from 'dagwright/core';
+import {
+  checkOptions,
+  DagwrightError,
+  rules,
+  type EngineOptions,
+  type RedisServerOptions,
+  type Rule,
+} from 'dagwright/core';
 
 type EngineSettings = Pick<EngineOptions, 'transports' | 'resources' | 'limits' | 'tenants' | 'tracker' | 'machine'>;
 
@@ -37,7 +44,8 @@ const RULES: Record<keyof ServeOptions, Rule> = {
   concurrency: rules.size,
   lease: {
     expected: `a whole number of milliseconds, ${SHORTEST_LEASE} or more`,
-    accepts: (value) => Number.isInteger(value) && rules.milliseconds.accepts(value) && (value as number) >= SHORTEST_LEASE,
+    accepts: (value) =>
+      Number.isInteger(value) && rules.milliseconds.accepts(value) && (value as number) >= SHORTEST_LEASE,
   },
   onWarning: rules.function,
   transports: rules.array,

@@ -47,7 +47,9 @@ export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, wo
     return { kind: 'ended', outcome: asValue(encode(await job.run.result), 'Its result') };
   } catch (cause) {
     const error =
-      cause instanceof DagwrightError ? cause : new DagwrightError('STORE_FAILED', `It cannot be read: ${describe(cause)}`);
+      cause instanceof DagwrightError
+        ? cause
+        : new DagwrightError('STORE_FAILED', `It cannot be read: ${describe(cause)}`);
     if (error.code === 'JOB_LOCKED' || (job.interruption !== undefined && error.code !== 'RUN_FAILED'))
       return { kind: 'unfinished' };
     if (OF_CONNECTIONS.includes(error.code) || (runner.hasFleet && OF_FLEETS.includes(error.code)))

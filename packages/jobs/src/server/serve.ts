@@ -32,7 +32,11 @@ export async function serve(options: ServeOptions): Promise<JobServer> {
   checkServeOptions(options);
   const { url, connection, prefix, lease = 10_000, onWarning = (error) => process.emitWarning(error) } = options;
   const hasFleet = (options.transports ?? []).length > 0;
-  const { name = `${hostname()}:${process.pid}`, concurrency = 8, threads = hasFleet ? 0 : detectResources().cpu } = options;
+  const {
+    name = `${hostname()}:${process.pid}`,
+    concurrency = 8,
+    threads = hasFleet ? 0 : detectResources().cpu,
+  } = options;
   const warn = (error: DagwrightError): void => queueMicrotask(() => onWarning(error));
   const redis = { url: url?.toString(), connection, prefix };
   const link = new Link(server, TIMEOUT);
@@ -40,7 +44,10 @@ export async function serve(options: ServeOptions): Promise<JobServer> {
   const locks = { lockDuration: lease, stalledInterval: Math.ceil(tickOf(lease) / 2), maxStalledCount: 2 ** 31 };
   const queues = await BullmqQueues.load('serve()', link, locks);
   // A process that only submits does without these.
-  const [{ redisStore }, { startEngine }] = await Promise.all([import('dagwright/stores'), import('./start-engine.js')]);
+  const [{ redisStore }, { startEngine }] = await Promise.all([
+    import('dagwright/stores'),
+    import('./start-engine.js'),
+  ]);
   const journals = new Journals(redisStore({ ...redis, prefix: `${server.root}:jobs` }));
   const { engine, code } = await link
     .script('servers')
@@ -52,7 +59,13 @@ export async function serve(options: ServeOptions): Promise<JobServer> {
   const id = crypto.randomUUID();
   const offer = { name, concurrency, threads, ...versionsOf(code), ...capacityOf(engine), hasFleet };
   const context = { id, link, queues, journals, engine, code, codec: await loadStoreCodec(), hasFleet };
-  const loop = new JobLoop(server, context, { redis, server: id, lease, description: { ...offer, isClosing: false }, warn });
+  const loop = new JobLoop(server, context, {
+    redis,
+    server: id,
+    lease,
+    description: { ...offer, isClosing: false },
+    warn,
+  });
   await loop.start();
 
   let begin: () => void;

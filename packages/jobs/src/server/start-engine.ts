@@ -15,7 +15,9 @@ export async function startEngine(
   const isPath = typeof options.tasks === 'string' && !/^(file|data):/.test(options.tasks);
   const tasks = isPath ? pathToFileURL(options.tasks) : new URL(options.tasks);
   const exports = (await import(tasks.href).catch((cause: unknown) => {
-    throw new DagwrightError('LOAD_FAILED', `The tasks module ${tasks.href} did not load: ${describe(cause)}`, { cause });
+    throw new DagwrightError('LOAD_FAILED', `The tasks module ${tasks.href} did not load: ${describe(cause)}`, {
+      cause,
+    });
   })) as object;
   const code = Code.of(exports);
   if (code.tasks.size + code.expansions.size === 0)

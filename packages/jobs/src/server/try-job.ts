@@ -29,7 +29,15 @@ const PAUSE = 2000;
 export async function tryJob(context: TryContext, job: HeldJob, beAlone: () => Promise<void>): Promise<void> {
   const { key, queue, id, token } = job;
   for (let allowed = MOST_DEATHS - 1; job.interruption === undefined; allowed = MOST_DEATHS) {
-    const [json, deaths, work] = await context.link.binaryScript<Begun>('begin', key, queue, id, token, context.id, allowed);
+    const [json, deaths, work] = await context.link.binaryScript<Begun>(
+      'begin',
+      key,
+      queue,
+      id,
+      token,
+      context.id,
+      allowed,
+    );
     if (json === undefined) return;
     const record = parseRecord(json);
     if (record.cancelled !== undefined) job.interrupt('cancelled');
@@ -46,7 +54,8 @@ async function run(context: TryContext, job: HeldJob, record: JobRecord, work: U
   const ending = await runJob(context, job, record, work);
   journals.holders.delete(record.journal);
   await end(context, job, ending);
-  if (ending.kind === 'unfinished' || job.interruption !== undefined) await link.script('dropJournal', job.key, record.journal);
+  if (ending.kind === 'unfinished' || job.interruption !== undefined)
+    await link.script('dropJournal', job.key, record.journal);
 }
 
 async function end(context: TryContext, job: HeldJob, ending: Ending): Promise<void> {

@@ -58,7 +58,8 @@ function resultOf(name: string, load: () => Values): JobResult {
     get<Value>(node: Node<Value> | string): Value {
       const [id, values] = [String(node), load()];
       if (values.has(id)) return values.get(id) as Value;
-      const remedy = suggest(id, values.keys()) || ' It keeps those of its "outputs" that finished, unless they are transient.';
+      const remedy =
+        suggest(id, values.keys()) || ' It keeps those of its "outputs" that finished, unless they are transient.';
       throw new DagwrightError('NO_VALUE', `Job ${quote(name)} has no value for node ${quote(id)}.${remedy}`);
     },
   };

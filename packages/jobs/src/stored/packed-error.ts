@@ -25,7 +25,9 @@ export function packError(codec: StoreCodec, value: unknown, above: readonly unk
   const pack = (part: unknown): PackedError => packError(codec, part, [...above, value]);
   if (!(value instanceof Error) || classOf(value)?.encode !== undefined) {
     const bytes = attempt(() => codec.encode(value, SUBJECT));
-    return bytes === undefined && Array.isArray(value) ? { description, items: value.map(pack) } : { description, bytes };
+    return bytes === undefined && Array.isArray(value)
+      ? { description, items: value.map(pack) }
+      : { description, bytes };
   }
   // Some classes, such as DOMException, have these on their prototypes.
   const inherited = ['name', 'message', 'code'].filter((key) => key in value);
@@ -53,7 +55,12 @@ export function unpackError(codec: StoreCodec, { description, bytes, type, membe
   const prototype = classNamed(type!)?.prototype ?? BUILT_IN.find(({ name }) => name === type)?.prototype;
   if (prototype !== undefined) Object.setPrototypeOf(error, prototype);
   for (const [key, enumerable, member] of members)
-    Object.defineProperty(error, key, { value: unpackError(codec, member), enumerable, writable: true, configurable: true });
+    Object.defineProperty(error, key, {
+      value: unpackError(codec, member),
+      enumerable,
+      writable: true,
+      configurable: true,
+    });
   return error;
 }
 

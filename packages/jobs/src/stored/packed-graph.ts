@@ -53,7 +53,11 @@ export function packGraph(view: GraphView): { graph: PackedGraph; settings: Pack
     const overrides = view.overrides(node);
     const ofEach = view.isExpansion(node) ? (view.each(node)?.options as Partial<NodeControl> | undefined) : undefined;
     if ((control?.fallback ?? ofEach?.fallback) !== undefined)
-      throw codeIn(id, 'has a "fallback"', 'Add the node in the "build" of a named expansion, or catch the error in its task');
+      throw codeIn(
+        id,
+        'has a "fallback"',
+        'Add the node in the "build" of a named expansion, or catch the error in its task',
+      );
     if (callee !== undefined) {
       if (!places.has(callee)) places.set(callee, callees.push(packCallee(view, node)) - 1);
       calleeOf[node] = places.get(callee)!;

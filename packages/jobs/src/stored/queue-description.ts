@@ -24,7 +24,12 @@ export function queueFor({ needs, retention }: QueueDescription): [name: string,
     needs,
     retention: { completed: limits(retention.completed), failed: limits(retention.failed) },
   } satisfies QueueDescription);
-  const words = [...needs.tasks, ...needs.expansions].map(({ name, version }) => [name, version].filter(Boolean).join('.'));
-  const label = words.join('-').replaceAll(/[^\w.-]/g, '_').slice(0, 48);
+  const words = [...needs.tasks, ...needs.expansions].map(({ name, version }) =>
+    [name, version].filter(Boolean).join('.'),
+  );
+  const label = words
+    .join('-')
+    .replaceAll(/[^\w.-]/g, '_')
+    .slice(0, 48);
   return [`${label || 'jobs'}-${hash('sha256', json).slice(0, 16)}`, json];
 }

@@ -1,13 +1,15 @@
 import { describe, expect, test } from 'vitest';
-import { hasRedis } from '../../../../tests/redis-server.js';
-import { spawnWorker } from '../../../../tests/worker-process.js';
-import { setUp, TASKS, until } from '../../../jobs/src/fixtures/rig.js';
+import { hasRedis } from '../../../tests/redis-server.js';
+import { spawnWorker } from '../../../tests/worker-process.js';
+import { setUp, TASKS, until } from './fixtures/rig.js';
 
 describe.runIf(hasRedis('the tests of dagwright serve'))('dagwright serve', () => {
   test('says that it is ready, and on SIGTERM records the call that runs and hands its job back', async () => {
     const { queue, spawn, chain, called, calls, mark, end, job } = await setUp();
     const server = await spawn({ name: 'a\u001b[31m', threads: 2, lease: undefined });
-    expect(server.line).toMatch(/^ready on Redis at 127\.0\.0\.1:\d+ as a\\\w+\[31m \(5 tasks, 2 threads, 8 jobs at once\)\n$/);
+    expect(server.line).toMatch(
+      /^ready on Redis at 127\.0\.0\.1:\d+ as a\\\w+\[31m \(5 tasks, 2 threads, 8 jobs at once\)\n$/,
+    );
     const release = mark('hold b');
     await queue.submit('job', chain('abc'));
     await called('b');
@@ -16,7 +18,10 @@ describe.runIf(hasRedis('the tests of dagwright serve'))('dagwright serve', () =
     release();
     expect(await server.exited).toBe(0);
     expect(await job('job')).toMatchObject({ state: 'waiting', progress: { done: 2 } });
-    expect(JSON.parse((await spawn({ json: true, concurrency: 3 })).line)).toMatchObject({ ready: true, concurrency: 3 });
+    expect(JSON.parse((await spawn({ json: true, concurrency: 3 })).line)).toMatchObject({
+      ready: true,
+      concurrency: 3,
+    });
     expect([await end('job'), calls().join('')]).toEqual(['a1b1c1', 'abc']);
   });
 
