@@ -1,7 +1,7 @@
 import { RedisServer } from '#redis';
 import type { Command } from 'commander';
 import { rules, type Resources } from 'dagwright/core';
-import type { RunningWorker } from 'dagwright/transports';
+import type { RunningWorker, WorkerOptions } from 'dagwright/transports';
 import { Failure, inTermsOfFlags } from '../failure.js';
 import { readBytes } from '../files/disk.js';
 import { clusterToken, redisOptions, redisTarget, type RedisOptions } from '../options/cluster.js';
@@ -19,6 +19,7 @@ interface Options extends RedisOptions {
   readonly lease?: number;
   readonly tlsKey?: string;
   readonly tlsCert?: string;
+  readonly tlsCa?: string;
   readonly drainTimeout?: number;
   readonly json?: boolean;
 }
@@ -38,6 +39,7 @@ export function addWorker(program: Command): void {
     .option('--lease <ms>', 'the silence on Redis after which it counts as lost', numberBy(rules.milliseconds))
     .option('--tls-key <file>', 'encrypt connections with this private key, in PEM')
     .option('--tls-cert <file>', 'and this certificate')
+    .option('--tls-ca <file>', "and trust this authority for the other workers' certificates")
     .option('--drain-timeout <ms>', 'how long running calls may take after SIGTERM', numberBy(rules.milliseconds))
     .addHelpText('after', '\nDAGWRIGHT_TOKEN is the secret that engines must know to connect.')
     .action(serve);
@@ -76,11 +78,12 @@ async function serve(tasks: string, options: Options): Promise<void> {
   await worker.closed;
 }
 
-async function readTls({ tlsKey, tlsCert }: Options): Promise<{ key: Buffer; cert: Buffer } | undefined> {
-  if (tlsKey === undefined && tlsCert === undefined) return undefined;
+async function readTls({ tlsKey, tlsCert, tlsCa }: Options): Promise<WorkerOptions['tls']> {
+  if ((tlsKey ?? tlsCert ?? tlsCa) === undefined) return undefined;
   if (tlsKey === undefined || tlsCert === undefined)
-    throw new Failure('badCall', 'Give both --tls-key and --tls-cert.');
-  return { key: await readBytes(tlsKey), cert: await readBytes(tlsCert) };
+    throw new Failure('badCall', 'Give both --tls-key and --tls-cert. For TLS to Redis, use --redis-options.');
+  const ca = tlsCa === undefined ? undefined : await readBytes(tlsCa);
+  return { key: await readBytes(tlsKey), cert: await readBytes(tlsCert), ca };
 }
 
 function announce(worker: RunningWorker, redis: string | undefined, json = false): void {

@@ -1,3 +1,4 @@
+import { DagwrightError } from 'dagwright/core';
 import { parseAddress } from '../address.js';
 import { PendingFetches } from '../../protocol/pending-fetches.js';
 import { dial, type DialSettings } from '../link/dial.js';
@@ -16,9 +17,14 @@ interface PeerLink {
 export class PeerLinks {
   readonly #settings: DialSettings;
   readonly #known = new Map<string, PeerLink>();
+  readonly #warn: (error: DagwrightError) => void;
+  /** The addresses that have been warned of, and not reached since. */
+  readonly #unreached = new Set<string>();
+  #isClosed = false;
 
-  constructor(settings: DialSettings) {
+  constructor(settings: DialSettings, warn: (error: DagwrightError) => void) {
     this.#settings = settings;
+    this.#warn = warn;
   }
 
   fetch(address: string, key: string): Promise<unknown> {
@@ -26,6 +32,7 @@ export class PeerLinks {
   }
 
   close(): void {
+    this.#isClosed = true;
     for (const { link } of this.#known.values()) link.destroy();
   }
 
@@ -36,15 +43,28 @@ export class PeerLinks {
       opened: () => {
         for (const message of unsent!) link.send(message);
         unsent = undefined;
+        this.#unreached.delete(address);
       },
       message: (message) => fetches.settle(message),
-      closed: () => {
+      closed: (error) => {
         fetches.close();
+        if (unsent !== undefined) this.#warnOnce(address, error);
         if (unsent === undefined) this.#known.delete(address);
         else setTimeout(() => this.#known.delete(address), RETRY_DELAY).unref();
       },
     });
     this.#known.set(address, { link, fetches });
     return { link, fetches };
+  }
+
+  #warnOnce(address: string, { code, message }: DagwrightError): void {
+    if (this.#isClosed || this.#unreached.has(address)) return;
+    this.#unreached.add(address);
+    const remedy =
+      this.#settings.tls === undefined
+        ? 'Let the workers reach each other at the addresses that the engine uses.'
+        : 'If its certificate is from a private authority, give this worker that as "ca" (--tls-ca for the command).';
+    const problem = `Values from the worker at ${address} go through the engine, which is slower, because this one cannot connect to it`;
+    this.#warn(new DagwrightError(code, `${problem}: ${message}. ${remedy}`));
   }
 }
