@@ -214,8 +214,9 @@ describe.runIf(hasServer)('redisStore', () => {
     await journal.close();
   });
 
-  test('waits out NOREPLICAS, and says so if it lasts', async () => {
+  test('waits out NOREPLICAS, and says so if it lasts', async ({ skip }) => {
     const { url, admin } = await server();
+    skip((await admin.info()).includes('redis_version:6.'), 'Redis 6 lets scripts write without replicas');
     const store = open({ url });
     const journal = (await store.openJob('job'))!;
     await admin.config('SET', 'min-replicas-to-write', 1);

@@ -40,7 +40,10 @@ export class HeldJournal {
   async open(): Promise<Journal | undefined> {
     try {
       const keys = await this.#lock();
-      if (keys === undefined) return void this.#presence.close();
+      if (keys === undefined) {
+        this.#presence.close();
+        return undefined;
+      }
       this.#written = new WrittenEntries(keys);
       this.#beatLater();
       return {

@@ -87,7 +87,10 @@ describe.runIf(hasRedis('the tests of redisStore()'))('redisStore', () => {
   });
 
   test('moves an entry that is larger than a subscriber may be owed, while it holds a job', async () => {
-    const { store } = await start({ timeout: 30_000 }, { args: ['--client-output-buffer-limit', 'pubsub 1mb 1mb 0'] });
+    const { store } = await start(
+      { timeout: 30_000 },
+      { args: ['--client-output-buffer-limit', 'pubsub', '1mb', '1mb', '0'] },
+    );
     const journal = (await store.openJob('job'))!;
     await journal.set('large', new Uint8Array(8_000_000));
     expect(await (await store.readJob('job'))!.get('large')).toHaveLength(8_000_000);

@@ -23,6 +23,8 @@ export const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer,
 /** Takes the root. */
 const CACHE = `
 local root = ARGV[1]
+-- While a Cluster moves the slot, a missing key ends a script. This one does so before anything is written.
+redis.call('EXISTS', root)
 local used, sizes = root .. 'used', root .. 'sizes'
 `;
 

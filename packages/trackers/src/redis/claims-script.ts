@@ -361,6 +361,8 @@ function operations.releaseAfter()
   if claim then endAt(holder, claim, now + input.left) end
 end
 
+-- While a Cluster moves the slot, a missing key ends a script. This one does so before anything is written.
+call('EXISTS', prefix)
 -- Before any lease is ended, since those of a snapshot may all have.
 if operation == 'open' then noteHistory((history())) end
 -- A release that knows nothing of rates dismisses a dead holder without them.

@@ -33,7 +33,7 @@ async function startBlockedHolder(options: string) {
   const program = `
     import { writeSync } from 'node:fs';
     import { redisTracker } from 'dagwright/trackers';
-    await redisTracker({ lease: 2000, timeout: 30_000, ...${options} }).request('m', { gpu: 1 });
+    await redisTracker({ lease: 4000, timeout: 30_000, ...${options} }).request('m', { gpu: 1 });
     writeSync(1, 'held');
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);`;
   const child = spawn(process.execPath, ['--input-type=module', '-e', program], {
@@ -43,14 +43,11 @@ async function startBlockedHolder(options: string) {
   await once(child.stdout, 'data');
 }
 
-/** Resolves once the lease that ends first has been renewed. */
-async function renewal(client: Redis) {
+/** Whether the lease that ends first goes on being renewed. */
+async function isRenewed(client: Redis) {
   const [leases] = await client.keys('*blocked*:leases');
-  const first = () => client.zrange(leases, 0, '0', 'WITHSCORES');
-  const [holder, ends] = await first();
-  await eventually(async () =>
-    expect(Number(await client.zscore(leases, holder))).toBeGreaterThan(Number(ends) + 1000),
-  );
+  const [holder, ends] = await client.zrange(leases, 0, '0', 'WITHSCORES');
+  return vi.waitUntil(async () => Number(await client.zscore(leases, holder)) > Number(ends) + 1000, 30_000);
 }
 
 describe.runIf(hasServer).for([
@@ -87,7 +84,7 @@ describe.runIf(hasServer).for([
     await open(options).register('m', { gpu: 1 });
     await startBlockedHolder(JSON.stringify({ ...options, lease: 8000 }));
     await redis.failover();
-    await renewal(redis.client());
+    expect(await isRenewed(redis.client())).toBe(true);
   });
 });
 
@@ -137,6 +134,23 @@ describe.runIf(hasServer)('redisTracker', () => {
     expect((await vi.waitUntil(() => other.request('m', { gpu: 1 }), 30_000)).units).toEqual({ gpu: [1] });
   });
 
+  test('keeps its sums right while a Cluster is moving its slot', async () => {
+    const redis = await startCluster();
+    onTestFinished(() => redis.stop());
+    const tracker = open(redis.options);
+    await tracker.register('m', { gpu: 1 });
+    const claim = await tracker.request('m', { gpu: 1 });
+    const [from, to] = [redis.client(), redis.client().duplicate({ port: redis.other.port })];
+    const [slot, target] = [await from.cluster('KEYSLOT', 'dagwright'), await to.cluster('MYID')];
+    to.disconnect();
+    await from.cluster('SETSLOT', slot, 'MIGRATING', target);
+    const released = tracker.release(claim!);
+    await eventually(async () => expect(await from.info('commandstats')).toMatch(/cmdstat_eval.*failed_calls=[1-9]/));
+    await from.cluster('SETSLOT', slot, 'STABLE');
+    await released;
+    expect(await tracker.available('m')).toEqual({ gpu: 1 });
+  });
+
   test('waits out NOREPLICAS', async () => {
     const { url, admin } = await server();
     const tracker = open({ url });
@@ -169,6 +183,6 @@ describe.runIf(hasServer)('redisTracker', () => {
     await startBlockedHolder(
       `{ url: '${redis.tlsUrl}', prefix: 'blocked', connection: { tls: ${tls}, retryStrategy() {} } }`,
     );
-    await renewal(admin);
+    expect(await isRenewed(admin)).toBe(true);
   });
 });
