@@ -3,8 +3,9 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { codeBlocks, read } from './markdown.js';
+import { hasRedis, startRedis } from './redis-server.js';
 import { ROOT, typeErrors } from './typescript.js';
 
 const scratch = mkdtempSync(join(tmpdir(), 'dagwright-tarball-'));
@@ -98,6 +99,32 @@ test('the types of jobs need no optional peer', () => {
   writeFileSync(join(folder, 'main.ts'), `export * from 'dagwright/jobs';`);
   expect(typeErrors(folder, { skipLibCheck: false })).toBe('');
 });
+
+test.runIf(hasRedis('the test of BullMQ 5 and ioredis 5'))(
+  'it installs beside BullMQ 5 and ioredis 5, works where it can, and names the version that cannot',
+  async () => {
+    const older = join(scratch, 'older');
+    mkdirSync(older);
+    writeFileSync(join(older, 'package.json'), '{ "type": "module" }');
+    for (const packages of [['bullmq@5', 'ioredis@5'], [tarball]])
+      run('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', '--ignore-scripts', ...packages], older);
+    const server = await startRedis();
+    onTestFinished(() => server.stop());
+    const program = `import { createEngine, Graph } from 'dagwright';
+      import { redisStore } from 'dagwright/stores';
+      import { redisTracker } from 'dagwright/trackers';
+      import { bullmq } from 'dagwright/transports';
+      const url = '${server.url}', graph = new Graph(), one = graph.add(() => 'one', [], { cost: { cpu: 1 } });
+      const engine = createEngine({ store: redisStore({ url }), tracker: redisTracker({ url }) });
+      console.log((await engine.run(graph, { resume: 'job' })).get(one));
+      await engine.close();
+      await createEngine({ transports: [bullmq({ url })] }).ready().catch((e) => console.log(e.code, e.message));`;
+    expect(run(process.execPath, ['--input-type=module', '-e', program], older)).toMatch(
+      /^one\nMISSING_DEPENDENCY .*"(bullmq|ioredis)" 6\.\d or later, but 5\./,
+    );
+  },
+  300_000,
+);
 
 test('the command runs', () => {
   expect(run(join(project, 'node_modules/.bin/dagwright'), ['--version']).trim()).toBe(manifest.version);

@@ -23,8 +23,10 @@ export function unreferenced(client: Redis): Redis {
  * Rejects with the client's first error, which says why: ioredis itself says only that the connection closed. The
  * listener stays, so that ioredis prints no later error as unhandled.
  */
-export function connect(client: Redis): Promise<void> {
-  return new Promise((resolve, reject) => void client.on('error', reject).connect().then(resolve, reject));
+export async function connect(client: Redis): Promise<void> {
+  await new Promise((resolve, reject) => void client.on('error', reject).connect().then(resolve, reject));
+  // An early ioredis 5 is ready before it knows whether the database exists.
+  if (client.options.db) await client.select(client.options.db);
 }
 
 /** Closes the socket without waiting for replies. A client that has ended is left alone. */

@@ -18,8 +18,10 @@ const TLS_REMEDIES: readonly (readonly [RegExp, string])[] = [
 
 const isReply = (error: unknown): error is Error => error instanceof Error && error.name === 'ReplyError';
 
+const codeOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code);
+
 const remedyForTls = (error: unknown): string | undefined =>
-  TLS_REMEDIES.find(([code]) => code.test(String((error as { code?: unknown } | undefined)?.code)))?.[1];
+  TLS_REMEDIES.find(([code]) => code.test(codeOf(error)))?.[1];
 
 /** Whether the server has said that it is not the primary. */
 export const isDemoted = (error: unknown): boolean => isReply(error) && DEMOTED.test(error.message);
@@ -57,7 +59,10 @@ export function explain(error: unknown, { owner, host, option, isCluster }: Circ
       '',
     );
     const forTls = remedyForTls(error);
-    const remedy = forTls ? `${forTls} in "connection.tls"` : `Check "${option}", and that the server runs`;
+    // A server may hang up without a word over TLS.
+    const isHangUp = /ECONNRESET|EPIPE|ERR_SSL_/.test(codeOf(error));
+    const hint = isHangUp ? ', that both sides or neither use TLS, whether it needs a client certificate' : '';
+    const remedy = forTls ? `${forTls} in "connection.tls"` : `Check "${option}"${hint}, and that the server runs`;
     return new DagwrightError('UNREACHABLE', `${owner} cannot reach ${server}: ${cause.trim()}. ${remedy}.`);
   }
   // A server that does not know a command repeats its arguments.
