@@ -112,6 +112,8 @@ export class Driver implements DriverContext {
     return {
       ...valueCommands(this),
       send: (worker, message) => this.transports.send(worker, message),
+      enqueue: (worker, batch, details) => this.transports.enqueue(worker, batch, details),
+      orphaned: () => this.transports.reviewQueues(),
       keepsValues: (worker) => (worker.transport as Transport).forgetValues !== undefined,
       forget: (keys) => this.transports.forget(keys),
       regionSchedulerOf: (transport) => (transport as Transport).regionScheduler,

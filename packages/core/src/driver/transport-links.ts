@@ -1,8 +1,9 @@
 import { rules } from '../base/check-options.js';
 import { DagwrightError } from '../base/dagwright-error.js';
 import { describe, quote } from '../base/describe.js';
-import type { Ask, FromWorker, ToWorker } from '../plugins/messages.js';
+import type { Ask, Batch, Cancel, FromWorker, Recall, ToWorker } from '../plugins/messages.js';
 import { pluginFault } from '../plugins/plugin-fault.js';
+import type { QueueDetails, WaitingWork } from '../plugins/shared-queue.js';
 import type { Transport, TransportHost, WorkerLoss, WorkerOffer } from '../plugins/transport.js';
 import { checkResources, NOTHING } from '../resources/resources.js';
 import { LOCAL, MAIN, SETTLED, type BatchAttempt, type Worker } from '../scheduler/index.js';
@@ -17,6 +18,7 @@ const LEFT: WorkerLoss = { reason: 'it has left', blameless: true };
 export interface WorkerListener {
   joined(worker: string, machine: string): void;
   lost(worker: string, machine: string, reason: string): void;
+  waiting(): WaitingWork[];
 }
 
 /** The engine's end of its transports. */
@@ -91,17 +93,29 @@ export class TransportLinks {
   send(worker: Worker, message: ToWorker): void {
     const transport = worker.transport as Transport;
     try {
-      transport.send(worker.id, message);
+      if (worker.isSharedQueue) transport.sharedQueue!.remove((message as Recall | Cancel).batch);
+      else transport.send(worker.id, message);
     } catch (cause) {
-      const fault = pluginFault('Transport', transport, `threw in send(): ${describe(cause)}`, cause);
-      if (message.type !== 'batch') return this.#driver.warn(fault);
-      const { scheduler } = this.#driver;
-      this.#driver.inbox.post(() => {
-        const batch = scheduler.batchOf(worker, message.id);
-        if (batch === undefined) return;
-        ownerOf(batch.run).abort(fault);
-        scheduler.abandon(batch);
-      });
+      this.#threw(worker, worker.isSharedQueue ? 'remove' : 'send', message, cause);
+    }
+  }
+
+  enqueue(worker: Worker, batch: Batch, details: QueueDetails): void {
+    try {
+      (worker.transport as Transport).sharedQueue!.add(batch, details);
+    } catch (cause) {
+      this.#threw(worker, 'add', batch, cause);
+    }
+  }
+
+  /** Some work lacks a worker. */
+  reviewQueues(): void {
+    for (const transport of this.#transports) {
+      try {
+        transport.sharedQueue?.review();
+      } catch (cause) {
+        this.#driver.warn(pluginFault('Transport', transport, `threw in review(): ${describe(cause)}`, cause));
+      }
     }
   }
 
@@ -146,8 +160,43 @@ export class TransportLinks {
         const isInCall = this.#nesting.caller !== undefined;
         return new Promise((resolve) => driver.inbox.post(() => this.#leave(transport, id, isInCall, resolve)));
       },
+      taken: (id, batch, slot) => driver.inbox.post(() => this.#taken(transport, id, batch, slot)),
+      returned: (id) =>
+        driver.inbox.post(() => {
+          const batch = this.#queued(transport, id);
+          if (batch !== undefined) driver.scheduler.abandon(batch);
+        }),
+      waiting: () => this.#listener.waiting(),
       warn: (error) => this.#warn(error),
     };
+  }
+
+  #threw(worker: Worker, method: string, message: ToWorker, cause: unknown): void {
+    const fault = pluginFault('Transport', worker.transport as Transport, `threw in ${method}(): ${describe(cause)}`, cause);
+    if (message.type !== 'batch') return this.#driver.warn(fault);
+    const { scheduler } = this.#driver;
+    this.#driver.inbox.post(() => {
+      const batch = scheduler.batchOf(worker, message.id);
+      if (batch === undefined) return;
+      ownerOf(batch.run).abort(fault);
+      scheduler.abandon(batch);
+    });
+  }
+
+  #queued(transport: Transport, id: number): BatchAttempt | undefined {
+    const { scheduler } = this.#driver;
+    const queue = scheduler.directory.sharedQueues.get(transport);
+    return queue && scheduler.batchOf(queue, id);
+  }
+
+  #taken(transport: Transport, id: string, batchId: number, slot: number): void {
+    const { scheduler } = this.#driver;
+    const [worker, batch] = [this.#workerOf(transport, id), this.#queued(transport, batchId)];
+    if (batch === undefined) return;
+    if (worker?.slots[slot] !== undefined) return scheduler.take(batch, worker, slot);
+    const problem = `let slot ${slot} of worker ${quote(id)} take a batch, but has offered no such slot.`;
+    ownerOf(batch.run).abort(pluginFault('Transport', transport, problem));
+    scheduler.abandon(batch);
   }
 
   #leave(transport: Transport, id: string, isInCall: boolean, gone: () => void): void {
@@ -181,7 +230,7 @@ export class TransportLinks {
     }
     if (this.#workerOf(transport, offer.id)?.isLeaving === true) this.#lose(transport, offer.id, LEFT);
     if (offer.machine !== LOCAL) this.#tracker.register(offer.machine, offer.resources ?? NOTHING);
-    scheduler.join(offer, transport);
+    scheduler.join(offer, transport, transport.sharedQueue !== undefined);
     this.#warnOfSameNames(offer);
     this.#failures.delete(transport);
     this.#nesting.outside(() => this.#listener.joined(offer.id, offer.machine));

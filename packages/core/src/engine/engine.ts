@@ -35,6 +35,7 @@ import { StartedRun, type RunHandle } from './runs/run-handle.js';
 import { startRun, type GraphSubject, type RunStart } from './runs/start-run.js';
 import { warmUp } from './runs/warm-up.js';
 import { Startup } from './startup.js';
+import { waitingWorkOf } from './waiting-work.js';
 import { limitsOf, machinesOf, nodesOf, tenantsOf } from './status.js';
 import type { LimitStatus, MachineStatus, NodeStatus, TenantStatus } from './status.js';
 import { tenantLookup } from './tenants.js';
@@ -83,6 +84,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
       {
         joined: (worker, machine) => this.emit('worker:join', { worker, machine }),
         lost: (worker, machine, reason) => this.emit('worker:lost', { worker, machine, reason }),
+        waiting: () => waitingWorkOf(this.#admission.executions),
         warn: (error) => announce(this, 'warning', error),
         expand: (run, cell) => (this.#expander ??= new Expander(this.#driver, plugins.allocator)).expand(run, cell),
       },

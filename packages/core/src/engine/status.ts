@@ -1,6 +1,6 @@
 import type { WorkerInfo } from '../plugins/allocator.js';
-import type { Resources } from '../resources/resources.js';
-import type { NodeActivity, WorkerDirectory } from '../scheduler/index.js';
+import { amountOf, fromGrains, toGrains, type Resources } from '../resources/resources.js';
+import type { Machine, NodeActivity, WorkerDirectory } from '../scheduler/index.js';
 import { tenantAndPriorityOf, type Execution } from './runs/execution.js';
 
 /** An unfinished node. */
@@ -77,7 +77,8 @@ export function tenantsOf(executions: readonly Execution[]): TenantStatus[] {
     tenants.set(name, tenant);
     tenant.runs++;
     if (run === undefined) continue;
-    tenant.running += run.running;
+    tenant.running += run.running - run.queued;
+    if (run.queued > 0) tenant.ready.worker = (tenant.ready.worker ?? 0) + run.queued;
     driver.scheduler.countReady(run, (reason, count) => (tenant.ready[reason] = (tenant.ready[reason] ?? 0) + count));
   }
   return [...tenants.values()];
@@ -94,9 +95,20 @@ export function machinesOf(directory: WorkerDirectory): MachineStatus[] {
   return Array.from(directory.machines.values(), (machine) => ({
     id: machine.id,
     capacity: machine.capacity,
-    available: machine.available(),
+    available: availableOn(machine, directory),
     workers: [...(machine === directory.local ? [directory.main] : []), ...directory.workersOn(machine)].map(
       ({ info }) => ({ ...info }),
     ),
   }));
+}
+
+/** A worker makes the claim for a batch that it takes from a shared queue. */
+function availableOn(machine: Machine, directory: WorkerDirectory): Resources {
+  const costs = [...directory.workersOn(machine)].flatMap(({ taken }) => [...taken.values()].flatMap((cost) => cost ?? []));
+  const left = (name: string, amount: number): number =>
+    costs.reduce((grains, { resources }) => grains - toGrains(amountOf(resources, name)), toGrains(amount));
+  if (costs.length === 0) return machine.available();
+  return Object.fromEntries(
+    Object.entries(machine.available()).map(([name, amount]) => [name, fromGrains(Math.max(0, left(name, amount)))]),
+  );
 }

@@ -57,6 +57,8 @@ export interface Batch extends ArgumentTable {
   readonly repeated?: readonly { readonly index: number; readonly key: number }[] | undefined;
   /** Indexes in `values` that the engine has given up: their buffers may be moved. */
   readonly movable: readonly number[];
+  /** Whom its first call is for: the run's id, its tenant, and its job. */
+  readonly owner?: { readonly run: number; readonly tenant?: string | undefined; readonly job?: string | undefined };
   /** The cost of that claim, for a worker that guards its own capacity. */
   readonly cost: Readonly<Record<string, number>>;
   /**

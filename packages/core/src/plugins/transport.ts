@@ -3,6 +3,7 @@ import type { Resources } from '../resources/resources.js';
 import type { Awaitable } from '../base/awaitable.js';
 import type { FromWorker, ToWorker } from './messages.js';
 import type { RegionScheduler } from './region.js';
+import type { SharedQueue, WaitingWork } from './shared-queue.js';
 
 /**
  * Carries messages between an engine and workers. It never keeps the process alive: the engine does that while it has
@@ -30,6 +31,8 @@ export interface Transport {
   forgetValues?(keys: readonly number[]): void;
   /** For a transport whose workers can schedule part of a run by themselves. */
   readonly regionScheduler?: RegionScheduler;
+  /** For a transport whose workers can take batches that were sent to none of them. */
+  readonly sharedQueue?: SharedQueue;
   /** Ends the workers that it started, after their tasks' `teardown`. Twice is harmless. */
   close(): Awaitable<void>;
 }
@@ -49,6 +52,15 @@ export interface TransportHost {
    * those that it has end with their present calls. Resolves once it is no longer one of the engine's, and may be closed. An engine always has this method.
    */
   leave?(worker: string): Promise<void>;
+  /**
+   * A slot of a worker has taken a batch from the `sharedQueue`, which is the worker's from now on, beside those that it
+   * was sent. An engine always has this method, and the next two.
+   */
+  taken?(worker: string, batch: number, slot: number): void;
+  /** A batch has left the `sharedQueue` with none of its calls started. */
+  returned?(batch: number): void;
+  /** The nodes of tasks that wait in the engine now. */
+  waiting?(): WaitingWork[];
   /** Something that the application should hear of. Becomes a `warning` event, and explains a later UNSATISFIABLE. */
   warn(error: DagwrightError): void;
 }

@@ -53,7 +53,8 @@ function checkQueues(run: Run, waiters: ResourceQueue, problems: string[]): numb
       if (closed !== undefined || waiters.has(queue)) problems.push('has an empty queue that waits');
       continue;
     }
-    const isInTurn = backlog.atRunLimit ? !run.hasRoom(queue.workers.isMain) : backlog.after !== undefined;
+    const hasTurn = backlog.isHeldBack ? run.queued > 0 : backlog.after !== undefined;
+    const isInTurn = backlog.atRunLimit ? !run.hasRoom(queue.workers.isMain) : hasTurn;
     const canWake =
       closed === undefined
         ? isInTurn && backlog.top !== undefined

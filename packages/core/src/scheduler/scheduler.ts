@@ -13,7 +13,7 @@
  *   routing    the queue that a ready node waits in
  *   nodes      node states, and values that are elsewhere
  *   attempts   how calls end, time out and are cancelled
- *   dispatch   batches and regions for workers, the children of expansions, and the port for the calling thread
+ *   dispatch   batches and regions for workers, shared queues, the children of expansions, and the port for the calling thread
  */
 import type { DagwrightError } from '../base/dagwright-error.js';
 import { Table } from '../base/table.js';
@@ -40,6 +40,7 @@ import { Dispatcher } from './dispatch/dispatcher.js';
 import { MainPort } from './dispatch/main-port.js';
 import { Recalls } from './dispatch/recalls.js';
 import { Regions } from './dispatch/regions/regions.js';
+import { SharedQueues } from './dispatch/shared-queues.js';
 import { TenantRuns } from './dispatch/tenant-runs.js';
 import { brokenInvariants } from './invariants.js';
 import { NodeFailures } from './nodes/node-failures.js';
@@ -76,7 +77,7 @@ export interface SchedulerSettings {
 
 /** What may be asked of the machines and workers from outside. */
 export type WorkerDirectory = Readonly<
-  Pick<WorkerRegistry, 'local' | 'main' | 'limits' | 'hasTransports' | 'workersOn' | 'belongsOnMain' | 'setFor'>
+  Pick<WorkerRegistry, 'local' | 'main' | 'limits' | 'hasTransports' | 'workersOn' | 'belongsOnMain' | 'setFor' | 'nowhere' | 'sharedQueues'>
 > & { readonly machines: ReadonlyMap<string, Machine>; readonly workers: ReadonlyMap<string, Worker> };
 
 export class Scheduler {
@@ -101,6 +102,7 @@ export class Scheduler {
   readonly #batches: Batches;
   readonly #regions: Regions;
   readonly #recalls: Recalls;
+  readonly #shared: SharedQueues;
   readonly #tenants: TenantRuns;
   readonly #departures: Departures;
   readonly #children: Children;
@@ -135,14 +137,15 @@ export class Scheduler {
       settlement,
       deadlines,
     };
-    this.#batches = new Batches(below);
+    this.#batches = new Batches({ ...below, dequeued: (batch) => this.#shared.remove(batch) });
     const regionMembers = new RegionMembers(nodes, failures, router);
     this.#regions = new Regions({ ...below, work, regionMembers, batches: this.#batches });
     const out = { ...below, batches: this.#batches, regions: this.#regions };
     this.#recalls = new Recalls(out);
     this.#tenants = new TenantRuns({ ...out, recalls: this.#recalls });
     this.#departures = new Departures({ ...out, work });
-    this.#dispatcher = new Dispatcher({ ...out, recalls: this.#recalls });
+    this.#shared = new SharedQueues(out);
+    this.#dispatcher = new Dispatcher({ ...out, recalls: this.#recalls, shared: this.#shared });
     const runAt = (index: number): Run | undefined => this.#runs.at(index);
     this.#children = new Children({ ...below, regions: this.#regions, limits: growthLimits, runAt });
     this.main = new MainPort({ ...below, children: this.#children });
@@ -187,6 +190,7 @@ export class Scheduler {
   /** Whether ready nodes wait for nothing but a worker such as the batch's. */
   isWaitedFor({ worker, run }: BatchAttempt): boolean {
     if (run.region !== undefined && run.region.shared.ready(1).length > 0) return true;
+    if (this.#shared.hasWorkFor(worker)) return true;
     return this.#registry.setsOf(worker).some((set) => set.idle.size === 0 && firstOpenQueue(set) !== undefined);
   }
 
@@ -220,7 +224,10 @@ export class Scheduler {
     run.index = this.#runs.add(run);
     run.serial = ++this.#count;
     this.#registry.runs++;
-    if (!run.isOrdinary) this.#tenants.admit(run);
+    if (!run.isOrdinary) {
+      this.#tenants.admit(run);
+      this.#shared.admitRanked();
+    }
     this.#router.admit(run);
     if (run.parent !== undefined) this.#noteNested(run);
     this.#finishEvent();
@@ -266,6 +273,7 @@ export class Scheduler {
     this.#router.evict(run);
     this.#deadlocks.remove(run);
     if (run.tenant !== undefined) this.#tenants.dismiss(run);
+    if (!run.isOrdinary) this.#shared.dismissRanked();
     cancelTimer(run.patienceTimer);
     run.caller?.end();
     run.recycle();
@@ -337,10 +345,10 @@ export class Scheduler {
     this.#finishEvent();
   }
 
-  join(offer: WorkerOffer, transport: object): Worker {
+  join(offer: WorkerOffer, transport: object, hasSharedQueue = false): Worker {
     const replaced = this.#registry.workers.get(offer.id);
     if (replaced !== undefined) this.lose(replaced, { reason: 'it joined again', replaced: true });
-    const { worker, novel } = this.#registry.add(offer, transport);
+    const { worker, novel } = this.#registry.add(offer, transport, hasSharedQueue);
     if (novel || replaced !== undefined) this.#work.add(REROUTE);
     else this.#regions.dissolveAround(worker);
     this.#waiters.machineJoined(worker.machine);
@@ -370,6 +378,12 @@ export class Scheduler {
     if (message.type === 'outcomes') this.#batches.outcomes(batch, message);
     else this.#batches.progress(batch, message);
     if (run.region !== undefined) this.#regions.update(run);
+    this.#finishEvent();
+  }
+
+  /** A slot of the worker has taken the batch from a shared queue. */
+  take(batch: BatchAttempt, worker: Worker, slot: number): void {
+    this.#batches.take(batch, worker, slot);
     this.#finishEvent();
   }
 
@@ -449,6 +463,7 @@ export class Scheduler {
   #noteNested(run: Run): void {
     const batch = run.parent?.batch;
     this.#deadlocks.add(run);
+    this.#shared.nestedRunStarted();
     if (batch !== undefined) this.#batches.nestedRunStarted(batch.slot);
   }
 
@@ -508,5 +523,6 @@ export class Scheduler {
       const lack = lackOfPlaces(run.kinds, this.#claims, this.#router);
       if (lack !== undefined) this.#commands.faulted(run, lack);
     }
+    this.#shared.reroute();
   }
 }

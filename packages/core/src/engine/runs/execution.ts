@@ -13,7 +13,7 @@ import type { Recorder } from '../../features/trace/recorder.js';
 import { nearestActive, NO_CELL, USUAL_TENANT } from '../../scheduler/index.js';
 import type { Caller, Frame, Run, RunOrigin, TenantSettings } from '../../scheduler/index.js';
 import { callListener, NODE_EVENTS, RUN_EVENTS, type GuardedEmitter, type RunEvents } from '../events.js';
-import type { CommonOptions } from '../options.js';
+import type { CommonOptions, RunOptions } from '../options.js';
 import { listen, unlisten } from './abort-listeners.js';
 import { RunObserver, type EventSink } from './run-observer.js';
 
@@ -80,6 +80,14 @@ export class Execution implements RunOwner, RunOrigin, EventSink, Turn {
     this.#emitter = emitter;
     this.#options = options;
     this.#scope = asyncHooks && new asyncHooks.AsyncResource('dagwright');
+  }
+
+  get job(): string | undefined {
+    return (this.#options as RunOptions).resume;
+  }
+
+  get answers(): boolean {
+    return this.#options.answer !== undefined;
   }
 
   /** The nearest call that it is nested in and that holds something. */

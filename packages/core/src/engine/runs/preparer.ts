@@ -89,10 +89,10 @@ export class Preparer {
     const stopListening = transports.onJoin(() => wake?.());
     try {
       for (let obstacle; (obstacle = scheduler.obstacle(program)) !== undefined;) {
-        if (obstacle.code !== 'UNSATISFIABLE') throw obstacle;
         if (transports.failure !== undefined) throw transports.failure;
         if (isOverdue || transports.patience === 0) throw transports.explain(obstacle);
         execution.awaitingWorkers = { program, reason: obstacle.message };
+        transports.reviewQueues();
         stopTimer ??= clock.setTimer(transports.patience, () => {
           isOverdue = true;
           wake!();

@@ -80,7 +80,7 @@ function progressOf(run: Run): RunProgress {
     done: Math.max(0, total - unsettled - failed - skipped),
     failed,
     skipped,
-    running: Math.min(run.running, unsettled),
+    running: Math.min(run.running - run.queued, unsettled),
     total,
   };
 }

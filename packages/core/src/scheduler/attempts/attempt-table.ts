@@ -1,6 +1,7 @@
 import { Table } from '../../base/table.js';
 import type { Run } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
+import type { Worker } from '../workers/worker.js';
 import type { Attempt } from './attempt.js';
 
 /** The attempts whose code may still run. Runs refer to them by index, cell by cell. */
@@ -42,6 +43,14 @@ export class AttemptTable {
     if (attempt.attached) this.#count(attempt, false);
   }
 
+  /** For one that is taken from a shared queue. */
+  move(attempt: Attempt, worker: Worker): void {
+    const { attached } = attempt;
+    this.detach(attempt);
+    attempt.worker = worker;
+    if (attached) this.#count(attempt, true);
+  }
+
   remove(attempt: Attempt): void {
     const { held, index } = attempt;
     if (held?.pending === true) this.unanswered.delete(held);
@@ -53,13 +62,18 @@ export class AttemptTable {
     const { run, runs, worker } = attempt;
     attempt.attached = attached;
     worker.running += attached ? 1 : -1;
-    if (runs === undefined) return attached ? run.attemptStarted(worker.isMain) : run.attemptEnded(worker.isMain);
+    if (runs === undefined) return count(run, worker, attached);
     // The calls of one run follow each other, but for a group's.
     for (const each of attempt.grouped
       ? new Set(runs)
       : runs.filter((other, call) => call === 0 || other !== runs[call - 1])) {
-      if (attached) each.attemptStarted(worker.isMain);
-      else each.attemptEnded(worker.isMain);
+      count(each, worker, attached);
     }
   }
+}
+
+function count(run: Run, { isMain, isSharedQueue }: Worker, attached: boolean): void {
+  if (isSharedQueue) run.queued += attached ? 1 : -1;
+  if (attached) run.attemptStarted(isMain);
+  else run.attemptEnded(isMain);
 }

@@ -22,12 +22,15 @@ export interface Calls {
   readonly expected?: number;
   /** What their tenants are charged, if they compete. */
   readonly usages?: readonly Usage[] | undefined;
+  /** In a shared queue, they go ahead of those that wait. */
+  readonly isUrgent?: boolean;
 }
 
 /** Calls that left their queue together: a batch, a group, or one call in the calling thread that is still going. */
 export class Attempt implements Calls {
   readonly run: Run;
-  readonly worker: Worker;
+  /** It changes when the attempt is taken from a shared queue. */
+  worker: Worker;
   readonly cells: number[];
   readonly runs: readonly Run[] | undefined;
   readonly grouped: boolean;
@@ -105,7 +108,11 @@ export interface RemoteArgument {
 /** An attempt on a worker that a transport reaches. */
 export class BatchAttempt extends Attempt {
   readonly id: number;
-  readonly slot: Slot;
+  /** For a batch of a shared queue, one of its own. */
+  slot: Slot;
+  /** It was put in a shared queue. */
+  readonly isShared: boolean;
+  readonly isUrgent: boolean;
   /** Milliseconds, or NaN. */
   readonly expected: number;
   /** Its slot's other batch: the one that it is queued behind, or the one that was sent ahead to follow it. */
@@ -129,16 +136,18 @@ export class BatchAttempt extends Attempt {
     super(slot.worker, calls, held);
     this.id = id;
     this.slot = slot;
+    this.isShared = slot.worker.isSharedQueue;
+    this.isUrgent = calls.isUrgent === true;
     this.expected = calls.expected ?? NaN;
   }
 
   get isCurrent(): boolean {
-    return this.ahead === undefined;
+    return this.ahead === undefined && !this.worker.isSharedQueue;
   }
 
   /** Whether it is so short that another should be queued behind it. */
   get wantsNext(): boolean {
-    if (!this.launched || this.ahead !== undefined || this.behind !== undefined) return false;
+    if (!this.launched || this.isShared || this.ahead !== undefined || this.behind !== undefined) return false;
     return !this.overdue && this.cancelled === undefined && this.expected <= 100 * this.worker.latency;
   }
 }

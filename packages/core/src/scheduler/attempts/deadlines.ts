@@ -57,6 +57,13 @@ export class Deadlines {
     if (delay < Infinity) this.#after(batch, delay, () => this.recall(batch));
   }
 
+  /** A worker has taken a batch from a shared queue, and has heard nothing of what has become of it since. */
+  taken(batch: BatchAttempt): void {
+    const { cancelled, worker, id } = batch;
+    if (cancelled !== undefined) this.#commands.send(worker, { type: 'cancel', batch: id, code: 'ABORTED', reason: cancelled.message });
+    else if (batch.mayNotStart) this.#takeBack(batch);
+  }
+
   /** The worker has said for how long the batch's one remaining call has run. */
   progressed(batch: BatchAttempt, elapsed: number): void {
     if (batch.cancelled !== undefined) return;

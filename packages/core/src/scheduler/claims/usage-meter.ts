@@ -82,7 +82,7 @@ export class UsageMeter {
 
   /** For calls from this queue, which should take so many milliseconds. Undefined if no tenant competes with them. */
   begin(queue: Source, worker: Worker, expected: number): Usage | undefined {
-    return this.#registry.hasHadTenants ? this.#begin(queue, worker, expected) : undefined;
+    return this.#registry.hasHadTenants && !worker.isSharedQueue ? this.#begin(queue, worker, expected) : undefined;
   }
 
   #begin(queue: Source, worker: Worker, expected: number): Usage | undefined {

@@ -172,10 +172,15 @@ export class BatchPicker {
     if (run.region !== undefined && (run.region.has(cell) || run.region.holdsArgumentOf(cell))) return false;
     if (task !== undefined && (task !== own.task || task.group !== undefined)) return false;
     if (cost !== undefined && (own.cost === undefined || !covers(own.cost, cost))) return false;
-    if (usual !== this.#queue && !usual.workers.workers.has(worker)) return false;
+    if (usual !== this.#queue && !this.#isAmong(usual)) return false;
     if (!run.assigns && !run.hasRemoteValues) return true;
     if (run.hasRemoteValues && !this.#source.values.isAtHand(run, cell, worker)) return false;
-    return this.#source.router.queueFor(run, cell, worker).workers.workers.has(worker);
+    return this.#isAmong(this.#source.router.queueFor(run, cell, worker));
+  }
+
+  /** Whether the batch's worker, or any that may take it from a shared queue, serves this queue. */
+  #isAmong({ workers }: Queue): boolean {
+    return this.#worker.isSharedQueue ? workers.includes(this.#queue.workers) : workers.workers.has(this.#worker);
   }
 
   /** The unlocked node that goes next, or -1 if there is none or a ready node is more urgent. */

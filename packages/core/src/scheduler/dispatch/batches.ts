@@ -1,7 +1,8 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import { Table } from '../../base/table.js';
-import { LARGEST_BATCH, type Outcomes, type Progress } from '../../plugins/messages.js';
+import { LARGEST_BATCH, type Batch, type Outcomes, type Progress } from '../../plugins/messages.js';
+import type { QueueDetails, TaskVersion } from '../../plugins/shared-queue.js';
 import type { WorkerLoss } from '../../plugins/transport.js';
 import { OUTPUT, RECOMPUTABLE } from '../../program/program.js';
 import { RemoteValue } from '../../values/remote-value.js';
@@ -19,7 +20,7 @@ import type { Queue, Run } from '../runs/run.js';
 import type { HeldResources } from '../workers/held-resources.js';
 import { LOCAL } from '../workers/machine.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
-import { MOST_RUNS_IN_A_BATCH, type Slot, type Worker } from '../workers/worker.js';
+import { MOST_RUNS_IN_A_BATCH, Slot, type Worker } from '../workers/worker.js';
 import { writeBatch } from './write-batch.js';
 
 /** The bytes of a number, and so of a value whose size the worker did not give. */
@@ -41,6 +42,8 @@ interface Dependencies {
   readonly attempts: AttemptTable;
   readonly settlement: CallSettlement;
   readonly deadlines: Deadlines;
+  /** A batch no longer waits in a shared queue. */
+  dequeued(batch: BatchAttempt): void;
 }
 
 /** The batches that are out on workers, from sending to their end. */
@@ -74,7 +77,7 @@ export class Batches {
     return this.#at(slot.batch);
   }
 
-  start(slot: Slot, calls: Calls, held: HeldResources | undefined): void {
+  start(slot: Slot, calls: Calls, held: HeldResources | undefined): BatchAttempt {
     const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, calls, held));
     const { worker, run, cells, grouped } = batch;
     this.#add(batch);
@@ -82,6 +85,28 @@ export class Batches {
       this.#quarantine(worker, batch);
     batch.message = writeBatch(batch, this.#uses.commands.keepsValues(worker));
     this.launch(batch);
+    return batch;
+  }
+
+  /** A slot has taken a batch from a shared queue. The engine did not reserve it, so it stays free for others. */
+  take(batch: BatchAttempt, worker: Worker, index: number): void {
+    const { attempts, deadlines, registry } = this.#uses;
+    this.#uses.dequeued(batch);
+    attempts.move(batch, worker);
+    batch.slot = Object.assign(new Slot(worker, index), { batch: batch.slot.batch });
+    worker.taken.set(batch.id, registry.limits.onMachine(batch.held?.cost));
+    worker.slots[index].taken++;
+    // Idle workers that have taken nothing come first.
+    registry.advertise(worker.slots[index]);
+    deadlines.taken(batch);
+    this.#begin(batch);
+    if (batch.held?.awaitsStart === true) deadlines.watchStart(batch, batch.held);
+  }
+
+  /** For one in a shared queue. If a worker is quicker, it runs. */
+  takeBack(batch: BatchAttempt): void {
+    if (batch.launched) this.#uses.commands.send(batch.worker, { type: 'recall', batch: batch.id, keep: 0 });
+    else this.end(batch);
   }
 
   /** For an idle slot: a batch that will take its calls from the run's region. */
@@ -103,10 +128,11 @@ export class Batches {
     if (message !== undefined && held?.pending !== true && !crowded) {
       batch.launched = true;
       batch.message = undefined;
-      this.#uses.commands.send(worker, held?.cost === undefined ? message : { ...message, units: held.units });
+      if (batch.isShared) this.#uses.commands.enqueue(worker, message, queueDetailsOf(batch, message));
+      else this.#uses.commands.send(worker, held?.cost === undefined ? message : { ...message, units: held.units });
       this.#forgetLastKeys(batch);
       if (batch.isCurrent) this.#begin(batch);
-      if (held?.awaitsStart === true) this.#uses.deadlines.watchStart(batch, held);
+      if (held?.awaitsStart === true && !batch.isShared) this.#uses.deadlines.watchStart(batch, held);
     }
     this.#advertise(slot);
   }
@@ -125,8 +151,7 @@ export class Batches {
 
   /** For a worker that is leaving. */
   drain(worker: Worker): void {
-    for (const slot of worker.slots) {
-      const batch = this.on(slot);
+    for (const batch of [...worker.slots.map((slot) => this.on(slot)), ...this.#takenBy(worker)]) {
       if (batch?.launched === false) this.end(batch);
       else if (batch !== undefined && batch.cancelled === undefined) this.#uses.deadlines.recall(batch);
     }
@@ -215,6 +240,8 @@ export class Batches {
     this.#table.remove(index);
     this.#forgetLastKeys(batch);
     const { slot, worker, ahead, behind } = batch;
+    if (worker.isSharedQueue) this.#uses.dequeued(batch);
+    else if (batch.isShared && worker.taken.delete(batch.id)) worker.slots[slot.index].taken--;
     if (ahead !== undefined) {
       ahead.behind = undefined;
     } else if (behind === undefined) {
@@ -239,6 +266,7 @@ export class Batches {
     for (const slot of worker.slots) this.#advertise(slot);
     const batches = worker.slots
       .flatMap((slot) => [this.on(slot), this.on(slot)?.behind])
+      .concat(this.#takenBy(worker))
       .filter((batch) => batch !== undefined);
     const isExecuting = (batch: BatchAttempt): boolean =>
       batch.launched && batch.firstLive >= 0 && (batch.located || batch.isCurrent);
@@ -249,7 +277,9 @@ export class Batches {
     for (const batch of suspects) {
       if (batch.cancelled !== undefined) continue;
       const live = batch.liveCalls;
-      const isCertain = suspects.length === 1 && (batch.grouped || live.length === 1);
+      // No worker can be kept from a shared queue, so a suspect that was sent to one counts as being alone there.
+      const isAlone = suspects.length === 1 || this.#suspects.get(worker) === batch && suspects.every((other) => other === batch || other.isShared);
+      const isCertain = isAlone && (batch.grouped || live.length === 1);
       for (const call of live) {
         const run = batch.runOf(call);
         const cell = batch.cells[call];
@@ -264,7 +294,11 @@ export class Batches {
   }
 
   #noteIfDrained(worker: Worker): void {
-    if (!worker.slots.some(({ busy }) => busy)) this.#uses.commands.drained(worker);
+    if (worker.taken.size === 0 && !worker.slots.some(({ busy }) => busy)) this.#uses.commands.drained(worker);
+  }
+
+  #takenBy({ taken }: Worker): BatchAttempt[] {
+    return Array.from(taken.keys(), (id) => this.#at(this.#indexes.get(id))!);
   }
 
   #at(index: number | undefined): BatchAttempt | undefined {
@@ -305,6 +339,15 @@ export class Batches {
     for (const slot of worker.slots) this.#advertise(slot);
     this.#uses.waiters.capacityFreed(worker.machine);
   }
+}
+
+function queueDetailsOf(batch: BatchAttempt, { tasks, taskOf }: Batch): QueueDetails {
+  const taskAt = (index: number): TaskVersion => {
+    const call = taskOf.indexOf(index);
+    const { name, version } = batch.runOf(call).kindOf(batch.cells[call]).task!;
+    return { name, version };
+  };
+  return { tasks: tasks.map((_, index) => taskAt(index)), isUrgent: batch.isUrgent };
 }
 
 /** The least. A call that took longer than expected may have been paused after its clock began, and before its code did. */

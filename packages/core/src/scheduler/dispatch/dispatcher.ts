@@ -12,6 +12,7 @@ import type { NodeSource } from './batch-picker.js';
 import type { Batches } from './batches.js';
 import type { Recalls } from './recalls.js';
 import type { Regions } from './regions/regions.js';
+import type { SharedQueues } from './shared-queues.js';
 import { mayGoAhead, takeCalls } from './take-calls.js';
 import { takeGroup } from './take-group.js';
 
@@ -27,6 +28,7 @@ interface Dependencies extends NodeSource {
   readonly batches: Batches;
   readonly regions: Regions;
   readonly recalls: Recalls;
+  readonly shared: SharedQueues;
 }
 
 /** Matches ready nodes to workers: idle ones first, then those that can be sent their next batch ahead. */
@@ -66,10 +68,12 @@ export class Dispatcher {
 
   /** Says whether anything changed. */
   #serveIdle(set: WorkerSet, mayYield = true): boolean {
-    const { waiters, claims, groups, regions } = this.#uses;
-    const queue = set.idle.size === 0 ? undefined : waiters.nextQueue(set);
+    const { waiters, claims, groups, regions, shared } = this.#uses;
+    const queue = set.idle.size === 0 && set.sharedQueue === undefined ? undefined : waiters.nextQueue(set);
     if (queue === undefined) return false;
     if (groups.holdsBack(queue) || regions.offer(queue)) return true;
+    if (shared.accepts(queue)) return shared.serve(queue);
+    if (set.idle.size === 0) return false;
     let last: Worker | undefined;
     const { latest } = this.#uses.batches;
     // A thread that has only just finished is still awake.
@@ -100,7 +104,7 @@ export class Dispatcher {
     if (!queue.needsResources || !(registry.hasHadTenants || registry.hasHadPriorities)) return undefined;
     for (const set of new Set([registry.onMain, ...waiters.waitingSets, ...this.#round])) {
       const rival = set === queue.workers || set.idle.size === 0 ? undefined : waiters.nextQueue(set);
-      if (rival?.needsResources !== true || compareRights(registry, rival, queue) >= 0) continue;
+      if (rival?.needsResources !== true || this.#uses.shared.accepts(rival) || compareRights(registry, rival, queue) >= 0) continue;
       const worker = [...set.idle].find((each) => waiters.admits(rival, each.machine));
       if (worker !== undefined && crowdsOut(queue, machine, rival, worker.machine)) return set;
     }
@@ -123,7 +127,7 @@ export class Dispatcher {
   #serveSpare(set: WorkerSet): boolean {
     const { waiters, claims, batches, regions } = this.#uses;
     const queue = set.spare.size === 0 || set.idle.size > 0 ? undefined : waiters.nextQueue(set);
-    if (queue === undefined || !mayGoAhead(queue)) return false;
+    if (queue === undefined || !mayGoAhead(queue) || this.#uses.shared.accepts(queue)) return false;
     if (regions.offer(queue)) return true;
     // A tenant with few nodes at a time can catch up only if they take the next worker that is free.
     if (queue.size === 1 && set.turns.isContested && queue.run.accountIn(set.turns.shares).isOwed) return false;
@@ -149,7 +153,7 @@ export class Dispatcher {
     let best = offered;
     for (const set of registry.setsOf(worker)) {
       const queue = set === offered.workers || set.ready === 0 ? undefined : waiters.nextQueue(set);
-      if (queue === undefined || !outranks(queue, best, worker)) continue;
+      if (queue === undefined || this.#uses.shared.accepts(queue) || !outranks(queue, best, worker)) continue;
       if (!groups.holdsBack(queue) && waiters.admits(queue, worker.machine)) best = queue;
     }
     return best;

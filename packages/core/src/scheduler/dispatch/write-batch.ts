@@ -127,6 +127,7 @@ class BatchWriter implements ArgumentSink {
     }
     const repeated = this.#keepsValues ? this.#large?.repeated() : undefined;
     batch.lastKeys = this.#large?.lastKeys;
+    const { id: run, tenant, job } = batch.run.settings.origin;
     const message: Batch = {
       type: 'batch',
       id: batch.id,
@@ -145,6 +146,7 @@ class BatchWriter implements ArgumentSink {
       layout: this.layout,
       values: this.#values,
       movable: this.#movable,
+      owner: { run, tenant, job },
       cost: this.#cost?.resources ?? NOTHING,
     };
     const lesserCosts = this.#lesserCosts;

@@ -191,6 +191,7 @@ export class Router {
   }
 
   #awaitWorker(run: Run): void {
+    this.#commands.orphaned();
     run.patienceTimer ??= this.#commands.startTimer(timerFor(this.#patience, () => this.#giveUpOnOrphans(run)));
   }
 

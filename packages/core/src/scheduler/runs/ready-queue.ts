@@ -156,6 +156,8 @@ export class Backlog<Run extends NodeColumns> implements RunTurn {
   after: Turn | undefined = undefined;
   /** It has left the rotation until one of its run's attempts ends. */
   atRunLimit = false;
+  /** It has left the rotation while enough of its batches wait in a shared queue. */
+  isHeldBack = false;
   /** When it last got resources, by the count of the ResourceQueue. */
   servedAt = 0;
   /** Most have one queue, and need no heap. */
@@ -201,10 +203,20 @@ export class Backlog<Run extends NodeColumns> implements RunTurn {
 
   /** Joins the rotation, if it is not in it. One that runs empty stays until its turn: a chain does so at every node. */
   offer(): void {
-    if (this.atRunLimit) return;
+    if (this.atRunLimit || this.isHeldBack) return;
     const { workers } = this;
     if (this.after === undefined) workers.turns.add(this);
     if (!workers.dirty) workers.markDirty();
+  }
+
+  holdBack(): void {
+    this.isHeldBack = true;
+    this.workers.turns.remove(this);
+  }
+
+  resume(): void {
+    this.isHeldBack = false;
+    if (this.top !== undefined) this.offer();
   }
 
   #reorder(open: Heap<ReadyQueue<Run>>, queue: ReadyQueue<Run>): void {

@@ -92,6 +92,8 @@ export class Run extends NodeColumns {
   /** Attempts in flight, and their limits: everywhere, and in the calling thread. */
   running = 0;
   readonly limit: number;
+  /** Those of them that wait in a shared queue. */
+  queued = 0;
   /** The calls in its turn on `main`, while it competes with other tenants there. */
   callsInTurn = 1;
   /** Whether some call in the calling thread has not returned at once. */

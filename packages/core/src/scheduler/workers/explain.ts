@@ -22,12 +22,12 @@ export function lackOfWorkers(
   for (let index = 0; index < requirements.length; index++) {
     const needs = requirements[index];
     const workers = registry.setFor(needs);
-    if (workers.isMain) continue;
+    if (workers !== registry.nowhere) continue;
     for (const need of needs) {
       const mismatch = versionMismatch(registry, view, need);
       if (mismatch !== undefined) return mismatch;
     }
-    if (workers === registry.nowhere) return unsatisfiable(registry, view, needs);
+    return unsatisfiable(registry, view, needs);
   }
   return undefined;
 }
@@ -96,21 +96,19 @@ export function unsatisfiable(
   );
 }
 
-/** VERSION_MISMATCH if some worker has another version of the task. */
+/** VERSION_MISMATCH if workers have the task, but only in other versions. */
 function versionMismatch(registry: WorkerRegistry, view: GraphView, { task, node }: Need): DagwrightError | undefined {
   if (task === undefined) return undefined;
-  for (const { tasks, id } of registry.profiles) {
-    if (tasks.get(task.name) === task.version || !tasks.has(task.name)) continue;
-    const worker = [...registry.workers.values()].find(({ profile }) => profile === id)!;
-    const show = (version: string | undefined): string =>
-      version === undefined ? 'no version' : `version ${quote(version)}`;
-    return new DagwrightError(
-      'VERSION_MISMATCH',
-      `Node ${quote(view.id(node))} calls task ${quote(task.name)} with ${show(task.version)}, but worker ` +
-        `${quote(worker.id)} has ${show(tasks.get(task.name))}. Give the engine and its workers the same tasks module.`,
-    );
-  }
-  return undefined;
+  const offering = [...registry.workers.values()].filter(({ tasks }) => tasks.has(task.name));
+  if (offering.length === 0 || offering.some(({ tasks }) => tasks.get(task.name) === task.version)) return undefined;
+  const [{ id, tasks }] = offering;
+  const show = (version: string | undefined): string =>
+    version === undefined ? 'no version' : `version ${quote(version)}`;
+  return new DagwrightError(
+    'VERSION_MISMATCH',
+    `Node ${quote(view.id(node))} calls task ${quote(task.name)} with ${show(task.version)}, but worker ` +
+      `${quote(id)} has ${show(tasks.get(task.name))}. Start a worker with the engine's tasks module.`,
+  );
 }
 
 function whyNot(registry: WorkerRegistry, need: Need): string {

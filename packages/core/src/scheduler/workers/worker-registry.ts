@@ -37,6 +37,8 @@ export class WorkerRegistry {
   /** Until a run names one, nobody is charged for anything, or recalled. */
   hasHadTenants = false;
   hasHadPriorities = false;
+  /** What stands for the shared queue of each transport that has one. */
+  readonly sharedQueues = new Map<object, Worker>();
   readonly #workersOn = new Map<Machine, Set<Worker>>();
   readonly #shares = new Map<string, Shares>();
   /** Answers of `totalOf`, until a machine changes. */
@@ -62,6 +64,11 @@ export class WorkerRegistry {
 
   get profiles(): Iterable<Profile> {
     return this.#profiles.values();
+  }
+
+  /** Those that a shared queue serves. */
+  get sharedSets(): WorkerSet[] {
+    return [...this.#sets.values()].filter(({ sharedQueue }) => sharedQueue !== undefined);
   }
 
   machine(id: string): Machine {
@@ -95,8 +102,9 @@ export class WorkerRegistry {
   }
 
   /** Says whether the worker is unlike all others, in which case ready nodes must be routed again. */
-  add(offer: WorkerOffer, transport: object): { worker: Worker; novel: boolean } {
+  add(offer: WorkerOffer, transport: object, hasSharedQueue: boolean): { worker: Worker; novel: boolean } {
     const worker = new Worker(offer, this.machine(offer.machine), transport);
+    if (hasSharedQueue) (worker.sharedQueue = this.#sharedQueueOf(transport)).latency = worker.latency;
     const profiles = this.#profileIds;
     const replaced = this.workers.get(worker.id);
     this.#workersOn.set(worker.machine, (this.#workersOn.get(worker.machine) ?? new Set<Worker>()).add(worker));
@@ -199,9 +207,10 @@ export class WorkerRegistry {
       return fitting && !isPinnedElsewhere ? this.onMain : this.nowhere;
     }
     const ids = [...this.profiles].filter((profile) => needs.every((need) => meets(profile, need))).map(({ id }) => id);
-    return this.#set(JSON.stringify([ids, pins.toSorted()]), this.#candidates(pins[0]), (worker) => {
-      return ids.includes(worker.profile) && pins.every((pin) => pin === worker.id || pin === worker.machine.id);
-    });
+    const admits = (worker: Worker): boolean =>
+      ids.includes(worker.profile) && pins.every((pin) => pin === worker.id || pin === worker.machine.id);
+    const key = JSON.stringify([ids, pins.toSorted()]);
+    return this.#set(key, this.#candidates(pins[0]), admits, pins.length === 0 ? ids : undefined);
   }
 
   /** For nodes that were given to this worker alone. */
@@ -210,16 +219,26 @@ export class WorkerRegistry {
     return (worker.assigned = this.#sets.get(worker) ?? this.#set(worker, [worker], (other) => other === worker));
   }
 
+  #sharedQueueOf(transport: object): Worker {
+    let queue = this.sharedQueues.get(transport);
+    if (queue !== undefined) return queue;
+    queue = new Worker({ id: '', machine: '', tasks: [], slots: 0 }, new Machine('', this.limits), transport);
+    queue.isSharedQueue = true;
+    this.sharedQueues.set(transport, queue);
+    return queue;
+  }
+
   #candidates(pin: string | undefined): Iterable<Worker> {
     if (pin === undefined) return this.workers.values();
     const named = this.workers.get(pin);
     return new Set([...(named === undefined ? [] : [named]), ...this.workersOn(this.machines.get(pin))]);
   }
 
-  #set(key: string | Worker, candidates: Iterable<Worker>, admits: (worker: Worker) => boolean): WorkerSet {
+  #set(key: string | Worker, candidates: Iterable<Worker>, admits: (worker: Worker) => boolean, profiles?: readonly number[]): WorkerSet {
     let set = this.#sets.get(key);
     if (set !== undefined) return set;
     set = new WorkerSet(false, admits, this.dirtySets);
+    set.profiles = profiles;
     for (const worker of candidates) if (!worker.isLeaving && admits(worker)) this.#addToSet(worker, set);
     this.#wanted ||= set.workers.size === 0;
     if (set.workers.size === 0) return this.nowhere;

@@ -26,6 +26,10 @@ export class WorkerSet {
   /** No batch of a lower priority is on its workers, unless that has been recalled. */
   lowestPriority = -Infinity;
   slots = 0;
+  /** For a set that no pin narrows, the profiles that it admits. */
+  profiles: readonly number[] | undefined = undefined;
+  /** For such a set, the shared queue that all its workers take from, if there is one. */
+  sharedQueue: Worker | undefined = undefined;
   /** The nodes in its queues. */
   ready = 0;
   /** Whether it is in `#dirtySets`. Main's always counts as such, since the driver pulls its work. */
@@ -55,7 +59,14 @@ export class WorkerSet {
     return false;
   }
 
+  /** Whether every worker that could take a batch for the other set could take one for this. */
+  includes(other: WorkerSet): boolean {
+    return this === other || other.profiles?.every((profile) => this.profiles?.includes(profile)) === true;
+  }
+
   add(worker: Worker): void {
+    const isLike = this.workers.size === 0 || worker.sharedQueue === this.sharedQueue;
+    this.sharedQueue = isLike && this.profiles !== undefined ? worker.sharedQueue : undefined;
     this.workers.add(worker);
     this.machines.add(worker.machine);
     this.slots += worker.slots.length;

@@ -1,5 +1,6 @@
 import type { CandidateWorker, WorkerInfo } from '../../plugins/allocator.js';
 import type { WorkerOffer } from '../../plugins/transport.js';
+import type { Cost } from '../../resources/cost.js';
 import type { Machine } from './machine.js';
 import { Shares } from './shares.js';
 
@@ -20,6 +21,8 @@ export class Slot {
   batch: number | undefined = undefined;
   /** Its batch is so short that another should be sent ahead, to save the worker a round trip. */
   wantsNext = false;
+  /** How many batches it has taken from a shared queue. Like those of another engine, they do not make it busy. */
+  taken = 0;
 
   constructor(worker: Worker, index: number) {
     this.worker = worker;
@@ -41,7 +44,13 @@ export class Worker {
   readonly isMain: boolean;
   /** What reaches it. Workers with the same one can be sent each other's RemoteValues. */
   readonly transport: object | undefined;
-  readonly latency: number;
+  /** It only stands for its transport's shared queue, and has the batches that wait there. */
+  isSharedQueue = false;
+  /** For one that takes batches from a shared queue, what stands for that. */
+  sharedQueue: Worker | undefined = undefined;
+  /** Those that it has taken, by their ids, with what they cost. */
+  readonly taken = new Map<number, Cost | undefined>();
+  latency: number;
   /** The version of each task that it offers. */
   readonly tasks: ReadonlyMap<string, string | undefined>;
   readonly slots: readonly Slot[];
@@ -109,6 +118,8 @@ export class Worker {
   }
 
   get freeSlot(): Slot | undefined {
-    return this.online && !this.quarantined ? this.slots.find((slot) => !slot.busy) : undefined;
+    if (!this.online || this.quarantined) return undefined;
+    const empty = this.taken.size === 0 ? undefined : this.slots.find((slot) => !slot.busy && slot.taken === 0);
+    return empty ?? this.slots.find((slot) => !slot.busy);
   }
 }
