@@ -9,7 +9,7 @@ const children = new Set();
 
 /** Takes the options of `startWorker`, and resolves once the worker takes work. It listens on a free port by default. */
 export async function spawnWorker(options) {
-  const given = { listen: options.redis === undefined ? 0 : undefined, threads: 1, ...options };
+  const given = { listen: (options.redis ?? options.connection) === undefined ? 0 : undefined, threads: 1, ...options };
   const child = fork(PROGRAM, [JSON.stringify(given)], { execArgv: [] });
   if (children.add(child).size === 1) process.on('exit', killAll);
   const exited = once(child, 'exit').then(([code, signal]) => {

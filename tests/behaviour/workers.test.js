@@ -295,8 +295,9 @@ describe.each(transports)('on $name', (transport) => {
   });
 
   test('a task that the workers have in another version is refused before anything runs', async () => {
-    const unknown = await failureOf(shared.call(task({ name: 'echo', version: 2, run: () => 1 })));
-    expect(unknown.message).toMatch(/version/);
+    const { call } = await startForTest(transport, { workers: 1, patience: 100 });
+    const error = await failureOf(call(task({ name: 'echo', version: 2, run: () => 1 })));
+    expect(error).toMatchObject({ code: 'VERSION_MISMATCH', message: expect.stringContaining('version "2"') });
   });
 
   test.each([

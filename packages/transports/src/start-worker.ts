@@ -74,7 +74,8 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   const warn = (error: DagwrightError): void => queueMicrotask(() => options.onWarning?.(error));
   const overridden = overriddenLimit(thread);
   if (overridden !== undefined) warn(overridden);
-  const redis = options.redis === undefined ? undefined : new RedisEndpoint(OWNER, options, warn);
+  const redis =
+    (options.redis ?? options.connection) === undefined ? undefined : new RedisEndpoint(OWNER, options, warn);
   const tcp = redis && options.listen === undefined ? undefined : await TcpEndpoint.bind(OWNER, options, warn);
   const endpoints: Endpoint[] = [tcp, redis].filter((endpoint) => endpoint !== undefined);
   let failure: DagwrightError | undefined;

@@ -172,7 +172,12 @@ export class TransportLinks {
   }
 
   #threw(worker: Worker, method: string, message: ToWorker, cause: unknown): void {
-    const fault = pluginFault('Transport', worker.transport as Transport, `threw in ${method}(): ${describe(cause)}`, cause);
+    const fault = pluginFault(
+      'Transport',
+      worker.transport as Transport,
+      `threw in ${method}(): ${describe(cause)}`,
+      cause,
+    );
     if (message.type !== 'batch') return this.#driver.warn(fault);
     const { scheduler } = this.#driver;
     this.#driver.inbox.post(() => {

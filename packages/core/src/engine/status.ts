@@ -104,7 +104,9 @@ export function machinesOf(directory: WorkerDirectory): MachineStatus[] {
 
 /** A worker makes the claim for a batch that it takes from a shared queue. */
 function availableOn(machine: Machine, directory: WorkerDirectory): Resources {
-  const costs = [...directory.workersOn(machine)].flatMap(({ taken }) => [...taken.values()].flatMap((cost) => cost ?? []));
+  const costs = [...directory.workersOn(machine)].flatMap(({ taken }) =>
+    [...taken.values()].flatMap((cost) => cost ?? []),
+  );
   const left = (name: string, amount: number): number =>
     costs.reduce((grains, { resources }) => grains - toGrains(amountOf(resources, name)), toGrains(amount));
   if (costs.length === 0) return machine.available();

@@ -77,7 +77,18 @@ export interface SchedulerSettings {
 
 /** What may be asked of the machines and workers from outside. */
 export type WorkerDirectory = Readonly<
-  Pick<WorkerRegistry, 'local' | 'main' | 'limits' | 'hasTransports' | 'workersOn' | 'belongsOnMain' | 'setFor' | 'nowhere' | 'sharedQueues'>
+  Pick<
+    WorkerRegistry,
+    | 'local'
+    | 'main'
+    | 'limits'
+    | 'hasTransports'
+    | 'workersOn'
+    | 'belongsOnMain'
+    | 'setFor'
+    | 'nowhere'
+    | 'sharedQueues'
+  >
 > & { readonly machines: ReadonlyMap<string, Machine>; readonly workers: ReadonlyMap<string, Worker> };
 
 export class Scheduler {
@@ -383,7 +394,7 @@ export class Scheduler {
 
   /** A slot of the worker has taken the batch from a shared queue. */
   take(batch: BatchAttempt, worker: Worker, slot: number): void {
-    this.#batches.take(batch, worker, slot);
+    this.#shared.taken(batch, worker, slot);
     this.#finishEvent();
   }
 

@@ -71,7 +71,8 @@ export function visitUnfinished(
     if (state !== RUNNING) return undefined;
     const attempt = attempts.of(run, cell);
     if (attempt?.held?.pending === true) return ready('resources', 'the tracker has yet to answer');
-    if (attempt?.worker.isSharedQueue === true) return lackOf(run, cell) ?? ready('worker', 'it is in the shared queue');
+    if (attempt?.worker.isSharedQueue === true)
+      return lackOf(run, cell) ?? ready('worker', 'it is in the shared queue');
     if (attempt?.launched === false && !attempt.worker.isMain)
       return ready('worker', 'it may have crashed a worker, and waits to have one to itself');
     return lackOf(run, cell) ?? { state: 'running', worker: attempt?.worker.id ?? MAIN };

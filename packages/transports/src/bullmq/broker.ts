@@ -1,51 +1,67 @@
-import { createClient, loadRedis } from '#redis';
-import { loadPeer, type RedisAddress } from 'dagwright/core';
+import { loadBullmq, type RedisServer } from '#redis';
+import type { QueueOptions } from 'bullmq';
 import type { Redis, RedisOptions } from 'ioredis';
 import type { BrokerOptions } from './broker-options.js';
 
+/** Changes with the form of the roster, of jobs or of messages. Releases that differ in it do not see each other. */
+const PROTOCOL = 3;
+
+export type Bullmq = typeof import('bullmq');
+
 /** One prefix on one Redis server, where engines and workers find each other. */
 export class Broker {
-  readonly address: RedisAddress;
+  readonly server: RedisServer;
+  /** Starts every key of ours, and then every key of BullMQ's. */
   readonly prefix: string;
+  readonly queuePrefix: string;
+  /** Starts every channel's name. Channels span databases, unlike keys. */
+  readonly channels: string;
+  /** Where the workers of protocols 1 and 2 are listed. */
+  readonly olderWorkers: string;
   readonly lease: number;
-  /** The milliseconds between renewals of the lease. */
+  /** The milliseconds between renewals of the lease, and of the locks on jobs. */
   readonly beat: number;
   readonly #owner: string;
 
-  constructor(owner: string, address: RedisAddress, { prefix = 'dagwright', lease = 10_000 }: BrokerOptions) {
-    this.address = address;
-    this.prefix = `${prefix}:bullmq:`;
+  constructor(owner: string, server: RedisServer, { lease = 10_000 }: BrokerOptions) {
+    this.server = server;
+    this.prefix = `${server.root}:bullmq:${PROTOCOL}:`;
+    this.queuePrefix = `${server.root}:bullmq:queue`;
+    this.channels = `${this.prefix}${server.database}:`;
+    this.olderWorkers = `${server.root}:bullmq:workers`;
     this.lease = Math.ceil(lease);
     this.beat = Math.min(1000, Math.ceil(lease / 10));
     this.#owner = owner;
   }
 
-  inboxOf(member: string): string {
-    return `${this.prefix}inbox:${member}`;
+  loadBullmq(): Promise<Bullmq> {
+    return loadBullmq(this.#owner);
   }
 
-  /** Starts every channel's name. Channels span databases, unlike keys. */
-  get channels(): string {
-    return `${this.prefix}${this.address.database}:`;
-  }
-
-  async loadLibraries(): Promise<Libraries> {
-    const Redis = await loadRedis(this.#owner);
-    const { Queue, Worker } = await loadPeer<typeof import('bullmq')>('bullmq', this.#owner);
-    return { Redis, Queue, Worker };
-  }
-
-  /** A client that reconnects by itself. */
-  createClient({ Redis }: Libraries, scripts?: RedisOptions['scripts']): Redis {
-    return createClient(Redis, this.address, {
+  /** A client that reconnects by itself. It sends nothing twice, since a job that has ended could be added again. */
+  createClient(scripts?: RedisOptions['scripts']): Promise<Redis> {
+    return this.server.createClient({
       scripts,
-      // RESP3 lets one connection both listen and command.
-      protocol: 3,
-      maxRetriesPerRequest: null,
+      maxRetriesPerRequest: 0,
       retryStrategy: (tries) => Math.min(tries * 25, this.beat / 2),
       connectTimeout: Math.ceil(this.lease / 2),
     });
   }
-}
 
-export type Libraries = Pick<typeof import('ioredis'), 'Redis'> & Pick<typeof import('bullmq'), 'Queue' | 'Worker'>;
+  /** A client for commands that wait for a beat at most. */
+  async createBlockingClient(scripts?: RedisOptions['scripts']): Promise<Redis> {
+    const client = await this.createClient(scripts);
+    // A connection that a firewall has forgotten would wait for ever. The client's own timeout keeps the process alive.
+    return client
+      .on('error', () => {})
+      .on('ready', () => {
+        const { stream } = client;
+        stream.setTimeout(this.lease, () => stream.destroy());
+      });
+  }
+
+  /** For BullMQ's classes. Its own check of the server writes to the console, and fails for good on a lost connection. */
+  queueOptions(connection: Redis): QueueOptions {
+    return { connection, prefix: this.queuePrefix, skipVersionCheck: true, skipWaitingForReady: true };
+  }
+}

@@ -1,5 +1,4 @@
 import { inspect } from 'node:util';
-import { Queue } from 'bullmq';
 import { Graph } from 'dagwright';
 import { checkTransport } from 'dagwright/testing';
 import { bullmq, startWorker } from 'dagwright/transports';
@@ -7,7 +6,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { startProxy } from '../../../../tests/proxy.js';
 import { hasRedis } from '../../../../tests/redis-server.js';
 import { eventually, setUp } from './fixtures/setting.js';
-import { add, echo, fill, hold, isFilled } from './fixtures/tasks.js';
+import { add, echo, fill, isFilled } from './fixtures/tasks.js';
 
 const refusal = expect.objectContaining({ code: 'INVALID_ARGUMENT', message: expect.not.stringContaining('hunter2') });
 
@@ -43,29 +42,6 @@ describe.runIf(hasRedis('the tests of bullmq()'))('bullmq', () => {
     await expect(check).resolves.toBeUndefined();
   });
 
-  test('a batch is an active job in the queue of the machine that has its resources, with large values beside it', async () => {
-    const { client, engine, worker, journal } = await setUp();
-    await Promise.all([worker('a'), worker('b', { resources: { gpu: 1 } })]);
-    const queueOf = async (name: string) =>
-      new Queue((await client.hget('dagwright:bullmq:names', `"${name}"`))!, {
-        connection: client,
-        prefix: 'dagwright:bullmq:queue',
-      });
-    const [a, b] = [await queueOf('a'), await queueOf('b')];
-    const value = Buffer.alloc(2 ** 20, 'abc');
-    const graph = new Graph();
-    const node = graph.add(hold, [journal.path, value], { cost: { gpu: 1 } });
-    const running = engine().run(graph);
-    await journal.reaches('start b/1');
-    const jobs = await b.getActive();
-    expect(jobs.map(({ name }) => name)).toEqual(['hold']);
-    expect(JSON.stringify(jobs[0].data).length).toBeLessThan(500);
-    expect(await a.getActiveCount()).toBe(0);
-    journal.release();
-    expect(value.equals((await running).get(node))).toBe(true);
-    await eventually(async () => expect(await b.getJobs()).toEqual([]));
-  });
-
   test('a value passes through a server that has no room for all of it', async () => {
     const { engine, worker } = await setUp({ args: ['--maxmemory', '64mb'] });
     await worker('a');
@@ -77,23 +53,17 @@ describe.runIf(hasRedis('the tests of bullmq()'))('bullmq', () => {
     expect(Buffer.from(result.buffer).equals(Buffer.from(value.buffer))).toBe(true);
   });
 
-  test('a large value goes from machine to machine, and through the engine only if that fails', async () => {
+  test('a large value goes from machine to machine, and not through the engine', async () => {
     const { server, engine, worker } = await setUp();
-    let [throughEngine, isSpoilt] = [0, false];
-    const toEngine = await startProxy(server.url, (chunk) => void (throughEngine += chunk.length));
-    const spoil = (chunk: Buffer) => Buffer.from(chunk.toString('latin1').replace('"pipe":"', '"pipe":?'), 'latin1');
-    const toWorker = await startProxy(server.url, (chunk) => (isSpoilt ? spoil(chunk) : chunk));
-    onTestFinished(() => Promise.all([toEngine.close(), toWorker.close()]).then(() => {}));
-    await Promise.all([worker('a'), worker('b', { redis: `redis://${toWorker.address}`, lease: 6000 })]);
+    let throughEngine = 0;
+    const proxy = await startProxy(server.url, (chunk) => void (throughEngine += chunk.length));
+    onTestFinished(() => proxy.close());
+    await Promise.all([worker('a'), worker('b')]);
     const length = 20 * 2 ** 20;
     const graph = new Graph();
     const node = graph.add(isFilled, [graph.add(fill, [length], { pin: 'a' })], { pin: 'b' });
-    const shared = engine({ url: `redis://${toEngine.address}` });
-    expect((await shared.run(graph)).get(node)).toBe(true);
+    expect((await engine({ url: `redis://${proxy.address}` }).run(graph)).get(node)).toBe(true);
     expect(throughEngine).toBeLessThan(length);
-    isSpoilt = true;
-    expect((await shared.run(graph)).get(node)).toBe(true);
-    expect(throughEngine).toBeGreaterThan(2 * length);
   });
 
   test('engines that share a worker each get their own results, and no key is left when all have closed', async () => {
@@ -153,33 +123,13 @@ describe.runIf(hasRedis('the tests of bullmq()'))('bullmq', () => {
     expect(inspect(errors, { depth: null, showHidden: true })).not.toContain('hunter2');
   });
 
-  test('a worker with another protocol or codec is refused at once', async () => {
+  test('a worker with another codec is refused at once, and one of an earlier release is named', async () => {
     const { client, engine, worker } = await setUp();
     await worker('a');
     const codec = { name: 'json', encode: () => new Uint8Array(), decode: () => ({}) };
     await expect(engine({ codec }).run(sum())).rejects.toMatchObject({ code: 'VERSION_MISMATCH' });
-    await client.hset('next:bullmq:workers', { '': '1', 'b-1': '{"protocol":1,"lease":10000,"name":"b"}' });
-    await expect(engine({ prefix: 'next' }).run(sum())).rejects.toThrow('version 1 of the protocol');
-  });
-
-  test('a worker reads the letters of protocol 1', async () => {
-    const { client, worker } = await setUp();
-    await worker('a');
-    const member = await client.hget('dagwright:bullmq:names', '"a"');
-    await client.hset('dagwright:bullmq:engines', { '': '1', e: '{"protocol":1,"lease":10000}' });
-    await client.xadd('dagwright:bullmq:inbox:e', '*', '', '');
-    const attach = Buffer.from('/w9vIgR0eXBlIgZhdHRhY2h7AQ==', 'base64');
-    await client.xadd(
-      `dagwright:bullmq:inbox:${member}`,
-      '*',
-      '{"from":"e","pipe":1,"confirmed":0,"number":0}',
-      attach,
-    );
-    await eventually(async () => {
-      const [, [, [header, bytes]]] = await client.xrange('dagwright:bullmq:inbox:e', '-', '+');
-      expect(JSON.parse(header)).toEqual({ from: member, pipe: 1, confirmed: 1, number: 0 });
-      expect(bytes).toContain('welcome');
-    });
+    await client.hset('old:bullmq:workers', { '': '1', 'b-1': '{"protocol":1,"lease":10000,"name":"b"}' });
+    await expect(engine({ prefix: 'old', patience: 100 }).run(sum())).rejects.toThrow('of an earlier release');
   });
 
   test('an engine that is idle lets its process end', async () => {

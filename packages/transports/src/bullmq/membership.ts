@@ -1,30 +1,25 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DagwrightError, quote } from 'dagwright/core';
-import type { Broker, Libraries } from './broker.js';
-import { Member, type Identity, type MemberListener } from './member.js';
+import type { Broker, Bullmq } from './broker.js';
+import { Member, type Identity, type MemberHandler } from './member.js';
 
-/** What an engine or a worker process does during one lease. Each new member gets a new handler. */
-export interface MemberHandler extends MemberListener {
-  /** The member is in the roster. */
-  begin?(): Promise<void>;
-}
-
-/** Keeps a process in a cluster: whenever its member lapses, it joins as another. */
-export class Membership {
+/** Keeps a process in a cluster: whenever its member lapses, it joins as another, with a new handler. */
+export class Membership<Handler extends MemberHandler> {
+  /** That of the latest member that has joined. */
+  handler: Handler | undefined;
   readonly #broker: Broker;
   readonly #identity: Identity;
-  readonly #serve: (member: Member) => MemberHandler;
+  readonly #serve: (member: Member, bullmq: Bullmq) => Handler;
   readonly #warn: (error: DagwrightError) => void;
-  #libraries: Libraries | undefined;
+  #bullmq: Bullmq | undefined;
   #member: Member | undefined;
   #predecessor: string | undefined;
-  #hasWarnedOfEviction = false;
   #closed = false;
 
   constructor(
     broker: Broker,
     identity: Identity,
-    serve: (member: Member) => MemberHandler,
+    serve: (member: Member, bullmq: Bullmq) => Handler,
     warn: (error: DagwrightError) => void,
   ) {
     this.#broker = broker;
@@ -35,29 +30,34 @@ export class Membership {
 
   /** Tries once. */
   async join(): Promise<void> {
-    this.#libraries ??= await this.#broker.loadLibraries();
+    this.#bullmq ??= await this.#broker.loadBullmq();
+    const member = await Member.create(this.#broker, this.#identity);
     if (this.#closed) return;
-    const member = (this.#member = new Member(this.#broker, this.#libraries, this.#identity));
-    const handler = this.#serve(member);
-    const listener: MemberListener = {
-      packet: (header, bytes) => handler.packet(header, bytes),
-      roster: (members) => handler.roster?.(members),
-      gone: (peer) => handler.gone(peer),
-      lapsed: (error) => {
-        this.#warn(error);
-        handler.lapsed(error);
-        void this.keepTrying(error);
-      },
+    const handler = this.#serve((this.#member = member), this.#bullmq);
+    const lapsed = (error: DagwrightError): void => {
+      this.#warn(error);
+      handler.lapsed(error);
+      void this.keepTrying(error);
     };
-    const policy = await member.join(listener, this.#predecessor);
+    const renewed = (isBeat: boolean): void => (this.handler = handler).renewed(isBeat);
+    await member.join(
+      {
+        describe: () => handler.describe(),
+        message: (from, message) => handler.message(from, message),
+        gone: (peer) => handler.gone(peer),
+        renewed,
+        lapsed,
+      },
+      this.#predecessor,
+    );
+    const isFirst = this.#predecessor === undefined;
     this.#predecessor = member.id;
-    this.#checkEviction(policy);
-    await handler.begin?.().catch((error: unknown) => member.lapse(error));
+    if (isFirst) await this.#checkEviction(member);
   }
 
   /** Tries until it has joined or is closed, and warns of each error that differs from the last. */
   async keepTrying(after: DagwrightError): Promise<void> {
-    for (let last = after; this.#libraries !== undefined && !this.#closed;) {
+    for (let last = after; this.#bullmq !== undefined && !this.#closed;) {
       await sleep(this.#broker.beat * Math.random(), undefined, { ref: false });
       try {
         return await this.join();
@@ -72,13 +72,13 @@ export class Membership {
     await this.#member?.leave();
   }
 
-  #checkEviction(policy: string | undefined): void {
-    if (policy === undefined || policy === 'noeviction' || this.#hasWarnedOfEviction) return;
-    this.#hasWarnedOfEviction = true;
+  async #checkEviction({ client }: Member): Promise<void> {
+    const policy = /^maxmemory_policy:(\S+)/m.exec(await client.info('memory').catch(() => ''))?.[1];
+    if (policy === undefined || policy === 'noeviction') return;
     this.#warn(
       new DagwrightError(
         'UNSUPPORTED',
-        `Redis at ${this.#broker.address.host} has the eviction policy ${quote(policy)}, which can delete jobs or their locks when ` +
+        `Redis at ${this.#broker.server.host} has the eviction policy ${quote(policy)}, which can delete jobs or their locks when ` +
           'memory is short. Set maxmemory-policy to noeviction.',
       ),
     );

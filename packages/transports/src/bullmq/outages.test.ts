@@ -1,7 +1,10 @@
+import { Graph } from 'dagwright';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startProxy } from '../../../../tests/proxy.js';
 import { hasRedis } from '../../../../tests/redis-server.js';
-import { eventually, setUp } from './fixtures/setting.js';
+import { startCluster, startSentinel, startTlsRedis } from '../../../../tests/redis-setups.js';
+import { eventually, setUp, setUpOn } from './fixtures/setting.js';
+import { note } from './fixtures/tasks.js';
 
 /** For a process that the test ends. Those that must outlive something keep the default. */
 const SHORT = { lease: 1500 };
@@ -130,35 +133,118 @@ describe.runIf(hasRedis('the tests of bullmq() under outages'))('bullmq', () => 
     await eventually(async () => expect((await shared.run(holding())).get('held')).toBe('a/1'));
   });
 
-  test('a job that is taken as the connection drops is delivered again by BullMQ, and runs once', async () => {
+  test('a job that is taken as the connection drops stalls, and its call runs once', async () => {
     const { server, engine, worker, holding, journal } = await setUp();
     let deliveries = 0;
     const proxy = await startProxy(server.url, (chunk, direction) => {
-      if (direction === 'down' && chunk.includes('"batch"') && deliveries++ === 0) proxy.cut();
+      if (direction === 'down' && chunk.includes('"bytes"') && deliveries++ === 0) proxy.cut();
     });
     onTestFinished(() => proxy.close());
-    await worker('a', { redis: `redis://${proxy.address}`, lease: 4000 });
+    await worker('a', { redis: `redis://${proxy.address}`, lease: 2000 });
     journal.release();
     expect((await engine().run(holding())).get('held')).toBe('a/1');
     expect(deliveries).toBeGreaterThan(1);
     expect(journal.lines()).toEqual(['start a/1', 'end a/1']);
   });
 
-  test.each(['engine', 'worker'])('after a letter that the %s cannot read, the two start afresh', async (side) => {
+  test.each(['engine', 'a'])('after a message that %s cannot read, the two start afresh', async (reader) => {
     const { client, engine, worker, holding, journal, warnings } = await setUp();
     await worker('a');
     const running = engine().run(holding());
     await journal.reaches('start a/1');
-    const members = (await client.zrange('dagwright:bullmq:leases', '0', '-1')).toSorted();
-    const [from, to] = side === 'engine' ? members : members.toReversed();
-    await client.xadd(`dagwright:bullmq:inbox:${to}`, '*', 'not JSON', '');
-    for (let number = 0; number < 10; number++) {
-      const header = JSON.stringify({ from, pipe: 1, confirmed: 0, number });
-      await client.xadd(`dagwright:bullmq:inbox:${to}`, '*', header, 'not a message');
-    }
+    const [inbox] = await client.keys(`*:inbox:${reader}-*`);
+    await client.xadd(inbox, '*', 'not JSON', '');
     await journal.reaches('start a/1', 'abort a/1', 'start a/1');
     journal.release();
     expect((await running).get('held')).toBe('a/1');
-    expect(warnings.map(({ code }) => code)).toEqual(['PROTOCOL_ERROR']);
+    expect(warnings.map(({ code }) => code)).toContain('PROTOCOL_ERROR');
+  });
+
+  test('a call whose job has stalled runs on another worker, long before the first is missed in the roster', async () => {
+    const { client, engine, worker, workerProcess, holding, journal } = await setUp();
+    const a = await workerProcess('a', { lease: 600_000 });
+    const running = engine().run(holding());
+    await journal.reaches('start a/1');
+    await a.kill();
+    await client.del(await client.keys('*:lock'));
+    journal.release();
+    await worker('b', SHORT);
+    expect((await running).get('held')).toBe('b/1');
+  });
+
+  test('jobs that come back with a snapshot do not run again', async () => {
+    const { server, client, engine, worker, holding, journal, counts } = await setUp();
+    await worker('a');
+    const shared = engine();
+    const first = shared.run(holding());
+    await journal.reaches('start a/1');
+    const notes = shared.each(note, [journal.path, journal.path], { with: ['once'] });
+    await eventually(async () => expect(await counts('waiting')).toEqual({ note: 2 }));
+    await client.save();
+    journal.release();
+    await Promise.all([first, notes]);
+    await server.restart();
+    await shared.call(note, [journal.path, 'last']);
+    expect(journal.lines()).toEqual(['start a/1', 'end a/1', 'once', 'once', 'last']);
+  });
+
+  test('jobs that somebody deletes are added again', async () => {
+    const { engine, worker, holding, journal, counts, queues } = await setUp();
+    await worker('a');
+    const shared = engine(SHORT);
+    const first = shared.run(holding());
+    await journal.reaches('start a/1');
+    const second = shared.call(note, [journal.path, 'once']);
+    await eventually(async () => expect(await counts('waiting')).toEqual({ note: 1 }));
+    for (const queue of await queues()) await queue.drain();
+    journal.release();
+    await Promise.all([first, second]);
+    expect(journal.lines()).toEqual(['start a/1', 'end a/1', 'once']);
+  });
+
+  test('calls go on while the server refuses writes for want of replicas', async () => {
+    const { client, engine, worker, holding, journal, warnings } = await setUp();
+    await worker('a');
+    const shared = engine();
+    const first = shared.run(holding());
+    await journal.reaches('start a/1');
+    await client.config('SET', 'min-replicas-to-write', '1');
+    const second = shared.call(note, [journal.path, 'once']);
+    journal.release();
+    await journal.reaches('start a/1', 'end a/1');
+    await client.config('SET', 'min-replicas-to-write', '0');
+    await Promise.all([first, second]);
+    expect([journal.lines(), warnings]).toEqual([['start a/1', 'end a/1', 'once'], []]);
+  });
+
+  test.each([
+    ['Sentinel', startSentinel],
+    ['Cluster', startCluster],
+  ])('with %s, each call runs once through failovers, and no key is left', async (_, start) => {
+    const { server, engine, worker, journal } = setUpOn(await start());
+    const workers = await Promise.all([worker('a'), worker('b')]);
+    const shared = engine();
+    const texts: string[] = [];
+    for (const old of ['alive', 'killed', 'frozen'] as const) {
+      let isOver = false;
+      const failover = server.failover({ old }).finally(() => (isOver = true));
+      do {
+        const graph = new Graph();
+        for (let count = 0; count < 20; count++) graph.add(note, [journal.path, texts.push(String(texts.length + 1))]);
+        await shared.run(graph);
+      } while (!isOver);
+      await failover;
+    }
+    expect(journal.lines().toSorted()).toEqual(texts.toSorted());
+    await shared.call(note, [journal.path, 'last']);
+    await Promise.all([shared, ...workers].map((each) => each.close()));
+    expect(await server.client().keys('*')).toEqual([]);
+  });
+
+  test('over TLS with a private authority and a client certificate, a call runs', async () => {
+    const { engine, worker, holding, journal } = setUpOn(await startTlsRedis({ clientCertificate: true }));
+    await worker('a');
+    journal.release();
+    expect((await engine().run(holding())).get('held')).toBe('a/1');
   });
 });

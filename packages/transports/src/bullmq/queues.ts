@@ -1,70 +1,73 @@
-import type { Queue, QueueOptions, Worker } from 'bullmq';
-import type { Redis } from 'ioredis';
-import type { Broker, Libraries } from './broker.js';
-import type { Header, JobLabel } from './pipe.js';
+import type { Queue } from 'bullmq';
+import type { Bullmq } from './broker.js';
+import type { Member } from './member.js';
+import type { BatchJob } from './messages.js';
+import { queueOfClass, type WorkClass } from './work-class.js';
 
 /** Of a queue's events, which are kept only for dashboards. */
 const EVENTS_KEPT = 100;
+/** The milliseconds for which a queue stays after its last job. */
+const LINGER = 60_000;
 
-/** A job's data. */
-export interface BatchJob extends Header, Omit<JobLabel, 'tasks'> {
-  /** Base64. Empty if the batch came beside the job. */
-  readonly bytes: string;
+/** A queue that an engine adds jobs to. */
+export interface OpenQueue {
+  readonly queue: Queue<BatchJob>;
+  /** Undefined for a machine's own. */
+  readonly workClass: WorkClass | undefined;
+  /** How many of the engine's it has. */
+  jobs: number;
+  usedAt: number;
 }
 
-/** The BullMQ queues of a cluster, one for each worker process, over a member's connection. */
+/** The queues that an engine has open. Workers learn of them from the roster. */
 export class Queues {
-  readonly #libraries: Libraries;
-  readonly #lease: number;
-  readonly #options: QueueOptions;
-  readonly #open = new Map<string, Queue<BatchJob>>();
+  readonly #member: Member;
+  readonly #bullmq: Bullmq;
+  readonly #open = new Map<string, OpenQueue>();
 
-  constructor(broker: Broker, libraries: Libraries, connection: Redis) {
-    this.#libraries = libraries;
-    this.#lease = broker.lease;
-    // BullMQ's own check of the server writes to the console, and fails for good if the connection drops just then.
-    this.#options = { connection, prefix: `${broker.prefix}queue`, skipVersionCheck: true, skipWaitingForReady: true };
+  constructor(member: Member, bullmq: Bullmq) {
+    this.#member = member;
+    this.#bullmq = bullmq;
   }
 
-  /** The same packet again is the same job again, which BullMQ adds only once. */
-  async add(member: string, header: Header, bytes: Buffer, { worker, batch, tasks }: JobLabel): Promise<void> {
-    let queue = this.#open.get(member);
-    if (queue === undefined) this.#open.set(member, (queue = this.#queueOf(member)));
-    await queue.add(
-      tasks,
-      { ...header, worker, batch, bytes: bytes.toString('base64') },
-      { jobId: `${header.from}.${header.pipe}.${header.number}`, removeOnComplete: true, removeOnFail: true },
-    );
+  describe(): { queues: string[]; classes: Record<string, WorkClass> } {
+    const shared = [...this.#open].flatMap(([name, { workClass }]) => (workClass ? [[name, workClass] as const] : []));
+    return { queues: [...this.#open.keys()], classes: Object.fromEntries(shared) };
   }
 
-  /** Takes each job as it comes, since engines send no more than there are slots for, and holds it until `run` ends. */
-  serve(member: string, run: (job: BatchJob) => Promise<void> | undefined): Worker<BatchJob> {
-    const worker = new this.#libraries.Worker<BatchJob>(member, async (job) => run(job.data), {
-      ...this.#options,
-      concurrency: Number.MAX_SAFE_INTEGER,
-      // A job that was taken as the connection dropped comes again when its lock ends. One that comes twice runs once.
-      lockDuration: Math.ceil(this.#lease / 4),
-      stalledInterval: Math.ceil(this.#lease / 10),
-      maxStalledCount: Number.MAX_SAFE_INTEGER,
-      runRetryDelay: 100,
-    });
-    const streams = { events: { maxLen: EVENTS_KEPT } };
-    this.#open.set(
-      member,
-      new this.#libraries.Queue<BatchJob>(member, { ...this.#options, streams }).on('error', () => {}),
-    );
-    return worker.on('error', () => {});
+  ofClass(workClass: WorkClass): OpenQueue {
+    return this.#get(queueOfClass(workClass), workClass);
   }
 
-  /** Deletes every key of a queue. */
-  async remove(member: string): Promise<void> {
-    const queue = this.#open.get(member) ?? this.#queueOf(member);
-    this.#open.delete(member);
-    await queue.obliterate({ force: true }).finally(() => queue.close());
+  /** A machine's queue has the name of its member. */
+  ofMachine(member: string): OpenQueue {
+    return this.#get(member, undefined);
   }
 
-  #queueOf(member: string): Queue<BatchJob> {
-    const queue = new this.#libraries.Queue<BatchJob>(member, { ...this.#options, skipMetasUpdate: true });
-    return queue.on('error', () => {});
+  /** Lets go of those that have long been idle, and of those of machines that have gone. */
+  closeIdle(): void {
+    for (const [name, { queue, workClass, jobs, usedAt }] of this.#open) {
+      const isWanted =
+        (workClass ?? this.#member.members.get(name)) !== undefined && performance.now() - usedAt < LINGER;
+      if (jobs > 0 || isWanted) continue;
+      this.#open.delete(name);
+      queue.close().catch(() => {});
+    }
+  }
+
+  #get(name: string, workClass: WorkClass | undefined): OpenQueue {
+    let open = this.#open.get(name);
+    if (open === undefined) {
+      const { broker, client } = this.#member;
+      const queue = new this.#bullmq.Queue<BatchJob>(name, {
+        ...broker.queueOptions(client),
+        streams: { events: { maxLen: EVENTS_KEPT } },
+        defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
+      });
+      this.#open.set(name, (open = { queue: queue.on('error', () => {}), workClass, jobs: 0, usedAt: 0 }));
+      void this.#member.renew();
+    }
+    open.usedAt = performance.now();
+    return open;
   }
 }

@@ -1,4 +1,5 @@
-import { RedisAddress, rules, type DagwrightError, type Rule } from 'dagwright/core';
+import { RedisServer } from '#redis';
+import { rules, type DagwrightError, type Rule } from 'dagwright/core';
 import type { Endpoint, HostContext } from '../host/endpoint.js';
 import { BROKER_RULES, type BrokerOptions } from './broker-options.js';
 import { Broker } from './broker.js';
@@ -10,7 +11,7 @@ export interface RedisEndpointOptions extends BrokerOptions {
   readonly redis?: string | URL | undefined;
 }
 
-// RedisAddress checks the URL, and never quotes it.
+// RedisServer checks the URL, and never quotes it.
 export const REDIS_ENDPOINT_RULES: Record<keyof RedisEndpointOptions, Rule> = {
   ...BROKER_RULES,
   redis: rules.anything,
@@ -20,11 +21,11 @@ export const REDIS_ENDPOINT_RULES: Record<keyof RedisEndpointOptions, Rule> = {
 export class RedisEndpoint implements Endpoint {
   readonly #broker: Broker;
   readonly #warn: (error: DagwrightError) => void;
-  #membership: Membership | undefined;
-  #handler: WorkerSide | undefined;
+  #membership: Membership<WorkerSide> | undefined;
 
   constructor(owner: string, options: RedisEndpointOptions, warn: (error: DagwrightError) => void) {
-    this.#broker = new Broker(owner, new RedisAddress(owner, { url: options.redis! }, 'redis'), options);
+    const { redis: url, connection, prefix } = options;
+    this.#broker = new Broker(owner, new RedisServer(owner, { url, connection, prefix }, 'redis'), options);
     this.#warn = warn;
   }
 
@@ -33,17 +34,17 @@ export class RedisEndpoint implements Endpoint {
     this.#membership = new Membership(
       this.#broker,
       { role: 'worker', name, codec },
-      (member) => (this.#handler = new WorkerSide(member, this.#broker, context)),
+      (member, bullmq) => new WorkerSide(member, bullmq, context),
       this.#warn,
     );
     await this.#membership.join();
   }
 
-  /** Jobs are still taken, for the worker host to hand them back. */
+  /** A host that drains has no vacancies. The jobs of its own queue are still taken, for it to hand them back. */
   stop(): void {}
 
   async close(): Promise<void> {
-    await this.#handler?.flush();
-    await Promise.all([this.#handler?.end(), this.#membership?.close()]);
+    await this.#membership?.handler?.flush();
+    await Promise.all([this.#membership?.handler?.end(), this.#membership?.close()]);
   }
 }

@@ -1,100 +1,146 @@
-/** Changes with the form of packets, jobs or messages. The roster's layout stays, so that a mismatch can be told. */
-export const PROTOCOL = 2;
-
-export type Role = 'engine' | 'worker';
+import type { WorkClass } from './work-class.js';
 
 /** What a member says of itself in the roster. */
 export interface MemberInfo {
-  readonly protocol: number;
+  readonly role: 'engine' | 'worker';
+  /** A worker's machine, or an engine's host and process. */
+  readonly name: string;
   readonly lease: number;
-  /** A worker's machine. */
-  readonly name?: string | undefined;
   readonly codec?: string | undefined;
+  /** The shared queues in which an engine has work, by their names. */
+  readonly classes?: Readonly<Record<string, WorkClass>>;
 }
 
 export type RosterReply =
   | readonly [status: 'TAKEN', holderLeaseEnd: string]
   | readonly [
       status: 'RENEWED' | 'ENTERED',
-      /** Dead workers whose queues are still to be removed. */
-      dead: readonly string[],
-      /** The hash of the other role, unless its version is the one that the caller knows. */
-      peers?: readonly string[],
+      generation: string,
+      /** The hash `members`, unless its version is the one that the caller knows. */
+      members?: readonly string[],
     ];
 
 /**
  * Who is in a cluster. Every call first removes the members whose leases have ended. Times are the server's, so clocks
  * need not agree.
  *
- *     leases              sorted set: each member, by when its lease ends
- *     engines, workers    hash: each member's info, and under the empty name a version that changes with them
- *     names               hash: the member that has each machine's name
- *     inbox:ID            stream of packets. It exists only while its member does, so nothing piles up for a dead one
- *     dead                set of workers whose queues are still to be removed
- *     queue:ID:*          a worker's queue, which is BullMQ's
+ *     leases       sorted set: each member, by when its lease ends
+ *     members      hash: each member's info, and under the empty name a version that changes with them
+ *     names        hash: the member that has each machine's name
+ *     activity     hash: what each member does, for `status`
+ *     uses         hash: the queues that each member has open. A queue is deleted when the last lets go of it
+ *     generation   changes when the server does, or loses its data. A replica may lack any write, so all is dropped then
+ *     inbox:ID     stream of messages. It exists only while its member does, so nothing piles up for a dead one
+ *     read:ID      hash: how many pieces the member has read of each sender's
+ *     wake:ID      sorted set that ends a worker's wait for jobs
  */
 export const ROSTER = `
 local call = redis.call
-local prefix, channels, operation, id, role, info, lease, name, known, predecessor = unpack(ARGV)
+local prefix, queuePrefix, channels, operation, id, other, info, uses, activity, known = unpack(ARGV)
 local time = call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
-local leases, names, dead = prefix .. 'leases', prefix .. 'names', prefix .. 'dead'
-local function members(role) return prefix .. role .. 's' end
-local function inbox(member) return prefix .. 'inbox:' .. member end
+local leases, members, names = prefix .. 'leases', prefix .. 'members', prefix .. 'names'
 local function isConnected(member) return call('PUBSUB', 'NUMSUB', channels .. member)[2] > 0 end
 
-local function announce(role)
-  call('HSET', members(role), '', time[1] .. '.' .. time[2])
-  if call('HLEN', members(role)) == 1 then call('DEL', members(role)) end
-  call('PUBLISH', channels .. role, '')
+local function announce()
+  call('HSET', members, '', time[1] .. '.' .. time[2])
+  if call('HLEN', members) == 1 then call('DEL', members) end
+  call('PUBLISH', channels, '')
+end
+
+-- BullMQ's obliterate takes several steps, between which another process could begin to use the queue.
+local function deleteQueue(name)
+  local queue = queuePrefix .. ':' .. name .. ':'
+  for list, range in pairs({ wait = 'LRANGE', paused = 'LRANGE', active = 'LRANGE', failed = 'ZRANGE' }) do
+    for _, job in ipairs(call(range, queue .. list, 0, -1)) do call('UNLINK', queue .. job, queue .. job .. ':lock') end
+    call('UNLINK', queue .. list)
+  end
+  for key in ('id meta events marker stalled stalled-check'):gmatch('%S+') do call('UNLINK', queue .. key) end
+end
+
+local function deleteUnused(queues)
+  local used = {}
+  for _, list in ipairs(call('HVALS', prefix .. 'uses')) do
+    for _, name in ipairs(cjson.decode(list)) do used[name] = true end
+  end
+  for _, name in ipairs(cjson.decode(queues or '[]')) do
+    if not used[name] then deleteQueue(name) end
+  end
 end
 
 local function dismiss(member)
+  local own, queues = call('HGET', members, member), call('HGET', prefix .. 'uses', member)
   call('ZREM', leases, member)
-  call('DEL', inbox(member))
-  if call('HDEL', members('engine'), member) == 1 then announce('engine') end
-  if call('HDEL', members('worker'), member) == 1 then
-    local pairs = call('HGETALL', names)
-    for index = 1, #pairs, 2 do
-      if pairs[index + 1] == member then call('HDEL', names, pairs[index]) end
-    end
-    call('SADD', dead, member)
-    announce('worker')
-  end
+  call('UNLINK', prefix .. 'inbox:' .. member, prefix .. 'read:' .. member, prefix .. 'wake:' .. member)
+  if not own then return end
+  for _, hash in ipairs({ members, prefix .. 'uses', prefix .. 'activity' }) do call('HDEL', hash, member) end
+  own = cjson.decode(own)
+  if own.role == 'worker' then call('HDEL', names, own.key) end
+  deleteUnused(queues)
+  announce()
+end
+
+local process = call('INFO', 'server'):match('run_id:(%w+)') or ''
+local generation = call('GET', prefix .. 'generation')
+if not generation or generation:sub(1, #process) ~= process then
+  for _, member in ipairs(call('ZRANGE', leases, 0, -1)) do dismiss(member) end
+  generation = process .. time[1] .. time[2]
+  call('SET', prefix .. 'generation', generation)
 end
 
 for _, member in ipairs(call('ZRANGEBYSCORE', leases, '-inf', now)) do
   -- A task on "main" may block an engine for longer than any lease.
-  if call('HEXISTS', members('engine'), member) == 0 or not isConnected(member) then dismiss(member) end
+  local role = cjson.decode(call('HGET', members, member) or '{}').role
+  if role ~= 'engine' or not isConnected(member) then dismiss(member) end
 end
+if other ~= '' then dismiss(other) end
 
 if operation == 'leave' then
   dismiss(id)
-  return { 'RENEWED', call('SRANDMEMBER', dead, 16) }
+  deleteUnused(uses)
+  if call('EXISTS', leases) == 0 then call('DEL', prefix .. 'generation') end
+  return { 'RENEWED', generation }
 end
-if predecessor ~= '' then dismiss(predecessor) end
 
-local status = 'RENEWED'
-if call('HEXISTS', members(role), id) == 0 or call('EXISTS', inbox(id)) == 0 then
-  status = 'ENTERED'
-  if role == 'worker' then
-    local holder = call('HGET', names, name)
-    if holder and holder ~= id then
-      -- A worker that is started again need not wait for the lease of the one that was killed.
-      if operation ~= 'join' or isConnected(holder) then return { 'TAKEN', call('ZSCORE', leases, holder) or '' } end
-      dismiss(holder)
-    end
-    call('HSET', names, name, id)
-    call('SREM', dead, id)
+local own, before = cjson.decode(info), call('HGET', members, id)
+if not before then
+  local holder = own.role == 'worker' and call('HGET', names, own.key)
+  if holder then
+    -- A worker that is started again need not wait for the lease of the one that was killed.
+    if operation ~= 'join' or isConnected(holder) then return { 'TAKEN', call('ZSCORE', leases, holder) or '' } end
+    dismiss(holder)
   end
-  call('XDEL', inbox(id), call('XADD', inbox(id), '*', '', ''))
-  call('HSET', members(role), id, info)
-  announce(role)
+  local inbox = prefix .. 'inbox:' .. id
+  call('XDEL', inbox, call('XADD', inbox, '*', '', ''))
+  if own.role == 'worker' then call('HSET', names, own.key, id) end
 end
-call('ZADD', leases, now + lease, id)
+call('ZADD', leases, now + own.lease, id)
+call('HSET', prefix .. 'activity', id, activity)
+local used = call('HGET', prefix .. 'uses', id)
+if used ~= uses then
+  call('HSET', prefix .. 'uses', id, uses)
+  deleteUnused(used)
+end
+if before ~= info then
+  call('HSET', members, id, info)
+  announce()
+end
 
-local peers = members(role == 'engine' and 'worker' or 'engine')
-local reply = { status, call('SRANDMEMBER', dead, 16) }
-if (call('HGET', peers, '') or '') ~= known then reply[3] = call('HGETALL', peers) end
+local reply = { before and 'RENEWED' or 'ENTERED', generation }
+if call('HGET', members, '') ~= known then reply[3] = call('HGETALL', members) end
 return reply
 `;
+
+/** Lua's JSON reader refuses half a surrogate pair, so users' texts reach it as JSON within JSON. */
+export function encodeInfo(info: MemberInfo): string {
+  return JSON.stringify({
+    role: info.role,
+    lease: info.lease,
+    key: JSON.stringify(info.name),
+    all: JSON.stringify(info),
+  });
+}
+
+export function decodeInfo(text: string): MemberInfo {
+  return JSON.parse((JSON.parse(text) as { all: string }).all) as MemberInfo;
+}

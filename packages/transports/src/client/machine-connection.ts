@@ -87,6 +87,15 @@ export class MachineConnection implements ValueHolder {
     this.#dispatch(worker, this.#sentValues?.strip(message) ?? message);
   }
 
+  epochOf(worker: string, slot: number): number {
+    return this.#epochs.of(worker, slot);
+  }
+
+  /** Whether `send` would hand the batch back, since a value that it needs has gone with its machine. */
+  lacksValuesOf({ values }: Batch): boolean {
+    return values.some((value) => value instanceof MachineValue && value.source === undefined);
+  }
+
   forgetValues(keys: readonly number[]): void {
     const message = this.#sentValues?.forget(keys);
     if (message !== undefined) this.#link.send(message);

@@ -9,6 +9,8 @@ export type Failure = NonNullable<Outcomes['failures']>[number];
 export interface Delivery extends Batch {
   /** Calls that fail without running, since an argument could not be sent. */
   readonly refused?: readonly Failure[] | undefined;
+  /** Its worker took it from a shared queue, so its engine has kept no room for it. */
+  readonly isShared?: boolean;
 }
 
 /** Gives what takes a value's place, or throws. `index` is its place in the message's `values`, or -1. */

@@ -2,6 +2,7 @@ import type { FromWorker, Resources, WorkerLoss } from 'dagwright/core';
 import type { ThreadWorker } from '../threads/thread-worker.js';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
+import type { RunningBatchReport } from '../protocol/machine-status.js';
 import type { SharedGrant } from './shared-grant.js';
 
 /** One slot of one thread. */
@@ -30,6 +31,11 @@ export interface Assignment {
   readonly session: AssignmentOwner;
   readonly threadSlot: ThreadSlot;
   readonly cost: Resources;
+  /** It came from a shared queue. To the batches that its engine has sent here, it is like another engine's. */
+  readonly isShared: boolean;
+  readonly isNested: boolean;
+  readonly summary: Omit<RunningBatchReport, 'worker' | 'elapsed'>;
+  dispatchedAt: number;
   /** Undefined while its arguments are on their way, and again once the thread has it. */
   batch: Packed<Delivery> | undefined;
   isDispatched: boolean;

@@ -25,13 +25,15 @@ export class EngineConnection {
   readonly #link: MessageLink<FromMachine>;
   readonly #session: EngineSession;
   readonly #fetches: PendingFetches;
-  readonly #peers: PeerFetcher | undefined;
+  readonly #peers: PeerFetcher;
   readonly #values: EngineValues;
   readonly #kept: KeptArguments;
   readonly #epochs = new SlotEpochs();
   readonly #batches = new Map<number, { worker: string; slot: number; flags: readonly number[] }>();
 
-  constructor(link: MessageLink<FromMachine>, { workerHost, localValues, instance }: HostContext, peers?: PeerFetcher) {
+  /** `engine`: its host and process. */
+  constructor(link: MessageLink<FromMachine>, context: HostContext, peers: PeerFetcher, engine: string | undefined) {
+    const { workerHost, localValues, instance } = context;
     this.#link = link;
     this.#fetches = new PendingFetches((message) => link.send(message));
     this.#peers = peers;
@@ -48,7 +50,7 @@ export class EngineConnection {
       },
       warn: ({ code, message }) => link.send({ type: 'warn', code, message }),
     };
-    this.#session = workerHost.attach(host);
+    this.#session = workerHost.attach(host, engine);
     link.send({
       type: 'welcome',
       machine: workerHost.name,
@@ -84,7 +86,7 @@ export class EngineConnection {
     this.#values.clear();
     this.#kept.forget();
     this.#fetches.close();
-    this.#peers?.close();
+    this.#peers.close();
   }
 
   #accept(batch: Packed<Delivery> & Routed): void {
@@ -121,6 +123,6 @@ export class EngineConnection {
 
   /** Straight from the machine that has it, or else through the engine, which can reach every machine. */
   async #fetch({ key, from }: Reference): Promise<unknown> {
-    return (from === undefined ? undefined : await this.#peers?.fetch(from, key)) ?? this.#fetches.fetch(key);
+    return (from === undefined ? undefined : await this.#peers.fetch(from, key)) ?? this.#fetches.fetch(key);
   }
 }

@@ -24,6 +24,8 @@ export interface SessionOwner {
 export class EngineSession {
   /** No further batch of it starts. */
   isLeaving = false;
+  /** The host and process of its engine, if that has said. */
+  readonly engine: string | undefined;
   readonly #owner: SessionOwner;
   /** Undefined once the engine has gone. */
   #host: TransportHost | undefined;
@@ -36,7 +38,8 @@ export class EngineSession {
   #heldUp = new Set<Assignment>();
   #questionCount = 0;
 
-  constructor(owner: SessionOwner, host: TransportHost) {
+  constructor(owner: SessionOwner, host: TransportHost, engine: string | undefined) {
+    this.engine = engine;
     this.#owner = owner;
     this.#host = host;
   }
@@ -119,16 +122,17 @@ export class EngineSession {
    */
   yieldToOtherEngines(): void {
     const all = this.#all();
-    const isHeldUp = ({ threadSlot, isDispatched, batch }: Assignment): boolean =>
-      threadSlot.dispatched[0]?.session !== this && (isDispatched || batch !== undefined);
+    const isHeldUp = (each: Assignment): boolean =>
+      !areInLine(each, each.threadSlot.dispatched[0]) && (each.isDispatched || each.batch !== undefined);
     const heldUp = new Set(
-      all.filter((each) => each === all.find(({ threadSlot }) => threadSlot === each.threadSlot) && isHeldUp(each)),
+      all.filter((each) => each === all.find((other) => areInLine(each, other)) && isHeldUp(each)),
     );
-    const due = all.filter((each) => heldUp.has(each) && this.#heldUp.has(each) && !this.#yielded.has(each.threadSlot));
+    // The batch that a nested one waits behind may be its caller's.
+    const mayYield = ({ isNested, threadSlot }: Assignment): boolean => isNested || !this.#yielded.has(threadSlot);
+    const due = all.filter((each) => heldUp.has(each) && this.#heldUp.has(each) && mayYield(each));
     this.#heldUp = heldUp;
     for (const { threadSlot } of due) this.#yielded.add(threadSlot);
-    for (const assignment of all)
-      if (due.some(({ threadSlot }) => threadSlot === assignment.threadSlot)) this.#recall(assignment, 0);
+    for (const assignment of all) if (due.some((each) => areInLine(each, assignment))) this.#recall(assignment, 0);
   }
 
   lose(worker: string, loss: WorkerLoss): void {
@@ -181,4 +185,9 @@ export class EngineSession {
   #all(): Assignment[] {
     return [...this.#assignments.values()];
   }
+}
+
+/** Whether the engine knows that one of two batches waits for the other. */
+function areInLine(one: Assignment, other: Assignment | undefined): boolean {
+  return one.session === other?.session && one.threadSlot === other.threadSlot && one.isShared === other.isShared;
 }

@@ -1,6 +1,8 @@
 import {
   DagwrightError,
+  fromGrains,
   quote,
+  toGrains,
   type FromWorker,
   type Resources,
   type TransportHost,
@@ -12,6 +14,8 @@ import type { Contents } from '../threads/thread-messages.js';
 import { ThreadWorker, type ThreadSettings } from '../threads/thread-worker.js';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
+import type { MachineReport } from '../protocol/machine-status.js';
+import { amountIn } from './amount-in.js';
 import { Admission } from './admission.js';
 import type { Assignment, ThreadSlot } from './assignment.js';
 import { EngineSession, type SessionOwner } from './engine-session.js';
@@ -37,6 +41,8 @@ export class WorkerHost {
   readonly name: string;
   readonly resources: Resources;
   readonly slots: number;
+  /** The first of every thread, then the second of each. */
+  readonly threadSlots: readonly ThreadSlot[];
   readonly #settings: WorkerHostSettings;
   readonly #threads: ThreadWorker[];
   readonly #threadSlots = new Map<string, ThreadSlot[]>();
@@ -45,6 +51,7 @@ export class WorkerHost {
   readonly #admission: Admission;
   readonly #sessions = new Set<EngineSession>();
   readonly #assignments = new Map<number, Assignment>();
+  readonly #watchers = new Set<(ended?: Assignment) => void>();
   readonly #owner: SessionOwner;
   #contents: Contents = { tasks: [], codec: undefined };
   #assignmentCount = 0;
@@ -67,6 +74,7 @@ export class WorkerHost {
     this.#threads = Array.from({ length: settings.threads }, (_, index) =>
       this.#createThread(`${this.name}/${index + 1}`),
     );
+    this.threadSlots = [...this.#threadSlots.values()].flat().toSorted((a, b) => a.slot - b.slot);
     this.#owner = {
       open: (session, worker, batch) => this.#open(session, worker, batch),
       finish: (assignment) => this.#finish(assignment),
@@ -77,6 +85,10 @@ export class WorkerHost {
 
   get workers(): string[] {
     return this.#threads.map(({ id }) => id);
+  }
+
+  get assignments(): Iterable<Assignment> {
+    return this.#assignments.values();
   }
 
   get tasks(): Contents['tasks'] {
@@ -91,8 +103,8 @@ export class WorkerHost {
     await Promise.all(this.#threads.map((thread) => thread.start()));
   }
 
-  attach(host: TransportHost): EngineSession {
-    const session = new EngineSession(this.#owner, host);
+  attach(host: TransportHost, engine: string | undefined): EngineSession {
+    const session = new EngineSession(this.#owner, host, engine);
     this.#sessions.add(session);
     if (this.#drained !== undefined) session.leave();
     // An engine fills the workers in the order in which they joined, so each engine starts with another.
@@ -112,16 +124,36 @@ export class WorkerHost {
     for (const thread of this.#threads) thread.channel?.forget(keys);
   }
 
-  /** The slot that has the fewest batches. */
-  idlest(): { worker: string; slot: number } {
-    const loads = new Map<ThreadSlot, number>();
-    for (let slot = 0; slot < this.slots; slot++) {
-      for (const [id, threadSlots] of this.#threadSlots)
-        loads.set(threadSlots[slot], this.#offers.has(id) ? 0 : Infinity);
-    }
-    for (const { threadSlot } of this.#assignments.values()) loads.set(threadSlot, loads.get(threadSlot)! + 1);
-    const [{ thread, slot }] = [...loads].reduce((best, next) => (next[1] < best[1] ? next : best));
-    return { worker: thread.id, slot };
+  /** Whether the worker takes batches now. */
+  isOpen(worker: string): boolean {
+    return this.#drained === undefined && this.#offers.has(worker);
+  }
+
+  /** Tells of each batch that ends, and of each thread that joins. Returns the way to stop. */
+  watch(listener: (ended?: Assignment) => void): () => void {
+    this.#watchers.add(listener);
+    return () => void this.#watchers.delete(listener);
+  }
+
+  status(): MachineReport {
+    const { name, slots, tasks, resources: capacity } = this;
+    const current = this.threadSlots.flatMap(({ dispatched }) => dispatched.slice(0, 1));
+    const left = (resource: string): number =>
+      current.reduce((grains, { cost }) => grains - toGrains(amountIn(cost, resource)), toGrains(capacity[resource]));
+    return {
+      name,
+      threads: this.#threads.length,
+      slots,
+      tasks,
+      capacity,
+      available: Object.fromEntries(Object.keys(capacity).map((each) => [each, fromGrains(Math.max(0, left(each)))])),
+      isDraining: this.#drained !== undefined,
+      running: current.map(({ threadSlot, summary, dispatchedAt }) => ({
+        worker: threadSlot.thread.id,
+        ...summary,
+        elapsed: Math.round(performance.now() - dispatchedAt),
+      })),
+    };
   }
 
   /** Starts no further call, and resolves when none runs. */
@@ -147,6 +179,7 @@ export class WorkerHost {
         this.#contents = contents;
         this.#offers.set(id, offer);
         for (const session of this.#sessions) session.join(offer);
+        for (const watcher of this.#watchers) watcher();
       },
       receive: (message) => this.#receive(message),
       lost: (loss) => this.#lose(id, loss),
@@ -160,7 +193,17 @@ export class WorkerHost {
     return thread;
   }
 
-  #open(session: EngineSession, worker: string, { id: engineBatch, slot, cost }: Delivery): Assignment {
+  #open(session: EngineSession, worker: string, batch: Delivery): Assignment {
+    const {
+      id: engineBatch,
+      slot,
+      cost,
+      isShared = false,
+      tasks,
+      taskOf,
+      nodes: [first],
+    } = batch;
+    const node = typeof first === 'number' ? `${tasks[taskOf[0]]}#${first}` : first;
     const threadSlot = this.#threadSlots.get(worker)![slot] as ThreadSlot | undefined;
     if (threadSlot === undefined)
       throw new DagwrightError('PROTOCOL_ERROR', `Worker ${quote(worker)} has no slot ${slot}.`);
@@ -170,6 +213,10 @@ export class WorkerHost {
       session,
       threadSlot,
       cost,
+      isShared,
+      isNested: batch.nesting !== undefined,
+      summary: { engine: session.engine, node, ...batch.owner, tasks, calls: taskOf.length },
+      dispatchedAt: 0,
       batch: undefined,
       isDispatched: false,
       limit: Infinity,
@@ -178,7 +225,7 @@ export class WorkerHost {
     };
     this.#assignments.set(assignment.id, assignment);
     this.#admission.add(assignment);
-    if (this.#sessionCount > 1)
+    if (this.#sessionCount > 1 || isShared)
       this.#contentionTimer ??= setTimeout(() => this.#checkContention(), CONTENTION_INTERVAL).unref();
     return assignment;
   }
@@ -187,6 +234,7 @@ export class WorkerHost {
     this.#assignments.delete(assignment.id);
     this.#admission.remove(assignment);
     if (this.#assignments.size === 0) this.#onIdle?.();
+    for (const watcher of this.#watchers) watcher(assignment);
   }
 
   #dispatch(): void {
@@ -194,6 +242,7 @@ export class WorkerHost {
       const { id, threadSlot, claim, limit, session } = assignment;
       const batch = this.#withLiveKeys(assignment.batch!);
       assignment.batch = undefined;
+      assignment.dispatchedAt = performance.now();
       if (limit === 0) {
         queueMicrotask(() => this.#assignments.has(id) && session.receive(assignment, handedBack(id)));
         continue;

@@ -41,7 +41,7 @@ export type ToMachine =
   | Keep
   | Forget
   /** An engine's first message. A worker that only fetches never sends it. */
-  | { readonly type: 'attach'; readonly heartbeatTimeout: number }
+  | { readonly type: 'attach'; readonly heartbeatTimeout: number; readonly engine?: string }
   | { readonly type: 'leave' }
   | { readonly type: 'drop'; readonly keys: readonly string[] };
 

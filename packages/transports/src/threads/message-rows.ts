@@ -20,7 +20,7 @@ type InRow =
   | 'layoutStart'
   | 'layout'
   | 'values';
-type RowBatch = Covered<Batch, InRow | 'type' | 'repeated' | 'lesserCosts' | 'movable' | 'cost' | 'nesting'>;
+type RowBatch = Covered<Batch, InRow | 'type' | 'repeated' | 'lesserCosts' | 'movable' | 'cost' | 'nesting' | 'owner'>;
 type RowOutcomes = Covered<
   Outcomes,
   'type' | 'batch' | 'first' | 'values' | 'durations' | 'sizes' | 'startedAt' | 'idle' | 'end' | 'failures' | 'missing'

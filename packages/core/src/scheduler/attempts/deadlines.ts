@@ -60,7 +60,8 @@ export class Deadlines {
   /** A worker has taken a batch from a shared queue, and has heard nothing of what has become of it since. */
   taken(batch: BatchAttempt): void {
     const { cancelled, worker, id } = batch;
-    if (cancelled !== undefined) this.#commands.send(worker, { type: 'cancel', batch: id, code: 'ABORTED', reason: cancelled.message });
+    if (cancelled !== undefined)
+      this.#commands.send(worker, { type: 'cancel', batch: id, code: 'ABORTED', reason: cancelled.message });
     else if (batch.mayNotStart) this.#takeBack(batch);
   }
 

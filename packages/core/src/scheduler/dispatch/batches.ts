@@ -77,6 +77,11 @@ export class Batches {
     return this.#at(slot.batch);
   }
 
+  /** Those that the worker has taken from a shared queue. */
+  takenBy({ taken }: Worker): BatchAttempt[] {
+    return Array.from(taken.keys(), (id) => this.#at(this.#indexes.get(id))!);
+  }
+
   start(slot: Slot, calls: Calls, held: HeldResources | undefined): BatchAttempt {
     const batch = this.#uses.attempts.add(new BatchAttempt(++this.#count, slot, calls, held));
     const { worker, run, cells, grouped } = batch;
@@ -151,7 +156,7 @@ export class Batches {
 
   /** For a worker that is leaving. */
   drain(worker: Worker): void {
-    for (const batch of [...worker.slots.map((slot) => this.on(slot)), ...this.#takenBy(worker)]) {
+    for (const batch of [...worker.slots.map((slot) => this.on(slot)), ...this.takenBy(worker)]) {
       if (batch?.launched === false) this.end(batch);
       else if (batch !== undefined && batch.cancelled === undefined) this.#uses.deadlines.recall(batch);
     }
@@ -266,7 +271,7 @@ export class Batches {
     for (const slot of worker.slots) this.#advertise(slot);
     const batches = worker.slots
       .flatMap((slot) => [this.on(slot), this.on(slot)?.behind])
-      .concat(this.#takenBy(worker))
+      .concat(this.takenBy(worker))
       .filter((batch) => batch !== undefined);
     const isExecuting = (batch: BatchAttempt): boolean =>
       batch.launched && batch.firstLive >= 0 && (batch.located || batch.isCurrent);
@@ -278,7 +283,9 @@ export class Batches {
       if (batch.cancelled !== undefined) continue;
       const live = batch.liveCalls;
       // No worker can be kept from a shared queue, so a suspect that was sent to one counts as being alone there.
-      const isAlone = suspects.length === 1 || this.#suspects.get(worker) === batch && suspects.every((other) => other === batch || other.isShared);
+      const isAlone =
+        suspects.length === 1 ||
+        (this.#suspects.get(worker) === batch && suspects.every((other) => other === batch || other.isShared));
       const isCertain = isAlone && (batch.grouped || live.length === 1);
       for (const call of live) {
         const run = batch.runOf(call);
@@ -295,10 +302,6 @@ export class Batches {
 
   #noteIfDrained(worker: Worker): void {
     if (worker.taken.size === 0 && !worker.slots.some(({ busy }) => busy)) this.#uses.commands.drained(worker);
-  }
-
-  #takenBy({ taken }: Worker): BatchAttempt[] {
-    return Array.from(taken.keys(), (id) => this.#at(this.#indexes.get(id))!);
   }
 
   #at(index: number | undefined): BatchAttempt | undefined {

@@ -104,7 +104,12 @@ export class Dispatcher {
     if (!queue.needsResources || !(registry.hasHadTenants || registry.hasHadPriorities)) return undefined;
     for (const set of new Set([registry.onMain, ...waiters.waitingSets, ...this.#round])) {
       const rival = set === queue.workers || set.idle.size === 0 ? undefined : waiters.nextQueue(set);
-      if (rival?.needsResources !== true || this.#uses.shared.accepts(rival) || compareRights(registry, rival, queue) >= 0) continue;
+      if (
+        rival?.needsResources !== true ||
+        this.#uses.shared.accepts(rival) ||
+        compareRights(registry, rival, queue) >= 0
+      )
+        continue;
       const worker = [...set.idle].find((each) => waiters.admits(rival, each.machine));
       if (worker !== undefined && crowdsOut(queue, machine, rival, worker.machine)) return set;
     }

@@ -4,6 +4,7 @@
  * a worker or of a moment, and a run has one batch waiting for each slot, unless it has the workers to itself.
  */
 import type { BatchAttempt } from '../attempts/attempt.js';
+import type { Deadlines } from '../attempts/deadlines.js';
 import type { Claims } from '../claims/claims.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
 import type { UsageMeter } from '../claims/usage-meter.js';
@@ -33,6 +34,7 @@ interface Dependencies extends NodeSource {
   readonly claims: Claims;
   readonly meter: UsageMeter;
   readonly groups: Groups;
+  readonly deadlines: Deadlines;
   readonly batches: Batches;
 }
 
@@ -106,7 +108,16 @@ export class SharedQueues {
 
   /** A run that names a tenant or a priority has come. */
   admitRanked(): void {
-    if (this.#rankedRuns++ === 0) this.#takeBackAll(() => true);
+    if (this.#rankedRuns++ > 0) return;
+    this.#takeBackAll(() => true);
+    for (const worker of this.#uses.registry.workers.values())
+      for (const batch of this.#uses.batches.takenBy(worker)) this.#cutShort(batch);
+  }
+
+  /** A slot of the worker has taken a batch. */
+  taken(batch: BatchAttempt, worker: Worker, slot: number): void {
+    this.#uses.batches.take(batch, worker, slot);
+    if (this.#rankedRuns > 0) this.#cutShort(batch);
   }
 
   dismissRanked(): void {
@@ -179,6 +190,10 @@ export class SharedQueues {
     waiting.depth = 1;
     const [batches] = waiting.byRun.values();
     for (const batch of [...batches].slice(waiting.set.slots)) this.#takeBack(batch);
+  }
+
+  #cutShort(batch: BatchAttempt): void {
+    if (!batch.overdue && batch.cancelled === undefined) this.#uses.deadlines.recall(batch);
   }
 
   #takeBackAll(isInTheWay: (batch: BatchAttempt) => boolean): void {

@@ -234,7 +234,12 @@ export class WorkerRegistry {
     return new Set([...(named === undefined ? [] : [named]), ...this.workersOn(this.machines.get(pin))]);
   }
 
-  #set(key: string | Worker, candidates: Iterable<Worker>, admits: (worker: Worker) => boolean, profiles?: readonly number[]): WorkerSet {
+  #set(
+    key: string | Worker,
+    candidates: Iterable<Worker>,
+    admits: (worker: Worker) => boolean,
+    profiles?: readonly number[],
+  ): WorkerSet {
     let set = this.#sets.get(key);
     if (set !== undefined) return set;
     set = new WorkerSet(false, admits, this.dirtySets);

@@ -3,6 +3,7 @@ import { checkCodec } from '../../encoding/codec.js';
 import { parseAddress } from '../address.js';
 import { dial, type DialSettings } from '../link/dial.js';
 import type { Link } from '../link/link.js';
+import { processName } from '../../protocol/process-name.js';
 import type { FromMachine, ToMachine, Welcome } from '../../protocol/messages.js';
 import { MachineConnection, type Cluster } from '../../client/machine-connection.js';
 
@@ -59,7 +60,8 @@ export class MachineDialer {
   #connect(): void {
     const { heartbeatTimeout } = this.#settings;
     this.#link = dial<FromMachine, ToMachine>(parseAddress(this.#address)!, this.#settings, {
-      opened: () => this.#link!.measure(() => this.#link!.send({ type: 'attach', heartbeatTimeout })),
+      opened: () =>
+        this.#link!.measure(() => this.#link!.send({ type: 'attach', heartbeatTimeout, engine: processName() })),
       message: (message) => (message.type === 'welcome' ? this.#welcome(message) : this.#connection!.receive(message)),
       closed: (error) => this.#closed(error),
     });

@@ -148,7 +148,7 @@ export class TcpEndpoint implements Endpoint {
               heartbeatTimeout: message.heartbeatTimeout,
               tls: tls && { ...tls, pskCallback: undefined, rejectUnauthorized: true },
             };
-            engine ??= new EngineConnection(link, context, new PeerLinks(dialing, this.#warn));
+            engine ??= new EngineConnection(link, context, new PeerLinks(dialing, this.#warn), message.engine);
           }
         },
         closed: (error) => {

@@ -1,0 +1,154 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { disconnect } from '#redis';
+import type { Job } from 'bullmq';
+import type { Redis } from 'ioredis';
+import type { Seat, Vacancies } from '../host/vacancies.js';
+import type { Bullmq } from './broker.js';
+import { JobSource } from './job-source.js';
+import type { Member } from './member.js';
+import type { BatchJob } from './messages.js';
+import type { WorkClass } from './work-class.js';
+
+const MOST_OVERTAKES = 16;
+const RETRY_DELAY = 50;
+
+/** Takes each job of a machine's own queue as it comes, and those of shared queues, in turn, as far as there is room. */
+export class JobTaker {
+  readonly #member: Member;
+  readonly #bullmq: Bullmq;
+  readonly #vacancies: Vacancies;
+  /** A seat is the caller's to free. */
+  readonly #start: (job: Job<BatchJob>, source: JobSource, seat?: Seat) => void;
+  /** By name. The next in turn is first. */
+  readonly #sources = new Map<string, JobSource>();
+  readonly #wakeKey: string;
+  #listener: Redis | undefined;
+  /** The markers that the listener waits for now. */
+  #awaited: ReadonlySet<string> | undefined;
+  #isTaking = false;
+  #isClosed = false;
+
+  constructor(
+    member: Member,
+    bullmq: Bullmq,
+    vacancies: Vacancies,
+    start: (job: Job<BatchJob>, source: JobSource, seat?: Seat) => void,
+  ) {
+    this.#member = member;
+    this.#bullmq = bullmq;
+    this.#vacancies = vacancies;
+    this.#start = start;
+    this.#wakeKey = `${member.broker.prefix}wake:${member.id}`;
+  }
+
+  get queues(): string[] {
+    return [...this.#sources.keys()].toSorted();
+  }
+
+  /** Serves these shared queues from now on, beside its own, and those in `busy` until their jobs have ended. */
+  serve(classes: ReadonlyMap<string, WorkClass>, busy: ReadonlySet<JobSource>): void {
+    const member = this.#member;
+    if (this.#isClosed) return;
+    if (this.#sources.size === 0) void this.#listen();
+    const before = this.#sources.size;
+    for (const [name, workClass] of [[member.id, undefined] as const, ...classes])
+      if (!this.#sources.has(name)) this.#sources.set(name, new JobSource(member, this.#bullmq, name, workClass));
+    let hasChanged = this.#sources.size > before;
+    for (const [name, source] of this.#sources) {
+      if (name === member.id || classes.has(name) || busy.has(source)) continue;
+      hasChanged = this.#sources.delete(name);
+      void source.close();
+    }
+    if (hasChanged) void member.renew();
+    this.wake();
+  }
+
+  /** On each beat. */
+  async look(): Promise<void> {
+    await Promise.all(Array.from(this.#sources.values(), (source) => source.look()));
+    this.wake();
+  }
+
+  /** There may be room, or work. */
+  wake(): void {
+    if (!this.#isTaking) void this.#take();
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    if (this.#listener !== undefined) disconnect(this.#listener);
+    await Promise.all(Array.from(this.#sources.values(), (source) => source.close()));
+  }
+
+  async #take(): Promise<void> {
+    this.#isTaking = true;
+    for (let turn; !this.#isClosed && (turn = this.#nextTurn()) !== undefined;) {
+      const { source, seats } = turn;
+      const jobs = await source.take(seats?.length ?? source.appetite);
+      // A job of the server that has just taken over may be an old one, which has run since.
+      if (jobs.length > 0 && !this.#member.isUpToDate && !(await this.#member.renew())) jobs.length = 0;
+      for (const seat of seats?.slice(jobs.length) ?? []) this.#vacancies.free(seat);
+      if (!this.#isClosed) jobs.forEach((job, index) => this.#start(job, source, seats?.[index]));
+    }
+    this.#isTaking = false;
+    const awaited = this.#awaited;
+    if (awaited === undefined || this.#isClosed || this.#emptySources().every(({ marker }) => awaited.has(marker)))
+      return;
+    this.#awaited = undefined;
+    this.#mark(this.#wakeKey);
+  }
+
+  #nextTurn(): { source: JobSource; seats?: Seat[] } | undefined {
+    const waiting = [...this.#sources].filter(([, { mayHaveJobs }]) => mayHaveJobs);
+    const shortages = waiting.map(([, source]) => ({
+      source,
+      names: this.#vacancies.shortageOf(source.workClass?.cost),
+    }));
+    for (const [name, source] of waiting) {
+      const cost = source.workClass?.cost;
+      // Large costs would never find room among small ones, unless those let them have what comes free.
+      const overtaken = shortages.filter(
+        (other) => other.source !== source && other.names.some((each) => cost && Object.hasOwn(cost, each)),
+      );
+      if (
+        overtaken.some((other) => other.source.overtaken >= MOST_OVERTAKES && other.source.overtaken > source.overtaken)
+      )
+        continue;
+      const seats = cost && this.#vacancies.reserve(cost, source.appetite);
+      if (seats?.length === 0) continue;
+      for (const other of overtaken) other.source.overtaken += seats!.length;
+      this.#sources.delete(name);
+      this.#sources.set(name, source);
+      return { source, seats };
+    }
+    return undefined;
+  }
+
+  /** Waits for the markers of all queues at once. Each wakes one machine, as it would one of BullMQ's own workers. */
+  async #listen(): Promise<void> {
+    const listener = (this.#listener = await this.#member.broker.createBlockingClient());
+    while (!this.#isClosed) {
+      const sources = this.#emptySources();
+      const awaited = (this.#awaited = new Set(sources.map(({ marker }) => marker)));
+      const popped = await listener
+        .bzpopmin(this.#wakeKey, ...awaited, this.#member.broker.beat / 1000)
+        .catch(() => sleep(RETRY_DELAY, undefined, { ref: false }));
+      this.#awaited = undefined;
+      const source = sources.find(({ marker }) => marker === popped?.[0]);
+      if (source === undefined || this.#isClosed) continue;
+      const cost = source.workClass?.cost;
+      if (cost !== undefined && !this.#vacancies.hasRoomFor(cost)) this.#mark(source.marker);
+      source.mayHaveJobs = true;
+      this.wake();
+    }
+    disconnect(listener);
+  }
+
+  #emptySources(): JobSource[] {
+    return [...this.#sources.values()].filter(({ isEmpty }) => isEmpty);
+  }
+
+  #mark(key: string): void {
+    if (!this.#member.hasEnded) this.#member.client.zadd(key, 0, '0').catch(() => {});
+  }
+}

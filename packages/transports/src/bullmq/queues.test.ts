@@ -1,0 +1,175 @@
+import { Graph } from 'dagwright';
+import { describe, expect, test } from 'vitest';
+import { hasRedis } from '../../../../tests/redis-server.js';
+import { eventually, setUp } from './fixtures/setting.js';
+import { add, fail, hold, note, pause } from './fixtures/tasks.js';
+
+const times = <Item>(length: number, make: (index: number) => Item) =>
+  Array.from({ length }, (_, index) => make(index));
+
+function graphOf(count: number, addNode: (graph: Graph, index: number) => unknown) {
+  const graph = new Graph();
+  times(count, (index) => addNode(graph, index));
+  return graph;
+}
+
+describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => {
+  test('with no worker, the work waits in a queue, and a worker that starts then runs it', async () => {
+    const { engine, worker, counts } = await setUp();
+    const sums = engine().each(add, [1, 2, 3], { with: [10] });
+    await eventually(async () => expect(await counts('waiting')).toEqual({ add: 3 }));
+    await worker('a');
+    expect(await sums).toEqual([11, 12, 13]);
+    await eventually(async () => expect(await counts('waiting')).toEqual({}));
+  });
+
+  test('work that needs a GPU waits in a queue of its own, until a machine has one or patience ends', async () => {
+    const { engine, worker, counts } = await setUp();
+    await worker('a');
+    const graph = new Graph();
+    const node = graph.add(add, [graph.add(add, [1, 2]), 4], { cost: { gpu: 1 } });
+    await expect(engine({ patience: 100, lease: 1000 }).run(graph)).rejects.toMatchObject({ code: 'UNSATISFIABLE' });
+    await eventually(async () => expect(await counts('waiting')).toEqual({}));
+    const running = engine().run(graph);
+    await eventually(async () => expect(await counts('waiting')).toEqual({ 'add_gpu=1': 1 }));
+    await worker('b', { resources: { gpu: 1 } });
+    expect((await running).allocations.get(node.id)).toBe('b/1');
+  });
+
+  test('what busy workers have yet to take waits in the queue, and is shown again once they are gone', async () => {
+    const { engine, worker, workerProcess, counts, journal } = await setUp();
+    const a = await workerProcess('a', { lease: 1500 });
+    const shared = engine();
+    const handle = shared.start(graphOf(40, (graph) => graph.add(hold, [journal.path])));
+    await eventually(async () => expect(await counts('waiting')).toEqual({ hold: 39 }));
+    expect(await counts('active')).toEqual({ hold: 1 });
+    expect(handle.progress().running).toBe(1);
+    expect(shared.status().filter(({ state }) => state === 'running')).toMatchObject([{ worker: 'a/1' }]);
+    await a.kill();
+    await eventually(async () => expect(await counts('waiting')).toEqual({ hold: 40 }));
+    journal.release();
+    await worker('b');
+    expect(new Set((await handle.result).allocations.values())).toEqual(new Set(['b/1']));
+  });
+
+  test("a pinned batch is a job in its machine's queue, and its large values are not in the job", async () => {
+    const { engine, worker, journal, counts, queues } = await setUp();
+    await Promise.all([worker('a'), worker('b')]);
+    const value = Buffer.alloc(2 ** 20, 'abc');
+    const graph = new Graph();
+    const node = graph.add(hold, [journal.path, value], { pin: 'b' });
+    const running = engine().run(graph);
+    await journal.reaches('start b/1');
+    expect(await counts('active')).toEqual({ b: 1 });
+    const jobs = (await Promise.all((await queues()).map((queue) => queue.getActive()))).flat();
+    expect(jobs.map(({ name, data }) => [name, JSON.stringify(data).length < 500])).toEqual([['hold', true]]);
+    journal.release();
+    expect(value.equals((await running).get(node))).toBe(true);
+  });
+
+  test('a machine takes only what it has room for, and the engine counts that as claimed', async () => {
+    const { engine, worker, journal, counts } = await setUp();
+    await worker('a', { slots: 8, resources: { gpu: 1 } });
+    const shared = engine();
+    const running = shared.run(graphOf(5, (graph) => graph.add(hold, [journal.path], { cost: { gpu: 1 / 3 } })));
+    await journal.reaches(...times(3, () => 'start a/1'));
+    await eventually(async () => expect(await counts('waiting')).toEqual({ 'hold_gpu=0.3': 2 }));
+    expect(shared.machines().find(({ id }) => id === 'a')!.available.gpu).toBeCloseTo(0);
+    journal.release();
+    await running;
+  });
+
+  test('nodes with a cost each have few queues, and none goes to a machine that is too small', async () => {
+    const { engine, worker, queues } = await setUp();
+    await Promise.all([worker('a', { resources: { memory: 1900 } }), worker('b', { resources: { memory: 4000 } })]);
+    const amounts = times(150, (index) => 1000 + 6 * index).concat(1901, 1950);
+    const graph = graphOf(152, (own, index) =>
+      own.add(add, [1, 1], { id: `n${index}`, cost: { memory: amounts[index] } }),
+    );
+    const { allocations } = await engine().run(graph);
+    expect([allocations.get('n150'), allocations.get('n151')]).toEqual(['b/1', 'b/1']);
+    expect((await queues()).length).toBeLessThan(6);
+  });
+
+  test('a node that needs a whole machine gets it among an endless supply of small ones', async () => {
+    const { engine, worker } = await setUp();
+    await worker('a', { slots: 4, resources: { cpu: 4 } });
+    const stop = new AbortController();
+    const small = engine();
+    const supply = times(8, async () => {
+      while (!stop.signal.aborted) await small.run(graphOf(1, (graph) => graph.add(pause, [], { cost: { cpu: 1 } })));
+    });
+    await eventually(() => expect(small.machines().find(({ id }) => id === 'a')?.available.cpu).toBe(0));
+    const large = await engine().run(graphOf(1, (graph) => graph.add(add, [1, 2], { id: 'n', cost: { cpu: 4 } })));
+    stop.abort();
+    await Promise.all(supply);
+    expect(large.get('n')).toBe(3);
+  });
+
+  test("a machine that an engine keeps busy with pinned work still takes another's from the shared queue", async () => {
+    const { engine, worker } = await setUp();
+    await worker('a');
+    const pinned = engine();
+    const graph = new Graph();
+    graph.add(pause, [graph.input('x')], { pin: 'a' });
+    const items = pinned
+      .stream(
+        graph,
+        (function* () {
+          for (;;) yield { x: 1 };
+        })(),
+      )
+      [Symbol.asyncIterator]();
+    let sum: Promise<number> | undefined;
+    let isDone = false;
+    while (!isDone) {
+      await items.next();
+      sum ??= engine()
+        .call(add, [1, 2])
+        .finally(() => (isDone = true));
+    }
+    await items.return!();
+    expect(await sum).toBe(3);
+  });
+
+  test("a run does not wait behind all that its engine's other run has queued", async () => {
+    const { engine, worker, journal, counts } = await setUp();
+    await worker('a');
+    const shared = engine();
+    const long = shared.run(graphOf(60, (graph) => graph.add(hold, [journal.path])));
+    await eventually(async () => expect(await counts('waiting')).toEqual({ hold: 59 }));
+    const short = shared.call(hold, [journal.path]);
+    await eventually(async () => expect(await counts('waiting')).toEqual({ hold: 2 }));
+    journal.release();
+    await Promise.all([long, short]);
+    expect(journal.lines().filter((line) => line === 'end a/1')).toHaveLength(61);
+  });
+
+  test.each(['fails', 'is cancelled'])('no job of a run starts after it %s', async (ending) => {
+    const { engine, worker, journal, counts } = await setUp();
+    await worker('a');
+    const graph = new Graph();
+    graph.add(fail, [journal.path]);
+    times(30, () => graph.add(note, [journal.path, 'late']));
+    const handle = engine({}, { grace: 30_000 }).start(graph);
+    await journal.reaches('start a/1');
+    await eventually(async () => expect(await counts('waiting')).toEqual({ note: 30 }));
+    if (ending === 'fails') journal.release();
+    else handle.cancel();
+    await expect(handle.result).rejects.toMatchObject({ code: ending === 'fails' ? 'RUN_FAILED' : 'ABORTED' });
+    expect([journal.lines().includes('late'), await counts('waiting')]).toEqual([false, {}]);
+  });
+
+  test("an engine's limit holds for calls that workers take", async () => {
+    const { engine, worker, journal, counts } = await setUp();
+    await worker('a', { slots: 2 });
+    const shared = engine({}, { limits: { db: 3 } });
+    const running = shared.run(graphOf(10, (graph) => graph.add(hold, [journal.path], { cost: { db: 1 } })));
+    await eventually(async () =>
+      expect([await counts('active'), await counts('waiting')]).toEqual([{ hold: 2 }, { hold: 1 }]),
+    );
+    journal.release();
+    await running;
+    expect(shared.limits()).toMatchObject([{ available: 3 }]);
+  });
+});
