@@ -5,7 +5,7 @@ import { bullmq, startWorker } from 'dagwright/transports';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startProxy } from '../../../../tests/proxy.js';
 import { hasRedis } from '../../../../tests/redis-server.js';
-import { eventually, setUp } from './fixtures/setting.js';
+import { setUp } from './fixtures/setting.js';
 import { add, echo, fill, isFilled } from './fixtures/tasks.js';
 
 const refusal = expect.objectContaining({ code: 'INVALID_ARGUMENT', message: expect.not.stringContaining('hunter2') });

@@ -34,7 +34,7 @@ export class Outbox {
   #posted = 0;
   #underway = 0;
   #hasGap = false;
-  #poll: NodeJS.Timeout | undefined;
+  #isPolling = false;
   #waiters: { readonly count: number; readonly resolve: () => void }[] = [];
   #isClosed = false;
 
@@ -98,14 +98,15 @@ export class Outbox {
       };
       void this.#client.xadd(inbox, 'NOMKSTREAM', '*', JSON.stringify(header), bytes).catch(this.#onError).then(settle);
     }
-    if (this.#posted >= this.#read + this.#pieces.length) return;
+    if (this.#posted >= this.#read + this.#pieces.length || this.#isPolling) return;
+    this.#isPolling = true;
     const poll = async (): Promise<void> => {
       const before = this.#read;
       await this.#forgetRead();
-      this.#poll = undefined;
+      this.#isPolling = false;
       this.#post(this.#read > before ? 1 : Math.min(2 * delay, this.#broker.beat));
     };
-    this.#poll ??= setTimeout(() => void poll(), delay).unref();
+    setTimeout(() => void poll(), delay).unref();
   }
 
   async #forgetRead(): Promise<void> {

@@ -2,7 +2,7 @@ import type { FromWorker, Resources, WorkerLoss } from 'dagwright/core';
 import type { ThreadWorker } from '../threads/thread-worker.js';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
-import type { RunningBatchReport } from '../protocol/machine-status.js';
+import type { RunningBatchReport } from '../protocol/reports.js';
 import type { SharedGrant } from './shared-grant.js';
 
 /** One slot of one thread. */

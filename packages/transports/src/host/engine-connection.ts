@@ -58,6 +58,7 @@ export class EngineConnection {
       codec: workerHost.codec,
       offers,
       keepsValues: true,
+      hasStatus: true,
     });
     host.join = (offer) => link.send({ type: 'join', offer });
   }
@@ -74,6 +75,8 @@ export class EngineConnection {
         return this.#fetches.settle(message);
       case 'drop':
         return message.keys.forEach((key) => this.#values.drop(key));
+      case 'engine':
+        return void (this.#session.report = message.engine);
       case 'leave':
         return this.#session.leave();
       default:

@@ -2,6 +2,7 @@ import type { FromWorker, ToWorker, TransportHost, WorkerLoss, WorkerOffer } fro
 import { handedBack } from '../runtime/handed-back.js';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
+import type { EngineReport } from '../protocol/reports.js';
 import type { Assignment, ThreadSlot } from './assignment.js';
 import type { SharedGrant } from './shared-grant.js';
 
@@ -26,6 +27,8 @@ export class EngineSession {
   isLeaving = false;
   /** The host and process of its engine, if that has said. */
   readonly engine: string | undefined;
+  /** What its engine last said of itself. */
+  report: EngineReport | undefined;
   readonly #owner: SessionOwner;
   /** Undefined once the engine has gone. */
   #host: TransportHost | undefined;

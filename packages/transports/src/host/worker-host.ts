@@ -14,7 +14,7 @@ import type { Contents } from '../threads/thread-messages.js';
 import { ThreadWorker, type ThreadSettings } from '../threads/thread-worker.js';
 import type { Delivery } from '../encoding/convert-message.js';
 import type { Packed } from '../encoding/pack-message.js';
-import type { MachineReport } from '../protocol/machine-status.js';
+import type { EngineReport, MachineReport } from '../protocol/reports.js';
 import { amountIn } from './amount-in.js';
 import { Admission } from './admission.js';
 import type { Assignment, ThreadSlot } from './assignment.js';
@@ -89,6 +89,10 @@ export class WorkerHost {
 
   get assignments(): Iterable<Assignment> {
     return this.#assignments.values();
+  }
+
+  get engines(): EngineReport[] {
+    return [...this.#sessions].flatMap(({ report }) => report ?? []);
   }
 
   get tasks(): Contents['tasks'] {

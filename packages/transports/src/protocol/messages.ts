@@ -1,6 +1,7 @@
 import type { ErrorCode, FromWorker, ToWorker, WorkerLoss, WorkerOffer } from 'dagwright/core';
 import type { Forget, Keep } from '../encoding/kept-values.js';
 import type { Packed } from '../encoding/pack-message.js';
+import type { EngineReport, MachineReport } from './reports.js';
 
 /** Stands in `values[index]` of a message, for a value that stays on a machine. */
 export interface Reference {
@@ -42,6 +43,7 @@ export type ToMachine =
   | Forget
   /** An engine's first message. A worker that only fetches never sends it. */
   | { readonly type: 'attach'; readonly heartbeatTimeout: number; readonly engine?: string }
+  | { readonly type: 'engine'; readonly engine: EngineReport }
   | { readonly type: 'leave' }
   | { readonly type: 'drop'; readonly keys: readonly string[] };
 
@@ -54,6 +56,14 @@ export interface Welcome {
   readonly offers: readonly WorkerOffer[];
   /** It understands Keep and Forget, which workers of the first release do not. */
   readonly keepsValues?: boolean;
+  /** It takes an engine's report, and answers a caller whose first message is `status`. */
+  readonly hasStatus?: boolean;
+}
+
+export interface Status {
+  readonly type: 'status';
+  readonly machine: MachineReport;
+  readonly engines: readonly EngineReport[];
 }
 
 export type FromMachine =

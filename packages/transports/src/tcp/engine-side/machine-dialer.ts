@@ -4,6 +4,7 @@ import { parseAddress } from '../address.js';
 import { dial, type DialSettings } from '../link/dial.js';
 import type { Link } from '../link/link.js';
 import { processName } from '../../protocol/process-name.js';
+import type { EngineReport } from '../../protocol/reports.js';
 import type { FromMachine, ToMachine, Welcome } from '../../protocol/messages.js';
 import { MachineConnection, type Cluster } from '../../client/machine-connection.js';
 
@@ -26,6 +27,7 @@ export class MachineDialer {
   #pause = FIRST_PAUSE;
   #lastWarning: string | undefined;
   #isWanted = true;
+  #hearsReports = false;
   #onTried!: (error?: DagwrightError) => void;
 
   constructor(address: string, settings: DialSettings, cluster: Cluster) {
@@ -49,6 +51,10 @@ export class MachineDialer {
     if (this.#connection === undefined) return this.close();
     this.#isWanted = false;
     this.#connection.leave();
+  }
+
+  report(engine: EngineReport): void {
+    if (this.#connection !== undefined && this.#hearsReports) this.#link!.send({ type: 'engine', engine });
   }
 
   close(): void {
@@ -80,6 +86,7 @@ export class MachineDialer {
     }
     const connection = new MachineConnection(this.#link!, this.#address, welcome, this.#cluster);
     this.#connection = connection;
+    this.#hearsReports = welcome.hasStatus === true;
     this.#pause = FIRST_PAUSE;
     this.#lastWarning = undefined;
     for (const offer of offers) connection.join(offer);

@@ -7,7 +7,7 @@ import type { Endpoint, HostContext } from '../../host/endpoint.js';
 import { ADDRESS_RULE, formatAddress, parseAddress } from '../address.js';
 import { checkToken } from '../link/handshake.js';
 import { Link, socketError } from '../link/link.js';
-import type { FromMachine, ToMachine } from '../../protocol/messages.js';
+import type { FromMachine, Status, ToMachine } from '../../protocol/messages.js';
 import { EngineConnection } from '../../host/engine-connection.js';
 import { PendingHandshakes } from './pending-handshakes.js';
 import { PeerLinks } from './peer-links.js';
@@ -122,7 +122,7 @@ export class TcpEndpoint implements Endpoint {
     const { token, tls, heartbeatTimeout = 60_000, maxConnections = 1024 } = this.#options;
     const { remoteAddress } = socket;
     let engine: EngineConnection | undefined;
-    const link: Link<ToMachine, FromMachine> = new Link(
+    const link: Link<ToMachine | { readonly type: 'status' }, FromMachine | Status> = new Link(
       socket,
       { token, heartbeatTimeout },
       {
@@ -139,6 +139,8 @@ export class TcpEndpoint implements Endpoint {
         message: (message) => {
           if (message.type === 'fetch') {
             link.send({ type: 'fetched', key: message.key, value: context.localValues.get(message.key)?.value });
+          } else if (message.type === 'status') {
+            link.send({ type: 'status', machine: context.workerHost.status(), engines: context.workerHost.engines });
           } else if (message.type !== 'attach') {
             engine!.receive(message);
           } else {
