@@ -11,7 +11,8 @@ export const LONG_SILENCE = 60_000;
  * with `options` for createEngine, the workers' ids, and `close`, to be called after the engine's.
  *
  * `remote`: tasks run outside the calling thread. `addMachine(options)`, where there is one, starts a further worker
- * process for the same engine, and `machines` lists those so far.
+ * process for the same engine, and `machines` lists those so far. `connect()` then gives a transport for a further engine,
+ * and `whereabouts()` the options of `clusterStatus`.
  */
 export const transports = [
   {
@@ -74,6 +75,8 @@ async function openCluster({ workers = 2, ...setting }, door, connect) {
   const first = await addMachine({ threads: workers });
   return {
     options: { transports: [connect(machines)] },
+    connect: () => connect(machines),
+    whereabouts: () => (door.redis ? { url: door.redis } : { workers: machines.map(({ address }) => address) }),
     workerIds: first.workers,
     machines,
     addMachine,

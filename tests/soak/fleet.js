@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { memoryTracker, redisTracker } from 'dagwright/trackers';
 import { bullmq, tcp } from 'dagwright/transports';
+import { Redis } from 'ioredis';
 import { startProxy } from '../proxy.js';
 import { startRedis } from '../redis-server.js';
+import { startSentinel } from '../redis-setups.js';
 import { spawnWorker } from '../worker-process.js';
 
 export const NAMES = ['a', 'b', 'c'];
@@ -12,28 +14,46 @@ export const RESOURCES = { cpu: 2, gpu: 1, memory: 100 };
 const SILENCE = 1000;
 const PATIENCE = 20_000;
 const token = 'soak';
+const TASKS = new URL('./tasks.js', import.meta.url);
 
-/** Worker processes that an engine reaches through proxies, and the faults that can be done to them. */
+/**
+ * Worker processes, and the faults that can be done to them. Connections go through proxies, unless Sentinel says where
+ * they go.
+ * @param {'tcp' | 'bullmq' | 'sentinel'} kind
+ */
 export async function startFleet(kind) {
-  const redis = kind === 'bullmq' ? await startRedis({ durable: true }) : undefined;
-  const machines = await Promise.all(NAMES.map(startMachine));
-  const engineProxy = redis && (await startProxy(`127.0.0.1:${redis.port}`));
-  const proxies = [...machines.map(({ proxy }) => proxy), ...(engineProxy ? [engineProxy] : [])];
+  const redis = await { bullmq: () => startRedis({ durable: true }), sentinel: startSentinel }[kind]?.();
+  const proxies = new Set();
+  const machines = await Promise.all(NAMES.map((name) => startMachine(name, TASKS)));
+  const deployed = new Set();
+  const server = redis && (await wayToRedis()).options;
 
-  async function startMachine(name) {
-    const machine = { name, proxy: redis && (await startProxy(`127.0.0.1:${redis.port}`)) };
+  async function proxyTo(target) {
+    const proxy = await startProxy(target);
+    proxies.add(proxy);
+    return proxy;
+  }
+
+  async function wayToRedis() {
+    if (kind === 'sentinel') return { options: redis.options };
+    const proxy = await proxyTo(`127.0.0.1:${redis.port}`);
+    return { proxy, options: { url: `redis://${proxy.address}` } };
+  }
+
+  async function startMachine(name, tasks) {
+    const machine = { name, tasks, ...(redis && (await wayToRedis())) };
     await launch(machine);
-    machine.proxy ??= await startProxy(machine.process.address);
+    if (!redis) machine.proxy = await proxyTo(machine.process.address);
     return machine;
   }
 
   /** Over TCP it comes back on the port that it had, as a service does. */
   async function launch(machine) {
     const door = redis
-      ? { redis: `redis://${machine.proxy.address}`, lease: SILENCE }
+      ? { redis: machine.options.url, connection: machine.options.connection, lease: SILENCE }
       : { token, listen: machine.process?.address };
     const options = {
-      tasks: new URL('./tasks.js', import.meta.url),
+      tasks: machine.tasks,
       name: machine.name,
       threads: 2,
       resources: RESOURCES,
@@ -59,34 +79,54 @@ export async function startFleet(kind) {
       await sleep(severity * 2.5 * SILENCE);
       machines[index].process.thaw();
     },
-    cut: async (index) => machines[index].proxy.cut(),
-    cutAll: async () => proxies.forEach((proxy) => proxy.cut()),
   };
   let restarting = Promise.resolve();
-  if (redis) {
+  if (kind === 'sentinel') {
+    const fate = (severity) => ['alive', 'killed', 'frozen'][Math.floor(3 * severity)];
+    faults.failover = (_, severity) => (restarting = restarting.then(() => redis.failover({ old: fate(severity) })));
+  } else {
+    faults.cut = async (index) => machines[index].proxy.cut();
+    faults.cutAll = async () => proxies.forEach((proxy) => proxy.cut());
+  }
+  if (kind === 'bullmq') {
     faults.restartRedis = () => (restarting = restarting.then(() => redis.restart()));
     faults.wipeRedis = () => (restarting = restarting.then(() => redis.restart({ wipe: true })));
   }
 
+  const transport = () =>
+    redis
+      ? bullmq({ ...server, lease: SILENCE, patience: PATIENCE })
+      : tcp({
+          workers: () => [...machines, ...deployed].map(({ proxy }) => proxy.address),
+          discoveryInterval: 50,
+          token,
+          heartbeatTimeout: SILENCE,
+          patience: PATIENCE,
+        });
+
   return {
     faults,
-    /** The plugins of one engine. */
-    connect: () => ({
-      tracker: redis ? redisTracker({ url: `redis://${engineProxy.address}`, timeout: PATIENCE }) : memoryTracker(),
-      transports: [
-        redis
-          ? bullmq({ url: `redis://${engineProxy.address}`, lease: SILENCE, patience: PATIENCE })
-          : tcp({
-              workers: proxies.map(({ address }) => address),
-              token,
-              heartbeatTimeout: SILENCE,
-              patience: PATIENCE,
-            }),
-      ],
-    }),
+    transport,
+    tracker: () => (redis ? redisTracker({ ...server, timeout: PATIENCE }) : memoryTracker()),
+    /** Has a machine with other tasks serve beside the rest, while `use` runs. */
+    async deploy(name, tasks, use) {
+      const machine = await startMachine(name, tasks);
+      deployed.add(machine);
+      await use();
+      await machine.process.drain();
+      deployed.delete(machine);
+      if (proxies.delete(machine.proxy)) await machine.proxy.close();
+    },
+    /** Ends the workers in good order, and gives the keys that are left but for the tracker's, which last a day. */
+    async drain() {
+      await Promise.all(machines.map((machine) => machine.process.drain()));
+      const client = redis && new Redis(redis.url);
+      const keys = (await client?.keys('*').finally(() => client.disconnect())) ?? [];
+      return keys.filter((key) => !key.includes(':tracker:'));
+    },
     async close() {
-      await Promise.all(machines.map((machine) => machine.process.kill()));
-      await Promise.all(proxies.map((proxy) => proxy.close()));
+      await Promise.all([...machines, ...deployed].map((machine) => machine.process.kill()));
+      await Promise.all(Array.from(proxies, (proxy) => proxy.close()));
       await redis?.stop();
     },
   };

@@ -1,4 +1,4 @@
-// npm run soak -- [--transport tcp|bullmq] [--runs 200] [--seed 1]
+// npm run soak -- [--transport tcp|bullmq|sentinel] [--runs 200] [--seed 1]
 import { parseArgs } from 'node:util';
 import { hasRedis } from '../redis-server.js';
 import { soak } from './soak.js';
@@ -6,14 +6,14 @@ import { soak } from './soak.js';
 const text = { type: 'string' };
 const { values } = parseArgs({ options: { transport: text, runs: text, seed: text } });
 const [runs, seed] = [Number(values.runs ?? 200), Number(values.seed ?? 1)];
-const transports = ['tcp', 'bullmq'].filter((name) => name === (values.transport ?? name));
+const transports = ['tcp', 'bullmq', 'sentinel'].filter((name) => name === (values.transport ?? name));
 if (transports.length === 0 || !(runs >= 1) || !Number.isInteger(seed)) {
-  console.error('Usage: npm run soak -- [--transport tcp|bullmq] [--runs COUNT] [--seed FIRST]');
+  console.error('Usage: npm run soak -- [--transport tcp|bullmq|sentinel] [--runs COUNT] [--seed FIRST]');
   process.exit(2);
 }
 
 for (const transport of transports) {
-  if (transport === 'bullmq' && !hasRedis('the soak of bullmq()')) continue;
+  if (transport !== 'tcp' && !hasRedis('the soak of bullmq()')) continue;
   const onRun = (run) => console.log(`${transport} ${run.seed}: ${run.outcome} after ${run.faults.join(', ')}`);
   console.log(transport, JSON.stringify(await soak({ transport, runs, seed, onRun })));
 }

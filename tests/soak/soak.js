@@ -4,9 +4,10 @@ import { inspect, isDeepStrictEqual } from 'node:util';
 import { createEngine, DagwrightError, Graph } from 'dagwright';
 import fc from 'fast-check';
 import { NAMES, RESOURCES, startFleet } from './fleet.js';
+import * as nextTasks from './next-tasks.js';
 import * as tasks from './tasks.js';
 
-const TASKS = { ...tasks };
+const NEXT = new URL('./next-tasks.js', import.meta.url);
 const HANG = 60_000;
 const MIX = { quick: 20, effect: 10, large: 3, slow: 2, asking: 1 };
 
@@ -29,15 +30,15 @@ function scenarioOf(seed, faults) {
   return fc.sample(fc.noBias(scenario), { seed, numRuns: 1 })[0];
 }
 
-function build(shapes) {
+function build(shapes, { meanings, ...byKind }) {
   const graph = new Graph();
   const nodes = [];
   const values = [];
   for (const { kind, salt, back } of shapes) {
     const args = back.map((distance) => nodes.length - 1 - distance).filter((index) => index >= 0);
-    nodes.push(graph.add(TASKS[kind], [salt, args.map((index) => nodes[index])]));
+    nodes.push(graph.add(byKind[kind], [salt, args.map((index) => nodes[index])]));
     values.push(
-      tasks.meanings[kind](
+      meanings[kind](
         salt,
         args.map((index) => values[index]),
       ),
@@ -48,8 +49,8 @@ function build(shapes) {
   const isEnd = (_, index) => !used.has(index);
   return {
     graph,
-    root: graph.add(tasks.quick, [1, nodes.filter(isEnd)]),
-    expected: tasks.meanings.quick(1, values.filter(isEnd)),
+    root: graph.add(byKind.quick, [1, nodes.filter(isEnd)]),
+    expected: meanings.quick(1, values.filter(isEnd)),
   };
 }
 
@@ -83,16 +84,30 @@ async function expectNoClaim(tracker, machine) {
   }
 }
 
+/** An engine and a worker with the next version of each task come, run the graph, and go. */
+function deploy(fleet, name, nodes) {
+  const silent = nodes.map((node) => (node.kind === 'asking' ? { ...node, kind: 'slow' } : node));
+  return fleet.deploy(name, NEXT, async () => {
+    const engine = createEngine({ transports: [fleet.transport()] }).on('warning', () => {});
+    // Another fault may keep it from Redis as it starts.
+    const rethrow = (error) => assert.ok(error.code === 'UNREACHABLE', error);
+    await judge(engine, build(silent, nextTasks), { answer: undefined })
+      .catch(rethrow)
+      .finally(() => engine.close());
+  });
+}
+
 /** A rival engine runs the same graph on the same workers, and half the time gives up on the way. */
 async function runOnce(seed, [main, rival], fleet) {
-  const { nodes, faults, rivalGivesUp } = scenarioOf(seed, Object.keys(fleet.faults));
-  const job = build(nodes);
+  const strikes = { ...fleet.faults, deploy: (machine) => deploy(fleet, `next-${machine}`, nodes) };
+  const { nodes, faults, rivalGivesUp } = scenarioOf(seed, Object.keys(strikes));
+  const job = build(nodes, tasks);
   const controller = new AbortController();
   const repairs = [];
   let done = 0;
   function strike() {
     for (const { kind, machine, at, severity } of faults) {
-      if (Math.floor(at * nodes.length) === done) repairs.push(fleet.faults[kind](machine, severity));
+      if (Math.floor(at * nodes.length) === done) repairs.push(strikes[kind](machine, severity));
     }
     if (rivalGivesUp === done++) controller.abort();
   }
@@ -115,9 +130,9 @@ async function runOnce(seed, [main, rival], fleet) {
 /** Runs random graphs while faults strike the workers, and counts the outcomes and the faults. */
 export async function soak({ transport, runs, seed, onRun = () => {} }) {
   const fleet = await startFleet(transport);
-  const clients = [fleet.connect(), fleet.connect()].map((options) => ({
-    tracker: options.tracker,
-    engine: createEngine(options).on('warning', () => {}),
+  const clients = [fleet.tracker(), fleet.tracker()].map((tracker) => ({
+    tracker,
+    engine: createEngine({ tracker, transports: [fleet.transport()] }).on('warning', () => {}),
   }));
   const tally = { outcomes: {}, faults: {} };
   try {
@@ -129,6 +144,8 @@ export async function soak({ transport, runs, seed, onRun = () => {} }) {
       for (const fault of faults) tally.faults[fault] = (tally.faults[fault] ?? 0) + 1;
       onRun({ seed: current, outcome, faults });
     }
+    await Promise.all(clients.map(({ engine }) => engine.close()));
+    assert.deepEqual(await fleet.drain(), [], 'Keys are left.');
   } finally {
     await Promise.race([
       Promise.all(clients.map(({ engine }) => engine.close())),

@@ -48,8 +48,12 @@ export {
   RemoteValue,
   sizeOf,
   TaskStates,
+  type QueueDetails,
+  type SharedQueue,
+  type TaskVersion,
   type Transport,
   type TransportHost,
+  type WaitingWork,
   type WorkerLoss,
   type WorkerOffer,
 } from 'dagwright/core';

@@ -8,4 +8,10 @@ export type { TcpOptions } from './tcp/tcp-options.js';
 export { startWorker, type RunningWorker, type WorkerOptions } from './start-worker.js';
 export { bullmq, type BullmqOptions } from './bullmq/bullmq.js';
 export { clusterStatus, type ClusterStatusOptions } from './cluster-status.js';
-export type { ClusterStatus, EngineReport, MachineReport, QueueReport, RunningBatchReport } from './protocol/reports.js';
+export type {
+  ClusterStatus,
+  EngineReport,
+  MachineReport,
+  QueueReport,
+  RunningBatchReport,
+} from './protocol/reports.js';

@@ -40,7 +40,9 @@ async function read(client: Redis, { prefix, queuePrefix, channels }: Broker): P
   }
   const count = (queue: string, list: string): Promise<number> => client.llen(`${queuePrefix}:${queue}:${list}`);
   const counted = Array.from(queues.values(), async (queue): Promise<QueueReport> => {
-    const [waiting, paused, active] = await Promise.all(['wait', 'paused', 'active'].map((list) => count(queue.name, list)));
+    const [waiting, paused, active] = await Promise.all(
+      ['wait', 'paused', 'active'].map((list) => count(queue.name, list)),
+    );
     return { ...queue, waiting: waiting + paused, active };
   });
   return { machines, engines, queues: await Promise.all(counted), unreachable: [] };

@@ -1,3 +1,4 @@
+import { HISTORY } from '#redis';
 import type { WorkClass } from './work-class.js';
 
 /** What a member says of itself in the roster. */
@@ -34,7 +35,7 @@ export type RosterReply =
  *     read:ID      hash: how many pieces the member has read of each sender's
  *     wake:ID      sorted set that ends a worker's wait for jobs
  */
-export const ROSTER = `
+export const ROSTER = `${HISTORY}
 local call = redis.call
 local prefix, queuePrefix, channels, operation, id, other, info, uses, activity, known = unpack(ARGV)
 local time = call('TIME')
@@ -80,11 +81,11 @@ local function dismiss(member)
   announce()
 end
 
-local process = call('INFO', 'server'):match('run_id:(%w+)') or ''
+local line = history()
 local generation = call('GET', prefix .. 'generation')
-if not generation or generation:sub(1, #process) ~= process then
+if not generation or generation:sub(1, #line) ~= line then
   for _, member in ipairs(call('ZRANGE', leases, 0, -1)) do dismiss(member) end
-  generation = process .. time[1] .. time[2]
+  generation = line .. time[1] .. time[2]
   call('SET', prefix .. 'generation', generation)
 end
 

@@ -222,7 +222,8 @@ export class WorkerSide implements MemberHandler {
   #notice(engine: Engine | undefined, sent: FromWorkerSide): void {
     if (engine === undefined) return;
     if (sent.type === 'lost')
-      for (const active of [...engine.jobs.values()].filter(({ worker }) => worker === sent.worker)) this.#end(engine, active);
+      for (const active of [...engine.jobs.values()].filter(({ worker }) => worker === sent.worker))
+        this.#end(engine, active);
     const active = sent.type === 'outcomes' ? engine.jobs.get(sent.batch) : undefined;
     if (sent.type !== 'outcomes' || active === undefined) return;
     if (sent.failures !== undefined && active.seat !== undefined && !active.hasFailed) {

@@ -40,7 +40,10 @@ export const TCP_RULES: Record<keyof TcpOptions, Rule> = {
   discoveryInterval: rules.milliseconds,
 };
 
-export function dialSettingsOf(owner: string, { token, tls, heartbeatTimeout = 5000 }: Omit<TcpOptions, 'workers'>): DialSettings {
+export function dialSettingsOf(
+  owner: string,
+  { token, tls, heartbeatTimeout = 5000 }: Omit<TcpOptions, 'workers'>,
+): DialSettings {
   checkToken(owner, token);
   return { token, heartbeatTimeout, tls: tls ? withContext(owner, tls === true ? {} : tls) : undefined };
 }
@@ -65,4 +68,3 @@ function withContext(owner: string, tls: ConnectionOptions): ConnectionOptions {
     throw new DagwrightError('INVALID_ARGUMENT', `${owner} cannot use its "tls": ${describe(cause)}.`, { cause });
   }
 }
-

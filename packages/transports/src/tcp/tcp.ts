@@ -1,5 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { checkOptions, DagwrightError, describe, type ToWorker, type Transport, type TransportHost } from 'dagwright/core';
+import {
+  checkOptions,
+  DagwrightError,
+  describe,
+  type ToWorker,
+  type Transport,
+  type TransportHost,
+} from 'dagwright/core';
 import type { Cluster } from '../client/machine-connection.js';
 import { processName } from '../protocol/process-name.js';
 import { MachineDialer } from './engine-side/machine-dialer.js';

@@ -146,7 +146,7 @@ function lackOfResources(need: Need, workers: readonly Worker[], narrowed: boole
   const machines = [...new Set(workers.map(({ machine }) => machine))];
   const cost = machines[0].limits.onMachine(need.cost);
   if (cost === undefined || machines.some((machine) => fits(cost.resources, machine.usable()))) {
-    return `calls task ${quote(task!.name)}, which workers have only in another version. Give them the same tasks module.`;
+    return `calls task ${quote(task!.name)}, which workers have only in another version. Keep a worker with this one until its runs have ended.`;
   }
   const lacks = (machine: Machine, name: string): boolean => !fits({ [name]: cost.resources[name] }, machine.usable());
   const lacking = cost.names.filter((name) => machines.some((machine) => lacks(machine, name)));

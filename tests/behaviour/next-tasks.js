@@ -1,0 +1,3 @@
+import { stepOf } from './versioned-tasks.js';
+
+export const step = stepOf('2');

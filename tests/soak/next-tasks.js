@@ -1,0 +1,3 @@
+import { defineTasks } from './define-tasks.js';
+
+export const { meanings, quick, effect, large, slow, asking } = defineTasks(2);
