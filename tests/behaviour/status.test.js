@@ -31,9 +31,7 @@ describe.each(transports.filter(({ cluster }) => cluster))('clusterStatus() on $
             running: [{ worker: 'a/1', engine, node: gate.nodes()[0], tenant: 'acme', job: 'report', tasks: ['held'] }],
           },
         ],
-        engines: [
-          { name: engine, waiting: [{ task: { name: 'held' }, cost: { gpu: 1 }, nodes: 3, lacksWorker: false }] },
-        ],
+        engines: [{ name: engine, waiting: [{ task: { name: 'held' }, cost: { gpu: 1 }, nodes: 3, lacks: 'room' }] }],
         unreachable: [],
       }),
     );

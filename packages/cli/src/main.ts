@@ -8,6 +8,7 @@ import { addPlan } from './commands/plan.js';
 import { addReport } from './commands/report.js';
 import { addRun } from './commands/run.js';
 import { addServe } from './commands/serve.js';
+import { addStatus } from './commands/status.js';
 import { addStore } from './commands/store.js';
 import { addWorker } from './commands/worker.js';
 import { explainFailure, Failure, STATUS } from './failure.js';
@@ -42,6 +43,7 @@ export async function main(args: readonly string[]): Promise<void> {
     addStore,
     addWorker,
     addServe,
+    addStatus,
     addDevices,
   ])
     add(program);

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { createEngine } from 'dagwright';
 import { rules, type Engine, type Resources, type Transport } from 'dagwright/core';
-import type { Codec } from 'dagwright/transports';
+import type { Codec, TcpOptions } from 'dagwright/transports';
 import { readBytes } from '../files/disk.js';
 import type { Container } from '../files/exported-container.js';
 import { clusterToken, redisOptions, redisTarget, type RedisOptions, type RedisTarget } from './cluster.js';
@@ -24,10 +24,10 @@ export interface EngineFlags extends FleetFlags {
   readonly grace?: number;
 }
 
-export function tcpOptions(command: Command): Command {
+export function tcpOptions(command: Command, use = 'run tasks on these workers'): Command {
   const addresses = (text: string, earlier: string[] = []): string[] => [...earlier, ...text.split(/\s*,\s*/)];
   return command
-    .option('--connect <host:port,…>', 'run tasks on these workers, with the secret in DAGWRIGHT_TOKEN', addresses)
+    .option('--connect <host:port,…>', `${use}, with the secret in DAGWRIGHT_TOKEN`, addresses)
     .option('--tls', 'encrypt those connections')
     .option('--tls-ca <file>', 'and trust this authority, in PEM');
 }
@@ -70,12 +70,18 @@ async function transportsFor(flags: EngineFlags, tasks: string): Promise<Transpo
 
 /** The transports to the workers of `--connect`, and to those of this Redis. */
 export async function fleetFor(flags: FleetFlags, redis: RedisTarget | undefined, codec?: Codec): Promise<Transport[]> {
-  const { connect, tlsCa } = flags;
+  const { connect } = flags;
   if ((connect ?? redis) === undefined) return [];
   const { tcp, bullmq } = await import('dagwright/transports');
-  const tls = tlsCa === undefined ? flags.tls : { ca: await readBytes(tlsCa) };
   return [
-    ...(connect === undefined ? [] : [tcp({ workers: connect, token: clusterToken(), tls, codec })]),
-    ...(redis === undefined ? [] : [bullmq({ ...redis, url: redis.url!, codec })]),
+    ...(connect === undefined ? [] : [tcp({ ...(await tcpTarget(flags, connect)), codec })]),
+    ...(redis === undefined ? [] : [bullmq({ ...redis, codec })]),
   ];
+}
+
+export async function tcpTarget(
+  { tls, tlsCa }: FleetFlags,
+  workers: string[],
+): Promise<TcpOptions & { workers: string[] }> {
+  return { workers, token: clusterToken(), tls: tlsCa === undefined ? tls : { ca: await readBytes(tlsCa) } };
 }

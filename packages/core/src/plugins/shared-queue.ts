@@ -33,6 +33,9 @@ export interface WaitingWork {
   /** Of a machine, so without the engine's limits. */
   readonly cost: Resources;
   readonly nodes: number;
-  /** They are not pinned, and wait for a worker that could run them to join. */
-  readonly lacksWorker: boolean;
+  /**
+   * `worker`: none could run them. `room`: those that could are busy. Undefined if a further worker would not help, since
+   * they are pinned, or wait for a limit.
+   */
+  readonly lacks: 'worker' | 'room' | undefined;
 }

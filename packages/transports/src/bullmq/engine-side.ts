@@ -98,7 +98,8 @@ export class EngineSide implements MemberHandler {
 
   showDemand(): void {
     if (this.#member.hasEnded) return;
-    this.#demand.show(this.#cluster.host.waiting?.() ?? [], ({ task, cost }) => this.#queueFor(task, cost));
+    const waiting = (this.#cluster.host.waiting?.() ?? []).filter(({ lacks }) => lacks !== undefined);
+    this.#demand.show(waiting.map(({ task, cost, nodes }) => [this.#queueFor(task, cost), nodes]));
   }
 
   // What its member hears.
@@ -110,7 +111,7 @@ export class EngineSide implements MemberHandler {
   renewed(isBeat: boolean): void {
     this.#onChange();
     if (!isBeat) return;
-    void this.#jobs.findMissing();
+    void this.#jobs.review();
     this.showDemand();
     this.forgetValues([]);
     this.#queues.closeIdle();
@@ -179,8 +180,9 @@ export class EngineSide implements MemberHandler {
     );
     const connection = new MachineConnection(link, peer, welcome, this.#cluster);
     this.#machines.set(peer, { link, connection, resources: welcome.offers[0]?.resources ?? {} });
+    // Before the batches that are about to come. The next beat shows what is left.
+    this.#demand.show([]);
     for (const offer of welcome.offers) connection.join(offer);
-    this.showDemand();
     this.#onChange();
   }
 

@@ -1,7 +1,7 @@
 import type { Resources, TaskVersion } from 'dagwright/core';
 import type { FromMachine, ToMachine } from '../protocol/messages.js';
 
-/** A job's data. One with no `batch` stands for a node that waits in its engine until a worker that can run it joins. */
+/** A job's data. One with no `batch` stands for a node that waits in its engine. See Demand. */
 export interface BatchJob {
   /** The member that added it, and the generation of the server's data at that time. */
   readonly engine: string;

@@ -1,7 +1,7 @@
 import type { Batch, ToWorker } from 'dagwright/core';
 import type { Member } from './member.js';
 import type { BatchJob } from './messages.js';
-import type { OpenQueue } from './queues.js';
+import { findMissing, type OpenQueue } from './queues.js';
 
 const LONGEST_JOB_NAME = 100;
 
@@ -92,18 +92,15 @@ export class OpenJobs {
   }
 
   /** On each beat. Finds the jobs that a server has lost or refused, or that someone has deleted. */
-  async findMissing(): Promise<void> {
+  async review(): Promise<void> {
     const waiting = this.all.filter(({ isTaken }) => !isTaken);
     const due = waiting.filter(({ hasWaitedABeat }) => hasWaitedABeat);
     for (const job of waiting) job.hasWaitedABeat = true;
     for (const job of waiting) if (job.held.some(isWithdrawal)) this.withdraw(job);
     if (due.length === 0) return;
     const keys = due.map(({ queue, id }) => queue.queue.toKey(this.#jobIdOf(id)));
-    const replies = await this.#member.client
-      .pipeline(keys.map((key) => ['exists', key]))
-      .exec()
-      .catch(() => null);
-    due.forEach((job, index) => replies?.[index][1] === 0 && this.withdraw(job));
+    const isMissing = await findMissing(this.#member.client, keys);
+    due.forEach((job, index) => isMissing[index] && this.withdraw(job));
   }
 
   /** A job is gone, too, when it has ended. Its worker has then said that it took it, though that may not have been read. */

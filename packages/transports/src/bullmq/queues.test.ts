@@ -133,16 +133,39 @@ describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => 
   });
 
   test("a run does not wait behind all that its engine's other run has queued", async () => {
-    const { engine, worker, journal, counts } = await setUp();
+    const { engine, worker, journal, counts, queues } = await setUp();
     await worker('a');
     const shared = engine();
     const long = shared.run(graphOf(60, (graph) => graph.add(hold, [journal.path])));
     await eventually(async () => expect(await counts('waiting')).toEqual({ hold: 59 }));
     const short = shared.call(hold, [journal.path]);
-    await eventually(async () => expect(await counts('waiting')).toEqual({ hold: 2 }));
+    const [queue] = (await queues()).filter(({ name }) => name.startsWith('hold'));
+    await eventually(async () =>
+      expect((await queue.getWaiting()).filter(({ data }) => 'batch' in data)).toHaveLength(2),
+    );
+    await eventually(async () => expect(await counts('waiting')).toEqual({ hold: 60 }));
     journal.release();
     await Promise.all([long, short]);
     expect(journal.lines().filter((line) => line === 'end a/1')).toHaveLength(61);
+  });
+
+  test('the nodes of a tenant wait in the engine for their turn, and are counted in the queue all the same', async () => {
+    const { engine, worker, journal, counts } = await setUp();
+    await worker('a');
+    const running = engine({ lease: 2000 }).run(
+      graphOf(20, (graph) => graph.add(hold, [journal.path])),
+      { tenant: 'acme' },
+    );
+    await eventually(async () =>
+      expect([await counts('active'), await counts('waiting')]).toEqual([{ a: 1 }, { hold: 19 }]),
+    );
+    await worker('b');
+    await eventually(async () =>
+      expect([await counts('active'), await counts('waiting')]).toEqual([{ a: 1, b: 1 }, { hold: 18 }]),
+    );
+    journal.release();
+    await running;
+    await eventually(async () => expect(await counts('waiting')).toEqual({}));
   });
 
   test.each(['fails', 'is cancelled'])('no job of a run starts after it %s', async (ending) => {
@@ -157,7 +180,8 @@ describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => 
     if (ending === 'fails') journal.release();
     else handle.cancel();
     await expect(handle.result).rejects.toMatchObject({ code: ending === 'fails' ? 'RUN_FAILED' : 'ABORTED' });
-    expect([journal.lines().includes('late'), await counts('waiting')]).toEqual([false, {}]);
+    await eventually(async () => expect(await counts('waiting')).toEqual({}));
+    expect(journal.lines()).not.toContain('late');
   });
 
   test("an engine's limit holds for calls that workers take", async () => {

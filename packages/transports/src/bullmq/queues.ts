@@ -1,4 +1,5 @@
 import type { Queue } from 'bullmq';
+import type { Redis } from 'ioredis';
 import type { Bullmq } from './broker.js';
 import type { Member } from './member.js';
 import type { BatchJob } from './messages.js';
@@ -14,7 +15,7 @@ export interface OpenQueue {
   readonly queue: Queue<BatchJob>;
   /** Undefined for a machine's own. */
   readonly workClass: WorkClass | undefined;
-  /** How many of the engine's it has. */
+  /** How many of the engine's batches it has. */
   jobs: number;
   usedAt: number;
 }
@@ -70,4 +71,13 @@ export class Queues {
     open.usedAt = performance.now();
     return open;
   }
+}
+
+/** For each key of a job, whether Redis is known not to have it. */
+export async function findMissing(client: Redis, keys: readonly string[]): Promise<boolean[]> {
+  const replies = await client
+    .pipeline(keys.map((key) => ['exists', key]))
+    .exec()
+    .catch(() => null);
+  return keys.map((_, index) => replies?.[index][1] === 0);
 }
