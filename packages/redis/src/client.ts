@@ -1,16 +1,4 @@
-import type { RedisAddress } from 'dagwright/core';
-import type { Redis, RedisOptions } from 'ioredis';
-
-/** A client that is not yet connected. Neither its socket nor its wait to reconnect keeps the process alive. */
-export function createClient(
-  Client: typeof Redis,
-  address: RedisAddress,
-  options: Omit<RedisOptions, 'replyMapping'>,
-): Redis {
-  const client = new Client(address.url, { ...options, lazyConnect: true, disconnectTimeout: 0 });
-  client.on('connect', () => client.stream.unref());
-  return unreferenced(client);
-}
+import type { Redis } from 'ioredis';
 
 /** Keeps a client's wait to reconnect, and that of its duplicates, from keeping the process alive. */
 export function unreferenced(client: Redis): Redis {

@@ -1,7 +1,7 @@
 // What the plugins that use Redis share. They import it as `#redis`, which nothing outside dagwright can.
-export { connect, createClient, disconnect } from './client.js';
+export { connect, disconnect } from './client.js';
 export { Deadline, inTime } from './deadline.js';
 export { isFinal, isTemporary } from './errors.js';
 export { HISTORY } from './history.js';
-export { loadBullmq, loadRedis } from './peers.js';
+export { loadBullmq } from './peers.js';
 export { RedisServer, type ClientOptions } from './redis-server.js';

@@ -41,6 +41,8 @@ local prefix, queuePrefix, channels, operation, id, other, info, uses, activity,
 local time = call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 local leases, members, names = prefix .. 'leases', prefix .. 'members', prefix .. 'names'
+-- While a Cluster moves the slot, this fails before anything is written.
+call('EXISTS', prefix)
 local function isConnected(member) return call('PUBSUB', 'NUMSUB', channels .. member)[2] > 0 end
 
 local function announce()
