@@ -8,6 +8,11 @@ export class Alarm {
     this.#wake?.();
   };
 
+  /** Forgets a ring that nobody has waited for. */
+  reset(): void {
+    this.#hasRung = false;
+  }
+
   /** Keeps the process alive meanwhile. */
   async wait(milliseconds: number): Promise<void> {
     if (!this.#hasRung) {

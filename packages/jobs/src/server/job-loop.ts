@@ -102,6 +102,7 @@ export class JobLoop {
   /** Gives when a delayed job is due next. */
   async #takeJob(): Promise<number> {
     const { lease, description: server } = this.#settings;
+    this.#alarms.room.reset();
     if (this.#held.size > 0) await this.#alarms.room.wait(Math.min(this.#held.size * DEFERENCE, LONGEST_DEFERENCE));
     const { ready, due } = await this.#backlog.look();
     for (const [queue, description] of ready) {

@@ -30,7 +30,7 @@ export class Journals implements Store {
     return {
       keys: journal.keys,
       get: (key) => persist(job, () => journal.get(key)),
-      set: (key, entry) => persist(job, () => journal.set(key, entry)),
+      set: persistentWriter(job, journal),
       paused: job.paused,
       close: () => journal.close(),
     };
@@ -50,11 +50,28 @@ export class Journals implements Store {
 }
 
 /** Outlasts an outage of Redis, which would otherwise cost the calls that are under way, and those not yet recorded. */
-function persist<Reply>(job: HeldJob, ask: () => Awaitable<Reply>): Promise<Reply> {
-  return Promise.resolve(ask()).catch(async (error: unknown) => {
-    if (!(error instanceof DagwrightError) || error.code !== 'UNREACHABLE' || job.interruption !== undefined)
-      throw error;
+async function persist<Reply>(job: HeldJob, ask: () => Awaitable<Reply>, first = ask()): Promise<Reply> {
+  for (let answer = first; ; answer = ask()) {
+    try {
+      return await answer;
+    } catch (error) {
+      if (!(error instanceof DagwrightError) || error.code !== 'UNREACHABLE' || job.interruption !== undefined) throw error;
+    }
     await sleep(PAUSE);
-    return persist(job, ask);
-  });
+  }
+}
+
+/** The writes that the store has joined share one promise, and go on doing so. */
+function persistentWriter(job: HeldJob, journal: Journal): Journal['set'] {
+  let latest: { answer: unknown; entries: [string, Uint8Array][]; written: Promise<void> } | undefined;
+  return (key, entry) => {
+    const answer = journal.set(key, entry);
+    if (latest === undefined || answer !== latest.answer) {
+      const entries: [string, Uint8Array][] = [];
+      const again = async (): Promise<void> => void (await Promise.all(entries.map(async (each) => journal.set(...each))));
+      latest = { answer, entries, written: persist(job, again, Promise.resolve(answer)) };
+    }
+    latest.entries.push([key, entry]);
+    return latest.written;
+  };
 }

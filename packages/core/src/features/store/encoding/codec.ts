@@ -2,6 +2,7 @@ import { ByteReader } from './byte-reader.js';
 import { ByteWriter } from './byte-writer.js';
 import { digestOf, type Hash } from './digest.js';
 import { readValue, Unreadable } from './read-value.js';
+import type { Slab } from './slab.js';
 import { writeValue } from './write-value.js';
 
 /** Why an entry cannot be used. */
@@ -89,22 +90,22 @@ export class Codec {
     }
   }
 
-  /** Throws Unstorable. */
-  encode(key: string, value: unknown): Uint8Array {
-    return this.encodeWith(key, (writer) => writeValue(writer, value));
+  /** Throws Unstorable. With `slab`, a small entry shares its memory with others. */
+  encode(key: string, value: unknown, slab?: Slab): Uint8Array {
+    return this.encodeWith(key, (writer) => writeValue(writer, value), slab);
   }
 
   decode(key: string, entry: Uint8Array): { readonly value: unknown } | Flaw {
     return this.decodeWith(key, entry, readValue);
   }
 
-  encodeWith(key: string, writeBody: (writer: ByteWriter) => unknown): Uint8Array {
+  encodeWith(key: string, writeBody: (writer: ByteWriter) => unknown, slab?: Slab): Uint8Array {
     return this.#withWriter((writer) => {
       writer.count(FORMAT_VERSION);
       writer.text(key);
       writeBody(writer);
       writer.text(this.#checksum(writer.written));
-      return writer.written.slice();
+      return slab?.copyOf(writer.written) ?? writer.written.slice();
     });
   }
 

@@ -48,7 +48,15 @@ export function returnedNodes({ program, result }: ChildProgram): number[] {
 }
 
 /** The 52 bits that a float holds exactly. */
-const toFloat = (digest: string): number => Number.parseInt(digest.slice(0, 13), 16);
+function toFloat(digest: string): number {
+  // Number.parseInt would take half as long as the hash itself.
+  let float = 0;
+  for (let at = 0; at < 13; at++) {
+    const code = digest.charCodeAt(at);
+    float = float * 16 + code - (code < 97 ? 48 : 87);
+  }
+  return float;
+}
 
 /** `kind` is `exactTerm` for the digests that format 1 made. */
 export function* identify(
@@ -61,7 +69,9 @@ export function* identify(
   const { program, view, codec } = context;
   const [nodes, sources, tasks] = [0, 1, 2].map(() => new Float64Array(view.size));
   const identity = { nodes, sources, tasks, ids: [] as string[], inputs: new Map<string, string>() };
-  const idOf = (node: number): string => `#${JSON.stringify(view.id(node))}`;
+  const spelt = Array.from<string | undefined>({ length: view.size });
+  const idOf = (node: number): string => (spelt[node] ??= `#${JSON.stringify(view.id(node))}`);
+  const { path } = view.table.ids;
   const transient = child?.transient;
   const constants: number[] = [];
   const constantEnds: number[] = [];
@@ -75,11 +85,12 @@ export function* identify(
   try {
     for (; node < view.size; node++) {
       const callee = view.callee(node);
-      identity.ids.push(view.id(node).slice(view.table.ids.path.length));
+      identity.ids.push(view.id(node).slice(path.length));
       const call = callee === undefined ? '' : callText(view, node, spelling) + controlText(view, node, idOf);
       identity.nodes[node] = toFloat(codec.hash(idOf(node) + call));
       if (node > 0 && view.callee(node - 1) === callee) {
-        [sources[node], tasks[node]] = [sources[node - 1], tasks[node - 1]];
+        sources[node] = sources[node - 1];
+        tasks[node] = tasks[node - 1];
       } else if (callee !== undefined) {
         const code = unversionedCodeOf(callee);
         if (code !== undefined) sources[node] = toFloat(codec.hash(String(code)));

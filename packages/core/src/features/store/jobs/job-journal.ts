@@ -3,9 +3,11 @@ import { quote } from '../../../base/describe.js';
 import { isThenable, type Awaitable } from '../../../base/awaitable.js';
 import type { Journal, Store } from '../../../plugins/store.js';
 import type { Codec } from '../encoding/codec.js';
+import { Slab } from '../encoding/slab.js';
 import { Unstorable } from '../encoding/write-value.js';
 import type { JobContext } from '../keys/key-context.js';
 import { settled, type Steps } from '../steps.js';
+import { storeFailure } from '../store-failure.js';
 import {
   askAboutJob,
   checkJobName,
@@ -29,6 +31,9 @@ export class JobJournal {
   /** By its key, the present try of each expansion that has `retries` and has had a child in this run. */
   readonly #tries = new Map<string, number>();
   readonly #writes = new Set<PromiseLike<unknown>>();
+  readonly #slab = new Slab();
+  /** A store that joins writes gives one promise for them all, which is then followed once. */
+  #latest: { readonly answer: PromiseLike<void>; readonly write: PromiseLike<void> } | undefined;
   #closing = false;
 
   static async open(store: Store, name: string, codec: Codec, signal?: AbortSignal): Promise<JobJournal> {
@@ -72,14 +77,16 @@ export class JobJournal {
   writeEntry(key: string, value: unknown): Awaitable<void> {
     // A run that is cancelled does not wait for its questions to the store, whose answers may come after its end.
     if (this.#closing && key !== COMPLETE) return undefined;
-    const entry = this.#codec.encode(key, value);
-    const write = askAboutJob(this.name, 'write to the journal of', () => this.#journal.set(key, entry));
-    if (isThenable(write)) {
-      const forget = (): boolean => this.#writes.delete(write);
-      this.#writes.add(write);
-      write.then(forget, forget);
+    const entry = this.#codec.encode(key, value, this.#slab);
+    let answer: Awaitable<void>;
+    try {
+      answer = this.#journal.set(key, entry);
+    } catch (cause) {
+      throw this.#writeFailure(cause);
     }
-    return write;
+    if (!isThenable(answer)) return undefined;
+    if (answer !== this.#latest?.answer) this.#latest = { answer, write: this.#follow(answer) };
+    return this.#latest.write;
   }
 
   /** The `suffix` of an expansion's child. A run's first child goes on with the try that an earlier run was at. */
@@ -147,6 +154,20 @@ export class JobJournal {
     } finally {
       await askAboutJob(this.name, 'close', () => this.#journal.close());
     }
+  }
+
+  #follow(answer: PromiseLike<void>): PromiseLike<void> {
+    const write = answer.then(undefined, (cause: unknown) => {
+      throw this.#writeFailure(cause);
+    });
+    const forget = (): boolean => this.#writes.delete(write);
+    this.#writes.add(write);
+    write.then(forget, forget);
+    return write;
+  }
+
+  #writeFailure(cause: unknown): DagwrightError {
+    return storeFailure(`write to the journal of job ${quote(this.name)}`, cause);
   }
 
   *#earlierTry(key: string): Steps<number> {
