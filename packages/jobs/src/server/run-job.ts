@@ -21,7 +21,7 @@ export type Ending =
   | { readonly kind: 'unfinished'; readonly reason?: string };
 
 /** These are no fault of the job's. What a task throws is inside a RUN_FAILED. */
-const OF_CONNECTIONS: readonly ErrorCode[] = ['UNREACHABLE', 'UNAUTHORIZED', 'PROTOCOL_ERROR', 'OVERLOADED'];
+const OF_SERVERS: readonly ErrorCode[] = ['UNREACHABLE', 'UNAUTHORIZED', 'PROTOCOL_ERROR', 'OVERLOADED', 'LOAD_FAILED', 'PLUGIN_FAULT', 'CLOSED'];
 const OF_FLEETS: readonly ErrorCode[] = ['UNSATISFIABLE', 'VERSION_MISMATCH'];
 
 /** Runs a job from its journal. Never rejects. */
@@ -52,7 +52,7 @@ export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, wo
         : new DagwrightError('STORE_FAILED', `It cannot be read: ${describe(cause)}`);
     if (error.code === 'JOB_LOCKED' || (job.interruption !== undefined && error.code !== 'RUN_FAILED'))
       return { kind: 'unfinished' };
-    if (OF_CONNECTIONS.includes(error.code) || (runner.hasFleet && OF_FLEETS.includes(error.code)))
+    if (OF_SERVERS.includes(error.code) || (runner.hasFleet && OF_FLEETS.includes(error.code)))
       return { kind: 'unfinished', reason: error.message };
     // The engine knows the job by the name of its journal.
     const message = error.message.replaceAll(quote(record.journal), () => quote(name));
