@@ -72,7 +72,7 @@ class Trial {
   }
 
   async make(call: StoreCall): Promise<void> {
-    if (call.kind === 'set') return this.#set(call.key, call.lengths);
+    if (call.kind === 'set') return this.#stores[0].journalsOnly ? undefined : this.#set(call.key, call.lengths);
     const job = this.#jobs.get(call.name) ?? { entries: new Map(), journal: undefined };
     this.#jobs.set(call.name, job);
     if (call.kind === 'open') await this.#open(call.name, job, call.times);

@@ -1,6 +1,6 @@
 import { createEngine, Graph } from 'dagwright';
 import { memoryStore } from 'dagwright/stores';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { failureOf, setUp } from './fixtures/set-up.js';
 
 /** x → a → b → c, all impure, where c fails until it is mended. */
@@ -206,4 +206,51 @@ test('a resumed job that is aborted while a key waits for recorded arguments giv
   const error = await failureOf(engine.run(graph, { resume: 'job', signal: controller.signal }));
   await new Promise(setImmediate);
   expect([error.code, warnings]).toEqual(['ABORTED', []]);
+});
+
+test('no call starts while its journal is paused, pure or not, and the call under way is recorded', async () => {
+  const store = memoryStore();
+  let pause: Promise<void> | undefined;
+  let resume: () => void;
+  const openJob = async (name: string) => {
+    const journal = (await store.openJob(name))!;
+    return { keys: [], get() {}, set: journal.set.bind(journal), close: () => journal.close(), paused: () => pause };
+  };
+  const { engine, pure, impure, ran } = setUp({ changes: { openJob } });
+  const first = impure('first', () => {
+    pause = new Promise((resolve) => (resume = resolve));
+    return 1;
+  });
+  const graph = new Graph();
+  const a = graph.add(first, [], { id: 'a' });
+  graph.add(
+    pure('double', (n) => 2 * n),
+    [a],
+    { id: 'b' },
+  );
+  graph.add(
+    impure('negate', (n) => -n),
+    [a],
+    { id: 'c' },
+  );
+  const run = engine.start(graph, { resume: 'job' });
+  await vi.waitFor(() => expect(run.progress()).toMatchObject({ done: 1, running: 0 }), 30_000);
+  expect([ran(), (await store.readJob('job'))!.keys]).toEqual([['a'], ['identity', '"a"']]);
+  pause = undefined;
+  resume!();
+  const result = await run.result;
+  expect([result.get('b'), result.get('c')]).toEqual([2, -1]);
+});
+
+test('a store with only journals is asked nothing about pure nodes, which then run each time', async () => {
+  const asked = vi.fn();
+  const { engine, pure, ran } = setUp({ changes: { journalsOnly: true, get: asked, has: asked, set: asked } });
+  const graph = new Graph();
+  graph.add(
+    pure('double', (n) => 2 * n),
+    [1],
+    { id: 'a' },
+  );
+  for (const resume of ['one', 'other', 'one', undefined]) await engine.run(graph, { resume });
+  expect([ran(), asked.mock.calls]).toEqual([['a', 'a', 'a'], []]);
 });
