@@ -39,7 +39,8 @@ export class JobService {
       await sleep(severity * 3 * LEASE);
       server.thaw();
     },
-    'fail Redis over': (severity) => this.redis.failover({ old: ['alive', 'killed', 'frozen'][Math.floor(severity * 3)] }),
+    'fail Redis over': (severity) =>
+      this.redis.failover({ old: ['alive', 'killed', 'frozen'][Math.floor(severity * 3)] }),
     // The old processes go first, so that jobs are left half done.
     deploy: async (severity) => {
       const old = this.#servers;

@@ -32,11 +32,17 @@ export const { logged, quick, fan } = tasksOf(Number(process.env.TASKS_VERSION ?
 /** `uses` has, for each node that is logged, the logged nodes among its arguments. */
 export function jobOf({ seed, job, version, log, fails = false }) {
   const shape = fc.record({ kind: fc.nat(9), back: fc.array(fc.nat(12), { maxLength: 3 }) });
-  const shapes = fc.sample(fc.noBias(fc.array(shape, { minLength: 30, maxLength: 120, size: 'max' })), { seed, numRuns: job + 1 })[job];
+  const shapes = fc.sample(fc.noBias(fc.array(shape, { minLength: 30, maxLength: 120, size: 'max' })), {
+    seed,
+    numRuns: job + 1,
+  })[job];
   const tasks = tasksOf(version);
   const graph = new Graph();
   const [nodes, values, uses] = [[], [], new Map()];
-  for (const [node, { kind, back }] of [...shapes, { kind: 2, back: shapes.map((_, distance) => distance) }].entries()) {
+  for (const [node, { kind, back }] of [
+    ...shapes,
+    { kind: 2, back: shapes.map((_, distance) => distance) },
+  ].entries()) {
     const used = back.map((distance) => node - 1 - distance).filter((index) => index >= 0);
     const [args, given] = [used.map((index) => nodes[index]), used.map((index) => values[index])];
     const isLast = node === shapes.length;
@@ -45,7 +51,10 @@ export function jobOf({ seed, job, version, log, fails = false }) {
     } else {
       const call = { log, job, node, milliseconds: kind > 6 ? 10 : 0, fails: fails && isLast };
       nodes.push(graph.add(tasks.logged, [call, args], isLast ? { id: 'end' } : undefined));
-      uses.set(node, used.filter((index) => uses.has(index)));
+      uses.set(
+        node,
+        used.filter((index) => uses.has(index)),
+      );
     }
     values.push(mix(node, kind === 0 ? given.map((value) => mix(value, [node])) : given));
   }

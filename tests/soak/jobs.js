@@ -99,7 +99,10 @@ async function runOnce(seed, service, log) {
   };
   const late = async () => {
     await submit(jobs[3]);
-    if (cancelled < JOBS) await queue.cancel(jobs[cancelled].name).catch((error) => assert.ok(error.code === 'UNKNOWN_JOB' && mayBeLost(cancelled), error));
+    if (cancelled < JOBS)
+      await queue
+        .cancel(jobs[cancelled].name)
+        .catch((error) => assert.ok(error.code === 'UNKNOWN_JOB' && mayBeLost(cancelled), error));
     return judgeJob(3);
   };
   const ending = Promise.all([early, late()]);

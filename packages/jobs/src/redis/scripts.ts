@@ -208,7 +208,7 @@ const SOURCES = {
     return 1`,
 
   /**
-   * Takes the time. For each queue with unfinished jobs: its name, whether any is active, when the next delay ends, and
+   * Takes the time. For each queue with unfinished jobs: its name, how many wait, whether any is active, when the next delay ends, and
    * the priority and the time of the job that would be taken now.
    */
   backlog: `${KEYS}
@@ -216,6 +216,7 @@ const SOURCES = {
     for _, queue in ipairs(call('HKEYS', key('queues'))) do
       local delayed = call('ZRANGE', bull(queue, 'delayed'), 0, 0, 'WITHSCORES')
       local row = { queue = queue, hasActive = call('EXISTS', bull(queue, 'active')) == 1 }
+      row.waiting = call('LLEN', bull(queue, 'wait')) + call('ZCARD', bull(queue, 'prioritized'))
       row.due = delayed[2] and math.floor(delayed[2] / 4096)
       local function consider(id, isFirst)
         if not id then return end
@@ -268,6 +269,8 @@ const SOURCES = {
    */
   beat: `${KEYS}${ALIVE}
     local server, lease, words = ARGV[2], ARGV[4], {}
+    -- A server that is full refuses only a script's first write, and never this one.
+    call('ZREM', key('alive'), server)
     for at = 5, #ARGV, 4 do
       local name, id, token, progress = unpack(ARGV, at, at + 3)
       local job = load(name)

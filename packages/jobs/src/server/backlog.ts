@@ -6,6 +6,7 @@ import type { QueueDescription } from '../stored/queue-description.js';
 /** A queue with unfinished jobs. */
 export interface BusyQueue {
   readonly queue: string;
+  readonly waiting: number;
   readonly hasActive: boolean;
   /** When its next delayed job may start. */
   readonly due?: number;
@@ -31,7 +32,7 @@ export class Backlog {
   }
 
   /** Those that have a job now, in the order in which one queue would give those jobs, and when a delayed one is due next. */
-  async look(): Promise<{ ready: [string, QueueDescription][]; due: number }> {
+  async look(): Promise<{ ready: [string, QueueDescription][]; waiting: number; due: number }> {
     const now = Date.now();
     const all = await readBacklog(this.#link, now);
     if (all.some(({ queue }) => !this.#known.has(queue))) {
@@ -46,6 +47,7 @@ export class Backlog {
         .filter(({ priority }) => priority !== undefined)
         .sort((a, b) => a.priority! - b.priority! || a.since! - b.since!)
         .map(({ queue }) => [queue, this.#known.get(queue)!]),
+      waiting: own.reduce((sum, { waiting }) => sum + waiting, 0),
       due: own.reduce((first, { due = 0 }) => (due > now ? Math.min(first, due) : first), Infinity),
     };
   }

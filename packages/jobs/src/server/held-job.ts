@@ -32,9 +32,9 @@ export class HeldJob implements TakenJob {
   /** In JSON. Empty while its run may not have read the journal, since the count that is stored is better then. */
   get progress(): string {
     const progress = this.run?.progress();
-    return progress === undefined || progress.done + progress.failed + progress.running === 0
-      ? ''
-      : JSON.stringify(progress);
+    if (progress === undefined || progress.done + progress.failed + progress.running === 0) return '';
+    // What the end of this run has skipped is still to do.
+    return JSON.stringify(this.interruption === undefined ? progress : { ...progress, failed: 0, skipped: 0 });
   }
 
   /** No call starts while the server closes, nor while another may have the job, as after a freeze or without Redis. */

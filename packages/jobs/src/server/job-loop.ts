@@ -16,7 +16,7 @@ export interface LoopSettings extends HeartbeatSettings {
   readonly warn: (error: DagwrightError) => void;
 }
 
-/** For each job that it runs, the milliseconds that a server leaves the next to one that has less to do; and the most. */
+/** While few jobs wait, a server leaves the next to one with less to do: so many milliseconds for each that it runs. */
 const [DEFERENCE, LONGEST_DEFERENCE] = [5, 20];
 /** The milliseconds between looks at whether calls, or other jobs, have ended. */
 const WHILE_DRAINING = 20;
@@ -102,9 +102,11 @@ export class JobLoop {
   /** Gives when a delayed job is due next. */
   async #takeJob(): Promise<number> {
     const { lease, description: server } = this.#settings;
-    this.#alarms.room.reset();
-    if (this.#held.size > 0) await this.#alarms.room.wait(Math.min(this.#held.size * DEFERENCE, LONGEST_DEFERENCE));
-    const { ready, due } = await this.#backlog.look();
+    const { ready, waiting, due } = await this.#backlog.look();
+    if (ready.length > 0 && waiting <= server.concurrency && this.#held.size > 0) {
+      this.#alarms.room.reset();
+      await this.#alarms.room.wait(Math.min(this.#held.size * DEFERENCE, LONGEST_DEFERENCE));
+    }
     for (const [queue, description] of ready) {
       if (this.#isClosing || this.#alone.size > 0) break;
       const lockedUntil = Date.now() + lease;

@@ -55,7 +55,8 @@ async function persist<Reply>(job: HeldJob, ask: () => Awaitable<Reply>, first =
     try {
       return await answer;
     } catch (error) {
-      if (!(error instanceof DagwrightError) || error.code !== 'UNREACHABLE' || job.interruption !== undefined) throw error;
+      if (!(error instanceof DagwrightError) || error.code !== 'UNREACHABLE' || job.interruption !== undefined)
+        throw error;
     }
     await sleep(PAUSE);
   }
@@ -68,7 +69,8 @@ function persistentWriter(job: HeldJob, journal: Journal): Journal['set'] {
     const answer = journal.set(key, entry);
     if (latest === undefined || answer !== latest.answer) {
       const entries: [string, Uint8Array][] = [];
-      const again = async (): Promise<void> => void (await Promise.all(entries.map(async (each) => journal.set(...each))));
+      const again = async (): Promise<void> =>
+        void (await Promise.all(entries.map(async (each) => journal.set(...each))));
       latest = { answer, entries, written: persist(job, again, Promise.resolve(answer)) };
     }
     latest.entries.push([key, entry]);

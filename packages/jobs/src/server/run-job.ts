@@ -21,7 +21,15 @@ export type Ending =
   | { readonly kind: 'unfinished'; readonly reason?: string };
 
 /** These are no fault of the job's. What a task throws is inside a RUN_FAILED. */
-const OF_SERVERS: readonly ErrorCode[] = ['UNREACHABLE', 'UNAUTHORIZED', 'PROTOCOL_ERROR', 'OVERLOADED', 'LOAD_FAILED', 'PLUGIN_FAULT', 'CLOSED'];
+const OF_SERVERS: readonly ErrorCode[] = [
+  'UNREACHABLE',
+  'UNAUTHORIZED',
+  'PROTOCOL_ERROR',
+  'OVERLOADED',
+  'LOAD_FAILED',
+  'PLUGIN_FAULT',
+  'CLOSED',
+];
 const OF_FLEETS: readonly ErrorCode[] = ['UNSATISFIABLE', 'VERSION_MISMATCH'];
 
 /** Runs a job from its journal. Never rejects. */
