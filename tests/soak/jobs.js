@@ -110,7 +110,7 @@ async function runOnce(seed, service, log) {
   const note = () => (hasEnded = true);
   ending.then(note, note);
   await inTime(service, 'A fault', () => Promise.all([strike(true), strike(false)]));
-  await until(service, 'A job', async () => hasEnded || void (await service.upgrade()));
+  await until(service, 'A job', () => service.upgrade().then(() => hasEnded));
   const outcomes = (await ending).flat();
   if (!kinds.some((kind) => MAY_REPEAT.includes(kind))) expectNoRepeat(readCalls(), jobs);
 

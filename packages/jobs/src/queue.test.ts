@@ -1,4 +1,8 @@
 import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo } from 'node:net';
+import { pipeline } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { createEngine, DagwrightError, Graph, ref, task } from 'dagwright';
 import { jobQueue, serve } from 'dagwright/jobs';
@@ -66,6 +70,23 @@ describe.runIf(hasRedis('the tests of jobQueue()'))('a job queue', () => {
     const result = await queue.result('typed');
     expect(result.get('value!')).toStrictEqual(value);
     expect(result.get<Buffer>('large!').equals(large)).toBe(true);
+  });
+
+  test('does not take a large result on a slow line for silence', async () => {
+    const { queue, serve, redis } = await setUp();
+    await serve();
+    await queue.submit('large', one(Buffer.alloc(3_000_000)));
+    await queue.result('large');
+    const line = createServer((near) => {
+      const far = connect(redis.port, '127.0.0.1');
+      async function* slowly(chunks: AsyncIterable<Buffer>) {
+        for await (const chunk of chunks) yield await sleep(chunk.length / 1000, chunk);
+      }
+      pipeline(near, far, slowly, near, () => {});
+    }).listen(0, '127.0.0.1');
+    await once(line, 'listening');
+    await using distant = jobQueue({ url: `redis://127.0.0.1:${(line.address() as AddressInfo).port}`, timeout: 2000 });
+    expect((await distant.result('large').finally(() => line.close())).get('end')).toHaveLength(3_000_000);
   });
 
   test('stores and needs only what the outputs need, and no transient value', async () => {

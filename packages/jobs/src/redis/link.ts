@@ -7,6 +7,10 @@ import { commandOf, rootOf, SCRIPTS, type Script } from './scripts.js';
 export type Argument = string | number | Buffer;
 
 const LONGEST_PAUSE = 200;
+const LONGEST_TIMEOUT = 2 ** 31;
+const LARGE = 65_536;
+/** Bytes in a millisecond. A command has the time to be sent at this speed, besides the timeout. */
+const SLOWEST = 1000;
 
 /** A connection to the primary, which is made when it is needed, and again when it is lost. */
 export class Link {
@@ -23,7 +27,7 @@ export class Link {
   constructor(server: RedisServer, timeout: number, prepare?: (client: Redis) => Promise<unknown>) {
     this.root = rootOf(server.root);
     this.#server = server;
-    this.#timeout = Math.min(timeout, 2 ** 31);
+    this.#timeout = timeout;
     this.#prepare = prepare;
   }
 
@@ -32,15 +36,27 @@ export class Link {
     return this.#connections;
   }
 
-  /** Tries until the timeout, unless a single server has never been there. So `command` must be safe to send twice. */
-  async call<Reply>(command: (client: Redis) => Promise<Reply>, keepsAlive = true): Promise<Reply> {
-    const deadline = new Deadline(this.#timeout, keepsAlive);
+  /**
+   * Tries until the timeout, unless a single server has never been there. So `command` must be safe to send twice.
+   * @param bytes How many it sends, if that may take time.
+   */
+  async call<Reply>(command: (client: Redis) => Promise<Reply>, { keepsAlive = true, bytes = 0 } = {}): Promise<Reply> {
+    const timeout = Math.min(this.#timeout + Math.floor(bytes / SLOWEST), LONGEST_TIMEOUT);
+    let deadline = new Deadline(timeout, keepsAlive);
+    const waitFor = (reply: Promise<Reply>, read = this.#bytesRead): Promise<Reply> =>
+      deadline.race(reply).catch((error: unknown) => {
+        // A large reply takes long to come, and that is no silence.
+        if (!deadline.isNear || this.#bytesRead - read < LARGE) throw error;
+        deadline.cancel();
+        deadline = new Deadline(timeout, keepsAlive);
+        return waitFor(reply);
+      });
     try {
       for (let tries = 0; ; tries++) {
         this.#checkOpen();
         const ready = (this.#ready ??= this.#connect());
         try {
-          return await deadline.race(ready.then(command));
+          return await waitFor(ready.then(command));
         } catch (error) {
           this.#checkOpen();
           if (deadline.isNear && ready === this.#ready) this.#hangUp();
@@ -71,7 +87,12 @@ export class Link {
 
   #run<Reply>(command: string, args: Argument[]): Promise<Reply> {
     type Commands = Record<string, (args: Argument[]) => Promise<Reply>>;
-    return this.call((client) => (client as unknown as Commands)[command]([this.root, ...args]));
+    const bytes = args.find((argument) => Buffer.isBuffer(argument))?.length;
+    return this.call((client) => (client as unknown as Commands)[command]([this.root, ...args]), { bytes });
+  }
+
+  get #bytesRead(): number {
+    return this.#client?.stream?.bytesRead ?? 0;
   }
 
   #checkOpen(): void {

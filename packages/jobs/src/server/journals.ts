@@ -69,8 +69,9 @@ function persistentWriter(job: HeldJob, journal: Journal): Journal['set'] {
     const answer = journal.set(key, entry);
     if (latest === undefined || answer !== latest.answer) {
       const entries: [string, Uint8Array][] = [];
-      const again = async (): Promise<void> =>
-        void (await Promise.all(entries.map(async (each) => journal.set(...each))));
+      const again = async (): Promise<void> => {
+        await Promise.all(entries.map(async (each) => journal.set(...each)));
+      };
       latest = { answer, entries, written: persist(job, again, Promise.resolve(answer)) };
     }
     latest.entries.push([key, entry]);
