@@ -8,8 +8,8 @@ type Version = readonly [major: number, minor: number];
  * Loads the client class of ioredis.
  * @param owner What needs it, as it reads in a sentence, such as `redisStore()`.
  */
-export async function loadRedis(owner: string, needsResp3 = true): Promise<typeof Redis> {
-  checkVersion(owner, 'ioredis', needsResp3 ? [6, 0] : [5, 3]);
+export async function loadRedis(owner: string): Promise<typeof Redis> {
+  checkVersion(owner, 'ioredis', [5, 3]);
   return (await loadPeer<typeof import('ioredis')>('ioredis', owner)).Redis;
 }
 

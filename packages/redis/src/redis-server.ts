@@ -64,7 +64,7 @@ export class RedisServer {
    */
   async createClient(options: ClientOptions): Promise<Redis> {
     const { owner, isCluster } = this.#circumstances;
-    const Client = await loadRedis(owner, options.protocol === 3);
+    const Client = await loadRedis(owner);
     const topology = this.#topology;
     const finder = (this.#finder ??=
       topology &&

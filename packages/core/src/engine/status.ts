@@ -1,5 +1,5 @@
 import type { WorkerInfo } from '../plugins/allocator.js';
-import { amountOf, fromGrains, toGrains, type Resources } from '../resources/resources.js';
+import { fromGrains, toGrains, type Resources } from '../resources/resources.js';
 import type { Machine, NodeActivity, WorkerDirectory } from '../scheduler/index.js';
 import { tenantAndPriorityOf, type Execution } from './runs/execution.js';
 
@@ -95,22 +95,17 @@ export function machinesOf(directory: WorkerDirectory): MachineStatus[] {
   return Array.from(directory.machines.values(), (machine) => ({
     id: machine.id,
     capacity: machine.capacity,
-    available: availableOn(machine, directory),
+    available: availableOn(machine),
     workers: [...(machine === directory.local ? [directory.main] : []), ...directory.workersOn(machine)].map(
       ({ info }) => ({ ...info }),
     ),
   }));
 }
 
-/** A worker makes the claim for a batch that it takes from a shared queue. */
-function availableOn(machine: Machine, directory: WorkerDirectory): Resources {
-  const costs = [...directory.workersOn(machine)].flatMap(({ taken }) =>
-    [...taken.values()].flatMap((cost) => cost ?? []),
-  );
-  const left = (name: string, amount: number): number =>
-    costs.reduce((grains, { resources }) => grains - toGrains(amountOf(resources, name)), toGrains(amount));
-  if (costs.length === 0) return machine.available();
-  return Object.fromEntries(
-    Object.entries(machine.available()).map(([name, amount]) => [name, fromGrains(Math.max(0, left(name, amount)))]),
-  );
+function availableOn(machine: Machine): Resources {
+  const left = ([name, amount]: [string, number]): [string, number] => {
+    const taken = machine.takenGrains(name);
+    return [name, taken === 0 ? amount : fromGrains(Math.max(0, toGrains(amount) - taken))];
+  };
+  return Object.fromEntries(Object.entries(machine.available()).map(left));
 }

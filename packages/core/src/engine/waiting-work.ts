@@ -49,7 +49,7 @@ function workOf(
 }
 
 function lacksRoom({ workers, closed, run }: Queue): boolean {
-  return workers.profiles !== undefined && (closed ?? 'resources') === 'resources' && run.hasRoom(false);
+  return workers.profiles !== undefined && [undefined, 'resources', 'worker'].includes(closed) && run.hasRoom(false);
 }
 
 function sizesOf(program: Program): number[] {

@@ -50,15 +50,14 @@ function checkQueues(run: Run, waiters: ResourceQueue, problems: string[]): numb
     const { size, closed, backlog } = queue;
     if (!queue.isRegion) queued += size;
     if (size === 0) {
-      if (closed !== undefined || waiters.has(queue)) problems.push('has an empty queue that waits');
+      if ((closed ?? 'worker') !== 'worker' || waiters.has(queue)) problems.push('has an empty queue that waits');
       continue;
     }
-    const hasTurn = backlog.isHeldBack ? run.queued > 0 : backlog.after !== undefined;
-    const isInTurn = backlog.atRunLimit ? !run.hasRoom(queue.workers.isMain) : hasTurn;
+    const isInTurn = backlog.atRunLimit ? !run.hasRoom(queue.workers.isMain) : backlog.after !== undefined;
     const canWake =
       closed === undefined
         ? isInTurn && backlog.top !== undefined
-        : closed === 'group' || queue.conditions === PUT_OFF || waiters.has(queue);
+        : closed === 'group' || closed === 'worker' || queue.conditions === PUT_OFF || waiters.has(queue);
     if (!canWake) problems.push(`has node ${quote(run.idOf(queue.first))} in a queue that nothing will look at`);
     for (const cell of queue.isRegion ? [] : queue.cells()) {
       const isHome = run.states[cell] === READY && queue === run.queueOf(cell);

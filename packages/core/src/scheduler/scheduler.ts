@@ -474,7 +474,6 @@ export class Scheduler {
   #noteNested(run: Run): void {
     const batch = run.parent?.batch;
     this.#deadlocks.add(run);
-    this.#shared.nestedRunStarted();
     if (batch !== undefined) this.#batches.nestedRunStarted(batch.slot);
   }
 

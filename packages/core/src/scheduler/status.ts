@@ -94,6 +94,7 @@ export function activityIn(queue: Queue, hasReservations: boolean): NodeActivity
   const { closed, conditions, workers, places, run, lastLimit } = queue;
   const { cost, task } = conditions;
   if (conditions === PUT_OFF) return ready('concurrency', 'its run has plenty of ready nodes');
+  if (closed === 'worker') return ready('worker', ALL_BUSY);
   if (closed === 'group') return ready('group', `its group of ${task!.group!.size} is not full`);
   if (closed !== undefined && places !== undefined && places.running >= places.concurrency) {
     return ready('concurrency', `task ${quote(task!.name)} runs ${places.concurrency} at once`);

@@ -4,7 +4,7 @@ import type { Redis, RedisOptions } from 'ioredis';
 import type { BrokerOptions } from './broker-options.js';
 
 /** Changes with the form of the roster, of jobs or of messages. Releases that differ in it do not see each other. */
-const PROTOCOL = 3;
+export const PROTOCOL = 3;
 
 export type Bullmq = typeof import('bullmq');
 

@@ -132,6 +132,14 @@ describe.runIf(hasRedis('the tests of bullmq()'))('bullmq', () => {
     await expect(engine({ prefix: 'old', patience: 100 }).run(sum())).rejects.toThrow('of an earlier release');
   });
 
+  test('a user that may not run INFO is refused, since it could not tell that the server has lost its data', async () => {
+    const { client, engine, worker } = await setUp();
+    await client.acl('SETUSER', 'default', '-info');
+    const refused = { code: 'UNAUTHORIZED', message: expect.stringContaining('INFO') };
+    await expect(worker('a')).rejects.toMatchObject(refused);
+    await expect(engine().run(sum())).rejects.toMatchObject(refused);
+  });
+
   test('an engine that is idle lets its process end', async () => {
     const { engineProcess, worker, journal } = await setUp();
     await worker('a');

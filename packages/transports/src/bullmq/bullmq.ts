@@ -103,7 +103,7 @@ class Bullmq implements Transport {
   #checkRoster(): void {
     const side = this.#side!;
     const known = this.#mismatches;
-    const workers = [...side.member.members].filter(([, { role }]) => role === 'worker');
+    const workers = [...side.member.roster.members].filter(([, { role }]) => role === 'worker');
     this.#mismatches = new Map();
     for (const [id, { name, codec }] of workers) {
       try {

@@ -28,7 +28,7 @@ export class Demand {
   }
 
   async #fill(open: OpenQueue): Promise<void> {
-    const { client, id: engine, generation } = this.#member;
+    const { client, id: engine, roster } = this.#member;
     const { task, cost } = open.workClass!;
     const ids = this.#ids(this.#shown.get(open)!);
     const isMissing = await findMissing(
@@ -36,7 +36,7 @@ export class Demand {
       ids.map((id) => open.queue.toKey(id)),
     );
     const missing = ids.slice(0, this.#shown.get(open) ?? 0).filter((_, index) => isMissing[index]);
-    const data = { engine, generation, tasks: [task], cost };
+    const data = { engine, generation: roster.generation, tasks: [task], cost };
     if (missing.length > 0 && !this.#member.hasEnded)
       await open.queue.addBulk(missing.map((jobId) => ({ name: task.name, data, opts: { jobId } })));
   }

@@ -49,7 +49,7 @@ export class EngineSide implements MemberHandler {
     this.#queues = new Queues(member, bullmq);
     this.#demand = new Demand(member);
     this.#jobs = new OpenJobs(member, {
-      isSettled: () => [...this.#machines.values()].every(({ generation }) => generation === member.generation),
+      isSettled: () => [...this.#machines.values()].every(({ generation }) => generation === member.roster.generation),
       withdrawn: (job) => this.#handBack(job),
     });
   }
@@ -77,8 +77,8 @@ export class EngineSide implements MemberHandler {
     const connection = this.#cluster.routes.get(worker);
     if (connection === undefined) return;
     if (message.type === 'batch') {
-      const seat = { worker, slot: message.slot, epoch: connection.epochOf(worker, message.slot) };
-      const data = { tasks: [], seat, bytes: this.#encode(message) };
+      const target = { worker, slot: message.slot, epoch: connection.epochOf(worker, message.slot) };
+      const data = { tasks: [], target, bytes: this.#encode(message) };
       this.#jobs.add(this.#queues.ofMachine(connection.address), message, data, false).machine = connection.address;
       return;
     }
@@ -129,7 +129,7 @@ export class EngineSide implements MemberHandler {
     if (job?.machine === from) this.#jobs.end(job);
     machine.connection.receive(message);
     if (message.type === 'outcomes' && message.failures !== undefined)
-      void this.#jobs.removed().then(() => machine.link.send({ type: 'heard', batch: message.batch }));
+      void this.#jobs.removed().then(() => machine.link.send({ type: 'resume', batch: message.batch }));
   }
 
   gone(peer: string): void {
@@ -172,7 +172,7 @@ export class EngineSide implements MemberHandler {
     for (const [other, { connection }] of this.#machines) if (connection.machine === welcome.machine) this.gone(other);
     const link = this.#member.mail.linkTo<FromEngineSide>(
       peer,
-      TRIPS * this.#member.roundTrip + QUEUE_LATENCY,
+      TRIPS * this.#member.roster.roundTrip + QUEUE_LATENCY,
       (sent) => {
         const job = sent.type === 'batch' ? this.#jobs.get(sent.id) : undefined;
         if (job !== undefined) job.body = undefined;

@@ -14,7 +14,7 @@ export class JobSource {
   /** False once it has been found empty. */
   mayHaveJobs = true;
   /** The most to take at once. It doubles while there are enough, which leaves some to other machines. */
-  appetite = 1;
+  takeCount = 1;
   /** How many jobs of other queues have taken room that this one's wait for. */
   overtaken = 0;
   readonly #member: Member;
@@ -50,7 +50,7 @@ export class JobSource {
     const jobs = (await Promise.all(Array.from({ length: count }, takeOne))).filter((job) => job !== undefined);
     this.#isTaking = false;
     this.mayHaveJobs ||= jobs.length === count;
-    this.appetite = jobs.length === count ? 2 * count : 1;
+    this.takeCount = jobs.length === count ? 2 * count : 1;
     this.overtaken = 0;
     return jobs;
   }

@@ -84,7 +84,7 @@ export class JobTaker {
     this.#isTaking = true;
     for (let turn; !this.#isClosed && (turn = this.#nextTurn()) !== undefined;) {
       const { source, seats } = turn;
-      const jobs = await source.take(seats?.length ?? source.appetite);
+      const jobs = await source.take(seats?.length ?? source.takeCount);
       // A job of the server that has just taken over may be an old one, which has run since.
       if (jobs.length > 0 && !this.#member.isUpToDate && !(await this.#member.renew())) jobs.length = 0;
       for (const seat of seats?.slice(jobs.length) ?? []) this.#vacancies.free(seat);
@@ -114,7 +114,7 @@ export class JobTaker {
         overtaken.some((other) => other.source.overtaken >= MOST_OVERTAKES && other.source.overtaken > source.overtaken)
       )
         continue;
-      const seats = cost && this.#vacancies.reserve(cost, source.appetite);
+      const seats = cost && this.#vacancies.reserve(cost, source.takeCount);
       if (seats?.length === 0) continue;
       for (const other of overtaken) other.source.overtaken += seats!.length;
       this.#sources.delete(name);

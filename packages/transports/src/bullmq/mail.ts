@@ -4,7 +4,7 @@ import type { MessageLink } from '../protocol/message-link.js';
 import type { Broker } from './broker.js';
 import { Inbox } from './inbox.js';
 import { Outbox } from './outbox.js';
-import type { MemberInfo } from './roster-script.js';
+import type { MemberInfo } from './roster.js';
 
 export interface MailListener {
   message(from: string, message: never): void;
@@ -16,18 +16,16 @@ export interface MailListener {
 
 interface Peer {
   readonly outbox: Outbox;
-  /** How many rosters had been asked for before it was heard of. Those say nothing of it. */
+  /** When it was first heard of. A roster that was asked for earlier says nothing of it. */
   readonly since: number;
   info?: MemberInfo | undefined;
   /** After the server has dropped its data, until when it may enter again. */
-  doubtedUntil: number;
+  graceEnd: number;
 }
 
 /** One member's messages to and from others. */
 export class Mail {
   readonly inbox = new Inbox((from, parts) => this.#receive(from, parts));
-  /** How many rosters have been asked for. */
-  asked = 0;
   listener: MailListener | undefined;
   readonly #client: Redis;
   readonly #broker: Broker;
@@ -46,7 +44,7 @@ export class Mail {
     let peer = this.#peers.get(id);
     if (peer === undefined) {
       const outbox = new Outbox(this.#client, this.#broker, this.#id, id, (error) => this.listener?.failed(error));
-      this.#peers.set(id, (peer = { outbox, since: this.asked, doubtedUntil: 0 }));
+      this.#peers.set(id, (peer = { outbox, since: performance.now(), graceEnd: 0 }));
       if (this.#isClosed) outbox.close();
     }
     return peer.outbox;
@@ -82,18 +80,18 @@ export class Mail {
     return Array.from(this.#peers.values(), ({ outbox }) => outbox);
   }
 
-  /** With the answer to the `asked`-th question. `isEmptied`: the server has dropped its data since the last. */
-  review(members: ReadonlyMap<string, MemberInfo>, asked: number, isEmptied: boolean): void {
+  /** `isEmptied`: the server has dropped its data since the last. */
+  review(members: ReadonlyMap<string, MemberInfo>, askedAt: number, isEmptied: boolean): void {
     const now = performance.now();
     const isReplaced = ({ info }: Peer): boolean =>
       info?.role === 'worker' &&
       [...members.values()].some(({ role, name }) => role === 'worker' && name === info.name);
     for (const [id, peer] of this.#peers) {
-      if (isEmptied) peer.doubtedUntil = now + (peer.info ?? this.#broker).lease;
-      if (members.has(id)) Object.assign(peer, { info: members.get(id), doubtedUntil: 0 });
-      const isGone = !members.has(id) && asked > peer.since && (now >= peer.doubtedUntil || isReplaced(peer));
+      if (isEmptied) peer.graceEnd = now + (peer.info ?? this.#broker).lease;
+      if (members.has(id)) Object.assign(peer, { info: members.get(id), graceEnd: 0 });
+      const isGone = !members.has(id) && askedAt > peer.since && (now >= peer.graceEnd || isReplaced(peer));
       if (isGone) void this.drained().then(() => this.#forget(id));
-      else peer.outbox.mend(isEmptied);
+      else peer.outbox.resend(isEmptied);
     }
   }
 
@@ -112,6 +110,7 @@ export class Mail {
   #forget(id: string): void {
     this.#peers.get(id)?.outbox.close();
     this.inbox.forget(id);
+    if (!this.#isClosed) this.#client.hdel(`${this.#broker.prefix}read:${this.#id}`, id).catch(() => {});
     if (this.#peers.delete(id)) this.listener?.gone(id);
   }
 }

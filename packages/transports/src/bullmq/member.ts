@@ -6,7 +6,8 @@ import type { Redis } from 'ioredis';
 import type { Broker } from './broker.js';
 import { INBOX_SCRIPTS } from './inbox.js';
 import { Mail, type MailListener } from './mail.js';
-import { decodeInfo, encodeInfo, ROSTER, type MemberInfo, type RosterReply } from './roster-script.js';
+import { ROSTER, type RosterReply } from './roster-script.js';
+import { Roster, type Entry, type MemberInfo } from './roster.js';
 import { asName } from './work-class.js';
 
 /** The milliseconds for which a member that leaves waits for Redis. Without an answer, its lease ends by itself. */
@@ -16,38 +17,26 @@ export type Identity = Pick<MemberInfo, 'role' | 'name' | 'codec'>;
 
 /** What an engine or a worker process does during one lease. */
 export interface MemberHandler extends Omit<MailListener, 'failed'> {
-  /** The names of the queues that it has open, the classes of those that workers are to serve, and its status. */
-  describe(): {
-    readonly queues: readonly string[];
-    readonly classes?: MemberInfo['classes'];
-    readonly activity: object;
-  };
+  describe(): Omit<Entry, 'info'> & Pick<MemberInfo, 'classes'>;
   /** After each renewal. `isBeat`: it was the periodic one. */
   renewed(isBeat: boolean): void;
   /** Others may take this member for dead, so it has ended. */
   lapsed(error: DagwrightError): void;
 }
 
-type RosterClient = Redis & { roster(...args: string[]): Promise<RosterReply> };
-
 /** An engine or a worker process, for as long as it is in the roster of a cluster. */
 export class Member {
   readonly id: string;
   readonly broker: Broker;
-  readonly client: RosterClient;
+  readonly client: Redis;
   readonly mail: Mail;
-  members: ReadonlyMap<string, MemberInfo> = new Map();
-  /** Of the server's data, as of the last renewal. */
-  generation = '';
-  /** The milliseconds of the quickest round trip to Redis. */
-  roundTrip = Infinity;
+  readonly roster: Roster;
   readonly #identity: Identity;
   readonly #reader: Redis;
   /** Hears of changes in the roster. While it is open, its process lives, even if its thread is blocked. */
   readonly #subscriber: Redis;
   readonly #ending = new AbortController();
   #handler: MemberHandler | undefined;
-  #version = '';
   #timer: NodeJS.Timeout | undefined;
   #renewal: Promise<unknown> = Promise.resolve();
   #nextRenewal: Promise<boolean> | undefined;
@@ -63,14 +52,15 @@ export class Member {
   static async create(broker: Broker, identity: Identity): Promise<Member> {
     const client = await broker.createClient({ roster: { lua: ROSTER, numberOfKeys: 0 } });
     const [reader, subscriber] = await Promise.all([broker.createBlockingClient(INBOX_SCRIPTS), broker.createClient()]);
-    return new Member(broker, identity, client as RosterClient, reader, subscriber);
+    return new Member(broker, identity, client, reader, subscriber);
   }
 
-  private constructor(broker: Broker, identity: Identity, client: RosterClient, reader: Redis, subscriber: Redis) {
+  private constructor(broker: Broker, identity: Identity, client: Redis, reader: Redis, subscriber: Redis) {
     this.id = `${identity.role === 'engine' ? 'engine' : asName(identity.name)}-${randomBytes(8).toString('hex')}`;
     this.broker = broker;
     this.client = client.on('error', (error) => (this.#lastError = error));
     this.mail = new Mail(client, broker, this.id);
+    this.roster = new Roster(client, broker, this.id);
     this.#identity = identity;
     this.#reader = reader;
     this.#subscriber = subscriber;
@@ -80,7 +70,7 @@ export class Member {
     return this.#ending.signal.aborted;
   }
 
-  /** Whether `generation` is that of the server to which it is connected now. */
+  /** Whether the roster is that of the server to which it is connected now. */
   get isUpToDate(): boolean {
     return !this.#hasReconnected;
   }
@@ -104,7 +94,7 @@ export class Member {
       this.mail.inbox
         .read(this.#reader, this.broker, this.id, this.#ending.signal)
         .catch((error: unknown) => this.refuse(error));
-      this.#accept(reply, this.mail.asked);
+      this.#accept(reply, this.#renewedAt);
       // News that came while it joined.
       void this.renew();
     } catch (error) {
@@ -136,7 +126,7 @@ export class Member {
 
   /** Takes its keys out of Redis, if that can be reached. */
   async leave(): Promise<void> {
-    const leaving = this.client.status === 'ready' && this.#handler && this.#call('leave', '');
+    const leaving = this.client.status === 'ready' && this.#handler && this.#call('leave');
     this.#end();
     if (leaving) {
       this.client.stream.ref();
@@ -173,23 +163,13 @@ export class Member {
     throw new DagwrightError('CLOSED', 'It was closed while it connected to Redis.');
   }
 
-  async #call(operation: 'join' | 'renew' | 'leave', dismissed: string): Promise<RosterReply> {
-    const { prefix, queuePrefix, channels, lease } = this.broker;
-    const { queues, classes, activity } = this.#handler!.describe();
-    const own = [encodeInfo({ ...this.#identity, lease, classes }), JSON.stringify(queues), JSON.stringify(activity)];
-    const start = performance.now();
-    const reply = await this.client.roster(
-      prefix,
-      queuePrefix,
-      channels,
+  #call(operation: 'join' | 'renew' | 'leave', dismissed?: string): Promise<RosterReply> {
+    const { classes, ...entry } = this.#handler!.describe();
+    return this.roster.call(
       operation,
-      this.id,
+      { ...entry, info: { ...this.#identity, lease: this.broker.lease, classes } },
       dismissed,
-      ...own,
-      this.#version,
     );
-    this.roundTrip = Math.min(this.roundTrip, performance.now() - start);
-    return reply;
   }
 
   #beat(): void {
@@ -207,7 +187,7 @@ export class Member {
 
   async #renew(dismissed = ''): Promise<boolean> {
     if (this.hasEnded) return false;
-    const [asked, start] = [++this.mail.asked, performance.now()];
+    const start = performance.now();
     const reply = await this.#call('renew', dismissed).catch((error: unknown) => {
       // The client's own event has said why the connection was lost.
       if ((error as Error).name !== 'MaxRetriesPerRequestError') this.#lastError = error;
@@ -215,7 +195,7 @@ export class Member {
     if (reply === undefined || this.hasEnded) return false;
     const silence = performance.now() - this.#renewedAt;
     // In the same generation, or after a whole lease, others have taken it for dead.
-    const isDismissed = reply[0] === 'ENTERED' && (reply[1] === this.generation || silence >= this.broker.lease);
+    const isDismissed = reply[0] === 'ENTERED' && (reply[1] === this.roster.generation || silence >= this.broker.lease);
     if (reply[0] === 'TAKEN' || isDismissed) {
       this.#lapse(isDismissed ? noContact(silence) : this.#nameTaken());
       return false;
@@ -223,23 +203,15 @@ export class Member {
     this.#renewedAt = start;
     this.#missedBeats = 0;
     this.#lastError = undefined;
-    this.#accept(reply, asked);
+    this.#accept(reply, start);
     return true;
   }
 
-  #accept([, generation, hash]: RosterReply, asked: number): void {
-    const [isEmptied, isBeat] = [generation !== this.generation, this.#isBeat];
-    this.generation = generation;
+  #accept(reply: RosterReply, askedAt: number): void {
+    const [isEmptied, isBeat] = [reply[1] !== this.roster.generation, this.#isBeat];
     this.#hasReconnected = this.#isBeat = false;
-    if (hash !== undefined) {
-      const members = new Map<string, MemberInfo>();
-      for (let at = 0; at < hash.length; at += 2) {
-        if (hash[at] === '') this.#version = hash[at + 1];
-        else members.set(hash[at], decodeInfo(hash[at + 1]));
-      }
-      this.members = members;
-    }
-    this.mail.review(this.members, asked, isEmptied);
+    this.roster.update(reply);
+    this.mail.review(this.roster.members, askedAt, isEmptied);
     this.#handler?.renewed(isBeat);
   }
 

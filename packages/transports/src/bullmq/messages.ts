@@ -10,7 +10,7 @@ export interface BatchJob {
   readonly tasks: readonly TaskVersion[];
   readonly cost: Resources;
   /** In a machine's own queue. See SlotEpochs. */
-  readonly seat?: { readonly worker: string; readonly slot: number; readonly epoch: number } | undefined;
+  readonly target?: { readonly worker: string; readonly slot: number; readonly epoch: number } | undefined;
   /** The batch, in Base64. A large one goes to the inbox of the worker that takes the job. */
   readonly bytes?: string | undefined;
 }
@@ -27,4 +27,4 @@ export type FromWorkerSide =
 export type FromEngineSide =
   | ToMachine
   /** The engine has heard of a failure in the batch, and has removed the jobs that must not start after that. */
-  | { readonly type: 'heard'; readonly batch: number };
+  | { readonly type: 'resume'; readonly batch: number };

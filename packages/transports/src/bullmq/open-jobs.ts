@@ -49,8 +49,8 @@ export class OpenJobs {
     return this.#jobs.get(batch);
   }
 
-  add(queue: OpenQueue, batch: Batch, data: Pick<BatchJob, 'tasks' | 'seat' | 'bytes'>, lifo: boolean): OpenJob {
-    const { id: engine, generation } = this.#member;
+  add(queue: OpenQueue, batch: Batch, data: Pick<BatchJob, 'tasks' | 'target' | 'bytes'>, lifo: boolean): OpenJob {
+    const [engine, { generation }] = [this.#member.id, this.#member.roster];
     const { id, tasks, cost } = batch;
     const name = tasks.join(', ').slice(0, LONGEST_JOB_NAME);
     // A job that was not added after all is found missing.
@@ -62,7 +62,7 @@ export class OpenJobs {
       id,
       queue,
       machine: undefined,
-      worker: data.seat?.worker,
+      worker: data.target?.worker,
       isTaken: false,
       body,
       held: [],

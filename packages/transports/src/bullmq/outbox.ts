@@ -66,8 +66,8 @@ export class Outbox {
     return new Promise((resolve) => this.#waiters.push({ count, resolve }));
   }
 
-  /** After each renewal. `isEmptied`: the server has dropped what it had. */
-  mend(isEmptied: boolean): void {
+  /** After each renewal: sends again what Redis has refused or lost. `isEmptied`: the server has dropped what it had. */
+  resend(isEmptied: boolean): void {
     if (isEmptied) this.#stored = this.#read;
     if (isEmptied || this.#hasGap) {
       this.#hasGap = false;

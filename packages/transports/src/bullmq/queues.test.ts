@@ -1,4 +1,5 @@
-import { Graph } from 'dagwright';
+import { createEngine, Graph } from 'dagwright';
+import { bullmq, tcp } from 'dagwright/transports';
 import { describe, expect, test } from 'vitest';
 import { hasRedis } from '../../../../tests/redis-server.js';
 import { eventually, setUp } from './fixtures/setting.js';
@@ -184,16 +185,61 @@ describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => 
     expect(journal.lines()).not.toContain('late');
   });
 
-  test("an engine's limit holds for calls that workers take", async () => {
+  test('nodes that wait for a GPU hold no limit, and hold up no other node', async () => {
     const { engine, worker, journal, counts } = await setUp();
-    await worker('a', { slots: 2 });
+    await worker('a', { slots: 4, resources: { gpu: 1 } });
     const shared = engine({}, { limits: { db: 3 } });
-    const running = shared.run(graphOf(10, (graph) => graph.add(hold, [journal.path], { cost: { db: 1 } })));
-    await eventually(async () =>
-      expect([await counts('active'), await counts('waiting')]).toEqual([{ hold: 2 }, { hold: 1 }]),
-    );
+    const holding = (count: number, cost: Record<string, number>) =>
+      graphOf(count, (graph) => graph.add(hold, [journal.path], { cost }));
+    const runs = [shared.run(holding(1100, { gpu: 1 }))];
+    await eventually(async () => expect((await counts('waiting'))['hold_gpu=1']).toBeGreaterThanOrEqual(1024));
+    expect(await shared.call(add, [1, 2])).toBe(3);
+    const mixed = holding(10, { gpu: 1 });
+    mixed.add(note, [journal.path, 'free']);
+    runs.push(shared.run(mixed), shared.run(holding(10, { gpu: 1, db: 1 })));
+    await journal.reaches('start a/1', 'free');
+    expect(
+      (await shared.run(graphOf(1, (graph) => graph.add(() => 7, [], { id: 'n', cost: { db: 2 } })))).get('n'),
+    ).toBe(7);
     journal.release();
-    await running;
-    expect(shared.limits()).toMatchObject([{ available: 3 }]);
+    await Promise.all(runs);
+  });
+
+  test('a trace says that a node waited for a GPU, and not for a worker', async () => {
+    const { engine, worker } = await setUp();
+    await worker('a', { slots: 4, resources: { gpu: 1 } });
+    const { trace } = await engine().run(
+      graphOf(5, (graph) => graph.add(pause, [], { cost: { gpu: 1 } })),
+      { trace: true },
+    );
+    expect(
+      trace!.waits.filter(({ reason, detail }) => reason === 'resources' && detail === 'gpu').length,
+    ).toBeGreaterThan(3);
+  });
+
+  test('the jobs of an engine that has closed are no backlog', async () => {
+    const { engine, counts } = await setUp();
+    const engines = [engine(), engine()];
+    for (const each of engines) each.each(add, [1, 2, 3], { with: [1] }).catch(() => {});
+    await eventually(async () => expect(await counts('waiting')).toEqual({ add: 6 }));
+    await engines[0].close();
+    expect(await counts('waiting')).toEqual({ add: 3 });
+  });
+
+  test('what waits in the queue goes to a worker of another transport that takes over', async () => {
+    const { server, worker, journal, counts } = await setUp();
+    const a = await worker('a');
+    const addresses: string[] = [];
+    await using engine = createEngine({
+      transports: [bullmq({ url: server.url }), tcp({ workers: () => addresses, discoveryInterval: 20 })],
+    });
+    const running = engine.on('warning', () => {}).run(graphOf(10, (graph) => graph.add(hold, [journal.path])));
+    await eventually(async () => expect(await counts('waiting')).toEqual({ hold: 9 }));
+    addresses.push((await worker('b', { redis: undefined, listen: 0 })).address!);
+    await journal.reaches('start a/1', 'start b/1');
+    const closing = a.close();
+    journal.release();
+    await closing;
+    expect((await running).allocations.size).toBe(10);
   });
 });

@@ -49,7 +49,7 @@ export class Queues {
   closeIdle(): void {
     for (const [name, { queue, workClass, jobs, usedAt }] of this.#open) {
       const isWanted =
-        (workClass ?? this.#member.members.get(name)) !== undefined && performance.now() - usedAt < LINGER;
+        (workClass ?? this.#member.roster.members.get(name)) !== undefined && performance.now() - usedAt < LINGER;
       if (jobs > 0 || isWanted) continue;
       this.#open.delete(name);
       queue.close().catch(() => {});

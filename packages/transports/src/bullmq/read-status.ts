@@ -2,7 +2,7 @@ import { connect, Deadline, disconnect } from '#redis';
 import type { Redis } from 'ioredis';
 import type { ClusterStatus, EngineReport, MachineReport, QueueReport } from '../protocol/reports.js';
 import type { Broker } from './broker.js';
-import { decodeInfo } from './roster-script.js';
+import { decodeInfo } from './roster.js';
 
 /** Reads what the members of a cluster said of themselves at their last beat, and counts the jobs. It writes nothing. */
 export async function readStatus(broker: Broker, timeout: number): Promise<ClusterStatus> {

@@ -1,18 +1,7 @@
 import { HISTORY } from '#redis';
-import type { WorkClass } from './work-class.js';
-
-/** What a member says of itself in the roster. */
-export interface MemberInfo {
-  readonly role: 'engine' | 'worker';
-  /** A worker's machine, or an engine's host and process. */
-  readonly name: string;
-  readonly lease: number;
-  readonly codec?: string | undefined;
-  /** The shared queues in which an engine has work, by their names. */
-  readonly classes?: Readonly<Record<string, WorkClass>>;
-}
 
 export type RosterReply =
+  | readonly [status: 'NO_INFO', none: '']
   | readonly [status: 'TAKEN', holderLeaseEnd: string]
   | readonly [
       status: 'RENEWED' | 'ENTERED',
@@ -61,6 +50,19 @@ local function deleteQueue(name)
   for key in ('id meta events marker stalled stalled-check'):gmatch('%S+') do call('UNLINK', queue .. key) end
 end
 
+-- They would count as a backlog until a worker took them.
+local function deleteWaiting(engine, queues)
+  for _, name in ipairs(cjson.decode(queues or '[]')) do
+    local queue = queuePrefix .. ':' .. name .. ':'
+    for _, job in ipairs(call('LRANGE', queue .. 'wait', 0, -1)) do
+      if job:sub(1, #engine) == engine then
+        call('LREM', queue .. 'wait', 1, job)
+        call('UNLINK', queue .. job)
+      end
+    end
+  end
+end
+
 local function deleteUnused(queues)
   local used = {}
   for _, list in ipairs(call('HVALS', prefix .. 'uses')) do
@@ -80,10 +82,12 @@ local function dismiss(member)
   own = cjson.decode(own)
   if own.role == 'worker' then call('HDEL', names, own.key) end
   deleteUnused(queues)
+  if own.role == 'engine' then deleteWaiting(member, queues) end
   announce()
 end
 
 local line = history()
+if line == '' then return { 'NO_INFO', '' } end
 local generation = call('GET', prefix .. 'generation')
 if not generation or generation:sub(1, #line) ~= line then
   for _, member in ipairs(call('ZRANGE', leases, 0, -1)) do dismiss(member) end
@@ -133,17 +137,3 @@ local reply = { before and 'RENEWED' or 'ENTERED', generation }
 if call('HGET', members, '') ~= known then reply[3] = call('HGETALL', members) end
 return reply
 `;
-
-/** Lua's JSON reader refuses half a surrogate pair, so users' texts reach it as JSON within JSON. */
-export function encodeInfo(info: MemberInfo): string {
-  return JSON.stringify({
-    role: info.role,
-    lease: info.lease,
-    key: JSON.stringify(info.name),
-    all: JSON.stringify(info),
-  });
-}
-
-export function decodeInfo(text: string): MemberInfo {
-  return JSON.parse((JSON.parse(text) as { all: string }).all) as MemberInfo;
-}

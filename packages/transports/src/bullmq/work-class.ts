@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
-import { amountIn } from '../host/amount-in.js';
 import { fits, type Resources, type TaskVersion } from 'dagwright/core';
+import { amountIn } from '../host/amount-in.js';
+import { PROTOCOL } from './broker.js';
 
 const LARGEST_EXACT = 32;
 const LONGEST_LABEL = 60;
@@ -39,7 +40,7 @@ export function queueOfClass({ task: { name, version }, cost, codec }: WorkClass
     ...Object.entries(cost).map((pair) => pair.join('=')),
   ];
   return `${asName(label.join('_'))}_${createHash('sha256')
-    .update(JSON.stringify([name, version, cost, codec]))
+    .update(JSON.stringify([PROTOCOL, name, version, cost, codec]))
     .digest('hex')
     .slice(0, 8)}`;
 }

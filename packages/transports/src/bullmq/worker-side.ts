@@ -75,7 +75,7 @@ export class WorkerSide implements MemberHandler {
   }
 
   renewed(isBeat: boolean): void {
-    const { members, generation, broker } = this.#member;
+    const { members, generation } = this.#member.roster;
     const { workerHost } = this.#context;
     const classes = new Map<string, WorkClass>();
     for (const [id, info] of members) {
@@ -91,7 +91,7 @@ export class WorkerSide implements MemberHandler {
     this.#vacancies.watch();
     this.#taker.serve(classes, new Set(this.#locked.values()));
     if (!isBeat) return;
-    for (const job of this.#locked.keys()) job.extendLock(job.token!, broker.lease).catch(() => {});
+    for (const job of this.#locked.keys()) job.extendLock(job.token!, this.#member.broker.lease).catch(() => {});
     void this.#taker.look();
   }
 
@@ -104,7 +104,7 @@ export class WorkerSide implements MemberHandler {
         value: this.#context.localValues.get(message.key)?.value,
       });
     if (engine === undefined) return message.type === 'fetched' ? this.#fetches.get(from)?.settle(message) : undefined;
-    if (message.type === 'heard') return this.#resume(engine, message.batch);
+    if (message.type === 'resume') return this.#resume(engine, message.batch);
     if (message.type === 'batch') return this.#run(engine, engine.jobs.get(message.id), message);
     const active = message.type === 'cancel' ? engine.jobs.get(message.batch) : undefined;
     if (active?.isRunning === false) this.#end(engine, active);
@@ -168,11 +168,11 @@ export class WorkerSide implements MemberHandler {
     const { data, stalledCounter } = job;
     const member = this.#member;
     const engineOf = (): Engine | undefined =>
-      data.generation === member.generation ? this.#engines.get(data.engine) : undefined;
+      data.generation === member.roster.generation ? this.#engines.get(data.engine) : undefined;
     this.#locked.set(job, source);
     if (data.batch !== undefined && engineOf() === undefined) await member.renew();
     const engine = engineOf();
-    const place = seat ?? data.seat;
+    const place = seat ?? data.target;
     // Calls of one that has stalled may have finished, and only its engine knows which.
     const mayRun = stalledCounter === 0 && canRun(this.#context.workerHost, data.tasks, seat ? data.cost : {});
     if (
@@ -208,7 +208,13 @@ export class WorkerSide implements MemberHandler {
     if (active === undefined) return;
     const { job, worker, slot, seat } = active;
     active.isRunning = true;
-    const routed = { ...batch, worker, slot, setbacks: job.data.seat?.epoch ?? Infinity, isShared: seat !== undefined };
+    const routed = {
+      ...batch,
+      worker,
+      slot,
+      setbacks: job.data.target?.epoch ?? Infinity,
+      isShared: seat !== undefined,
+    };
     engine.connection.receive(routed);
     this.#beginNext(engine, active);
   }

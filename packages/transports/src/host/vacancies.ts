@@ -17,7 +17,7 @@ export class Vacancies {
   readonly #onRoom: () => void;
   readonly #seats = new Set<Seat>();
   /** Slots on which a batch has ended since they last had a seat. Engines that keep a slot busy must not have it for ever. */
-  readonly #due = new Set<ThreadSlot>();
+  readonly #owed = new Set<ThreadSlot>();
   #stopWatching: (() => void) | undefined;
 
   constructor(host: WorkerHost, onRoom: () => void) {
@@ -28,7 +28,7 @@ export class Vacancies {
   /** Twice is harmless. */
   watch(): void {
     this.#stopWatching ??= this.#host.watch((ended) => {
-      if (ended?.isShared === false && ended.isDispatched) this.#due.add(ended.threadSlot);
+      if (ended?.isShared === false && ended.isDispatched) this.#owed.add(ended.threadSlot);
       queueMicrotask(this.#onRoom);
     });
   }
@@ -51,7 +51,7 @@ export class Vacancies {
     }));
     for (const seat of seats) {
       this.#seats.add(seat);
-      this.#due.delete(seat.threadSlot);
+      this.#owed.delete(seat.threadSlot);
     }
     return seats;
   }
@@ -84,11 +84,11 @@ export class Vacancies {
     const costs = this.#costs();
     const seated = new Set(Array.from(this.#seats, ({ threadSlot }) => threadSlot));
     const open = this.#host.threadSlots.filter((each) => !seated.has(each) && this.#host.isOpen(each.thread.id));
-    for (const threadSlot of this.#due) if (!costs.has(threadSlot)) this.#due.delete(threadSlot);
+    for (const threadSlot of this.#owed) if (!costs.has(threadSlot)) this.#owed.delete(threadSlot);
     const found: ThreadSlot[] = [];
     for (const threadSlot of [
       ...open.filter((each) => !costs.has(each)),
-      ...open.filter((each) => this.#due.has(each)),
+      ...open.filter((each) => this.#owed.has(each)),
     ]) {
       if (found.length === most) break;
       const own = costs.get(threadSlot);

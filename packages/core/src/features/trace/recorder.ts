@@ -68,7 +68,7 @@ export class Recorder {
     const node = this.#nodeOf(cell);
     if (Number.isNaN(this.#ready[node])) this.#ready[node] = this.#now();
     this.#queues[node] = queue;
-    this.#closings[node] = queue.closings - (queue.closed === undefined ? 0 : 1);
+    this.#closings[node] = queue.closings - ((queue.closed ?? 'worker') === 'worker' ? 0 : 1);
   }
 
   started(cell: number, atRunLimit: boolean): void {

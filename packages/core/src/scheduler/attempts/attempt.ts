@@ -1,5 +1,6 @@
 import type { DagwrightError } from '../../base/dagwright-error.js';
 import type { Batch } from '../../plugins/messages.js';
+import type { Cost } from '../../resources/cost.js';
 import type { RemoteValue } from '../../values/remote-value.js';
 import type { Usage } from '../claims/usage-meter.js';
 import type { Caller } from '../runs/caller.js';
@@ -22,7 +23,8 @@ export interface Calls {
   readonly expected?: number;
   /** What their tenants are charged, if they compete. */
   readonly usages?: readonly Usage[] | undefined;
-  /** In a shared queue, they go ahead of those that wait. */
+  /** For a shared queue: what their worker is to claim, and whether they go ahead of those that wait. */
+  readonly cost?: Cost | undefined;
   readonly isUrgent?: boolean;
 }
 
@@ -113,6 +115,7 @@ export class BatchAttempt extends Attempt {
   /** It was put in a shared queue. */
   readonly isShared: boolean;
   readonly isUrgent: boolean;
+  readonly cost: Cost | undefined;
   /** Milliseconds, or NaN. */
   readonly expected: number;
   /** Its slot's other batch: the one that it is queued behind, or the one that was sent ahead to follow it. */
@@ -137,6 +140,7 @@ export class BatchAttempt extends Attempt {
     this.id = id;
     this.slot = slot;
     this.isShared = slot.worker.isSharedQueue;
+    this.cost = held?.cost ?? calls.cost;
     this.isUrgent = calls.isUrgent === true;
     this.expected = calls.expected ?? NaN;
   }

@@ -43,13 +43,12 @@ export class Claims {
     this.windows = new RateWindows(commands, (part) => this.#giveBackToLimit(part), waiters);
   }
 
-  /** For a queue that the machine admits. Undefined if the tracker refuses at once. `ofMachine`: not of limits alone. */
-  acquire(queue: Queue, machine: Machine, ofMachine = true): HeldResources | undefined {
+  /** For a queue that the machine admits. Undefined if the tracker refuses at once. */
+  acquire(queue: Queue, machine: Machine): HeldResources | undefined {
     const { run } = queue;
     const held = new HeldResources(machine, queue.cost, queue.places);
     if (run.parent !== undefined) planLoan(held, run);
     if (queue.isLimited) held.separateLimits();
-    if (!ofMachine) held.claimed = undefined;
     const { claimed, ownPlace, limitClaims } = held;
     if (this.#tracker !== undefined && held.unanswered !== undefined) {
       const { program, base } = run.frameOf(queue.first);

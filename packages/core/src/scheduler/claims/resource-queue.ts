@@ -120,6 +120,11 @@ export class ResourceQueue {
     waiter.entry = list.add(waiter);
   }
 
+  /** The queue needs nothing of the engine any more. */
+  remove(queue: Queue): void {
+    this.#forget(queue);
+  }
+
   /** A waiter may now fit on this machine, or on any. */
   capacityFreed(machine?: Machine): void {
     if (this.#waiting.size === 0) return;

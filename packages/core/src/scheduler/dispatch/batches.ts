@@ -79,7 +79,7 @@ export class Batches {
 
   /** Those that the worker has taken from a shared queue. */
   takenBy({ taken }: Worker): BatchAttempt[] {
-    return Array.from(taken.keys(), (id) => this.#at(this.#indexes.get(id))!);
+    return Array.from(taken, (id) => this.#at(this.#indexes.get(id))!);
   }
 
   start(slot: Slot, calls: Calls, held: HeldResources | undefined): BatchAttempt {
@@ -99,19 +99,18 @@ export class Batches {
     this.#uses.dequeued(batch);
     attempts.move(batch, worker);
     batch.slot = Object.assign(new Slot(worker, index), { batch: batch.slot.batch });
-    worker.taken.set(batch.id, registry.limits.onMachine(batch.held?.cost));
+    worker.taken.add(batch.id);
+    worker.machine.countTaken(batch.cost, 1);
     worker.slots[index].taken++;
     // Idle workers that have taken nothing come first.
     registry.advertise(worker.slots[index]);
     deadlines.taken(batch);
     this.#begin(batch);
-    if (batch.held?.awaitsStart === true) deadlines.watchStart(batch, batch.held);
   }
 
   /** For one in a shared queue. If a worker is quicker, it runs. */
   takeBack(batch: BatchAttempt): void {
-    if (batch.launched) this.#uses.commands.send(batch.worker, { type: 'recall', batch: batch.id, keep: 0 });
-    else this.end(batch);
+    this.#uses.commands.send(batch.worker, { type: 'recall', batch: batch.id, keep: 0 });
   }
 
   /** For an idle slot: a batch that will take its calls from the run's region. */
@@ -137,7 +136,7 @@ export class Batches {
       else this.#uses.commands.send(worker, held?.cost === undefined ? message : { ...message, units: held.units });
       this.#forgetLastKeys(batch);
       if (batch.isCurrent) this.#begin(batch);
-      if (held?.awaitsStart === true && !batch.isShared) this.#uses.deadlines.watchStart(batch, held);
+      if (held?.awaitsStart === true) this.#uses.deadlines.watchStart(batch, held);
     }
     this.#advertise(slot);
   }
@@ -246,7 +245,10 @@ export class Batches {
     this.#forgetLastKeys(batch);
     const { slot, worker, ahead, behind } = batch;
     if (worker.isSharedQueue) this.#uses.dequeued(batch);
-    else if (batch.isShared && worker.taken.delete(batch.id)) worker.slots[slot.index].taken--;
+    if (batch.isShared && worker.taken.delete(batch.id)) {
+      worker.slots[slot.index].taken--;
+      worker.machine.countTaken(batch.cost, -1);
+    }
     if (ahead !== undefined) {
       ahead.behind = undefined;
     } else if (behind === undefined) {

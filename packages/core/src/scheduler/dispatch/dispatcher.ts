@@ -72,7 +72,7 @@ export class Dispatcher {
     const queue = set.idle.size === 0 && set.sharedQueue === undefined ? undefined : waiters.nextQueue(set);
     if (queue === undefined) return false;
     if (groups.holdsBack(queue) || regions.offer(queue)) return true;
-    if (shared.accepts(queue)) return shared.serve(queue);
+    if (shared.accepts(queue)) return (shared.serve(queue), true);
     if (set.idle.size === 0) return false;
     let last: Worker | undefined;
     const { latest } = this.#uses.batches;

@@ -3,9 +3,9 @@
  * workers, but is served first come first served. So a node goes there only if nothing rests on the engine's choice of
  * a worker or of a moment, and a run has one batch waiting for each slot, unless it has the workers to itself.
  */
+import { grainsOf, type Cost } from '../../resources/cost.js';
 import type { BatchAttempt } from '../attempts/attempt.js';
 import type { Deadlines } from '../attempts/deadlines.js';
-import type { Claims } from '../claims/claims.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
 import type { UsageMeter } from '../claims/usage-meter.js';
 import type { Commands } from '../commands/commands.js';
@@ -14,13 +14,13 @@ import type { Groups } from '../routing/groups.js';
 import type { Queue, Run } from '../runs/run.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { WorkerSet } from '../workers/worker-set.js';
-import { Slot, type Worker } from '../workers/worker.js';
-import type { NodeSource } from './batch-picker.js';
+import { MOST_RUNS_IN_A_BATCH, Slot, type Worker } from '../workers/worker.js';
+import { durationOf, leastWorthSharing, type NodeSource } from './batch-picker.js';
 import type { Batches } from './batches.js';
 import { takeCalls } from './take-calls.js';
 import { takeGroup } from './take-group.js';
 
-/** The most that wait for one set of workers, unless those have more slots. */
+/** The most in one line, unless its workers have more slots. */
 const MOST_BATCHES = 1024;
 const MOST_CALLS = 32_768;
 /** By steps, so that the first durations are known before much is sent, and little is taken back when a run follows. */
@@ -31,18 +31,20 @@ interface Dependencies extends NodeSource {
   readonly commands: Commands;
   readonly registry: WorkerRegistry;
   readonly waiters: ResourceQueue;
-  readonly claims: Claims;
   readonly meter: UsageMeter;
   readonly groups: Groups;
   readonly deadlines: Deadlines;
   readonly batches: Batches;
 }
 
-/** The batches that wait for one set of workers. */
-interface Waiting {
+/** The batches in a shared queue that wait for the same workers and the same resources. */
+interface Line {
+  readonly key: string;
   readonly set: WorkerSet;
   /** Oldest first. */
   readonly byRun: Map<Run, Set<BatchAttempt>>;
+  /** Ready queues that were closed because it was full, in their turn. Some may have been opened or emptied since. */
+  readonly heldBack: Set<Queue>;
   batches: number;
   calls: number;
   /** How many a run may have for each slot. Above one only while they are all of one run. */
@@ -52,12 +54,11 @@ interface Waiting {
 
 export class SharedQueues {
   readonly #uses: Dependencies;
-  readonly #bySet = new Map<WorkerSet, Waiting>();
+  readonly #lines = new Map<string, Line>();
   /** Without those that are being taken back. */
-  readonly #waitingOf = new Map<BatchAttempt, Waiting>();
+  readonly #lineOf = new Map<BatchAttempt, Line>();
   /** How many runs name a tenant or a priority. */
   #rankedRuns = 0;
-  #hasHadNesting = false;
 
   constructor(uses: Dependencies) {
     this.#uses = uses;
@@ -65,150 +66,198 @@ export class SharedQueues {
 
   /** Whether the first node of a queue goes to the shared queue of its workers. */
   accepts(queue: Queue): boolean {
-    const { workers, run, conditions } = queue;
+    const { workers, run, cost } = queue;
     if (workers.sharedQueue === undefined || this.#rankedRuns > 0) return false;
     if (run.assigns || run.isRanked || run.parent !== undefined) return false;
+    // What belongs to the engine is claimed when a call starts, and not while it waits.
+    if (queue.isLimited || queue.places !== undefined) return false;
     // It must have a worker to itself.
     if (workers.slots > workers.workers.size && run.isSuspect(queue.first)) return false;
-    if (!queue.needsResources) return true;
-    // Lending, and the search for deadlocks, need to know all that is held, and that its holder runs.
-    if (run.settings.origin.answers === true || this.#hasHadNesting) return false;
-    const { commands, registry } = this.#uses;
-    return commands.tracker === undefined || registry.limits.onMachine(conditions.cost) === undefined;
+    // A tracker is asked for a machine. Lending, and the search for deadlocks, must know what a call that asks holds.
+    return cost === undefined || (this.#uses.commands.tracker === undefined && run.settings.origin.answers !== true);
   }
 
-  /** For a queue that it accepts. Says whether anything changed. */
-  serve(queue: Queue): boolean {
-    const { waiters, claims, batches } = this.#uses;
-    const { workers: set, run } = queue;
-    const waiting = this.#bySet.get(set);
-    if (waiting !== undefined) {
-      if (waiting.batches >= Math.max(MOST_BATCHES, set.slots) || waiting.calls >= MOST_CALLS) return false;
-      if (!waiting.byRun.has(run)) this.#share(waiting);
-      else if (waiting.byRun.get(run)!.size >= set.slots * waiting.depth) return this.#holdBack(waiting, queue);
-    }
-    // Its worker claims of the machine. Any will do for the limits, which all have in common.
-    const machine = [...set.machines].find((each) => waiters.admits(queue, each));
-    if (machine === undefined) return (waiters.block(queue, [...set.machines][0]), true);
-    const held = queue.needsResources ? claims.acquire(queue, machine, false) : undefined;
-    if (held === undefined && queue.needsResources) return true;
+  /** Sends a batch of a queue that it accepts, or closes that. */
+  serve(queue: Queue): void {
+    const { waiters, batches } = this.#uses;
+    const { workers: set, run, cost } = queue;
+    const line = this.#line(set, cost);
+    waiters.remove(queue);
+    if (line.depth > 1 && !line.byRun.has(run)) this.#share(line);
+    if (!hasRoom(line, queue)) return this.#holdBack(line, queue);
+    line.heldBack.delete(queue);
     const worker = set.sharedQueue!;
-    const isUrgent = waiting !== undefined && waiting.depth > 1 && usesOtherCalls(run, queue.first);
+    const isUrgent = line.depth > 1 && usesOtherCalls(run, queue.first);
     if (queue.grouped) set.turns.moveToBack(queue.backlog);
     const calls = queue.grouped ? takeGroup(this.#uses, queue, worker) : takeCalls(this.#uses, queue, worker);
-    if (calls.cells.length > 0) this.#add(set, batches.start(new Slot(worker, 0), { ...calls, isUrgent }, held));
-    else if (held !== undefined) claims.release(held);
-    return true;
+    if (calls.cells.length > 0)
+      this.#add(line, batches.start(new Slot(worker, 0), { ...calls, cost, isUrgent }, undefined));
+    else this.#resume(line);
   }
 
-  /** Whether some batch waits that this worker could take. */
+  /** Whether some batch waits that this worker could take, and not for want of resources. */
   hasWorkFor(worker: Worker): boolean {
-    return this.#uses.registry.setsOf(worker).some((set) => this.#bySet.has(set));
+    return [...this.#lineOf].some(([{ cost }, { set }]) => set.workers.has(worker) && !isFull(worker, cost));
   }
 
   /** A run that names a tenant or a priority has come. */
   admitRanked(): void {
     if (this.#rankedRuns++ > 0) return;
-    this.#takeBackAll(() => true);
+    for (const batch of this.#clear()) this.#uses.batches.takeBack(batch);
     for (const worker of this.#uses.registry.workers.values())
       for (const batch of this.#uses.batches.takenBy(worker)) this.#cutShort(batch);
-  }
-
-  /** A slot of the worker has taken a batch. */
-  taken(batch: BatchAttempt, worker: Worker, slot: number): void {
-    this.#uses.batches.take(batch, worker, slot);
-    if (this.#rankedRuns > 0) this.#cutShort(batch);
   }
 
   dismissRanked(): void {
     if (--this.#rankedRuns === 0) for (const set of this.#uses.registry.sharedSets) set.markDirty();
   }
 
-  nestedRunStarted(): void {
-    if (!this.#hasHadNesting) this.#takeBackAll(({ held }) => held !== undefined);
-    this.#hasHadNesting = true;
+  /** A slot of the worker has taken a batch. */
+  taken(batch: BatchAttempt, worker: Worker, slot: number): void {
+    const { cost, firstLive, cells } = batch;
+    // For traces. With a slot to spare and no room for another such batch, it is resources that the machine lacks.
+    if (firstLive === 0 && isFull(worker, cost, 2) && this.#hasSlotsFor(worker, 2))
+      batch.run.usualQueueOf(cells[0]).noteWait('resources');
+    this.#uses.batches.take(batch, worker, slot);
+    if (this.#rankedRuns > 0) this.#cutShort(batch);
   }
 
   /** After the sets have been made anew. A batch that no worker can take any more waits in the engine again. */
   reroute(): void {
-    const batches = [...this.#waitingOf.keys()];
-    for (const { timer } of this.#bySet.values()) cancelTimer(timer);
-    this.#bySet.clear();
-    this.#waitingOf.clear();
-    for (const batch of batches) {
+    for (const batch of this.#clear()) {
       const sets = new Set(batch.liveCalls.map((call) => batch.runOf(call).usualQueueOf(batch.cells[call]).workers));
       const [set] = sets;
       const isServed = set?.sharedQueue === batch.worker && [...sets].every((other) => other.includes(set));
-      if (isServed) this.#add(set, batch);
-      else this.#uses.batches.takeBack(batch);
+      if (!isServed) this.#uses.batches.takeBack(batch);
+      else this.#add(this.#line(set, batch.cost), batch);
     }
+    // What was deep stays so, and gives way to the next run.
+    for (const line of this.#lines.values())
+      if (line.byRun.size === 1) line.depth = Math.ceil(line.batches / line.set.slots);
   }
 
   /** A worker has taken the batch, or it has ended. Twice is harmless. */
   remove(batch: BatchAttempt): void {
-    const waiting = this.#waitingOf.get(batch);
-    if (waiting === undefined) return;
-    const { set, byRun } = waiting;
-    const own = byRun.get(batch.run)!;
-    this.#waitingOf.delete(batch);
-    if (own.delete(batch) && own.size === 0) byRun.delete(batch.run);
-    waiting.calls -= batch.cells.length;
-    if (--waiting.batches === 0) {
-      cancelTimer(waiting.timer);
-      this.#bySet.delete(set);
-    }
-    reopen(batch.run, set);
+    const line = this.#lineOf.get(batch);
+    if (line === undefined) return;
+    this.#delete(line, batch);
+    this.#resume(line);
   }
 
-  #add(set: WorkerSet, batch: BatchAttempt): void {
-    const waiting = this.#bySet.get(set) ?? { set, byRun: new Map(), batches: 0, calls: 0, depth: 1, timer: undefined };
-    this.#bySet.set(set, waiting);
-    this.#waitingOf.set(batch, waiting);
-    waiting.byRun.set(batch.run, (waiting.byRun.get(batch.run) ?? new Set<BatchAttempt>()).add(batch));
-    waiting.batches++;
-    waiting.calls += batch.cells.length;
+  #line(set: WorkerSet, cost: Cost | undefined): Line {
+    const key = JSON.stringify([set.id, cost?.names]);
+    if (!this.#lines.has(key))
+      this.#lines.set(key, {
+        key,
+        set,
+        byRun: new Map(),
+        heldBack: new Set(),
+        batches: 0,
+        calls: 0,
+        depth: 1,
+        timer: undefined,
+      });
+    return this.#lines.get(key)!;
   }
 
-  /** Lets other runs go first, until one of this run's batches is taken or it may have more. */
-  #holdBack(waiting: Waiting, { backlog, run }: Queue): true {
-    backlog.holdBack();
-    const deepen = (): void => {
-      waiting.timer = undefined;
-      if (waiting.byRun.size > 1 || !waiting.byRun.has(run)) return;
-      waiting.depth *= GROWTH;
-      reopen(run, waiting.set);
+  #add(line: Line, batch: BatchAttempt): void {
+    this.#lineOf.set(batch, line);
+    line.byRun.set(batch.run, (line.byRun.get(batch.run) ?? new Set<BatchAttempt>()).add(batch));
+    line.batches++;
+    line.calls += batch.cells.length;
+  }
+
+  #delete(line: Line, batch: BatchAttempt): void {
+    const own = line.byRun.get(batch.run)!;
+    this.#lineOf.delete(batch);
+    if (own.delete(batch) && own.size === 0) line.byRun.delete(batch.run);
+    line.batches--;
+    line.calls -= batch.cells.length;
+  }
+
+  #holdBack(line: Line, queue: Queue): void {
+    queue.close('worker');
+    line.heldBack.add(queue);
+    this.#watch(line);
+  }
+
+  /** While queues are held back: lets a run that is alone send more, and finds room that no event has told of. */
+  #watch(line: Line): void {
+    const look = (): void => {
+      line.timer = undefined;
+      const [run] = line.byRun.keys();
+      const isAlone =
+        line.byRun.size === 1 && [...line.heldBack].every((queue) => queue.run === run || queue.size === 0);
+      if (isAlone && line.depth < MOST_BATCHES) line.depth *= GROWTH;
+      this.#resume(line);
+      if (line.heldBack.size > 0) this.#watch(line);
     };
-    if (waiting.byRun.size === 1)
-      waiting.timer ??= this.#uses.commands.startTimer(timerFor(GROWTH_MILLISECONDS, deepen));
-    return true;
+    line.timer ??= this.#uses.commands.startTimer(timerFor(GROWTH_MILLISECONDS, look));
+  }
+
+  /** Opens as many queues as one batch can take from. Those that find no room keep their turn. */
+  #resume(line: Line): void {
+    let opened = 0;
+    for (const queue of line.heldBack) {
+      if (queue.size === 0) line.heldBack.delete(queue);
+      else if (!hasRoom(line, queue)) {
+        if (line.byRun.has(queue.run)) continue;
+        break;
+      }
+      if (queue.closed === 'worker') queue.open();
+      if (queue.size > 0 && ++opened === MOST_RUNS_IN_A_BATCH) break;
+    }
+    if (line.batches > 0 || line.heldBack.size > 0) return;
+    cancelTimer(line.timer);
+    this.#lines.delete(line.key);
   }
 
   /** Another run has come, which must not wait behind all that one has sent. */
-  #share(waiting: Waiting): void {
-    waiting.timer = cancelTimer(waiting.timer);
-    if (waiting.byRun.size > 1) return;
-    waiting.depth = 1;
-    const [batches] = waiting.byRun.values();
-    for (const batch of [...batches].slice(waiting.set.slots)) this.#takeBack(batch);
+  #share(line: Line): void {
+    line.depth = 1;
+    for (const batch of [...line.byRun.values()].flatMap((own) => [...own].slice(line.set.slots))) {
+      this.#delete(line, batch);
+      this.#uses.batches.takeBack(batch);
+    }
+  }
+
+  /** Forgets every line, and gives their batches. */
+  #clear(): BatchAttempt[] {
+    const batches = [...this.#lineOf.keys()];
+    for (const { timer, heldBack } of this.#lines.values()) {
+      cancelTimer(timer);
+      for (const queue of heldBack) if (queue.closed === 'worker') queue.open();
+    }
+    this.#lines.clear();
+    this.#lineOf.clear();
+    return batches;
   }
 
   #cutShort(batch: BatchAttempt): void {
     if (!batch.overdue && batch.cancelled === undefined) this.#uses.deadlines.recall(batch);
   }
 
-  #takeBackAll(isInTheWay: (batch: BatchAttempt) => boolean): void {
-    for (const batch of this.#waitingOf.keys()) if (isInTheWay(batch)) this.#takeBack(batch);
-  }
-
-  #takeBack(batch: BatchAttempt): void {
-    this.remove(batch);
-    this.#uses.batches.takeBack(batch);
+  #hasSlotsFor({ machine }: Worker, batches: number): boolean {
+    const workers = [...this.#uses.registry.workersOn(machine)];
+    return workers.reduce((free, { slots, taken }) => free + slots.length - taken.size, 0) >= batches;
   }
 }
 
-function reopen(run: Run, set: WorkerSet): void {
-  (run.firstBacklog?.workers === set ? run.firstBacklog : run.backlogs?.get(set))?.resume();
-  if (set.ready > 0) set.markDirty();
+/** Quick calls of many runs are better kept in the engine, until they fill a batch. */
+function hasRoom({ set, byRun, batches, calls, depth }: Line, { run, first }: Queue): boolean {
+  const isQuick = durationOf(run, first) < leastWorthSharing(set.sharedQueue!);
+  const most = isQuick ? set.slots * depth : Infinity;
+  if (batches >= Math.min(most, Math.max(MOST_BATCHES, set.slots)) || calls >= MOST_CALLS) return false;
+  return (byRun.get(run)?.size ?? 0) < set.slots * depth;
+}
+
+/** Whether the worker's machine lacks room for so many batches of this cost, beside those that it has taken. */
+function isFull({ machine }: Worker, cost: Cost | undefined, batches = 1): boolean {
+  return (
+    cost?.names.some(
+      (name) => batches * grainsOf(cost, name) > machine.freeGrains(name) - machine.takenGrains(name),
+    ) === true
+  );
 }
 
 function usesOtherCalls(run: Run, cell: number): boolean {

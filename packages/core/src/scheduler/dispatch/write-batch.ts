@@ -54,7 +54,7 @@ class BatchWriter implements ArgumentSink {
   constructor(batch: BatchAttempt, keepsValues: boolean) {
     this.#keepsValues = keepsValues;
     this.#batch = batch;
-    this.#cost = batch.worker.machine.limits.onMachine(batch.held?.cost);
+    this.#cost = batch.worker.machine.limits.onMachine(batch.cost);
     this.#run = batch.run;
   }
 

@@ -18,7 +18,7 @@ import type { WorkerSet } from '../workers/worker-set.js';
 import { CellQueue } from './cell-queue.js';
 import type { NodeColumns } from './node-columns.js';
 
-export type WaitReason = 'resources' | 'concurrency' | 'group' | 'limit';
+export type WaitReason = 'resources' | 'concurrency' | 'group' | 'limit' | 'worker';
 
 /** The conditions of a mixed queue. */
 export const MIXED: StartConditions = { index: -1, key: 'mixed', cost: undefined, task: undefined };
@@ -130,10 +130,17 @@ export class ReadyQueue<Run extends NodeColumns> extends CellQueue<Run> {
   }
 
   close(reason: WaitReason, limit?: string): void {
-    this.closed = this.lastClosed = reason;
+    this.closed = reason;
+    // A trace takes any other wait for one for a worker.
+    if (reason !== 'worker') this.noteWait(reason, limit);
+    this.backlog.reorder(this);
+  }
+
+  /** For traces: the nodes that have been in it until now have waited for this. */
+  noteWait(reason: WaitReason, limit?: string): void {
+    this.lastClosed = reason;
     this.lastLimit = limit;
     this.closings++;
-    this.backlog.reorder(this);
   }
 
   open(): void {
@@ -156,8 +163,6 @@ export class Backlog<Run extends NodeColumns> implements RunTurn {
   after: Turn | undefined = undefined;
   /** It has left the rotation until one of its run's attempts ends. */
   atRunLimit = false;
-  /** It has left the rotation while enough of its batches wait in a shared queue. */
-  isHeldBack = false;
   /** When it last got resources, by the count of the ResourceQueue. */
   servedAt = 0;
   /** Most have one queue, and need no heap. */
@@ -203,20 +208,10 @@ export class Backlog<Run extends NodeColumns> implements RunTurn {
 
   /** Joins the rotation, if it is not in it. One that runs empty stays until its turn: a chain does so at every node. */
   offer(): void {
-    if (this.atRunLimit || this.isHeldBack) return;
+    if (this.atRunLimit) return;
     const { workers } = this;
     if (this.after === undefined) workers.turns.add(this);
     if (!workers.dirty) workers.markDirty();
-  }
-
-  holdBack(): void {
-    this.isHeldBack = true;
-    this.workers.turns.remove(this);
-  }
-
-  resume(): void {
-    this.isHeldBack = false;
-    if (this.top !== undefined) this.offer();
   }
 
   #reorder(open: Heap<ReadyQueue<Run>>, queue: ReadyQueue<Run>): void {

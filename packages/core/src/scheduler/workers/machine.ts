@@ -8,6 +8,8 @@ export const LOCAL = 'local';
 /** It counts its own resources. Questions about room are answered for limits too. */
 export class Machine extends TrackedCapacity {
   readonly limits: Limits;
+  /** The grains that its workers have claimed by themselves, for batches of a shared queue. The engine may claim them too. */
+  readonly #taken = new Map<string, number>();
 
   constructor(id: string, limits: Limits) {
     super(id);
@@ -24,6 +26,14 @@ export class Machine extends TrackedCapacity {
 
   usableWithLimits(): Resources {
     return this.limits.addTo(this.usable(), (limit) => limit.usable());
+  }
+
+  takenGrains(name: string): number {
+    return this.#taken.get(name) ?? 0;
+  }
+
+  countTaken(cost: Cost | undefined, sign: 1 | -1): void {
+    cost?.names.forEach((name, part) => this.#taken.set(name, this.takenGrains(name) + sign * cost.grains[part]));
   }
 
   limitNamed(name: string): Limit | undefined {

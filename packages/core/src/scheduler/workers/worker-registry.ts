@@ -113,9 +113,11 @@ export class WorkerRegistry {
     this.workers.set(worker.id, worker);
     this.slots += worker.slots.length;
     this.#setsOf.set(worker, []);
+    const shared = this.sharedQueues.size === 0 ? [] : this.sharedSets;
     for (const set of this.#sets.values()) if (set.admits(worker)) this.#addToSet(worker, set);
+    const endsSharing = shared.some(({ sharedQueue }) => sharedQueue === undefined);
     // A node may be pinned to it or to its machine, and wait for that.
-    return { worker, novel: this.#profileIds !== profiles || this.#wanted };
+    return { worker, novel: this.#profileIds !== profiles || this.#wanted || endsSharing };
   }
 
   /** Says whether that left a set with no worker, in which case ready nodes must be routed again. */
@@ -144,7 +146,10 @@ export class WorkerRegistry {
     this.#setsOf.delete(worker);
     for (const set of sets) set.remove(worker, isLast);
     this.#removeFromProfile(worker);
-    return sets.some(({ workers }) => workers.size === 0);
+    // It may have been all that kept a set from a shared queue.
+    const isShared = ({ sharedQueue, profiles }: WorkerSet): boolean =>
+      sharedQueue !== undefined || profiles === undefined;
+    return sets.some((set) => set.workers.size === 0 || (this.sharedQueues.size > 0 && !isShared(set)));
   }
 
   /** Tells the sets of a slot's worker what it can take now. */

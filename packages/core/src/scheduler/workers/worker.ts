@@ -1,6 +1,5 @@
 import type { CandidateWorker, WorkerInfo } from '../../plugins/allocator.js';
 import type { WorkerOffer } from '../../plugins/transport.js';
-import type { Cost } from '../../resources/cost.js';
 import type { Machine } from './machine.js';
 import { Shares } from './shares.js';
 
@@ -48,8 +47,8 @@ export class Worker {
   isSharedQueue = false;
   /** For one that takes batches from a shared queue, what stands for that. */
   sharedQueue: Worker | undefined = undefined;
-  /** Those that it has taken, by their ids, with what they cost. */
-  readonly taken = new Map<number, Cost | undefined>();
+  /** Those that it has taken, by their ids. */
+  readonly taken = new Set<number>();
   latency: number;
   /** The version of each task that it offers. */
   readonly tasks: ReadonlyMap<string, string | undefined>;
