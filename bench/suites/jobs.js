@@ -51,9 +51,17 @@ function submitting(shape) {
   };
 }
 
+/** Gives the time of each round. */
 async function warmUp(shape, rounds) {
   const job = submitting(shape);
-  for (let round = 0; round < rounds; round++) await job.check(await job.run());
+  const times = [];
+  for (let round = 0; round < rounds; round++) {
+    const start = performance.now();
+    const value = await job.run();
+    times.push(performance.now() - start);
+    await job.check(value);
+  }
+  return times;
 }
 
 async function emptyTasks() {
@@ -65,7 +73,7 @@ async function emptyTasks() {
     chain: chain(2047),
     'one node': chain(1),
   })) {
-    await warmUp(shape, graph === 'chain' ? 2 : WARM_UPS);
+    const first = await warmUp(shape, graph === 'chain' ? 2 : WARM_UPS);
     const job = submitting(shape);
     const contestants = { dagwright: job.run, 'jobs by hand': () => peer.byHand(shape) };
     if (graph === 'tree') contestants.FlowProducer = () => peer.asFlow(shape);
@@ -74,6 +82,7 @@ async function emptyTasks() {
     const beside = (name) => times[name] && `${figure(times[name])} (${ratio(times[name], times.dagwright)})`;
     rows.push({
       graph: shape.length === 1 ? graph : `${graph}, ${shape.length.toLocaleString('en')} nodes`,
+      'its first job': figure(first[0]),
       dagwright: figure(times.dagwright),
       FlowProducer: beside('FlowProducer'),
       'jobs by hand': beside('jobs by hand'),
