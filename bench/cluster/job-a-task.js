@@ -20,6 +20,7 @@ export async function startJobATask(url, processes) {
     new FlowProducer(options),
   ];
   await Promise.all([events.waitUntilReady(), ...children.map((child) => once(child, 'message'))]);
+  events.setMaxListeners(0);
   let runs = 0;
 
   /** Calls `done` for each job of a new run that completes, until it gives a value. */
@@ -53,6 +54,12 @@ export async function startJobATask(url, processes) {
       });
       shape.forEach((args, node) => args.length === 0 && start(node));
       return ended;
+    },
+    /** One job with no arguments, and its value. */
+    one() {
+      const jobId = `one-${runs++}`;
+      const ended = once(events, `completed:${jobId}`);
+      return queue.add('empty', [], { ...opts, jobId }).then(async () => (await ended)[0].returnvalue);
     },
     /** For trees alone. */
     async asFlow(shape) {

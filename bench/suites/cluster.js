@@ -1,4 +1,4 @@
-// tcp() and bullmq() with two worker processes on loopback. `--only empty|large|killed` runs one table.
+// tcp() and bullmq() with two worker processes on loopback. `--only empty|calls|large|killed` runs one table.
 import assert from 'node:assert/strict';
 import { parseArgs } from 'node:util';
 import { createEngine, Graph } from 'dagwright';
@@ -7,7 +7,7 @@ import { hasRedis, startRedis } from '../../tests/redis-server.js';
 import { spawnWorker } from '../../tests/worker-process.js';
 import { startJobATask } from '../cluster/job-a-task.js';
 import { startRawSocket } from '../cluster/raw-socket.js';
-import { grid, tree } from '../cluster/shapes.js';
+import { chain, grid, tree } from '../cluster/shapes.js';
 import { consume, empty, mix, pause, produce } from '../cluster/tasks.js';
 import { figure, median, printTable, race, ratio } from '../measure.js';
 
@@ -32,7 +32,7 @@ async function openCluster(transport) {
   };
 }
 
-function build(shape, task) {
+function build(shape, task, optionsOf = () => ({})) {
   const graph = new Graph();
   const [nodes, values] = [[], []];
   for (const args of shape) {
@@ -40,6 +40,7 @@ function build(shape, task) {
       graph.add(
         task,
         args.map((arg) => nodes[arg]),
+        optionsOf(nodes.length),
       ),
     );
     values.push(mix(...args.map((arg) => values[arg])));
@@ -51,12 +52,19 @@ async function emptyTasks() {
   const clusters = { tcp: await openCluster('tcp'), bullmq: await openCluster('bullmq') };
   const peer = await startJobATask(redis.url, 2);
   const rows = [];
-  for (const [name, shape] of Object.entries({ tree: tree(1024), grid: grid(32, 64) })) {
-    const { graph, last, expected } = build(shape, empty);
+  const cases = [
+    ['tree', tree(1024)],
+    ['grid', grid(32, 64)],
+    ['chain', chain(1000)],
+    ['tree, for a tenant', tree(1024), undefined, { tenant: 'acme' }],
+    ['tree, a cost for each node', tree(1024), (node) => ({ cost: { memory: 1 + ((node * 37) % 500) } })],
+  ];
+  for (const [name, shape, optionsOf, runOptions] of cases) {
+    const { graph, last, expected } = build(shape, empty, optionsOf);
     const on =
       ({ engine }) =>
       async () =>
-        (await engine.run(graph)).get(last);
+        (await engine.run(graph, runOptions)).get(last);
     const contestants = { byHand: () => peer.byHand(shape), tcp: on(clusters.tcp), bullmq: on(clusters.bullmq) };
     if (name === 'tree') contestants.asFlow = () => peer.asFlow(shape);
     // Equal time, not equal runs: a quick contestant would be timed before its code is compiled.
@@ -75,6 +83,36 @@ async function emptyTasks() {
     });
   }
   printTable('Empty tasks, µs for each, beside one BullMQ job a task', rows);
+  await Promise.all([peer.close(), clusters.tcp.close(), clusters.bullmq.close()]);
+}
+
+/** No batch can hide the cost of a job from one caller who waits for each answer. */
+async function singleCalls() {
+  const CALLS = 512;
+  const clusters = { tcp: await openCluster('tcp'), bullmq: await openCluster('bullmq') };
+  const peer = await startJobATask(redis.url, 2);
+  const rows = [];
+  for (const callers of [1, 64]) {
+    const by = (call) => () =>
+      Promise.all(
+        Array.from({ length: callers }, async () => {
+          for (let count = 0; count < CALLS / callers; count++) assert.equal(await call(), mix());
+        }),
+      );
+    const on = ({ engine }) => by(() => engine.call(empty));
+    const times = await race(
+      { job: by(peer.one), tcp: on(clusters.tcp), bullmq: on(clusters.bullmq) },
+      { warmUps: 3, check() {} },
+    );
+    const each = (milliseconds) => figure((1000 * milliseconds) / CALLS);
+    rows.push({
+      callers,
+      'a job': each(times.job),
+      'tcp()': `${each(times.tcp)} (${ratio(times.job, times.tcp)})`,
+      'bullmq()': `${each(times.bullmq)} (${ratio(times.job, times.bullmq)})`,
+    });
+  }
+  printTable('Single calls, µs for each, beside one BullMQ job', rows);
   await Promise.all([peer.close(), clusters.tcp.close(), clusters.bullmq.close()]);
 }
 
@@ -126,7 +164,12 @@ async function killedWorker() {
   printTable('One of the two workers is killed in the middle of a run', rows);
 }
 
-for (const [name, table] of Object.entries({ empty: emptyTasks, large: largeValue, killed: killedWorker })) {
+for (const [name, table] of Object.entries({
+  empty: emptyTasks,
+  calls: singleCalls,
+  large: largeValue,
+  killed: killedWorker,
+})) {
   if (only === undefined || only === name) await table();
 }
 await redis.stop();

@@ -3,7 +3,7 @@ import { bullmq, tcp } from 'dagwright/transports';
 import { describe, expect, test } from 'vitest';
 import { hasRedis } from '../../../../tests/redis-server.js';
 import { eventually, setUp } from './fixtures/setting.js';
-import { add, fail, hold, note, pause } from './fixtures/tasks.js';
+import { add, fail, hold, note, pause, useGpus } from './fixtures/tasks.js';
 
 const times = <Item>(length: number, make: (index: number) => Item) =>
   Array.from({ length }, (_, index) => make(index));
@@ -90,6 +90,17 @@ describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => 
     const { allocations } = await engine().run(graph);
     expect([allocations.get('n150'), allocations.get('n151')]).toEqual(['b/1', 'b/1']);
     expect((await queues()).length).toBeLessThan(6);
+  });
+
+  test('quick nodes with unlike costs each get their own units, and never exceed a capacity together', async () => {
+    const { engine, worker } = await setUp();
+    await worker('a', { slots: 4, resources: { gpu: 4 } });
+    const amounts = times(300, (index) => 1 + ((index * 7) % 4));
+    const graph = graphOf(300, (own, index) =>
+      own.add(useGpus, [], { id: `n${index}`, cost: { gpu: amounts[index] } }),
+    );
+    const result = await engine().run(graph);
+    expect(amounts.map((_, index) => result.get(`n${index}`))).toEqual(amounts);
   });
 
   test('a node that needs a whole machine gets it among an endless supply of small ones', async () => {

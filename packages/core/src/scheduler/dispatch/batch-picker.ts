@@ -107,13 +107,17 @@ export class BatchPicker {
         this.#add(unlocked, duration);
         continue;
       }
-      if (queue.size === 0) break;
-      const duration = durationOf(run, queue.first);
+      const { top } = queue.backlog;
+      const source =
+        top !== undefined && top !== queue && this.cells.length > 0 && this.#mayRaiseCost(top) ? top : queue;
+      if (source.size === 0) break;
+      const duration = durationOf(run, source.first);
       if (this.cells.length > 0) {
         const total = this.expected + duration;
-        if (!(total <= (share > 0 ? budget : worthSharing)) || queue.backlog.top !== queue) break;
+        if (!(total <= (share > 0 ? budget : worthSharing)) || top !== source) break;
       }
-      const cell = this.#source.values.takeFrom(queue, this.#worker);
+      const cell = this.#source.values.takeFrom(source, this.#worker);
+      if (source !== queue) this.#source.router.changed(source);
       // The tracker was told which node its claim is for.
       if (cell === NO_CELL && queue.isPerCall) break;
       if (cell === NO_CELL) continue;
@@ -171,11 +175,19 @@ export class BatchPicker {
     const { task, cost } = usual.conditions;
     if (run.region !== undefined && (run.region.has(cell) || run.region.holdsArgumentOf(cell))) return false;
     if (task !== undefined && (task !== own.task || task.group !== undefined)) return false;
-    if (cost !== undefined && (own.cost === undefined || !covers(own.cost, cost))) return false;
+    if (cost !== undefined && (own.cost === undefined || !covers(own.cost, cost)) && !this.#mayRaiseCost(usual))
+      return false;
     if (usual !== this.#queue && !this.#isAmong(usual)) return false;
     if (!run.assigns && !run.hasRemoteValues) return true;
     if (run.hasRemoteValues && !this.#source.values.isAtHand(run, cell, worker)) return false;
     return this.#isAmong(this.#source.router.queueFor(run, cell, worker));
+  }
+
+  /** Nothing has been claimed for a batch of a shared queue, so it can take nodes that need more of the same resources. */
+  #mayRaiseCost({ cost, conditions }: Queue): boolean {
+    const own = this.#queue.cost?.names;
+    if (!this.#worker.isSharedQueue || cost === undefined || conditions.task !== undefined) return false;
+    return cost.names.length === own?.length && cost.names.every((name, part) => name === own[part]);
   }
 
   /** Whether the batch's worker, or any that may take it from a shared queue, serves this queue. */

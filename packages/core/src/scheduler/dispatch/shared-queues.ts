@@ -3,8 +3,8 @@
  * workers, but is served first come first served. So a node goes there only if nothing rests on the engine's choice of
  * a worker or of a moment, and a run has one batch waiting for each slot, unless it has the workers to itself.
  */
-import { grainsOf, type Cost } from '../../resources/cost.js';
-import type { BatchAttempt } from '../attempts/attempt.js';
+import { Cost, covers, grainsOf } from '../../resources/cost.js';
+import type { BatchAttempt, Calls } from '../attempts/attempt.js';
 import type { Deadlines } from '../attempts/deadlines.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
 import type { UsageMeter } from '../claims/usage-meter.js';
@@ -91,7 +91,10 @@ export class SharedQueues {
     if (queue.grouped) set.turns.moveToBack(queue.backlog);
     const calls = queue.grouped ? takeGroup(this.#uses, queue, worker) : takeCalls(this.#uses, queue, worker);
     if (calls.cells.length > 0)
-      this.#add(line, batches.start(new Slot(worker, 0), { ...calls, cost, isUrgent }, undefined));
+      this.#add(
+        line,
+        batches.start(new Slot(worker, 0), { ...calls, cost: cost && largestCost(cost, calls), isUrgent }, undefined),
+      );
     else this.#resume(line);
   }
 
@@ -258,6 +261,18 @@ function isFull({ machine }: Worker, cost: Cost | undefined, batches = 1): boole
       (name) => batches * grainsOf(cost, name) > machine.freeGrains(name) - machine.takenGrains(name),
     ) === true
   );
+}
+
+/** Of each resource in `first`, the most that one of the calls needs. */
+function largestCost(first: Cost, { run, runs, cells }: Calls): Cost {
+  const { names } = first;
+  const grains = [...first.grains];
+  cells.forEach((cell, call) => {
+    const { cost } = (runs?.[call] ?? run).kindOf(cell).conditions;
+    if (cost !== undefined && cost !== first)
+      names.forEach((name, part) => (grains[part] = Math.max(grains[part], grainsOf(cost, name))));
+  });
+  return covers(first, { names, grains }) ? first : Cost.ofAmounts({ names, grains })!;
 }
 
 function usesOtherCalls(run: Run, cell: number): boolean {
