@@ -1,5 +1,6 @@
 // What the plugins that use Redis share. They import it as `#redis`, which nothing outside dagwright can.
 export { connect, disconnect } from './client.js';
+export { Connection } from './connection.js';
 export { Deadline, inTime } from './deadline.js';
 export { isFinal, isTemporary } from './errors.js';
 export { HISTORY } from './history.js';

@@ -52,6 +52,21 @@ export function valueCommands(driver: DriverContext): Pick<Commands, 'lookUp' | 
       (value) => driver.inbox.post(() => driver.scheduler.valueAnswered(request, value)),
       (error: unknown) => fail(request, error),
     );
+  /** Saves that a store has joined end in one event, or the first user of each would go to a worker alone. */
+  const joined = new Map<PromiseLike<unknown>, ValueRequest[]>();
+  const follow = (saving: PromiseLike<unknown>): ValueRequest[] => {
+    const requests: ValueRequest[] = [];
+    const settle = (tell: (request: ValueRequest) => void): void => {
+      joined.delete(saving);
+      driver.inbox.post(() => requests.forEach(tell));
+    };
+    joined.set(saving, requests);
+    Promise.resolve(saving).then(
+      () => settle((request) => driver.scheduler.valueAnswered(request, undefined)),
+      (error: unknown) => settle((request) => driver.scheduler.valueFailed(request, error)),
+    );
+    return requests;
+  };
   return {
     lookUp(request) {
       const { run, cell } = request;
@@ -79,7 +94,7 @@ export function valueCommands(driver: DriverContext): Pick<Commands, 'lookUp' | 
       try {
         const saving = (policy as ValueSource).save(cell - base, run.values[cell], isOwn, run.ranOn[cell] > ON_MAIN);
         if (!isThenable(saving)) return false;
-        answer(request, () => saving);
+        (joined.get(saving) ?? follow(saving)).push(request);
       } catch (error) {
         fail(request, error);
       }

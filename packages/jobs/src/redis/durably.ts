@@ -10,7 +10,7 @@ const MOST_TRIES = 3;
  */
 export async function durably<Result>(link: Link, change: () => Promise<Result>): Promise<Result> {
   for (let tries = 1; ; tries++) {
-    const connections = Math.max(link.connections, 1);
+    const connections = Math.max(link.count, 1);
     const result = await change();
     const isConfirmed = await link.call(async (client) => {
       // A user that may not ask goes without.
@@ -18,6 +18,6 @@ export async function durably<Result>(link: Link, change: () => Promise<Result>)
       const replicas = info.split('state=online').length - 1;
       return replicas === 0 || (await client.wait(replicas, PATIENCE).catch(() => 0)) > 0;
     });
-    if (link.connections === connections && (isConfirmed || tries >= MOST_TRIES)) return result;
+    if (link.count === connections && (isConfirmed || tries >= MOST_TRIES)) return result;
   }
 }

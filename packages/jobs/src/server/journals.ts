@@ -7,12 +7,18 @@ const PAUSE = 100;
 /** The store of a server's engine: the journals of a redisStore. It has no cache, since nothing is to outlive its job. */
 export class Journals implements Store {
   readonly journalsOnly = true;
-  /** By the name of their journals. */
-  readonly holders = new Map<string, HeldJob>();
+  /** By what the engine calls them. A journal's own name is never used again, unlike its job's. */
+  readonly #held = new Map<string, { readonly journal: string; readonly job: HeldJob }>();
   readonly #store: Store;
 
   constructor(store: Store) {
     this.#store = store;
+  }
+
+  /** For a job that is about to run. Returns the way to forget it. */
+  add(name: string, journal: string, job: HeldJob): () => void {
+    this.#held.set(name, { journal, job });
+    return () => void (this.#held.get(name)?.job === job && this.#held.delete(name));
   }
 
   get(): undefined {}
@@ -24,8 +30,8 @@ export class Journals implements Store {
   set(): void {}
 
   async openJob(name: string): Promise<Journal | undefined> {
-    const job = this.holders.get(name);
-    const journal = await this.#store.openJob(name);
+    const { job, journal: ownName = name } = this.#held.get(name) ?? {};
+    const journal = await this.#store.openJob(ownName);
     if (journal === undefined || job === undefined) return journal;
     return {
       keys: journal.keys,

@@ -49,7 +49,7 @@ export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, wo
       outputs: Array.from(new Set(question.outputs.values()), (node) => view.handle(node)),
       // BullMQ counts the other way.
       priority: priority ? -priority : undefined,
-      resume: record.journal,
+      resume: resumeNameOf(record),
       onChange: record.onChange,
     });
     return { kind: 'ended', outcome: asValue(encode(await job.run.result), 'Its result') };
@@ -62,7 +62,7 @@ export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, wo
       return { kind: 'unfinished' };
     if (OF_SERVERS.includes(error.code) || (runner.hasFleet && OF_FLEETS.includes(error.code)))
       return { kind: 'unfinished', reason: error.message };
-    // The engine knows the job by the name of its journal.
+    // The store knows the job by the name of its journal.
     const message = error.message.replaceAll(quote(record.journal), () => quote(name));
     try {
       return failure(codec, Object.assign(error, { message }), error.partial && encode?.(error.partial));
@@ -71,6 +71,11 @@ export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, wo
       return failure(codec, new DagwrightError(error.code, message));
     }
   }
+}
+
+/** What the engine calls the job, in events and in a cluster's status. It takes no empty name. */
+export function resumeNameOf(record: JobRecord): string {
+  return nameOf(record) || record.journal;
 }
 
 export function failure(codec: StoreCodec, error: DagwrightError, partial?: Uint8Array): Ending {

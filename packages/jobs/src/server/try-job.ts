@@ -5,7 +5,7 @@ import { keyInId, parseRecord, type JobRecord } from '../redis/records.js';
 import type { LockState } from './heartbeat.js';
 import type { HeldJob } from './held-job.js';
 import type { Journals } from './journals.js';
-import { failure, runJob, type Ending, type Runner } from './run-job.js';
+import { failure, resumeNameOf, runJob, type Ending, type Runner } from './run-job.js';
 
 export interface TryContext extends Runner {
   /** The server's id. */
@@ -50,9 +50,8 @@ export async function tryJob(context: TryContext, job: HeldJob, beAlone: () => P
 
 async function run(context: TryContext, job: HeldJob, record: JobRecord, work: Uint8Array): Promise<void> {
   const { link, journals } = context;
-  journals.holders.set(record.journal, job);
-  const ending = await runJob(context, job, record, work);
-  journals.holders.delete(record.journal);
+  const forget = journals.add(resumeNameOf(record), record.journal, job);
+  const ending = await runJob(context, job, record, work).finally(forget);
   await end(context, job, ending);
   if (ending.kind === 'unfinished' || job.interruption !== undefined)
     await link.script('dropJournal', job.key, record.journal);

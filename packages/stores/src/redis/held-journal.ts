@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
+import type { Connection } from '#redis';
 import { DagwrightError, quote, type Journal } from 'dagwright/core';
 import { Batches } from './batches.js';
-import type { Client, Connection } from './connection.js';
 import { journalReader } from './journal-reader.js';
-import { asBuffer, LARGEST_ENTRY, type JobKeys } from './scripts.js';
+import { asBuffer, LARGEST_ENTRY, type Client, type JobKeys } from './scripts.js';
 import { unlessHeld } from './unless-held.js';
 import { WrittenEntries, type Entry } from './written-entries.js';
 
@@ -13,9 +13,9 @@ const BEAT = 500;
 /** A job's journal while this process has the job's lock, both of which it carries over to a new primary. */
 export class HeldJournal {
   readonly #name: string;
-  readonly #connection: Connection;
+  readonly #connection: Connection<Client>;
   /** A connection of its own, because the server hangs up on a subscriber to which it owes a large reply. */
-  readonly #presence: Connection;
+  readonly #presence: Connection<Client>;
   /** What the scripts take first. */
   readonly #job: readonly [...JobKeys, holder: string];
   readonly #writes = new Batches((batch: readonly Entry[]) => this.#write(batch));
@@ -26,7 +26,7 @@ export class HeldJournal {
   #timer: NodeJS.Timeout | undefined;
   #isClosed = false;
 
-  constructor(name: string, root: string, keys: JobKeys, connection: Connection) {
+  constructor(name: string, root: string, keys: JobKeys, connection: Connection<Client>) {
     const holder = `${root}alive:${randomUUID()}@`;
     this.#name = name;
     this.#job = [...keys, holder];

@@ -1,11 +1,10 @@
-import { RedisServer } from '#redis';
+import { Connection, RedisServer } from '#redis';
 import { checkOptions, rules } from 'dagwright/core';
 import type { CacheSize, Journal, JournalReader, RedisServerOptions, Store } from 'dagwright/core';
 import { BYTES_IN_MEMORY, LIMIT_RULES, type Limits } from '../limits.js';
-import { Connection, type Client } from './connection.js';
 import { HeldJournal } from './held-journal.js';
 import { journalReader } from './journal-reader.js';
-import { asBuffer, LARGEST_ENTRY, rootOf, type JobKeys } from './scripts.js';
+import { asBuffer, LARGEST_ENTRY, rootOf, type JobKeys, SCRIPTS, type Client } from './scripts.js';
 import { unlessHeld } from './unless-held.js';
 
 export interface RedisStoreOptions extends RedisServerOptions, Limits {
@@ -27,7 +26,7 @@ const toWhole = (limit: number): number => Math.min(Math.ceil(limit), 1e15);
 
 class RedisStore implements Store {
   readonly bestEffort: boolean;
-  readonly #connection: Connection;
+  readonly #connection: Connection<Client>;
   readonly #root: string;
   readonly #maxBytes: number;
   /** Zero for none. */
@@ -36,7 +35,7 @@ class RedisStore implements Store {
   constructor(server: RedisServer, options: RedisStoreOptions) {
     const { timeout = 4000, maxBytes = BYTES_IN_MEMORY, maxAge = Infinity } = options;
     this.bestEffort = options.bestEffort ?? false;
-    this.#connection = new Connection(server, Math.min(timeout, 2 ** 31));
+    this.#connection = new Connection(server, { timeout, scripts: SCRIPTS });
     this.#root = rootOf(server.root);
     this.#maxBytes = toWhole(maxBytes);
     this.#maxAge = maxAge === Infinity ? 0 : toWhole(maxAge);

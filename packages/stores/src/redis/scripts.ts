@@ -1,3 +1,4 @@
+import type { Redis } from 'ioredis';
 import { HISTORY } from '#redis';
 
 /*
@@ -144,8 +145,6 @@ export const SCRIPTS = {
 
 type Script = keyof typeof SCRIPTS;
 
-/** What ioredis adds to a client for each script. */
-export type ScriptCommands = Record<
-  Script | `${Script}Buffer`,
-  (...args: (string | number | Buffer)[]) => Promise<unknown>
->;
+/** With what ioredis adds for each script. */
+export type Client = Redis &
+  Record<Script | `${Script}Buffer`, (...args: (string | number | Buffer)[]) => Promise<unknown>>;

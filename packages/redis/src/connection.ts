@@ -1,11 +1,16 @@
 import { setTimeout } from 'node:timers/promises';
-import { connect, disconnect, isFinal, isTemporary, type RedisServer } from '#redis';
-import type { Redis } from 'ioredis';
-import { SCRIPTS, type ScriptCommands } from './scripts.js';
+import type { Redis, RedisOptions } from 'ioredis';
+import { connect, disconnect } from './client.js';
+import { isFinal, isTemporary } from './errors.js';
+import type { RedisServer } from './redis-server.js';
 
-export type Client = Redis & ScriptCommands;
-
-type Subscribe = (client: Client) => Promise<unknown>;
+export interface ConnectionSettings<Client> {
+  /** The milliseconds for which a call bears with a server that is silent or away. */
+  readonly timeout: number;
+  readonly scripts?: RedisOptions['scripts'];
+  /** Called with each new client. From its first call on, such a connection comes back by itself until it is closed. */
+  readonly subscribe?: (client: Client) => Promise<unknown>;
+}
 
 /** The timeout is counted in ticks, not time, so that a task which blocks this thread does not use it up. */
 const TICKS = 10;
@@ -16,14 +21,18 @@ const LONGEST_PAUSE = 100;
 const nextTick = process.nextTick.bind(process);
 
 /** A connection that is made when it is needed, made again when it is lost, and keeps no idle process alive. */
-export class Connection {
+export class Connection<Client extends Redis = Redis> {
+  /** How many times it has connected. */
+  count = 0;
   readonly #server: RedisServer;
   readonly #timeout: number;
-  readonly #subscribe: Subscribe | undefined;
+  readonly #scripts: RedisOptions['scripts'];
+  readonly #subscribe: ConnectionSettings<Client>['subscribe'];
   #client: Client | undefined;
   #ready: Promise<Client> | undefined;
   #wasOpen = false;
   #isClosing = false;
+  #abortReason: Error | undefined;
   #calls = 0;
   #keepingAlive = 0;
   #clock: NodeJS.Timeout | undefined;
@@ -32,15 +41,16 @@ export class Connection {
   #read = 0;
   #unsent = 0;
 
-  constructor(server: RedisServer, timeout: number, subscribe?: Subscribe) {
+  constructor(server: RedisServer, { timeout, scripts, subscribe }: ConnectionSettings<Client>) {
     this.#server = server;
-    this.#timeout = timeout;
+    this.#timeout = Math.min(timeout, 2 ** 31);
+    this.#scripts = scripts;
     this.#subscribe = subscribe;
   }
 
-  /** Another connection. From its first call it stays subscribed until it is closed, which shows that this process lives. */
-  subscriber(subscribe: Subscribe): Connection {
-    return new Connection(this.#server, this.#timeout, subscribe);
+  /** Another connection to the same server. */
+  subscriber(subscribe: (client: Client) => Promise<unknown>): Connection<Client> {
+    return new Connection(this.#server, { timeout: this.#timeout, scripts: this.#scripts, subscribe });
   }
 
   /** `command` must be safe to send twice. */
@@ -53,10 +63,12 @@ export class Connection {
       let cause: unknown;
       for (let tries = 1; ; tries++) {
         try {
+          if (this.#abortReason !== undefined) throw this.#abortReason;
           const reply = await command(corked(await (this.#ready ??= this.#connect())));
           this.#silence = 0;
           return reply;
         } catch (error) {
+          if (this.#abortReason !== undefined) throw this.#abortReason;
           if (!isHangUp(error)) cause = error;
           if (this.#silence >= TICKS)
             throw this.#server.explain(cause ?? new Error(`no answer within ${this.#timeout} ms`));
@@ -81,6 +93,13 @@ export class Connection {
   close(): void {
     this.#isClosing = true;
     if (this.#calls === 0) this.#rest();
+  }
+
+  /** Hangs up for good. Calls that are under way reject with `reason`, as do later ones. */
+  abort(reason: Error): void {
+    this.#abortReason = reason;
+    this.#wasOpen = false;
+    this.#hangUp();
   }
 
   #rest(): void {
@@ -110,12 +129,14 @@ export class Connection {
       retryStrategy: null,
       connectTimeout: 0,
       enableReadyCheck: false,
-      scripts: SCRIPTS,
+      scripts: this.#scripts,
     })) as Client;
+    if (this.#abortReason !== undefined) throw this.#abortReason;
     this.#client = client;
     client.on('end', () => this.#lost(client));
     try {
       await connect(client);
+      this.count++;
       await this.#subscribe?.(client);
     } catch (error) {
       this.#lost(client);
@@ -149,7 +170,7 @@ export class Connection {
 const isHangUp = (error: unknown): boolean => (error as Error).message === 'Connection is closed.';
 
 /** Commands of one moment leave in one write, which costs more than all else that a small command does. */
-function corked(client: Client): Client {
+function corked<Client extends Redis>(client: Client): Client {
   const { stream } = client;
   if (stream.writableCorked === 0) {
     stream.cork();
