@@ -52,14 +52,14 @@ async function emptyTasks() {
   const clusters = { tcp: await openCluster('tcp'), bullmq: await openCluster('bullmq') };
   const peer = await startJobATask(redis.url, 2);
   const rows = [];
-  const cases = [
-    ['tree', tree(1024)],
-    ['grid', grid(32, 64)],
-    ['chain', chain(1000)],
-    ['tree, for a tenant', tree(1024), undefined, { tenant: 'acme' }],
-    ['tree, a cost for each node', tree(1024), (node) => ({ cost: { memory: 1 + ((node * 37) % 500) } })],
-  ];
-  for (const [name, shape, optionsOf, runOptions] of cases) {
+  const cases = {
+    tree: { shape: tree(1024) },
+    grid: { shape: grid(32, 64) },
+    chain: { shape: chain(1000) },
+    'tree for a tenant': { shape: tree(1024), runOptions: { tenant: 'acme' } },
+    'tree with 500 costs': { shape: tree(1024), optionsOf: (node) => ({ cost: { memory: 1 + ((node * 37) % 500) } }) },
+  };
+  for (const [name, { shape, optionsOf, runOptions }] of Object.entries(cases)) {
     const { graph, last, expected } = build(shape, empty, optionsOf);
     const on =
       ({ engine }) =>
@@ -101,7 +101,7 @@ async function singleCalls() {
       );
     const on = ({ engine }) => by(() => engine.call(empty));
     const times = await race(
-      { job: by(peer.one), tcp: on(clusters.tcp), bullmq: on(clusters.bullmq) },
+      { job: by(() => peer.one()), tcp: on(clusters.tcp), bullmq: on(clusters.bullmq) },
       { warmUps: 3, check() {} },
     );
     const each = (milliseconds) => figure((1000 * milliseconds) / CALLS);

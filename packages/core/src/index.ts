@@ -86,7 +86,7 @@ export {
   type ToWorker,
 } from './plugins/messages.js';
 export { RegionFlag, type Region, type RegionLog, type RegionScheduler, type RegionSource } from './plugins/region.js';
-export type { QueueDetails, SharedQueue, TaskVersion, WaitingWork } from './plugins/shared-queue.js';
+export type { SharedQueue, TaskVersion, WaitingWork } from './plugins/shared-queue.js';
 export type { Transport, TransportHost, WorkerLoss, WorkerOffer } from './plugins/transport.js';
 export { tokens } from './plugins/tokens.js';
 export type { Estimator } from './plugins/estimator.js';

@@ -48,7 +48,6 @@ export {
   RemoteValue,
   sizeOf,
   TaskStates,
-  type QueueDetails,
   type SharedQueue,
   type TaskVersion,
   type Transport,

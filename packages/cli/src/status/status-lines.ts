@@ -6,6 +6,7 @@ import { elapsed, figure, paint, printable, table } from '../terminal/style.js';
 /** A service may keep thousands. */
 const MOST_ROWS = 50;
 const MOST_TASKS = 6;
+const LONGEST_CELL = 200;
 
 type Row = readonly (string | number | undefined)[];
 
@@ -72,10 +73,15 @@ export function statusLines({ machines, engines, queues }: ClusterStatus, jobs: 
 
 function section(title: string, alignment: string, headings: readonly string[], rows: readonly Row[]): string[] {
   if (rows.length === 0) return [];
-  const cell = (value: Row[number]): string => (typeof value === 'number' ? figure(value) : printable(value ?? ''));
+  const cell = (value: Row[number]): string =>
+    typeof value === 'number' ? figure(value) : printable(shorten(value ?? ''));
   const shown = rows.slice(0, MOST_ROWS).map((row) => row.map(cell));
   const more = rows.length > MOST_ROWS ? [`  and ${figure(rows.length - MOST_ROWS)} more, which --json lists`] : [];
   return ['', paint('bold', title), ...table(alignment, headings, shown), ...more];
+}
+
+function shorten(text: string): string {
+  return text.length > LONGEST_CELL ? `${text.slice(0, LONGEST_CELL)}…` : text;
 }
 
 function machineRow({ name, threads, capacity, available, tasks, isDraining }: MachineReport): Row {

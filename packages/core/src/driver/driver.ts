@@ -112,7 +112,8 @@ export class Driver implements DriverContext {
     return {
       ...valueCommands(this),
       send: (worker, message) => this.transports.send(worker, message),
-      enqueue: (worker, batch, details) => this.transports.enqueue(worker, batch, details),
+      enqueue: (worker, batch, tasks) => this.transports.enqueue(worker, batch, tasks),
+      isContested: (worker) => (worker.transport as Transport).sharedQueue!.isContested,
       orphaned: () => this.transports.reviewQueues(),
       keepsValues: (worker) => (worker.transport as Transport).forgetValues !== undefined,
       forget: (keys) => this.transports.forget(keys),

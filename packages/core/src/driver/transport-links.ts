@@ -3,7 +3,7 @@ import { DagwrightError } from '../base/dagwright-error.js';
 import { describe, quote } from '../base/describe.js';
 import type { Ask, Batch, Cancel, FromWorker, Recall, ToWorker } from '../plugins/messages.js';
 import { pluginFault } from '../plugins/plugin-fault.js';
-import type { QueueDetails, WaitingWork } from '../plugins/shared-queue.js';
+import type { TaskVersion, WaitingWork } from '../plugins/shared-queue.js';
 import type { Transport, TransportHost, WorkerLoss, WorkerOffer } from '../plugins/transport.js';
 import { checkResources, NOTHING } from '../resources/resources.js';
 import { LOCAL, MAIN, SETTLED, type BatchAttempt, type Worker } from '../scheduler/index.js';
@@ -100,9 +100,9 @@ export class TransportLinks {
     }
   }
 
-  enqueue(worker: Worker, batch: Batch, details: QueueDetails): void {
+  enqueue(worker: Worker, batch: Batch, tasks: readonly TaskVersion[]): void {
     try {
-      (worker.transport as Transport).sharedQueue!.add(batch, details);
+      (worker.transport as Transport).sharedQueue!.add(batch, tasks);
     } catch (cause) {
       this.#threw(worker, 'add', batch, cause);
     }

@@ -12,19 +12,17 @@ export interface TaskVersion {
  * guard their machines' capacity, and give each batch its `units`.
  */
 export interface SharedQueue {
-  /** The batch's `slot` means nothing. Either `TransportHost.taken` or `TransportHost.returned` must follow. */
-  add(batch: Batch, details: QueueDetails): void;
+  /** Whether other engines add to it too. A run then keeps few batches there, so that theirs do not wait long. */
+  readonly isContested: boolean;
+  /**
+   * The batch's `slot` means nothing, and `tasks` has the versions of its own. Either `TransportHost.taken` or
+   * `TransportHost.returned` must follow.
+   */
+  add(batch: Batch, tasks: readonly TaskVersion[]): void;
   /** Takes a batch out, unless a worker has been quicker. */
   remove(batch: number): void;
   /** `TransportHost.waiting` may have gained work that no worker can run. */
   review(): void;
-}
-
-export interface QueueDetails {
-  /** Beside the batch's `tasks`. */
-  readonly tasks: readonly TaskVersion[];
-  /** It goes ahead of those that wait, so that the values which it uses can be let go of. */
-  readonly isUrgent: boolean;
 }
 
 /** Nodes that wait in the engine, and need the same of a worker. */

@@ -237,7 +237,7 @@ export class Scheduler {
     this.#registry.runs++;
     if (!run.isOrdinary) {
       this.#tenants.admit(run);
-      this.#shared.admitRanked();
+      this.#shared.suspendFor(run);
     }
     this.#router.admit(run);
     if (run.parent !== undefined) this.#noteNested(run);
@@ -284,7 +284,7 @@ export class Scheduler {
     this.#router.evict(run);
     this.#deadlocks.remove(run);
     if (run.tenant !== undefined) this.#tenants.dismiss(run);
-    if (!run.isOrdinary) this.#shared.dismissRanked();
+    this.#shared.dismiss(run);
     cancelTimer(run.patienceTimer);
     run.caller?.end();
     run.recycle();

@@ -31,16 +31,7 @@ const FIRST_ANSWERS = 1500;
 class Bullmq implements Transport {
   readonly name = OWNER;
   readonly patience: number;
-  readonly sharedQueue: SharedQueue = {
-    add: (batch, details) => this.#side!.enqueue(batch, details),
-    remove: (batch) => this.#side?.dequeue(batch),
-    review: () => {
-      this.#review ??= setTimeout(() => {
-        this.#review = undefined;
-        this.#side?.showDemand();
-      }).unref();
-    },
-  };
+  readonly sharedQueue: SharedQueue;
   readonly #broker: Broker;
   readonly #codec: Codec | undefined;
   /** The members with another codec that it has warned of. */
@@ -55,6 +46,19 @@ class Bullmq implements Transport {
     this.patience = patience;
     this.#broker = broker;
     this.#codec = codec;
+    const side = (): EngineSide | undefined => this.#side;
+    const review = (): void => {
+      this.#review = undefined;
+      side()?.showDemand();
+    };
+    this.sharedQueue = {
+      get isContested() {
+        return side()!.isContested;
+      },
+      add: (batch, tasks) => side()!.enqueue(batch, tasks),
+      remove: (batch) => side()!.dequeue(batch),
+      review: () => void (this.#review ??= setTimeout(review).unref()),
+    };
   }
 
   async start(host: TransportHost): Promise<void> {

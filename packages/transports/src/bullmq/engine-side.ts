@@ -1,5 +1,5 @@
 import { DagwrightError, quote, RemoteValue, sizeOf } from 'dagwright/core';
-import type { Batch, QueueDetails, Resources, TaskVersion, ToWorker } from 'dagwright/core';
+import type { Batch, Resources, TaskVersion, ToWorker } from 'dagwright/core';
 import { MachineConnection, type Cluster } from '../client/machine-connection.js';
 import { encodeMessage, packMessage } from '../encoding/pack-message.js';
 import type { MessageLink } from '../protocol/message-link.js';
@@ -58,14 +58,18 @@ export class EngineSide implements MemberHandler {
     return this.#member;
   }
 
+  get isContested(): boolean {
+    return this.#queues.areContested;
+  }
+
   has(machine: string): boolean {
     return this.#machines.has(machine);
   }
 
   // What the engine asks.
 
-  enqueue(batch: Batch, { tasks, isUrgent }: QueueDetails): void {
-    this.#jobs.add(this.#queueFor(tasks[0], batch.cost), batch, { tasks, bytes: this.#encode(batch) }, isUrgent);
+  enqueue(batch: Batch, tasks: readonly TaskVersion[]): void {
+    this.#jobs.add(this.#queueFor(tasks[0], batch.cost), batch, { tasks, bytes: this.#encode(batch) });
   }
 
   dequeue(batch: number): void {
@@ -79,7 +83,7 @@ export class EngineSide implements MemberHandler {
     if (message.type === 'batch') {
       const target = { worker, slot: message.slot, epoch: connection.epochOf(worker, message.slot) };
       const data = { tasks: [], target, bytes: this.#encode(message) };
-      this.#jobs.add(this.#queues.ofMachine(connection.address), message, data, false).machine = connection.address;
+      this.#jobs.add(this.#queues.ofMachine(connection.address), message, data).machine = connection.address;
       return;
     }
     const job = message.type === 'answer' ? undefined : this.#jobs.get(message.batch);

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { disconnect } from '#redis';
 import type { Job } from 'bullmq';
+import type { Resources } from 'dagwright/core';
 import type { Redis } from 'ioredis';
 import type { Seat, Vacancies } from '../host/vacancies.js';
 import type { Bullmq } from './broker.js';
@@ -69,6 +70,13 @@ export class JobTaker {
     this.wake();
   }
 
+  /** A batch that an engine sent to this machine has ended. Such batches, too, can keep a large cost from ever fitting. */
+  sentEnded(cost: Resources): void {
+    for (const source of this.#sources.values())
+      if (source.hasJobs && Object.keys(source.cost ?? {}).some((name) => Object.hasOwn(cost, name)))
+        source.overtaken++;
+  }
+
   /** There may be room, or work. */
   wake(): void {
     if (!this.#isTaking) void this.#take();
@@ -88,7 +96,7 @@ export class JobTaker {
       // A job of the server that has just taken over may be an old one, which has run since.
       if (jobs.length > 0 && !this.#member.isUpToDate && !(await this.#member.renew())) jobs.length = 0;
       for (const seat of seats?.slice(jobs.length) ?? []) this.#vacancies.free(seat);
-      if (!this.#isClosed) jobs.forEach((job, index) => this.#start(job, source, seats?.[index]));
+      if (!this.#isClosed) jobs.forEach((job, index) => this.#accept(job, source, seats?.[index]));
     }
     this.#isTaking = false;
     const awaited = this.#awaited;
@@ -98,14 +106,23 @@ export class JobTaker {
     this.#mark(this.#wakeKey);
   }
 
+  #accept(job: Job<BatchJob>, source: JobSource, seat: Seat | undefined): void {
+    if (seat !== undefined && this.#vacancies.mustWait(seat, job.data.cost)) {
+      this.#vacancies.free(seat);
+      return source.putBack(job);
+    }
+    source.overtaken = 0;
+    this.#start(job, source, seat);
+  }
+
   #nextTurn(): { source: JobSource; seats?: Seat[] } | undefined {
-    const waiting = [...this.#sources].filter(([, { mayHaveJobs }]) => mayHaveJobs);
+    const waiting = [...this.#sources].filter(([, { hasJobs }]) => hasJobs);
     const shortages = waiting.map(([, source]) => ({
       source,
-      names: this.#vacancies.shortageOf(source.workClass?.cost),
+      names: this.#vacancies.shortageOf(source.cost),
     }));
     for (const [name, source] of waiting) {
-      const cost = source.workClass?.cost;
+      const { cost } = source;
       // Large costs would never find room among small ones, unless those let them have what comes free.
       const overtaken = shortages.filter(
         (other) => other.source !== source && other.names.some((each) => cost && Object.hasOwn(cost, each)),
@@ -114,7 +131,7 @@ export class JobTaker {
         overtaken.some((other) => other.source.overtaken >= MOST_OVERTAKES && other.source.overtaken > source.overtaken)
       )
         continue;
-      const seats = cost && this.#vacancies.reserve(cost, source.takeCount);
+      const seats = cost && this.#vacancies.reserve(cost, source.takeCount, source.overtaken >= MOST_OVERTAKES);
       if (seats?.length === 0) continue;
       for (const other of overtaken) other.source.overtaken += seats!.length;
       this.#sources.delete(name);
@@ -136,9 +153,9 @@ export class JobTaker {
       this.#awaited = undefined;
       const source = sources.find(({ marker }) => marker === popped?.[0]);
       if (source === undefined || this.#isClosed) continue;
-      const cost = source.workClass?.cost;
-      if (cost !== undefined && !this.#vacancies.hasRoomFor(cost)) this.#mark(source.marker);
-      source.mayHaveJobs = true;
+      // It has woken this machine in the place of one that could take the job.
+      if (source.cost !== undefined && !this.#vacancies.hasRoomFor(source.cost)) this.#mark(source.marker);
+      source.hasJobs = true;
       this.wake();
     }
     disconnect(listener);

@@ -49,13 +49,13 @@ export class OpenJobs {
     return this.#jobs.get(batch);
   }
 
-  add(queue: OpenQueue, batch: Batch, data: Pick<BatchJob, 'tasks' | 'target' | 'bytes'>, lifo: boolean): OpenJob {
+  add(queue: OpenQueue, batch: Batch, data: Pick<BatchJob, 'tasks' | 'target' | 'bytes'>): OpenJob {
     const [engine, { generation }] = [this.#member.id, this.#member.roster];
     const { id, tasks, cost } = batch;
     const name = tasks.join(', ').slice(0, LONGEST_JOB_NAME);
     // A job that was not added after all is found missing.
     const added = queue.queue
-      .add(name, { engine, generation, batch: id, cost, ...data }, { jobId: this.#jobIdOf(id), lifo })
+      .add(name, { engine, generation, batch: id, cost, ...data }, { jobId: this.#jobIdOf(id) })
       .catch((error: unknown) => this.#member.noteFailure(error));
     const body = data.bytes === undefined ? batch : undefined;
     const job = {

@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { createEngine, Graph } from 'dagwright';
 import { bullmq, tcp } from 'dagwright/transports';
 import { describe, expect, test } from 'vitest';
@@ -74,7 +75,7 @@ describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => 
     const shared = engine();
     const running = shared.run(graphOf(5, (graph) => graph.add(hold, [journal.path], { cost: { gpu: 1 / 3 } })));
     await journal.reaches(...times(3, () => 'start a/1'));
-    await eventually(async () => expect(await counts('waiting')).toEqual({ 'hold_gpu=0.3': 2 }));
+    await eventually(async () => expect(await counts('waiting')).toEqual({ 'hold_gpu=0.25': 2 }));
     expect(shared.machines().find(({ id }) => id === 'a')!.available.gpu).toBeCloseTo(0);
     journal.release();
     await running;
@@ -89,7 +90,18 @@ describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => 
     );
     const { allocations } = await engine().run(graph);
     expect([allocations.get('n150'), allocations.get('n151')]).toEqual(['b/1', 'b/1']);
-    expect((await queues()).length).toBeLessThan(6);
+    expect((await queues()).length).toBeLessThan(10);
+  });
+
+  test('a machine that serves many queues comes to rest', async () => {
+    const { client, engine, worker } = await setUp();
+    await worker('a', { slots: 4 });
+    const shared = engine();
+    await Promise.all(
+      times(8, (index) => shared.run(graphOf(5, (graph) => graph.add(pause, [], { cost: { memory: 2 ** index } })))),
+    );
+    const waits = async () => /bzpopmin:calls=(\d+)/.exec(await client.info('commandstats'))![1];
+    await eventually(async () => expect(await waits()).toBe(await setTimeout(200).then(waits)));
   });
 
   test('quick nodes with unlike costs each get their own units, and never exceed a capacity together', async () => {
@@ -103,20 +115,24 @@ describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => 
     expect(amounts.map((_, index) => result.get(`n${index}`))).toEqual(amounts);
   });
 
-  test('a node that needs a whole machine gets it among an endless supply of small ones', async () => {
-    const { engine, worker } = await setUp();
-    await worker('a', { slots: 4, resources: { cpu: 4 } });
-    const stop = new AbortController();
-    const small = engine();
-    const supply = times(8, async () => {
-      while (!stop.signal.aborted) await small.run(graphOf(1, (graph) => graph.add(pause, [], { cost: { cpu: 1 } })));
-    });
-    await eventually(() => expect(small.machines().find(({ id }) => id === 'a')?.available.cpu).toBe(0));
-    const large = await engine().run(graphOf(1, (graph) => graph.add(add, [1, 2], { id: 'n', cost: { cpu: 4 } })));
-    stop.abort();
-    await Promise.all(supply);
-    expect(large.get('n')).toBe(3);
-  });
+  test.each([undefined, 'a'])(
+    'a node that needs a whole machine gets it among endless small ones with the pin %s',
+    async (pin) => {
+      const { engine, worker } = await setUp();
+      await worker('a', { slots: 4, resources: { cpu: 4 } });
+      const stop = new AbortController();
+      const small = engine();
+      const supply = times(8, async () => {
+        while (!stop.signal.aborted)
+          await small.run(graphOf(1, (graph) => graph.add(pause, [], { cost: { cpu: 1 }, pin })));
+      });
+      await eventually(() => expect(small.machines().find(({ id }) => id === 'a')?.available.cpu).toBe(0));
+      const large = await engine().run(graphOf(1, (graph) => graph.add(add, [1, 2], { id: 'n', cost: { cpu: 4 } })));
+      stop.abort();
+      await Promise.all(supply);
+      expect(large.get('n')).toBe(3);
+    },
+  );
 
   test("a machine that an engine keeps busy with pinned work still takes another's from the shared queue", async () => {
     const { engine, worker } = await setUp();
@@ -142,6 +158,45 @@ describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => 
     }
     await items.return!();
     expect(await sum).toBe(3);
+  });
+
+  test("a pinned run does not keep its engine's other runs from the machine", async () => {
+    const { engine, worker } = await setUp();
+    await worker('a');
+    const shared = engine();
+    const pinned = shared.start(graphOf(2000, (graph) => graph.add(pause, [80], { pin: 'a' })));
+    await eventually(() => expect(pinned.progress().done).toBeGreaterThan(1));
+    expect(await shared.call(add, [1, 2])).toBe(3);
+    expect(pinned.progress().done).toBeLessThan(1000);
+    pinned.cancel();
+  });
+
+  test("a run gives way to another engine's work in the same queue", async () => {
+    const { engine, worker, journal, counts, queues } = await setUp();
+    await worker('a');
+    const long = engine().run(graphOf(60, (graph) => graph.add(hold, [journal.path])));
+    await eventually(async () => expect(await counts('waiting')).toEqual({ hold: 59 }));
+    const short = engine().call(hold, [journal.path]);
+    const [queue] = (await queues()).filter(({ name }) => name.startsWith('hold'));
+    await eventually(async () =>
+      expect((await queue.getWaiting()).filter(({ data }) => 'batch' in data)).toHaveLength(2),
+    );
+    journal.release();
+    await Promise.all([long, short]);
+  });
+
+  test('a job that costs more than its queue says is left to a machine that has room', async () => {
+    const { engine, worker, journal, counts } = await setUp();
+    const resources = { memory: 330 };
+    await worker('a', { slots: 2, resources });
+    const running = engine().run(graphOf(2, (graph) => graph.add(hold, [journal.path], { cost: { memory: 190 } })));
+    await eventually(async () =>
+      expect([journal.lines(), await counts('waiting')]).toEqual([['start a/1'], { 'hold_memory=128': 1 }]),
+    );
+    await worker('b', { resources });
+    await journal.reaches('start a/1', 'start b/1');
+    journal.release();
+    await running;
   });
 
   test("a run does not wait behind all that its engine's other run has queued", async () => {
@@ -210,7 +265,7 @@ describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => 
     runs.push(shared.run(mixed), shared.run(holding(10, { gpu: 1, db: 1 })));
     await journal.reaches('start a/1', 'free');
     expect(
-      (await shared.run(graphOf(1, (graph) => graph.add(() => 7, [], { id: 'n', cost: { db: 2 } })))).get('n'),
+      (await shared.run(graphOf(1, (graph) => graph.add(() => 7, [], { id: 'n', cost: { db: 3 } })))).get('n'),
     ).toBe(7);
     journal.release();
     await Promise.all(runs);

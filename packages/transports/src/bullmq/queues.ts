@@ -7,8 +7,10 @@ import { queueOfClass, type WorkClass } from './work-class.js';
 
 /** Of a queue's events, which are kept only for dashboards. */
 const EVENTS_KEPT = 100;
-/** The milliseconds for which a queue stays after its last job. */
+/** The milliseconds for which a queue stays after its last job, and the same among many, each of which workers poll. */
 const LINGER = 60_000;
+const SHORT_LINGER = 2000;
+const MANY = 64;
 
 /** A queue that an engine adds jobs to. */
 export interface OpenQueue {
@@ -31,6 +33,13 @@ export class Queues {
     this.#bullmq = bullmq;
   }
 
+  /** Whether another engine has a shared queue open in which this one has batches. */
+  get areContested(): boolean {
+    const { id, roster } = this.#member;
+    const isUsed = (name: string): boolean => (this.#open.get(name)?.jobs ?? 0) > 0;
+    return [...roster.members].some(([other, { classes = {} }]) => other !== id && Object.keys(classes).some(isUsed));
+  }
+
   describe(): { queues: string[]; classes: Record<string, WorkClass> } {
     const shared = [...this.#open].flatMap(([name, { workClass }]) => (workClass ? [[name, workClass] as const] : []));
     return { queues: [...this.#open.keys()], classes: Object.fromEntries(shared) };
@@ -47,9 +56,10 @@ export class Queues {
 
   /** Lets go of those that have long been idle, and of those of machines that have gone. */
   closeIdle(): void {
+    const linger = this.#open.size > MANY ? SHORT_LINGER : LINGER;
     for (const [name, { queue, workClass, jobs, usedAt }] of this.#open) {
       const isWanted =
-        (workClass ?? this.#member.roster.members.get(name)) !== undefined && performance.now() - usedAt < LINGER;
+        (workClass ?? this.#member.roster.members.get(name)) !== undefined && performance.now() - usedAt < linger;
       if (jobs > 0 || isWanted) continue;
       this.#open.delete(name);
       queue.close().catch(() => {});

@@ -3,7 +3,6 @@ import { fits, type Resources, type TaskVersion } from 'dagwright/core';
 import { amountIn } from '../host/amount-in.js';
 import { PROTOCOL } from './broker.js';
 
-const LARGEST_EXACT = 32;
 const LONGEST_LABEL = 60;
 
 /** What a worker must have to take from a shared queue. */
@@ -15,7 +14,7 @@ export interface WorkClass {
 }
 
 /**
- * Nodes may each have a cost of their own, so amounts are rounded down to one digit, which keeps the queues few. One
+ * Nodes may each have a cost of their own, so amounts are rounded down to a power of two, which keeps the queues few. One
  * stays as it is if that would let in one of these machines, which is too small.
  */
 export function classOf(
@@ -25,8 +24,7 @@ export function classOf(
   machines: Resources[],
 ): WorkClass {
   const round = (name: string, amount: number): number => {
-    if (Number.isInteger(amount) && amount <= LARGEST_EXACT) return amount;
-    const rounded = Number(amount.toExponential().replace(/\.\d+/, ''));
+    const rounded = Math.min(amount, 2 ** Math.floor(Math.log2(amount)));
     return machines.some((each) => amountIn(each, name) >= rounded && amountIn(each, name) < amount) ? amount : rounded;
   };
   const names = Object.keys(cost).toSorted();

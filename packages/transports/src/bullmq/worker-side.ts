@@ -58,7 +58,10 @@ export class WorkerSide implements MemberHandler {
   constructor(member: Member, bullmq: Bullmq, context: HostContext) {
     this.#member = member;
     this.#context = context;
-    this.#vacancies = new Vacancies(context.workerHost, () => this.#taker.wake());
+    this.#vacancies = new Vacancies(context.workerHost, {
+      roomMade: () => this.#taker.wake(),
+      sentEnded: (cost) => this.#taker.sentEnded(cost),
+    });
     this.#taker = new JobTaker(
       member,
       bullmq,
@@ -180,7 +183,7 @@ export class WorkerSide implements MemberHandler {
       data.batch === undefined ||
       !place ||
       !mayRun ||
-      (seat && !this.#vacancies.confirm(seat, data.cost))
+      (seat && !this.#context.workerHost.isOpen(seat.worker))
     ) {
       if (data.batch !== undefined)
         engine?.link.send({ type: 'returned', batch: data.batch, hasStalled: stalledCounter > 0 });

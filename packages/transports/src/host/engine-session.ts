@@ -37,7 +37,7 @@ export class EngineSession {
   /** Numbered anew, so that a late answer cannot reach a thread that has taken the asker's place. */
   readonly #questions = new Map<number, { readonly asker: Assignment; readonly question: number }>();
   /** The slots on which no call of it has run since a batch yielded. */
-  readonly #yielded = new Set<ThreadSlot>();
+  readonly #yielded = { sent: new Set<ThreadSlot>(), shared: new Set<ThreadSlot>() };
   #heldUp = new Set<Assignment>();
   #questionCount = 0;
 
@@ -110,7 +110,8 @@ export class EngineSession {
       return this.#host?.receive(worker, { ...message, batch, question: this.#questionCount });
     }
     const ends = message.type === 'outcomes' && message.end;
-    if (message.type === 'outcomes' && message.values.length > 0) this.#yielded.delete(assignment.threadSlot);
+    if (message.type === 'outcomes' && message.values.length > 0)
+      this.#yieldedLike(assignment).delete(assignment.threadSlot);
     if (ends) this.#finish(assignment);
     this.#host?.receive(worker, { ...message, batch });
     if (!ends) return;
@@ -131,10 +132,10 @@ export class EngineSession {
       all.filter((each) => each === all.find((other) => areInLine(each, other)) && isHeldUp(each)),
     );
     // The batch that a nested one waits behind may be its caller's.
-    const mayYield = ({ isNested, threadSlot }: Assignment): boolean => isNested || !this.#yielded.has(threadSlot);
+    const mayYield = (each: Assignment): boolean => each.isNested || !this.#yieldedLike(each).has(each.threadSlot);
     const due = all.filter((each) => heldUp.has(each) && this.#heldUp.has(each) && mayYield(each));
     this.#heldUp = heldUp;
-    for (const { threadSlot } of due) this.#yielded.add(threadSlot);
+    for (const each of due) this.#yieldedLike(each).add(each.threadSlot);
     for (const assignment of all) if (due.some((each) => areInLine(each, assignment))) this.#recall(assignment, 0);
   }
 
@@ -183,6 +184,10 @@ export class EngineSession {
     this.#assignments.delete(assignment.engineBatch);
     for (const [question, { asker }] of this.#questions) if (asker === assignment) this.#questions.delete(question);
     this.#owner.finish(assignment);
+  }
+
+  #yieldedLike({ isShared }: Assignment): Set<ThreadSlot> {
+    return isShared ? this.#yielded.shared : this.#yielded.sent;
   }
 
   #all(): Assignment[] {

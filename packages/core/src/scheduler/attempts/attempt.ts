@@ -23,9 +23,8 @@ export interface Calls {
   readonly expected?: number;
   /** What their tenants are charged, if they compete. */
   readonly usages?: readonly Usage[] | undefined;
-  /** For a shared queue: what their worker is to claim, and whether they go ahead of those that wait. */
+  /** For a shared queue: what their worker is to claim. */
   readonly cost?: Cost | undefined;
-  readonly isUrgent?: boolean;
 }
 
 /** Calls that left their queue together: a batch, a group, or one call in the calling thread that is still going. */
@@ -114,7 +113,6 @@ export class BatchAttempt extends Attempt {
   slot: Slot;
   /** It was put in a shared queue. */
   readonly isShared: boolean;
-  readonly isUrgent: boolean;
   readonly cost: Cost | undefined;
   /** Milliseconds, or NaN. */
   readonly expected: number;
@@ -141,7 +139,6 @@ export class BatchAttempt extends Attempt {
     this.slot = slot;
     this.isShared = slot.worker.isSharedQueue;
     this.cost = held?.cost ?? calls.cost;
-    this.isUrgent = calls.isUrgent === true;
     this.expected = calls.expected ?? NaN;
   }
 

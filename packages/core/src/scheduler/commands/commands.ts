@@ -3,7 +3,7 @@ import type { CandidateWorker, NodeToPlace, WorkerInfo } from '../../plugins/all
 import type { Batch, ToWorker } from '../../plugins/messages.js';
 import type { RegionScheduler } from '../../plugins/region.js';
 import type { Claim } from '../../plugins/resource-tracker.js';
-import type { QueueDetails } from '../../plugins/shared-queue.js';
+import type { TaskVersion } from '../../plugins/shared-queue.js';
 import type { RemoteValue } from '../../values/remote-value.js';
 import type { Frame } from '../runs/frame.js';
 import type { Run } from '../runs/run.js';
@@ -35,7 +35,9 @@ export interface ValueRequest {
 export interface Commands {
   send(worker: Worker, message: ToWorker): void;
   /** For a worker that stands for a shared queue. Whatever it is sent about the batch takes that out again. */
-  enqueue(worker: Worker, batch: Batch, details: QueueDetails): void;
+  enqueue(worker: Worker, batch: Batch, tasks: readonly TaskVersion[]): void;
+  /** Whether other engines use that queue too. */
+  isContested(worker: Worker): boolean;
   /** Some ready node has no worker that could run it. */
   orphaned(): void;
   /** Whether the worker's transport would hear of `forget`, and so may keep values. */

@@ -2,7 +2,7 @@ import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import { Table } from '../../base/table.js';
 import { LARGEST_BATCH, type Batch, type Outcomes, type Progress } from '../../plugins/messages.js';
-import type { QueueDetails, TaskVersion } from '../../plugins/shared-queue.js';
+import type { TaskVersion } from '../../plugins/shared-queue.js';
 import type { WorkerLoss } from '../../plugins/transport.js';
 import { OUTPUT, RECOMPUTABLE } from '../../program/program.js';
 import { RemoteValue } from '../../values/remote-value.js';
@@ -108,6 +108,13 @@ export class Batches {
     this.#begin(batch);
   }
 
+  /** Makes a taken batch the current one of its worker's slot, which is free. */
+  occupySlot(batch: BatchAttempt): void {
+    this.#forgetTaken(batch);
+    batch.slot = Object.assign(batch.worker.slots[batch.slot.index], { batch: batch.slot.batch });
+    this.#advertise(batch.slot);
+  }
+
   /** For one in a shared queue. If a worker is quicker, it runs. */
   takeBack(batch: BatchAttempt): void {
     this.#uses.commands.send(batch.worker, { type: 'recall', batch: batch.id, keep: 0 });
@@ -132,7 +139,7 @@ export class Batches {
     if (message !== undefined && held?.pending !== true && !crowded) {
       batch.launched = true;
       batch.message = undefined;
-      if (batch.isShared) this.#uses.commands.enqueue(worker, message, queueDetailsOf(batch, message));
+      if (batch.isShared) this.#uses.commands.enqueue(worker, message, tasksOf(batch, message));
       else this.#uses.commands.send(worker, held?.cost === undefined ? message : { ...message, units: held.units });
       this.#forgetLastKeys(batch);
       if (batch.isCurrent) this.#begin(batch);
@@ -245,10 +252,7 @@ export class Batches {
     this.#forgetLastKeys(batch);
     const { slot, worker, ahead, behind } = batch;
     if (worker.isSharedQueue) this.#uses.dequeued(batch);
-    if (batch.isShared && worker.taken.delete(batch.id)) {
-      worker.slots[slot.index].taken--;
-      worker.machine.countTaken(batch.cost, -1);
-    }
+    if (batch.isShared) this.#forgetTaken(batch);
     if (ahead !== undefined) {
       ahead.behind = undefined;
     } else if (behind === undefined) {
@@ -302,6 +306,12 @@ export class Batches {
     for (const batch of batches.toReversed()) this.end(batch);
   }
 
+  #forgetTaken({ id, worker, slot, cost }: BatchAttempt): void {
+    if (!worker.taken.delete(id)) return;
+    worker.slots[slot.index].taken--;
+    worker.machine.countTaken(cost, -1);
+  }
+
   #noteIfDrained(worker: Worker): void {
     if (worker.taken.size === 0 && !worker.slots.some(({ busy }) => busy)) this.#uses.commands.drained(worker);
   }
@@ -346,13 +356,11 @@ export class Batches {
   }
 }
 
-function queueDetailsOf(batch: BatchAttempt, { tasks, taskOf }: Batch): QueueDetails {
-  const taskAt = (index: number): TaskVersion => {
+function tasksOf(batch: BatchAttempt, { tasks, taskOf }: Batch): TaskVersion[] {
+  return tasks.map((name, index) => {
     const call = taskOf.indexOf(index);
-    const { name, version } = batch.runOf(call).kindOf(batch.cells[call]).task!;
-    return { name, version };
-  };
-  return { tasks: tasks.map((_, index) => taskAt(index)), isUrgent: batch.isUrgent };
+    return { name, version: batch.runOf(call).kindOf(batch.cells[call]).task!.version };
+  });
 }
 
 /** The least. A call that took longer than expected may have been paused after its clock began, and before its code did. */

@@ -73,6 +73,7 @@ export class Dispatcher {
     if (queue === undefined) return false;
     if (groups.holdsBack(queue) || regions.offer(queue)) return true;
     if (shared.accepts(queue)) return (shared.serve(queue), true);
+    if (shared.makeWayFor(queue)) return true;
     if (set.idle.size === 0) return false;
     let last: Worker | undefined;
     const { latest } = this.#uses.batches;

@@ -6,6 +6,7 @@
 import { Cost, covers, grainsOf } from '../../resources/cost.js';
 import type { BatchAttempt, Calls } from '../attempts/attempt.js';
 import type { Deadlines } from '../attempts/deadlines.js';
+import type { Claims } from '../claims/claims.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
 import type { UsageMeter } from '../claims/usage-meter.js';
 import type { Commands } from '../commands/commands.js';
@@ -26,11 +27,13 @@ const MOST_CALLS = 32_768;
 /** By steps, so that the first durations are known before much is sent, and little is taken back when a run follows. */
 const GROWTH = 4;
 const GROWTH_MILLISECONDS = 50;
+const LARGE_VALUE = 64 * 1024;
 
 interface Dependencies extends NodeSource {
   readonly commands: Commands;
   readonly registry: WorkerRegistry;
   readonly waiters: ResourceQueue;
+  readonly claims: Claims;
   readonly meter: UsageMeter;
   readonly groups: Groups;
   readonly deadlines: Deadlines;
@@ -49,6 +52,8 @@ interface Line {
   calls: number;
   /** How many a run may have for each slot. Above one only while they are all of one run. */
   depth: number;
+  /** Those would pile up, if their users waited behind all that makes more of them. */
+  hasLargeValues: boolean;
   timer: Timer | undefined;
 }
 
@@ -57,8 +62,8 @@ export class SharedQueues {
   readonly #lines = new Map<string, Line>();
   /** Without those that are being taken back. */
   readonly #lineOf = new Map<BatchAttempt, Line>();
-  /** How many runs name a tenant or a priority. */
-  #rankedRuns = 0;
+  /** Runs that need the engine to decide every start, other runs' too. */
+  readonly #exclusive = new Set<Run>();
 
   constructor(uses: Dependencies) {
     this.#uses = uses;
@@ -67,10 +72,9 @@ export class SharedQueues {
   /** Whether the first node of a queue goes to the shared queue of its workers. */
   accepts(queue: Queue): boolean {
     const { workers, run, cost } = queue;
-    if (workers.sharedQueue === undefined || this.#rankedRuns > 0) return false;
-    if (run.assigns || run.isRanked || run.parent !== undefined) return false;
-    // What belongs to the engine is claimed when a call starts, and not while it waits.
-    if (queue.isLimited || queue.places !== undefined) return false;
+    if (workers.sharedQueue === undefined || this.#exclusive.size > 0) return false;
+    if (run.assigns || run.isRanked || run.mayPause || run.parent !== undefined) return false;
+    if (claimsOfEngine(queue)) return false;
     // It must have a worker to itself.
     if (workers.slots > workers.workers.size && run.isSuspect(queue.first)) return false;
     // A tracker is asked for a machine. Lending, and the search for deadlocks, must know what a call that asks holds.
@@ -83,17 +87,19 @@ export class SharedQueues {
     const { workers: set, run, cost } = queue;
     const line = this.#line(set, cost);
     waiters.remove(queue);
-    if (line.depth > 1 && !line.byRun.has(run)) this.#share(line);
+    line.hasLargeValues ||= usesLargeValues(run, queue.first);
+    if (line.hasLargeValues || !line.byRun.has(run)) this.#shorten(line);
     if (!hasRoom(line, queue)) return this.#holdBack(line, queue);
     line.heldBack.delete(queue);
     const worker = set.sharedQueue!;
-    const isUrgent = line.depth > 1 && usesOtherCalls(run, queue.first);
     if (queue.grouped) set.turns.moveToBack(queue.backlog);
-    const calls = queue.grouped ? takeGroup(this.#uses, queue, worker) : takeCalls(this.#uses, queue, worker);
+    const calls = queue.grouped
+      ? takeGroup(this.#uses, queue, worker)
+      : takeCalls(this.#uses, queue, worker, (other) => this.accepts(other));
     if (calls.cells.length > 0)
       this.#add(
         line,
-        batches.start(new Slot(worker, 0), { ...calls, cost: cost && largestCost(cost, calls), isUrgent }, undefined),
+        batches.start(new Slot(worker, 0), { ...calls, cost: cost && largestCost(cost, calls) }, undefined),
       );
     else this.#resume(line);
   }
@@ -103,16 +109,25 @@ export class SharedQueues {
     return [...this.#lineOf].some(([{ cost }, { set }]) => set.workers.has(worker) && !isFull(worker, cost));
   }
 
-  /** A run that names a tenant or a priority has come. */
-  admitRanked(): void {
-    if (this.#rankedRuns++ > 0) return;
-    for (const batch of this.#clear()) this.#uses.batches.takeBack(batch);
-    for (const worker of this.#uses.registry.workers.values())
-      for (const batch of this.#uses.batches.takenBy(worker)) this.#cutShort(batch);
+  /** For a queue that it does not accept, before that gets a worker. Says whether anything changed. */
+  makeWayFor(queue: Queue): boolean {
+    if (this.#uses.registry.sharedQueues.size === 0 || !claimsOfEngine(queue)) return false;
+    if (this.#exclusive.has(queue.run)) return false;
+    this.suspendFor(queue.run);
+    return true;
   }
 
-  dismissRanked(): void {
-    if (--this.#rankedRuns === 0) for (const set of this.#uses.registry.sharedSets) set.markDirty();
+  /** Until the run is dismissed, the engine chooses a worker for every batch, and counts what taken ones hold. */
+  suspendFor(run: Run): void {
+    const { batches, registry } = this.#uses;
+    if (this.#exclusive.add(run).size > 1 || registry.sharedQueues.size === 0) return;
+    for (const batch of this.#clear()) batches.takeBack(batch);
+    for (const worker of registry.workers.values()) for (const batch of batches.takenBy(worker)) this.#takeOver(batch);
+  }
+
+  dismiss(run: Run): void {
+    if (this.#exclusive.size === 0 || !this.#exclusive.delete(run) || this.#exclusive.size > 0) return;
+    if (this.#uses.registry.sharedQueues.size > 0) for (const set of this.#uses.registry.sharedSets) set.markDirty();
   }
 
   /** A slot of the worker has taken a batch. */
@@ -122,7 +137,7 @@ export class SharedQueues {
     if (firstLive === 0 && isFull(worker, cost, 2) && this.#hasSlotsFor(worker, 2))
       batch.run.usualQueueOf(cells[0]).noteWait('resources');
     this.#uses.batches.take(batch, worker, slot);
-    if (this.#rankedRuns > 0) this.#cutShort(batch);
+    if (this.#exclusive.size > 0) this.#takeOver(batch);
   }
 
   /** After the sets have been made anew. A batch that no worker can take any more waits in the engine again. */
@@ -135,8 +150,10 @@ export class SharedQueues {
       else this.#add(this.#line(set, batch.cost), batch);
     }
     // What was deep stays so, and gives way to the next run.
-    for (const line of this.#lines.values())
+    for (const line of this.#lines.values()) {
       if (line.byRun.size === 1) line.depth = Math.ceil(line.batches / line.set.slots);
+      this.#watch(line);
+    }
   }
 
   /** A worker has taken the batch, or it has ended. Twice is harmless. */
@@ -158,6 +175,7 @@ export class SharedQueues {
         batches: 0,
         calls: 0,
         depth: 1,
+        hasLargeValues: false,
         timer: undefined,
       });
     return this.#lines.get(key)!;
@@ -184,16 +202,17 @@ export class SharedQueues {
     this.#watch(line);
   }
 
-  /** While queues are held back: lets a run that is alone send more, and finds room that no event has told of. */
+  /** Lets a run that is alone send more, makes way for other engines, and finds room that no event has told of. */
   #watch(line: Line): void {
     const look = (): void => {
       line.timer = undefined;
       const [run] = line.byRun.keys();
       const isAlone =
         line.byRun.size === 1 && [...line.heldBack].every((queue) => queue.run === run || queue.size === 0);
-      if (isAlone && line.depth < MOST_BATCHES) line.depth *= GROWTH;
+      if (this.#uses.commands.isContested(line.set.sharedQueue!)) this.#shorten(line);
+      else if (isAlone && !line.hasLargeValues && line.depth < MOST_BATCHES) line.depth *= GROWTH;
       this.#resume(line);
-      if (line.heldBack.size > 0) this.#watch(line);
+      if (line.heldBack.size > 0 || (line.depth > 1 && line.batches > 0)) this.#watch(line);
     };
     line.timer ??= this.#uses.commands.startTimer(timerFor(GROWTH_MILLISECONDS, look));
   }
@@ -215,8 +234,9 @@ export class SharedQueues {
     this.#lines.delete(line.key);
   }
 
-  /** Another run has come, which must not wait behind all that one has sent. */
-  #share(line: Line): void {
+  /** Takes back all but one batch for each slot, so that what comes next does not wait behind them. */
+  #shorten(line: Line): void {
+    if (line.depth === 1) return;
     line.depth = 1;
     for (const batch of [...line.byRun.values()].flatMap((own) => [...own].slice(line.set.slots))) {
       this.#delete(line, batch);
@@ -236,14 +256,26 @@ export class SharedQueues {
     return batches;
   }
 
-  #cutShort(batch: BatchAttempt): void {
-    if (!batch.overdue && batch.cancelled === undefined) this.#uses.deadlines.recall(batch);
+  /** Has a taken batch end with its present call, and hold its slot and its cost meanwhile, as far as those are free. */
+  #takeOver(batch: BatchAttempt): void {
+    const { batches, claims, deadlines } = this.#uses;
+    const { worker, slot, cost } = batch;
+    if (!batch.overdue && batch.cancelled === undefined) deadlines.recall(batch);
+    if (worker.slots[slot.index].busy || batch.index < 0 || (cost !== undefined && !worker.machine.hasRoom(cost)))
+      return;
+    batch.held = cost && claims.takeUncontested(cost, worker.machine);
+    batches.occupySlot(batch);
   }
 
   #hasSlotsFor({ machine }: Worker, batches: number): boolean {
     const workers = [...this.#uses.registry.workersOn(machine)];
     return workers.reduce((free, { slots, taken }) => free + slots.length - taken.size, 0) >= batches;
   }
+}
+
+/** Such a claim is made when a call starts. It must not be held by one that waits, in a queue or behind a taken batch. */
+function claimsOfEngine({ isLimited, places }: Queue): boolean {
+  return isLimited || places !== undefined;
 }
 
 /** Quick calls of many runs are better kept in the engine, until they fill a batch. */
@@ -275,9 +307,9 @@ function largestCost(first: Cost, { run, runs, cells }: Calls): Cost {
   return covers(first, { names, grains }) ? first : Cost.ofAmounts({ names, grains })!;
 }
 
-function usesOtherCalls(run: Run, cell: number): boolean {
+function usesLargeValues(run: Run, cell: number): boolean {
   const { program, base } = run.frameOf(cell);
   const { view } = program;
   const args = view.edges.subarray(view.edgeStart[cell - base], view.argumentEnd(cell - base));
-  return args.some((argument) => view.task(argument) !== undefined);
+  return args.some((node) => view.task(node) !== undefined && run.recordOf(base + node).size >= LARGE_VALUE);
 }

@@ -19,7 +19,7 @@ interface Source extends NodeSource {
  * The calls of a batch, beginning with those of `first`. Small runs that wait for the same workers share a batch, and
  * with it a message and a wake-up. Each queue that it takes from has had its turn.
  */
-export function takeCalls(source: Source, first: Queue, worker: Worker): Calls {
+export function takeCalls(source: Source, first: Queue, worker: Worker, accepts?: (other: Queue) => boolean): Calls {
   const { workers, run } = first;
   const share = Math.ceil(workers.ready / workers.slots);
   let usages: Usage[] | undefined;
@@ -39,7 +39,12 @@ export function takeCalls(source: Source, first: Queue, worker: Worker): Calls {
   for (let count = 1; workers.ready > 0 && count < worker.runLimit && cells.length > 0 && isSmall(first); count++) {
     const queue = source.waiters.nextQueue(workers);
     if (queue === undefined || queue.run === run || runs?.includes(queue.run) === true) break;
-    if (cells.length + SMALL_RUN > LARGEST_BATCH || !mayJoin(queue, first, source.waiters)) break;
+    if (
+      cells.length + SMALL_RUN > LARGEST_BATCH ||
+      !mayJoin(queue, first, source.waiters) ||
+      accepts?.(queue) === false
+    )
+      break;
     const total = picker.expected + durationOf(queue.run, queue.first);
     if (!(total <= (cells.length < share ? batchBudget(worker) : leastWorthSharing(worker)))) break;
     picker = pick(queue, picker.expected, cells.length);

@@ -48,6 +48,7 @@ export class ValueResolver {
     const { reused, durable } = frame.policy!;
     run.needsRouting = true;
     run.savesValues ||= durable;
+    run.mayPause ||= frame.policy!.mayPause === true;
     if (reused.size === 0) return roots;
     const { base } = frame;
     const { states, pending, observer } = run;

@@ -76,6 +76,7 @@ export class Run extends NodeColumns {
   hasRemoteValues = false;
   /** Whether some frame has had a policy that saves values. */
   savesValues = false;
+  mayPause = false;
   /** Whether a ready node needs more than to join its kind's queue. */
   needsRouting = false;
   /** For nodes that no worker can run. */

@@ -59,6 +59,10 @@ export class JobJournal {
     return this.#journal.paused?.();
   }
 
+  get mayPause(): boolean {
+    return this.#journal.paused !== undefined;
+  }
+
   /** Comes before all else. */
   *readIndex(): Steps<void> {
     for (const key of this.#journal.keys) yield this.#earlier.add(key);
