@@ -53,7 +53,7 @@ export interface Journal extends JournalReader {
   set(key: string, entry: Uint8Array): Awaitable<void>;
   /**
    * Asked before each call of the job. If it gives a promise, the call waits for that and holds nothing. Calls that are
-   * under way end, and are recorded.
+   * under way end, and are recorded. No expansion times out meanwhile.
    */
   paused?(): PromiseLike<void> | undefined;
   /** Lets others open the job. Called once, when no `set` is under way. */

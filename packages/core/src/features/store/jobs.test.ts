@@ -242,6 +242,42 @@ test('no call starts while its journal is paused, pure or not, and the call unde
   expect([result.get('b'), result.get('c')]).toEqual([2, -1]);
 });
 
+test('an expansion does not time out while its journal is paused', async () => {
+  const store = memoryStore();
+  let resume: () => void;
+  let pause: Promise<void> | undefined;
+  const openJob = async (name: string) => {
+    const journal = (await store.openJob(name))!;
+    return { keys: [], get() {}, set: journal.set.bind(journal), close: () => journal.close(), paused: () => pause };
+  };
+  const timers = new Set<() => void>();
+  const clock = {
+    now: () => performance.now(),
+    setTimer(milliseconds: number, fire: () => void) {
+      if (milliseconds === 12_345) return (timers.add(fire), () => void timers.delete(fire));
+      const timer = setTimeout(fire, milliseconds);
+      return () => clearTimeout(timer);
+    },
+  };
+  await using engine = createEngine({
+    store: { ...store, get() {}, has: () => false, set() {}, openJob, readJob() {}, deleteJob: () => true },
+    clock,
+  });
+  const graph = new Graph();
+  const first = () => void (pause = new Promise((resolve) => (resume = resolve)));
+  const node = graph.expand([], (child) => child.add(() => 'real', [child.add(first, [])]), {
+    timeout: 12_345,
+    fallback: () => 'late',
+  });
+  const run = engine.start(graph, { resume: 'job' });
+  await vi.waitFor(() => expect([pause !== undefined, timers.size]).toEqual([true, 1]), 30_000);
+  const [timeOut] = timers;
+  timeOut();
+  pause = undefined;
+  resume!();
+  expect((await run.result).get(node)).toBe('real');
+});
+
 test('a store with only journals is asked nothing about pure nodes, which then run each time', async () => {
   const asked = vi.fn();
   const { engine, pure, ran } = setUp({ changes: { journalsOnly: true, get: asked, has: asked, set: asked } });

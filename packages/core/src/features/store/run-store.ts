@@ -33,7 +33,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
   readonly due: ReadonlySet<number>;
   /** Also for the cache: a user in the same batch could change a value before it is encoded. */
   readonly durable: boolean;
-  readonly mayPause: boolean;
+  readonly isPaused: (() => boolean) | undefined;
   readonly #context: RunStoreContext;
   readonly #inputs: InputValues;
   readonly #missing: ArrayLike<number>;
@@ -51,7 +51,7 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
     const { view, cache, job } = context;
     this.#context = context;
     this.durable = job !== undefined || context.cached.all.length > 0;
-    this.mayPause = job?.mayPause === true;
+    this.isPaused = job?.mayPause === true ? () => job.paused() !== undefined : undefined;
     this.#inputs = inputs;
     this.#missing = keys.missing;
     this.#terms = terms;

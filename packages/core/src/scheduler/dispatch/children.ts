@@ -167,6 +167,8 @@ export class Children {
   }
 
   #timeOut(run: Run, expansion: OpenExpansion): void {
+    // It is not to blame for calls that may not start.
+    if (run.isPaused?.() === true) return this.#watch(run, expansion);
     const node = run.idOf(expansion.cell);
     const [cause] = (expansion.failures ??= [{ node, error: timedOut(run, expansion.cell), attempts: 1 }]);
     const reason = new DagwrightError('ABORTED', `Expansion ${quote(node)} has timed out.`);

@@ -73,7 +73,7 @@ export class SharedQueues {
   accepts(queue: Queue): boolean {
     const { workers, run, cost } = queue;
     if (workers.sharedQueue === undefined || this.#exclusive.size > 0) return false;
-    if (run.assigns || run.isRanked || run.mayPause || run.parent !== undefined) return false;
+    if (run.assigns || run.isRanked || run.isPaused !== undefined || run.parent !== undefined) return false;
     if (claimsOfEngine(queue)) return false;
     // It must have a worker to itself.
     if (workers.slots > workers.workers.size && run.isSuspect(queue.first)) return false;

@@ -48,7 +48,7 @@ export class ValueResolver {
     const { reused, durable } = frame.policy!;
     run.needsRouting = true;
     run.savesValues ||= durable;
-    run.mayPause ||= frame.policy!.mayPause === true;
+    run.isPaused ??= frame.policy!.isPaused;
     if (reused.size === 0) return roots;
     const { base } = frame;
     const { states, pending, observer } = run;

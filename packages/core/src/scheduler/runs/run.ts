@@ -76,7 +76,8 @@ export class Run extends NodeColumns {
   hasRemoteValues = false;
   /** Whether some frame has had a policy that saves values. */
   savesValues = false;
-  mayPause = false;
+  /** Undefined unless its policies can keep all its calls from starting. */
+  isPaused: (() => boolean) | undefined = undefined;
   /** Whether a ready node needs more than to join its kind's queue. */
   needsRouting = false;
   /** For nodes that no worker can run. */

@@ -12,8 +12,8 @@ export interface ValuePolicy {
   readonly due: ReadonlySet<number>;
   /** Whether a node's users must not start until it is saved. Otherwise they may share its batch. */
   readonly durable: boolean;
-  /** Whether `begin` may refuse every call for a time, so that none must be sent long before it starts. */
-  readonly mayPause?: boolean;
+  /** For a policy that can pause: whether `begin` refuses every call now. */
+  readonly isPaused?: (() => boolean) | undefined;
   /** Whether the node's value is to be looked up once its arguments are done. */
   looksUp(node: number): boolean;
   /** Whether a node whose value was found could run after all, given what `kept` has of the nodes before it. */
