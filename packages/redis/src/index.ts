@@ -6,3 +6,4 @@ export { isFinal, isTemporary } from './errors.js';
 export { HISTORY } from './history.js';
 export { loadBullmq } from './peers.js';
 export { RedisServer, type ClientOptions } from './redis-server.js';
+export { journalKeysOf, storeRootOf, type JournalKeys } from './store-keys.js';

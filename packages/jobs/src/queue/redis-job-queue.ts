@@ -56,7 +56,7 @@ export class RedisJobQueue {
           const earlier = record.journal === id ? bytes : await readWork(link, key);
           // That job has just been removed.
           if (earlier === null) continue;
-          if (!earlier.equals(bytes) && !codec.areEqual(decodeWork(codec, earlier, name).question, work.question))
+          if (!earlier.equals(bytes) && !codec.areEqual(decodeWork(codec, earlier, name).definition, work.definition))
             throw nameTaken(name);
           if (record.queued === undefined) await queues.add(record);
           return record.journal === id;
@@ -104,8 +104,8 @@ export class RedisJobQueue {
       }
       const bytes = await readWork(link, keyOf(name));
       if (bytes === null) throw unknownJob(name);
-      const { question, settings } = decodeWork(await loadStoreCodec(), bytes, name);
-      const needs = needsOf(unpackGraph(question.graph, settings, Code.of(tasks)).view());
+      const { definition, settings } = decodeWork(await loadStoreCodec(), bytes, name);
+      const needs = needsOf(unpackGraph(definition.graph, settings, Code.of(tasks)).view());
       return this.#requeue(name, options.onChange ?? 'keep', ({ state }) => state !== 'completed', needs);
     });
   }

@@ -3,7 +3,7 @@ import { DagwrightError } from 'dagwright/core';
 import type { Redis } from 'ioredis';
 import { commandOf, rootOf, SCRIPTS, type Script } from './scripts.js';
 
-export type Argument = string | number | Buffer;
+type Argument = string | number | Buffer;
 
 /** A connection that runs the scripts of jobs. */
 export class Link extends Connection {

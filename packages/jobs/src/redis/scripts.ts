@@ -1,3 +1,5 @@
+import { journalKeysOf, storeRootOf } from '#redis';
+
 /*
  * What jobs keep in Redis, under `PREFIX:jobs:1:`, where 1 is the version of this layout. KEY is a hash of a job's name.
  *
@@ -18,12 +20,16 @@ export const rootOf = (prefix: string): string => `${prefix}:jobs:`;
 export const bullmqPrefixOf = (root: string): string => `${root}1:queue`;
 export const keyIn = (root: string, name: string): string => `${root}1:${name}`;
 
+/** Formats for Lua, which take the store's prefix and the journal's name. */
+const [HOLDER, JOURNAL] = journalKeysOf(storeRootOf('%s'), '%s');
+
 const KEYS = `
 local call = redis.call
 local function key(name) return ARGV[1] .. '1:' .. name end
 local function bull(queue, name) return key('queue:' .. queue .. ':' .. name) end
 local function lockOf(job) return bull(job.queue, job.id .. ':lock') end
-local function inStore(kind, job) return ARGV[1] .. 'store:1:' .. kind .. ':"' .. job.journal .. '"' end
+local function holderOf(job) return string.format('${HOLDER}', ARGV[1]:sub(1, -2), job.journal) end
+local function journalOf(job) return string.format('${JOURNAL}', ARGV[1]:sub(1, -2), job.journal) end
 local function preciseNow()
   local time = call('TIME')
   return time[1] * 1000 + time[2] / 1000
@@ -92,7 +98,7 @@ end
 
 local function forget(job)
   leaveQueue(job)
-  call('UNLINK', key('job:' .. job.key), key('work:' .. job.key), inStore('journal', job), inStore('holder', job))
+  call('UNLINK', key('job:' .. job.key), key('work:' .. job.key), journalOf(job), holderOf(job))
   call('ZREM', key('unqueued'), job.key)
   dropIfEmpty(job.queue)
   hint('ended', job.key)
@@ -247,7 +253,7 @@ const SOURCES = {
     end
     if call('GET', lockOf(job)) ~= token then return {} end
     markQueued(job)
-    local tries, recorded = key('tries:' .. job.key), call('HLEN', inStore('journal', job))
+    local tries, recorded = key('tries:' .. job.key), call('HLEN', journalOf(job))
     call('SREM', tries, token)
     if recorded > tonumber(job.recorded or 0) then
       local hasDied = call('SISMEMBER', tries, job.token or '') == 1
@@ -260,7 +266,7 @@ const SOURCES = {
     if job.cancelled or deaths >= tonumber(allowed) then return { cjson.encode(job), deaths } end
     call('SADD', tries, token)
     -- BullMQ's lock decides. An earlier holder of the journal may be frozen, and now fails at its next record.
-    call('UNLINK', inStore('holder', job), key('outcome:' .. job.key))
+    call('UNLINK', holderOf(job), key('outcome:' .. job.key))
     return { cjson.encode(job), deaths, call('GET', key('work:' .. job.key)) }`,
 
   /**
@@ -299,7 +305,7 @@ const SOURCES = {
   leave: `${KEYS}${ALIVE} forgetDead() forgetServer(ARGV[2])`,
 
   /** The try will not count as a death. Also takes the progress, and why the job has to wait. */
-  excuse: `${KEYS}
+  forgetTry: `${KEYS}
     local job, token = load(ARGV[2]), ARGV[3]
     call('SREM', key('tries:' .. ARGV[2]), token)
     if not job or call('GET', lockOf(job)) ~= token then return end
@@ -327,14 +333,14 @@ const SOURCES = {
   settle: `${RECORDS}
     local job = find(ARGV[2])
     hint('ended', ARGV[2])
-    if job and job.state == 'completed' then call('UNLINK', inStore('journal', job), inStore('holder', job)) end
+    if job and job.state == 'completed' then call('UNLINK', journalOf(job), holderOf(job)) end
     for at = 3, #ARGV do find(ARGV[at]) end`,
 
   /** For a server that has lost a job, and may have opened its journal after the job's end. */
   dropJournal: `${RECORDS}
     local job, stale = find(ARGV[2]), { journal = ARGV[3] }
     if job and job.journal == stale.journal and job.state ~= 'completed' then return end
-    call('UNLINK', inStore('journal', stale), inStore('holder', stale))`,
+    call('UNLINK', journalOf(stale), holderOf(stale))`,
 
   /** Takes an age. Gives the records that a submitter has left half done for so long. */
   unqueued: `${RECORDS}

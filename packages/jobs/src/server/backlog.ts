@@ -4,7 +4,7 @@ import { lackOf, type ServerDescription } from '../stored/needs.js';
 import type { QueueDescription } from '../stored/queue-description.js';
 
 /** A queue with unfinished jobs. */
-export interface BusyQueue {
+interface BusyQueue {
   readonly queue: string;
   readonly waiting: number;
   readonly hasActive: boolean;

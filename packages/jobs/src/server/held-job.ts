@@ -5,7 +5,7 @@ import type { QueueDescription } from '../stored/queue-description.js';
 import type { LockState } from './heartbeat.js';
 
 /** Why a server ends a job's run before its time. */
-export type Interruption = 'cancelled' | 'lost' | 'closing';
+type Interruption = 'cancelled' | 'lost' | 'closing';
 
 /** A job, from when a server has its lock until it lets go. */
 export class HeldJob implements TakenJob {

@@ -11,13 +11,13 @@ import { Housekeeping } from './housekeeping.js';
 import { LockKeeper } from './lock-keeper.js';
 import { tryJob, type TryContext } from './try-job.js';
 
-export interface LoopSettings extends HeartbeatSettings {
+interface LoopSettings extends HeartbeatSettings {
   readonly description: ServerDescription;
   readonly warn: (error: DagwrightError) => void;
 }
 
 /** While few jobs wait, a server leaves the next to one with less to do: so many milliseconds for each that it runs. */
-const [DEFERENCE, LONGEST_DEFERENCE] = [5, 20];
+const [PAUSE_PER_JOB, LONGEST_PAUSE] = [5, 20];
 /** The milliseconds between looks at whether calls, or other jobs, have ended. */
 const WHILE_DRAINING = 20;
 
@@ -69,7 +69,7 @@ export class JobLoop {
     this.#updatePresence(true);
     for (const alarm of Object.values(this.#alarms)) alarm.ring();
     // If the process is killed before they end, that is the deploy's doing and not theirs.
-    for (const job of this.#held.keys()) void this.#excuse(job);
+    for (const job of this.#held.keys()) void this.#forgetTry(job);
     const drainAll = (): void => this.#held.forEach((_, job) => job.drain());
     const timer = setInterval(drainAll, WHILE_DRAINING);
     drainAll();
@@ -105,7 +105,7 @@ export class JobLoop {
     const { ready, waiting, due } = await this.#backlog.look();
     if (ready.length > 0 && waiting <= server.concurrency && this.#held.size > 0) {
       this.#alarms.room.reset();
-      await this.#alarms.room.wait(Math.min(this.#held.size * DEFERENCE, LONGEST_DEFERENCE));
+      await this.#alarms.room.wait(Math.min(this.#held.size * PAUSE_PER_JOB, LONGEST_PAUSE));
     }
     for (const [queue, description] of ready) {
       if (this.#isClosing || this.#alone.size > 0) break;
@@ -128,7 +128,7 @@ export class JobLoop {
       .then(() => tryJob(this.#context, job, () => this.#beAlone(job)))
       .catch((error: unknown) => {
         this.#warn(error);
-        void this.#excuse(job);
+        void this.#forgetTry(job);
       })
       .then(() => {
         this.#held.delete(job);
@@ -147,10 +147,10 @@ export class JobLoop {
   }
 
   /** Says that the try is not to count as a death, as soon as Redis can be told. */
-  async #excuse({ key, token }: HeldJob): Promise<void> {
+  async #forgetTry({ key, token }: HeldJob): Promise<void> {
     do {
       try {
-        return await this.#context.link.script('excuse', key, token, '', '');
+        return await this.#context.link.script('forgetTry', key, token, '', '');
       } catch {
         await sleep(tickOf(this.#settings.lease), undefined, { ref: false });
       }

@@ -38,15 +38,15 @@ export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, wo
   const name = nameOf(record);
   let encode: ((result: RunResult) => Uint8Array) | undefined;
   try {
-    const { question, settings, run } = decodeWork(codec, work, name);
-    const graph = unpackGraph(question.graph, settings, code);
+    const { definition, settings, run } = decodeWork(codec, work, name);
+    const graph = unpackGraph(definition.graph, settings, code);
     const view = graph.view();
     const { priority } = JSON.parse(record.options) as { priority?: number };
-    encode = (result) => encodeValues(codec, valuesOf(result, view, question.outputs), name);
+    encode = (result) => encodeValues(codec, valuesOf(result, view, definition.outputs), name);
     job.run = engine.start(graph, {
       ...run,
-      inputs: Object.fromEntries(question.inputs),
-      outputs: Array.from(new Set(question.outputs.values()), (node) => view.handle(node)),
+      inputs: Object.fromEntries(definition.inputs),
+      outputs: Array.from(new Set(definition.outputs.values()), (node) => view.handle(node)),
       // BullMQ counts the other way.
       priority: priority ? -priority : undefined,
       resume: resumeNameOf(record),

@@ -61,7 +61,7 @@ async function end(context: TryContext, job: HeldJob, ending: Ending): Promise<v
   if (job.interruption === 'cancelled') return conclude(context, job, undefined, 'It was cancelled.');
   if (ending.kind === 'ended') return conclude(context, job, ending.outcome, ending.error);
   const { link, queues } = context;
-  await link.script('excuse', job.key, job.token, job.progress, ending.reason ?? '');
+  await link.script('forgetTry', job.key, job.token, job.progress, ending.reason ?? '');
   await queues.handBack(job, ending.reason === undefined ? 0 : PAUSE);
   await link.script('announce', job.key, job.queue, job.id);
 }

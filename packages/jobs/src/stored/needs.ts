@@ -1,16 +1,18 @@
-import { isExpansion, isTask, quote, type GraphView, type Resources, type Task } from 'dagwright/core';
+import {
+  isExpansion,
+  isTask,
+  quote,
+  type GraphView,
+  type Resources,
+  type Task,
+  type TaskVersion,
+} from 'dagwright/core';
 import { Code } from './code.js';
-
-/** A task or a named expansion. */
-export interface CodeVersion {
-  readonly name: string;
-  readonly version?: string | undefined;
-}
 
 /** What a job asks of the process that serves it. What its expansions will build is not known. */
 export interface JobNeeds {
-  readonly tasks: readonly CodeVersion[];
-  readonly expansions: readonly CodeVersion[];
+  readonly tasks: readonly TaskVersion[];
+  readonly expansions: readonly TaskVersion[];
   /** Of each resource, the most that one node costs. */
   readonly resources: Resources;
   /** The workers and machines that its nodes are pinned to. */
@@ -25,8 +27,8 @@ export interface ServerDescription {
   readonly threads: number;
   /** It takes no more jobs, and hands back those that it has. */
   readonly isClosing: boolean;
-  readonly tasks: readonly CodeVersion[];
-  readonly expansions: readonly CodeVersion[];
+  readonly tasks: readonly TaskVersion[];
+  readonly expansions: readonly TaskVersion[];
   /** Those of its machine, and its limits. */
   readonly resources: Resources;
   /** The ids of its own workers and of its machine. */
@@ -61,7 +63,7 @@ export function needsOf(view: GraphView): JobNeeds {
 }
 
 export function versionsOf({ tasks, expansions }: Code): Pick<JobNeeds, 'tasks' | 'expansions'> {
-  const list = (known: ReadonlyMap<string, CodeVersion>): CodeVersion[] =>
+  const list = (known: ReadonlyMap<string, TaskVersion>): TaskVersion[] =>
     byName(known).map(([name, { version }]) => ({ name, version }));
   return { tasks: list(tasks), expansions: list(expansions) };
 }

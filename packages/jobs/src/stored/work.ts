@@ -3,12 +3,12 @@ import type { Graph, GraphView, RunOptions, StoreCodec } from 'dagwright/core';
 import { needsOf, type JobNeeds } from './needs.js';
 import { packGraph, type PackedGraph, type PackedSettings } from './packed-graph.js';
 
-export type RunSettings = Pick<RunOptions, 'onError' | 'concurrency' | 'tenant'>;
+type RunSettings = Pick<RunOptions, 'onError' | 'concurrency' | 'tenant'>;
 
 /** All that a serving process is given of a job. */
 export interface Work {
   /** Two submissions that agree in this are one job. It names no versions. */
-  readonly question: {
+  readonly definition: {
     readonly graph: PackedGraph;
     readonly inputs: ReadonlyMap<string, unknown>;
     /** The nodes, by the ids under which they were asked for. */
@@ -28,12 +28,12 @@ export function workOf(graph: Graph, options: RunOptions): { work: Work; needs: 
   const nodes = asked ? locate() : wanted === 'all' ? [...view.order] : view.defaultOutputs();
   const outputs = nodes.map((node, place) => [String(asked?.[place] ?? view.id(node)), node] as const);
   const packed = packGraph(view);
-  const question = {
+  const definition = {
     graph: packed.graph,
     inputs: readInputs(view, packed.graph, options.inputs ?? {}),
     outputs: new Map(outputs.sort(([, one], [, other]) => one - other)),
   };
-  const work = { question, settings: packed.settings, run: { onError, concurrency, tenant } };
+  const work = { definition, settings: packed.settings, run: { onError, concurrency, tenant } };
   return { work, needs: needsOf(view), view };
 }
 
@@ -42,7 +42,7 @@ export function encodeWork(codec: StoreCodec, work: Work, view: GraphView): Uint
   try {
     return codec.encode(work, 'The job');
   } catch (error) {
-    const { graph, inputs } = work.question;
+    const { graph, inputs } = work.definition;
     for (const [name, value] of inputs) codec.encode(value, `The input ${quote(name)}`);
     for (let node = 0; node < view.size; node++) {
       const layout = graph.layout.slice(graph.layoutStart[node], graph.layoutStart[node + 1]);

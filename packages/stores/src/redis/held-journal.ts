@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import type { Connection } from '#redis';
+import type { Connection, JournalKeys } from '#redis';
 import { DagwrightError, quote, type Journal } from 'dagwright/core';
 import { Batches } from './batches.js';
 import { journalReader } from './journal-reader.js';
-import { asBuffer, LARGEST_ENTRY, type Client, type JobKeys } from './scripts.js';
+import { asBuffer, LARGEST_ENTRY, type Client } from './scripts.js';
 import { unlessHeld } from './unless-held.js';
 import { WrittenEntries, type Entry } from './written-entries.js';
 
@@ -17,7 +17,7 @@ export class HeldJournal {
   /** A connection of its own, because the server hangs up on a subscriber to which it owes a large reply. */
   readonly #presence: Connection<Client>;
   /** What the scripts take first. */
-  readonly #job: readonly [...JobKeys, holder: string];
+  readonly #job: readonly [...JournalKeys, holder: string];
   readonly #writes = new Batches((batch: readonly Entry[]) => this.#write(batch));
   #written = new WrittenEntries([]);
   /** The last connection, and history of the server, on which the journal was known to be whole. */
@@ -26,7 +26,7 @@ export class HeldJournal {
   #timer: NodeJS.Timeout | undefined;
   #isClosed = false;
 
-  constructor(name: string, root: string, keys: JobKeys, connection: Connection<Client>) {
+  constructor(name: string, root: string, keys: JournalKeys, connection: Connection<Client>) {
     const holder = `${root}alive:${randomUUID()}@`;
     this.#name = name;
     this.#job = [...keys, holder];

@@ -1,10 +1,10 @@
-import { Connection, RedisServer } from '#redis';
+import { Connection, journalKeysOf, RedisServer, storeRootOf } from '#redis';
 import { checkOptions, rules } from 'dagwright/core';
 import type { CacheSize, Journal, JournalReader, RedisServerOptions, Store } from 'dagwright/core';
 import { BYTES_IN_MEMORY, LIMIT_RULES, type Limits } from '../limits.js';
 import { HeldJournal } from './held-journal.js';
 import { journalReader } from './journal-reader.js';
-import { asBuffer, LARGEST_ENTRY, rootOf, type JobKeys, SCRIPTS, type Client } from './scripts.js';
+import { asBuffer, LARGEST_ENTRY, SCRIPTS, type Client } from './scripts.js';
 import { unlessHeld } from './unless-held.js';
 
 export interface RedisStoreOptions extends RedisServerOptions, Limits {
@@ -36,7 +36,7 @@ class RedisStore implements Store {
     const { timeout = 4000, maxBytes = BYTES_IN_MEMORY, maxAge = Infinity } = options;
     this.bestEffort = options.bestEffort ?? false;
     this.#connection = new Connection(server, { timeout, scripts: SCRIPTS });
-    this.#root = rootOf(server.root);
+    this.#root = storeRootOf(server.root);
     this.#maxBytes = toWhole(maxBytes);
     this.#maxAge = maxAge === Infinity ? 0 : toWhole(maxAge);
   }
@@ -57,17 +57,17 @@ class RedisStore implements Store {
   }
 
   openJob(name: string): Promise<Journal | undefined> {
-    return new HeldJournal(name, this.#root, this.#keysOf(name), this.#connection).open();
+    return new HeldJournal(name, this.#root, journalKeysOf(this.#root, name), this.#connection).open();
   }
 
   async readJob(name: string): Promise<JournalReader | undefined> {
-    const [, journal] = this.#keysOf(name);
+    const [, journal] = journalKeysOf(this.#root, name);
     const keys = await this.#call((client) => client.hkeys(journal));
     return keys.length === 0 ? undefined : journalReader(this.#connection, journal, keys);
   }
 
   async deleteJob(name: string): Promise<boolean> {
-    const job = [...this.#keysOf(name), ''];
+    const job = [...journalKeysOf(this.#root, name), ''];
     return (
       (await unlessHeld((hasWaited) => this.#call((client) => client.deleteJournal(...job, hasWaited)))) !== undefined
     );
@@ -104,11 +104,6 @@ class RedisStore implements Store {
 
   close(): void {
     this.#connection.close();
-  }
-
-  #keysOf(name: string): JobKeys {
-    const text = JSON.stringify(name);
-    return [`${this.#root}holder:${text}`, `${this.#root}journal:${text}`];
   }
 
   #call<Reply>(command: (client: Client) => Promise<Reply>): Promise<Reply> {

@@ -12,9 +12,6 @@ import { HISTORY } from '#redis';
  *
  * Each script may be run twice with no harm, so one whose reply was lost is sent again.
  */
-export const rootOf = (prefix: string): string => `${prefix}:store:1:`;
-
-export type JobKeys = readonly [holder: string, journal: string];
 
 /** The server's default `proto-max-bulk-len`. It answers anything longer by hanging up. */
 export const LARGEST_ENTRY = 512 * 2 ** 20;
