@@ -8,7 +8,7 @@ describe.runIf(hasRedis('the tests of dagwright serve'))('dagwright serve', () =
     const { queue, spawn, chain, called, calls, mark, end, job } = await setUp();
     const server = await spawn({ name: 'a\u001b[31m', threads: 2, lease: undefined });
     expect(server.line).toMatch(
-      /^ready on Redis at 127\.0\.0\.1:\d+ as a\\\w+\[31m \(5 tasks, 2 threads, 8 jobs at once\)\n$/,
+      /^ready on Redis at 127\.0\.0\.1:\d+ as a\\\w+\[31m \(7 tasks, 2 threads, 8 jobs at once\)\n$/,
     );
     const release = mark('hold b');
     await queue.submit('job', chain('abc'));

@@ -1,10 +1,10 @@
 import { Graph } from 'dagwright';
-import { bullmq, startWorker, tcp } from 'dagwright/transports';
+import { bullmq, registerClass, startWorker, tcp } from 'dagwright/transports';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { hasRedis } from '../../../tests/redis-server.js';
 import * as newer from './fixtures/newer-tasks.js';
 import { NEWER_TASKS, setUp, TASKS, until } from './fixtures/rig.js';
-import { step, sum } from './fixtures/tasks.js';
+import { Rare, rare, step, sum } from './fixtures/tasks.js';
 
 const saying = (text: string) => ({ state: 'waiting', reason: expect.stringContaining(text) });
 
@@ -95,6 +95,42 @@ describe.runIf(hasRedis('the tests of serve()'))('serving processes', () => {
     },
   );
 
+  test('let a plain retry go on with a job that has failed after its upgrade', async () => {
+    const { queue, serve, chain, mark, end } = await setUp();
+    await Promise.all([serve(), serve({ tasks: NEWER_TASKS })]);
+    const mend = mark('fail b');
+    await queue.submit('job', chain('ab'));
+    await expect(end('job')).rejects.toThrow(/b is broken/);
+    await queue.upgrade('job', newer);
+    await expect(end('job')).rejects.toThrow(/b is broken/);
+    mend();
+    await queue.retry('job');
+    expect(await end('job')).toBe('a1b2');
+  });
+
+  test('hand back a job with a class that they lack, in its graph or in its journal', async () => {
+    const { queue, spawn, folder, called, mark, end, reached } = await setUp();
+    const [withClass, release] = [{ env: { RARE_CLASS: '1' }, lease: 10_000 }, mark('hold a')];
+    const [recorded, given] = [new Graph(), new Graph()];
+    const value = recorded.add(rare);
+    const held = recorded.add(step, [folder, 'a'], { after: [value] });
+    recorded.add(step, [folder, 'b', value], { id: 'end', after: [held] });
+    await queue.submit('recorded', recorded);
+    const first = await spawn(withClass);
+    await called('a');
+    const drained = first.drain();
+    await until(async () => expect((await queue.status()).servers).toMatchObject([{ isClosing: true }]));
+    release();
+    await drained;
+    registerClass(Rare);
+    given.add(step, [folder, 'c', new Rare()], { id: 'end' });
+    await queue.submit('given', given);
+    await spawn();
+    for (const name of ['recorded', 'given']) await reached(name, saying('Rare'));
+    await spawn(withClass);
+    expect([await end('recorded'), await end('given')]).toEqual(['[object Object]b1', '[object Object]c1']);
+  });
+
   test('cancel a call that outlasts their close, and hand its job back', async () => {
     const { queue, serve, chain, calls, called, mark, end } = await setUp();
     const first = await serve();
@@ -120,6 +156,25 @@ describe.runIf(hasRedis('the tests of serve()'))('serving processes', () => {
     release();
     await closed;
     expect([calls(), (await job('job')).progress.done]).toEqual([['a'], 1]);
+  });
+
+  test('start no more calls on a fleet while they close', async () => {
+    const { queue, serve, folder, calls, mark, job, target } = await setUp();
+    const worker = await startWorker({ tasks: TASKS, redis: target.url, threads: 1 });
+    onTestFinished(() => worker.close({ timeout: 0 }));
+    const server = await serve({ transports: [bullmq(target)] });
+    const graph = new Graph();
+    for (let node = 0; node < 200; node++) graph.add(step, [folder, 'a']);
+    const release = mark('hold a');
+    await queue.submit('job', graph);
+    await until(() => expect(calls()).not.toEqual([]));
+    const closed = server.close();
+    await until(async () => expect((await queue.status()).servers).toMatchObject([{ isClosing: true }]));
+    release();
+    await closed;
+    // Those that had been sent may still run.
+    expect(calls().length).toBeLessThan(100);
+    expect(await job('job')).toMatchObject({ state: 'waiting', progress: { done: calls().length } });
   });
 
   test.each(['tcp', 'bullmq'])(

@@ -98,23 +98,6 @@ describe.runIf(hasRedis('the tests of failing over jobs'))('a job', () => {
     expect(calls().filter((call) => call !== 'b')).toEqual(['a', 'c']);
   });
 
-  test('outlasts a Redis that is full, where its server stays alive and no other job is let in', async () => {
-    const { queue, serve, chain, called, mark, end, withClient } = await setUp();
-    const warnings: string[] = [];
-    await serve({ lease: 1000, onWarning: ({ code }) => warnings.push(code) });
-    const release = mark('hold b');
-    await queue.submit('job', chain('abc'));
-    await called('b');
-    await withClient((client) => client.config('SET', 'maxmemory', 1));
-    await expect(queue.submit('more', chain('d'))).rejects.toMatchObject({ code: 'LIMIT_EXCEEDED' });
-    release();
-    await until(() => expect(warnings).toContain('LIMIT_EXCEEDED'));
-    await sleep(1200);
-    await until(async () => expect((await queue.status()).servers).toHaveLength(1));
-    await withClient((client) => client.config('SET', 'maxmemory', 0));
-    expect([await end('job'), (await queue.list()).length]).toEqual(['a1b1c1', 1]);
-  });
-
   test('is not waited for once Redis has stayed away, or has lost it', async () => {
     const { redis, queue, chain, target } = await setUp();
     await using impatient = jobQueue({ ...target, timeout: 1000 });

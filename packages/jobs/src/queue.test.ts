@@ -11,7 +11,7 @@ import { hasRedis } from '../../../tests/redis-server.js';
 import { Money, Refusal } from './fixtures/classes.js';
 import * as newer from './fixtures/newer-tasks.js';
 import { failureOf, NEWER_TASKS, setUp, TASKS, until } from './fixtures/rig.js';
-import { add, echo, fail, step, sum, unstorable } from './fixtures/tasks.js';
+import { add, echo, fail, parts, step, sum, unstorable } from './fixtures/tasks.js';
 
 function graphOf(build: (graph: Graph) => unknown): Graph {
   const graph = new Graph();
@@ -243,6 +243,65 @@ describe.runIf(hasRedis('the tests of jobQueue()'))('a job queue', () => {
     release();
     await queue.retry('job');
     expect([await end('job'), calls().join('')]).toEqual(['a1b1c1', 'abbc']);
+  });
+
+  test.each(['waited', 'ran'])("lets BullMQ's retry go on with a job that was cancelled while it %s", async (when) => {
+    const { queue, serve, chain, called, mark, end, reached, withBullmq } = await setUp();
+    const release = mark('hold b');
+    await queue.submit('job', chain('abc'));
+    if (when === 'ran') await Promise.all([serve(), called('b')]);
+    await queue.cancel('job');
+    await reached('job', { state: 'cancelled', endedAt: expect.any(Number) });
+    release();
+    await withBullmq((bullmq) => bullmq.retryJobs());
+    await serve();
+    expect(await end('job')).toBe('a1b1c1');
+  });
+
+  test('applies an onChange to one run, and not to a later retry', async () => {
+    const { queue, serve, folder, mark, end } = await setUp();
+    await serve();
+    const [drop] = [mark('part a'), mark('part z'), mark('fail z')];
+    await queue.submit(
+      'job',
+      graphOf((graph) => graph.add(parts, [folder], { id: 'end' })),
+    );
+    await expect(end('job')).rejects.toThrow(/z is broken/);
+    await queue.upgrade('job', [parts], { onChange: 'rerun' });
+    await expect(end('job')).rejects.toThrow(/z is broken/);
+    drop();
+    mark('part b');
+    await queue.retry('job');
+    await expect(end('job')).rejects.toThrow(/onChange/);
+  });
+
+  test('counts jobs that were cancelled while they waited towards retention', async () => {
+    const { queue } = await setUp();
+    for (const name of 'abcd') {
+      await queue.submit(name, one(), { retention: { count: 2 } });
+      expect(await queue.cancel(name)).toBe(true);
+    }
+    expect(await queue.list()).toHaveLength(2);
+  });
+
+  test('clears up a journal that a dying server has left, and adds no event while nothing expires', async () => {
+    const { queue, serve, chain, called, mark, end, keys, withClient } = await setUp();
+    await serve({ lease: 2000 });
+    const release = mark('hold b');
+    await queue.submit('job', chain('ab'), { retention: { age: 3_600_000 } });
+    await called('b');
+    const [journal, events] = await Promise.all(
+      [/journal/, /events/].map(async (name) => (await keys()).find((key) => name.test(key))),
+    );
+    const dump = await withClient((client) => client.dumpBuffer(journal));
+    release();
+    await end('job');
+    const before = await withClient((client) => client.xlen(events));
+    for (let rounds = 0; rounds < 2; rounds++) {
+      await withClient((client) => client.restore(journal, 0, dump));
+      await until(async () => expect(await keys()).not.toContain(journal));
+    }
+    expect(await withClient((client) => client.xlen(events))).toBe(before);
   });
 
   test('ends a wait for an unknown job, a signal or a close, each with its code', async () => {

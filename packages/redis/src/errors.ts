@@ -8,6 +8,8 @@ const ELSEWHERE = /^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN) |^ERR .*(a non local key|wh
 const NOT_YET = replyWith('LOADING|BUSY|NOREPLICAS');
 const DENIED = /^(NOAUTH|WRONGPASS|NOPERM)\b|^ERR .*(user executing the script|ACL failure in script)/;
 
+const MAKE_ROOM = 'It is full: remove what is no longer needed, or raise its "maxmemory".';
+
 /** Codes of Node's errors, and what to do about each. */
 const TLS_REMEDIES: readonly (readonly [RegExp, string])[] = [
   [/^ERR_SSL_.*ALERT_(.*CERTIFICATE|UNKNOWN_CA)/, 'Give a client certificate that it trusts as "cert" and "key"'],
@@ -38,6 +40,11 @@ export function isTemporary(error: unknown): boolean {
 export function isFinal(error: unknown): boolean {
   if (isReply(error)) return !isTemporary(error);
   return error instanceof DagwrightError || remedyForTls(error) !== undefined;
+}
+
+/** For what `explain` gave: whether the server is out of memory. Unlike a value that is too large, that may pass. */
+export function isFull(error: unknown): error is DagwrightError {
+  return error instanceof DagwrightError && error.code === 'LIMIT_EXCEEDED' && error.message.endsWith(MAKE_ROOM);
 }
 
 export interface Circumstances {
@@ -86,8 +93,9 @@ export function explain(error: unknown, { owner, host, option, isCluster }: Circ
       'PROTOCOL_ERROR',
       `${refusal} Name it by "host" and "port", not in "connection.cluster".`,
     );
+  if (error.message.includes('OOM command')) return new DagwrightError('LIMIT_EXCEEDED', `${refusal} ${MAKE_ROOM}`);
   return new DagwrightError(
-    error.message.includes('OOM command') ? 'LIMIT_EXCEEDED' : 'PROTOCOL_ERROR',
-    `${refusal} It needs Redis 6.2 or later, or Valkey, with free memory, and with no other keys under its "prefix".`,
+    'PROTOCOL_ERROR',
+    `${refusal} It needs Redis 6.2 or later, or Valkey, with no other keys under its "prefix".`,
   );
 }

@@ -2,7 +2,7 @@
 export { connect, disconnect } from './client.js';
 export { Connection } from './connection.js';
 export { Deadline, inTime } from './deadline.js';
-export { isFinal, isTemporary } from './errors.js';
+export { isFinal, isFull, isTemporary } from './errors.js';
 export { HISTORY } from './history.js';
 export { loadBullmq } from './peers.js';
 export { RedisServer, type ClientOptions } from './redis-server.js';

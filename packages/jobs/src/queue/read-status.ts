@@ -50,6 +50,7 @@ async function readServers(link: Link): Promise<Map<string, ServerDescription>> 
 
 function statusOf(record: JobRecord, needs: JobNeeds, lack?: string, server?: ServerDescription): JobStatus {
   const { state, queue, progress, ended } = record;
+  const waitsFor = state === 'running' ? record.waitsFor : undefined;
   const isQueued = state === 'waiting' || state === 'delayed';
   return {
     name: nameOf(record),
@@ -57,7 +58,7 @@ function statusOf(record: JobRecord, needs: JobNeeds, lack?: string, server?: Se
     progress: progress === undefined ? undefined : progressOf(progress, state),
     server: state === 'running' ? server?.name : undefined,
     needs,
-    reason: isQueued ? (lack ?? record.reason) : state === 'failed' ? record.error : undefined,
+    reason: isQueued ? (lack ?? record.reason) : state === 'failed' ? record.error : waitsFor,
     queue,
     priority: (JSON.parse(record.options) as { priority?: number }).priority ?? 0,
     submittedAt: Math.floor(Number(record.submitted)),

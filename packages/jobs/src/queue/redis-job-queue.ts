@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RedisServer } from '#redis';
 import { checkOptions, DagwrightError, describe, loadStoreCodec, quote, rules, type Graph } from 'dagwright/core';
 import { BullmqQueues, optionsOf } from '../redis/bullmq-queues.js';
-import { durably } from '../redis/durably.js';
 import { closed, Link } from '../redis/link.js';
-import { asValue, keyOf, newId, parseRecord, readQueues, readRecord, readWork } from '../redis/records.js';
+import { asValue, keyOf, nameOf, newId, parseRecord, readQueues, readRecord, readWork } from '../redis/records.js';
 import { unknownJob, type JobRecord } from '../redis/records.js';
+import { Replication } from '../redis/replication.js';
 import { Code } from '../stored/code.js';
 import { needsOf, type JobNeeds } from '../stored/needs.js';
 import type { JobResult } from '../stored/outcome.js';
@@ -25,6 +25,7 @@ const UNTIL_STOPPED = 50;
 /** See JobQueue. */
 export class RedisJobQueue {
   readonly #link: Link;
+  readonly #replication: Replication;
   readonly #results: Results;
   readonly #pending = new Set<Promise<unknown>>();
   #queues: Promise<BullmqQueues> | undefined;
@@ -35,6 +36,7 @@ export class RedisJobQueue {
     checkOptions(OWNER, options, QUEUE_RULES);
     const { timeout = 30_000 } = options;
     this.#link = new Link(server, timeout);
+    this.#replication = new Replication(this.#link);
     this.#results = new Results(server, this.#link, timeout);
   }
 
@@ -50,7 +52,7 @@ export class RedisJobQueue {
       const queues = await this.#loadQueues();
       const id = newId(key);
       const job = [...queueFor(description), id, optionsOf(description, { priority, delay: Math.ceil(delay) }), bytes];
-      return durably(link, async () => {
+      return this.#replication.durably(async () => {
         for (;;) {
           const record = parseRecord(await link.script<string>('reserve', key, JSON.stringify(name), ...job));
           const earlier = record.journal === id ? bytes : await readWork(link, key);
@@ -80,18 +82,22 @@ export class RedisJobQueue {
 
   cancel(name: string): Promise<boolean> {
     return this.#perform(async (link) => {
-      const cancel = (): Promise<JobState | null> =>
-        link.script('cancel', keyOf(name), Date.now(), 'It was cancelled.');
-      const state = await durably(link, cancel);
-      if (state === null) throw unknownJob(name);
-      return state === 'cancelled';
+      // A command may be sent again, and must not undo a retry that has come since.
+      const { key, id, resumed = '', state: seen } = await this.#recordOf(name);
+      let hasEnded = seen === 'completed' || seen === 'failed';
+      await this.#replication.durably(async () => {
+        if (hasEnded) return;
+        const state = await link.script<JobState | null>('cancel', key, id, resumed, Date.now());
+        hasEnded = state === 'completed' || state === 'failed';
+      });
+      return !hasEnded;
     });
   }
 
   retry(name: string, options: RetryOptions = {}): Promise<boolean> {
     return this.#perform(async () => {
       checkOptions('queue.retry()', options, RETRY_RULES);
-      return this.#requeue(name, options.onChange, hasStopped);
+      return this.#requeue(await this.#recordOf(name), options.onChange, hasStopped);
     });
   }
 
@@ -102,20 +108,24 @@ export class RedisJobQueue {
         const message = `queue.upgrade() takes the tasks module, or an array of tasks, not ${describe(tasks)}.`;
         throw new DagwrightError('INVALID_ARGUMENT', message);
       }
-      const bytes = await readWork(link, keyOf(name));
+      const record = await this.#recordOf(name);
+      const bytes = await readWork(link, record.key);
       if (bytes === null) throw unknownJob(name);
       const { definition, settings } = decodeWork(await loadStoreCodec(), bytes, name);
       const needs = needsOf(unpackGraph(definition.graph, settings, Code.of(tasks)).view());
-      return this.#requeue(name, options.onChange ?? 'keep', ({ state }) => state !== 'completed', needs);
+      return this.#requeue(record, options.onChange ?? 'keep', ({ state }) => state !== 'completed', needs);
     });
   }
 
   remove(name: string): Promise<boolean> {
     return this.#perform(async (link) => {
+      const key = keyOf(name);
+      // A command may be sent again, and by then the name may be another job's.
+      const { journal = '' } = (await readRecord(link, key)) ?? {};
       let wasThere = false;
-      await durably(link, async () => {
+      await this.#replication.durably(async () => {
         for (; ; await sleep(UNTIL_STOPPED)) {
-          const answer = await link.script<number | JobState>('remove', keyOf(name));
+          const answer = await link.script<number | JobState>('remove', key, journal);
           if (answer === 'running') throw locked(name);
           wasThere ||= answer !== 0;
           if (typeof answer === 'number') return;
@@ -138,22 +148,27 @@ export class RedisJobQueue {
 
   /** A new BullMQ job takes the place of the old one, so a server that still thinks that it has the job is shut out. */
   async #requeue(
-    name: string,
+    seen: JobRecord,
     onChange: RetryOptions['onChange'],
     applies: (record: JobRecord) => boolean,
     needs?: JobNeeds,
   ): Promise<boolean> {
-    const [link, key, queues] = [this.#link, keyOf(name), await this.#loadQueues()];
+    const [link, key, name, queues] = [this.#link, seen.key, nameOf(seen), await this.#loadQueues()];
     const id = newId(key);
-    return durably(link, async () => {
-      for (; ; await sleep(UNTIL_STOPPED)) {
+    /** The id that it has replaced. Only that one may be replaced again, if a failover brings it back. */
+    let replaced: string | undefined;
+    let isRefused = false;
+    return this.#replication.durably(async () => {
+      for (; !isRefused; await sleep(UNTIL_STOPPED)) {
         const record = await readRecord(link, key);
-        if (record === undefined) throw unknownJob(name);
-        if (record.id === id) {
+        if (record?.id === id) {
           if (record.queued === undefined) await queues.add(record);
           return true;
         }
-        if (!applies(record)) return false;
+        if (replaced !== undefined && record?.id !== replaced) return true;
+        if (record?.journal !== seen.journal) throw unknownJob(name);
+        isRefused = !applies(record);
+        if (isRefused) break;
         if (record.state === 'running') throw locked(name);
         const before = (await readQueues(link)).get(record.queue);
         if (before === undefined) continue;
@@ -163,10 +178,18 @@ export class RedisJobQueue {
         const job = [record.id, record.state, ...queueFor(description), id, options, onChange ?? ''];
         const json = await link.script<string | null>('requeue', key, ...job);
         if (json === null) continue;
+        replaced = record.id;
         await queues.add(parseRecord(json));
         return true;
       }
+      return false;
     });
+  }
+
+  async #recordOf(name: string): Promise<JobRecord> {
+    const record = await readRecord(this.#link, keyOf(name));
+    if (record === undefined) throw unknownJob(name);
+    return record;
   }
 
   #loadQueues(): Promise<BullmqQueues> {

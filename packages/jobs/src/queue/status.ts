@@ -10,7 +10,7 @@ export interface JobStatus {
   /** The name of the process that runs it. */
   readonly server: string | undefined;
   readonly needs: JobNeeds;
-  /** Why it waits, unless that is only for its turn; or why it has failed. */
+  /** Why it waits, unless that is only for its turn; why it runs and gets no further; or why it has failed. */
   readonly reason: string | undefined;
   /** Its BullMQ queue. */
   readonly queue: string;

@@ -16,7 +16,6 @@ export interface TakenJob {
 type Locks = Pick<WorkerOptions, 'lockDuration' | 'stalledInterval' | 'maxStalledCount'>;
 
 const MOST_KEPT_OPEN = 64;
-const CLEANED_AT_ONCE = 1000;
 
 /** The options of a job's BullMQ job, in JSON. */
 export function optionsOf(
@@ -87,13 +86,6 @@ export class BullmqQueues {
     await this.#call(queue, (backend) => backend.moveStalledJobsToWait());
     // That has made a key, if the queue had just gone.
     await this.#link.script('records', queue);
-  }
-
-  /** BullMQ looks at ages only when another job of the queue ends, which may be never. Gives the ids of those removed. */
-  async removeOlder(queue: string, state: 'completed' | 'failed', age: number): Promise<string[]> {
-    return (
-      (await this.#call(queue, (backend) => backend.cleanJobsByState(state, Date.now() - age, CLEANED_AT_ONCE))) ?? []
-    );
   }
 
   /** Undefined if the job is gone or another's, which is also what a call meets that is sent twice. */

@@ -19,6 +19,9 @@ export interface JobRecord {
   readonly submitted: string;
   readonly queued?: string;
   readonly cancelled?: string;
+  /** How often BullMQ's own retry has let it go on after it was cancelled. */
+  readonly resumed?: string;
+  /** For the next run, and gone once that has ended. */
   readonly onChange?: 'rerun' | 'keep';
   /** The id of the server that took it last. */
   readonly server?: string;
@@ -26,6 +29,8 @@ export interface JobRecord {
   readonly progress?: string;
   /** Why a server has handed it back. */
   readonly reason?: string;
+  /** Why its server cannot get on with it. */
+  readonly waitsFor?: string;
   readonly state: JobState;
   /** The token of BullMQ's lock, while a server holds that. */
   readonly lock?: string;

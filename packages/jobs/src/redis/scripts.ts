@@ -15,10 +15,16 @@ import { journalKeysOf, storeRootOf } from '#redis';
  *
  * Journals are those of a redisStore with the prefix `PREFIX:jobs`. Every script takes `PREFIX:jobs:` first, and may be
  * run twice with no harm, so one whose reply was lost is sent again.
+ *
+ * A server that is full refuses only a script's first write, and none that deletes. So a script that is to work there
+ * starts with such a write.
  */
 export const rootOf = (prefix: string): string => `${prefix}:jobs:`;
 export const bullmqPrefixOf = (root: string): string => `${root}1:queue`;
 export const keyIn = (root: string, name: string): string => `${root}1:${name}`;
+
+/** BullMQ's `failedReason` for a job that was cancelled. */
+export const CANCELLED = 'It was cancelled.';
 
 /** Formats for Lua, which take the store's prefix and the journal's name. */
 const [HOLDER, JOURNAL] = journalKeysOf(storeRootOf('%s'), '%s');
@@ -37,19 +43,32 @@ end
 local function now() return math.floor(preciseNow()) end
 local function hint(channel, message) redis.pcall('PUBLISH', key(channel), message) end
 
+local function set(job, ...) call('HSET', key('job:' .. job.key), ...) end
+local function unset(job, ...) call('HDEL', key('job:' .. job.key), ...) end
+
+-- A cancelled job's BullMQ job has a reason from the start. BullMQ's own retry takes that away, and so ends the mark.
+local function markCancelled(job) call('HSET', bull(job.queue, job.id), 'failedReason', '${CANCELLED}') end
+local function wasResumed(job)
+  local hash = bull(job.queue, job.id)
+  return job.cancelled and job.queued and call('HEXISTS', hash, 'failedReason') == 0 and call('EXISTS', hash) == 1
+end
+
 local function load(name)
   local fields = call('HGETALL', key('job:' .. name))
   if #fields == 0 then return nil end
   local job = { key = name }
   for at = 1, #fields, 2 do job[fields[at]] = fields[at + 1] end
+  if wasResumed(job) then
+    unset(job, 'cancelled')
+    job.cancelled, job.resumed = nil, tostring(call('HINCRBY', key('job:' .. name), 'resumed', 1))
+  end
   return job
 end
-local function set(job, ...) call('HSET', key('job:' .. job.key), ...) end
-local function unset(job, ...) call('HDEL', key('job:' .. job.key), ...) end
 local function markQueued(job)
   if job.queued then return end
-  set(job, 'queued', 1)
   call('ZREM', key('unqueued'), job.key)
+  set(job, 'queued', 1)
+  if job.cancelled then markCancelled(job) end
 end
 local function setProgress(job, progress)
   if progress == '' or progress == job.progress then return end
@@ -104,7 +123,23 @@ local function forget(job)
   hint('ended', job.key)
 end
 
--- The record with its state. One whose job BullMQ has removed is forgotten here.
+-- Applies a queue's retention. BullMQ does so only when a server ends another of its jobs, which may be never.
+local function expire(queue, time)
+  local description = call('HGET', key('queues'), queue)
+  if not description then return end
+  -- Only this part, since cjson refuses some names that JSON allows.
+  for state, retention in pairs(cjson.decode(description:match('.*"retention":(.*)}$'))) do
+    local ended = bull(queue, state)
+    local count = retention.age and call('ZCOUNT', ended, 0, time - retention.age) or 0
+    if retention.count then count = math.max(count, call('ZCARD', ended) - retention.count) end
+    for _, id in ipairs(count > 0 and call('ZRANGE', ended, 0, math.min(count, 1000) - 1) or {}) do
+      local job = load(id:match('^%x*'))
+      if job and job.id == id then forget(job) else call('ZREM', ended, id) removeFromBullmq(queue, id) end
+    end
+  end
+end
+
+-- The record with its state. One whose job BullMQ has removed is forgotten here, and so is a completed job's journal.
 local function find(name)
   local job = load(name)
   if not job then return nil end
@@ -114,6 +149,9 @@ local function find(name)
   job.lock = call('GET', lockOf(job)) or nil
   job.state = isIn('completed') and 'completed' or job.cancelled and 'cancelled' or isIn('failed') and 'failed'
     or job.lock and 'running' or isIn('delayed') and not job.reason and 'delayed' or 'waiting'
+  if job.state == 'completed' and call('EXISTS', journalOf(job), holderOf(job)) > 0 then
+    call('UNLINK', journalOf(job), holderOf(job))
+  end
   return job
 end
 
@@ -141,7 +179,7 @@ const SOURCES = {
     local job = find(ARGV[2])
     if job then return show(job) end
     job = { key = ARGV[2] }
-    -- First, because a server that is full refuses only a script's first write.
+    -- First, so that a server which is full refuses it.
     call('SET', key('work:' .. job.key), ARGV[8])
     set(job, 'name', name, 'journal', id, 'submitted', string.format('%.3f', preciseNow()))
     enterQueue(job, queue, description, id, options)
@@ -187,28 +225,45 @@ const SOURCES = {
     if ARGV[2] ~= '' then dropIfEmpty(ARGV[2]) end
     return found`,
 
-  /** Gives the state that the job has afterwards. A running job is left to its server, which reads the mark. */
+  /** Takes a queue and the time. */
+  expire: `${RECORDS} expire(ARGV[2], ARGV[3])`,
+
+  /**
+   * Gives the state that the job has afterwards, or nothing if it has been removed or retried since the caller saw it. A
+   * running job is left to its server, which reads the mark.
+   */
   cancel: `${RECORDS}
+    local id, resumed, time = unpack(ARGV, 3, 5)
     local job = find(ARGV[2])
-    if not job then return false end
+    if not job or job.id ~= id or (job.resumed or '') ~= resumed then return false end
     if job.state == 'completed' or job.state == 'failed' or job.state == 'cancelled' then return job.state end
     if job.lock and job.lock == job.concluded then return 'completed' end
+    unset(job, 'reason')
+    -- It was meant for one run, which this ends if it has begun.
+    if job.token then unset(job, 'onChange') end
     set(job, 'cancelled', 1)
+    if job.exists then
+      markQueued(job)
+      markCancelled(job)
+    end
     if job.lock then
       hint('work', job.key)
     elseif job.exists then
       unlist(job.queue, job.id)
-      call('ZADD', bull(job.queue, 'failed'), ARGV[3], job.id)
-      call('HSET', bull(job.queue, job.id), 'finishedOn', ARGV[3], 'failedReason', ARGV[4])
-      call('XADD', bull(job.queue, 'events'), '*', 'event', 'failed', 'jobId', job.id, 'failedReason', ARGV[4])
+      call('ZADD', bull(job.queue, 'failed'), time, job.id)
+      call('HSET', bull(job.queue, job.id), 'finishedOn', time)
+      local most = call('HGET', bull(job.queue, 'meta'), 'opts.maxLenEvents') or 10000
+      call('XADD', bull(job.queue, 'events'), 'MAXLEN', '~', most, '*',
+        'event', 'failed', 'jobId', job.id, 'failedReason', '${CANCELLED}')
+      expire(job.queue, time)
     end
     hint('ended', job.key)
     return 'cancelled'`,
 
-  /** Gives the state of a job that a server holds, or else whether there was a job. */
+  /** Takes the journal that the caller saw. Gives the state of a job that a server holds, or else whether it was there. */
   remove: `${RECORDS}
     local job = find(ARGV[2])
-    if not job then return 0 end
+    if not job or job.journal ~= ARGV[3] then return 0 end
     if job.lock then return job.state end
     forget(job)
     return 1`,
@@ -262,7 +317,7 @@ const SOURCES = {
     end
     local deaths = call('SCARD', tries)
     set(job, 'token', token, 'server', server, 'recorded', recorded)
-    unset(job, 'reason')
+    unset(job, 'reason', 'waitsFor')
     if job.cancelled or deaths >= tonumber(allowed) then return { cjson.encode(job), deaths } end
     call('SADD', tries, token)
     -- BullMQ's lock decides. An earlier holder of the journal may be frozen, and now fails at its next record.
@@ -275,10 +330,9 @@ const SOURCES = {
    */
   beat: `${KEYS}${ALIVE}
     local server, lease, words = ARGV[2], ARGV[4], {}
-    -- A server that is full refuses only a script's first write, and never this one.
     call('ZREM', key('alive'), server)
-    for at = 5, #ARGV, 4 do
-      local name, id, token, progress = unpack(ARGV, at, at + 3)
+    for at = 5, #ARGV, 5 do
+      local name, id, token, progress, waitsFor = unpack(ARGV, at, at + 4)
       local job = load(name)
       local lock = job and job.id == id and (call('GET', lockOf(job)) or '')
       local isHeld = lock == token and call('PEXPIRE', lockOf(job), lease)
@@ -287,6 +341,7 @@ const SOURCES = {
       if isHeld then
         call('SREM', bull(job.queue, 'stalled'), id)
         setProgress(job, progress)
+        if waitsFor ~= '' then set(job, 'waitsFor', waitsFor) elseif job.waitsFor then unset(job, 'waitsFor') end
       else
         call('SREM', key('tries:' .. name), token)
       end
@@ -321,6 +376,7 @@ const SOURCES = {
     if ARGV[8] then call('SET', key('outcome:' .. job.key), ARGV[8]) end
     call('DEL', key('tries:' .. job.key))
     set(job, 'concluded', token)
+    unset(job, 'onChange')
     setProgress(job, progress)
     local ended = bull(job.queue, state)
     local expired = call('ZCOUNT', ended, 0, oldest)
@@ -331,10 +387,8 @@ const SOURCES = {
 
   /** Follows that move. Takes the job, and then those that retention may have removed. */
   settle: `${RECORDS}
-    local job = find(ARGV[2])
     hint('ended', ARGV[2])
-    if job and job.state == 'completed' then call('UNLINK', journalOf(job), holderOf(job)) end
-    for at = 3, #ARGV do find(ARGV[at]) end`,
+    for at = 2, #ARGV do find(ARGV[at]) end`,
 
   /** For a server that has lost a job, and may have opened its journal after the job's end. */
   dropJournal: `${RECORDS}

@@ -19,16 +19,26 @@ export async function readBacklog(link: Link, now = Date.now()): Promise<BusyQue
   return (await link.script<string[]>('backlog', now)).map((json) => JSON.parse(json) as BusyQueue);
 }
 
+/** The milliseconds before and after a job is due in which the server that has handed it back leaves it to others. */
+const HEAD_START = 250;
+
 /** The queues that one server can take from. */
 export class Backlog {
   readonly #link: Link;
   readonly #server: ServerDescription;
   /** Undefined for one that it cannot serve. A queue's name is a hash of its description, so that never changes. */
   #known = new Map<string, QueueDescription | undefined>();
+  /** By queue, when a job is due that this server could not run. */
+  readonly #handedBack = new Map<string, number>();
 
   constructor(link: Link, server: ServerDescription) {
     this.#link = link;
     this.#server = server;
+  }
+
+  /** Or a server with nothing to do would always be first to take the job again, and one that can run it never. */
+  leaveToOthers(queue: string, due: number): void {
+    if (!this.#handedBack.has(queue)) this.#handedBack.set(queue, due);
   }
 
   /** Those that have a job now, in the order in which one queue would give those jobs, and when a delayed one is due next. */
@@ -41,10 +51,12 @@ export class Backlog {
         queues.map(([name, queue]) => [name, lackOf(queue.needs, this.#server) ? undefined : queue]),
       );
     }
+    for (const [queue, due] of this.#handedBack) if (now > due + HEAD_START) this.#handedBack.delete(queue);
+    const isLeft = (queue: string): boolean => now > (this.#handedBack.get(queue) ?? Infinity) - HEAD_START;
     const own = all.filter(({ queue }) => this.#known.get(queue) !== undefined);
     return {
       ready: own
-        .filter(({ priority }) => priority !== undefined)
+        .filter(({ queue, priority }) => priority !== undefined && !isLeft(queue))
         .sort((a, b) => a.priority! - b.priority! || a.since! - b.since!)
         .map(({ queue }) => [queue, this.#known.get(queue)!]),
       waiting: own.reduce((sum, { waiting }) => sum + waiting, 0),

@@ -14,7 +14,7 @@ export interface HeartbeatSettings {
 export interface Presence {
   /** A ServerDescription in JSON. */
   readonly description: string;
-  readonly jobs: readonly (readonly [key: string, id: string, token: string, progress: string])[];
+  readonly jobs: readonly (readonly [key: string, id: string, token: string, progress: string, waitsFor: string])[];
   /** It is not to wait for the next beat. */
   readonly isUrgent: boolean;
 }

@@ -1,4 +1,4 @@
-import type { RunHandle } from 'dagwright/core';
+import type { DagwrightError, RunHandle } from 'dagwright/core';
 import type { TakenJob } from '../redis/bullmq-queues.js';
 import { keyInId } from '../redis/records.js';
 import type { QueueDescription } from '../stored/queue-description.js';
@@ -16,17 +16,29 @@ export class HeldJob implements TakenJob {
   readonly description: QueueDescription;
   interruption: Interruption | undefined;
   run: RunHandle | undefined;
+  /** When it may start again, if it was handed back because this server cannot run it for now. */
+  due: number | undefined;
+  readonly #warn: (error: DagwrightError) => void;
+  /** What a full Redis has said to each write that waits for room. */
+  readonly #refusals = new Set<DagwrightError>();
+  #hasWarned = false;
   #lockedUntil: number;
   #isDraining = false;
   #pause: { readonly over: Promise<void>; readonly end: () => void } | undefined;
 
-  constructor({ queue, id, token }: TakenJob, description: QueueDescription, lockedUntil: number) {
+  constructor(
+    { queue, id, token }: TakenJob,
+    description: QueueDescription,
+    lockedUntil: number,
+    warn: (error: DagwrightError) => void,
+  ) {
     this.key = keyInId(id);
     this.queue = queue;
     this.id = id;
     this.token = token;
     this.description = description;
     this.#lockedUntil = lockedUntil;
+    this.#warn = warn;
   }
 
   /** In JSON. Empty while its run may not have read the journal, since the count that is stored is better then. */
@@ -35,6 +47,20 @@ export class HeldJob implements TakenJob {
     if (progress === undefined || progress.done + progress.failed + progress.running === 0) return '';
     // What the end of this run has skipped is still to do.
     return JSON.stringify(this.interruption === undefined ? progress : { ...progress, failed: 0, skipped: 0 });
+  }
+
+  /** Why it gets no further, or an empty text. */
+  get waitsFor(): string {
+    const [refusal] = this.#refusals;
+    return refusal === undefined ? '' : `It waits for room in Redis. ${refusal.message}`;
+  }
+
+  /** For a write that waits for room. Returns the way to say that the wait is over. */
+  lacksRoom(refusal: DagwrightError): () => void {
+    if (!this.#hasWarned) this.#warn(refusal);
+    this.#hasWarned = true;
+    this.#refusals.add(refusal);
+    return () => void this.#refusals.delete(refusal);
   }
 
   /** No call starts while the server closes, nor while another may have the job, as after a freeze or without Redis. */
@@ -53,10 +79,10 @@ export class HeldJob implements TakenJob {
     if (!this.#isDraining) this.#resume();
   }
 
-  /** Starts no more calls, and ends the run if none is under way. */
+  /** Starts no more calls, and ends the run if none is under way, or if there is no room to record them. */
   drain(): void {
     this.#isDraining = true;
-    if (!this.run?.progress().running) this.interrupt('closing');
+    if (!this.run?.progress().running || this.#refusals.size > 0) this.interrupt('closing');
   }
 
   interrupt(interruption: Interruption): void {

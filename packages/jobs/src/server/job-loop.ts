@@ -4,7 +4,7 @@ import type { DagwrightError } from 'dagwright/core';
 import { Alarm } from '../redis/alarm.js';
 import { Hints } from '../redis/hints.js';
 import type { ServerDescription } from '../stored/needs.js';
-import { Backlog, readBacklog } from './backlog.js';
+import { Backlog } from './backlog.js';
 import { intervalOf, type Beat, type HeartbeatSettings } from './heartbeat.js';
 import { HeldJob } from './held-job.js';
 import { Housekeeping } from './housekeeping.js';
@@ -31,14 +31,16 @@ export class JobLoop {
   readonly #keeper: LockKeeper;
   readonly #hints: Hints;
   readonly #backlog: Backlog;
+  readonly #housekeeping: Housekeeping;
   /** Each with the end of its try. */
   readonly #held = new Map<HeldJob, Promise<void>>();
   /** Those that are to run with no other, in turn. */
   readonly #alone = new Set<HeldJob>();
-  readonly #alarms = { work: new Alarm(), room: new Alarm(), tick: new Alarm() };
+  readonly #alarms = { work: new Alarm(), room: new Alarm() };
   #description: string;
   #onBeat: (() => void) | undefined;
   #loops: Promise<unknown> | undefined;
+  #progressTimer: NodeJS.Timeout | undefined;
   #hasWarned = false;
   #isClosing = false;
 
@@ -48,6 +50,7 @@ export class JobLoop {
     this.#settings = settings;
     this.#description = JSON.stringify(description);
     this.#backlog = new Backlog(context.link, description);
+    this.#housekeeping = new Housekeeping(context.link, context.queues);
     this.#keeper = new LockKeeper(heartbeat, (beat) => this.#heard(beat), warn);
     this.#hints = new Hints(server, 'work', settings.lease, (key) => {
       if (key === '') this.#alarms.work.ring();
@@ -59,7 +62,11 @@ export class JobLoop {
   async start(): Promise<void> {
     this.#updatePresence();
     await new Promise<void>((resolve) => (this.#onBeat = resolve));
-    this.#loops = Promise.all([this.#takeJobs(), this.#keepHouse()]);
+    const { lease } = this.#settings;
+    this.#hints.listen();
+    this.#progressTimer = setInterval(() => this.#held.size > 0 && this.#updatePresence(), intervalOf(lease) / 2);
+    const housekeeping = this.#housekeeping.run(tickOf(lease), (errors) => this.#afterHousekeeping(errors));
+    this.#loops = Promise.all([this.#takeJobs(), housekeeping]);
   }
 
   /** Takes no more jobs, and hands each back once its calls have ended. */
@@ -67,6 +74,7 @@ export class JobLoop {
     this.#isClosing = true;
     this.#description = JSON.stringify({ ...this.#settings.description, isClosing: true });
     this.#updatePresence(true);
+    this.#housekeeping.stop();
     for (const alarm of Object.values(this.#alarms)) alarm.ring();
     // If the process is killed before they end, that is the deploy's doing and not theirs.
     for (const job of this.#held.keys()) void this.#forgetTry(job);
@@ -76,6 +84,7 @@ export class JobLoop {
     await this.#loops;
     await Promise.all(this.#held.values());
     clearInterval(timer);
+    clearInterval(this.#progressTimer);
     this.#hints.close();
     await this.#keeper.close();
     await this.#context.link.script('leave', this.#settings.server).catch(() => {});
@@ -112,7 +121,7 @@ export class JobLoop {
       const lockedUntil = Date.now() + lease;
       const taken = await this.#context.queues.take(queue, server.name);
       if (taken === undefined) continue;
-      this.#hold(new HeldJob(taken, description, lockedUntil));
+      this.#hold(new HeldJob(taken, description, lockedUntil, this.#settings.warn));
       this.#alarms.work.ring();
       break;
     }
@@ -131,6 +140,7 @@ export class JobLoop {
         void this.#forgetTry(job);
       })
       .then(() => {
+        if (job.due !== undefined) this.#backlog.leaveToOthers(job.queue, job.due);
         this.#held.delete(job);
         this.#alone.delete(job);
         this.#updatePresence();
@@ -157,27 +167,19 @@ export class JobLoop {
     } while (!this.#isClosing);
   }
 
-  async #keepHouse(): Promise<void> {
-    const { link, queues } = this.#context;
-    const { lease } = this.#settings;
-    const housekeeping = new Housekeeping(link, queues);
-    const progress = setInterval(() => this.#held.size > 0 && this.#updatePresence(), intervalOf(lease) / 2);
-    for (; !this.#isClosing; await this.#alarms.tick.wait(tickOf(lease))) {
-      this.#hints.listen();
-      try {
-        for (const { queue, hasActive } of await readBacklog(link)) if (hasActive) await queues.recoverStalled(queue);
-        this.#alarms.work.ring();
-        await housekeeping.step();
-        this.#hasWarned = false;
-      } catch (error) {
-        this.#warn(error);
-      }
-    }
-    clearInterval(progress);
+  #afterHousekeeping(errors: readonly unknown[]): void {
+    if (this.#isClosing) return;
+    this.#hints.listen();
+    this.#alarms.work.ring();
+    if (errors.length > 0) this.#warn(errors[0]);
+    else this.#hasWarned = false;
   }
 
   #updatePresence(isUrgent = false): void {
-    const jobs = Array.from(this.#held.keys(), (job) => [job.key, job.id, job.token, job.progress] as const);
+    const jobs = Array.from(
+      this.#held.keys(),
+      (job) => [job.key, job.id, job.token, job.progress, job.waitsFor] as const,
+    );
     this.#keeper.update({ description: this.#description, jobs, isUrgent });
   }
 

@@ -1,8 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { DagwrightError, type Awaitable, type Journal, type Store } from 'dagwright/core';
+import type { Awaitable, Journal, Store } from 'dagwright/core';
 import type { HeldJob } from './held-job.js';
-
-const PAUSE = 100;
+import { persist } from './persist.js';
 
 /** The store of a server's engine: the journals of a redisStore. It has no cache, since nothing is to outlive its job. */
 export class Journals implements Store {
@@ -18,7 +16,9 @@ export class Journals implements Store {
   /** For a job that is about to run. Returns the way to forget it. */
   add(name: string, journal: string, job: HeldJob): () => void {
     this.#held.set(name, { journal, job });
-    return () => void (this.#held.get(name)?.job === job && this.#held.delete(name));
+    return () => {
+      if (this.#held.get(name)?.job === job) this.#held.delete(name);
+    };
   }
 
   get(): undefined {}
@@ -31,8 +31,9 @@ export class Journals implements Store {
 
   async openJob(name: string): Promise<Journal | undefined> {
     const { job, journal: ownName = name } = this.#held.get(name) ?? {};
-    const journal = await this.#store.openJob(ownName);
-    if (journal === undefined || job === undefined) return journal;
+    if (job === undefined) return this.#store.openJob(ownName);
+    const journal = await persist(job, () => this.#store.openJob(ownName));
+    if (journal === undefined) return undefined;
     return {
       keys: journal.keys,
       get: (key) => persist(job, () => journal.get(key)),
@@ -52,19 +53,6 @@ export class Journals implements Store {
 
   close(): Awaitable<void> {
     return this.#store.close?.();
-  }
-}
-
-/** Outlasts an outage of Redis, which would otherwise cost the calls that are under way, and those not yet recorded. */
-async function persist<Reply>(job: HeldJob, ask: () => Awaitable<Reply>, first = ask()): Promise<Reply> {
-  for (let answer = first; ; answer = ask()) {
-    try {
-      return await answer;
-    } catch (error) {
-      if (!(error instanceof DagwrightError) || error.code !== 'UNREACHABLE' || job.interruption !== undefined)
-        throw error;
-    }
-    await sleep(PAUSE);
   }
 }
 

@@ -32,6 +32,11 @@ const OF_SERVERS: readonly ErrorCode[] = [
 ];
 const OF_FLEETS: readonly ErrorCode[] = ['UNSATISFIABLE', 'VERSION_MISMATCH'];
 
+/** What a process meets that is older than the one which stored a value, or lacks one of its classes. */
+const OF_READERS: readonly ErrorCode[] = ['VERSION_MISMATCH', 'NOT_CLONEABLE'];
+/** How the engine's errors start that are about reading an entry. It has the same codes for other things. */
+const IN_JOURNAL = 'In the journal of job ';
+
 /** Runs a job from its journal. Never rejects. */
 export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, work: Uint8Array): Promise<Ending> {
   const { engine, code, codec } = runner;
@@ -60,10 +65,11 @@ export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, wo
         : new DagwrightError('STORE_FAILED', `It cannot be read: ${describe(cause)}`);
     if (error.code === 'JOB_LOCKED' || (job.interruption !== undefined && error.code !== 'RUN_FAILED'))
       return { kind: 'unfinished' };
-    if (OF_SERVERS.includes(error.code) || (runner.hasFleet && OF_FLEETS.includes(error.code)))
-      return { kind: 'unfinished', reason: error.message };
     // The store knows the job by the name of its journal.
     const message = error.message.replaceAll(quote(record.journal), () => quote(name));
+    const isUnreadable = OF_READERS.includes(error.code) && (encode === undefined || message.startsWith(IN_JOURNAL));
+    if (isUnreadable || OF_SERVERS.includes(error.code) || (runner.hasFleet && OF_FLEETS.includes(error.code)))
+      return { kind: 'unfinished', reason: message };
     try {
       return failure(codec, Object.assign(error, { message }), error.partial && encode?.(error.partial));
     } catch {

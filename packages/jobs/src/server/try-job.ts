@@ -1,10 +1,13 @@
+import { isFull } from '#redis';
 import { DagwrightError } from 'dagwright/core';
 import type { BullmqQueues } from '../redis/bullmq-queues.js';
 import type { Link } from '../redis/link.js';
 import { keyInId, parseRecord, type JobRecord } from '../redis/records.js';
+import { CANCELLED } from '../redis/scripts.js';
 import type { LockState } from './heartbeat.js';
 import type { HeldJob } from './held-job.js';
 import type { Journals } from './journals.js';
+import { persist } from './persist.js';
 import { failure, resumeNameOf, runJob, type Ending, type Runner } from './run-job.js';
 
 export interface TryContext extends Runner {
@@ -58,11 +61,12 @@ async function run(context: TryContext, job: HeldJob, record: JobRecord, work: U
 }
 
 async function end(context: TryContext, job: HeldJob, ending: Ending): Promise<void> {
-  if (job.interruption === 'cancelled') return conclude(context, job, undefined, 'It was cancelled.');
+  if (job.interruption === 'cancelled') return conclude(context, job, undefined, CANCELLED);
   if (ending.kind === 'ended') return conclude(context, job, ending.outcome, ending.error);
   const { link, queues } = context;
   await link.script('forgetTry', job.key, job.token, job.progress, ending.reason ?? '');
   await queues.handBack(job, ending.reason === undefined ? 0 : PAUSE);
+  if (ending.reason !== undefined) job.due = Date.now() + PAUSE;
   await link.script('announce', job.key, job.queue, job.id);
 }
 
@@ -72,9 +76,14 @@ async function conclude(context: TryContext, job: HeldJob, outcome?: Buffer, err
   const retention = job.description.retention[state];
   const limits = [retention.count ?? '', retention.age === undefined ? 0 : Date.now() - retention.age];
   const args = [job.key, job.token, job.progress, state, ...limits, ...(outcome ? [outcome] : [])];
-  const [lock, ...expiring] = await link.script<[LockState, ...string[]]>('conclude', ...args);
+  const store = (): Promise<[LockState, ...string[]]> => link.script('conclude', ...args);
+  const [lock, ...expiring] = await persist(job, store).catch((cause: unknown) => {
+    // The wait for room was interrupted.
+    if (outcome !== undefined && isFull(cause)) return [];
+    throw cause;
+  });
   if (lock !== 'held') {
-    job.interrupt(lock);
+    if (lock !== undefined) job.interrupt(lock);
     return end(context, job, { kind: 'unfinished' });
   }
   await queues.finish(job, retention, error);
