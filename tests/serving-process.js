@@ -33,6 +33,7 @@ export async function spawnServer(tasks, { url, connection, env, execArgv = [], 
   return {
     line: String(line),
     name: flags.name,
+    pid: child.pid,
     /** What it has printed to standard error. */
     errors: () => errors,
     /** Resolves with its exit code, or the signal that ended it. */

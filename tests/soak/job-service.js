@@ -11,8 +11,12 @@ const TASKS = new URL('./job-tasks.js', import.meta.url);
 const SUBMITTER = new URL('./job-submitter.js', import.meta.url);
 const LEASE = 600;
 
+export const fateOfPrimary = (severity) => ['alive', 'killed', 'frozen'][Math.floor(severity * 3)];
+
 export class JobService {
   version = 1;
+  /** The pid of the server that was frozen last. */
+  frozen;
   #servers = [];
   #started = 0;
 
@@ -35,12 +39,12 @@ export class JobService {
     'stop a server': () => this.#replace((server) => server.drain()),
     'freeze a server': async (severity) => {
       const server = await this.#busiest();
+      this.frozen = server.pid;
       server.freeze();
       await sleep(severity * 3 * LEASE);
       server.thaw();
     },
-    'fail Redis over': (severity) =>
-      this.redis.failover({ old: ['alive', 'killed', 'frozen'][Math.floor(severity * 3)] }),
+    'fail Redis over': (severity) => this.redis.failover({ old: fateOfPrimary(severity) }),
     // The old processes go first, so that jobs are left half done.
     deploy: async (severity) => {
       const old = this.#servers;

@@ -6,13 +6,13 @@ import fc from 'fast-check';
 
 const mix = (salt, values) => values.reduce((sum, value) => (sum * 31 + value) % 1_000_003, salt);
 
-/** Every version gives the same values. A call of `logged` first writes its job's number and its own to a file. */
+/** Every version gives the same values. A call of `logged` first writes its job's number, its own and its pid to a file. */
 export function tasksOf(version) {
   const logged = task({
     name: 'logged',
     version,
     async run({ log, job, node, milliseconds, fails }, values) {
-      appendFileSync(log, `${job} ${node}\n`);
+      appendFileSync(log, `${job} ${node} ${process.pid}\n`);
       if (milliseconds > 0) await sleep(milliseconds);
       if (fails) throw Object.assign(new Error('It was planted.'), { code: 'PLANTED' });
       return mix(node, values);

@@ -6,15 +6,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { DagwrightError } from 'dagwright';
 import fc from 'fast-check';
-import { JobService } from './job-service.js';
+import { fateOfPrimary, JobService } from './job-service.js';
 import { jobOf } from './job-tasks.js';
 
 const HANG = 90_000;
 const JOBS = 4;
 const FAIL_OVER = 'fail Redis over';
 const KILL_SUBMITTER = 'kill a submitter';
-/** A frozen server goes on with the calls that it has, and a failover may lose the end of a journal. */
-const MAY_REPEAT = ['freeze a server', FAIL_OVER];
+const FREEZE = 'freeze a server';
 
 /** A run's jobs and faults follow from its seed. When a fault strikes within a call does not. */
 function scenarioOf(seed, kinds) {
@@ -56,13 +55,20 @@ async function judge(queue, { name, expected }, codes) {
   }
 }
 
-/** A node has been recorded once one of its users has started. */
-function expectNoRepeat(calls, jobs) {
-  const recorded = new Set();
-  for (const call of calls) {
-    const [job, node] = call.split(' ').map(Number);
-    assert.ok(!recorded.has(call), `Node ${node} of job ${job} ran again after it was recorded.`);
-    for (const used of jobs[job].uses.get(node)) recorded.add(`${job} ${used}`);
+/**
+ * A node has been recorded once one of its users has started. A failover may lose what is recorded after the first
+ * `replicated` calls. The process that was `frozen` may make once more each call that its workers had been sent.
+ */
+function expectNoRepeat(calls, jobs, { replicated, frozen }) {
+  const [recorded, late] = [new Set(), new Set()];
+  for (const [index, call] of calls.entries()) {
+    const [job, node, pid] = call.split(' ').map(Number);
+    const name = `${job} ${node}`;
+    if (recorded.has(name)) {
+      assert.ok(pid === frozen && !late.has(name), `Node ${node} of job ${job} ran again after it was recorded.`);
+      late.add(name);
+    }
+    if (index < replicated) for (const used of jobs[job].uses.get(node)) recorded.add(`${job} ${used}`);
   }
 }
 
@@ -80,7 +86,11 @@ async function runOnce(seed, service, log) {
   const death = faults.find(({ kind }) => kind === KILL_SUBMITTER);
   const heard = death ? await service.submitAndDie(specs.slice(0, -1), death.severity) : jobs.map(({ name }) => name);
   await Promise.all(jobs.slice(0, death ? 2 : -1).map(submit));
-  const mayBeLost = (job) => kinds.includes(FAIL_OVER) || (job === 2 && !heard.includes(jobs[job].name));
+  // Only a primary that has been replaced and does not know it confirms a job that is then lost.
+  const hasStalePrimary = faults.some(
+    ({ kind, severity }) => kind === FAIL_OVER && fateOfPrimary(severity) !== 'killed',
+  );
+  const mayBeLost = (job) => (job === 3 && hasStalePrimary) || (job === 2 && !heard.includes(jobs[job].name));
   const judgeJob = (job) =>
     judge(queue, jobs[job], [
       job === failing && 'RUN_FAILED',
@@ -92,6 +102,8 @@ async function runOnce(seed, service, log) {
   early.catch(() => {});
   await until(service, 'The start', () => isOver || readCalls().length >= calls);
 
+  // A failover begins once the replica has all that there is now.
+  const replicated = kinds.includes(FAIL_OVER) ? readCalls().length : Infinity;
   // Redis fails over alongside what befalls the servers, which is one thing after another.
   const strike = async (ofRedis) => {
     for (const { kind, severity } of faults)
@@ -112,7 +124,7 @@ async function runOnce(seed, service, log) {
   await inTime(service, 'A fault', () => Promise.all([strike(true), strike(false)]));
   await until(service, 'A job', () => service.upgrade().then(() => hasEnded));
   const outcomes = (await ending).flat();
-  if (!kinds.some((kind) => MAY_REPEAT.includes(kind))) expectNoRepeat(readCalls(), jobs);
+  expectNoRepeat(readCalls(), jobs, { replicated, frozen: kinds.includes(FREEZE) ? service.frozen : undefined });
 
   // After a failover, a job may be back at a point before its end.
   await until(service, 'The removal', async () => {
