@@ -2,7 +2,7 @@
 const nextTick = process.nextTick.bind(process);
 
 /** So that no command holds the server up. */
-const MOST_ITEMS = 1000;
+const MOST_ITEMS = 2000;
 const MOST_BYTES = 2 ** 20;
 
 interface Batch<Item, Reply> {

@@ -1,8 +1,8 @@
-import { randomUUID } from 'node:crypto';
 import type { Connection, JournalKeys } from '#redis';
 import { DagwrightError, quote, type Journal } from 'dagwright/core';
 import { Batches } from './batches.js';
 import { journalReader } from './journal-reader.js';
+import type { Presence, Presences } from './presence.js';
 import { asBuffer, LARGEST_ENTRY, type Client } from './scripts.js';
 import { unlessHeld } from './unless-held.js';
 import { WrittenEntries, type Entry } from './written-entries.js';
@@ -14,8 +14,8 @@ const BEAT = 500;
 export class HeldJournal {
   readonly #name: string;
   readonly #connection: Connection<Client>;
-  /** A connection of its own, because the server hangs up on a subscriber to which it owes a large reply. */
-  readonly #presence: Connection<Client>;
+  readonly #presences: Presences;
+  readonly #presence: Presence;
   /** What the scripts take first. */
   readonly #job: readonly [...JournalKeys, holder: string];
   readonly #writes = new Batches((batch: readonly Entry[]) => this.#write(batch));
@@ -26,14 +26,12 @@ export class HeldJournal {
   #timer: NodeJS.Timeout | undefined;
   #isClosed = false;
 
-  constructor(name: string, root: string, keys: JournalKeys, connection: Connection<Client>) {
-    const holder = `${root}alive:${randomUUID()}@`;
+  constructor(name: string, keys: JournalKeys, connection: Connection<Client>, presences: Presences) {
     this.#name = name;
-    this.#job = [...keys, holder];
     this.#connection = connection;
-    this.#presence = connection.subscriber(async (client) =>
-      client.subscribe(holder + ((await client.history(keys[0])) as string)),
-    );
+    this.#presences = presences;
+    this.#presence = presences.take();
+    this.#job = [...keys, this.#presence.holder];
   }
 
   /** Undefined if another holds the job. */
@@ -41,7 +39,7 @@ export class HeldJournal {
     try {
       const keys = await this.#lock();
       if (keys === undefined) {
-        this.#presence.close();
+        this.#presence.connection.close();
         return undefined;
       }
       this.#written = new WrittenEntries(keys);
@@ -52,7 +50,7 @@ export class HeldJournal {
         close: () => this.#close(),
       };
     } catch (error) {
-      this.#presence.close();
+      this.#presence.connection.close();
       throw error;
     }
   }
@@ -60,18 +58,19 @@ export class HeldJournal {
   async #lock(): Promise<string[] | undefined> {
     // That connection comes first, since it knows whether a server that is away is worth waiting for.
     await this.#connection.call(async () => {});
-    await this.#presence.call(async () => {});
+    await this.#presence.connection.call(async () => {});
     const history = await unlessHeld((hasWaited) =>
       this.#connection.call((client) => (this.#client = client).openJournal(...this.#job, hasWaited)),
     );
     if (history === undefined) return undefined;
     this.#history = history as string;
+    if (history !== this.#presence.history) this.#presence.connection.reconnect();
     return this.#connection.call((client) => client.hkeys(this.#job[1]));
   }
 
   #set(key: string, entry: Uint8Array): Promise<void> {
     if (entry.length > LARGEST_ENTRY) return Promise.reject(tooLarge(this.#name, key, entry));
-    return this.#writes.add([key, asBuffer(entry)], entry.length)[0];
+    return this.#writes.add([key, entry], entry.length)[0];
   }
 
   async #write(batch: readonly Entry[]): Promise<void> {
@@ -84,9 +83,8 @@ export class HeldJournal {
   }
 
   async #record(client: Client, batch: readonly Entry[]): Promise<void> {
-    const args: (string | Buffer)[] = [...this.#job];
-    for (const [key, bytes] of batch) args.push(key, bytes);
-    if ((await client.record(...args)) === null) throw lost(this.#name);
+    const args = batch.length === 1 ? [batch[0][0], asBuffer(batch[0][1])] : [pack(batch)];
+    if ((await client.record(...this.#job, ...args)) === null) throw lost(this.#name);
   }
 
   /** Shows the server that this process lives, and gives a new primary what did not reach it. */
@@ -94,7 +92,7 @@ export class HeldJournal {
     const reply = (await client.renewJournal(...this.#job, this.#history)) as [string, number] | null;
     if (reply === null) throw lost(this.#name);
     const [history, subscribers] = reply;
-    if (subscribers === 0) this.#presence.reconnect();
+    if (subscribers === 0) this.#presence.connection.reconnect();
     if (history !== this.#history || (history === '' && client !== this.#client)) {
       const batches = this.#written.repairOf(await client.hkeys(this.#job[1]));
       if (batches === undefined) throw lost(this.#name);
@@ -119,8 +117,22 @@ export class HeldJournal {
     clearTimeout(this.#timer);
     // If the server is away, hanging up frees the job too.
     await this.#connection.call((client) => client.closeJournal(...this.#job)).catch(() => {});
-    this.#presence.close();
+    this.#presence.connection.close();
+    this.#presences.prepare();
   }
+}
+
+/** Each key and each entry after its length. ioredis takes longer over an argument than a job does over an empty node. */
+function pack(batch: readonly Entry[]): Buffer {
+  const packed = Buffer.allocUnsafe(batch.reduce((most, [key, bytes]) => most + 8 + 3 * key.length + bytes.length, 0));
+  let at = 0;
+  for (const [key, bytes] of batch) {
+    const length = packed.write(key, at + 4);
+    at = packed.writeUInt32BE(bytes.length, packed.writeUInt32BE(length, at) + length);
+    packed.set(bytes, at);
+    at += bytes.length;
+  }
+  return packed.subarray(0, at);
 }
 
 function lost(name: string): DagwrightError {

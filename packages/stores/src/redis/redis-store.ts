@@ -4,6 +4,7 @@ import type { CacheSize, Journal, JournalReader, RedisServerOptions, Store } fro
 import { BYTES_IN_MEMORY, LIMIT_RULES, type Limits } from '../limits.js';
 import { HeldJournal } from './held-journal.js';
 import { journalReader } from './journal-reader.js';
+import { Presences } from './presence.js';
 import { asBuffer, LARGEST_ENTRY, SCRIPTS, type Client } from './scripts.js';
 import { unlessHeld } from './unless-held.js';
 
@@ -27,6 +28,7 @@ const toWhole = (limit: number): number => Math.min(Math.ceil(limit), 1e15);
 class RedisStore implements Store {
   readonly bestEffort: boolean;
   readonly #connection: Connection<Client>;
+  readonly #presences: Presences;
   readonly #root: string;
   readonly #maxBytes: number;
   /** Zero for none. */
@@ -37,6 +39,7 @@ class RedisStore implements Store {
     this.bestEffort = options.bestEffort ?? false;
     this.#connection = new Connection(server, { timeout, scripts: SCRIPTS });
     this.#root = storeRootOf(server.root);
+    this.#presences = new Presences(this.#root, this.#connection);
     this.#maxBytes = toWhole(maxBytes);
     this.#maxAge = maxAge === Infinity ? 0 : toWhole(maxAge);
   }
@@ -57,7 +60,7 @@ class RedisStore implements Store {
   }
 
   openJob(name: string): Promise<Journal | undefined> {
-    return new HeldJournal(name, this.#root, journalKeysOf(this.#root, name), this.#connection).open();
+    return new HeldJournal(name, journalKeysOf(this.#root, name), this.#connection, this.#presences).open();
   }
 
   async readJob(name: string): Promise<JournalReader | undefined> {
@@ -103,6 +106,7 @@ class RedisStore implements Store {
   }
 
   close(): void {
+    this.#presences.close();
     this.#connection.close();
   }
 

@@ -129,12 +129,18 @@ export const SCRIPTS = {
       redis.call('SET', KEYS[1], channel)
       return { now, count }`,
   },
-  /** Also takes keys and entries in turn. */
+  /** Also takes a key and its entry, or one text that has several of both, each after its length. */
   record: {
     numberOfKeys: 2,
     lua: `${JOB}
       if not isOwn then return asPrimary(false) end
-      return redis.call('HSET', KEYS[2], unpack(ARGV, 2))`,
+      if ARGV[3] then return redis.call('HSET', KEYS[2], ARGV[2], ARGV[3]) end
+      local fields, count, at = {}, 0, 1
+      while at <= #ARGV[2] do
+        fields[count + 1], fields[count + 2], at = struct.unpack('>I4c0I4c0', ARGV[2], at)
+        count = count + 2
+      end
+      return redis.call('HSET', KEYS[2], unpack(fields))`,
   },
   closeJournal: { numberOfKeys: 2, lua: `${JOB} if isOwn then redis.call('DEL', KEYS[1]) end` },
   deleteJournal: { numberOfKeys: 2, lua: `${UNLESS_HELD} return redis.call('UNLINK', KEYS[1], KEYS[2])` },

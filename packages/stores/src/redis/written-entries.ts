@@ -1,4 +1,4 @@
-export type Entry = readonly [key: string, bytes: Buffer];
+export type Entry = readonly [key: string, bytes: Uint8Array];
 
 const KEPT_BYTES = 16 * 2 ** 20;
 /** About what the heap spends on an entry besides its bytes. */
