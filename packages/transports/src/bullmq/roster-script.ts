@@ -86,12 +86,12 @@ local function dismiss(member)
   announce()
 end
 
-local line = history()
-if line == '' then return { 'NO_INFO', '' } end
+local lineage = history()
+if lineage == '' then return { 'NO_INFO', '' } end
 local generation = call('GET', prefix .. 'generation')
-if not generation or generation:sub(1, #line) ~= line then
+if not generation or generation:sub(1, #lineage) ~= lineage then
   for _, member in ipairs(call('ZRANGE', leases, 0, -1)) do dismiss(member) end
-  generation = line .. time[1] .. time[2]
+  generation = lineage .. time[1] .. time[2]
   call('SET', prefix .. 'generation', generation)
 end
 

@@ -10,22 +10,18 @@ import type { Claims } from '../claims/claims.js';
 import type { ResourceQueue } from '../claims/resource-queue.js';
 import type { UsageMeter } from '../claims/usage-meter.js';
 import type { Commands } from '../commands/commands.js';
-import { cancelTimer, timerFor, type Timer } from '../events/timers.js';
+import { cancelTimer, timerFor } from '../events/timers.js';
 import type { Groups } from '../routing/groups.js';
 import type { Queue, Run } from '../runs/run.js';
 import type { WorkerRegistry } from '../workers/worker-registry.js';
 import type { WorkerSet } from '../workers/worker-set.js';
 import { MOST_RUNS_IN_A_BATCH, Slot, type Worker } from '../workers/worker.js';
-import { durationOf, leastWorthSharing, type NodeSource } from './batch-picker.js';
+import type { NodeSource } from './batch-picker.js';
 import type { Batches } from './batches.js';
+import { QueuedBatches } from './queued-batches.js';
 import { takeCalls } from './take-calls.js';
 import { takeGroup } from './take-group.js';
 
-/** The most in one line, unless its workers have more slots. */
-const MOST_BATCHES = 1024;
-const MOST_CALLS = 32_768;
-/** By steps, so that the first durations are known before much is sent, and little is taken back when a run follows. */
-const GROWTH = 4;
 const GROWTH_MILLISECONDS = 50;
 const LARGE_VALUE = 64 * 1024;
 
@@ -40,28 +36,11 @@ interface Dependencies extends NodeSource {
   readonly batches: Batches;
 }
 
-/** The batches in a shared queue that wait for the same workers and the same resources. */
-interface Line {
-  readonly key: string;
-  readonly set: WorkerSet;
-  /** Oldest first. */
-  readonly byRun: Map<Run, Set<BatchAttempt>>;
-  /** Ready queues that were closed because it was full, in their turn. Some may have been opened or emptied since. */
-  readonly heldBack: Set<Queue>;
-  batches: number;
-  calls: number;
-  /** How many a run may have for each slot. Above one only while they are all of one run. */
-  depth: number;
-  /** Those would pile up, if their users waited behind all that makes more of them. */
-  hasLargeValues: boolean;
-  timer: Timer | undefined;
-}
-
 export class SharedQueues {
   readonly #uses: Dependencies;
-  readonly #lines = new Map<string, Line>();
+  readonly #byKey = new Map<string, QueuedBatches>();
   /** Without those that are being taken back. */
-  readonly #lineOf = new Map<BatchAttempt, Line>();
+  readonly #byBatch = new Map<BatchAttempt, QueuedBatches>();
   /** Runs that need the engine to decide every start, other runs' too. */
   readonly #exclusive = new Set<Run>();
 
@@ -85,12 +64,12 @@ export class SharedQueues {
   serve(queue: Queue): void {
     const { waiters, batches } = this.#uses;
     const { workers: set, run, cost } = queue;
-    const line = this.#line(set, cost);
+    const queued = this.#queuedFor(set, cost);
     waiters.remove(queue);
-    line.hasLargeValues ||= usesLargeValues(run, queue.first);
-    if (line.hasLargeValues || !line.byRun.has(run)) this.#shorten(line);
-    if (!hasRoom(line, queue)) return this.#holdBack(line, queue);
-    line.heldBack.delete(queue);
+    queued.hasLargeValues ||= usesLargeValues(run, queue.first);
+    if (queued.hasLargeValues || !queued.hasBatchOf(run)) this.#shorten(queued);
+    if (!queued.hasRoomFor(queue)) return this.#holdBack(queued, queue);
+    queued.heldBack.delete(queue);
     const worker = set.sharedQueue!;
     if (queue.grouped) set.turns.moveToBack(queue.backlog);
     const calls = queue.grouped
@@ -98,15 +77,15 @@ export class SharedQueues {
       : takeCalls(this.#uses, queue, worker, (other) => this.accepts(other));
     if (calls.cells.length > 0)
       this.#add(
-        line,
+        queued,
         batches.start(new Slot(worker, 0), { ...calls, cost: cost && largestCost(cost, calls) }, undefined),
       );
-    else this.#resume(line);
+    else this.#resume(queued);
   }
 
   /** Whether some batch waits that this worker could take, and not for want of resources. */
   hasWorkFor(worker: Worker): boolean {
-    return [...this.#lineOf].some(([{ cost }, { set }]) => set.workers.has(worker) && !isFull(worker, cost));
+    return [...this.#byBatch].some(([{ cost }, { set }]) => set.workers.has(worker) && !isFull(worker, cost));
   }
 
   /** For a queue that it does not accept, before that gets a worker. Says whether anything changed. */
@@ -147,112 +126,90 @@ export class SharedQueues {
       const [set] = sets;
       const isServed = set?.sharedQueue === batch.worker && [...sets].every((other) => other.includes(set));
       if (!isServed) this.#uses.batches.takeBack(batch);
-      else this.#add(this.#line(set, batch.cost), batch);
+      else this.#add(this.#queuedFor(set, batch.cost), batch);
     }
-    // What was deep stays so, and gives way to the next run.
-    for (const line of this.#lines.values()) {
-      if (line.byRun.size === 1) line.depth = Math.ceil(line.batches / line.set.slots);
-      this.#watch(line);
+    for (const queued of this.#byKey.values()) {
+      queued.inferDepth();
+      this.#watch(queued);
     }
   }
 
   /** A worker has taken the batch, or it has ended. Twice is harmless. */
   remove(batch: BatchAttempt): void {
-    const line = this.#lineOf.get(batch);
-    if (line === undefined) return;
-    this.#delete(line, batch);
-    this.#resume(line);
+    const queued = this.#byBatch.get(batch);
+    if (queued === undefined) return;
+    this.#delete(queued, batch);
+    this.#resume(queued);
   }
 
-  #line(set: WorkerSet, cost: Cost | undefined): Line {
+  #queuedFor(set: WorkerSet, cost: Cost | undefined): QueuedBatches {
     const key = JSON.stringify([set.id, cost?.names]);
-    if (!this.#lines.has(key))
-      this.#lines.set(key, {
-        key,
-        set,
-        byRun: new Map(),
-        heldBack: new Set(),
-        batches: 0,
-        calls: 0,
-        depth: 1,
-        hasLargeValues: false,
-        timer: undefined,
-      });
-    return this.#lines.get(key)!;
+    if (!this.#byKey.has(key)) this.#byKey.set(key, new QueuedBatches(key, set));
+    return this.#byKey.get(key)!;
   }
 
-  #add(line: Line, batch: BatchAttempt): void {
-    this.#lineOf.set(batch, line);
-    line.byRun.set(batch.run, (line.byRun.get(batch.run) ?? new Set<BatchAttempt>()).add(batch));
-    line.batches++;
-    line.calls += batch.cells.length;
+  #add(queued: QueuedBatches, batch: BatchAttempt): void {
+    this.#byBatch.set(batch, queued);
+    queued.add(batch);
   }
 
-  #delete(line: Line, batch: BatchAttempt): void {
-    const own = line.byRun.get(batch.run)!;
-    this.#lineOf.delete(batch);
-    if (own.delete(batch) && own.size === 0) line.byRun.delete(batch.run);
-    line.batches--;
-    line.calls -= batch.cells.length;
+  #delete(queued: QueuedBatches, batch: BatchAttempt): void {
+    this.#byBatch.delete(batch);
+    queued.delete(batch);
   }
 
-  #holdBack(line: Line, queue: Queue): void {
+  #holdBack(queued: QueuedBatches, queue: Queue): void {
     queue.close('worker');
-    line.heldBack.add(queue);
-    this.#watch(line);
+    queued.heldBack.add(queue);
+    this.#watch(queued);
   }
 
   /** Lets a run that is alone send more, makes way for other engines, and finds room that no event has told of. */
-  #watch(line: Line): void {
+  #watch(queued: QueuedBatches): void {
     const look = (): void => {
-      line.timer = undefined;
-      const [run] = line.byRun.keys();
-      const isAlone =
-        line.byRun.size === 1 && [...line.heldBack].every((queue) => queue.run === run || queue.size === 0);
-      if (this.#uses.commands.isContested(line.set.sharedQueue!)) this.#shorten(line);
-      else if (isAlone && !line.hasLargeValues && line.depth < MOST_BATCHES) line.depth *= GROWTH;
-      this.#resume(line);
-      if (line.heldBack.size > 0 || (line.depth > 1 && line.batches > 0)) this.#watch(line);
+      queued.timer = undefined;
+      if (this.#uses.commands.isContested(queued.set.sharedQueue!)) this.#shorten(queued);
+      else queued.deepen();
+      this.#resume(queued);
+      if (queued.needsWatching) this.#watch(queued);
     };
-    line.timer ??= this.#uses.commands.startTimer(timerFor(GROWTH_MILLISECONDS, look));
+    queued.timer ??= this.#uses.commands.startTimer(timerFor(GROWTH_MILLISECONDS, look));
   }
 
   /** Opens as many queues as one batch can take from. Those that find no room keep their turn. */
-  #resume(line: Line): void {
+  #resume(queued: QueuedBatches): void {
     let opened = 0;
-    for (const queue of line.heldBack) {
-      if (queue.size === 0) line.heldBack.delete(queue);
-      else if (!hasRoom(line, queue)) {
-        if (line.byRun.has(queue.run)) continue;
+    for (const queue of queued.heldBack) {
+      if (queue.size === 0) queued.heldBack.delete(queue);
+      else if (!queued.hasRoomFor(queue)) {
+        if (queued.hasBatchOf(queue.run)) continue;
         break;
       }
       if (queue.closed === 'worker') queue.open();
       if (queue.size > 0 && ++opened === MOST_RUNS_IN_A_BATCH) break;
     }
-    if (line.batches > 0 || line.heldBack.size > 0) return;
-    cancelTimer(line.timer);
-    this.#lines.delete(line.key);
+    if (!queued.isUnused) return;
+    cancelTimer(queued.timer);
+    this.#byKey.delete(queued.key);
   }
 
   /** Takes back all but one batch for each slot, so that what comes next does not wait behind them. */
-  #shorten(line: Line): void {
-    if (line.depth === 1) return;
-    line.depth = 1;
-    for (const batch of [...line.byRun.values()].flatMap((own) => [...own].slice(line.set.slots))) {
-      this.#delete(line, batch);
+  #shorten(queued: QueuedBatches): void {
+    for (const batch of queued.resetDepth()) {
+      this.#delete(queued, batch);
       this.#uses.batches.takeBack(batch);
     }
   }
 
-  /** Forgets every line, and gives their batches. */
+  /** Forgets all that is queued, and gives the batches. */
   #clear(): BatchAttempt[] {
-    const batches = [...this.#lineOf.keys()];
-    for (const { timer, heldBack } of this.#lines.values()) {
+    const batches = [...this.#byBatch.keys()];
+    for (const { timer, heldBack } of this.#byKey.values()) {
       cancelTimer(timer);
       for (const queue of heldBack) if (queue.closed === 'worker') queue.open();
     }
-    this.#lines.clear();
-    this.#lineOf.clear();
+    this.#byKey.clear();
+    this.#byBatch.clear();
     return batches;
   }
 
@@ -276,14 +233,6 @@ export class SharedQueues {
 /** Such a claim is made when a call starts. It must not be held by one that waits, in a queue or behind a taken batch. */
 function claimsOfEngine({ isLimited, places }: Queue): boolean {
   return isLimited || places !== undefined;
-}
-
-/** Quick calls of many runs are better kept in the engine, until they fill a batch. */
-function hasRoom({ set, byRun, batches, calls, depth }: Line, { run, first }: Queue): boolean {
-  const isQuick = durationOf(run, first) < leastWorthSharing(set.sharedQueue!);
-  const most = isQuick ? set.slots * depth : Infinity;
-  if (batches >= Math.min(most, Math.max(MOST_BATCHES, set.slots)) || calls >= MOST_CALLS) return false;
-  return (byRun.get(run)?.size ?? 0) < set.slots * depth;
 }
 
 /** Whether the worker's machine lacks room for so many batches of this cost, beside those that it has taken. */
