@@ -7,8 +7,10 @@ import { build } from 'esbuild';
 
 const folder = fileURLToPath(new URL(`../dist/${basename(process.cwd())}`, import.meta.url));
 const modules = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((file) => file.endsWith('.js'));
+/** The programs of threads, and what package.json has as `#import-module`. */
+const isEntry = (file) => file.endsWith('-thread.js') || file === join('threads', 'import-module.js');
 const { outputFiles } = await build({
-  entryPoints: ['./index.js', ...modules.filter((file) => file.endsWith('-thread.js')).map((file) => `./${file}`)],
+  entryPoints: ['./index.js', ...modules.filter(isEntry).map((file) => `./${file}`)],
   entryNames: '[name]',
   absWorkingDir: folder,
   outdir: folder,

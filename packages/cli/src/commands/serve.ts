@@ -54,7 +54,7 @@ export function addServe(program: Command): void {
 async function serveJobs(tasks: string, options: Options): Promise<void> {
   const { name, threads, slots, concurrency, lease } = options;
   const redis = await redisTarget(options);
-  // Here, since this can load TypeScript, and says where a module has failed.
+  // Here, since the fleet needs its codec, and this says where a module has failed.
   const { codec } = (await importModule(tasks)) as { codec?: Codec };
   const { serve } = await import('dagwright/jobs');
   const server = await fleetFor(

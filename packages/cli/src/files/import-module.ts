@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { stat } from 'node:fs/promises';
-import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import { DagwrightError, loadPeer } from 'dagwright/core';
+import { registerTsx, withSource } from '#import-module';
+import { DagwrightError } from 'dagwright/core';
 import { unreadable } from './disk.js';
 
 export type Exports = Readonly<Record<string, unknown>>;
@@ -13,11 +13,11 @@ export function isModule(path: string): boolean {
 
 /** The exports of a user's module, be it an ES module or CommonJS, JavaScript or TypeScript. */
 export async function importModule(path: string): Promise<Exports> {
-  await stat(path).catch((error: unknown) => {
+  const url = withSource(pathToFileURL(path));
+  await stat(url).catch((error: unknown) => {
     throw unreadable(path, error);
   });
-  const url = pathToFileURL(path);
-  if (/ts$/i.test(path)) await registerTypeScript();
+  if (/ts$/i.test(url.pathname)) await registerTypeScript(url);
   const exports = await inModule(path, () => import(url.href) as Promise<Exports>);
   const commonJs = exports.default as Exports | undefined;
   const isHolder = commonJs?.constructor === Object && (commonJs.__esModule === true || 'graph' in commonJs);
@@ -43,13 +43,8 @@ export async function inModule<Result>(path: string, step: () => Result): Promis
 }
 
 /** Newer versions of Node strip types themselves, but tsx also finds `./tasks.ts` when it is named `./tasks.js`. */
-async function registerTypeScript(): Promise<void> {
-  const load = (api: string): Promise<{ register(): void }> => loadPeer(api, 'TypeScript');
-  const apis = await Promise.all(['tsx/esm/api', 'tsx/cjs/api'].map(load)).catch(() => []);
-  // Unless it is in the cache of `require`, tsx compiles a second core for CommonJS, whose graphs are not ours.
-  createRequire(import.meta.url)('dagwright/core');
-  for (const api of apis) api.register();
-  if (apis.length > 0 || (process.features as { typescript?: unknown }).typescript) return;
+async function registerTypeScript(url: URL): Promise<void> {
+  if ((await registerTsx([url, import.meta.url])) || (process.features as { typescript?: unknown }).typescript) return;
   const message = 'A module in TypeScript needs the package "tsx" on this version of Node. Run: npm install tsx';
   throw new DagwrightError('MISSING_DEPENDENCY', message);
 }
