@@ -99,6 +99,7 @@ export { guardCapacity, type CapacityGuard, type Grant } from './resources/guard
 export { checkResources, fits, fromGrains, toGrains, type Resources } from './resources/resources.js';
 
 export { classNamed, classOf, registerClass, type ClassOptions, type RegisteredClass } from './values/classes.js';
+export { copyData } from './values/copy-data.js';
 export { builtInClassOf, kindOf } from './values/kind-of.js';
 export { RemoteValue } from './values/remote-value.js';
 export { sizeOf } from './values/size-of.js';

@@ -1,3 +1,4 @@
+import type { Queue } from 'bullmq';
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { connect, createServer, type AddressInfo } from 'node:net';
@@ -367,5 +368,40 @@ describe.runIf(hasRedis('the tests of jobQueue()'))('a job queue', () => {
     await reached('job', { state: 'waiting' });
     await serve();
     expect((await ended).stdout).toBe('3\n');
+  });
+
+  test('takes inputs, constants and options as they are at the call', async () => {
+    const { queue, serve, end, job } = await setUp();
+    await serve();
+    // The first calls of a queue come before it has loaded its codec.
+    for (const round of ['first', 'later']) {
+      const [input, constant, retention] = [{ n: 0 }, new Map([['n', 0]]), { count: 10 }];
+      const graph = new Graph();
+      graph.add(echo, [[graph.input('input'), constant]], { id: 'end' });
+      const calls = [0, 1, 2].map((n) => {
+        constant.set('n', (input.n = n));
+        retention.count = 10 + n;
+        return queue.submit(`${round} ${n}`, graph, { inputs: { input }, retention });
+      });
+      graph.add(echo, [1]);
+      await Promise.all(calls);
+      for (const n of [0, 1, 2]) expect(await end(`${round} ${n}`)).toEqual([{ n }, new Map([['n', n]])]);
+      expect((await job(`${round} 0`)).queue).not.toBe((await job(`${round} 1`)).queue);
+    }
+  });
+
+  test("keeps BullMQ's pause when the last job goes, and leaves no key once that is over", async () => {
+    const { queue, serve, chain, keys, withBullmq } = await setUp();
+    await queue.submit('first', chain('a'));
+    await withBullmq(async (bullmq: Queue) => {
+      await bullmq.pause();
+      await queue.remove('first');
+      await queue.submit('second', chain('b'));
+      expect(await bullmq.isPaused()).toBe(true);
+      await queue.remove('second');
+      await bullmq.resume();
+    });
+    await serve();
+    await until(async () => expect((await keys()).filter((key: string) => key.includes('queue'))).toEqual([]));
   });
 });

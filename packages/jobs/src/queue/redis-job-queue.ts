@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RedisServer } from '#redis';
-import { checkOptions, DagwrightError, describe, loadStoreCodec, quote, rules, type Graph } from 'dagwright/core';
+import { checkOptions, copyData, DagwrightError, describe, loadStoreCodec, quote, rules } from 'dagwright/core';
+import type { Graph, StoreCodec } from 'dagwright/core';
 import { BullmqQueues, optionsOf } from '../redis/bullmq-queues.js';
 import { closed, Link } from '../redis/link.js';
 import { asValue, keyOf, nameOf, newId, parseRecord, readQueues, readRecord, readWork } from '../redis/records.js';
@@ -11,7 +12,7 @@ import { needsOf, type JobNeeds } from '../stored/needs.js';
 import type { JobResult } from '../stored/outcome.js';
 import { unpackGraph } from '../stored/packed-graph.js';
 import { queueFor, type JobState } from '../stored/queue-description.js';
-import { decodeWork, encodeWork, workOf } from '../stored/work.js';
+import { decodeWork, encodeWork, workOf, type Work } from '../stored/work.js';
 import { checkSubmitOptions, QUEUE_RULES, RETRY_RULES } from './options.js';
 import type { JobQueueOptions, ResultOptions, RetryOptions, SubmitOptions } from './options.js';
 import { readStatus } from './read-status.js';
@@ -29,6 +30,7 @@ export class RedisJobQueue {
   readonly #results: Results;
   readonly #pending = new Set<Promise<unknown>>();
   #queues: Promise<BullmqQueues> | undefined;
+  #codec: StoreCodec | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(options: JobQueueOptions) {
@@ -47,18 +49,22 @@ export class RedisJobQueue {
       const { priority, delay = 0, retention: completed = {}, failedRetention: failed = completed } = options;
       const { work, needs, view } = workOf(graph, options);
       const description = { needs, retention: { completed, failed } };
-      const codec = await loadStoreCodec();
-      const bytes = asValue(encodeWork(codec, work, view), `Job ${quote(name)}`);
-      const queues = await this.#loadQueues();
       const id = newId(key);
-      const job = [...queueFor(description), id, optionsOf(description, { priority, delay: Math.ceil(delay) }), bytes];
+      const place = [...queueFor(description), id, optionsOf(description, { priority, delay: Math.ceil(delay) })];
+      // The caller may change its objects once this has returned. So they are encoded, or else copied, before any await.
+      const snapshot = this.#codec === undefined ? (copyData(work) as Work) : work;
+      const codec = (this.#codec ??= await loadStoreCodec());
+      const bytes = asValue(encodeWork(codec, snapshot, view), `Job ${quote(name)}`);
+      const queues = await this.#loadQueues();
+      const job = [...place, bytes];
+      const definitionIn = (stored: Buffer): unknown => decodeWork(codec, stored, name).definition;
       return this.#replication.durably(async () => {
         for (;;) {
           const record = parseRecord(await link.script<string>('reserve', key, JSON.stringify(name), ...job));
           const earlier = record.journal === id ? bytes : await readWork(link, key);
           // That job has just been removed.
           if (earlier === null) continue;
-          if (!earlier.equals(bytes) && !codec.areEqual(decodeWork(codec, earlier, name).definition, work.definition))
+          if (!earlier.equals(bytes) && !codec.areEqual(definitionIn(earlier), definitionIn(bytes)))
             throw nameTaken(name);
           if (record.queued === undefined) await queues.add(record);
           return record.journal === id;

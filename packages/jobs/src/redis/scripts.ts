@@ -93,6 +93,8 @@ end
 
 local function dropIfEmpty(queue)
   if call('EXISTS', key('members:' .. queue)) == 1 then return end
+  -- A pause is meant for the jobs to come too. Housekeeping drops the queue once it is resumed.
+  if call('HEXISTS', bull(queue, 'meta'), 'paused') == 1 then return end
   call('HDEL', key('queues'), queue)
   for _, state in ipairs({ 'wait', 'active', 'delayed', 'prioritized' }) do
     if call('EXISTS', bull(queue, state)) == 1 then return end
