@@ -1,7 +1,9 @@
+import { Graph } from 'dagwright';
 import { describe, expect, test } from 'vitest';
 import { hasRedis } from '../../../tests/redis-server.js';
 import { spawnWorker } from '../../../tests/worker-process.js';
 import { setUp, TASKS, until } from './fixtures/rig.js';
+import { step } from './fixtures/tasks.js';
 
 describe.runIf(hasRedis('the tests of dagwright serve'))('dagwright serve', () => {
   test('says that it is ready, and on SIGTERM records the call that runs and hands its job back', async () => {
@@ -24,6 +26,33 @@ describe.runIf(hasRedis('the tests of dagwright serve'))('dagwright serve', () =
     });
     expect([await end('job'), calls().join('')]).toEqual(['a1b1c1', 'abc']);
   });
+
+  test.each([0, 1])('hands back a job whose clean-up hangs after a further signal, on %i threads', async (threads) => {
+    const { queue, spawn, folder, called, mark, end, job } = await setUp();
+    const server = await spawn({ threads, drainTimeout: 0, lease: 600_000 });
+    const [graph, release] = [new Graph(), mark('hold b')];
+    graph.add(step, [folder, 'b'], { id: 'end', always: true, after: [graph.add(step, [folder, 'a'])] });
+    await queue.submit('job', graph);
+    await called('b');
+    // Signals that are close together count as one.
+    const signals = setInterval(() => void server.drain(), 100);
+    expect(await server.exited.finally(() => clearInterval(signals))).toBe(0);
+    expect(await job('job')).toMatchObject({ state: 'waiting' });
+    release();
+    await spawn();
+    expect(await end('job')).toBe('b1');
+  });
+
+  test('hands back a job whose clean-up hangs once a closing engine has given that up', async () => {
+    const { queue, spawn, folder, called, mark, job } = await setUp();
+    const server = await spawn({ drainTimeout: 0, lease: 600_000 });
+    const graph = new Graph();
+    graph.add(step, [folder, 'b'], { always: true, after: [graph.add(step, [folder, 'a'])] });
+    mark('hold b');
+    await queue.submit('job', graph);
+    await called('b');
+    expect([await server.drain(), (await job('job')).state]).toEqual([0, 'waiting']);
+  }, 120_000);
 
   test.each(['--fleet', '--connect'])('runs jobs on the workers of %s', async (flag) => {
     const { queue, spawn, chain, end, target } = await setUp();

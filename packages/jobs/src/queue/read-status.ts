@@ -2,7 +2,7 @@ import { quote, type RunProgress } from 'dagwright/core';
 import type { Link } from '../redis/link.js';
 import { nameOf, readQueues, scanQueue, type JobRecord } from '../redis/records.js';
 import { bullmqPrefixOf } from '../redis/scripts.js';
-import { lackOf, type JobNeeds, type ServerDescription } from '../stored/needs.js';
+import { lackOf, type JobNeeds, type ServerDescription, type StoredServer } from '../stored/needs.js';
 import type { JobState } from '../stored/queue-description.js';
 import type { JobsStatus, JobStatus, QueueStatus } from './status.js';
 
@@ -15,8 +15,10 @@ export async function readStatus(link: Link): Promise<JobsStatus> {
   // By key, since a scan may give a job twice, and so may two queues while it is upgraded.
   const records = new Map<string, { record: JobRecord; job: JobStatus }>();
   for (const [name, { needs }] of await readQueues(link)) {
-    const able = takers.filter((server) => lackOf(needs, server) === undefined).map((server) => server.name);
-    const lack = able.length > 0 ? undefined : explainLack(needs, takers);
+    const able = takers.filter((server) => lackOf(needs, server) === undefined);
+    const ofFleets = able.map(({ lacks }) => lacks?.[name]);
+    const lack =
+      able.length === 0 ? explainLack(needs, takers) : ofFleets.includes(undefined) ? undefined : ofFleets[0];
     let cursor = '0';
     do {
       const [next, found] = await scanQueue(link, name, cursor);
@@ -25,7 +27,13 @@ export async function readStatus(link: Link): Promise<JobsStatus> {
       cursor = next;
     } while (cursor !== '0');
     const counts = { waiting: 0, delayed: 0, running: 0, completed: 0, failed: 0, cancelled: 0 };
-    queues.push({ name, prefix: bullmqPrefixOf(link.root), needs, counts, servers: able.sort() });
+    queues.push({
+      name,
+      prefix: bullmqPrefixOf(link.root),
+      needs,
+      counts,
+      servers: able.map((server) => server.name).sort(),
+    });
   }
   const all = [...records.values()].sort((a, b) => Number(a.record.submitted) - Number(b.record.submitted));
   const counts = new Map(queues.map((queue) => [queue.name, queue.counts as Record<JobState, number>]));
@@ -34,18 +42,24 @@ export async function readStatus(link: Link): Promise<JobsStatus> {
   const jobsOf = (id: string): string[] =>
     running.filter(({ record }) => record.server === id).map(({ job }) => job.name);
   return {
-    servers: Array.from(servers, ([id, server]) => ({ ...server, jobs: jobsOf(id) })).sort(byName),
+    servers: Array.from(servers, ([id, server]) => ({ ...shownOf(server), jobs: jobsOf(id) })).sort(byName),
     queues: queues.filter((queue) => Object.values(queue.counts).some(Boolean)).sort(byName),
     jobs: all.map(({ job }) => job),
   };
 }
 
-async function readServers(link: Link): Promise<Map<string, ServerDescription>> {
+async function readServers(link: Link): Promise<Map<string, StoredServer>> {
   const fields = await link.script<string[]>('servers');
-  const servers = new Map<string, ServerDescription>();
-  for (let at = 0; at < fields.length; at += 2)
-    servers.set(fields[at], JSON.parse(fields[at + 1]) as ServerDescription);
+  const servers = new Map<string, StoredServer>();
+  for (let at = 0; at < fields.length; at += 2) servers.set(fields[at], JSON.parse(fields[at + 1]) as StoredServer);
   return servers;
+}
+
+/** What its fleet lacks is shown with the jobs. */
+function shownOf(server: StoredServer): ServerDescription {
+  const shown = { ...server };
+  delete shown.lacks;
+  return shown;
 }
 
 function statusOf(record: JobRecord, needs: JobNeeds, lack?: string, server?: ServerDescription): JobStatus {

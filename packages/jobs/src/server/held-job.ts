@@ -1,11 +1,12 @@
-import type { DagwrightError, RunHandle } from 'dagwright/core';
+import type { DagwrightError, RunHandle, RunResult } from 'dagwright/core';
 import type { TakenJob } from '../redis/bullmq-queues.js';
 import { keyInId } from '../redis/records.js';
 import type { QueueDescription } from '../stored/queue-description.js';
 import type { LockState } from './heartbeat.js';
+import type { WorkerLack } from './worker-lack.js';
 
 /** Why a server ends a job's run before its time. */
-type Interruption = 'cancelled' | 'lost' | 'closing';
+type Interruption = 'cancelled' | 'lost' | 'closing' | 'no worker';
 
 /** A job, from when a server has its lock until it lets go. */
 export class HeldJob implements TakenJob {
@@ -16,11 +17,20 @@ export class HeldJob implements TakenJob {
   readonly description: QueueDescription;
   interruption: Interruption | undefined;
   run: RunHandle | undefined;
+  /** That of its run, unless the server stops waiting for it. */
+  result: Promise<RunResult> | undefined;
   /** When it may start again, if it was handed back because this server cannot run it for now. */
   due: number | undefined;
+  /** While it has one, it does not count against the server's `concurrency`. */
+  lack: WorkerLack | undefined;
+  /** Why it is handed back, if that is for want of a worker. */
+  leftFor: string | undefined;
+  /** Hears that its run has found its workers. */
+  onStart: (() => void) | undefined;
   readonly #warn: (error: DagwrightError) => void;
   /** What a full Redis has said to each write that waits for room. */
   readonly #refusals = new Set<DagwrightError>();
+  #abandon: (() => void) | undefined;
   #hasWarned = false;
   #lockedUntil: number;
   #isDraining = false;
@@ -52,7 +62,26 @@ export class HeldJob implements TakenJob {
   /** Why it gets no further, or an empty text. */
   get waitsFor(): string {
     const [refusal] = this.#refusals;
-    return refusal === undefined ? '' : `It waits for room in Redis. ${refusal.message}`;
+    return refusal === undefined ? (this.lack?.reason ?? '') : `It waits for room in Redis. ${refusal.message}`;
+  }
+
+  follow(run: RunHandle): Promise<RunResult> {
+    this.run = run;
+    return (this.result = new Promise((resolve, reject) => {
+      this.#abandon = () => reject(new Error('Its run was abandoned.'));
+      run.result.then(resolve, reject);
+    }));
+  }
+
+  leaveFor({ reason }: WorkerLack): void {
+    this.leftFor = reason;
+    this.interrupt('no worker');
+  }
+
+  /** Lets it be handed back while its `always` nodes still run. */
+  abandonRun(): void {
+    this.interrupt('closing');
+    this.#abandon?.();
   }
 
   /** For a write that waits for room. Returns the way to say that the wait is over. */

@@ -3,12 +3,14 @@ import type { RedisServer } from '#redis';
 import type { DagwrightError } from 'dagwright/core';
 import { Alarm } from '../redis/alarm.js';
 import { Hints } from '../redis/hints.js';
-import type { ServerDescription } from '../stored/needs.js';
+import type { ServerDescription, StoredServer } from '../stored/needs.js';
 import { Backlog } from './backlog.js';
+import { watchFleet } from './fleet-watch.js';
 import { intervalOf, type Beat, type HeartbeatSettings } from './heartbeat.js';
 import { HeldJob } from './held-job.js';
 import { Housekeeping } from './housekeeping.js';
 import { LockKeeper } from './lock-keeper.js';
+import { StandIns } from './stand-ins.js';
 import { tryJob, type TryContext } from './try-job.js';
 
 interface LoopSettings extends HeartbeatSettings {
@@ -37,18 +39,22 @@ export class JobLoop {
   /** Those that are to run with no other, in turn. */
   readonly #alone = new Set<HeldJob>();
   readonly #alarms = { work: new Alarm(), room: new Alarm() };
-  #description: string;
+  #description = '';
+  #stopWatching: (() => void) | undefined;
   #onBeat: (() => void) | undefined;
   #loops: Promise<unknown> | undefined;
   #progressTimer: NodeJS.Timeout | undefined;
   #hasWarned = false;
   #isClosing = false;
 
-  constructor(server: RedisServer, context: TryContext, settings: LoopSettings) {
+  constructor(server: RedisServer, context: Omit<TryContext, 'standIns'>, settings: LoopSettings) {
     const { description, warn, ...heartbeat } = settings;
-    this.#context = context;
+    const standIns = new StandIns(context.journals, () => {
+      this.#describe();
+      this.#alarms.work.ring();
+    });
+    this.#context = { ...context, standIns };
     this.#settings = settings;
-    this.#description = JSON.stringify(description);
     this.#backlog = new Backlog(context.link, description);
     this.#housekeeping = new Housekeeping(context.link, context.queues);
     this.#keeper = new LockKeeper(heartbeat, (beat) => this.#heard(beat), warn);
@@ -60,25 +66,31 @@ export class JobLoop {
 
   /** No lock is taken before something can renew it. */
   async start(): Promise<void> {
-    this.#updatePresence();
+    this.#describe();
     await new Promise<void>((resolve) => (this.#onBeat = resolve));
     const { lease } = this.#settings;
     this.#hints.listen();
     this.#progressTimer = setInterval(() => this.#held.size > 0 && this.#updatePresence(), intervalOf(lease) / 2);
     const housekeeping = this.#housekeeping.run(tickOf(lease), (errors) => this.#afterHousekeeping(errors));
+    if (this.#context.hasFleet) this.#watchFleet();
     this.#loops = Promise.all([this.#takeJobs(), housekeeping]);
   }
 
-  /** Takes no more jobs, and hands each back once its calls have ended. */
-  async drain(): Promise<void> {
+  /** Takes no more jobs, and hands each back once its calls have ended. Calls `onInterrupted` while only clean-up is left. */
+  async drain(onInterrupted: () => void): Promise<void> {
     this.#isClosing = true;
-    this.#description = JSON.stringify({ ...this.#settings.description, isClosing: true });
-    this.#updatePresence(true);
+    this.#stopWatching?.();
+    this.#context.standIns.close();
+    this.#describe();
     this.#housekeeping.stop();
     for (const alarm of Object.values(this.#alarms)) alarm.ring();
     // If the process is killed before they end, that is the deploy's doing and not theirs.
     for (const job of this.#held.keys()) void this.#forgetTry(job);
-    const drainAll = (): void => this.#held.forEach((_, job) => job.drain());
+    const drainAll = (): void => {
+      const jobs = [...this.#held.keys()];
+      for (const job of jobs) job.drain();
+      if (jobs.every(({ interruption }) => interruption !== undefined)) onInterrupted();
+    };
     const timer = setInterval(drainAll, WHILE_DRAINING);
     drainAll();
     await this.#loops;
@@ -90,16 +102,35 @@ export class JobLoop {
     await this.#context.link.script('leave', this.#settings.server).catch(() => {});
   }
 
-  /** Cancels the calls that are under way. */
-  hurry(): void {
+  /** Cancels the calls that are under way. Resolves once their runs have ended. */
+  async hurry(): Promise<void> {
     for (const job of this.#held.keys()) job.interrupt('closing');
+    await Promise.allSettled(Array.from(this.#held.keys(), async ({ result }) => result));
+  }
+
+  abandonRuns(): void {
+    for (const job of this.#held.keys()) job.abandonRun();
+  }
+
+  /** Those that count against `concurrency`. */
+  get #placed(): HeldJob[] {
+    return [...this.#held.keys()].filter(({ lack }) => lack === undefined);
+  }
+
+  #watchFleet(): void {
+    this.#stopWatching = watchFleet({
+      engine: this.#context.engine,
+      jobs: () => [...this.#held.keys()],
+      mostStranded: this.#settings.description.concurrency,
+      onChange: this.#alarms.room.ring,
+    });
   }
 
   async #takeJobs(): Promise<void> {
     const { work, room } = this.#alarms;
     const { lease, description } = this.#settings;
     while (!this.#isClosing) {
-      if (this.#held.size >= description.concurrency || this.#alone.size > 0) {
+      if (this.#placed.length >= description.concurrency || this.#alone.size > 0) {
         await room.wait(tickOf(lease));
         continue;
       }
@@ -111,7 +142,13 @@ export class JobLoop {
   /** Gives when a delayed job is due next. */
   async #takeJob(): Promise<number> {
     const { lease, description: server } = this.#settings;
-    const { ready, waiting, due } = await this.#backlog.look();
+    const { standIns } = this.#context;
+    const { ready: all, wanted, waiting, due } = await this.#backlog.look();
+    standIns.keepOnly(wanted);
+    // A job that is likely to lack a worker again comes after all others.
+    const ready = all
+      .filter(([queue]) => !standIns.blocks(queue))
+      .sort(([one], [other]) => Number(standIns.has(one)) - Number(standIns.has(other)));
     if (ready.length > 0 && waiting <= server.concurrency && this.#held.size > 0) {
       this.#alarms.room.reset();
       await this.#alarms.room.wait(Math.min(this.#held.size * PAUSE_PER_JOB, LONGEST_PAUSE));
@@ -121,6 +158,7 @@ export class JobLoop {
       const lockedUntil = Date.now() + lease;
       const taken = await this.#context.queues.take(queue, server.name);
       if (taken === undefined) continue;
+      standIns.tried(queue);
       this.#hold(new HeldJob(taken, description, lockedUntil, this.#settings.warn));
       this.#alarms.work.ring();
       break;
@@ -152,7 +190,8 @@ export class JobLoop {
 
   async #beAlone(job: HeldJob): Promise<void> {
     this.#alone.add(job);
-    const isItsTurn = (): boolean => this.#alone.values().next().value === job && this.#held.size === this.#alone.size;
+    const isItsTurn = (): boolean =>
+      this.#alone.values().next().value === job && this.#placed.length === this.#alone.size;
     while (job.interruption === undefined && !isItsTurn()) await sleep(WHILE_DRAINING);
   }
 
@@ -173,6 +212,13 @@ export class JobLoop {
     this.#alarms.work.ring();
     if (errors.length > 0) this.#warn(errors[0]);
     else this.#hasWarned = false;
+  }
+
+  #describe(): void {
+    const lacks = this.#context.standIns.reasons;
+    const description = { ...this.#settings.description, isClosing: this.#isClosing, lacks };
+    this.#description = JSON.stringify(description satisfies StoredServer);
+    this.#updatePresence(true);
   }
 
   #updatePresence(isUrgent = false): void {

@@ -7,6 +7,7 @@ export class Journals implements Store {
   readonly journalsOnly = true;
   /** By what the engine calls them. A journal's own name is never used again, unlike its job's. */
   readonly #held = new Map<string, { readonly journal: string; readonly job: HeldJob }>();
+  readonly #refused = new Set<string>();
   readonly #store: Store;
 
   constructor(store: Store) {
@@ -21,6 +22,12 @@ export class Journals implements Store {
     };
   }
 
+  /** A run of this name ends with JOB_LOCKED before any node starts. Returns the way to forget it. */
+  refuse(name: string): () => void {
+    this.#refused.add(name);
+    return () => void this.#refused.delete(name);
+  }
+
   get(): undefined {}
 
   has(): boolean {
@@ -30,8 +37,10 @@ export class Journals implements Store {
   set(): void {}
 
   async openJob(name: string): Promise<Journal | undefined> {
+    if (this.#refused.has(name)) return undefined;
     const { job, journal: ownName = name } = this.#held.get(name) ?? {};
     if (job === undefined) return this.#store.openJob(ownName);
+    job.onStart?.();
     const journal = await persist(job, () => this.#store.openJob(ownName));
     if (journal === undefined) return undefined;
     return {

@@ -1,11 +1,12 @@
 import { DagwrightError, describe, quote } from 'dagwright/core';
-import type { Engine, ErrorCode, GraphView, RunResult, StoreCodec } from 'dagwright/core';
+import type { Engine, ErrorCode, GraphView, RunHandle, RunResult, StoreCodec } from 'dagwright/core';
 import { asValue, nameOf, type JobRecord } from '../redis/records.js';
 import type { Code } from '../stored/code.js';
 import { encodeFailure, encodeValues } from '../stored/outcome.js';
 import { isTransient, unpackGraph } from '../stored/packed-graph.js';
 import { decodeWork } from '../stored/work.js';
 import type { HeldJob } from './held-job.js';
+import type { StartAs } from './stand-ins.js';
 
 export interface Runner {
   readonly engine: Engine;
@@ -17,8 +18,8 @@ export interface Runner {
 export type Ending =
   /** With an `error` it has failed. */
   | { readonly kind: 'ended'; readonly outcome: Buffer; readonly error?: string }
-  /** With a `reason`, the next try would meet the same for now. */
-  | { readonly kind: 'unfinished'; readonly reason?: string };
+  /** With a `reason`, the next try would meet the same for now. With `startAs`, that is a lack of workers. */
+  | { readonly kind: 'unfinished'; readonly reason?: string; readonly startAs?: StartAs | undefined };
 
 /** These are no fault of the job's. What a task throws is inside a RUN_FAILED. */
 const OF_SERVERS: readonly ErrorCode[] = [
@@ -42,34 +43,38 @@ export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, wo
   const { engine, code, codec } = runner;
   const name = nameOf(record);
   let encode: ((result: RunResult) => Uint8Array) | undefined;
+  let startAs: StartAs | undefined;
   try {
     const { definition, settings, run } = decodeWork(codec, work, name);
     const graph = unpackGraph(definition.graph, settings, code);
     const view = graph.view();
     const { priority } = JSON.parse(record.options) as { priority?: number };
     encode = (result) => encodeValues(codec, valuesOf(result, view, definition.outputs), name);
-    job.run = engine.start(graph, {
-      ...run,
-      inputs: Object.fromEntries(definition.inputs),
-      outputs: Array.from(new Set(definition.outputs.values()), (node) => view.handle(node)),
-      // BullMQ counts the other way.
-      priority: priority ? -priority : undefined,
-      resume: resumeNameOf(record),
-      onChange: record.onChange,
-    });
-    return { kind: 'ended', outcome: asValue(encode(await job.run.result), 'Its result') };
+    startAs = (resume): RunHandle =>
+      engine.start(graph, {
+        ...run,
+        inputs: Object.fromEntries(definition.inputs),
+        outputs: Array.from(new Set(definition.outputs.values()), (node) => view.handle(node)),
+        // BullMQ counts the other way.
+        priority: priority ? -priority : undefined,
+        resume,
+        onChange: record.onChange,
+      });
+    return { kind: 'ended', outcome: asValue(encode(await job.follow(startAs(resumeNameOf(record)))), 'Its result') };
   } catch (cause) {
     const error =
       cause instanceof DagwrightError
         ? cause
         : new DagwrightError('STORE_FAILED', `It cannot be read: ${describe(cause)}`);
+    if (job.interruption === 'no worker' && error.code !== 'RUN_FAILED')
+      return { kind: 'unfinished', reason: job.leftFor!, startAs };
     if (error.code === 'JOB_LOCKED' || (job.interruption !== undefined && error.code !== 'RUN_FAILED'))
       return { kind: 'unfinished' };
     // The store knows the job by the name of its journal.
     const message = error.message.replaceAll(quote(record.journal), () => quote(name));
     const isUnreadable = OF_READERS.includes(error.code) && (encode === undefined || message.startsWith(IN_JOURNAL));
-    if (isUnreadable || OF_SERVERS.includes(error.code) || (runner.hasFleet && OF_FLEETS.includes(error.code)))
-      return { kind: 'unfinished', reason: message };
+    if (isUnreadable || OF_SERVERS.includes(error.code)) return { kind: 'unfinished', reason: message };
+    if (runner.hasFleet && OF_FLEETS.includes(error.code)) return { kind: 'unfinished', reason: message, startAs };
     try {
       return failure(codec, Object.assign(error, { message }), error.partial && encode?.(error.partial));
     } catch {

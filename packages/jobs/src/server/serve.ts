@@ -1,9 +1,10 @@
 import { hostname } from 'node:os';
 import { RedisServer } from '#redis';
-import { checkOptions, detectResources, loadStoreCodec, rules, type DagwrightError, type Engine } from 'dagwright/core';
+import { detectResources, loadStoreCodec, type DagwrightError, type Engine } from 'dagwright/core';
 import { BullmqQueues } from '../redis/bullmq-queues.js';
 import { Link } from '../redis/link.js';
 import { versionsOf, type ServerDescription } from '../stored/needs.js';
+import { closingOf } from './closing.js';
 import { JobLoop, tickOf } from './job-loop.js';
 import { Journals } from './journals.js';
 import { checkServeOptions, type ServeOptions } from './options.js';
@@ -16,15 +17,14 @@ export interface JobServer extends Omit<ServerDescription, 'isClosing'>, AsyncDi
   readonly closed: Promise<void>;
   /**
    * Lets the calls that run finish and be recorded, and hands their jobs back. Calls that still run after `timeout`
-   * milliseconds are cancelled. It may be called again with a shorter one.
+   * milliseconds are cancelled. It may be called again with a shorter one. `always` nodes then have 30 seconds, or
+   * one second from a further call with a `timeout` of 0.
    */
   close(options?: { readonly timeout?: number | undefined }): Promise<void>;
 }
 
 /** The milliseconds for which a server waits for an answer of Redis, before it connects anew. */
 const TIMEOUT = 10_000;
-/** The milliseconds that Redis has to take the jobs back from a server whose time is up. */
-const LAST_CHANCE = 3000;
 
 /** Runs submitted jobs, each with a journal. Resolves once it takes them. Needs the packages `bullmq` and `ioredis`. */
 export async function serve(options: ServeOptions): Promise<JobServer> {
@@ -49,7 +49,7 @@ export async function serve(options: ServeOptions): Promise<JobServer> {
     import('./start-engine.js'),
   ]);
   const journals = new Journals(redisStore({ ...redis, prefix: `${server.root}:jobs` }));
-  const { engine, code } = await link
+  const { engine, code, closeEngine } = await link
     .script('servers')
     .then(() => startEngine({ ...options, threads }, journals, warn))
     .catch((error: unknown) => {
@@ -67,23 +67,7 @@ export async function serve(options: ServeOptions): Promise<JobServer> {
     warn,
   });
   await loop.start();
-
-  let begin: () => void;
-  const closed = new Promise<void>((resolve) => (begin = resolve)).then(async () => {
-    await loop.drain();
-    link.close();
-    await engine.close();
-  });
-  function hurry(): void {
-    loop.hurry();
-    setTimeout(() => link.close(), LAST_CHANCE).unref();
-  }
-  async function close(closing: { readonly timeout?: number | undefined } = {}): Promise<void> {
-    checkOptions('close()', closing, { timeout: rules.milliseconds });
-    if (closing.timeout !== undefined) setTimeout(hurry, closing.timeout).unref();
-    begin();
-    return closed;
-  }
+  const { closed, close } = closingOf(loop, link, closeEngine);
   return { ...offer, engine, closed, close, [Symbol.asyncDispose]: () => close() };
 }
 

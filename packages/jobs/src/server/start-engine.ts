@@ -1,8 +1,10 @@
 import { pathToFileURL } from 'node:url';
+import { importModule, withSource } from '#import-module';
 import { createEngine } from 'dagwright';
-import { DagwrightError, describe, type Engine, type EngineOptions, type Store } from 'dagwright/core';
+import { DagwrightError, describe, type Engine, type Store } from 'dagwright/core';
 import type { Codec } from 'dagwright/transports';
 import { Code, holdersIn } from '../stored/code.js';
+import { useContainer, type Container } from './container.js';
 import type { ServeOptions } from './options.js';
 
 /** Loads the tasks module, whose `codec` and `container` count as they do on a thread, and waits for the workers. */
@@ -10,11 +12,11 @@ export async function startEngine(
   options: ServeOptions & { readonly threads: number },
   store: Store,
   warn: (error: DagwrightError) => void,
-): Promise<{ engine: Engine; code: Code }> {
+): Promise<{ engine: Engine; code: Code; closeEngine: () => Promise<void> }> {
   const { threads: size, slots, transports = [], resources, limits, tenants, tracker, machine } = options;
   const isPath = typeof options.tasks === 'string' && !/^(file|data):/.test(options.tasks);
   const tasks = isPath ? pathToFileURL(options.tasks) : new URL(options.tasks);
-  const exports = (await import(tasks.href).catch((cause: unknown) => {
+  const exports = (await importModule(withSource(tasks)).catch((cause: unknown) => {
     throw new DagwrightError('LOAD_FAILED', `The tasks module ${tasks.href} did not load: ${describe(cause)}`, {
       cause,
     });
@@ -23,7 +25,7 @@ export async function startEngine(
   if (code.tasks.size + code.expansions.size === 0)
     throw new DagwrightError('LOAD_FAILED', `The module ${tasks.href} exports no task. Export what task() returns.`);
   const codec = exported<Codec>(exports, 'codec', 'encode');
-  const container = exported<EngineOptions['container']>(exports, 'container', 'createChildContainer');
+  const container = exported<Container>(exports, 'container', 'createChildContainer');
   const own = size === 0 ? [] : [(await import('dagwright/transports')).threads({ tasks, size, slots, codec })];
   const settings = { store, container, resources, limits, tenants, tracker, machine };
   const engine = createEngine({ ...settings, transports: [...own, ...transports] }).on('warning', warn);
@@ -33,7 +35,9 @@ export async function startEngine(
     await engine.close();
     throw error;
   });
-  return { engine, code };
+  const release = container && useContainer(container, warn);
+  let closing: Promise<void> | undefined;
+  return { engine, code, closeEngine: () => (closing ??= engine.close().then(release)) };
 }
 
 function exported<Value>(exports: object, name: string, method: string): Value | undefined {

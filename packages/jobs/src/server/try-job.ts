@@ -9,6 +9,7 @@ import type { HeldJob } from './held-job.js';
 import type { Journals } from './journals.js';
 import { persist } from './persist.js';
 import { failure, resumeNameOf, runJob, type Ending, type Runner } from './run-job.js';
+import type { StandIns } from './stand-ins.js';
 
 export interface TryContext extends Runner {
   /** The server's id. */
@@ -16,6 +17,7 @@ export interface TryContext extends Runner {
   readonly link: Link;
   readonly queues: BullmqQueues;
   readonly journals: Journals;
+  readonly standIns: StandIns;
 }
 
 type Begun = [record?: Buffer, deaths?: number, work?: Buffer | null];
@@ -52,9 +54,12 @@ export async function tryJob(context: TryContext, job: HeldJob, beAlone: () => P
 }
 
 async function run(context: TryContext, job: HeldJob, record: JobRecord, work: Uint8Array): Promise<void> {
-  const { link, journals } = context;
+  const { link, journals, standIns } = context;
+  job.onStart = () => standIns.started(job.queue);
   const forget = journals.add(resumeNameOf(record), record.journal, job);
   const ending = await runJob(context, job, record, work).finally(forget);
+  if (ending.kind === 'unfinished' && ending.startAs !== undefined)
+    standIns.add(job.queue, ending.reason!, ending.startAs);
   await end(context, job, ending);
   if (ending.kind === 'unfinished' || job.interruption !== undefined)
     await link.script('dropJournal', job.key, record.journal);

@@ -37,6 +37,11 @@ export interface ServerDescription {
   readonly hasFleet: boolean;
 }
 
+export interface StoredServer extends ServerDescription {
+  /** By queue, why its fleet can run none of those jobs for now. */
+  readonly lacks?: Readonly<Record<string, string>>;
+}
+
 type Demand = Partial<Pick<Task, 'cost' | 'pin'>>;
 
 /** Equal needs have the same JSON. */
