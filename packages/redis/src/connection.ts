@@ -1,4 +1,3 @@
-import { setTimeout } from 'node:timers/promises';
 import type { Redis, RedisOptions } from 'ioredis';
 import { connect, disconnect } from './client.js';
 import { isFinal, isTemporary } from './errors.js';
@@ -17,8 +16,9 @@ const TICKS = 10;
 /** Milliseconds between tries. */
 const LONGEST_PAUSE = 100;
 
-/** Taken now, since fake timers replace it. */
-const nextTick = process.nextTick.bind(process);
+// Taken now, since fake timers replace them. A browser loads this file with the trackers, and has neither.
+const nextTick = globalThis.process?.nextTick?.bind(process);
+const sleep = globalThis.process?.getBuiltinModule?.('node:timers/promises').setTimeout;
 
 /** A connection that is made when it is needed, made again when it is lost, and keeps no idle process alive. */
 export class Connection<Client extends Redis = Redis> {
@@ -75,7 +75,7 @@ export class Connection<Client extends Redis = Redis> {
           const mayComeBack = this.#wasOpen || this.#server.failsOver || isTemporary(error);
           if (isFinal(error) || !mayComeBack || tries * pause > this.#timeout)
             throw this.#server.explain(cause ?? error);
-          if (tries > 1) await setTimeout(pause, undefined, { ref: false });
+          if (tries > 1) await sleep(pause, undefined, { ref: false });
         }
       }
     } finally {
@@ -154,7 +154,7 @@ export class Connection<Client extends Redis = Redis> {
 
   async #subscribeAgain(): Promise<void> {
     while (this.#wasOpen && this.#client === undefined) {
-      await this.call(async () => {}, false).catch(() => setTimeout(LONGEST_PAUSE, undefined, { ref: false }));
+      await this.call(async () => {}, false).catch(() => sleep(LONGEST_PAUSE, undefined, { ref: false }));
     }
   }
 

@@ -99,6 +99,7 @@ export function activityIn(queue: Queue, hasReservations: boolean): NodeActivity
   if (closed !== undefined && places !== undefined && places.running >= places.concurrency) {
     return ready('concurrency', `task ${quote(task!.name)} runs ${places.concurrency} at once`);
   }
+  // dagwright/jobs knows this case by its text.
   if (workers.workers.size === 0) return ready('worker', 'no worker can run it');
   const [anyMachine] = workers.machines;
   const isShort = (name: string, part: number): boolean =>
