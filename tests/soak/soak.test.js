@@ -8,7 +8,7 @@ test.each(transports)(
   'on %s, runs survive faults with no hang, wrong value or claim left',
   { timeout: 240_000 },
   async (transport) => {
-    const { outcomes } = await soak({ transport, runs: process.env.CI ? 8 : 3, seed: 1 });
+    const { outcomes } = await soak({ transport, runs: process.env.CI ? 12 : 3, seed: 1 });
     expect(outcomes.right).toBeGreaterThan(0);
   },
 );
