@@ -84,6 +84,11 @@ export class Connection<Client extends Redis = Redis> {
     }
   }
 
+  /** Connects, unless it is connected. */
+  open(keepsAlive = true): Promise<void> {
+    return this.call(async () => {}, keepsAlive);
+  }
+
   /** For a subscriber whose server is no longer the primary. */
   reconnect(): void {
     if (this.#client !== undefined && this.#calls === 0) this.#lost(this.#client);
@@ -154,7 +159,7 @@ export class Connection<Client extends Redis = Redis> {
 
   async #subscribeAgain(): Promise<void> {
     while (this.#wasOpen && this.#client === undefined) {
-      await this.call(async () => {}, false).catch(() => sleep(LONGEST_PAUSE, undefined, { ref: false }));
+      await this.open(false).catch(() => sleep(LONGEST_PAUSE, undefined, { ref: false }));
     }
   }
 

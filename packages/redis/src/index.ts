@@ -7,3 +7,4 @@ export { HISTORY } from './history.js';
 export { loadBullmq } from './peers.js';
 export { RedisServer, type ClientOptions } from './redis-server.js';
 export { journalKeysOf, storeRootOf, type JournalKeys } from './store-keys.js';
+export { asBuffer, LARGEST_VALUE } from './values.js';

@@ -1,6 +1,6 @@
 import { quote, type RunProgress } from 'dagwright/core';
 import type { Link } from '../redis/link.js';
-import { nameOf, readQueues, scanQueue, type JobRecord } from '../redis/records.js';
+import { nameOf, priorityOf, readQueues, scanQueue, type JobRecord } from '../redis/records.js';
 import { bullmqPrefixOf } from '../redis/scripts.js';
 import { lackOf, type JobNeeds, type ServerDescription, type StoredServer } from '../stored/needs.js';
 import type { JobState } from '../stored/queue-description.js';
@@ -74,7 +74,7 @@ function statusOf(record: JobRecord, needs: JobNeeds, lack?: string, server?: Se
     needs,
     reason: isQueued ? (lack ?? record.reason) : state === 'failed' ? record.error : waitsFor,
     queue,
-    priority: (JSON.parse(record.options) as { priority?: number }).priority ?? 0,
+    priority: priorityOf(record) ?? 0,
     submittedAt: Math.floor(Number(record.submitted)),
     endedAt: ended === undefined ? undefined : Number(ended),
   };

@@ -23,7 +23,7 @@ export class Hints {
     if (this.#isConnecting) return;
     this.#isConnecting = true;
     const done = (): unknown => (this.#isConnecting = false);
-    this.#link.call(async () => {}, false).then(done, done);
+    this.#link.open(false).then(done, done);
   }
 
   close(): void {

@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { asBuffer, LARGEST_VALUE } from '#redis';
 import { DagwrightError, describe, quote } from 'dagwright/core';
 import type { JobState, QueueDescription } from '../stored/queue-description.js';
 import type { Link } from './link.js';
@@ -41,11 +42,11 @@ export interface JobRecord {
 const KEY_LENGTH = 32;
 /** So that no script holds the server up. */
 const AT_ONCE = 200;
-/** The server's default `proto-max-bulk-len`. It answers anything longer by hanging up. */
-const LARGEST_VALUE = 512 * 2 ** 20;
 
 export const parseRecord = (json: string | Buffer): JobRecord => JSON.parse(json.toString()) as JobRecord;
 export const nameOf = (record: JobRecord): string => JSON.parse(record.name) as string;
+export const priorityOf = (record: JobRecord): number | undefined =>
+  (JSON.parse(record.options) as { priority?: number }).priority;
 export const keyInId = (id: string): string => id.slice(0, KEY_LENGTH);
 export const newId = (key: string): string => `${key}-${crypto.randomUUID().slice(-12)}`;
 
@@ -63,7 +64,7 @@ export function unknownJob(name: string): DagwrightError {
 
 /** Throws LIMIT_EXCEEDED if Redis would not take the bytes. */
 export function asValue(bytes: Uint8Array, subject: string): Buffer {
-  if (bytes.length <= LARGEST_VALUE) return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  if (bytes.length <= LARGEST_VALUE) return asBuffer(bytes);
   throw new DagwrightError(
     'LIMIT_EXCEEDED',
     `${subject} has ${bytes.length} bytes, but Redis takes 512 MiB at most. Keep the data elsewhere, and pass its address.`,

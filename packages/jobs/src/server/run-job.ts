@@ -1,6 +1,6 @@
 import { DagwrightError, describe, quote } from 'dagwright/core';
 import type { Engine, ErrorCode, GraphView, RunHandle, RunResult, StoreCodec } from 'dagwright/core';
-import { asValue, nameOf, type JobRecord } from '../redis/records.js';
+import { asValue, nameOf, priorityOf, type JobRecord } from '../redis/records.js';
 import type { Code } from '../stored/code.js';
 import { encodeFailure, encodeValues } from '../stored/outcome.js';
 import { isTransient, unpackGraph } from '../stored/packed-graph.js';
@@ -48,7 +48,7 @@ export async function runJob(runner: Runner, job: HeldJob, record: JobRecord, wo
     const { definition, settings, run } = decodeWork(codec, work, name);
     const graph = unpackGraph(definition.graph, settings, code);
     const view = graph.view();
-    const { priority } = JSON.parse(record.options) as { priority?: number };
+    const priority = priorityOf(record);
     encode = (result) => encodeValues(codec, valuesOf(result, view, definition.outputs), name);
     startAs = (resume): RunHandle =>
       engine.start(graph, {

@@ -1,9 +1,9 @@
 import { pathToFileURL } from 'node:url';
-import { importModule, withSource } from '#import-module';
+import { holdersIn, importModule, withSource } from '#import-module';
 import { createEngine } from 'dagwright';
 import { DagwrightError, describe, type Engine, type Store } from 'dagwright/core';
 import type { Codec } from 'dagwright/transports';
-import { Code, holdersIn } from '../stored/code.js';
+import { Code } from '../stored/code.js';
 import { useContainer, type Container } from './container.js';
 import type { ServeOptions } from './options.js';
 

@@ -1,3 +1,4 @@
+import { holdersIn } from '#import-module';
 import { DagwrightError, isExpansion, isTask, quote, suggest, type Expansion, type Task } from 'dagwright/core';
 
 /** Tasks and named expansions, by the names under which a stored job finds them again. */
@@ -30,12 +31,4 @@ export class Code {
     const remedy = suggest(name, known.keys()) || ' Export it from the tasks module.';
     throw new DagwrightError('UNSATISFIABLE', `The job calls the ${kind} ${quote(name)}, which is not there.${remedy}`);
   }
-}
-
-/** A module, and its default export, where CommonJS puts all others. */
-export function holdersIn(exports: object): Record<string, unknown>[] {
-  const nested = (exports as { default?: { default?: unknown } }).default;
-  return [exports, nested, nested?.default].filter(
-    (holder): holder is Record<string, unknown> => typeof holder === 'object' && holder !== null,
-  );
 }

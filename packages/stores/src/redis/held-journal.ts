@@ -1,9 +1,9 @@
-import type { Connection, JournalKeys } from '#redis';
+import { asBuffer, LARGEST_VALUE, type Connection, type JournalKeys } from '#redis';
 import { DagwrightError, quote, type Journal } from 'dagwright/core';
 import { Batches } from './batches.js';
 import { journalReader } from './journal-reader.js';
 import type { Presence, Presences } from './presence.js';
-import { asBuffer, LARGEST_ENTRY, type Client } from './scripts.js';
+import type { Client } from './scripts.js';
 import { unlessHeld } from './unless-held.js';
 import { WrittenEntries, type Entry } from './written-entries.js';
 
@@ -57,8 +57,8 @@ export class HeldJournal {
 
   async #lock(): Promise<string[] | undefined> {
     // That connection comes first, since it knows whether a server that is away is worth waiting for.
-    await this.#connection.call(async () => {});
-    await this.#presence.connection.call(async () => {});
+    await this.#connection.open();
+    await this.#presence.connection.open();
     const history = await unlessHeld((hasWaited) =>
       this.#connection.call((client) => (this.#client = client).openJournal(...this.#job, hasWaited)),
     );
@@ -69,7 +69,7 @@ export class HeldJournal {
   }
 
   #set(key: string, entry: Uint8Array): Promise<void> {
-    if (entry.length > LARGEST_ENTRY) return Promise.reject(tooLarge(this.#name, key, entry));
+    if (entry.length > LARGEST_VALUE) return Promise.reject(tooLarge(this.#name, key, entry));
     return this.#writes.add([key, entry], entry.length)[0];
   }
 

@@ -48,7 +48,7 @@ export class Presences {
   prepare(): void {
     if (this.#taken < 2 || this.#spare !== undefined) return;
     this.#spare = this.#create();
-    this.#spare.connection.call(async () => {}, false).catch(() => {});
+    this.#spare.connection.open(false).catch(() => {});
     this.#timer = setTimeout(() => this.close(), SPARE_TIME).unref();
   }
 

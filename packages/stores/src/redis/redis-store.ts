@@ -1,11 +1,11 @@
-import { Connection, journalKeysOf, RedisServer, storeRootOf } from '#redis';
+import { asBuffer, Connection, journalKeysOf, LARGEST_VALUE, RedisServer, storeRootOf } from '#redis';
 import { checkOptions, rules } from 'dagwright/core';
 import type { CacheSize, Journal, JournalReader, RedisServerOptions, Store } from 'dagwright/core';
 import { BYTES_IN_MEMORY, LIMIT_RULES, type Limits } from '../limits.js';
 import { HeldJournal } from './held-journal.js';
 import { journalReader } from './journal-reader.js';
 import { Presences } from './presence.js';
-import { asBuffer, LARGEST_ENTRY, SCRIPTS, type Client } from './scripts.js';
+import { SCRIPTS, type Client } from './scripts.js';
 import { unlessHeld } from './unless-held.js';
 
 export interface RedisStoreOptions extends RedisServerOptions, Limits {
@@ -55,7 +55,7 @@ class RedisStore implements Store {
 
   async set(key: string, entry: Uint8Array): Promise<void> {
     const bytes = entry.length + OVERHEAD;
-    const kept = bytes <= Math.min(this.#maxBytes, LARGEST_ENTRY) ? [asBuffer(entry)] : [];
+    const kept = bytes <= Math.min(this.#maxBytes, LARGEST_VALUE) ? [asBuffer(entry)] : [];
     await this.#call((client) => client.putEntry(this.#root, key, this.#maxAge, this.#maxBytes, bytes, ...kept));
   }
 

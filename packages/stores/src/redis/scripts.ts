@@ -13,11 +13,6 @@ import { HISTORY } from '#redis';
  * Each script may be run twice with no harm, so one whose reply was lost is sent again.
  */
 
-/** The server's default `proto-max-bulk-len`. It answers anything longer by hanging up. */
-export const LARGEST_ENTRY = 512 * 2 ** 20;
-
-export const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-
 /** Takes the root. */
 const CACHE = `
 local root = ARGV[1]

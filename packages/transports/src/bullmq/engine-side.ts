@@ -30,7 +30,7 @@ interface Machine {
 
 /** An engine's work during one lease: it adds a job for each batch, and hears from the workers that take them. */
 export class EngineSide implements MemberHandler {
-  readonly #member: Member;
+  readonly member: Member;
   readonly #cluster: Cluster;
   readonly #queues: Queues;
   readonly #jobs: OpenJobs;
@@ -43,7 +43,7 @@ export class EngineSide implements MemberHandler {
 
   /** `onChange` hears when the roster has been read, and when a machine has answered. */
   constructor(member: Member, bullmq: Bullmq, cluster: Cluster, onChange: () => void) {
-    this.#member = member;
+    this.member = member;
     this.#cluster = cluster;
     this.#onChange = onChange;
     this.#queues = new Queues(member, bullmq);
@@ -52,10 +52,6 @@ export class EngineSide implements MemberHandler {
       isSettled: () => [...this.#machines.values()].every(({ generation }) => generation === member.roster.generation),
       withdrawn: (job) => this.#handBack(job),
     });
-  }
-
-  get member(): Member {
-    return this.#member;
   }
 
   get isContested(): boolean {
@@ -101,7 +97,7 @@ export class EngineSide implements MemberHandler {
   }
 
   showDemand(): void {
-    if (this.#member.hasEnded) return;
+    if (this.member.hasEnded) return;
     const waiting = (this.#cluster.host.waiting?.() ?? []).filter(({ lacks }) => lacks !== undefined);
     this.#demand.show(waiting.map(({ task, cost, nodes }) => [this.#queueFor(task, cost), nodes]));
   }
@@ -139,7 +135,7 @@ export class EngineSide implements MemberHandler {
   gone(peer: string): void {
     const { connection } = this.#machines.get(peer) ?? {};
     if (connection?.hasWorkers === true) {
-      const message = `Machine ${quote(connection.machine)} was lost: its lease on Redis at ${this.#member.broker.server.host} ended.`;
+      const message = `Machine ${quote(connection.machine)} was lost: its lease on Redis at ${this.member.broker.server.host} ended.`;
       this.#cluster.host.warn(new DagwrightError('WORKER_LOST', message));
     }
     this.#drop(peer, new DagwrightError('WORKER_LOST', 'its lease ended'));
@@ -174,9 +170,9 @@ export class EngineSide implements MemberHandler {
 
   #welcome(peer: string, welcome: Welcome): void {
     for (const [other, { connection }] of this.#machines) if (connection.machine === welcome.machine) this.gone(other);
-    const link = this.#member.mail.linkTo<FromEngineSide>(
+    const link = this.member.mail.linkTo<FromEngineSide>(
       peer,
-      TRIPS * this.#member.roster.roundTrip + QUEUE_LATENCY,
+      TRIPS * this.member.roster.roundTrip + QUEUE_LATENCY,
       (sent) => {
         const job = sent.type === 'batch' ? this.#jobs.get(sent.id) : undefined;
         if (job !== undefined) job.body = undefined;
@@ -217,7 +213,7 @@ export class EngineSide implements MemberHandler {
 
   #returned(job: OpenJob | undefined, hasStalled: boolean): void {
     if (job?.isTaken === false) this.#handBack(job);
-    else if (job !== undefined && hasStalled) this.#member.dismiss(job.machine!);
+    else if (job !== undefined && hasStalled) this.member.dismiss(job.machine!);
   }
 
   #handBack(job: OpenJob): void {
@@ -241,7 +237,7 @@ export class EngineSide implements MemberHandler {
     this.#machines.delete(peer);
     machine.link.destroy();
     this.#endJobs((job) => job.machine === peer);
-    machine.connection.closed(cause, `Redis at ${this.#member.broker.server.host}`);
+    machine.connection.closed(cause, `Redis at ${this.member.broker.server.host}`);
     this.#onChange();
   }
 }

@@ -38,6 +38,14 @@ export async function importModule(url: URL): Promise<Record<string, unknown>> {
   return (await import(url.href)) as Record<string, unknown>;
 }
 
+/** A module, and its default export, where CommonJS puts all others. */
+export function holdersIn(exports: object): Record<string, unknown>[] {
+  const nested = (exports as { default?: { default?: unknown } }).default;
+  return [exports, nested, nested?.default].filter(
+    (holder): holder is Record<string, unknown> => typeof holder === 'object' && holder !== null,
+  );
+}
+
 /** Node 20 does not carry a process's loaders into its threads. */
 export async function registerTsx(near: readonly Place[]): Promise<boolean> {
   if (isTsxRegistered) return true;

@@ -1,7 +1,7 @@
 import { isTask, type Task } from 'dagwright/core';
 import { isCodec, type Codec } from '../encoding/codec.js';
 import { isContainer, type Container } from '../runtime/container.js';
-import { importModule, withSource } from './import-module.js';
+import { holdersIn, importModule, withSource } from './import-module.js';
 
 export interface TasksModule {
   readonly tasks: readonly Task[];
@@ -22,10 +22,7 @@ export function isLoading(href: string): boolean {
 export async function loadTasks(href: string): Promise<TasksModule> {
   globals[LOADING] = href;
   const exports = await importModule(withSource(new URL(href))).finally(() => delete globals[LOADING]);
-  const fallback = exports.default as { default?: unknown } | undefined;
-  const holders = [exports, fallback, fallback?.default].filter(
-    (holder): holder is Record<string, unknown> => typeof holder === 'object' && holder !== null,
-  );
+  const holders = holdersIn(exports);
   const tasks = holders.flatMap((holder) => Object.values(holder)).filter(isTask);
   return {
     tasks: [...new Set(tasks)],

@@ -92,8 +92,9 @@ export class RunStore implements Omit<ValueSource, 'below' | 'acceptValue'> {
 
   lookUp(node: number, valueOf: (argument: number) => unknown): Awaitable<Found | undefined> {
     const { job, pacer } = this.#context;
-    if (this.looksUp(node) && job?.paused() === undefined) return pacer.perform(this.#lookUp(node, valueOf));
-    return job?.paused()?.then(() => (this.#released[node] === 1 ? undefined : this.lookUp(node, valueOf)));
+    const pause = job?.paused();
+    if (pause === undefined && this.looksUp(node)) return pacer.perform(this.#lookUp(node, valueOf));
+    return pause?.then(() => (this.#released[node] === 1 ? undefined : this.lookUp(node, valueOf)));
   }
 
   canRun(node: number): boolean {
