@@ -12,6 +12,8 @@ export class JobSource {
   cost: Resources | undefined;
   /** The key that BullMQ writes to when the queue has a job. */
   readonly marker: string;
+  /** The key that lists its waiting jobs. */
+  readonly waitList: string;
   /** False once it has been found empty. */
   hasJobs = true;
   /** The most to take at once. It doubles while there are enough, which leaves some to other machines. */
@@ -35,6 +37,7 @@ export class JobSource {
     this.#member = member;
     this.cost = this.#leastCost = workClass?.cost;
     this.marker = this.#worker.toKey('marker');
+    this.waitList = this.#worker.toKey('wait');
   }
 
   /** Whether only its marker can tell of a further job. */
@@ -68,7 +71,7 @@ export class JobSource {
   /** A marker is lost with the process that has popped it, and says nothing of jobs that others have taken since. */
   async look(): Promise<void> {
     const hadJobs = this.hasJobs;
-    const length = await this.#member.client.llen(this.#worker.toKey('wait')).catch(() => 0);
+    const length = await this.#member.client.llen(this.waitList).catch(() => 0);
     this.cost = this.#leastCost;
     // A marker may have come meanwhile.
     this.hasJobs = length > 0 || (!hadJobs && this.hasJobs);

@@ -13,6 +13,9 @@ import type { WorkClass } from './work-class.js';
 const MOST_OVERTAKES = 16;
 const RETRY_DELAY = 50;
 
+/** Writes a marker only beside a key with which it will be deleted, since its queue or its member may be gone by now. */
+const MARK = "if redis.call('EXISTS', KEYS[2]) == 1 then redis.call('ZADD', KEYS[1], 0, '0') end";
+
 /** Takes each job of a machine's own queue as it comes, and those of shared queues, in turn, as far as there is room. */
 export class JobTaker {
   readonly #member: Member;
@@ -103,7 +106,7 @@ export class JobTaker {
     if (awaited === undefined || this.#isClosed || this.#emptySources().every(({ marker }) => awaited.has(marker)))
       return;
     this.#awaited = undefined;
-    this.#mark(this.#wakeKey);
+    this.#mark(this.#wakeKey, `${this.#member.broker.prefix}inbox:${this.#member.id}`);
   }
 
   #accept(job: Job<BatchJob>, source: JobSource, seat: Seat | undefined): void {
@@ -154,7 +157,8 @@ export class JobTaker {
       const source = sources.find(({ marker }) => marker === popped?.[0]);
       if (source === undefined || this.#isClosed) continue;
       // It has woken this machine in the place of one that could take the job.
-      if (source.cost !== undefined && !this.#vacancies.hasRoomFor(source.cost)) this.#mark(source.marker);
+      if (source.cost !== undefined && !this.#vacancies.hasRoomFor(source.cost))
+        this.#mark(source.marker, source.waitList);
       source.hasJobs = true;
       this.wake();
     }
@@ -165,7 +169,7 @@ export class JobTaker {
     return [...this.#sources.values()].filter(({ isEmpty }) => isEmpty);
   }
 
-  #mark(key: string): void {
-    if (!this.#member.hasEnded) this.#member.client.zadd(key, 0, '0').catch(() => {});
+  #mark(key: string, beside: string): void {
+    if (!this.#member.hasEnded) this.#member.client.eval(MARK, 2, key, beside).catch(() => {});
   }
 }

@@ -292,6 +292,24 @@ describe.runIf(hasRedis('the tests of the queues of bullmq()'))('bullmq', () => 
     expect(await counts('waiting')).toEqual({ add: 3 });
   });
 
+  test('a full machine does not put back the marker of a queue with no job, which may have been deleted', async () => {
+    const { engine, worker, journal, holding, client, queues } = await setUp();
+    await worker('a');
+    const shared = engine();
+    await shared.each(add, [1], { with: [1] });
+    const running = shared.run(holding());
+    await journal.reaches('start a/1');
+    const marker = (await queues()).find(({ name }) => name.startsWith('add'))!.toKey('marker');
+    await client.zadd(marker, 0, '0');
+    await eventually(async () => {
+      expect(await client.exists(marker)).toBe(0);
+      await setTimeout(100);
+      expect(await client.exists(marker)).toBe(0);
+    });
+    journal.release();
+    await running;
+  });
+
   test('what waits in the queue goes to a worker of another transport that takes over', async () => {
     const { server, worker, journal, counts } = await setUp();
     const a = await worker('a');
