@@ -1,6 +1,11 @@
-export { complex, type Complex } from './numeric/complex.js';
+export { complex, type Complex } from './real/complex.js';
+export { loop, type LoopOptions } from './real/loop.js';
+export { random } from './real/random.js';
 export { numeric, type NumericDefinition, type Plain } from './numeric/numeric.js';
-export { real, select, type Operand, type Real } from './numeric/real.js';
+export { real, select, type Operand, type Real } from './real/real.js';
+export { gradient } from './gradient/gradient.js';
+export { mapTask, type MapTaskDefinition } from './map-task.js';
+export { range, type Range } from 'dagwright/core';
 
 export { js } from './js/js.js';
 export type { AdapterReport } from './gpu/driver.js';
@@ -17,7 +22,5 @@ export { defaultDevices } from './machine/default-devices.js';
 
 // For those who write a device of their own.
 export { measureDevice } from './machine/measure.js';
-export { numericRefusal, trace } from './numeric/trace-job.js';
-export type { Traced } from './numeric/trace-task.js';
-export type { Operation } from './program/operations.js';
-export { interpret, type Instruction, type Program } from './program/program.js';
+export { numericRefusal } from './numeric/trace-job.js';
+export { interpret, trace, type Instruction, type Operation, type Program, type Traced } from './portable/trace.js';

@@ -9,6 +9,7 @@ import { Graph, viewOf } from '../graph/graph.js';
 import { isTask, type TaskContext } from '../graph/task.js';
 import type { Mapper } from '../features/map/mapper.js';
 import type { MapInputs, MapOptions, MapOutput, MapResult } from '../features/map/signature.js';
+import type { ReducedResult, ReduceOptions } from '../features/map/signature.js';
 import { programOfEach } from '../program/independent-calls.js';
 import { copyInputs } from '../program/input-reader.js';
 import type { Program } from '../program/program.js';
@@ -165,13 +166,20 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
     });
   }
 
-  /** Computes a node of numeric tasks for many rows of inputs, on the engine's devices. */
-  async map<Output extends MapOutput>(
+  /** Computes a node for many rows of inputs. Numeric tasks run on the engine's devices, and others are called for each row. */
+  map<Output extends MapOutput>(
+    graph: Graph,
+    output: Output,
+    inputs: MapInputs,
+    options: ReduceOptions,
+  ): Promise<ReducedResult<Output>>;
+  map<Output extends MapOutput>(
     graph: Graph,
     output: Output,
     inputs: MapInputs,
     options?: MapOptions,
-  ): Promise<MapResult<Output>> {
+  ): Promise<MapResult<Output>>;
+  async map(graph: Graph, output: MapOutput, inputs: MapInputs, options?: MapOptions): Promise<unknown> {
     if (isTask(graph) || typeof graph === 'function') {
       const message =
         'engine.map() takes a Graph of numeric tasks. To call one task for each item, use engine.each(task, items).';
@@ -347,6 +355,7 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
         return scheduler.directory.local.capacity;
       },
       hold: (cost, signal, work) => this.#hold(cost, signal, work),
+      run: (graph, signal) => this.#run(graph, { signal }, true),
     });
   }
 

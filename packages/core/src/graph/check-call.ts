@@ -26,7 +26,7 @@ export function checkGrouped(callee: Callee, count: number): void {
 /** Does nothing for any other callee. */
 export function checkOptionsOfExpansion(callee: Callee, options: NodeOptions): void {
   if (builderOf(callee) === undefined) return;
-  const name = (['cost', 'pin', 'collocate'] as const).find((option) => options[option] !== undefined);
+  const name = (['cost', 'pin', 'collocate', 'device'] as const).find((option) => options[option] !== undefined);
   if (name === undefined) return;
   throw new DagwrightError(
     'INVALID_ARGUMENT',

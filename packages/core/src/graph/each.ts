@@ -11,7 +11,7 @@ export type Items<Item> = Node<Iterable<Item>> | Iterable<Argument<Item>>;
 
 export type Rest<Args extends unknown[]> = Args extends [unknown?, ...infer Others] ? Others : [];
 
-type Options<Others extends unknown[], When, Fallback> = Omit<NodeOptions, 'collocate' | 'edgeSizes'> &
+type Options<Others extends unknown[], When, Fallback> = Omit<NodeOptions, 'collocate' | 'device' | 'edgeSizes'> &
   ValueOptions<When, Fallback> & {
     /** The arguments that follow the item in every call. */
     readonly with?: NoInfer<Arguments<Others>>;
@@ -24,7 +24,7 @@ export type EachNodeOptions<Others extends unknown[], When, Fallback> = [] exten
 
 export type AllEachOptions = AllNodeOptions & { readonly with?: readonly unknown[] };
 
-const { collocate: _collocate, edgeSizes: _edgeSizes, ...SHARED_RULES } = NODE_RULES;
+const { collocate: _collocate, device: _device, edgeSizes: _edgeSizes, ...SHARED_RULES } = NODE_RULES;
 const EACH_RULES = { ...SHARED_RULES, with: rules.array };
 
 /** The expansion for a call of `graph.each`, with its arguments and options, and the options that go to each item. */

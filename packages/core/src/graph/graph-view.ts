@@ -118,6 +118,11 @@ export class GraphView {
     return this.table.hasExpansions && builderOf(this.table.callees[node]) !== undefined;
   }
 
+  /** Whether it is the node of `graph.field`, whose arguments are a node and a key. */
+  isField(node: number): boolean {
+    return this.table.callees[node] === readField;
+  }
+
   /** For the node of `graph.each`: what it calls for each item, and the options of those calls. */
   each(node: number): { readonly callee: Callee; readonly options: object | undefined } | undefined {
     return builderOf(this.table.callees[node])?.each;
@@ -150,7 +155,7 @@ export class GraphView {
   /** @internal The node whose value this one is a field of, at any depth; or itself. */
   holderOf(node: number): number {
     let holder = node;
-    while (this.table.callees[holder] === readField) holder = this.edges[this.edgeStart[holder]];
+    while (this.isField(holder)) holder = this.edges[this.edgeStart[holder]];
     return holder;
   }
 

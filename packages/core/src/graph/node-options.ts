@@ -9,6 +9,8 @@ export interface NodeOptions extends CallSettings {
   readonly priority?: number;
   /** A node, or its id, whose worker this node shares. */
   readonly collocate?: Node | string;
+  /** The name of the device on which `engine.map` runs it. Runs and `compile` take no notice. */
+  readonly device?: string;
   /** The bytes that each edge into this node carries, where that is not the whole size of the value. */
   readonly edgeSizes?: readonly number[];
   /** Nodes, or their ids, that must be done first. They are no arguments, and are in no cache key. */
@@ -67,6 +69,7 @@ export const NODE_RULES: Record<keyof AllNodeOptions, Rule> = {
   ...CONTROL_RULES,
   id: rules.name,
   priority: rules.number,
+  device: rules.name,
   collocate: { expected: 'a node or its id', accepts: isNodeOrId },
   edgeSizes: {
     expected: 'an array of finite numbers, zero or more',

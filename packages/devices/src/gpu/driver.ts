@@ -1,5 +1,5 @@
 import type { Awaitable, Precision } from 'dagwright/core';
-import type { Schedule } from '../program/schedule.js';
+import type { Listing } from '../listing/listing.js';
 
 export interface AdapterReport {
   readonly name: string;
@@ -16,12 +16,14 @@ export interface Driver {
   readonly precision: Precision;
   /** Throws, with the remedy, if there is none. */
   adapters(): Promise<Adapter[]>;
-  /** The code for one row, from a schedule of one chunk. Column c of a window of n rows starts at element c × n. */
-  print(schedule: Schedule): string;
+  /** The code for one row. Column c of a window of n rows starts at element c × n. */
+  print(listing: Listing): string;
 }
 
 export interface Adapter {
   readonly report: AdapterReport;
+  /** It is a GPU that other drivers can use, though this one cannot. */
+  readonly isOutOfReach?: boolean;
   open(): Promise<Connection>;
 }
 
@@ -44,6 +46,9 @@ export interface RowWindow {
   readonly columns: readonly Float64Array[];
   readonly uniforms: Float64Array;
   readonly outputs: readonly Float64Array[];
+  /** So many more columns follow the outputs in their buffer, and are not read back. */
+  readonly scratch: number;
 }
 
-export const GROUP_ROWS = 64;
+/** The rows of a work group, where the kernel can have so many. */
+export const WORK_GROUP = 64;

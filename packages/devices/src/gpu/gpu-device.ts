@@ -2,6 +2,7 @@ import {
   checkOptions,
   DagwrightError,
   detectResources,
+  inSlices,
   quote,
   rules,
   type Device,
@@ -12,12 +13,14 @@ import {
   type Precision,
   type Resources,
 } from 'dagwright/core';
+import { expandComposed } from '../functions/routines.js';
+import { Listing } from '../listing/listing.js';
 import { Lazy } from '../machine/lazy.js';
 import { measureDevice } from '../machine/measure.js';
 import { Queue } from '../machine/queue.js';
-import { numericRefusal, trace } from '../numeric/trace-job.js';
-import { Schedule } from '../program/schedule.js';
-import { GROUP_ROWS, type Adapter, type Connection, type Driver, type GpuProgram } from './driver.js';
+import { numericRefusal, traceJob } from '../numeric/trace-job.js';
+import { rewrite } from '../program/program-builder.js';
+import { WORK_GROUP, type Adapter, type Connection, type Driver, type GpuProgram } from './driver.js';
 
 export interface GpuOptions {
   /** An index among the adapters, or a part of a name. Default: every GPU; or, with none, a software adapter. */
@@ -33,6 +36,8 @@ const ADAPTER_RULE = {
 const WINDOW = 2 ** 21;
 
 interface Gpu {
+  /** Its number among the machine's GPUs, or -1. */
+  readonly unit: number;
   readonly adapter: Adapter;
   readonly connection: Lazy<Connection>;
   readonly queue: Queue;
@@ -58,13 +63,15 @@ export class GpuDevice implements Device {
     this.precision = driver.precision;
     this.resources = resources;
     this.#driver = driver;
-    this.#gpus = new Lazy(async () =>
-      choose(driver.name, await driver.adapters(), options.adapter).map((adapter) => ({
+    this.#gpus = new Lazy(async () => {
+      const adapters = await driver.adapters();
+      return choose(driver.name, adapters, options.adapter).map((adapter) => ({
+        unit: adapters.filter(isGpu).indexOf(adapter),
         adapter,
         connection: new Lazy(() => adapter.open()),
         queue: new Queue(),
-      })),
-    );
+      }));
+    });
   }
 
   refusal(job: Job): string | undefined {
@@ -72,9 +79,11 @@ export class GpuDevice implements Device {
   }
 
   async compile(job: Job, signal?: AbortSignal): Promise<Kernel> {
-    const program = await trace(job);
-    const schedule = await Schedule.of(program, job.shared, Infinity);
-    const source = this.#driver.print(schedule);
+    const program = await traceJob(job);
+    // The routines are made for doubles, so single precision has exp and its kin from its own language.
+    const own = this.precision === 'f32' ? await inSlices(rewrite(program, expandComposed)) : program;
+    const listing = await inSlices(Listing.of(own, job.shared));
+    const source = this.#driver.print(listing);
     signal?.throwIfAborted();
     const gpus = await this.#gpus.get();
     const built: Built[] = [];
@@ -82,20 +91,24 @@ export class GpuDevice implements Device {
       for (const { queue, program } of built) await queue.add(() => program.close?.());
     };
     try {
-      for (const gpu of gpus) built.push(await gpu.queue.add(() => build(gpu, schedule, source)));
+      for (const gpu of gpus) built.push(await gpu.queue.add(() => build(gpu, listing, source)));
     } catch (error) {
       await close();
       throw error;
     }
 
     const software = gpus.some(({ adapter }) => adapter.report.software);
+    // A machine that does not count these GPUs has no claim to go by.
+    const builtFor = ({ units, lane }: Piece): Built =>
+      built[gpus.findIndex(({ unit }) => units.gpu?.includes(unit))] ?? built[lane];
     return {
       result: program.result,
       source,
       lanes: gpus.length,
       cost: software ? { cpu: detectResources().cpu } : { gpu: 1 },
-      grain: schedule.rowsFor(software ? 1_000_000 : 20_000_000, GROUP_ROWS),
-      run: (piece) => runPiece(built[(piece.units.gpu?.[0] ?? piece.lane) % built.length], schedule, piece),
+      units: software ? undefined : { gpu: gpus.map(({ unit }) => unit) },
+      grain: listing.rowsFor(software ? 1_000_000 : 20_000_000, WORK_GROUP),
+      run: (piece) => runPiece(builtFor(piece), listing, piece),
       close,
     };
   }
@@ -109,6 +122,11 @@ export class GpuDevice implements Device {
       await queue.add(async () => (await connection.take())?.close());
     }
   }
+}
+
+/** The machine's GPUs are numbered in the order in which a driver lists them. */
+export function isGpu({ report, isOutOfReach }: Adapter): boolean {
+  return !report.software && (report.reason === undefined || isOutOfReach === true);
 }
 
 function choose(driver: string, adapters: readonly Adapter[], wanted: number | string | undefined): Adapter[] {
@@ -125,17 +143,18 @@ function choose(driver: string, adapters: readonly Adapter[], wanted: number | s
   );
 }
 
-async function build({ connection, queue }: Gpu, schedule: Schedule, source: string): Promise<Built> {
+async function build({ connection, queue }: Gpu, listing: Listing, source: string): Promise<Built> {
   const open = await connection.get();
-  const width = Math.max(schedule.columns.length, schedule.outputs, 1);
+  const width = Math.max(listing.columns.length, listing.outputs + listing.tapeLength, 1);
   const windowRows = Math.max(1, Math.min(open.limits.rows, Math.floor(Math.min(WINDOW, open.limits.numbers) / width)));
   const program = await open.build(source);
   try {
     // Drivers put off much of their compiling until the first launch, which would then count against their speed.
     const row = (): Float64Array => new Float64Array(1);
-    const outputs = Array.from({ length: schedule.outputs }, row);
-    const uniforms = new Float64Array(schedule.constants.length);
-    if (outputs.length > 0) await program.run({ rows: 1, columns: schedule.columns.map(row), uniforms, outputs });
+    const outputs = Array.from({ length: listing.outputs }, row);
+    const uniforms = new Float64Array(listing.constants.length);
+    const window = { rows: 1, columns: listing.columns.map(row), uniforms, outputs, scratch: listing.tapeLength };
+    if (outputs.length > 0) await program.run(window);
   } catch (error) {
     program.close?.();
     throw error;
@@ -143,13 +162,14 @@ async function build({ connection, queue }: Gpu, schedule: Schedule, source: str
   return { queue, program, windowRows };
 }
 
-async function runPiece({ queue, program, windowRows }: Built, schedule: Schedule, piece: Piece): Promise<void> {
-  if (schedule.outputs === 0) return;
-  const uniforms = schedule.uniformsOf(piece);
+async function runPiece({ queue, program, windowRows }: Built, listing: Listing, piece: Piece): Promise<void> {
+  if (listing.outputs === 0) return;
+  const uniforms = listing.uniformsOf(piece);
   for (let start = piece.start; start < piece.end; start += windowRows) {
     const end = Math.min(start + windowRows, piece.end);
     const cut = (column: Float64Array): Float64Array => column.subarray(start, end);
-    const columns = schedule.columnsOf(piece).map(cut);
-    await queue.add(() => program.run({ rows: end - start, columns, uniforms, outputs: piece.outputs.map(cut) }));
+    const columns = listing.columnsOf(piece).map(cut);
+    const outputs = piece.outputs.map(cut);
+    await queue.add(() => program.run({ rows: end - start, columns, uniforms, outputs, scratch: listing.tapeLength }));
   }
 }

@@ -4,7 +4,7 @@
  * kernel of the js device, which is run on one row.
  */
 import { atOnce, DagwrightError, mapShape, type Fuser, type Job, type Kernel, type Shape } from 'dagwright/core';
-import { flatten, isList, isRecord, NOT_A_NUMBER } from '../numeric/flatten.js';
+import { flatten, isList, isRecord, NOT_A_NUMBER } from '../real/flatten.js';
 import { tracing } from '../numeric/trace-job.js';
 import { kernelOf } from './kernel.js';
 

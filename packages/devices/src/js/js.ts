@@ -1,6 +1,6 @@
 import { inSlices, type Device } from 'dagwright/core';
 import { measureDevice } from '../machine/measure.js';
-import { numericRefusal, trace } from '../numeric/trace-job.js';
+import { numericRefusal, traceJob } from '../numeric/trace-job.js';
 import { kernelOf } from './kernel.js';
 
 /** Generated JavaScript, in the calling thread. It needs nothing but `new Function`. */
@@ -9,7 +9,7 @@ export function js(): Device {
     name: 'js',
     precision: 'f64',
     refusal: numericRefusal,
-    compile: async (job) => inSlices(kernelOf(await trace(job), job.shared)),
+    compile: async (job) => inSlices(kernelOf(await traceJob(job), job.shared)),
     measure: () => measureDevice(device),
   };
   return device;

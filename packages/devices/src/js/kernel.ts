@@ -1,74 +1,117 @@
 import { DagwrightError, type Kernel, type Work } from 'dagwright/core';
-import type { Traced } from '../numeric/trace-task.js';
-import { printChunk, type Dialect } from '../program/dialect.js';
-import { Schedule, type Step } from '../program/schedule.js';
-import { evaluateSource, JS_EXPRESSIONS, jsLiteral } from './javascript.js';
+import { PARAMETERS } from '../listing/print-row.js';
+import { meaningOf } from '../listing/interpret.js';
+import { evaluateSource, JAVASCRIPT } from '../listing/javascript.js';
+import { Listing } from '../listing/listing.js';
+import { printChunk, type Element } from '../listing/print-chunk.js';
+import { scheduleOf, type Callee, type Stage, type Step } from '../listing/schedule.js';
+import type { ShapedProgram } from '../program/program.js';
 
-type Chunk = (
+/** Does one stage to a block. The test of a loop tells whether any row goes on. */
+type Action = (
   columns: readonly Float64Array[],
   outputs: readonly Float64Array[],
   uniforms: Float64Array,
   scratch: Float64Array,
   start: number,
   end: number,
-) => void;
+) => boolean | void;
+
+type BlockFunction = (scratch: Float64Array, rows: number, ...offsets: number[]) => void;
 
 const CHUNK_OPERATIONS = 250;
 const BLOCK_ROWS = 64;
 
 const FORBIDDEN = 'Device "js" makes code from strings, which is forbidden here. Allow that, or use wasm().';
 
-const DIALECT: Dialect = {
-  declare: 'const',
-  expressions: JS_EXPRESSIONS,
-  literal: jsLiteral,
-  element(area, place) {
-    if (area === 'uniform') return `uniforms[${place}]`;
-    return area === 'store' ? `scratch[at + ${place}]` : `${area}${place}[row]`;
+const element: Element = (area, place) => {
+  if (area === 'uniform') return `uniforms[${place}]`;
+  return area === 'store' ? `scratch[at + ${place * BLOCK_ROWS}]` : `${area}${place}[row]`;
+};
+
+const blockFunctions: Partial<Record<Callee, BlockFunction>> = {
+  record(scratch, rows, tape, at, value) {
+    for (let row = 0; row < rows; row++) scratch[tape + scratch[at + row] * BLOCK_ROWS + row] = scratch[value + row];
+  },
+  replay(scratch, rows, tape, at, result) {
+    for (let row = 0; row < rows; row++) scratch[result + row] = scratch[tape + scratch[at + row] * BLOCK_ROWS + row];
   },
 };
 
-export function* kernelOf(program: Traced, shared: readonly boolean[]): Work<Kernel> {
-  const schedule = yield* Schedule.making(program, shared, CHUNK_OPERATIONS);
-  const { chunks, source } = yield* generate(schedule);
-  const scratch = new Float64Array(schedule.slots * BLOCK_ROWS);
+export function* kernelOf(program: ShapedProgram, shared: readonly boolean[]): Work<Kernel> {
+  const listing = yield* Listing.of(program, shared);
+  const { chunks, stages, slots } = yield* scheduleOf(listing, CHUNK_OPERATIONS);
+  const open: Action[][] = [[]];
+  let source = '';
+  for (const stage of stages) {
+    const code = stage.kind === 'chunk' ? printFunction(listing, chunks[stage.chunk], stage.chunk) : undefined;
+    source += `${code ?? `// ${Object.values(stage).join(' ')}`}\n`;
+    if (stage.kind === 'while') open.push([]);
+    // In parentheses, V8 compiles it now rather than in the first piece.
+    const action = code === undefined ? actionOf(stage, open) : generate<Action>(`return (${code});`);
+    open[open.length - 1].push(action);
+    yield;
+  }
+  const [actions] = open;
+  const scratch = new Float64Array(slots * BLOCK_ROWS);
   return {
     result: program.result,
     source,
-    grain: schedule.rowsFor(50_000, 8),
+    grain: listing.rowsFor(50_000, 8),
     run(piece) {
-      const columns = schedule.columnsOf(piece);
-      const uniforms = schedule.uniformsOf(piece);
+      const columns = listing.columnsOf(piece);
+      const uniforms = listing.uniformsOf(piece);
       for (let start = piece.start; start < piece.end; start += BLOCK_ROWS) {
         const end = Math.min(start + BLOCK_ROWS, piece.end);
-        for (const chunk of chunks) chunk(columns, piece.outputs, uniforms, scratch, start, end);
+        for (const action of actions) action(columns, piece.outputs, uniforms, scratch, start, end);
       }
     },
   };
 }
 
-function* generate(schedule: Schedule): Work<{ chunks: Chunk[]; source: string }> {
-  const chunks: Chunk[] = [];
-  let source = '';
-  for (const steps of schedule.chunks) {
-    const code = printFunction(schedule, steps, `chunk${chunks.length}`);
-    // In parentheses, V8 compiles it now rather than in the first piece.
-    const chunk = evaluateSource<Chunk>(`return (${code});`);
-    if (chunk === undefined) throw new DagwrightError('UNSUPPORTED', FORBIDDEN);
-    chunks.push(chunk);
-    source += `${code}\n`;
-    yield;
+/** `open` has the actions of each loop that has not ended, starting with its test. */
+function actionOf(stage: Stage, open: Action[][]): Action {
+  if (stage.kind === 'call') {
+    const call = (blockFunctions[stage.callee] ??= blockFunctionOf(stage.callee, stage.slots.length - 1));
+    const [a, b, c] = stage.slots.map((slot) => slot * BLOCK_ROWS);
+    return (_, __, ___, scratch, start, end) => call(scratch, end - start, a, b, c);
   }
-  return { chunks, source };
+  if (stage.kind === 'while') {
+    const first = stage.slot * BLOCK_ROWS;
+    return (_, __, ___, scratch, start, end) => {
+      for (let at = first; at < first + end - start; at++) if (scratch[at] !== 0) return true;
+      return false;
+    };
+  }
+  const [goesOn, ...body] = open.pop()!;
+  return (...block) => {
+    while (goesOn(...block)) for (const action of body) action(...block);
+  };
 }
 
-function printFunction(schedule: Schedule, steps: readonly Step[], name: string): string {
+/** Each has code of its own, into which V8 can inline the function. */
+function blockFunctionOf(callee: Callee, operands: number): BlockFunction {
+  const names = PARAMETERS.slice(0, operands);
+  const call = `compute(${names.map((name) => `scratch[${name} + row]`).join()})`;
+  return generate(
+    `return (scratch, rows, ${names.join()}, result) => { for (let row = 0; row < rows; row++) scratch[result + row] = ${call}; };`,
+    { compute: meaningOf(callee as 'random') },
+  );
+}
+
+function generate<Result>(body: string, scope?: Record<string, unknown>): Result {
+  const result = evaluateSource<Result>(body, scope);
+  if (result === undefined) throw new DagwrightError('UNSUPPORTED', FORBIDDEN);
+  return result;
+}
+
+function printFunction(listing: Listing, steps: readonly Step[], chunk: number): string {
   const arrays = steps
     .filter(({ operation }) => operation === 'column' || operation === 'output')
     .map(({ operation, place }) => `  const ${operation}${place} = ${operation}s[${place}];\n`);
-  return `function ${name}(columns, outputs, uniforms, scratch, start, end) {
-${arrays.join('')}  for (let row = start, at = 0; row < end; row++, at += ${schedule.slots}) {
-${printChunk(schedule, steps, DIALECT, '    ')}
+  return `function chunk${chunk}(columns, outputs, uniforms, scratch, start, end) {
+${arrays.join('')}  for (let row = start, at = 0; row < end; row++, at++) {
+${printChunk(listing, steps, JAVASCRIPT, element)}
   }
 }`;
 }

@@ -9,8 +9,8 @@ import {
   type Precision,
   type Resources,
 } from 'dagwright/core';
-import type { AdapterReport, Driver } from '../gpu/driver.js';
-import { GpuDevice } from '../gpu/gpu-device.js';
+import type { AdapterReport } from '../gpu/driver.js';
+import { GpuDevice, isGpu } from '../gpu/gpu-device.js';
 import { js } from '../js/js.js';
 import { native } from '../native/native.js';
 import { OPENCL } from '../opencl/opencl.js';
@@ -59,19 +59,17 @@ export async function detectDevices(options: DetectOptions = {}): Promise<Machin
 
   // Both drivers see the same GPUs, so the one that sees more brings them all.
   const drivers = [OPENCL, WEBGPU];
-  const adapters = await Promise.all(drivers.map(adaptersOf));
-  const counts = adapters.map((list) => list.filter(({ software, reason }) => !software && !reason).length);
+  const adapters = await Promise.all(drivers.map((driver) => driver.adapters().catch(() => [])));
+  const counts = adapters.map((list) => list.filter(isGpu).length);
   const gpu = Math.max(...counts);
   const resources: Resources = gpu > 0 ? { gpu } : {};
   for (const [index, driver] of drivers.entries()) {
-    await examine(new GpuDevice(driver, {}, index === counts.indexOf(gpu) ? resources : undefined), adapters[index]);
+    await examine(
+      new GpuDevice(driver, {}, index === counts.indexOf(gpu) ? resources : undefined),
+      adapters[index].map(({ report }) => report),
+    );
   }
   return { cpu: detectCpus(), resources, reports, devices };
-}
-
-async function adaptersOf(driver: Driver): Promise<AdapterReport[]> {
-  const adapters = await driver.adapters().catch(() => []);
-  return adapters.map(({ report }) => report);
 }
 
 async function tryOut(device: Device, measure: boolean): Promise<Pick<DeviceReport, 'available' | 'reason' | 'speed'>> {

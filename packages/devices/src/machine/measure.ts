@@ -1,6 +1,6 @@
 import { Graph, jobOf, nextTurn, type Device, type DeviceSpeed, type Node } from 'dagwright/core';
 import { numeric } from '../numeric/numeric.js';
-import type { Real } from '../numeric/real.js';
+import type { Real } from '../real/real.js';
 
 const CHAINS = 8;
 const LINKS = 32;

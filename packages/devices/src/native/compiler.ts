@@ -2,7 +2,7 @@ import { DagwrightError, describe, quote } from 'dagwright/core';
 import { builtin } from '../machine/builtin.js';
 
 /** Contraction would fuse a multiplication and an addition, and change the last bit. The two after it change none. */
-const FLAGS = ['-O3', '-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math', '-fPIC', '-pipe'];
+const FLAGS = ['-O3', '-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math', '-pipe'];
 
 /** Tried in turn: compilers differ in how they are told to use all of this processor. */
 const TUNINGS = [['-march=native', '-mprefer-vector-width=512'], ['-mcpu=native'], ['-march=native'], []];
@@ -24,10 +24,12 @@ export class Compiler {
   static async find(chosen: string | undefined): Promise<Compiler> {
     const { CC } = process.env;
     const commands = chosen === undefined ? (CC ? [CC.trim().split(/\s+/)] : [['cc'], ['gcc'], ['clang']]) : [[chosen]];
+    // On Windows all code is independent of its position, and clang refuses to be told so.
+    const flags = process.platform === 'win32' ? FLAGS : [...FLAGS, '-fPIC'];
     let cause: unknown;
     for (const command of commands) {
       for (const tuning of TUNINGS) {
-        const tuned = [...command, ...FLAGS, ...tuning];
+        const tuned = [...command, ...flags, ...tuning];
         try {
           return new Compiler(tuned, await execute([...tuned, '-dM', '-E', '-x', 'c', '-'], ''));
         } catch (error) {
@@ -44,7 +46,9 @@ export class Compiler {
   }
 
   async build(source: string, library: string, signal: AbortSignal | undefined): Promise<void> {
-    await execute([...this.#command, '-shared', '-o', library, '-x', 'c', '-', '-lm'], source, signal);
+    // Windows has no library of that name.
+    const libraries = process.platform === 'win32' ? [] : ['-lm'];
+    await execute([...this.#command, '-shared', '-o', library, '-x', 'c', '-', ...libraries], source, signal);
   }
 }
 

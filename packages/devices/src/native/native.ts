@@ -1,6 +1,7 @@
 import {
   checkOptions,
   detectResources,
+  inSlices,
   rules,
   type Device,
   type DeviceSpeed,
@@ -11,8 +12,9 @@ import {
 import { inBackground, loadKoffi } from '../machine/koffi.js';
 import { Lazy } from '../machine/lazy.js';
 import { measureDevice } from '../machine/measure.js';
-import { numericRefusal, trace } from '../numeric/trace-job.js';
-import { Schedule } from '../program/schedule.js';
+import { numericRefusal, traceJob } from '../numeric/trace-job.js';
+import { Listing } from '../listing/listing.js';
+import { scheduleOf } from '../listing/schedule.js';
 import { BLOCK_ROWS, CHUNK_OPERATIONS, printC, SIGNATURE } from './c-source.js';
 import { Compiler } from './compiler.js';
 import { LibraryCache } from './library-cache.js';
@@ -52,11 +54,11 @@ class NativeDevice implements Device {
   }
 
   async compile(job: Job, signal?: AbortSignal): Promise<Kernel> {
-    const program = await trace(job);
+    const program = await traceJob(job);
     const koffi = await loadKoffi('native()');
     const compiler = await this.#compiler.get();
-    const schedule = await Schedule.of(program, job.shared, CHUNK_OPERATIONS);
-    const source = printC(schedule);
+    const listing = await inSlices(Listing.of(program, job.shared));
+    const source = printC(listing, await inSlices(scheduleOf(listing, CHUNK_OPERATIONS)), job.reduce);
     signal?.throwIfAborted();
     const cache = await this.#cache.get();
     const build = (path: string): Promise<void> => compiler.build(source, path, signal);
@@ -65,7 +67,7 @@ class NativeDevice implements Device {
 
     const lanes =
       this.#threads ?? Math.min(detectResources().cpu, Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_THREADS);
-    const grain = schedule.rowsFor(2_000_000, BLOCK_ROWS);
+    const grain = listing.rowsFor(2_000_000, BLOCK_ROWS);
     const addresses = (columns: readonly Float64Array[]): BigUint64Array =>
       BigUint64Array.from(columns, (column) => koffi.address(column));
     // C holds only the addresses of a piece's columns, so something here must keep them alive.
@@ -75,14 +77,16 @@ class NativeDevice implements Device {
       source,
       lanes,
       grain,
+      reduces: true,
       run(piece) {
         const { start, end } = piece;
         const args = [
-          addresses(schedule.columnsOf(piece)),
+          addresses(listing.columnsOf(piece)),
           addresses(piece.outputs),
-          schedule.uniformsOf(piece),
+          listing.uniformsOf(piece),
           start,
           end,
+          Number(piece.reduce === true),
         ];
         if (lanes === 1 || end - start <= grain) return checkStatus(run(...args) as number);
         running.add(piece);

@@ -1,5 +1,5 @@
-import { countOperations } from '../program/program.js';
-import { Real, STANDS_FOR } from './real.js';
+import { countOperations } from '../functions/routines.js';
+import { Real, STANDS_FOR } from '../real/real.js';
 import { record, type Formula } from './trace-task.js';
 
 /** The lengths that are tried in turn for an array whose length the task asks for. */

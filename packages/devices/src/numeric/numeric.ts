@@ -2,9 +2,9 @@ import { DagwrightError, describe, FUSER, quote, task, type Task, type TaskOptio
 import { fuseNumeric } from '../js/fuse.js';
 import { estimate } from './estimate.js';
 import { plainFunction } from './plain-function.js';
-import type { Real } from './real.js';
-import { traceTask, type Formula, type TracedTask } from './trace-task.js';
-import { TRACER, type Tracer } from './tracer.js';
+import type { Real } from '../real/real.js';
+import { traceTask } from './trace-task.js';
+import { keepingTraces, TRACER } from './tracer.js';
 
 /** The same records and arrays, with a number for each Real. */
 export type Plain<Value> = Value extends Real | number ? number : { [Key in keyof Value]: Plain<Value[Key]> };
@@ -13,9 +13,6 @@ export interface NumericDefinition<Args extends unknown[], Result> extends Omit<
   /** Takes and returns Reals, or records and arrays of them. It is called to be traced, not for each row. */
   readonly run: (...args: Args) => Result;
 }
-
-/** A task that takes arrays has a trace for each length. */
-const KEPT_TRACES = 256;
 
 /**
  * Declares a task that devices can compile. It is also an ordinary pure task on plain numbers. Its effort defaults to
@@ -32,7 +29,7 @@ export function numeric(definition: NumericDefinition<never[], unknown>): Task {
     );
   }
   const { name, run: formula, pure = true, effort, size } = definition;
-  const tracer = tracerFor(name, formula);
+  const tracer = keepingTraces((shapes) => traceTask(name, formula, shapes));
   // A store knows a task's code by the text of its `run`.
   const run = Object.assign(plainFunction(tracer), { toString: () => String(formula) });
   const plain = task({ ...definition, pure, run });
@@ -55,17 +52,4 @@ export function numeric(definition: NumericDefinition<never[], unknown>): Task {
       return size ?? (estimated ??= estimate(formula)).size;
     },
   });
-}
-
-function tracerFor(name: string, formula: Formula): Tracer {
-  const traces = new Map<number | string, TracedTask>();
-  return (shapes) => {
-    const key = shapes.every((shape, index) => shape === index) ? shapes.length : JSON.stringify(shapes);
-    let traced = traces.get(key);
-    if (traced === undefined) {
-      if (traces.size === KEPT_TRACES) traces.delete(traces.keys().next().value!);
-      traces.set(key, (traced = traceTask(name, formula, shapes)));
-    }
-    return traced;
-  };
 }

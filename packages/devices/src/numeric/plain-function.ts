@@ -3,12 +3,13 @@
  * its program is printed as a small function that checks the shape as it reads the numbers, and returns undefined if
  * they do not fit. V8 inlines that as it would the same arithmetic written by hand.
  */
-import { mapShape, type Shape } from 'dagwright/core';
-import { evaluateSource, JS_EXPRESSIONS, jsLiteral } from '../js/javascript.js';
-import { nameOfValue } from '../program/dialect.js';
-import { interpret } from '../program/program.js';
-import { flatten, isList, NOT_A_NUMBER } from './flatten.js';
-import type { TracedTask } from './trace-task.js';
+import { atOnce, mapShape, type Shape } from 'dagwright/core';
+import { interpret, meaningOf } from '../listing/interpret.js';
+import { evaluateSource, JAVASCRIPT, jsLiteral } from '../listing/javascript.js';
+import { Listing } from '../listing/listing.js';
+import { printRow } from '../listing/print-row.js';
+import { flatten, isList, NOT_A_NUMBER } from '../real/flatten.js';
+import type { TracedTask, Tracer } from './tracer.js';
 
 type PlainFunction = (...args: unknown[]) => unknown;
 
@@ -25,7 +26,7 @@ return function run(...args) {
   return late;
 };`;
 
-export function plainFunction(trace: (shapes: readonly Shape[]) => TracedTask): PlainFunction {
+export function plainFunction(trace: Tracer): PlainFunction {
   const variants: PlainFunction[] = [];
   const printed = new WeakSet<TracedTask>();
   const dispatch = (args: unknown[]): unknown => {
@@ -41,7 +42,7 @@ export function plainFunction(trace: (shapes: readonly Shape[]) => TracedTask): 
     const fits = numbers.length + traced.instructions.length <= LONGEST_VARIANT;
     if (fits && variants.length < MOST_VARIANTS && !printed.has(traced)) {
       printed.add(traced);
-      const variant = evaluateSource<PlainFunction>(printVariant(shapes, traced), { isList, hasKeys });
+      const variant = variantFor(shapes, traced);
       if (variant !== undefined) variants.push(variant);
     }
     const outputs = interpret(traced, numbers);
@@ -50,7 +51,21 @@ export function plainFunction(trace: (shapes: readonly Shape[]) => TracedTask): 
   return evaluateSource<PlainFunction>(DISPATCH, { dispatch, variants }) ?? ((...args) => dispatch(args));
 }
 
-function printVariant(shapes: readonly Shape[], { instructions, outputs, result, readsKeys }: TracedTask): string {
+function variantFor(shapes: readonly Shape[], traced: TracedTask): PlainFunction | undefined {
+  const listing = atOnce(Listing.of(traced, []));
+  const callees = [
+    ...Array.from(listing.routines, ({ name }) => name),
+    ...(listing.hasRandom ? ['random' as const] : []),
+  ];
+  return evaluateSource(printVariant(shapes, traced, listing), {
+    ...Object.fromEntries(callees.map((name) => [name, meaningOf(name)])),
+    tapes: new Float64Array(listing.tapeLength),
+    isList,
+    hasKeys,
+  });
+}
+
+function printVariant(shapes: readonly Shape[], { result, readsKeys }: TracedTask, listing: Listing): string {
   const lines = [`if (arguments.length !== ${shapes.length}) return;`];
   const read = (shape: Shape, expression: string): void => {
     if (shape === NOT_A_NUMBER) return;
@@ -60,14 +75,15 @@ function printVariant(shapes: readonly Shape[], { instructions, outputs, result,
   };
   shapes.forEach((shape, index) => read(shape, `a${index}`));
 
-  const names: string[] = [];
-  instructions.forEach(({ operation, operands, value }, index) => {
-    if (operation === 'input') return void names.push(`x${value}`);
-    if (operation === 'constant') return void names.push(`(${jsLiteral(value)})`);
-    lines.push(`const ${nameOfValue(index)} = ${JS_EXPRESSIONS[operation](...operands.map((at) => names[at]))};`);
-    names.push(nameOfValue(index));
+  const uniforms = listing.uniformsOf({ inputs: [] });
+  const { statements, outputs } = printRow(listing.lines, JAVASCRIPT, {
+    read(line) {
+      if (!listing.isGiven(line)) return undefined;
+      return listing.varies[line] ? `x${listing.lines[line].value}` : jsLiteral(uniforms[listing.places[line]]);
+    },
+    tape: (first, at) => `tapes[${first} + ${at}]`,
   });
-  lines.push(`return ${printValue(result, (column) => names[outputs[column]])};`);
+  lines.push(statements, `return ${printValue(result, (column) => outputs[column])};`);
   return `return function (${shapes.map((_, index) => `a${index}`).join(', ')}) {\n${lines.join('\n')}\n};`;
 }
 

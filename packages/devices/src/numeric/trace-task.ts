@@ -1,20 +1,12 @@
-import { atOnce, DagwrightError, describe, quote, suggest, type Shape } from 'dagwright/core';
-import { ProgramBuilder } from '../program/program-builder.js';
-import type { Program } from '../program/program.js';
-import { flatten, isList, isRecord, NOT_A_NUMBER } from './flatten.js';
-import { forbiddingBranches, Real, STANDS_FOR, use } from './real.js';
+import { DagwrightError, describe, quote, suggest, type Shape } from 'dagwright/core';
+import type { ShapedProgram } from '../program/program.js';
+import { NOT_A_NUMBER } from '../real/flatten.js';
+import { linearize, realsOf } from '../real/linearize.js';
+import { Real } from '../real/real.js';
+import { guarded } from '../real/trace-guard.js';
+import type { TracedTask } from './tracer.js';
 
 export type Formula = (...args: never[]) => unknown;
-
-/** A program, and the shape in which its outputs form a value. */
-export interface Traced extends Program {
-  readonly result: Shape;
-}
-
-export interface TracedTask extends Traced {
-  /** Whether it asked which keys a record has. If not, it holds for records with further keys too. */
-  readonly readsKeys: boolean;
-}
 
 /** Calls a task's function on Reals of the given shapes, and records what it does. */
 export function traceTask(name: string, formula: Formula, shapes: readonly Shape[]): TracedTask {
@@ -34,43 +26,9 @@ export function traceTask(name: string, formula: Formula, shapes: readonly Shape
   }
 }
 
-export function record(formula: Formula, args: readonly unknown[], inputs: ReadonlySet<Real>): Traced {
-  const outputs: Real[] = [];
-  const result = forbiddingBranches(() =>
-    flatten(formula(...(args as never[])), (value) => {
-      const standsIn = typeof value === 'function' && STANDS_FOR in value;
-      if (value instanceof Real || typeof value === 'number' || standsIn) return outputs.push(use(value as Real)) - 1;
-      if (isList(value) || isRecord(value)) return undefined;
-      throw new DagwrightError(
-        'INVALID_ARGUMENT',
-        `Its result is or holds ${describe(value)}. Return Reals, or records and arrays of them, and no promise.`,
-      );
-    }),
-  );
-  return { ...linearize(outputs, inputs), result };
-}
-
-function linearize(outputs: readonly Real[], inputs: ReadonlySet<Real>): Program {
-  const builder = new ProgramBuilder();
-  const indices = new Map<Real, number>();
-  const indexOf = (value: Real): number => indices.get(value) as number;
-  const add = (real: Real): number => {
-    if (real.operation === 'constant') return builder.constant(real.value);
-    if (real.operation !== 'input') return builder.apply(real.operation, real.operands.map(indexOf));
-    if (inputs.has(real)) return builder.input(real.value);
-    throw new DagwrightError(
-      'INVALID_ARGUMENT',
-      'It uses a Real that was kept from another call. Pass it as an argument.',
-    );
-  };
-  const pending = [...outputs];
-  while (pending.length > 0) {
-    const real = pending[pending.length - 1];
-    const next = real.operands.find((operand) => !indices.has(operand));
-    if (next === undefined) indices.set(pending.pop() as Real, add(real));
-    else pending.push(next);
-  }
-  return atOnce(builder.finish(outputs.map(indexOf)));
+export function record(formula: Formula, args: readonly unknown[], inputs: ReadonlySet<Real>): ShapedProgram {
+  const { shape, reals } = guarded(() => realsOf(formula(...(args as never[])), 'Its result'));
+  return { ...linearize(reals, (real) => (inputs.has(real) ? real.value : undefined)), result: shape };
 }
 
 /** Builds arguments of Reals, and notes how a task reads their records and arrays. */

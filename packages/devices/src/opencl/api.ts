@@ -19,6 +19,7 @@ const PROTOTYPES = {
   clBuildProgram: 'int (uintptr_t, uint, void *, const char *, void *, void *)',
   clGetProgramBuildInfo: 'int (uintptr_t, uintptr_t, uint, size_t, void *, void *)',
   clCreateKernel: 'uintptr_t (uintptr_t, const char *, void *)',
+  clGetKernelWorkGroupInfo: 'int (uintptr_t, uintptr_t, uint, size_t, void *, void *)',
   clCreateBuffer: 'uintptr_t (uintptr_t, uint64, size_t, void *, void *)',
   clSetKernelArg: 'int (uintptr_t, uint, size_t, void *)',
   clEnqueueWriteBuffer: 'int (uintptr_t, uintptr_t, uint, size_t, size_t, void *, uint, void *, void *)',
@@ -106,9 +107,9 @@ export class OpenClApi {
     return new TextDecoder().decode(bytes).replaceAll('\0', '').trim();
   }
 
-  number(device: Handle, property: number): number {
+  number(name: 'clGetDeviceInfo' | 'clGetKernelWorkGroupInfo', ...args: unknown[]): number {
     const value = new BigUint64Array(1);
-    this.call('clGetDeviceInfo', device, property, value.byteLength, value, null);
+    this.call(name, ...args, value.byteLength, value, null);
     return Number(value[0]);
   }
 }

@@ -1,10 +1,11 @@
 import { describe } from 'dagwright/core';
-import { GROUP_ROWS, type Connection, type GpuProgram, type RowWindow } from '../gpu/driver.js';
+import { WORK_GROUP, type Connection, type GpuProgram, type RowWindow } from '../gpu/driver.js';
 import type { Handle, OpenClApi } from './api.js';
 
 const DEVICE_MAX_MEM_ALLOC_SIZE = 0x1010;
 const PROGRAM_BUILD_LOG = 0x1183;
-const MEM_WRITE_ONLY = 2;
+const KERNEL_WORK_GROUP_SIZE = 0x11b0;
+const MEM_READ_WRITE = 1;
 const MEM_READ_ONLY = 4;
 const NON_BLOCKING = 0;
 const NO_EVENTS = [0, null, null];
@@ -20,7 +21,10 @@ export class OpenClConnection implements Connection {
   constructor(api: OpenClApi, device: Handle) {
     this.#api = api;
     this.#device = device;
-    this.limits = { numbers: api.number(device, DEVICE_MAX_MEM_ALLOC_SIZE) / DOUBLE_BYTES, rows: Infinity };
+    this.limits = {
+      numbers: api.number('clGetDeviceInfo', device, DEVICE_MAX_MEM_ALLOC_SIZE) / DOUBLE_BYTES,
+      rows: Infinity,
+    };
     this.#context = api.create('clCreateContext', null, 1, BigUint64Array.of(device), null, null);
     this.#commands = api.create('clCreateCommandQueue', this.#context, device, 0);
   }
@@ -31,7 +35,11 @@ export class OpenClConnection implements Connection {
     try {
       await api.wait('clBuildProgram', program, 0, null, '-w', null, null);
       const kernel = api.create('clCreateKernel', program, 'run');
-      return { run: (window) => this.#run(kernel, window), close: () => api.call('clReleaseKernel', kernel) };
+      const group = Math.min(
+        WORK_GROUP,
+        api.number('clGetKernelWorkGroupInfo', kernel, this.#device, KERNEL_WORK_GROUP_SIZE),
+      );
+      return { run: (window) => this.#run(kernel, group, window), close: () => api.call('clReleaseKernel', kernel) };
     } catch (cause) {
       const log = api.text('clGetProgramBuildInfo', program, this.#device, PROGRAM_BUILD_LOG);
       throw new Error(`${describe(cause)}. ${log.slice(0, 2000)}`, { cause });
@@ -45,7 +53,7 @@ export class OpenClConnection implements Connection {
     this.#api.call('clReleaseContext', this.#context);
   }
 
-  async #run(kernel: Handle, { rows, columns, uniforms, outputs }: RowWindow): Promise<void> {
+  async #run(kernel: Handle, group: number, { rows, columns, uniforms, outputs, scratch }: RowWindow): Promise<void> {
     const api = this.#api;
     const buffers: Handle[] = [];
     const bind = (flags: number, numbers: number): Handle => {
@@ -56,11 +64,9 @@ export class OpenClConnection implements Connection {
     try {
       this.#transfer('clEnqueueWriteBuffer', bind(MEM_READ_ONLY, columns.length * rows), columns);
       this.#transfer('clEnqueueWriteBuffer', bind(MEM_READ_ONLY, uniforms.length), [uniforms]);
-      const results = bind(MEM_WRITE_ONLY, outputs.length * rows);
+      const results = bind(MEM_READ_WRITE, (outputs.length + scratch) * rows);
       api.call('clSetKernelArg', kernel, buffers.length, 4, Uint32Array.of(rows));
-      const sizes = [Math.ceil(rows / GROUP_ROWS) * GROUP_ROWS, GROUP_ROWS].map((size) =>
-        BigUint64Array.of(BigInt(size)),
-      );
+      const sizes = [Math.ceil(rows / group) * group, group].map((size) => BigUint64Array.of(BigInt(size)));
       await api.wait('clEnqueueNDRangeKernel', this.#commands, kernel, 1, null, ...sizes, ...NO_EVENTS);
       // Some drivers block in a read until the kernel has run, whatever they are asked.
       await api.wait('clFinish', this.#commands);

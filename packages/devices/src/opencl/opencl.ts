@@ -1,10 +1,11 @@
 import { DagwrightError, type Device } from 'dagwright/core';
+import type { Routine } from '../functions/routines.js';
 import type { Adapter, Driver } from '../gpu/driver.js';
 import { GpuDevice, type GpuOptions } from '../gpu/gpu-device.js';
+import { printGpuRow } from '../gpu/print-gpu-row.js';
+import { C, C_PRIMITIVES, parametersOf, printForm, printIsCommon, printRandom } from '../listing/c-dialect.js';
+import type { Listing } from '../listing/listing.js';
 import { Lazy } from '../machine/lazy.js';
-import { C_ARITHMETIC, C_FUNCTIONS } from '../program/c-dialect.js';
-import { printChunk, type Dialect } from '../program/dialect.js';
-import type { Schedule } from '../program/schedule.js';
 import { OpenClApi, type Handle } from './api.js';
 import { OpenClConnection } from './connection.js';
 
@@ -14,11 +15,6 @@ const DEVICE_TYPE = 0x1000;
 const DEVICE_NAME = 0x102b;
 const DEVICE_VENDOR = 0x102c;
 const DEVICE_EXTENSIONS = 0x1030;
-
-const DIALECT: Dialect = {
-  ...C_ARITHMETIC,
-  element: (area, place) => (area === 'uniform' ? `uniforms[${place}]` : `${area}s[${place} * rows + row]`),
-};
 
 /** Loaded once and for good: drivers start threads, and do not survive being unloaded. */
 const library = new Lazy(() => OpenClApi.load());
@@ -48,7 +44,7 @@ async function adapters(): Promise<Adapter[]> {
       report: {
         name: text(DEVICE_NAME),
         vendor: text(DEVICE_VENDOR),
-        software: (api.number(device, DEVICE_TYPE) & DEVICE_TYPE_CPU) !== 0,
+        software: (api.number('clGetDeviceInfo', device, DEVICE_TYPE) & DEVICE_TYPE_CPU) !== 0,
         ...(text(DEVICE_EXTENSIONS).includes('cl_khr_fp64') ? {} : { reason: 'it has no double precision' }),
       },
       open: async () => new OpenClConnection(api, device),
@@ -56,19 +52,37 @@ async function adapters(): Promise<Adapter[]> {
   });
 }
 
-function print(schedule: Schedule): string {
+function print(listing: Listing): string {
+  const functions = [
+    ...Array.from(listing.routines, printRoutine),
+    ...(listing.hasRandom ? [printRandom('static')] : []),
+  ];
   return `#pragma OPENCL EXTENSION cl_khr_fp64 : enable
 #pragma OPENCL FP_CONTRACT OFF
 
 #define bits as_ulong
 #define from_bits as_double
-${C_FUNCTIONS}
+typedef uint u32;
+typedef ulong u64;
+${C_PRIMITIVES}
+${functions.join('\n')}
 
 __kernel void run(__global const double *restrict columns, __global const double *restrict uniforms,
                   __global double *restrict outputs, const uint count) {
   const size_t rows = count, row = get_global_id(0);
   if (row >= rows) return;
-${printChunk(schedule, schedule.chunks[0], DIALECT, '  ')}
+${printGpuRow(listing, C, (at) => `(size_t)${at}`)}
 }
 `;
+}
+
+function printRoutine(routine: Routine): string {
+  const { name, common } = routine;
+  const names = parametersOf(routine);
+  const call = (form: string): string => `${form}_${name}(${names.join(', ')})`;
+  return `${printForm(common ? '__attribute__((noinline)) static' : 'static', routine, 'complete')}
+${common ? printForm('static', routine, 'common') : ''}
+static double row_${name}(${names.map((operand) => `double ${operand}`).join(', ')}) {
+  return ${common ? `${printIsCommon(common, 'a')} ? ${call('common')} : ` : ''}${call('complete')};
+}`;
 }

@@ -1,11 +1,13 @@
 import { DagwrightError, type Work } from 'dagwright/core';
-import { evaluate, OPERATIONS, type Operation } from './operations.js';
-import type { Instruction, Program } from './program.js';
+import { isPrimitive, PRIMITIVES, type Meaning, type Operation, type Primitive } from './operations.js';
+import { MOST_INSTRUCTIONS, type Instruction, type Loop, type Program } from './program.js';
 import { prune } from './prune.js';
 
-const MOST_INSTRUCTIONS = 2 ** 23;
 const NO_OPERANDS: readonly number[] = [];
-const CODES = Object.fromEntries(Object.keys(OPERATIONS).map((operation, code) => [operation, code]));
+const CODES = Object.fromEntries(Object.keys(PRIMITIVES).map((operation, code) => [operation, code]));
+
+/** Gives the value that stands for an instruction with these operands, or undefined to keep it as it is. */
+export type Replace = (instruction: Instruction, operands: number[], index: number) => number | undefined;
 
 /**
  * Builds a program, folding constants and sharing equal expressions on the way. It rewrites only what gives the same
@@ -16,6 +18,7 @@ export class ProgramBuilder {
   readonly #expressions = new Map<number | string, number>();
   readonly #constants = new Map<number | '-0', number>();
   readonly #inputs: number[] = [];
+  readonly #loops = new Map<Loop, number>();
 
   input(column: number): number {
     return (this.#inputs[column] ??= this.#append('input', NO_OPERANDS, column));
@@ -31,28 +34,64 @@ export class ProgramBuilder {
   apply(operation: Operation, operands: readonly number[]): number {
     const simpler =
       operands.length === 4 ? this.#simplifyChoice(operation, operands) : this.#simplify(operation, operands);
-    if (simpler !== undefined) return simpler;
-    const key = keyOf(operation, operands);
-    let index = this.#expressions.get(key);
-    if (index === undefined) this.#expressions.set(key, (index = this.#append(operation, operands, 0)));
+    return simpler ?? this.#share(keyOf(operation, operands), operation, operands, 0);
+  }
+
+  loop(loop: Loop, operands: readonly number[]): number {
+    if (!this.#loops.has(loop)) this.#loops.set(loop, this.#loops.size);
+    const index = this.#share(`loop ${this.#loops.get(loop)} ${operands.join()}`, 'loop', operands, 0);
+    this.#instructions[index] = { ...this.#instructions[index], loop };
     return index;
   }
 
+  result(loop: number, place: number): number {
+    return this.#share(`result ${loop} ${place}`, 'result', [loop], place);
+  }
+
+  /** The value of a constant. */
+  known(index: number): number | undefined {
+    const { operation, value } = this.#instructions[index];
+    return operation === 'constant' ? value : undefined;
+  }
+
   /** Adds another program, with these values for its inputs, and returns its outputs. */
-  inline({ instructions, outputs }: Program, inputs: readonly number[]): number[] {
+  inline(program: Program, inputs: readonly number[], replace?: Replace): number[] {
+    const values = this.inlineAll(program, inputs, replace);
+    return program.outputs.map((output) => values[output]);
+  }
+
+  /** The same, but returns the value of each of its instructions. An input that is not given stays an input. */
+  inlineAll({ instructions }: Program, inputs: readonly number[], replace?: Replace): number[] {
     const values: number[] = [];
     const valueOf = (index: number): number => values[index];
     for (let index = 0; index < instructions.length; index++) {
-      const { operation, operands, value } = instructions[index];
-      if (operation === 'input') values.push(inputs[value]);
-      else if (operation === 'constant') values.push(this.constant(value));
-      else values.push(this.apply(operation, operands.map(valueOf)));
+      const instruction = instructions[index];
+      const operands = instruction.operands.map(valueOf);
+      values.push(replace?.(instruction, operands, index) ?? this.#copy(instruction, operands, inputs));
     }
-    return outputs.map(valueOf);
+    return values;
   }
 
   finish(outputs: readonly number[]): Work<Program> {
     return prune({ instructions: this.#instructions, outputs });
+  }
+
+  #copy({ operation, value, loop }: Instruction, operands: readonly number[], inputs: readonly number[]): number {
+    if (operation === 'input') return inputs[value] ?? this.input(value);
+    if (operation === 'constant') return this.constant(value);
+    if (operation === 'loop') return this.loop(loop!, operands);
+    return operation === 'result' ? this.result(operands[0], value) : this.apply(operation, operands);
+  }
+
+  #share(
+    key: number | string,
+    operation: Instruction['operation'],
+    operands: readonly number[],
+    value: number,
+  ): number {
+    let index = this.#expressions.get(key);
+    if (index === undefined) this.#expressions.set(key, (index = this.#append(operation, operands, value)));
+    return index;
   }
 
   #append(operation: Instruction['operation'], operands: readonly number[], value: number): number {
@@ -65,11 +104,6 @@ export class ProgramBuilder {
     return this.#instructions.push({ operation, operands, value }) - 1;
   }
 
-  #known(index: number): number | undefined {
-    const { operation, value } = this.#instructions[index];
-    return operation === 'constant' ? value : undefined;
-  }
-
   #negated(index: number): number | undefined {
     const { operation, operands } = this.#instructions[index];
     return operation === 'neg' ? operands[0] : undefined;
@@ -78,8 +112,9 @@ export class ProgramBuilder {
   #simplify(operation: Operation, operands: readonly number[]): number | undefined {
     const a = operands[0];
     const b = operands[operands.length - 1];
-    const [left, right] = [this.#known(a), this.#known(b)];
-    if (left !== undefined && right !== undefined) return this.constant(evaluate(operation, left, right, 0, 0));
+    const [left, right] = [this.known(a), this.known(b)];
+    if (left !== undefined && right !== undefined && isPrimitive(operation))
+      return this.constant((PRIMITIVES[operation] as Meaning)(left, right));
     switch (operation) {
       case 'neg':
         return this.#negated(a);
@@ -95,6 +130,9 @@ export class ProgramBuilder {
         return right !== undefined && hasExactReciprocal(right)
           ? this.apply('mul', [a, this.constant(1 / right)])
           : undefined;
+      case 'pow':
+        if (right === 2) return this.apply('mul', [a, a]);
+        return right === 1 ? a : undefined;
       case 'min':
       case 'max':
         return a === b ? a : undefined;
@@ -105,18 +143,24 @@ export class ProgramBuilder {
 
   #simplifyChoice(operation: Operation, [a, b, yes, no]: readonly number[]): number | undefined {
     if (yes === no) return yes;
-    const [left, right] = [this.#known(a), this.#known(b)];
-    if (left !== undefined && right !== undefined) return evaluate(operation, left, right, yes, no);
+    const [left, right] = [this.known(a), this.known(b)];
+    if (left !== undefined && right !== undefined) return PRIMITIVES[operation as Primitive](left, right, yes, no);
     // Asking whether a comparison gave zero is that comparison, with the choices swapped.
     const test = this.#instructions[a];
-    if (operation !== 'ifEqual' || right !== 0 || test.operands.length !== 4) return undefined;
-    if (this.#known(test.operands[2]) !== 1 || this.#known(test.operands[3]) !== 0) return undefined;
+    if (operation !== 'ifEqual' || right !== 0 || test.operands.length !== 4 || test.loop) return undefined;
+    if (this.known(test.operands[2]) !== 1 || this.known(test.operands[3]) !== 0) return undefined;
     return this.apply(test.operation as Operation, [test.operands[0], test.operands[1], no, yes]);
   }
 }
 
+/** The program with some of its instructions replaced. */
+export function rewrite(program: Program, replaceIn: (builder: ProgramBuilder) => Replace): Work<Program> {
+  const builder = new ProgramBuilder();
+  return builder.finish(builder.inline(program, [], replaceIn(builder)));
+}
+
 function keyOf(operation: Operation, operands: readonly number[]): number | string {
-  if (operands.length === 4) return `${operation} ${operands.join()}`;
+  if (operands.length === 4 || CODES[operation] === undefined) return `${operation} ${operands.join()}`;
   const a = operands[0];
   const b = operands[operands.length - 1];
   const swap = a > b && (operation === 'add' || operation === 'mul' || operation === 'min' || operation === 'max');

@@ -2,6 +2,7 @@ import type { Worker } from 'node:worker_threads';
 import type { Piece } from 'dagwright/core';
 import { builtin } from '../machine/builtin.js';
 import { Queue } from '../machine/queue.js';
+import { DOUBLE_BYTES, PARTS } from './memory-layout.js';
 import { Workspace, type WasmCode } from './workspace.js';
 
 // Inline, so that it needs no file beside a bundle. The thread only computes: its memory is filled from outside.
@@ -10,12 +11,9 @@ const { parentPort } = process.getBuiltinModule('node:worker_threads');
 let run;
 parentPort.on('message', (message) => {
   if (Array.isArray(message)) parentPort.postMessage(run(...message));
-  else ({ run } = new WebAssembly.Instance(message.module, { Math, host: { memory: message.memory } }).exports);
+  else ({ run } = new WebAssembly.Instance(message.module, { host: { memory: message.memory } }).exports);
 });
 parentPort.postMessage(undefined);`;
-
-/** The window has this many parts, so that the thread computes one while others are being filled and emptied. */
-const PARTS = 4;
 
 /** A thread that runs kernels. It keeps the process alive only while it has a piece. */
 export class KernelThread {
@@ -72,7 +70,7 @@ export class KernelThread {
         const start = next;
         const end = (next = Math.min(start + rows, piece.end));
         this.#workspace.copyIn(code, piece, start, end, at);
-        await this.#compute(at, at + end - start);
+        await this.#compute(at, at + end - start, piece);
         this.#workspace.copyOut(code, piece, start, end, at);
       }
     };
@@ -82,11 +80,11 @@ export class KernelThread {
     await Promise.all(parts);
   }
 
-  #compute(from: number, to: number): Promise<void> {
+  #compute(from: number, to: number, { reduce }: Piece): Promise<void> {
     return new Promise((resolve, reject) => {
       if (!this.ready) return reject(new Error('its thread stopped'));
       this.#waiting.push((error) => (error === undefined ? resolve() : reject(error)));
-      this.#worker.postMessage([from, to].map((row) => row * Float64Array.BYTES_PER_ELEMENT));
+      this.#worker.postMessage([from * DOUBLE_BYTES, to * DOUBLE_BYTES, Number(reduce === true)]);
     });
   }
 

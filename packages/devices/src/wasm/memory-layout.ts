@@ -1,32 +1,73 @@
-import type { Schedule } from '../program/schedule.js';
+import { atOnce, GROUP_ROWS } from 'dagwright/core';
+import { Listing } from '../listing/listing.js';
+import { scheduleOf, type Schedule, type Step } from '../listing/schedule.js';
+import type { Program } from '../program/program.js';
 
 export const BLOCK_ROWS = 32;
+export const DOUBLE_BYTES = 8;
+export const VECTOR_BYTES = 16;
 
 /** Columns are copied through a window of about this many numbers, so memory does not grow with the rows. */
 const WINDOW = 2 ** 19;
 
-/** Where things are in a kernel's memory, counted in doubles. */
+/** The window has this many parts, so that a thread computes one while others are being filled and emptied. */
+export const PARTS = 4;
+
+/** One form of a routine, as a single chunk. */
+export interface Form {
+  readonly listing: Listing;
+  readonly steps: readonly Step[];
+}
+
+const forms = new WeakMap<Program, Form>();
+
+export function formOf(program: Program): Form {
+  if (!forms.has(program)) {
+    const listing = atOnce(Listing.of(program, []));
+    forms.set(program, { listing, steps: atOnce(scheduleOf(listing, Infinity)).chunks[0] });
+  }
+  return forms.get(program)!;
+}
+
+/** Where things are in a kernel's memory, counted in doubles. Uniforms come first, from 0. */
 export class MemoryLayout {
-  /** The rows that fit in the window: a multiple of 16 blocks. */
+  /** The rows that fit in the window: whole groups in each part. */
   readonly rows: number;
   readonly size: number;
-  readonly #schedule: Schedule;
+  /** Those of the routines. V8 loads a vector faster than it builds one from immediates. */
+  readonly constants: Float64Array;
+  readonly firstConstant: number;
+  readonly #places = new Map<number, number>();
+  readonly #columns: number;
   readonly #scratch: number;
   readonly #window: number;
+  readonly #totals: number;
   readonly #stride: number;
 
-  constructor(schedule: Schedule) {
-    const width = Math.max(1, schedule.columns.length + schedule.outputs);
-    this.#schedule = schedule;
-    this.rows = Math.ceil(WINDOW / width / 512) * 512;
+  constructor(listing: Listing, { slots }: Schedule) {
+    const ofRoutines = [...listing.routines].flatMap(({ complete, common }) => [
+      ...formOf(complete).listing.constants,
+      ...(common === undefined ? [] : [...formOf(common.program).listing.constants, common.least, common.most]),
+    ]);
+    this.constants = Float64Array.from(new Set([...ofRoutines, ...(listing.hasRandom ? [1, 1 - 2 ** -53] : [])]));
+    this.firstConstant = listing.constants.length;
+    this.constants.forEach((value, at) => this.#places.set(value, this.firstConstant + at));
+
+    const width = Math.max(1, listing.columns.length + listing.outputs);
+    this.#columns = listing.columns.length;
+    this.rows = Math.max(1, Math.round(WINDOW / width / (PARTS * GROUP_ROWS))) * PARTS * GROUP_ROWS;
     // One cache line of padding keeps the same row of all columns from competing for one set of the cache.
     this.#stride = this.rows + 8;
-    this.#scratch = Math.ceil(schedule.constants.length / 8) * 8;
-    this.#window = this.#scratch + schedule.slots * BLOCK_ROWS;
-    this.size = this.#window + width * this.#stride;
+    this.#scratch = Math.ceil((this.firstConstant + this.constants.length) / 8) * 8;
+    this.#window = this.#scratch + slots * BLOCK_ROWS;
+    this.#totals = this.#window + width * this.#stride;
+    this.size = this.total(listing.outputs);
   }
 
-  /** Uniforms come first, from 0. */
+  constant(value: number): number {
+    return this.#places.get(value)!;
+  }
+
   slot(place: number): number {
     return this.#scratch + place * BLOCK_ROWS;
   }
@@ -36,6 +77,11 @@ export class MemoryLayout {
   }
 
   output(place: number): number {
-    return this.column(this.#schedule.columns.length + place);
+    return this.column(this.#columns + place);
+  }
+
+  /** An output's total for each group of the window. */
+  total(place: number): number {
+    return this.#totals + (place * this.rows) / GROUP_ROWS;
   }
 }

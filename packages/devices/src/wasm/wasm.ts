@@ -3,6 +3,7 @@ import {
   checkOptions,
   DagwrightError,
   detectResources,
+  GROUP_ROWS,
   inSlices,
   rules,
   type Device,
@@ -13,12 +14,14 @@ import {
 } from 'dagwright/core';
 import { findBuiltin } from '../machine/builtin.js';
 import { measureDevice } from '../machine/measure.js';
-import { numericRefusal, trace } from '../numeric/trace-job.js';
-import { Schedule } from '../program/schedule.js';
-import { BinaryAssembler, MOST_BYTES, OPCODES, TextAssembler } from './assembler.js';
-import { emitModule } from './emit.js';
+import { numericRefusal, traceJob } from '../numeric/trace-job.js';
+import { Listing } from '../listing/listing.js';
+import { scheduleOf } from '../listing/schedule.js';
+import { BinaryAssembler, FIRST_VECTOR, MOST_BYTES, TextAssembler } from './assembler.js';
+import { emitModule } from './emit-module.js';
 import { KernelThread } from './kernel-thread.js';
-import { BLOCK_ROWS, MemoryLayout } from './memory-layout.js';
+import { BLOCK_ROWS, DOUBLE_BYTES, MemoryLayout } from './memory-layout.js';
+import { OPCODES } from './opcodes.js';
 import { Workspace, type WasmCode } from './workspace.js';
 
 export interface WasmOptions {
@@ -26,7 +29,7 @@ export interface WasmOptions {
   readonly threads?: number;
 }
 
-type Run = (from: number, to: number) => void;
+type Run = (from: number, to: number, reduce: number) => void;
 
 /** Short loops spill few registers, and let the processor overlap rows: 64 is a quarter faster than 250. */
 const CHUNK_OPERATIONS = 64;
@@ -36,9 +39,6 @@ const THREAD_MILLISECONDS = 20;
 
 /** The calling thread copies every column, which limits how many threads it can keep busy. */
 const OPERATIONS_PER_COPY = 8;
-
-/** The calling thread copies this many rows at a time, so that they are still in the cache when it computes. */
-const CACHED_ROWS = 512;
 
 /** WebAssembly with 128-bit SIMD, spread over threads for large inputs. */
 export function wasm(options: WasmOptions = {}): Device {
@@ -51,9 +51,9 @@ export function wasmObstacle(): string | undefined {
   if (typeof WebAssembly !== 'object') return 'WebAssembly is turned off here.';
   const probe = new BinaryAssembler();
   probe.begin(1);
-  probe.emit(OPCODES.get, 2);
+  probe.emit(OPCODES.get, FIRST_VECTOR);
   probe.emit(OPCODES.sqrt);
-  probe.emit(OPCODES.set, 2);
+  probe.emit(OPCODES.set, FIRST_VECTOR);
   probe.end();
   try {
     // Unlike WebAssembly.validate, this also finds a content security policy that forbids compiling.
@@ -83,28 +83,30 @@ class WasmDevice implements Device {
   }
 
   async compile(job: Job): Promise<Kernel> {
-    const program = await trace(job);
-    const schedule = await Schedule.of(program, job.shared, CHUNK_OPERATIONS);
-    const layout = new MemoryLayout(schedule);
-    if (layout.size * Float64Array.BYTES_PER_ELEMENT > MOST_BYTES) {
+    const program = await traceJob(job);
+    const listing = await inSlices(Listing.of(program, job.shared));
+    const schedule = await inSlices(scheduleOf(listing, CHUNK_OPERATIONS));
+    const layout = new MemoryLayout(listing, schedule);
+    if (layout.size * DOUBLE_BYTES > MOST_BYTES) {
       throw new DagwrightError('LIMIT_EXCEEDED', 'The graph needs more memory than WebAssembly has. Map it in parts.');
     }
-    const copies = schedule.columns.length + schedule.outputs || 1;
-    const lanes = Math.min(Math.floor(schedule.operations / OPERATIONS_PER_COPY / copies) + 1, this.#mostThreads);
+    const copies = listing.columns.length + (job.reduce === undefined ? listing.outputs : 0) || 1;
+    const lanes = Math.min(Math.floor(listing.operations / OPERATIONS_PER_COPY / copies) + 1, this.#mostThreads);
     const shared = lanes > 1;
     const assembler = new BinaryAssembler();
-    await inSlices(emitModule(schedule, layout, assembler));
-    const code = { module: await WebAssembly.compile(assembler.finish(shared)), schedule, layout };
+    await inSlices(emitModule(listing, schedule, layout, job.reduce, assembler));
+    const code = { module: await WebAssembly.compile(assembler.finish(shared)), listing, layout };
 
-    const grain = schedule.rowsFor(1_000_000, BLOCK_ROWS);
+    const grain = listing.rowsFor(1_000_000, BLOCK_ROWS);
     const runHere = localRunner(code, this.#workspaces[shared ? 'shared' : 'own']);
     return {
       result: program.result,
       lanes,
       grain,
+      reduces: true,
       get source() {
         const text = new TextAssembler();
-        atOnce(emitModule(schedule, layout, text));
+        atOnce(emitModule(listing, schedule, layout, job.reduce, text));
         return text.finish(shared);
       },
       run: (piece) => {
@@ -146,13 +148,13 @@ function localRunner(code: WasmCode, workspace: Workspace): (piece: Piece) => vo
   return (piece) => {
     const memory = workspace.prepare(code, piece);
     if (bound?.memory !== memory) {
-      const imports = { Math, host: { memory } } as unknown as WebAssembly.Imports;
-      bound = { memory, run: new WebAssembly.Instance(code.module, imports).exports.run as Run };
+      bound = { memory, run: new WebAssembly.Instance(code.module, { host: { memory } }).exports.run as Run };
     }
-    for (let start = piece.start; start < piece.end; start += CACHED_ROWS) {
-      const end = Math.min(start + CACHED_ROWS, piece.end);
+    // One group's rows are still in the cache when it computes them.
+    for (let start = piece.start; start < piece.end; start += GROUP_ROWS) {
+      const end = Math.min(start + GROUP_ROWS, piece.end);
       workspace.copyIn(code, piece, start, end, 0);
-      bound.run(0, (end - start) * Float64Array.BYTES_PER_ELEMENT);
+      bound.run(0, (end - start) * DOUBLE_BYTES, Number(piece.reduce === true));
       workspace.copyOut(code, piece, start, end, 0);
     }
   };

@@ -1,11 +1,11 @@
-import type { Piece } from 'dagwright/core';
-import type { Schedule } from '../program/schedule.js';
+import { GROUP_ROWS, type Piece } from 'dagwright/core';
+import type { Listing } from '../listing/listing.js';
 import { createMemory } from './assembler.js';
-import type { MemoryLayout } from './memory-layout.js';
+import { BLOCK_ROWS, type MemoryLayout } from './memory-layout.js';
 
 export interface WasmCode {
   readonly module: WebAssembly.Module;
-  readonly schedule: Schedule;
+  readonly listing: Listing;
   readonly layout: MemoryLayout;
 }
 
@@ -20,26 +20,36 @@ export class Workspace {
   }
 
   /** Readies it for a piece. The memory is a new one if the last was too small. */
-  prepare({ schedule, layout }: WasmCode, piece: Piece): WebAssembly.Memory {
+  prepare({ listing, layout }: WasmCode, piece: Piece): WebAssembly.Memory {
     if (this.#memory === undefined || this.#doubles.length < layout.size) {
       this.#memory = createMemory(layout.size * Float64Array.BYTES_PER_ELEMENT, this.#shared);
       this.#doubles = new Float64Array(this.#memory.buffer);
     }
-    this.#doubles.set(schedule.uniformsOf(piece));
+    this.#doubles.set(listing.uniformsOf(piece));
+    this.#doubles.set(layout.constants, layout.firstConstant);
     return this.#memory;
   }
 
   /** @param at The row of the window that takes the piece's row `start`. */
-  copyIn({ schedule, layout }: WasmCode, piece: Piece, start: number, end: number, at: number): void {
-    schedule
-      .columnsOf(piece)
-      .forEach((column, place) => this.#doubles.set(column.subarray(start, end), layout.column(place) + at));
+  copyIn({ listing, layout }: WasmCode, piece: Piece, start: number, end: number, at: number): void {
+    const spare = (BLOCK_ROWS - ((end - start) % BLOCK_ROWS)) % BLOCK_ROWS;
+    listing.columnsOf(piece).forEach((column, place) => {
+      const first = layout.column(place) + at;
+      this.#doubles.set(column.subarray(start, end), first);
+      // Spare rows repeat the last, so that they keep no loop going.
+      if (spare > 0) this.#doubles.fill(column[end - 1], first + end - start, first + end - start + spare);
+    });
   }
 
   copyOut({ layout }: WasmCode, piece: Piece, start: number, end: number, at: number): void {
+    const doubles = this.#doubles;
     piece.outputs.forEach((output, place) => {
-      const first = layout.output(place) + at;
-      output.set(this.#doubles.subarray(first, first + end - start), start);
+      if (piece.reduce !== true) {
+        const first = layout.output(place) + at;
+        return output.set(doubles.subarray(first, first + end - start), start);
+      }
+      const [from, to] = [layout.total(place) + at / GROUP_ROWS, (start - piece.start) / GROUP_ROWS];
+      for (let group = 0; group < (end - start) / GROUP_ROWS; group++) output[to + group] = doubles[from + group];
     });
   }
 }

@@ -1,10 +1,15 @@
-import { GROUP_ROWS, type Connection, type GpuProgram, type RowWindow } from '../gpu/driver.js';
+import { DagwrightError } from 'dagwright/core';
+import { WORK_GROUP, type Connection, type GpuProgram, type RowWindow } from '../gpu/driver.js';
 
 const MAP_READ = 0x01;
 const COPY_SRC = 0x04;
 const COPY_DST = 0x08;
 const STORAGE = 0x80;
 const FLOAT_BYTES = 4;
+
+const ROUNDED_COUNTER =
+  'Device "webgpu" has single precision, so the seed and the counter of a random number must be whole numbers below ' +
+  '16777216. Use several seeds with smaller counters, or an f64 device.';
 
 export class WebGpuConnection implements Connection {
   limits!: Connection['limits'];
@@ -43,8 +48,8 @@ export class WebGpuConnection implements Connection {
     void device.lost.then(() => (this.#device = undefined));
     const { maxStorageBufferBindingSize, maxBufferSize, maxComputeWorkgroupsPerDimension } = device.limits;
     this.limits = {
-      numbers: Math.min(maxStorageBufferBindingSize, maxBufferSize) / FLOAT_BYTES,
-      rows: maxComputeWorkgroupsPerDimension * GROUP_ROWS,
+      numbers: Math.min(maxStorageBufferBindingSize, maxBufferSize) / FLOAT_BYTES - 1,
+      rows: maxComputeWorkgroupsPerDimension * WORK_GROUP,
     };
     return (this.#device = device);
   }
@@ -62,7 +67,7 @@ async function checked<Result>(device: GPUDevice, work: () => Promise<Result>): 
 }
 
 async function run(device: GPUDevice, pipeline: GPUComputePipeline, window: RowWindow): Promise<void> {
-  const { rows, columns, uniforms, outputs } = window;
+  const { rows, columns, uniforms, outputs, scratch } = window;
   const buffers: GPUBuffer[] = [];
   const create = (numbers: number, usage: number, mappedAtCreation = false): GPUBuffer => {
     buffers.push(device.createBuffer({ size: Math.max(numbers, 1) * FLOAT_BYTES, usage, mappedAtCreation }));
@@ -76,8 +81,8 @@ async function run(device: GPUDevice, pipeline: GPUComputePipeline, window: RowW
     return buffer;
   };
   try {
-    const results = create(outputs.length * rows, STORAGE | COPY_SRC);
-    const readable = create(outputs.length * rows, MAP_READ | COPY_DST);
+    const results = create((outputs.length + scratch) * rows + 1, STORAGE | COPY_SRC);
+    const readable = create(outputs.length * rows + 1, MAP_READ | COPY_DST);
     const bound = [upload(columns, rows), upload([uniforms], uniforms.length), results];
     const entries = bound.map((buffer, binding) => ({ binding, resource: { buffer } }));
 
@@ -85,13 +90,16 @@ async function run(device: GPUDevice, pipeline: GPUComputePipeline, window: RowW
     const pass = commands.beginComputePass();
     pass.setPipeline(pipeline);
     pass.setBindGroup(0, device.createBindGroup({ layout: pipeline.getBindGroupLayout(0), entries }));
-    pass.dispatchWorkgroups(Math.ceil(rows / GROUP_ROWS));
+    pass.dispatchWorkgroups(Math.ceil(rows / WORK_GROUP));
     pass.end();
-    commands.copyBufferToBuffer(results, 0, readable, 0, results.size);
+    const flagAt = readable.size - FLOAT_BYTES;
+    commands.copyBufferToBuffer(results, 0, readable, 0, flagAt);
+    commands.copyBufferToBuffer(results, results.size - FLOAT_BYTES, readable, flagAt, FLOAT_BYTES);
     device.queue.submit([commands.finish()]);
 
     await readable.mapAsync(MAP_READ);
     const floats = new Float32Array(readable.getMappedRange());
+    if (floats.at(-1) !== 0) throw new DagwrightError('UNSUPPORTED', ROUNDED_COUNTER);
     outputs.forEach((output, index) => output.set(floats.subarray(index * rows, (index + 1) * rows)));
   } finally {
     for (const buffer of buffers) buffer.destroy();

@@ -2,12 +2,21 @@ import { DagwrightError, describe, loadPeer, type Device } from 'dagwright/core'
 import type { Adapter, Driver } from '../gpu/driver.js';
 import { GpuDevice, type GpuOptions } from '../gpu/gpu-device.js';
 import { Lazy } from '../machine/lazy.js';
+import { parseAdapters } from './dawn-listing.js';
 import { WebGpuConnection } from './connection.js';
 import { printWgsl } from './wgsl.js';
 
 interface Dawn {
   create(options: string[]): GPU;
 }
+
+interface EntryPoint {
+  readonly gpu: GPU;
+  readonly name?: string;
+  readonly isOutOfReach?: boolean;
+}
+
+const OUT_OF_REACH = 'Dawn chooses adapters by name, which leads to an earlier one. opencl() can use it';
 
 const SOFTWARE = /swiftshader|llvmpipe|lavapipe|basic render/i;
 
@@ -23,16 +32,19 @@ export function webgpu(options: GpuOptions = {}): Device {
 
 async function findAdapters(): Promise<Adapter[]> {
   const builtIn = globalThis.navigator?.gpu as GPU | undefined;
-  const entryPoints = builtIn ? [{ gpu: builtIn }] : await openDawn(await loadPeer<Dawn>('webgpu', 'webgpu()'));
+  const entryPoints: EntryPoint[] = builtIn
+    ? [{ gpu: builtIn }]
+    : await openDawn(await loadPeer<Dawn>('webgpu', 'webgpu()'));
   const adapters: Adapter[] = [];
-  for (const { gpu, name } of entryPoints as { gpu: GPU; name?: string }[]) {
+  for (const { gpu, name, isOutOfReach } of entryPoints) {
     const request = (): Promise<GPUAdapter | null> => gpu.requestAdapter({ powerPreference: 'high-performance' });
     const info = (await request())?.info;
     if (info === undefined) continue;
     const label = name ?? (info.description || info.device || info.architecture);
     const software = info.isFallbackAdapter || SOFTWARE.test(label);
     adapters.push({
-      report: { name: label, vendor: info.vendor, software },
+      report: { name: label, vendor: info.vendor, software, ...(isOutOfReach ? { reason: OUT_OF_REACH } : {}) },
+      isOutOfReach,
       open: () => WebGpuConnection.open(request),
     });
   }
@@ -44,16 +56,15 @@ async function findAdapters(): Promise<Adapter[]> {
 }
 
 /** An entry point for each adapter. WebGPU cannot list them, but Dawn does when asked for one that it lacks. */
-async function openDawn(dawn: Dawn): Promise<{ gpu: GPU; name: string }[]> {
+async function openDawn(dawn: Dawn): Promise<EntryPoint[]> {
   let listing = '';
   try {
     await dawn.create(['adapter=(none)']).requestAdapter();
   } catch (error) {
     listing = describe(error);
   }
-  const listed = [...listing.matchAll(/backend: '(\w+)', name: '(.*)'/g)].filter(([, backend]) => backend !== 'null');
-  // One adapter can be listed under several back ends, and Dawn tells adapters apart by name alone.
-  return listed
-    .filter(([, , name], index) => listed.findIndex((other) => other[2] === name) === index)
-    .map(([, backend, name]) => ({ gpu: dawn.create([`backend=${backend}`, `adapter=${name}`]), name }));
+  return parseAdapters(listing).map(({ backend, ...adapter }) => ({
+    ...adapter,
+    gpu: dawn.create([`backend=${backend}`, `adapter=${adapter.name}`]),
+  }));
 }

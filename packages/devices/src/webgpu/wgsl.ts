@@ -1,21 +1,23 @@
-import { GROUP_ROWS } from '../gpu/driver.js';
-import { infixExpressions, printChunk, type Dialect } from '../program/dialect.js';
-import type { Schedule } from '../program/schedule.js';
+import { WORK_GROUP } from '../gpu/driver.js';
+import { printGpuRow } from '../gpu/print-gpu-row.js';
+import type { Dialect } from '../listing/dialect.js';
+import type { Listing } from '../listing/listing.js';
+import { printThreefry, UNSIGNED_WORDS } from '../listing/print-row.js';
 
 const RENAMED: Readonly<Record<string, string>> = { sin: 'sine', cos: 'cosine', pow: 'power' };
 
 const DIALECT: Dialect = {
-  declare: 'let',
+  constant: 'let',
+  variable: 'var',
+  functionName: (operation) => RENAMED[operation] ?? operation,
   expressions: {
-    ...infixExpressions((operation) => RENAMED[operation] ?? operation),
     ifLess: (a, b, yes, no) => `select(${no}, ${yes}, (${a} < ${b}))`,
     ifAtMost: (a, b, yes, no) => `select(${no}, ${yes}, ${a} <= ${b})`,
     ifEqual: (a, b, yes, no) => `select(${no}, ${yes}, ${a} == ${b})`,
   },
   // WGSL has no literal for NaN or the infinities.
   literal: (value) =>
-    Math.abs(value) > 1e-37 && Math.abs(value) < 1e38 ? `${Math.fround(value).toExponential()}f` : undefined,
-  element: (area, place) => (area === 'uniform' ? `uniforms[${place}]` : `${area}s[${place} * rows + row]`),
+    Math.abs(value) > 1e-37 && Math.abs(value) < 1e38 ? `(${Math.fround(value).toExponential()}f)` : undefined,
 };
 
 /**
@@ -44,21 +46,38 @@ fn power(a: f32, b: f32) -> f32 {
   return select(1.0, -1.0, a < 0 && is_odd(b)) * pow(abs(a), b);
 }`;
 
-export function printWgsl(schedule: Schedule): string {
+/** The generator reads the bits of doubles. A number that may have been rounded sets the last of the outputs' buffer. */
+function printRandom(): string {
+  const { statements, result } = printThreefry('let', UNSIGNED_WORDS, ['k.x', 'k.y'], ['c.x', 'c.y']);
+  return `fn as_double(x: f32) -> vec2u {
+  if (abs(x) >= ${2 ** 24} || x != floor(x)) { outputs[arrayLength(&outputs) - 1] = 1; }
+  let bits = bitcast<u32>(x);
+  return select(vec2u((bits & 0x80000000u) | (((bits & 0x7fffffffu) >> 3) + (896u << 20)), bits << 29), vec2u(), x == 0);
+}
+fn random(seed: f32, counter: f32) -> f32 {
+  let k = as_double(seed);
+  let c = as_double(counter);
+${statements}
+  return (f32(${result[0]} >> 9) + 0.5) * ${2 ** -23};
+}`;
+}
+
+export function printWgsl(listing: Listing): string {
   return `@group(0) @binding(0) var<storage, read> columns: array<f32>;
 @group(0) @binding(1) var<storage, read> uniforms: array<f32>;
 @group(0) @binding(2) var<storage, read_write> outputs: array<f32>;
 
 ${FUNCTIONS}
+${listing.hasRandom ? printRandom() : ''}
 
-@compute @workgroup_size(${GROUP_ROWS})
+@compute @workgroup_size(${WORK_GROUP})
 fn run(@builtin(global_invocation_id) id: vec3u) {
   _ = &columns;
   _ = &uniforms;
-  let rows = arrayLength(&outputs) / ${Math.max(schedule.outputs, 1)};
+  let rows = (arrayLength(&outputs) - 1) / ${Math.max(listing.outputs + listing.tapeLength, 1)};
   let row = id.x;
   if (row >= rows) { return; }
-${printChunk(schedule, schedule.chunks[0], DIALECT, '  ')}
+${printGpuRow(listing, DIALECT, (at) => `u32(${at})`)}
 }
 `;
 }

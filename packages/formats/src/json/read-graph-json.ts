@@ -40,6 +40,7 @@ const NODE_OPTIONS: Readers<Omit<NodeOptions, 'after'>> = {
   priority: (field) =>
     typeof field.value === 'string' && field.value.trim() !== '' ? Number(field.value) : (field.value as number),
   collocate: name,
+  device: name,
   edgeSizes: (field) => field.items().map(amount),
   always: flag,
   transient: flag,

@@ -26,6 +26,7 @@ export function writeGraphJson(view: GraphView, bandwidth: number | undefined): 
     if (callee === undefined) return { id, input: true, size: overrides?.size };
     const trees = view.trees(node);
     if (view.isExpansion(node) || view.control(node) || callee.name === FIELD || trees.some(isDeep)) version = 2;
+    if (overrides?.device !== undefined) version = 2;
     return {
       id,
       ...(view.each(node) === undefined ? callees.fieldFor(callee) : { each: encodeEach(view, node, callees) }),

@@ -1,5 +1,5 @@
 /*
- * Which equal calls may be merged. A node's constraints are its pin, collocation, cost and timeout, and whether others
+ * Which equal calls may be merged. A node's constraints are its pin, collocation, device, cost and timeout, and whether others
  * are collocated with it. Two nodes are compatible when their constraints are the same, or when one has only those of
  * the task and the other adds to them. So a merged node has exactly the constraints of one of the two, and a graph that
  * could run still can: a pin from one and a cost from the other might fit no worker.
@@ -30,17 +30,18 @@ export class Constraints {
   }
 
   given(task: Task, own: NodeOverrides | undefined, anchor?: number): number {
-    if (anchor === undefined && (own?.pin ?? own?.collocate ?? own?.cost ?? own?.timeout) === undefined) return PLAIN;
-    const { pin = task.pin, cost = task.cost, timeout = task.timeout, collocate } = own ?? {};
+    if (anchor === undefined && (own?.pin ?? own?.collocate ?? own?.device ?? own?.cost ?? own?.timeout) === undefined)
+      return PLAIN;
+    const { pin = task.pin, cost = task.cost, timeout = task.timeout, collocate, device } = own ?? {};
     const adds = fits(task.cost, cost) && (task.pin ?? pin) === pin && [Infinity, timeout].includes(task.timeout);
     const same = adds && pin === task.pin && timeout === task.timeout && fits(cost, task.cost);
-    if (same && (anchor ?? collocate) === undefined) return PLAIN;
+    if (same && (anchor ?? collocate ?? device) === undefined) return PLAIN;
 
     const amounts = Object.keys(cost)
       .filter((name) => cost[name] > 0)
       .toSorted()
       .map((name) => [name, cost[name]]);
-    const key = JSON.stringify([pin, amounts, timeout, collocate && this.#view.find(collocate), anchor]);
+    const key = JSON.stringify([pin, amounts, timeout, collocate && this.#view.find(collocate), anchor, device]);
     if (!this.#numbers.has(key)) this.#numbers.set(key, this.#numbers.size + 1);
     return adds ? this.#numbers.get(key)! : -this.#numbers.get(key)!;
   }
@@ -66,7 +67,7 @@ export function mergeOverrides(
   const priority = merged?.priority ?? 0;
   if (retries > (kept?.retries ?? task.retries)) result = { ...result, retries };
   if (priority > (kept?.priority ?? 0)) result = { ...result, priority };
-  for (const name of stricter ? (['pin', 'collocate', 'cost', 'timeout'] as const) : []) {
+  for (const name of stricter ? (['pin', 'collocate', 'device', 'cost', 'timeout'] as const) : []) {
     if (merged?.[name] !== undefined) result = { ...result, [name]: merged[name] };
   }
   return result;

@@ -18,12 +18,13 @@ export type Fuser = (
   sample: readonly unknown[],
 ) => Fused | undefined;
 
-/** The fused graph, if every node's task has the same fuser and that takes it. `callByCall` makes what serves otherwise. */
+/** The fused graph, if every node but the fields has the same fuser and that takes it. `callByCall` makes what serves otherwise. */
 export function fuse(compilation: Compilation, sample: readonly unknown[], callByCall: () => Evaluate): Evaluate {
   const { view, inputs, order, outputs } = compilation;
-  const fuserOf = (node: number): Fuser | undefined => (view.task(node) as { [FUSER]?: Fuser } | undefined)?.[FUSER];
-  const fuser = order.length === 0 ? undefined : fuserOf(order[0]);
-  const isShared = fuser !== undefined && order.every((node) => fuserOf(node) === fuser);
+  const fuserOf = (node: number): Fuser | undefined => (view.callee(node) as { [FUSER]?: Fuser } | undefined)?.[FUSER];
+  const calls = order.filter((node) => !view.isField(node));
+  const fuser = calls.length === 0 ? undefined : fuserOf(calls[0]);
+  const isShared = fuser !== undefined && calls.every((node) => fuserOf(node) === fuser);
   const fused = isShared ? fuser(view, inputs, outputs, sample) : undefined;
   if (fused === undefined) return callByCall();
   let general: Evaluate | undefined;

@@ -4,19 +4,31 @@ import { suggest } from '../../base/suggest.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import { viewOf, type Graph } from '../../graph/graph.js';
 import type { Job, Shape } from '../../plugins/device.js';
-import type { MapInputs, MapOutput } from './signature.js';
+import { isFloat64Array, isRecord, written, type Column } from './columns.js';
+import { isRange, range } from './range.js';
+import type { MapInputs, MapOutput, Reduction } from './signature.js';
 
 const DEEPEST = 32;
 
 /**
  * Checks the arguments of `engine.map`, and parts them into what a device compiles and what its kernel reads. Inputs
- * that are all shared numbers make one row.
+ * that are all shared numbers make one row, and a range is written out.
  */
 export function jobOf(
   graph: Graph,
   output: MapOutput,
   inputs: MapInputs,
 ): { job: Job; columns: (Float64Array | number)[]; rows: number } {
+  const { job, columns, rows } = readJob(graph, output, inputs, undefined);
+  return { job, columns: columns.map((column) => written(column, () => new Float64Array(rows))), rows };
+}
+
+export function readJob(
+  graph: Graph,
+  output: MapOutput,
+  inputs: MapInputs,
+  reduction: Reduction | undefined,
+): { job: Job; columns: Column[]; rows: number } {
   const view = viewOf(graph, 'engine.map()');
   const indexOf = (node: unknown): number => view.indexOf(node as string, 'engine.map() was asked for');
   const wanted = Array.isArray(output) ? output.map(indexOf) : indexOf(output);
@@ -46,11 +58,12 @@ export function jobOf(
   }
   const columns = table.columns.slice(0, used);
   const shared = columns.map((column) => typeof column === 'number');
-  return { job: { graph: view, output: wanted, inputs: shapes, shared }, columns, rows: table.rows };
+  const reduce = reduction === 'mean' ? 'sum' : reduction;
+  return { job: { graph: view, output: wanted, inputs: shapes, shared, reduce }, columns, rows: table.rows };
 }
 
 class ColumnTable {
-  readonly columns: (Float64Array | number)[] = [];
+  readonly columns: Column[] = [];
   #first: { readonly path: string; readonly rows: number } | undefined;
 
   get rows(): number {
@@ -59,7 +72,8 @@ class ColumnTable {
 
   add(value: unknown, path: string, depth: number): Shape {
     if (typeof value === 'number') return this.columns.push(value) - 1;
-    if (isColumn(value)) return this.#addColumn(value, path);
+    if (isFloat64Array(value)) return this.#addColumn(value, value.length, path);
+    if (isRange(value)) return this.#addColumn(range(value.start, value.end), value.end - value.start, path);
     if (value === undefined) throw missing(path, []);
     if (depth === DEEPEST) {
       throw new DagwrightError(
@@ -75,16 +89,16 @@ class ColumnTable {
     throw new DagwrightError(
       'INVALID_ARGUMENT',
       `Input ${quote(path)} is ${describe(value)}. Give a Float64Array with a row for each case ` +
-        '(Float64Array.from converts), or a number that all rows share.',
+        '(Float64Array.from converts), a range(), or a number that all rows share.',
     );
   }
 
-  #addColumn(column: Float64Array, path: string): number {
-    const first = (this.#first ??= { path, rows: column.length });
-    if (column.length !== first.rows) {
+  #addColumn(column: Column, rows: number, path: string): number {
+    const first = (this.#first ??= { path, rows });
+    if (rows !== first.rows) {
       throw new DagwrightError(
         'INVALID_ARGUMENT',
-        `Input ${quote(path)} has ${column.length} rows, but ${quote(first.path)} has ${first.rows}. ` +
+        `Input ${quote(path)} has ${rows} rows, but ${quote(first.path)} has ${first.rows}. ` +
           'Give every column the same length, or a number that all rows share.',
       );
     }
@@ -112,8 +126,3 @@ function missing(path: string, given: Iterable<string>): DagwrightError {
       suggest(path, given),
   );
 }
-
-// Tags rather than `instanceof`, which fails for values from another realm, such as a test runner's sandbox.
-const tagOf = (value: unknown): string => Object.prototype.toString.call(value);
-const isColumn = (value: unknown): value is Float64Array => tagOf(value) === '[object Float64Array]';
-const isRecord = (value: unknown): value is Record<string, unknown> => tagOf(value) === '[object Object]';

@@ -2,76 +2,92 @@ import { checkOptions, rules } from '../../base/check-options.js';
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { describe, quote } from '../../base/describe.js';
 import type { Graph } from '../../graph/graph.js';
-import type { Device, Job, Precision } from '../../plugins/device.js';
+import type { Device, DeviceSpeed, Job, Precision } from '../../plugins/device.js';
 import { CompiledJob } from './compiled-job.js';
-import { jobOf } from './job.js';
-import type { MapInputs, MapOptions, MapOutput, MapResult } from './signature.js';
-import { Split, type Host } from './split.js';
+import { readJob } from './job.js';
+import { MapCall, type MapContext } from './map-call.js';
 import { OnePerTurn } from './one-per-turn.js';
+import { Output } from './output.js';
+import { Pipeline } from './pipeline.js';
+import { Placement } from './placement.js';
+import { REDUCTIONS, type MapInputs, type MapOutput, type ReduceOptions } from './signature.js';
 
 /** Kernels hold code and device memory, so only those of the most recent jobs are kept. */
 const KEPT_JOBS = 32;
 
-/** How long a call that has ended waits for its last pieces, so that a stuck device cannot hang it. */
-const GRACE_MILLISECONDS = 1000;
-
 const MAP_RULES = {
   precision: rules.oneOf('f64', 'f32'),
+  reduce: rules.oneOf(...REDUCTIONS),
   signal: rules.signal,
   onProgress: rules.function,
   onDeviceError: rules.function,
+  onPlacement: rules.function,
 };
 
-export interface MapperHost extends Host {
-  devices(): Promise<readonly Device[]>;
-}
+export type MapperHost = MapContext['host'] & { devices(): Promise<readonly Device[]> };
 
 /** What `engine.map` does. It closes the kernels that it made, and leaves the devices to their owner. */
-export class Mapper {
-  readonly #host: MapperHost;
-  readonly #onePerTurn = new OnePerTurn();
+export class Mapper implements MapContext {
+  readonly host: MapperHost;
+  readonly onePerTurn = new OnePerTurn();
   readonly #graphIds = new WeakMap<Graph, number>();
-  /** The least recently used first. */
+  /** In both, the least recently used first. */
   readonly #jobs = new Map<string, CompiledJob>();
-  readonly #splits = new Map<Split, Promise<unknown>>();
+  readonly #placements = new Map<string, Placement>();
+  readonly #speeds = new Map<Device, Promise<DeviceSpeed | undefined>>();
+  readonly #calls = new Map<MapCall, Promise<void>>();
   #graphs = 0;
   #closed = false;
 
   constructor(host: MapperHost) {
-    this.#host = host;
+    this.host = host;
   }
 
-  async map<Output extends MapOutput>(
+  async map(
     graph: Graph,
-    output: Output,
+    wanted: MapOutput,
     inputs: MapInputs,
-    options: MapOptions = {},
-  ): Promise<MapResult<Output>> {
+    options: Partial<ReduceOptions> = {},
+  ): Promise<unknown> {
     checkOptions('engine.map()', options, MAP_RULES);
-    const { job, columns, rows } = jobOf(graph, output, inputs);
-    const devices = withPrecision(await this.#host.devices(), options.precision ?? 'f64');
+    const { precision = 'f64', reduce, signal } = options;
+    const { job, columns, rows } = readJob(graph, wanted, inputs, reduce);
+    const all = await this.host.devices();
+    const devices = withPrecision(all, precision);
     if (this.#closed) throw new DagwrightError('CLOSED', 'The engine is closed. Create another to call map().');
-    if (options.signal?.aborted) throw aborted(options.signal.reason);
+    if (signal?.aborted) throw aborted(signal.reason);
 
-    const compiledJob = this.#compiledJob(graph, job);
-    const split = new Split(this.#host, this.#onePerTurn, { job: compiledJob, columns, rows, options });
-    const result = complete(split, devices, compiledJob, options.signal).finally(() => this.#splits.delete(split));
-    this.#splits.set(split, result);
-    return (await result) as MapResult<Output>;
+    const placement = this.#placement(precision + this.#keyOf(graph, job), job, devices, all);
+    const call = new MapCall(this, devices, rows, options);
+    const output = new Output(rows, reduce);
+    const work = placement.parts(rows).then((parts) => {
+      if (parts !== undefined) return new Pipeline(call, job, columns, parts, output).run(rows);
+      const target = call.target(graph, job, { nodes: placement.calls, device: undefined }, true);
+      return call.split(target, { columns, count: rows, output, offset: 0 });
+    });
+    const abort = (): void => call.stop(aborted(signal?.reason));
+    signal?.addEventListener('abort', abort);
+    try {
+      await this.#calls.set(call, call.complete(work)).get(call);
+    } finally {
+      signal?.removeEventListener('abort', abort);
+      this.#calls.delete(call);
+    }
+    options.onPlacement?.(call.placement(job.graph));
+    return output.value;
   }
 
   async close(): Promise<void> {
     this.#closed = true;
-    for (const split of this.#splits.keys()) split.stop(aborted(new Error('the engine was closed')));
-    await Promise.allSettled(this.#splits.values());
+    for (const call of this.#calls.keys()) call.stop(aborted(new Error('the engine was closed')));
+    await Promise.allSettled([...this.#calls.values(), ...this.#speeds.values()]);
     await Promise.all(Array.from(this.#jobs.values(), (job) => job.close()));
     this.#jobs.clear();
+    this.#placements.clear();
   }
 
-  #compiledJob(graph: Graph, job: Job): CompiledJob {
-    if (!this.#graphIds.has(graph)) this.#graphIds.set(graph, this.#graphs++);
-    // A graph only grows, so a node's index means the same computation for good.
-    const key = JSON.stringify([this.#graphIds.get(graph), job.output, [...job.inputs], job.shared]);
+  compiledJob(graph: Graph, job: Job): CompiledJob {
+    const key = this.#keyOf(graph, job);
     const compiledJob = this.#jobs.get(key) ?? new CompiledJob(job);
     this.#jobs.delete(key);
     for (const [oldKey, old] of this.#jobs) {
@@ -81,26 +97,34 @@ export class Mapper {
     this.#jobs.set(key, compiledJob);
     return compiledJob;
   }
-}
 
-/** Runs a split, and waits until its claims are released. */
-async function complete(
-  split: Split,
-  devices: readonly Device[],
-  job: CompiledJob,
-  signal?: AbortSignal,
-): Promise<unknown> {
-  const abort = (): void => split.stop(aborted(signal?.reason));
-  signal?.addEventListener('abort', abort);
-  job.enter();
-  try {
-    return await split.run(devices);
-  } finally {
-    signal?.removeEventListener('abort', abort);
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    const grace = new Promise((resolve) => (timer = setTimeout(resolve, GRACE_MILLISECONDS)));
-    await Promise.race([split.drained().then(() => job.leave()), grace]);
-    clearTimeout(timer);
+  #placement(key: string, job: Job, admitted: readonly Device[], all: readonly Device[]): Placement {
+    let placement = this.#placements.get(key);
+    if (placement === undefined) {
+      placement = new Placement(job, admitted, (device) => this.#speedOf(device));
+      placement.check(all);
+    }
+    this.#placements.delete(key);
+    if (this.#placements.size === KEPT_JOBS) this.#placements.delete(this.#placements.keys().next().value!);
+    this.#placements.set(key, placement);
+    return placement;
+  }
+
+  /** Undefined if it cannot be measured. A device that is broken is reported when it is given rows. */
+  async #speedOf(device: Device): Promise<DeviceSpeed | undefined> {
+    const measure = async (): Promise<DeviceSpeed> => device.measure();
+    if (!this.#speeds.has(device) && !this.#closed)
+      this.#speeds.set(
+        device,
+        measure().catch(() => undefined),
+      );
+    return this.#speeds.get(device);
+  }
+
+  /** A graph only grows, so a node's index means the same computation for good. */
+  #keyOf(graph: Graph, { output, inputs, shared, reduce }: Job): string {
+    if (!this.#graphIds.has(graph)) this.#graphIds.set(graph, this.#graphs++);
+    return JSON.stringify([this.#graphIds.get(graph), output, [...inputs], shared, reduce]);
   }
 }
 

@@ -7,13 +7,12 @@
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import type { TaskContext } from '../../graph/task.js';
-import { isThenable } from '../../base/awaitable.js';
-import type { Device, Piece, Shape } from '../../plugins/device.js';
+import type { Device, Piece } from '../../plugins/device.js';
 import { amountOf, fits, formatResources, type Resources } from '../../resources/resources.js';
 import { deviceError, type Compiled, type CompiledJob } from './compiled-job.js';
-import { mapShape } from './shape.js';
 import type { MapOptions } from './signature.js';
 import type { OnePerTurn } from './one-per-turn.js';
+import { PieceRunner, type Rows } from './piece-runner.js';
 
 const HOLD_MILLISECONDS = 50;
 
@@ -27,49 +26,51 @@ export interface Host {
 interface Lane {
   readonly compiled: Compiled;
   readonly index: number;
-  readonly cost: Resources;
+  readonly runner: PieceRunner;
+  cost: Resources;
   state: 'idle' | 'waiting' | 'running';
 }
 
-interface Call {
+/** A job and the devices that may take it, for all the splits of one call. */
+export interface Target {
   readonly job: CompiledJob;
-  readonly columns: Piece['inputs'];
-  readonly rows: number;
-  readonly options: MapOptions;
+  readonly devices: readonly Device[];
+  /** Of those that have refused or failed. */
+  readonly errors: Map<Device, DagwrightError>;
+  readonly onPiece: (device: Device, rows: number) => void;
+  readonly onDeviceError: MapOptions['onDeviceError'];
 }
 
-/** One call of `engine.map`. */
+/** Some rows of one job, on all the devices that may take it. */
 export class Split {
   readonly #host: Host;
   readonly #onePerTurn: OnePerTurn;
-  readonly #call: Call;
+  readonly #target: Target;
+  readonly #rows: Rows;
   readonly #over = new AbortController();
   readonly #workingLanes = new Set<Promise<void>>();
-  readonly #errors = new Map<Device, DagwrightError>();
   /** The ranges of rows that no lane has. */
   readonly #open: { start: number; end: number }[];
-  readonly #outputs: Float64Array[] = [];
-  #result: { readonly shape: Shape; readonly device: Device; readonly value: unknown } | undefined;
   #lanes: Lane[] = [];
-  #devices = 0;
   #done = 0;
-  #resolve!: (result: unknown) => void;
+  #resolve!: () => void;
   #reject!: (error: unknown) => void;
 
-  constructor(host: Host, onePerTurn: OnePerTurn, call: Call) {
+  constructor(host: Host, onePerTurn: OnePerTurn, target: Target, rows: Rows) {
     this.#host = host;
     this.#onePerTurn = onePerTurn;
-    this.#call = call;
-    this.#open = call.rows > 0 ? [{ start: 0, end: call.rows }] : [];
+    this.#target = target;
+    this.#rows = rows;
+    this.#open = rows.count > 0 ? [{ start: 0, end: rows.count }] : [];
   }
 
-  run(devices: readonly Device[]): Promise<unknown> {
-    this.#devices = devices.length;
-    return new Promise((resolve, reject) => {
+  run(): Promise<void> {
+    const { job, devices, errors } = this.#target;
+    return new Promise<void>((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
-      for (const device of devices) {
-        this.#call.job
+      for (const device of devices.filter((other) => !errors.has(other))) {
+        job
           .on(device)
           .then((compiled) => this.#join(compiled))
           .catch((error: unknown) => this.#lose(device, error))
@@ -92,20 +93,10 @@ export class Split {
     if (this.#over.signal.aborted) return;
     const { device, kernel } = compiled;
     const cost = this.#claimable(compiled);
-    this.#result ??= { shape: kernel.result, device, value: this.#allocate(kernel.result) };
-    if (device !== this.#result.device && JSON.stringify(kernel.result) !== JSON.stringify(this.#result.shape)) {
-      throw new DagwrightError(
-        'PLUGIN_FAULT',
-        `Devices ${quote(this.#result.device.name)} and ${quote(device.name)} disagree on the shape of the result. ` +
-          'Try checkDevice() on them.',
-      );
-    }
-    for (let index = 0; index < compiled.lanes; index++) this.#lanes.push({ compiled, index, cost, state: 'idle' });
+    this.#rows.output.expect(kernel.result, device.name);
+    for (let index = 0; index < compiled.lanes; index++)
+      this.#lanes.push({ compiled, index, runner: new PieceRunner(compiled, this.#rows), cost, state: 'idle' });
     this.#assign();
-  }
-
-  #allocate(shape: Shape): unknown {
-    return mapShape(shape, (column) => (this.#outputs[column] = new Float64Array(this.#call.rows)));
   }
 
   /** A lane makes do with fewer cores than it would like, and claims no resource that the machine does not count. */
@@ -124,18 +115,19 @@ export class Split {
   }
 
   #lose(device: Device, cause: unknown): void {
-    if (this.#over.signal.aborted || this.#errors.has(device)) return;
+    const { devices, errors, onDeviceError } = this.#target;
+    if (this.#over.signal.aborted || errors.has(device)) return;
     const error = deviceError(device, cause);
-    this.#errors.set(device, error);
+    errors.set(device, error);
     this.#lanes = this.#lanes.filter((lane) => lane.compiled.device !== device);
-    this.#call.options.onDeviceError?.(error, device.name);
-    if (this.#errors.size === this.#devices) this.stop(combine([...this.#errors.values()]));
+    onDeviceError?.(error, device.name);
+    if (errors.size === devices.length) this.stop(combine([...errors.values()]));
   }
 
   /** Shares the machine out, to kernels of unknown speed first and then to the fastest, and sets idle lanes going. */
   #assign(): void {
     if (this.#over.signal.aborted) return;
-    if (this.#done === this.#call.rows) return this.#resolve(this.#result?.value);
+    if (this.#done === this.#rows.count) return this.#resolve();
     const rank = ({ compiled: { speed } }: Lane): number => speed.rate || Number.MAX_VALUE;
     const busy = (lane: Lane): number => Number(lane.state !== 'idle');
     const chosen: Lane[] = [];
@@ -184,53 +176,55 @@ export class Split {
     this.#assign();
   }
 
-  async #runPieces(lane: Lane, units: Piece['units']): Promise<void> {
+  /** Of the units that a lane holds, those that its kernel can use. If they are too few, it asks for more next time. */
+  #usable(lane: Lane, held: Piece['units']): Piece['units'] | undefined {
+    const { kernel, cost } = lane.compiled;
+    let units = held;
+    for (const [name, all] of Object.entries(kernel.units ?? {})) {
+      const capacity = amountOf(this.#host.capacity, name);
+      if (held[name] === undefined || all.every((unit) => unit >= capacity)) continue;
+      units = { ...units, [name]: held[name].filter((unit) => all.includes(unit)) };
+      if (units[name].length >= cost[name] || lane.cost[name] >= capacity) continue;
+      lane.cost = { ...lane.cost, [name]: Math.min(Math.floor(lane.cost[name]) + 1, capacity) };
+      return undefined;
+    }
+    return units;
+  }
+
+  async #runPieces(lane: Lane, held: Piece['units']): Promise<void> {
     const { device, speed } = lane.compiled;
-    const { columns: inputs, rows: total, options } = this.#call;
+    const { job, errors, onPiece } = this.#target;
+    const units = this.#usable(lane, held);
+    if (units === undefined) return;
     const until = performance.now() + HOLD_MILLISECONDS;
     lane.state = 'running';
     do {
       await this.#onePerTurn.wait();
-      if (this.#over.signal.aborted || this.#errors.has(device) || !this.#helps(lane)) return;
-      if (inputs.some((column) => typeof column !== 'number' && column.length !== total)) throw columnChanged();
+      if (this.#over.signal.aborted || errors.has(device) || !this.#helps(lane)) return;
+      lane.runner.checkColumns();
 
       const share = (this.#remaining() * speed.rate) / (speed.rate + this.#rateBeside(lane) || 1);
-      const { start, end } = this.#take(speed.rowsFor(share));
+      const { start, end } = this.#take(lane, speed.rowsFor(share));
       try {
-        await runPiece(lane.compiled, { inputs, outputs: this.#outputs, start, end, lane: lane.index, units });
+        await lane.runner.run(start, end, lane.index, units);
       } catch (error) {
         this.#open.push({ start, end });
-        this.#call.job.discard(lane.compiled);
+        job.discard(lane.compiled);
         return this.#lose(device, error);
       }
       this.#done += end - start;
       if (this.#over.signal.aborted) return;
-      options.onProgress?.({ device: device.name, rows: end - start, done: this.#done, total });
+      onPiece(device, end - start);
     } while (this.#open.length > 0 && performance.now() < until);
   }
 
-  #take(rows: number): { start: number; end: number } {
+  #take({ runner }: Lane, rows: number): { start: number; end: number } {
     const range = this.#open[this.#open.length - 1];
     const { start } = range;
-    range.start = Math.min(start + rows, range.end);
+    range.start = runner.endOf(start, rows, range.end);
     if (range.start === range.end) this.#open.pop();
     return { start, end: range.start };
   }
-}
-
-async function runPiece({ kernel, speed }: Compiled, piece: Piece): Promise<void> {
-  const began = performance.now();
-  const running = kernel.run(piece);
-  const blocking = !isThenable(running);
-  if (!blocking) await running;
-  speed.observe(piece.end - piece.start, performance.now() - began, blocking);
-}
-
-function columnChanged(): DagwrightError {
-  return new DagwrightError(
-    'INVALID_ARGUMENT',
-    'A column was resized or transferred while engine.map() read it. Leave columns alone until it has finished.',
-  );
 }
 
 function combine(errors: readonly DagwrightError[]): DagwrightError {

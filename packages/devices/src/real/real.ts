@@ -1,17 +1,12 @@
 import { DagwrightError, describe } from 'dagwright/core';
-import type { Instruction } from '../program/program.js';
+import type { Instruction, Loop } from '../program/program.js';
+import { ADVICE, noteComparison, noteOperation, noteUse } from './trace-guard.js';
 
 /** A Real, or a plain number. */
 export type Operand = Real | number;
 
 /** Where an object that stands in for a Real keeps it. */
 export const STANDS_FOR = Symbol('stands for');
-
-const ADVICE =
-  'Write a.add(b) for a + b, a.sqrt() for Math.sqrt(a), and select(a.lt(b), x, y) for "if (a < b)" or a < b ? x : y.';
-
-/** The comparisons made by the task that is being traced. */
-let comparisons: Real[] | undefined;
 
 /** A number whose value is not known yet. Its methods record arithmetic, which devices later do for every row. */
 export class Real {
@@ -22,13 +17,17 @@ export class Real {
   /** @internal */
   readonly value: number;
   /** @internal */
-  used = false;
+  loop: Loop | undefined = undefined;
+  /** @internal How deep the innermost loop is whose state it depends on. */
+  depth = 0;
 
   /** @internal */
   constructor(operation: Instruction['operation'], operands: readonly Operand[], value = 0) {
     this.operation = operation;
     this.operands = operands.map(use);
     this.value = value;
+    for (const { depth } of this.operands) this.depth = Math.max(this.depth, depth);
+    if (operands.length > 0) noteOperation();
   }
 
   add(other: Operand): Real {
@@ -74,6 +73,37 @@ export class Real {
   }
   cos(): Real {
     return new Real('cos', [this]);
+  }
+  tan(): Real {
+    return new Real('tan', [this]);
+  }
+  tanh(): Real {
+    return new Real('tanh', [this]);
+  }
+  atan(): Real {
+    return new Real('atan', [this]);
+  }
+  /** `y.atan2(x)` is Math.atan2(y, x). */
+  atan2(x: Operand): Real {
+    return new Real('atan2', [this, x]);
+  }
+  asin(): Real {
+    return new Real('asin', [this]);
+  }
+  acos(): Real {
+    return new Real('acos', [this]);
+  }
+  /** The error function. */
+  erf(): Real {
+    return new Real('erf', [this]);
+  }
+  /** exp(x) − 1, with all its digits for a small x. */
+  expm1(): Real {
+    return new Real('expm1', [this]);
+  }
+  /** log(1 + x), with all its digits for a small x. */
+  log1p(): Real {
+    return new Real('log1p', [this]);
   }
   pow(exponent: Operand): Real {
     return new Real('pow', [this, exponent]);
@@ -121,31 +151,17 @@ export function select(test: Operand, yes: Operand, no: Operand): Real {
 
 export function use(operand: Operand): Real {
   const used = real(operand);
-  used.used = true;
+  if (used.operands.length === 4) noteUse(used);
   return used;
 }
 
-/**
- * Runs `trace`, and throws if it left a comparison unused. JavaScript lets no object intercept `if`, to which every
- * object is true, so that is the only sign that `if (a.lt(b))` leaves.
- */
-export function forbiddingBranches<Result>(trace: () => Result): Result {
-  const outer = comparisons;
-  const made: Real[] = (comparisons = []);
-  try {
-    const result = trace();
-    if (made.every((comparison) => comparison.used)) return result;
-  } finally {
-    comparisons = outer;
-  }
-  throw new DagwrightError(
-    'INVALID_ARGUMENT',
-    `A comparison of Reals was made but not used. In "if", "?:", "&&" or "||" it would always count as true. ${ADVICE}`,
-  );
-}
+/** One of two values, by a comparison that is no number of its own. */
+export const ifLess = (a: Operand, b: Operand, yes: Operand, no: Operand): Real => new Real('ifLess', [a, b, yes, no]);
+export const ifEqual = (a: Operand, b: Operand, yes: Operand, no: Operand): Real =>
+  new Real('ifEqual', [a, b, yes, no]);
 
 function compare(operation: 'ifLess' | 'ifAtMost' | 'ifEqual', a: Operand, b: Operand): Real {
   const comparison = new Real(operation, [a, b, 1, 0]);
-  comparisons?.push(comparison);
+  noteComparison(comparison);
   return comparison;
 }

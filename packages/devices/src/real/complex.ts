@@ -1,4 +1,4 @@
-import { real, type Operand, type Real } from './real.js';
+import { ifLess, real, type Operand, type Real } from './real.js';
 
 /** A type of one's own is only a record of Reals and functions on it. */
 export interface Complex {
@@ -14,20 +14,32 @@ const mul = (a: Complex, b: Complex): Complex => ({
   im: a.re.mul(b.im).add(a.im.mul(b.re)),
 });
 
-/** Complex arithmetic by the textbook formulas, so `norm`, `abs` and `div` overflow where a square does. */
+/** A power of two by whose square `z` can be scaled, exactly, so that its own square neither overflows nor vanishes. */
+function rootOfScale(z: Complex): Real {
+  const size = z.re.abs().add(z.im.abs());
+  return ifLess(2 ** 250, size, 2 ** -300, ifLess(size, 2 ** -250, 2 ** 300, 1));
+}
+
+/** Complex arithmetic. `abs` and `div` hold for numbers of any size. */
 export const complex = {
   of: (re: Operand, im: Operand = 0): Complex => ({ re: real(re), im: real(im) }),
   add: (a: Complex, b: Complex): Complex => ({ re: a.re.add(b.re), im: a.im.add(b.im) }),
   sub: (a: Complex, b: Complex): Complex => ({ re: a.re.sub(b.re), im: a.im.sub(b.im) }),
   mul,
   div(a: Complex, b: Complex): Complex {
-    const { re, im } = mul(a, conjugate(b));
-    return { re: re.div(norm(b)), im: im.div(norm(b)) };
+    const [above, below] = [rootOfScale(a), rootOfScale(b)];
+    const divisor = scale(b, below.mul(below));
+    const { re, im } = mul(scale(a, above.mul(above)), conjugate(divisor));
+    const back = below.div(above);
+    return scale(scale({ re: re.div(norm(divisor)), im: im.div(norm(divisor)) }, back), back);
   },
   scale,
   conjugate,
   /** The square of the absolute value. */
   norm,
-  abs: (z: Complex): Real => norm(z).sqrt(),
+  abs: (z: Complex): Real => {
+    const factor = rootOfScale(z).pow(2);
+    return norm(scale(z, factor)).sqrt().div(factor);
+  },
   exp: (z: Complex): Complex => scale({ re: z.im.cos(), im: z.im.sin() }, z.re.exp()),
 } as const;

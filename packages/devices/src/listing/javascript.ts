@@ -1,11 +1,17 @@
-import { infixExpressions, type Expressions } from '../program/dialect.js';
+import { ARITHMETIC } from '../program/operations.js';
+import type { Dialect } from './dialect.js';
 
-export const JS_EXPRESSIONS: Expressions = {
-  ...infixExpressions((operation) => `Math.${operation}`),
-  ifEqual: (a, b, yes, no) => `${a} === ${b} ? ${yes} : ${no}`,
+export const jsLiteral = (value: number): string =>
+  Object.is(value, -0) ? '(-0)' : value < 0 ? `(${value})` : `${value}`;
+
+/** What Math lacks, or computes to other bits, the code finds under its own name in its scope. */
+export const JAVASCRIPT: Dialect = {
+  constant: 'const',
+  variable: 'let',
+  expressions: { ifEqual: (a, b, yes, no) => `${a} === ${b} ? ${yes} : ${no}` },
+  functionName: (operation) => (Object.hasOwn(ARITHMETIC, operation) ? `Math.${operation}` : operation),
+  literal: jsLiteral,
 };
-
-export const jsLiteral = (value: number): string => (Object.is(value, -0) ? '-0' : String(value));
 
 let sources = 0;
 

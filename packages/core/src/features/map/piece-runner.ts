@@ -1,0 +1,90 @@
+import { isThenable } from '../../base/awaitable.js';
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { GROUP_ROWS, type Piece } from '../../plugins/device.js';
+import { isUnwritten, sliceOf, written, type Column } from './columns.js';
+import type { Compiled } from './compiled-job.js';
+import type { Output } from './output.js';
+
+/** The most numbers in the arrays that stand for a piece's ranges and reduced outputs. */
+const BUFFERED = 2 ** 19;
+
+/** Some rows to compute. */
+export interface Rows {
+  readonly columns: readonly Column[];
+  readonly count: number;
+  readonly output: Output;
+  /** The row of `output` that takes the first. A multiple of GROUP_ROWS. */
+  readonly offset: number;
+}
+
+/** Runs pieces of some rows on one lane. A kernel needs to know nothing of ranges or reductions. */
+export class PieceRunner {
+  readonly #compiled: Compiled;
+  readonly #rows: Rows;
+  readonly #ranges: number;
+  readonly #buffers: Float64Array[] = [];
+
+  constructor(compiled: Compiled, rows: Rows) {
+    this.#compiled = compiled;
+    this.#rows = rows;
+    this.#ranges = rows.columns.filter(isUnwritten).length;
+  }
+
+  /** Where a piece of about so many rows ends. A piece that is reduced has whole groups, or lies within one. */
+  endOf(start: number, wanted: number, limit: number): number {
+    const { kernel, speed } = this.#compiled;
+    const { totals, width } = this.#rows.output;
+    const buffers = this.#ranges + (totals === undefined || kernel.reduces === true ? 0 : width);
+    const rows = Math.min(wanted, Math.max(speed.grain, Math.ceil(BUFFERED / buffers)));
+    if (totals === undefined) return Math.min(start + rows, limit);
+    const groups = Math.min(Math.ceil(rows / GROUP_ROWS), Math.floor((limit - start) / GROUP_ROWS));
+    if (start % GROUP_ROWS === 0 && rows >= GROUP_ROWS && groups > 0) return start + groups * GROUP_ROWS;
+    return Math.min(start + rows, start - (start % GROUP_ROWS) + GROUP_ROWS, limit);
+  }
+
+  /** Throws if the caller has broken its word to leave the columns alone. */
+  checkColumns(): void {
+    const { columns, count } = this.#rows;
+    if (columns.every((column) => typeof column === 'number' || isUnwritten(column) || column.length === count)) return;
+    throw new DagwrightError(
+      'INVALID_ARGUMENT',
+      'A column was resized or transferred while engine.map() read it. Leave columns alone until it has finished.',
+    );
+  }
+
+  async run(start: number, end: number, lane: number, units: Piece['units']): Promise<void> {
+    const { kernel, speed } = this.#compiled;
+    const { output, offset } = this.#rows;
+    const began = performance.now();
+    const piece = { ...this.#prepare(start, end), lane, units };
+    const running = kernel.run(piece);
+    const blocking = !isThenable(running);
+    if (!blocking) await running;
+    if (piece.reduce === true) output.totals!.addGroups(piece.outputs);
+    else output.totals?.addRows(piece.outputs, offset + start);
+    speed.observe(end - start, performance.now() - began, blocking);
+  }
+
+  #prepare(start: number, end: number): Omit<Piece, 'lane' | 'units'> {
+    const { columns, count, output, offset } = this.#rows;
+    if (this.#ranges === 0 && output.totals === undefined && (output.columns[0]?.length ?? count) === count)
+      return { inputs: columns as Piece['inputs'], outputs: output.columns, start, end };
+
+    let used = 0;
+    const borrow = (length: number): Float64Array => {
+      if (!(this.#buffers[used]?.length >= length)) this.#buffers[used] = new Float64Array(length);
+      return this.#buffers[used++].subarray(0, length);
+    };
+    const rows = end - start;
+    const piece = {
+      inputs: columns.map((column) => written(sliceOf(column, start, end), borrow)),
+      start: 0,
+      end: rows,
+    };
+    if (output.totals === undefined)
+      return { ...piece, outputs: output.columns.map((column) => column.subarray(offset + start, offset + end)) };
+    const reduce = this.#compiled.kernel.reduces === true && rows >= GROUP_ROWS;
+    const outputs = Array.from({ length: output.width }, () => borrow(reduce ? rows / GROUP_ROWS : rows));
+    return { ...piece, outputs, reduce };
+  }
+}

@@ -1,0 +1,150 @@
+import { ROUNDER } from '../program/operations.js';
+import { ifEqual, ifLess, real, Real, select } from '../real/real.js';
+import { EXP, LN2, LOG, LONG_LOG } from './coefficients.js';
+import type { Definition } from './definition.js';
+import { exactSum, headOf, split, type Pair } from './exact-arithmetic.js';
+import { polynomial } from './polynomial.js';
+
+const BIAS = 1023;
+
+/** Numbers whose exponents can be negated. */
+const MODERATE = { least: 2 ** -1000, most: 2 ** 1000 };
+
+/** For a whole number from −1022 to 1023. */
+export const powerOfTwo = (exponent: Real): Real => new Real('fromExponent', [exponent.add(ROUNDER + BIAS)]);
+export const exponentOf = (size: Real): Real => new Real('exponentOf', [size]).sub(BIAS);
+export const rounded = (x: Real): Real => x.add(ROUNDER).sub(ROUNDER);
+
+/** NaN stays. */
+function clamp(x: Real, least: number, most: number): Real {
+  const raised = ifLess(x, least, least, x);
+  return ifLess(most, raised, most, raised);
+}
+
+/** exp(x + extra) as `value` × 2^`exponent`. `extra` is small. */
+function scaledExp(x: Real, extra?: Real): { value: Real; exponent: Real } {
+  const exponent = rounded(x.mul(Math.LOG2E));
+  const [near, correction] = [x.sub(exponent.mul(LN2[0])), exponent.mul(-LN2[1])];
+  const small = extra?.add(correction) ?? correction;
+  const r = near.add(small);
+  const lost = near.sub(r).add(small);
+  // exp r = 1 + r + r·c/(2 − c), where c = r + 2 − r·coth(r/2).
+  const square = r.mul(r);
+  const c = r.sub(square.mul(polynomial(EXP, square)));
+  const line = r.add(1);
+  const rest = r.mul(c).div(real(2).sub(c)).add(lost.mul(line));
+  return { value: line.add(real(1).sub(line).add(r).add(rest)), exponent };
+}
+
+/** In two steps, so that a result overflows or turns subnormal only in the last. */
+function completeExp(x: Real, extra?: Real): Real {
+  const { value, exponent } = scaledExp(clamp(x, -750, 715), extra);
+  const half = rounded(exponent.mul(0.5));
+  return value.mul(powerOfTwo(half)).mul(powerOfTwo(exponent.sub(half)));
+}
+
+export const exp: Definition = {
+  complete: (x) => completeExp(x),
+  common: {
+    least: -700,
+    most: 700,
+    formula(x) {
+      const { value, exponent } = scaledExp(x);
+      return value.mul(powerOfTwo(exponent));
+    },
+  },
+};
+
+/** A number that is (1 + `fraction`) × 2^`exponent`, where the first factor is from √½ to √2. */
+interface Factors {
+  readonly fraction: Real;
+  readonly exponent: Real;
+}
+
+function factorModerate(x: Real): Factors {
+  const exponent = exponentOf(x.mul(Math.SQRT2));
+  return { fraction: x.mul(powerOfTwo(exponent.neg())).sub(1), exponent };
+}
+
+function factor(x: Real): Factors {
+  const shift = ifLess(x, MODERATE.least, 100, ifLess(MODERATE.most, x, -100, 0));
+  const { fraction, exponent } = factorModerate(x.mul(powerOfTwo(shift)));
+  return { fraction, exponent: exponent.sub(shift) };
+}
+
+/** With s = f/(2 + f), log(1 + f) = 2·atanh s, and 2s = f − f²/2 + s·f²/2. So the leading term has no error. */
+function logOf({ fraction, exponent }: Factors): Real {
+  const s = fraction.div(fraction.add(2));
+  const square = s.mul(s);
+  const half = fraction.mul(fraction).mul(0.5);
+  const small = s.mul(half.add(square.mul(polynomial(LOG, square)))).add(exponent.mul(LN2[1]));
+  return exponent.mul(LN2[0]).add(fraction.sub(half.sub(small)));
+}
+
+export const log: Definition = {
+  complete: (x) => ifLess(0, x, ifLess(x, Infinity, logOf(factor(x)), x), ifEqual(x, 0, -Infinity, NaN)),
+  common: { ...MODERATE, formula: (x) => logOf(factorModerate(x)) },
+};
+
+/** The logarithm to about 65 bits, of which `high` has 26. A power magnifies its error up to 745 times. */
+function longLogOf({ fraction, exponent }: Factors): Pair {
+  // log(1 + f) = 2·atanh s + 2·atanh d, where s has so few bits that its cube is exact, and d is what that leaves.
+  const divisor = fraction.add(2);
+  const s = headOf(fraction.div(divisor), 17);
+  const [high, low] = split(fraction);
+  const d = fraction
+    .sub(s.mul(2))
+    .sub(s.mul(high))
+    .sub(s.mul(low))
+    .div(divisor.sub(fraction.mul(s)));
+  const square = s.mul(s);
+  const cube = square.mul(s);
+  const cubic = headOf(cube.mul(2 / 3), 26);
+
+  const [linear, firstLoss] = exactSum(exponent.mul(LN2[0]), s.mul(2));
+  const [large, secondLoss] = exactSum(linear, cubic);
+  const small = [
+    firstLoss,
+    secondLoss,
+    d
+      .mul(d)
+      .mul(d)
+      .mul(2 / 3),
+    exponent.mul(LN2[1]),
+    cube
+      .mul(2)
+      .sub(cubic.mul(3))
+      .mul(1 / 3),
+    d.mul(2),
+    cube.mul(square).mul(polynomial(LONG_LOG, square)),
+  ].reduce((sum, term) => sum.add(term));
+  const head = headOf(large.add(small), 26);
+  return [head, large.sub(head).add(small)];
+}
+
+/** Of a base that is positive and finite. */
+function powerOf(base: Factors, y: Real): Real {
+  const [high, low] = longLogOf(base);
+  // Beyond this, every base but 1 overflows or vanishes.
+  const bounded = clamp(y, -(2 ** 70), 2 ** 70);
+  const [yHigh, yLow] = split(bounded);
+  const power = completeExp(yHigh.mul(high), clamp(yLow.mul(high).add(bounded.mul(low)), -0.001, 0.001));
+  // As in JavaScript, 1 to an infinite power is NaN.
+  return ifEqual(high, 0, y.mul(0).add(1), power);
+}
+
+/** The builder of programs takes these two powers for products, so the bits must be theirs. */
+const withProducts = (x: Real, y: Real, other: Real): Real => ifEqual(y, 2, x.mul(x), ifEqual(y, 1, x, other));
+
+export const pow: Definition = {
+  complete(x, y) {
+    const size = x.abs();
+    const extreme = ifLess(0, y, size, ifLess(y, 0, real(1).div(size), NaN));
+    const isOrdinary = ifLess(0, size, size.lt(Infinity), 0);
+    const power = select(isOrdinary, powerOf(factor(size), y), extreme);
+    const isOdd = y.sub(y.mul(0.5).floor().mul(2)).eq(1);
+    const ofNegative = ifEqual(y.floor(), y, select(isOdd, power.neg(), power), select(isOrdinary, NaN, power));
+    return withProducts(x, y, ifEqual(y, 0, 1, ifLess(x.add(real(1).div(x)), 0, ofNegative, power)));
+  },
+  common: { ...MODERATE, formula: (x, y) => withProducts(x, y, powerOf(factorModerate(x), y)) },
+};

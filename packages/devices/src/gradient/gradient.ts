@@ -1,0 +1,96 @@
+import { DagwrightError, FUSER, mapShape, quote, viewOf } from 'dagwright/core';
+import type { Graph, GraphView, Node, NodeOptions, Shape } from 'dagwright/core';
+import { fuseNumeric } from '../js/fuse.js';
+import { describeNodes } from '../numeric/describe-nodes.js';
+import { plainFunction } from '../numeric/plain-function.js';
+import { nodeRefusal, traceNodes } from '../numeric/trace-job.js';
+import { keepingTraces, TRACER } from '../numeric/tracer.js';
+import { NOT_A_NUMBER } from '../real/flatten.js';
+import { differentiate } from './differentiate.js';
+
+type Parameters = Node | string | readonly (Node | string)[] | [];
+
+type ValueOf<Nodes> =
+  Nodes extends Node<infer Value>
+    ? Value
+    : Nodes extends string
+      ? unknown
+      : { -readonly [Index in keyof Nodes]: ValueOf<Nodes[Index]> };
+
+/** A gradient takes about so many times the operations of its loss. */
+const PASSES = 3;
+
+/**
+ * Adds a node whose value has the shape of the node `parameters`, and holds the derivative of the number `loss` by each
+ * of its numbers. A list of nodes gives a tuple. Every node between the two must be numeric, and the new one is too.
+ */
+export function gradient<Nodes extends Parameters>(
+  graph: Graph,
+  loss: Node<number> | string,
+  parameters: Nodes,
+  options?: NodeOptions,
+): Node<ValueOf<Nodes>> {
+  const view = viewOf(graph, 'gradient()');
+  const indexOf = (node: Node | string): number => view.indexOf(node, 'gradient() was given');
+  const [last, firsts] = [indexOf(loss), [parameters].flat().map(indexOf)];
+  const { between, others } = pathsOf(view, firsts, last);
+  const sources = [...firsts, ...others];
+
+  const tracer = keepingTraces((shapes) => {
+    const given = new Map(sources.map((node, at) => [node, shapes[at]]));
+    const program = traceNodes(view, between, given, last);
+    if (typeof program.result !== 'number' || program.result === NOT_A_NUMBER) throw notOneNumber(view.id(last));
+    const columns: number[] = [];
+    const slopes = firsts.map((node) =>
+      mapShape(given.get(node)!, (column) => {
+        if (column === NOT_A_NUMBER) throw notNumbers(view.id(node));
+        return columns.push(column) - 1;
+      }),
+    );
+    const result = (Array.isArray(parameters) ? slopes : slopes[0]) as Shape;
+    return { ...differentiate(program, columns), result, readsKeys: true };
+  });
+  // A plain function, since no worker could find it by a name.
+  const run = Object.assign(Object.defineProperty(plainFunction(tracer), 'name', { value: 'gradient' }), {
+    [TRACER]: tracer,
+    [FUSER]: fuseNumeric,
+    toString: () =>
+      `gradient by ${firsts.length} ${Array.isArray(parameters)} ${describeNodes(view, sources, between, [last])}`,
+  });
+  const args = sources.map((node) => view.handle(node));
+  const effort = PASSES * between.reduce((sum, node) => sum + view.effort(node), 0);
+  return graph.add(run, args, { effort, ...options }) as Node<ValueOf<Nodes>>;
+}
+
+/** The nodes on the paths from `firsts` to `last`, in order and without `firsts`; and the other nodes that those use. */
+function pathsOf(view: GraphView, firsts: readonly number[], last: number): { between: number[]; others: number[] } {
+  const argumentsOf = (node: number): Int32Array => view.edges.subarray(view.edgeStart[node], view.argumentEnd(node));
+  const given = new Set(firsts);
+  const dependent = new Set(firsts);
+  for (const node of view.order) if (argumentsOf(node).some((other) => dependent.has(other))) dependent.add(node);
+  const reached = new Set([last]);
+  const isBetween = (node: number): boolean => reached.has(node) && dependent.has(node) && !given.has(node);
+  for (const node of reached) if (isBetween(node)) for (const other of argumentsOf(node)) reached.add(other);
+
+  const between = Array.from(view.order.filter(isBetween));
+  for (const node of between) {
+    const refusal = nodeRefusal(view, node);
+    if (refusal === undefined) continue;
+    throw new DagwrightError('UNSUPPORTED', `gradient() cannot pass through a node that is not numeric. ${refusal}`);
+  }
+  return { between, others: [...reached].filter((node) => !dependent.has(node)) };
+}
+
+function notOneNumber(id: string): DagwrightError {
+  return new DagwrightError(
+    'INVALID_ARGUMENT',
+    `gradient() needs one number, which node ${quote(id)} is not. Pick one with graph.field(), or add them up in a task.`,
+  );
+}
+
+function notNumbers(id: string): DagwrightError {
+  return new DagwrightError(
+    'INVALID_ARGUMENT',
+    `gradient() needs node ${quote(id)} to be a number, or a record or array of numbers. Pass anything else in another node.`,
+  );
+}

@@ -1,0 +1,96 @@
+import type { Step } from '../listing/schedule.js';
+import { FIRST_VECTOR, type Assembler } from './assembler.js';
+import { BLOCK_ROWS, DOUBLE_BYTES, VECTOR_BYTES } from './memory-layout.js';
+import { OPCODES } from './opcodes.js';
+
+/** The local that counts the bytes of the block that are done. */
+export const IN_BLOCK = 3;
+
+/** Where a chunk finds things: the local that has the current rows' byte offset, if any, and a place in doubles. */
+export type Address = (step: Step) => readonly [local: number | undefined, place: number];
+
+const { get, set, tee, integer } = OPCODES;
+
+/** A function that does the steps to one block, two rows at a time. `locals` has room for the steps' values. */
+export function emitChunk(steps: readonly Step[], address: Address, locals: Int32Array, out: Assembler): number {
+  const pointers = new Set<number>();
+  const vector = (value: number): void => out.emit(get, locals[value]);
+  out.begin(steps.length);
+  out.emit(OPCODES.loop);
+  for (let index = 0; index < steps.length; index++) {
+    const step = steps[index];
+    const { operation, operands, value } = step;
+    if (operands.length > 0) {
+      emitOperation(step, vector, out);
+    } else {
+      const [local, place] = address(step);
+      out.emit(local === undefined ? integer : get, local ?? 0);
+      if (local !== undefined && local !== IN_BLOCK) pointers.add(local);
+      if (operation === 'store' || operation === 'output') {
+        vector(value);
+        out.emit(OPCODES.store, place * DOUBLE_BYTES);
+        continue;
+      }
+      out.emit(local === undefined ? OPCODES.loadSplat : OPCODES.load, place * DOUBLE_BYTES);
+    }
+    out.emit(set, (locals[value] = FIRST_VECTOR + index));
+  }
+  emitNextRows(pointers, VECTOR_BYTES, out);
+  return out.end();
+}
+
+function emitOperation({ operation, operands }: Step, vector: (value: number) => void, out: Assembler): void {
+  const [a, b, yes, no] = operands;
+  switch (operation) {
+    case 'ifLess':
+    case 'ifAtMost':
+    case 'ifEqual':
+      // One instruction, where a choice takes four.
+      if (operation === 'ifLess' && ((yes === a && no === b) || (yes === b && no === a))) {
+        [no, yes].forEach(vector);
+        return out.emit(yes === a ? OPCODES.lesser : OPCODES.greater);
+      }
+      [yes, no, a, b].forEach(vector);
+      out.emit(OPCODES[operation]);
+      return out.emit(OPCODES.choose);
+    case 'fromExponent':
+      vector(a);
+      out.emit(integer, 52);
+      return out.emit(OPCODES.shiftLanesLeft);
+    case 'negateIfOdd':
+      operands.forEach(vector);
+      out.emit(integer, 63);
+      out.emit(OPCODES.shiftLanesLeft);
+      return out.emit(OPCODES.xor);
+    case 'exponentOf':
+      [a, a].forEach(vector);
+      out.emit(OPCODES.highWords);
+      out.emit(integer, 20);
+      out.emit(OPCODES.shiftWordsRight);
+      return out.emit(OPCODES.wordsToDoubles);
+    default:
+      for (let i = 0; i < operands.length; i++) vector(operands[i]);
+      return out.emit(OPCODES[operation as 'add']);
+  }
+}
+
+/** Ends a loop over a block: moves the pointers on, and repeats it unless the block is done. */
+export function emitNextRows(pointers: Iterable<number>, bytes: number, out: Assembler): void {
+  for (const local of pointers) emitAdvance(local, bytes, set, out);
+  emitAdvance(IN_BLOCK, bytes, tee, out);
+  out.emit(integer, BLOCK_ROWS * DOUBLE_BYTES);
+  emitRepeatIfBelow(out);
+}
+
+export function emitAdvance(local: number, bytes: number, write: typeof set, out: Assembler): void {
+  out.emit(get, local);
+  out.emit(integer, bytes);
+  out.emit(OPCODES.plus);
+  out.emit(write, local);
+}
+
+export function emitRepeatIfBelow(out: Assembler): void {
+  out.emit(OPCODES.below);
+  out.emit(OPCODES.branchIf, 0);
+  out.emit(OPCODES.end);
+}
