@@ -1,5 +1,5 @@
 // Derives the constants from which the functions of a Real are built, and writes them to their source file. It takes
-// about a minute.
+// half a minute.
 //
 //   node scripts/coefficients/derive.js
 import { writeFileSync } from 'node:fs';
@@ -109,14 +109,14 @@ const FITS = {
     },
   },
   NORMAL: {
-    meaning: 'Φ⁻¹(u)/(u − ½) in √(4 − log(4u(1 − u))) − 2, up to 8.3 standard deviations',
+    meaning: 'Φ⁻¹(u)/(u − ½) in −log(4u(1 − u)), up to 8.3 standard deviations',
     to: 8.3,
-    terms: 13,
-    divisorTerms: 12,
+    terms: 16,
+    divisorTerms: 15,
     sample(x) {
       const twice = erf(x.div(Precise.sqrt(2)));
       const value = x.mul(2).div(twice);
-      return { at: twice.mul(twice).neg().add(1).ln().neg().add(4).sqrt().sub(2), value, weight: value.pow(-1) };
+      return { at: twice.mul(twice).neg().add(1).ln().neg(), value, weight: value.pow(-1) };
     },
   },
 };

@@ -39,6 +39,8 @@ export function fit({ from = 0, to, terms, divisorTerms = 1, sample }) {
   while (rounded.length < terms + divisorTerms - 1)
     rounded.push(new Precise(solve(rounded)[rounded.length].toNumber().toPrecision(60)));
   const [top, bottom] = parts(rounded);
+  // It could have a root between two points.
+  if (bottom.some((coefficient) => coefficient.lt(0))) throw new Error('The denominator has a negative term.');
   const error = Precise.max(...points.map((point) => errorOf(point, [top, bottom])));
   return { numerator: top.map(Number), denominator: bottom.map(Number), bits: -Math.log2(error.toNumber()) };
 }

@@ -93,10 +93,7 @@ function log1p(x: Real): Real {
 
 /** For what `random` gives: no nearer to 0 or 1 than 2⁻⁵³. */
 function normalQuantile(u: Real): Real {
-  const distance = real(4)
-    .sub(u.mul(4).mul(real(1).sub(u)).log())
-    .sqrt()
-    .sub(2);
+  const distance = u.mul(4).mul(real(1).sub(u)).log().neg();
   return u.sub(0.5).mul(polynomial(NORMAL, distance).div(polynomial(NORMAL_DIVISOR, distance)));
 }
 

@@ -10,6 +10,7 @@ import {
   type Kernel,
   type Piece,
 } from 'dagwright/core';
+import { checkReduction } from './check-reduction.js';
 import {
   everyOperation,
   graphOf,
@@ -28,7 +29,7 @@ export interface DeviceContractOptions extends ContractOptions {
 }
 
 type Doing = (activity: string) => void;
-type Case = NumericCase | 'a plain function' | 'measuring';
+type Case = NumericCase | 'a plain function' | 'reducing' | 'measuring';
 
 /** A case includes a build by the device's compiler. */
 const TIMEOUT_MILLISECONDS = 60_000;
@@ -38,8 +39,8 @@ const UNWRITTEN = -123_456.789;
 
 /**
  * Rejects with CONTRACT_BROKEN unless the device's kernels give the right bits on random numeric graphs, write their
- * own rows and no others, and take overlapping calls and new inputs; its refusals name a node; and it measures itself.
- * One device meets all the cases, as it meets all the calls of an engine, and is then closed.
+ * own rows and no others, and take overlapping calls and new inputs, and reduce rightly if they offer to; its
+ * refusals name a node; and it measures itself. One device meets all the cases, as it meets all the calls of an engine, and is then closed.
  */
 export async function checkDevice(
   create: (() => Awaitable<Device>) | Device,
@@ -54,6 +55,10 @@ export async function checkDevice(
     doing('Making the device');
     device ??= checkMembers(await make());
     if (subject === 'a plain function') return checkPlainFunction(device, doing);
+    if (subject === 'reducing') {
+      const round = device.precision === 'f32' ? Math.fround : Number;
+      return checkReduction((job, use) => withKernel(device!, job, doing, use), round);
+    }
     if (subject !== 'measuring') return void (accepted += await checkCase(device, subject, options.tolerance, doing));
     ensure(accepted > 0, 'The device refused every graph, even one multiplication of a column by a shared number.');
     return checkSpeed(device, doing);
@@ -64,7 +69,7 @@ export async function checkDevice(
       {
         name: 'checkDevice',
         cases: numericCases(),
-        examples: [everyOperation(), manyRows(), 'a plain function', 'measuring'],
+        examples: [everyOperation(), manyRows(), 'a plain function', 'reducing', 'measuring'],
         runs: 50,
         timeout: TIMEOUT_MILLISECONDS,
         rules: { tolerance: rules.amount },

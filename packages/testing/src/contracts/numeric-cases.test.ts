@@ -2,7 +2,7 @@ import { compile, createEngine } from 'dagwright';
 import { expect, onTestFinished, test } from 'vitest';
 import { workingDevices } from '../../../../tests/drivers.js';
 import { fc } from '../arbitraries/fast-check.js';
-import { everyOperation, EXACT, APPROXIMATE, graphOf, nameOf, numericCases } from './numeric-cases.js';
+import { everyOperation, graphOf, nameOf, numericCases } from './numeric-cases.js';
 
 const devices = await workingDevices('the equality of bits', ['js', 'wasm', 'native', 'opencl']);
 
@@ -11,10 +11,8 @@ test('every f64 device, engine.run and compile give the same bits on random grap
   onTestFinished(async () => {
     for (const engine of engines) await engine.close();
   });
-  const awkward = everyOperation();
-  const exact = awkward.steps.map((step) => (APPROXIMATE.includes(step.method) ? awkward.steps[0] : step));
 
-  const property = fc.asyncProperty(numericCases(EXACT, 150), async (subject) => {
+  const property = fc.asyncProperty(numericCases(150), async (subject) => {
     const { graph, nodes } = graphOf(subject);
     const outputs = nodes
       .slice(subject.inputs.length)
@@ -45,5 +43,5 @@ test('every f64 device, engine.run and compile give the same bits on random grap
       ).toEqual(expected);
     }
   });
-  await fc.assert(property, { seed: 1, numRuns: 8, examples: [[{ ...awkward, steps: exact }]], endOnFailure: true });
+  await fc.assert(property, { seed: 1, numRuns: 8, examples: [[everyOperation()]], endOnFailure: true });
 }, 180_000);

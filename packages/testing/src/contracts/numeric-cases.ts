@@ -2,7 +2,7 @@ import { Graph, type Node } from 'dagwright/core';
 import { numeric, select, type Real } from 'dagwright/devices';
 import { fc, type Arbitrary } from '../arbitraries/fast-check.js';
 
-/** Each operation of a Real on plain numbers, written apart from the code that devices are built on. */
+/** Each operation that a device meets, on plain numbers, written apart from the code that devices are built on. */
 export const MEANINGS = {
   add: (a, b) => a + b,
   sub: (a, b) => a - b,
@@ -31,7 +31,6 @@ export type Method = keyof typeof MEANINGS;
 
 const METHODS = Object.keys(MEANINGS) as Method[];
 export const APPROXIMATE: readonly Method[] = ['exp', 'log', 'sin', 'cos', 'pow'];
-export const EXACT = METHODS.filter((method) => !APPROXIMATE.includes(method));
 
 /** An earlier value by its index, where inputs come before steps; or a constant. */
 export type Source = number | { readonly constant: number };
@@ -65,14 +64,14 @@ const numbers = fc.oneof(
   { weight: 1, arbitrary: fc.double() },
 );
 
-export function numericCases(methods: readonly Method[] = METHODS, mostSteps = 40): Arbitrary<NumericCase> {
+export function numericCases(mostSteps = 40): Arbitrary<NumericCase> {
   const column = fc.array(numbers, { minLength: 1, maxLength: 23, size: 'max' });
   const source = fc.oneof(
     { weight: 5, arbitrary: fc.nat(mostSteps) },
     { weight: 1, arbitrary: fc.record({ constant: numbers }) },
   );
   const step = fc.record({
-    method: fc.oneof(fc.constantFrom<Method>('add', 'sub', 'mul'), fc.constantFrom(...methods)),
+    method: fc.oneof(fc.constantFrom<Method>('add', 'sub', 'mul'), fc.constantFrom(...METHODS)),
     sources: fc.tuple(source, source, source),
     isOutput: fc.constantFrom(false, false, true),
   });

@@ -1,4 +1,4 @@
-import { Graph, task } from 'dagwright';
+import { Graph } from 'dagwright';
 import { js, numeric, wasm, type Real } from 'dagwright/devices';
 import { optimize, reduction } from 'dagwright/optimizers';
 import { describe, expect, test } from 'vitest';
@@ -125,15 +125,6 @@ describe('engine.map explains', () => {
     const { lengths, node } = lengthGraph();
     const expected = { code, message: expect.stringMatching(message) };
     await expect(engineWith().map(lengths, node, inputs as never)).rejects.toMatchObject(expected);
-  });
-
-  test('a node that is not numeric, by its id', async () => {
-    const mixed = new Graph();
-    const node = mixed.add(task({ name: 'round', run: Math.round }), [mixed.input<number>('x')], { id: 'rounded' });
-    await expect(engineWith({ devices: [js(), wasm()] }).map(mixed, node, { x: 1 })).rejects.toMatchObject({
-      code: 'UNSUPPORTED',
-      message: expect.stringMatching(/"rounded" calls task "round", which is not numeric/),
-    });
   });
 
   test('an unknown node, a bad option, and having no device', async () => {

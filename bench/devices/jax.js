@@ -1,0 +1,22 @@
+// jax-js 0.1 asks for a type that Node 20 lacks, though it does not use it here.
+globalThis.Float16Array ??= class {};
+
+const jax = await import('@jax-js/jax');
+await jax.init('wasm');
+jax.defaultDevice('wasm');
+
+export const { numpy: np } = jax;
+
+/**
+ * The gradient of a loss by some numbers, compiled by `jit`. The columns are on the device before the timing starts.
+ * `loss` takes the parameters and then the columns, and must use up each as jax-js demands.
+ */
+export function jaxGradient(loss, parameters, columns) {
+  const arrayOf = (value) => np.array(value, { dtype: np.float64 });
+  const data = columns.map(arrayOf);
+  const slope = jax.jit(jax.grad(loss));
+  return async () => {
+    const slopes = slope(parameters.map(arrayOf), ...data.map((column) => column.ref));
+    return Promise.all(slopes.map((value) => value.jsAsync()));
+  };
+}
