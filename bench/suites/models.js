@@ -42,7 +42,8 @@ function agreeing(tolerance) {
     first ??= numbers;
     for (let at = 0; at < first.length; at++) {
       const isNear = Math.abs(numbers[at] - first[at]) <= tolerance * (1 + Math.abs(first[at]));
-      if (!isNear && !Object.is(numbers[at], first[at])) throw new Error(`${name} gave ${numbers[at]}, not ${first[at]}.`);
+      if (!isNear && !Object.is(numbers[at], first[at]))
+        throw new Error(`${name} gave ${numbers[at]}, not ${first[at]}.`);
     }
   };
 }
@@ -122,7 +123,16 @@ async function gradients(engines) {
       [2, -0.7, 0.1, 0.3],
       decayByHand,
       ([a, b, c, d], at, seen) => a.mul(b.mul(at).exp()).add(c.mul(at)).add(d).sub(seen).pow(2),
-      ([a, b, c, d], at, seen) => np.square(a.mul(np.exp(b.mul(at.ref))).add(c.mul(at)).add(d).sub(seen)).mean(),
+      ([a, b, c, d], at, seen) =>
+        np
+          .square(
+            a
+              .mul(np.exp(b.mul(at.ref)))
+              .add(c.mul(at))
+              .add(d)
+              .sub(seen),
+          )
+          .mean(),
     ],
     [
       'logistic regression',
@@ -166,10 +176,19 @@ async function gradients(engines) {
 async function manyParameters({ default: engine }) {
   const rows = ROWS / 4;
   const sum = (terms) => terms.reduce((total, term) => total.add(term));
-  const neuron = (p, x, at) => p[at].mul(x).add(p[at + 1]).tanh().mul(p[at + 2]);
+  const neuron = (p, x, at) =>
+    p[at]
+      .mul(x)
+      .add(p[at + 1])
+      .tanh()
+      .mul(p[at + 2]);
   const table = [];
   for (const [name, columns, predict] of [
-    ['a network of 33 tanh', 1, (p, [x]) => sum(Array.from({ length: 33 }, (_, at) => neuron(p, x, 3 * at))).add(p[99])],
+    [
+      'a network of 33 tanh',
+      1,
+      (p, [x]) => sum(Array.from({ length: 33 }, (_, at) => neuron(p, x, 3 * at))).add(p[99]),
+    ],
     ['linear in 100 columns', 100, (p, x) => sum(p.map((weight, at) => weight.mul(x[at])))],
     ['a polynomial', 1, (p, [x]) => p.reduce((total, coefficient) => total.mul(x).add(coefficient))],
     [

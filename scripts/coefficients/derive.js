@@ -6,7 +6,7 @@ import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
 import { fit } from './fit.js';
-import { erf, PI, Precise, Wide } from './precise.js';
+import { erf, exactly, PI, Precise, Wide } from './precise.js';
 
 const TARGET = fileURLToPath(new URL('../../packages/devices/src/functions/coefficients.ts', import.meta.url));
 
@@ -151,7 +151,10 @@ const source = [
   '// Written by scripts/coefficients/derive.js. Polynomials have their lowest power first.\n',
   constant('LN2', 'log 2 as 42 bits and the rest', partsOf(Wide.ln(2), 42)),
   constant('PI', 'π as 53 bits and the rest', partsOf(PI, 53)),
-  constant('SHORT_PI_PARTS', 'π as three times 32 bits and the rest', partsOf(PI, 32, 32, 32)),
+  constant('SHORT_PI_PARTS', 'π as its first 53 bits in two parts, 32 more, and the rest', [
+    ...partsOf(exactly(Math.PI, Wide), 27),
+    ...partsOf(PI.sub(exactly(Math.PI, Wide)), 32),
+  ]),
   constant('INVERSE_PI', 'The digits of 1/π in base 2²⁴', wordsOf(PI.pow(-1), 49)),
   ...Object.entries(FITS).flatMap(([name, problem]) => printFit(name, problem)),
 ].join('\n');

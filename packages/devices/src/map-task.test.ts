@@ -70,7 +70,14 @@ test('it is retried, stops with its run, and closes its devices with the engine'
   const close = vi.fn();
   const build = vi.fn((job) => js().compile(job)).mockRejectedValueOnce(new Error('reset'));
   const devices = () => [{ ...js(), compile: build, close }];
-  const price = mapTask({ name: 'price', graph: model.graph, output: model.outputs, reduce: 'sum', retries: 1, devices });
+  const price = mapTask({
+    name: 'price',
+    graph: model.graph,
+    output: model.outputs,
+    reduce: 'sum',
+    retries: 1,
+    devices,
+  });
   const engine = createEngine();
   expect(await engine.call(price, [{ spot: 0, seed: 1, i: range(9) }])).toEqual([0, 0]);
   const endless = engine.call(price, [{ spot: 1, seed: 1, i: range(1e15) }], { signal: AbortSignal.timeout(20) });

@@ -354,23 +354,8 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
       get capacity() {
         return scheduler.directory.local.capacity;
       },
-      hold: (cost, signal, work) => this.#hold(cost, signal, work),
-      run: (graph, signal) => this.#run(graph, { signal }, true),
+      run: (graph, signal, inputs) => this.#run(graph, { signal, inputs }, true),
     });
-  }
-
-  /** Runs `work` as a node of its own, so that it waits for resources like any other. */
-  async #hold<Value>(
-    cost: Resources,
-    signal: AbortSignal | undefined,
-    work: (context: TaskContext) => Promise<Value>,
-  ): Promise<Value> {
-    const graph = new Graph();
-    function map(this: TaskContext): Promise<Value> {
-      return work(this);
-    }
-    const node = graph.add(map, [], { id: 'map', cost });
-    return (await this.#run(graph, { signal }, true)).get(node);
   }
 
   #store(user: string): Store {

@@ -6,8 +6,8 @@ export const LN2 = [0.6931471805598903, 5.497923018708371e-14];
 /** π as 53 bits and the rest. */
 export const PI = [3.141592653589793, 1.2246467991473532e-16];
 
-/** π as three times 32 bits and the rest. */
-export const SHORT_PI_PARTS = [3.1415926534682512, 1.2154201012607932e-10, 4.044532497422333e-21, 1.69568553207378e-31];
+/** π as its first 53 bits in two parts, 32 more, and the rest. */
+export const SHORT_PI_PARTS = [3.141592651605606, 1.984187036896401e-9, 1.224646798818428e-16, 3.2892513872648515e-26];
 
 /** The digits of 1/π in base 2²⁴. */
 export const INVERSE_PI = [

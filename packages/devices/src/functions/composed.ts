@@ -6,16 +6,13 @@ import type { ComposedFunction } from '../program/operations.js';
 import { ifEqual, ifLess, real, select, type Operand, type Real } from '../real/real.js';
 import { ASIN, ATAN, ERF, ERFC, EXPM1, NORMAL, NORMAL_DIVISOR, PI, TANH } from './coefficients.js';
 import type { Definition, Formula } from './definition.js';
-import { polynomial } from './polynomial.js';
+import { oddSeries, polynomial } from './polynomial.js';
 import { sin } from './trigonometric.js';
 
 const withSignOf = (x: Real, size: Real): Real => ifLess(x, 0, size.neg(), size);
 const atMost = (x: Real, most: number): Real => ifLess(most, x, most, x);
 /** Below zero for a negative number, and for −0. */
 const sideOf = (x: Real): Real => ifEqual(x, 0, real(1).div(x), x);
-/** x − x³·P(x²). Adding 0 keeps the sign of −0. */
-const oddSeries = (coefficients: readonly number[], x: Real, square = x.mul(x)): Real =>
-  x.sub(x.mul(square).mul(polynomial(coefficients, square)).add(0));
 /** `multiple` × π + `angle`, for a multiple whose product with 53 bits of π is exact. */
 const beyond = (multiple: Operand, angle: Real): Real =>
   real(multiple).mul(PI[0]).add(real(multiple).mul(PI[1]).add(angle));

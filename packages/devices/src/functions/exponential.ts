@@ -10,10 +10,12 @@ const BIAS = 1023;
 /** Numbers whose exponents can be negated. */
 const MODERATE = { least: 2 ** -1000, most: 2 ** 1000 };
 
+/** A whole number plus this is the exponent that `fromExponent` takes. */
+const BIASED = ROUNDER + BIAS;
+
 /** For a whole number from −1022 to 1023. */
-export const powerOfTwo = (exponent: Real): Real => new Real('fromExponent', [exponent.add(ROUNDER + BIAS)]);
+export const powerOfTwo = (exponent: Real): Real => new Real('fromExponent', [exponent.add(BIASED)]);
 export const exponentOf = (size: Real): Real => new Real('exponentOf', [size]).sub(BIAS);
-export const rounded = (x: Real): Real => x.add(ROUNDER).sub(ROUNDER);
 
 /** NaN stays. */
 function clamp(x: Real, least: number, most: number): Real {
@@ -21,39 +23,59 @@ function clamp(x: Real, least: number, most: number): Real {
   return ifLess(most, raised, most, raised);
 }
 
-/** exp(x + extra) as `value` × 2^`exponent`. `extra` is small. */
-function scaledExp(x: Real, extra?: Real): { value: Real; exponent: Real } {
-  const exponent = rounded(x.mul(Math.LOG2E));
-  const [near, correction] = [x.sub(exponent.mul(LN2[0])), exponent.mul(-LN2[1])];
-  const small = extra?.add(correction) ?? correction;
-  const r = near.add(small);
-  const lost = near.sub(r).add(small);
-  // exp r = 1 + r + r·c/(2 − c), where c = r + 2 − r·coth(r/2).
-  const square = r.mul(r);
-  const c = r.sub(square.mul(polynomial(EXP, square)));
-  const line = r.add(1);
-  const rest = r.mul(c).div(real(2).sub(c)).add(lost.mul(line));
-  return { value: line.add(real(1).sub(line).add(r).add(rest)), exponent };
+/** x as `exponent` × log 2 + `near` + `small`. `biased` is that exponent plus BIASED. */
+function reduce(x: Real): Record<'biased' | 'exponent' | 'near' | 'small', Real> {
+  const biased = x.mul(Math.LOG2E).add(BIASED);
+  const exponent = biased.sub(BIASED);
+  return { biased, exponent, near: x.sub(exponent.mul(LN2[0])), small: exponent.mul(-LN2[1]) };
 }
 
+/** exp r − 1 − r, which is r·c/(2 − c) for c = r + 2 − r·coth(r/2). */
+function curveOf(r: Real): Real {
+  const square = r.mul(r);
+  const c = r.sub(square.mul(polynomial(EXP, square)));
+  return r.mul(c).div(real(2).sub(c));
+}
+
+const smallExp = (r: Real): Real => r.add(curveOf(r)).add(1);
+const withinRange = (x: Real): Real => clamp(x, -750, 715);
+
 /** In two steps, so that a result overflows or turns subnormal only in the last. */
-function completeExp(x: Real, extra?: Real): Real {
-  const { value, exponent } = scaledExp(clamp(x, -750, 715), extra);
-  const half = rounded(exponent.mul(0.5));
+function scale(value: Real, exponent: Real): Real {
+  const half = exponent.mul(0.5).floor();
   return value.mul(powerOfTwo(half)).mul(powerOfTwo(exponent.sub(half)));
 }
 
 export const exp: Definition = {
-  complete: (x) => completeExp(x),
+  complete(x) {
+    const { exponent, near, small } = reduce(withinRange(x));
+    return scale(smallExp(near.add(small)), exponent);
+  },
   common: {
     least: -700,
     most: 700,
     formula(x) {
-      const { value, exponent } = scaledExp(x);
-      return value.mul(powerOfTwo(exponent));
+      const { biased, near, small } = reduce(x);
+      return smallExp(near.add(small)).mul(new Real('fromExponent', [biased]));
     },
   },
 };
+
+/** Of a sum, and with the rounding errors of its first terms, so that a power that a double can hold is exact. */
+function longExp([high, low]: Pair): Real {
+  const { exponent, near, small } = reduce(withinRange(high));
+  const [r, lost] = exactSum(near, clamp(low, -0.001, 0.001).add(small));
+  const line = r.add(1);
+  return scale(
+    line.add(
+      real(1)
+        .sub(line)
+        .add(r)
+        .add(curveOf(r).add(lost.mul(line))),
+    ),
+    exponent,
+  );
+}
 
 /** A number that is (1 + `fraction`) × 2^`exponent`, where the first factor is from √½ to √2. */
 interface Factors {
@@ -62,8 +84,9 @@ interface Factors {
 }
 
 function factorModerate(x: Real): Factors {
-  const exponent = exponentOf(x.mul(Math.SQRT2));
-  return { fraction: x.mul(powerOfTwo(exponent.neg())).sub(1), exponent };
+  const biased = new Real('exponentOf', [x.mul(Math.SQRT2)]);
+  const inverse = new Real('fromExponent', [real(BIASED + BIAS).sub(biased)]);
+  return { fraction: x.mul(inverse).sub(1), exponent: biased.sub(BIAS) };
 }
 
 function factor(x: Real): Factors {
@@ -72,13 +95,12 @@ function factor(x: Real): Factors {
   return { fraction, exponent: exponent.sub(shift) };
 }
 
-/** With s = f/(2 + f), log(1 + f) = 2·atanh s, and 2s = f − f²/2 + s·f²/2. So the leading term has no error. */
+/** With s = f/(2 + f), log(1 + f) = 2·atanh s, and 2s = f − s·f. So the leading term has no error. */
 function logOf({ fraction, exponent }: Factors): Real {
   const s = fraction.div(fraction.add(2));
   const square = s.mul(s);
-  const half = fraction.mul(fraction).mul(0.5);
-  const small = s.mul(half.add(square.mul(polynomial(LOG, square)))).add(exponent.mul(LN2[1]));
-  return exponent.mul(LN2[0]).add(fraction.sub(half.sub(small)));
+  const small = s.mul(fraction.sub(square.mul(polynomial(LOG, square)))).sub(exponent.mul(LN2[1]));
+  return exponent.mul(LN2[0]).add(fraction.sub(small));
 }
 
 export const log: Definition = {
@@ -128,7 +150,7 @@ function powerOf(base: Factors, y: Real): Real {
   // Beyond this, every base but 1 overflows or vanishes.
   const bounded = clamp(y, -(2 ** 70), 2 ** 70);
   const [yHigh, yLow] = split(bounded);
-  const power = completeExp(yHigh.mul(high), clamp(yLow.mul(high).add(bounded.mul(low)), -0.001, 0.001));
+  const power = longExp([yHigh.mul(high), yLow.mul(high).add(bounded.mul(low))]);
   // As in JavaScript, 1 to an infinite power is NaN.
   return ifEqual(high, 0, y.mul(0).add(1), power);
 }

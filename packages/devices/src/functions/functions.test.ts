@@ -23,7 +23,10 @@ const withinOne = () => signed(oneOf(between(0, 1), sized(-60, 0), () => 1 - siz
 
 /** Of the doubles with this exponent, one that lies very near a multiple of π/2: a convergent of a continued fraction. */
 function nearQuarterTurn(exponent: number): number {
-  let rest = Wide.pow(2, exponent - 51).div(PI).mod(1).toSignificantDigits(60);
+  let rest = Wide.pow(2, exponent - 51)
+    .div(PI)
+    .mod(1)
+    .toSignificantDigits(60);
   let [before, whole] = [0, 1];
   for (;;) {
     rest = new Precise(1).div(rest);
@@ -94,7 +97,10 @@ describe.each(Object.entries(FUNCTIONS))('%s', (name, [bound, source, trueValue]
     for (let sample = 0; sample < SAMPLES; sample++) {
       const [x, y = 0] = [source()].flat();
       const right = trueValue(x, y);
-      const error = exactly(plain(x, y)).sub(right).abs().div(exactly(ulpOf(right.toNumber())));
+      const error = exactly(plain(x, y))
+        .sub(right)
+        .abs()
+        .div(exactly(ulpOf(right.toNumber())));
       expect(error.toNumber(), `${name}(${x}, ${y})`).toBeLessThan(bound);
     }
   });
@@ -114,7 +120,11 @@ test('every f64 device gives the bits of a plain call, whatever rows lie beside'
   const formula = (x: Real, y: Real) => names.map((name) => formulaOf(name)(x, y));
   // Whole blocks of usual operands, which take the short form of a function, and then the same among awkward ones.
   const usual = Array.from({ length: 256 }, between(0.01, 20));
-  const x = Float64Array.from([...usual, ...usual.flatMap((value) => [value, any()]), ...AWKWARD.flatMap(() => AWKWARD)]);
+  const x = Float64Array.from([
+    ...usual,
+    ...usual.flatMap((value) => [value, any()]),
+    ...AWKWARD.flatMap(() => AWKWARD),
+  ]);
   const y = x.map((_, row) => (row < 768 ? between(-9, 9)() : AWKWARD[Math.floor((row - 768) / AWKWARD.length)]));
   const { graph, node } = graphOf(formula, { x, y });
   const expected = names.map(plainOf).map((plain) => x.map((value, row) => plain(value, y[row])));

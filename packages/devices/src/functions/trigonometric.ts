@@ -4,13 +4,12 @@ import { COS, INVERSE_PI, PI, SHORT_PI_PARTS, SIN } from './coefficients.js';
 import type { Definition } from './definition.js';
 import { exactProduct, exactSum, split } from './exact-arithmetic.js';
 import { exponentOf, powerOfTwo } from './exponential.js';
-import { polynomial } from './polynomial.js';
+import { oddSeries, polynomial } from './polynomial.js';
 
-/** An angle that is `multiple` × π + `rest` − `excess`. The multiple counts in halves, and the rest is within π/4. */
+/** An angle that is `multiple` × π + `rest`. The multiple counts in halves, and the rest is within π/4. */
 interface Reduced {
   readonly multiple: Real;
   readonly rest: Real;
-  readonly excess: Real;
 }
 
 /** Up to here, a multiple times 32 bits of π is exact. */
@@ -24,21 +23,10 @@ const LARGE_WORDS = 4;
 
 const nearestHalf = (x: Real): Real => x.add(ROUNDER / 2).sub(ROUNDER / 2);
 
-/** After Cody and Waite. */
+/** After Cody and Waite. The first two steps are exact. */
 function reduceModerate(x: Real): Reduced {
   const multiple = nearestHalf(x.mul(1 / Math.PI));
-  const [first, second, third, last] = SHORT_PI_PARTS.map((part) => multiple.mul(part));
-  const exact = x.sub(first);
-  const near = exact.sub(second);
-  const rest = near.sub(third);
-  return {
-    multiple,
-    rest,
-    excess: second
-      .sub(exact.sub(near))
-      .add(third.sub(near.sub(rest)))
-      .add(last),
-  };
+  return { multiple, rest: SHORT_PI_PARTS.reduce((rest, part) => rest.sub(multiple.mul(part)), x) };
 }
 
 /** After Payne and Hanek: x/π, without the leading words of 1/π, which would only add whole turns. */
@@ -58,7 +46,7 @@ function reduceLarge(x: Real): Reduced {
     [high, low] = exactSum(high, low);
   });
   const [rest, lost] = exactProduct(high, real(PI[0]));
-  return { multiple, rest, excess: lost.add(high.mul(PI[1])).add(low.mul(PI[0])).neg() };
+  return { multiple, rest: rest.add(lost.add(high.mul(PI[1])).add(low.mul(PI[0]))) };
 }
 
 /** A program cannot index a table, so the table is shifted, by each power of two that the index holds. */
@@ -75,17 +63,14 @@ function wordsAfter(skipped: Real): Real[] {
 function reduce(x: Real): Reduced {
   const [moderate, large] = [reduceModerate(x), reduceLarge(x)];
   const either = (part: keyof Reduced): Real => ifLess(MODERATE, x.abs(), large[part], moderate[part]);
-  return { multiple: either('multiple'), rest: either('rest'), excess: either('excess') };
+  return { multiple: either('multiple'), rest: either('rest') };
 }
 
 /** The sine of the angle plus `ahead` × π. */
-function sineOf({ multiple, rest, excess }: Reduced, ahead: number): Real {
+function sineOf({ multiple, rest }: Reduced, ahead: number): Real {
   const square = rest.mul(rest);
-  const half = square.mul(0.5);
-  const parabola = real(1).sub(half);
-  const sine = rest.sub(rest.mul(square).mul(polynomial(SIN, square)).add(excess.mul(parabola)));
-  const small = square.mul(square).mul(polynomial(COS, square)).add(rest.mul(excess));
-  const cosine = parabola.add(real(1).sub(parabola).sub(half).add(small));
+  const sine = oddSeries(SIN, rest);
+  const cosine = square.mul(square.mul(polynomial(COS, square)).sub(0.5)).add(1);
   const lowered = multiple.add(ahead - 0.25);
   const whole = lowered.add(ROUNDER);
   return new Real('negateIfOdd', [ifLess(whole.sub(ROUNDER), lowered, cosine, sine), whole]);

@@ -107,7 +107,8 @@ class ReversePass {
     let column = 1;
     const next = (): number => inner.builder.input(column++);
     const nextAdjoint = (): Adjoint => ({ slope: next(), mask: next() });
-    const before = carried.map(nextAdjoint);
+    // The adjoints of the states are carried from step to step, and those of the fixed values add up.
+    const before = carried.map((_, at) => ({ ...nextAdjoint(), isSettled: at >= states }));
     const inputs = Array.from({ length: changing }, next);
     const seeds: (Adjoint | undefined)[] = [undefined, ...before.slice(0, states)];
     for (const { place } of replayed) seeds[place] = inner.add(seeds[place], nextAdjoint());
@@ -136,7 +137,7 @@ class ReversePass {
     );
     [...carried, ...range(1 + states, replays)].forEach((place, at) => {
       const adjoint = { slope: builder.result(backward, 1 + 2 * at), mask: builder.result(backward, 2 + 2 * at) };
-      if (at < carried.length) this.#give(operands[place], adjoint);
+      if (at < carried.length) this.#give(operands[place], { ...adjoint, isSettled: at >= states });
       else if (this.#isActive[operands[place]]) this.#giveResult(this.#program.instructions[operands[place]], adjoint);
     });
   }

@@ -27,7 +27,12 @@ const STEPS = Object.entries<(a: Real, b: Real, c: Real) => Real>({
   roots: (a, b) => a.abs().add(0.5).sqrt().sub(b.neg().exp().log1p()),
   extremes: (a, b, c) => a.min(b.add(0.1)).max(c.sub(0.7)),
   waves: (a, b) => a.sin().mul(b.cos()).tan(),
-  arcs: (a, b, c) => a.erf().mul(0.9).asin().sub(b.tanh().mul(0.9).acos().atan2(c.atan().add(2))),
+  arcs: (a, b, c) =>
+    a
+      .erf()
+      .mul(0.9)
+      .asin()
+      .sub(b.tanh().mul(0.9).acos().atan2(c.atan().add(2))),
   power: (a, b) => a.mul(a).add(0.5).pow(b.sin()).log().mul(0.2).expm1(),
   guarded: (a, b, c) => select(a.gt(0.1), a.sqrt().mul(b), select(b.lt(-0.1), b.neg().log(), c)),
   noisy: (a, b) => a.mul(random.normal(1, b.add(0.37).floor())).mul(0.5),
@@ -92,7 +97,10 @@ describe('on random graphs', () => {
       const means = [];
       for (const [name, engine] of seed === 1 ? engines : engines.slice(0, -1)) {
         const columns = (await engine.map(graph, outputs, { x, parameters })).flat();
-        expect(rows.map((_, row) => columns.map((column) => column[row])), `${name}, seed ${seed}`).toEqual(rows);
+        expect(
+          rows.map((_, row) => columns.map((column) => column[row])),
+          `${name}, seed ${seed}`,
+        ).toEqual(rows);
         means.push(await engine.map(graph, outputs, { x, parameters }, { reduce: 'mean' }));
         expect(means.at(-1), `${name}, seed ${seed}`).toEqual(means[0]);
       }
@@ -104,7 +112,10 @@ describe('a gradient', () => {
   test('has the shape of its parameters, with zeros for those that do not count', () => {
     const graph = new Graph();
     const [p, k, unused] = ['p', 'k', 'unused'].map((name) => graph.input(name));
-    const loss = graph.add(taskOf(({ a, w }, scale) => a.mul(w[1]).mul(scale)), [p, k]);
+    const loss = graph.add(
+      taskOf(({ a, w }, scale) => a.mul(w[1]).mul(scale)),
+      [p, k],
+    );
     const slopes = [gradient(graph, loss as Node<number>, p), gradient(graph, loss.id, ['k', unused])];
     expect(compile(graph, slopes)({ p: { a: 2, w: [3, 5], b: 7 }, k: 10, unused: { c: 1 } })).toEqual([
       { a: 50, w: [0, 20], b: 0 },
@@ -113,7 +124,9 @@ describe('a gradient', () => {
   });
 
   test('may be by a computed node, take data from any function, and run on an engine with threads', async () => {
-    const engine = createEngine({ transports: [threads({ tasks: new URL('../fixtures/model.js', import.meta.url), size: 1 })] });
+    const engine = createEngine({
+      transports: [threads({ tasks: new URL('../fixtures/model.js', import.meta.url), size: 1 })],
+    });
     onTestFinished(() => engine.close());
     const { product } = await import('../fixtures/model.js');
     const graph = new Graph();
@@ -129,9 +142,28 @@ describe('a gradient', () => {
     ['an infinite slope under a maximum', (x) => x.sqrt().max(1).add(x), 0, [1, 1, 0]],
     ['a residual of exactly zero in a choice', (x) => select(x.gt(0), x.sub(2).pow(2), 0), 2, [0, 0, 2]],
     ['a tie', (x) => x.min(1).add(x.max(1)), 1, [2, 1, 0]],
-    ['a power of zero', (x) => x.pow(3).add(x.pow(0)).add(x.mul(0).pow(x.add(4))), 0, [1, 0, 0]],
-    ['a loop that takes no step', (x) => loop(x, { limit: 9, while: (y) => y.gt(0), next: () => x.sqrt() }), -1, [-1, 1, 0]],
-    ['a NaN in a state that is not used', (x) => loop([x, x], { limit: 2, next: ([a]) => [a.mul(a), a.log()] })[0], -1, [1, -4, 12]],
+    [
+      'a power of zero',
+      (x) =>
+        x
+          .pow(3)
+          .add(x.pow(0))
+          .add(x.mul(0).pow(x.add(4))),
+      0,
+      [1, 0, 0],
+    ],
+    [
+      'a loop that takes no step',
+      (x) => loop(x, { limit: 9, while: (y) => y.gt(0), next: () => x.sqrt() }),
+      -1,
+      [-1, 1, 0],
+    ],
+    [
+      'a NaN in a state that is not used',
+      (x) => loop([x, x], { limit: 2, next: ([a]) => [a.mul(a), a.log()] })[0],
+      -1,
+      [1, -4, 12],
+    ],
     ['a tiny angle', (x) => x.atan2(x.mul(0).add(2 ** -700)), 0, [0, 2 ** 700]],
   ])('is right at %s', (_, run, at, expected) => {
     expect(derivativesOf(run, expected.length - 1)(at).map((value) => value + 0)).toEqual(expected);
@@ -145,8 +177,13 @@ describe('a gradient', () => {
   test.each(engines)('of a loop on shared inputs alone varies with the row, on %s', async (_, engine) => {
     const graph = new Graph();
     const k = graph.input<number>('k');
-    const loss = graph.add(taskOf((a, i) => loop(1, { limit: 3, next: (y) => y.mul(a) }).mul(i)), [k, graph.input('i')]);
-    expect(await engine.map(graph, gradient(graph, loss as never, k), { k: 2, i: range(3) })).toEqual(Float64Array.of(0, 12, 24));
+    const loss = graph.add(
+      taskOf((a, i) => loop(1, { limit: 3, next: (y) => y.mul(a) }).mul(i)),
+      [k, graph.input('i')],
+    );
+    expect(await engine.map(graph, gradient(graph, loss as never, k), { k: 2, i: range(3) })).toEqual(
+      Float64Array.of(0, 12, 24),
+    );
   });
 });
 
@@ -158,7 +195,10 @@ describe.each(await workingDevices('gradients in single precision', ['webgpu']))
     const x = graph.input<number>('x');
     const slope = gradient(graph, graph.add(STEPS.at(-1), [graph.add(STEPS[8], [x, x, x]), x]), x);
     const [nodes, inputs] = [[slope, gradient(graph, slope, x)], { x: Float64Array.of(-0.75, 0, 0.5) }];
-    const [single, double] = [await engine.map(graph, nodes, inputs, { precision: 'f32' }), await engines[0][1].map(graph, nodes, inputs)];
+    const [single, double] = [
+      await engine.map(graph, nodes, inputs, { precision: 'f32' }),
+      await engines[0][1].map(graph, nodes, inputs),
+    ];
     single.forEach((column, at) => column.forEach((value, row) => expect(value).toBeCloseTo(double[at][row], 4)));
   });
 });
@@ -169,10 +209,18 @@ test('gradient explains what it cannot do', () => {
   const rounded = graph.add(task({ name: 'round', run: Math.round }), [x], { id: 'rounded' });
   expect(() => gradient(graph, rounded, x)).toThrow(failure('UNSUPPORTED', /"rounded".*numeric\(\)/));
   expect(() => gradient(graph, 'loss', x)).toThrow(failure('UNKNOWN_NODE', /"loss"/));
-  const pair = graph.add(taskOf((a) => [a, a]), [x], { id: 'pair' });
-  expect(() => compile(graph, gradient(graph, pair as never, x))({ x: 1 })).toThrow(failure('INVALID_ARGUMENT', /"pair".*field/));
+  const pair = graph.add(
+    taskOf((a) => [a, a]),
+    [x],
+    { id: 'pair' },
+  );
+  expect(() => compile(graph, gradient(graph, pair as never, x))({ x: 1 })).toThrow(
+    failure('INVALID_ARGUMENT', /"pair".*field/),
+  );
   const first = gradient(graph, graph.field(x as any, 'a') as never, x);
-  expect(() => compile(graph, first)({ x: { a: 1, name: 'b' } })).toThrow(failure('INVALID_ARGUMENT', /"x" to be a number/));
+  expect(() => compile(graph, first)({ x: { a: 1, name: 'b' } })).toThrow(
+    failure('INVALID_ARGUMENT', /"x" to be a number/),
+  );
   const long = (y: Real) => loop(y, { limit: 2 ** 24, while: (z) => z.lt(9), next: (z) => z.mul(z) });
   expect(() => derivativesOf(long, 1)(2)).toThrow(failure('LIMIT_EXCEEDED', /Lower the "limit"/));
 });

@@ -13,7 +13,10 @@ const collatz = (limit: number) => (start: Real) =>
     {
       limit,
       while: ({ n }) => n.gt(1),
-      next: ({ n }, step) => ({ steps: step.add(1), n: select(n.div(2).floor().mul(2).eq(n), n.div(2), n.mul(3).add(1)) }),
+      next: ({ n }, step) => ({
+        steps: step.add(1),
+        n: select(n.div(2).floor().mul(2).eq(n), n.div(2), n.mul(3).add(1)),
+      }),
     },
   );
 
@@ -62,7 +65,8 @@ test.each(engines)('on %s, each row stops by itself or at the limit', async (_, 
 });
 
 test('code does not grow with the limit', async () => {
-  const lengthFor = async (limit: number) => (await computeOn(js(), collatz(limit), { x: Float64Array.of(27) })).source!.length;
+  const lengthFor = async (limit: number) =>
+    (await computeOn(js(), collatz(limit), { x: Float64Array.of(27) })).source!.length;
   expect((await lengthFor(2 ** 24)) - (await lengthFor(10))).toBeLessThan(20);
 });
 
@@ -76,7 +80,11 @@ test('a device of another package gets only the first operations', async () => {
 test.each<[string, (x: any) => unknown, RegExp]>([
   ['a limit that is a Real', (x) => loop(x, { limit: x, next: (y) => y }), /plain whole number/],
   ['no limit', (x) => loop(x, { next: (y: Real) => y } as never), /"limit"/],
-  ['a state that changes its shape', (x) => loop({ a: x }, { limit: 2, next: ({ a }) => ({ b: a }) as never }), /same shape/],
+  [
+    'a state that changes its shape',
+    (x) => loop({ a: x }, { limit: 2, next: ({ a }) => ({ b: a }) as never }),
+    /same shape/,
+  ],
   ['a test that is a boolean', (x) => loop(x, { limit: 2, while: () => true as never, next: (y) => y }), /not true/],
   ['a Real from inside', (x) => [loop(x, { limit: 2, next: (y) => (x = y) }), x], /inside a loop/],
 ])('%s is refused', (_, run, message) => {

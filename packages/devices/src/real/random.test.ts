@@ -31,7 +31,9 @@ test.each(engines)('%s gives the test vectors, and the bits of a plain call for 
   const i = Float64Array.from([...finite.map(([counter]) => doubleOf(counter)), ...odd.map(() => 0), ...odd]);
   const { graph, node } = graphOf(both, { seed, i });
   const [uniforms, normals] = (await engine.map(graph, node, { seed, i })) as Float64Array[];
-  expect([...uniforms.subarray(0, 2)]).toEqual(finite.map(([, , hex]) => (parseInt(hex.slice(0, 13), 16) + 0.5) / 2 ** 52));
+  expect([...uniforms.subarray(0, 2)]).toEqual(
+    finite.map(([, , hex]) => (parseInt(hex.slice(0, 13), 16) + 0.5) / 2 ** 52),
+  );
   const plain = numeric({ name: 'both', run: both });
   expect(Array.from(seed, (_, row) => [uniforms[row], normals[row]])).toEqual(
     Array.from(seed, (value, row) => plain.run(value, i[row])),

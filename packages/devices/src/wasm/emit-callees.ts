@@ -9,6 +9,9 @@ import { OPCODES, type Opcode } from './opcodes.js';
 
 const { get, set, integer, load } = OPCODES;
 
+/** A function is one long chain, so several vectors at a time keep the processor busier, until registers run out. */
+const waysFor = (steps: number): number => (steps <= 64 ? 4 : steps <= 300 ? 2 : 1);
+
 /** More than the generator's words. */
 const RANDOM_VECTORS = 128;
 
@@ -19,34 +22,21 @@ export function emitRoutine({ operands, complete, common }: Routine, layout: Mem
       if (operation === 'uniform') return [undefined, layout.constant(listing.constants[place]!)];
       return [operation === 'column' ? listing.columns[place] : operands, 0];
     };
-    return emitChunk(steps, address, new Int32Array(listing.lines.length), out);
+    return emitChunk(
+      steps,
+      waysFor(steps.length),
+      listing.constants,
+      address,
+      new Int32Array(listing.lines.length),
+      out,
+    );
   };
   const general = emitForm(complete);
   if (common === undefined) return general;
   const usual = emitForm(common.program);
 
-  const [least, most, rows] = [0, 1, 2].map((at) => FIRST_VECTOR + at);
   out.begin(3);
-  for (const [local, bound] of [
-    [least, common.least],
-    [most, common.most],
-  ]) {
-    emitConstant(bound, layout, out);
-    out.emit(set, local);
-  }
-  for (let offset = 0; offset < BLOCK_ROWS * DOUBLE_BYTES; offset += VECTOR_BYTES) {
-    out.emit(get, least);
-    out.emit(get, 0);
-    out.emit(load, offset);
-    out.emit(OPCODES.tee, rows);
-    out.emit(OPCODES.ifAtMost);
-    out.emit(get, rows);
-    out.emit(get, most);
-    out.emit(OPCODES.ifAtMost);
-    out.emit(OPCODES.and);
-    if (offset > 0) out.emit(OPCODES.and);
-  }
-  out.emit(OPCODES.allTrue);
+  emitAllWithin(common.least, common.most, layout, out);
   for (const form of [usual, general]) {
     out.emit(form === usual ? OPCODES.if : OPCODES.else);
     for (const parameter of [0, 1, 2]) out.emit(get, parameter);
@@ -54,6 +44,43 @@ export function emitRoutine({ operands, complete, common }: Routine, layout: Mem
   }
   out.emit(OPCODES.end);
   return out.end();
+}
+
+/**
+ * Whether the block at the first parameter lies within the bounds. It compares the high words of four rows at a time, so
+ * a row at the very edge counts as outside. Signed words order positive doubles, and unsigned ones negative doubles.
+ */
+function emitAllWithin(least: number, most: number, layout: MemoryLayout, out: Assembler): void {
+  const [words, upper, lower] = [0, 1, 2].map((at) => FIRST_VECTOR + at);
+  const sides = [
+    { local: upper, bound: most, furthest: OPCODES.maxWords, isInside: OPCODES.wordsBelow },
+    least > 0
+      ? { local: lower, bound: least, furthest: OPCODES.minWords, isInside: OPCODES.wordsAbove }
+      : { local: lower, bound: least, furthest: OPCODES.maxUnsigned, isInside: OPCODES.unsignedBelow },
+  ];
+  for (let offset = 0; offset < BLOCK_ROWS * DOUBLE_BYTES; offset += 2 * VECTOR_BYTES) {
+    for (const vector of [0, VECTOR_BYTES]) {
+      out.emit(get, 0);
+      out.emit(load, offset + vector);
+    }
+    out.emit(OPCODES.highWords);
+    out.emit(set, words);
+    for (const { local, furthest } of sides) {
+      out.emit(get, words);
+      out.emit(get, offset === 0 ? words : local);
+      out.emit(furthest);
+      out.emit(set, local);
+    }
+  }
+  for (const { local, bound, isInside } of sides) {
+    out.emit(get, local);
+    emitConstant(bound, layout, out);
+    emitConstant(bound, layout, out);
+    out.emit(OPCODES.highWords);
+    out.emit(isInside);
+  }
+  out.emit(OPCODES.and);
+  out.emit(OPCODES.allTrue);
 }
 
 /** Four rows at a time. A word is the local that holds it. */
@@ -138,6 +165,6 @@ export function emitTapeAccess(callee: 'record' | 'replay', out: Assembler): num
 }
 
 function emitConstant(value: number, layout: MemoryLayout, out: Assembler): void {
-  out.emit(integer, 0);
-  out.emit(OPCODES.loadSplat, layout.constant(value) * DOUBLE_BYTES);
+  out.emit(integer, layout.constant(value) * DOUBLE_BYTES);
+  out.emit(OPCODES.loadSplat, 0);
 }

@@ -11,35 +11,60 @@ export type Address = (step: Step) => readonly [local: number | undefined, place
 
 const { get, set, tee, integer } = OPCODES;
 
-/** A function that does the steps to one block, two rows at a time. `locals` has room for the steps' values. */
-export function emitChunk(steps: readonly Step[], address: Address, locals: Int32Array, out: Assembler): number {
+/**
+ * A function that does the steps to one block, `ways` vectors of two rows at a time. `locals` has room for the steps'
+ * values.
+ */
+export function emitChunk(
+  steps: readonly Step[],
+  ways: number,
+  constants: readonly (number | undefined)[],
+  address: Address,
+  locals: Int32Array,
+  out: Assembler,
+): number {
   const pointers = new Set<number>();
-  const vector = (value: number): void => out.emit(get, locals[value]);
-  out.begin(steps.length);
+  const isUniform: boolean[] = [];
+  let zero = -1;
+  let way = 0;
+  const vector = (value: number): void => out.emit(get, locals[value] + (isUniform[locals[value]] ? 0 : way));
+  out.begin(steps.length * ways);
   out.emit(OPCODES.loop);
   for (let index = 0; index < steps.length; index++) {
     const step = steps[index];
     const { operation, operands, value } = step;
-    if (operands.length > 0) {
-      emitOperation(step, vector, out);
-    } else {
-      const [local, place] = address(step);
-      out.emit(local === undefined ? integer : get, local ?? 0);
-      if (local !== undefined && local !== IN_BLOCK) pointers.add(local);
-      if (operation === 'store' || operation === 'output') {
-        vector(value);
-        out.emit(OPCODES.store, place * DOUBLE_BYTES);
-        continue;
+    const own = FIRST_VECTOR + index * ways;
+    const isWrite = operation === 'store' || operation === 'output';
+    for (way = 0; way < (operation === 'uniform' ? 1 : ways); way++) {
+      if (operands.length > 0) {
+        emitOperation(step, vector, zero, out);
+      } else {
+        const [local, place] = address(step);
+        const bytes = place * DOUBLE_BYTES + way * VECTOR_BYTES;
+        // V8 would keep each offset of a uniform in a register of its own, or spill it. A constant address costs nothing.
+        out.emit(local === undefined ? integer : get, local ?? bytes);
+        if (local !== undefined && local !== IN_BLOCK) pointers.add(local);
+        if (isWrite) vector(value);
+        const opcode = isWrite ? OPCODES.store : local === undefined ? OPCODES.loadSplat : OPCODES.load;
+        out.emit(opcode, local === undefined ? 0 : bytes);
       }
-      out.emit(local === undefined ? OPCODES.loadSplat : OPCODES.load, place * DOUBLE_BYTES);
+      if (!isWrite) out.emit(set, own + way);
     }
-    out.emit(set, (locals[value] = FIRST_VECTOR + index));
+    if (!isWrite) locals[value] = own;
+    isUniform[own] = operation === 'uniform';
+    if (isUniform[own] && Object.is(constants[step.place], 0)) zero = value;
   }
-  emitNextRows(pointers, VECTOR_BYTES, out);
+  emitNextRows(pointers, ways * VECTOR_BYTES, out);
   return out.end();
 }
 
-function emitOperation({ operation, operands }: Step, vector: (value: number) => void, out: Assembler): void {
+/** `zero` is the value that is the constant 0, if there is one. */
+function emitOperation(
+  { operation, operands }: Step,
+  vector: (value: number) => void,
+  zero: number,
+  out: Assembler,
+): void {
   const [a, b, yes, no] = operands;
   switch (operation) {
     case 'ifLess':
@@ -50,9 +75,9 @@ function emitOperation({ operation, operands }: Step, vector: (value: number) =>
         [no, yes].forEach(vector);
         return out.emit(yes === a ? OPCODES.lesser : OPCODES.greater);
       }
-      [yes, no, a, b].forEach(vector);
+      [...(no === zero ? [yes] : yes === zero ? [no] : [yes, no]), a, b].forEach(vector);
       out.emit(OPCODES[operation]);
-      return out.emit(OPCODES.choose);
+      return out.emit(no === zero ? OPCODES.and : yes === zero ? OPCODES.andNot : OPCODES.choose);
     case 'fromExponent':
       vector(a);
       out.emit(integer, 52);

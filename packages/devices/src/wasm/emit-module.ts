@@ -12,6 +12,11 @@ const BLOCK_BYTES = BLOCK_ROWS * DOUBLE_BYTES;
 /** A chunk's parameters: the byte offsets of its rows in the window's columns, and in its outputs. */
 const [ROW, OUTPUT_ROW] = [0, 1];
 
+/** A chunk of so many steps has registers for two vectors at a time. */
+const SHORT_CHUNK = 48;
+
+const CURSOR = 3;
+
 const COMBINED = { sum: OPCODES.add, min: OPCODES.min, max: OPCODES.max };
 
 const { get, set, tee, integer, call, load, end } = OPCODES;
@@ -34,7 +39,7 @@ export function* emitModule(
   };
   const locals = new Int32Array(listing.lines.length);
   for (const steps of schedule.chunks) {
-    emitChunk(steps, address, locals, out);
+    emitChunk(steps, steps.length <= SHORT_CHUNK ? 2 : 1, listing.constants, address, locals, out);
     yield;
   }
   const callees = new Map<Callee, number>();
@@ -117,21 +122,39 @@ function emitBlocks(
 
 /** A function that takes the address of a group, and two numbers whose sum is the address for its total. */
 function emitTotal(reduce: keyof typeof COMBINED, out: Assembler): number {
-  // Halving a group again and again pairs its rows in this order.
-  const every = (stride: number, first: number): void => {
-    if (stride === GROUP_ROWS) {
-      out.emit(get, 0);
+  // Of the first `rows`, those that halving again and again would combine into the two at the cursor.
+  const every = (rows: number, stride: number, first = 0): void => {
+    if (stride === rows) {
+      out.emit(get, CURSOR);
       return out.emit(load, first * DOUBLE_BYTES);
     }
-    every(2 * stride, first);
-    every(2 * stride, first + stride);
+    every(rows, 2 * stride, first);
+    every(rows, 2 * stride, first + stride);
     return out.emit(COMBINED[reduce]);
   };
+  const rewind = (): void => {
+    out.emit(get, 0);
+    out.emit(set, CURSOR);
+  };
   out.begin(1);
+  // Three halvings at a time. V8 loads all operands of an expression first, so more would not fit in registers.
+  for (const rows of [GROUP_ROWS, GROUP_ROWS / 8]) {
+    rewind();
+    out.emit(OPCODES.loop);
+    out.emit(get, CURSOR);
+    every(rows, rows / 8);
+    out.emit(OPCODES.store, 0);
+    emitAdvance(CURSOR, VECTOR_BYTES, tee, out);
+    out.emit(get, 0);
+    out.emit(integer, (rows / 8) * DOUBLE_BYTES);
+    out.emit(OPCODES.plus);
+    emitRepeatIfBelow(out);
+  }
+  rewind();
   out.emit(get, 1);
   out.emit(get, 2);
   out.emit(OPCODES.plus);
-  every(2, 0);
+  every(GROUP_ROWS / 64, 2);
   out.emit(tee, FIRST_VECTOR);
   out.emit(get, FIRST_VECTOR);
   out.emit(get, FIRST_VECTOR);

@@ -1,4 +1,4 @@
-import type { Worker } from 'node:worker_threads';
+import type { MessagePort, Worker } from 'node:worker_threads';
 import type { Piece } from 'dagwright/core';
 import { builtin } from '../machine/builtin.js';
 import { Queue } from '../machine/queue.js';
@@ -7,17 +7,19 @@ import { Workspace, type WasmCode } from './workspace.js';
 
 // Inline, so that it needs no file beside a bundle. The thread only computes: its memory is filled from outside.
 const THREAD_SOURCE = `
-const { parentPort } = process.getBuiltinModule('node:worker_threads');
+const { workerData: port } = process.getBuiltinModule('node:worker_threads');
 let run;
-parentPort.on('message', (message) => {
-  if (Array.isArray(message)) parentPort.postMessage(run(...message));
+port.on('message', (message) => {
+  if (Array.isArray(message)) port.postMessage(run(...message));
   else ({ run } = new WebAssembly.Instance(message.module, { host: { memory: message.memory } }).exports);
 });
-parentPort.postMessage(undefined);`;
+port.postMessage(undefined);`;
 
 /** A thread that runs kernels. It keeps the process alive only while it has a piece. */
 export class KernelThread {
   readonly #worker: Worker;
+  readonly #port: MessagePort;
+  readonly #receive = builtin('node:worker_threads').receiveMessageOnPort;
   readonly #workspace = new Workspace(true);
   readonly #queue = new Queue();
   #state: 'starting' | 'ready' | 'gone' = 'starting';
@@ -26,15 +28,16 @@ export class KernelThread {
   readonly #waiting: ((error?: Error) => void)[] = [];
 
   constructor() {
+    const { MessageChannel, Worker } = builtin('node:worker_threads');
+    const { port1, port2 } = new MessageChannel();
     // The application's loaders and preloads would only slow it down.
-    this.#worker = new (builtin('node:worker_threads').Worker)(THREAD_SOURCE, { eval: true, execArgv: [], env: {} });
-    this.#worker.on('message', () => {
-      if (this.#state === 'starting') this.#state = 'ready';
-      this.#waiting.shift()?.();
-    });
+    const options = { eval: true, execArgv: [], env: {}, workerData: port2, transferList: [port2] };
+    this.#worker = new Worker(THREAD_SOURCE, options);
     this.#worker.on('error', (error) => this.#end(error));
     this.#worker.on('exit', () => this.#end(new Error('its thread stopped')));
     this.#worker.unref();
+    this.#port = port1.on('message', () => this.#answered());
+    this.#port.unref();
   }
 
   get ready(): boolean {
@@ -53,43 +56,64 @@ export class KernelThread {
     });
   }
 
+  /** Keeps it fed while the calling thread computes, and so reads no messages. */
+  poll(): void {
+    while (this.#waiting.length > 0 && this.#receive(this.#port) !== undefined) this.#answered();
+  }
+
   async close(): Promise<void> {
     await this.#worker.terminate();
+    this.#port.close();
   }
 
   #load(module: WebAssembly.Module, memory: WebAssembly.Memory): void {
     if (this.#loaded?.module === module && this.#loaded.memory === memory) return;
-    this.#worker.postMessage((this.#loaded = { module, memory }));
+    this.#port.postMessage((this.#loaded = { module, memory }));
   }
 
-  async #feed(code: WasmCode, piece: Piece): Promise<void> {
+  /** Settles only when no part is left with the thread, since nothing may be written after a failure. */
+  #feed(code: WasmCode, piece: Piece): Promise<void> {
     const rows = code.layout.rows / PARTS;
     let next = piece.start;
-    const feedPart = async (at: number): Promise<void> => {
-      while (next < piece.end) {
-        const start = next;
-        const end = (next = Math.min(start + rows, piece.end));
+    let failure: Error | undefined;
+    return new Promise((resolve, reject) => {
+      const attempt = (step: () => void): void => {
+        try {
+          if (failure === undefined) step();
+        } catch (error) {
+          failure = error as Error;
+        }
+      };
+      const settleIfDone = (): void => {
+        if (this.#waiting.length > 0) return;
+        if (failure === undefined) resolve();
+        else reject(failure);
+      };
+      const fill = (at: number): void => {
+        if (!this.ready) throw new Error('its thread stopped');
+        if (next === piece.end) return;
+        const [start, end] = [next, (next = Math.min(next + rows, piece.end))];
         this.#workspace.copyIn(code, piece, start, end, at);
-        await this.#compute(at, at + end - start, piece);
-        this.#workspace.copyOut(code, piece, start, end, at);
-      }
-    };
-    const parts = Array.from({ length: PARTS }, (_, part) => feedPart(part * rows));
-    // After a failure, nothing may be written any more.
-    await Promise.allSettled(parts);
-    await Promise.all(parts);
+        this.#port.postMessage([at * DOUBLE_BYTES, (at + end - start) * DOUBLE_BYTES, Number(piece.reduce === true)]);
+        this.#waiting.push((error) => {
+          failure ??= error;
+          attempt(() => this.#workspace.copyOut(code, piece, start, end, at));
+          attempt(() => fill(at));
+          settleIfDone();
+        });
+      };
+      for (let part = 0; part < PARTS; part++) attempt(() => fill(part * rows));
+      settleIfDone();
+    });
   }
 
-  #compute(from: number, to: number, { reduce }: Piece): Promise<void> {
-    return new Promise((resolve, reject) => {
-      if (!this.ready) return reject(new Error('its thread stopped'));
-      this.#waiting.push((error) => (error === undefined ? resolve() : reject(error)));
-      this.#worker.postMessage([from * DOUBLE_BYTES, to * DOUBLE_BYTES, Number(reduce === true)]);
-    });
+  #answered(): void {
+    if (this.#state === 'starting') this.#state = 'ready';
+    this.#waiting.shift()?.();
   }
 
   #end(error: Error): void {
     this.#state = 'gone';
-    for (const settle of this.#waiting.splice(0)) settle(error);
+    while (this.#waiting.length > 0) this.#waiting.shift()!(error);
   }
 }

@@ -40,6 +40,12 @@ const THREAD_MILLISECONDS = 20;
 /** The calling thread copies every column, which limits how many threads it can keep busy. */
 const OPERATIONS_PER_COPY = 8;
 
+/** With fewer than so many, copying takes much of a core, and the calling thread is the last lane itself. */
+const OPERATIONS_TO_STAND_BY = 32;
+
+/** The calling thread copies about this many numbers at a time, so that they are still in the cache when it computes. */
+const CACHED_NUMBERS = 2 ** 13;
+
 /** WebAssembly with 128-bit SIMD, spread over threads for large inputs. */
 export function wasm(options: WasmOptions = {}): Device {
   checkOptions('wasm()', options, { threads: rules.size });
@@ -93,12 +99,15 @@ class WasmDevice implements Device {
     const copies = listing.columns.length + (job.reduce === undefined ? listing.outputs : 0) || 1;
     const lanes = Math.min(Math.floor(listing.operations / OPERATIONS_PER_COPY / copies) + 1, this.#mostThreads);
     const shared = lanes > 1;
+    const threads = listing.operations / copies < OPERATIONS_TO_STAND_BY ? lanes - 1 : lanes;
     const assembler = new BinaryAssembler();
     await inSlices(emitModule(listing, schedule, layout, job.reduce, assembler));
     const code = { module: await WebAssembly.compile(assembler.finish(shared)), listing, layout };
 
     const grain = listing.rowsFor(1_000_000, BLOCK_ROWS);
-    const runHere = localRunner(code, this.#workspaces[shared ? 'shared' : 'own']);
+    const workspace = this.#workspaces[shared ? 'shared' : 'own'];
+    const batch = Math.ceil(CACHED_NUMBERS / copies / GROUP_ROWS) * GROUP_ROWS;
+    const runHere = localRunner(code, workspace, batch, () => this.#threads.forEach((thread) => thread?.poll()));
     return {
       result: program.result,
       lanes,
@@ -111,7 +120,7 @@ class WasmDevice implements Device {
       },
       run: (piece) => {
         if (lanes === 1 || piece.end - piece.start <= grain) return runHere(piece);
-        const thread = this.#threadFor(piece.lane);
+        const thread = piece.lane < threads ? this.#threadFor(piece.lane) : undefined;
         if (thread?.ready) return thread.run(code, piece);
         const began = performance.now();
         runHere(piece);
@@ -143,19 +152,19 @@ class WasmDevice implements Device {
   }
 }
 
-function localRunner(code: WasmCode, workspace: Workspace): (piece: Piece) => void {
+function localRunner(code: WasmCode, workspace: Workspace, rows: number, between: () => void): (piece: Piece) => void {
   let bound: { memory: WebAssembly.Memory; run: Run } | undefined;
   return (piece) => {
     const memory = workspace.prepare(code, piece);
     if (bound?.memory !== memory) {
       bound = { memory, run: new WebAssembly.Instance(code.module, { host: { memory } }).exports.run as Run };
     }
-    // One group's rows are still in the cache when it computes them.
-    for (let start = piece.start; start < piece.end; start += GROUP_ROWS) {
-      const end = Math.min(start + GROUP_ROWS, piece.end);
+    for (let start = piece.start; start < piece.end; start += rows) {
+      const end = Math.min(start + rows, piece.end);
       workspace.copyIn(code, piece, start, end, 0);
       bound.run(0, (end - start) * DOUBLE_BYTES, Number(piece.reduce === true));
       workspace.copyOut(code, piece, start, end, 0);
+      between();
     }
   };
 }

@@ -1,89 +1,133 @@
 import { isThenable } from '../../base/awaitable.js';
 import { nextTurn } from '../../base/clock.js';
-import type { RunResult } from '../../base/run-result.js';
+import { DagwrightError } from '../../base/dagwright-error.js';
+import { describe, quote } from '../../base/describe.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import { Graph } from '../../graph/graph.js';
+import type { ArgumentTree } from '../../graph/layout.js';
 import type { TaskContext } from '../../graph/task.js';
-import { argumentsOf } from './cut.js';
-import type { WindowValues } from './window-values.js';
+import type { Host } from './host.js';
+import { recordReader, type WindowValues } from './window-values.js';
 
 /** The event loop turns after so many milliseconds of calls. */
 const SLICE = 4;
 
+type Reader = (row: number) => unknown;
 type Callable = (this: TaskContext, ...args: unknown[]) => unknown;
-export type Run = (graph: Graph, signal: AbortSignal) => Promise<RunResult>;
 
-/** The value of a node that is not numeric, in each row. Its calls are the engine's, under ids such as `round[12]`. */
+/** The value of a node that is not numeric, in each row. Its calls are the engine's, as in a run. */
 export async function callRows(
   view: GraphView,
   node: number,
   window: WindowValues,
-  run: Run,
+  host: Host,
   signal: AbortSignal,
 ): Promise<unknown[]> {
-  const sources = Array.from(new Set(argumentsOf(view, node)));
-  const readers = sources.map((source) => window.readerOf(source));
-  const values: unknown[] = [];
-  const argumentsIn = (row: number): unknown[] => {
-    for (let at = 0; at < sources.length; at++) values[sources[at]] = readers[at](row);
-    return view.bind(node, values);
-  };
+  const readers = view.trees(node).map((tree) => readerOf(tree, window));
   const callee = view.callee(node) as Callable;
   const id = view.id(node);
   const { cost, retries, timeout, pin, priority } = view.overrides(node) ?? {};
   const graph = new Graph();
-  const addRow = (call: Callable, args: unknown[], row: number): ReturnType<Graph['node']> =>
-    graph.add(call, args, { id: `${id}[${window.start + row}]`, cost, retries, timeout, pin, priority });
-
-  if (typeof callee !== 'function' || (cost ?? retries ?? timeout) !== undefined) {
-    const calls = Array.from({ length: window.rows }, (_, row) => addRow(callee, argumentsIn(row), row));
-    const result = await run(graph, signal);
+  const failed = { row: -1 };
+  try {
+    if (typeof callee === 'function' && (cost ?? retries ?? timeout) === undefined) {
+      // A plain function has nothing to schedule, so one node makes all its calls, many times faster.
+      const callAll = function (this: TaskContext): Promise<unknown[]> {
+        return callInTurn(callerOf(callee, this, readers), window.rows, failed, this.signal);
+      };
+      const calls = graph.add(Object.defineProperty(callAll, 'name', { value: callee.name }), [], {
+        id,
+        pin,
+        priority,
+      });
+      return (await host.run(graph, signal)).get(calls);
+    }
+    const options =
+      (cost ?? retries ?? timeout ?? pin ?? priority) === undefined
+        ? undefined
+        : { cost, retries, timeout, pin, priority };
+    const calls = Array.from({ length: window.rows }, (_, row) =>
+      graph.add(
+        callee,
+        readers.map((read) => read(row)),
+        options,
+      ),
+    );
+    const result = await host.run(graph, signal);
     return calls.map((call) => result.get(call));
+  } catch (thrown) {
+    if (!(thrown instanceof DagwrightError) || thrown.code !== 'RUN_FAILED') throw thrown;
+    const [{ node: call, error, attempts }] = thrown.failures;
+    const row = window.start + (failed.row < 0 ? graph.view().find(call) : failed.row);
+    throw new DagwrightError('RUN_FAILED', `Node ${quote(id)} failed in row ${row}: ${describe(error)}`, {
+      cause: error,
+      failures: [{ node: id, error, attempts }],
+      skipped: [],
+      partial: thrown.partial,
+    });
   }
-
-  // A plain function has nothing to schedule, so one node makes all its calls, many times faster.
-  const all = new Graph();
-  function callAll(this: TaskContext): ReturnType<typeof callInTurn> {
-    return callInTurn((row) => callee.apply(this, argumentsIn(row)), window.rows, this.signal);
-  }
-  const calls = all.add(Object.defineProperty(callAll, 'name', { value: callee.name }), [], { id, pin, priority });
-  const { results, failure } = (await run(all, signal)).get(calls);
-  if (failure === undefined) return results;
-  // As a node of its own, the call fails in the same form as a task's would.
-  addRow(() => Promise.reject(failure.error as Error), [], failure.row);
-  return run(graph, signal) as never;
 }
 
+function readerOf(tree: ArgumentTree, window: WindowValues): Reader {
+  if (tree.kind === 'node') return window.readerOf(tree.node);
+  if (tree.kind === 'constant') return () => tree.value;
+  const isList = tree.kind === 'list';
+  const readers = (isList ? tree.items : tree.entries.map(([, item]) => item)).map((item) => readerOf(item, window));
+  return isList
+    ? (row) => readers.map((read) => read(row))
+    : recordReader(
+        tree.entries.map(([key]) => key),
+        readers,
+      );
+}
+
+/** An array of arguments costs more than a short call does. */
+function callerOf(callee: Callable, context: TaskContext, readers: readonly Reader[]): Reader {
+  const [first, second] = readers;
+  if (readers.length === 1) return (row) => callee.call(context, first(row));
+  if (readers.length === 2) return (row) => callee.call(context, first(row), second(row));
+  return (row) =>
+    callee.apply(
+      context,
+      readers.map((read) => read(row)),
+    );
+}
+
+/** Notes in `failed` the row whose error it rejects with. Calls that return promises overlap, as in a run. */
 async function callInTurn(
-  call: (row: number) => unknown,
+  call: Reader,
   rows: number,
+  failed: { row: number },
   signal: AbortSignal,
-): Promise<{ results: unknown[]; failure: { row: number; error: unknown } | undefined }> {
-  const results: unknown[] = [];
+): Promise<unknown[]> {
+  // oxlint-disable-next-line unicorn/no-new-array -- Array.from would take longer than the calls.
+  const results = new Array<unknown>(rows).fill(undefined);
+  let next = 0;
   const pending: PromiseLike<unknown>[] = [];
-  let failure: { row: number; error: unknown } | undefined;
-  const settle = (row: number, promise: PromiseLike<unknown>): void =>
+  let failure: unknown;
+  const fail = (row: number, error: unknown): void => void (failed.row < 0 && ([failed.row, failure] = [row, error]));
+  const follow = (row: number, promise: PromiseLike<unknown>): void =>
     void pending.push(
       promise.then(
         (value) => (results[row] = value),
-        (error: unknown) => (failure ??= { row, error }),
+        (error: unknown) => fail(row, error),
       ),
     );
-  for (let stride = 1; results.length < rows && failure === undefined;) {
+  for (let stride = 1; next < rows && failed.row < 0;) {
     const began = performance.now();
     try {
-      for (const end = Math.min(results.length + stride, rows); results.length < end;) {
-        const result = call(results.length);
-        if (isThenable(result)) settle(results.length, result);
-        results.push(result);
+      for (const end = Math.min(next + stride, rows); next < end; next++) {
+        const result = (results[next] = call(next));
+        if (isThenable(result)) follow(next, result);
       }
     } catch (error) {
-      failure = { row: results.length, error };
+      fail(next, error);
     }
     if (performance.now() - began < SLICE / 2) stride *= 2;
     else await nextTurn();
     signal.throwIfAborted();
   }
   await Promise.all(pending);
-  return { results, failure };
+  if (failed.row >= 0) throw failure;
+  return results;
 }

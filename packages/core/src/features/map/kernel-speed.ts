@@ -13,25 +13,30 @@ export class KernelSpeed {
   /** The milliseconds of its quickest piece. */
   latency = Infinity;
   readonly grain: number;
-  #rows: number;
+  /** By lane, the rows that its next piece should have. Lanes of one kernel may differ in whether they block. */
+  readonly #rows: number[] = [];
+  /** For a lane that has run none. */
+  #firstRows: number;
 
   constructor(grain: number) {
-    this.grain = this.#rows = grain;
+    this.grain = this.#firstRows = grain;
   }
 
   /** The length of the next piece, for a lane that should take no more than `share` rows. */
-  rowsFor(share: number): number {
-    return Math.max(1, Math.ceil(Math.min(this.#rows, share) / this.grain)) * this.grain;
+  rowsFor(lane: number, share: number): number {
+    return Math.max(1, Math.ceil(Math.min(this.#rows[lane] ?? this.#firstRows, share) / this.grain)) * this.grain;
   }
 
-  observe(rows: number, milliseconds: number, blocking: boolean): void {
+  observe(lane: number, rows: number, milliseconds: number, blocking: boolean): void {
     // Browsers coarsen their clocks, so a short piece can seem to take no time.
     const duration = Math.max(milliseconds, 0.01);
+    const planned = this.#rows[lane] ?? this.#firstRows;
     // The short pieces at the end of a call say little about the speed, and count for as little.
-    const weight = this.rate === 0 ? 1 : Math.min(rows / this.#rows, 1) / 2;
+    const weight = this.rate === 0 ? 1 : Math.min(rows / planned, 1) / 2;
     this.rate += (rows / duration - this.rate) * weight;
     this.latency = Math.min(this.latency, duration);
     const wanted = blocking ? BLOCKING_PIECE : Math.max(DISTANT_PIECE, this.latency * LATENCIES);
-    this.#rows = Math.max(this.grain, Math.min(this.rate * wanted, Math.max(this.#rows, rows * GROWTH)));
+    this.#rows[lane] = Math.max(this.grain, Math.min(this.rate * wanted, Math.max(planned, rows * GROWTH)));
+    this.#firstRows = Math.min(this.#rows[lane], Math.max(this.grain, this.rate * BLOCKING_PIECE));
   }
 }

@@ -1,31 +1,33 @@
 import type { GraphView } from '../../graph/graph-view.js';
 import type { Graph } from '../../graph/graph.js';
 import type { Device, Job } from '../../plugins/device.js';
-import type { Run } from './call-rows.js';
 import type { CompiledJob } from './compiled-job.js';
+import type { Host } from './host.js';
 import type { OnePerTurn } from './one-per-turn.js';
 import type { Rows } from './piece-runner.js';
 import type { MapOptions, PlacedRows } from './signature.js';
-import { Split, type Host, type Target } from './split.js';
+import { Split, type Target } from './split.js';
 
 /** How long a call that has ended waits for its last pieces, so that a stuck device cannot hang it. */
 const GRACE_MILLISECONDS = 1000;
 
 /** What the calls of one engine share. */
 export interface MapContext {
-  readonly host: Host & { readonly run: Run };
+  readonly host: Host;
   readonly onePerTurn: OnePerTurn;
   compiledJob(graph: Graph, job: Job): CompiledJob;
 }
 
 /** One call of `engine.map`: what it holds, what it has done, and how it ends. */
 export class MapCall {
-  readonly run: Run;
+  readonly host: Host;
   readonly #context: MapContext;
   readonly #devices: readonly Device[];
   readonly #total: number;
   readonly #options: MapOptions;
   readonly #over = new AbortController();
+  #reject: ((error: unknown) => void) | undefined;
+  #isStopped = false;
   readonly #jobs: CompiledJob[] = [];
   readonly #splits = new Set<Split>();
   /** By the nodes of a part, and by device. */
@@ -33,7 +35,7 @@ export class MapCall {
   #done = 0;
 
   constructor(context: MapContext, devices: readonly Device[], total: number, options: MapOptions) {
-    this.run = context.host.run;
+    this.host = context.host;
     this.#context = context;
     this.#devices = devices;
     this.#total = total;
@@ -46,21 +48,20 @@ export class MapCall {
 
   /** Throws once it has been stopped. */
   check(): void {
-    this.signal.throwIfAborted();
+    if (this.#isStopped) this.signal.throwIfAborted();
   }
 
   stop(error: unknown): void {
+    this.#isStopped = true;
+    this.#reject?.(error);
     this.#over.abort(error);
     for (const split of this.#splits) split.stop(error);
   }
 
   /** Settles as `work` does, or when it is stopped; but only once its claims are released. */
   async complete(work: Promise<void>): Promise<void> {
-    const stopped = new Promise<never>((_, reject) => {
-      this.signal.addEventListener('abort', () => reject(this.signal.reason as Error));
-    });
     try {
-      await Promise.race([work, stopped]);
+      await new Promise((resolve, reject) => work.then(resolve, (this.#reject = reject)));
     } catch (error) {
       this.stop(error);
       throw error;
@@ -94,14 +95,14 @@ export class MapCall {
   }
 
   async split(target: Target, rows: Rows): Promise<void> {
-    const split = new Split(this.#context.host, this.#context.onePerTurn, target, rows);
+    const split = new Split(this.host, this.#context.onePerTurn, target, rows);
     this.#splits.add(split);
     await split.run();
     void split.drained().then(() => this.#splits.delete(split));
   }
 
   note(nodes: ArrayLike<number>, device: string, rows: number, isLast: boolean): void {
-    if (rows === 0 || this.signal.aborted) return;
+    if (rows === 0 || this.#isStopped) return;
     const byDevice = this.#placed.get(nodes) ?? new Map<string, number>();
     this.#placed.set(nodes, byDevice.set(device, (byDevice.get(device) ?? 0) + rows));
     if (isLast) this.#done += rows;

@@ -4,6 +4,7 @@ import { describe, quote } from '../../base/describe.js';
 import type { Graph } from '../../graph/graph.js';
 import type { Device, DeviceSpeed, Job, Precision } from '../../plugins/device.js';
 import { CompiledJob } from './compiled-job.js';
+import type { Host } from './host.js';
 import { readJob } from './job.js';
 import { MapCall, type MapContext } from './map-call.js';
 import { OnePerTurn } from './one-per-turn.js';
@@ -24,11 +25,9 @@ const MAP_RULES = {
   onPlacement: rules.function,
 };
 
-export type MapperHost = MapContext['host'] & { devices(): Promise<readonly Device[]> };
-
 /** What `engine.map` does. It closes the kernels that it made, and leaves the devices to their owner. */
 export class Mapper implements MapContext {
-  readonly host: MapperHost;
+  readonly host: Host;
   readonly onePerTurn = new OnePerTurn();
   readonly #graphIds = new WeakMap<Graph, number>();
   /** In both, the least recently used first. */
@@ -39,7 +38,7 @@ export class Mapper implements MapContext {
   #graphs = 0;
   #closed = false;
 
-  constructor(host: MapperHost) {
+  constructor(host: Host) {
     this.host = host;
   }
 

@@ -23,6 +23,8 @@ export class PieceRunner {
   readonly #rows: Rows;
   readonly #ranges: number;
   readonly #buffers: Float64Array[] = [];
+  /** How many of them the current piece has. */
+  #used = 0;
 
   constructor(compiled: Compiled, rows: Rows) {
     this.#compiled = compiled;
@@ -30,15 +32,15 @@ export class PieceRunner {
     this.#ranges = rows.columns.filter(isUnwritten).length;
   }
 
-  /** Where a piece of about so many rows ends. A piece that is reduced has whole groups, or lies within one. */
+  /** Where a piece of about so many rows ends. A long one that is reduced starts and ends with a group, or with the rows. */
   endOf(start: number, wanted: number, limit: number): number {
     const { kernel, speed } = this.#compiled;
     const { totals, width } = this.#rows.output;
     const buffers = this.#ranges + (totals === undefined || kernel.reduces === true ? 0 : width);
     const rows = Math.min(wanted, Math.max(speed.grain, Math.ceil(BUFFERED / buffers)));
     if (totals === undefined) return Math.min(start + rows, limit);
-    const groups = Math.min(Math.ceil(rows / GROUP_ROWS), Math.floor((limit - start) / GROUP_ROWS));
-    if (start % GROUP_ROWS === 0 && rows >= GROUP_ROWS && groups > 0) return start + groups * GROUP_ROWS;
+    if (start % GROUP_ROWS === 0 && rows >= GROUP_ROWS)
+      return Math.min(start + Math.ceil(rows / GROUP_ROWS) * GROUP_ROWS, limit);
     return Math.min(start + rows, start - (start % GROUP_ROWS) + GROUP_ROWS, limit);
   }
 
@@ -56,24 +58,37 @@ export class PieceRunner {
     const { kernel, speed } = this.#compiled;
     const { output, offset } = this.#rows;
     const began = performance.now();
-    const piece = { ...this.#prepare(start, end), lane, units };
-    const running = kernel.run(piece);
-    const blocking = !isThenable(running);
-    if (!blocking) await running;
-    if (piece.reduce === true) output.totals!.addGroups(piece.outputs);
-    else output.totals?.addRows(piece.outputs, offset + start);
-    speed.observe(end - start, performance.now() - began, blocking);
+    const whole = output.totals !== undefined && kernel.reduces === true ? end - ((end - start) % GROUP_ROWS) : start;
+    const done: { readonly piece: Piece; readonly first: number }[] = [];
+    let blocking = true;
+    this.#used = 0;
+    for (const [first, last] of [
+      [start, whole],
+      [whole, end],
+    ]) {
+      if (first === last) continue;
+      const piece = { ...this.#prepare(first, last, last === whole), lane, units };
+      const running = kernel.run(piece);
+      blocking &&= !isThenable(running);
+      if (!blocking) await running;
+      done.push({ piece, first });
+    }
+    // Only now, since rows that have failed are computed again.
+    for (const { piece, first } of done) {
+      if (piece.reduce === true) output.totals!.addGroups(piece.outputs);
+      else output.totals?.addRows(piece.outputs, offset + first);
+    }
+    speed.observe(lane, end - start, performance.now() - began, blocking);
   }
 
-  #prepare(start: number, end: number): Omit<Piece, 'lane' | 'units'> {
+  #prepare(start: number, end: number, reduce: boolean): Omit<Piece, 'lane' | 'units'> {
     const { columns, count, output, offset } = this.#rows;
     if (this.#ranges === 0 && output.totals === undefined && (output.columns[0]?.length ?? count) === count)
       return { inputs: columns as Piece['inputs'], outputs: output.columns, start, end };
 
-    let used = 0;
     const borrow = (length: number): Float64Array => {
-      if (!(this.#buffers[used]?.length >= length)) this.#buffers[used] = new Float64Array(length);
-      return this.#buffers[used++].subarray(0, length);
+      if (!(this.#buffers[this.#used]?.length >= length)) this.#buffers[this.#used] = new Float64Array(length);
+      return this.#buffers[this.#used++].subarray(0, length);
     };
     const rows = end - start;
     const piece = {
@@ -83,7 +98,6 @@ export class PieceRunner {
     };
     if (output.totals === undefined)
       return { ...piece, outputs: output.columns.map((column) => column.subarray(offset + start, offset + end)) };
-    const reduce = this.#compiled.kernel.reduces === true && rows >= GROUP_ROWS;
     const outputs = Array.from({ length: output.width }, () => borrow(reduce ? rows / GROUP_ROWS : rows));
     return { ...piece, outputs, reduce };
   }

@@ -79,7 +79,7 @@ export class Pipeline {
     call.check();
     if (part.graph !== undefined) return this.#runKernel(part, window);
     const [node] = part.nodes;
-    window.setValues(node, await callRows(this.#job.graph, node, window, call.run, call.signal));
+    window.setValues(node, await callRows(this.#job.graph, node, window, call.host, call.signal));
     if (window.start === 0) this.#width += CALL_NUMBERS;
     call.note(part.nodes, ENGINE, window.rows, part === this.#parts.at(-1));
   }

@@ -6,22 +6,18 @@
  */
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
-import type { TaskContext } from '../../graph/task.js';
 import type { Device, Piece } from '../../plugins/device.js';
 import { amountOf, fits, formatResources, type Resources } from '../../resources/resources.js';
 import { deviceError, type Compiled, type CompiledJob } from './compiled-job.js';
+import { hold, type Host } from './host.js';
 import type { MapOptions } from './signature.js';
 import type { OnePerTurn } from './one-per-turn.js';
 import { PieceRunner, type Rows } from './piece-runner.js';
 
 const HOLD_MILLISECONDS = 50;
 
-/** The machine on which rows are split. */
-export interface Host {
-  readonly capacity: Resources;
-  /** Runs `work` in the calling thread while a claim for `cost` is held. */
-  hold<T>(cost: Resources, signal: AbortSignal | undefined, work: (context: TaskContext) => Promise<T>): Promise<T>;
-}
+/** Without a reason, `abort` makes an error with a stack, which is a tenth of the time of a small call. */
+const OVER = 'engine.map() needs it no more';
 
 interface Lane {
   readonly compiled: Compiled;
@@ -29,6 +25,8 @@ interface Lane {
   readonly runner: PieceRunner;
   cost: Resources;
   state: 'idle' | 'waiting' | 'running';
+  /** When its latest piece should end. */
+  busyUntil: number;
 }
 
 /** A job and the devices that may take it, for all the splits of one call. */
@@ -76,12 +74,12 @@ export class Split {
           .catch((error: unknown) => this.#lose(device, error))
           .catch((error: unknown) => this.stop(error));
       }
-    }).finally(() => this.#over.abort());
+    }).finally(() => this.#over.abort(OVER));
   }
 
   stop(error: unknown): void {
     this.#reject(error);
-    this.#over.abort();
+    this.#over.abort(OVER);
   }
 
   /** Resolves, after `run` has settled, when no piece runs and no claim is held. */
@@ -95,7 +93,14 @@ export class Split {
     const cost = this.#claimable(compiled);
     this.#rows.output.expect(kernel.result, device.name);
     for (let index = 0; index < compiled.lanes; index++)
-      this.#lanes.push({ compiled, index, runner: new PieceRunner(compiled, this.#rows), cost, state: 'idle' });
+      this.#lanes.push({
+        compiled,
+        index,
+        runner: new PieceRunner(compiled, this.#rows),
+        cost,
+        state: 'idle',
+        busyUntil: 0,
+      });
     this.#assign();
   }
 
@@ -162,11 +167,23 @@ export class Split {
     return running.reduce((rate, other) => rate + other.compiled.speed.rate, 0);
   }
 
+  /** The rows with which a lane would finish together with the others, counting the pieces that those have now. */
+  #shareOf(lane: Lane): number {
+    const now = performance.now();
+    let [rows, rates] = [this.#remaining(), 0];
+    for (const { state, busyUntil, compiled } of this.#lanes) {
+      if (state !== 'running') continue;
+      rows += Math.max(busyUntil - now, 0) * compiled.speed.rate;
+      rates += compiled.speed.rate;
+    }
+    return (rows * lane.compiled.speed.rate) / (rates || 1);
+  }
+
   async #runLane(lane: Lane): Promise<void> {
     const { signal } = this.#over;
     try {
       // Wrapped, since the engine would report whatever `work` throws as the failure of a node.
-      await this.#host.hold(lane.cost, signal, ({ units }) =>
+      await hold(this.#host, lane.cost, signal, (units) =>
         this.#runPieces(lane, units).catch((error: unknown) => this.stop(error)),
       );
     } catch (error) {
@@ -203,8 +220,8 @@ export class Split {
       if (this.#over.signal.aborted || errors.has(device) || !this.#helps(lane)) return;
       lane.runner.checkColumns();
 
-      const share = (this.#remaining() * speed.rate) / (speed.rate + this.#rateBeside(lane) || 1);
-      const { start, end } = this.#take(lane, speed.rowsFor(share));
+      const { start, end } = this.#take(lane, speed.rowsFor(lane.index, this.#shareOf(lane)));
+      lane.busyUntil = performance.now() + (speed.rate && (end - start) / speed.rate);
       try {
         await lane.runner.run(start, end, lane.index, units);
       } catch (error) {
@@ -213,6 +230,7 @@ export class Split {
         return this.#lose(device, error);
       }
       this.#done += end - start;
+      lane.busyUntil = 0;
       if (this.#over.signal.aborted) return;
       onPiece(device, end - start);
     } while (this.#open.length > 0 && performance.now() < until);

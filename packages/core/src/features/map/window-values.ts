@@ -116,10 +116,17 @@ function readerOf(columns: unknown): (row: number) => unknown {
   }
   const readers = Object.values(columns as object).map(readerOf);
   if (Array.isArray(columns)) return (row) => readers.map((read) => read(row));
-  const keys = Object.keys(columns as object);
+  return recordReader(Object.keys(columns as object), readers);
+}
+
+export function recordReader(
+  keys: readonly string[],
+  readers: readonly ((row: number) => unknown)[],
+): (row: number) => unknown {
+  // A copy of it has each key as its own, even `__proto__`.
+  const blank = Object.fromEntries(keys.map((key) => [key, undefined]));
   return (row) => {
-    // A copy has each key as its own, even `__proto__`.
-    const record: Record<string, unknown> = { ...(columns as object) };
+    const record: Record<string, unknown> = { ...blank };
     for (let at = 0; at < keys.length; at++) record[keys[at]] = readers[at](row);
     return record;
   };
