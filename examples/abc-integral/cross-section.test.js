@@ -12,9 +12,8 @@ test('the cross section of AB→AB is that of its closed form', async () => {
   const energy = 8;
   const integral = new CrossSection(parseProcess('AB→AB'), energy);
   const engine = createEngine();
-  const columns = await engine.map(integral.graph, integral.outputs, integral.sample(200_000, seededRandom(1)));
+  const { value, error } = await integral.estimate(engine, 200_000);
   await engine.close();
-  const { value, error } = integral.estimate(columns);
 
   // The amplitude is g²(1/s + 1/u), where u = −2p²w and w is 1 − cos θ.
   const [s, p2] = [energy ** 2, energy ** 2 / 4 - 1];
@@ -36,5 +35,5 @@ test('the example finds one value on every device', async () => {
   const main = fileURLToPath(new URL('./main.js', import.meta.url));
   const { stdout } = await promisify(execFile)(process.execPath, [main, '--points', '20000']);
   const valueOn = (name) => Number(new RegExp(`^${name} +f\\d\\d +(\\S+) ±`, 'm').exec(stdout)?.[1]);
-  for (const [name] of devices) expect(valueOn(name) / valueOn('js'), name).toBeCloseTo(1, name === 'webgpu' ? 2 : 8);
+  for (const [name] of devices) expect(valueOn(name) / valueOn('js'), name).toBeCloseTo(1, name === 'webgpu' ? 2 : 15);
 });

@@ -1,6 +1,6 @@
 // Minimax fits by Lawson's method: least squares, repeated with more weight where the last error was large. A quotient
 // is made linear by multiplying through with its denominator, and weighing by that of the last round.
-import { Precise } from './precise.js';
+import { exactly, Precise } from './precise.js';
 
 const POINTS = 120;
 const ROUNDS = 12;
@@ -36,8 +36,7 @@ export function fit({ from = 0, to, terms, divisorTerms = 1, sample }) {
   }
   // Each is rounded to a double in turn, and the later ones make up for that.
   const rounded = [];
-  while (rounded.length < terms + divisorTerms - 1)
-    rounded.push(new Precise(solve(rounded)[rounded.length].toNumber().toPrecision(60)));
+  while (rounded.length < terms + divisorTerms - 1) rounded.push(exactly(solve(rounded)[rounded.length].toNumber()));
   const [top, bottom] = parts(rounded);
   // It could have a root between two points.
   if (bottom.some((coefficient) => coefficient.lt(0))) throw new Error('The denominator has a negative term.');

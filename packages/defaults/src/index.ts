@@ -67,6 +67,9 @@ export type {
   MapOutput,
   MapProgress,
   MapResult,
+  PlacedRows,
+  ReducedResult,
+  ReduceOptions,
   Precision,
 } from 'dagwright/core';
 

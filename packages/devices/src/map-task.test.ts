@@ -25,7 +25,9 @@ function spread(pinOf: (part: number) => string | undefined = () => undefined) {
 
 test('a model spread over two worker processes, or over threads, gives the local result', async () => {
   const workers = await Promise.all(['a', 'b'].map((name) => spawnWorker({ tasks, name, token: 'test' })));
-  onTestFinished(async () => void (await Promise.all(workers.map((worker) => worker.kill()))));
+  onTestFinished(async () => {
+    for (const worker of workers) await worker.kill();
+  });
   const local = engineWith();
   const { graph, parts, mean } = spread((part) => 'ab'[part % 2]);
   const cluster = engineWith({ transports: [tcp({ workers: workers.map(({ address }) => address), token: 'test' })] });
@@ -48,7 +50,7 @@ test('a model spread over two worker processes, or over threads, gives the local
 
 test('it runs under compile, and from a graph file', async () => {
   const { graph, mean } = spread();
-  const expected = await compile(graph, mean)();
+  const expected = await Promise.resolve(compile(graph, mean)());
   const { graph: read } = await readGraph(writeGraph(graph), { tasks: model });
   expect((await engineWith().run(read)).get(mean.id)).toEqual(expected);
 });

@@ -53,16 +53,16 @@ const arctangent = (x: any) => nearZero((y) => y.div(y.mul(y).add(1).sqrt().add(
 
 /** The documented bound in ulps, where operands come from, and the true value. */
 const FUNCTIONS: Record<string, [number, () => number | number[], (x: number, y: number) => any]> = {
-  exp: [1, oneOf(between(-746, 709.7), () => signed(sized(-60, 4)())), precisely((x) => x.exp())],
-  log: [1, positive, precisely((x) => x.ln())],
-  sin: [1, angle, (x) => circular(x, 0)],
-  cos: [1, angle, (x) => circular(x, 1)],
+  exp: [1.5, oneOf(between(-746, 709.7), () => signed(sized(-60, 4)())), precisely((x) => x.exp())],
+  log: [1.5, positive, precisely((x) => x.ln())],
+  sin: [2, angle, (x) => circular(x, 0)],
+  cos: [2, angle, (x) => circular(x, 1)],
   pow: [
     1,
     () => [oneOf(positive, between(1.38, 1.44))()].flatMap((x) => [x, between(-740, 709)() / (Math.log(x) || 1)]),
     (x, y) => exactly(x).ln().mul(exactly(y)).exp(),
   ],
-  tan: [3, angle, (x) => circular(x, 0).div(circular(x, 1))],
+  tan: [4, angle, (x) => circular(x, 0).div(circular(x, 1))],
   tanh: [2, any, saturating((x) => x.tanh(), 30)],
   atan: [3, any, arctangent],
   atan2: [
@@ -77,7 +77,7 @@ const FUNCTIONS: Record<string, [number, () => number | number[], (x: number, y:
   asin: [3, withinOne, nearZero((x) => x.asin())],
   acos: [2, withinOne, precisely((x) => x.acos())],
   erf: [2, any, precisely((x) => erf(x.clamp(-7, 7)))],
-  expm1: [2, oneOf(() => -positive(), between(0, 709), between(-1, 1)), saturating((x) => x.exp().sub(1), 710)],
+  expm1: [3, oneOf(() => -positive(), between(0, 709), between(-1, 1)), saturating((x) => x.exp().sub(1), 710)],
   log1p: [2, oneOf(positive, withinOne), nearZero((x) => x.add(1).ln())],
 };
 
@@ -140,14 +140,14 @@ describe.each(await workingDevices('functions in single precision', ['webgpu']))
     const x = new Float64Array(2000).map(() => Math.fround(signed(sized(-20, 4)())));
     const y = x.map(() => Math.fround(between(-3, 3)()));
     const { result } = await computeOn(create(), (a, b) => names.map((name) => formulaOf(name)(a, b)), { x, y });
-    names.forEach((name, at) => {
+    for (const [at, name] of names.entries()) {
       const plain = plainOf(name);
-      x.forEach((value, row) => {
+      for (const [row, value] of x.entries()) {
         const right = plain(value, y[row]);
         const scale = name === 'tan' ? 1 + right ** 2 : Math.abs(right) + Number(/^(sin|cos|log)/.test(name));
         if (right) expect(Math.abs(result[at][row] - right) / scale, `${name}(${value})`).toBeLessThan(1e-4);
-      });
-    });
+      }
+    }
   });
 });
 

@@ -1,7 +1,11 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { createEngine } from 'dagwright';
 import { webgpu, type Real } from 'dagwright/devices';
 import { describe, expect, test } from 'vitest';
 import { workingDevices } from '../../../../tests/drivers.js';
-import { computeOn, firstDifference, formulaJob, ramp } from '../fixtures/kernels.js';
+import { computeOn, firstDifference, formulaJob, graphOf, ramp } from '../fixtures/kernels.js';
+import { parseAdapters } from '../webgpu/dawn-listing.js';
 import type { Adapter, AdapterReport, Driver } from './driver.js';
 import { GpuDevice } from './gpu-device.js';
 
@@ -44,6 +48,57 @@ describe('adapters', () => {
     expect(windows.at(-1)).toEqual(['Green', 5]);
   });
 
+  test('a piece holds the GPU that was chosen, though the first to be free is another', async () => {
+    const { driver, windows } = notingDriver(MACHINE);
+    const device = new GpuDevice(driver, { adapter: 'green' });
+    const held: unknown[] = [];
+    const compile: typeof device.compile = async (...args) => {
+      const kernel = await device.compile(...args);
+      return { ...kernel, run: (piece) => (held.push(piece.units.gpu), kernel.run(piece)) };
+    };
+    const watched = {
+      name: 'test',
+      precision: 'f64' as const,
+      refusal: () => undefined,
+      measure: () => device.measure(),
+      compile,
+    };
+    const { graph, node } = graphOf((x) => x, { x: 1 });
+    // On a machine that counts only one, that one must be meant.
+    for (const gpu of [2, 1]) {
+      await using engine = createEngine({ devices: [watched], resources: { gpu } });
+      expect(await engine.map(graph, node, { x: ramp(5) })).toEqual(ramp(5));
+    }
+    expect([held, windows.at(-1)]).toEqual([
+      [[1], [0]],
+      ['Green', 5],
+    ]);
+  });
+
+  test('of two that Dawn cannot tell apart, both count, and only the first is used', () => {
+    const listing = [
+      ['null', 'Null'],
+      ['vulkan', 'RTX'],
+      ['vulkan', 'RTX'],
+      ['opengl', 'RTX'],
+      ['vulkan', 'Arc'],
+    ]
+      .map(([backend, name]) => ` * backend: '${backend}', name: '${name}'`)
+      .join('\n');
+    expect(parseAdapters(listing).map(({ name, isOutOfReach }) => [name, isOutOfReach])).toEqual([
+      ['RTX', false],
+      ['RTX', true],
+      ['Arc', false],
+    ]);
+  });
+
+  test('one that is out of reach keeps its number', async () => {
+    const { driver } = notingDriver([{}, { reason: 'a twin' }, {}]);
+    const adapters = (await driver.adapters()).map((adapter, at) => ({ ...adapter, isOutOfReach: at === 1 }));
+    const kernel = await new GpuDevice({ ...driver, adapters: async () => adapters }, {}).compile(job);
+    expect(kernel).toMatchObject({ lanes: 2, units: { gpu: [0, 2] } });
+  });
+
   test('a software adapter claims cores instead', async () => {
     const kernel = await new GpuDevice(notingDriver(MACHINE).driver, { adapter: 'soft' }).compile(job);
     expect(kernel.cost).toEqual({ cpu: expect.any(Number) });
@@ -76,6 +131,17 @@ test.each(gpus)('%s takes more rows than one launch of WebGPU can', async (_, cr
       x.map((row) => row + 1),
     ),
   ).toBe(-1);
+});
+
+test.each(gpus.filter(([name]) => name === 'opencl'))('%s keeps to a small limit on work groups', async () => {
+  const script = `import { createEngine, Graph } from 'dagwright';
+    import { opencl, range } from 'dagwright/devices';
+    const [graph, engine] = [new Graph(), createEngine({ devices: [opencl()] })];
+    console.log(String(await engine.map(graph, graph.input('i'), { i: range(1000) }, { reduce: 'sum' })));
+    await engine.close();`;
+  const env = { ...process.env, POCL_MAX_WORK_GROUP_SIZE: '32' };
+  const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '--eval', script], { env });
+  expect(stdout).toBe('499500\n');
 });
 
 describe.each(gpus.filter(([name]) => name === 'webgpu'))('%s', () => {

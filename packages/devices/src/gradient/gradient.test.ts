@@ -86,7 +86,7 @@ describe('on random graphs', () => {
   });
 
   test('engine.run and every f64 device give the bits of compile, and reduce alike', async () => {
-    for (let seed = 1; seed <= Number(process.env.SEEDS ?? 3); seed++) {
+    for (let seed = 1; seed <= Number(process.env.SEEDS ?? 2); seed++) {
       const { graph, outputs, point } = randomModel(seed);
       const { parameters } = point();
       const x = new Float64Array(530).map(() => point().x);

@@ -11,7 +11,7 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { native, type Real } from 'dagwright/devices';
-import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { workingDevices } from '../../../../tests/drivers.js';
 import { computeOn, formulaJob } from '../fixtures/kernels.js';
 
@@ -41,6 +41,14 @@ function compilerWith(line: string): string {
 const libraries = () => readdirSync(cache).filter((name) => !name.endsWith('.sha256'));
 
 describe.each(await workingDevices('the tests of its compiler and cache', ['native']))('%s', () => {
+  test('asks for neither -fPIC nor -lm on Windows', async () => {
+    const compiler = compilerWith(`echo "$@" > "${folder}/log"; set -- "$@" -fPIC`);
+    const platform = vi.spyOn(process, 'platform', 'get').mockReturnValue('win32');
+    onTestFinished(() => platform.mockRestore());
+    expect(await computeOn(native({ cache, compiler }), triple, { x })).toMatchObject(TRIPLED);
+    expect(readFileSync(join(folder, 'log'), 'utf8')).not.toMatch(/-fPIC|-lm/);
+  });
+
   test('builds a kernel once, in a folder that only the user can write', async () => {
     const compiler = compilerWith(`echo built >> "${folder}/log"`);
     expect(await computeOn(native({ cache, compiler }), triple, { x })).toMatchObject(TRIPLED);

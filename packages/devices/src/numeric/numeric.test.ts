@@ -51,6 +51,11 @@ describe('a numeric task', () => {
     expect(count.run(1)).toBe(50_001);
   });
 
+  test('may make 100,000 comparisons before it uses one', () => {
+    const rank = taskOf((x) => Array.from({ length: 100_000 }, (_, edge) => x.gt(edge)).reduce((a, b) => a.add(b)));
+    expect(rank.run(7.5)).toBe(8);
+  });
+
   test('takes plain numbers as operands and results', () => {
     expect(taskOf((x) => [real(1).div(x), 7, select(x.lt(0), -1, 1)]).run(4)).toEqual([0.25, 7, 1]);
   });
@@ -75,6 +80,23 @@ describe('a mistake shows the right way', () => {
   ])('a Real in %s', (_, run) => {
     const advice = /"formula".*a\.add\(b\).*select\(a\.lt\(b\), x, y\)/;
     expect(() => taskOf(run).run(1, 2)).toThrow(failure('INVALID_ARGUMENT', advice));
+  });
+
+  test.each<[string, (x: Real) => Real]>([
+    ['a short body', (x) => x.sub(1)],
+    ['a long body', (x) => Array.from({ length: 2000 }).reduce<Real>((y) => y.sub(1), x)],
+  ])('a "while" on a Real, with %s', (_, step) => {
+    const countDown = taskOf((x) => {
+      while (x.gt(0)) x = step(x);
+      return x;
+    });
+    expect(() => countDown.run(3)).toThrow(failure('INVALID_ARGUMENT', /"formula".*loop\(x, \{ limit/));
+  });
+
+  test('Math.random(), which works again afterwards', () => {
+    const { random } = Math;
+    expect(() => taskOf((x) => x.add(Math.random())).run(1)).toThrow(failure('INVALID_ARGUMENT', /random\.uniform/));
+    expect(Math.random).toBe(random);
   });
 
   test('a missing field', () => {
@@ -133,4 +155,20 @@ test('complex numbers are records of Reals', () => {
     abs: 5,
     euler: -1,
   });
+});
+
+test.each([1e160, 1e-170, 3e307, 2e-323])('complex numbers of size %d are divided and measured', (size) => {
+  const z = { re: 3 * size, im: -4 * size };
+  const all = taskOf((a) => [
+    complex.div(a, a),
+    complex.abs(a),
+    complex.div(a, complex.of(0, 2)),
+    complex.div(complex.of(1e-20), a),
+  ]);
+  const [one, length, turned, inverse] = all.run(z);
+  expect(one).toEqual({ re: 1, im: 0 });
+  expect([length / (5 * size), turned.re / (-2 * size)].map((ratio) => ratio.toFixed(14))).toEqual(
+    Array(2).fill((1).toFixed(14)),
+  );
+  expect(inverse.im).toSatisfy((im: number) => Math.abs(im - 0.16e-20 / size) <= 1e-15 * im);
 });

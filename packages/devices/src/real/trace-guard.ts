@@ -23,7 +23,7 @@ let current: { readonly unused: Set<object>; operations: number } | undefined;
 
 /** Runs `trace`, and throws if it branches on a Real, or asks for a random number that all rows would share. */
 export function guarded<Result>(trace: () => Result): Result {
-  const [outer, { random }] = [current, Math];
+  const [outer, random] = [current, Reflect.get(Math, 'random') as unknown];
   const own = (current = { unused: new Set(), operations: 0 });
   try {
     // Unlike an assignment, this does not throw where the built-in objects are frozen.

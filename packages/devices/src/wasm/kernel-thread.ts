@@ -1,4 +1,4 @@
-import type { MessagePort, Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import type { Piece } from 'dagwright/core';
 import { builtin } from '../machine/builtin.js';
 import { Queue } from '../machine/queue.js';
@@ -7,19 +7,23 @@ import { Workspace, type WasmCode } from './workspace.js';
 
 // Inline, so that it needs no file beside a bundle. The thread only computes: its memory is filled from outside.
 const THREAD_SOURCE = `
-const { workerData: port } = process.getBuiltinModule('node:worker_threads');
+const { parentPort, workerData: computed } = process.getBuiltinModule('node:worker_threads');
 let run;
-port.on('message', (message) => {
-  if (Array.isArray(message)) port.postMessage(run(...message));
-  else ({ run } = new WebAssembly.Instance(message.module, { host: { memory: message.memory } }).exports);
+parentPort.on('message', (message) => {
+  if (!Array.isArray(message)) {
+    ({ run } = new WebAssembly.Instance(message.module, { host: { memory: message.memory } }).exports);
+    return;
+  }
+  run(...message);
+  parentPort.postMessage(Atomics.add(computed, 0, 1));
 });
-port.postMessage(undefined);`;
+parentPort.postMessage(undefined);`;
 
 /** A thread that runs kernels. It keeps the process alive only while it has a piece. */
 export class KernelThread {
   readonly #worker: Worker;
-  readonly #port: MessagePort;
-  readonly #receive = builtin('node:worker_threads').receiveMessageOnPort;
+  /** How many parts it has computed that have not been taken. */
+  readonly #computed = new Int32Array(new SharedArrayBuffer(4));
   readonly #workspace = new Workspace(true);
   readonly #queue = new Queue();
   #state: 'starting' | 'ready' | 'gone' = 'starting';
@@ -28,16 +32,16 @@ export class KernelThread {
   readonly #waiting: ((error?: Error) => void)[] = [];
 
   constructor() {
-    const { MessageChannel, Worker } = builtin('node:worker_threads');
-    const { port1, port2 } = new MessageChannel();
     // The application's loaders and preloads would only slow it down.
-    const options = { eval: true, execArgv: [], env: {}, workerData: port2, transferList: [port2] };
-    this.#worker = new Worker(THREAD_SOURCE, options);
+    const options = { eval: true, execArgv: [], env: {}, workerData: this.#computed };
+    this.#worker = new (builtin('node:worker_threads').Worker)(THREAD_SOURCE, options);
+    this.#worker.on('message', () => {
+      if (this.#state === 'starting') this.#state = 'ready';
+      this.poll();
+    });
     this.#worker.on('error', (error) => this.#end(error));
     this.#worker.on('exit', () => this.#end(new Error('its thread stopped')));
     this.#worker.unref();
-    this.#port = port1.on('message', () => this.#answered());
-    this.#port.unref();
   }
 
   get ready(): boolean {
@@ -56,19 +60,20 @@ export class KernelThread {
     });
   }
 
-  /** Keeps it fed while the calling thread computes, and so reads no messages. */
-  poll(): void {
-    while (this.#waiting.length > 0 && this.#receive(this.#port) !== undefined) this.#answered();
+  /** Takes what it has computed, and gives it more. It needs no turn of the event loop. True if that has ended its piece. */
+  poll(): boolean {
+    if (this.#waiting.length === 0) return false;
+    for (let parts = Atomics.exchange(this.#computed, 0, 0); parts > 0; parts--) this.#waiting.shift()?.();
+    return this.#waiting.length === 0;
   }
 
   async close(): Promise<void> {
     await this.#worker.terminate();
-    this.#port.close();
   }
 
   #load(module: WebAssembly.Module, memory: WebAssembly.Memory): void {
     if (this.#loaded?.module === module && this.#loaded.memory === memory) return;
-    this.#port.postMessage((this.#loaded = { module, memory }));
+    this.#worker.postMessage((this.#loaded = { module, memory }));
   }
 
   /** Settles only when no part is left with the thread, since nothing may be written after a failure. */
@@ -94,7 +99,7 @@ export class KernelThread {
         if (next === piece.end) return;
         const [start, end] = [next, (next = Math.min(next + rows, piece.end))];
         this.#workspace.copyIn(code, piece, start, end, at);
-        this.#port.postMessage([at * DOUBLE_BYTES, (at + end - start) * DOUBLE_BYTES, Number(piece.reduce === true)]);
+        this.#worker.postMessage([at * DOUBLE_BYTES, (at + end - start) * DOUBLE_BYTES, Number(piece.reduce === true)]);
         this.#waiting.push((error) => {
           failure ??= error;
           attempt(() => this.#workspace.copyOut(code, piece, start, end, at));
@@ -105,11 +110,6 @@ export class KernelThread {
       for (let part = 0; part < PARTS; part++) attempt(() => fill(part * rows));
       settleIfDone();
     });
-  }
-
-  #answered(): void {
-    if (this.#state === 'starting') this.#state = 'ready';
-    this.#waiting.shift()?.();
   }
 
   #end(error: Error): void {

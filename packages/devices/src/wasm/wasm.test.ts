@@ -43,6 +43,30 @@ test('threads compute the same bits, for kernels that take turns on them', async
   ).toBe(-1);
 });
 
+test('the calling thread takes a lane of a light kernel, and totals have the same bits on any lane', async () => {
+  const device = wasm({ threads: 3 });
+  onTestFinished(() => device.close?.());
+  const { job, columns } = formulaJob((a: Real) => logistic(7).formula(a), { x: ramp(1200 * 512) });
+  const kernel = await device.compile({ ...job, reduce: 'sum' });
+  const pieces = [0, 1, 2, 2].map((lane) => {
+    return {
+      inputs: columns,
+      outputs: [new Float64Array(1199)],
+      start: 512,
+      end: 1200 * 512,
+      lane,
+      units: {},
+      reduce: true,
+    };
+  });
+  await kernel.run(pieces[3]);
+  for (const lane of [0, 1]) await untilOnThread(kernel, pieces[lane]);
+  for (const { outputs } of pieces.slice(0, 3)) outputs[0].fill(0);
+  await Promise.all(pieces.slice(0, 3).map(async (piece) => kernel.run(piece)));
+  for (const { outputs } of pieces) expect(firstDifference(outputs[0], pieces[3].outputs[0])).toBe(-1);
+  expect(pieces[3].outputs[0].every((total) => total > 0)).toBe(true);
+});
+
 test('a kernel that only copies stays in the calling thread', async () => {
   const kernel = await wasm({ threads: 8 }).compile(formulaJob((a: Real) => a.add(1), { x: ramp(1) }).job);
   expect(kernel.lanes).toBe(1);

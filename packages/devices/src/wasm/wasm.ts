@@ -3,14 +3,12 @@ import {
   checkOptions,
   DagwrightError,
   detectResources,
-  GROUP_ROWS,
   inSlices,
   rules,
   type Device,
   type DeviceSpeed,
   type Job,
   type Kernel,
-  type Piece,
 } from 'dagwright/core';
 import { findBuiltin } from '../machine/builtin.js';
 import { measureDevice } from '../machine/measure.js';
@@ -20,16 +18,15 @@ import { scheduleOf } from '../listing/schedule.js';
 import { BinaryAssembler, FIRST_VECTOR, MOST_BYTES, TextAssembler } from './assembler.js';
 import { emitModule } from './emit-module.js';
 import { KernelThread } from './kernel-thread.js';
+import { LocalRunner } from './local-runner.js';
 import { BLOCK_ROWS, DOUBLE_BYTES, MemoryLayout } from './memory-layout.js';
 import { OPCODES } from './opcodes.js';
-import { Workspace, type WasmCode } from './workspace.js';
+import { Workspace } from './workspace.js';
 
 export interface WasmOptions {
   /** The most threads for large inputs. With 1, all runs in the calling thread. Default: the cores; 1 in a browser. */
   readonly threads?: number;
 }
-
-type Run = (from: number, to: number, reduce: number) => void;
 
 /** Short loops spill few registers, and let the processor overlap rows: 64 is a quarter faster than 250. */
 const CHUNK_OPERATIONS = 64;
@@ -42,9 +39,6 @@ const OPERATIONS_PER_COPY = 8;
 
 /** With fewer than so many, copying takes much of a core, and the calling thread is the last lane itself. */
 const OPERATIONS_TO_STAND_BY = 32;
-
-/** The calling thread copies about this many numbers at a time, so that they are still in the cache when it computes. */
-const CACHED_NUMBERS = 2 ** 13;
 
 /** WebAssembly with 128-bit SIMD, spread over threads for large inputs. */
 export function wasm(options: WasmOptions = {}): Device {
@@ -105,9 +99,7 @@ class WasmDevice implements Device {
     const code = { module: await WebAssembly.compile(assembler.finish(shared)), listing, layout };
 
     const grain = listing.rowsFor(1_000_000, BLOCK_ROWS);
-    const workspace = this.#workspaces[shared ? 'shared' : 'own'];
-    const batch = Math.ceil(CACHED_NUMBERS / copies / GROUP_ROWS) * GROUP_ROWS;
-    const runHere = localRunner(code, workspace, batch, () => this.#threads.forEach((thread) => thread?.poll()));
+    const here = new LocalRunner(code, this.#workspaces[shared ? 'shared' : 'own'], copies);
     return {
       result: program.result,
       lanes,
@@ -119,11 +111,13 @@ class WasmDevice implements Device {
         return text.finish(shared);
       },
       run: (piece) => {
-        if (lanes === 1 || piece.end - piece.start <= grain) return runHere(piece);
+        if (lanes === 1 || piece.end - piece.start <= grain) return here.run(piece);
+        if (piece.lane === threads && this.#threads.some((thread) => thread?.ready))
+          return here.runBeside(piece, this.#threads);
         const thread = piece.lane < threads ? this.#threadFor(piece.lane) : undefined;
         if (thread?.ready) return thread.run(code, piece);
         const began = performance.now();
-        runHere(piece);
+        here.run(piece);
         this.#worked += performance.now() - began;
         return undefined;
       },
@@ -150,21 +144,4 @@ class WasmDevice implements Device {
       return (this.#threads[lane] = null);
     }
   }
-}
-
-function localRunner(code: WasmCode, workspace: Workspace, rows: number, between: () => void): (piece: Piece) => void {
-  let bound: { memory: WebAssembly.Memory; run: Run } | undefined;
-  return (piece) => {
-    const memory = workspace.prepare(code, piece);
-    if (bound?.memory !== memory) {
-      bound = { memory, run: new WebAssembly.Instance(code.module, { host: { memory } }).exports.run as Run };
-    }
-    for (let start = piece.start; start < piece.end; start += rows) {
-      const end = Math.min(start + rows, piece.end);
-      workspace.copyIn(code, piece, start, end, 0);
-      bound.run(0, (end - start) * DOUBLE_BYTES, Number(piece.reduce === true));
-      workspace.copyOut(code, piece, start, end, 0);
-      between();
-    }
-  };
 }

@@ -122,6 +122,11 @@ describe('checkDevice catches a device that', () => {
       /wrote outside/,
     ],
     [
+      'offers to reduce, and cannot',
+      () => ({ ...js(), compile: async (job) => ({ ...(await js().compile(job)), reduces: true }) }),
+      /as the sum of its groups/,
+    ],
+    [
       'counts rows in 16 bits',
       () => wrapping((run) => (piece) => run({ ...piece, end: piece.start + ((piece.end - piece.start) & 0xffff) })),
       /before it had written them all/,

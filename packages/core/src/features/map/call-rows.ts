@@ -105,7 +105,9 @@ async function callInTurn(
   let next = 0;
   const pending: PromiseLike<unknown>[] = [];
   let failure: unknown;
-  const fail = (row: number, error: unknown): void => void (failed.row < 0 && ([failed.row, failure] = [row, error]));
+  const fail = (row: number, error: unknown): void => {
+    if (failed.row < 0) [failed.row, failure] = [row, error];
+  };
   const follow = (row: number, promise: PromiseLike<unknown>): void =>
     void pending.push(
       promise.then(

@@ -60,7 +60,8 @@ export function cut(job: Job, chosen: ReadonlyMap<number, string>): Part[] {
   for (const node of callsOf(job)) {
     refuseControlFlow(view, node);
     const edges = view.edges.subarray(view.edgeStart[node], view.edgeStart[node + 1]);
-    const earliest = edges.reduce((latest, other) => Math.max(latest, groupOf[other]), -1);
+    const awaited = view.isField(node) ? edges : edges.filter((other) => isUniform[other] === 0);
+    const earliest = awaited.reduce((latest, other) => Math.max(latest, groupOf[other]), -1);
     const own = deviceOf(view, node);
     isUniform[node] = Number(own === undefined && isNumeric(view, node) && edges.every((other) => isUniform[other]));
     if (view.isField(node)) {

@@ -6,6 +6,12 @@ const DISTANT_PIECE = 16;
 const LATENCIES = 8;
 const GROWTH = 4;
 
+interface LaneSpeed {
+  readonly rate: number;
+  /** Of its next piece. */
+  readonly rows: number;
+}
+
 /** A kernel's speed on one lane, learned from the pieces that it has run. */
 export class KernelSpeed {
   /** Rows in a millisecond. Zero until a piece has run. */
@@ -13,30 +19,35 @@ export class KernelSpeed {
   /** The milliseconds of its quickest piece. */
   latency = Infinity;
   readonly grain: number;
-  /** By lane, the rows that its next piece should have. Lanes of one kernel may differ in whether they block. */
-  readonly #rows: number[] = [];
-  /** For a lane that has run none. */
-  #firstRows: number;
+  /** Lanes of one kernel can differ, as when one is the calling thread. One that has run nothing goes by the last that has. */
+  readonly #lanes: LaneSpeed[] = [];
+  #latest: LaneSpeed;
 
   constructor(grain: number) {
-    this.grain = this.#firstRows = grain;
+    this.grain = grain;
+    this.#latest = { rate: 0, rows: grain };
+  }
+
+  rateOf(lane: number): number {
+    return (this.#lanes[lane] ?? this.#latest).rate;
   }
 
   /** The length of the next piece, for a lane that should take no more than `share` rows. */
   rowsFor(lane: number, share: number): number {
-    return Math.max(1, Math.ceil(Math.min(this.#rows[lane] ?? this.#firstRows, share) / this.grain)) * this.grain;
+    return Math.max(1, Math.ceil(Math.min((this.#lanes[lane] ?? this.#latest).rows, share) / this.grain)) * this.grain;
   }
 
   observe(lane: number, rows: number, milliseconds: number, blocking: boolean): void {
     // Browsers coarsen their clocks, so a short piece can seem to take no time.
     const duration = Math.max(milliseconds, 0.01);
-    const planned = this.#rows[lane] ?? this.#firstRows;
+    const before = this.#lanes[lane] ?? this.#latest;
     // The short pieces at the end of a call say little about the speed, and count for as little.
-    const weight = this.rate === 0 ? 1 : Math.min(rows / planned, 1) / 2;
+    const weight = this.rate === 0 ? 1 : Math.min(rows / before.rows, 1) / 2;
+    const rate = before.rate + (rows / duration - before.rate) * weight;
     this.rate += (rows / duration - this.rate) * weight;
     this.latency = Math.min(this.latency, duration);
     const wanted = blocking ? BLOCKING_PIECE : Math.max(DISTANT_PIECE, this.latency * LATENCIES);
-    this.#rows[lane] = Math.max(this.grain, Math.min(this.rate * wanted, Math.max(planned, rows * GROWTH)));
-    this.#firstRows = Math.min(this.#rows[lane], Math.max(this.grain, this.rate * BLOCKING_PIECE));
+    const next = Math.max(this.grain, Math.min(rate * wanted, Math.max(before.rows, rows * GROWTH)));
+    this.#lanes[lane] = this.#latest = { rate, rows: next };
   }
 }

@@ -171,12 +171,11 @@ export class Split {
   #shareOf(lane: Lane): number {
     const now = performance.now();
     let [rows, rates] = [this.#remaining(), 0];
-    for (const { state, busyUntil, compiled } of this.#lanes) {
-      if (state !== 'running') continue;
-      rows += Math.max(busyUntil - now, 0) * compiled.speed.rate;
-      rates += compiled.speed.rate;
+    for (const other of this.#lanes.filter(({ state }) => state === 'running')) {
+      rows += Math.max(other.busyUntil - now, 0) * rateOf(other);
+      rates += rateOf(other);
     }
-    return (rows * lane.compiled.speed.rate) / (rates || 1);
+    return (rows * rateOf(lane)) / (rates || 1);
   }
 
   async #runLane(lane: Lane): Promise<void> {
@@ -221,7 +220,7 @@ export class Split {
       lane.runner.checkColumns();
 
       const { start, end } = this.#take(lane, speed.rowsFor(lane.index, this.#shareOf(lane)));
-      lane.busyUntil = performance.now() + (speed.rate && (end - start) / speed.rate);
+      lane.busyUntil = performance.now() + (rateOf(lane) && (end - start) / rateOf(lane));
       try {
         await lane.runner.run(start, end, lane.index, units);
       } catch (error) {
@@ -244,6 +243,8 @@ export class Split {
     return { start, end: range.start };
   }
 }
+
+const rateOf = ({ compiled, index }: Lane): number => compiled.speed.rateOf(index);
 
 function combine(errors: readonly DagwrightError[]): DagwrightError {
   const messages = new Set(errors.map((error) => error.message));

@@ -1,0 +1,57 @@
+import { GROUP_ROWS, nextTurn, type Piece } from 'dagwright/core';
+import type { KernelThread } from './kernel-thread.js';
+import { DOUBLE_BYTES } from './memory-layout.js';
+import type { WasmCode, Workspace } from './workspace.js';
+
+type Run = (from: number, to: number, reduce: number) => void;
+
+/** About this many numbers are copied at a time, so that they are still in the cache when they are computed. */
+const CACHED_NUMBERS = 2 ** 13;
+
+/** The longest that it keeps the event loop from turning, in milliseconds, when it works beside threads. */
+const TURN = 4;
+
+/** Runs one kernel in the calling thread. */
+export class LocalRunner {
+  readonly #code: WasmCode;
+  readonly #workspace: Workspace;
+  readonly #rows: number;
+  #bound: { readonly memory: WebAssembly.Memory; readonly run: Run } | undefined;
+
+  /** `copies` is how many numbers are copied for each row. */
+  constructor(code: WasmCode, workspace: Workspace, copies: number) {
+    this.#code = code;
+    this.#workspace = workspace;
+    this.#rows = Math.ceil(CACHED_NUMBERS / copies / GROUP_ROWS) * GROUP_ROWS;
+  }
+
+  run(piece: Piece): void {
+    this.#runFrom(piece, piece.start, () => false);
+  }
+
+  /** Feeds the threads as it goes, and lets the event loop turn when one of them needs another piece. */
+  async runBeside(piece: Piece, threads: readonly (KernelThread | null | undefined)[]): Promise<void> {
+    for (let start = piece.start; ; await nextTurn()) {
+      const until = performance.now() + TURN;
+      const isDue = (): boolean => threads.filter((thread) => thread?.poll()).length > 0 || performance.now() > until;
+      if ((start = this.#runFrom(piece, start, isDue)) === piece.end) return;
+    }
+  }
+
+  /** Returns the first row that is not done. */
+  #runFrom(piece: Piece, first: number, shouldPause: () => boolean): number {
+    const [code, workspace] = [this.#code, this.#workspace];
+    const memory = workspace.prepare(code, piece);
+    if (this.#bound?.memory !== memory)
+      this.#bound = { memory, run: new WebAssembly.Instance(code.module, { host: { memory } }).exports.run as Run };
+    for (let start = first; start < piece.end;) {
+      const end = Math.min(start + this.#rows, piece.end);
+      workspace.copyIn(code, piece, start, end, 0);
+      this.#bound.run(0, (end - start) * DOUBLE_BYTES, Number(piece.reduce === true));
+      workspace.copyOut(code, piece, start, end, 0);
+      start = end;
+      if (shouldPause()) return end;
+    }
+    return piece.end;
+  }
+}
