@@ -144,7 +144,8 @@ describe.each(await workingDevices('functions in single precision', ['webgpu']))
       const plain = plainOf(name);
       for (const [row, value] of x.entries()) {
         const right = plain(value, y[row]);
-        const scale = name === 'tan' ? 1 + right ** 2 : Math.abs(right) + Number(/^(sin|cos|log)/.test(name));
+        const scale =
+          name === 'tan' ? 1 + right ** 2 : Math.abs(right) + Number(['sin', 'cos', 'log', 'log1p'].includes(name));
         if (right) expect(Math.abs(result[at][row] - right) / scale, `${name}(${value})`).toBeLessThan(1e-4);
       }
     }
