@@ -173,7 +173,7 @@ async function gradients(engines) {
   printTable('The gradient of a mean loss over a million rows, in ms', table);
 }
 
-async function manyParameters({ default: engine }) {
+async function manyParameters({ default: engine, js: reference }) {
   const rows = ROWS / 4;
   const sum = (terms) => terms.reduce((total, term) => total.add(term));
   const neuron = (p, x, at) =>
@@ -204,9 +204,12 @@ async function manyParameters({ default: engine }) {
     };
     const { graph, first, node } = modelOf((p, x, y) => predict(p, x).sub(y).pow(2), inputs);
     const meanOf = (output) => () => engine.map(graph, output, inputs, { reduce: 'mean' });
+    const slope = gradient(graph, node, first);
     const checks = { value: agreeing(0), gradient: agreeing(0) };
+    checks.value(await reference.map(graph, node, inputs, { reduce: 'mean' }));
+    checks.gradient(await reference.map(graph, slope, inputs, { reduce: 'mean' }));
     const times = await race(
-      { value: meanOf(node), gradient: meanOf(gradient(graph, node, first)) },
+      { value: meanOf(node), gradient: meanOf(slope) },
       { ...ROUNDS, check: (result, contestant) => checks[contestant](result, contestant) },
     );
     table.push({

@@ -1,7 +1,7 @@
 import { select, type Real } from 'dagwright/devices';
 import { describe, expect, test } from 'vitest';
 import { workingDevices } from '../../../tests/drivers.js';
-import { computeOn, firstDifference, ramp } from './fixtures/kernels.js';
+import { computeOn, firstDifference, formulaJob, ramp } from './fixtures/kernels.js';
 
 const SOURCES: Record<string, RegExp> = {
   js: /Math\.sqrt\(/,
@@ -45,5 +45,29 @@ describe.each(await workingDevices('the tests of kernels'))('%s', (name, create)
           x.map((row) => plain(row)[output]),
         ),
       ).toBe(-1);
+  });
+});
+
+describe.each(await workingDevices('the tests of totals', ['wasm', 'native']))('%s', (_, create) => {
+  test.each([
+    [1, 100],
+    [2, 200],
+    [300, 2],
+    [1, 1100],
+  ])('reduces %i columns to %i outputs in one long piece', async (width, outputs) => {
+    const rows = 40 * 512;
+    const x = Array.from({ length: width }, () => ramp(rows).map((_, row) => row));
+    const formula = (all: Real[]) =>
+      Array.from({ length: outputs }, (_, output) => all.reduce((a, b) => a.add(b)).add(output));
+    const { job, columns: inputs } = formulaJob(formula, { x });
+    const kernel = await create().compile({ ...job, reduce: 'sum' });
+    const totals = Array.from({ length: outputs }, () => new Float64Array(40));
+    await kernel.reduce({ inputs, outputs: totals, start: 0, end: rows, lane: 0, units: {} });
+    await kernel.close?.();
+    const rightTotal = (output: number, group: number) => 512 * (width * (512 * group + 255.5) + output);
+    expect(
+      totals.findIndex((column, output) => column.some((total, group) => total !== rightTotal(output, group))),
+    ).toBe(-1);
+    expect({ ...kernel }).not.toHaveProperty('reduce');
   });
 });

@@ -68,6 +68,36 @@ test('a stored result is reused until the range, a constant, a formula or the re
   for (const expected of [false, true]) for (const change of changes) expect(await isReused(change)).toBe(expected);
 });
 
+test('a constant or a function that it cannot describe is never taken for another', async () => {
+  class Factor {
+    readonly #value: number;
+    constructor(value: number) {
+      this.#value = value;
+    }
+    times(x: number) {
+      return this.#value * x;
+    }
+  }
+  const engine = engineWith({ store: memoryStore() });
+  const sumOf = async (run: (x: number, factor: Factor) => number, factor?: Factor) => {
+    const [inner, graph] = [new Graph(), new Graph()];
+    const output = inner.add(run as any, [inner.input('i'), factor]);
+    const node = graph.add(mapTask({ name: 'model', graph: inner, output, reduce: 'sum' }), [{ i: range(4) }]);
+    return (await engine.run(graph)).get(node);
+  };
+  for (const factor of [new Factor(2), new Factor(3)]) {
+    expect(await sumOf((x, by) => by.times(x), factor)).toBe(factor.times(6));
+    expect(await sumOf(factor.times.bind(factor))).toBe(factor.times(6));
+  }
+});
+
+test('the tasks of its graph share what it claims', async () => {
+  const graph = new Graph();
+  const output = graph.add((x) => x, [graph.input<number>('i')], { cost: { db: 1 } });
+  const lookUp = mapTask({ name: 'lookUp', graph, output, reduce: 'sum', cost: { db: 1 } });
+  expect(await engineWith({ resources: { db: 1 } }).call(lookUp, [{ i: range(4) }])).toBe(6);
+});
+
 test('it is retried, stops with its run, and closes its devices with the engine', async () => {
   const close = vi.fn();
   const build = vi.fn((job) => js().compile(job)).mockRejectedValueOnce(new Error('reset'));

@@ -63,7 +63,7 @@ export function mapTask(definition: MapTaskDefinition): Task {
   const outputs = [output].flat().map((node) => view.indexOf(node, `${owner} was asked for`));
 
   const setup = ({ id }: { readonly id: string }): Engine =>
-    new Engine({}, defaultsWith(devices ?? (() => defaultsOn(id))));
+    new Engine({}, defaultsWith(devices ?? (() => defaultsOn(id)), options.cost));
   async function run(this: TaskContext<Engine> | undefined, inputs: MapInputs): Promise<unknown> {
     // Called as a plain function, it has no worker whose engine it could keep.
     const engine = this?.state ?? setup({ id: 'main' });
@@ -99,11 +99,11 @@ function defaultsOn(worker: string): Device[] {
 }
 
 /** For an engine that only maps. It counts its own claims, so its tracker has nothing to refuse. */
-function defaultsWith(devices: NonNullable<MapTaskDefinition['devices']>): EngineDefaults {
+function defaultsWith(devices: NonNullable<MapTaskDefinition['devices']>, cost?: Resources): EngineDefaults {
   const capacities = new Map<string, Resources>();
   const capacity = (machine: string): Resources => capacities.get(machine) ?? {};
   return {
-    resources: detectResources,
+    resources: () => ({ ...cost, ...detectResources() }),
     allocator: () => ({}),
     tracker: () => ({
       register: (machine, resources) => void capacities.set(machine, resources),

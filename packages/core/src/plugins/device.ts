@@ -33,7 +33,7 @@ export interface Job {
   readonly inputs: ReadonlyMap<number, Shape>;
   /** For each input column, whether it is one number that all rows share. */
   readonly shared: readonly boolean[];
-  /** How the rows of each output will be combined, if they will. Only a kernel that `reduces` needs to know. */
+  /** How the rows of each output will be combined, if they will. Only a kernel with `reduce` needs to know. */
   readonly reduce?: 'sum' | 'min' | 'max' | undefined;
 }
 
@@ -53,13 +53,17 @@ export interface Kernel {
   readonly units?: Readonly<Record<string, readonly number[]>>;
   /** The fewest rows that are worth a piece. Only a piece that ends the rows, or a group, may be shorter. Default: 64. */
   readonly grain?: number;
-  /** Whether it takes pieces with `reduce`. If not, the engine combines its rows. Default: false. */
-  readonly reduces?: boolean;
   /**
    * Writes the piece's rows of every output column, and nothing else, before it returns or resolves. A row's result
    * depends on that row alone. Calls may overlap, even on one lane. After a failure, it writes no more.
    */
   run(piece: Piece): Awaitable<void>;
+  /**
+   * As `run`, for whole groups of 512 rows, but each output takes one number for each group, from index 0. For that, each
+   * row of the group's first half is combined with the same row of its second, as the job's `reduce` says, until one is
+   * left. Without this method, the engine combines the rows that `run` writes.
+   */
+  reduce?(piece: Piece): Awaitable<void>;
   /** Called once, when no piece is running. */
   close?(): Awaitable<void>;
 }
@@ -74,11 +78,6 @@ export interface Piece {
   readonly lane: number;
   /** Which of the machine's units the lane holds: `{ gpu: [1] }`. */
   readonly units: Readonly<Record<string, readonly number[]>>;
-  /**
-   * The piece has whole groups of 512 rows, and each output takes one number for each, from index 0. For that number, each
-   * row of the group's first half is combined with the same row of its second, as the job's `reduce` says, until one is left.
-   */
-  readonly reduce?: boolean;
 }
 
 /** Rates for each second. A numeric task's effort counts operations, so `operations` is a speed to plan with. */

@@ -98,8 +98,8 @@ class ReversePass {
     // The places of the body's inputs: those that change from step to step, and then those that do not.
     const changing = 1 + states + replays;
     const fixed = operands.map((_, place) => place).slice(changing);
-    const carried = [...range(1, states), ...fixed.filter((place) => this.#isActive[operands[place]])];
-    const replayed = range(1 + states, body.outputs.length - 1 - states).flatMap((place) =>
+    const carried = [...placesFrom(1, states), ...fixed.filter((place) => this.#isActive[operands[place]])];
+    const replayed = placesFrom(1 + states, body.outputs.length - 1 - states).flatMap((place) =>
       (results[place] ?? []).map((tapes) => ({ place, tapes })),
     );
 
@@ -117,7 +117,7 @@ class ReversePass {
     const after = new ReversePass(inner, body, inputs, isActive).run(seeds);
     const outputs = [
       ...carried.map((place, at) => (at < states ? after[place] : inner.add(before[at], after[place]))),
-      ...range(1 + states, replays).map((place) => after[place]),
+      ...placesFrom(1 + states, replays).map((place) => after[place]),
     ].flatMap((adjoint) => inner.pack(adjoint));
 
     const backward = builder.loop(
@@ -130,12 +130,12 @@ class ReversePass {
       [
         builder.result(forward, 0),
         ...carried.flatMap((place, at) => math.pack(at < states ? results[place]?.[0] : undefined)),
-        ...range(body.outputs.length, changing).map((place) => builder.result(forward, place)),
+        ...placesFrom(body.outputs.length, changing).map((place) => builder.result(forward, place)),
         ...replayed.flatMap(({ tapes }) => math.pack(tapes)),
         ...fixed.map((place) => this.#values[operands[place]]),
       ],
     );
-    [...carried, ...range(1 + states, replays)].forEach((place, at) => {
+    [...carried, ...placesFrom(1 + states, replays)].forEach((place, at) => {
       const adjoint = { slope: builder.result(backward, 1 + 2 * at), mask: builder.result(backward, 2 + 2 * at) };
       if (at < carried.length) this.#give(operands[place], { ...adjoint, isSettled: at >= states });
       else if (this.#isActive[operands[place]]) this.#giveResult(this.#program.instructions[operands[place]], adjoint);
@@ -146,9 +146,9 @@ class ReversePass {
 /** The same loop, which also records each input of its body that changes from step to step. */
 function recording(loop: Loop): Loop {
   const builder = new ProgramBuilder();
-  const inputs = range(0, 1 + loop.states + loop.replays).map((column) => builder.input(column));
+  const inputs = placesFrom(0, 1 + loop.states + loop.replays).map((column) => builder.input(column));
   return { ...loop, body: atOnce(builder.finish([...builder.inline(loop.body, []), ...inputs])) };
 }
 
 const isChoice = (operation: string): boolean => ['ifLess', 'ifAtMost', 'ifEqual'].includes(operation);
-const range = (first: number, count: number): number[] => Array.from({ length: count }, (_, at) => first + at);
+const placesFrom = (first: number, count: number): number[] => Array.from({ length: count }, (_, at) => first + at);

@@ -68,12 +68,12 @@ describe('on random graphs', () => {
       const { graph, outputs, point } = randomModel(seed);
       const evaluate = compile(graph, outputs);
       for (const { x, parameters } of [point(), point()]) {
-        const [, slope, curvature] = evaluate({ x, parameters });
+        const [value, slope, curvature] = evaluate({ x, parameters });
         for (const at of [0, 1, 2]) {
           const moved = (by: number) => evaluate({ x, parameters: parameters.with(at, parameters[at] + by) });
-          const [[above, steeper], [below, flatter], [, near]] = [moved(1e-6), moved(-1e-6), moved(0)];
+          const [[above, steeper], [below, flatter]] = [moved(1e-6), moved(-1e-6)];
           // A kink or a jump lies between the two sides.
-          if (Math.abs(steeper[at] + flatter[at] - 2 * near[at]) > 1e-7) skipped++;
+          if (Math.abs(above + below - 2 * value) > 1e-9) skipped++;
           else {
             expect(slope[at], `seed ${seed}`).toBeCloseTo((above - below) / 2e-6, 6);
             expect(curvature[at], `seed ${seed}`).toBeCloseTo((steeper[2] - flatter[2]) / 2e-6, 5);
@@ -121,6 +121,17 @@ describe('a gradient', () => {
       { a: 50, w: [0, 20], b: 0 },
       [10, { c: 0 }],
     ]);
+  });
+
+  test('by a field counts every way in which the loss reads it', () => {
+    const graph = new Graph();
+    const p = graph.input<{ w: number; file: string }>('p');
+    const [whole, product] = [taskOf((q) => q.w.mul(q.w), 'whole'), taskOf((a, b) => a.mul(b), 'product')];
+    const [w, twin] = [graph.field(p, 'w'), graph.field(p, 'w')];
+    const data = graph.add(({ file }) => file.length, [p]);
+    const losses = [graph.add(whole, [p]), graph.add(product, [w, twin]), graph.add(product, [w, data]), twin];
+    const slopes = losses.map((loss) => gradient(graph, loss as Node<number>, w));
+    expect(compile(graph, slopes)({ p: { w: 3, file: 'four' } })).toEqual([6, 6, 4, 1]);
   });
 
   test('may be by a computed node, take data from any function, and run on an engine with threads', async () => {

@@ -1,12 +1,13 @@
 import { DagwrightError, FUSER, mapShape, quote, viewOf } from 'dagwright/core';
-import type { Graph, GraphView, Node, NodeOptions, Shape } from 'dagwright/core';
+import type { Graph, Node, NodeOptions, Shape } from 'dagwright/core';
 import { fuseNumeric } from '../js/fuse.js';
 import { describeNodes } from '../numeric/describe-nodes.js';
 import { plainFunction } from '../numeric/plain-function.js';
-import { nodeRefusal, traceNodes } from '../numeric/trace-job.js';
+import { traceNodes } from '../numeric/trace-job.js';
 import { keepingTraces, TRACER } from '../numeric/tracer.js';
 import { NOT_A_NUMBER } from '../real/flatten.js';
 import { differentiate } from './differentiate.js';
+import { pathsOf, sourceOf } from './paths.js';
 
 type Parameters = Node | string | readonly (Node | string)[] | [];
 
@@ -32,7 +33,9 @@ export function gradient<Nodes extends Parameters>(
 ): Node<ValueOf<Nodes>> {
   const view = viewOf(graph, 'gradient()');
   const indexOf = (node: Node | string): number => view.indexOf(node, 'gradient() was given');
-  const [last, firsts] = [indexOf(loss), [parameters].flat().map(indexOf)];
+  const last = indexOf(loss);
+  const wanted = [parameters].flat().map((node) => sourceOf(view, indexOf(node), last));
+  const firsts = [...new Set(wanted.map(({ node }) => node))];
   const { between, others } = pathsOf(view, firsts, last);
   const sources = [...firsts, ...others];
 
@@ -41,8 +44,8 @@ export function gradient<Nodes extends Parameters>(
     const program = traceNodes(view, between, given, last);
     if (typeof program.result !== 'number' || program.result === NOT_A_NUMBER) throw notOneNumber(view.id(last));
     const columns: number[] = [];
-    const slopes = firsts.map((node) =>
-      mapShape(given.get(node)!, (column) => {
+    const slopes = wanted.map(({ node, keys }) =>
+      mapShape(keys.reduce(fieldOf, given.get(node)!), (column) => {
         if (column === NOT_A_NUMBER) throw notNumbers(view.id(node));
         return columns.push(column) - 1;
       }),
@@ -55,30 +58,15 @@ export function gradient<Nodes extends Parameters>(
     [TRACER]: tracer,
     [FUSER]: fuseNumeric,
     toString: () =>
-      `gradient by ${firsts.length} ${Array.isArray(parameters)} ${describeNodes(view, sources, between, [last])}`,
+      `gradient by ${JSON.stringify(wanted.map(({ node, keys }) => [firsts.indexOf(node), keys]))} ${Array.isArray(parameters)} ${describeNodes(view, sources, between, [last])}`,
   });
   const args = sources.map((node) => view.handle(node));
   const effort = PASSES * between.reduce((sum, node) => sum + view.effort(node), 0);
   return graph.add(run, args, { effort, ...options }) as Node<ValueOf<Nodes>>;
 }
 
-/** The nodes on the paths from `firsts` to `last`, in order and without `firsts`; and the other nodes that those use. */
-function pathsOf(view: GraphView, firsts: readonly number[], last: number): { between: number[]; others: number[] } {
-  const argumentsOf = (node: number): Int32Array => view.edges.subarray(view.edgeStart[node], view.argumentEnd(node));
-  const given = new Set(firsts);
-  const dependent = new Set(firsts);
-  for (const node of view.order) if (argumentsOf(node).some((other) => dependent.has(other))) dependent.add(node);
-  const reached = new Set([last]);
-  const isBetween = (node: number): boolean => reached.has(node) && dependent.has(node) && !given.has(node);
-  for (const node of reached) if (isBetween(node)) for (const other of argumentsOf(node)) reached.add(other);
-
-  const between = Array.from(view.order.filter(isBetween));
-  for (const node of between) {
-    const refusal = nodeRefusal(view, node);
-    if (refusal === undefined) continue;
-    throw new DagwrightError('UNSUPPORTED', `gradient() cannot pass through a node that is not numeric. ${refusal}`);
-  }
-  return { between, others: [...reached].filter((node) => !dependent.has(node)) };
+function fieldOf(shape: Shape, key: string): Shape {
+  return Object.keys(shape).includes(key) ? (shape as Record<string, Shape>)[key] : NOT_A_NUMBER;
 }
 
 function notOneNumber(id: string): DagwrightError {

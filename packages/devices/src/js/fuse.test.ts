@@ -80,3 +80,13 @@ test('it hands back an input as it is, and still calls a task that is not numeri
     expect(withPlain(usual)).toBe(call);
   }
 });
+
+test('a field of an input comes back as the object that it is, on every call', () => {
+  const graph = new Graph();
+  const p = graph.input<{ x: number; list: Float64Array }>('p');
+  const next = numeric({ name: 'next', run: (x: Real) => x.add(1) });
+  const last = Array.from({ length: 40 }).reduce<any>((node) => graph.add(next, [node]), graph.field(p, 'x'));
+  const evaluate = compile(graph, [last, graph.field(p, 'list')]);
+  const list = Float64Array.of(1, 2);
+  for (let call = 0; call < 3; call++) expect(evaluate({ p: { x: 2, list } })[1]).toBe(list);
+});

@@ -5,6 +5,7 @@
  */
 import { atOnce, DagwrightError, mapShape, type Fuser, type Job, type Kernel, type Shape } from 'dagwright/core';
 import { flatten, isList, isRecord, NOT_A_NUMBER } from '../real/flatten.js';
+import { addressOf } from '../numeric/fields.js';
 import { tracing } from '../numeric/trace-job.js';
 import { kernelOf } from './kernel.js';
 
@@ -20,8 +21,8 @@ export const fuseNumeric: Fuser = (graph, inputs, outputs, sample) => {
     return atOnce(kernelOf(atOnce(tracing(job)), shared));
   };
 
-  // An input that is an output must come back as the object that it is.
-  let isPlain = !outputs.some((node) => graph.isInput(node));
+  // An input, or a field of one, that is an output must come back as the object that it is.
+  let isPlain = !outputs.some((node) => graph.isInput(addressOf(graph, node).holders[0]));
   const leaf = (value: unknown): Shape | undefined => {
     if (typeof value === 'number') return count++;
     isPlain &&= isRecord(value) || (isList(value) && count + value.length <= mostNumbers);

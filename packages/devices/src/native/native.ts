@@ -12,6 +12,7 @@ import {
 import { inBackground, loadKoffi } from '../machine/koffi.js';
 import { Lazy } from '../machine/lazy.js';
 import { measureDevice } from '../machine/measure.js';
+import { withReduce, type ReduciblePiece } from '../machine/with-reduce.js';
 import { numericRefusal, traceJob } from '../numeric/trace-job.js';
 import { Listing } from '../listing/listing.js';
 import { scheduleOf } from '../listing/schedule.js';
@@ -72,13 +73,12 @@ class NativeDevice implements Device {
       BigUint64Array.from(columns, (column) => koffi.address(column));
     // C holds only the addresses of a piece's columns, so something here must keep them alive.
     const running = new Set<Piece>();
-    return {
+    return withReduce(job, {
       result: program.result,
       source,
       lanes,
       grain,
-      reduces: true,
-      run(piece) {
+      run(piece: ReduciblePiece) {
         const { start, end } = piece;
         const args = [
           addresses(listing.columnsOf(piece)),
@@ -95,7 +95,7 @@ class NativeDevice implements Device {
           .finally(() => running.delete(piece));
       },
       close: () => library.unload(),
-    };
+    });
   }
 
   measure(): Promise<DeviceSpeed> {

@@ -19,8 +19,8 @@ export function describeNodes(
   const callees = [...new Set(nodes.map((node) => view.callee(node)!))];
   const places = new Map(callees.map((callee, place) => [callee, place]));
   const code = callees.map((callee) => {
-    if (typeof callee === 'function') return String(callee);
-    return `${JSON.stringify([callee.name, callee.version])}${callee.version === undefined ? `${String(callee.run)}${String(callee.setup)}` : ''}`;
+    if (typeof callee === 'function') return textOf(callee, []);
+    return `${JSON.stringify([callee.name, callee.version])}${callee.version === undefined ? `${textOf([callee.run, callee.setup], [])}` : ''}`;
   });
   const calls = nodes.map((node) => {
     const device = JSON.stringify(view.overrides(node)?.device);
@@ -40,22 +40,39 @@ export function describeNodes(
 function textOf(value: unknown, around: readonly unknown[]): string {
   if (value instanceof Reference) return `$${value.place}`;
   if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value === 'function') return sourceOf(value);
   if (typeof value !== 'object' || value === null)
     return Object.is(value, -0) ? '-0' : `${typeof value} ${String(value)}`;
   if (around.includes(value)) return `^${around.indexOf(value)}`;
   const kind = Object.prototype.toString.call(value);
   if (value instanceof Date) return `${kind}${value.getTime()}`;
   if (value instanceof RegExp || value instanceof URL) return `${kind}${JSON.stringify(String(value))}`;
-  const inside = [...around, value];
-  return `${kind}(${itemsOf(value)
-    .map((item) => textOf(item, inside))
-    .join()})`;
+  const items = itemsOf(value)?.map((item) => textOf(item, [...around, value]));
+  return items === undefined ? identityOf(value) : `${kind}(${items.join()})`;
 }
 
-function itemsOf(value: object): unknown[] {
+/** Undefined for an instance of a class, which may have private fields. */
+function itemsOf(value: object): unknown[] | undefined {
   if (value instanceof ArrayBuffer) return [...new Uint8Array(value)];
   if (value instanceof DataView) return [...new Uint8Array(value.buffer, value.byteOffset, value.byteLength)];
   const isCollection =
     Array.isArray(value) || ArrayBuffer.isView(value) || value instanceof Map || value instanceof Set;
-  return isCollection ? Array.from(value as Iterable<unknown>) : Object.entries(value);
+  if (isCollection) return Array.from(value as Iterable<unknown>);
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null ? Object.entries(value) : undefined;
+}
+
+/** A bound function has neither source nor, in its text, a name. */
+function sourceOf(code: object): string {
+  // oxlint-disable-next-line typescript/no-base-to-string -- A function's is its source.
+  const source = String(code);
+  return /^function \(\) \{\s*\[native code]/.test(source) ? identityOf(code) : source;
+}
+
+const identities = new WeakMap<object, string>();
+
+/** What cannot be described equals only itself, so no result is reused for another, nor in another process. */
+function identityOf(value: object): string {
+  if (!identities.has(value)) identities.set(value, crypto.getRandomValues(new Uint32Array(4)).join());
+  return identities.get(value)!;
 }

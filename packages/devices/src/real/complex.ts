@@ -17,7 +17,7 @@ const mul = (a: Complex, b: Complex): Complex => ({
 /** A power of two by whose square `z` can be scaled, exactly, so that its own square neither overflows nor vanishes. */
 function rootOfScale(z: Complex): Real {
   const size = z.re.abs().add(z.im.abs());
-  return ifLess(2 ** 250, size, 2 ** -300, ifLess(size, 2 ** -250, 2 ** 300, 1));
+  return ifLess(2 ** 480, size, 2 ** -300, ifLess(size, 2 ** -480, 2 ** 300, 1));
 }
 
 /** Complex arithmetic. `abs` and `div` hold for numbers of any size. */

@@ -1,7 +1,7 @@
 import type { Worker } from 'node:worker_threads';
-import type { Piece } from 'dagwright/core';
 import { builtin } from '../machine/builtin.js';
 import { Queue } from '../machine/queue.js';
+import type { ReduciblePiece } from '../machine/with-reduce.js';
 import { DOUBLE_BYTES, PARTS } from './memory-layout.js';
 import { Workspace, type WasmCode } from './workspace.js';
 
@@ -48,7 +48,7 @@ export class KernelThread {
     return this.#state === 'ready';
   }
 
-  run(code: WasmCode, piece: Piece): Promise<void> {
+  run(code: WasmCode, piece: ReduciblePiece): Promise<void> {
     return this.#queue.add(async () => {
       this.#worker.ref();
       try {
@@ -77,7 +77,7 @@ export class KernelThread {
   }
 
   /** Settles only when no part is left with the thread, since nothing may be written after a failure. */
-  #feed(code: WasmCode, piece: Piece): Promise<void> {
+  #feed(code: WasmCode, piece: ReduciblePiece): Promise<void> {
     const rows = code.layout.rows / PARTS;
     let next = piece.start;
     let failure: Error | undefined;

@@ -1,4 +1,5 @@
-import { GROUP_ROWS, nextTurn, type Piece } from 'dagwright/core';
+import { GROUP_ROWS, nextTurn } from 'dagwright/core';
+import type { ReduciblePiece } from '../machine/with-reduce.js';
 import type { KernelThread } from './kernel-thread.js';
 import { DOUBLE_BYTES } from './memory-layout.js';
 import type { WasmCode, Workspace } from './workspace.js';
@@ -22,15 +23,15 @@ export class LocalRunner {
   constructor(code: WasmCode, workspace: Workspace, copies: number) {
     this.#code = code;
     this.#workspace = workspace;
-    this.#rows = Math.ceil(CACHED_NUMBERS / copies / GROUP_ROWS) * GROUP_ROWS;
+    this.#rows = Math.min(Math.ceil(CACHED_NUMBERS / copies / GROUP_ROWS) * GROUP_ROWS, code.layout.rows);
   }
 
-  run(piece: Piece): void {
+  run(piece: ReduciblePiece): void {
     this.#runFrom(piece, piece.start, () => false);
   }
 
   /** Feeds the threads as it goes, and lets the event loop turn when one of them needs another piece. */
-  async runBeside(piece: Piece, threads: readonly (KernelThread | null | undefined)[]): Promise<void> {
+  async runBeside(piece: ReduciblePiece, threads: readonly (KernelThread | null | undefined)[]): Promise<void> {
     for (let start = piece.start; ; await nextTurn()) {
       const until = performance.now() + TURN;
       const isDue = (): boolean => threads.filter((thread) => thread?.poll()).length > 0 || performance.now() > until;
@@ -39,7 +40,7 @@ export class LocalRunner {
   }
 
   /** Returns the first row that is not done. */
-  #runFrom(piece: Piece, first: number, shouldPause: () => boolean): number {
+  #runFrom(piece: ReduciblePiece, first: number, shouldPause: () => boolean): number {
     const [code, workspace] = [this.#code, this.#workspace];
     const memory = workspace.prepare(code, piece);
     if (this.#bound?.memory !== memory)

@@ -47,7 +47,8 @@ test('the calling thread takes a lane of a light kernel, and totals have the sam
   const device = wasm({ threads: 3 });
   onTestFinished(() => device.close?.());
   const { job, columns } = formulaJob((a: Real) => logistic(7).formula(a), { x: ramp(1200 * 512) });
-  const kernel = await device.compile({ ...job, reduce: 'sum' });
+  const whole = await device.compile({ ...job, reduce: 'sum' });
+  const kernel = { ...whole, run: (piece: Piece) => whole.reduce!(piece) };
   const pieces = [0, 1, 2, 2].map((lane) => {
     return {
       inputs: columns,
@@ -56,7 +57,6 @@ test('the calling thread takes a lane of a light kernel, and totals have the sam
       end: 1200 * 512,
       lane,
       units: {},
-      reduce: true,
     };
   });
   await kernel.run(pieces[3]);

@@ -12,6 +12,7 @@ import {
 } from 'dagwright/core';
 import { findBuiltin } from '../machine/builtin.js';
 import { measureDevice } from '../machine/measure.js';
+import { withReduce } from '../machine/with-reduce.js';
 import { numericRefusal, traceJob } from '../numeric/trace-job.js';
 import { Listing } from '../listing/listing.js';
 import { scheduleOf } from '../listing/schedule.js';
@@ -100,11 +101,10 @@ class WasmDevice implements Device {
 
     const grain = listing.rowsFor(1_000_000, BLOCK_ROWS);
     const here = new LocalRunner(code, this.#workspaces[shared ? 'shared' : 'own'], copies);
-    return {
+    return withReduce(job, {
       result: program.result,
       lanes,
       grain,
-      reduces: true,
       get source() {
         const text = new TextAssembler();
         atOnce(emitModule(listing, schedule, layout, job.reduce, text));
@@ -121,7 +121,7 @@ class WasmDevice implements Device {
         this.#worked += performance.now() - began;
         return undefined;
       },
-    };
+    });
   }
 
   measure(): Promise<DeviceSpeed> {

@@ -1,5 +1,6 @@
-import { GROUP_ROWS, type Piece } from 'dagwright/core';
+import { GROUP_ROWS } from 'dagwright/core';
 import type { Listing } from '../listing/listing.js';
+import type { ReduciblePiece } from '../machine/with-reduce.js';
 import { createMemory } from './assembler.js';
 import { BLOCK_ROWS, type MemoryLayout } from './memory-layout.js';
 
@@ -20,7 +21,7 @@ export class Workspace {
   }
 
   /** Readies it for a piece. The memory is a new one if the last was too small. */
-  prepare({ listing, layout }: WasmCode, piece: Piece): WebAssembly.Memory {
+  prepare({ listing, layout }: WasmCode, piece: ReduciblePiece): WebAssembly.Memory {
     if (this.#memory === undefined || this.#doubles.length < layout.size) {
       this.#memory = createMemory(layout.size * Float64Array.BYTES_PER_ELEMENT, this.#shared);
       this.#doubles = new Float64Array(this.#memory.buffer);
@@ -31,7 +32,7 @@ export class Workspace {
   }
 
   /** @param at The row of the window that takes the piece's row `start`. */
-  copyIn({ listing, layout }: WasmCode, piece: Piece, start: number, end: number, at: number): void {
+  copyIn({ listing, layout }: WasmCode, piece: ReduciblePiece, start: number, end: number, at: number): void {
     const spare = (BLOCK_ROWS - ((end - start) % BLOCK_ROWS)) % BLOCK_ROWS;
     listing.columnsOf(piece).forEach((column, place) => {
       const first = layout.column(place) + at;
@@ -41,7 +42,7 @@ export class Workspace {
     });
   }
 
-  copyOut({ layout }: WasmCode, piece: Piece, start: number, end: number, at: number): void {
+  copyOut({ layout }: WasmCode, piece: ReduciblePiece, start: number, end: number, at: number): void {
     const doubles = this.#doubles;
     piece.outputs.forEach((output, place) => {
       if (piece.reduce !== true) {

@@ -123,7 +123,7 @@ describe('checkDevice catches a device that', () => {
     ],
     [
       'offers to reduce, and cannot',
-      () => ({ ...js(), compile: async (job) => ({ ...(await js().compile(job)), reduces: true }) }),
+      () => ({ ...js(), compile: async (job) => ({ ...(await js().compile(job)), reduce() {} }) }),
       /as the sum of its groups/,
     ],
     [

@@ -8,24 +8,24 @@ const COMBINE = { sum: (a: number, b: number): number => a + b, min: Math.min, m
 
 type WithKernel = (job: Job, use: (kernel: Kernel) => Promise<void>) => Promise<unknown>;
 
-/** A kernel that `reduces` must combine its own rows, in the order that the contract gives. `round` is its precision's. */
+/** A kernel with `reduce` must combine its own rows, in the order that the contract gives. `round` is its precision's. */
 export async function checkReduction(withKernel: WithKernel, round: (value: number) => number): Promise<void> {
   const { graph, nodes } = graphOf(manyRows());
   const column = new Float64Array((GROUPS + 1) * GROUP_ROWS).map((_, row) => Math.tan(row));
   const { job, columns: inputs } = jobOf(graph, nodes[2], { [nameOf(0)]: column, [nameOf(1)]: 1.5 });
   for (const reduce of ['sum', 'min', 'max'] as const) {
     await withKernel({ ...job, reduce }, async (kernel) => {
-      if (kernel.reduces !== true) return;
+      if (kernel.reduce === undefined) return;
       const [rows, totals] = [new Float64Array(column.length), new Float64Array(GROUPS)];
       const piece = { inputs, start: GROUP_ROWS, end: column.length, lane: 0, units: {} };
       await kernel.run({ ...piece, outputs: [rows] });
-      await kernel.run({ ...piece, outputs: [totals], reduce: true });
+      await kernel.reduce({ ...piece, outputs: [totals] });
       const right = totals.map((_, group) =>
         totalOf(rows.subarray((group + 1) * GROUP_ROWS), (a, b) => round(COMBINE[reduce](a, b))),
       );
       ensure(
         totals.join() === right.join(),
-        `A piece with "reduce" gave ${totals.join()} as the ${reduce} of its groups, but must give ${right.join()}.`,
+        `reduce() gave ${totals.join()} as the ${reduce} of its groups, but must give ${right.join()}.`,
       );
     });
   }

@@ -34,6 +34,11 @@ export class Broker {
     this.#owner = owner;
   }
 
+  /** The key exists only while its member is in the roster. */
+  inboxOf(member: string): string {
+    return `${this.prefix}inbox:${member}`;
+  }
+
   loadBullmq(): Promise<Bullmq> {
     return loadBullmq(this.#owner);
   }

@@ -39,8 +39,9 @@ export class Inbox {
   }
 
   /** Until `signal` aborts. Rejects if an entry makes no sense, or `deliver` throws. */
-  async read(client: Redis, { prefix, beat }: Broker, member: string, signal: AbortSignal): Promise<void> {
-    const keys = [`${prefix}inbox:${member}`, `${prefix}read:${member}`];
+  async read(client: Redis, broker: Broker, member: string, signal: AbortSignal): Promise<void> {
+    const { prefix, beat } = broker;
+    const keys = [broker.inboxOf(member), `${prefix}read:${member}`];
     for (let marking: Promise<unknown> | undefined; !signal.aborted;) {
       // Always from the start, since the ids of a server that took over need not go on from where they were.
       const reading = client.xreadBuffer('COUNT', PIECES_AT_ONCE, 'BLOCK', beat, 'STREAMS', keys[0], 0);

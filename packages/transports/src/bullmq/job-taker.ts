@@ -106,7 +106,7 @@ export class JobTaker {
     if (awaited === undefined || this.#isClosed || this.#emptySources().every(({ marker }) => awaited.has(marker)))
       return;
     this.#awaited = undefined;
-    this.#mark(this.#wakeKey, `${this.#member.broker.prefix}inbox:${this.#member.id}`);
+    this.#mark(this.#wakeKey, this.#member.broker.inboxOf(this.#member.id));
   }
 
   #accept(job: Job<BatchJob>, source: JobSource, seat: Seat | undefined): void {

@@ -85,7 +85,7 @@ export class Outbox {
   }
 
   #post(delay = 1): void {
-    const inbox = `${this.#broker.prefix}inbox:${this.#to}`;
+    const inbox = this.#broker.inboxOf(this.#to);
     while (this.#posted < this.#read + this.#pieces.length && this.#underway < WINDOW) {
       const number = this.#posted++;
       const { bytes, sizes } = this.#pieces[number - this.#read];

@@ -2,6 +2,7 @@ import { isThenable } from '../../base/awaitable.js';
 import { nextTurn } from '../../base/clock.js';
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { describe, quote } from '../../base/describe.js';
+import type { RunResult } from '../../base/run-result.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import { Graph } from '../../graph/graph.js';
 import type { ArgumentTree } from '../../graph/layout.js';
@@ -11,6 +12,8 @@ import { recordReader, type WindowValues } from './window-values.js';
 
 /** The event loop turns after so many milliseconds of calls. */
 const SLICE = 4;
+/** The most calls between two looks at the clock. */
+const LONGEST_STRIDE = 32;
 
 type Reader = (row: number) => unknown;
 type Callable = (this: TaskContext, ...args: unknown[]) => unknown;
@@ -27,45 +30,45 @@ export async function callRows(
   const callee = view.callee(node) as Callable;
   const id = view.id(node);
   const { cost, retries, timeout, pin, priority } = view.overrides(node) ?? {};
-  const graph = new Graph();
-  const failed = { row: -1 };
-  try {
-    if (typeof callee === 'function' && (cost ?? retries ?? timeout) === undefined) {
-      // A plain function has nothing to schedule, so one node makes all its calls, many times faster.
-      const callAll = function (this: TaskContext): Promise<unknown[]> {
-        return callInTurn(callerOf(callee, this, readers), window.rows, failed, this.signal);
-      };
-      const calls = graph.add(Object.defineProperty(callAll, 'name', { value: callee.name }), [], {
-        id,
-        pin,
-        priority,
-      });
-      return (await host.run(graph, signal)).get(calls);
-    }
-    const options =
-      (cost ?? retries ?? timeout ?? pin ?? priority) === undefined
-        ? undefined
-        : { cost, retries, timeout, pin, priority };
-    const calls = Array.from({ length: window.rows }, (_, row) =>
-      graph.add(
-        callee,
-        readers.map((read) => read(row)),
-        options,
-      ),
-    );
-    const result = await host.run(graph, signal);
-    return calls.map((call) => result.get(call));
-  } catch (thrown) {
-    if (!(thrown instanceof DagwrightError) || thrown.code !== 'RUN_FAILED') throw thrown;
-    const [{ node: call, error, attempts }] = thrown.failures;
-    const row = window.start + (failed.row < 0 ? graph.view().find(call) : failed.row);
-    throw new DagwrightError('RUN_FAILED', `Node ${quote(id)} failed in row ${row}: ${describe(error)}`, {
-      cause: error,
-      failures: [{ node: id, error, attempts }],
-      skipped: [],
-      partial: thrown.partial,
+  const options = { cost, retries, timeout, pin, priority };
+  // oxlint-disable-next-line unicorn/no-new-array -- Array.from would take longer than the calls.
+  const results = new Array<unknown>(window.rows).fill(undefined);
+  const done = { rows: 0 };
+  const run = (graph: Graph, rowOf: (call: string) => number): Promise<RunResult> =>
+    host.run(graph, signal).catch((error: unknown) => {
+      throw inRow(error, id, (call) => window.start + rowOf(call));
     });
+
+  if (typeof callee === 'function' && (cost ?? retries ?? timeout) === undefined) {
+    // A plain function has nothing to schedule, so one node makes its calls, many times faster.
+    const callAll = function (this: TaskContext): Promise<void> {
+      return callInTurn(callerOf(callee, this, readers), results, done, this.signal);
+    };
+    const whole = new Graph();
+    whole.add(Object.defineProperty(callAll, 'name', { value: callee.name }), [], { id, pin, priority });
+    await run(whole, () => done.rows);
   }
+  if (done.rows === window.rows) return results;
+
+  const graph = new Graph();
+  const own = Object.values(options).some((option) => option !== undefined) ? options : undefined;
+  const argumentsIn = (row: number): unknown[] => readers.map((read) => read(row));
+  const calls = results.slice(done.rows).map((_, at) => graph.add(callee, argumentsIn(done.rows + at), own));
+  const result = await run(graph, (call) => done.rows + graph.view().find(call));
+  calls.forEach((call, at) => (results[done.rows + at] = result.get(call)));
+  return results;
+}
+
+/** A failed call, as the failure of the node that it stands for. */
+function inRow(thrown: unknown, id: string, rowOf: (call: string) => number): unknown {
+  if (!(thrown instanceof DagwrightError) || thrown.code !== 'RUN_FAILED') return thrown;
+  const [{ node: call, error, attempts }] = thrown.failures;
+  return new DagwrightError('RUN_FAILED', `Node ${quote(id)} failed in row ${rowOf(call)}: ${describe(error)}`, {
+    cause: error,
+    failures: [{ node: id, error, attempts }],
+    skipped: [],
+    partial: thrown.partial,
+  });
 }
 
 function readerOf(tree: ArgumentTree, window: WindowValues): Reader {
@@ -93,43 +96,27 @@ function callerOf(callee: Callable, context: TaskContext, readers: readonly Read
     );
 }
 
-/** Notes in `failed` the row whose error it rejects with. Calls that return promises overlap, as in a run. */
+/** Stops after a call that returns a promise. Such calls are better off as nodes, of which the engine overlaps a few. */
 async function callInTurn(
   call: Reader,
-  rows: number,
-  failed: { row: number },
+  results: unknown[],
+  done: { rows: number },
   signal: AbortSignal,
-): Promise<unknown[]> {
-  // oxlint-disable-next-line unicorn/no-new-array -- Array.from would take longer than the calls.
-  const results = new Array<unknown>(rows).fill(undefined);
-  let next = 0;
-  const pending: PromiseLike<unknown>[] = [];
-  let failure: unknown;
-  const fail = (row: number, error: unknown): void => {
-    if (failed.row < 0) [failed.row, failure] = [row, error];
-  };
-  const follow = (row: number, promise: PromiseLike<unknown>): void =>
-    void pending.push(
-      promise.then(
-        (value) => (results[row] = value),
-        (error: unknown) => fail(row, error),
-      ),
-    );
-  for (let stride = 1; next < rows && failed.row < 0;) {
-    const began = performance.now();
-    try {
-      for (const end = Math.min(next + stride, rows); next < end; next++) {
-        const result = (results[next] = call(next));
-        if (isThenable(result)) follow(next, result);
-      }
-    } catch (error) {
-      fail(next, error);
+): Promise<void> {
+  for (let [stride, began] = [1, performance.now()]; done.rows < results.length;) {
+    for (const end = Math.min(done.rows + stride, results.length); done.rows < end; done.rows++) {
+      const result = (results[done.rows] = call(done.rows));
+      if (!isThenable(result)) continue;
+      results[done.rows] = await result;
+      done.rows++;
+      return;
     }
-    if (performance.now() - began < SLICE / 2) stride *= 2;
-    else await nextTurn();
-    signal.throwIfAborted();
+    if (performance.now() - began < SLICE) {
+      stride = Math.min(2 * stride, LONGEST_STRIDE);
+    } else {
+      await nextTurn();
+      signal.throwIfAborted();
+      [stride, began] = [1, performance.now()];
+    }
   }
-  await Promise.all(pending);
-  if (failed.row >= 0) throw failure;
-  return results;
 }

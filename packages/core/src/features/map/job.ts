@@ -4,11 +4,9 @@ import { suggest } from '../../base/suggest.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import { viewOf, type Graph } from '../../graph/graph.js';
 import type { Job, Shape } from '../../plugins/device.js';
-import { isFloat64Array, isRecord, written, type Column } from './columns.js';
+import { DEEPEST, isFloat64Array, isRecord, written, type Column } from './columns.js';
 import { isRange, range } from './range.js';
 import type { MapInputs, MapOutput, Reduction } from './signature.js';
-
-const DEEPEST = 32;
 
 /**
  * Checks the arguments of `engine.map`, and parts them into what a device compiles and what its kernel reads. Inputs

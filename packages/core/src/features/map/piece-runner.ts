@@ -1,9 +1,10 @@
 import { isThenable } from '../../base/awaitable.js';
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { GROUP_ROWS, type Piece } from '../../plugins/device.js';
-import { isUnwritten, sliceOf, written, type Column } from './columns.js';
+import { sliceOf, written, type Column } from './columns.js';
 import type { Compiled } from './compiled-job.js';
 import type { Output } from './output.js';
+import { isRange } from './range.js';
 
 /** The most numbers in the arrays that stand for a piece's ranges and reduced outputs. */
 const BUFFERED = 2 ** 19;
@@ -29,14 +30,14 @@ export class PieceRunner {
   constructor(compiled: Compiled, rows: Rows) {
     this.#compiled = compiled;
     this.#rows = rows;
-    this.#ranges = rows.columns.filter(isUnwritten).length;
+    this.#ranges = rows.columns.filter(isRange).length;
   }
 
   /** Where a piece of about so many rows ends. A long one that is reduced starts and ends with a group, or with the rows. */
   endOf(start: number, wanted: number, limit: number): number {
     const { kernel, speed } = this.#compiled;
     const { totals, width } = this.#rows.output;
-    const buffers = this.#ranges + (totals === undefined || kernel.reduces === true ? 0 : width);
+    const buffers = this.#ranges + (totals === undefined || kernel.reduce !== undefined ? 0 : width);
     const rows = Math.min(wanted, Math.max(speed.grain, Math.ceil(BUFFERED / buffers)));
     if (totals === undefined) return Math.min(start + rows, limit);
     if (start % GROUP_ROWS === 0 && rows >= GROUP_ROWS)
@@ -47,7 +48,7 @@ export class PieceRunner {
   /** Throws if the caller has broken its word to leave the columns alone. */
   checkColumns(): void {
     const { columns, count } = this.#rows;
-    if (columns.every((column) => typeof column === 'number' || isUnwritten(column) || column.length === count)) return;
+    if (columns.every((column) => typeof column === 'number' || isRange(column) || column.length === count)) return;
     throw new DagwrightError(
       'INVALID_ARGUMENT',
       'A column was resized or transferred while engine.map() read it. Leave columns alone until it has finished.',
@@ -58,7 +59,8 @@ export class PieceRunner {
     const { kernel, speed } = this.#compiled;
     const { output, offset } = this.#rows;
     const began = performance.now();
-    const whole = output.totals !== undefined && kernel.reduces === true ? end - ((end - start) % GROUP_ROWS) : start;
+    const whole =
+      output.totals !== undefined && kernel.reduce !== undefined ? end - ((end - start) % GROUP_ROWS) : start;
     const done: { readonly piece: Piece; readonly first: number }[] = [];
     let blocking = true;
     this.#used = 0;
@@ -68,14 +70,14 @@ export class PieceRunner {
     ]) {
       if (first === last) continue;
       const piece = { ...this.#prepare(first, last, last === whole), lane, units };
-      const running = kernel.run(piece);
+      const running = last === whole ? kernel.reduce!(piece) : kernel.run(piece);
       blocking &&= !isThenable(running);
       if (!blocking) await running;
       done.push({ piece, first });
     }
     // Only now, since rows that have failed are computed again.
     for (const { piece, first } of done) {
-      if (piece.reduce === true) output.totals!.addGroups(piece.outputs);
+      if (first < whole) output.totals!.addGroups(piece.outputs);
       else output.totals?.addRows(piece.outputs, offset + first);
     }
     speed.observe(lane, end - start, performance.now() - began, blocking);
@@ -99,6 +101,6 @@ export class PieceRunner {
     if (output.totals === undefined)
       return { ...piece, outputs: output.columns.map((column) => column.subarray(offset + start, offset + end)) };
     const outputs = Array.from({ length: output.width }, () => borrow(reduce ? rows / GROUP_ROWS : rows));
-    return { ...piece, outputs, reduce };
+    return { ...piece, outputs };
   }
 }

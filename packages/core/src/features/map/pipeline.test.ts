@@ -134,6 +134,23 @@ describe('a node that is not numeric', () => {
     expect(await engineWith().map(graph, last, { x: range(0) })).toEqual(new Float64Array(0));
   });
 
+  test('has no more calls pending than a run would', async () => {
+    let [pending, most] = [0, 0];
+    const { graph, last } = through(async (value: number) => {
+      most = Math.max(most, ++pending);
+      await new Promise(setImmediate);
+      return (pending--, value);
+    });
+    expect(await engineWith().map(graph, last, { x: range(5000) }, { reduce: 'max' })).toBe(4999 * 0.75 * 0.75);
+    expect(most).toSatisfy((count: number) => count > 1 && count <= 64);
+  });
+
+  test('says why it cannot give a record for no rows', async () => {
+    const { graph, middle } = through((value: number) => ({ value }));
+    const last = graph.add(numeric({ name: 'next', run: (given: any) => given.value.add(1) }), [middle]);
+    await expect(engineWith().map(graph, last, { x: range(0) })).rejects.toThrow(/^With no rows/);
+  });
+
   test('has its state, its groups and its retries', async () => {
     const flaky = task({
       name: 'flaky',

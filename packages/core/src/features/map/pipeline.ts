@@ -2,6 +2,7 @@
  * Rows go through the parts of a cut job in windows. Each part works on one window at a time, in order, so that the parts
  * overlap and only a few windows' values are alive at once.
  */
+import { DagwrightError } from '../../base/dagwright-error.js';
 import { GROUP_ROWS, type Job, type Shape } from '../../plugins/device.js';
 import { callRows } from './call-rows.js';
 import { sliceOf, written, type Column } from './columns.js';
@@ -50,7 +51,9 @@ export class Pipeline {
 
   async run(rows: number): Promise<void> {
     let next = this.#final !== undefined && this.#parts.length === 1 ? rows : Math.min(FIRST_WINDOW, rows);
-    await this.#runWindow(0, next);
+    await this.#runWindow(0, next).catch((error: unknown) => {
+      throw rows === 0 && this.#shapes.size > 0 ? withoutRows(error) : error;
+    });
     const size = Math.max(FIRST_WINDOW, Math.floor(WINDOW_NUMBERS / (this.#width || 1) / GROUP_ROWS) * GROUP_ROWS);
     const runWindows = async (): Promise<void> => {
       while (next < rows) await this.#runWindow(next, (next = Math.min(next + size, rows)));
@@ -118,4 +121,12 @@ export class Pipeline {
     this.#output.expect(shapeOf(typeof output === 'number' ? valueOf(output) : output.map(valueOf)), ENGINE);
     this.#output.write(columns, window.start);
   }
+}
+
+function withoutRows(cause: unknown): unknown {
+  if (!(cause instanceof DagwrightError) || !['INVALID_ARGUMENT', 'MISSING_INPUT'].includes(cause.code)) return cause;
+  const message = 'With no rows, a node that is not numeric is never called, so its value is taken for one number.';
+  return new DagwrightError(cause.code, `${message} Leave out this call, or give it a row. ${cause.message}`, {
+    cause,
+  });
 }

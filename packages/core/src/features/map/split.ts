@@ -233,6 +233,7 @@ export class Split {
       if (this.#over.signal.aborted) return;
       onPiece(device, end - start);
     } while (this.#open.length > 0 && performance.now() < until);
+    lane.cost = this.#claimable(lane.compiled);
   }
 
   #take({ runner }: Lane, rows: number): { start: number; end: number } {

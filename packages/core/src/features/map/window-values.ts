@@ -3,11 +3,9 @@ import { describe, quote } from '../../base/describe.js';
 import { readField } from '../../graph/field.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import type { Shape } from '../../plugins/device.js';
-import { isFloat64Array, isRecord, isUnwritten, type Column } from './columns.js';
+import { DEEPEST, isFloat64Array, isRecord, type Column } from './columns.js';
 import { isRange } from './range.js';
 import { mapShape } from './shape.js';
-
-const DEEPEST = 32;
 
 /** The values of nodes in some rows: as records and arrays of columns, as kernels have them, or as a value for each row. */
 export class WindowValues {
@@ -112,7 +110,7 @@ function writerOf(columns: unknown, whole: boolean): (value: unknown, row: numbe
 function readerOf(columns: unknown): (row: number) => unknown {
   if (isColumn(columns)) {
     if (typeof columns === 'number') return () => columns;
-    return isUnwritten(columns) ? (row) => columns.start + row : (row) => columns[row];
+    return isRange(columns) ? (row) => columns.start + row : (row) => columns[row];
   }
   const readers = Object.values(columns as object).map(readerOf);
   if (Array.isArray(columns)) return (row) => readers.map((read) => read(row));
