@@ -8,6 +8,7 @@ test.each([
   ['types are inferred, and a wrong argument does not compile', 'types.ts', {}],
   ['the values of expansions and of nodes with options are inferred', 'expansion-types.ts', { declaration: true }],
   ["an error's code narrows its fields, and its class is an ordinary one", 'error-types.ts', { declaration: true }],
+  ['the values of loops, gradients, reductions and map tasks are inferred', 'model-types.ts', {}],
 ])('%s', (_, file, settings) => {
   const project = scratchProject();
   copyFileSync(new URL(`./fixtures/${file}`, import.meta.url), join(project, file));

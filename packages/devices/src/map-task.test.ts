@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { compile, createEngine, Graph, type EngineOptions } from 'dagwright';
 import { js, mapTask, numeric, range, type Real } from 'dagwright/devices';
 import { readGraph, writeGraph } from 'dagwright/formats';
@@ -89,6 +90,18 @@ test('a constant or a function that it cannot describe is never taken for anothe
     expect(await sumOf((x, by) => by.times(x), factor)).toBe(factor.times(6));
     expect(await sumOf(factor.times.bind(factor))).toBe(factor.times(6));
   }
+});
+
+test('many of them share one set of threads', async () => {
+  const started = vi.fn();
+  process.on('worker', started);
+  onTestFinished(() => void process.off('worker', started));
+  const engine = engineWith();
+  for (let count = 0; count < availableParallelism() + 2; count++) {
+    const price = mapTask({ name: `price ${count}`, graph: model.graph, output: model.outputs, reduce: 'sum' });
+    await engine.call(price, [{ spot: 100, seed: 1, i: range(3e6) }]);
+  }
+  expect(started.mock.calls.length).toBeLessThanOrEqual(availableParallelism());
 });
 
 test('the tasks of its graph share what it claims', async () => {

@@ -11,9 +11,8 @@ import {
 } from 'dagwright/core';
 import type { Device, EngineDefaults, Graph, MapInputs, MapOutput, MapResult, Precision } from 'dagwright/core';
 import type { ReducedResult, ReduceOptions, Resources, Task, TaskContext, TaskOptions } from 'dagwright/core';
-import { js } from './js/js.js';
+import { borrowDevice } from './machine/borrow-device.js';
 import { describeNodes } from './numeric/describe-nodes.js';
-import { wasm, wasmObstacle } from './wasm/wasm.js';
 
 export interface MapTaskDefinition<Output extends MapOutput = MapOutput> extends Omit<
   TaskOptions,
@@ -63,7 +62,7 @@ export function mapTask(definition: MapTaskDefinition): Task {
   const outputs = [output].flat().map((node) => view.indexOf(node, `${owner} was asked for`));
 
   const setup = ({ id }: { readonly id: string }): Engine =>
-    new Engine({}, defaultsWith(devices ?? (() => defaultsOn(id)), options.cost));
+    new Engine({}, defaultsWith(devices ?? (() => [borrowDevice(id === 'main')]), options.cost));
   async function run(this: TaskContext<Engine> | undefined, inputs: MapInputs): Promise<unknown> {
     // Called as a plain function, it has no worker whose engine it could keep.
     const engine = this?.state ?? setup({ id: 'main' });
@@ -93,11 +92,6 @@ export function mapTask(definition: MapTaskDefinition): Task {
   return task({ pure: true, move: true, ...options, setup, run, teardown: (engine) => engine.close() });
 }
 
-/** A worker is one of many on its machine. */
-function defaultsOn(worker: string): Device[] {
-  return [wasmObstacle() === undefined ? wasm(worker === 'main' ? {} : { threads: 1 }) : js()];
-}
-
 /** For an engine that only maps. It counts its own claims, so its tracker has nothing to refuse. */
 function defaultsWith(devices: NonNullable<MapTaskDefinition['devices']>, cost?: Resources): EngineDefaults {
   const capacities = new Map<string, Resources>();
@@ -114,7 +108,14 @@ function defaultsWith(devices: NonNullable<MapTaskDefinition['devices']>, cost?:
       release() {},
     }),
     trackerOnlyCounts: true,
-    devices: async () => devices(),
+    async devices() {
+      const made = await devices();
+      if (rules.array.accepts(made)) return made;
+      throw new DagwrightError(
+        'INVALID_ARGUMENT',
+        `The "devices" of a map task gave ${describe(made)}. Return an array.`,
+      );
+    },
     optimize: async (graph) => graph,
   };
 }

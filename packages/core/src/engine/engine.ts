@@ -186,10 +186,11 @@ export class Engine extends GuardedEmitter implements AsyncDisposable {
       throw new DagwrightError('INVALID_ARGUMENT', message);
     }
     this.#admission.checkOpen(this.#driver.nesting.caller !== undefined);
-    return this.#whileAlive(async () => {
+    const mapping = this.#whileAlive(async () => {
       await this.#startup.register();
       return (await (this.#mapper ??= this.#loadMapper())).map(graph, output, inputs, options);
     });
+    return this.#admission.span(mapping);
   }
 
   /** What the store has recorded of a run with this `resume`. Rejects with UNKNOWN_JOB. */

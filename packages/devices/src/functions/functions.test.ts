@@ -140,15 +140,15 @@ describe.each(await workingDevices('functions in single precision', ['webgpu']))
     const x = new Float64Array(2000).map(() => Math.fround(signed(sized(-20, 4)())));
     const y = x.map(() => Math.fround(between(-3, 3)()));
     const { result } = await computeOn(create(), (a, b) => names.map((name) => formulaOf(name)(a, b)), { x, y });
-    for (const [at, name] of names.entries()) {
+    const isNear = (name: string, at: number) => {
       const plain = plainOf(name);
-      for (const [row, value] of x.entries()) {
+      return x.every((value, row) => {
         const right = plain(value, y[row]);
-        const scale =
-          name === 'tan' ? 1 + right ** 2 : Math.abs(right) + Number(['sin', 'cos', 'log', 'log1p'].includes(name));
-        if (right) expect(Math.abs(result[at][row] - right) / scale, `${name}(${value})`).toBeLessThan(1e-4);
-      }
-    }
+        const scale = name === 'tan' ? 1 + right ** 2 : Math.abs(right) + Number(/^(sin|cos|log)/.test(name));
+        return Number.isNaN(right) || Math.abs(result[at][row] - right) <= 1e-4 * scale;
+      });
+    };
+    expect(names.filter(isNear)).toEqual(names);
   });
 });
 

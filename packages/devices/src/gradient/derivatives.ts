@@ -49,9 +49,23 @@ const RULES: Partial<Record<Operation, Rule>> = {
         .mul(2 / Math.sqrt(Math.PI)),
     ),
   ],
-  // At a base of zero, both formulas would multiply zero by infinity.
+  // At or next to a base of zero, both formulas would multiply zero by infinity.
   pow: (slope, result, a, b) => [
-    slope.mul(b.mul(a.pow(ifEqual(b, 0, ifEqual(a, 0, 0, -1), b.sub(1))))),
+    slope.mul(
+      b.mul(
+        a.pow(
+          ifEqual(
+            b,
+            0,
+            a
+              .abs()
+              .le(2 ** -1022)
+              .sub(1),
+            b.sub(1),
+          ),
+        ),
+      ),
+    ),
     slope.mul(result.mul(ifEqual(result, 0, 1, a).log())),
   ],
 };

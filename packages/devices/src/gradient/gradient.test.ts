@@ -134,6 +134,14 @@ describe('a gradient', () => {
     expect(compile(graph, slopes)({ p: { w: 3, file: 'four' } })).toEqual([6, 6, 4, 1]);
   });
 
+  test('finds an id in its scope first', () => {
+    const graph = new Graph();
+    const [x, scale] = [graph.input<number>('x'), taskOf((a, b) => a.mul(b))];
+    graph.add(scale, [x, 2], { id: 'loss' });
+    const slope = graph.scope('inner', () => (graph.add(scale, [x, 5], { id: 'loss' }), gradient(graph, 'loss', 'x')));
+    expect(compile(graph, slope)({ x: 1 })).toBe(5);
+  });
+
   test('may be by a computed node, take data from any function, and run on an engine with threads', async () => {
     const engine = createEngine({
       transports: [threads({ tasks: new URL('../fixtures/model.js', import.meta.url), size: 1 })],
@@ -175,6 +183,8 @@ describe('a gradient', () => {
       -1,
       [1, -4, 12],
     ],
+    ['the power zero of a tiny base', (x) => x.pow(0), 1e-320, [1, 0]],
+    ['a random number that depends on it', (x) => x.add(random.normal(x, x).mul(0)), 2, [2, 1, 0]],
     ['a tiny angle', (x) => x.atan2(x.mul(0).add(2 ** -700)), 0, [0, 2 ** 700]],
   ])('is right at %s', (_, run, at, expected) => {
     expect(derivativesOf(run, expected.length - 1)(at).map((value) => value + 0)).toEqual(expected);

@@ -32,7 +32,9 @@ export function gradient<Nodes extends Parameters>(
   options?: NodeOptions,
 ): Node<ValueOf<Nodes>> {
   const view = viewOf(graph, 'gradient()');
-  const indexOf = (node: Node | string): number => view.indexOf(node, 'gradient() was given');
+  // The graph, unlike its view, looks for an id in the current scope first.
+  const indexOf = (node: Node | string): number =>
+    view.indexOf(graph.has(node) ? graph.node(node) : node, 'gradient() was given');
   const last = indexOf(loss);
   const wanted = [parameters].flat().map((node) => sourceOf(view, indexOf(node), last));
   const firsts = [...new Set(wanted.map(({ node }) => node))];

@@ -76,6 +76,7 @@ describe('a mistake shows the right way', () => {
     ['<', (a, b) => (a < b ? a : b)],
     ['Math', (a) => Math.sqrt(a)],
     ['?:', (a, b) => (a.lt(b) ? a : b)],
+    ['"if" on an "and"', (a, b) => (a.gt(0).min(b.gt(0)) ? a : b)],
     ['&&', (a, b) => select(a.gt(0) && b.gt(0), a, b)],
   ])('a Real in %s', (_, run) => {
     const advice = /"formula".*a\.add\(b\).*select\(a\.lt\(b\), x, y\)/;

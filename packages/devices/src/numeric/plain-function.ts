@@ -44,6 +44,8 @@ export function plainFunction(trace: Tracer): PlainFunction {
       printed.add(traced);
       const variant = variantFor(shapes, traced);
       if (variant !== undefined) variants.push(variant);
+      const result = variant?.(...args);
+      if (result !== undefined) return result;
     }
     const outputs = interpret(traced, numbers);
     return mapShape(traced.result, (column) => outputs[column]);

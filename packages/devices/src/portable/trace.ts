@@ -1,13 +1,13 @@
 // The program that devices of other packages get. It has only the operations of the first release, so they can take all.
-import { inSlices, type Job, type Shape, type Work } from 'dagwright/core';
+import { DagwrightError, inSlices, type Job, type Shape, type Work } from 'dagwright/core';
 import { expandComposed, isFunction } from '../functions/routines.js';
 import { interpret as interpretAny, meaningOf } from '../listing/interpret.js';
 import { traceJob } from '../numeric/trace-job.js';
 import type { ARITHMETIC, ElementaryFunction } from '../program/operations.js';
 import { rewrite, type ProgramBuilder, type Replace } from '../program/program-builder.js';
-import type { ShapedProgram } from '../program/program.js';
+import { MOST_INSTRUCTIONS, type ShapedProgram } from '../program/program.js';
 import { randomByArithmetic } from './random-by-arithmetic.js';
-import { unroll } from './unroll.js';
+import { unroll, unrolledSize } from './unroll.js';
 
 /** `ifLess`, `ifAtMost` and `ifEqual` compare two operands, and give the third or the fourth. The rest are Math's. */
 export type Operation = keyof typeof ARITHMETIC | ElementaryFunction;
@@ -46,7 +46,15 @@ export function interpret(program: Program, inputs: ArrayLike<number>): number[]
 }
 
 function* lower(program: ShapedProgram): Work<Traced> {
-  const lowered = yield* rewrite(yield* rewrite(program, expandComposed), spellOut);
+  const expanded = yield* rewrite(program, expandComposed);
+  if (unrolledSize(expanded) > MOST_INSTRUCTIONS) {
+    throw new DagwrightError(
+      'LIMIT_EXCEEDED',
+      `With its loops unrolled and its random numbers spelt out, the graph has more than ${MOST_INSTRUCTIONS} operations ` +
+        'for each row. Lower the "limit" of its loops, or use a built-in device.',
+    );
+  }
+  const lowered = yield* rewrite(expanded, spellOut);
   return { ...lowered, result: program.result } as Traced;
 }
 

@@ -1,8 +1,19 @@
 import type { ProgramBuilder, Replace } from '../program/program-builder.js';
-import type { Loop } from '../program/program.js';
+import type { Loop, Program } from '../program/program.js';
+import { randomByArithmetic } from './random-by-arithmetic.js';
 
 /** An entry for each step up to the limit. */
 type Tape = readonly number[];
+
+/** About how many instructions a program has once it is spelt out. */
+export function unrolledSize({ instructions }: Program): number {
+  let size = 0;
+  for (const { operation, loop } of instructions) {
+    if (loop !== undefined) size += loop.limit * (unrolledSize(loop.body) + loop.states);
+    else size += operation === 'random' ? randomByArithmetic().instructions.length : 1;
+  }
+  return size;
+}
 
 /** Adds every step of a loop, each with a choice that keeps the state of a row that has stopped. Returns its results. */
 export function unroll(

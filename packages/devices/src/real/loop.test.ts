@@ -64,6 +64,27 @@ test.each(engines)('on %s, each row stops by itself or at the limit', async (_, 
   }
 });
 
+test('the two functions may hand each other a value within one step', () => {
+  const root = taskOf((a) => {
+    let miss: Real;
+    return loop(a, {
+      limit: 50,
+      while: (x) => (miss = x.mul(x).sub(a)).abs().gt(1e-12),
+      next: (x) => x.sub(miss.div(x.mul(2))),
+    });
+  });
+  const halved = taskOf((a) => {
+    let change = a;
+    return loop(a, { limit: 50, while: () => change.gt(1), next: (x) => x.sub((change = x.div(2))) });
+  });
+  expect([root.run(2).toFixed(12), halved.run(12)]).toEqual([Math.SQRT2.toFixed(12), 0.75]);
+});
+
+test('a loop that is too long to unroll is refused at once', async () => {
+  const tracing = trace(formulaJob(collatz(2 ** 24), { x: range(1) }).job);
+  await expect(tracing).rejects.toMatchObject({ code: 'LIMIT_EXCEEDED', message: expect.stringContaining('"limit"') });
+});
+
 test('code does not grow with the limit', async () => {
   const lengthFor = async (limit: number) =>
     (await computeOn(js(), collatz(limit), { x: Float64Array.of(27) })).source!.length;

@@ -33,7 +33,7 @@ let depth = 0;
  * A loop in a numeric task whose end depends on the row. It gives the last state, which is a Real, or records and arrays
  * of them. Its code does not grow with the limit.
  */
-export function loop<State>(first: State, options: LoopOptions<State>): Reals<State> {
+export function loop<const State>(first: State, options: NoInfer<LoopOptions<State>>): Reals<State> {
   checkOptions('loop()', options, LOOP_RULES);
   const { limit, while: goesOn = () => 1, next } = options;
   if (limit === undefined || next === undefined)
@@ -46,6 +46,8 @@ export function loop<State>(first: State, options: LoopOptions<State>): Reals<St
   try {
     const inputs = operands.map((_, column) => Object.assign(new Real('input', [], column), { depth: own }));
     const [step, ...states] = inputs;
+    // In the order of a plain loop, so that `next` sees what `while` has left in a variable for this very state.
+    use(goesOn(stateOf(states), step));
     const following = inOrderOf(shape, next(stateOf(states), step));
     const outputs = [use(goesOn(stateOf(following), step.add(1))), ...following];
     const columns = new Map(inputs.map((input, column) => [input, column]));

@@ -2,8 +2,9 @@ import { real, Real, type Operand } from './real.js';
 
 function uniform(seed: Operand, counter: Operand): Real {
   // The generator reads bits. Adding 0 makes −0 the same as 0, and the product is NaN unless both are finite.
+  // No derivative passes through its floor.
   const [key, count] = [real(seed).add(0), real(counter).add(0)];
-  return new Real('random', [key, count]).add(key.mul(0).mul(count));
+  return new Real('random', [key, count]).add(key.mul(0).mul(count).floor());
 }
 
 /**

@@ -8,6 +8,11 @@ export type Operand = Real | number;
 /** Where an object that stands in for a Real keeps it. */
 export const STANDS_FOR = Symbol('stands for');
 
+const HINTS: Readonly<Record<string, string>> = {
+  boolean: ' Write a.eq(b) for a === b, and test.eq(0) for !test.',
+  object: ' Take the fields of a record one by one, also in select().',
+};
+
 /** A number whose value is not known yet. Its methods record arithmetic, which devices later do for every row. */
 export class Real {
   /** @internal */
@@ -20,6 +25,8 @@ export class Real {
   loop: Loop | undefined = undefined;
   /** @internal How deep the innermost loop is whose state it depends on. */
   depth = 0;
+  /** @internal It is a comparison, or the "and" or "or" of two. */
+  isCondition = false;
 
   /** @internal */
   constructor(operation: Instruction['operation'], operands: readonly Operand[], value = 0) {
@@ -53,11 +60,11 @@ export class Real {
   }
   /** As Math.min: NaN if either is, and −0 is below 0. */
   min(other: Operand): Real {
-    return new Real('min', [this, other]);
+    return joined(new Real('min', [this, other]));
   }
   /** As Math.max. */
   max(other: Operand): Real {
-    return new Real('max', [this, other]);
+    return joined(new Real('max', [this, other]));
   }
   floor(): Real {
     return new Real('floor', [this]);
@@ -141,7 +148,8 @@ export function real(value: Operand): Real {
   if (typeof value === 'number') return new Real('constant', [], value);
   const stoodFor = (value as { [STANDS_FOR]?: Real } | undefined)?.[STANDS_FOR];
   if (stoodFor !== undefined) return stoodFor;
-  throw new DagwrightError('INVALID_ARGUMENT', `An operand must be a Real or a number, not ${describe(value)}.`);
+  const hint = HINTS[typeof value] ?? '';
+  throw new DagwrightError('INVALID_ARGUMENT', `An operand must be a Real or a number, not ${describe(value)}.${hint}`);
 }
 
 /** `no` where `test` is zero, and `yes` elsewhere. Both are computed, but a NaN in the other one does no harm. */
@@ -151,7 +159,7 @@ export function select(test: Operand, yes: Operand, no: Operand): Real {
 
 export function use(operand: Operand): Real {
   const used = real(operand);
-  if (used.operands.length === 4) noteUse(used);
+  if (used.isCondition) noteUse(used);
   return used;
 }
 
@@ -161,7 +169,15 @@ export const ifEqual = (a: Operand, b: Operand, yes: Operand, no: Operand): Real
   new Real('ifEqual', [a, b, yes, no]);
 
 function compare(operation: 'ifLess' | 'ifAtMost' | 'ifEqual', a: Operand, b: Operand): Real {
-  const comparison = new Real(operation, [a, b, 1, 0]);
-  noteComparison(comparison);
-  return comparison;
+  return asCondition(new Real(operation, [a, b, 1, 0]));
+}
+
+function joined(extreme: Real): Real {
+  return extreme.operands.every(({ isCondition }) => isCondition) ? asCondition(extreme) : extreme;
+}
+
+function asCondition(condition: Real): Real {
+  condition.isCondition = true;
+  noteComparison(condition);
+  return condition;
 }

@@ -20,6 +20,8 @@ export class Admission {
   #isCleanUpOver = false;
   #closing: AbortController | undefined;
   #cancelCleanUpTimer: (() => void) | undefined;
+  /** Work that is in flight also between its runs. */
+  readonly #spans = new Set<Promise<unknown>>();
   #onEmpty: (() => void) | undefined;
 
   constructor(driver: Driver, limit: number) {
@@ -69,12 +71,23 @@ export class Admission {
     if (this.#executions.first === undefined) this.#onEmpty?.();
   }
 
+  /** Has a drain wait for work that is made of many runs, though none of them may be in flight just then. */
+  async span<Value>(work: Promise<Value>): Promise<Value> {
+    this.#spans.add(work);
+    return work.finally(() => this.#spans.delete(work));
+  }
+
   /** Lets nothing more in, gives those that are in `drain` milliseconds, then cancels them and waits for their end. */
   async close(drain: number): Promise<void> {
     this.#closed = true;
-    if (this.#executions.first === undefined) return this.cancel();
-    const empty = new Promise<void>((resolve) => (this.#onEmpty = resolve));
+    const isSpanned = drain > 0 && this.#spans.size > 0;
+    if (this.#executions.first === undefined && !isSpanned) return this.cancel();
     const cancel = drain > 0 && drain < Infinity ? this.#driver.clock.setTimer(drain, () => this.cancel()) : undefined;
+    if (isSpanned) {
+      const cancelled = new Promise((resolve) => this.closing.addEventListener('abort', resolve));
+      await Promise.race([Promise.allSettled(this.#spans), cancelled]);
+    }
+    const empty = this.#executions.first && new Promise<void>((resolve) => (this.#onEmpty = resolve));
     if (drain === 0) this.cancel();
     await empty;
     cancel?.();

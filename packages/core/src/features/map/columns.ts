@@ -11,6 +11,9 @@ const tagOf = (value: unknown): string => Object.prototype.toString.call(value);
 export const isFloat64Array = (value: unknown): value is Float64Array => tagOf(value) === '[object Float64Array]';
 export const isRecord = (value: unknown): value is Record<string, unknown> => tagOf(value) === '[object Object]';
 
+export const isList = (value: unknown): value is ArrayLike<unknown> =>
+  Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value);
+
 export function sliceOf(column: Column, start: number, end: number): Column {
   if (typeof column === 'number') return column;
   return isRange(column) ? range(column.start + start, column.start + end) : column.subarray(start, end);

@@ -16,6 +16,9 @@ import { REDUCTIONS, type MapInputs, type MapOutput, type ReduceOptions } from '
 /** Kernels hold code and device memory, so only those of the most recent jobs are kept. */
 const KEPT_JOBS = 32;
 
+/** The longest wait for a device's `measure`. */
+const MEASURING_MILLISECONDS = 5000;
+
 const MAP_RULES = {
   precision: rules.oneOf('f64', 'f32'),
   reduce: rules.oneOf(...REDUCTIONS),
@@ -109,14 +112,8 @@ export class Mapper implements MapContext {
     return placement;
   }
 
-  /** Undefined if it cannot be measured. A device that is broken is reported when it is given rows. */
   async #speedOf(device: Device): Promise<DeviceSpeed | undefined> {
-    const measure = async (): Promise<DeviceSpeed> => device.measure();
-    if (!this.#speeds.has(device) && !this.#closed)
-      this.#speeds.set(
-        device,
-        measure().catch(() => undefined),
-      );
+    if (!this.#speeds.has(device) && !this.#closed) this.#speeds.set(device, measure(device));
     return this.#speeds.get(device);
   }
 
@@ -124,6 +121,21 @@ export class Mapper implements MapContext {
   #keyOf(graph: Graph, { output, inputs, shared, reduce }: Job): string {
     if (!this.#graphIds.has(graph)) this.#graphIds.set(graph, this.#graphs++);
     return JSON.stringify([this.#graphIds.get(graph), output, [...inputs], shared, reduce]);
+  }
+}
+
+/** Undefined if that fails or takes too long. A device that is broken is reported when it is given rows. */
+async function measure(device: Device): Promise<DeviceSpeed | undefined> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  try {
+    const late = new Promise<undefined>(
+      (resolve) => (timer = setTimeout(() => resolve(undefined), MEASURING_MILLISECONDS)),
+    );
+    return await Promise.race([device.measure(), late]);
+  } catch {
+    return undefined;
+  } finally {
+    clearTimeout(timer);
   }
 }
 

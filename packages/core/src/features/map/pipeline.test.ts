@@ -4,7 +4,7 @@ import { js, numeric, range, wasm, type Real } from 'dagwright/devices';
 import { readGraph, writeGraph } from 'dagwright/formats';
 import { optimize, reduction } from 'dagwright/optimizers';
 import fc from 'fast-check';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { counting, deviceThat, engineWith } from './fixtures/doubling.js';
 
 const mix = numeric({ name: 'mix', run: (a: Real, b: Real) => a.mul(0.75).sub(b.sin()) });
@@ -99,6 +99,20 @@ describe('a node with a device', () => {
     expect(await placementOf(engine, graph, last)).toEqual(['a+b on slow: 10', expect.stringMatching(/^c on /)]);
   });
 
+  test('does not wait for ever for a device to measure itself', async () => {
+    const { graph, last } = chainOf({ effort: 1e10 }, { device: 'js' });
+    const measure = vi.fn(() => new Promise<never>(() => {}));
+    const engine = engineWith({
+      devices: [named('stuck', { measure }), named('js', { measure: () => Promise.reject(new Error()) })],
+    });
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const placing = placementOf(engine, graph, last);
+    while (measure.mock.calls.length === 0) await new Promise(setImmediate);
+    vi.advanceTimersByTime(5000);
+    expect(await placing).toContain('b on js: 10');
+  });
+
   test('keeps it through a graph file and a rewrite', async () => {
     const { graph, k } = chainOf({});
     const twins = [undefined, 'one', 'two'].map((device) => graph.add(mix, [k, k], { device }));
@@ -149,6 +163,21 @@ describe('a node that is not numeric', () => {
     const { graph, middle } = through((value: number) => ({ value }));
     const last = graph.add(numeric({ name: 'next', run: (given: any) => given.value.add(1) }), [middle]);
     await expect(engineWith().map(graph, last, { x: range(0) })).rejects.toThrow(/^With no rows/);
+  });
+
+  test('may not write over what it has returned', async () => {
+    const scratch = { values: [0] };
+    const { graph, middle } = through((value: number) => ((scratch.values[0] = value), scratch));
+    await expect(engineWith().map(graph, middle, { x: range(4) })).rejects.toMatchObject(
+      failure('INVALID_ARGUMENT', /"middle" has changed a value/),
+    );
+  });
+
+  test('is named, with its row, if no machine can run it', async () => {
+    const { graph, last } = through(Math.round, { cost: { licence: 1 } });
+    await expect(engineWith().map(graph, last, { x: 1 })).rejects.toMatchObject(
+      failure('UNSATISFIABLE', /"middle\[0]"/),
+    );
   });
 
   test('has its state, its groups and its retries', async () => {

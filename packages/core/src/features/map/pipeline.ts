@@ -15,9 +15,9 @@ import type { Target } from './split.js';
 import { isColumn, WindowValues } from './window-values.js';
 
 /** The first window goes alone. It shows the shapes of the values, and how much a row takes. */
-const FIRST_WINDOW = 4 * GROUP_ROWS;
+const FIRST_WINDOW = GROUP_ROWS;
 const WINDOW_NUMBERS = 2 ** 20;
-/** A call and its value count as so many numbers. */
+/** A call counts as so many numbers, beside the `size` of its value. */
 const CALL_NUMBERS = 32;
 const MOST_WINDOWS = 4;
 
@@ -54,7 +54,7 @@ export class Pipeline {
     await this.#runWindow(0, next).catch((error: unknown) => {
       throw rows === 0 && this.#shapes.size > 0 ? withoutRows(error) : error;
     });
-    const size = Math.max(FIRST_WINDOW, Math.floor(WINDOW_NUMBERS / (this.#width || 1) / GROUP_ROWS) * GROUP_ROWS);
+    const size = Math.max(GROUP_ROWS, Math.floor(WINDOW_NUMBERS / (this.#width || 1) / GROUP_ROWS) * GROUP_ROWS);
     const runWindows = async (): Promise<void> => {
       while (next < rows) await this.#runWindow(next, (next = Math.min(next + size, rows)));
     };
@@ -83,7 +83,7 @@ export class Pipeline {
     if (part.graph !== undefined) return this.#runKernel(part, window);
     const [node] = part.nodes;
     window.setValues(node, await callRows(this.#job.graph, node, window, call.host, call.signal));
-    if (window.start === 0) this.#width += CALL_NUMBERS;
+    if (window.start === 0) this.#width += CALL_NUMBERS + this.#job.graph.valueSize(node) / 8;
     call.note(part.nodes, ENGINE, window.rows, part === this.#parts.at(-1));
   }
 

@@ -13,7 +13,12 @@ export function range(end: number): Range;
 export function range(start: number, end: number): Range;
 export function range(...bounds: number[]): Range {
   const [start, end] = bounds.length === 1 ? [0, ...bounds] : bounds;
-  if (bounds.length <= 2 && [start, end, end - start].every(Number.isSafeInteger) && start <= end)
+  if (
+    bounds.length <= 2 &&
+    [start, end].every(Number.isSafeInteger) &&
+    Number.isSafeInteger(end - start) &&
+    start <= end
+  )
     return { type: 'dagwright:range', start: start + 0, end: end + 0 };
   throw new DagwrightError(
     'INVALID_ARGUMENT',

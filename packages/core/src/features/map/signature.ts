@@ -2,7 +2,7 @@ import type { Node } from '../../base/node.js';
 import type { Precision } from '../../plugins/device.js';
 
 /** A Float64Array with a row for each case, a range, a number that all rows share, or a record or array of these. */
-type MapInput = Float64Array | number | readonly MapInput[] | object;
+type MapInput = number | object;
 
 /** By the name of each input of the graph. */
 export type MapInputs = Readonly<Record<string, MapInput>>;

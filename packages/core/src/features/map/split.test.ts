@@ -197,6 +197,17 @@ describe('a map stops', () => {
     expect([await mapping, device.counts.closed]).toEqual(['ABORTED', 1]);
   });
 
+  test('only at the end of a drain', async () => {
+    const [patient, hasty] = [0, 1].map(() => engineWith({ devices: [deviceThat('slow', atRate(10))] }));
+    const [short, endless] = [
+      patient.map(graph, doubled, { x: counting(2000) }),
+      hasty.map(graph, doubled, { x: counting(1e7) }),
+    ];
+    const code = endless.catch((error) => error.code);
+    await Promise.all([patient.close({ drain: Infinity }), hasty.close({ drain: 20 })]);
+    expect([isDoubled(await short, 2000), await code]).toEqual([true, 'ABORTED']);
+  });
+
   test('when a listener throws, or a column is transferred away', async () => {
     const engine = engineWith({ devices: [deviceThat('plain')] });
     const x = counting(1000);

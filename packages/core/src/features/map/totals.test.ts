@@ -97,7 +97,7 @@ describe('a range', () => {
     expect([out.length, out.every((value, row) => value === 2 * (2 ** 40 + row))]).toEqual([700_001, true]);
   });
 
-  test.each([[], [-1], [1.5], [3, 2], [0, 9, 2], ['3'], [2 ** 53]])('of %j is refused', (...bounds) => {
+  test.each([[], [-1], [1.5], [3, 2], [0, 9, 2], ['3'], [3n], [2 ** 53]])('of %o is refused', (...bounds) => {
     expect(() => range(...(bounds as [number]))).toThrow(/range\(\) takes an end/);
   });
 

@@ -3,7 +3,7 @@ import { describe, quote } from '../../base/describe.js';
 import { readField } from '../../graph/field.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import type { Shape } from '../../plugins/device.js';
-import { DEEPEST, isFloat64Array, isRecord, type Column } from './columns.js';
+import { DEEPEST, isFloat64Array, isList, isRecord, type Column } from './columns.js';
 import { isRange } from './range.js';
 import { mapShape } from './shape.js';
 
@@ -47,7 +47,7 @@ export class WindowValues {
     throw new DagwrightError(
       'INVALID_ARGUMENT',
       `Node ${quote(this.#view.id(node))} gave ${describe(values[misfit])} in row ${this.start + misfit}. What goes to a ` +
-        'numeric task or to the result must be a number, or a record or array of numbers, with one shape in all rows.',
+        'numeric task or to the result must be a number, or a record or array of numbers, with the shape that row 0 has.',
     );
   }
 
@@ -75,9 +75,6 @@ export class WindowValues {
 
 export const isColumn = (value: unknown): value is Column =>
   typeof value === 'number' || isFloat64Array(value) || isRange(value);
-
-const isList = (value: unknown): value is ArrayLike<unknown> =>
-  Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value);
 
 /** Its numbers are all 0. Undefined if the value is not made of numbers. */
 function shapeOf(value: unknown, whole: boolean, depth: number): Shape | undefined {
