@@ -57,10 +57,21 @@ function plainLoop(expression) {
   return new Function('column', body);
 }
 
+function sumByHand(x) {
+  let sum = 0;
+  for (let row = 0; row < x.length; row++) sum += Math.exp(x[row]) + Math.sin(x[row]) + Math.log(x[row]);
+  return sum;
+}
+
 async function functions(engines) {
   const three = [(x) => x.exp().add(x.sin()).add(x.log()), 'Math.exp(x) + Math.sin(x) + Math.log(x)'];
   const one = (name) => [(x) => x[name](x), `Math.${name}(x${name === 'pow' ? ', x' : ''})`];
   const table = [];
+  const time = async (formula, contestants, tolerance) => {
+    const times = await race(contestants, { ...ROUNDS, check: agreeing(tolerance) });
+    const figures = Object.entries(times).map(([contestant, milliseconds]) => [contestant, figure(milliseconds)]);
+    table.push({ formula, ...Object.fromEntries(figures), 'loop / wasm': ratio(times.loop, times.wasm) });
+  };
   for (const [name, valueOf, run, expression] of [
     ['exp + sin + log, 0 to 10', (u) => 10 * u, ...three],
     ['exp + sin + log, 0 to 1', (u) => u, ...three],
@@ -73,11 +84,19 @@ async function functions(engines) {
     const { graph, node } = modelOf(run, inputs);
     const byHand = plainLoop(expression);
     const mappings = ['js', 'wasm', 'native'].map((device) => [device, () => engines[device].map(graph, node, inputs)]);
-    const contestants = { loop: () => byHand(inputs.x), ...Object.fromEntries(mappings) };
-    const times = await race(contestants, { rounds: 9, warmUps: 3, check: agreeing(1e-14) });
-    const figures = Object.entries(times).map(([contestant, time]) => [contestant, figure(time)]);
-    table.push({ formula: name, ...Object.fromEntries(figures), 'loop / wasm': ratio(times.loop, times.wasm) });
+    await time(name, { loop: () => byHand(inputs.x), ...Object.fromEntries(mappings) }, 1e-14);
   }
+  const inputs = { x: columnOf((u) => 10 * u) };
+  const { graph, node } = modelOf(three[0], inputs);
+  const sums = ['js', 'wasm', 'native'].map((device) => [
+    device,
+    () => engines[device].map(graph, node, inputs, { reduce: 'sum' }),
+  ]);
+  await time(
+    'exp + sin + log, 0 to 10, summed',
+    { loop: () => sumByHand(inputs.x), ...Object.fromEntries(sums) },
+    1e-12,
+  );
   printTable('Functions, on one thread, in ns for each row', table);
 }
 
@@ -112,6 +131,13 @@ function logisticByHand([a, b], x, y) {
     byB += miss;
   }
   return [byA / x.length, byB / x.length];
+}
+
+function repeated(call, times) {
+  return async () => {
+    for (let left = times; left > 1; left--) await call();
+    return call();
+  };
 }
 
 async function gradients(engines) {
@@ -153,24 +179,27 @@ async function gradients(engines) {
     const { graph, first, node } = modelOf(run, inputs);
     const slope = gradient(graph, node, first);
     const on = (engine) => () => engine.map(graph, slope, inputs, { reduce: 'mean' });
-    const times = await race(
-      {
-        'by hand': () => byHand(parameters, x, y),
-        'jax-js': jaxGradient(inJax, parameters, [x, y]),
-        default: on(engines.default),
-        'wasm, 1': on(engines.wasm),
-        'native, 1': on(engines.native),
-      },
-      { ...ROUNDS, check: agreeing(1e-5) },
-    );
-    table.push({
-      loss: name,
-      ...Object.fromEntries(Object.entries(times).map(([contestant, time]) => [contestant, figure(time)])),
-      'jax-js / default': ratio(times['jax-js'], times.default),
-      'by hand / default': ratio(times['by hand'], times.default),
-    });
+    const contestants = {
+      'by hand': () => byHand(parameters, x, y),
+      'jax-js': jaxGradient(inJax, parameters, [x, y]),
+      default: on(engines.default),
+      'wasm, 1': on(engines.wasm),
+      'native, 1': on(engines.native),
+    };
+    // A fit takes many steps in a row. A call after a pause finds cold caches.
+    for (const calls of [10, 1]) {
+      const inARow = Object.entries(contestants).map(([contestant, call]) => [contestant, repeated(call, calls)]);
+      const times = await race(Object.fromEntries(inARow), { rounds: 15, warmUps: 2, check: agreeing(1e-5) });
+      table.push({
+        loss: name,
+        'calls in a row': calls,
+        ...Object.fromEntries(Object.entries(times).map(([contestant, time]) => [contestant, figure(time / calls)])),
+        'jax-js / default': ratio(times['jax-js'], times.default),
+        'by hand / default': ratio(times['by hand'], times.default),
+      });
+    }
   }
-  printTable('The gradient of a mean loss over a million rows, in ms', table);
+  printTable('The gradient of a mean loss over a million rows, in ms for each call', table);
 }
 
 async function manyParameters({ default: engine, js: reference }) {

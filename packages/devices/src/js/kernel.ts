@@ -17,7 +17,8 @@ type Action = (
   end: number,
 ) => boolean | void;
 
-type BlockFunction = (scratch: Float64Array, rows: number, ...offsets: number[]) => void;
+/** Each row's slots lie together in `scratch`, which is quicker than each slot's rows. `end` is where the rows' slots end. */
+type BlockFunction = (scratch: Float64Array, stride: number, end: number, ...slots: number[]) => void;
 
 const CHUNK_OPERATIONS = 250;
 const BLOCK_ROWS = 64;
@@ -26,15 +27,15 @@ const FORBIDDEN = 'Device "js" makes code from strings, which is forbidden here.
 
 const element: Element = (area, place) => {
   if (area === 'uniform') return `uniforms[${place}]`;
-  return area === 'store' ? `scratch[at + ${place * BLOCK_ROWS}]` : `${area}${place}[row]`;
+  return area === 'store' ? `scratch[at + ${place}]` : `${area}${place}[row]`;
 };
 
 const blockFunctions: Partial<Record<Callee, BlockFunction>> = {
-  record(scratch, rows, tape, at, value) {
-    for (let row = 0; row < rows; row++) scratch[tape + scratch[at + row] * BLOCK_ROWS + row] = scratch[value + row];
+  record(scratch, stride, end, tape, entry, value) {
+    for (let at = 0; at < end; at += stride) scratch[at + tape + scratch[at + entry]] = scratch[at + value];
   },
-  replay(scratch, rows, tape, at, result) {
-    for (let row = 0; row < rows; row++) scratch[result + row] = scratch[tape + scratch[at + row] * BLOCK_ROWS + row];
+  replay(scratch, stride, end, tape, entry, result) {
+    for (let at = 0; at < end; at += stride) scratch[at + result] = scratch[at + tape + scratch[at + entry]];
   },
 };
 
@@ -44,11 +45,11 @@ export function* kernelOf(program: ShapedProgram, shared: readonly boolean[]): W
   const open: Action[][] = [[]];
   let source = '';
   for (const stage of stages) {
-    const code = stage.kind === 'chunk' ? printFunction(listing, chunks[stage.chunk], stage.chunk) : undefined;
+    const code = stage.kind === 'chunk' ? printFunction(listing, chunks[stage.chunk], stage.chunk, slots) : undefined;
     source += `${code ?? `// ${Object.values(stage).join(' ')}`}\n`;
     if (stage.kind === 'while') open.push([]);
     // In parentheses, V8 compiles it now rather than in the first piece.
-    const action = code === undefined ? actionOf(stage, open) : generate<Action>(`return (${code});`);
+    const action = code === undefined ? actionOf(stage, slots, open) : generate<Action>(`return (${code});`);
     open[open.length - 1].push(action);
     yield;
   }
@@ -70,16 +71,15 @@ export function* kernelOf(program: ShapedProgram, shared: readonly boolean[]): W
 }
 
 /** `open` has the actions of each loop that has not ended, starting with its test. */
-function actionOf(stage: Stage, open: Action[][]): Action {
+function actionOf(stage: Stage, stride: number, open: Action[][]): Action {
   if (stage.kind === 'call') {
     const call = (blockFunctions[stage.callee] ??= blockFunctionOf(stage.callee, stage.slots.length - 1));
-    const [a, b, c] = stage.slots.map((slot) => slot * BLOCK_ROWS);
-    return (_, __, ___, scratch, start, end) => call(scratch, end - start, a, b, c);
+    const [a, b, c] = stage.slots;
+    return (_, __, ___, scratch, start, end) => call(scratch, stride, (end - start) * stride, a, b, c);
   }
   if (stage.kind === 'while') {
-    const first = stage.slot * BLOCK_ROWS;
     return (_, __, ___, scratch, start, end) => {
-      for (let at = first; at < first + end - start; at++) if (scratch[at] !== 0) return true;
+      for (let row = 0; row < end - start; row++) if (scratch[row * stride + stage.slot] !== 0) return true;
       return false;
     };
   }
@@ -92,9 +92,11 @@ function actionOf(stage: Stage, open: Action[][]): Action {
 /** Each has code of its own, into which V8 can inline the function. */
 function blockFunctionOf(callee: Callee, operands: number): BlockFunction {
   const names = PARAMETERS.slice(0, operands);
-  const call = `compute(${names.map((name) => `scratch[${name} + row]`).join()})`;
+  const call = `compute(${names.map((name) => `scratch[at + ${name}]`).join()})`;
   return generate(
-    `return (scratch, rows, ${names.join()}, result) => { for (let row = 0; row < rows; row++) scratch[result + row] = ${call}; };`,
+    `return (scratch, stride, end, ${names.join()}, result) => {
+  for (let at = 0; at < end; at += stride) scratch[at + result] = ${call};
+};`,
     { compute: meaningOf(callee as 'random') },
   );
 }
@@ -105,12 +107,12 @@ function generate<Result>(body: string, scope?: Record<string, unknown>): Result
   return result;
 }
 
-function printFunction(listing: Listing, steps: readonly Step[], chunk: number): string {
+function printFunction(listing: Listing, steps: readonly Step[], chunk: number, stride: number): string {
   const arrays = steps
     .filter(({ operation }) => operation === 'column' || operation === 'output')
     .map(({ operation, place }) => `  const ${operation}${place} = ${operation}s[${place}];\n`);
   return `function chunk${chunk}(columns, outputs, uniforms, scratch, start, end) {
-${arrays.join('')}  for (let row = start, at = 0; row < end; row++, at++) {
+${arrays.join('')}  for (let row = start, at = 0; row < end; row++, at += ${stride}) {
 ${printChunk(listing, steps, JAVASCRIPT, element)}
   }
 }`;

@@ -38,7 +38,8 @@ export class Totals {
     const end = start + (columns[0]?.length ?? 0);
     for (let first = start - (start % GROUP_ROWS); first < end; first += GROUP_ROWS) {
       const [from, to] = [Math.max(first, start), Math.min(first + GROUP_ROWS, end)];
-      if (to - from === GROUP_ROWS) columns.forEach((rows, column) => this.#addGroup(column, rows, from - start));
+      if (to - from === GROUP_ROWS)
+        columns.forEach((rows, column) => this.#addGroup(column, rows.subarray(from - start, to - start)));
       else
         this.#addPart(
           columns.map((rows) => rows.subarray(from - start, to - start)),
@@ -61,17 +62,14 @@ export class Totals {
     parts.forEach((part, column) => group.columns[column].set(part, from - first));
     if ((group.missing -= parts[0].length) > 0) return;
     this.#partial.delete(first);
-    group.columns.forEach((rows, column) => this.#addGroup(column, rows, 0));
+    group.columns.forEach((rows, column) => this.#addGroup(column, rows));
   }
 
-  #addGroup(column: number, rows: Float64Array, first: number): void {
-    if (this.#sums.length === 0) {
-      for (let row = first; row < first + GROUP_ROWS; row++) this.#add(column, rows[row]);
-      return;
-    }
-    for (let half = GROUP_ROWS / 2; half >= 1; half >>= 1)
-      for (let row = first; row < first + half; row++) rows[row] += rows[row + half];
-    this.#add(column, rows[first]);
+  #addGroup(column: number, rows: Float64Array): void {
+    if (this.#sums.length === 0) return rows.forEach((value) => this.#add(column, value));
+    for (let half = rows.length >> 1; half > 0; half >>= 1)
+      for (let row = 0; row < half; row++) rows[row] += rows[row + half];
+    return this.#add(column, rows[0]);
   }
 
   #add(column: number, value: number): void {
