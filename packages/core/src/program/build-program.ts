@@ -5,7 +5,6 @@
  *
  * Each pass works on a range and then yields, so that a graph of millions of nodes does not hold up the event loop.
  */
-import { readField } from '../graph/field.js';
 import type { GraphView } from '../graph/graph-view.js';
 import type { Work } from '../base/in-slices.js';
 import { findLeaders } from './collocation.js';
@@ -180,8 +179,7 @@ class ProgramBuilder {
     this.#rareTraits |= traits[node];
     if (control?.hasCondition === true) traits[edges[view.argumentEnd(node)]] |= CONDITION;
     for (let edge = edgeStart[node]; control?.always === true && edge < view.useEnd(node); edge++) {
-      for (let field = edges[edge]; view.callee(field) === readField; field = edges[edgeStart[field]])
-        traits[field] |= SHIELDED;
+      for (let field = edges[edge]; view.isField(field); field = edges[edgeStart[field]]) traits[field] |= SHIELDED;
     }
   }
 

@@ -1,5 +1,5 @@
 import { DagwrightError, FUSER, mapShape, quote, viewOf } from 'dagwright/core';
-import type { Graph, Node, NodeOptions, Shape } from 'dagwright/core';
+import type { Graph, MapOutput, Node, NodeOptions, ReducedResult, Shape } from 'dagwright/core';
 import { fuseNumeric } from '../js/fuse.js';
 import { describeNodes } from '../numeric/describe-nodes.js';
 import { plainFunction } from '../numeric/plain-function.js';
@@ -9,15 +9,6 @@ import { NOT_A_NUMBER } from '../real/flatten.js';
 import { differentiate } from './differentiate.js';
 import { pathsOf, sourceOf } from './paths.js';
 
-type Parameters = Node | string | readonly (Node | string)[] | [];
-
-type ValueOf<Nodes> =
-  Nodes extends Node<infer Value>
-    ? Value
-    : Nodes extends string
-      ? unknown
-      : { -readonly [Index in keyof Nodes]: ValueOf<Nodes[Index]> };
-
 /** A gradient takes about so many times the operations of its loss. */
 const PASSES = 3;
 
@@ -25,12 +16,12 @@ const PASSES = 3;
  * Adds a node whose value has the shape of the node `parameters`, and holds the derivative of the number `loss` by each
  * of its numbers. A list of nodes gives a tuple. Every node between the two must be numeric, and the new one is too.
  */
-export function gradient<Nodes extends Parameters>(
+export function gradient<Nodes extends MapOutput>(
   graph: Graph,
   loss: Node<number> | string,
   parameters: Nodes,
   options?: NodeOptions,
-): Node<ValueOf<Nodes>> {
+): Node<ReducedResult<Nodes>> {
   const view = viewOf(graph, 'gradient()');
   // The graph, unlike its view, looks for an id in the current scope first.
   const indexOf = (node: Node | string): number =>
@@ -64,7 +55,7 @@ export function gradient<Nodes extends Parameters>(
   });
   const args = sources.map((node) => view.handle(node));
   const effort = PASSES * between.reduce((sum, node) => sum + view.effort(node), 0);
-  return graph.add(run, args, { effort, ...options }) as Node<ValueOf<Nodes>>;
+  return graph.add(run, args, { effort, ...options }) as Node<ReducedResult<Nodes>>;
 }
 
 function fieldOf(shape: Shape, key: string): Shape {

@@ -32,7 +32,7 @@ static inline double row_negateIfOdd(double a, double rounded) {
   return from_bits(bits(a) ^ bits(rounded) << 63);
 }`;
 
-export function literalInRoutine(value: number): string {
+function literalInRoutine(value: number): string {
   if (Number.isNaN(value)) return '((double)NAN)';
   return C.literal(value) ?? (value === 0 ? '0.0' : `(${value < 0 ? '-' : ''}(double)INFINITY)`);
 }

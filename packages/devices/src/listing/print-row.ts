@@ -18,11 +18,11 @@ export function printRow(
   lines: readonly Line[],
   dialect: Dialect,
   access: RowAccess,
-  indent = '  ',
 ): { statements: string; names: string[]; outputs: string[] } {
   const outputs: string[] = [];
   const statements: string[] = [];
   const names: string[] = [];
+  let indent = '  ';
   const say = (statement: string): void => void statements.push(indent + statement);
   let tapeLength = 0;
   lines.forEach(({ operation, operands, value }, index) => {

@@ -1,15 +1,11 @@
 import type { Device } from 'dagwright/core';
-import { js } from '../js/js.js';
-import { wasm, wasmObstacle } from '../wasm/wasm.js';
+import { defaultDevice } from './default-devices.js';
 
 const lent = new Map<boolean, { readonly device: Device; users: number }>();
 
-/** The default device, with all cores or with one. Its users in a thread share its threads and memory, until the last closes it. */
+/** The default device, with all cores or one. Its users in a thread share it, until the last closes it. */
 export function borrowDevice(hasAllCores: boolean): Device {
-  const loan = lent.get(hasAllCores) ?? {
-    device: wasmObstacle() === undefined ? wasm(hasAllCores ? {} : { threads: 1 }) : js(),
-    users: 0,
-  };
+  const loan = lent.get(hasAllCores) ?? { device: defaultDevice(hasAllCores), users: 0 };
   const { device } = loan;
   lent.set(hasAllCores, loan);
   loan.users++;

@@ -4,5 +4,9 @@ import { wasm, wasmObstacle } from '../wasm/wasm.js';
 
 /** What an engine uses unless it is given devices: `wasm()` where it can run, else `js()`. */
 export function defaultDevices(): Device[] {
-  return [wasmObstacle() === undefined ? wasm() : js()];
+  return [defaultDevice(true)];
+}
+
+export function defaultDevice(hasAllCores: boolean): Device {
+  return wasmObstacle() === undefined ? wasm(hasAllCores ? {} : { threads: 1 }) : js();
 }

@@ -2,7 +2,7 @@ import { GROUP_ROWS } from 'dagwright/core';
 import type { Listing } from '../listing/listing.js';
 import type { ReduciblePiece } from '../machine/with-reduce.js';
 import { createMemory } from './assembler.js';
-import { BLOCK_ROWS, type MemoryLayout } from './memory-layout.js';
+import { BLOCK_ROWS, DOUBLE_BYTES, type MemoryLayout } from './memory-layout.js';
 
 export interface WasmCode {
   readonly module: WebAssembly.Module;
@@ -23,7 +23,7 @@ export class Workspace {
   /** Readies it for a piece. The memory is a new one if the last was too small. */
   prepare({ listing, layout }: WasmCode, piece: ReduciblePiece): WebAssembly.Memory {
     if (this.#memory === undefined || this.#doubles.length < layout.size) {
-      this.#memory = createMemory(layout.size * Float64Array.BYTES_PER_ELEMENT, this.#shared);
+      this.#memory = createMemory(layout.size * DOUBLE_BYTES, this.#shared);
       this.#doubles = new Float64Array(this.#memory.buffer);
     }
     this.#doubles.set(listing.uniformsOf(piece));

@@ -1,33 +1,14 @@
 import { Graph, type Device, type Job, type Kernel, type Piece } from 'dagwright/core';
-import { interpret, js, numericRefusal, trace, type Traced } from 'dagwright/devices';
+import { interpret, js, numericRefusal, type Traced } from 'dagwright/devices';
 import { checkDevice } from 'dagwright/testing';
 import { describe, expect, test, vi } from 'vitest';
+import { interpreter as createInterpreter } from '../../../../tests/interpreter.js';
 
 const SPEED = { operations: 1e6, upload: 1e6, download: 1e6 };
 
 type Compute = (program: Traced, row: number[]) => number[];
 
-/** The simplest device that is right, with a way to change how it computes a row. */
-function interpreter(compute: Compute = interpret): Device {
-  return {
-    name: 'interpreter',
-    precision: 'f64',
-    refusal: numericRefusal,
-    measure: () => SPEED,
-    async compile(job) {
-      const program = await trace(job);
-      return {
-        result: program.result,
-        run({ inputs, outputs, start, end }) {
-          for (let row = start; row < end; row++) {
-            const numbers = inputs.map((input) => (typeof input === 'number' ? input : input[row]));
-            compute(program, numbers).forEach((value, column) => (outputs[column][row] = value));
-          }
-        },
-      };
-    },
-  };
-}
+const interpreter = (compute?: Compute): Device => ({ ...createInterpreter(compute), measure: () => SPEED });
 
 function redefining(name: string, meaning: (...operands: number[]) => number): Device {
   return interpreter(({ instructions, outputs }, row) => {

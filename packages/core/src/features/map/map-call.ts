@@ -1,3 +1,4 @@
+import { withinTime } from '../../base/within-time.js';
 import type { GraphView } from '../../graph/graph-view.js';
 import type { Graph } from '../../graph/graph.js';
 import type { Device, Job } from '../../plugins/device.js';
@@ -66,11 +67,9 @@ export class MapCall {
       this.stop(error);
       throw error;
     } finally {
-      let timer: ReturnType<typeof setTimeout> | undefined;
-      const grace = new Promise((resolve) => (timer = setTimeout(resolve, GRACE_MILLISECONDS)));
       const drained = Promise.all(Array.from(this.#splits, (split) => split.drained()));
-      await Promise.race([drained.then(() => Promise.all(this.#jobs.map((job) => job.leave()))), grace]);
-      clearTimeout(timer);
+      const left = drained.then(() => Promise.all(this.#jobs.map((job) => job.leave())));
+      await withinTime(left, GRACE_MILLISECONDS);
     }
   }
 

@@ -1,6 +1,7 @@
 import { checkOptions, rules } from '../../base/check-options.js';
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { describe, quote } from '../../base/describe.js';
+import { withinTime } from '../../base/within-time.js';
 import type { Graph } from '../../graph/graph.js';
 import type { Device, DeviceSpeed, Job, Precision } from '../../plugins/device.js';
 import { CompiledJob } from './compiled-job.js';
@@ -126,16 +127,10 @@ export class Mapper implements MapContext {
 
 /** Undefined if that fails or takes too long. A device that is broken is reported when it is given rows. */
 async function measure(device: Device): Promise<DeviceSpeed | undefined> {
-  let timer: ReturnType<typeof setTimeout> | undefined;
   try {
-    const late = new Promise<undefined>(
-      (resolve) => (timer = setTimeout(() => resolve(undefined), MEASURING_MILLISECONDS)),
-    );
-    return await Promise.race([device.measure(), late]);
+    return await withinTime(device.measure(), MEASURING_MILLISECONDS);
   } catch {
     return undefined;
-  } finally {
-    clearTimeout(timer);
   }
 }
 

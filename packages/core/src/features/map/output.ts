@@ -28,8 +28,8 @@ export class Output {
   /** Before rows of this shape come from a device. */
   expect(shape: Shape, device: string): void {
     const first = this.#first;
-    if (first !== undefined && (first.shape === shape || JSON.stringify(first.shape) === JSON.stringify(shape))) return;
     if (first !== undefined) {
+      if (first.shape === shape || JSON.stringify(first.shape) === JSON.stringify(shape)) return;
       throw new DagwrightError(
         'PLUGIN_FAULT',
         `Devices ${quote(first.device)} and ${quote(device)} disagree on the shape of the result. Try checkDevice() on them.`,

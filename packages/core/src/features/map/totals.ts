@@ -38,14 +38,9 @@ export class Totals {
     const end = start + (columns[0]?.length ?? 0);
     for (let first = start - (start % GROUP_ROWS); first < end; first += GROUP_ROWS) {
       const [from, to] = [Math.max(first, start), Math.min(first + GROUP_ROWS, end)];
-      if (to - from === GROUP_ROWS)
-        columns.forEach((rows, column) => this.#addGroup(column, rows.subarray(from - start, to - start)));
-      else
-        this.#addPart(
-          columns.map((rows) => rows.subarray(from - start, to - start)),
-          first,
-          from,
-        );
+      const parts = columns.map((rows) => rows.subarray(from - start, to - start));
+      if (to - from === GROUP_ROWS) parts.forEach((part, column) => this.#addGroup(column, part));
+      else this.#addPart(parts, first, from);
     }
   }
 

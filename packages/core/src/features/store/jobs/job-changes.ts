@@ -1,7 +1,6 @@
 import { DagwrightError } from '../../../base/dagwright-error.js';
 import { quote } from '../../../base/describe.js';
 import { builderOf } from '../../../graph/expansion.js';
-import { readField } from '../../../graph/field.js';
 import type { GraphView } from '../../../graph/graph-view.js';
 import type { NodeOptions } from '../../../graph/node-options.js';
 import { isTask } from '../../../graph/task.js';
@@ -117,7 +116,7 @@ function isEffect(view: GraphView, node: number, hasChanged: boolean): boolean {
   if (view.isTransient(node) || (options as NodeOptions | undefined)?.transient === true) return true;
   // An `each` that has only got other items leaves the work for the same ones alone.
   if (callee !== undefined && builderOf(callee) === undefined) return hasChanged && !(isTask(callee) && callee.pure);
-  return !view.isInput(node) && view.task(node)?.pure !== true && view.callee(node) !== readField;
+  return !view.isInput(node) && view.task(node)?.pure !== true && !view.isField(node);
 }
 
 function constantsOf({ constants, constantEnds }: JobIdentity, position: number): readonly number[] | undefined {
