@@ -27,6 +27,14 @@ const FITS = {
       beyond(2, (x) => x.div(x.div(2).tanh()).sub(2)),
     ),
   },
+  HALF_TANH: {
+    // In the inverse, so that the divisor's highest power of x has the coefficient 1, and needs no product.
+    meaning: 'tanh(x/2)/x in 1/x², up to 0.35',
+    to: 0.35,
+    terms: 3,
+    divisorTerms: 3,
+    sample: (x) => ({ at: x.pow(-2), value: beyond(1, (y) => y.div(2).tanh())(x), weight: x.mul(2) }),
+  },
   LOG: {
     meaning: '2·(atanh x − x)/x³ in x², up to 0.172',
     to: 0.172,
@@ -52,15 +60,6 @@ const FITS = {
     sample: inSquare(
       2,
       beyond(3, (x) => x.sub(x.sin())),
-    ),
-  },
-  COS: {
-    meaning: '(cos x − 1 + x²/2)/x⁴ in x², up to 0.786',
-    to: 0.786,
-    terms: 6,
-    sample: inSquare(
-      4,
-      beyond(4, (x) => x.cos().sub(1).add(x.mul(x).div(2))),
     ),
   },
   ATAN: {

@@ -1,6 +1,6 @@
 import { ROUNDER } from '../program/operations.js';
 import { ifEqual, ifLess, real, Real, select } from '../real/real.js';
-import { EXP, LN2, LOG, LONG_LOG } from './coefficients.js';
+import { EXP, HALF_TANH, HALF_TANH_DIVISOR, LN2, LOG, LONG_LOG } from './coefficients.js';
 import type { Definition } from './definition.js';
 import { exactSum, headOf, split, type Pair } from './exact-arithmetic.js';
 import { polynomial } from './polynomial.js';
@@ -23,10 +23,10 @@ function clamp(x: Real, least: number, most: number): Real {
   return ifLess(most, raised, most, raised);
 }
 
-/** x as `exponent` × log 2 + `near` + `small`. `biased` is that exponent plus BIASED. */
+/** x as `exponent` × log 2 + `near` + `small`. `biased` is that exponent plus BIASED + 1. */
 function reduce(x: Real): Record<'biased' | 'exponent' | 'near' | 'small', Real> {
-  const biased = x.mul(Math.LOG2E).add(BIASED);
-  const exponent = biased.sub(BIASED);
+  const biased = x.mul(Math.LOG2E).add(BIASED + 1);
+  const exponent = biased.sub(BIASED + 1);
   return { biased, exponent, near: x.sub(exponent.mul(LN2[0])), small: exponent.mul(-LN2[1]) };
 }
 
@@ -37,7 +37,13 @@ function curveOf(r: Real): Real {
   return r.mul(c).div(real(2).sub(c));
 }
 
-const smallExp = (r: Real): Real => r.add(curveOf(r)).add(1);
+/** Half of exp r, which is ½ + t/(1 − t) for t = tanh(r/2). Shorter than `curveOf`, but it rounds more. */
+function halfExp(r: Real): Real {
+  const square = r.mul(r);
+  const odd = r.mul(polynomial(HALF_TANH.toReversed(), square));
+  return odd.div(polynomial(HALF_TANH_DIVISOR.toReversed(), square).sub(odd)).add(0.5);
+}
+
 const withinRange = (x: Real): Real => clamp(x, -750, 715);
 
 /** In two steps, so that a result overflows or turns subnormal only in the last. */
@@ -49,14 +55,14 @@ function scale(value: Real, exponent: Real): Real {
 export const exp: Definition = {
   complete(x) {
     const { exponent, near, small } = reduce(withinRange(x));
-    return scale(smallExp(near.add(small)), exponent);
+    return scale(halfExp(near.add(small)), exponent.add(1));
   },
   common: {
     least: -700,
     most: 700,
     formula(x) {
       const { biased, near, small } = reduce(x);
-      return smallExp(near.add(small)).mul(new Real('fromExponent', [biased]));
+      return halfExp(near.add(small)).mul(new Real('fromExponent', [biased]));
     },
   },
 };

@@ -53,7 +53,7 @@ const arctangent = (x: any) => nearZero((y) => y.div(y.mul(y).add(1).sqrt().add(
 
 /** The documented bound in ulps, where operands come from, and the true value. */
 const FUNCTIONS: Record<string, [number, () => number | number[], (x: number, y: number) => any]> = {
-  exp: [1.5, oneOf(between(-746, 709.7), () => signed(sized(-60, 4)())), precisely((x) => x.exp())],
+  exp: [2, oneOf(between(-746, 709.7), () => signed(sized(-60, 4)())), precisely((x) => x.exp())],
   log: [1.5, positive, precisely((x) => x.ln())],
   sin: [2, angle, (x) => circular(x, 0)],
   cos: [2, angle, (x) => circular(x, 1)],
@@ -77,7 +77,7 @@ const FUNCTIONS: Record<string, [number, () => number | number[], (x: number, y:
   asin: [3, withinOne, nearZero((x) => x.asin())],
   acos: [2, withinOne, precisely((x) => x.acos())],
   erf: [2, any, precisely((x) => erf(x.clamp(-7, 7)))],
-  expm1: [3, oneOf(() => -positive(), between(0, 709), between(-1, 1)), saturating((x) => x.exp().sub(1), 710)],
+  expm1: [4, oneOf(() => -positive(), between(0, 709), between(-1, 1)), saturating((x) => x.exp().sub(1), 710)],
   log1p: [2, oneOf(positive, withinOne), nearZero((x) => x.add(1).ln())],
 };
 
@@ -160,6 +160,15 @@ test('a power that a double can hold is exact', () => {
     expect(pow(Number(base * base), 0.5)).toBe(Number(base));
   }
   expect([pow(2, -1074), pow(2, 1023), pow(4, -0.5)]).toEqual([5e-324, 8.98846567431158e307, 0.5]);
+});
+
+test('exp 0 and cos 0 are 1, and no sine or cosine is beyond 1', () => {
+  const [exp, sin, cos] = ['exp', 'sin', 'cos'].map(plainOf);
+  expect([exp(0, 0), cos(0, 0), cos(1e-9, 0), sin(Math.PI / 2, 0), cos(Math.PI, 0)]).toEqual([1, 1, 1, 1, -1]);
+  for (let sample = 0; sample < 2000; sample++) {
+    const x = Math.floor(between(-99, 99)()) * (Math.PI / 2) + signed(sized(-40, -20)());
+    expect(Math.max(Math.abs(sin(x, 0)), Math.abs(cos(x, 0)))).toBeLessThanOrEqual(1);
+  }
 });
 
 test('the bits are the same where code may not be made from strings', () => {

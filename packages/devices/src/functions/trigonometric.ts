@@ -1,10 +1,10 @@
 import { ROUNDER } from '../program/operations.js';
 import { ifLess, real, Real, select } from '../real/real.js';
-import { COS, INVERSE_PI, PI, SHORT_PI_PARTS, SIN } from './coefficients.js';
+import { INVERSE_PI, PI, SHORT_PI_PARTS, SIN } from './coefficients.js';
 import type { Definition } from './definition.js';
 import { exactProduct, exactSum, split } from './exact-arithmetic.js';
 import { exponentOf, powerOfTwo } from './exponential.js';
-import { oddSeries, polynomial } from './polynomial.js';
+import { oddSeries } from './polynomial.js';
 
 /** An angle that is `multiple` × π + `rest`. The multiple counts in halves, and the rest is within π/4. */
 interface Reduced {
@@ -66,14 +66,15 @@ function reduce(x: Real): Reduced {
   return { multiple: either('multiple'), rest: either('rest') };
 }
 
-/** The sine of the angle plus `ahead` × π. */
+/** The sine of the angle plus `ahead` × π. One polynomial serves every quadrant, since cos r = 1 − 2·sin²(r/2). */
 function sineOf({ multiple, rest }: Reduced, ahead: number): Real {
-  const square = rest.mul(rest);
-  const sine = oddSeries(SIN, rest);
-  const cosine = square.mul(square.mul(polynomial(COS, square)).sub(0.5)).add(1);
   const lowered = multiple.add(ahead - 0.25);
   const whole = lowered.add(ROUNDER);
-  return new Real('negateIfOdd', [ifLess(whole.sub(ROUNDER), lowered, cosine, sine), whole]);
+  // ¼ where the cosine of the rest is wanted, and −¼ where its sine is.
+  const side = lowered.sub(whole.sub(ROUNDER));
+  const sine = oddSeries(SIN, rest.mul(real(0.75).sub(side)));
+  const cosine = real(1).sub(sine.add(sine).mul(sine));
+  return new Real('negateIfOdd', [ifLess(0, side, cosine, sine), whole]);
 }
 
 const sineAhead = (ahead: number): Definition => ({
