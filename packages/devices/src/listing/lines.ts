@@ -40,6 +40,8 @@ export function* linesOf(program: Program, shared: readonly boolean[]): Work<Lin
 
 interface Scope {
   input(column: number): number;
+  /** The line of an instruction that the scope writes in a way of its own. */
+  replace?(index: number, operands: readonly number[]): number | undefined;
   written?(index: number, line: number): void;
   /** In a loop, the variable that tells whether the row still takes part. */
   readonly isActive?: number;
@@ -48,6 +50,8 @@ interface Scope {
 class LineWriter implements Lines {
   readonly lines: Line[] = [];
   readonly varies: boolean[] = [];
+  /** The variables that hold columns and uniforms, of those that are sure to have been written by now. */
+  #copies = new Map<number, number>();
 
   add(operation: Line['operation'], operands: readonly number[], value = 0, varies = true): number {
     this.varies.push(varies);
@@ -68,7 +72,7 @@ class LineWriter implements Lines {
       let line = -1;
       if (operation === 'input') line = scope.input(value);
       else if (operation === 'result' && results.has(own[0])) line = results.get(own[0])![value];
-      else if (loop === undefined) line = this.#compute(operation, operands, value);
+      else if (loop === undefined) line = scope.replace?.(index, operands) ?? this.#compute(operation, operands, value);
       else if (this.#isUniform(loop, operands, read.get(index)!)) line = this.#keep(loop, operands);
       else results.set(index, yield* this.#loop(loop, operands, read.get(index)!, scope));
       lines.push(line);
@@ -86,7 +90,13 @@ class LineWriter implements Lines {
 
   /** Functions and tapes work on whole blocks of rows in memory. */
   #inMemory(line: number): number {
-    return this.varies[line] && this.lines[line].operation !== 'input' ? line : this.add('variable', [line]);
+    if (this.varies[line] && this.lines[line].operation !== 'input') return line;
+    if (!this.#copies.has(line)) this.#copies.set(line, this.add('variable', [line]));
+    return this.#copies.get(line)!;
+  }
+
+  #isZero(line: number): boolean {
+    return this.lines[line].operation === 'constant' && Object.is(this.lines[line].value, 0);
   }
 
   #isUniform({ states }: Loop, operands: readonly number[], read: ReadonlySet<number>): boolean {
@@ -111,13 +121,23 @@ class LineWriter implements Lines {
       return read.has(place) || inputs.has(place) ? this.add('variable', [operands[place]]) : -1;
     });
     const [steps] = results;
+    const sums = sumsOf(loop, (place) => this.#isZero(operands[place]));
 
     this.add('while', [isActive], limit);
+    const copies = this.#copies;
+    this.#copies = new Map();
     const taken = apply('add', steps, isActive);
     // A row that has stopped records beyond its last entry, and replays the first.
     const entry = replays === 0 ? -1 : apply('sub', most, taken);
     const [again, ...next] = yield* this.write(body, {
       isActive,
+      replace: (index, terms) => {
+        if (!sums.has(index)) return undefined;
+        const sum = results[sums.get(index)!];
+        const next = apply('add', sum, apply('ifEqual', isActive, zero, zero, terms[terms[0] === sum ? 1 : 0]));
+        this.add('assign', [sum, next]);
+        return next;
+      },
       input: (place) => {
         if (place <= states) return results[place];
         return place <= states + replays ? this.add('replay', [operands[place], entry]) : operands[place];
@@ -128,12 +148,33 @@ class LineWriter implements Lines {
       [isActive, apply('ifEqual', again, zero, zero, apply('ifLess', taken, most, isActive, zero))],
     ];
     results.forEach((result, place) => {
-      if (place === 0 || result < 0) return;
+      if (place === 0 || result < 0 || sums.get(body.outputs[place]) === place) return;
       if (place > states) this.add('record', [result, steps, this.#inMemory(next[place - 1])]);
       else assigned.push([result, apply('ifEqual', isActive, zero, result, next[place - 1])]);
     });
     for (const pair of assigned) this.add('assign', pair);
     this.add('end', NO_OPERANDS);
+    this.#copies = copies;
     return results;
   }
+}
+
+/**
+ * By the index of its addition, the place of each state that starts at zero and is only added to. Such a sum is never −0,
+ * so a row that has stopped can add zero, and the sum can change in its place as soon as its term is known.
+ */
+function sumsOf(
+  { body: { instructions, outputs }, states }: Loop,
+  startsAtZero: (place: number) => boolean,
+): Map<number, number> {
+  const uses = new Int32Array(instructions.length);
+  for (const index of [...outputs, ...instructions.flatMap(({ operands }) => operands)]) uses[index]++;
+  const sums = new Map<number, number>();
+  for (let place = 1; place <= states; place++) {
+    const { operation, operands } = instructions[outputs[place]];
+    const isState = (index: number): boolean =>
+      instructions[index].operation === 'input' && instructions[index].value === place && uses[index] === 1;
+    if (operation === 'add' && operands.some(isState) && startsAtZero(place)) sums.set(outputs[place], place);
+  }
+  return sums;
 }

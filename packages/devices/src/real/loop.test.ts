@@ -1,5 +1,5 @@
 import { compile } from 'dagwright';
-import { js, loop, numeric, random, range, select, trace, type Real } from 'dagwright/devices';
+import { js, loop, numeric, random, range, real, select, trace, type Real } from 'dagwright/devices';
 import { expect, test } from 'vitest';
 import { enginesOfDoubles } from '../fixtures/engines.js';
 import { computeOn, formulaJob, graphOf } from '../fixtures/kernels.js';
@@ -62,6 +62,39 @@ test.each(engines)('on %s, each row stops by itself or at the limit', async (_, 
     expect([{ n: n[i], steps: steps[i] }, states.map((column: number[]) => column[i]), untouched[i]]).toEqual(right);
     expect(onOneRow({ i, k: 3 })).toEqual(right);
   }
+});
+
+test.each(engines)('on %s, a sum takes no term from a row that has stopped, and keeps its sign', async (_, engine) => {
+  // The terms are infinite and then NaN once a row has stopped. The last sum is read by the one before it.
+  const sums = (n: Real) =>
+    loop([0, -0, 0, 0], {
+      limit: 9,
+      while: (__, step) => step.lt(n),
+      next: ([roots, zeros, earlier, count], step) => [
+        real(1).div(n.sub(step).sqrt()).add(roots),
+        zeros.add(n.mul(-0)),
+        earlier.add(count.mul(count)),
+        count.add(1),
+      ],
+    });
+  const inputs = { n: range(12) };
+  const { graph, node } = graphOf(sums, inputs);
+  const columns = (await engine.map(graph, node, inputs)) as Float64Array[];
+  for (let n = 0; n < 12; n++) {
+    let [roots, earlier, count] = [0, 0, 0];
+    for (; count < Math.min(n, 9); count++) [roots, earlier] = [roots + 1 / Math.sqrt(n - count), earlier + count ** 2];
+    expect(columns.map((column) => column[n])).toEqual([roots, -0, earlier, count]);
+  }
+});
+
+test.each(engines)('on %s, a column serves functions after a loop that took no step', async (_, engine) => {
+  const formula = (x: Real) => {
+    const last = loop(x, { limit: 3, while: (y) => y.lt(0), next: (y) => y.pow(x) });
+    return [last.pow(x), x.pow(last)];
+  };
+  const inputs = { x: Float64Array.of(2, 3) };
+  const { graph, node } = graphOf(formula, inputs);
+  expect(await engine.map(graph, node, inputs)).toEqual([Float64Array.of(4, 27), Float64Array.of(4, 27)]);
 });
 
 test('the two functions may hand each other a value within one step', () => {
