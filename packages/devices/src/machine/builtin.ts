@@ -1,6 +1,7 @@
 import { DagwrightError } from 'dagwright/core';
 
 interface Builtins {
+  'node:buffer': typeof import('node:buffer');
   'node:child_process': typeof import('node:child_process');
   'node:crypto': typeof import('node:crypto');
   'node:fs': typeof import('node:fs');

@@ -3,33 +3,24 @@ import type { Routine } from '../functions/routines.js';
 import { threefry, type WordArithmetic, type Words } from '../functions/threefry.js';
 import type { Program } from '../program/program.js';
 import { FIRST_VECTOR, type Assembler } from './assembler.js';
-import { emitChunk, emitNextRows, type Address } from './emit-chunk.js';
+import { emitChunks, emitNextRows, IN_BLOCK, type Address } from './emit-chunk.js';
 import { BLOCK_ROWS, DOUBLE_BYTES, formOf, VECTOR_BYTES, type MemoryLayout } from './memory-layout.js';
 import { OPCODES, type Opcode } from './opcodes.js';
 
 const { get, set, integer, load } = OPCODES;
-
-/** A function is one long chain, so several vectors at a time keep the processor busier, until registers run out. */
-const waysFor = (steps: number): number => (steps <= 64 ? 4 : steps <= 300 ? 2 : 1);
 
 /** More than the generator's words. */
 const RANDOM_VECTORS = 128;
 
 export function emitRoutine({ operands, complete, common }: Routine, layout: MemoryLayout, out: Assembler): number {
   const emitForm = (program: Program): number => {
-    const { listing, steps } = formOf(program);
+    const { listing, chunks, ways } = formOf(program);
     const address: Address = ({ operation, place }) => {
       if (operation === 'uniform') return [undefined, layout.constant(listing.constants[place]!)];
+      if (operation === 'load' || operation === 'store') return [IN_BLOCK, layout.formSlot(place)];
       return [operation === 'column' ? listing.columns[place] : operands, 0];
     };
-    return emitChunk(
-      steps,
-      waysFor(steps.length),
-      listing.constants,
-      address,
-      new Int32Array(listing.lines.length),
-      out,
-    );
+    return emitChunks(chunks, ways, listing.constants, address, new Int32Array(listing.lines.length), out);
   };
   const general = emitForm(complete);
   if (common === undefined) return general;

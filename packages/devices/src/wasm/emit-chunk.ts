@@ -12,23 +12,39 @@ export type Address = (step: Step) => readonly [local: number | undefined, place
 const { get, set, tee, integer } = OPCODES;
 
 /**
- * A function that does the steps to one block, `ways` vectors of two rows at a time. `locals` has room for the steps'
- * values.
+ * A function that does the chunks to one block in turn, `ways` vectors of two rows at a time. `locals` has room for the
+ * steps' values.
  */
-export function emitChunk(
-  steps: readonly Step[],
+export function emitChunks(
+  chunks: readonly (readonly Step[])[],
   ways: number,
   constants: readonly (number | undefined)[],
   address: Address,
   locals: Int32Array,
   out: Assembler,
 ): number {
+  out.begin(Math.max(...chunks.map((steps) => steps.length)) * ways);
+  chunks.forEach((steps, chunk) => {
+    const pointers = emitLoop(steps, ways, constants, address, locals, out);
+    if (chunk < chunks.length - 1) for (const local of [...pointers, IN_BLOCK]) emitRewind(local, out);
+  });
+  return out.end();
+}
+
+/** Returns the parameters that it moves past the block. */
+function emitLoop(
+  steps: readonly Step[],
+  ways: number,
+  constants: readonly (number | undefined)[],
+  address: Address,
+  locals: Int32Array,
+  out: Assembler,
+): Set<number> {
   const pointers = new Set<number>();
   const isUniform: boolean[] = [];
   let zero = -1;
   let way = 0;
   const vector = (value: number): void => out.emit(get, locals[value] + (isUniform[locals[value]] ? 0 : way));
-  out.begin(steps.length * ways);
   out.emit(OPCODES.loop);
   for (let index = 0; index < steps.length; index++) {
     const step = steps[index];
@@ -55,7 +71,7 @@ export function emitChunk(
     if (isUniform[own] && Object.is(constants[step.place], 0)) zero = value;
   }
   emitNextRows(pointers, ways * VECTOR_BYTES, out);
-  return out.end();
+  return pointers;
 }
 
 /** `zero` is the value that is the constant 0, if there is one. */
@@ -112,6 +128,13 @@ export function emitAdvance(local: number, bytes: number, write: typeof set, out
   out.emit(integer, bytes);
   out.emit(OPCODES.plus);
   out.emit(write, local);
+}
+
+function emitRewind(local: number, out: Assembler): void {
+  out.emit(get, local);
+  out.emit(integer, BLOCK_ROWS * DOUBLE_BYTES);
+  out.emit(OPCODES.minus);
+  out.emit(set, local);
 }
 
 export function emitRepeatIfBelow(out: Assembler): void {

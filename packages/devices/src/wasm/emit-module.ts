@@ -1,9 +1,9 @@
 import { GROUP_ROWS, type Job, type Work } from 'dagwright/core';
 import type { Listing } from '../listing/listing.js';
-import type { Callee, Schedule } from '../listing/schedule.js';
+import type { Callee, Schedule, Step } from '../listing/schedule.js';
 import { FIRST_VECTOR, type Assembler } from './assembler.js';
 import { emitRandom, emitRoutine, emitTapeAccess } from './emit-callees.js';
-import { emitAdvance, emitChunk, emitRepeatIfBelow, IN_BLOCK, type Address } from './emit-chunk.js';
+import { emitAdvance, emitChunks, emitRepeatIfBelow, IN_BLOCK, type Address } from './emit-chunk.js';
 import { BLOCK_ROWS, DOUBLE_BYTES, VECTOR_BYTES, type MemoryLayout } from './memory-layout.js';
 import { OPCODES } from './opcodes.js';
 
@@ -12,8 +12,8 @@ const BLOCK_BYTES = BLOCK_ROWS * DOUBLE_BYTES;
 /** A chunk's parameters: the byte offsets of its rows in the window's columns, and in its outputs. */
 const [ROW, OUTPUT_ROW] = [0, 1];
 
-/** A chunk of so many steps has registers for two vectors at a time. */
 const SHORT_CHUNK = 48;
+const FEW_VALUES = 8;
 
 const CURSOR = 3;
 
@@ -39,7 +39,7 @@ export function* emitModule(
   };
   const locals = new Int32Array(listing.lines.length);
   for (const steps of schedule.chunks) {
-    emitChunk(steps, steps.length <= SHORT_CHUNK ? 2 : 1, listing.constants, address, locals, out);
+    emitChunks([steps], hasRegistersToSpare(steps) ? 2 : 1, listing.constants, address, locals, out);
     yield;
   }
   const callees = new Map<Callee, number>();
@@ -78,6 +78,19 @@ export function* emitModule(
   out.emit(call, blocks);
   if (total !== undefined) out.emit(end);
   out.end();
+}
+
+/** Whether it can take two vectors at a time: it is short, or has few values at once, as a long chain has. */
+function hasRegistersToSpare(steps: readonly Step[]): boolean {
+  const needed = new Set<number>();
+  let most = 0;
+  for (const { operation, value, operands } of steps.toReversed()) {
+    if (operation === 'store' || operation === 'output') needed.add(value);
+    else needed.delete(value);
+    for (const operand of operands) needed.add(operand);
+    most = Math.max(most, needed.size);
+  }
+  return steps.length <= SHORT_CHUNK || most <= FEW_VALUES;
 }
 
 /** A function that takes a chunk's parameters and a limit for the first, and does the stages to each block. */

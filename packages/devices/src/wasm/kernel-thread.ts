@@ -5,25 +5,34 @@ import type { ReduciblePiece } from '../machine/with-reduce.js';
 import { DOUBLE_BYTES, PARTS } from './memory-layout.js';
 import { Workspace, type WasmCode } from './workspace.js';
 
+/**
+ * The places of the words that both threads share: how many parts have been sent and computed, whether the calling thread
+ * wants a message for the next, and then three arguments for each part of the window.
+ */
+const [SENT, COMPUTED, WANTS_MESSAGE, ARGUMENTS] = [0, 1, 2, 3];
+
+/** Waking a thread takes about as long, so one that has nothing to do looks for more until then. */
+const SPIN_MILLISECONDS = 0.2;
+
 // Inline, so that it needs no file beside a bundle. The thread only computes: its memory is filled from outside.
 const THREAD_SOURCE = `
-const { parentPort, workerData: computed } = process.getBuiltinModule('node:worker_threads');
-let run;
-parentPort.on('message', (message) => {
-  if (!Array.isArray(message)) {
-    ({ run } = new WebAssembly.Instance(message.module, { host: { memory: message.memory } }).exports);
-    return;
-  }
-  run(...message);
-  parentPort.postMessage(Atomics.add(computed, 0, 1));
-});
-parentPort.postMessage(undefined);`;
+const { parentPort, receiveMessageOnPort, workerData: words } = process.getBuiltinModule('node:worker_threads');
+parentPort.postMessage(undefined);
+for (let run, part = 0; ; ) {
+  const until = performance.now() + ${SPIN_MILLISECONDS};
+  while (Atomics.load(words, ${SENT}) === part) if (performance.now() > until) Atomics.wait(words, ${SENT}, part);
+  for (let code; (code = receiveMessageOnPort(parentPort)?.message); )
+    ({ run } = new WebAssembly.Instance(code.module, { host: { memory: code.memory } }).exports);
+  const at = ${ARGUMENTS} + 3 * ((part >>> 0) % ${PARTS});
+  run(words[at], words[at + 1], words[at + 2]);
+  Atomics.store(words, ${COMPUTED}, (part = (part + 1) | 0));
+  if (Atomics.exchange(words, ${WANTS_MESSAGE}, 0)) parentPort.postMessage(undefined);
+}`;
 
 /** A thread that runs kernels. It keeps the process alive only while it has a piece. */
 export class KernelThread {
   readonly #worker: Worker;
-  /** How many parts it has computed that have not been taken. */
-  readonly #computed = new Int32Array(new SharedArrayBuffer(4));
+  readonly #words = new Int32Array(new SharedArrayBuffer(4 * (ARGUMENTS + 3 * PARTS)));
   readonly #workspace = new Workspace(true);
   readonly #queue = new Queue();
   #state: 'starting' | 'ready' | 'gone' = 'starting';
@@ -33,10 +42,11 @@ export class KernelThread {
 
   constructor() {
     // The application's loaders and preloads would only slow it down.
-    const options = { eval: true, execArgv: [], env: {}, workerData: this.#computed };
+    const options = { eval: true, execArgv: [], env: {}, workerData: this.#words };
     this.#worker = new (builtin('node:worker_threads').Worker)(THREAD_SOURCE, options);
     this.#worker.on('message', () => {
       if (this.#state === 'starting') this.#state = 'ready';
+      Atomics.store(this.#words, WANTS_MESSAGE, 1);
       this.poll();
     });
     this.#worker.on('error', (error) => this.#end(error));
@@ -63,7 +73,8 @@ export class KernelThread {
   /** Takes what it has computed, and gives it more. It needs no turn of the event loop. True if that has ended its piece. */
   poll(): boolean {
     if (this.#waiting.length === 0) return false;
-    for (let parts = Atomics.exchange(this.#computed, 0, 0); parts > 0; parts--) this.#waiting.shift()?.();
+    const left = (this.#words[SENT] - Atomics.load(this.#words, COMPUTED)) | 0;
+    for (let parts = this.#waiting.length - left; parts > 0; parts--) this.#waiting.shift()!();
     return this.#waiting.length === 0;
   }
 
@@ -74,6 +85,12 @@ export class KernelThread {
   #load(module: WebAssembly.Module, memory: WebAssembly.Memory): void {
     if (this.#loaded?.module === module && this.#loaded.memory === memory) return;
     this.#worker.postMessage((this.#loaded = { module, memory }));
+  }
+
+  #send(args: readonly number[]): void {
+    this.#words.set(args, ARGUMENTS + 3 * ((this.#words[SENT] >>> 0) % PARTS));
+    Atomics.add(this.#words, SENT, 1);
+    Atomics.notify(this.#words, SENT);
   }
 
   /** Settles only when no part is left with the thread, since nothing may be written after a failure. */
@@ -99,7 +116,7 @@ export class KernelThread {
         if (next === piece.end) return;
         const [start, end] = [next, (next = Math.min(next + rows, piece.end))];
         this.#workspace.copyIn(code, piece, start, end, at);
-        this.#worker.postMessage([at * DOUBLE_BYTES, (at + end - start) * DOUBLE_BYTES, Number(piece.reduce === true)]);
+        this.#send([at * DOUBLE_BYTES, (at + end - start) * DOUBLE_BYTES, Number(piece.reduce === true)]);
         this.#waiting.push((error) => {
           failure ??= error;
           attempt(() => this.#workspace.copyOut(code, piece, start, end, at));

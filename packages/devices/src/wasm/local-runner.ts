@@ -7,7 +7,7 @@ import type { WasmCode, Workspace } from './workspace.js';
 type Run = (from: number, to: number, reduce: number) => void;
 
 /** About this many numbers are copied at a time, so that they are still in the cache when they are computed. */
-const CACHED_NUMBERS = 2 ** 13;
+const CACHED_NUMBERS = 2 ** 15;
 
 /** The longest that it keeps the event loop from turning, in milliseconds, when it works beside threads. */
 const TURN = 4;

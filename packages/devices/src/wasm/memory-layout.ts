@@ -1,6 +1,6 @@
 import { atOnce, GROUP_ROWS } from 'dagwright/core';
 import { Listing } from '../listing/listing.js';
-import { scheduleOf, type Schedule, type Step } from '../listing/schedule.js';
+import { scheduleOf, type Schedule } from '../listing/schedule.js';
 import type { Program } from '../program/program.js';
 
 export const BLOCK_ROWS = 32;
@@ -13,10 +13,17 @@ const WINDOW = 2 ** 19;
 /** The window has this many parts, so that a thread computes one while others are being filled and emptied. */
 export const PARTS = 4;
 
-/** One form of a routine, as a single chunk. */
-export interface Form {
+/**
+ * A function is one long chain of operations, each of which waits for the last. So it is cut into short loops, in which
+ * the processor can work on many rows at once. A long function has chains enough of its own, and fewer registers to spare.
+ */
+const loopsFor = (lines: number): { operations: number; ways: number } =>
+  lines <= 300 ? { operations: 16, ways: 4 } : { operations: 32, ways: 2 };
+
+/** One form of a routine, whose chunks take `ways` vectors at a time. Its slots are not those of the kernel. */
+export interface Form extends Pick<Schedule, 'chunks' | 'slots'> {
   readonly listing: Listing;
-  readonly steps: readonly Step[];
+  readonly ways: number;
 }
 
 const forms = new WeakMap<Program, Form>();
@@ -24,7 +31,9 @@ const forms = new WeakMap<Program, Form>();
 export function formOf(program: Program): Form {
   if (!forms.has(program)) {
     const listing = atOnce(Listing.of(program, []));
-    forms.set(program, { listing, steps: atOnce(scheduleOf(listing, Infinity)).chunks[0] });
+    const { operations, ways } = loopsFor(listing.lines.length);
+    const { chunks, slots } = atOnce(scheduleOf(listing, operations));
+    forms.set(program, { listing, ways, chunks, slots });
   }
   return forms.get(program)!;
 }
@@ -40,15 +49,20 @@ export class MemoryLayout {
   readonly #places = new Map<number, number>();
   readonly #columns: number;
   readonly #scratch: number;
+  readonly #slots: number;
   readonly #window: number;
   readonly #totals: number;
   readonly #stride: number;
 
   constructor(listing: Listing, { slots }: Schedule) {
-    const ofRoutines = [...listing.routines].flatMap(({ complete, common }) => [
-      ...formOf(complete).listing.constants,
-      ...(common === undefined ? [] : [...formOf(common.program).listing.constants, common.least, common.most]),
-    ]);
+    const routines = [...listing.routines];
+    const used = routines
+      .flatMap(({ complete, common }) => (common ? [complete, common.program] : complete))
+      .map(formOf);
+    const ofRoutines = [
+      ...used.flatMap((form) => form.listing.constants as number[]),
+      ...routines.flatMap(({ common }) => (common ? [common.least, common.most] : [])),
+    ];
     this.constants = Float64Array.from(new Set([...ofRoutines, ...(listing.hasRandom ? [1, 1 - 2 ** -53] : [])]));
     this.firstConstant = listing.constants.length;
     this.constants.forEach((value, at) => this.#places.set(value, this.firstConstant + at));
@@ -59,7 +73,8 @@ export class MemoryLayout {
     // One cache line of padding keeps the same row of all columns from competing for one set of the cache.
     this.#stride = this.rows + 8;
     this.#scratch = Math.ceil((this.firstConstant + this.constants.length) / 8) * 8;
-    this.#window = this.#scratch + slots * BLOCK_ROWS;
+    this.#slots = slots;
+    this.#window = this.formSlot(Math.max(0, ...used.map((form) => form.slots)));
     this.#totals = this.#window + width * this.#stride;
     this.size = this.total(listing.outputs);
   }
@@ -70,6 +85,11 @@ export class MemoryLayout {
 
   slot(place: number): number {
     return this.#scratch + place * BLOCK_ROWS;
+  }
+
+  /** One routine runs at a time, so all share these. */
+  formSlot(place: number): number {
+    return this.slot(this.#slots + place);
   }
 
   column(place: number): number {

@@ -31,6 +31,7 @@ export const OPCODES = {
   integer: plain('i32.const', [0x41], 'signed'),
   below: plain('i32.lt_u', [0x49]),
   plus: plain('i32.add', [0x6a]),
+  minus: plain('i32.sub', [0x6b]),
   shiftLeft: plain('i32.shl', [0x74]),
   shiftRight: plain('i32.shr_u', [0x76]),
   loadDouble: plain('f64.load', [0x2b], 'offset'),

@@ -67,6 +67,23 @@ test('the calling thread takes a lane of a light kernel, and totals have the sam
   expect(pieces[3].outputs[0].every((total) => total > 0)).toBe(true);
 });
 
+test('threads read and write columns that lie inside larger buffers, shared or not', async () => {
+  const device = wasm({ threads: 2 });
+  onTestFinished(() => device.close?.());
+  const x = ramp(300_001);
+  const kernel = await device.compile(formulaJob(formula, { x }).job);
+  for (const Kind of [ArrayBuffer, SharedArrayBuffer]) {
+    const all = new Float64Array(new Kind(8 * (2 * x.length + 3))).fill(7);
+    const [input, output] = [all.subarray(1, 1 + x.length), all.subarray(2 + x.length, -1)];
+    input.set(x);
+    const piece = { inputs: [input], outputs: [output], start: 0, end: x.length, lane: 0, units: {} };
+    await untilOnThread(kernel, piece);
+    output.fill(0);
+    await kernel.run(piece);
+    expect(firstDifference(all, Float64Array.from([7, ...x, 7, ...x.map(plain), 7]))).toBe(-1);
+  }
+});
+
 test('a kernel that only copies stays in the calling thread', async () => {
   const kernel = await wasm({ threads: 8 }).compile(formulaJob((a: Real) => a.add(1), { x: ramp(1) }).job);
   expect(kernel.lanes).toBe(1);

@@ -1,5 +1,6 @@
 import { GROUP_ROWS } from 'dagwright/core';
 import type { Listing } from '../listing/listing.js';
+import { findBuiltin } from '../machine/builtin.js';
 import type { ReduciblePiece } from '../machine/with-reduce.js';
 import { createMemory } from './assembler.js';
 import { BLOCK_ROWS, DOUBLE_BYTES, type MemoryLayout } from './memory-layout.js';
@@ -36,7 +37,7 @@ export class Workspace {
     const spare = (BLOCK_ROWS - ((end - start) % BLOCK_ROWS)) % BLOCK_ROWS;
     listing.columnsOf(piece).forEach((column, place) => {
       const first = layout.column(place) + at;
-      this.#doubles.set(column.subarray(start, end), first);
+      this.#copy(column, start, this.#doubles, first, end - start);
       // Spare rows repeat the last, so that they keep no loop going.
       if (spare > 0) this.#doubles.fill(column[end - 1], first + end - start, first + end - start + spare);
     });
@@ -45,12 +46,21 @@ export class Workspace {
   copyOut({ layout }: WasmCode, piece: ReduciblePiece, start: number, end: number, at: number): void {
     const doubles = this.#doubles;
     piece.outputs.forEach((output, place) => {
-      if (piece.reduce !== true) {
-        const first = layout.output(place) + at;
-        return output.set(doubles.subarray(first, first + end - start), start);
-      }
+      if (piece.reduce !== true) return this.#copy(doubles, layout.output(place) + at, output, start, end - start);
       const [from, to] = [layout.total(place) + at / GROUP_ROWS, (start - piece.start) / GROUP_ROWS];
       for (let group = 0; group < (end - start) / GROUP_ROWS; group++) output[to + group] = doubles[from + group];
     });
   }
+
+  #copy(from: Float64Array, start: number, to: Float64Array, at: number, rows: number): void {
+    if (!this.#shared) return to.set(from.subarray(start, start + rows), at);
+    // `set` copies shared memory word by word, which takes twice as long as the memcpy behind `fill`.
+    bytesOf(to, at, rows).fill(bytesOf(from, start, rows));
+  }
 }
+
+const nodeBuffer = findBuiltin('node:buffer');
+
+/** Only for shared memory, which is used only where there are Node's threads. */
+const bytesOf = ({ buffer, byteOffset }: Float64Array, start: number, rows: number): Buffer =>
+  nodeBuffer!.Buffer.from(buffer, byteOffset + start * DOUBLE_BYTES, rows * DOUBLE_BYTES);
