@@ -19,6 +19,11 @@ export function sliceOf(column: Column, start: number, end: number): Column {
   return isRange(column) ? range(column.start + start, column.start + end) : column.subarray(start, end);
 }
 
+/** Columns that share one array, since each new buffer costs much more than a view. */
+export function columnsIn(numbers: Float64Array, count: number, rows: number): Float64Array[] {
+  return Array.from({ length: count }, (_, column) => numbers.subarray(column * rows, (column + 1) * rows));
+}
+
 /** The column as a kernel takes it. A range is written to the array that `allocate` gives. */
 export function written(column: Column, allocate: (rows: number) => Float64Array): Float64Array | number {
   if (!isRange(column)) return column;

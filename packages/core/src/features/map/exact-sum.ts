@@ -14,6 +14,25 @@ export class ExactSum {
   /** The sum of the infinities and NaNs. */
   #special = 0;
 
+  /** Most sums fit in two doubles with no rounding, which is much quicker than digits. */
+  addAll(values: Float64Array): void {
+    let [high, low] = [0, 0];
+    for (let at = 0; at < values.length; at++) {
+      const value = values[at];
+      const nextHigh = high + value;
+      const lost = lostIn(high, value, nextHigh);
+      const nextLow = low + lost;
+      if (lostIn(low, lost, nextLow) === 0) {
+        high = nextHigh;
+        low = nextLow;
+      } else {
+        this.add(value);
+      }
+    }
+    this.add(high);
+    this.add(low);
+  }
+
   add(value: number): void {
     if (!Number.isFinite(value)) return void (this.#special += value);
     view.setFloat64(0, value);
@@ -46,6 +65,12 @@ export class ExactSum {
     this.#digits.fill(0);
     this.#additions = 0;
   }
+}
+
+/** What rounding took from `sum`, which is a + b. After Knuth. NaN if anything has overflowed. */
+function lostIn(a: number, b: number, sum: number): number {
+  const part = sum - a;
+  return a - (sum - part) + (b - part);
 }
 
 /** The root of what turns a double into a count of each digit's unit. */

@@ -1,7 +1,7 @@
 import { isThenable } from '../../base/awaitable.js';
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { GROUP_ROWS, type Piece } from '../../plugins/device.js';
-import { sliceOf, written, type Column } from './columns.js';
+import { columnsIn, sliceOf, written, type Column } from './columns.js';
 import type { Compiled } from './compiled-job.js';
 import type { Output } from './output.js';
 import { isRange } from './range.js';
@@ -100,7 +100,7 @@ export class PieceRunner {
     };
     if (output.totals === undefined)
       return { ...piece, outputs: output.columns.map((column) => column.subarray(offset + start, offset + end)) };
-    const outputs = Array.from({ length: output.width }, () => borrow(reduce ? rows / GROUP_ROWS : rows));
-    return { ...piece, outputs };
+    const length = reduce ? rows / GROUP_ROWS : rows;
+    return { ...piece, outputs: columnsIn(borrow(output.width * length), output.width, length) };
   }
 }

@@ -130,6 +130,32 @@ describe('resources', () => {
     await expect(mapping).rejects.toMatchObject({ code: 'ABORTED' });
   });
 
+  test.each([
+    [100, 1],
+    [250, 3],
+  ])('for %i rows are claimed by only the %i lanes that will get some', async (rows, lanes) => {
+    const device = deviceThat('wide', undefined, { lanes: 8, grain: 100 });
+    const engine = engineWith({ devices: [device], resources: { cpu: 8 } });
+    let [claims, most] = [0, 0];
+    engine.on('run:start', () => (most = Math.max(most, ++claims)));
+    engine.on('run:done', () => claims--);
+    expect(isDoubled(await engine.map(graph, doubled, { x: counting(rows) }), rows)).toBe(true);
+    expect(most).toBe(lanes);
+  });
+
+  test('that a task holds keep only some lanes from working', async () => {
+    const engine = engineWith({ devices: [deviceThat('wide', undefined, { lanes: 3 })], resources: { cpu: 3 } });
+    let letGo!: () => void;
+    const tasks = new Graph();
+    tasks.add(() => new Promise<void>((resolve) => (letGo = resolve)), [], { cost: { cpu: 2 } });
+    const running = engine.run(tasks);
+    await until(() => letGo !== undefined);
+    expect(isDoubled(await engine.map(graph, doubled, { x: counting(5000) }), 5000)).toBe(true);
+    expect(engine.status()).toHaveLength(1);
+    letGo();
+    await running;
+  });
+
   test('give each lane a GPU of its own, and a machine with none refuses', async () => {
     const seen = new Set<number>();
     const gpuDevice = () =>

@@ -16,6 +16,9 @@ import { PieceRunner, type Rows } from './piece-runner.js';
 
 const HOLD_MILLISECONDS = 50;
 
+/** A piece is made so much longer to end the rows, since a further one would cost more than that. */
+const STRETCH = 1.125;
+
 /** Without a reason, `abort` makes an error with a stack, which is a tenth of the time of a small call. */
 const OVER = 'engine.map() needs it no more';
 
@@ -139,7 +142,7 @@ export class Split {
     for (const lane of this.#lanes.toSorted((a, b) => rank(b) - rank(a) || busy(b) - busy(a))) {
       if (!this.#helps(lane) || !this.#fitsBeside(lane, chosen)) continue;
       chosen.push(lane);
-      if (busy(lane) || !this.#fitsBeside(lane, this.#lanes.filter(busy))) continue;
+      if (busy(lane) || !this.#hasRowsFor(lane) || !this.#fitsBeside(lane, this.#lanes.filter(busy))) continue;
       lane.state = 'waiting';
       const working = this.#runLane(lane).finally(() => this.#workingLanes.delete(working));
       this.#workingLanes.add(working);
@@ -156,6 +159,14 @@ export class Split {
   #helps(lane: Lane): boolean {
     const { rate, latency } = lane.compiled.speed;
     return this.#remaining() > (rate === 0 ? 0 : latency * this.#rateBeside(lane));
+  }
+
+  /** False when lanes of its kernel that would have their claims sooner will take all the rows that are left. */
+  #hasRowsFor({ compiled, cost }: Lane): boolean {
+    const ahead = this.#lanes.filter(
+      (other) => other.compiled === compiled && other.state === 'waiting' && fits(other.cost, cost),
+    );
+    return this.#remaining() > ahead.length * compiled.speed.grain;
   }
 
   #remaining(): number {
@@ -239,7 +250,8 @@ export class Split {
   #take({ runner }: Lane, rows: number): { start: number; end: number } {
     const range = this.#open[this.#open.length - 1];
     const { start } = range;
-    range.start = runner.endOf(start, rows, range.end);
+    const left = range.end - start;
+    range.start = runner.endOf(start, left <= rows * STRETCH ? left : rows, range.end);
     if (range.start === range.end) this.#open.pop();
     return { start, end: range.start };
   }

@@ -26,6 +26,20 @@ describe('an exact sum', () => {
     fc.assert(property, { seed: 1, numRuns: 1000 });
   });
 
+  test('is the same for a list as for its numbers one by one', () => {
+    const number = fc.oneof(fc.double(), fc.double({ min: -9, max: 9 }), fc.constant(Number.MAX_VALUE));
+    const property = fc.property(fc.array(number), (values) => {
+      const largest = values.filter((value) => Number.isFinite(value) && Math.abs(value) > 1e-9);
+      const sum = new ExactSum();
+      sum.addAll(Float64Array.from(values));
+      expect(sum.over(3)).toBe(sumOf(values, 3));
+      // What is left shows the smallest digits.
+      for (const value of largest) sum.add(-value);
+      expect(sum.over(1)).toBe(sumOf([...values, ...largest.map((value) => -value)]));
+    });
+    fc.assert(property, { seed: 1, numRuns: 1000 });
+  });
+
   test('holds millions of full digits, and what is not finite', () => {
     expect(sumOf(Array(3e6).fill(2 - 2 ** -52), 3e6)).toBe(2 - 2 ** -52);
     expect([sumOf([1, Infinity]), sumOf([-Infinity, Infinity]), sumOf([NaN, 1])]).toEqual([Infinity, NaN, NaN]);

@@ -3,6 +3,7 @@
  * exactly. So no bit depends on how rows were split, and the error does not grow with their number.
  */
 import { GROUP_ROWS } from '../../plugins/device.js';
+import { columnsIn } from './columns.js';
 import { ExactSum } from './exact-sum.js';
 import type { Reduction } from './signature.js';
 
@@ -29,7 +30,8 @@ export class Totals {
   /** Takes the total of each of some groups. */
   addGroups(columns: readonly Float64Array[]): void {
     columns.forEach((totals, column) => {
-      for (let group = 0; group < totals.length; group++) this.#add(column, totals[group]);
+      if (this.#sums.length > 0) this.#sums[column].addAll(totals);
+      else for (let group = 0; group < totals.length; group++) this.#add(column, totals[group]);
     });
   }
 
@@ -50,7 +52,11 @@ export class Totals {
 
   #addPart(parts: readonly Float64Array[], first: number, from: number): void {
     const group = this.#partial.get(first) ?? {
-      columns: parts.map(() => new Float64Array(GROUP_ROWS).fill(NEUTRAL[this.#reduction])),
+      columns: columnsIn(
+        new Float64Array(parts.length * GROUP_ROWS).fill(NEUTRAL[this.#reduction]),
+        parts.length,
+        GROUP_ROWS,
+      ),
       missing: Math.min(GROUP_ROWS, this.#rows - first),
     };
     this.#partial.set(first, group);
