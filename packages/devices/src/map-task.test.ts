@@ -71,9 +71,12 @@ test('a stored result is reused until the range, a constant, a formula or the re
 
 test('a constant or a function that it cannot describe is never taken for another', async () => {
   class Factor {
-    readonly #value: number;
+    #value: number;
     constructor(value: number) {
       this.#value = value;
+    }
+    double() {
+      this.#value *= 2;
     }
     times(x: number) {
       return this.#value * x;
@@ -86,7 +89,9 @@ test('a constant or a function that it cannot describe is never taken for anothe
     const node = graph.add(mapTask({ name: 'model', graph: inner, output, reduce: 'sum' }), [{ i: range(4) }]);
     return (await engine.run(graph)).get(node);
   };
-  for (const factor of [new Factor(2), new Factor(3)]) {
+  const [first, second] = [new Factor(2), new Factor(3)];
+  for (const factor of [first, second, first]) {
+    factor.double();
     expect(await sumOf((x, by) => by.times(x), factor)).toBe(factor.times(6));
     expect(await sumOf(factor.times.bind(factor))).toBe(factor.times(6));
   }
@@ -97,9 +102,15 @@ test('many of them share one set of threads', async () => {
   process.on('worker', started);
   onTestFinished(() => void process.off('worker', started));
   const engine = engineWith();
-  for (let count = 0; count < availableParallelism() + 2; count++) {
-    const price = mapTask({ name: `price ${count}`, graph: model.graph, output: model.outputs, reduce: 'sum' });
-    await engine.call(price, [{ spot: 100, seed: 1, i: range(3e6) }]);
+  const declare = (name: string) => mapTask({ name, graph: model.graph, output: model.outputs, reduce: 'sum' });
+  const inputs = { spot: 100, seed: 1, i: range(1e6) };
+  // Threads start only after some work, so each task gets as many calls as the first needed.
+  let calls = 0;
+  for (const first = declare('first'); availableParallelism() > 1 && started.mock.calls.length === 0; calls++)
+    await engine.call(first, [inputs]);
+  for (let count = 0; count < availableParallelism() + 1; count++) {
+    const price = declare(`price ${count}`);
+    for (let call = 0; call <= calls; call++) await engine.call(price, [inputs]);
   }
   expect(started.mock.calls.length).toBeLessThanOrEqual(availableParallelism());
 });

@@ -12,7 +12,7 @@ import {
 import type { Device, EngineDefaults, Graph, MapInputs, MapOutput, MapResult, Precision } from 'dagwright/core';
 import type { ReducedResult, ReduceOptions, Resources, Task, TaskContext, TaskOptions } from 'dagwright/core';
 import { borrowDevice } from './machine/borrow-device.js';
-import { describeNodes } from './numeric/describe-nodes.js';
+import { describeNodes, type Identities } from './numeric/describe-nodes.js';
 
 export interface MapTaskDefinition<Output extends MapOutput = MapOutput> extends Omit<
   TaskOptions,
@@ -74,6 +74,7 @@ export function mapTask(definition: MapTaskDefinition): Task {
   }
   // A store knows a task's code by the text of its `run` and its `setup`.
   setup.toString = (): string => JSON.stringify([reduce, precision, Array.isArray(output)]);
+  const identities: Identities = new WeakMap();
   run.toString = (): string => {
     const needed = view.needed(outputs);
     const nodes = Array.from(view.order.filter((node) => needed[node] === 1));
@@ -86,6 +87,7 @@ export function mapTask(definition: MapTaskDefinition): Task {
         inputs,
         nodes.filter((node) => !view.isInput(node)),
         outputs,
+        identities,
       )
     );
   };

@@ -128,10 +128,15 @@ describe('a gradient', () => {
     const p = graph.input<{ w: number; file: string }>('p');
     const [whole, product] = [taskOf((q) => q.w.mul(q.w), 'whole'), taskOf((a, b) => a.mul(b), 'product')];
     const [w, twin] = [graph.field(p, 'w'), graph.field(p, 'w')];
-    const data = graph.add(({ file }) => file.length, [p]);
+    const data = graph.add((file) => file.length, [graph.field(p, 'file')]);
     const losses = [graph.add(whole, [p]), graph.add(product, [w, twin]), graph.add(product, [w, data]), twin];
+    losses.push(graph.add(product, [losses[0], data]));
     const slopes = losses.map((loss) => gradient(graph, loss as Node<number>, w));
-    expect(compile(graph, slopes)({ p: { w: 3, file: 'four' } })).toEqual([6, 6, 4, 1]);
+    expect(compile(graph, slopes)({ p: { w: 3, file: 'four' } })).toEqual([6, 6, 4, 1, 24]);
+    for (const hidden of [graph.add((value) => value ** 2, [twin]), graph.add((all) => all.w ** 2, [p])]) {
+      const loss = graph.add(product, [w, hidden]) as Node<number>;
+      expect(() => gradient(graph, loss, w)).toThrow(/not numeric.*graph\.field/s);
+    }
   });
 
   test('finds an id in its scope first', () => {

@@ -1,13 +1,13 @@
 import { DagwrightError, FUSER, mapShape, quote, viewOf } from 'dagwright/core';
 import type { Graph, MapOutput, Node, NodeOptions, ReducedResult, Shape } from 'dagwright/core';
 import { fuseNumeric } from '../js/fuse.js';
-import { describeNodes } from '../numeric/describe-nodes.js';
+import { describeNodes, type Identities } from '../numeric/describe-nodes.js';
 import { plainFunction } from '../numeric/plain-function.js';
 import { traceNodes } from '../numeric/trace-job.js';
 import { keepingTraces, TRACER } from '../numeric/tracer.js';
 import { NOT_A_NUMBER } from '../real/flatten.js';
 import { differentiate } from './differentiate.js';
-import { pathsOf, sourceOf } from './paths.js';
+import { originOf, pathsOf } from './paths.js';
 
 /** A gradient takes about so many times the operations of its loss. */
 const PASSES = 3;
@@ -27,9 +27,9 @@ export function gradient<Nodes extends MapOutput>(
   const indexOf = (node: Node | string): number =>
     view.indexOf(graph.has(node) ? graph.node(node) : node, 'gradient() was given');
   const last = indexOf(loss);
-  const wanted = [parameters].flat().map((node) => sourceOf(view, indexOf(node), last));
+  const wanted = [parameters].flat().map((node) => originOf(view, indexOf(node), last));
   const firsts = [...new Set(wanted.map(({ node }) => node))];
-  const { between, others } = pathsOf(view, firsts, last);
+  const { between, others } = pathsOf(view, wanted, last);
   const sources = [...firsts, ...others];
 
   const tracer = keepingTraces((shapes) => {
@@ -46,12 +46,13 @@ export function gradient<Nodes extends MapOutput>(
     const result = (Array.isArray(parameters) ? slopes : slopes[0]) as Shape;
     return { ...differentiate(program, columns), result, readsKeys: true };
   });
+  const identities: Identities = new WeakMap();
   // A plain function, since no worker could find it by a name.
   const run = Object.assign(Object.defineProperty(plainFunction(tracer), 'name', { value: 'gradient' }), {
     [TRACER]: tracer,
     [FUSER]: fuseNumeric,
     toString: () =>
-      `gradient by ${JSON.stringify(wanted.map(({ node, keys }) => [firsts.indexOf(node), keys]))} ${Array.isArray(parameters)} ${describeNodes(view, sources, between, [last])}`,
+      `gradient by ${JSON.stringify(wanted.map(({ node, keys }) => [firsts.indexOf(node), keys]))} ${Array.isArray(parameters)} ${describeNodes(view, sources, between, [last], identities)}`,
   });
   const args = sources.map((node) => view.handle(node));
   const effort = PASSES * between.reduce((sum, node) => sum + view.effort(node), 0);
