@@ -8,26 +8,33 @@ import { Graph } from '../../graph/graph.js';
 import type { ArgumentTree } from '../../graph/layout.js';
 import type { NodeOptions } from '../../graph/node-options.js';
 import type { TaskContext } from '../../graph/task.js';
-import { isList, isRecord } from './columns.js';
 import type { Host } from './host.js';
+import { ResultWatch } from './result-watch.js';
 import { recordReader, type WindowValues } from './window-values.js';
 
 /** The event loop turns after so many milliseconds of calls. */
 const SLICE = 4;
 /** The most calls between two looks at the clock. */
 const LONGEST_STRIDE = 32;
-
-/** How many numbers of its first value are looked at again, to tell whether a function writes over what it has returned. */
-const WATCHED = 64;
+/** The first value is looked at again after each of so many calls, and after the last. */
+const WATCHED_ROWS = 4;
 
 interface Progress {
-  rows: number;
-  /** The numbers that the first value had when it was returned. */
-  first: string | undefined;
+  /** The row that is being called. */
+  row: number;
+  readonly watch: ResultWatch;
+  /** Hears that the row's call has returned a promise, and is the last of the loop. */
+  onPromise: () => void;
 }
 
 type Reader = (row: number) => unknown;
 type Callable = (this: TaskContext, ...args: unknown[]) => unknown;
+
+interface Calls {
+  readonly readers: readonly Reader[];
+  readonly results: unknown[];
+  readonly run: (graph: Graph, rowOf: (call: string) => number) => Promise<RunResult>;
+}
 
 /** The value of a node that is not numeric, in each row. Its calls are the engine's, as in a run. */
 export async function callRows(
@@ -41,15 +48,15 @@ export async function callRows(
   const callee = view.callee(node) as Callable;
   const id = view.id(node);
   const { cost, retries, timeout, pin, priority } = view.overrides(node) ?? {};
-  const options = { cost, retries, timeout, pin, priority };
   // oxlint-disable-next-line unicorn/no-new-array -- Array.from would take longer than the calls.
   const results = new Array<unknown>(window.rows).fill(undefined);
-  const done: Progress = { rows: 0, first: undefined };
+  const done: Progress = { row: 0, watch: new ResultWatch(), onPromise() {} };
   const run = (graph: Graph, rowOf: (call: string) => number): Promise<RunResult> =>
     host.run(graph, signal).catch((error: unknown) => {
       throw inRow(error, id, (call) => window.start + rowOf(call));
     });
 
+  let looping: Promise<unknown> | undefined;
   if (typeof callee === 'function' && (cost ?? retries ?? timeout) === undefined) {
     // A plain function has nothing to schedule, so one node makes its calls, many times faster.
     const callAll = function (this: TaskContext): Promise<void> {
@@ -57,11 +64,31 @@ export async function callRows(
     };
     const whole = new Graph();
     whole.add(Object.defineProperty(callAll, 'name', { value: callee.name }), [], { id, pin, priority });
-    await run(whole, () => done.rows);
-    if (done.first !== undefined && done.first !== numbersIn(results[0]).join()) throw changedResult(id);
+    const promised = new Promise<void>((resolve) => (done.onPromise = resolve));
+    looping = run(whole, () => done.row);
+    // That call may wait for later ones, as those of a batcher do.
+    await Promise.race([looping, promised]);
   }
-  if (done.rows === window.rows) return results;
+  const first = looping === undefined ? 0 : done.row + 1;
+  await Promise.all([
+    looping,
+    first < window.rows && callAsNodes(view, node, window, first, { readers, results, run }),
+  ]);
+  if (done.watch.hasChanged()) throw changedResult(id);
+  return results;
+}
 
+/** The rows from `first` on, each as a node of one run. */
+async function callAsNodes(
+  view: GraphView,
+  node: number,
+  window: WindowValues,
+  first: number,
+  { readers, results, run }: Calls,
+): Promise<void> {
+  const [id, callee] = [view.id(node), view.callee(node) as Callable];
+  const { cost, retries, timeout, pin, priority } = view.overrides(node) ?? {};
+  const options = { cost, retries, timeout, pin, priority };
   const graph = new Graph();
   // An id takes as long as the rest of a call, so a call has one only where the engine may have to name it.
   const settings = view.settings(node);
@@ -69,12 +96,9 @@ export async function callRows(
   const optionsOf = (row: number): NodeOptions | undefined =>
     isNamed ? { ...options, id: `${id}[${window.start + row}]` } : view.overrides(node) && options;
   const argumentsIn = (row: number): unknown[] => readers.map((read) => read(row));
-  const calls = results
-    .slice(done.rows)
-    .map((_, at) => graph.add(callee, argumentsIn(done.rows + at), optionsOf(done.rows + at)));
-  const result = await run(graph, (call) => done.rows + graph.view().find(call));
-  calls.forEach((call, at) => (results[done.rows + at] = result.get(call)));
-  return results;
+  const calls = results.slice(first).map((_, at) => graph.add(callee, argumentsIn(first + at), optionsOf(first + at)));
+  const result = await run(graph, (call) => first + graph.view().find(call));
+  calls.forEach((call, at) => (results[first + at] = result.get(call)));
 }
 
 /** A failed call, as the failure of the node that it stands for. */
@@ -87,16 +111,6 @@ function inRow(thrown: unknown, id: string, rowOf: (call: string) => number): un
     skipped: [],
     partial: thrown.partial,
   });
-}
-
-function numbersIn(value: unknown): number[] {
-  const items = [value];
-  for (let at = 0; at < items.length && items.length < WATCHED; at++) {
-    const item = items[at];
-    if (isList(item)) items.push(...(Array.prototype.slice.call(item, 0, WATCHED) as unknown[]));
-    else if (isRecord(item)) items.push(...Object.values(item).slice(0, WATCHED));
-  }
-  return items.filter((item) => typeof item === 'number');
 }
 
 function changedResult(id: string): DagwrightError {
@@ -134,14 +148,14 @@ function callerOf(callee: Callable, context: TaskContext, readers: readonly Read
 
 /** Stops after a call that returns a promise. Such calls are better off as nodes, of which the engine overlaps a few. */
 async function callInTurn(call: Reader, results: unknown[], done: Progress, signal: AbortSignal): Promise<void> {
-  for (let [stride, began] = [1, performance.now()]; done.rows < results.length;) {
-    for (const end = Math.min(done.rows + stride, results.length); done.rows < end; done.rows++) {
-      const result = (results[done.rows] = call(done.rows));
-      if (done.rows === 0 && !isThenable(result)) done.first = numbersIn(result).join();
-      if (!isThenable(result)) continue;
-      results[done.rows] = await result;
-      done.rows++;
-      return;
+  for (let [stride, began] = [1, performance.now()]; done.row < results.length;) {
+    for (const end = Math.min(done.row + stride, results.length); done.row < end; done.row++) {
+      const result = (results[done.row] = call(done.row));
+      if (isThenable(result)) {
+        done.onPromise();
+        return done.watch.see((results[done.row] = await result));
+      }
+      if (done.row < WATCHED_ROWS) done.watch.see(result);
     }
     if (performance.now() - began < SLICE) {
       stride = Math.min(2 * stride, LONGEST_STRIDE);

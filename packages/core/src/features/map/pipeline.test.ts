@@ -148,7 +148,7 @@ describe('a node that is not numeric', () => {
     expect(await engineWith().map(graph, last, { x: range(0) })).toEqual(new Float64Array(0));
   });
 
-  test('has no more calls pending than a run would', async () => {
+  test('has no more calls pending beside its first than a run would', async () => {
     let [pending, most] = [0, 0];
     const { graph, last } = through(async (value: number) => {
       most = Math.max(most, ++pending);
@@ -156,7 +156,7 @@ describe('a node that is not numeric', () => {
       return (pending--, value);
     });
     expect(await engineWith().map(graph, last, { x: range(5000) }, { reduce: 'max' })).toBe(4999 * 0.75 * 0.75);
-    expect(most).toSatisfy((count: number) => count > 1 && count <= 64);
+    expect(most).toSatisfy((count: number) => count > 1 && count <= 65);
   });
 
   test('says why it cannot give a record for no rows', async () => {
@@ -165,12 +165,46 @@ describe('a node that is not numeric', () => {
     await expect(engineWith().map(graph, last, { x: range(0) })).rejects.toThrow(/^With no rows/);
   });
 
-  test('may not write over what it has returned', async () => {
-    const scratch = { values: [0] };
-    const { graph, middle } = through((value: number) => ((scratch.values[0] = value), scratch));
-    await expect(engineWith().map(graph, middle, { x: range(4) })).rejects.toMatchObject(
+  const scratch = { long: new Float64Array(100), inner: { values: [0] } };
+  const overwrite = (value: number) => ((scratch.inner.values[0] = value), scratch);
+  test.each([
+    ['in every row', overwrite],
+    ['with the same value at the end as at first', (value: number) => overwrite(value % 1.5)],
+    ['after a promise', async (value: number) => overwrite(value)],
+  ])('may not write over what it has returned: %s', async (_, callee) => {
+    const { graph, middle } = through(callee);
+    await expect(engineWith().map(graph, middle, { x: range(5) })).rejects.toMatchObject(
       failure('INVALID_ARGUMENT', /"middle" has changed a value/),
     );
+  });
+
+  test('may return a handle that changes, and a getter that nobody reads', async () => {
+    const handle = { reads: 0, read: (value: number) => (handle.reads++, value) };
+    const { graph, middle } = through((value: number) => ({
+      handle,
+      value: handle.read(value),
+      get lazy() {
+        throw new Error('not loaded');
+      },
+    }));
+    const last = graph.add((given: any) => given.value, [middle]);
+    expect(await engineWith().map(graph, last, { x: range(3) })).toEqual(Float64Array.of(0, 0.75, 1.5));
+  });
+
+  test('may wait in its first call for its second, and fails with the row of either', async () => {
+    const inPairs = (failing: number) => {
+      const waiting: (() => void)[] = [];
+      return through(async (value: number) => {
+        await new Promise<void>((resolve) => {
+          if (waiting.push(resolve) === 2) for (const go of waiting.splice(0)) go();
+        });
+        if (value === 0.75 * failing) throw new Error('no');
+        return value;
+      });
+    };
+    const mapped = ({ graph, middle }: ReturnType<typeof through>) => engineWith().map(graph, middle, { x: range(4) });
+    expect(await mapped(inPairs(-1))).toEqual(Float64Array.of(0, 0.75, 1.5, 2.25));
+    for (const row of [0, 1]) await expect(mapped(inPairs(row))).rejects.toThrow(`failed in row ${row}`);
   });
 
   test('is named, with its row, if no machine can run it', async () => {
