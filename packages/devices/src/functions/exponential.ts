@@ -23,7 +23,7 @@ function clamp(x: Real, least: number, most: number): Real {
   return ifLess(most, raised, most, raised);
 }
 
-/** x as `exponent` × log 2 + `near` + `small`. `biased` is that exponent plus BIASED + 1. */
+/** x as `exponent` × log 2 + `near` + `small`. `biased` is that exponent plus BIASED, and 1 to make up for `halfExp`. */
 function reduce(x: Real): Record<'biased' | 'exponent' | 'near' | 'small', Real> {
   const biased = x.mul(Math.LOG2E).add(BIASED + 1);
   const exponent = biased.sub(BIASED + 1);
@@ -40,6 +40,7 @@ function curveOf(r: Real): Real {
 /** Half of exp r, which is ½ + t/(1 − t) for t = tanh(r/2). Shorter than `curveOf`, but it rounds more. */
 function halfExp(r: Real): Real {
   const square = r.mul(r);
+  // Reversed, since they are fitted in 1/r².
   const odd = r.mul(polynomial(HALF_TANH.toReversed(), square));
   return odd.div(polynomial(HALF_TANH_DIVISOR.toReversed(), square).sub(odd)).add(0.5);
 }

@@ -50,24 +50,11 @@ const RULES: Partial<Record<Operation, Rule>> = {
     ),
   ],
   // At or next to a base of zero, both formulas would multiply zero by infinity.
-  pow: (slope, result, a, b) => [
-    slope.mul(
-      b.mul(
-        a.pow(
-          ifEqual(
-            b,
-            0,
-            a
-              .abs()
-              .le(2 ** -1022)
-              .sub(1),
-            b.sub(1),
-          ),
-        ),
-      ),
-    ),
-    slope.mul(result.mul(ifEqual(result, 0, 1, a).log())),
-  ],
+  pow(slope, result, a, b) {
+    const isTiny = a.abs().le(2 ** -1022);
+    const lowered = ifEqual(b, 0, isTiny.sub(1), b.sub(1));
+    return [slope.mul(b.mul(a.pow(lowered))), slope.mul(result.mul(ifEqual(result, 0, 1, a).log()))];
+  },
 };
 
 const programs = new Map<Operation, Program>();

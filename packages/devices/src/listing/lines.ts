@@ -50,7 +50,7 @@ interface Scope {
 class LineWriter implements Lines {
   readonly lines: Line[] = [];
   readonly varies: boolean[] = [];
-  /** The variables that hold columns and uniforms, of those that are sure to have been written by now. */
+  /** The variables that hold columns and uniforms. Those of a loop are forgotten at its end, for it may take no step. */
   #copies = new Map<number, number>();
 
   add(operation: Line['operation'], operands: readonly number[], value = 0, varies = true): number {
@@ -125,7 +125,7 @@ class LineWriter implements Lines {
 
     this.add('while', [isActive], limit);
     const copies = this.#copies;
-    this.#copies = new Map();
+    this.#copies = new Map(copies);
     const taken = apply('add', steps, isActive);
     // A row that has stopped records beyond its last entry, and replays the first.
     const entry = replays === 0 ? -1 : apply('sub', most, taken);
@@ -134,9 +134,9 @@ class LineWriter implements Lines {
       replace: (index, terms) => {
         if (!sums.has(index)) return undefined;
         const sum = results[sums.get(index)!];
-        const next = apply('add', sum, apply('ifEqual', isActive, zero, zero, terms[terms[0] === sum ? 1 : 0]));
-        this.add('assign', [sum, next]);
-        return next;
+        const grown = apply('add', sum, apply('ifEqual', isActive, zero, zero, terms[terms[0] === sum ? 1 : 0]));
+        this.add('assign', [sum, grown]);
+        return grown;
       },
       input: (place) => {
         if (place <= states) return results[place];

@@ -9,6 +9,7 @@ export function borrowDevice(hasAllCores: boolean): Device {
   const { device } = loan;
   lent.set(hasAllCores, loan);
   loan.users++;
+  let isReturned = false;
   return {
     name: device.name,
     precision: device.precision,
@@ -16,6 +17,8 @@ export function borrowDevice(hasAllCores: boolean): Device {
     compile: (job, signal) => device.compile(job, signal),
     measure: () => device.measure(),
     async close() {
+      if (isReturned) return;
+      isReturned = true;
       if (--loan.users > 0) return;
       lent.delete(hasAllCores);
       await device.close?.();

@@ -10,7 +10,8 @@ export function unrolledSize({ instructions }: Program): number {
   let size = 0;
   for (const { operation, loop } of instructions) {
     if (loop !== undefined) size += loop.limit * (unrolledSize(loop.body) + loop.states);
-    else size += operation === 'random' ? randomByArithmetic().instructions.length : 1;
+    else if (operation !== 'input' && operation !== 'constant')
+      size += operation === 'random' ? randomByArithmetic().instructions.length : 1;
   }
   return size;
 }

@@ -4,7 +4,8 @@ import { threefry, type WordArithmetic, type Words } from '../functions/threefry
 import type { Program } from '../program/program.js';
 import { FIRST_VECTOR, type Assembler } from './assembler.js';
 import { emitChunks, emitNextRows, IN_BLOCK, type Address } from './emit-chunk.js';
-import { BLOCK_ROWS, DOUBLE_BYTES, formOf, VECTOR_BYTES, type MemoryLayout } from './memory-layout.js';
+import { formOf } from './form.js';
+import { BLOCK_ROWS, DOUBLE_BYTES, VECTOR_BYTES, type MemoryLayout } from './memory-layout.js';
 import { OPCODES, type Opcode } from './opcodes.js';
 
 const { get, set, integer, load } = OPCODES;

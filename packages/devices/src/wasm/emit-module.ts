@@ -12,8 +12,8 @@ const BLOCK_BYTES = BLOCK_ROWS * DOUBLE_BYTES;
 /** A chunk's parameters: the byte offsets of its rows in the window's columns, and in its outputs. */
 const [ROW, OUTPUT_ROW] = [0, 1];
 
-const SHORT_CHUNK = 48;
-const FEW_VALUES = 8;
+/** A chunk of so many steps, or with so many values at once, has registers for two vectors at a time. */
+const [SHORT_CHUNK, FEW_VALUES] = [48, 8];
 
 const CURSOR = 3;
 
@@ -80,7 +80,6 @@ export function* emitModule(
   out.end();
 }
 
-/** Whether it can take two vectors at a time: it is short, or has few values at once, as a long chain has. */
 function hasRegistersToSpare(steps: readonly Step[]): boolean {
   const needed = new Set<number>();
   let most = 0;

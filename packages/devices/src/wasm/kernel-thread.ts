@@ -7,9 +7,10 @@ import { Workspace, type WasmCode } from './workspace.js';
 
 /**
  * The places of the words that both threads share: how many parts have been sent and computed, whether the calling thread
- * wants a message for the next, and then three arguments for each part of the window.
+ * wants a message for the next, and then the arguments for each part of the window.
  */
 const [SENT, COMPUTED, WANTS_MESSAGE, ARGUMENTS] = [0, 1, 2, 3];
+const PART_ARGUMENTS = 3;
 
 /** Waking a thread takes about as long, so one that has nothing to do looks for more until then. */
 const SPIN_MILLISECONDS = 0.2;
@@ -23,7 +24,7 @@ for (let run, part = 0; ; ) {
   while (Atomics.load(words, ${SENT}) === part) if (performance.now() > until) Atomics.wait(words, ${SENT}, part);
   for (let code; (code = receiveMessageOnPort(parentPort)?.message); )
     ({ run } = new WebAssembly.Instance(code.module, { host: { memory: code.memory } }).exports);
-  const at = ${ARGUMENTS} + 3 * ((part >>> 0) % ${PARTS});
+  const at = ${ARGUMENTS} + ${PART_ARGUMENTS} * ((part >>> 0) % ${PARTS});
   run(words[at], words[at + 1], words[at + 2]);
   Atomics.store(words, ${COMPUTED}, (part = (part + 1) | 0));
   if (Atomics.exchange(words, ${WANTS_MESSAGE}, 0)) parentPort.postMessage(undefined);
@@ -32,7 +33,7 @@ for (let run, part = 0; ; ) {
 /** A thread that runs kernels. It keeps the process alive only while it has a piece. */
 export class KernelThread {
   readonly #worker: Worker;
-  readonly #words = new Int32Array(new SharedArrayBuffer(4 * (ARGUMENTS + 3 * PARTS)));
+  readonly #words = new Int32Array(new SharedArrayBuffer(4 * (ARGUMENTS + PART_ARGUMENTS * PARTS)));
   readonly #workspace = new Workspace(true);
   readonly #queue = new Queue();
   #state: 'starting' | 'ready' | 'gone' = 'starting';
@@ -46,6 +47,7 @@ export class KernelThread {
     this.#worker = new (builtin('node:worker_threads').Worker)(THREAD_SOURCE, options);
     this.#worker.on('message', () => {
       if (this.#state === 'starting') this.#state = 'ready';
+      // Before the poll, so that a part is either seen by that or followed by a message.
       Atomics.store(this.#words, WANTS_MESSAGE, 1);
       this.poll();
     });
@@ -88,7 +90,7 @@ export class KernelThread {
   }
 
   #send(args: readonly number[]): void {
-    this.#words.set(args, ARGUMENTS + 3 * ((this.#words[SENT] >>> 0) % PARTS));
+    this.#words.set(args, ARGUMENTS + PART_ARGUMENTS * ((this.#words[SENT] >>> 0) % PARTS));
     Atomics.add(this.#words, SENT, 1);
     Atomics.notify(this.#words, SENT);
   }

@@ -81,6 +81,7 @@ test('threads read and write columns that lie inside larger buffers, shared or n
     output.fill(0);
     await kernel.run(piece);
     expect(firstDifference(all, Float64Array.from([7, ...x, 7, ...x.map(plain), 7]))).toBe(-1);
+    await expect(kernel.run({ ...piece, outputs: [output.subarray(0, -1)] })).rejects.toThrow(RangeError);
   }
 });
 

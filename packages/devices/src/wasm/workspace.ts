@@ -62,5 +62,7 @@ export class Workspace {
 const nodeBuffer = findBuiltin('node:buffer');
 
 /** Only for shared memory, which is used only where there are Node's threads. */
-const bytesOf = ({ buffer, byteOffset }: Float64Array, start: number, rows: number): Buffer =>
-  nodeBuffer!.Buffer.from(buffer, byteOffset + start * DOUBLE_BYTES, rows * DOUBLE_BYTES);
+function bytesOf(numbers: Float64Array, start: number, rows: number): Buffer {
+  if (start + rows > numbers.length) throw new RangeError('A column is shorter than the piece.');
+  return nodeBuffer!.Buffer.from(numbers.buffer, numbers.byteOffset + start * DOUBLE_BYTES, rows * DOUBLE_BYTES);
+}

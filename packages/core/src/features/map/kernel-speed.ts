@@ -5,14 +5,15 @@ const DISTANT_PIECE = 16;
 /** A piece takes at least this many times the kernel's latency, so that little of its time goes on that. */
 const LATENCIES = 8;
 const GROWTH = 4;
-const FORGETTING = 0.9;
+/** What is left of `recentRows` after a shorter piece. */
+const DECAY = 0.9;
 
 interface LaneSpeed {
   readonly rate: number;
   /** Of its next piece. */
   readonly rows: number;
-  /** Of the pieces that it has lately had, which are shorter where the calls are. */
-  readonly usual: number;
+  /** Of its longest recent piece. That is less than `rows` where a whole call has fewer. */
+  readonly recentRows: number;
 }
 
 /** A kernel's speed on one lane, learned from the pieces that it has run. */
@@ -28,7 +29,7 @@ export class KernelSpeed {
 
   constructor(grain: number) {
     this.grain = grain;
-    this.#latest = { rate: 0, rows: grain, usual: grain };
+    this.#latest = { rate: 0, rows: grain, recentRows: grain };
   }
 
   rateOf(lane: number): number {
@@ -45,12 +46,12 @@ export class KernelSpeed {
     const duration = Math.max(milliseconds, 0.01);
     const before = this.#lanes[lane] ?? this.#latest;
     // The short pieces at the end of a call say little about the speed, and count for as little.
-    const weight = this.rate === 0 ? 1 : Math.min(rows / before.usual, 1) / 2;
+    const weight = this.rate === 0 ? 1 : Math.min(rows / before.recentRows, 1) / 2;
     const rate = before.rate + (rows / duration - before.rate) * weight;
     this.rate += (rows / duration - this.rate) * weight;
     this.latency = Math.min(this.latency, duration);
     const wanted = blocking ? BLOCKING_PIECE : Math.max(DISTANT_PIECE, this.latency * LATENCIES);
     const next = Math.max(this.grain, Math.min(rate * wanted, Math.max(before.rows, rows * GROWTH)));
-    this.#lanes[lane] = this.#latest = { rate, rows: next, usual: Math.max(rows, before.usual * FORGETTING) };
+    this.#lanes[lane] = this.#latest = { rate, rows: next, recentRows: Math.max(rows, before.recentRows * DECAY) };
   }
 }

@@ -16,7 +16,7 @@ import { PieceRunner, type Rows } from './piece-runner.js';
 
 const HOLD_MILLISECONDS = 50;
 
-/** A piece is made so much longer to end the rows, since a further one would cost more than that. */
+/** A piece may grow by this factor to take the last rows, which is cheaper than another piece. */
 const STRETCH = 1.125;
 
 /** Without a reason, `abort` makes an error with a stack, which is a tenth of the time of a small call. */
