@@ -4,9 +4,12 @@ interface Builtins {
   'node:buffer': typeof import('node:buffer');
   'node:child_process': typeof import('node:child_process');
   'node:crypto': typeof import('node:crypto');
+  'node:events': typeof import('node:events');
   'node:fs': typeof import('node:fs');
+  'node:net': typeof import('node:net');
   'node:os': typeof import('node:os');
   'node:path': typeof import('node:path');
+  'node:timers/promises': typeof import('node:timers/promises');
   'node:worker_threads': typeof import('node:worker_threads');
 }
 

@@ -6,6 +6,7 @@ import { printGpuRow } from '../gpu/print-gpu-row.js';
 import { C, C_PRIMITIVES, parametersOf, printForm, printIsCommon, printRandom } from '../listing/c-dialect.js';
 import type { Listing } from '../listing/listing.js';
 import { Lazy } from '../machine/lazy.js';
+import { exclusively } from '../machine/process-lock.js';
 import { OpenClApi, type Handle } from './api.js';
 import { OpenClConnection } from './connection.js';
 
@@ -28,10 +29,8 @@ export function opencl(options: GpuOptions = {}): Device {
 
 async function adapters(): Promise<Adapter[]> {
   const api = await library.get();
-  const devices: Handle[] = [];
-  for (const platform of await api.list('clGetPlatformIDs')) {
-    devices.push(...(await api.list('clGetDeviceIDs', platform, DEVICE_TYPE_ALL)));
-  }
+  // The first listing starts the drivers, and PoCL crashes if a second overlaps it.
+  const devices = await exclusively('opencl', () => listDevices(api));
   if (devices.length === 0) {
     throw new DagwrightError(
       'MISSING_DEPENDENCY',
@@ -50,6 +49,14 @@ async function adapters(): Promise<Adapter[]> {
       open: async () => new OpenClConnection(api, device),
     };
   });
+}
+
+async function listDevices(api: OpenClApi): Promise<Handle[]> {
+  const devices: Handle[] = [];
+  for (const platform of await api.list('clGetPlatformIDs')) {
+    devices.push(...(await api.list('clGetDeviceIDs', platform, DEVICE_TYPE_ALL)));
+  }
+  return devices;
 }
 
 function print(listing: Listing): string {
