@@ -156,6 +156,24 @@ describe('resources', () => {
     await running;
   });
 
+  test('that are free go to a narrow device, while a wide one waits for more, also inside tasks', async () => {
+    const devices = [deviceThat('wide', undefined, { cost: { cpu: 2 } }), deviceThat('narrow', atRate(10))];
+    const engine = engineWith({ devices, resources: { cpu: 2 } });
+    const mapped = async () => isDoubled(await engine.map(graph, doubled, { x: counting(3000) }), 3000);
+    let letGo: (() => void) | undefined;
+    const holding = engine.call(
+      task({ name: 'hold', cost: { cpu: 1 }, run: () => new Promise<void>((resolve) => (letGo = resolve)) }),
+      [],
+    );
+    await until(() => letGo !== undefined);
+    expect([await mapped(), await mapped(), devices[0].counts.rows]).toEqual([true, true, 0]);
+    letGo!();
+    await holding;
+    let started = 0;
+    const run = async () => (started++, await until(() => started === 2), mapped());
+    expect(await engine.each(task({ name: 'outer', cost: { cpu: 1 }, run }), [0, 1])).toEqual([true, true]);
+  });
+
   test('give each lane a GPU of its own, and a machine with none refuses', async () => {
     const seen = new Set<number>();
     const gpuDevice = () =>

@@ -4,6 +4,7 @@
  * simply goes back. A lane holds its claim for a short time and then asks again, which lets other runs in, and lets a
  * faster kernel take the place of a slower one when both want the same resource.
  */
+import { systemClock } from '../../base/clock.js';
 import { DagwrightError } from '../../base/dagwright-error.js';
 import { quote } from '../../base/describe.js';
 import type { Device, Piece } from '../../plugins/device.js';
@@ -16,6 +17,9 @@ import { PieceRunner, type Rows } from './piece-runner.js';
 
 const HOLD_MILLISECONDS = 50;
 
+/** A lane that has waited so long for its claim no longer keeps those that need less from asking for theirs. */
+const PATIENCE_MILLISECONDS = 5;
+
 /** A piece may grow by this factor to take the last rows, which is cheaper than another piece. */
 const STRETCH = 1.125;
 
@@ -27,7 +31,7 @@ interface Lane {
   readonly index: number;
   readonly runner: PieceRunner;
   cost: Resources;
-  state: 'idle' | 'waiting' | 'running';
+  state: 'idle' | 'waiting' | 'overdue' | 'running';
   /** When its latest piece should end. */
   busyUntil: number;
 }
@@ -151,7 +155,10 @@ export class Split {
 
   #fitsBeside({ cost }: Lane, others: readonly Lane[]): boolean {
     const total = { ...cost };
-    for (const other of others) for (const name of Object.keys(total)) total[name] += amountOf(other.cost, name);
+    for (const other of others) {
+      if (other.state === 'overdue' && !fits(other.cost, cost)) continue;
+      for (const name of Object.keys(total)) total[name] += amountOf(other.cost, name);
+    }
     return fits(total, this.#host.capacity);
   }
 
@@ -164,7 +171,10 @@ export class Split {
   /** False when lanes of its kernel that would have their claims sooner will take all the rows that are left. */
   #hasRowsFor({ compiled, cost }: Lane): boolean {
     const ahead = this.#lanes.filter(
-      (other) => other.compiled === compiled && other.state === 'waiting' && fits(other.cost, cost),
+      (other) =>
+        other.compiled === compiled &&
+        (other.state === 'waiting' || other.state === 'overdue') &&
+        fits(other.cost, cost),
     );
     return this.#remaining() > ahead.length * compiled.speed.grain;
   }
@@ -191,6 +201,10 @@ export class Split {
 
   async #runLane(lane: Lane): Promise<void> {
     const { signal } = this.#over;
+    const stopTimer =
+      this.#target.devices.length === 1
+        ? undefined
+        : systemClock.setTimer(PATIENCE_MILLISECONDS, () => this.#passOver(lane));
     try {
       // Wrapped, since the engine would report whatever `work` throws as the failure of a node.
       await hold(this.#host, lane.cost, signal, (units) =>
@@ -199,7 +213,14 @@ export class Split {
     } catch (error) {
       this.stop(error);
     }
+    stopTimer?.();
     lane.state = 'idle';
+    this.#assign();
+  }
+
+  #passOver(lane: Lane): void {
+    if (lane.state !== 'waiting') return;
+    lane.state = 'overdue';
     this.#assign();
   }
 
