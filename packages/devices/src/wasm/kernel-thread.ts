@@ -15,6 +15,8 @@ const PART_ARGUMENTS = 3;
 /** Waking a thread takes about as long, so one that has nothing to do looks for more until then. */
 const SPIN_MILLISECONDS = 0.2;
 
+const CLOSING_MILLISECONDS = 1000;
+
 // Inline, so that it needs no file beside a bundle. The thread only computes: its memory is filled from outside.
 const THREAD_SOURCE = `
 const { parentPort, receiveMessageOnPort, workerData: words } = process.getBuiltinModule('node:worker_threads');
@@ -80,7 +82,12 @@ export class KernelThread {
     return this.#waiting.length === 0;
   }
 
+  /** Its pieces may be those of another engine that shares the device, so they get some time to end. */
   async close(): Promise<void> {
+    const { scheduler } = builtin('node:timers/promises');
+    const ended = new AbortController();
+    void this.#queue.add(() => ended.abort());
+    await scheduler.wait(CLOSING_MILLISECONDS, { signal: ended.signal }).catch(() => undefined);
     await this.#worker.terminate();
   }
 

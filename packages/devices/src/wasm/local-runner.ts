@@ -12,27 +12,41 @@ const CACHED_NUMBERS = 2 ** 15;
 /** The longest that it keeps the event loop from turning, in milliseconds, when it works beside threads. */
 const TURN = 4;
 
+/** The rows of a loop can suddenly take many more steps. A piece that has so taken this long lets the event loop turn. */
+const OVERDUE = 50;
+/** The most operations between two looks at the clock, if a group of rows has no more. */
+const UNWATCHED_OPERATIONS = 5e7;
+
 /** Runs one kernel in the calling thread. */
 export class LocalRunner {
   readonly #code: WasmCode;
   readonly #workspace: Workspace;
   readonly #rows: number;
+  readonly #hasLoop: boolean;
   #bound: { readonly memory: WebAssembly.Memory; readonly run: Run } | undefined;
 
   /** `copies` is how many numbers are copied for each row. */
   constructor(code: WasmCode, workspace: Workspace, copies: number) {
     this.#code = code;
     this.#workspace = workspace;
-    this.#rows = Math.min(Math.ceil(CACHED_NUMBERS / copies / GROUP_ROWS) * GROUP_ROWS, code.layout.rows);
+    const cached = Math.ceil(CACHED_NUMBERS / copies / GROUP_ROWS) * GROUP_ROWS;
+    this.#rows = Math.min(cached, code.listing.rowsFor(UNWATCHED_OPERATIONS, GROUP_ROWS), code.layout.rows);
+    this.#hasLoop = code.listing.lines.some(({ operation }) => operation === 'while');
   }
 
-  run(piece: ReduciblePiece): void {
-    this.#runFrom(piece, piece.start, () => false);
+  run(piece: ReduciblePiece): Promise<void> | undefined {
+    const until = this.#hasLoop ? performance.now() + OVERDUE : Infinity;
+    const start = this.#runFrom(piece, piece.start, () => performance.now() > until);
+    return start === piece.end ? undefined : nextTurn().then(() => this.runBeside(piece, [], start));
   }
 
   /** Feeds the threads as it goes, and lets the event loop turn when one of them needs another piece. */
-  async runBeside(piece: ReduciblePiece, threads: readonly (KernelThread | null | undefined)[]): Promise<void> {
-    for (let start = piece.start; ; await nextTurn()) {
+  async runBeside(
+    piece: ReduciblePiece,
+    threads: readonly (KernelThread | null | undefined)[],
+    first = piece.start,
+  ): Promise<void> {
+    for (let start = first; ; await nextTurn()) {
       const until = performance.now() + TURN;
       const isDue = (): boolean => threads.filter((thread) => thread?.poll()).length > 0 || performance.now() > until;
       if ((start = this.#runFrom(piece, start, isDue)) === piece.end) return;

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import type { Kernel, Piece } from 'dagwright/core';
-import { wasm, type Real } from 'dagwright/devices';
+import { loop, wasm, type Real } from 'dagwright/devices';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { firstDifference, formulaJob, logistic, ramp } from '../fixtures/kernels.js';
 
@@ -83,6 +83,31 @@ test('threads read and write columns that lie inside larger buffers, shared or n
     expect(firstDifference(all, Float64Array.from([7, ...x, 7, ...x.map(plain), 7]))).toBe(-1);
     await expect(kernel.run({ ...piece, outputs: [output.subarray(0, -1)] })).rejects.toThrow(RangeError);
   }
+});
+
+test('a piece on a thread ends though the device is closed, as by another engine', async () => {
+  const device = wasm({ threads: 2 });
+  const x = ramp(20_001);
+  const kernel = await device.compile(formulaJob(formula, { x }).job);
+  const piece = { inputs: [x], outputs: [x.slice()], start: 0, end: x.length, lane: 0, units: {} };
+  await untilOnThread(kernel, piece);
+  piece.outputs[0].fill(0);
+  await Promise.all([kernel.run(piece), device.close?.()]);
+  expect(firstDifference(piece.outputs[0], x.map(plain))).toBe(-1);
+});
+
+test('a piece of a loop that takes far too long lets the event loop turn', async () => {
+  const x = new Float64Array(5000).map((_, row) => row % 7);
+  const counted = (a: Real) => loop(0, { limit: 1e6, while: (count) => count.lt(a), next: (count) => count.add(1) });
+  const kernel = await wasm({ threads: 1 }).compile(formulaJob(counted, { x }).job);
+  let time = 0;
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => (time += 1000));
+  onTestFinished(() => clock.mockRestore());
+  const output = new Float64Array(x.length).fill(-1);
+  const running = kernel.run({ inputs: [x], outputs: [output], start: 0, end: x.length, lane: 0, units: {} });
+  expect(output.at(-1)).toBe(-1);
+  await running;
+  expect(output).toEqual(x);
 });
 
 test('a kernel that only copies stays in the calling thread', async () => {

@@ -117,9 +117,9 @@ class WasmDevice implements Device {
         const thread = piece.lane < threads ? this.#threadFor(piece.lane) : undefined;
         if (thread?.ready) return thread.run(code, piece);
         const began = performance.now();
-        here.run(piece);
+        const running = here.run(piece);
         this.#worked += performance.now() - began;
-        return undefined;
+        return running;
       },
     });
   }
