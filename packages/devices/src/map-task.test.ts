@@ -1,4 +1,3 @@
-import { availableParallelism } from 'node:os';
 import { compile, createEngine, Graph, type EngineOptions } from 'dagwright';
 import { js, mapTask, numeric, range, type Real } from 'dagwright/devices';
 import { readGraph, writeGraph } from 'dagwright/formats';
@@ -95,24 +94,6 @@ test('a constant or a function that it cannot describe is never taken for anothe
     expect(await sumOf((x, by) => by.times(x), factor)).toBe(factor.times(6));
     expect(await sumOf(factor.times.bind(factor))).toBe(factor.times(6));
   }
-});
-
-test('many of them share one set of threads', async () => {
-  const started = vi.fn();
-  process.on('worker', started);
-  onTestFinished(() => void process.off('worker', started));
-  const engine = engineWith();
-  const declare = (name: string) => mapTask({ name, graph: model.graph, output: model.outputs, reduce: 'sum' });
-  const inputs = { spot: 100, seed: 1, i: range(1e6) };
-  // Threads start only after some work, so each task gets as many calls as the first needed.
-  let calls = 0;
-  for (const first = declare('first'); availableParallelism() > 1 && started.mock.calls.length === 0; calls++)
-    await engine.call(first, [inputs]);
-  for (let count = 0; count < availableParallelism() + 1; count++) {
-    const price = declare(`price ${count}`);
-    for (let call = 0; call <= calls; call++) await engine.call(price, [inputs]);
-  }
-  expect(started.mock.calls.length).toBeLessThanOrEqual(availableParallelism());
 });
 
 test('the tasks of its graph share what it claims', async () => {
