@@ -38,9 +38,13 @@ function dependentsOf(view: GraphView, origins: readonly Origin[]): Map<number, 
   for (const node of view.order) {
     const first = argumentsOf(view, node).find((other) => paths.has(other));
     if (first === undefined || paths.has(node)) continue;
-    const key = view.isField(node) ? addressOf(view, node).keys.at(-1) : undefined;
+    if (!view.isField(node)) {
+      paths.set(node, [[]]);
+      continue;
+    }
+    const key = addressOf(view, node).keys.at(-1);
     const inside = paths.get(first)!.flatMap(([head = key, ...rest]) => (head === key ? [rest] : []));
-    if (key === undefined || inside.length > 0) paths.set(node, key === undefined ? [[]] : inside);
+    if (inside.length > 0) paths.set(node, inside);
   }
   return paths;
 }

@@ -1,4 +1,4 @@
-import type { GraphView } from 'dagwright/core';
+import { builtInClassOf, type GraphView } from 'dagwright/core';
 
 /**
  * Random names for what cannot be described, so that no result is reused for another such thing. Each declaration has its
@@ -66,8 +66,7 @@ function itemsOf(value: object): unknown[] | undefined {
   const isCollection =
     Array.isArray(value) || ArrayBuffer.isView(value) || value instanceof Map || value instanceof Set;
   if (isCollection) return Array.from(value as Iterable<unknown>);
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null ? Object.entries(value) : undefined;
+  return ['Object', 'BareObject'].includes(builtInClassOf(value) ?? '') ? Object.entries(value) : undefined;
 }
 
 /** A bound function has neither source nor, in its text, a name. */

@@ -81,15 +81,15 @@ export function* emitModule(
 }
 
 function hasRegistersToSpare(steps: readonly Step[]): boolean {
+  if (steps.length <= SHORT_CHUNK) return true;
   const needed = new Set<number>();
-  let most = 0;
   for (const { operation, value, operands } of steps.toReversed()) {
     if (operation === 'store' || operation === 'output') needed.add(value);
     else needed.delete(value);
     for (const operand of operands) needed.add(operand);
-    most = Math.max(most, needed.size);
+    if (needed.size > FEW_VALUES) return false;
   }
-  return steps.length <= SHORT_CHUNK || most <= FEW_VALUES;
+  return true;
 }
 
 /** A function that takes a chunk's parameters and a limit for the first, and does the stages to each block. */

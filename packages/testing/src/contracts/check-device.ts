@@ -40,7 +40,8 @@ const UNWRITTEN = -123_456.789;
 /**
  * Rejects with CONTRACT_BROKEN unless the device's kernels give the right bits on random numeric graphs, write their
  * own rows and no others, and take overlapping calls and new inputs, and reduce rightly if they offer to; its
- * refusals name a node; and it measures itself. One device meets all the cases, as it meets all the calls of an engine, and is then closed.
+ * refusals name a node; and it measures itself. One device meets all the cases, as it meets all the calls of an engine,
+ * and is then closed.
  */
 export async function checkDevice(
   create: (() => Awaitable<Device>) | Device,

@@ -32,6 +32,7 @@ type Callable = (this: TaskContext, ...args: unknown[]) => unknown;
 
 interface Calls {
   readonly readers: readonly Reader[];
+  readonly options: NodeOptions;
   readonly results: unknown[];
   readonly run: (graph: Graph, rowOf: (call: string) => number) => Promise<RunResult>;
 }
@@ -48,6 +49,7 @@ export async function callRows(
   const callee = view.callee(node) as Callable;
   const id = view.id(node);
   const { cost, retries, timeout, pin, priority } = view.overrides(node) ?? {};
+  const options = { cost, retries, timeout, pin, priority };
   // oxlint-disable-next-line unicorn/no-new-array -- Array.from would take longer than the calls.
   const results = new Array<unknown>(window.rows).fill(undefined);
   const done: Progress = { row: 0, watch: new ResultWatch(), onPromise() {} };
@@ -72,7 +74,7 @@ export async function callRows(
   const first = looping === undefined ? 0 : done.row + 1;
   await Promise.all([
     looping,
-    first < window.rows && callAsNodes(view, node, window, first, { readers, results, run }),
+    first < window.rows && callAsNodes(view, node, window, first, { readers, options, results, run }),
   ]);
   if (done.watch.hasChanged()) throw changedResult(id);
   return results;
@@ -84,11 +86,9 @@ async function callAsNodes(
   node: number,
   window: WindowValues,
   first: number,
-  { readers, results, run }: Calls,
+  { readers, options, results, run }: Calls,
 ): Promise<void> {
   const [id, callee] = [view.id(node), view.callee(node) as Callable];
-  const { cost, retries, timeout, pin, priority } = view.overrides(node) ?? {};
-  const options = { cost, retries, timeout, pin, priority };
   const graph = new Graph();
   // An id takes as long as the rest of a call, so a call has one only where the engine may have to name it.
   const settings = view.settings(node);

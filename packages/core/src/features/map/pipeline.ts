@@ -110,7 +110,8 @@ export class Pipeline {
     const columns: Float64Array[] = [];
     const copyOf = (column: Column): Float64Array => {
       const numbers = written(column, (rows) => new Float64Array(rows));
-      return typeof numbers === 'number' ? new Float64Array(window.rows).fill(numbers) : numbers.slice();
+      if (typeof numbers === 'number') return new Float64Array(window.rows).fill(numbers);
+      return numbers === column ? numbers.slice() : numbers;
     };
     const shapeOf = (value: unknown): Shape => {
       if (isColumn(value)) return columns.push(copyOf(value)) - 1;

@@ -1,3 +1,4 @@
+import { builtInClassOf } from '../../values/kind-of.js';
 import { isList } from './columns.js';
 
 /** The most objects that are looked at in a value, and the most items in each. */
@@ -42,7 +43,6 @@ function itemsOf(object: object): unknown[] {
 function isData(item: unknown): item is object {
   if (typeof item !== 'object' || item === null) return false;
   if (isList(item)) return true;
-  const prototype: unknown = Object.getPrototypeOf(item);
-  const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null;
+  const isPlain = ['Object', 'BareObject'].includes(builtInClassOf(item) ?? '');
   return isPlain && !itemsOf(item).some((field) => typeof field === 'function');
 }
