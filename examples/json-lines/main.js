@@ -1,9 +1,9 @@
 // `npm run example -- json-lines [ORDERS.jsonl [PRICES.json]]` writes each order, with its price, to standard output.
-import { open, readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createEngine, Graph } from 'dagwright';
 import { threads } from 'dagwright/transports';
+import { linesOf, textOf } from './lines.js';
 import { addPrice, parse, serialize } from './tasks.js';
 
 const [ordersPath, pricesPath] = ['orders.jsonl', 'prices.json'].map((sample, index) => {
@@ -12,14 +12,13 @@ const [ordersPath, pricesPath] = ['orders.jsonl', 'prices.json'].map((sample, in
 });
 
 const graph = new Graph();
-const text = graph.add(serialize, [graph.add(addPrice, [graph.add(parse, [graph.input('line')])])]);
+const source = graph.input('line');
+const text = graph.add(serialize, [source, graph.add(addPrice, [graph.add(parse, [source])])]);
 const counts = { written: 0, failed: 0, queries: 0 };
 
-async function* linesOf(file) {
+async function* itemsOf(path) {
   let number = 0;
-  for await (const raw of file.readLines()) {
-    // Trimming also takes off a byte-order mark.
-    const line = raw.trim();
+  for await (const line of linesOf(path)) {
     number++;
     if (line !== '') yield { line, number };
   }
@@ -35,17 +34,12 @@ async function* textsOf(items) {
 
 const engine = createEngine({ transports: [threads({ tasks: new URL('./tasks.js', import.meta.url) })] });
 try {
-  const prices = new Map(Object.entries(JSON.parse((await readFile(pricesPath, 'utf8')).trim())));
+  const prices = new Map(Object.entries(JSON.parse(await textOf(pricesPath))));
   const answer = (products) => {
     counts.queries++;
     return new Map(products.filter((product) => prices.has(product)).map((product) => [product, prices.get(product)]));
   };
-  await pipeline(
-    linesOf(await open(ordersPath)),
-    (lines) => engine.stream(graph, lines, { answer }),
-    textsOf,
-    process.stdout,
-  );
+  await pipeline(itemsOf(ordersPath), (lines) => engine.stream(graph, lines, { answer }), textsOf, process.stdout);
   console.error(`Orders written: ${counts.written}. Failed: ${counts.failed}. Queries: ${counts.queries}.`);
   process.exitCode = counts.failed > 0 ? 1 : 0;
 } catch (error) {

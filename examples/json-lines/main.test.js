@@ -42,3 +42,26 @@ test('a long file keeps its order, shares queries, and has its bad lines named',
   expect(Number(/Queries: (\d+)/.exec(stderr)[1])).toBeLessThan(1000);
   expect(status).toBe(1);
 });
+
+function runOn(bytes) {
+  const folder = mkdtempSync(join(tmpdir(), 'json-lines-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(join(folder, 'orders.jsonl'), bytes);
+  return run(join(folder, 'orders.jsonl'));
+}
+
+const ORDER = '{"id":1234567890123456789,"for":"Zoë","product":"nut","quantity":2}';
+const PRICED = '{"id":1234567890123456789,"for":"Zoë","product":"nut","quantity":2,"cents":10}\n';
+
+test.each(['utf8', 'utf16le'])('a long id and an accent are kept, from %s', (encoding) => {
+  expect(runOn(Buffer.from(`\uFEFF${ORDER}\r\n`, encoding))).toMatchObject({ status: 0, stdout: PRICED });
+});
+
+test('a line in Windows-1252, and a price that would be rounded, are refused by their numbers', () => {
+  const huge = '{"product":"nut","quantity":1234567890123456789}';
+  expect(runOn(Buffer.concat([Buffer.from(`${ORDER}\n`), Buffer.from(`${ORDER}\n${huge}`, 'latin1')]))).toMatchObject({
+    status: 1,
+    stdout: PRICED,
+    stderr: expect.stringMatching(/^Line 2: .*not UTF-8.*\nLine 3: .*too large/),
+  });
+});

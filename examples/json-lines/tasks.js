@@ -4,11 +4,13 @@ export const parse = task({
   name: 'parse',
   pure: true,
   run(line) {
+    if (line === null) throw new TypeError('This line is not UTF-8. Save the file as UTF-8.');
     const order = JSON.parse(line);
     if (typeof order?.product !== 'string' || !Number.isFinite(order.quantity)) {
       throw new TypeError('An order needs a "product" and a "quantity".');
     }
-    return order;
+    if ('cents' in order) throw new TypeError('This order has "cents" already.');
+    return { product: order.product, quantity: order.quantity };
   },
 });
 
@@ -19,12 +21,19 @@ export const addPrice = task({
   concurrency: 4,
   async run(orders) {
     const prices = await this.ask([...new Set(orders.map(({ product }) => product))]);
-    return orders.map((order) =>
-      prices.has(order.product)
-        ? { ...order, cents: order.quantity * prices.get(order.product) }
-        : new Error(`There is no price for ${JSON.stringify(order.product)}.`),
-    );
+    return orders.map(({ product, quantity }) => {
+      if (!prices.has(product)) return new Error(`There is no price for ${JSON.stringify(product)}.`);
+      const cents = quantity * prices.get(product);
+      return Math.abs(cents) <= Number.MAX_SAFE_INTEGER
+        ? cents
+        : new Error('The price is no number, or too large to be exact.');
+    });
   },
 });
 
-export const serialize = task({ name: 'serialize', pure: true, run: (order) => `${JSON.stringify(order)}\n` });
+/** Adds to the line's own text. Writing the parsed order again would change an id of 19 digits. */
+export const serialize = task({
+  name: 'serialize',
+  pure: true,
+  run: (line, cents) => `${line.slice(0, -1)},"cents":${cents}}\n`,
+});
