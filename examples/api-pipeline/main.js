@@ -10,7 +10,7 @@ import { pipelineGraph } from './pipeline.js';
 async function main({ state, job, api }) {
   const stop = new AbortController();
   // Not `once`: npm passes a Ctrl-C on, so it can come twice, and the second must not cut the release short.
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stop.abort());
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => stop.abort());
   const mock = api === undefined ? await startMockApi() : undefined;
   const engine = createEngine({ store: fileStore(state) });
   engine.on('node:retry', ({ error, delay }) => console.error(`Again in ${delay} ms: ${error.message}`));

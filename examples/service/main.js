@@ -1,4 +1,4 @@
-// With a port, serves until SIGINT or SIGTERM. With none, answers a request and a job of its own, and stops.
+// With a port, serves until SIGINT, SIGTERM or SIGHUP. With none, answers a request and a job of its own, and stops.
 import { setTimeout } from 'node:timers/promises';
 import { createContainer } from './container.js';
 import { startService } from './service.js';
@@ -25,6 +25,6 @@ if (port === undefined) {
   console.log(submitted.status, report);
   await service.stop();
 } else {
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void service.stop());
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, () => void service.stop());
   console.log(`ready: curl --data-binary @README.md ${service.url}`);
 }

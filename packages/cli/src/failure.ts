@@ -3,7 +3,7 @@ import { DagwrightError, type ErrorCode } from 'dagwright/core';
 import { tell } from './terminal/output.js';
 import { paint, printable } from './terminal/style.js';
 
-export const STATUS = { failed: 1, badCall: 2, badFile: 3, SIGINT: 130, SIGTERM: 143 } as const;
+export const STATUS = { failed: 1, badCall: 2, badFile: 3, SIGHUP: 129, SIGINT: 130, SIGTERM: 143 } as const;
 
 type Kind = keyof typeof STATUS;
 
@@ -11,6 +11,7 @@ const CODES: Readonly<Record<Kind, ErrorCode>> = {
   failed: 'RUN_FAILED',
   badCall: 'INVALID_ARGUMENT',
   badFile: 'BAD_FILE',
+  SIGHUP: 'ABORTED',
   SIGINT: 'ABORTED',
   SIGTERM: 'ABORTED',
 };

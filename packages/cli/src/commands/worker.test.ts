@@ -7,13 +7,16 @@ const { call, start } = project({
     export const double = task({ name: 'double', run: (x) => 2 * x });`,
 });
 
-test('it says where it is ready and with what, and SIGTERM ends it cleanly', async () => {
-  const worker = start('worker tasks.mjs --listen 127.0.0.1:0 --name a --threads 1 --resources cpu=8,gpu=1');
-  const [line] = await worker.until(/.*ready.*\n/);
-  expect(line).toMatch(/^ready on 127\.0\.0\.1:[1-9]\d* as a \(1 task, 1 thread, cpu 8, memory \d+, gpu 1\)/);
-  worker.child.kill('SIGTERM');
-  expect(await worker.ended).toMatchObject({ status: 0 });
-});
+test.each(['SIGTERM', 'SIGHUP'] as const)(
+  'it says where it is ready and with what, and %s ends it cleanly',
+  async (signal) => {
+    const worker = start('worker tasks.mjs --listen 127.0.0.1:0 --name a --threads 1 --resources cpu=8,gpu=1');
+    const [line] = await worker.until(/.*ready.*\n/);
+    expect(line).toMatch(/^ready on 127\.0\.0\.1:[1-9]\d* as a \(1 task, 1 thread, cpu 8, memory \d+, gpu 1\)/);
+    worker.child.kill(signal);
+    expect(await worker.ended).toMatchObject({ status: 0 });
+  },
+);
 
 test.each([
   ['worker missing.mjs --listen 127.0.0.1:0 --threads 1', 3, 'missing.mjs'],

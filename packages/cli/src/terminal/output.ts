@@ -12,10 +12,10 @@ let statusShown = false;
 let midLine = false;
 let watching = false;
 
-// A reader such as `head` may stop early, which is no failure of ours.
+// A reader such as `head` may stop early, and a terminal may be closed. Neither must keep a run from cleaning up.
 for (const stream of [stdout, stderr]) {
   stream.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') throw error;
+    if (error.code !== 'EPIPE' && !(error.code === 'EIO' && stream.isTTY)) throw error;
   });
 }
 
