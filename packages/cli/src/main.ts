@@ -16,7 +16,8 @@ import { hasColour, reserveOutput } from './terminal/output.js';
 import { paint } from './terminal/style.js';
 
 const EPILOGUE = `
-A graph's FILE is DOT, WfFormat, dagwright's JSON, or a module whose default export is a graph. "-" is standard input.
+A graph's FILE is a module whose default export is a graph, DOT, an edge list in CSV or TSV, or the JSON of Turborepo,
+Nx, WfCommons or dagwright. "-" is standard input.
 Exit status: 0 done, 1 failed, 2 bad call, 3 bad file, 130 interrupted.`;
 
 /** Runs a command line, and sets the exit status. */

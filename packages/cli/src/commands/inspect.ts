@@ -2,12 +2,20 @@ import type { Command } from 'commander';
 import { properties, type Properties } from 'dagwright/core';
 import { nameOf } from '../files/disk.js';
 import { expansionNote } from '../files/expansion-note.js';
-import { graphArgument, loadGraph, type GraphOptions, type LoadedGraph } from '../files/load-graph.js';
+import { graphArgument, loadGraph, unitOf, type GraphOptions, type LoadedGraph } from '../files/load-graph.js';
 import { print, printJson } from '../terminal/output.js';
 import { columns, figure, noteLines, paint, plural, printable, table } from '../terminal/style.js';
 
 const MOST_TASKS = 12;
-const FORMATS = { dot: 'DOT', wfformat: 'WfFormat', json: "dagwright's JSON", module: 'a module' };
+const FORMATS = {
+  dot: 'DOT',
+  wfformat: 'WfFormat',
+  turborepo: 'Turborepo',
+  nx: 'Nx',
+  csv: 'an edge list',
+  json: "dagwright's JSON",
+  module: 'a module',
+};
 
 export function addInspect(program: Command): void {
   graphArgument(program.command('inspect'))
@@ -21,16 +29,18 @@ export function addInspect(program: Command): void {
     });
 }
 
-function describeGraph(path: string, { format, notes }: LoadedGraph, found: Properties): string[] {
+function describeGraph(path: string, file: LoadedGraph, found: Properties): string[] {
+  const { format, notes, bandwidth } = file;
+  const carriesTimes = format === 'dot' || (format === 'csv' && bandwidth === 1);
   const { nodes, inputs, edges, effort, criticalPath, data, levels, width } = found;
-  const unit = format === 'wfformat' ? ' s' : '';
+  const unit = unitOf(file) === 's' ? ' s' : '';
   const speedUp = criticalPath > 0 ? `workers can gain at most ${Number((effort / criticalPath).toFixed(2))}×` : '';
   const facts = [
     ['nodes', figure(nodes), inputs > 0 ? `with ${plural(inputs, 'input')}` : ''],
     ['edges', figure(edges), ''],
     ['effort', figure(effort) + unit, ''],
     ['critical path', figure(criticalPath) + unit, speedUp],
-    ['data', figure(data), format === 'dot' ? "the sum of the edges' weights" : 'bytes over all edges'],
+    ['data', figure(data), carriesTimes ? "the sum of the edges' weights" : 'bytes over all edges'],
     ['levels', figure(levels), `the widest has ${plural(width, 'node')}`],
   ];
   const tasks = Object.entries(found.tasks).sort(([, a], [, b]) => b - a);

@@ -1,15 +1,15 @@
 import type { Command } from 'commander';
 import type { TimedNode } from 'dagwright/allocators';
-import type { Graph } from 'dagwright/core';
 import { checkWritable, writeText } from '../files/disk.js';
 import { expansionNote } from '../files/expansion-note.js';
-import { graphArgument, loadGraph, type GraphOptions } from '../files/load-graph.js';
+import { graphArgument, loadGraph, unitOf, type GraphOptions, type LoadedGraph } from '../files/load-graph.js';
 import { graphReport } from '../files/save.js';
 import { planGraph, planningOptions, type Planned, type PlanningOptions } from '../options/planning.js';
 import { print, printJson, tell } from '../terminal/output.js';
 import { columns, figure, noteLines, paint, plural, printable, table } from '../terminal/style.js';
 
 const MOST_ROWS = 40;
+const LONGEST_LABEL = 60;
 const BAR_WIDTH = 48;
 const SHADES = '·░▒▓█';
 
@@ -27,17 +27,19 @@ export function addPlan(program: Command): void {
       const file = await loadGraph(path, options);
       const planned = await planGraph(file, options);
       const { plan, allocator, workers } = planned;
-      const { nodes, ...figures } = plan;
+      const { nodes: timed, ...figures } = plan;
+      const nodes = timed.map((node) => ({ ...node, label: file.labels?.get(node.id) }));
       const notes = [...file.notes, ...expansionNote(file.graph)];
       if (options.json) printJson({ ...figures, allocator, workers: workers.length, notes, nodes });
-      else print(...describePlan(file.graph, planned, file.format === 'wfformat' ? ' s' : ''), ...noteLines(notes));
+      else print(...describePlan(file, planned), ...noteLines(notes));
       if (options.report === undefined) return;
       await writeText(options.report, await graphReport(path, file, planned));
       tell(`Wrote ${printable(options.report)}`);
     });
 }
 
-function describePlan(graph: Graph, { plan, allocator, workers }: Planned, unit: string): string[] {
+function describePlan(file: LoadedGraph, { plan, allocator, workers }: Planned): string[] {
+  const unit = unitOf(file) === 's' ? ' s' : '';
   const { nodes, makespan, lowerBound, optimal } = plan;
   const gap = `a better plan could save at most ${Math.ceil(1000 * (1 - lowerBound / makespan)) / 10}%`;
   const byWorker = new Map(workers.map((id) => [id, [] as TimedNode[]]));
@@ -46,14 +48,25 @@ function describePlan(graph: Graph, { plan, allocator, workers }: Planned, unit:
     const busy = own.reduce((sum, { start, end }) => sum + end - start, 0);
     return [printable(id), figure(own.length), `${Math.round((100 * busy) / makespan || 0)}%`, bar(own, makespan)];
   });
-  const view = graph.view();
+  const view = file.graph.view();
+  const captionOf = (id: string): string => {
+    const label = file.labels?.get(id)?.replaceAll('\n', ' ');
+    if (label === undefined || id.includes(label)) return id;
+    return `${label.length > LONGEST_LABEL ? `${label.slice(0, LONGEST_LABEL)}…` : label} (${id})`;
+  };
   const taskOf = (id: string): string => {
     const { name } = view.callee(view.indexOf(id))!;
-    return name === 'node' || id.includes(name) ? '' : paint('dim', printable(name));
+    return name === 'node' || captionOf(id).includes(name) ? '' : paint('dim', printable(name));
   };
   const nodeRows = nodes
     .slice(0, MOST_ROWS)
-    .map(({ id, worker, start, end }) => [printable(id), printable(worker), figure(start), figure(end), taskOf(id)]);
+    .map(({ id, worker, start, end }) => [
+      printable(captionOf(id)),
+      printable(worker),
+      figure(start),
+      figure(end),
+      taskOf(id),
+    ]);
   const rest = (count: number, noun: string): string[] =>
     count > MOST_ROWS ? [paint('dim', `  and ${plural(count - MOST_ROWS, `more ${noun}`)}; --json lists all`)] : [];
   return [

@@ -46,6 +46,7 @@ const { call, json, start, path } = project({
   'telling.mjs': `import { isMainThread } from 'node:worker_threads';
     export * from './injected.mjs';
     console.error(isMainThread ? 'loaded here' : 'loaded elsewhere');`,
+  'long.json': '{\n "x": 1,\n "y": [{ "id": 1234567890123456789 }] }',
   'inputs.json': '\uFEFF{ "x": 1, "y": 2 }',
   'bad.json': '{\n  x: 1\n}',
 });
@@ -83,6 +84,15 @@ describe('inputs and outputs', () => {
     ['run sum.mjs -i x=1 --report nowhere/run.html', 2, 'cannot be written'],
     ['run sum.mjs --inputs bad.json', 3, 'in line 2'],
     ['run sum.mjs --connect nonsense', 2, '--connect has "nonsense"'],
+    [
+      'run sum.mjs -i x=1234567890123456789',
+      2,
+      "'x=1234567890123456789' is invalid. As a number, 1234567890123456789 would",
+    ],
+    ['run sum.mjs -i x={"ids":[-9007199254740993]}', 2, 'would become -9007199254740992'],
+    ['run sum.mjs -i x=1e999', 2, 'would become Infinity'],
+    ['run sum.mjs --instance 1234567890123456789', 2, 'would become'],
+    ['run sum.mjs --inputs long.json', 3, 'long.json, line 3: In the input "y", 1234567890123456789 would become'],
     ['run inputs.json', 2, '--tasks'],
   ])('"%s" exits with %i before anything runs', async (line, status, cause) => {
     expect(await call(line)).toEqual({ status, stdout: '', stderr: expect.stringContaining(cause) });
@@ -130,6 +140,7 @@ describe('progress', () => {
 test.each([
   ['SIGINT', '', 130],
   ['SIGTERM', '--threads 1 --grace 20000', 143],
+  ['SIGHUP', '', 129],
 ] as const)('%s cancels the running tasks, and the trace is still saved', async (signal, flags, status) => {
   const { child, ended } = start(`run gated.mjs -i gate=${signal} --trace ${signal}.json ${flags}`);
   await held(signal);
@@ -137,6 +148,15 @@ test.each([
   expect(await ended).toMatchObject({ status, stderr: expect.stringContaining('Cancelled after') });
   expect(existsSync(path(`${signal}.cleaned`))).toBe(true);
   expect(await readTrace(readFileSync(path(`${signal}.json`)))).toMatchObject({ outcome: 'aborted' });
+});
+
+test.runIf(process.platform === 'linux')('a run whose terminal is closed cleans up, and saves its trace', async () => {
+  const { child } = start('run gated.mjs -i gate=closed --trace closed.json', { terminal: true });
+  await held('closed');
+  child.kill('SIGKILL');
+  const outcome = async () => (await readTrace(readFileSync(path('closed.json')))).outcome;
+  await expect.poll(outcome, { timeout: 20_000 }).toBe('aborted');
+  expect(existsSync(path('closed.cleaned'))).toBe(true);
 });
 
 describe('on a cluster', () => {

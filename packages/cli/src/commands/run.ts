@@ -77,6 +77,8 @@ async function run(path: string, options: Options): Promise<void> {
   await checkCall(path, options);
   const tasks = isModule(path) || !options.tasks ? undefined : await importModule(options.tasks);
   const file = await loadGraph(path, options, tasks);
+  // Other notes are about figures, but this one means that the tasks would run in the wrong order.
+  for (const note of file.notes) if (note.includes('--reverse')) warn(note);
   const view = file.graph.view();
   if (!isModule(path) && options.tasks === undefined) refuseExpansions(view);
   const given = { ...(await readInputs(options.inputs)), ...options.input };

@@ -1,13 +1,14 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { DagwrightError, describe, Graph, type Trace } from 'dagwright/core';
-import { readGraph, readTrace, type GraphFile } from 'dagwright/formats';
+import { readGraph, readTrace, type GraphFile, type ReadGraphOptions } from 'dagwright/formats';
 import { Failure } from '../failure.js';
-import { jsonOrText } from '../options/values.js';
+import { columnPair, jsonOrText } from '../options/values.js';
 import { nameOf, readBytes } from './disk.js';
 import { importModule, inModule, isModule, type Exports } from './import-module.js';
 
-export interface GraphOptions {
-  readonly reverse?: boolean;
+const READING = ['reverse', 'weight', 'columns', 'decimal', 'cached'] as const;
+
+export interface GraphOptions extends Pick<ReadGraphOptions, (typeof READING)[number]> {
   readonly instance?: unknown;
 }
 
@@ -17,10 +18,17 @@ export interface LoadedGraph extends Omit<GraphFile, 'format'> {
 }
 
 /** Adds the argument `file`, and the options that say how to read it. */
-export function graphArgument(command: Command, description = 'DOT, WfFormat, JSON or a module'): Command {
+export function graphArgument(
+  command: Command,
+  description = 'a module, DOT, CSV, or JSON from Turborepo, Nx, WfCommons or dagwright',
+): Command {
   return command
     .argument('<file>', description)
     .option('--reverse', 'turn edges round, for files whose arrows point at what is needed')
+    .option('--weight <name>', "DOT's attribute, or CSV's column, that has the costs")
+    .option('--columns <from,to>', "CSV's columns of the node that runs first, and of the other", columnPair)
+    .addOption(new Option('--decimal <sign>', "the decimal sign of CSV's numbers").choices(['point', 'comma']))
+    .option('--cached', "give Turborepo's cache hits the time of restoring them, not of running them")
     .option('--instance <value>', 'JSON or text to pass to a module that exports a model', jsonOrText);
 }
 
@@ -33,23 +41,41 @@ export async function loadGraph(path: string, options: GraphOptions, tasks?: Exp
 
 export async function loadGraphOrTrace(
   path: string,
-  { reverse, instance }: GraphOptions,
+  options: GraphOptions,
   tasks?: Exports,
 ): Promise<LoadedGraph | { trace: Trace }> {
-  if (isModule(path) && reverse) throw new Failure('badCall', '--reverse is for DOT and WfFormat, not for a module.');
+  const { instance, reverse, weight, columns, decimal, cached } = options;
+  const flag = READING.find((name) => options[name] !== undefined);
+  if (isModule(path) && flag) throw new Failure('badCall', `--${flag} is for another tool's file, not for a module.`);
   if (!isModule(path) && instance !== undefined) throw new Failure('badCall', '--instance is for a module.');
   try {
     if (isModule(path)) return await loadModule(path, instance);
     const bytes = await readBytes(path);
     const name = nameOf(path);
-    return isTrace(bytes)
-      ? { trace: await readTrace(bytes, { name }) }
-      : await readGraph(bytes, { name, reverse, tasks });
-  } catch (error) {
+    if (isTrace(bytes)) return { trace: await readTrace(bytes, { name }) };
+    const file = await readGraph(bytes, { name, tasks, reverse, weight, columns, decimal, cached });
+    return { ...file, notes: file.notes.map(flagsOnly) };
+  } catch (caught) {
+    const error = isModule(path) ? caught : withFlags(caught);
     const isTheFiles =
       error instanceof DagwrightError && !['INVALID_ARGUMENT', 'MISSING_DEPENDENCY'].includes(error.code);
     throw isTheFiles ? new Failure('badFile', error) : error;
   }
+}
+
+/** The unit of a graph's efforts, if its format has one. */
+export function unitOf({ format }: LoadedGraph): 's' | undefined {
+  return format === 'wfformat' || format === 'turborepo' ? 's' : undefined;
+}
+
+/** A reader's message names an option as a flag, and then for programs. */
+function flagsOnly(message: string): string {
+  return message.replaceAll(/ \(in readGraph, \{ .*? \}\)/g, '').replace(/^The option "(\w+)"/, '--$1');
+}
+
+function withFlags(error: unknown): unknown {
+  if (!(error instanceof DagwrightError)) return error;
+  return new DagwrightError(error.code, flagsOnly(error.message), { path: error.path });
 }
 
 async function loadModule(path: string, instance: unknown): Promise<LoadedGraph> {

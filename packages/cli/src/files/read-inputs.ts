@@ -1,4 +1,5 @@
-import { DagwrightError, describe } from 'dagwright/core';
+import { findInexactNumber } from '#inexact-number';
+import { DagwrightError, describe, quote } from 'dagwright/core';
 import { nameOf, readBytes } from './disk.js';
 
 /** The inputs in a JSON file, if one is named. */
@@ -19,6 +20,14 @@ export async function readInputs(path: string | undefined): Promise<object> {
       .replaceAll(/\s+/g, ' ');
     throw new DagwrightError('BAD_FILE', `${nameOf(path)} is not JSON in UTF-8 or UTF-16: ${cause}.`);
   }
-  if (typeof inputs === 'object' && inputs !== null && !Array.isArray(inputs)) return inputs;
-  throw new DagwrightError('BAD_FILE', `${nameOf(path)} holds ${describe(inputs)}. Give inputs by name: { "x": 10 }.`);
+  if (typeof inputs !== 'object' || inputs === null || Array.isArray(inputs)) {
+    throw new DagwrightError(
+      'BAD_FILE',
+      `${nameOf(path)} holds ${describe(inputs)}. Give inputs by name: { "x": 10 }.`,
+    );
+  }
+  const inexact = findInexactNumber(text);
+  if (inexact === undefined) return inputs;
+  const cause = `In the input ${quote(String(inexact.path[0]))}, ${inexact.change}. Put it in double quotes, to pass it as text.`;
+  throw new DagwrightError('BAD_FILE', `${nameOf(path)}, line ${inexact.line}: ${cause}`);
 }

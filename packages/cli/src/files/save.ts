@@ -7,7 +7,7 @@ import type { Planned } from '../options/planning.js';
 import { printFile } from '../terminal/output.js';
 import { nameOf, writeText } from './disk.js';
 import { expansionNote } from './expansion-note.js';
-import type { LoadedGraph } from './load-graph.js';
+import { unitOf, type LoadedGraph } from './load-graph.js';
 
 export type Format = 'json' | 'dot' | 'mermaid' | 'chrome';
 
@@ -43,7 +43,7 @@ export function chooseFormat({ output = '-', to }: SaveOptions): Format {
 
 export function graphText(file: LoadedGraph, format: Format, bandwidth = file.bandwidth): string {
   if (format === 'chrome') throw new Failure('badCall', 'Only a trace can be written in the Chrome trace format.');
-  return writeGraph(file.graph, { format, bandwidth });
+  return writeGraph(file.graph, { format, bandwidth, labels: file.labels });
 }
 
 export async function save(output: string, text: string): Promise<void> {
@@ -53,8 +53,8 @@ export async function save(output: string, text: string): Promise<void> {
 
 /** The report on a graph, or on its plan. */
 export function graphReport(path: string, file: LoadedGraph, planned?: Planned, title?: string): Promise<string> {
-  const { graph, format, notes } = file;
-  const unit = format === 'wfformat' ? 's' : undefined;
+  const { graph, notes } = file;
+  const unit = unitOf(file);
   const subject: ReportSubject = { graph, unit, plan: planned?.plan, bandwidth: planned?.bandwidth };
   return writeReport(subject, { title: title ?? titleOf(path), notes: [...notes, ...expansionNote(graph)] });
 }

@@ -1,4 +1,5 @@
 /* Turns the text of an option into its value. */
+import { findInexactNumber } from '#inexact-number';
 import { InvalidArgumentError } from 'commander';
 import { rules, type Resources, type Rule } from 'dagwright/core';
 
@@ -12,14 +13,26 @@ export function numberBy(rule: Rule): (text: string) => number {
 
 /** JSON if it is that, and the text itself otherwise. */
 export function jsonOrText(text: string): unknown {
+  let value: unknown;
   try {
-    return JSON.parse(text);
+    value = JSON.parse(text);
   } catch {
     if (/^\s*[[{]/.test(text)) {
       throw new InvalidArgumentError('This looks like JSON, but is not. Correct it, or put text in double quotes.');
     }
     return text;
   }
+  const inexact = findInexactNumber(text);
+  if (inexact === undefined) return value;
+  const example = inexact.path.length === 0 ? `, as '"${text.trim()}"' in a shell` : '';
+  throw new InvalidArgumentError(`As a number, ${inexact.change}. Make it text with double quotes${example}.`);
+}
+
+/** Such as `needs,task`. */
+export function columnPair(text: string): [from: string, to: string] {
+  const names = text.split(',').map((name) => name.trim());
+  if (names.length === 2 && !names.includes('')) return [names[0], names[1]];
+  throw new InvalidArgumentError('Give the names of two columns, such as needs,task.');
 }
 
 export function pair(text: string, example: string): [name: string, value: string] {

@@ -94,7 +94,8 @@ describe('reading DOT', () => {
     ['digraph {\n a -> b\n', 'line 1: This "{" is never closed'],
     ['digraph { a }\ndigraph { b }', 'line 2: "digraph" follows the end'],
     ['digraph {\n "" -> a }', 'line 2: A node has an empty id'],
-    ['from,to\na,b', 'line 1: The file starts with "from"'],
+    ['digrph {\n a -> b, c }', 'line 1: The file starts with "digrph"'],
+    ['Some words\nand more', 'line 1: The file starts with "Some words"'],
   ])('gives the line and the cause for %j', async (text, cause) => {
     await expect(readGraph(text, { name: 'g.dot' })).rejects.toMatchObject({
       code: 'BAD_FILE',

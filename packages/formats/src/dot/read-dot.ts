@@ -1,12 +1,22 @@
 import { Graphviz, type Graph as DotGraph } from '@hpcc-js/wasm-graphviz';
 import { DagwrightError, quote } from 'dagwright/core';
 import { count, type Outline, type OutlineNode } from '../graph-file/outline.js';
+import { visible } from '../text/json-text.js';
+import { optionHint } from '../text/option-hint.js';
 import type { Source } from '../text/source.js';
+import { directionOf } from './direction.js';
+import { labelLines } from './read-label.js';
 import { screenDot, unshield, type ScreenedDot } from './screen-dot.js';
+import type { Weights } from './weights.js';
 
 /** Reads DOT with Graphviz's own parser, so defaults, subgraphs, ports and `strict` mean what they mean there. */
-export async function readDot(source: Source): Promise<Outline> {
-  const screened = screenDot(source);
+export async function readDot(source: Source, weight?: string): Promise<Outline> {
+  const screened = screenDot(source, weight);
+  if (weight !== undefined && !screened.weights.any) {
+    const { alternative } = screened.weights;
+    const remedy = alternative === undefined ? 'Check its name.' : `Did you mean ${quote(alternative)}?`;
+    throw new DagwrightError('INVALID_ARGUMENT', `No node or edge of ${source.name} has ${quote(weight)}. ${remedy}`);
+  }
   const graphviz = await Graphviz.load();
   try {
     const graph = parse(graphviz, source, screened.text);
@@ -44,9 +54,11 @@ function parse(graphviz: Graphviz, source: Source, text: string): DotGraph {
   throw source.errorInLine(Number(line), `${found}. Check the statement, and quote ids that are not plain words.`);
 }
 
-function outline(graph: DotGraph, source: Source, { weights }: ScreenedDot): Outline {
+function outline(graph: DotGraph, source: Source, { weights, name: graphName }: ScreenedDot): Outline {
   const nodes = new Map<string, OutlineNode>();
   let unweightedNodes = 0;
+  let namesTasks = false;
+  const hasOutsideLabels = source.text.includes('xlabel');
   for (const name of graph.nodeNames()) {
     const attribute = (key: string): string => graph.getNodeAttr(name, key);
     const spelt = attribute('escaped') === 'true' ? unescape : unshield;
@@ -54,8 +66,15 @@ function outline(graph: DotGraph, source: Source, { weights }: ScreenedDot): Out
     if (id === '') throw source.errorAt(source.text.search(/(?<![=\\]\s*)""/), 'A node has an empty id. Name it.');
     const effort = weights.read(unshield(attribute('Weight')), () => `Node ${quote(id)}`);
     if (effort === undefined) unweightedNodes++;
-    const task = spelt(attribute('task')) || taskOfLabel(unshield(attribute('label')));
-    nodes.set(name, { id, task, effort: effort ?? 1, arguments: [], edgeSizes: [] });
+    const linesOf = (text: string): string[] => labelLines(unshield(text), id, () => attribute('shape'));
+    const [ownTask, ownLabel] = [spelt(attribute('task')), attribute('label')];
+    const lines = linesOf(ownLabel);
+    // Snakemake and Nextflow put a rule's name in the first line of a label.
+    const task = ownTask || (lines.length === 0 || /^(?:(?!\\[nlr]).)*\\N/.test(ownLabel) ? 'node' : lines[0]);
+    const shown = (lines.length === 0 && hasOutsideLabels ? linesOf(attribute('xlabel')) : lines).join('\n');
+    const label = shown === '' || shown === id || shown === visible(id).trim() ? undefined : shown;
+    namesTasks ||= ownTask !== '';
+    nodes.set(name, { id, task, label, effort: effort ?? 1, arguments: [], edgeSizes: [] });
   }
 
   const edges = graph.edges();
@@ -77,13 +96,26 @@ function outline(graph: DotGraph, source: Source, { weights }: ScreenedDot): Out
 
   const notes: string[] = [];
   if (unweightedNodes > 0)
-    notes.push(`No Weight on ${count(unweightedNodes, nodes.size, 'node')}: the default, 1, was used.`);
+    notes.push(`No ${weights.name} on ${count(unweightedNodes, nodes.size, 'node')}: the default, 1, was used.`);
   if (unweightedEdges > 0)
-    notes.push(`No Weight on ${count(unweightedEdges, edges.length, 'edge')}: the default, 0, was used.`);
+    notes.push(`No ${weights.name} on ${count(unweightedEdges, edges.length, 'edge')}: the default, 0, was used.`);
+  notes.push(...costNotes(weights, unweightedNodes === nodes.size, edges.length > unweightedEdges));
   const legend = [...nodes.keys()].filter((name) => /^legendNode\d+$/.test(name)).length;
   if (legend > 0)
     notes.push(`CMake's legend makes up ${count(legend, nodes.size, 'node')}. Delete it to leave them out.`);
-  return { nodes: [...nodes.values()], notes };
+  // A file that names tasks was written by dagwright, or for it, whichever tool its ids came from.
+  const direction = namesTasks ? undefined : directionOf(source.text, graphName, [...nodes.keys()]);
+  return { nodes: [...nodes.values()], notes, bandwidth: 1, direction };
+}
+
+function costNotes({ name, alternative }: Weights, noNodeHasOne: boolean, anEdgeHasOne: boolean): string[] {
+  if (noNodeHasOne && alternative !== undefined) {
+    return [
+      `The attribute ${quote(alternative)} has numbers. If they are costs, use ${optionHint('weight', alternative)}.`,
+    ];
+  }
+  if (!anEdgeHasOne || name.toLowerCase() !== 'size') return [];
+  return ["An edge's size counts as a time in the unit of the nodes'. If it is bytes, plan with a bandwidth."];
 }
 
 /** An edge of `when` or `after`. */
@@ -101,15 +133,6 @@ function addWait(source: Source, from: string, to: OutlineNode, role: string): v
         : `has dagwright=${quote(role)}. Give "after" or "when"`;
     throw source.errorInLine(Math.max(1, line + 1), `The edge ${quote(from)} -> ${quote(to.id)} ${cause}.`);
   }
-}
-
-/** Snakemake and Nextflow put a rule's name in the first line of a label. */
-function taskOfLabel(label: string): string {
-  const [line] = label
-    .replaceAll(/<[^<>]*>/g, '')
-    .trim()
-    .split(/\\[nlr]|\n/, 1);
-  return line === '' || line.includes('\\N') ? 'node' : line;
 }
 
 /** Undoes the escapes of `writeDot`, but for those of quotes, which the parser has undone. */

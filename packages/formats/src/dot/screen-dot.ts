@@ -6,7 +6,8 @@
  */
 import { quote } from 'dagwright/core';
 import type { Source } from '../text/source.js';
-import { isWeight, Weights } from './weights.js';
+import { HTML_MARK } from './read-label.js';
+import { Weights } from './weights.js';
 
 const DEEPEST_SUBGRAPH = 200;
 const LONGEST_CHAIN = 2000;
@@ -20,17 +21,20 @@ const NUMERAL = /^-?(\d+\.?\d*|\.\d+)$/;
 export interface ScreenedDot {
   readonly text: string;
   readonly weights: Weights;
+  /** The graph's own, without quotes. */
+  readonly name: string;
 }
 
-export function screenDot(source: Source): ScreenedDot {
+export function screenDot(source: Source, weight?: string): ScreenedDot {
   const { text } = source;
   const pieces: string[] = [];
-  const weights = new Weights(source);
+  const weights = new Weights(source, weight);
   const braces: number[] = [];
   const chains = [0];
   let copied = 0;
   let closed = false;
-  /** Where the open list of attributes starts. */
+  let name = '';
+  /** Where the open list of a node's or an edge's attributes starts. */
   let list = -1;
   let [last, beforeLast] = ['', ''];
   const tokens = new RegExp(TOKEN);
@@ -62,6 +66,7 @@ export function screenDot(source: Source): ScreenedDot {
     }
 
     if (token === '{') {
+      if (braces.length === 0 && !/^digraph$/i.test(last)) name = last.replaceAll('"', '');
       chains.push(0);
       if (braces.push(start) > DEEPEST_SUBGRAPH + 1) {
         const cause = `Subgraphs nest deeper than the limit of ${DEEPEST_SUBGRAPH}. Flatten them.`;
@@ -82,15 +87,17 @@ export function screenDot(source: Source): ScreenedDot {
       chains[chains.length - 1] = 0;
     }
 
-    if (token === '[' || token === ']') list = token === '[' ? start : -1;
-    if (list >= 0 && last === '=' && isWeight(beforeLast)) weights.see(beforeLast, token, start, list);
-    const safe = list >= 0 && last !== '=' && isWeight(token) ? 'Weight' : shield(token, last);
+    if (token === '[' || token === ']') list = token === '[' && !/^graph$/i.test(last) ? start : -1;
+    if (list >= 0 && last === '=') weights.see(beforeLast, token, start, list);
+    const isHtmlLabel = token[0] === '<' && last === '=' && /^"?x?label"?$/.test(beforeLast);
+    const renamed = list >= 0 && last !== '=' ? weights.rename(token) : token;
+    const safe = isHtmlLabel ? `<${HTML_MARK}${token.slice(1)}` : shield(renamed, last);
     if (safe !== token || closed) replace(start, safe);
     [beforeLast, last] = [last, token];
   }
   if (braces.length > 0) throw source.errorAt(braces.at(-1)!, 'This "{" is never closed. Was the file cut short?');
   if (!closed) pieces.push(text.slice(copied));
-  return { text: pieces.join(''), weights };
+  return { text: pieces.join(''), weights, name };
 }
 
 /** A name or an attribute as the file has it. */

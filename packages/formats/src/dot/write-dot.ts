@@ -1,5 +1,6 @@
 import type { GraphView } from 'dagwright/core';
 import { roleOf } from '../graph-file/edge-role.js';
+import type { Labels } from '../graph-file/labels.js';
 import { jsonText, visible } from '../text/json-text.js';
 
 /** `readDot` goes by `dagwright`, and leaves the looks to whoever edits the file. */
@@ -13,7 +14,7 @@ const EDGE_ATTRIBUTES = {
  * A JSON string is also a DOT string. DOT undoes only the escape of a quote, and cannot spell some texts at all, so a
  * node that needs other escapes is marked for `readDot`.
  */
-export function writeDot(view: GraphView, bandwidth: number): string {
+export function writeDot(view: GraphView, bandwidth: number, labels: Labels): string {
   const names = Array.from({ length: view.size }, (_, node) => jsonText(view.id(node)));
   const lines = ['digraph {', '  node [shape=box, style=rounded];'];
   for (let node = 0; node < view.size; node++) {
@@ -24,8 +25,8 @@ export function writeDot(view: GraphView, bandwidth: number): string {
     if (view.isExpansion(node)) attributes.push('peripheries=2');
     if ([id, task].some((text) => text.includes('\\') || visible(text) !== text)) attributes.push('escaped=true');
     // Labels give a meaning to entities and to backslashes.
-    const label = visible(id).replaceAll('&', '&amp;');
-    if (label !== id || /^%|\\/.test(id)) attributes.push(`label=${jsonText(label)}`);
+    const label = (labels.get(id)?.split('\n') ?? [id]).map(visible).join('\n').replaceAll('&', '&amp;');
+    if (labels.has(id) || label !== id || /^%|\\/.test(id)) attributes.push(`label=${jsonText(label)}`);
     lines.push(`  ${names[node]} [${attributes.join(', ')}];`);
   }
   for (let node = 0; node < view.size; node++) {

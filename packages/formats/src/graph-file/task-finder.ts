@@ -42,6 +42,10 @@ export class TaskFinder {
     }
   }
 
+  has(name: string): boolean {
+    return this.#tasks.has(name);
+  }
+
   find(name: string, facts: TaskFacts = {}): AnyTask {
     if (!this.#tasks.has(name)) {
       const run = this.#standIn(name, 'a task', this.#tasks);

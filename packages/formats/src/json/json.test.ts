@@ -109,7 +109,7 @@ test('any id survives', async () => {
 });
 
 test.each([
-  ['"version": 1', '"version": 3', 'VERSION_MISMATCH', /line 3: .*Upgrade dagwright/],
+  ['"version": 1', '"version": 4', 'VERSION_MISMATCH', /line 3: .*Upgrade dagwright/],
   ['"priority"', '"priorty"', 'BAD_FILE', /line 12: .*Did you mean "priority"/],
   ['{"$node":"triple"}', '{"$node":"tripel"}', 'BAD_FILE', /line 13: There is no node "tripel"/],
   ['"id":"label"', '"id":"sum"', 'BAD_FILE', /line 14: .*"sum"/],
@@ -122,4 +122,14 @@ test.each([
     code,
     message: expect.stringMatching(message),
   });
+});
+
+test('a constant that a number cannot hold is refused by its line, and every number that is written reads back', async () => {
+  const graph = new Graph();
+  graph.add(Math.max, [2 ** 60, 1e21, 5e-324, 0.1 + 0.2, 7]);
+  const text = writeGraph(graph);
+  expect(writeGraph((await readGraph(text)).graph)).toBe(text);
+  await expect(readGraph(text.replace(',7]', ',1234567890123456789]'))).rejects.toThrow(
+    /line \d+: .*6789 would become/,
+  );
 });

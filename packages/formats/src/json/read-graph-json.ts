@@ -1,12 +1,14 @@
 import { DagwrightError, Graph, quote, ref, suggest, type NodeOptions } from 'dagwright/core';
+import type { Labels } from '../graph-file/labels.js';
 import { CODE, type AnyCallee, type TaskFacts, type TaskFinder } from '../graph-file/task-finder.js';
 import { checkVersion } from '../text/check-version.js';
 import type { JsonField } from '../text/json-field.js';
+import type { Source } from '../text/source.js';
 import { eachCallee, FIELD, fieldCallee } from './built-ins.js';
 import { decodeArgument } from './constants.js';
 
 export const GRAPH_FORMAT = 'dagwright-graph';
-const GRAPH_VERSION = 2;
+const GRAPH_VERSION = 3;
 
 type Readers<Settings> = { readonly [Key in keyof Settings]-?: (field: JsonField) => Settings[Key] };
 
@@ -47,17 +49,13 @@ const NODE_OPTIONS: Readers<Omit<NodeOptions, 'after'>> = {
 };
 
 const CALLEES = ['task', 'function', 'expansion'];
-const NODE_FIELDS = [...CALLEES, 'each', 'args', ...Object.keys(NODE_OPTIONS), 'when', 'after'];
+const NODE_FIELDS = [...CALLEES, 'each', 'args', ...Object.keys(NODE_OPTIONS), 'when', 'after', 'label'];
 const EACH_FIELDS = [...CALLEES, ...Object.keys(CALL_SETTINGS)];
 
 export function readGraphJson(
   document: JsonField,
   tasks: TaskFinder,
-): { graph: Graph; bandwidth: number; notes: string[] } {
-  if (document.get('format').value !== GRAPH_FORMAT) {
-    const cause = `This JSON is no graph: it has neither WfFormat's "workflow" nor "format": "${GRAPH_FORMAT}".`;
-    throw document.get('format').fault(cause);
-  }
+): { graph: Graph; bandwidth: number; notes: string[]; labels: Labels } {
   checkVersion(document, GRAPH_FORMAT, GRAPH_VERSION);
   document.allowOnly(['format', 'version', 'bandwidth', 'tasks', 'expansions', 'nodes', 'alsoOutputs']);
   const declared = document.get('tasks').optional?.items() ?? [];
@@ -81,7 +79,17 @@ export function readGraphJson(
   const bandwidth = document.get('bandwidth');
   if (bandwidth.optional?.amount() === 0) throw bandwidth.mismatch('above zero');
   const alsoOutputs = document.get('alsoOutputs').optional?.items().map(checkNode) ?? [];
-  return { graph: withOutputs(graph, alsoOutputs), bandwidth: bandwidth.optional?.amount() ?? Infinity, notes };
+  const labelled = nodes.filter((field) => field.get('label').optional);
+  const labels = new Map(labelled.map((field) => [field.get('id').name(), field.get('label').name()]));
+  return { graph: withOutputs(graph, alsoOutputs), bandwidth: bandwidth.optional?.amount() ?? Infinity, notes, labels };
+}
+
+/** Another program may have written a constant that JavaScript's numbers cannot hold. */
+export async function checkConstants(source: Source): Promise<void> {
+  const { findInexactNumber } = await import('../text/inexact-number.js');
+  const found = findInexactNumber(source.text, (path) => path[2] === 'args');
+  if (found === undefined) return;
+  throw source.errorInLine(found.line, `The constant ${found.change}. Write it in quotes, or as { "$bigint": "…" }.`);
 }
 
 function declareTask(field: JsonField, tasks: TaskFinder): string[] {
@@ -117,7 +125,7 @@ function undeclaredTasks(declared: readonly JsonField[], nodes: readonly JsonFie
 
 function addNode(graph: Graph, field: JsonField, tasks: TaskFinder, checkNode: (id: JsonField) => string): void {
   if (field.get('input').optional?.boolean() === true) {
-    field.allowOnly(['id', 'input', 'size']);
+    field.allowOnly(['id', 'input', 'size', 'label']);
     graph.input(field.get('id').name(), { size: field.get('size').optional?.amount() });
     return;
   }

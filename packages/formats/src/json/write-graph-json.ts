@@ -1,5 +1,6 @@
 import { DagwrightError, quote } from 'dagwright/core';
 import type { ArgumentTree, GraphView, NodeControl, NodeOptions, Task } from 'dagwright/core';
+import type { Labels } from '../graph-file/labels.js';
 import { CODE } from '../graph-file/task-finder.js';
 import { jsonDocument } from '../text/json-text.js';
 import { DEEPEST_JSON } from '../text/read-json.js';
@@ -14,21 +15,23 @@ const LEVELS_ABOVE_ARGUMENTS = 3;
 type EachOptions = NodeOptions & Partial<Pick<NodeControl, 'fallback'>>;
 
 /** It has the lowest version that can hold the graph, so that older releases read all that they could run. */
-export function writeGraphJson(view: GraphView, bandwidth: number | undefined): string {
+export function writeGraphJson(view: GraphView, bandwidth: number | undefined, labels: Labels): string {
   const callees = new Callees(view);
   const tasks = [...callees.tasks.values()];
   const expansions = Array.from(callees.expansions.values(), ({ name, version }) => ({ name, version }));
   let version = tasks.some(({ retryIf, backoff }) => (retryIf ?? backoff) !== undefined) ? 2 : 1;
   const nodes = Array.from({ length: view.size }, (_, node) => {
     const id = view.id(node);
+    const label = labels.get(id);
     const overrides = view.overrides(node);
     const callee = view.callee(node);
-    if (callee === undefined) return { id, input: true, size: overrides?.size };
+    if (callee === undefined) return { id, label, input: true, size: overrides?.size };
     const trees = view.trees(node);
     if (view.isExpansion(node) || view.control(node) || callee.name === FIELD || trees.some(isDeep)) version = 2;
     if (overrides?.device !== undefined) version = 2;
     return {
       id,
+      label,
       ...(view.each(node) === undefined ? callees.fieldFor(callee) : { each: encodeEach(view, node, callees) }),
       args: encodeArguments(view, node, trees),
       ...overrides,
@@ -40,7 +43,7 @@ export function writeGraphJson(view: GraphView, bandwidth: number | undefined): 
   const alsoOutputs = usedOutputs(view).map((node) => view.id(node));
   return jsonDocument({
     format: GRAPH_FORMAT,
-    version,
+    version: nodes.some(({ label }) => label !== undefined) ? 3 : version,
     bandwidth: bandwidth === Infinity ? undefined : bandwidth,
     tasks: tasks.map(factsOf),
     expansions: expansions.length === 0 ? undefined : expansions,

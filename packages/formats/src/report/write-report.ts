@@ -1,4 +1,5 @@
 import { checkOptions, DagwrightError, rules, viewOf, type Graph, type Plan, type Trace } from 'dagwright/core';
+import { withCaptions } from '../graph-file/labels.js';
 import { checkTrace } from '../trace/check-trace.js';
 import type { Subject } from './analysis/findings.js';
 import { traceOfGraph, traceOfPlan } from './foretold-trace.js';
@@ -46,10 +47,11 @@ function readSubject(subject: ReportSubject): Subject {
   const { plan, bandwidth = Infinity, unit } = subject;
   const view = viewOf(subject.graph, 'writeReport()');
   const [scale, timed] = [unit === 's' ? 1000 : 1, unit !== undefined];
-  if (plan === undefined) return { kind: 'graph', trace: traceOfGraph(view, scale), timed };
+  if (plan === undefined)
+    return { kind: 'graph', trace: withCaptions(traceOfGraph(view, scale), subject.graph), timed };
   const bound = {
     optimal: plan.optimal,
     lowerBound: plan.lowerBound === undefined ? undefined : plan.lowerBound * scale,
   };
-  return { kind: 'plan', trace: traceOfPlan(view, plan, scale, bandwidth), timed, bound };
+  return { kind: 'plan', trace: withCaptions(traceOfPlan(view, plan, scale, bandwidth), subject.graph), timed, bound };
 }

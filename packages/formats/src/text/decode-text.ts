@@ -35,6 +35,7 @@ function decodeBytes(bytes: Uint8Array): string {
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
   } catch {
-    return new TextDecoder('windows-1252').decode(bytes);
+    // Without `stream`, some releases of Node take it for Latin-1, and turn € and – into control characters.
+    return new TextDecoder('windows-1252').decode(bytes, { stream: true });
   }
 }

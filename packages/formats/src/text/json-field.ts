@@ -69,7 +69,10 @@ export class JsonField {
 
   /** Some tools write a name that is all digits as a number. */
   name(): string {
-    if (typeof this.value === 'number') return String(this.value);
+    if (typeof this.value === 'number') {
+      if (Math.abs(this.value) <= Number.MAX_SAFE_INTEGER) return String(this.value);
+      throw this.fault('This name has too many digits for a number, and would change. Write it in quotes.');
+    }
     if (typeof this.value !== 'string' || this.value === '') throw this.mismatch('a string that is not empty');
     return this.value;
   }

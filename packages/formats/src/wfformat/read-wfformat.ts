@@ -1,42 +1,33 @@
 import { quote, suggest } from 'dagwright/core';
 import { count, type Outline, type OutlineNode } from '../graph-file/outline.js';
+import type { TaskFinder } from '../graph-file/task-finder.js';
 import type { JsonField } from '../text/json-field.js';
+import { taskNames, type Named } from './task-names.js';
 
-const VERSIONS = ['1.2', '1.3', '1.4', '1.5'];
+const NEWEST_MINOR = 6;
 
 /** A task in the terms that all versions share. Files are sizes by name, undefined where the size is not given. */
-interface WorkflowTask {
+interface WorkflowTask extends Named {
   readonly field: JsonField;
   /** What `parents` and `children` call it. */
   readonly key: JsonField;
-  readonly category: string;
   readonly runtime: number | undefined;
   readonly inputs: ReadonlySet<string>;
   readonly outputs: ReadonlyMap<string, number | undefined>;
 }
 
 /** Reads the WfCommons format. An edge carries the files that its parent writes and its child reads. */
-export function readWfFormat(document: JsonField): Outline {
-  const version = document.get('schemaVersion');
-  if (
-    version.optional !== undefined &&
-    !VERSIONS.includes(
-      version
-        .name()
-        .trim()
-        .replace(/(?<=\.\d)\.?0+$/, ''),
-    )
-  ) {
-    throw version.fault(`WfFormat ${version.name()} is not known. Convert the file to one of ${VERSIONS.join(', ')}.`);
-  }
+export function readWfFormat(document: JsonField, bound: TaskFinder): Outline {
+  const minor = minorVersion(document.get('schemaVersion'));
   const workflow = document.get('workflow');
-  const tasks = workflow.get('specification').optional ? readSplitTasks(workflow) : readWholeTasks(workflow);
+  const tasks = workflow.get('specification').optional ? readSplitTasks(workflow) : readWholeTasks(workflow, minor);
+  const names = taskNames(tasks, bound);
   const parents = findParents(tasks);
-  const nodes = tasks.map((task): OutlineNode => {
+  const nodes = tasks.map((task, place): OutlineNode => {
     const own = [...parents.get(task)!];
     return {
       id: task.key.name(),
-      task: task.category,
+      task: names[place],
       effort: task.runtime ?? 1,
       size: sharedBytes(task, task.outputs),
       arguments: own.map((parent) => parent.key.name()),
@@ -45,6 +36,8 @@ export function readWfFormat(document: JsonField): Outline {
   });
 
   const notes: string[] = [];
+  if (minor > NEWEST_MINOR)
+    notes.push(`WfFormat 1.${minor} is newer than this dagwright, and was read as 1.${NEWEST_MINOR}.`);
   const untimed = tasks.filter((task) => task.runtime === undefined).length;
   const sizes = tasks.flatMap((task) => [...task.outputs.values()]);
   const unsized = sizes.filter((size) => size === undefined).length;
@@ -53,8 +46,18 @@ export function readWfFormat(document: JsonField): Outline {
   return { nodes, notes };
 }
 
+/** The layout is told from the fields, so a later minor version can be tried. */
+function minorVersion(field: JsonField): number {
+  if (field.optional === undefined) return NEWEST_MINOR;
+  const version = field.name().trim();
+  // A spreadsheet or a formatter may have made 1.50 of 1.5.
+  const match = /^v?1(?:\.([02-6](?=0+$)|\d+)[\d.]*)?$/.exec(version);
+  if (match === null) throw field.fault(`WfFormat ${version} is not known. Convert the file to 1.${NEWEST_MINOR}.`);
+  return Number(match[1] ?? 0);
+}
+
 /** Up to version 1.4, a task holds all that is known of it. */
-function readWholeTasks(workflow: JsonField): WorkflowTask[] {
+function readWholeTasks(workflow: JsonField, minor: number): WorkflowTask[] {
   return (workflow.get('jobs').optional ?? workflow.get('tasks')).items().map((field) => {
     const inputs = new Set<string>();
     const outputs = new Map<string, number | undefined>();
@@ -67,7 +70,10 @@ function readWholeTasks(workflow: JsonField): WorkflowTask[] {
     }
     const key = field.get('name');
     const category = field.get('category').optional?.text() || withoutSerial(key.name());
-    return { field, key, category, runtime: amountOf(field, 'runtimeInSeconds', 'runtime'), inputs, outputs };
+    // Before 1.2 there are no commands, and WfCommons takes the first word of the name for the program.
+    const program = minor < 2 ? /^[^_]+(?=_)/.exec(key.name())?.[0] : programOf(field);
+    const runtime = amountOf(field, 'runtimeInSeconds', 'runtime');
+    return { field, key, category, program, runtime, inputs, outputs };
   });
 }
 
@@ -78,7 +84,9 @@ function readSplitTasks(workflow: JsonField): WorkflowTask[] {
   const byId = (fields: JsonField[], ...keys: string[]): Map<string, number | undefined> =>
     new Map(fields.map((field) => [field.get('id').name(), amountOf(field, ...keys)]));
   const sizes = byId(listOf(specification, 'files'), 'sizeInBytes', 'size');
-  const runtimes = byId(execution ? listOf(execution, 'tasks') : [], 'runtimeInSeconds', 'runtime');
+  const runs = execution ? listOf(execution, 'tasks') : [];
+  const runtimes = byId(runs, 'runtimeInSeconds', 'runtime');
+  const programs = new Map(runs.map((field) => [field.get('id').name(), programOf(field)]));
   return specification
     .get('tasks')
     .items()
@@ -89,6 +97,7 @@ function readSplitTasks(workflow: JsonField): WorkflowTask[] {
         field,
         key,
         category: withoutSerial((field.get('name').optional ?? key).name()),
+        program: programs.get(key.name()),
         runtime: runtimes.get(key.name()),
         inputs: new Set(files('inputFiles')),
         outputs: new Map(files('outputFiles').map((file) => [file, sizes.get(file)])),
@@ -128,6 +137,12 @@ function sharedBytes({ outputs }: WorkflowTask, files: ReadonlySet<string> | Rea
   return bytes;
 }
 
+function programOf(task: JsonField): string | undefined {
+  const command = task.get('command');
+  const program = command.isObject ? command.get('program').value : undefined;
+  return typeof program === 'string' ? program : undefined;
+}
+
 function listOf(field: JsonField, key: string): JsonField[] {
   return field.get(key).optional?.items() ?? [];
 }
@@ -141,5 +156,5 @@ function amountOf(field: JsonField, ...keys: string[]): number | undefined {
 
 /** `blastall_ID000002` is a call of `blastall`. */
 function withoutSerial(name: string): string {
-  return name.replace(/(?<=.)_(ID)?\d+$/, '');
+  return name.trim().replace(/(?<=.)_(ID)?\d+$/, '') || name;
 }

@@ -1,0 +1,48 @@
+import { examples } from '../graph-file/outline.js';
+import type { Layout } from './find-layout.js';
+import { idsIn } from './ids.js';
+import type { Row } from './read-rows.js';
+
+const TOTAL = /^((grand |sub-?)?totals?|sum):?$/i;
+const COMMENT = /^(#|\/\/)(\s|$)/;
+/** A line of dashes, or the fence of a Markdown block. */
+const RULE = /^(?=.*[-=]{3})[-=:+| ]+$|^```$/;
+
+/**
+ * Leaves out the rows that hold no node: comments, rules, totals, and text that a blank row sets off below the table.
+ * A row stays if another refers to it, or if it has a dependency.
+ */
+export function withoutRemarks(layout: Layout): Layout {
+  const { rows, node, earlier, later } = layout;
+  const links = [...earlier, ...later];
+  const columns = node === undefined ? links : [node, ...links];
+  const firstText = ({ cells }: Row): string => cells.find(Boolean)!;
+  const hasNoEdge = ({ cells }: Row): boolean => columns.filter((column) => cells[column]).length <= 1;
+  const isText = ({ cells }: Row): boolean => cells.filter(Boolean).length === 1;
+  const lastFull = rows.findLastIndex((row) => !isText(row));
+  const below = rows.findIndex((row, at) => at > Math.max(0, lastFull) && row.line > rows[at - 1].line + 1);
+
+  const suspects = new Set(
+    rows.filter(
+      (row, at) =>
+        (hasNoEdge(row) && TOTAL.test(firstText(row))) || (below >= 0 && at >= below && firstText(row).includes(' ')),
+    ),
+  );
+  const known = new Set(suspects.size === 0 ? [] : [...suspects].map(firstText));
+  const named = new Set(
+    (suspects.size === 0 ? [] : rows)
+      .filter((row) => !suspects.has(row))
+      .flatMap(({ cells }) => columns.flatMap((column) => idsIn(cells[column], known))),
+  );
+  const remarks = new Set(
+    rows.filter(
+      (row) =>
+        COMMENT.test(row.cells[0]) ||
+        RULE.test(row.cells.join('')) ||
+        (suspects.has(row) && !named.has(firstText(row))),
+    ),
+  );
+  if (remarks.size === 0) return layout;
+  const note = `Skipped as a comment, a total or a footnote: ${examples([...remarks].map(firstText))}.`;
+  return { ...layout, rows: rows.filter((row) => !remarks.has(row)), notes: [...layout.notes, note] };
+}
