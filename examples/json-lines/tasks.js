@@ -7,7 +7,7 @@ export const parse = task({
     if (line === null) throw new TypeError('This line is not UTF-8. Save the file as UTF-8.');
     const order = JSON.parse(line);
     if (typeof order?.product !== 'string' || !Number.isFinite(order.quantity)) {
-      throw new TypeError('An order needs a "product" and a "quantity".');
+      throw new TypeError('An order needs a "product" that is text, and a "quantity" that is a number.');
     }
     if ('cents' in order) throw new TypeError('This order has "cents" already.');
     return { product: order.product, quantity: order.quantity };

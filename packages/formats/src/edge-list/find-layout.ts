@@ -2,7 +2,7 @@ import { DagwrightError, quote, suggest } from 'dagwright/core';
 import { optionHint } from '../text/option-hint.js';
 import type { Source } from '../text/source.js';
 import { isSameName, meaningOf, wordsOf, type Meaning } from './column-names.js';
-import { idsIn } from './ids.js';
+import { idsIn, isNothing } from './ids.js';
 import { isUnit } from './read-amounts.js';
 import { FIRST_ROWS, type Row } from './read-rows.js';
 
@@ -55,7 +55,7 @@ export function findLayout(source: Source, rows: readonly Row[], options: Layout
   const holdsNodes = (column: number): boolean =>
     options.columns?.some((name) => isSameName(header[column] ?? '', name)) ||
     ['node', 'earlier', 'later'].includes(meanings[column]!);
-  const units = below.every((cell, column) => cell === '' || (isUnit(cell) && !holdsNodes(column))) ? below : [];
+  const units = below.every((cell, column) => isNothing(cell) || (isUnit(cell) && !holdsNodes(column))) ? below : [];
   // Exports repeat the header on each page, and so do files that were joined.
   const isRepeat = ({ cells }: Row): boolean => header.every((name, column) => name === cells[column]);
   const body = rows.slice(at + (units.length > 0 ? 2 : 1)).filter((row) => !isRepeat(row));
@@ -74,7 +74,7 @@ export function findLayout(source: Source, rows: readonly Row[], options: Layout
           later: [columnNamed(source, header, options.columns[1])],
         };
   for (const column of [...ends.earlier, ...ends.later]) meanings[column] = undefined;
-  const names = header.map((name, column) => (units[column] ? `${name} ${units[column]}` : name));
+  const names = header.map((name, column) => (isUnit(units[column] ?? '') ? `${name} ${units[column]}` : name));
   return { ...ends, names, meanings, rows: body, notes: [...skipped(rows.slice(0, at), 'header'), ...notes] };
 }
 

@@ -22,6 +22,7 @@ export function idsIn(cell: string | undefined, known: ReadonlySet<string | unde
     if (isNothing(id)) return [];
     // pandas makes floats of a column of numbers that has gaps.
     if (/^\d+\.0$/.test(id) && known.has(id.slice(0, -2))) return [id.slice(0, -2)];
+    if (/^\d+$/.test(id) && known.has(`${id}.0`)) return [`${id}.0`];
     const words = id.split(/\s+/);
     return words.every((word) => known.has(word)) ? words : [id];
   });

@@ -28,7 +28,7 @@ describe('as spreadsheets save it', () => {
     ['title rows', `"Build, week 12"\nBy,Ada\n\n${PLAIN}`],
     ['a total and a footnote', `${PLAIN}Total,,1206.5\n\nSaved on Monday\n`],
     ['a comment, and the header again', PLAIN.replace('c,', '# the rest\ntask,depends on,duration\nc,')],
-    ['a row of units', PLAIN.replace('\n', '\n,,(min)\n')],
+    ['a row of units', PLAIN.replace('\n', '\n-,-,(min)\n')],
     ['other columns', PLAIN.replace('duration', 'Duration (h),Size,Owner').replace('2.5', '2.5,XL,Ada')],
     ['a dash for nothing', PLAIN.replace('a,,', 'a,-,')],
     ['a list in brackets', PLAIN.replace('"a, é€x"', `"['a', 'é€x']"`)],
@@ -172,6 +172,10 @@ test.each([
     code: 'BAD_FILE',
     message: expect.stringContaining(`g.csv, ${cause}`),
   });
+});
+
+test('a list finds ids that were written as floats', async () => {
+  expect((await read('id,needs\n1.0,\n2.0,1.0\n3.0,1 | 2')).edges).toEqual(['1.0>2.0:0', '1.0>3.0:0', '2.0>3.0:0']);
 });
 
 test('a repeated edge counts once, and a cycle gives its path', async () => {

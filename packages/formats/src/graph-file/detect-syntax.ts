@@ -16,7 +16,7 @@ const LEADING_COMMENTS = /^(?:\s+|(?:\/\/|#).*|\/\*[^]*?(?:\*\/|$))*/;
 /** Any words before a brace count, so that a misspelt keyword is reported as such. */
 const STARTS_AS_DOT =
   /^(?:strict\s*[/#]|(?:strict\s+)?digraph\b(?![,;|])|(?:[\w.]+\s+){0,2}(?:[\w.]+|"[^"]*")\s*\{(?!\s*"\w+"\s*:))/i;
-const LINE_OF_A_GRAPH = /^[ \t]*(?:\{(?=\s*")|(?:strict\s+)?digraph\b.*\s*\{)/m;
+const LINE_OF_A_GRAPH = /^[ \t]*(?:\{(?=\s*")|(?:strict\s+)?digraph\b[^{\n]*(?:\n\s*)?\{)/m;
 /** A field of Turborepo's files or Nx's, which are often printed by a package manager's script. */
 const PRINTED_JSON = /"(?:turboVersion|dependencies)"\s*:/;
 
