@@ -11,6 +11,7 @@ import { validatePlan } from 'dagwright/testing';
 import { figure, printTable, race, ratio } from '../measure.js';
 import { instances, layered, toProblem } from '../planning/families.js';
 import { longPath } from '../planning/long-path.js';
+import { readProject } from '../planning/projects.js';
 
 const { values: options } = parseArgs({ options: { data: { type: 'string' }, only: { type: 'string' } } });
 const PLANNERS = { greedy: greedy(), heft: heft(), peft: peft(), best: best({ budget: 200 }) };
@@ -96,7 +97,7 @@ async function papers() {
 
 async function workflows() {
   const rows = [];
-  for (const { file, path, bound } of indexed('bound')) {
+  for (const { file, path, bound } of indexed('bound').filter((entry) => !('set' in entry))) {
     for (const [workers, given] of Object.entries(bound)) {
       const plans = await plansOf(await readProblem(path, Number(workers)));
       assert.ok(plans.best.lowerBound > given - 1e-3, `${file}: the bound ${plans.best.lowerBound} is below ${given}`);
@@ -111,6 +112,34 @@ async function workflows() {
     }
   }
   if (rows.length > 0) printTable('Workflows, in seconds', rows);
+}
+
+async function projects() {
+  const entries = indexed('set');
+  const rows = [];
+  for (const set of new Set(entries.map((entry) => entry.set))) {
+    const cases = [];
+    for (const { path, bound, best: known } of entries.filter((entry) => entry.set === set)) {
+      const problem = readProject(path);
+      const plans = { heft: await heft().plan(problem), best: await best({ budget: 500 }).plan(problem) };
+      for (const plan of Object.values(plans)) {
+        validatePlan(problem, plan, { complete: true });
+        const { makespan, lowerBound } = plan;
+        assert.ok(lowerBound <= known && bound <= makespan, `${path}: ${lowerBound} to ${makespan}, not ${known}`);
+      }
+      cases.push({ plans, known });
+    }
+    const overKnown = (name, field) => cases.map(({ plans, known }) => plans[name][field] / known);
+    rows.push({
+      set,
+      heft: `${mean(overKnown('heft', 'makespan')).toFixed(4)}×`,
+      best: `${mean(overKnown('best', 'makespan')).toFixed(4)}×`,
+      'best, worst': `${Math.max(...overKnown('best', 'makespan')).toFixed(3)}×`,
+      proved: share(cases, ({ plans }) => plans.best.optimal),
+      'lower bound': `${mean(overKnown('best', 'lowerBound')).toFixed(3)}×`,
+    });
+  }
+  if (rows.length > 0) printTable('Projects under scarce resources: makespan over the best known', rows);
 }
 
 async function generated() {
@@ -162,6 +191,14 @@ async function scale() {
   printTable('Time to plan for 16 workers', rows);
 }
 
-for (const [name, section] of Object.entries({ optima, papers, workflows, generated, scale, run: longPath })) {
+for (const [name, section] of Object.entries({
+  optima,
+  papers,
+  workflows,
+  projects,
+  generated,
+  scale,
+  run: longPath,
+})) {
   if (options.only?.split(',').includes(name) ?? true) await section();
 }

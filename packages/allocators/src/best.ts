@@ -1,7 +1,6 @@
 import { checkOptions, inSlices, rules, type Plan, type Problem, type Work } from 'dagwright/core';
 import { lowerBound } from './bounds/lower-bound.js';
 import { findTick } from './bounds/tick.js';
-import { branchAndBound } from './exact/branch-and-bound.js';
 import { greedySchedule } from './greedy.js';
 import { heftSchedule } from './heft.js';
 import type { Model } from './model/model.js';
@@ -10,9 +9,8 @@ import { firstSchedule, NO_PLAN, stopwatch, until, type Planner } from './planne
 import { inRankOrder } from './schedule/list-order.js';
 import { upwardRanks } from './schedule/ranks.js';
 import { Schedule } from './schedule/schedule.js';
-import { searchByAnnealing } from './search/annealing.js';
+import { search } from './search.js';
 import { Incumbent } from './search/incumbent.js';
-import { searchByPasses } from './search/passes.js';
 import { Random } from './search/random.js';
 
 export interface BestOptions {
@@ -26,11 +24,6 @@ export interface BestOptions {
 
 const DEFAULT_BUDGET = 200;
 const MOST_NODES_FOR_EVERY_HEURISTIC = 1_000;
-const MOST_NODES_TO_BRANCH = 48;
-/** Up to here branch and bound nearly always ends, so it gets most of the steps. */
-const MOST_NODES_TO_SETTLE = 12;
-/** Counting nodes and edges. Above it, too few changes can be tried to matter. */
-const LARGEST_TO_ANNEAL = 4_000;
 
 /**
  * The shortest plan that it can find: the best of the heuristics, improved by local search, and on small graphs by
@@ -53,7 +46,7 @@ export function best(options: BestOptions = {}): Planner {
     for (const heuristic of [aloneSchedule, peftSchedule, greedySchedule]) {
       if (!incumbent.isOptimal) incumbent.offer((yield* until(isStartOver, heuristic(model))) ?? first);
     }
-    yield* until(shouldPause, search(incumbent, new Random(seed), steps));
+    yield* until(shouldPause, within(steps, incumbent, search(incumbent, new Random(seed))));
     return yield* incumbent.toPlan();
   }
   return { name: 'best', plan: (problem) => inSlices(plan(problem)) };
@@ -76,23 +69,7 @@ function* aloneSchedule(model: Model): Work<Schedule> {
   return schedule;
 }
 
-/** The searches take turns by steps, never by the clock, so that the result can be repeated. */
-function* search(incumbent: Incumbent, random: Random, steps: number): Work<void> {
-  const { forward } = incumbent;
-  const isSmall = forward.size <= MOST_NODES_TO_BRANCH;
-  const turns: [search: Work<void>, steps: number][] = [[searchByPasses(incumbent, random), isSmall ? 1 : 16]];
-  if (forward.size + forward.arguments.nodes.length <= LARGEST_TO_ANNEAL) {
-    turns.push([searchByAnnealing(incumbent, random), 24]);
-  }
-  // First, since it settles the smallest graphs before the other searches have even been compiled.
-  if (isSmall) turns.unshift([branchAndBound(incumbent), forward.size <= MOST_NODES_TO_SETTLE ? 48 : 12]);
-  for (let left = steps; ;) {
-    for (const [work, share] of turns) {
-      for (let step = 0; step < share; step++) {
-        if (incumbent.isOptimal || left-- === 0) return;
-        work.next();
-        yield;
-      }
-    }
-  }
+/** Ends a search after so many steps, or once the incumbent is optimal. */
+function* within(steps: number, incumbent: Incumbent, work: Work<void>): Work<void> {
+  for (let step = 0; step < steps && !incumbent.isOptimal && !work.next().done; step++) yield;
 }

@@ -1,13 +1,13 @@
 import type { Work } from 'dagwright/core';
+import { confinedTo, pooledLimits, workerSets } from '../model/cumulatives.js';
 import type { Model } from '../model/model.js';
 import { WorkCounter } from '../model/work-counter.js';
 import { NodeHeap } from '../schedule/node-heap.js';
-import { energyBound, type Supply, type Windows } from './energy.js';
+import { energyBound, type Windows } from './energy.js';
 import { Heads, UNASSIGNED } from './heads.js';
 import { findTick, roundUp } from './tick.js';
+import { tightestForm } from './tightest-form.js';
 
-/** Each supply costs a pass over the graph. */
-const MOST_SUPPLIES = 16;
 /** With many nodes to a slot, counting them adds nothing to adding up their work. */
 const MOST_NODES_TO_A_SLOT = 16;
 
@@ -21,7 +21,7 @@ export function* lowerBound(model: Model): Work<number> {
     bound = Math.max(bound, heads[node] + durations[node] + tails[node]);
     if (work.shouldPause(0)) yield;
   }
-  for (const supply of supplies(model, durations)) bound = Math.max(bound, yield* energyBound(windows, yield* supply));
+  bound = Math.max(bound, yield* workerBound(model, windows), yield* resourceBound(model, windows));
   return roundUp(bound, yield* findTick(model));
 }
 
@@ -45,36 +45,35 @@ function* findWindows(model: Model): Work<Windows> {
   return { heads: yield* headsOf(model), durations, tails: yield* headsOf(model.reversed()) };
 }
 
-/** The time of all workers, that of each set of workers to which nodes are confined, and each machine's resources. */
-function* supplies(model: Model, durations: Float64Array): Generator<Work<Supply>> {
-  function* within(workers: readonly number[], capacity: number, use: (node: number) => number): Work<Supply> {
-    const work = new WorkCounter();
-    const members = new Set(workers);
-    const isAll = members.size === model.workers;
-    const uses = new Float64Array(model.size);
-    for (let node = 0; node < model.size; node++) {
-      if (isAll || model.eligible[node].every((worker) => members.has(worker))) uses[node] = use(node);
-      if (work.shouldPause(workers.length)) yield;
-    }
-    return { capacity, uses };
-  }
+/** The time of all workers, and that of each set of workers to which nodes are confined. */
+function* workerBound(model: Model, windows: Windows): Work<number> {
   function effortOf(node: number): number {
     if (model.durations === undefined) return model.efforts[node];
     const efforts = model.eligible[node].map((worker) => model.duration(node, worker) * model.speeds[worker]);
     return efforts.reduce((least, effort) => Math.min(least, effort));
   }
-
-  const sets = new Set<readonly number[]>([model.problem.workers.map((_, worker) => worker)]);
-  for (let node = 0; node < model.size && sets.size < MOST_SUPPLIES; node++) {
-    if (model.eligible[node].length < model.workers) sets.add(model.eligible[node]);
-  }
-  for (const workers of sets) {
+  let bound = 0;
+  for (const workers of workerSets(model)) {
     const capacity = workers.reduce((sum, worker) => sum + model.slots[worker] * model.speeds[worker], 0);
-    yield within(workers, capacity, effortOf);
+    bound = Math.max(
+      bound,
+      yield* energyBound(windows, { capacity, uses: yield* confinedTo(model, workers, effortOf) }),
+    );
   }
-  for (const { workers, capacity, demands } of model.limits.slice(0, MOST_SUPPLIES)) {
-    yield within(workers, capacity, (node) => demands[node] * durations[node]);
+  return bound;
+}
+
+function* resourceBound(model: Model, windows: Windows): Work<number> {
+  const { durations } = windows;
+  let bound = 0;
+  for (const limit of yield* pooledLimits(model)) {
+    // Both, since the rounded form leaves out small nodes, and with them what they waste.
+    for (const { capacity, demands } of [limit, yield* tightestForm(limit, durations)]) {
+      const uses = demands.map((demand, node) => demand * durations[node]);
+      bound = Math.max(bound, yield* energyBound(windows, { capacity, uses }));
+    }
   }
+  return bound;
 }
 
 /** Of the `k × slots + 1` longest nodes, some slot gets `k + 1`. */

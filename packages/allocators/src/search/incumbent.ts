@@ -36,6 +36,10 @@ export class Incumbent {
     this.target = makespan - Math.max(this.tick * 0.999, makespan * ROUNDING);
   }
 
+  raiseBound(bound: number): void {
+    this.#lowerBound = Math.max(this.#lowerBound, bound);
+  }
+
   /** For a search that has ruled out every plan that ends by `target`. */
   declareOptimal(): void {
     this.#lowerBound = this.timing.makespan;
