@@ -9,9 +9,9 @@ import { firstSchedule, NO_PLAN, stopwatch, until, type Planner } from './planne
 import { inRankOrder } from './schedule/list-order.js';
 import { upwardRanks } from './schedule/ranks.js';
 import { Schedule } from './schedule/schedule.js';
-import { search } from './search.js';
 import { Incumbent } from './search/incumbent.js';
 import { Random } from './search/random.js';
+import { runSearches } from './searches.js';
 
 export interface BestOptions {
   /** The milliseconds that it may search. Default: 200, or no limit if `steps` is given. */
@@ -26,8 +26,8 @@ const DEFAULT_BUDGET = 200;
 const MOST_NODES_FOR_EVERY_HEURISTIC = 1_000;
 
 /**
- * The shortest plan that it can find: the best of the heuristics, improved by local search, and on small graphs by
- * branch and bound. It stops as soon as it has a proof.
+ * The shortest plan that it can find: the best of the heuristics, improved by local and genetic search, and on small
+ * graphs by exact methods. It stops as soon as it has a proof.
  */
 export function best(options: BestOptions = {}): Planner {
   checkOptions('best()', options, { budget: rules.milliseconds, seed: rules.count, steps: rules.count });
@@ -46,7 +46,7 @@ export function best(options: BestOptions = {}): Planner {
     for (const heuristic of [aloneSchedule, peftSchedule, greedySchedule]) {
       if (!incumbent.isOptimal) incumbent.offer((yield* until(isStartOver, heuristic(model))) ?? first);
     }
-    yield* until(shouldPause, within(steps, incumbent, search(incumbent, new Random(seed))));
+    yield* until(shouldPause, within(steps, incumbent, runSearches(incumbent, new Random(seed))));
     return yield* incumbent.toPlan();
   }
   return { name: 'best', plan: (problem) => inSlices(plan(problem)) };

@@ -22,24 +22,19 @@ const LARGEST_TO_ANNEAL = 4_000;
 const LARGEST_PROJECT = { nodes: 1_500, edges: 100_000 };
 const MOST_NODES_TO_LEARN = 300;
 
-/** Chooses the searches for a problem. It ends only when they all have. */
-export function* search(incumbent: Incumbent, random: Random): Work<void> {
-  const model = incumbent.forward;
-  const ofProblem = searchProblem(incumbent, random);
-  if (model.size > LARGEST_PROJECT.nodes || model.arguments.nodes.length > LARGEST_PROJECT.edges)
-    return yield* ofProblem;
-  const ofProject = searchProject(incumbent, random);
-  const share = projectShare(model, yield* hasEqualWorkers(model));
-  yield* share === 0
-    ? ofProblem
-    : takeTurns([
-        [ofProblem, TURN - share],
-        [ofProject, share],
-      ]);
+/** The searches that suit a problem, in turns. */
+export function* runSearches(incumbent: Incumbent, random: Random): Work<void> {
+  const share = yield* projectShare(incumbent.forward);
+  const turns: Turn[] = [[searchProblem(incumbent, random), TURN - share]];
+  if (share > 0) turns.push([searchProject(incumbent, random), share]);
+  yield* takeTurns(turns);
 }
 
-/** Of the steps of a turn. With neither scarce resources nor equal workers, the project says too little of the problem. */
-function projectShare(model: Model, isEqual: boolean): number {
+/** The project's steps in a turn. The other searches always keep some, as they are better at packing equal nodes. */
+function* projectShare(model: Model): Work<number> {
+  if (model.size > LARGEST_PROJECT.nodes || model.arguments.nodes.length > LARGEST_PROJECT.edges) return 0;
+  const isEqual = yield* hasEqualWorkers(model);
+  // With neither scarce resources nor equal workers, the project says too little about the problem.
   if (model.limits.length === 0) return isEqual ? TURN / 2 : 0;
   return isEqual && model.size > MOST_NODES_TO_SETTLE ? (7 * TURN) / 8 : TURN / 2;
 }
