@@ -63,6 +63,12 @@ export interface TraceNode {
   readonly parent?: number;
   /** Its `when` was falsy, so it has the value undefined, and no attempt. */
   readonly notCalled?: boolean;
+  /** The worker or the machine that it had to run on. */
+  readonly pin?: string;
+  /** Its own, unless that was 0. That of an expansion is added to those of its child's nodes. */
+  readonly priority?: number;
+  /** The most calls at once that its task allowed, if that set a limit. */
+  readonly concurrency?: number;
 }
 
 export interface TraceAttempt {
@@ -80,7 +86,7 @@ export interface TraceAttempt {
   readonly end: number;
   /** `lost`: its worker was. `cancelled`: the run stopped, or took the call back. `reused`: a store had its value. */
   readonly outcome: 'done' | 'failed' | 'timeout' | 'lost' | 'cancelled' | 'reused';
-  /** The error's name and message. */
+  /** The error's name and message, or what was thrown. Each of its causes follows on a line of its own. */
   readonly error?: string;
   /** It is no call, but the moment at which the node's `fallback` gave its value. */
   readonly fallback?: boolean;

@@ -7,7 +7,7 @@ import { Source } from '../text/source.js';
 import { Family } from './family.js';
 
 export const TRACE_FORMAT = 'dagwright-trace';
-const TRACE_VERSION = 2;
+const TRACE_VERSION = 3;
 
 export interface ReadTraceOptions {
   /** What errors call the file. Default: `The file`. */
@@ -67,6 +67,9 @@ function readDocument(document: JsonField): Trace {
       ...maybe(field, 'after', (after) => after.items().map(node)),
       ...maybe(field, 'parent', node),
       ...maybe(field, 'notCalled', (flag) => flag.boolean()),
+      ...maybe(field, 'pin', text),
+      ...maybe(field, 'priority', (priority) => priority.number()),
+      ...maybe(field, 'concurrency', whole),
     })),
     attempts: list('attempts').map((field) => ({
       node: node(field.get('node')),

@@ -14,7 +14,7 @@ test('a file of version 1 is read, and written again as it was', async () => {
 });
 
 test.each([
-  ['"version": 1', '"version": 3', 'VERSION_MISMATCH', /line 3: /],
+  ['"version": 1', '"version": 4', 'VERSION_MISMATCH', /line 3: /],
   ['"arguments":[4]', '"arguments":[6]', 'BAD_FILE', /line 21: .*an index below 6/],
   ['"start":0,"end":10', '"start":11,"end":10', 'BAD_FILE', /line 24: .*no earlier than its start/],
   ['"format"', '"traceEvents"', 'BAD_FILE', /is for Perfetto/],

@@ -36,6 +36,7 @@ export function writeTrace(trace: Trace, options: WriteTraceOptions = {}): strin
 
 /** The lowest that can hold it. An older release would pass over these fields, and explain the run wrongly. */
 function versionOf({ tenant, priority, limits = [], nodes, attempts, waits }: Trace): number {
+  if (nodes.some((node) => (node.pin ?? node.priority ?? node.concurrency) !== undefined)) return 3;
   const isNewer =
     (tenant ?? priority ?? limits[0]) !== undefined ||
     nodes.some(({ after, parent, notCalled }) => (after ?? parent ?? notCalled) !== undefined) ||

@@ -1,5 +1,4 @@
 import type { Clock } from '../../base/clock.js';
-import { describe } from '../../base/describe.js';
 import type { Trace, TraceWait } from '../../base/trace.js';
 import { amountOf, type Resources } from '../../resources/resources.js';
 import type {
@@ -13,6 +12,7 @@ import type {
   WorkerDirectory,
 } from '../../scheduler/index.js';
 import { AttemptLog, type Draft } from './attempt-log.js';
+import { errorText } from './error-text.js';
 import { bodyOf, type TracedGraph } from './trace-body.js';
 
 /**
@@ -213,8 +213,4 @@ export class Recorder {
     this.#workers.set(worker.id, known);
     return known.index;
   }
-}
-
-function errorText(error: unknown): string {
-  return error instanceof Error ? `${error.name}: ${describe(error)}` : describe(error);
 }

@@ -51,7 +51,9 @@ export function bodyOf(
 
 function nodeOf({ sizes, passedOver }: Recording, graph: TracedGraph, node: number, indexes: Int32Array): TraceNode {
   const { program, offset, parent, builder } = graph;
-  const { view, kinds, kindOf } = program;
+  const { view, kinds, kindOf, priorities } = program;
+  const kind = view.isInput(node) ? undefined : kinds[kindOf[node]];
+  const concurrency = kind?.task?.concurrency ?? Infinity;
   const { edgeStart, edges } = view;
   const between = (from: number, to: number): number[] =>
     [...new Set(edges.subarray(from, to))].map((other) => indexes[offset + other]);
@@ -60,12 +62,15 @@ function nodeOf({ sizes, passedOver }: Recording, graph: TracedGraph, node: numb
   return {
     id: view.id(node),
     ...(!view.isInput(node) && { task: view.calleeName(node) }),
-    cost: (!view.isInput(node) && kinds[kindOf[node]].conditions.cost?.resources) || NOTHING,
+    cost: kind?.conditions.cost?.resources ?? NOTHING,
     arguments: between(edgeStart[node], view.argumentEnd(node)),
     ...(!Number.isNaN(sizes[offset + node]) && { size: sizes[offset + node] }),
     ...(after.length > 0 && { after }),
     ...(parent !== undefined && { parent: indexes[parent] }),
     ...(passedOver.has(offset + node) && { notCalled: true }),
+    ...(kind?.need.pin !== undefined && { pin: kind.need.pin }),
+    ...(priorities !== undefined && priorities[node] !== 0 && { priority: priorities[node] }),
+    ...(concurrency < Infinity && { concurrency }),
   };
 }
 

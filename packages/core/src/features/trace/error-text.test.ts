@@ -1,0 +1,36 @@
+import { createEngine, Graph } from 'dagwright';
+import { expect, test } from 'vitest';
+
+const circular = new Error('again');
+circular.cause = circular;
+const unreadable = {
+  get status(): never {
+    throw new Error('no');
+  },
+};
+
+test.each<[string, unknown]>([
+  ['Error: plain', new Error('plain')],
+  ['"text"', 'text'],
+  ['null', null],
+  ['{ status: 429 }', { status: 429 }],
+  ['[1, "two"]', [1, 'two']],
+  ['{ status: 503 }', new Response(null, { status: 503 })],
+  ['{ request: { path: "/a", headers: an object } }', { request: { path: '/a', headers: { key: 'private' } } }],
+  ['Error: refused (status: 429)', Object.assign(new Error('refused'), { status: 429 })],
+  ['Error: ENOENT: gone', Object.assign(new Error('ENOENT: gone'), { code: 'ENOENT' })],
+  [
+    'TypeError: fetch failed\nCaused by: Error: reset\nCaused by: { errno: -104 }',
+    new TypeError('fetch failed', { cause: new Error('reset', { cause: { errno: -104 } }) }),
+  ],
+  ['AggregateError: all\nCaused by: Error: a\nCaused by: "b"', new AggregateError([new Error('a'), 'b'], 'all')],
+  ['Error: again', circular],
+  ['an object', unreadable],
+])('a trace tells what was thrown: %j', async (text, thrown) => {
+  const graph = new Graph();
+  graph.add(() => Promise.reject(thrown));
+  const failure = await createEngine()
+    .run(graph, { trace: true })
+    .catch((error) => error);
+  expect(failure.partial.trace.attempts[0].error).toBe(text);
+});
