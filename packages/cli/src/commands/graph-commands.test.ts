@@ -116,6 +116,16 @@ test.each([
   expect(written(file)).toContain(text);
 });
 
+test('the report of a trace prints its advice, and a graph has none', async () => {
+  expect((await call('report trace.json')).stdout).toMatch(
+    /35 ms +35% +Raising “gpu” from 1 to 2\n.*Wrote trace.html/s,
+  );
+  expect((await json('report trace.json')).advice).toContainEqual(
+    expect.objectContaining({ change: 'resource', name: 'gpu', from: 1, to: 2, saving: 35 }),
+  );
+  expect(await json('report fork.dot')).toEqual({ output: 'fork.html' });
+});
+
 test('devices lists each device, and says why one is not available', async () => {
   const { cpu, devices } = await json('devices');
   expect(cpu.cores).toBeGreaterThan(0);

@@ -35,7 +35,7 @@ test('the critical path goes through children, a node that was not called, and a
     'clean',
   ]);
   expect(section(html, 'summary')).toMatch(
-    /dependencies bounded the run.* takes 100 ms \(100%\).* went Running 100 ms 100% Along/,
+    /Making “get” twice as fast would save 25 ms.* dependencies bounded the run, on a chain of 6 nodes.* went Running 100 ms 100% Along/,
   );
   expect(html.match(/class="edge[^"]* critical"/g)).toHaveLength(6);
 });

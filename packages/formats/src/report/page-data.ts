@@ -13,6 +13,3 @@ export interface PageData {
 
 /** The palette has one more, which all other tasks share. */
 export const COLOURS = 9;
-
-/** At any smaller scale, the labels of a drawing cannot be read. */
-export const SMALLEST_SCALE = 0.6;

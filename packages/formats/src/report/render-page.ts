@@ -4,8 +4,9 @@ import { Markup, markup } from './markup.js';
 import { script, scriptHash, style } from './page-assets.js';
 import type { PageData } from './page-data.js';
 import { drawing } from './sections/drawing.js';
+import { failureTable, unfinishedList } from './sections/failures.js';
 import { summary } from './sections/summary.js';
-import { expansionTable, failureTable, pathTable, taskTable, workerTable } from './sections/tables.js';
+import { expansionTable, pathTable, taskTable, workerTable } from './sections/tables.js';
 import { timeline } from './sections/timeline.js';
 import { shorten } from './wording.js';
 
@@ -51,7 +52,7 @@ export async function renderPage(
 </header>
 ${summary(findings, notes)}
 ${timeline(findings)}
-${failureTable(findings)}
+${failureTable(findings)}${unfinishedList(findings)}
 ${taskTable(findings)}${expansionTable(findings)}
 <div class="pair">${pathTable(findings)}${workerTable(findings)}</div>
 ${await drawing(findings)}

@@ -51,19 +51,20 @@ function traceOf(
 }
 
 const IN_TURN = [0, 1, 2, 3].map((node) => [node, 0, 10 * node, 10 * node + 10]);
-const waitOfLast = (reason: TraceWait['reason']) => ({
-  waits: [{ node: 3, reason, start: 0, end: 30 }],
-});
+const HELD_BACK = {
+  waits: [1, 2, 3].map((node): TraceWait => ({ node, reason: 'concurrency', start: 0, end: 10 * node })),
+  more: { concurrency: 1, workers: [{ id: 'w1', machine: 'local', slots: 4 }] },
+};
 // prettier-ignore
 const CASES: [string, Trace][] = [
   ['Its dependencies bounded the run', traceOf([[0, 0, 0, 10], [1, 10, 10, 20]], { chain: true })],
   ['One node bounded the run', traceOf([[0, 0, 0, 10]])],
   ['The calling thread bounded the run', traceOf(IN_TURN, { more: { workers: [{ id: 'main', machine: 'local', slots: 64 }] } })],
   ['The number of workers bounded the run', traceOf(IN_TURN)],
-  ['A concurrency limit bounded the run', traceOf(IN_TURN, waitOfLast('concurrency'))],
-  ['Waiting for groups bounded the run', traceOf(IN_TURN, waitOfLast('group'))],
+  ['A concurrency limit bounded the run', traceOf(IN_TURN, HELD_BACK)],
   ['Retries bounded the run', traceOf([[0, 0, 0, 30], [0, 30, 30, 40]])],
-  ['Time between nodes bounded the run', traceOf([[0, 0, 0, 1], [1, 1, 30, 31]], { chain: true })],
+  ['Time between nodes bounded the run', traceOf([[0, 0, 0, 1], [1, 30, 30, 31]], { chain: true })],
+  ['29 ms (94%) waiting for a worker. One more worker alone would not have helped', traceOf([[0, 0, 0, 1], [1, 1, 30, 31]], { chain: true })],
   ['Transfers bounded the run', traceOf([[0, 0, 0, 1], [1, 30, 30, 31]], {
     chain: true,
     more: { transfers: [{ node: 0, from: 1, to: 0, bytes: 1e9, start: 1, end: 30 }] },
@@ -89,7 +90,7 @@ test('workers that were all busy while nodes waited bound a run, though they idl
 test('it accounts for the whole of a run, and names what failed', async () => {
   const text = textOf(await writeReport({ trace: await readTrace(sample('trace-v1.json')) }));
   expect(text).toContain(
-    'Running 48 ms 48% Waiting for resources 45 ms 45% Failed attempts 3 ms 3% Waiting before a retry 4 ms 4%',
+    'Running 48 ms 48% Waiting for “gpu” 45 ms 45% Failed attempts 3 ms 3% Waiting before a retry 4 ms 4%',
   );
   expect(text).toContain('Critical path 58 ms 3 nodes');
   expect(text).toContain('Node “publish” failed: Error: disk full');

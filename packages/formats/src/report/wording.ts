@@ -19,7 +19,7 @@ export const OUTCOMES: Readonly<Record<TraceAttempt['outcome'], string>> = {
   reused: 'reused from a store',
 };
 
-export const WAITS: Readonly<Record<TraceWait['reason'], string>> = {
+const WAITS: Readonly<Record<TraceWait['reason'], string>> = {
   worker: 'for a worker',
   resources: 'for resources',
   concurrency: 'under a concurrency limit',
@@ -28,8 +28,34 @@ export const WAITS: Readonly<Record<TraceWait['reason'], string>> = {
   limit: 'under a limit',
 };
 
+/** `what` is in the words of `explainWait`. */
+export function waitText(reason: TraceWait['reason'], what: string | undefined): string {
+  return what === undefined ? WAITS[reason] : `${reason === 'resources' ? 'for' : 'under'} ${what}`;
+}
+
+const UNSTARTED = {
+  needed: 'skipped after the failure of',
+  stopped: 'the run stopped at the failure of',
+  abandoned: 'the expansion stopped at the failure of',
+  cancelled: 'the run was cancelled first',
+  ended: 'the run or the expansion ended first',
+  stored: 'a store made the value needless',
+};
+
+export type UnstartedReason = keyof typeof UNSTARTED;
+
+/** The node that failed follows this, if there is one. */
+export function unstartedText(reason: UnstartedReason): string {
+  return UNSTARTED[reason];
+}
+
 export function isFailure({ outcome }: TraceAttempt): boolean {
   return outcome === 'failed' || outcome === 'timeout' || outcome === 'lost';
+}
+
+/** Whether a worker ran it. */
+export function isCall({ outcome, fallback }: TraceAttempt): boolean {
+  return outcome !== 'reused' && fallback !== true;
 }
 
 export function taskOf({ task }: TraceNode): string {
@@ -78,6 +104,8 @@ export function bytesText(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
   return `${figure(bytes / 1000 ** power)}\u00a0${['B', 'kB', 'MB', 'GB', 'TB'][power]}`;
 }
+
+export const named = (text: string): string => `“${shorten(text)}”`;
 
 /** A user's text on one short line. It loses its middle, as paths and numbered ids differ at their ends. */
 export function shorten(text: string, longest = 60): string {

@@ -57,12 +57,10 @@ const reportOf = async (change: Partial<Trace>) =>
 
 test.each<[string, string | undefined, string]>([
   ['limit', 'api', 'The limit “api” bounded the run'],
-  ['limit', 'api', 'It allows 2 in 100 ms.'],
-  ['limit', 'db', 'It allows 2 at once.'],
-  ['limit', 'cpu of tenant "acme"', 'The limit “cpu of tenant &#34;acme&#34;” bounded the run'],
-  ['limit', undefined, 'A limit bounded the run'],
-  ['resources', 'db, api, cpu', 'A lack of “cpu” bounded the run'],
-  ['resources', 'db', 'A lack of resources bounded the run'],
+  ['limit', 'api', 'Raising the limit “api” from 2 to 3 in 100 ms'],
+  ['limit', undefined, 'Waiting under the limit “api”'],
+  ['resources', 'db', 'Waiting for “db”, held elsewhere'],
+  ['resources', undefined, 'Waiting for resources'],
 ])('the report of a wait for %s (%s) says: %s', async (reason: any, detail, sentence) => {
   expect(await reportOf({ waits: [{ ...trace.waits[0], reason, detail }] })).toContain(sentence);
 });
@@ -70,7 +68,7 @@ test.each<[string, string | undefined, string]>([
 test("the report names the tenant and the priority, and a user's text stays text", async () => {
   expect(await reportOf({})).toContain('tenant “acme” · priority -1.5');
   const name = '<img src=x>';
-  const html = await reportOf({ tenant: name, waits: [{ ...trace.waits[0], detail: name }] });
+  const html = await reportOf({ tenant: name, waits: [{ ...trace.waits[0], reason: 'resources', detail: name }] });
   expect(html).not.toContain(name);
-  expect(html.split('&#60;img src=x&#62;')).toHaveLength(3);
+  expect(html.split('&#60;img src=x&#62;')).toHaveLength(4);
 });

@@ -1,4 +1,5 @@
 import type { Trace, TraceAttempt, TraceLimit } from 'dagwright/core';
+import { firstWhere } from './first-where.js';
 
 /** An amount over time: `levels[i]` holds from `times[i]` until the next. */
 export interface Steps {
@@ -7,8 +8,7 @@ export interface Steps {
   readonly peak: number;
 }
 
-export type Span = readonly [start: number, end: number];
-export type Holding = readonly [...Span, amount: number];
+export type Holding = readonly [start: number, end: number, amount: number];
 
 export interface ResourceUsage {
   readonly machine: string;
@@ -42,17 +42,14 @@ export function stepsOf(holdings: readonly Holding[]): Steps {
   return steps;
 }
 
-/** The mean level over spans that are in order, and apart. */
-export function meanLevel({ times, levels }: Steps, spans: readonly Span[]): number {
-  let [area, length, next] = [0, 0, 0];
-  for (const [start, end] of spans) {
-    while (times[next] <= start) next++;
-    let since = start;
-    for (; times[next] < end; since = times[next++]) area += (levels[next - 1] ?? 0) * (times[next] - since);
-    area += (levels[next - 1] ?? 0) * (end - since);
-    length += end - start;
+/** For how long between two moments the level was higher than this. */
+export function timeAbove({ times, levels }: Steps, level: number, start: number, end: number): number {
+  let next = firstWhere(times.length, (step) => times[step] > start);
+  let time = 0;
+  for (let since = start; since < end; since = times[next++] ?? end) {
+    if ((levels[next - 1] ?? 0) > level) time += Math.min(end, times[next] ?? end) - since;
   }
-  return length > 0 ? area / length : 0;
+  return time;
 }
 
 /** What running nodes held of each resource on each machine. */

@@ -4,37 +4,41 @@
  * which sums over all nodes do not.
  */
 import type { TraceAttempt, TraceTransfer, TraceWait } from 'dagwright/core';
-import type { Span } from '../../trace/usage.js';
+import { taskOf } from '../wording.js';
+import type { Occupancy } from './occupancy.js';
 import { nodeOf, startOf, type Steps } from './steps.js';
 import type { TraceIndex } from './trace-index.js';
+import { explainWait } from './waits.js';
 
 export type Cause = 'running' | 'retries' | 'transfers' | TraceWait['reason'] | 'overhead';
 
-export interface Breakdown {
-  readonly times: ReadonlyMap<Cause, number>;
-  /** The resources in the cost that was waited for longest, where the trace names them. */
-  readonly lacked: readonly string[];
-  /** The limit that was waited for longest, in the trace's words. */
-  readonly limit: string | undefined;
-  /** When that chain waited for a worker, or for nothing that the trace tells. In order. */
-  readonly stalls: readonly Span[];
+export interface Part {
+  readonly cause: Cause;
+  /** For a wait, what was full, if the trace shows it: such as `“gpu”`. */
+  readonly what: string | undefined;
+  time: number;
+  /** That time by the task of the node that spent it. */
+  readonly tasks: Map<string, number>;
 }
 
 interface Interval {
   readonly cause: Cause;
   readonly start: number;
   readonly end: number;
-  readonly detail?: string;
+  readonly wait?: TraceWait;
 }
 
-export function breakDown(index: TraceIndex, steps: Steps): Breakdown {
+/** The longest part first. */
+export function breakDown(index: TraceIndex, steps: Steps, occupancy: Occupancy): Part[] {
   const { nodes, duration } = index.trace;
-  const times = new Map<Cause, number>();
-  const lacked = new Map<string, number>();
-  const limits = new Map<string, number>();
-  const add = <Key>(sums: Map<Key, number>, key: Key, time: number): unknown =>
-    sums.set(key, (sums.get(key) ?? 0) + time);
-  const stalls: Span[] = [];
+  const parts = new Map<string, Part>();
+  const add = (cause: Cause, what: string | undefined, task: string, time: number): void => {
+    const key = what === undefined ? cause : `${cause} ${what}`;
+    if (!parts.has(key)) parts.set(key, { cause, what, time: 0, tasks: new Map() });
+    const part = parts.get(key)!;
+    part.time += time;
+    part.tasks.set(task, (part.tasks.get(task) ?? 0) + time);
+  };
   const seen = new Set<number>();
   const finishers = finishersOf(index, steps);
   let until = duration;
@@ -46,28 +50,23 @@ export function breakDown(index: TraceIndex, steps: Steps): Breakdown {
     const intervals = intervalsOf(index, attempt, before);
     const cuts = intervals.flatMap(({ start, end }) => [start, end]).filter((cut) => cut > from && cut < until);
     for (const cut of [...cuts.sort((a, b) => b - a), from]) {
-      const interval = intervals.find(({ start, end }) => start <= cut && end >= until);
-      if (cut < until) add(times, interval?.cause ?? 'overhead', until - cut);
-      if (interval?.cause === 'resources' && interval.detail !== undefined) add(lacked, interval.detail, until - cut);
-      if (interval?.cause === 'limit' && interval.detail !== undefined) add(limits, interval.detail, until - cut);
-      if (cut < until && (interval === undefined || interval.cause === 'worker')) stalls.push([cut, until]);
+      if (cut >= until) continue;
+      const { cause = 'overhead', wait } = intervals.find(({ start, end }) => start <= cut && end >= until) ?? {};
+      const told = wait && explainWait(index, occupancy, { ...wait, start: cut, end: until });
+      add(told?.reason ?? cause, told?.what, taskOf(nodes[attempt.node]), until - cut);
       until = cut;
     }
     attempt = before;
   }
-  if (until > 0) add(times, 'overhead', until);
-  return { times, stalls: stalls.reverse(), lacked: longest(lacked)?.split(', ') ?? [], limit: longest(limits) };
-}
-
-function longest(times: ReadonlyMap<string, number>): string | undefined {
-  return [...times].sort((a, b) => b[1] - a[1])[0]?.[0];
+  if (until > 0) add('overhead', undefined, '', until);
+  return [...parts.values()].sort((a, b) => b.time - a.time);
 }
 
 /**
  * For each step, the node whose attempt ended last by then, or -1. For the end of an expansion that is often a node below
  * it, and for a node that was not called one that it waited for.
  */
-function finishersOf(index: TraceIndex, steps: Steps): Int32Array {
+export function finishersOf(index: TraceIndex, steps: Steps): Int32Array {
   const finishers = new Int32Array(steps.size).fill(-1);
   const endOf = (node: number): number => index.lastAttempt(node)?.end ?? -1;
   for (const step of steps.order) {
@@ -119,7 +118,7 @@ function intervalsOf(index: TraceIndex, last: TraceAttempt, before: TraceAttempt
   return [
     ...attempts.map((attempt): Interval => ({ ...attempt, cause: attempt === last ? 'running' : 'retries' })),
     ...(transfer ? [{ ...transfer, cause: 'transfers' as const }] : []),
-    ...index.waits(last.node).map((wait): Interval => ({ ...wait, cause: wait.reason })),
+    ...index.waits(last.node).map((wait): Interval => ({ start: wait.start, end: wait.end, cause: wait.reason, wait })),
     ...between,
     ...attempts.map((attempt): Interval => ({ start: attempt.ready, end: attempt.start, cause: 'worker' })),
     // Edges from one node can carry different amounts, so its first transfer here need not be the one waited for.

@@ -1,13 +1,17 @@
 import type { Plan, Trace, TraceAttempt } from 'dagwright/core';
 import type { Extent } from '../../trace/family.js';
-import { meanLevel, shareOf, stepsOf, type Holding } from '../../trace/usage.js';
+import { shareOf, stepsOf, type Holding } from '../../trace/usage.js';
+import type { Advice } from '../advice/advice.js';
+import { findAdvice } from '../advice/advise.js';
 import { COLOURS, type PageData } from '../page-data.js';
 import { isFailure, taskOf, timeText } from '../wording.js';
-import { breakDown, type Breakdown } from './breakdown.js';
+import { breakDown, type Part } from './breakdown.js';
 import { findCriticalPath, type CriticalPath } from './critical-path.js';
+import { Occupancy } from './occupancy.js';
 import { sequelsOf, type Sequel } from './sequels.js';
 import { Steps } from './steps.js';
 import { TraceIndex } from './trace-index.js';
+import { findUnstarted, type Unstarted } from './unstarted.js';
 
 /** The attempts of one task, or of one worker. */
 export interface Tally {
@@ -30,7 +34,10 @@ export class Findings {
   readonly trace: Trace;
   readonly index: TraceIndex;
   readonly criticalPath: CriticalPath;
-  readonly breakdown: Breakdown;
+  /** The longest first. */
+  readonly breakdown: readonly Part[];
+  /** The best first. Only a run has any: a plan would be made anew. */
+  readonly advice: readonly Advice[];
   /** The longest first. */
   readonly tasks: readonly Tally[];
   readonly workers: readonly Tally[];
@@ -40,14 +47,13 @@ export class Findings {
   readonly work: number;
   /** The time for which workers could have run nodes. Slots that were never used do not count. */
   readonly room: number;
-  /** The share of their room that workers used while the nodes that ended last waited for one. */
-  readonly busyInStalls: number;
   readonly failures: readonly TraceAttempt[];
   /** What followed each of the failures. */
   readonly sequels: ReadonlyMap<TraceAttempt, Sequel>;
   /** By expansion, parents first. */
   readonly extents: ReadonlyMap<number, Extent>;
-  readonly neverStarted: number;
+  /** By node. */
+  readonly unstarted: ReadonlyMap<number, Unstarted>;
   readonly coloured: readonly string[];
 
   constructor(subject: Subject) {
@@ -57,7 +63,9 @@ export class Findings {
     this.index = new TraceIndex(trace);
     const steps = new Steps(this.index);
     this.criticalPath = findCriticalPath(this.index, steps);
-    this.breakdown = breakDown(this.index, steps);
+    const occupancy = new Occupancy(trace);
+    this.breakdown = breakDown(this.index, steps, occupancy);
+    this.advice = subject.kind === 'run' ? findAdvice(this.index, occupancy) : [];
     this.extents = this.index.family.extents(trace);
     this.workers = trace.workers.map(({ id }) => emptyTally(id));
     const tasks = new Map<string, Tally>();
@@ -77,12 +85,9 @@ export class Findings {
     this.work = this.tasks.reduce((sum, { time }) => sum + time, 0);
     const slots = this.lanes.reduce((sum, lanes, worker) => sum + this.#slotsInPlay(worker, lanes), 0);
     this.room = slots * trace.duration;
-    this.busyInStalls = meanLevel(stepsOf(holdings.flat()), this.breakdown.stalls) / slots || 0;
     this.failures = trace.attempts.filter(isFailure).sort((a, b) => a.end - b.end);
     this.sequels = sequelsOf(this.index, this.failures);
-    this.neverStarted = trace.nodes.filter(
-      ({ task, notCalled }, node) => task !== undefined && !notCalled && !this.index.lastAttempt(node),
-    ).length;
+    this.unstarted = findUnstarted(this.index, steps);
   }
 
   readonly time = (time: number): string => timeText(time, this.subject.timed);

@@ -82,12 +82,14 @@ function sourcesOf({ arguments: used, after = [], parent }: TraceNode): number[]
 function group(findings: Findings, by: Sketch['by'], nameOf: (node: number) => string): Sketch {
   const { nodes } = findings.trace;
   const path = new Set(findings.criticalPath.nodes);
-  const groups = new Map<string, { box: number; members: number[] }>();
+  const groups = new Map<string, { box: number; name: string; members: number[] }>();
   const boxOf = nodes.map((_, node) => {
     const name = nameOf(node);
-    if (!groups.has(name)) groups.set(name, { box: groups.size, members: [] });
-    groups.get(name)!.members.push(node);
-    return groups.get(name)!.box;
+    // Nodes that never started have a box of their own, or they would seem to have run with the rest.
+    const key = `${findings.unstarted.has(node)} ${name}`;
+    if (!groups.has(key)) groups.set(key, { box: groups.size, name, members: [] });
+    groups.get(key)!.members.push(node);
+    return groups.get(key)!.box;
   });
 
   const links = new Map<number, Link>();
@@ -103,7 +105,7 @@ function group(findings: Findings, by: Sketch['by'], nameOf: (node: number) => s
     }
   });
 
-  const boxes = Array.from(groups, ([name, { members }]) => toBox(findings, name, members, path, by !== 'node'));
+  const boxes = Array.from(groups.values(), ({ name, members }) => toBox(findings, name, members, path, by !== 'node'));
   // Nodes that have one id, as only a damaged file's do, have one box, which cannot stand in two frames.
   const expansions = by === 'node' && groups.size === nodes.length ? [...findings.extents.keys()].reverse() : [];
   const nests = expansions.map((box) => ({ box, members: findings.index.family.children(box) }));
@@ -122,8 +124,9 @@ function toBox(findings: Findings, name: string, members: number[], path: Readon
   const idle = own.task === undefined ? 'input' : own.notCalled ? 'not called' : 'not run';
   const time =
     attempts.length === 0 ? idle : findings.time(attempts.reduce((sum, { start, end }) => sum + end - start, 0));
+  const failed = attempts.filter(isFailure).length;
   const lead = grouped
-    ? `× ${figure(members.length)} · `
+    ? `× ${figure(members.length)} · ${failed > 0 ? `${figure(failed)} failed · ` : ''}`
     : attempts.length === 0 || task === 'node' || name.includes(task)
       ? ''
       : `${shorten(task, 18)} · `;

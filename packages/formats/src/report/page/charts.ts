@@ -1,6 +1,7 @@
+import { firstWhere } from '../../trace/first-where.js';
 import { limitUsage, resourceUsage, stepsOf, type Steps } from '../../trace/usage.js';
 import { shorten, timeText } from '../wording.js';
-import { AXIS_HEIGHT, firstWhere, Plot } from './plot.js';
+import { AXIS_HEIGHT, Plot } from './plot.js';
 import type { View } from './view.js';
 
 const HEIGHT = 44;

@@ -1,4 +1,3 @@
-import { SMALLEST_SCALE } from '../page-data.js';
 import { onClick } from './dom.js';
 
 const FRAME_HEIGHT = 640;
@@ -25,12 +24,12 @@ export function zoomGraph(frame: HTMLElement): void {
     frame.scrollTo(x * factor - frame.clientWidth / 2, y * factor - frame.clientHeight / 2);
   }
 
-  /** A drawing that is larger than its frame starts at the critical path. */
+  /** A drawing opens at full size, so that its labels can be read. If its frame is smaller, it starts at the critical path. */
   function show(chosen: number): void {
     svg = drawings[chosen];
     drawings.forEach((drawing, place) => drawing.toggleAttribute('hidden', place !== chosen));
     choices.forEach((choice, place) => (choice.ariaPressed = String(place === chosen)));
-    zoomTo(Math.max(SMALLEST_SCALE, fitting()));
+    zoomTo(1);
     const [box, outer] = [svg.querySelector('.box.critical') ?? svg, frame].map((of) => of.getBoundingClientRect());
     frame.scrollBy(box.x - outer.x - outer.width / 2, box.y - outer.y - outer.height / 2);
   }

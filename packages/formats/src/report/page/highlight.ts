@@ -1,6 +1,18 @@
-import { figure, taskOf } from '../wording.js';
+import { figure, labelOf, taskOf } from '../wording.js';
 import { byId } from './dom.js';
 import type { View } from './view.js';
+
+/** Text without the differences that a reader does not see or mean: in case, in spaces, and in how a letter is composed. */
+function plain(text: string): string {
+  return text
+    .normalize('NFKC')
+    .toUpperCase()
+    .toLowerCase()
+    .normalize('NFC')
+    .replaceAll(/\p{Cf}/gu, '')
+    .replaceAll(/\s+/g, ' ')
+    .trim();
+}
 
 /** Makes the nodes that match a search stand out, or those of the critical path. Enter steps through the matches. */
 export function offerHighlights(view: View): void {
@@ -8,21 +20,35 @@ export function offerHighlights(view: View): void {
   const search = byId<HTMLInputElement>('search');
   const onlyCritical = byId('only-critical');
   const count = byId('matches');
-  let matches: number[] = [];
+  let matches: readonly number[] = [];
   let place = -1;
+  let names: (readonly [id: string, rest: string])[] | undefined;
+
+  /** The id as it was typed comes first, then one that differs only in its form, then the critical path if that is on. */
+  function find(wanted: string, critical: boolean): number[] {
+    names ??= nodes.map((node) => [plain(node.id), plain(`${labelOf(node)} ${taskOf(node)}`)]);
+    const rankOf = (node: number): number =>
+      nodes[node].id === search.value
+        ? 0
+        : names![node][0] === wanted
+          ? 1
+          : critical && view.critical.has(node)
+            ? 2
+            : 3;
+    return [...nodes.keys()]
+      .filter((node) => names![node].some((name) => name.includes(wanted)))
+      .sort((a, b) => rankOf(a) - rankOf(b));
+  }
 
   function update(): void {
-    const wanted = search.value.trim().toLowerCase();
+    const wanted = plain(search.value);
     const critical = onlyCritical.ariaPressed === 'true';
-    const holds = (text: string): boolean => text.toLowerCase().includes(wanted);
-    matches = (critical ? view.data.criticalPath : [...nodes.keys()]).filter(
-      (node) => holds(nodes[node].id) || holds(taskOf(nodes[node])),
-    );
-    const exact = matches.findIndex((node) => nodes[node].id === search.value);
-    if (exact > 0) matches.unshift(...matches.splice(exact, 1));
+    matches = wanted !== '' ? find(wanted, critical) : critical ? view.data.criticalPath : [];
     place = -1;
-    view.highlight = wanted === '' && !critical ? undefined : new Set(matches);
-    count.textContent = wanted === '' ? '' : `${figure(matches.length)} found`;
+    const onPath = matches.filter((node) => view.critical.has(node));
+    view.highlight = wanted === '' && !critical ? undefined : new Set(critical && onPath.length > 0 ? onPath : matches);
+    const aside = critical && onPath.length < matches.length ? `, ${figure(onPath.length)} on the critical path` : '';
+    count.textContent = wanted === '' ? '' : `${figure(matches.length)} found${aside}`;
     view.changed();
   }
 

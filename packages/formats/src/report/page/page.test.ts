@@ -5,6 +5,7 @@ import type { Browser, Page } from 'playwright-core';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { hasChromium, launchChromium } from '../../../../../tests/chromium.js';
 import { AWKWARD_IDS, sample } from '../../fixtures/samples.js';
+import { RETRIES, runVirtually } from '../../fixtures/virtual-run.js';
 
 describe.runIf(hasChromium('the tests of the report'))('in Chromium', () => {
   const soon = <Value>(read: () => Promise<Value>) => expect.poll(read, { timeout: 20_000 });
@@ -55,7 +56,7 @@ describe.runIf(hasChromium('the tests of the report'))('in Chromium', () => {
     expect(await colourAt(0.75)).not.toMatch(/,255$/);
     const { width } = (await page.locator('#lanes').boundingBox())!;
     await page.click('#lanes', { position: { x: 132 + 0.7 * (width - 132), y: 105 } });
-    await soon(details).toMatch(/^train-b .* 45 ms for resources \(gpu\)/);
+    await soon(details).toMatch(/^train-b .* 45 ms for “gpu”, until the end of train-a/);
     expect(await page.getAttribute('#charts', 'aria-label')).toContain('gpu: peak 1 of 1.');
     expect(mishaps).toEqual([]);
   });
@@ -120,6 +121,88 @@ describe.runIf(hasChromium('the tests of the report'))('in Chromium', () => {
     expect(await page.title()).toBe(`${text} · dagwright`);
     expect(await page.locator('img').count()).toBe(0);
     expect(mishaps).toEqual([]);
+  });
+
+  async function find(text: string) {
+    await page.fill('#search', text);
+    await page.keyboard.press('Enter');
+  }
+
+  test('the details give the reason for each wait, the argument that came last, and every item of a long list', async () => {
+    const parts = Array.from({ length: 70 }, (_, node) => ({
+      task: 'part',
+      time: node === 29 ? 8000 : 1,
+      pin: 'local/1',
+    }));
+    const nodes = [...parts, { task: 'join', time: 1, uses: [...parts.keys()], failures: RETRIES }];
+    const ran = await runVirtually({ machines: { local: { capacity: {}, workers: 1, slots: 1 } }, nodes });
+    const late = ran.attempts.findLast(({ node }) => node < 70)!;
+    const next = ran.attempts[ran.attempts.findIndex(({ node }) => node === 29) + 1];
+    const tries = Array.from({ length: 60 }, (_, at) => ({ ...ran.attempts.at(-1)!, attempt: 5 + at }));
+    await open(await writeReport({ trace: { ...ran, attempts: [...ran.attempts, ...tries] } }));
+    await find(`n${next.node}`);
+    await soon(details).toMatch(/Waits 8.03 s for a worker, until the end of n29/);
+    await find('n70');
+    await soon(details).toMatch(new RegExp(`13 more … Attempt 64, .* Came last n${late.node}, at 8.07 s`));
+    await page.click('#details button:text("19 more")');
+    await page.click('#details button:text("13 more")');
+    expect(await page.locator('#details dt:text-is("Arguments") + dd button').count()).toBe(70);
+    expect((await details()).match(/Attempt \d+/g)).toHaveLength(64);
+    expect(mishaps).toEqual([]);
+  });
+
+  test.each([1366, 400])(
+    'in a window %i px wide, details open in view, and errors and labels can be read',
+    async (width) => {
+      const error = `Error: ${'a-long/path/with/no/space'.repeat(8)}\nCaused by: { status: 429 }`;
+      const workers = Array.from({ length: 40 }, (_, at) => ({ ...trace.workers[0], id: `w${at}` }));
+      const attempts = trace.attempts.map((attempt) => (attempt.error ? { ...attempt, error } : attempt));
+      await open(await writeReport({ trace: { ...trace, workers, attempts } }), { viewport: { width, height: 657 } });
+      const sides = (selector: string) => page.$eval(selector, (found) => found.getBoundingClientRect().toJSON());
+      for (const select of [
+        () => find('publish'),
+        () => page.click('#unfinished .nodes button'),
+        () => page.click('#failures button'),
+      ]) {
+        await select();
+        await soon(details).toMatch(/^(publish .* status: 429|notify .* skipped after the failure of publish)/);
+        const { top, bottom, right } = await sides('#details');
+        expect([top >= 0, bottom <= 657, right <= width]).toEqual([true, true, true]);
+        await page.click('#details .close');
+        await soon(details).toBe('');
+      }
+      expect((await sides('#failures pre')).right).toBeLessThan(width);
+      expect(
+        await page.$$eval('.scroll, html', (all) => all.filter((each) => each.scrollWidth > each.clientWidth).length),
+      ).toBe(0);
+      const sizes = await page.$$eval('.box text', (all: SVGTextElement[]) =>
+        all.map((text) => parseFloat(getComputedStyle(text).fontSize) * text.getScreenCTM()!.a),
+      );
+      expect(Math.min(...sizes)).toBeGreaterThan(10.5);
+    },
+  );
+
+  test('a search minds neither spaces nor how a letter is composed, and looks beyond the critical path', async () => {
+    const ids = ['path', 'load-2', 'gr\u00f6\u00dfe', 'mo\u0308bel', 'load', 'load '];
+    await open(
+      await writeReport({ trace: { ...trace, nodes: trace.nodes.map((node, at) => ({ ...node, id: ids[at] })) } }),
+    );
+    const cases = [
+      ['load  ', 'publish'],
+      ['GRO\u0308SSE', 'train'],
+      [' load-2', 'load'],
+      ['m\u00f6bel', 'train'],
+      ['load ', 'notify'],
+    ];
+    for (const [text, task] of cases) {
+      await find(text);
+      await soon(() => page.innerText('#details h3 .aside')).toMatch(new RegExp(`^${task}`));
+    }
+    await page.click('#only-critical');
+    await page.fill('#search', 'möbel');
+    expect(await page.innerText('#matches')).toBe('1 found, 0 on the critical path');
+    await page.keyboard.press('Enter');
+    await soon(details).toMatch(/^mo\u0308bel/);
   });
 
   test('an empty graph makes a page too', async () => {

@@ -1,6 +1,7 @@
 import type { TraceAttempt } from 'dagwright/core';
+import { firstWhere } from '../../trace/first-where.js';
 import { packLanes, workerOrder } from '../../trace/lanes.js';
-import { AXIS_HEIGHT, firstWhere } from './plot.js';
+import { AXIS_HEIGHT } from './plot.js';
 import type { View } from './view.js';
 
 const TALLEST_ROW = 26;

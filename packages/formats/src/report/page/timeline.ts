@@ -1,6 +1,7 @@
 import type { TraceAttempt } from 'dagwright/core';
+import { firstWhere } from '../../trace/first-where.js';
 import { isFailure, labelOf, shorten } from '../wording.js';
-import { firstWhere, type Plot } from './plot.js';
+import type { Plot } from './plot.js';
 import type { Row, Rows } from './rows.js';
 import type { View } from './view.js';
 

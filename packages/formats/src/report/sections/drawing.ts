@@ -2,7 +2,6 @@ import { Graphviz } from '@hpcc-js/wasm-graphviz';
 import type { Findings } from '../analysis/findings.js';
 import { sketches, type Box, type Link, type Sketch } from '../analysis/sketch.js';
 import { markup, type Content, type Markup } from '../markup.js';
-import { SMALLEST_SCALE } from '../page-data.js';
 import { clustersOf, framesOf, type Rectangle } from './frames.js';
 
 const POINTS = 72;
@@ -10,6 +9,8 @@ const BOX_HEIGHT = 38;
 const MARGIN = 6;
 /** About the frame that the drawing is shown in. */
 const FRAME = { width: 1150, height: 640 };
+/** A drawing that would have to shrink further to fit is not the one to show first. */
+const SMALLEST_SCALE = 0.6;
 
 interface Layout {
   readonly width: number;
@@ -65,7 +66,7 @@ ${boxes.map((box, index) => drawBox(box, layout.centres[index], findings.colour(
 /** An estimate, since the reader's font is not known. Scripts from CJK on are about twice as wide. */
 function widthOf({ label, aside }: Box): number {
   const signs = (text: string): number => text.length + (text.match(/[\u2e80-\ud7ff]/g)?.length ?? 0);
-  return Math.round(Math.max(signs(label) * 7.3, signs(aside) * 6.3, 30)) + 22;
+  return Math.round(Math.max(signs(label) * 7.3, signs(aside) * 6.6, 30)) + 22;
 }
 
 function toDot({ boxes, links, nests }: Sketch, direction: string): string {

@@ -1,20 +1,22 @@
-import type { Cause } from '../analysis/breakdown.js';
+import type { Cause, Part } from '../analysis/breakdown.js';
 import { explain } from '../analysis/explain.js';
 import type { Findings } from '../analysis/findings.js';
 import { markup, type Markup } from '../markup.js';
-import { bytesText, counted, figure, percent, WAITS } from '../wording.js';
+import { bytesText, counted, figure, percent, waitText } from '../wording.js';
 
-const CAUSES: readonly (readonly [Cause, string])[] = [
-  ['running', 'Running'],
-  ['worker', `Waiting ${WAITS.worker}`],
-  ['resources', `Waiting ${WAITS.resources}`],
-  ['concurrency', `Waiting ${WAITS.concurrency}`],
-  ['limit', `Waiting ${WAITS.limit}`],
-  ['group', `Waiting ${WAITS.group}`],
-  ['transfers', 'Transfers'],
-  ['retries', 'Failed attempts'],
-  ['backoff', `Waiting ${WAITS.backoff}`],
-  ['overhead', 'Between nodes'],
+const MOST_ADVICE = 5;
+const MOST_PARTS = 10;
+const CAUSES: readonly Cause[] = [
+  'running',
+  'worker',
+  'resources',
+  'concurrency',
+  'limit',
+  'group',
+  'transfers',
+  'retries',
+  'backoff',
+  'overhead',
 ];
 
 export function summary(findings: Findings, notes: readonly string[]): Markup {
@@ -26,6 +28,7 @@ export function summary(findings: Findings, notes: readonly string[]): Markup {
   <div>
     <h2 class="verdict">${verdict}</h2>
     ${sentences.map((sentence) => markup`<p>${sentence}</p>`)}
+    ${findings.advice.length > 0 && adviceTable(findings)}
     ${notes.map((note) => markup`<p class="aside">${note}</p>`)}
   </div>
   ${kind !== 'graph' && findings.trace.duration > 0 && breakdown(findings)}
@@ -66,14 +69,42 @@ function figures(findings: Findings): string[][] {
   return all;
 }
 
-function breakdown({ breakdown: { times }, trace: { duration }, time }: Findings): Markup {
-  const parts = CAUSES.map(([cause, name]) => ({ cause, name, spent: times.get(cause) ?? 0 })).filter(
-    ({ spent }) => spent > duration / 1000,
-  );
+function adviceTable({ advice, trace: { duration }, time }: Findings): Markup {
+  return markup`<div id="advice">
+  <h3>What each change would save</h3>
+  <table>${advice.slice(0, MOST_ADVICE).map(({ description, saving }) => markup`<tr><th scope="row">${description}</th><td>${time(saving)}</td><td>${percent(saving, duration)}</td></tr>`)}</table>
+  <p class="aside">By replaying the run with that one change. Savings do not add up.</p>
+</div>`;
+}
+
+function breakdown({ breakdown: all, trace: { duration }, time }: Findings): Markup {
+  // With many resources, the lesser ones share a row for their cause.
+  const parts = all.slice(0, MOST_PARTS).map((part) => ({ cause: part.cause, name: nameOf(part), spent: part.time }));
+  for (const cause of CAUSES) {
+    const rest = all.slice(MOST_PARTS).filter((part) => part.cause === cause);
+    const name = rest.length === 1 ? nameOf(rest[0]) : `${nameOf({ cause, what: undefined })} (others)`;
+    parts.push({ cause, name, spent: rest.reduce((sum, part) => sum + part.time, 0) });
+  }
+  const shown = CAUSES.flatMap((cause) => parts.filter((part) => part.cause === cause && part.spent > duration / 1000));
   return markup`<div class="breakdown">
   <h3>Where the ${time(duration)} went</h3>
-  <div class="stack" aria-hidden="true">${parts.map(({ cause, spent }) => markup`<i class="${cause}" style="flex:${(100 * spent) / duration}"></i>`)}</div>
-  <table>${parts.map(({ cause, name, spent }) => markup`<tr><th scope="row"><i class="dot ${cause}"></i>${name}</th><td>${time(spent)}</td><td>${percent(spent, duration)}</td></tr>`)}</table>
+  <div class="stack" aria-hidden="true">${shown.map(({ cause, spent }) => markup`<i class="${cause}" style="flex:${(100 * spent) / duration}"></i>`)}</div>
+  <table>${shown.map(({ cause, name, spent }) => markup`<tr><th scope="row"><i class="dot ${cause}"></i>${name}</th><td>${time(spent)}</td><td>${percent(spent, duration)}</td></tr>`)}</table>
   <p class="aside">Along the chain of nodes that ended last.</p>
 </div>`;
+}
+
+function nameOf({ cause, what }: Pick<Part, 'cause' | 'what'>): string {
+  switch (cause) {
+    case 'running':
+      return 'Running';
+    case 'transfers':
+      return 'Transfers';
+    case 'retries':
+      return 'Failed attempts';
+    case 'overhead':
+      return 'Between nodes';
+    default:
+      return `Waiting ${waitText(cause, what)}`;
+  }
 }

@@ -1,42 +1,14 @@
 import type { TraceAttempt } from 'dagwright/core';
-import { visible } from '../../text/json-text.js';
 import { workerOrder } from '../../trace/lanes.js';
 import type { Findings } from '../analysis/findings.js';
 import { markup, type Content, type Markup } from '../markup.js';
-import { counted, figure, labelOf, labelWithin, OUTCOMES, percent, shorten, taskOf } from '../wording.js';
+import { counted, figure, labelOf, labelWithin, percent, shorten, taskOf } from '../wording.js';
 
 const MOST_ROWS = 25;
-const MOST_FAILURES = 100;
 const MOST_PATH_ROWS = 12;
-const LONGEST_ERROR = 2000;
 const DEEPEST_INDENT = 12;
-const SEQUELS = { none: '', retry: ', tried again', fallback: ', fell back' };
 
 const lengthOf = ({ start, end }: TraceAttempt): number => end - start;
-
-export function failureTable(findings: Findings): Content {
-  const { failures, sequels, trace, time } = findings;
-  if (failures.length === 0) return false;
-  const isFinal = (attempt: TraceAttempt): boolean => sequels.get(attempt) === 'none';
-  const rows = failures
-    .toSorted((a, b) => Number(isFinal(b)) - Number(isFinal(a)))
-    .slice(0, MOST_FAILURES)
-    .map((attempt) => [
-      nodeButton(findings, attempt.node),
-      markup`<span class="badge ${isFinal(attempt) ? 'failed' : 'aborted'}">${OUTCOMES[attempt.outcome]}${SEQUELS[sequels.get(attempt)!]}</span>`,
-      markup`<pre>${(attempt.error ?? '').slice(0, LONGEST_ERROR).split('\n').map(visible).join('\n')}</pre>`,
-      shorten(trace.workers[attempt.worker].id, 24),
-      attempt.attempt,
-      time(attempt.end),
-    ]);
-  return table(
-    'failures',
-    'Failures',
-    ['Node', 'Outcome', 'Error', 'Worker', 'Attempt', 'At'],
-    rows,
-    more(failures.length - rows.length, 'failure'),
-  );
-}
 
 export function taskTable(findings: Findings): Markup {
   const { tasks, work, time, subject } = findings;
@@ -116,7 +88,14 @@ export function workerTable({ workers, lanes, trace, subject, time }: Findings):
   );
 }
 
-function table(id: string, title: string, headings: string[], rows: Content[][], note: string | false): Markup {
+export function table(
+  id: string,
+  title: string,
+  headings: string[],
+  rows: Content[][],
+  note: string | false,
+  rest?: Content,
+): Markup {
   return markup`
 <section id="${id}">
   <h2>${title}</h2>
@@ -124,7 +103,7 @@ function table(id: string, title: string, headings: string[], rows: Content[][],
     <thead><tr>${headings.map((heading) => markup`<th scope="col">${heading}</th>`)}</tr></thead>
     <tbody>${rows.map((cells) => markup`<tr>${cells.map((cell) => markup`<td>${cell}</td>`)}</tr>\n`)}</tbody>
   </table></div>
-  ${note && markup`<p class="aside">${note}</p>`}
+  ${note && markup`<p class="aside">${note}</p>`}${rest}
 </section>`;
 }
 
@@ -132,7 +111,7 @@ function more(left: number, noun: string): string | false {
   return left > 0 && `And ${counted(left, `more ${noun}`)}, which the timeline shows.`;
 }
 
-function nodeButton({ trace }: Findings, node: number): Markup {
+export function nodeButton({ trace }: Findings, node: number): Markup {
   return markup`<button class="link" data-node="${node}">${shorten(labelOf(trace.nodes[node]), 32)}</button>`;
 }
 

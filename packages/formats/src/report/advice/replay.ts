@@ -1,0 +1,141 @@
+import { poolOf, type Resource } from '../analysis/occupancy.js';
+import { NONE, type Step } from './attempt-graph.js';
+import { Dispatcher, type ShortageListener } from './dispatcher.js';
+import { Heap } from './heap.js';
+import type { Placement } from './placement.js';
+import type { Workload } from './workload.js';
+
+/** What is different in a replay. A `task` is an index. */
+export type Change =
+  | { readonly kind: 'none' | 'threads' }
+  | { readonly kind: 'room'; readonly resource: Resource; readonly machine: number; readonly amount: number }
+  | { readonly kind: 'slots'; readonly site: number; readonly amount: number }
+  | { readonly kind: 'speed' | 'group'; readonly task: number }
+  | { readonly kind: 'retries'; readonly task: number | undefined };
+
+export interface Outcome {
+  readonly duration: number;
+  /** By step. */
+  readonly starts: Float64Array;
+  /** From the step that ended last, back through whichever one let each start: an argument, or one that made room. */
+  readonly chain: readonly Step[];
+  /** The work that it took, in about that of one step. */
+  readonly effort: number;
+}
+
+// An event is a step and one of these. From RATE on, it is the place of a rate among the step's needs.
+const READY = 0;
+const ENDED = 1;
+const RATE = 2;
+
+/** Runs a workload again in simulated time. */
+export class Replay {
+  readonly workload: Workload;
+  readonly placement: Placement;
+  /** By step. */
+  readonly #ranks: Float64Array;
+
+  /** `order`: the scheduler's own, or that in which the calls really started, which a plan may have given them. */
+  constructor(workload: Workload, placement: Placement, order: 'scheduler' | 'recorded') {
+    this.workload = workload;
+    this.placement = placement;
+    this.#ranks = new Float64Array(workload.graph.steps.length);
+    workload.calls.forEach(
+      ({ index, priority }, place) => (this.#ranks[index] = order === 'recorded' ? place : -priority),
+    );
+  }
+
+  run(change: Change, onShortage?: ShortageListener): Outcome {
+    const { workload, placement } = this;
+    const { steps, users, userStart } = workload.graph;
+    const size = steps.length;
+    const dispatcher = this.#dispatcherFor(change, onShortage);
+    const pending = workload.graph.pending.slice();
+    const starts = new Float64Array(size);
+    const readyAt = new Float64Array(size);
+    const sites = new Int32Array(size).fill(NONE);
+    const causes = new Int32Array(size).fill(NONE);
+    const events = new Heap();
+    const due: number[] = [];
+    const isSpared = (task: number): boolean =>
+      task !== NONE && change.kind === 'retries' && (change.task ?? task) === task;
+    const stopsEarly = workload.trace.outcome === 'failed';
+    let [now, count, duration, last] = [0, 0, 0, NONE];
+
+    const ready = (step: Step, behind: boolean): void => {
+      readyAt[step.index] = now;
+      if (step.call === undefined || isSpared(step.vainFor)) due.push(step.index);
+      else dispatcher.add(step.index, behind);
+    };
+    const release = (first: Step, cause: number): void => {
+      let step = first;
+      // The try that succeeds takes the place of the first one, in its queue too.
+      while (step.retry !== undefined && isSpared(step.vainFor)) {
+        for (let at = userStart[step.index]; at < userStart[step.index + 1]; at++) pending[users[at]]--;
+        if (pending[step.retry.index] > 0) return;
+        step = step.retry;
+      }
+      causes[step.index] = cause;
+      if (first.delay === 0 || isSpared(first.pausedFor)) ready(step, cause === NONE);
+      else events.push(READY * size + step.index, now + first.delay, count++);
+    };
+    for (let step = 0; step < size; step++) if (workload.graph.pending[step] === 0) release(steps[step], NONE);
+
+    for (let cause = NONE; ;) {
+      for (let step; (step = due.pop()) !== undefined;) {
+        // A failure ends the calls that it cancels, however long they had run.
+        if (now >= duration && !(stopsEarly && steps[step].attempt?.outcome === 'cancelled'))
+          [duration, last] = [now, step];
+        for (let at = userStart[step + 1] - 1; at >= userStart[step]; at--) {
+          if (--pending[users[at]] === 0) release(steps[users[at]], step);
+        }
+      }
+      for (let index; (index = dispatcher.next()) >= 0;) {
+        const step = steps[index];
+        const isPrompt = change.kind === 'group' && change.task === step.task && step.waitedInVain;
+        const isFaster = change.kind === 'speed' && change.task === step.task;
+        const start = (starts[index] = now + (isPrompt ? 0 : workload.leadTimes[index]));
+        sites[index] = dispatcher.site;
+        if (now > readyAt[index]) causes[index] = cause;
+        events.push(ENDED * size + index, start + step.end - step.start - (isFaster ? gainOf(step) : 0), count++);
+        const { needs } = placement.kinds[placement.kindOf[index]];
+        for (let place = 0; place < needs.length; place++) {
+          const { per } = needs[place].resource;
+          if (per !== undefined) events.push((RATE + place) * size + index, start + per, count++);
+        }
+      }
+      if (events.size === 0) break;
+      now = events.topKey;
+      const event = events.pop();
+      const type = Math.floor(event / size);
+      cause = event - type * size;
+      if (type === READY) ready(steps[cause], causes[cause] === NONE);
+      else if (type === ENDED) {
+        dispatcher.end(cause, sites[cause]);
+        due.push(cause);
+      } else {
+        const { resource, amount } = placement.kinds[placement.kindOf[cause]].needs[type - RATE];
+        dispatcher.release(resource, 0, amount);
+      }
+    }
+
+    const chain: Step[] = [];
+    for (let step = last; step !== NONE && chain.length < size; step = causes[step]) chain.push(steps[step]);
+    const effort = size + count / 2 + users.length / 16 + dispatcher.effort;
+    return { duration, starts, chain, effort };
+  }
+
+  #dispatcherFor(change: Change, onShortage: ShortageListener | undefined): Dispatcher {
+    const room = this.workload.room.slice();
+    const slots = Float64Array.from(this.placement.sites, (site) => site.slots);
+    if (change.kind === 'room') room[poolOf(change.resource, change.machine)] += change.amount;
+    if (change.kind === 'slots') slots[change.site] += change.amount;
+    const supply = { room, slots, threads: change.kind === 'threads' ? 2 : 1 };
+    return new Dispatcher(this.placement, this.#ranks, this.workload.blocks, supply, onShortage);
+  }
+}
+
+/** What a step takes less if its task is twice as fast. Nobody knows how long a call that was cut short would have run. */
+export function gainOf({ call }: Step): number {
+  return call?.outcome === 'done' || call?.outcome === 'failed' ? (call.end - call.start) / 2 : 0;
+}

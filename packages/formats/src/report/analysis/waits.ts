@@ -1,0 +1,43 @@
+import type { TraceWait } from 'dagwright/core';
+import { named } from '../wording.js';
+import type { Occupancy, Resource } from './occupancy.js';
+import type { TraceIndex } from './trace-index.js';
+
+export interface ExplainedWait {
+  readonly reason: TraceWait['reason'];
+  /** What was full, if the trace shows it. */
+  readonly what: string | undefined;
+  readonly resources: readonly Resource[];
+}
+
+const MOST_NAMED = 3;
+
+/** A trace names a whole cost, and the last reason that a node's queue had. This goes by what was full during the wait. */
+export function explainWait(index: TraceIndex, occupancy: Occupancy, wait: TraceWait): ExplainedWait {
+  const { node, reason, start, detail } = wait;
+  const attempt = index.attempts(node).find(({ end }) => end > start);
+  if (attempt === undefined || reason === 'backoff' || reason === 'group' || reason === 'worker')
+    return { reason, what: undefined, resources: [] };
+  const { resources, isWorker } = occupancy.lackOf(attempt, wait);
+  if (isWorker) return { reason: 'worker', what: undefined, resources };
+  if (resources.length > 0)
+    return { reason, what: resources.slice(0, MOST_NAMED).map(nameOf).join(' and '), resources };
+  if (detail === undefined) return { reason, what: undefined, resources };
+  // This run did not hold it, so another did, or room was set aside.
+  return { reason, what: `${reason === 'limit' ? 'the limit ' : ''}${named(detail)}, held elsewhere`, resources };
+}
+
+function nameOf({ kind, name }: Resource): string {
+  switch (kind) {
+    case 'machine':
+      return named(name);
+    case 'limit':
+      return `the limit ${named(name)}`;
+    case 'tenant':
+      return `the tenant’s limit on ${named(name)}`;
+    case 'task':
+      return `the concurrency of ${named(name)}`;
+    case 'run':
+      return 'the run’s concurrency';
+  }
+}
