@@ -70,6 +70,18 @@ describe('best, under scarce resources', () => {
     expect(unsolved).toBeGreaterThan(runs / 10);
   });
 
+  test('ends its search where amounts are too large and too fine to add up exactly', async () => {
+    for (const each of [1, 2, 3, 4]) {
+      const { nodes, edges } = tiledProject(16, 1, each);
+      const inBytes = nodes.map(({ effort, cost }, index) => ({
+        effort,
+        cost: { bytes: Math.sqrt(cost.r0 + index) * 1e12 },
+      }));
+      const problem = problemOf(inBytes, edges, oneMachine({ bytes: 1e13 }));
+      expect((await planOf(problem, 600)).makespan).toBeLessThanOrEqual((await heft().plan(problem)).makespan!);
+    }
+  });
+
   describe('a job shop of 64 nodes', () => {
     const { nodes, edges, capacity } = jobShop(8, 8, 1);
     const problem = problemOf(nodes, edges, oneMachine(capacity));

@@ -21,6 +21,8 @@ const LARGEST_TO_ANNEAL = 4_000;
 /** One schedule of a project is built without a pause, and at these sizes can take a few milliseconds. */
 const LARGEST_PROJECT = { nodes: 1_500, edges: 100_000 };
 const MOST_NODES_TO_LEARN = 300;
+const GENETIC_STEPS = 48;
+const NODES_FOR_EVEN_TURNS = 50;
 
 /** The searches that suit a problem, in turns. */
 export function* runSearches(incumbent: Incumbent, random: Random): Work<void> {
@@ -44,10 +46,10 @@ function* searchProject(incumbent: Incumbent, random: Random): Work<void> {
   const best = new BestSchedule(yield* readProject(model, incumbent.tick), incumbent);
   const first: number[] = [];
   yield* inStartOrder(model, incumbent.timing, (node) => first.push(node));
-  const turns: Turn[] = [[geneticSearch(best, Int32Array.from(first), random), 48]];
+  const turns: Turn[] = [[geneticSearch(best, Int32Array.from(first), random), GENETIC_STEPS]];
   // The larger the project, the less likely a proof.
-  const share = Math.min(144, Math.ceil(48 * (50 / model.size) ** 2));
-  if (model.size <= MOST_NODES_TO_LEARN) turns.push([learningSearch(best), share]);
+  const ratio = Math.min(3, (NODES_FOR_EVEN_TURNS / model.size) ** 2);
+  if (model.size <= MOST_NODES_TO_LEARN) turns.push([learningSearch(best), Math.ceil(ratio * GENETIC_STEPS)]);
   yield* takeTurns(turns);
 }
 

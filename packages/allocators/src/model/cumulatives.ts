@@ -65,3 +65,10 @@ export function inLowestTerms(capacity: number, demands: Float64Array): Cumulati
   divisor ||= 1;
   return { capacity: Math.floor(capacity / divisor), demands: demands.map((demand) => demand / divisor) };
 }
+
+/** The constraint in numbers up to `most`, a power of two. Whatever fitted still does. */
+export function coarsened({ capacity, demands }: Cumulative, most: number): Cumulative {
+  let scale = 1;
+  while (capacity / scale > most) scale *= 2;
+  return { capacity: Math.ceil(capacity / scale), demands: demands.map((demand) => Math.floor(demand / scale)) };
+}

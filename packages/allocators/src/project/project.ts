@@ -2,12 +2,21 @@
 // it resource-constrained project scheduling. Transfers are free, each node has its least duration, and slots are one
 // more resource, so no plan of the problem is shorter than the best schedule of its project.
 import type { Work } from 'dagwright/core';
-import { confinedTo, inLowestTerms, pooledLimits, workerSets, type Cumulative } from '../model/cumulatives.js';
+import {
+  coarsened,
+  confinedTo,
+  inLowestTerms,
+  pooledLimits,
+  workerSets,
+  type Cumulative,
+} from '../model/cumulatives.js';
 import type { Links, Model } from '../model/model.js';
 import { WorkCounter } from '../model/work-counter.js';
 
 /** Sums of this many units are exact, with bits to spare. */
 const MOST_UNITS = 2 ** 50;
+/** Likewise for the demands of all nodes together. A proof that added and took away inexact amounts would not end. */
+const MOST_AMOUNT = 2 ** 40;
 const MOST_PARTS_OF_SHORTEST = 64;
 
 export interface Project {
@@ -49,6 +58,7 @@ export function* readProject(model: Model, tick: number): Work<Project> {
           demands.map((demand, node) => (durations[node] > 0 ? demand : 0)),
         ),
       )
+      .map((resource) => coarsened(resource, MOST_AMOUNT))
       .filter(canRunShort),
   };
 }

@@ -3,7 +3,7 @@
 // What is free over time is a linked list of steps, so time costs nothing, however fine its unit. A node's scan starts
 // at the step where its last predecessor ends. Resources share 32-bit words, each in a field with a guard bit above it,
 // so one subtraction tests several of them. Together these build a schedule of 120 nodes in about 7 µs.
-import type { Cumulative } from '../model/cumulatives.js';
+import { coarsened, type Cumulative } from '../model/cumulatives.js';
 import type { Project } from './project.js';
 
 const WORD_BITS = 32;
@@ -151,7 +151,9 @@ interface Field extends Cumulative {
 
 function layOut(resources: readonly Cumulative[]): Field[] {
   const used: number[] = [];
-  return resources.map(coarsened).map((resource) => {
+  return resources.map((exact) => {
+    // What then fits by a billionth too much is put right when the nodes get their workers.
+    const resource = coarsened(exact, MOST_AMOUNT);
     const bits = WORD_BITS - Math.clz32(resource.capacity);
     let word = used.findIndex((taken) => taken + bits < WORD_BITS);
     if (word < 0) word = used.push(0) - 1;
@@ -159,10 +161,4 @@ function layOut(resources: readonly Cumulative[]): Field[] {
     used[word] += bits + 1;
     return { ...resource, word, shift, bits };
   });
-}
-
-/** Rounds down, so what fits still does. What then fits by a billionth too much is put right when it gets workers. */
-function coarsened({ capacity, demands }: Cumulative): Cumulative {
-  const scale = 2 ** Math.max(0, Math.ceil(Math.log2(capacity / MOST_AMOUNT)));
-  return { capacity: Math.floor(capacity / scale), demands: demands.map((demand) => Math.floor(demand / scale)) };
 }

@@ -80,6 +80,11 @@ describe('plan', () => {
     expect(plan.nodes.at(-1)).toEqual({ id: 'top', worker: 'main', start: 5, end: 6 });
     expect(await json('plan model.mjs --instance 3 --workers 3 --resources gpu=1')).toMatchObject({ makespan: 16 });
   });
+
+  test('notes a resource that no node uses', async () => {
+    const { notes } = await json('plan model.mjs --instance 3 --resources gpus=1');
+    expect(notes).toEqual([expect.stringContaining('Did you mean "gpu"?')]);
+  });
 });
 
 test('optimize merges equal nodes, and writes a graph that reads back', async () => {

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { properties, type Properties } from 'dagwright/core';
 import { nameOf } from '../files/disk.js';
 import { expansionNote } from '../files/expansion-note.js';
-import { graphArgument, loadGraph, unitOf, type GraphOptions, type LoadedGraph } from '../files/load-graph.js';
+import { graphArgument, loadGraph, type GraphOptions, type LoadedGraph } from '../files/load-graph.js';
 import { print, printJson } from '../terminal/output.js';
 import { columns, figure, noteLines, paint, plural, printable, table } from '../terminal/style.js';
 
@@ -33,7 +33,7 @@ function describeGraph(path: string, file: LoadedGraph, found: Properties): stri
   const { format, notes, bandwidth } = file;
   const carriesTimes = format === 'dot' || (format === 'csv' && bandwidth === 1);
   const { nodes, inputs, edges, effort, criticalPath, data, levels, width } = found;
-  const unit = unitOf(file) === 's' ? ' s' : '';
+  const unit = file.unit === 's' ? ' s' : '';
   const speedUp = criticalPath > 0 ? `workers can gain at most ${Number((effort / criticalPath).toFixed(2))}×` : '';
   const facts = [
     ['nodes', figure(nodes), inputs > 0 ? `with ${plural(inputs, 'input')}` : ''],

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { TimedNode } from 'dagwright/allocators';
 import { checkWritable, writeText } from '../files/disk.js';
 import { expansionNote } from '../files/expansion-note.js';
-import { graphArgument, loadGraph, unitOf, type GraphOptions, type LoadedGraph } from '../files/load-graph.js';
+import { graphArgument, loadGraph, type GraphOptions, type LoadedGraph } from '../files/load-graph.js';
 import { graphReport } from '../files/save.js';
 import { planGraph, planningOptions, type Planned, type PlanningOptions } from '../options/planning.js';
 import { print, printJson, tell } from '../terminal/output.js';
@@ -29,7 +29,7 @@ export function addPlan(program: Command): void {
       const { plan, allocator, workers } = planned;
       const { nodes: timed, ...figures } = plan;
       const nodes = timed.map((node) => ({ ...node, label: file.labels?.get(node.id) }));
-      const notes = [...file.notes, ...expansionNote(file.graph)];
+      const notes = [...file.notes, ...expansionNote(file.graph), ...planned.notes];
       if (options.json) printJson({ ...figures, allocator, workers: workers.length, notes, nodes });
       else print(...describePlan(file, planned), ...noteLines(notes));
       if (options.report === undefined) return;
@@ -39,7 +39,7 @@ export function addPlan(program: Command): void {
 }
 
 function describePlan(file: LoadedGraph, { plan, allocator, workers }: Planned): string[] {
-  const unit = unitOf(file) === 's' ? ' s' : '';
+  const unit = file.unit === 's' ? ' s' : '';
   const { nodes, makespan, lowerBound, optimal } = plan;
   const gap = `a better plan could save at most ${Math.ceil(1000 * (1 - lowerBound / makespan)) / 10}%`;
   const byWorker = new Map(workers.map((id) => [id, [] as TimedNode[]]));

@@ -52,7 +52,9 @@ export async function loadGraphOrTrace(
     if (isModule(path)) return await loadModule(path, instance);
     const bytes = await readBytes(path);
     const name = nameOf(path);
-    if (isTrace(bytes)) return { trace: await readTrace(bytes, { name }) };
+    const hasTrace = isTrace(bytes);
+    if (hasTrace && flag) throw new Failure('badCall', `--${flag} is for another tool's file, not for a trace.`);
+    if (hasTrace) return { trace: await readTrace(bytes, { name }) };
     const file = await readGraph(bytes, { name, tasks, reverse, weight, columns, decimal, cached });
     return { ...file, notes: file.notes.map(flagsOnly) };
   } catch (caught) {
@@ -63,11 +65,6 @@ export async function loadGraphOrTrace(
   }
 }
 
-/** The unit of a graph's efforts, if its format has one. */
-export function unitOf({ format }: LoadedGraph): 's' | undefined {
-  return format === 'wfformat' || format === 'turborepo' ? 's' : undefined;
-}
-
 /** A reader's message names an option as a flag, and then for programs. */
 function flagsOnly(message: string): string {
   return message.replaceAll(/ \(in readGraph, \{ .*? \}\)/g, '').replace(/^The option "(\w+)"/, '--$1');
@@ -75,7 +72,7 @@ function flagsOnly(message: string): string {
 
 function withFlags(error: unknown): unknown {
   if (!(error instanceof DagwrightError)) return error;
-  return new DagwrightError(error.code, flagsOnly(error.message), { path: error.path });
+  return new DagwrightError(error.code, flagsOnly(error.message), { path: error.path, cause: error.cause });
 }
 
 async function loadModule(path: string, instance: unknown): Promise<LoadedGraph> {

@@ -7,7 +7,7 @@ import type { Planned } from '../options/planning.js';
 import { printFile } from '../terminal/output.js';
 import { nameOf, writeText } from './disk.js';
 import { expansionNote } from './expansion-note.js';
-import { unitOf, type LoadedGraph } from './load-graph.js';
+import type { LoadedGraph } from './load-graph.js';
 
 export type Format = 'json' | 'dot' | 'mermaid' | 'chrome';
 
@@ -54,7 +54,7 @@ export async function save(output: string, text: string): Promise<void> {
 /** The report on a graph, or on its plan. */
 export function graphReport(path: string, file: LoadedGraph, planned?: Planned, title?: string): Promise<string> {
   const { graph, notes } = file;
-  const unit = unitOf(file);
+  const { unit } = file;
   const subject: ReportSubject = { graph, unit, plan: planned?.plan, bandwidth: planned?.bandwidth };
   return writeReport(subject, { title: title ?? titleOf(path), notes: [...notes, ...expansionNote(graph)] });
 }

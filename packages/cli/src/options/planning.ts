@@ -1,6 +1,15 @@
 import { Option, type Command } from 'commander';
 import type { TimedPlan } from 'dagwright/allocators';
-import { createProblem, detectResources, rules, type Allocator, type Graph, type Resources } from 'dagwright/core';
+import {
+  createProblem,
+  detectResources,
+  quote,
+  rules,
+  suggest,
+  type Allocator,
+  type Graph,
+  type Resources,
+} from 'dagwright/core';
 import { Failure } from '../failure.js';
 import type { LoadedGraph } from '../files/load-graph.js';
 import { numberBy, resources } from './values.js';
@@ -33,6 +42,7 @@ export interface Planned {
   readonly allocator: AllocatorName;
   readonly workers: readonly string[];
   readonly bandwidth: number;
+  readonly notes: readonly string[];
 }
 
 export function allocatorOption(description: string): Option {
@@ -68,13 +78,18 @@ export async function createAllocator(name: AllocatorName, options: PlanningOpti
 export async function planGraph(file: LoadedGraph, options: PlanningOptions): Promise<Planned> {
   const { allocator = 'best', bandwidth = file.bandwidth } = options;
   const workers = nameWorkers(file.graph, options.workers);
+  const ample = ampleResources(file.graph, workers.length);
   const problem = createProblem(file.graph, {
     workers: workers.map((id) => ({ id })),
     bandwidth,
-    capacities: options.resources && { local: withAllElse(options.resources, file.graph, workers.length) },
+    capacities: options.resources && { local: { ...ample, ...options.resources } },
   });
   const { planWith } = await import('dagwright/allocators');
-  return { plan: await planWith(await createAllocator(allocator, options), problem), allocator, workers, bandwidth };
+  const plan = await planWith(await createAllocator(allocator, options), problem);
+  const notes = Object.keys(options.resources ?? {})
+    .filter((name) => !Object.hasOwn(ample, name))
+    .map((name) => `No node has a cost in ${quote(name)}, so it limits nothing.${suggest(name, Object.keys(ample))}`);
+  return { plan, allocator, workers, bandwidth, notes };
 }
 
 /** Each name that nodes are pinned to becomes one of the workers. */
@@ -93,8 +108,8 @@ function nameWorkers(graph: Graph, wanted: number | undefined): string[] {
   return [...names];
 }
 
-/** Resources that the option does not name are no limit. */
-function withAllElse(limits: Resources, graph: Graph, workers: number): Resources {
+/** Enough of each resource that nodes use, so that those which the option does not name are no limit. */
+function ampleResources(graph: Graph, workers: number): Resources {
   const view = graph.view();
   const ample = new Map<string, number>();
   for (let node = 0; node < view.size; node++) {
@@ -102,5 +117,5 @@ function withAllElse(limits: Resources, graph: Graph, workers: number): Resource
       ample.set(name, Math.max(ample.get(name) ?? 0, Math.ceil(amount) * workers));
     }
   }
-  return { ...Object.fromEntries(ample), ...limits };
+  return Object.fromEntries(ample);
 }

@@ -3,7 +3,7 @@ import type { OutlineNode } from '../graph-file/outline.js';
 import type { Source } from '../text/source.js';
 
 interface DraftNode {
-  label?: string;
+  label?: { readonly text: string; readonly line: number };
   /** What each edge into it carries, by the node that it comes from. */
   readonly edges: Map<string, number | undefined>;
   readonly figures: { effort?: Stated; size?: Stated };
@@ -28,9 +28,20 @@ export class Draft {
     return [...this.#nodes.values()].filter(({ figures }) => figures.effort === undefined).length;
   }
 
-  addNode(id: string, label?: string): void {
+  addNode(id: string): void {
     if (!this.#nodes.has(id)) this.#nodes.set(id, { edges: new Map(), figures: {} });
-    if (label && label !== id) this.#nodes.get(id)!.label ??= label;
+  }
+
+  /** Two labels mean two things with one id, such as the task "build" of two projects. */
+  setLabel(id: string, text: string | undefined, line: number): void {
+    if (!text) return;
+    const first = (this.#nodes.get(id)!.label ??= { text, line });
+    if (first.text === text) return;
+    const both = `${quote(text)} here, and ${quote(first.text)} in line ${first.line}`;
+    throw this.#source.errorInLine(
+      line,
+      `${quote(id)} stands beside ${both}. If they are two nodes, give each its own id.`,
+    );
   }
 
   addEdge(from: string, to: string, size: number | undefined, line: number): void {
@@ -55,14 +66,17 @@ export class Draft {
 
   /** As in DOT, the first line of a label names the task. An edge with no figure carries its node's whole size. */
   finish(): OutlineNode[] {
-    return Array.from(this.#nodes, ([id, { label, edges, figures }]) => ({
-      id,
-      label,
-      task: label?.split('\n', 1)[0] ?? 'node',
-      effort: figures.effort?.amount ?? 1,
-      size: figures.size?.amount,
-      arguments: [...edges.keys()],
-      edgeSizes: Array.from(edges, ([from, size]) => size ?? this.#nodes.get(from)!.figures.size?.amount ?? 0),
-    }));
+    return Array.from(this.#nodes, ([id, { label: given, edges, figures }]) => {
+      const label = given?.text === id ? undefined : given?.text;
+      return {
+        id,
+        label,
+        task: label?.split('\n', 1)[0] ?? 'node',
+        effort: figures.effort?.amount ?? 1,
+        size: figures.size?.amount,
+        arguments: [...edges.keys()],
+        edgeSizes: Array.from(edges, ([from, size]) => size ?? this.#nodes.get(from)!.figures.size?.amount ?? 0),
+      };
+    });
   }
 }

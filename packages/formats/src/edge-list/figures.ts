@@ -20,15 +20,17 @@ export interface Figures {
   readonly notes: readonly string[];
 }
 
-/** The columns of numbers, read. Of two that mean the same, the first counts. */
+/** The columns of numbers, read. Of two that mean the same, one called a duration counts, or else the first. */
 export function readFigures(source: Source, layout: Layout, delimiter: string, decimal?: 'point' | 'comma'): Figures {
   const { names, meanings, rows, node, label, earlier, later } = layout;
   // A "Size" may be S, M and L, and a "Cost" may be money. Only durations are wanted enough to be refused.
   const holds = (meaning: Meaning, column: number): boolean =>
     meanings[column] === meaning &&
     (/duration/i.test(meaning) || rows.some(({ cells }) => /^[-+.,]?\p{Nd}/u.test(cells[column] ?? '')));
+  const isDuration = (column: number): number => Number(/duration/i.test(names[column]));
+  const ranked = [...names.keys()].sort((a, b) => isDuration(b) - isDuration(a));
   const first = (...wanted: Meaning[]): number =>
-    wanted.map((meaning) => names.findIndex((_, column) => holds(meaning, column))).find((column) => column >= 0) ?? -1;
+    wanted.flatMap((meaning) => ranked.filter((column) => holds(meaning, column)))[0] ?? -1;
   // As in DOT, a weight is a node's duration or an edge's transfer time, whichever the row is about.
   const transferTime = node === undefined ? first('transferTime', 'weight') : first('transferTime');
   const columns = {
@@ -47,10 +49,14 @@ export function readFigures(source: Source, layout: Layout, delimiter: string, d
     delimiter,
     decimal,
   );
-  const figures = used.map(([meaning, column]): [string, Column] => {
-    const name = names[column];
-    return [meaning, { name, amounts: meaning === 'size' ? reader.bytes(column, name) : reader.times(column, name) }];
-  });
+  const timed = used.filter(([meaning]) => meaning !== 'size');
+  const times = reader.times(timed.map(([, column]) => [column, names[column]]));
+  const figures = timed.map(([meaning, column], index): [string, Column] => [
+    meaning,
+    { name: names[column], amounts: times[index] },
+  ]);
+  const { size } = columns;
+  if (size >= 0) figures.push(['size', { name: names[size], amounts: reader.bytes(size, names[size]) }]);
 
   const taken = new Set([node, label, ...earlier, ...later, ...Object.values(columns)]);
   const unread = names.filter(
@@ -58,7 +64,7 @@ export function readFigures(source: Source, layout: Layout, delimiter: string, d
       name !== '' &&
       !taken.has(column) &&
       meanings[column] !== 'node' &&
-      rows.some(({ cells }) => isNumeric(cells[column])),
+      (holds('duration', column) || rows.some(({ cells }) => isNumeric(cells[column]))),
   );
   const notes = [...reader.notes];
   if (unread.length > 0) {

@@ -83,7 +83,8 @@ type Ends = Pick<Layout, 'node' | 'label' | 'earlier' | 'later'> & { notes?: str
 function endsByName(source: Source, header: Row, meanings: Layout['meanings'], rows: readonly Row[]): Ends {
   const names = header.cells;
   const all = (meaning: Meaning): number[] => [...names.keys()].filter((column) => meanings[column] === meaning);
-  const [nodes, earlier, later] = [all('node'), all('earlier'), all('later')];
+  const [nodes, later] = [all('node'), all('later')];
+  const { earlier, notes } = withoutHeadings(all('earlier'), names);
   const hasWord = (column: number, word: string): boolean => wordsOf(names[column]).includes(word);
 
   // MS Project has both "ID" and "Task Name". The nodes' column is the one that the dependencies refer to.
@@ -101,7 +102,7 @@ function endsByName(source: Source, header: Row, meanings: Layout['meanings'], r
     const label = nodes.find(
       (column) => column !== node && rows.some(({ cells }) => cells[column] && !isNumeric(cells[column])),
     );
-    return { node, label: label ?? all('label')[0], earlier, later };
+    return { node, label: label ?? all('label')[0], earlier, later, notes };
   }
 
   if (later.length > 1 || (earlier.length > 1 && namesEnds)) {
@@ -111,11 +112,28 @@ function endsByName(source: Source, header: Row, meanings: Layout['meanings'], r
       `Both ${first} and ${second} could be an edge's end. Rename one, ${NAME_COLUMNS}.`,
     );
   }
+  const unread = nodes.find((column) => rows.some(({ cells }) => cells[column] && !isNumeric(cells[column])));
+  if (unread !== undefined) {
+    const ends = `${quote(names[earlier[0]])} and ${quote(names[later[0]])}`;
+    notes.push(
+      `The nodes are those under ${ends}. ${quote(names[unread])} was not read: if it has them, rename the other two.`,
+    );
+  }
   // Beside a task, "after" names what it waits for. Beside "before", it is the task that comes after.
-  if (hasWord(earlier[0], 'after') && hasWord(later[0], 'before')) return { earlier: later, later: [earlier[0]] };
-  if (!hasWord(earlier[0], 'parent')) return { earlier, later };
-  const note = `A parent was taken to run before its child. If it needs its children, use ${optionHint('reverse')}.`;
-  return { earlier, later, notes: [note] };
+  const isSwapped = hasWord(earlier[0], 'after') && hasWord(later[0], 'before');
+  return isSwapped ? { earlier: later, later: [earlier[0]], notes } : { earlier, later, notes };
+}
+
+/** Beside a column of dependencies, as in Jira or MS Project, a parent is a heading, and orders nothing. */
+function withoutHeadings(columns: number[], names: readonly string[]): { earlier: number[]; notes: string[] } {
+  const parents = columns.filter((column) => /parent/i.test(names[column]));
+  const others = columns.filter((column) => !parents.includes(column));
+  if (parents.length === 0) return { earlier: columns, notes: [] };
+  const note =
+    others.length > 0
+      ? `${quote(names[parents[0]])} was not read, since ${quote(names[others[0]])} has the dependencies.`
+      : `A parent was taken to run before its child. If it needs its children, use ${optionHint('reverse')}.`;
+  return { earlier: others.length > 0 ? others : parents, notes: [note] };
 }
 
 /** Two columns, and perhaps a third of weights. */

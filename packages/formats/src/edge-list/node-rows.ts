@@ -30,7 +30,8 @@ export function addNodeRows(source: Source, layout: Layout, figures: Figures, dr
     else
       throw source.errorInLine(line, `This row has nothing under ${quote(names[node])}. Name its node, or delete it.`);
 
-    draft.addNode(id, label === undefined ? undefined : cells[label]);
+    draft.addNode(id);
+    if (label !== undefined) draft.setLabel(id, cells[label], line);
     draft.set(id, 'effort', figures.duration?.amounts[row], line);
     draft.set(id, 'size', figures.size?.amounts[row], line);
     for (const other of [...before, ...after].filter((each) => !known.has(each))) {

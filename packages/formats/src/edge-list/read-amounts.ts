@@ -9,6 +9,12 @@ import type { Row } from './read-rows.js';
 type Sign = '.' | ',';
 type Units = readonly (readonly [RegExp, number])[];
 
+interface Amount {
+  readonly amount: number;
+  /** In seconds or in bytes. */
+  readonly unit: number | undefined;
+}
+
 const SECONDS: Units = [
   [/^(ms|msecs?|milliseconds?)$/, 0.001],
   [/^(s|secs?|seconds?)$/, 1],
@@ -28,6 +34,9 @@ const BYTES: Units = [
 
 /** Hours and minutes of a clock, a number, and a unit. MS Project puts a question mark after an estimate. */
 const CELL = /^(?:(\d+):([0-5]\d):)?\+?([.,]?\d(?:[\d.,]|[ '’](?=\d{3}(?!\d)))*(?:e[-+]?\d+)?)\s*([a-z]*)\??$/i;
+const BETWEEN_PARTS = /(?<=[a-z]),?\s*(?=\d)/i;
+/** Before the unit of `sizeKiB` or `durationMs`, and not inside it. */
+const CAMEL_HUMP = /(?<=\p{Ll}{2})(?=\p{Lu})/gu;
 /** Its one sign may as well set off thousands. */
 const EITHER = /^[1-9]\d{0,2}[.,]\d{3}$/;
 
@@ -61,47 +70,67 @@ export class Amounts {
     }
   }
 
-  /** Each row's time: as it is if all have the same unit, or else in seconds. */
-  times(column: number, name: string): (number | undefined)[] {
-    const cells = this.#read(column, name, SECONDS);
-    const units = new Set(cells.flatMap((cell) => (cell?.amount ? [cell.unit] : [])));
-    if (units.size <= 1) return cells.map((cell) => cell?.amount);
-    const bare = this.#rows[cells.findIndex((cell) => cell?.amount && cell.unit === undefined)];
-    if (bare !== undefined) {
-      const cause = `${quote(bare.cells[column])} has no unit, but other times in its column have. Add it.`;
+  /** For each column, each row's time: as it is if all times have the same unit, or else in seconds. */
+  times(columns: readonly (readonly [column: number, name: string])[]): (number | undefined)[][] {
+    const read = columns.map(([column, name]) => this.#read(column, name, SECONDS));
+    const unitsOf = (cells: readonly (Amount | undefined)[]): Set<number | undefined> =>
+      new Set(cells.flatMap((cell) => (cell?.amount ? [cell.unit] : [])));
+    const units = unitsOf(read.flat());
+    // A column with no unit at all shares that of the others, if they have only one.
+    if (units.size === 2 && read.every((cells) => unitsOf(cells).size <= 1)) units.delete(undefined);
+    if (units.size <= 1) return read.map((cells) => cells.map((cell) => cell?.amount));
+    for (const [index, cells] of read.entries()) {
+      const bare = this.#rows[cells.findIndex((cell) => cell?.amount && cell.unit === undefined)];
+      if (bare === undefined) continue;
+      const cause = `${quote(bare.cells[columns[index][0]])} has no unit, but other times have. Add it.`;
       throw this.#source.errorInLine(bare.line, cause);
     }
-    this.notes.push(
-      `The times in ${quote(name)} have different units, and were turned into seconds. A day has 24 hours.`,
-    );
-    return cells.map((cell) => cell && cell.amount * (cell.unit ?? 1));
+    const names = columns.map(([, name]) => quote(name)).join(' and ');
+    this.notes.push(`The times in ${names} have different units, and were turned into seconds. A day has 24 hours.`);
+    return read.map((cells) => cells.map((cell) => cell && cell.amount * (cell.unit ?? 1)));
   }
 
   bytes(column: number, name: string): (number | undefined)[] {
     return this.#read(column, name, BYTES).map((cell) => cell && cell.amount * (cell.unit ?? 1));
   }
 
-  #read(column: number, name: string, units: Units): ({ amount: number; unit: number | undefined } | undefined)[] {
-    const unitOf = (word = ''): number | undefined => units.find(([names]) => names.test(word.toLowerCase()))?.[1];
-    const stated = unitOf(wordsOf(name).at(-1));
+  #read(column: number, name: string, units: Units): (Amount | undefined)[] {
+    const stated = unitIn(units, wordsOf(name.replaceAll(CAMEL_HUMP, ' ')).at(-1));
     return this.#rows.map(({ line, cells }) => {
       const cell = cells[column] ?? '';
       if (isNothing(cell)) return undefined;
-      const [, hours, minutes, digits = '', word] = CELL.exec(cell.normalize('NFKC')) ?? [];
-      const unit = hours === undefined ? (word ? unitOf(word) : stated) : 1;
-      // Bytes have no fractions.
-      const isWhole = units === BYTES && (unit ?? 1) === 1 && this.#sign === undefined && EITHER.test(digits);
-      const amount = this.#number(isWhole ? digits.replace(/[.,]/, '') : digits, line);
-      if (amount !== undefined && (!word || (unit !== undefined && hours === undefined))) {
-        return { amount: amount + 3600 * Number(hours ?? 0) + 60 * Number(minutes ?? 0), unit };
-      }
+      const text = cell.normalize('NFKC');
+      const amount = this.#amount(text, units, stated, line) ?? (units === SECONDS ? this.#sum(text, line) : undefined);
+      if (amount !== undefined) return amount;
+      const digits = CELL.exec(text)?.[3] ?? '';
       const place = name === '' ? `Column ${column + 1}` : `The column ${quote(name)}`;
       const remedy =
-        /[.,]/.test(digits) && amount === undefined
+        /[.,]/.test(digits) && this.#number(digits, line) === undefined
           ? `Its numbers have a decimal ${this.#sign === ',' ? 'comma' : 'point'}: write them all that way.`
           : `Give ${AMOUNT}, or ${units === BYTES ? 'a size such as 3 MB' : 'a time such as 90 s or 0:01:30'}. To leave the column out, rename it.`;
       throw this.#source.errorInLine(line, `${place} has ${quote(cell)}. ${remedy}`);
     });
+  }
+
+  #amount(text: string, units: Units, stated: number | undefined, line: number): Amount | undefined {
+    const [, hours, minutes, digits = '', word] = CELL.exec(text) ?? [];
+    const unit = hours === undefined ? (word ? unitIn(units, word) : stated) : 1;
+    // Bytes have no fractions.
+    const isWhole = units === BYTES && (unit ?? 1) === 1 && this.#sign === undefined && EITHER.test(digits);
+    const amount = this.#number(isWhole ? digits.replace(/[.,]/, '') : digits, line);
+    if (amount === undefined || (word && (unit === undefined || hours !== undefined))) return undefined;
+    return { amount: amount + 3600 * Number(hours ?? 0) + 60 * Number(minutes ?? 0), unit };
+  }
+
+  /** A time in parts, such as `1h 30m`, or `0 days 00:01:30` from pandas. */
+  #sum(text: string, line: number): Amount | undefined {
+    let seconds = 0;
+    for (const part of text.split(BETWEEN_PARTS)) {
+      const { amount = 0, unit } = this.#amount(part, SECONDS, undefined, line) ?? {};
+      if (unit === undefined) return undefined;
+      seconds += amount * unit;
+    }
+    return { amount: seconds, unit: 1 };
   }
 
   #number(digits: string, line: number): number | undefined {
@@ -127,6 +156,10 @@ export class Amounts {
       this.notes.push(`${quote(digits)} in line ${line} was read as ${fraction}. For ${thousands}, use ${hints[1]}.`);
     return sign;
   }
+}
+
+function unitIn(units: Units, word = ''): number | undefined {
+  return units.find(([names]) => names.test(word.toLowerCase()))?.[1];
 }
 
 /** The decimal sign, if this number shows it. */

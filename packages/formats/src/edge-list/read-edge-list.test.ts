@@ -72,7 +72,7 @@ describe('the direction', () => {
     expect(notes).not.toContain('--reverse');
   });
 
-  test.each(['a,b\nb,c', 'parent,child\na,b\nb,c', '# saved, today\na\tb\nb\tc'])(
+  test.each(['a,b\nb,c', 'parent,child\na,b\nb,c', 'task,parent\na,\nb,a\nc,b', '# saved, today\na\tb\nb\tc'])(
     'of %j is assumed, with a note',
     async (text) => {
       expect(await read(text)).toMatchObject({
@@ -128,6 +128,17 @@ describe('figures', () => {
     });
   });
 
+  test.each([
+    ['from,to,from duration,to duration\na,b,2 min,30 s', { a: 120, b: 30 }, 'a>b:0'],
+    ['task,needs,duration (s),transfer time (ms)\na,,3,\nb,a,2,500', { a: 3, b: 2 }, 'a>b:0.5'],
+    ['task,needs,duration (ms),transfer time\na,,3,\nb,a,2,500', { a: 3, b: 2 }, 'a>b:500'],
+    ['task,needs,time\na,,1h 30m\nb,a,2m30.5s', { a: 5400, b: 150.5 }, 'a>b:0'],
+    ['task,needs,time\na,,0 days 00:01:30\nb,a,"1 day, 0:00:01"', { a: 90, b: 86_401 }, 'a>b:0'],
+    ['task,needs,work,duration,sizeKiB\na,,16 hrs,2 days,2\nb,a,8 hrs,1 day,1', { a: 2, b: 1 }, 'a>b:2048'],
+  ])('the columns of %j agree on their units', async (text, efforts, edge) => {
+    expect(await read(text)).toMatchObject({ efforts, edges: [edge] });
+  });
+
   test('a sign that may set off thousands is settled by the option', async () => {
     const text = 'task,needs,time\na,,"1,250"';
     await expect(read(text)).rejects.toThrow(/line 2: "1,250" may be 1.250 or 1250. Use --decimal comma/);
@@ -147,6 +158,8 @@ test.each([
   ['links,rechts\na,b\nb,c', 'If it is a header'],
   ['from,to,size\na,b,\nb,c,1', 'No size for 1 of 2 edges'],
   ['task;needs;time\na;;1,250', '--decimal point'],
+  ['task,needs,time,duration\na,,09:30:00,2', '"time" were not read'],
+  ['task,from,to\ndig,2031-05-01,2031-05-03', '"task" was not read'],
 ])('what is doubtful in %j gets a note', async (text, note) => {
   expect((await read(text)).notes).toContain(note);
 });
@@ -160,6 +173,12 @@ test.each([
   ['task,needs,time\na,,1 h\nb,,30', 'line 3: "30" has no unit'],
   ['task,needs,time\na,,1\na,,2', 'line 3: "a" has the duration 2 here, and 1 in line 2'],
   ['from,to,size\na,b,1\na,b,2', 'line 3: The edge from "a" to "b" has 2 here'],
+  ['task,needs,note\na,,"5 inch\nb,a,\nc,b,said "hi"', 'line 2: A cell starts with a quote'],
+  [
+    'project,task,needs\nweb,build,\nweb,test,build\napi,build,',
+    'line 4: "build" stands beside "api" here, and "web" in line 2',
+  ],
+  ['task,needs,time\na,,1:30', 'line 2: The column "time" has "1:30"'],
   ['task,needs\n,a', 'line 2: This row has nothing under "task"'],
   ['id,predecessors\n1,\n2,1SS+2 days', 'line 3: "1SS+2 days" has a lag'],
   ['from,to,target\na,b,c', 'line 1: Both "to" and "target"'],
@@ -172,6 +191,21 @@ test.each([
     code: 'BAD_FILE',
     message: expect.stringContaining(`g.csv, ${cause}`),
   });
+});
+
+test('a parent orders nothing beside a column of dependencies', async () => {
+  expect(await read('id,parent,blocked by\n1,,\n2,1,\n3,1,2')).toMatchObject({
+    edges: ['2>3:0'],
+    notes: expect.stringContaining('"parent" was not read'),
+  });
+});
+
+test.each([
+  ['task,needs\nload,\nsum,', ['load', 'sum']],
+  ['lint {js},build', ['lint {js}', 'build']],
+  ['task,needs,note\r\na,,"5"" or\r\n6"""\r\nb,a,"two\nlines" ', ['a', 'b']],
+])('the nodes of %j are all kept', async (text, ids) => {
+  expect(Object.keys((await read(text)).efforts)).toEqual(ids);
 });
 
 test('a list finds ids that were written as floats', async () => {

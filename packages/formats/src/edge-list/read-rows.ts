@@ -49,6 +49,7 @@ function chooseDelimiter(text: string, isHeader: (cells: readonly string[]) => b
 /** Adds to `rows`. Returns the line of a row that cannot be read. */
 function split(text: string, delimiter: string, rows: Row[], most?: number): number | undefined {
   let line = 1;
+  let stray: number | undefined;
   try {
     parse(text, {
       delimiter,
@@ -57,7 +58,10 @@ function split(text: string, delimiter: string, rows: Row[], most?: number): num
       relax_quotes: true,
       ltrim: true,
       to: most,
-      on_record(record: string[], { lines }) {
+      raw: true,
+      on_record(row, { lines }) {
+        const { record, raw } = row as unknown as { record: string[]; raw: string };
+        if (record.some((cell) => hasStrayQuote(cell, raw))) stray ??= line;
         const cells = record.map(clean);
         while (cells.at(-1) === '') cells.pop();
         if (cells.length > 0) rows.push({ line, cells });
@@ -65,11 +69,16 @@ function split(text: string, delimiter: string, rows: Row[], most?: number): num
         return null;
       },
     });
-    return undefined;
+    return stray;
   } catch (error) {
-    if ((error as CsvError).code?.startsWith('CSV_')) return line;
+    if ((error as CsvError).code?.startsWith('CSV_')) return stray ?? line;
     throw error;
   }
+}
+
+/** A stray quote takes in the rows up to the next one. A true cell of several lines stands whole between its quotes. */
+function hasStrayQuote(cell: string, row: string): boolean {
+  return cell.includes('\n') && !row.includes(`"${cell.replaceAll('"', '""')}"`) && !/^"[^"]*"\s*$/.test(cell);
 }
 
 /** Names that look the same are the same. */

@@ -3,14 +3,16 @@ import type { Layout } from './find-layout.js';
 import { idsIn } from './ids.js';
 import type { Row } from './read-rows.js';
 
-const TOTAL = /^((grand |sub-?)?totals?|sum):?$/i;
+const TOTAL = /^((grand |sub-?)?totals?:?|sum:)$/i;
+/** In lower case it is more likely a task. */
+const SUM = /^(Sum|SUM)$/;
 const COMMENT = /^(#|\/\/)(\s|$)/;
 /** A line of dashes, or the fence of a Markdown block. */
 const RULE = /^(?=.*[-=]{3})[-=:+| ]+$|^```$/;
 
 /**
  * Leaves out the rows that hold no node: comments, rules, totals, and text that a blank row sets off below the table.
- * A row stays if another refers to it, or if it has a dependency.
+ * What looks like a total or such text stays if another row refers to it, or if it has a dependency.
  */
 export function withoutRemarks(layout: Layout): Layout {
   const { rows, node, earlier, later } = layout;
@@ -25,7 +27,8 @@ export function withoutRemarks(layout: Layout): Layout {
   const suspects = new Set(
     rows.filter(
       (row, at) =>
-        (hasNoEdge(row) && TOTAL.test(firstText(row))) || (below >= 0 && at >= below && firstText(row).includes(' ')),
+        (hasNoEdge(row) && (TOTAL.test(firstText(row)) || SUM.test(firstText(row)))) ||
+        (below >= 0 && at >= below && firstText(row).includes(' ')),
     ),
   );
   const known = new Set(suspects.size === 0 ? [] : [...suspects].map(firstText));

@@ -13,9 +13,9 @@ const HEAD = 2 ** 16;
 /** Also after comments, which get a better error from the JSON reader. A `[` may as well open a log line or an id. */
 const STARTS_AS_JSON = /^((\/\/|#).*\n\s*){0,100}(\{|\[\s*([[{"\]]|$|\d+\s*[,\]]))/;
 const LEADING_COMMENTS = /^(?:\s+|(?:\/\/|#).*|\/\*[^]*?(?:\*\/|$))*/;
-/** Any words before a brace count, so that a misspelt keyword is reported as such. */
+/** Any words before a brace count, so that a misspelt keyword is reported as such, unless another cell follows. */
 const STARTS_AS_DOT =
-  /^(?:strict\s*[/#]|(?:strict\s+)?digraph\b(?![,;|])|(?:[\w.]+\s+){0,2}(?:[\w.]+|"[^"]*")\s*\{(?!\s*"\w+"\s*:))/i;
+  /^(?:strict\s*[/#]|(?:strict\s+)?digraph\b(?![,;|])|(?:[\w.]+\s+){0,2}(?:[\w.]+|"[^"]*")\s*\{(?!\s*"\w+"\s*:|[\w .*,]*\}[,\t|] *\w))/i;
 const LINE_OF_A_GRAPH = /^[ \t]*(?:\{(?=\s*")|(?:strict\s+)?digraph\b[^{\n]*(?:\n\s*)?\{)/m;
 /** A field of Turborepo's files or Nx's, which are often printed by a package manager's script. */
 const PRINTED_JSON = /"(?:turboVersion|dependencies)"\s*:/;

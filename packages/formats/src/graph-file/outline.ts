@@ -7,6 +7,7 @@ export interface Outline {
   readonly notes: readonly string[];
   /** Default: Infinity, so that transfers are free. */
   readonly bandwidth?: number;
+  readonly unit?: 's';
   /** Where the tool can be told: whether these edges lead from a node to what it needs. */
   readonly direction?: { readonly tool: string; readonly backwards: boolean };
 }

@@ -38,6 +38,8 @@ export interface GraphFile {
   readonly format: 'dot' | 'wfformat' | 'json' | 'turborepo' | 'nx' | 'csv';
   /** The edge size that passes between workers in a unit of effort: 1 for DOT, Infinity where transfers are free. */
   readonly bandwidth: number;
+  /** Of the efforts, where they are known to be seconds. `writeReport` takes it. */
+  readonly unit?: 's';
   /** A sentence for each default that stood in for something the file left out, and for each thing that was assumed. */
   readonly notes: readonly string[];
   /** Each node's label by its id, if the file has any. `writeGraph` and `writeReport` show them with this graph. */
@@ -97,6 +99,7 @@ async function readDetected(detected: Detected, tasks: TaskFinder, options: Read
     graph: buildGraph(options.reverse ? reversed(outline.nodes) : outline.nodes, tasks),
     format,
     bandwidth: outline.bandwidth ?? Infinity,
+    ...(outline.unit && { unit: outline.unit }),
     notes: [...directionNotes(outline, options.reverse), ...outline.notes],
     labels: new Map(outline.nodes.flatMap(({ id, label }) => (label === undefined ? [] : [[id, label]]))),
   });
@@ -109,7 +112,8 @@ async function readDetected(detected: Detected, tasks: TaskFinder, options: Read
     return fromOutline('csv', readEdgeList(source, options));
   }
   const file = await readJson(source, (document: JsonField): GraphFile => {
-    if (document.get('workflow').optional) return fromOutline('wfformat', readWfFormat(document, tasks));
+    if (document.get('workflow').optional)
+      return fromOutline('wfformat', { ...readWfFormat(document, tasks), unit: 's' });
     if (document.get('format').value !== GRAPH_FORMAT) {
       if (isTurborepo(document)) return fromOutline('turborepo', readTurborepo(document, options.cached));
       if (isNx(document)) return fromOutline('nx', readNx(document));

@@ -23,14 +23,13 @@ export function readTaskGraph(graph: JsonField, projects: JsonField | undefined)
   });
 
   const notes: string[] = [];
-  if (timed > 0) notes.push('Efforts are seconds.');
   if (untimed > 0) notes.push(`No duration for ${count(untimed, tasks.size, 'task')}: the default, 1, was used.`);
   if (continuous.length > 0) {
     notes.push(`A continuous task counts as 0, since others wait only for its start: ${examples(continuous)}.`);
   }
   if (alone.length > 0) notes.push(`A plan takes no notice that Nx runs nothing beside ${examples(alone)}.`);
   if (tasks.size === 0) notes.push("The file lists no task. Check the target's name.");
-  return { nodes, notes };
+  return { nodes, notes, unit: timed > 0 ? 's' : undefined };
 }
 
 function dependenciesOf(graph: JsonField, id: string, tasks: ReadonlyMap<string, unknown>): Set<string> {

@@ -37,7 +37,7 @@ export function readTurborepo(document: JsonField, cached = false): Outline {
   const notes = timingNotes(timed, fields.length);
   if (run !== undefined) notes.push(...linkThroughUnlisted(fields, nodes), ...stoppedNotes(run));
   if (fields.length === 0) notes.push("The file lists no task. Check the run's filter.");
-  return { nodes: [...nodes.values()], notes, direction: { tool: 'Turborepo', backwards: false } };
+  return { nodes: [...nodes.values()], notes, unit: 's', direction: { tool: 'Turborepo', backwards: false } };
 }
 
 function timingOf(task: JsonField, cached: boolean): [Timing, milliseconds: number] {
@@ -70,6 +70,10 @@ function timingNotes(timed: ReadonlyMap<Timing, string[]>, all: number): string[
       'cacheHit',
       (some) =>
         `${some} hit the cache. A hit has the duration of the run that was cached: for the time of restoring it, use ${optionHint('cached')}.`,
+    ),
+    ...note(
+      'restored',
+      (some) => `${some} hit the cache. A hit has the time of restoring it, which is 0 in a dry run.`,
     ),
     ...note('noScript', (some) => `No script for ${some}: such a task takes no time, and only passes the order on.`),
     ...note('persistent', (_, named) => `A persistent task never ends, and counts as 0 s: ${named}.`),
@@ -121,10 +125,12 @@ function linkThroughUnlisted(fields: readonly JsonField[], nodes: Map<string, Ou
   const notes: string[] = [];
   if (links.length > 0)
     notes.push(`A task with no script takes no time, and only passes the order on: ${examples(links)}.`);
-  if (omitted.length > 0) {
-    const mayBeChain = needed.size > links.length && needs.size > links.length;
-    const caveat = mayBeChain ? ' An order that passes through two of those in a row is not in a summary.' : '';
-    notes.push(`Left out, with no script or no finished run: ${examples(omitted)}.${caveat}`);
+  if (omitted.length > 0) notes.push(`Left out, with no script or no finished run: ${examples(omitted)}.`);
+  // The file does not say whether one unlisted task depends on another.
+  if (needs.size > 0 && needed.size > 0 && new Set([...needed, ...needs.keys()]).size > 1) {
+    notes.push(
+      'An order may be missing: a summary has none that passes through two unlisted tasks in a row. "--dry=json" has all.',
+    );
   }
   return notes;
 }

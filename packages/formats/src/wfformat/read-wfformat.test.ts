@@ -22,7 +22,7 @@ test.each([
   ['1.5 in UTF-16', Buffer.from(`\uFEFF${NEWEST}`, 'utf16le')],
 ])('in version %s, an edge carries the files that its ends share', async (_, content) => {
   const { graph, ...rest } = await readGraph(content);
-  expect(rest).toEqual({ format: 'wfformat', bandwidth: Infinity, notes: [] });
+  expect(rest).toEqual({ format: 'wfformat', unit: 's', bandwidth: Infinity, notes: [] });
   expect(outlineOf(graph)).toEqual({
     efforts: { crop_ID01: 2.5, crop_ID02: 4, join_ID03: 0 },
     edges: ['crop_ID01>join_ID03:300', 'crop_ID02>join_ID03:50'],

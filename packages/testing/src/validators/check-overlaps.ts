@@ -18,6 +18,18 @@ export function isBefore(a: number, b: number): boolean {
   return a < b - ROUNDING * Math.abs(b);
 }
 
+/** Numbers times in their order. Those that differ only by rounding get one number. */
+function momentsOf(times: readonly number[]): Map<number, number> {
+  const moments = new Map<number, number>();
+  let [moment, previous] = [0, 0];
+  for (const time of Float64Array.from(times).sort()) {
+    if (isBefore(previous, time)) moment++;
+    moments.set(time, moment);
+    previous = time;
+  }
+  return moments;
+}
+
 /** Sweeps through time. A node that takes no time needs a slot and its cost too, but fits between two others. */
 export function checkOverlaps(
   workers: readonly Pick<WorkerInfo, 'id' | 'machine' | 'slots'>[],
@@ -26,12 +38,13 @@ export function checkOverlaps(
   concurrency = Infinity,
 ): void {
   const [ENDS, PASSES, STARTS] = [0, 1, 2];
+  const moments = momentsOf(occupancies.flatMap(({ start, end }) => [start, end]));
   const events = occupancies.flatMap((occupancy) => {
-    const end = occupancy.end * (1 - ROUNDING);
-    if (end <= occupancy.start) return [{ occupancy, kind: PASSES, time: occupancy.start }];
+    const [start, end] = [moments.get(occupancy.start)!, moments.get(occupancy.end)!];
+    if (end <= start) return [{ occupancy, kind: PASSES, time: start }];
     return [
-      { occupancy, kind: STARTS, time: occupancy.start * (1 + ROUNDING) },
-      { occupancy, kind: ENDS, time: Math.max(end, occupancy.start * (1 + 2 * ROUNDING)) },
+      { occupancy, kind: STARTS, time: start },
+      { occupancy, kind: ENDS, time: end },
     ];
   });
   const running = new Int32Array(workers.length);

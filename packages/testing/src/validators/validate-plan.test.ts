@@ -34,3 +34,13 @@ test.each<[string, Plan]>([
 ])('finds the fault: %s', (message, plan) => {
   expect(() => validatePlan(problem, plan)).toThrow(message);
 });
+
+test.each([4e-5, 1.2e-4, 2e-4, 1])('accepts nodes of %d that follow each other on one slot after a day', (short) => {
+  const chain = new Graph();
+  let end = 0;
+  const nodes = [86_400, 3 * short, short, 2 * short].map((effort, index) => {
+    chain.add(work, [], { id: `n${index}`, effort });
+    return { id: `n${index}`, worker: 'w1', start: end, end: (end += effort) };
+  });
+  expect(() => validatePlan(createProblem(chain, { workers: 1 }), { nodes }, { complete: true })).not.toThrow();
+});
