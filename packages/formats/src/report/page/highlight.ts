@@ -58,6 +58,9 @@ export function offerHighlights(view: View): void {
     place = shiftKey ? (place < 1 ? matches.length : place) - 1 : (place + 1) % matches.length;
     count.textContent = `${figure(place + 1)} of ${figure(matches.length)}`;
     view.select(matches[place]);
+    // The details open at the window's lower edge, where they could cover the search box and the node.
+    byId('details').classList.remove('above');
+    byId('timeline').scrollIntoView();
   });
   onlyCritical.addEventListener('click', () => {
     onlyCritical.ariaPressed = String(onlyCritical.ariaPressed !== 'true');

@@ -73,7 +73,7 @@ function adviceTable({ advice, trace: { duration }, time }: Findings): Markup {
   return markup`<div id="advice">
   <h3>What each change would save</h3>
   <table>${advice.slice(0, MOST_ADVICE).map(({ description, saving }) => markup`<tr><th scope="row">${description}</th><td>${time(saving)}</td><td>${percent(saving, duration)}</td></tr>`)}</table>
-  <p class="aside">By replaying the run with that one change. Savings do not add up.</p>
+  <p class="aside">By replaying the run with that one change. Savings do not add up. Of two that are close, the easier comes first.</p>
 </div>`;
 }
 
