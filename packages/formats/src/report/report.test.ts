@@ -97,6 +97,17 @@ test('it accounts for the whole of a run, and names what failed', async () => {
   expect(text).toContain('1 node never started.');
 });
 
+test('the wait for an equal call is the time of that call', async () => {
+  const trace = traceOf([
+    [0, 0, 0, 100],
+    [1, 101, 101, 101],
+    [2, 101, 101, 120],
+  ]);
+  const nodes = trace.nodes.with(2, { ...trace.nodes[2], arguments: [1] });
+  const attempts = trace.attempts.with(1, { ...trace.attempts[1], outcome: 'reused' });
+  expect(textOf(await writeReport({ trace: { ...trace, nodes, attempts } }))).toContain('went Running 119 ms 99%');
+});
+
 async function reportOn(callee: Task<[number]>, options: RunOptions = {}, clock?: Clock) {
   const graph = new Graph();
   for (let call = 0; call < 12; call++) graph.add(callee, [call], { id: `call ${call}` });

@@ -108,6 +108,43 @@ test('what other runs held of a resource is not there for this one', async () =>
   expect(first).toMatchObject({ change: 'resource', from: 4, to: 5, saving: 300 });
 });
 
+test('a wait for what only other runs held shrinks with the capacity', () => {
+  const trace = traceOf([['train', 900, 1000]]);
+  const advice = advise({
+    ...trace,
+    machines: [{ id: 'local', capacity: { gpu: 1 } }],
+    nodes: [{ ...trace.nodes[0], cost: { gpu: 1 } }],
+    attempts: [{ ...trace.attempts[0], ready: 0 }],
+    waits: [{ node: 0, reason: 'resources', start: 0, end: 900, detail: 'gpu' }],
+  });
+  expect(advice).toMatchObject([
+    { name: 'gpu', to: 2, saving: 450 },
+    { task: 'train', saving: 50 },
+  ]);
+});
+
+test('a child that was built in vain counts among the retries of its expansion', () => {
+  const trace = traceOf([
+    ['site', 0, 1],
+    ['get', 1, 80, [], 'failed'],
+    ['log', 100, 110, [0]],
+  ]);
+  const [build, failure] = trace.attempts;
+  const advice = advise({
+    ...trace,
+    nodes: trace.nodes.with(1, { ...trace.nodes[1], parent: 0 }),
+    attempts: [
+      ...trace.attempts,
+      { ...build, attempt: 2, ready: 80, start: 80, end: 81 },
+      { ...failure, ready: 81, start: 81, end: 100, outcome: 'done' },
+    ],
+  });
+  expect(advice.slice(0, 2)).toMatchObject([
+    { change: 'retries', task: 'site', saving: 80 },
+    { change: 'speed', task: 'get', saving: 49 },
+  ]);
+});
+
 test('of a failed run, it tells how much sooner the failure would have come', async () => {
   const nodes = [
     { task: 'watch', time: 10_000 },

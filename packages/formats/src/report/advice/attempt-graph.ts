@@ -5,6 +5,7 @@
  */
 import type { TraceAttempt } from 'dagwright/core';
 import { firstWhere } from '../../trace/first-where.js';
+import { findEqualCalls } from '../analysis/equal-calls.js';
 import type { TraceIndex } from '../analysis/trace-index.js';
 import { isCall, isFailure, taskOf } from '../wording.js';
 
@@ -170,18 +171,12 @@ export class AttemptGraph {
     }
   }
 
-  /** A value that a store gave right after a call of the same task had returned is most likely that call's. */
   #followEqualCalls(): void {
-    const reused = this.steps.filter(({ attempt }) => attempt?.outcome === 'reused');
-    if (reused.length === 0) return;
-    const calls = this.tasks.map((): Step[] => []);
-    for (const step of this.steps) if (step.call?.outcome === 'done') calls[step.task].push(step);
-    for (const list of calls) list.sort((a, b) => a.end - b.end);
-    for (const step of reused) {
-      const list = calls[step.task];
-      const equal = list[firstWhere(list.length, (at) => list[at].end > step.end) - 1] as Step | undefined;
-      if (equal !== undefined && equal.start < step.end && step.end - equal.end < SHORTEST_DELAY)
-        this.#connect(equal, step);
+    const stepOf = (attempt: TraceAttempt): Step | undefined =>
+      this.#ofNode[attempt.node].find((step) => step.attempt === attempt);
+    for (const pair of findEqualCalls(this.#index.trace)) {
+      const [reused, call] = pair.map(stepOf);
+      if (reused !== undefined && call !== undefined) this.#connect(call, reused);
     }
   }
 

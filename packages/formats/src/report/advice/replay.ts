@@ -92,9 +92,8 @@ export class Replay {
       }
       for (let index; (index = dispatcher.next()) >= 0;) {
         const step = steps[index];
-        const isPrompt = change.kind === 'group' && change.task === step.task && step.waitedInVain;
         const isFaster = change.kind === 'speed' && change.task === step.task;
-        const start = (starts[index] = now + (isPrompt ? 0 : workload.leadTimes[index]));
+        const start = (starts[index] = now + this.#leadTime(step, change));
         sites[index] = dispatcher.site;
         if (now > readyAt[index]) causes[index] = cause;
         events.push(ENDED * size + index, start + step.end - step.start - (isFaster ? gainOf(step) : 0), count++);
@@ -123,6 +122,17 @@ export class Replay {
     for (let step = last; step !== NONE && chain.length < size; step = causes[step]) chain.push(steps[step]);
     const effort = size + count / 2 + users.length / 16 + dispatcher.effort;
     return { duration, starts, chain, effort };
+  }
+
+  #leadTime(step: Step, change: Change): number {
+    const { leadTimes, heldElsewhere, occupancy, room } = this.workload;
+    const time = leadTimes[step.index];
+    if (change.kind === 'group') return change.task === step.task && step.waitedInVain ? 0 : time;
+    if (change.kind !== 'room' || heldElsewhere.get(step) !== change.resource) return time;
+    // Other runs are not in the trace. They are taken to get through their work faster in step with the capacity.
+    const pool = poolOf(change.resource, occupancy.machineOf[step.call!.worker]);
+    const capacity = occupancy.capacities[pool] < Infinity ? occupancy.capacities[pool] : room[pool];
+    return pool === poolOf(change.resource, change.machine) ? time / (1 + change.amount / capacity) : time;
   }
 
   #dispatcherFor(change: Change, onShortage: ShortageListener | undefined): Dispatcher {

@@ -5,6 +5,7 @@
 import { poolOf, type Resource } from '../analysis/occupancy.js';
 import { NONE, type Step } from './attempt-graph.js';
 import type { Budget } from './budget.js';
+import type { ShortageListener } from './dispatcher.js';
 import { gainOf, type Change, type Outcome, type Replay } from './replay.js';
 
 export interface Trial {
@@ -37,14 +38,19 @@ export class Search {
   constructor(replay: Replay, budget: Budget) {
     this.#budget = budget;
     this.#replay = replay;
-    this.baseline = replay.run({ kind: 'none' }, (resource, machine, shortfall) => {
+    const note: ShortageListener = (resource, machine, shortfall) => {
       const pool = poolOf(resource, machine);
       if (!this.#shortages.has(pool)) this.#shortages.set(pool, { resource, machine, amounts: new Map() });
       const { amounts } = this.#shortages.get(pool)!;
       const amount = Math.max(1, Math.ceil(shortfall - 1e-6));
       amounts.set(amount, (amounts.get(amount) ?? 0) + 1);
-    });
-    budget.charge(this.baseline);
+    };
+    this.baseline = budget.charge(replay.run({ kind: 'none' }, note));
+    const { heldElsewhere, occupancy } = replay.workload;
+    for (const [step, resource] of heldElsewhere) {
+      const { amount } = replay.workload.needsOf(step).find((need) => need.resource === resource)!;
+      note(resource, occupancy.machineOf[step.call!.worker], amount);
+    }
     this.#spend(1 / 5, this.#moreWorkers());
     this.#spend(2 / 5, this.#moreRoom());
     this.#spend(1 / 3, this.#fewerRetries());
@@ -105,7 +111,9 @@ export class Search {
     const promise = ([pool, { resource }]: [number, Shortage]): number =>
       (held[pool] / room[pool]) * (0.1 + onChain[resource.index] / this.baseline.duration);
     const tried = new Uint8Array(occupancy.resources.length);
-    const shortages = [...this.#shortages].filter(([pool]) => room[pool] > 0).sort((a, b) => promise(b) - promise(a));
+    const shortages = [...this.#shortages]
+      .filter(([pool]) => room[pool] > 0 && room[pool] < Infinity)
+      .sort((a, b) => promise(b) - promise(a));
     for (const [pool, { resource, machine, amounts }] of shortages) {
       if (tried[resource.index] === MOST_MACHINES) continue;
       tried[resource.index]++;

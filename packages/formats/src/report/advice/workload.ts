@@ -1,5 +1,5 @@
 import type { Trace, TraceWait } from 'dagwright/core';
-import { poolOf, type Need, type Occupancy } from '../analysis/occupancy.js';
+import { poolOf, type Need, type Occupancy, type Resource } from '../analysis/occupancy.js';
 import type { TraceIndex } from '../analysis/trace-index.js';
 import { AttemptGraph, SKEW, type Step } from './attempt-graph.js';
 import { findBlockingTasks } from './calling-thread.js';
@@ -8,6 +8,8 @@ import { Heap } from './heap.js';
 /** A wait for less of the run than this says too little of what the run could have. */
 const TELLING_WAIT = 0.02;
 const MOST_WAITS_READ = 64;
+/** Milliseconds. A shorter lead time may be the engine's own. */
+const SHORTEST_WAIT_FOR_OTHERS = 10;
 
 /** What a run had to do, and what it had to do it with. */
 export class Workload {
@@ -30,6 +32,8 @@ export class Workload {
    * messages, a `setup`, a group's `wait` or other runs. A replay spends it with the worker and the cost already taken.
    */
   readonly leadTimes: Float64Array;
+  /** For each call whose lead time went to waiting for what other runs held, what that was. */
+  readonly heldElsewhere = new Map<Step, Resource>();
 
   constructor(index: TraceIndex, occupancy: Occupancy) {
     const { trace } = index;
@@ -48,6 +52,7 @@ export class Workload {
     this.wasMainFull = peak > 0 && peak === this.mainSlots;
     this.room = this.#findRoom(index);
     this.leadTimes = this.#findLeadTimes();
+    for (const step of this.calls) this.#noteHeldElsewhere(index, step);
   }
 
   needsOf({ node }: Step): readonly Need[] {
@@ -81,6 +86,16 @@ export class Workload {
       }
     }
     return room;
+  }
+
+  #noteHeldElsewhere(index: TraceIndex, step: Step): void {
+    const leadTime = this.leadTimes[step.index];
+    if (leadTime < SHORTEST_WAIT_FOR_OTHERS) return;
+    const wait = index.waits(step.node).find(({ start, end }) => start < step.start && end > step.start - leadTime / 2);
+    if (wait === undefined) return;
+    const needs = this.occupancy.needsFor(step.node, wait.reason).filter(({ resource }) => resource.kind !== 'run');
+    const named = needs.length > 1 ? needs.filter(({ resource }) => resource.name === wait.detail) : needs;
+    if (named.length === 1) this.heldElsewhere.set(step, named[0].resource);
   }
 
   #findLeadTimes(): Float64Array {

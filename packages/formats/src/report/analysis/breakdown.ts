@@ -5,6 +5,7 @@
  */
 import type { TraceAttempt, TraceTransfer, TraceWait } from 'dagwright/core';
 import { taskOf } from '../wording.js';
+import { findEqualCalls } from './equal-calls.js';
 import type { Occupancy } from './occupancy.js';
 import { nodeOf, startOf, type Steps } from './steps.js';
 import type { TraceIndex } from './trace-index.js';
@@ -41,10 +42,12 @@ export function breakDown(index: TraceIndex, steps: Steps, occupancy: Occupancy)
   };
   const seen = new Set<number>();
   const finishers = finishersOf(index, steps);
+  const equalCalls = findEqualCalls(index.trace);
   let until = duration;
   for (let attempt = latest(index, nodes.keys(), undefined, seen); attempt !== undefined;) {
     seen.add(attempt.node);
     const awaited = steps.before(startOf(attempt.node)).map((step) => finishers[step]);
+    if (equalCalls.has(attempt)) awaited.push(equalCalls.get(attempt)!.node);
     const before = latest(index, awaited, attempt.worker, seen);
     const from = Math.min(until, before?.end ?? 0);
     const intervals = intervalsOf(index, attempt, before);

@@ -46,7 +46,7 @@ export function explainRun(findings: Findings): string[] {
   const activity = best.change === 'speed' ? `in calls${of}` : `on failed attempts${of} and the pauses after them`;
   const spent = `${shareOf(findings, time)} ${activity}`;
   // The rest of such a saving is in what the chain waited for while the task's other calls held it.
-  const isIndirect = time < 0.9 * best.saving;
+  const isIndirect = time < 0.9 * best.saving && wait?.cause !== 'overhead' && wait?.cause !== 'transfers';
   if (wait === undefined || (!isIndirect && wait.time < Math.max(time, trace.duration / 3)))
     return [
       ...sentences,
@@ -110,6 +110,11 @@ function bound(findings: Findings, part: Part): string {
     case 'group':
       return bounded('Waiting for groups');
     default:
-      return `The ${spent}${cause === 'worker' ? ' One more worker alone would not have helped.' : ''}`;
+      return `The ${spent}${cause === 'worker' ? ` One more worker alone would not have helped.${idleness(findings)}` : ''}`;
   }
+}
+
+function idleness({ work, room }: Findings): string {
+  if (work >= room / 2) return '';
+  return ` Workers were only ${percent(work, room)} busy: time can go to passing short calls round, to pins or to other runs.`;
 }

@@ -79,10 +79,15 @@ export class Occupancy {
     return this.#levelsOf(poolOf(resource, machine), resource).peak;
   }
 
+  /** Those of a node's needs that a wait for this reason can be about. */
+  needsFor(node: number, reason: TraceWait['reason']): Need[] {
+    return this.needs[node].filter(({ resource }) => REASONS[resource.kind] === reason);
+  }
+
   /** What was too full for the attempt, on the machine where it then ran, during a wait or a part of one. */
   lackOf({ node, worker }: TraceAttempt, { reason, start, end, detail }: TraceWait): Lack {
     const machine = this.machineOf[worker];
-    const needs = this.needs[node].filter(({ resource }) => REASONS[resource.kind] === reason);
+    const needs = this.needsFor(node, reason);
     const shortOf = (roomOf: (resource: Resource) => number): Resource[] => {
       const times = needs.map(({ resource, amount }) =>
         timeAbove(this.#levelsOf(poolOf(resource, machine), resource), roomOf(resource) - amount + DUST, start, end),
