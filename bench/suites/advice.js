@@ -74,6 +74,12 @@ const SHAPES = {
     capacity: { gpu: 1 },
     node: (node) => ({ cost: { gpu: 1 }, lane: node % 250 }),
   },
+  '100 machines and 90 costs': {
+    workers: 400,
+    machines: 100,
+    capacity: { memory: 1000 },
+    node: (node) => ({ cost: { memory: 400 + 5 * (node % 90) }, lane: node % 100 }),
+  },
   '1,000 pins under one limit': {
     workers: 1000,
     limits: [{ name: 'db', capacity: 10 }],

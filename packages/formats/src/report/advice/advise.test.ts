@@ -33,9 +33,9 @@ test.each(Object.keys(BOUNDS) as (keyof typeof BOUNDS)[])(
       const trace = await runVirtually(script);
       const savingOf = async (change: Parameters<typeof follow>[1]) =>
         trace.duration - (await runVirtually(follow(script, change))).duration;
-      const [first] = advise(await readTrace(writeTrace(trace)));
-      const saved = await savingOf(first);
-      expect.soft(saved, `seed ${seed}: ${first.description}`).toBeGreaterThanOrEqual(first.saving / 2);
+      const first = advise(await readTrace(writeTrace(trace))).at(0);
+      const saved = first === undefined ? 0 : await savingOf(first);
+      expect.soft(saved, `seed ${seed}: ${first?.description}`).toBeGreaterThanOrEqual((first?.saving ?? 0) / 2);
       for (const change of singleChanges(script)) {
         const most = 1.25 * saved + 0.02 * trace.duration;
         expect.soft(await savingOf(change), `seed ${seed}: ${JSON.stringify(change)}`).toBeLessThanOrEqual(most);
@@ -56,6 +56,18 @@ test.each([
     from,
     to,
   });
+});
+
+test('on a cluster of many machines, a task saves its share of all their time', async () => {
+  const machines = Object.fromEntries(
+    Array.from({ length: 12 }, (_, at) => [`m${at}`, { capacity: { gpu: 1 }, workers: 2 }]),
+  );
+  const nodes = Array.from({ length: 96 }, (_, at) => ({
+    task: at % 4 ? 'train' : 'score',
+    time: 100 + at,
+    cost: { gpu: 1 },
+  }));
+  expect(await provedAdvice({ machines, nodes })).toMatchObject({ change: 'speed', task: 'train' });
 });
 
 test('a limit that one more would hardly ease is doubled', async () => {

@@ -11,12 +11,12 @@ import { WaitList } from './wait-list.js';
 const MOST_OVERTAKES = 16;
 /** These keep a release from taking longer the more queues, resources or sets of workers there are. */
 const QUEUES_LOOKED_AT = 24;
-const MANY_QUEUES = 500;
+const MANY_QUEUES = 100;
 const QUEUES_LOOKED_AT_AMONG_MANY = 4;
 const LISTS_LOOKED_AT = 4;
 const SETS_LOOKED_AT = 8;
 const SETS_TOLD = 4;
-const SHORTAGES_TOLD = 8;
+const MANY_SITES = 8;
 
 export interface Supply {
   /** By pool and by site. The dispatcher counts in them. */
@@ -39,6 +39,10 @@ class Queue {
   since = Infinity;
   overtaken = 0;
   lacks: readonly Resource[] = [];
+  /** How many changes to machines there had been when it last fitted on none. */
+  checkedAt = -Infinity;
+  /** The machine on which it was last seen to fit, or -1. */
+  likely = -1;
 
   constructor(
     readonly needs: Kind['needs'],
@@ -48,7 +52,8 @@ class Queue {
 
 class WorkerSet {
   readonly ready = new Heap();
-  readonly machines = new Set<number>();
+  /** By machine. */
+  readonly sites = new Map<number, number[]>();
   /** The sites with a free slot. */
   readonly idle: number[] = [];
   /** Closed queues, by what they lack. With several machines, all of them also wait for a worker on another. */
@@ -82,6 +87,8 @@ export class Dispatcher {
   readonly #dirty: WorkerSet[] = [];
   /** By pool, the sets that have had a list for it, which hear of its releases in turn. */
   readonly #waiting: ({ readonly sets: WorkerSet[]; turn: number } | undefined)[] = [];
+  /** The machines on which something came free, in order. */
+  readonly #changes: number[] = [];
   #threads: number;
   #reserved:
     | { readonly queue: Queue; readonly resource: Resource; readonly machine: number; readonly amount: number }
@@ -110,7 +117,10 @@ export class Dispatcher {
     placement.sites.forEach(({ machine, sets }, site) => {
       if (this.#slots[site] === 0) return;
       for (const set of sets) {
-        if (this.#sets[set].machines.add(machine).size > 1) this.#sets[set].forWorker ??= new WaitList();
+        const { sites } = this.#sets[set];
+        if (!sites.has(machine)) sites.set(machine, []);
+        sites.get(machine)!.push(site);
+        if (sites.size > 1) this.#sets[set].forWorker ??= new WaitList();
         this.#sets[set].idle.push(site);
       }
     });
@@ -144,6 +154,7 @@ export class Dispatcher {
   /** The call has ended. Its claims on rates last longer. */
   end(step: number, site: number): void {
     const { machine, sets } = this.#placement.sites[site];
+    this.#changes.push(machine);
     const wasIdle = this.#isIdle(site);
     this.#slots[site]++;
     this.#threads += this.#blocks[step];
@@ -163,6 +174,7 @@ export class Dispatcher {
 
   release(resource: Resource, machine: number, amount: number): void {
     this.#room[poolOf(resource, machine)] += amount;
+    if (resource.kind === 'machine') this.#changes.push(machine);
     const waiting = this.#waiting[poolOf(resource, machine)];
     if (waiting === undefined) return;
     for (let left = waiting.sets.length, told = 0; left > 0 && told < SETS_TOLD; left--) {
@@ -234,6 +246,7 @@ export class Dispatcher {
           continue;
         }
         const lacked = this.#lackOn(queue, machine, looked === 0, resource);
+        if (lacked === undefined) queue.likely = machine;
         if (lacked === undefined && this.#findSite(queue)) {
           best = queue;
           fits = true;
@@ -276,24 +289,49 @@ export class Dispatcher {
   /** Sets `site`, or else closes the queue. */
   #findSite(queue: Queue): boolean {
     const { idle } = queue.set;
-    let lacks: Resource[] | undefined;
-    for (let at = idle.length - 1; at >= 0; at--) {
-      const lacked = this.#lackOn(queue, this.#placement.sites[idle[at]].machine, at >= idle.length - SHORTAGES_TOLD);
-      if (lacked === undefined) {
-        this.site = idle[at];
+    if (idle.length > MANY_SITES) {
+      const site = queue.set.sites.get(queue.likely)?.find((each) => this.#isIdle(each));
+      if (site !== undefined && this.#lackOn(queue, queue.likely, false) === undefined) {
+        this.site = site;
         return true;
       }
-      this.effort += 0.05;
-      if (!(lacks ??= []).includes(lacked)) lacks.push(lacked);
-      if (lacked.kind !== 'machine') break;
     }
-    if (!queue.isClosed || lacks!.some((lacked) => !queue.lacks.includes(lacked))) this.#close(queue, lacks!);
+    const hasFewChanges = idle.length > MANY_SITES && this.#changes.length - queue.checkedAt < idle.length / 4;
+    const sites = hasFewChanges ? this.#changedSites(queue) : idle;
+    const lacks = hasFewChanges ? [...queue.lacks] : [];
+    let isShortEverywhere = false;
+    for (let at = sites.length - 1; at >= 0 && !isShortEverywhere; at--) {
+      const lacked = this.#lackOn(
+        queue,
+        this.#placement.sites[sites[at]].machine,
+        sites.length <= MANY_SITES || at === sites.length - 1,
+      );
+      if (lacked === undefined) {
+        this.site = sites[at];
+        return true;
+      }
+      this.effort += 0.2;
+      if (lacks[0] !== lacked && !lacks.includes(lacked)) lacks.push(lacked);
+      isShortEverywhere = lacked.kind !== 'machine';
+    }
+    if (!isShortEverywhere) queue.checkedAt = this.#changes.length;
+    if (!queue.isClosed || lacks.some((lacked) => !queue.lacks.includes(lacked))) this.#close(queue, lacks);
     return false;
+  }
+
+  /** Only these can have room for a queue that fitted nowhere. */
+  #changedSites({ set, checkedAt }: Queue): number[] {
+    const sites: number[] = [];
+    this.effort += (this.#changes.length - checkedAt) / 10;
+    for (let at = checkedAt; at < this.#changes.length; at++) {
+      for (const site of set.sites.get(this.#changes[at]) ?? []) if (this.#isIdle(site)) sites.push(site);
+    }
+    return sites;
   }
 
   #close(queue: Queue, lacks: readonly Resource[]): void {
     const { set } = queue;
-    this.effort += 1;
+    this.effort += 2;
     queue.isClosed = true;
     queue.stamp++;
     queue.since = Math.min(queue.since, ++this.#clock);
@@ -302,7 +340,7 @@ export class Dispatcher {
     for (const resource of lacks) {
       if (!set.lists.has(resource)) {
         set.lists.set(resource, new WaitList());
-        for (const pool of new Set(Array.from(set.machines, (machine) => poolOf(resource, machine))))
+        for (const pool of new Set(Array.from(set.sites.keys(), (machine) => poolOf(resource, machine))))
           (this.#waiting[pool] ??= { sets: [], turn: 0 }).sets.push(set);
       }
       set.lists.get(resource)!.add(queue);
