@@ -64,6 +64,7 @@ export function readFigures(source: Source, layout: Layout, delimiter: string, d
       name !== '' &&
       !taken.has(column) &&
       meanings[column] !== 'node' &&
+      meanings[column] !== 'earlier' &&
       (holds('duration', column) || rows.some(({ cells }) => isNumeric(cells[column]))),
   );
   const notes = [...reader.notes];

@@ -24,7 +24,7 @@ test('a summary has each task after its dependencies, with the seconds that it t
     efforts: { 'money#build': 0.463, 'money#test': 0.553, 'cart#build': 0.844, 'cart#test': 0.401, 'web#build': 0.51 },
     edges: EDGES,
     tasks: { build: 3, test: 2 },
-    notes: expect.stringMatching(/^Left out, .*"icons#build", "web#test"/),
+    notes: expect.stringMatching(/^Left out, .*"icons#build", "web#test".*\nAn order may be missing/),
   });
 });
 
@@ -68,6 +68,7 @@ test('an order that passes through a package with no script is kept, although a 
   expect(await read(file('summary-through'))).toMatchObject({
     efforts: { 'icons#build': 0 },
     edges: ['icons#build>web#build:0', 'money#build>cart#build:0', 'money#build>icons#build:0'],
+    notes: expect.not.stringContaining('An order may be missing'),
   });
 });
 

@@ -65,7 +65,8 @@ export function checkOverlaps(
       const grains = (used.get(machine)!.get(resource) ?? 0) + sign * toGrains(amount);
       used.get(machine)!.set(resource, grains);
       const most = Object.hasOwn(capacity, resource) ? capacity[resource] : 0;
-      if (grains <= toGrains(most)) continue;
+      // Sums beyond 2^53 round.
+      if (grains <= toGrains(most) * (grains > Number.MAX_SAFE_INTEGER ? 1 + 1e-12 : 1)) continue;
       throw broken(
         `Node ${name} starts at ${start}, and brings ${resource} on ${quote(machine)} to ${fromGrains(grains)} of ${most}.`,
       );

@@ -44,3 +44,16 @@ test.each([4e-5, 1.2e-4, 2e-4, 1])('accepts nodes of %d that follow each other o
   });
   expect(() => validatePlan(createProblem(chain, { workers: 1 }), { nodes }, { complete: true })).not.toThrow();
 });
+
+test('accepts a node that takes all 64 GB after others whose bytes do not add up exactly', () => {
+  for (let round = 0; round < 20; round++) {
+    const jobs = new Graph();
+    const nodes = [1, 2, 3, 4, 5, 6].map((end) => {
+      const [start, bytes] = end < 6 ? [0, Math.sqrt(end + round) * 2.5e9] : [5, 64e9];
+      jobs.add(work, [], { id: `n${end}`, effort: end - start, cost: { bytes } });
+      return { id: `n${end}`, worker: 'w', start, end };
+    });
+    const box = { workers: [{ id: 'w', machine: 'm', slots: 6 }], capacities: { m: { bytes: 64e9 } } };
+    expect(() => validatePlan(createProblem(jobs, box), { nodes })).not.toThrow();
+  }
+});
