@@ -16,7 +16,10 @@ test.each<[string, unknown]>([
   ['{ status: 429 }', { status: 429 }],
   ['[1, "two"]', [1, 'two']],
   ['{ status: 503 }', new Response(null, { status: 503 })],
-  ['{ request: { path: "/a", headers: an object } }', { request: { path: '/a', headers: { key: 'private' } } }],
+  ['{ headers: an object, raw: an array }', { headers: { 'x-api': 'private' }, raw: ['x-api', 'private'] }],
+  ['{ error: { message: "busy", code: 7 } }', { error: { url: 'db://ada:private@db', code: 7, message: 'busy' } }],
+  ['{ user: "ada", password: hidden, apiKey: hidden }', { user: 'ada', password: 'private', apiKey: 'private' }],
+  ['Error: order 14290 (status: 429)', Object.assign(new Error('order 14290'), { status: 429 })],
   ['Error: refused (status: 429)', Object.assign(new Error('refused'), { status: 429 })],
   ['Error: ENOENT: gone', Object.assign(new Error('ENOENT: gone'), { code: 'ENOENT' })],
   [

@@ -3,10 +3,11 @@ import { describe } from '../../base/describe.js';
 
 const MOST_CAUSES = 8;
 const MOST_MEMBERS = 8;
-/** What lies deeper in a thrown object, such as a request's headers, should not end up in a file that is passed on. */
-const DEEPEST = 2;
 /** The members by which clients of HTTP, databases and the system tell their errors apart. */
 const CODES = ['code', 'status', 'statusCode'];
+/** All that is shown of an inner object. The rest, such as a request's headers, should not end up in a file that is passed on. */
+const TELLING = ['message', ...CODES];
+const SECRET = /auth|cookie|credential|key|pass|pwd|secret|session|signature|token/i;
 
 /** What was thrown, and then a line for each of its causes. Never throws, whatever the value does when it is read. */
 export function errorText(thrown: unknown): string {
@@ -16,7 +17,7 @@ export function errorText(thrown: unknown): string {
     if (lines.length > MOST_CAUSES) return `${lines.join('\n')}\nAnd more causes.`;
     let line = describe(error);
     try {
-      line = error instanceof Error ? headingOf(error) : outline(error, DEEPEST);
+      line = error instanceof Error ? headingOf(error) : outline(error, true);
       for (const cause of causesOf(error)) errors.add(cause);
     } catch {
       // A getter or a proxy has thrown, and the plain description has to do.
@@ -34,25 +35,28 @@ function causesOf(error: unknown): unknown[] {
 
 function headingOf(error: Error): string {
   const heading = `${error.name}: ${describe(error)}`;
+  const words = heading.split(/[^\w-]+/);
   const codes = (error instanceof DagwrightError ? [] : CODES).flatMap((key) => {
     const code: unknown = Reflect.get(error, key);
-    const isNews = (typeof code === 'string' || typeof code === 'number') && !heading.includes(String(code));
+    const isNews = (typeof code === 'string' || typeof code === 'number') && !words.includes(String(code));
     return isNews ? `${key}: ${describe(code)}` : [];
   });
   return codes.length === 0 ? heading : `${heading} (${codes.join(', ')})`;
 }
 
-function outline(value: unknown, depth: number): string {
+function outline(value: unknown, isOutermost: boolean): string {
   if (value instanceof Error) return headingOf(value);
-  if (typeof value !== 'object' || value === null || depth === 0 || ArrayBuffer.isView(value)) return describe(value);
+  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return describe(value);
   const isArray = Array.isArray(value);
-  const keys = Object.keys(value);
+  const own = isOutermost ? Object.keys(value) : [];
   // An error of another realm, or a Response, has these but does not list them.
-  if (!isArray) keys.unshift(...['message', ...CODES].filter((key) => key in value && !keys.includes(key)));
+  const keys = [...TELLING.filter((key) => key in value && !own.includes(key)), ...own];
   if (keys.length === 0) return describe(value);
   const members = keys
     .slice(0, MOST_MEMBERS)
-    .map((key) => (isArray ? '' : `${key}: `) + outline(Reflect.get(value, key), depth - 1));
+    .map(
+      (key) => (isArray ? '' : `${key}: `) + (SECRET.test(key) ? 'hidden' : outline(Reflect.get(value, key), false)),
+    );
   if (keys.length > MOST_MEMBERS) members.push('…');
   return isArray ? `[${members.join(', ')}]` : `{ ${members.join(', ')} }`;
 }
