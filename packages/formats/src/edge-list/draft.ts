@@ -3,10 +3,15 @@ import type { OutlineNode } from '../graph-file/outline.js';
 import type { Source } from '../text/source.js';
 
 interface DraftNode {
-  label?: { readonly text: string; readonly line: number };
+  label?: Label;
   /** What each edge into it carries, by the node that it comes from. */
   readonly edges: Map<string, number | undefined>;
   readonly figures: { effort?: Stated; size?: Stated };
+}
+
+interface Label {
+  readonly text: string;
+  readonly line: number;
 }
 
 interface Stated {
@@ -32,16 +37,11 @@ export class Draft {
     if (!this.#nodes.has(id)) this.#nodes.set(id, { edges: new Map(), figures: {} });
   }
 
-  /** Two labels mean two things with one id, such as the task "build" of two projects. */
-  setLabel(id: string, text: string | undefined, line: number): void {
-    if (!text) return;
+  /** Keeps the first, and returns it if this one differs. */
+  setLabel(id: string, text: string | undefined, line: number): Label | undefined {
+    if (!text) return undefined;
     const first = (this.#nodes.get(id)!.label ??= { text, line });
-    if (first.text === text) return;
-    const both = `${quote(text)} here, and ${quote(first.text)} in line ${first.line}`;
-    throw this.#source.errorInLine(
-      line,
-      `${quote(id)} stands beside ${both}. If they are two nodes, give each its own id.`,
-    );
+    return first.text === text ? undefined : first;
   }
 
   addEdge(from: string, to: string, size: number | undefined, line: number): void {

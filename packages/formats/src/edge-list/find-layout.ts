@@ -84,7 +84,7 @@ function endsByName(source: Source, header: Row, meanings: Layout['meanings'], r
   const names = header.cells;
   const all = (meaning: Meaning): number[] => [...names.keys()].filter((column) => meanings[column] === meaning);
   const [nodes, later] = [all('node'), all('later')];
-  const { earlier, notes } = withoutHeadings(all('earlier'), names);
+  const { earlier, notes } = withoutHeadings(all('earlier'), names, rows);
   const hasWord = (column: number, word: string): boolean => wordsOf(names[column]).includes(word);
 
   // MS Project has both "ID" and "Task Name". The nodes' column is the one that the dependencies refer to.
@@ -125,9 +125,14 @@ function endsByName(source: Source, header: Row, meanings: Layout['meanings'], r
 }
 
 /** Beside a column of dependencies, as in Jira or MS Project, a parent is a heading, and orders nothing. */
-function withoutHeadings(columns: number[], names: readonly string[]): { earlier: number[]; notes: string[] } {
+function withoutHeadings(
+  columns: number[],
+  names: readonly string[],
+  rows: readonly Row[],
+): { earlier: number[]; notes: string[] } {
   const parents = columns.filter((column) => /parent/i.test(names[column]));
-  const others = columns.filter((column) => !parents.includes(column));
+  const isFilled = (column: number): boolean => rows.some(({ cells }) => !isNothing(cells[column] ?? ''));
+  const others = columns.filter((column) => !parents.includes(column) && isFilled(column));
   if (parents.length === 0) return { earlier: columns, notes: [] };
   const note =
     others.length > 0

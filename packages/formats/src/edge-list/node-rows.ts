@@ -11,11 +11,12 @@ const OTHER_LINK = /^\d+(SS|FF|SF|FS\s*[-+])/;
 
 /** Adds rows that each name a node, and list those before or after it. Returns notes. */
 export function addNodeRows(source: Source, layout: Layout, figures: Figures, draft: Draft): string[] {
-  const { rows, names, earlier, later, label } = layout;
+  const { rows, names, meanings, earlier, later, label } = layout;
   const node = layout.node!;
   const known = new Set(rows.map(({ cells }) => cells[node] ?? ''));
   known.delete('');
   const unknown = new Set<string>();
+  const relabelled = new Set<string>();
   const continued: number[] = [];
   let id = '';
   rows.forEach(({ line, cells }, row) => {
@@ -31,7 +32,16 @@ export function addNodeRows(source: Source, layout: Layout, figures: Figures, dr
       throw source.errorInLine(line, `This row has nothing under ${quote(names[node])}. Name its node, or delete it.`);
 
     draft.addNode(id);
-    if (label !== undefined) draft.setLabel(id, cells[label], line);
+    const first = label === undefined ? undefined : draft.setLabel(id, cells[label], line);
+    // Two names mean two things with one id, such as the task "build" of two projects. Two descriptions need not.
+    if (first !== undefined && meanings[label!] === 'node') {
+      const both = `${quote(cells[label!])} here, and ${quote(first.text)} in line ${first.line}`;
+      throw source.errorInLine(
+        line,
+        `${quote(id)} stands beside ${both}. If they are two nodes, give each its own id.`,
+      );
+    }
+    if (first !== undefined) relabelled.add(id);
     draft.set(id, 'effort', figures.duration?.amounts[row], line);
     draft.set(id, 'size', figures.size?.amounts[row], line);
     for (const other of [...before, ...after].filter((each) => !known.has(each))) {
@@ -51,6 +61,11 @@ export function addNodeRows(source: Source, layout: Layout, figures: Figures, dr
   if (continued.length > 0) {
     notes.push(
       `A row with nothing under ${quote(names[node])}, such as line ${continued[0]}, was read as more of the row above.`,
+    );
+  }
+  if (relabelled.size > 0) {
+    notes.push(
+      `Each is one node, with the first of its texts under ${quote(names[label!])}: ${examples([...relabelled])}.`,
     );
   }
   if (unknown.size > 0) {

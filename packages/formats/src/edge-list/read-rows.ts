@@ -78,7 +78,8 @@ function split(text: string, delimiter: string, rows: Row[], most?: number): num
 
 /** A stray quote takes in the rows up to the next one. A true cell of several lines stands whole between its quotes. */
 function hasStrayQuote(cell: string, row: string): boolean {
-  return cell.includes('\n') && !row.includes(`"${cell.replaceAll('"', '""')}"`) && !/^"[^"]*"\s*$/.test(cell);
+  const isQuoted = (text: string): boolean => row.includes(`"${text.replaceAll('"', '""')}"`);
+  return cell.includes('\n') && !isQuoted(cell) && !isQuoted(/^"(.*)"\s*$/s.exec(cell)?.[1] ?? cell);
 }
 
 /** Names that look the same are the same. */
