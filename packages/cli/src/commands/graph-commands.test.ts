@@ -113,6 +113,7 @@ describe('convert', () => {
 
 test.each([
   ['report trace.json', 'trace.html', 'A lack of “gpu” bounded the run'],
+  ['report trace.json --reverse -o any.html', 'any.html', 'A lack of “gpu” bounded the run'],
   ['report fork.dot -o graph.html', 'graph.html', 'by at most 1.8×'],
   ['report fork.dot --workers 1 -o one.html', 'one.html', 'proved optimal'],
   ['plan fork.dot --workers 2 --report two.html', 'two.html', 'bounded the plan'],

@@ -53,7 +53,10 @@ export async function loadGraphOrTrace(
     const bytes = await readBytes(path);
     const name = nameOf(path);
     const hasTrace = isTrace(bytes);
-    if (hasTrace && flag) throw new Failure('badCall', `--${flag} is for another tool's file, not for a trace.`);
+    // Scripts may pass --reverse with any file but a module.
+    const misplaced = READING.find((name) => name !== 'reverse' && options[name] !== undefined);
+    if (hasTrace && misplaced)
+      throw new Failure('badCall', `--${misplaced} is for another tool's file, not for a trace.`);
     if (hasTrace) return { trace: await readTrace(bytes, { name }) };
     const file = await readGraph(bytes, { name, tasks, reverse, weight, columns, decimal, cached });
     return { ...file, notes: file.notes.map(flagsOnly) };
