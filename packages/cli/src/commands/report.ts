@@ -34,14 +34,15 @@ async function report(path: string, options: Options): Promise<void> {
   reserveOutput();
   await checkWritable(output, [path]);
   const file = await loadGraphOrTrace(path, options);
+  let advice: Advice[] | undefined;
   if ('graph' in file) {
     await save(output, await graphReport(path, file, planning && (await planGraph(file, options)), title));
   } else {
     if (planning) throw new Failure('badCall', `--${planning} is for planning a graph, and this is a trace.`);
-    await save(output, await writeReport(file, { title: title ?? titleOf(path) }));
+    advice = advise(file.trace);
+    await save(output, await writeReport({ ...file, advice }, { title: title ?? titleOf(path) }));
   }
   if (output === '-') return;
-  const advice = 'graph' in file ? undefined : advise(file.trace);
   if (options.json) printJson({ output, advice });
   else print(...('graph' in file ? [] : adviceLines(advice!, file.trace)), `Wrote ${printable(output)}`);
 }

@@ -64,7 +64,7 @@ const CASES: [string, Trace][] = [
   ['A concurrency limit bounded the run', traceOf(IN_TURN, HELD_BACK)],
   ['Retries bounded the run', traceOf([[0, 0, 0, 30], [0, 30, 30, 40]])],
   ['Time between nodes bounded the run', traceOf([[0, 0, 0, 1], [1, 30, 30, 31]], { chain: true })],
-  ['29 ms (94%) waiting for a worker. One more worker alone would not have helped', traceOf([[0, 0, 0, 1], [1, 1, 30, 31]], { chain: true })],
+  ['29 ms (94%) waiting for a worker. No replay showed that one more worker alone would help', traceOf([[0, 0, 0, 1], [1, 1, 30, 31]], { chain: true })],
   ['Transfers bounded the run', traceOf([[0, 0, 0, 1], [1, 30, 30, 31]], {
     chain: true,
     more: { transfers: [{ node: 0, from: 1, to: 0, bytes: 1e9, start: 1, end: 30 }] },
@@ -177,3 +177,10 @@ test.each([undefined, {}, { trace: undefined }, { graph: {} }, { graph: new Grap
     await expect(writeReport(subject as never)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
   },
 );
+
+test('advice that is passed in is shown, and anything else in its place is refused', async () => {
+  const trace = traceOf([[0, 0, 0, 10]]);
+  const advice = [{ change: 'workers' as const, saving: 4, description: 'Adding <one>' }];
+  expect(textOf(await writeReport({ trace, advice }))).toContain('Adding &#60;one&#62; would save 4');
+  await expect(writeReport({ trace, advice: [null as never] })).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+});

@@ -1,11 +1,16 @@
 import { checkOptions, DagwrightError, rules, viewOf, type Graph, type Plan, type Trace } from 'dagwright/core';
 import { withCaptions } from '../graph-file/labels.js';
 import { checkTrace } from '../trace/check-trace.js';
+import { isAdvice, type Advice } from './advice/advice.js';
 import type { Subject } from './analysis/findings.js';
 import { traceOfGraph, traceOfPlan } from './foretold-trace.js';
 
 export type ReportSubject =
-  | { readonly trace: Trace }
+  | {
+      readonly trace: Trace;
+      /** What `advise(trace)` gave, so that the run is not replayed again. */
+      readonly advice?: readonly Advice[];
+    }
   | {
       readonly graph: Graph;
       /** With a worker and times for each node, as `planWith` gives. Default: every node as early as it can be. */
@@ -36,7 +41,10 @@ function readSubject(subject: ReportSubject): Subject {
   }
   if ('trace' in subject) {
     checkTrace(subject.trace, 'writeReport()');
-    return { kind: 'run', trace: subject.trace, timed: true };
+    const { trace, advice } = subject;
+    if (advice !== undefined && !(Array.isArray(advice) && advice.every(isAdvice)))
+      throw new DagwrightError('INVALID_ARGUMENT', 'writeReport() takes as "advice" the list that advise(trace) gave.');
+    return { kind: 'run', trace, advice, timed: true };
   }
   checkOptions('writeReport()', subject, {
     graph: rules.object,

@@ -1,3 +1,5 @@
+const CHANGES = ['resource', 'limit', 'concurrency', 'workers', 'threads', 'speed', 'retries', 'group'];
+
 /** One change, and what a replay of the trace saves by it. */
 export interface Advice {
   /**
@@ -20,4 +22,10 @@ export interface Advice {
   readonly saving: number;
   /** The change in words, such as `Raising “gpu” from 1 to 2`. */
   readonly description: string;
+}
+
+export function isAdvice(value: Partial<Advice> | null | undefined): boolean {
+  return (
+    CHANGES.includes(value?.change ?? '') && Number.isFinite(value!.saving) && typeof value!.description === 'string'
+  );
 }

@@ -1,7 +1,7 @@
 import type { Trace, TraceAttempt } from 'dagwright';
 import { advise, readTrace, writeTrace } from 'dagwright/formats';
 import { expect, test } from 'vitest';
-import { BOUNDS, boundScript, singleChanges } from '../../fixtures/bound-scripts.js';
+import { BOUNDS, boundScript, mixedScript, singleChanges } from '../../fixtures/bound-scripts.js';
 import { sample } from '../../fixtures/samples.js';
 import { follow, RETRIES, runVirtually, type NodeScript, type Script } from '../../fixtures/virtual-run.js';
 
@@ -40,6 +40,40 @@ test.each(Object.keys(BOUNDS) as (keyof typeof BOUNDS)[])(
         const most = 1.25 * saved + 0.02 * trace.duration;
         expect.soft(await savingOf(change), `seed ${seed}: ${JSON.stringify(change)}`).toBeLessThanOrEqual(most);
       }
+    }
+  },
+);
+
+test('among hundreds of different costs, room that is set aside stalls no replay', async () => {
+  const script = mixedScript(31, 800);
+  const trace = await runVirtually(script);
+  const [first] = advise(trace);
+  const { duration } = await runVirtually(follow(script, first));
+  expect(trace.duration - duration).toBeGreaterThan(first.saving / 2);
+});
+
+test('calls that needed more than the trace says there was still count', async () => {
+  const nodes = [
+    { task: 'load', time: 900, cost: { memory: 8 } },
+    { task: 'sum', time: 100, uses: [0] },
+  ];
+  const trace = await runVirtually({ machines: local({ memory: 8 }), nodes });
+  expect(advise({ ...trace, machines: [{ id: 'local', capacity: { memory: 4 } }] })).toMatchObject([
+    { task: 'load', saving: 450 },
+    { task: 'sum', saving: 50 },
+  ]);
+});
+
+test(
+  'of a run with several bounds, the first advice saves half of what it says',
+  { timeout: 20_000 * SEEDS },
+  async () => {
+    for (let seed = FIRST_SEED; seed < FIRST_SEED + 10 * SEEDS; seed++) {
+      const script = mixedScript(seed, 60);
+      const trace = await runVirtually(script);
+      const [first] = advise(trace);
+      const { duration } = await runVirtually(follow(script, first));
+      expect.soft(trace.duration - duration, `seed ${seed}`).toBeGreaterThanOrEqual(first.saving / 2);
     }
   },
 );

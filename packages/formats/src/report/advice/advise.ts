@@ -7,7 +7,7 @@ import { Budget } from './budget.js';
 import { describeChange } from './describe-change.js';
 import { fitReplay } from './fit-replay.js';
 import type { Replay } from './replay.js';
-import { LEAST_SAVING, Search, type Trial } from './search.js';
+import { LEAST_SAVING, tryChanges, type Trial } from './search.js';
 import { Workload } from './workload.js';
 
 /** Faster code is the hardest change to make, and all retries are more than one task's. Each must save this much more. */
@@ -32,7 +32,7 @@ export function findAdvice(index: TraceIndex, occupancy: Occupancy): Advice[] {
   if (duration === 0 || workload.calls.length === 0) return [];
   const budget = new Budget(workload.graph);
   const replay = fitReplay(workload, budget);
-  const { baseline, trials } = new Search(replay, budget);
+  const { baseline, trials } = tryChanges(replay, budget);
   const scale = Math.min(1, duration / baseline.duration);
   const worth = ({ change, task, saving }: Advice): number =>
     change === 'speed' || (change === 'retries' && task === undefined) ? saving / HARDER : saving;

@@ -18,7 +18,7 @@ const SETS_LOOKED_AT = 8;
 const SETS_TOLD = 4;
 const MANY_SITES = 8;
 
-export interface Supply {
+export interface Capacities {
   /** By pool and by site. The dispatcher counts in them. */
   readonly room: Float64Array;
   readonly slots: Float64Array;
@@ -93,6 +93,10 @@ export class Dispatcher {
   #reserved:
     | { readonly queue: Queue; readonly resource: Resource; readonly machine: number; readonly amount: number }
     | undefined;
+  /** Whether something has come free since the queue with the reservation was last tried. */
+  #isReservedDue = false;
+  /** Where `force` looks first. */
+  #cursor = 0;
   #clock = 0;
 
   /** `ranks`: by step, the lowest first. */
@@ -100,15 +104,15 @@ export class Dispatcher {
     placement: Placement,
     ranks: Float64Array,
     blocks: Uint8Array,
-    supply: Supply,
+    capacities: Capacities,
     onShortage?: ShortageListener,
   ) {
     this.#placement = placement;
     this.#ranks = ranks;
     this.#blocks = blocks;
-    this.#room = supply.room;
-    this.#slots = supply.slots;
-    this.#threads = supply.threads;
+    this.#room = capacities.room;
+    this.#slots = capacities.slots;
+    this.#threads = capacities.threads;
     this.#onShortage = onShortage;
     this.#ages = new Float64Array(ranks.length);
     this.#sets = Array.from({ length: placement.sets }, () => new WorkerSet());
@@ -136,6 +140,10 @@ export class Dispatcher {
 
   /** Starts a call, or gives -1 if none can start. */
   next(): number {
+    // A release looks at only a few queues, and those that it sees may all be waiting for this one.
+    const reserved = this.#isReservedDue ? this.#reserved?.queue : undefined;
+    this.#isReservedDue = false;
+    if (reserved?.isClosed && reserved.set.idle.length > 0 && this.#findSite(reserved)) this.#open(reserved);
     for (let set; (set = this.#nextSet()) !== undefined;) {
       const step = set.ready.pop();
       const queue = this.#queues[this.#placement.kindOf[step]];
@@ -151,22 +159,59 @@ export class Dispatcher {
     return -1;
   }
 
+  /**
+   * Starts a waiting call, or gives -1 if there is none. This is for when nothing more will come free: the call did run,
+   * so either a release passed it over, or the trace does not show all that the run had.
+   */
+  force(): number {
+    const queues = this.#queues;
+    if (this.#reserved !== undefined) this.#unreserve();
+    for (let left = queues.length; left > 0; left--) {
+      const queue = queues[this.#cursor];
+      if (queue.isClosed) {
+        if (!this.#findSite(queue)) this.site = queue.set.idle[0];
+        queue.isClosed = false;
+        queue.stamp++;
+        const step = queue.held!.pop();
+        this.#start(step, queue);
+        this.#markDirty(queue.set);
+        return step;
+      }
+      this.#cursor = (this.#cursor + 1) % queues.length;
+    }
+    return -1;
+  }
+
+  /** Slots come or go: those of a worker, or the one of a call. */
+  addSlots(site: number, slots: number, threads = 0): void {
+    const { machine, sets } = this.#placement.sites[site];
+    const wasIdle = this.#isIdle(site);
+    this.#slots[site] += slots;
+    this.#threads += threads;
+    if (slots > 0) {
+      this.#changes.push(machine);
+      this.#isReservedDue = true;
+    }
+    if (wasIdle === this.#isIdle(site)) return;
+    this.effort += sets.length / 16;
+    for (let at = 0; at < sets.length; at++) {
+      const set = this.#sets[sets[at]];
+      const { idle, forWorker } = set;
+      if (wasIdle) {
+        idle[idle.lastIndexOf(site)] = idle[idle.length - 1];
+        idle.pop();
+        continue;
+      }
+      idle.push(site);
+      if (forWorker?.first !== undefined) set.freed.push({ list: forWorker, resource: undefined, machine });
+      this.#markDirty(set);
+    }
+  }
+
   /** The call has ended. Its claims on rates last longer. */
   end(step: number, site: number): void {
-    const { machine, sets } = this.#placement.sites[site];
-    this.#changes.push(machine);
-    const wasIdle = this.#isIdle(site);
-    this.#slots[site]++;
-    this.#threads += this.#blocks[step];
-    if (!wasIdle && this.#isIdle(site)) {
-      this.effort += sets.length / 8;
-      for (let at = 0; at < sets.length; at++) {
-        const set = this.#sets[sets[at]];
-        set.idle.push(site);
-        if (set.forWorker?.first !== undefined) set.freed.push({ list: set.forWorker, resource: undefined, machine });
-        this.#markDirty(set);
-      }
-    }
+    const { machine } = this.#placement.sites[site];
+    this.addSlots(site, 1, this.#blocks[step]);
     for (const { resource, amount } of this.#queues[this.#placement.kindOf[step]].needs) {
       if (resource.per === undefined) this.release(resource, machine, amount);
     }
@@ -174,6 +219,7 @@ export class Dispatcher {
 
   release(resource: Resource, machine: number, amount: number): void {
     this.#room[poolOf(resource, machine)] += amount;
+    this.#isReservedDue = true;
     if (resource.kind === 'machine') this.#changes.push(machine);
     const waiting = this.#waiting[poolOf(resource, machine)];
     if (waiting === undefined) return;
@@ -263,10 +309,15 @@ export class Dispatcher {
       }
     }
     if (best === undefined) return;
-    best.isClosed = false;
-    best.stamp++;
     set.woken = best;
-    this.#push(set.ready, best.held!.pop());
+    this.#open(best);
+  }
+
+  #open(queue: Queue): void {
+    queue.isClosed = false;
+    queue.stamp++;
+    this.#push(queue.set.ready, queue.held!.pop());
+    this.#markDirty(queue.set);
   }
 
   /** The first thing that the queue lacks on a machine, of all its needs or of one. */
@@ -349,17 +400,8 @@ export class Dispatcher {
   }
 
   #start(step: number, queue: Queue): void {
-    const { site } = this;
-    const { machine, sets } = this.#placement.sites[site];
-    this.#slots[site]--;
-    this.#threads -= this.#blocks[step];
-    if (!this.#isIdle(site)) {
-      for (let at = 0; at < sets.length; at++) {
-        const { idle } = this.#sets[sets[at]];
-        idle[idle.lastIndexOf(site)] = idle[idle.length - 1];
-        idle.pop();
-      }
-    }
+    const { machine } = this.#placement.sites[this.site];
+    this.addSlots(this.site, -1, -this.#blocks[step]);
     if (this.#reserved?.queue === queue) this.#unreserve();
     for (const { resource, amount } of queue.needs) {
       this.#room[poolOf(resource, machine)] -= amount;

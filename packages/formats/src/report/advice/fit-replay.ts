@@ -1,6 +1,7 @@
 import type { Budget } from './budget.js';
 import { Placement, type Freedom } from './placement.js';
 import { Replay } from './replay.js';
+import { findTurnover } from './turnover.js';
 import type { Workload } from './workload.js';
 
 /** Shares of the run's time by which a replay may differ from it. */
@@ -8,8 +9,8 @@ const SAME_ORDER = 0.02;
 const SAME_LENGTH = 0.05;
 
 /**
- * The replay that assumes least and still takes as long as the run did. A trace does not tell of a plan, collocation or
- * an allocator's choices, but a replay without them then goes differently.
+ * The replay that assumes least and still takes as long as the run did. A trace does not tell of workers that came or
+ * went, a plan, collocation or an allocator's choices, but a replay without them then goes differently.
  */
 export function fitReplay(workload: Workload, budget: Budget): Replay {
   const { calls, trace, main } = workload;
@@ -24,10 +25,18 @@ export function fitReplay(workload: Workload, budget: Budget): Replay {
   };
   const fit = (freedom: Freedom) => {
     const placement = new Placement(workload, freedom);
-    const own = measure(new Replay(workload, placement, 'scheduler'));
-    if (!canGoOn() || !(Math.max(own.error, own.drift) > SAME_ORDER)) return own;
-    const recorded = measure(new Replay(workload, placement, 'recorded'));
-    return recorded.error + recorded.drift < (own.error + own.drift) / 2 ? recorded : own;
+    let best = measure(new Replay(workload, placement, 'scheduler'));
+    const differs = (): boolean => canGoOn() && Math.max(best.error, best.drift) > SAME_ORDER;
+    const isCloser = (other: typeof best): boolean => other.error + other.drift < (best.error + best.drift) / 2;
+    let turnover = freedom === 'any' && differs() ? findTurnover(workload, placement) : undefined;
+    if (turnover !== undefined) {
+      const other = measure(new Replay(workload, placement, 'scheduler', turnover));
+      if (isCloser(other) || other.error < best.error / 2) best = other;
+      else turnover = undefined;
+    }
+    if (!differs()) return best;
+    const recorded = measure(new Replay(workload, placement, 'recorded', turnover));
+    return isCloser(recorded) ? recorded : best;
   };
 
   let best = fit('any');

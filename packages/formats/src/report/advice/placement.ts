@@ -30,6 +30,8 @@ export class Placement {
   /** By step. */
   readonly kindOf: Int32Array;
   readonly sets: number;
+  /** By worker, or -1 for `main`. */
+  readonly siteOf: Int32Array;
   /** The site of `main`, or -1. */
   readonly main: number;
   /** By machine that has workers besides `main`: the site, without slots so far, of one more. */
@@ -79,12 +81,14 @@ export class Placement {
     }
     this.sets = sets.size;
 
-    const sites = new Map<string, Site>();
+    const sites = new Map<string, number>();
+    this.siteOf = new Int32Array(workers.length).fill(-1);
     for (const worker of others) {
       const machine = occupancy.machineOf[worker];
       const key = `${machine} ${setsOf[worker].join()}`;
-      if (!sites.has(key)) this.sites.push(sites.set(key, { machine, slots: 0, sets: setsOf[worker] }).get(key)!);
-      sites.get(key)!.slots += Math.max(1, workers[worker].slots);
+      if (!sites.has(key)) sites.set(key, this.sites.push({ machine, slots: 0, sets: setsOf[worker] }) - 1);
+      this.siteOf[worker] = sites.get(key)!;
+      this.sites[this.siteOf[worker]].slots += Math.max(1, workers[worker].slots);
       if (!this.spare.has(machine) && setsOfSpare[machine].length > 0)
         this.spare.set(machine, this.sites.push({ machine, slots: 0, sets: setsOfSpare[machine] }) - 1);
     }

@@ -3,6 +3,7 @@ import { NONE, type Step } from './attempt-graph.js';
 import { Dispatcher, type ShortageListener } from './dispatcher.js';
 import { Heap } from './heap.js';
 import type { Placement } from './placement.js';
+import type { Turnover } from './turnover.js';
 import type { Workload } from './workload.js';
 
 /** What is different in a replay. A `task` is an index. */
@@ -23,10 +24,13 @@ export interface Outcome {
   readonly effort: number;
 }
 
-// An event is a step and one of these. From RATE on, it is the place of a rate among the step's needs.
+// An event is a step and one of these. From RATE on, it is the place of a rate among the step's needs. A worker joins
+// under the number of its first call, and leaves under that of its last.
 const READY = 0;
 const ENDED = 1;
-const RATE = 2;
+const JOINED = 2;
+const LEFT = 3;
+const RATE = 4;
 
 /** Runs a workload again in simulated time. */
 export class Replay {
@@ -34,11 +38,16 @@ export class Replay {
   readonly placement: Placement;
   /** By step. */
   readonly #ranks: Float64Array;
+  readonly #leadTimes: Float64Array;
+  readonly #turnover: Turnover | undefined;
 
   /** `order`: the scheduler's own, or that in which the calls really started, which a plan may have given them. */
-  constructor(workload: Workload, placement: Placement, order: 'scheduler' | 'recorded') {
+  constructor(workload: Workload, placement: Placement, order: 'scheduler' | 'recorded', turnover?: Turnover) {
     this.workload = workload;
     this.placement = placement;
+    this.#turnover = turnover;
+    this.#leadTimes = workload.leadTimes.slice();
+    for (const { index } of turnover?.firstCalls ?? []) this.#leadTimes[index] = 0;
     this.#ranks = new Float64Array(workload.graph.steps.length);
     workload.calls.forEach(
       ({ index, priority }, place) => (this.#ranks[index] = order === 'recorded' ? place : -priority),
@@ -79,6 +88,18 @@ export class Replay {
       if (first.delay === 0 || isSpared(first.pausedFor)) ready(step, cause === NONE);
       else events.push(READY * size + step.index, now + first.delay, count++);
     };
+    const addWorker = ({ call }: Step, sign: number): void =>
+      dispatcher.addSlots(
+        placement.siteOf[call!.worker],
+        sign * Math.max(1, workload.trace.workers[call!.worker].slots),
+      );
+    for (const step of this.#turnover?.firstCalls ?? []) {
+      addWorker(step, -1);
+      events.push(JOINED * size + step.index, step.start, count++);
+    }
+    // Just before the call's end, which would let the worker take another.
+    for (const step of this.#turnover?.lastCalls ?? [])
+      events.push(LEFT * size + step.index, (step.start + step.end) / 2, count++);
     for (let step = 0; step < size; step++) if (workload.graph.pending[step] === 0) release(steps[step], NONE);
 
     for (let cause = NONE; ;) {
@@ -90,7 +111,7 @@ export class Replay {
           if (--pending[users[at]] === 0) release(steps[users[at]], step);
         }
       }
-      for (let index; (index = dispatcher.next()) >= 0;) {
+      for (let index; (index = dispatcher.next()) >= 0 || (events.size === 0 && (index = dispatcher.force()) >= 0);) {
         const step = steps[index];
         const isFaster = change.kind === 'speed' && change.task === step.task;
         const start = (starts[index] = now + this.#leadTime(step, change));
@@ -112,6 +133,9 @@ export class Replay {
       else if (type === ENDED) {
         dispatcher.end(cause, sites[cause]);
         due.push(cause);
+      } else if (type === JOINED || type === LEFT) {
+        addWorker(steps[cause], type === JOINED ? 1 : -1);
+        cause = NONE;
       } else {
         const { resource, amount } = placement.kinds[placement.kindOf[cause]].needs[type - RATE];
         dispatcher.release(resource, 0, amount);
@@ -125,8 +149,8 @@ export class Replay {
   }
 
   #leadTime(step: Step, change: Change): number {
-    const { leadTimes, heldElsewhere, occupancy, room } = this.workload;
-    const time = leadTimes[step.index];
+    const { heldElsewhere, occupancy, room } = this.workload;
+    const time = this.#leadTimes[step.index];
     if (change.kind === 'group') return change.task === step.task && step.waitedInVain ? 0 : time;
     if (change.kind !== 'room' || heldElsewhere.get(step) !== change.resource) return time;
     // Other runs are not in the trace. They are taken to get through their work faster in step with the capacity.
@@ -140,8 +164,8 @@ export class Replay {
     const slots = Float64Array.from(this.placement.sites, (site) => site.slots);
     if (change.kind === 'room') room[poolOf(change.resource, change.machine)] += change.amount;
     if (change.kind === 'slots') slots[change.site] += change.amount;
-    const supply = { room, slots, threads: change.kind === 'threads' ? 2 : 1 };
-    return new Dispatcher(this.placement, this.#ranks, this.workload.blocks, supply, onShortage);
+    const capacities = { room, slots, threads: change.kind === 'threads' ? 2 : 1 };
+    return new Dispatcher(this.placement, this.#ranks, this.workload.blocks, capacities, onShortage);
   }
 }
 

@@ -28,34 +28,44 @@ const MOST_MACHINES = 3;
 /** If the least rise of a limit saves less of the run than this, twice the limit is tried, which costs no hardware. */
 const SMALL_SAVING = 0.05;
 
-export class Search {
-  readonly baseline: Outcome;
-  readonly trials: Trial[] = [];
+export function tryChanges(replay: Replay, budget: Budget): { baseline: Outcome; trials: Trial[] } {
+  const shortages = new Map<number, Shortage>();
+  const note: ShortageListener = (resource, machine, shortfall) => {
+    const pool = poolOf(resource, machine);
+    if (!shortages.has(pool)) shortages.set(pool, { resource, machine, amounts: new Map() });
+    const { amounts } = shortages.get(pool)!;
+    const amount = Math.max(1, Math.ceil(shortfall - 1e-6));
+    amounts.set(amount, (amounts.get(amount) ?? 0) + 1);
+  };
+  const baseline = budget.charge(replay.run({ kind: 'none' }, note));
+  const { heldElsewhere, occupancy } = replay.workload;
+  for (const [step, resource] of heldElsewhere) {
+    const { amount } = replay.workload.needsOf(step).find((need) => need.resource === resource)!;
+    note(resource, occupancy.machineOf[step.call!.worker], amount);
+  }
+  return { baseline, trials: new Search(replay, budget, baseline).run(shortages) };
+}
+
+class Search {
+  readonly #baseline: Outcome;
+  readonly #trials: Trial[] = [];
   readonly #replay: Replay;
-  readonly #shortages = new Map<number, Shortage>();
   readonly #budget: Budget;
 
-  constructor(replay: Replay, budget: Budget) {
-    this.#budget = budget;
+  constructor(replay: Replay, budget: Budget, baseline: Outcome) {
     this.#replay = replay;
-    const note: ShortageListener = (resource, machine, shortfall) => {
-      const pool = poolOf(resource, machine);
-      if (!this.#shortages.has(pool)) this.#shortages.set(pool, { resource, machine, amounts: new Map() });
-      const { amounts } = this.#shortages.get(pool)!;
-      const amount = Math.max(1, Math.ceil(shortfall - 1e-6));
-      amounts.set(amount, (amounts.get(amount) ?? 0) + 1);
-    };
-    this.baseline = budget.charge(replay.run({ kind: 'none' }, note));
-    const { heldElsewhere, occupancy } = replay.workload;
-    for (const [step, resource] of heldElsewhere) {
-      const { amount } = replay.workload.needsOf(step).find((need) => need.resource === resource)!;
-      note(resource, occupancy.machineOf[step.call!.worker], amount);
-    }
+    this.#budget = budget;
+    this.#baseline = baseline;
+  }
+
+  /** `shortages`: by pool. */
+  run(shortages: ReadonlyMap<number, Shortage>): Trial[] {
     this.#spend(1 / 5, this.#moreWorkers());
-    this.#spend(2 / 5, this.#moreRoom());
+    this.#spend(2 / 5, this.#moreRoom(shortages));
     this.#spend(1 / 3, this.#fewerRetries());
     this.#spend(1 / 4, this.#promptGroups());
     this.#spend(1, this.#fasterTasks());
+    return this.#trials;
   }
 
   /** Each turn of `tries` replays one change or a few. The first is taken whatever is left. */
@@ -64,13 +74,13 @@ export class Search {
     while (tries.next().done !== true && this.#budget.left > until);
   }
 
-  #run(change: Change): Trial & Outcome {
+  #try(change: Change): Trial & Outcome {
     const outcome = this.#budget.charge(this.#replay.run(change));
-    return { ...outcome, change, saving: this.baseline.duration - outcome.duration };
+    return { ...outcome, change, saving: this.#baseline.duration - outcome.duration };
   }
 
   #keep({ change, saving }: Trial): void {
-    this.trials.push({ change, saving });
+    this.#trials.push({ change, saving });
   }
 
   *#moreWorkers(): Generator<void> {
@@ -84,20 +94,20 @@ export class Search {
     const loads = work.map((time, machine) => time / slots[machine].reduce((sum, count) => sum + count, 0));
 
     if (calls.some(({ index, node }) => blocks[index] === 1 && trace.nodes[node].pin !== 'main'))
-      yield this.#keep(this.#run({ kind: 'threads' }));
-    if (workload.wasMainFull) yield this.#keep(this.#run({ kind: 'slots', site: placement.main, amount: mainSlots }));
+      yield this.#keep(this.#try({ kind: 'threads' }));
+    if (workload.wasMainFull) yield this.#keep(this.#try({ kind: 'slots', site: placement.main, amount: mainSlots }));
     const busiest = [...placement.spare].sort(([a], [b]) => loads[b] - loads[a]).slice(0, MOST_MACHINES);
     for (const [machine, site] of busiest)
-      yield this.#keep(this.#run({ kind: 'slots', site, amount: slots[machine][0] }));
+      yield this.#keep(this.#try({ kind: 'slots', site, amount: slots[machine][0] }));
   }
 
-  *#moreRoom(): Generator<void> {
+  *#moreRoom(shortages: ReadonlyMap<number, Shortage>): Generator<void> {
     const { workload } = this.#replay;
     const { occupancy, room, calls } = workload;
     // What the chain's calls held comes first, and then what was fullest.
     const onChain = new Float64Array(occupancy.resources.length);
     const held = new Float64Array(room.length);
-    for (const step of this.baseline.chain) {
+    for (const step of this.#baseline.chain) {
       if (step.call)
         for (const { resource } of workload.needsOf(step))
           onChain[resource.index] += resource.per ?? step.end - step.start;
@@ -109,19 +119,19 @@ export class Search {
       }
     }
     const promise = ([pool, { resource }]: [number, Shortage]): number =>
-      (held[pool] / room[pool]) * (0.1 + onChain[resource.index] / this.baseline.duration);
+      (held[pool] / room[pool]) * (0.1 + onChain[resource.index] / this.#baseline.duration);
     const tried = new Uint8Array(occupancy.resources.length);
-    const shortages = [...this.#shortages]
+    const ranked = [...shortages]
       .filter(([pool]) => room[pool] > 0 && room[pool] < Infinity)
       .sort((a, b) => promise(b) - promise(a));
-    for (const [pool, { resource, machine, amounts }] of shortages) {
+    for (const [pool, { resource, machine, amounts }] of ranked) {
       if (tried[resource.index] === MOST_MACHINES) continue;
       tried[resource.index]++;
-      const raise = (amount: number): Trial => this.#run({ kind: 'room', resource, machine, amount });
+      const raise = (amount: number): Trial => this.#try({ kind: 'room', resource, machine, amount });
       const trials = typicalAmounts(amounts)
-        .slice(this.#budget.left < 4 * this.baseline.effort ? -1 : 0)
+        .slice(this.#budget.left < 4 * this.#baseline.effort ? -1 : 0)
         .map(raise);
-      if (resource.kind !== 'machine' && trials.every(({ saving }) => saving < SMALL_SAVING * this.baseline.duration))
+      if (resource.kind !== 'machine' && trials.every(({ saving }) => saving < SMALL_SAVING * this.#baseline.duration))
         trials.push(raise(Math.ceil(room[pool])));
       const best = Math.max(...trials.map(({ saving }) => saving));
       yield this.#keep(trials.find(({ saving }) => saving >= best / 3) ?? trials[0]);
@@ -131,8 +141,8 @@ export class Search {
   *#fewerRetries(): Generator<void> {
     const lost = (step: Step): number => (step.call === undefined ? 0 : step.end - step.start) + step.delay;
     const tasks = this.#tasksBy((step) => (step.vainFor === NONE ? step.pausedFor : step.vainFor), lost);
-    if (tasks.length > 1) this.#keep(this.#run({ kind: 'retries', task: undefined }));
-    for (const task of tasks) yield this.#keep(this.#run({ kind: 'retries', task }));
+    if (tasks.length > 1) this.#keep(this.#try({ kind: 'retries', task: undefined }));
+    for (const task of tasks) yield this.#keep(this.#try({ kind: 'retries', task }));
   }
 
   *#promptGroups(): Generator<void> {
@@ -141,12 +151,12 @@ export class Search {
       (step) => (step.waitedInVain ? step.task : NONE),
       (step) => leadTimes[step.index],
     );
-    for (const task of tasks) yield this.#keep(this.#run({ kind: 'group', task }));
+    for (const task of tasks) yield this.#keep(this.#try({ kind: 'group', task }));
   }
 
   /** The tasks that some steps belong to, by the time of those on the chain, and then of all. */
   #tasksBy(taskOf: (step: Step) => number, timeOf: (step: Step) => number): number[] {
-    const [onChain, all] = [this.baseline.chain, this.#replay.workload.graph.steps].map((steps) => {
+    const [onChain, all] = [this.#baseline.chain, this.#replay.workload.graph.steps].map((steps) => {
       const times = new Map<number, number>();
       for (const step of steps)
         if (taskOf(step) !== NONE) times.set(taskOf(step), (times.get(taskOf(step)) ?? 0) + timeOf(step));
@@ -160,7 +170,7 @@ export class Search {
    * rules out the tasks that are not on that one too. Where calls wait for room, a task's share of all work counts as well.
    */
   *#fasterTasks(): Generator<void> {
-    const { baseline } = this;
+    const baseline = this.#baseline;
     const { graph, calls } = this.#replay.workload;
     const gainsOf = (steps: readonly Step[]): Float64Array => {
       const gains = new Float64Array(graph.tasks.length);
@@ -177,7 +187,7 @@ export class Search {
     while (open.size > 0) {
       const task = [...open].reduce((a, b) => (promise(b) > promise(a) ? b : a));
       open.delete(task);
-      const trial = this.#run({ kind: 'speed', task });
+      const trial = this.#try({ kind: 'speed', task });
       const gains = gainsOf(trial.chain);
       for (const other of open) bounds[other] = Math.min(bounds[other], trial.saving - gains[task] + gains[other]);
       yield this.#keep(trial);

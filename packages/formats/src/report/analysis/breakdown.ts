@@ -9,7 +9,7 @@ import { findEqualCalls } from './equal-calls.js';
 import type { Occupancy } from './occupancy.js';
 import { nodeOf, startOf, type Steps } from './steps.js';
 import type { TraceIndex } from './trace-index.js';
-import { explainWait } from './waits.js';
+import { explainWait, type ExplainedWait } from './waits.js';
 
 export type Cause = 'running' | 'retries' | 'transfers' | TraceWait['reason'] | 'overhead';
 
@@ -17,6 +17,8 @@ export interface Part {
   readonly cause: Cause;
   /** For a wait, what was full, if the trace shows it: such as `“gpu”`. */
   readonly what: string | undefined;
+  /** The names in `what`. */
+  readonly names: readonly string[];
   time: number;
   /** That time by the task of the node that spent it. */
   readonly tasks: Map<string, number>;
@@ -33,9 +35,10 @@ interface Interval {
 export function breakDown(index: TraceIndex, steps: Steps, occupancy: Occupancy): Part[] {
   const { nodes, duration } = index.trace;
   const parts = new Map<string, Part>();
-  const add = (cause: Cause, what: string | undefined, task: string, time: number): void => {
+  const add = (cause: Cause, told: ExplainedWait | undefined, task: string, time: number): void => {
+    const { what, names = [] } = told ?? {};
     const key = what === undefined ? cause : `${cause} ${what}`;
-    if (!parts.has(key)) parts.set(key, { cause, what, time: 0, tasks: new Map() });
+    if (!parts.has(key)) parts.set(key, { cause, what, names, time: 0, tasks: new Map() });
     const part = parts.get(key)!;
     part.time += time;
     part.tasks.set(task, (part.tasks.get(task) ?? 0) + time);
@@ -56,7 +59,7 @@ export function breakDown(index: TraceIndex, steps: Steps, occupancy: Occupancy)
       if (cut >= until) continue;
       const { cause = 'overhead', wait } = intervals.find(({ start, end }) => start <= cut && end >= until) ?? {};
       const told = wait && explainWait(index, occupancy, { ...wait, start: cut, end: until });
-      add(told?.reason ?? cause, told?.what, taskOf(nodes[attempt.node]), until - cut);
+      add(told?.reason ?? cause, told, taskOf(nodes[attempt.node]), until - cut);
       until = cut;
     }
     attempt = before;

@@ -34,7 +34,7 @@ export function explainRun(findings: Findings): string[] {
   const wait = breakdown.find(({ cause }) => cause !== 'running' && !own.some((part) => part.cause === cause));
   if (best.change !== 'speed' && best.change !== 'retries') {
     const subject = best.name ?? best.task;
-    const part = own.find(({ what }) => subject === undefined || what?.includes(named(subject))) ?? own.at(0) ?? wait;
+    const part = own.find(({ names }) => subject === undefined || names.includes(subject)) ?? own.at(0) ?? wait;
     return [...sentences, bound(findings, part ?? largest)];
   }
 
@@ -83,12 +83,13 @@ function pathBound({ criticalPath: { nodes } }: Findings): string {
 
 /** It says that a part bounded the run only if a replay with more of it, or the lack of any other cause, bears that out. */
 function bound(findings: Findings, part: Part): string {
-  const { cause, what } = part;
+  const { cause, what, names } = part;
   const spent = `${SPENT} ${shareOf(findings, part.time)} ${activityOf(part)}.`;
-  const subjectOf = ({ name, task }: Advice): string => ((name ?? task) === undefined ? '' : named((name ?? task)!));
-  const remedy = findings.advice.find(
-    (advice) => CAUSES[advice.change].includes(cause) && (what?.includes(subjectOf(advice)) ?? cause !== 'resources'),
-  );
+  const remedy = findings.advice.find(({ change, name, task }) => {
+    const subject = name ?? task;
+    if (!CAUSES[change].includes(cause)) return false;
+    return what === undefined ? cause !== 'resources' : subject === undefined || names.includes(subject);
+  });
   const bounded = (subject: string): string => `${subject} bounded the run: the ${spent}`;
   if (cause === 'running') return `${pathBound(findings)}: the ${spent}`;
   if (cause === 'transfers') return bounded('Transfers');
@@ -110,7 +111,7 @@ function bound(findings: Findings, part: Part): string {
     case 'group':
       return bounded('Waiting for groups');
     default:
-      return `The ${spent}${cause === 'worker' ? ` One more worker alone would not have helped.${idleness(findings)}` : ''}`;
+      return `The ${spent}${cause === 'worker' ? ` No replay showed that one more worker alone would help.${idleness(findings)}` : ''}`;
   }
 }
 

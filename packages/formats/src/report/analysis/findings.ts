@@ -26,6 +26,7 @@ export interface Tally {
 export interface Subject extends Pick<PageData, 'kind' | 'trace' | 'timed'> {
   /** What a plan claims for itself, in the trace's time. */
   readonly bound?: Pick<Plan, 'lowerBound' | 'optimal'>;
+  readonly advice?: readonly Advice[];
 }
 
 /** All that the report says of its subject. */
@@ -65,7 +66,7 @@ export class Findings {
     this.criticalPath = findCriticalPath(this.index, steps);
     const occupancy = new Occupancy(trace);
     this.breakdown = breakDown(this.index, steps, occupancy);
-    this.advice = subject.kind === 'run' ? findAdvice(this.index, occupancy) : [];
+    this.advice = subject.kind === 'run' ? (subject.advice ?? findAdvice(this.index, occupancy)) : [];
     this.extents = this.index.family.extents(trace);
     this.workers = trace.workers.map(({ id }) => emptyTally(id));
     const tasks = new Map<string, Tally>();

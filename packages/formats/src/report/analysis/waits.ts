@@ -7,6 +7,8 @@ export interface ExplainedWait {
   readonly reason: TraceWait['reason'];
   /** What was full, if the trace shows it. */
   readonly what: string | undefined;
+  /** The names in `what`. */
+  readonly names?: readonly string[];
   readonly resources: readonly Resource[];
 }
 
@@ -20,11 +22,17 @@ export function explainWait(index: TraceIndex, occupancy: Occupancy, wait: Trace
     return { reason, what: undefined, resources: [] };
   const { resources, isWorker } = occupancy.lackOf(attempt, wait);
   if (isWorker) return { reason: 'worker', what: undefined, resources };
-  if (resources.length > 0)
-    return { reason, what: resources.slice(0, MOST_NAMED).map(nameOf).join(' and '), resources };
+  const shown = resources.slice(0, MOST_NAMED);
+  if (shown.length > 0)
+    return { reason, what: shown.map(nameOf).join(' and '), names: shown.map(({ name }) => name), resources };
   if (detail === undefined) return { reason, what: undefined, resources };
   // This run did not hold it, so another did, or room was set aside.
-  return { reason, what: `${reason === 'limit' ? 'the limit ' : ''}${named(detail)}, held elsewhere`, resources };
+  return {
+    reason,
+    what: `${reason === 'limit' ? 'the limit ' : ''}${named(detail)}, held elsewhere`,
+    names: [detail],
+    resources,
+  };
 }
 
 function nameOf({ kind, name }: Resource): string {
