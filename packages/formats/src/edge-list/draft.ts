@@ -37,11 +37,9 @@ export class Draft {
     if (!this.#nodes.has(id)) this.#nodes.set(id, { edges: new Map(), figures: {} });
   }
 
-  /** Keeps the first, and returns it if this one differs. */
-  setLabel(id: string, text: string | undefined, line: number): Label | undefined {
-    if (!text) return undefined;
-    const first = (this.#nodes.get(id)!.label ??= { text, line });
-    return first.text === text ? undefined : first;
+  /** Returns the node's first, which is the one that counts, or nothing if the text is empty. */
+  addLabel(id: string, text: string | undefined, line: number): Label | undefined {
+    return text ? (this.#nodes.get(id)!.label ??= { text, line }) : undefined;
   }
 
   addEdge(from: string, to: string, size: number | undefined, line: number): void {

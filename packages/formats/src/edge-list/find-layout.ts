@@ -84,7 +84,7 @@ function endsByName(source: Source, header: Row, meanings: Layout['meanings'], r
   const names = header.cells;
   const all = (meaning: Meaning): number[] => [...names.keys()].filter((column) => meanings[column] === meaning);
   const [nodes, later] = [all('node'), all('later')];
-  const { earlier, notes } = withoutHeadings(all('earlier'), names, rows);
+  const { earlier, notes } = withoutHeadings(all('earlier'), later, names, rows);
   const hasWord = (column: number, word: string): boolean => wordsOf(names[column]).includes(word);
 
   // MS Project has both "ID" and "Task Name". The nodes' column is the one that the dependencies refer to.
@@ -124,21 +124,24 @@ function endsByName(source: Source, header: Row, meanings: Layout['meanings'], r
   return isSwapped ? { earlier: later, later: [earlier[0]], notes } : { earlier, later, notes };
 }
 
-/** Beside a column of dependencies, as in Jira or MS Project, a parent is a heading, and orders nothing. */
+/** Beside a column that has dependencies, as in Jira or MS Project, a parent is a heading, and orders nothing. */
 function withoutHeadings(
-  columns: number[],
+  earlier: number[],
+  later: readonly number[],
   names: readonly string[],
   rows: readonly Row[],
 ): { earlier: number[]; notes: string[] } {
-  const parents = columns.filter((column) => /parent/i.test(names[column]));
   const isFilled = (column: number): boolean => rows.some(({ cells }) => !isNothing(cells[column] ?? ''));
-  const others = columns.filter((column) => !parents.includes(column) && isFilled(column));
-  if (parents.length === 0) return { earlier: columns, notes: [] };
-  const note =
-    others.length > 0
-      ? `${quote(names[parents[0]])} was not read, since ${quote(names[others[0]])} has the dependencies.`
-      : `A parent was taken to run before its child. If it needs its children, use ${optionHint('reverse')}.`;
-  return { earlier: others.length > 0 ? others : parents, notes: [note] };
+  const parent = earlier.find((column) => /parent/i.test(names[column]) && isFilled(column));
+  if (parent === undefined) return { earlier, notes: [] };
+  const others = earlier.filter((column) => !/parent/i.test(names[column]));
+  const rival = (others.length > 0 ? [...others, ...later] : []).find(isFilled);
+  if (rival !== undefined) {
+    const note = `${quote(names[parent])} was not read, since ${quote(names[rival])} has the dependencies.`;
+    return { earlier: others, notes: [note] };
+  }
+  const note = `A parent was taken to run before its child. If it needs its children, use ${optionHint('reverse')}.`;
+  return { earlier: earlier.filter((column) => !others.includes(column)), notes: [note] };
 }
 
 /** Two columns, and perhaps a third of weights. */

@@ -32,16 +32,17 @@ export function addNodeRows(source: Source, layout: Layout, figures: Figures, dr
       throw source.errorInLine(line, `This row has nothing under ${quote(names[node])}. Name its node, or delete it.`);
 
     draft.addNode(id);
-    const first = label === undefined ? undefined : draft.setLabel(id, cells[label], line);
+    const first = label === undefined ? undefined : draft.addLabel(id, cells[label], line);
+    const differs = first !== undefined && first.text !== cells[label!];
     // Two names mean two things with one id, such as the task "build" of two projects. Two descriptions need not.
-    if (first !== undefined && meanings[label!] === 'node') {
+    if (differs && meanings[label!] === 'node') {
       const both = `${quote(cells[label!])} here, and ${quote(first.text)} in line ${first.line}`;
       throw source.errorInLine(
         line,
         `${quote(id)} stands beside ${both}. If they are two nodes, give each its own id.`,
       );
     }
-    if (first !== undefined) relabelled.add(id);
+    if (differs) relabelled.add(id);
     draft.set(id, 'effort', figures.duration?.amounts[row], line);
     draft.set(id, 'size', figures.size?.amounts[row], line);
     for (const other of [...before, ...after].filter((each) => !known.has(each))) {
@@ -65,7 +66,7 @@ export function addNodeRows(source: Source, layout: Layout, figures: Figures, dr
   }
   if (relabelled.size > 0) {
     notes.push(
-      `Each is one node, with the first of its texts under ${quote(names[label!])}: ${examples([...relabelled])}.`,
+      `These have several texts under ${quote(names[label!])}, and the first was kept: ${examples([...relabelled])}.`,
     );
   }
   if (unknown.size > 0) {

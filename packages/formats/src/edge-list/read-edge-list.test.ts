@@ -159,7 +159,10 @@ test.each([
   ['from,to,size\na,b,\nb,c,1', 'No size for 1 of 2 edges'],
   ['task;needs;time\na;;1,250', '--decimal point'],
   ['task,needs,time,duration\na,,09:30:00,2', '"time" were not read'],
-  ['task,needs,description\nc,a,reads it\nc,b,sums it', 'the first of its texts under "description": "c"'],
+  [
+    'task,needs,description\nc,a,reads it\nc,b,sums it',
+    'several texts under "description", and the first was kept: "c"',
+  ],
   ['task,from,to\ndig,2031-05-01,2031-05-03', '"task" was not read'],
 ])('what is doubtful in %j gets a note', async (text, note) => {
   expect((await read(text)).notes).toContain(note);
@@ -203,14 +206,17 @@ test('a parent orders nothing beside a column of dependencies', async () => {
 
 test('an empty column of dependencies leaves the order to the parents', async () => {
   expect((await read('id,parents,blocked by\n1,,\n2,1,-\n3,2,')).edges).toEqual(['1>2:0', '2>3:0']);
+  expect((await read('id,parent,blocked by,blocks\na,epic,,b\nb,epic,,')).edges).toEqual(['a>b:0']);
 });
 
 test.each([
-  ['task,needs,note\na,,"5"" or\n6" \nb,a,', ['a', 'b']],
+  ['task,needs\n"5"" x" ,\na,\nb,"a\n5"" x" ', ['5" x', 'a', 'b']],
   ['task,needs\nload,\nsum,', ['load', 'sum']],
+  ['id,needs,time\n1,,2\n2,1,2\n3,2,2\nTotal,3,6', ['1', '2', '3']],
+  ['task,needs\nload,\ntotal,load', ['load', 'total']],
   ['lint {js},build', ['lint {js}', 'build']],
   ['task,needs,note\r\na,,"5"" or\r\n6"""\r\nb,a,"two\nlines" ', ['a', 'b']],
-])('the nodes of %j are all kept', async (text, ids) => {
+])('%j has just its nodes', async (text, ids) => {
   expect(Object.keys((await read(text)).efforts)).toEqual(ids);
 });
 

@@ -61,8 +61,10 @@ function split(text: string, delimiter: string, rows: Row[], most?: number): num
       raw: true,
       on_record(row, { lines }) {
         const { record, raw } = row as unknown as { record: string[]; raw: string };
-        if (record.some((cell) => hasStrayQuote(cell, raw))) stray ??= line;
-        const cells = record.map(clean);
+        const texts = record.map((cell) => unwrapped(cell, raw));
+        // A stray quote takes in the rows up to the next one.
+        if (texts.some((cell) => cell.includes('\n') && !isQuoted(cell, raw))) stray ??= line;
+        const cells = texts.map(clean);
         while (cells.at(-1) === '') cells.pop();
         if (cells.length > 0) rows.push({ line, cells });
         line = lines + 1;
@@ -76,10 +78,15 @@ function split(text: string, delimiter: string, rows: Row[], most?: number): num
   }
 }
 
-/** A stray quote takes in the rows up to the next one. A true cell of several lines stands whole between its quotes. */
-function hasStrayQuote(cell: string, row: string): boolean {
-  const isQuoted = (text: string): boolean => row.includes(`"${text.replaceAll('"', '""')}"`);
-  return cell.includes('\n') && !isQuoted(cell) && !isQuoted(/^"(.*)"\s*$/s.exec(cell)?.[1] ?? cell);
+/** Whether the row has this text whole between quotes. */
+function isQuoted(text: string, row: string): boolean {
+  return row.includes(`"${text.replaceAll('"', '""')}"`);
+}
+
+/** The parser leaves a cell's quotes where a space follows them. */
+function unwrapped(cell: string, row: string): string {
+  const inner = cell.startsWith('"') ? /^"(.*)"\s+$/s.exec(cell)?.[1] : undefined;
+  return inner !== undefined && !isQuoted(cell, row) && isQuoted(inner, row) ? inner : cell;
 }
 
 /** Names that look the same are the same. */
@@ -90,7 +97,7 @@ function clean(cell: string): string {
         .replaceAll(/[\u200b\ufeff]/g, '')
         .replaceAll(/[\u00a0\u202f]/g, ' ')
     : cell;
-  // Exports write ="007" to keep Excel from making a number of it. The parser leaves quotes that a space follows.
+  // Exports write ="007" to keep Excel from making a number of it.
   return plain
     .trim()
     .replace(/^=?"([^"]*)"$/, '$1')

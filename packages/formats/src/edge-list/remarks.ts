@@ -1,5 +1,5 @@
 import { examples } from '../graph-file/outline.js';
-import type { Layout } from './find-layout.js';
+import { isNumeric, type Layout } from './find-layout.js';
 import { idsIn } from './ids.js';
 import type { Row } from './read-rows.js';
 
@@ -12,7 +12,7 @@ const RULE = /^(?=.*[-=]{3})[-=:+| ]+$|^```$/;
 
 /**
  * Leaves out the rows that hold no node: comments, rules, totals, and text that a blank row sets off below the table.
- * What looks like a total or such text stays if another row refers to it, or if it has a dependency.
+ * What looks like a total or such text stays if another row refers to it, or if it has a dependency among named nodes.
  */
 export function withoutRemarks(layout: Layout): Layout {
   const { rows, node, earlier, later } = layout;
@@ -21,18 +21,21 @@ export function withoutRemarks(layout: Layout): Layout {
   const firstText = ({ cells }: Row): string => cells.find(Boolean)!;
   const hasNoEdge = ({ cells }: Row): boolean => columns.filter((column) => cells[column]).length <= 1;
   const isText = ({ cells }: Row): boolean => cells.filter(Boolean).length === 1;
+  // Where nodes are numbered, a spreadsheet sums their dependencies too.
+  const isNumbered = rows.filter(({ cells }) => isNumeric(cells[columns[0]])).length > rows.length / 2;
   const lastFull = rows.findLastIndex((row) => !isText(row));
   const below = rows.findIndex((row, at) => at > Math.max(0, lastFull) && row.line > rows[at - 1].line + 1);
 
   const suspects = new Set(
     rows.filter(
       (row, at) =>
+        (isNumbered && TOTAL.test(row.cells[columns[0]] ?? '')) ||
         (hasNoEdge(row) && (TOTAL.test(firstText(row)) || SUM.test(firstText(row)))) ||
         (below >= 0 && at >= below && firstText(row).includes(' ')),
     ),
   );
   const known = new Set(suspects.size === 0 ? [] : [...suspects].map(firstText));
-  const named = new Set(
+  const referred = new Set(
     (suspects.size === 0 ? [] : rows)
       .filter((row) => !suspects.has(row))
       .flatMap(({ cells }) => columns.flatMap((column) => idsIn(cells[column], known))),
@@ -42,7 +45,7 @@ export function withoutRemarks(layout: Layout): Layout {
       (row) =>
         COMMENT.test(row.cells[0]) ||
         RULE.test(row.cells.join('')) ||
-        (suspects.has(row) && !named.has(firstText(row))),
+        (suspects.has(row) && !referred.has(firstText(row))),
     ),
   );
   if (remarks.size === 0) return layout;
