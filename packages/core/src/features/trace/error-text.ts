@@ -7,7 +7,8 @@ const MOST_MEMBERS = 8;
 const CODES = ['code', 'status', 'statusCode'];
 /** All that is shown of an inner object. The rest, such as a request's headers, should not end up in a file that is passed on. */
 const TELLING = ['message', ...CODES];
-const SECRET = /auth|cookie|credential|key|pass|pwd|secret|session|signature|token/i;
+const SECRET = /auth(?!or$)|bearer|cookie|credential|jwt|key$|passw|pass$|pwd|secret|session|signature|token$/i;
+const PASSWORD_IN_URL = /(:\/\/[^\s:/@]*:)[^\s/@]+@/g;
 
 /** What was thrown, and then a line for each of its causes. Never throws, whatever the value does when it is read. */
 export function errorText(thrown: unknown): string {
@@ -22,6 +23,7 @@ export function errorText(thrown: unknown): string {
     } catch {
       // A getter or a proxy has thrown, and the plain description has to do.
     }
+    line = line.replaceAll(PASSWORD_IN_URL, '$1hidden@');
     lines.push(lines.length === 0 ? line : `Caused by: ${line}`);
   }
   return lines.join('\n');
@@ -35,10 +37,11 @@ function causesOf(error: unknown): unknown[] {
 
 function headingOf(error: Error): string {
   const heading = `${error.name}: ${describe(error)}`;
-  const words = heading.split(/[^\w-]+/);
+  const numbers: readonly string[] = heading.match(/-?\d+/g) ?? [];
   const codes = (error instanceof DagwrightError ? [] : CODES).flatMap((key) => {
     const code: unknown = Reflect.get(error, key);
-    const isNews = (typeof code === 'string' || typeof code === 'number') && !words.includes(String(code));
+    const isNews =
+      typeof code === 'string' ? !heading.includes(code) : typeof code === 'number' && !numbers.includes(String(code));
     return isNews ? `${key}: ${describe(code)}` : [];
   });
   return codes.length === 0 ? heading : `${heading} (${codes.join(', ')})`;
@@ -52,11 +55,12 @@ function outline(value: unknown, isOutermost: boolean): string {
   // An error of another realm, or a Response, has these but does not list them.
   const keys = [...TELLING.filter((key) => key in value && !own.includes(key)), ...own];
   if (keys.length === 0) return describe(value);
-  const members = keys
-    .slice(0, MOST_MEMBERS)
-    .map(
-      (key) => (isArray ? '' : `${key}: `) + (SECRET.test(key) ? 'hidden' : outline(Reflect.get(value, key), false)),
-    );
+  const textOf = (key: string): string => {
+    if (SECRET.test(key)) return 'hidden';
+    const member: unknown = Reflect.get(value, key);
+    return isOutermost ? outline(member, false) : describe(member);
+  };
+  const members = keys.slice(0, MOST_MEMBERS).map((key) => (isArray ? '' : `${key}: `) + textOf(key));
   if (keys.length > MOST_MEMBERS) members.push('…');
   return isArray ? `[${members.join(', ')}]` : `{ ${members.join(', ')} }`;
 }
