@@ -53,8 +53,8 @@ export async function loadGraphOrTrace(
     const bytes = await readBytes(path);
     const name = nameOf(path);
     const hasTrace = isTrace(bytes);
-    // Scripts may pass --reverse with any file but a module.
-    const misplaced = READING.find((name) => name !== 'reverse' && options[name] !== undefined);
+    // A trace ignores --reverse, which scripts that report on both kinds of file rely on.
+    const misplaced = READING.find((option) => option !== 'reverse' && options[option] !== undefined);
     if (hasTrace && misplaced)
       throw new Failure('badCall', `--${misplaced} is for another tool's file, not for a trace.`);
     if (hasTrace) return { trace: await readTrace(bytes, { name }) };

@@ -42,7 +42,7 @@ function readSubject(subject: ReportSubject): Subject {
   if ('trace' in subject) {
     checkTrace(subject.trace, 'writeReport()');
     const { trace, advice } = subject;
-    if (advice !== undefined && !(Array.isArray(advice) && advice.every(isAdvice)))
+    if (advice !== undefined && !(Array.isArray(advice) && Array.from(advice).every(isAdvice)))
       throw new DagwrightError('INVALID_ARGUMENT', 'writeReport() takes as "advice" the list that advise(trace) gave.');
     return { kind: 'run', trace, advice, timed: true };
   }

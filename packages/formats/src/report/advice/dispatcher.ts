@@ -93,8 +93,6 @@ export class Dispatcher {
   #reserved:
     | { readonly queue: Queue; readonly resource: Resource; readonly machine: number; readonly amount: number }
     | undefined;
-  /** Whether something has come free since the queue with the reservation was last tried. */
-  #isReservedDue = false;
   /** Where `force` looks first. */
   #cursor = 0;
   #clock = 0;
@@ -140,10 +138,6 @@ export class Dispatcher {
 
   /** Starts a call, or gives -1 if none can start. */
   next(): number {
-    // A release looks at only a few queues, and those that it sees may all be waiting for this one.
-    const reserved = this.#isReservedDue ? this.#reserved?.queue : undefined;
-    this.#isReservedDue = false;
-    if (reserved?.isClosed && reserved.set.idle.length > 0 && this.#findSite(reserved)) this.#open(reserved);
     for (let set; (set = this.#nextSet()) !== undefined;) {
       const step = set.ready.pop();
       const queue = this.#queues[this.#placement.kindOf[step]];
@@ -188,10 +182,7 @@ export class Dispatcher {
     const wasIdle = this.#isIdle(site);
     this.#slots[site] += slots;
     this.#threads += threads;
-    if (slots > 0) {
-      this.#changes.push(machine);
-      this.#isReservedDue = true;
-    }
+    if (slots > 0) this.#changes.push(machine);
     if (wasIdle === this.#isIdle(site)) return;
     this.effort += sets.length / 16;
     for (let at = 0; at < sets.length; at++) {
@@ -219,7 +210,6 @@ export class Dispatcher {
 
   release(resource: Resource, machine: number, amount: number): void {
     this.#room[poolOf(resource, machine)] += amount;
-    this.#isReservedDue = true;
     if (resource.kind === 'machine') this.#changes.push(machine);
     const waiting = this.#waiting[poolOf(resource, machine)];
     if (waiting === undefined) return;
@@ -309,15 +299,10 @@ export class Dispatcher {
       }
     }
     if (best === undefined) return;
+    best.isClosed = false;
+    best.stamp++;
     set.woken = best;
-    this.#open(best);
-  }
-
-  #open(queue: Queue): void {
-    queue.isClosed = false;
-    queue.stamp++;
-    this.#push(queue.set.ready, queue.held!.pop());
-    this.#markDirty(queue.set);
+    this.#push(set.ready, best.held!.pop());
   }
 
   /** The first thing that the queue lacks on a machine, of all its needs or of one. */

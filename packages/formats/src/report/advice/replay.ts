@@ -3,6 +3,7 @@ import { NONE, type Step } from './attempt-graph.js';
 import { Dispatcher, type ShortageListener } from './dispatcher.js';
 import { Heap } from './heap.js';
 import type { Placement } from './placement.js';
+import { Roster } from './roster.js';
 import type { Turnover } from './turnover.js';
 import type { Workload } from './workload.js';
 
@@ -46,8 +47,12 @@ export class Replay {
     this.workload = workload;
     this.placement = placement;
     this.#turnover = turnover;
-    this.#leadTimes = workload.leadTimes.slice();
-    for (const { index } of turnover?.firstCalls ?? []) this.#leadTimes[index] = 0;
+    // What a call waited before its worker joined is no time of its own.
+    this.#leadTimes = workload.leadTimes.map((time, index) => {
+      const { call, start } = workload.graph.steps[index];
+      const first = call && turnover?.firstCalls.get(call.worker);
+      return first === undefined ? time : Math.min(time, start - first.start);
+    });
     this.#ranks = new Float64Array(workload.graph.steps.length);
     workload.calls.forEach(
       ({ index, priority }, place) => (this.#ranks[index] = order === 'recorded' ? place : -priority),
@@ -88,17 +93,11 @@ export class Replay {
       if (first.delay === 0 || isSpared(first.pausedFor)) ready(step, cause === NONE);
       else events.push(READY * size + step.index, now + first.delay, count++);
     };
-    const addWorker = ({ call }: Step, sign: number): void =>
-      dispatcher.addSlots(
-        placement.siteOf[call!.worker],
-        sign * Math.max(1, workload.trace.workers[call!.worker].slots),
-      );
-    for (const step of this.#turnover?.firstCalls ?? []) {
-      addWorker(step, -1);
+    const roster = this.#turnover && new Roster(this.#turnover, this, dispatcher, (step) => !isSpared(step.vainFor));
+    for (const step of this.#turnover?.firstCalls.values() ?? [])
       events.push(JOINED * size + step.index, step.start, count++);
-    }
-    // Just before the call's end, which would let the worker take another.
-    for (const step of this.#turnover?.lastCalls ?? [])
+    // In the middle of its last call, so that the worker takes no other when that ends.
+    for (const step of this.#turnover?.lastCalls.values() ?? [])
       events.push(LEFT * size + step.index, (step.start + step.end) / 2, count++);
     for (let step = 0; step < size; step++) if (workload.graph.pending[step] === 0) release(steps[step], NONE);
 
@@ -116,6 +115,7 @@ export class Replay {
         const isFaster = change.kind === 'speed' && change.task === step.task;
         const start = (starts[index] = now + this.#leadTime(step, change));
         sites[index] = dispatcher.site;
+        roster?.started(step);
         if (now > readyAt[index]) causes[index] = cause;
         events.push(ENDED * size + index, start + step.end - step.start - (isFaster ? gainOf(step) : 0), count++);
         const { needs } = placement.kinds[placement.kindOf[index]];
@@ -134,7 +134,7 @@ export class Replay {
         dispatcher.end(cause, sites[cause]);
         due.push(cause);
       } else if (type === JOINED || type === LEFT) {
-        addWorker(steps[cause], type === JOINED ? 1 : -1);
+        roster![type === JOINED ? 'join' : 'leave'](steps[cause].call!.worker);
         cause = NONE;
       } else {
         const { resource, amount } = placement.kinds[placement.kindOf[cause]].needs[type - RATE];
