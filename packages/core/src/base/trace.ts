@@ -17,6 +17,8 @@ export interface Trace {
   readonly priority?: number;
   /** Those of the engine's limits that its nodes' costs name. They are resources of no machine. */
   readonly limits?: readonly TraceLimit[];
+  /** The same for its tenant's, each under the name of the resource or the limit that it caps. */
+  readonly tenantLimits?: readonly TraceLimit[];
   readonly machines: readonly TraceMachine[];
   readonly workers: readonly TraceWorker[];
   /** In any order. Inputs, and nodes that never started, have no attempt. */

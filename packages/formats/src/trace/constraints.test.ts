@@ -31,3 +31,16 @@ test.each<[Partial<TraceNode>, number]>([
   const nodes = trace.nodes.map(({ id, cost }) => ({ id, cost, arguments: [], ...settings }));
   expect(JSON.parse(writeTrace({ ...trace, nodes })).version).toBe(version);
 });
+
+test("a file keeps the tenant's limits that the run's costs name, in version 3", async () => {
+  const graph = new Graph();
+  graph.add(Date.now, [], { cost: { api: 1 } });
+  const limit = { api: { rate: 2, per: 300 }, cpu: 1 };
+  const engine = createEngine({ limits: { api: 5 }, tenants: { acme: { limit } } });
+  const written = writeTrace((await engine.run(graph, { trace: true, tenant: 'acme' })).trace!);
+  for (const file of [written, sample('trace-v3-tenant.json')]) {
+    expect(JSON.parse(file).version).toBe(3);
+    expect((await readTrace(file)).tenantLimits).toEqual([{ name: 'api', capacity: 2, per: 300 }]);
+  }
+  await engine.close();
+});

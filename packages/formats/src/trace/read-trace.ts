@@ -1,4 +1,4 @@
-import { checkOptions, quote, rules, type Trace } from 'dagwright/core';
+import { checkOptions, quote, rules, type Trace, type TraceLimit } from 'dagwright/core';
 import { checkVersion } from '../text/check-version.js';
 import { decodeText } from '../text/decode-text.js';
 import type { JsonField } from '../text/json-field.js';
@@ -41,13 +41,8 @@ function readDocument(document: JsonField): Trace {
     ...maybe(document, 'concurrency', whole),
     ...maybe(document, 'tenant', text),
     ...maybe(document, 'priority', (field) => field.number()),
-    ...maybe(document, 'limits', (limits) =>
-      limits.items().map((field) => ({
-        name: text(field.get('name')),
-        capacity: field.get('capacity').amount(),
-        ...maybe(field, 'per', (per) => per.amount()),
-      })),
-    ),
+    ...maybe(document, 'limits', readLimits),
+    ...maybe(document, 'tenantLimits', readLimits),
     machines: list('machines').map((field) => ({
       id: field.get('id').name(),
       capacity: field.get('capacity').resources(),
@@ -99,6 +94,14 @@ function readDocument(document: JsonField): Trace {
   };
   checkParents(trace, nodes);
   return trace;
+}
+
+function readLimits(limits: JsonField): TraceLimit[] {
+  return limits.items().map((field) => ({
+    name: field.get('name').text(),
+    capacity: field.get('capacity').amount(),
+    ...maybe(field, 'per', (per) => per.amount()),
+  }));
 }
 
 function checkParents({ nodes }: Trace, fields: readonly JsonField[]): void {

@@ -25,6 +25,7 @@ export function writeTrace(trace: Trace, options: WriteTraceOptions = {}): strin
     tenant: trace.tenant,
     priority: trace.priority,
     limits: trace.limits?.length ? trace.limits : undefined,
+    tenantLimits: trace.tenantLimits?.length ? trace.tenantLimits : undefined,
     machines,
     workers,
     nodes,
@@ -35,8 +36,9 @@ export function writeTrace(trace: Trace, options: WriteTraceOptions = {}): strin
 }
 
 /** The lowest that can hold it. An older release would pass over these fields, and explain the run wrongly. */
-function versionOf({ tenant, priority, limits = [], nodes, attempts, waits }: Trace): number {
-  if (nodes.some((node) => (node.pin ?? node.priority ?? node.concurrency) !== undefined)) return 3;
+function versionOf({ tenant, priority, limits = [], tenantLimits = [], nodes, attempts, waits }: Trace): number {
+  if (tenantLimits.length > 0 || nodes.some((node) => (node.pin ?? node.priority ?? node.concurrency) !== undefined))
+    return 3;
   const isNewer =
     (tenant ?? priority ?? limits[0]) !== undefined ||
     nodes.some(({ after, parent, notCalled }) => (after ?? parent ?? notCalled) !== undefined) ||

@@ -1,5 +1,5 @@
 import type { Clock } from '../../base/clock.js';
-import type { Trace, TraceWait } from '../../base/trace.js';
+import type { Trace, TraceLimit, TraceWait } from '../../base/trace.js';
 import { amountOf, type Resources } from '../../resources/resources.js';
 import type {
   Ending,
@@ -126,13 +126,18 @@ export class Recorder {
     const { kinds, settings } = this.#run;
     const { concurrency, origin } = settings;
     const { tenant, priority } = origin;
-    const limits = directory.limits.ofEngine
-      .filter(({ name }) => kinds.some(({ conditions }) => conditions.cost?.names.includes(name)))
-      .map((limit) => ({
-        name: limit.name,
-        capacity: this.#mostOf(limit)[limit.name],
-        ...(limit.per && { per: limit.per }),
-      }));
+    const inUse = (
+      named: Iterable<readonly [string, TrackedCapacity & { name: string; per: number | undefined }]>,
+    ): TraceLimit[] =>
+      [...named]
+        .filter(([name]) => kinds.some(({ conditions }) => conditions.cost?.names.includes(name)))
+        .map(([name, limit]) => ({
+          name,
+          capacity: this.#mostOf(limit)[limit.name],
+          ...(limit.per && { per: limit.per }),
+        }));
+    const limits = inUse(directory.limits.ofEngine.map((limit) => [limit.name, limit]));
+    const tenantLimits = inUse(this.#run.tenantLimits ?? []);
     const usesMain = kinds.some(({ needs }) => directory.belongsOnMain(needs));
     for (const worker of [...(usesMain ? [directory.main] : []), ...directory.workers.values()]) this.#indexOf(worker);
     const workers = Array.from(this.#workers.values(), ({ worker }) => worker);
@@ -144,6 +149,7 @@ export class Recorder {
       ...(tenant !== undefined && { tenant }),
       ...(priority !== 0 && { priority }),
       ...(limits.length > 0 && { limits }),
+      ...(tenantLimits.length > 0 && { tenantLimits }),
       machines: [
         ...new Map(
           workers.map(({ machine }) => [machine.id, { id: machine.id, capacity: this.#mostOf(machine) }]),
