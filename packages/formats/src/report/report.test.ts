@@ -184,3 +184,9 @@ test('advice that is passed in is shown, and anything else in its place is refus
   expect(textOf(await writeReport({ trace, advice }))).toContain('Adding &#60;one&#62; would save 4');
   await expect(writeReport({ trace, advice: [null as never] })).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
 });
+
+test('a fallback with no call before it is shown', async () => {
+  const trace = traceOf([[0, 0, 5, 5]]);
+  const html = await writeReport({ trace: { ...trace, attempts: [{ ...trace.attempts[0], fallback: true }] } });
+  expect(textOf(html)).toContain('Nodes 1');
+});

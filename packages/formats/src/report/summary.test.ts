@@ -69,7 +69,7 @@ test.each<[string, Script, RegExp]>([
       tasks: { embed: { group: { size: 8, wait: 900 } } },
       nodes: many(3, { task: 'embed', time: 100 }),
     },
-    /^Not waiting for groups of “embed” to fill would save 900 ms .* Waiting for groups bounded the run.* to fill 900 ms 90%/,
+    /^Lowering the wait for groups of “embed” to 0 ms would save 900 ms .* Waiting for groups bounded the run.* to fill 900 ms 90%/,
   ],
   [
     "a tenant's limit",

@@ -1,6 +1,6 @@
 import { checkOptions, DagwrightError, rules, viewOf, type Graph, type Plan, type Trace } from 'dagwright/core';
 import { withCaptions } from '../graph-file/labels.js';
-import { checkTrace } from '../trace/check-trace.js';
+import { checkWholeTrace } from '../trace/check-trace.js';
 import { isAdvice, type Advice } from './advice/advice.js';
 import type { Subject } from './analysis/findings.js';
 import { traceOfGraph, traceOfPlan } from './foretold-trace.js';
@@ -40,7 +40,7 @@ function readSubject(subject: ReportSubject): Subject {
     throw new DagwrightError('INVALID_ARGUMENT', 'writeReport() takes { trace }, { graph } or { graph, plan }.');
   }
   if ('trace' in subject) {
-    checkTrace(subject.trace, 'writeReport()');
+    checkWholeTrace(subject.trace, 'writeReport()');
     const { trace, advice } = subject;
     if (advice !== undefined && !(Array.isArray(advice) && Array.from(advice).every(isAdvice)))
       throw new DagwrightError('INVALID_ARGUMENT', 'writeReport() takes as "advice" the list that advise(trace) gave.');

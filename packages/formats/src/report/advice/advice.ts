@@ -4,7 +4,7 @@ const CHANGES = ['resource', 'limit', 'concurrency', 'workers', 'threads', 'spee
 export interface Advice {
   /**
    * More of a machine's `resource`, a higher `limit` or `concurrency`, one more of the `workers`, two `threads` for the
-   * calls that block `main`, twice the `speed` of a task, no `retries`, or no `wait` for a task's `group`.
+   * calls that block `main`, twice the `speed` of a task, no `retries`, or a shorter `wait` for a task's `group`.
    */
   readonly change: 'resource' | 'limit' | 'concurrency' | 'workers' | 'threads' | 'speed' | 'retries' | 'group';
   /** Of the resource or the limit. */

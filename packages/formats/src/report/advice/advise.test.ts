@@ -1,5 +1,5 @@
 import type { Trace, TraceAttempt } from 'dagwright';
-import { advise, readTrace, writeTrace } from 'dagwright/formats';
+import { advise, readTrace, writeReport, writeTrace } from 'dagwright/formats';
 import { expect, test } from 'vitest';
 import { BOUNDS, boundScript, mixedScript, singleChanges } from '../../fixtures/bound-scripts.js';
 import { sample } from '../../fixtures/samples.js';
@@ -12,6 +12,7 @@ const many = (count: number, node: NodeScript) => Array.from({ length: count }, 
 const local = (capacity = {}, workers = 0) => ({ local: { capacity, workers } });
 const asVersion2 = (trace: Trace): Trace => ({
   ...trace,
+  tenantLimits: undefined,
   nodes: trace.nodes.map((node) => ({ ...node, pin: undefined, priority: undefined, concurrency: undefined })),
 });
 
@@ -152,6 +153,45 @@ test('what other runs held of a resource is not there for this one', async () =>
   });
   const [first] = advise({ ...trace, machines: [{ id: 'local', capacity: { db: 4 } }] });
   expect(first).toMatchObject({ change: 'resource', from: 4, to: 5, saving: 300 });
+});
+
+test("where a trace does not record a tenant's limits, its waits name them", async () => {
+  const nodes = many(12, { task: 'ask', time: 20, cost: { api: 1 } });
+  const limits = { api: { rate: 100, per: 1000 } };
+  for (const api of [2, { rate: 2, per: 300 }]) {
+    const script = {
+      machines: local(),
+      limits,
+      tenantLimit: { api },
+      nodes: nodes.map((node, at) => ({ ...node, task: `ask${at % 4}` })),
+    };
+    expect(await provedAdvice(script, asVersion2)).toMatchObject({ tenant: 'acme', name: 'api', from: 2, to: 3 });
+  }
+});
+
+test('a group keeps the wait that its calls need to gather', async () => {
+  const reads = Array.from({ length: 8 }, (_, at) => ({ task: 'read', time: 10 + 5 * at }));
+  const nodes = [...reads, ...reads.map((_, at) => ({ task: 'embed', time: 800, uses: [at] }))];
+  const tasks = { embed: { cost: { gpu: 1 }, group: { size: 20, wait: 600 } } };
+  expect(await provedAdvice({ machines: local({ gpu: 1 }), tasks, nodes })).toMatchObject({ change: 'group', to: 53 });
+});
+
+test("an expansion's timeout comes no sooner for a quicker child", async () => {
+  const child = many(8, { task: 'train', time: 400, cost: { gpu: 1 } });
+  const nodes = [
+    { task: '', time: 0, child, timeout: 1000 },
+    { task: 'tell', time: 100, uses: [0] },
+  ];
+  expect(await provedAdvice({ machines: local({ gpu: 1 }), nodes })).toMatchObject({ task: 'tell' });
+});
+
+test('what ran beside a fatal failure did not decide when it came', async () => {
+  const chain = Array.from({ length: 20 }, (_, at) => ({ task: 'step', time: 90, uses: at > 0 ? [at - 1] : [] }));
+  const script = { machines: local(), nodes: [...chain, { task: 'check', time: 250, failures: RETRIES + 1 }] };
+  const trace = await runVirtually(script);
+  expect(advise(trace).map(({ task }) => task)).not.toContain('step');
+  expect(advise(trace)).toContainEqual(expect.objectContaining({ change: 'speed', task: 'check', saving: 500 }));
+  expect(await writeReport({ trace })).toContain('(75%) on failed attempts of “check”');
 });
 
 test('a wait for what only other runs held shrinks with the capacity', () => {
@@ -299,5 +339,6 @@ test('a damaged or empty trace gets none, and what is no trace gets the remedy',
     ),
   ).toEqual([]);
   expect(advise(traceOf([]))).toEqual([]);
+  expect(() => advise({ ...traceOf([['a', 0, 1]]), nodes: [] })).toThrow('attempts[0] lacks a field, or has an index');
   expect(() => advise(undefined as never)).toThrow('Run with { trace: true }');
 });

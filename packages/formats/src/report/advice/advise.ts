@@ -1,5 +1,5 @@
 import type { Trace } from 'dagwright/core';
-import { checkTrace } from '../../trace/check-trace.js';
+import { checkWholeTrace } from '../../trace/check-trace.js';
 import { Occupancy } from '../analysis/occupancy.js';
 import { TraceIndex } from '../analysis/trace-index.js';
 import type { Advice } from './advice.js';
@@ -22,7 +22,7 @@ const THREAD_OVERHEAD = 0.02;
  * change, beside a replay with none. Those that save less than 1% are left out.
  */
 export function advise(trace: Trace): Advice[] {
-  checkTrace(trace, 'advise()');
+  checkWholeTrace(trace, 'advise()');
   return findAdvice(new TraceIndex(trace), new Occupancy(trace));
 }
 
@@ -49,8 +49,8 @@ export function findAdvice(index: TraceIndex, occupancy: Occupancy): Advice[] {
 function realShare({ workload }: Replay, { change }: Trial): number {
   if (change.kind !== 'slots' && change.kind !== 'threads') return 1;
   let [work, between] = [0, 0];
-  for (const { index, start, end } of workload.calls) {
-    if (change.kind === 'threads' && workload.blocks[index] === 0) continue;
+  for (const { index, start, end, call } of workload.calls) {
+    if (change.kind === 'threads' && (call!.worker !== workload.main || workload.blocks[index] === 0)) continue;
     work += end - start;
     between += change.kind === 'threads' ? THREAD_OVERHEAD : Math.min(LONGEST_MESSAGE, workload.leadTimes[index]);
   }

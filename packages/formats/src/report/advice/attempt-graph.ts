@@ -28,8 +28,10 @@ export class Step {
   /** The task without whose retries it would not have run, and the one without whose it would have had no delay. */
   vainFor = NONE;
   pausedFor = NONE;
-  /** For a group whose calls were all there long before it started: it waited for more that never came. */
+  /** For a group whose calls were all there well before it started: it waited for more that never came. */
   waitedInVain = false;
+  /** For a group: how long its first call waited for its last. */
+  gathering = 0;
   /** For a call that failed, its next try, unless more than that waits for it. */
   retry: Step | undefined;
   /** For a `build`, the end of its child. */
@@ -66,7 +68,8 @@ export class AttemptGraph {
     this.#addSteps();
     this.#joinGroups();
     this.#followEqualCalls();
-    for (const node of index.family.order) this.#ofNode[node].forEach((_, place) => this.#link(node, place));
+    const timedOut = this.#findTimedOut();
+    for (const node of index.family.order) this.#ofNode[node].forEach((_, place) => this.#link(node, place, timedOut));
 
     const edges = this.#edges;
     this.pending = new Int32Array(this.steps.length);
@@ -156,6 +159,11 @@ export class AttemptGraph {
     }
     for (const [leader, ...others] of groups.values()) {
       let first = leader.ready;
+      const waits = [leader, ...others].flatMap(({ node }) => this.#index.waits(node));
+      const wait = waits.reduce(
+        (most, { reason, start, end }) => (reason === 'group' ? Math.max(most, end - start) : most),
+        0,
+      );
       for (const step of others) {
         first = Math.min(first, step.ready);
         leader.ready = Math.max(leader.ready, step.ready);
@@ -165,9 +173,8 @@ export class AttemptGraph {
         step.ready = step.end;
         step.leader = leader;
       }
-      leader.waitedInVain =
-        leader.ready - first < (leader.start - first) / 10 &&
-        this.#index.waits(leader.node).some(({ reason }) => reason === 'group');
+      leader.gathering = Math.min(wait, leader.ready - first);
+      leader.waitedInVain = wait > 0 && leader.ready - first < (leader.start - first) / 2;
     }
   }
 
@@ -180,12 +187,29 @@ export class AttemptGraph {
     }
   }
 
-  #link(node: number, place: number): void {
+  /** The builds whose child was cancelled although nothing in it had failed. What follows comes no sooner for a quicker child. */
+  #findTimedOut(): Set<Step> {
+    const [cancelled, failed] = [new Set<Step>(), new Set<Step>()];
+    for (const { attempt, owner, vainFor } of this.steps) {
+      if (attempt === undefined) continue;
+      const builds =
+        attempt.outcome === 'cancelled'
+          ? cancelled
+          : isFailure(attempt) && vainFor === owner?.vainFor
+            ? failed
+            : undefined;
+      for (let build = owner; builds && build && !builds.has(build); build = build.owner) builds.add(build);
+    }
+    return new Set([...cancelled].filter((build) => !failed.has(build)));
+  }
+
+  #link(node: number, place: number, timedOut: ReadonlySet<Step>): void {
     const { arguments: used, after } = this.#index.trace.nodes[node];
     const step = this.#ofNode[node][place];
     const { attempt, owner, leader } = step;
     const previous = this.#ofNode[node][place - 1] as Step | undefined;
-    if (previous !== undefined && previous.end <= step.start + SKEW) this.#connect(previous.finish, leader);
+    if (previous !== undefined && previous.end <= step.start + SKEW)
+      this.#connect(timedOut.has(previous) ? previous : previous.finish, leader);
     if (owner !== undefined) {
       this.#connect(owner, leader);
       this.#connect(step.finish, owner.finish);

@@ -2,13 +2,27 @@ import type { TraceIndex } from '../analysis/trace-index.js';
 import type { Step } from './attempt-graph.js';
 
 /**
- * The tasks whose calls on `main` keep that thread to themselves, as synchronous ones do. It shows in that nothing else
- * starts or ends there meanwhile, although a node is ready and has no other reason to wait. `calls` are in order of start.
+ * By step, 1 for the calls that keep their worker's thread to themselves, as synchronous ones do. It shows in that nothing
+ * else starts or ends there meanwhile, although a node is ready, has a slot, and has no other reason to wait. `calls` are in order of start.
  */
-export function findBlockingTasks(index: TraceIndex, calls: readonly Step[]): Set<number> {
+export function findBlockingCalls(index: TraceIndex, calls: readonly Step[], size: number): Uint8Array {
+  const { workers } = index.trace;
+  const byWorker = workers.map((): Step[] => []);
+  for (const step of calls) byWorker[step.call!.worker].push(step);
+  // Other workers take each other's calls, so they are judged together.
+  const [onMain, elsewhere] = [new Map<number, number>(), new Map<number, number>()];
+  const balanceOf = (worker: number): Map<number, number> => (workers[worker].id === 'main' ? onMain : elsewhere);
+  byWorker.forEach((own, worker) => {
+    if (workers[worker].id === 'main' || workers[worker].slots > 1) weigh(index, own, balanceOf(worker));
+  });
+  const blocks = new Uint8Array(size);
+  for (const step of calls) blocks[step.index] = Number((balanceOf(step.call!.worker).get(step.task) ?? 0) > 0);
+  return blocks;
+}
+
+/** Adds by task the time of its calls that had the thread alone while a node waited, less that of those which shared it. */
+function weigh(index: TraceIndex, calls: readonly Step[], balance: Map<number, number>): void {
   const ends = Float64Array.from(calls, ({ end }) => end).sort();
-  // By task: the time of its calls that had the thread alone while a node waited, less that of those which shared it.
-  const balance = new Map<number, number>();
   let [waitingSince, nextEnd] = [Infinity, ends.length];
   for (let at = calls.length - 1; at >= 0; at--) {
     const { task, node, start, end, ready } = calls[at];
@@ -18,5 +32,4 @@ export function findBlockingTasks(index: TraceIndex, calls: readonly Step[]): Se
       balance.set(task, (balance.get(task) ?? 0) + (isAlone ? end - start : start - end));
     if (index.waits(node).every(({ reason }) => reason === 'backoff')) waitingSince = Math.min(waitingSince, ready);
   }
-  return new Set([...balance].filter(([, time]) => time > 0).map(([task]) => task));
 }

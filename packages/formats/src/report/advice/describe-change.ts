@@ -27,7 +27,8 @@ export function describeChange(replay: Replay, change: Change): Described {
       return {
         change: 'group',
         task: tasks[change.task],
-        description: `Not waiting for groups of ${named(tasks[change.task])} to fill`,
+        to: change.wait,
+        description: `Lowering the wait for groups of ${named(tasks[change.task])} to ${EXACT.format(change.wait)}\u00a0ms`,
       };
     case 'retries':
       if (change.task === undefined) return { change: 'retries', description: 'Avoiding all retries' };

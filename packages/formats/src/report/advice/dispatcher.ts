@@ -22,8 +22,8 @@ export interface Capacities {
   /** By pool and by site. The dispatcher counts in them. */
   readonly room: Float64Array;
   readonly slots: Float64Array;
-  /** How many calls can block the calling thread at once, which is 1 unless some move to another. */
-  readonly threads: number;
+  /** By site: how many calls can block a thread at once. */
+  readonly threads: Float64Array;
 }
 
 /** Hears that a queue could not start for want of so much in a pool. */
@@ -89,7 +89,7 @@ export class Dispatcher {
   readonly #waiting: ({ readonly sets: WorkerSet[]; turn: number } | undefined)[] = [];
   /** The machines on which something came free, in order. */
   readonly #changes: number[] = [];
-  #threads: number;
+  readonly #threads: Float64Array;
   #reserved:
     | { readonly queue: Queue; readonly resource: Resource; readonly machine: number; readonly amount: number }
     | undefined;
@@ -177,11 +177,11 @@ export class Dispatcher {
   }
 
   /** Slots come or go: those of a worker, or the one of a call. */
-  addSlots(site: number, slots: number, threads = 0): void {
+  addSlots(site: number, slots: number, threads: number): void {
     const { machine, sets } = this.#placement.sites[site];
     const wasIdle = this.#isIdle(site);
     this.#slots[site] += slots;
-    this.#threads += threads;
+    this.#threads[site] += threads;
     if (slots > 0) this.#changes.push(machine);
     if (wasIdle === this.#isIdle(site)) return;
     this.effort += sets.length / 16;
@@ -230,7 +230,7 @@ export class Dispatcher {
   }
 
   #isIdle(site: number): boolean {
-    return this.#slots[site] > 0 && (site !== this.#placement.main || this.#threads > 0);
+    return this.#slots[site] > 0 && this.#threads[site] > 0;
   }
 
   #markDirty(set: WorkerSet): void {

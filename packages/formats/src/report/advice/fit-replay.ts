@@ -14,7 +14,7 @@ const SAME_LENGTH = 0.05;
  */
 export function fitReplay(workload: Workload, budget: Budget): Replay {
   const { calls, trace, main } = workload;
-  const counted = calls.filter(({ call }) => trace.outcome !== 'failed' || call!.outcome !== 'cancelled');
+  const counted = calls.filter((step) => workload.isAwaited(step));
   const length = counted.reduce((latest, { end }) => Math.max(latest, end), 0);
   const canGoOn = (): boolean => budget.left > (2 / 3) * budget.whole;
   const measure = (replay: Replay) => {

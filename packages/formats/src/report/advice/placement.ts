@@ -11,6 +11,7 @@ export type Freedom = 'any' | 'task' | 'none';
 /** Workers of one machine that may run the same calls. */
 export interface Site {
   readonly machine: number;
+  workers: number;
   slots: number;
   readonly sets: number[];
 }
@@ -86,16 +87,22 @@ export class Placement {
     for (const worker of others) {
       const machine = occupancy.machineOf[worker];
       const key = `${machine} ${setsOf[worker].join()}`;
-      if (!sites.has(key)) sites.set(key, this.sites.push({ machine, slots: 0, sets: setsOf[worker] }) - 1);
+      if (!sites.has(key)) sites.set(key, this.sites.push({ machine, workers: 0, slots: 0, sets: setsOf[worker] }) - 1);
       this.siteOf[worker] = sites.get(key)!;
+      this.sites[this.siteOf[worker]].workers++;
       this.sites[this.siteOf[worker]].slots += Math.max(1, workers[worker].slots);
       if (!this.spare.has(machine) && setsOfSpare[machine].length > 0)
-        this.spare.set(machine, this.sites.push({ machine, slots: 0, sets: setsOfSpare[machine] }) - 1);
+        this.spare.set(machine, this.sites.push({ machine, workers: 0, slots: 0, sets: setsOfSpare[machine] }) - 1);
     }
     this.main =
       main < 0
         ? -1
-        : this.sites.push({ machine: occupancy.machineOf[main], slots: workload.mainSlots, sets: setsOf[main] }) - 1;
+        : this.sites.push({
+            machine: occupancy.machineOf[main],
+            workers: 1,
+            slots: workload.mainSlots,
+            sets: setsOf[main],
+          }) - 1;
   }
 }
 

@@ -12,7 +12,8 @@ export type Change =
   | { readonly kind: 'none' | 'threads' }
   | { readonly kind: 'room'; readonly resource: Resource; readonly machine: number; readonly amount: number }
   | { readonly kind: 'slots'; readonly site: number; readonly amount: number }
-  | { readonly kind: 'speed' | 'group'; readonly task: number }
+  | { readonly kind: 'speed'; readonly task: number }
+  | { readonly kind: 'group'; readonly task: number; readonly wait: number }
   | { readonly kind: 'retries'; readonly task: number | undefined };
 
 export interface Outcome {
@@ -73,7 +74,6 @@ export class Replay {
     const due: number[] = [];
     const isSpared = (task: number): boolean =>
       task !== NONE && change.kind === 'retries' && (change.task ?? task) === task;
-    const stopsEarly = workload.trace.outcome === 'failed';
     let [now, count, duration, last] = [0, 0, 0, NONE];
 
     const ready = (step: Step, behind: boolean): void => {
@@ -103,9 +103,7 @@ export class Replay {
 
     for (let cause = NONE; ;) {
       for (let step; (step = due.pop()) !== undefined;) {
-        // A failure ends the calls that it cancels, however long they had run.
-        if (now >= duration && !(stopsEarly && steps[step].attempt?.outcome === 'cancelled'))
-          [duration, last] = [now, step];
+        if (now >= duration && workload.isAwaited(steps[step])) [duration, last] = [now, step];
         for (let at = userStart[step + 1] - 1; at >= userStart[step]; at--) {
           if (--pending[users[at]] === 0) release(steps[users[at]], step);
         }
@@ -151,7 +149,8 @@ export class Replay {
   #leadTime(step: Step, change: Change): number {
     const { heldElsewhere, occupancy, room } = this.workload;
     const time = this.#leadTimes[step.index];
-    if (change.kind === 'group') return change.task === step.task && step.waitedInVain ? 0 : time;
+    if (change.kind === 'group')
+      return change.task === step.task && step.waitedInVain ? Math.min(time, change.wait - step.gathering) : time;
     if (change.kind !== 'room' || heldElsewhere.get(step) !== change.resource) return time;
     // Other runs are not in the trace. They are taken to get through their work faster in step with the capacity.
     const pool = poolOf(change.resource, occupancy.machineOf[step.call!.worker]);
@@ -164,7 +163,10 @@ export class Replay {
     const slots = Float64Array.from(this.placement.sites, (site) => site.slots);
     if (change.kind === 'room') room[poolOf(change.resource, change.machine)] += change.amount;
     if (change.kind === 'slots') slots[change.site] += change.amount;
-    const capacities = { room, slots, threads: change.kind === 'threads' ? 2 : 1 };
+    const threads = Float64Array.from(this.placement.sites, (site) => site.workers);
+    if (change.kind === 'slots' && change.site !== this.placement.main) threads[change.site]++;
+    if (change.kind === 'threads') threads[this.placement.main]++;
+    const capacities = { room, slots, threads };
     return new Dispatcher(this.placement, this.#ranks, this.workload.blocks, capacities, onShortage);
   }
 }

@@ -19,7 +19,7 @@ export class Roster {
   ) {
     this.#ownCalls = ownCalls;
     this.#addSlots = (worker, sign) =>
-      dispatcher.addSlots(placement.siteOf[worker], sign * Math.max(1, workload.trace.workers[worker].slots));
+      dispatcher.addSlots(placement.siteOf[worker], sign * Math.max(1, workload.trace.workers[worker].slots), sign);
     this.#holds = new Map(Array.from(lastCalls.keys(), (worker) => [worker, 1]));
     for (const step of ownCalls)
       if (willRun(step)) this.#holds.set(step.call!.worker, this.#holds.get(step.call!.worker)! + 1);

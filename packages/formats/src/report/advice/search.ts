@@ -27,6 +27,8 @@ export const LEAST_SAVING = 0.01;
 const MOST_MACHINES = 3;
 /** If the least rise of a limit saves less of the run than this, twice the limit is tried, which costs no hardware. */
 const SMALL_SAVING = 0.05;
+/** A group's calls may come further apart next time. */
+const GATHERING_MARGIN = 1.5;
 
 export function tryChanges(replay: Replay, budget: Budget): { baseline: Outcome; trials: Trial[] } {
   const shortages = new Map<number, Shortage>();
@@ -93,7 +95,11 @@ class Search {
     trace.workers.forEach((worker, place) => place !== main && slots[occupancy.machineOf[place]].push(worker.slots));
     const loads = work.map((time, machine) => time / slots[machine].reduce((sum, count) => sum + count, 0));
 
-    if (calls.some(({ index, node }) => blocks[index] === 1 && trace.nodes[node].pin !== 'main'))
+    if (
+      calls.some(
+        ({ index, node, call }) => call!.worker === main && blocks[index] === 1 && trace.nodes[node].pin !== 'main',
+      )
+    )
       yield this.#keep(this.#try({ kind: 'threads' }));
     if (workload.wasMainFull) yield this.#keep(this.#try({ kind: 'slots', site: placement.main, amount: mainSlots }));
     const busiest = [...placement.spare].sort(([a], [b]) => loads[b] - loads[a]).slice(0, MOST_MACHINES);
@@ -146,12 +152,16 @@ class Search {
   }
 
   *#promptGroups(): Generator<void> {
-    const { leadTimes } = this.#replay.workload;
+    const { leadTimes, calls } = this.#replay.workload;
     const tasks = this.#tasksBy(
       (step) => (step.waitedInVain ? step.task : NONE),
       (step) => leadTimes[step.index],
     );
-    for (const task of tasks) yield this.#keep(this.#try({ kind: 'group', task }));
+    for (const task of tasks) {
+      // With less, groups would break up, which a replay does not follow.
+      const longest = calls.reduce((most, step) => (step.task === task ? Math.max(most, step.gathering) : most), 0);
+      yield this.#keep(this.#try({ kind: 'group', task, wait: Math.ceil(GATHERING_MARGIN * longest) }));
+    }
   }
 
   /** The tasks that some steps belong to, by the time of those on the chain, and then of all. */

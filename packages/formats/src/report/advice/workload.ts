@@ -1,8 +1,9 @@
-import type { Trace, TraceWait } from 'dagwright/core';
-import { poolOf, type Need, type Occupancy, type Resource } from '../analysis/occupancy.js';
+import type { Trace, TraceAttempt, TraceWait } from 'dagwright/core';
+import { findFatalFailure, isAwaited } from '../analysis/fatal-failure.js';
+import { isNamedIn, poolOf, type Need, type Occupancy, type Resource } from '../analysis/occupancy.js';
 import type { TraceIndex } from '../analysis/trace-index.js';
 import { AttemptGraph, SKEW, type Step } from './attempt-graph.js';
-import { findBlockingTasks } from './calling-thread.js';
+import { findBlockingCalls } from './blocking-calls.js';
 import { Heap } from './heap.js';
 
 /** A wait for less of the run than this says too little of what the run could have. */
@@ -25,7 +26,7 @@ export class Workload {
   readonly wasMainFull: boolean;
   /** By pool, what the run could have. */
   readonly room: Float64Array;
-  /** By step: 1 if it keeps the calling thread to itself. */
+  /** By step: 1 if it keeps its worker's thread to itself. */
   readonly blocks: Uint8Array;
   /**
    * By step: the time from when all that it needs was free, as far as this run held it, until it started. It goes to
@@ -34,25 +35,31 @@ export class Workload {
   readonly leadTimes: Float64Array;
   /** For each call whose lead time went to waiting for what other runs held, what that was. */
   readonly heldElsewhere = new Map<Step, Resource>();
+  readonly #fatal: TraceAttempt | undefined;
 
   constructor(index: TraceIndex, occupancy: Occupancy) {
     const { trace } = index;
     this.trace = trace;
     this.occupancy = occupancy;
+    this.#fatal = findFatalFailure(trace);
     this.graph = new AttemptGraph(index);
     const { steps } = this.graph;
     this.calls = steps.filter(({ call }) => call).sort((a, b) => a.start - b.start || a.end - b.end);
     this.main = trace.workers.findIndex(({ id }) => id === 'main');
     const onMain = this.calls.filter(({ call }) => call!.worker === this.main);
-    const blocking = findBlockingTasks(index, onMain);
-    this.blocks = new Uint8Array(steps.length);
-    for (const step of onMain) this.blocks[step.index] = Number(blocking.has(step.task));
+    this.blocks = findBlockingCalls(index, this.calls, steps.length);
     const [slots, peak] = [trace.workers[this.main]?.slots ?? 0, mostAtOnce(onMain)];
     this.mainSlots = trace.concurrency !== undefined || peak > slots ? Infinity : slots;
     this.wasMainFull = peak > 0 && peak === this.mainSlots;
     this.room = this.#findRoom(index);
     this.leadTimes = this.#findLeadTimes();
     for (const step of this.calls) this.#noteHeldElsewhere(index, step);
+  }
+
+  /** Whether the run lasts until this step has ended. A failure ends the calls that it cancels, however long they had run. */
+  isAwaited({ attempt }: Step): boolean {
+    if (this.#fatal !== undefined) return isAwaited(attempt, this.#fatal);
+    return this.trace.outcome !== 'failed' || attempt?.outcome !== 'cancelled';
   }
 
   needsOf({ node }: Step): readonly Need[] {
@@ -94,7 +101,7 @@ export class Workload {
     const wait = index.waits(step.node).find(({ start, end }) => start < step.start && end > step.start - leadTime / 2);
     if (wait === undefined) return;
     const needs = this.occupancy.needsFor(step.node, wait.reason).filter(({ resource }) => resource.kind !== 'run');
-    const named = needs.length > 1 ? needs.filter(({ resource }) => resource.name === wait.detail) : needs;
+    const named = needs.length > 1 ? needs.filter(({ resource }) => isNamedIn(wait.detail, resource)) : needs;
     if (named.length === 1) this.heldElsewhere.set(step, named[0].resource);
   }
 

@@ -6,6 +6,7 @@
 import type { TraceAttempt, TraceTransfer, TraceWait } from 'dagwright/core';
 import { taskOf } from '../wording.js';
 import { findEqualCalls } from './equal-calls.js';
+import { findFatalFailure, isAwaited } from './fatal-failure.js';
 import type { Occupancy } from './occupancy.js';
 import { nodeOf, startOf, type Steps } from './steps.js';
 import type { TraceIndex } from './trace-index.js';
@@ -47,7 +48,11 @@ export function breakDown(index: TraceIndex, steps: Steps, occupancy: Occupancy)
   const finishers = finishersOf(index, steps);
   const equalCalls = findEqualCalls(index.trace);
   let until = duration;
-  for (let attempt = latest(index, nodes.keys(), undefined, seen); attempt !== undefined;) {
+  const fatal = findFatalFailure(index.trace);
+  const ends = [...nodes.keys()].filter(
+    (node) => fatal === undefined || node === fatal.node || isAwaited(index.lastAttempt(node), fatal),
+  );
+  for (let attempt = latest(index, ends, undefined, seen); attempt !== undefined;) {
     seen.add(attempt.node);
     const awaited = steps.before(startOf(attempt.node)).map((step) => finishers[step]);
     if (equalCalls.has(attempt)) awaited.push(equalCalls.get(attempt)!.node);

@@ -75,7 +75,9 @@ function shareOf({ trace, time }: Findings, part: number): string {
   return `${time(part)} (${percent(part, trace.duration)})`;
 }
 
-function pathBound({ criticalPath: { nodes } }: Findings): string {
+function pathBound({ trace, criticalPath: { nodes } }: Findings): string {
+  // The longest chain need not lead to the failure.
+  if (trace.outcome === 'failed') return 'The time of calls bounded the run';
   return nodes.length === 1
     ? 'One node bounded the run'
     : `Its dependencies bounded the run, on a chain of ${counted(nodes.length, 'node')}`;
@@ -99,7 +101,7 @@ function bound(findings: Findings, part: Part): string {
     case 'resource':
       return bounded(`A lack of ${named(remedy.name!)}`);
     case 'limit':
-      return bounded(`The limit ${named(remedy.name!)}`);
+      return bounded(`The ${remedy.tenant === undefined ? 'limit' : 'tenant’s limit on'} ${named(remedy.name!)}`);
     case 'concurrency':
       return bounded('A concurrency limit');
     case 'workers':
@@ -117,5 +119,5 @@ function bound(findings: Findings, part: Part): string {
 
 function idleness({ work, room }: Findings): string {
   if (work >= room / 2) return '';
-  return ` Workers were only ${percent(work, room)} busy: time can go to passing short calls round, to pins or to other runs.`;
+  return ` Workers were only ${percent(work, room)} busy: time can go to passing short calls round, to a setup, to pins or to other runs.`;
 }

@@ -2,7 +2,7 @@
  * All that calls hold besides a worker, counted alike: the resources of machines, limits, and places under a task's or
  * the run's `concurrency`. A trace tells only which sort of thing a node waited for. What was full meanwhile tells which.
  */
-import type { Trace, TraceAttempt, TraceWait } from 'dagwright/core';
+import type { Trace, TraceAttempt, TraceLimit, TraceWait } from 'dagwright/core';
 import { shareOf, stepsOf, timeAbove, type Holding, type Steps } from '../../trace/usage.js';
 import { isCall, taskOf } from '../wording.js';
 
@@ -38,6 +38,17 @@ const REASONS = { machine: 'resources', limit: 'limit', tenant: 'limit', task: '
 
 export function poolOf({ kind, firstPool }: Resource, machine: number): number {
   return kind === 'machine' ? firstPool + machine : firstPool;
+}
+
+/** Whether the `detail` of a wait is about just this. */
+export function isNamedIn(detail: string | undefined, { kind, name }: Resource): boolean {
+  return name === (kind === 'tenant' ? tenantLimitIn(detail)?.name : detail);
+}
+
+/** From a `detail` such as `api per 1000 ms of tenant "acme"`, which gives no capacity. */
+export function tenantLimitIn(detail: string | undefined): TraceLimit | undefined {
+  const match = /^(.*?)(?: per ([\d.e+]+) ms)? of tenant "/s.exec(detail ?? '');
+  return match === null ? undefined : { name: match[1], capacity: Infinity, per: Number(match[2]) || undefined };
 }
 
 export class Occupancy {
@@ -107,7 +118,7 @@ export class Occupancy {
       const { amount } = needs.find((need) => need.resource === resource)!;
       return !isBusy || this.peak(resource, machine) < this.#slots * amount;
     });
-    const named = causes.filter((resource) => reason === 'limit' && detail?.startsWith(resource.name));
+    const named = causes.filter((resource) => reason === 'limit' && isNamedIn(detail, resource));
     const resources = named.length > 0 ? named : causes;
     return { resources, isBelowCapacity: resources.length > 0, isWorker: isBusy && resources.length === 0 };
   }
@@ -125,15 +136,16 @@ export class Occupancy {
   }
 
   #readNeeds(): (readonly Need[])[] {
-    const { nodes, waits, limits = [], machines, concurrency } = this.#trace;
+    const { nodes, waits, limits = [], tenantLimits = [], machines, concurrency } = this.#trace;
     const limitsByName = new Map(limits.map((limit) => [limit.name, limit]));
+    const ofTenant = new Map(tenantLimits.map((limit) => [limit.name, limit]));
     const declared = new Map(machines.map(({ id, capacity }) => [id, new Map(Object.entries(capacity))]));
-    // A tenant's limits show only in waits, as does a task's `concurrency` before version 3.
-    const [ofTenant, heldBack] = [new Set<string>(), new Set<string>()];
+    // Before version 3, a tenant's limits and a task's `concurrency` show only in waits.
+    const heldBack = new Set<string>();
     for (const { node, reason, detail } of waits) {
       if (reason === 'concurrency') heldBack.add(taskOf(nodes[node]));
-      const end = reason === 'limit' ? (detail?.indexOf(' of tenant "') ?? -1) : -1;
-      if (end >= 0) ofTenant.add(detail!.slice(0, end));
+      const limit = reason === 'limit' ? tenantLimitIn(detail) : undefined;
+      if (limit !== undefined && !ofTenant.has(limit.name)) ofTenant.set(limit.name, limit);
     }
     const known = new Map<string, Need[]>();
     return nodes.map((node) => {
@@ -142,7 +154,10 @@ export class Occupancy {
       if (known.has(key)) return known.get(key)!;
       const needs: Need[] = [];
       const need = (kind: Resource['kind'], name: string, amount: number, capacities: () => number[]): void => {
-        const per = kind === 'limit' || kind === 'tenant' ? limitsByName.get(name)?.per : undefined;
+        const per =
+          kind === 'limit' || kind === 'tenant'
+            ? (kind === 'limit' ? limitsByName : ofTenant).get(name)!.per
+            : undefined;
         needs.push({ resource: this.#resource(kind, name, per, capacities), amount });
       };
       if (isLimited) need('task', taskOf(node), 1, () => [node.concurrency ?? Infinity]);
@@ -150,7 +165,7 @@ export class Occupancy {
         if (amount === 0) continue;
         if (limitsByName.has(name)) need('limit', name, amount, () => [limitsByName.get(name)!.capacity]);
         else need('machine', name, amount, () => this.machines.map((id) => declared.get(id)?.get(name) ?? 0));
-        if (ofTenant.has(name)) need('tenant', name, amount, () => [Infinity]);
+        if (ofTenant.has(name)) need('tenant', name, amount, () => [ofTenant.get(name)!.capacity]);
       }
       if (concurrency !== undefined) need('run', '', 1, () => [concurrency]);
       known.set(key, needs);

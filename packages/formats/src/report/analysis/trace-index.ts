@@ -42,7 +42,7 @@ export class TraceIndex {
   }
 
   fellBack(node: number): boolean {
-    return this.lastAttempt(node)?.fallback === true;
+    return this.attempts(node).length > 1 && this.lastAttempt(node)!.fallback === true;
   }
 
   waits(node: number): readonly TraceWait[] {

@@ -1,6 +1,6 @@
 import type { TraceWait } from 'dagwright/core';
 import { named } from '../wording.js';
-import type { Occupancy, Resource } from './occupancy.js';
+import { tenantLimitIn, type Occupancy, type Resource } from './occupancy.js';
 import type { TraceIndex } from './trace-index.js';
 
 export interface ExplainedWait {
@@ -26,16 +26,14 @@ export function explainWait(index: TraceIndex, occupancy: Occupancy, wait: Trace
   if (shown.length > 0)
     return { reason, what: shown.map(nameOf).join(' and '), names: shown.map(({ name }) => name), resources };
   if (detail === undefined) return { reason, what: undefined, resources };
-  // This run did not hold it, so another did, or room was set aside.
-  return {
-    reason,
-    what: `${reason === 'limit' ? 'the limit ' : ''}${named(detail)}, held elsewhere`,
-    names: [detail],
-    resources,
-  };
+  // This run did not hold it, so another did, room was set aside, or the capacity was lowered.
+  const ofTenant = reason === 'limit' ? tenantLimitIn(detail) : undefined;
+  const name = ofTenant?.name ?? detail;
+  const kind = ofTenant ? 'tenant' : reason === 'limit' ? 'limit' : 'machine';
+  return { reason, what: `${nameOf({ kind, name })}, held elsewhere or reduced`, names: [name], resources };
 }
 
-function nameOf({ kind, name }: Resource): string {
+function nameOf({ kind, name }: Pick<Resource, 'kind' | 'name'>): string {
   switch (kind) {
     case 'machine':
       return named(name);
