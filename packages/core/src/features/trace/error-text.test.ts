@@ -21,6 +21,12 @@ test.each<[string, unknown]>([
   ['{ user: "ada", password: hidden, apiKey: hidden }', { user: 'ada', password: 'private', apiKey: 'private' }],
   ['{ author: "ada", url: "db://ada:hidden@db/x" }', { author: 'ada', url: 'db://ada:private@db/x' }],
   ['{ message: { message: an object } }', { message: { message: { message: 'deep' } } }],
+  [
+    '{ privateKeyPem: hidden, TOKEN_1: hidden, tokens: 9 }',
+    { privateKeyPem: 'private', TOKEN_1: 'private', tokens: 9 },
+  ],
+  ['"db://ada:hidden@db"', `db://ada:p@${'s'.repeat(300)}@db`],
+  ['Error: http://host:80?to=a@b', new Error('http://host:80?to=a@b')],
   ['Error: card.declined', Object.assign(new Error('card.declined'), { code: 'card.declined' })],
   ['Error: order 14290 (status: 429)', Object.assign(new Error('order 14290'), { status: 429 })],
   ['Error: refused (status: 429)', Object.assign(new Error('refused'), { status: 429 })],
