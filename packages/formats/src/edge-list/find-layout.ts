@@ -135,7 +135,9 @@ function withoutHeadings(
   const parent = earlier.find((column) => /parent/i.test(names[column]) && isFilled(column));
   if (parent === undefined) return { earlier, notes: [] };
   const others = earlier.filter((column) => !/parent/i.test(names[column]));
-  const rival = (others.length > 0 ? [...others, ...later] : []).find(isFilled);
+  const rival = (others.length > 0 ? [...others, ...later] : []).find(
+    (column) => isFilled(column) && !/child/i.test(names[column]),
+  );
   if (rival !== undefined) {
     const note = `${quote(names[parent])} was not read, since ${quote(names[rival])} has the dependencies.`;
     return { earlier: others, notes: [note] };

@@ -207,6 +207,7 @@ test('a parent orders nothing beside a column of dependencies', async () => {
 test('an empty column of dependencies leaves the order to the parents', async () => {
   expect((await read('id,parents,blocked by\n1,,\n2,1,-\n3,2,')).edges).toEqual(['1>2:0', '2>3:0']);
   expect((await read('id,parent,blocked by,blocks\na,epic,,b\nb,epic,,')).edges).toEqual(['a>b:0']);
+  expect((await read('id,parents,needs,children\na,,,b\nb,a,,\nc,b,,')).edges.toSorted()).toEqual(['a>b:0', 'b>c:0']);
 });
 
 test.each([
@@ -214,6 +215,7 @@ test.each([
   ['task,needs\nload,\nsum,', ['load', 'sum']],
   ['id,needs,time\n1,,2\n2,1,2\n3,2,2\nTotal,3,6', ['1', '2', '3']],
   ['task,needs\nload,\ntotal,load', ['load', 'total']],
+  ['id,needs\n1,\n2,1\ntotal,2', ['1', '2', 'total']],
   ['lint {js},build', ['lint {js}', 'build']],
   ['task,needs,note\r\na,,"5"" or\r\n6"""\r\nb,a,"two\nlines" ', ['a', 'b']],
 ])('%j has just its nodes', async (text, ids) => {

@@ -1,5 +1,5 @@
 import { examples } from '../graph-file/outline.js';
-import { isNumeric, type Layout } from './find-layout.js';
+import type { Layout } from './find-layout.js';
 import { idsIn } from './ids.js';
 import type { Row } from './read-rows.js';
 
@@ -12,7 +12,7 @@ const RULE = /^(?=.*[-=]{3})[-=:+| ]+$|^```$/;
 
 /**
  * Leaves out the rows that hold no node: comments, rules, totals, and text that a blank row sets off below the table.
- * What looks like a total or such text stays if another row refers to it, or if it has a dependency among named nodes.
+ * What looks like a total or such text stays if another row refers to it, or if it has a dependency that is no column's sum.
  */
 export function withoutRemarks(layout: Layout): Layout {
   const { rows, node, earlier, later } = layout;
@@ -22,14 +22,18 @@ export function withoutRemarks(layout: Layout): Layout {
   const hasNoEdge = ({ cells }: Row): boolean => columns.filter((column) => cells[column]).length <= 1;
   const isText = ({ cells }: Row): boolean => cells.filter(Boolean).length === 1;
   // Where nodes are numbered, a spreadsheet sums their dependencies too.
-  const isNumbered = rows.filter(({ cells }) => isNumeric(cells[columns[0]])).length > rows.length / 2;
+  const sums = columns.map((column) => rows.reduce((sum, { cells }) => sum + (Number(cells[column]) || 0), 0));
+  const hasOnlySums = ({ cells }: Row): boolean =>
+    columns.every(
+      (column, at) => !cells[column] || TOTAL.test(cells[column]) || 2 * Number(cells[column]) === sums[at],
+    );
   const lastFull = rows.findLastIndex((row) => !isText(row));
   const below = rows.findIndex((row, at) => at > Math.max(0, lastFull) && row.line > rows[at - 1].line + 1);
 
   const suspects = new Set(
     rows.filter(
       (row, at) =>
-        (isNumbered && TOTAL.test(row.cells[columns[0]] ?? '')) ||
+        (TOTAL.test(firstText(row)) && hasOnlySums(row)) ||
         (hasNoEdge(row) && (TOTAL.test(firstText(row)) || SUM.test(firstText(row)))) ||
         (below >= 0 && at >= below && firstText(row).includes(' ')),
     ),
