@@ -194,6 +194,26 @@ test('what ran beside a fatal failure did not decide when it came', async () => 
   expect(await writeReport({ trace })).toContain('(75%) on failed attempts of “check”');
 });
 
+test('calls that take turns in the last free slot do not block their worker', async () => {
+  const nodes = [...many(3, { task: 'long', time: 1000, priority: 1 }), ...many(14, { task: 'short', time: 95 })];
+  const script = { machines: { local: { capacity: {}, workers: 1, slots: 4 } }, nodes };
+  const trace = await runVirtually(script);
+  for (const advice of advise(trace)) {
+    const { duration } = await runVirtually(follow(script, advice));
+    expect(trace.duration - duration, advice.description).toBeCloseTo(advice.saving, -1);
+  }
+  expect(advise(trace)[0]).toMatchObject({ task: 'long' });
+});
+
+test('a failure is not the end of a run that went on', () => {
+  const trace = traceOf([
+    ['bad', 0, 100, [], 'failed'],
+    ['other', 0, 101, [], 'cancelled'],
+    ['clean', 0, 800],
+  ]);
+  expect(advise({ ...trace, outcome: 'failed' })).toMatchObject([{ task: 'clean', saving: 400 }]);
+});
+
 test('a wait for what only other runs held shrinks with the capacity', () => {
   const trace = traceOf([['train', 900, 1000]]);
   const advice = advise({

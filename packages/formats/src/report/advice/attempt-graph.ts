@@ -198,7 +198,11 @@ export class AttemptGraph {
           : isFailure(attempt) && vainFor === owner?.vainFor
             ? failed
             : undefined;
-      for (let build = owner; builds && build && !builds.has(build); build = build.owner) builds.add(build);
+      for (let build = owner; builds && build && !builds.has(build); build = build.owner) {
+        builds.add(build);
+        // It was tried again or fell back, so those around it went on.
+        if (this.#ofNode[build.node].at(-1) !== build) break;
+      }
     }
     return new Set([...cancelled].filter((build) => !failed.has(build)));
   }
