@@ -34,6 +34,7 @@ interface Calls {
   readonly readers: readonly Reader[];
   readonly options: NodeOptions;
   readonly results: unknown[];
+  readonly watch: ResultWatch;
   readonly run: (graph: Graph, rowOf: (call: string) => number) => Promise<RunResult>;
 }
 
@@ -74,7 +75,8 @@ export async function callRows(
   const first = looping === undefined ? 0 : done.row + 1;
   await Promise.all([
     looping,
-    first < window.rows && callAsNodes(view, node, window, first, { readers, options, results, run }),
+    first < window.rows &&
+      callAsNodes(view, node, window, first, { readers, options, results, watch: done.watch, run }),
   ]);
   if (done.watch.hasChanged()) throw changedResult(id);
   return results;
@@ -86,7 +88,7 @@ async function callAsNodes(
   node: number,
   window: WindowValues,
   first: number,
-  { readers, options, results, run }: Calls,
+  { readers, options, results, watch, run }: Calls,
 ): Promise<void> {
   const [id, callee] = [view.id(node), view.callee(node) as Callable];
   const graph = new Graph();
@@ -96,8 +98,17 @@ async function callAsNodes(
   const optionsOf = (row: number): NodeOptions | undefined =>
     isNamed ? { ...options, id: `${id}[${window.start + row}]` } : view.overrides(node) && options;
   const argumentsIn = (row: number): unknown[] => readers.map((read) => read(row));
-  const calls = results.slice(first).map((_, at) => graph.add(callee, argumentsIn(first + at), optionsOf(first + at)));
-  const result = await run(graph, (call) => first + graph.view().find(call));
+  const { priority } = options;
+  const watchValue = (value: unknown): unknown => (watch.see(value), value);
+  const calls = results.slice(first).map((_, at) => {
+    const call = graph.add(callee, argumentsIn(first + at), optionsOf(first + at));
+    // The node that was ready last goes first, so this sees the value before other calls can write over it.
+    return at < WATCHED_ROWS ? graph.add(watchValue, [call], { priority }) : call;
+  });
+  const result = await run(graph, (call) => {
+    const place = graph.view().find(call);
+    return first + place - Math.min(WATCHED_ROWS, Math.ceil(place / 2));
+  });
   calls.forEach((call, at) => (results[first + at] = result.get(call)));
 }
 

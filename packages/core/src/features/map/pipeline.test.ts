@@ -171,11 +171,19 @@ describe('a node that is not numeric', () => {
     ['in every row', overwrite],
     ['with the same value at the end as at first', (value: number) => overwrite(value % 1.5)],
     ['after a promise', async (value: number) => overwrite(value)],
+    ['as a task', task({ name: 'overwrite', run: overwrite })],
+    ['as a task with a cost', task({ name: 'overwrite', cost: { cpu: 1 }, run: overwrite })],
   ])('may not write over what it has returned: %s', async (_, callee) => {
     const { graph, middle } = through(callee);
     await expect(engineWith().map(graph, middle, { x: range(5) })).rejects.toMatchObject(
       failure('INVALID_ARGUMENT', /"middle" has changed a value/),
     );
+  });
+
+  test.each([0, 3, 4, 5])('as a task, fails with row %i among its first', async (row) => {
+    const run = (value: number) => (value === 0.75 * row ? JSON.parse('?') : value);
+    const { graph, middle } = through(task({ name: 'picky', run }));
+    await expect(engineWith().map(graph, middle, { x: range(9) })).rejects.toThrow(`failed in row ${row}:`);
   });
 
   test('may return a handle that changes, and a getter that nobody reads', async () => {
