@@ -38,6 +38,10 @@ test.each<[string, unknown]>([
   ['AggregateError: all\nCaused by: Error: a\nCaused by: "b"', new AggregateError([new Error('a'), 'b'], 'all')],
   ['Error: again', circular],
   ['an object', unreadable],
+  [
+    'db://ada:hidden@db',
+    Object.defineProperties(new Error('db://ada:private@db'), Object.getOwnPropertyDescriptors(unreadable)),
+  ],
 ])('a trace tells what was thrown: %j', async (text, thrown) => {
   const graph = new Graph();
   graph.add(() => Promise.reject(thrown));

@@ -18,7 +18,7 @@ export function errorText(thrown: unknown): string {
   const lines: string[] = [];
   for (const error of errors) {
     if (lines.length > MOST_CAUSES) return `${lines.join('\n')}\nAnd more causes.`;
-    let line = describe(error);
+    let line = brief(error);
     try {
       line = error instanceof Error ? headingOf(error) : outline(error, true);
       for (const cause of causesOf(error)) errors.add(cause);
