@@ -132,9 +132,10 @@ function withoutHeadings(
   rows: readonly Row[],
 ): { earlier: number[]; notes: string[] } {
   const isFilled = (column: number): boolean => rows.some(({ cells }) => !isNothing(cells[column] ?? ''));
-  const parent = earlier.find((column) => /parent/i.test(names[column]) && isFilled(column));
+  const parents = earlier.filter((column) => /parent/i.test(names[column]));
+  const parent = parents.find(isFilled);
   if (parent === undefined) return { earlier, notes: [] };
-  const others = earlier.filter((column) => !/parent/i.test(names[column]));
+  const others = earlier.filter((column) => !parents.includes(column));
   const rival = (others.length > 0 ? [...others, ...later] : []).find(
     (column) => isFilled(column) && !/child/i.test(names[column]),
   );
@@ -143,7 +144,7 @@ function withoutHeadings(
     return { earlier: others, notes: [note] };
   }
   const note = `A parent was taken to run before its child. If it needs its children, use ${optionHint('reverse')}.`;
-  return { earlier: earlier.filter((column) => !others.includes(column)), notes: [note] };
+  return { earlier: parents, notes: [note] };
 }
 
 /** Two columns, and perhaps a third of weights. */

@@ -4,6 +4,7 @@ import { amountOf, type Resources } from '../../resources/resources.js';
 import type {
   Ending,
   Frame,
+  Limit,
   Measures,
   QueueHistory,
   Run,
@@ -126,9 +127,7 @@ export class Recorder {
     const { kinds, settings } = this.#run;
     const { concurrency, origin } = settings;
     const { tenant, priority } = origin;
-    const inUse = (
-      named: Iterable<readonly [string, TrackedCapacity & { name: string; per: number | undefined }]>,
-    ): TraceLimit[] =>
+    const inUse = (named: Iterable<readonly [string, Limit]>): TraceLimit[] =>
       [...named]
         .filter(([name]) => kinds.some(({ conditions }) => conditions.cost?.names.includes(name)))
         .map(([name, limit]) => ({

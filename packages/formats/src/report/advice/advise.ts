@@ -49,8 +49,9 @@ export function findAdvice(index: TraceIndex, occupancy: Occupancy): Advice[] {
 function realShare({ workload }: Replay, { change }: Trial): number {
   if (change.kind !== 'slots' && change.kind !== 'threads') return 1;
   let [work, between] = [0, 0];
-  for (const { index, start, end, call } of workload.calls) {
-    if (change.kind === 'threads' && (call!.worker !== workload.main || workload.blocks[index] === 0)) continue;
+  for (const step of workload.calls) {
+    const { index, start, end } = step;
+    if (change.kind === 'threads' && !workload.blocksMain(step)) continue;
     work += end - start;
     between += change.kind === 'threads' ? THREAD_OVERHEAD : Math.min(LONGEST_MESSAGE, workload.leadTimes[index]);
   }

@@ -48,6 +48,13 @@ class Queue {
     readonly needs: Kind['needs'],
     readonly set: WorkerSet,
   ) {}
+
+  /** Takes it off its lists, and gives its first call. */
+  open(): number {
+    this.isClosed = false;
+    this.stamp++;
+    return this.held!.pop();
+  }
 }
 
 class WorkerSet {
@@ -164,9 +171,7 @@ export class Dispatcher {
       const queue = queues[this.#cursor];
       if (queue.isClosed) {
         if (!this.#findSite(queue)) this.site = queue.set.idle[0];
-        queue.isClosed = false;
-        queue.stamp++;
-        const step = queue.held!.pop();
+        const step = queue.open();
         this.#start(step, queue);
         this.#markDirty(queue.set);
         return step;
@@ -299,10 +304,8 @@ export class Dispatcher {
       }
     }
     if (best === undefined) return;
-    best.isClosed = false;
-    best.stamp++;
     set.woken = best;
-    this.#push(set.ready, best.held!.pop());
+    this.#push(set.ready, best.open());
   }
 
   /** The first thing that the queue lacks on a machine, of all its needs or of one. */

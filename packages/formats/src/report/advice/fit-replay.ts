@@ -28,14 +28,13 @@ export function fitReplay(workload: Workload, budget: Budget): Replay {
     let best = measure(new Replay(workload, placement, 'scheduler'));
     const differs = (): boolean => canGoOn() && Math.max(best.error, best.drift) > SAME_ORDER;
     const isCloser = (other: typeof best): boolean => other.error + other.drift < (best.error + best.drift) / 2;
-    let turnover = freedom === 'any' && differs() ? findTurnover(workload, placement) : undefined;
+    const turnover = freedom === 'any' && differs() ? findTurnover(workload, placement) : undefined;
     if (turnover !== undefined) {
       const other = measure(new Replay(workload, placement, 'scheduler', turnover));
       if (isCloser(other) || other.error < best.error / 2) best = other;
-      else turnover = undefined;
     }
     if (!differs()) return best;
-    const recorded = measure(new Replay(workload, placement, 'recorded', turnover));
+    const recorded = measure(new Replay(workload, placement, 'recorded', best.replay.turnover));
     return isCloser(recorded) ? recorded : best;
   };
 

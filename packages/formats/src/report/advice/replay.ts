@@ -38,22 +38,15 @@ const RATE = 4;
 export class Replay {
   readonly workload: Workload;
   readonly placement: Placement;
+  readonly turnover: Turnover | undefined;
   /** By step. */
   readonly #ranks: Float64Array;
-  readonly #leadTimes: Float64Array;
-  readonly #turnover: Turnover | undefined;
 
   /** `order`: the scheduler's own, or that in which the calls really started, which a plan may have given them. */
   constructor(workload: Workload, placement: Placement, order: 'scheduler' | 'recorded', turnover?: Turnover) {
     this.workload = workload;
     this.placement = placement;
-    this.#turnover = turnover;
-    // What a call waited before its worker joined is no time of its own.
-    this.#leadTimes = workload.leadTimes.map((time, index) => {
-      const { call, start } = workload.graph.steps[index];
-      const first = call && turnover?.firstCalls.get(call.worker);
-      return first === undefined ? time : Math.min(time, start - first.start);
-    });
+    this.turnover = turnover;
     this.#ranks = new Float64Array(workload.graph.steps.length);
     workload.calls.forEach(
       ({ index, priority }, place) => (this.#ranks[index] = order === 'recorded' ? place : -priority),
@@ -93,11 +86,11 @@ export class Replay {
       if (first.delay === 0 || isSpared(first.pausedFor)) ready(step, cause === NONE);
       else events.push(READY * size + step.index, now + first.delay, count++);
     };
-    const roster = this.#turnover && new Roster(this.#turnover, this, dispatcher, (step) => !isSpared(step.vainFor));
-    for (const step of this.#turnover?.firstCalls.values() ?? [])
+    const roster = this.turnover && new Roster(this.turnover, this, dispatcher, (step) => !isSpared(step.vainFor));
+    for (const step of this.turnover?.firstCalls.values() ?? [])
       events.push(JOINED * size + step.index, step.start, count++);
     // In the middle of its last call, so that the worker takes no other when that ends.
-    for (const step of this.#turnover?.lastCalls.values() ?? [])
+    for (const step of this.turnover?.lastCalls.values() ?? [])
       events.push(LEFT * size + step.index, (step.start + step.end) / 2, count++);
     for (let step = 0; step < size; step++) if (workload.graph.pending[step] === 0) release(steps[step], NONE);
 
@@ -147,8 +140,10 @@ export class Replay {
   }
 
   #leadTime(step: Step, change: Change): number {
-    const { heldElsewhere, occupancy, room } = this.workload;
-    const time = this.#leadTimes[step.index];
+    const { leadTimes, heldElsewhere, occupancy, room } = this.workload;
+    // What a call waited before its worker joined is no time of its own.
+    const joinedAt = this.turnover?.firstCalls.get(step.call!.worker)?.start ?? -Infinity;
+    const time = Math.min(leadTimes[step.index], step.start - joinedAt);
     if (change.kind === 'group')
       return change.task === step.task && step.waitedInVain ? Math.min(time, change.wait - step.gathering) : time;
     if (change.kind !== 'room' || heldElsewhere.get(step) !== change.resource) return time;

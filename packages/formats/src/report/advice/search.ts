@@ -87,7 +87,7 @@ class Search {
 
   *#moreWorkers(): Generator<void> {
     const { workload, placement } = this.#replay;
-    const { occupancy, trace, calls, main, mainSlots, blocks } = workload;
+    const { occupancy, trace, calls, main, mainSlots } = workload;
     const work = occupancy.machines.map(() => 0);
     const slots = occupancy.machines.map((): number[] => []);
     for (const { call, start, end } of calls)
@@ -95,11 +95,7 @@ class Search {
     trace.workers.forEach((worker, place) => place !== main && slots[occupancy.machineOf[place]].push(worker.slots));
     const loads = work.map((time, machine) => time / slots[machine].reduce((sum, count) => sum + count, 0));
 
-    if (
-      calls.some(
-        ({ index, node, call }) => call!.worker === main && blocks[index] === 1 && trace.nodes[node].pin !== 'main',
-      )
-    )
+    if (calls.some((step) => workload.blocksMain(step) && trace.nodes[step.node].pin !== 'main'))
       yield this.#keep(this.#try({ kind: 'threads' }));
     if (workload.wasMainFull) yield this.#keep(this.#try({ kind: 'slots', site: placement.main, amount: mainSlots }));
     const busiest = [...placement.spare].sort(([a], [b]) => loads[b] - loads[a]).slice(0, MOST_MACHINES);

@@ -62,6 +62,10 @@ export class Workload {
     return this.trace.outcome !== 'failed' || attempt?.outcome !== 'cancelled';
   }
 
+  blocksMain({ index, call }: Step): boolean {
+    return call!.worker === this.main && this.blocks[index] === 1;
+  }
+
   needsOf({ node }: Step): readonly Need[] {
     return this.occupancy.needs[node];
   }

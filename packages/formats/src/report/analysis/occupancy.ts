@@ -153,19 +153,22 @@ export class Occupancy {
       const key = JSON.stringify(node.cost) + (isLimited ? taskOf(node) : '');
       if (known.has(key)) return known.get(key)!;
       const needs: Need[] = [];
-      const need = (kind: Resource['kind'], name: string, amount: number, capacities: () => number[]): void => {
-        const per =
-          kind === 'limit' || kind === 'tenant'
-            ? (kind === 'limit' ? limitsByName : ofTenant).get(name)!.per
-            : undefined;
+      const need = (
+        kind: Resource['kind'],
+        name: string,
+        amount: number,
+        capacities: () => number[],
+        per?: number,
+      ): void => {
         needs.push({ resource: this.#resource(kind, name, per, capacities), amount });
       };
       if (isLimited) need('task', taskOf(node), 1, () => [node.concurrency ?? Infinity]);
       for (const [name, amount] of Object.entries(node.cost)) {
         if (amount === 0) continue;
-        if (limitsByName.has(name)) need('limit', name, amount, () => [limitsByName.get(name)!.capacity]);
+        const [limit, tenantLimit] = [limitsByName.get(name), ofTenant.get(name)];
+        if (limit) need('limit', name, amount, () => [limit.capacity], limit.per);
         else need('machine', name, amount, () => this.machines.map((id) => declared.get(id)?.get(name) ?? 0));
-        if (ofTenant.has(name)) need('tenant', name, amount, () => [ofTenant.get(name)!.capacity]);
+        if (tenantLimit) need('tenant', name, amount, () => [tenantLimit.capacity], tenantLimit.per);
       }
       if (concurrency !== undefined) need('run', '', 1, () => [concurrency]);
       known.set(key, needs);
