@@ -64,6 +64,11 @@ export interface Kernel {
    * left. Without this method, the engine combines the rows that `run` writes.
    */
   reduce?(piece: Piece): Awaitable<void>;
+  /**
+   * If true, a piece may have a whole number for an input that is not shared. That is a range, whose value in a row is the
+   * number plus the row. Otherwise the engine writes ranges out.
+   */
+  readonly takesRanges?: boolean;
   /** Called once, when no piece is running. */
   close?(): Awaitable<void>;
 }

@@ -1,4 +1,4 @@
-import type { Awaitable, Precision } from 'dagwright/core';
+import type { Awaitable, Job, Precision } from 'dagwright/core';
 import type { Listing } from '../listing/listing.js';
 
 export interface AdapterReport {
@@ -43,8 +43,11 @@ export interface GpuProgram {
 /** As many rows as go to the adapter at once. There is at least one row and one output. */
 export interface RowWindow {
   readonly rows: number;
-  readonly columns: readonly Float64Array[];
+  /** A number is the first of a range. */
+  readonly columns: readonly (Float64Array | number)[];
   readonly uniforms: Float64Array;
+  /** If given, the rows are whole groups, and the outputs take a total for each. */
+  readonly reduce?: Job['reduce'];
   readonly outputs: readonly Float64Array[];
   /** So many more columns follow the outputs in their buffer, and are not read back. */
   readonly scratch: number;

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { createEngine } from 'dagwright';
-import { webgpu, type Real } from 'dagwright/devices';
+import { js, range, webgpu, type Real } from 'dagwright/devices';
 import { describe, expect, test } from 'vitest';
 import { workingDevices } from '../../../../tests/drivers.js';
 import { computeOn, firstDifference, formulaJob, graphOf, ramp } from '../fixtures/kernels.js';
@@ -20,9 +20,9 @@ function notingDriver(reports: Partial<AdapterReport>[], limits = { numbers: 1e6
       limits,
       close() {},
       build: async () => ({
-        async run({ rows, columns, outputs }) {
+        async run({ rows, columns, outputs, reduce }) {
           windows.push([name, rows]);
-          for (const output of outputs) output.set(columns[0]);
+          if (reduce === undefined) for (const output of outputs) output.set(columns[0]);
         },
       }),
     }),
@@ -120,6 +120,16 @@ describe('adapters', () => {
     expect(windows.slice(1).map(([, rows]) => rows)).toEqual(expected);
     expect(result).toEqual([ramp(250), ramp(250)]);
   });
+
+  test('a window that is reduced has whole groups, and an adapter that cannot hold one leaves that to the engine', async () => {
+    const sum = { ...job, reduce: 'sum' as const };
+    const small = await new GpuDevice(notingDriver([{}], { numbers: 511, rows: 1e6 }).driver, {}).compile(sum);
+    expect(small).not.toHaveProperty('reduce');
+    const { driver, windows } = notingDriver([{}], { numbers: 1500, rows: 1e6 });
+    const kernel = await new GpuDevice(driver, {}).compile(sum);
+    await kernel.reduce({ inputs: [0], outputs: [new Float64Array(5)], start: 0, end: 2560, lane: 0, units: {} });
+    expect(windows.slice(1).map(([, rows]) => rows)).toEqual([1024, 1024, 512]);
+  });
 });
 
 test.each(gpus)('%s takes more rows than one launch of WebGPU can', async (_, create) => {
@@ -131,6 +141,35 @@ test.each(gpus)('%s takes more rows than one launch of WebGPU can', async (_, cr
       x.map((row) => row + 1),
     ),
   ).toBe(-1);
+});
+
+describe.each(gpus)('%s, beside js(),', (_, create) => {
+  async function both(formula, inputs, reductions) {
+    const { graph, node } = graphOf(formula, inputs);
+    const results = [];
+    for (const device of [create(), js()]) {
+      await using engine = createEngine({ devices: [device] });
+      results.push(
+        await Promise.all(reductions.map((reduce) => engine.map(graph, node, inputs, { reduce, precision: 'f32' }))),
+      );
+    }
+    return results;
+  }
+
+  test('takes ranges among columns, and reduces several outputs', async () => {
+    // The sum of a group stays a whole number below 2²⁴, so single precision is exact too.
+    const rows = 20_007;
+    const inputs = { i: range(rows), x: ramp(rows).map((_, row) => row % 97), k: 3, j: range(-9000, rows - 9000) };
+    const formula = (i: Real, x: Real, k: Real, j: Real) => [i, x.mul(k).sub(j), k];
+    const [results, expected] = await both(formula, inputs, [undefined, 'sum', 'min', 'max']);
+    expect(results).toEqual(expected);
+  });
+
+  test('keeps NaN, the infinities and the sign of zero in a reduction', async () => {
+    const x = [NaN, Infinity, -Infinity, -0].map((value) => new Float64Array(2048).with(777, value));
+    const [results, expected] = await both((all: Real[]) => all, { x }, ['sum', 'min', 'max']);
+    expect(results).toEqual(expected);
+  });
 });
 
 test.each(gpus.filter(([name]) => name === 'opencl'))('%s keeps to a small limit on work groups', async () => {

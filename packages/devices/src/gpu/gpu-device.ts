@@ -15,12 +15,14 @@ import {
 } from 'dagwright/core';
 import { expandComposed } from '../functions/routines.js';
 import { Listing } from '../listing/listing.js';
+import { takingRanges, withReduce, type ReduciblePiece } from '../machine/abilities.js';
 import { Lazy } from '../machine/lazy.js';
 import { measureDevice } from '../machine/measure.js';
 import { Queue } from '../machine/queue.js';
 import { numericRefusal, traceJob } from '../numeric/trace-job.js';
 import { rewrite } from '../program/program-builder.js';
-import { WORK_GROUP, type Adapter, type Connection, type Driver, type GpuProgram } from './driver.js';
+import { WORK_GROUP, type Adapter, type Connection, type Driver } from './driver.js';
+import { WindowRunner } from './window-runner.js';
 
 export interface GpuOptions {
   /** An index among the adapters, or a part of a name. Default: every GPU; or, with none, a software adapter. */
@@ -32,21 +34,12 @@ const ADAPTER_RULE = {
   accepts: (value: unknown): boolean => rules.count.accepts(value) || rules.name.accepts(value),
 };
 
-/** The most numbers that travel at once, so that memory does not grow with the rows. */
-const WINDOW = 2 ** 21;
-
 interface Gpu {
   /** Its number among the machine's GPUs, or -1. */
   readonly unit: number;
   readonly adapter: Adapter;
   readonly connection: Lazy<Connection>;
   readonly queue: Queue;
-}
-
-interface Built {
-  readonly queue: Queue;
-  readonly program: GpuProgram;
-  readonly windowRows: number;
 }
 
 /** What `opencl()` and `webgpu()` have in common: a lane for each adapter, and pieces cut to its limits. */
@@ -86,12 +79,15 @@ export class GpuDevice implements Device {
     const source = this.#driver.print(listing);
     signal?.throwIfAborted();
     const gpus = await this.#gpus.get();
-    const built: Built[] = [];
+    const runners: WindowRunner[] = [];
     const close = async (): Promise<void> => {
-      for (const { queue, program } of built) await queue.add(() => program.close?.());
+      for (const runner of runners) await runner.close();
     };
     try {
-      for (const gpu of gpus) built.push(await gpu.queue.add(() => build(gpu, listing, source)));
+      for (const { adapter, connection, queue } of gpus) {
+        const code = { listing, source, reduce: job.reduce };
+        runners.push(await queue.add(async () => WindowRunner.build(code, adapter, await connection.get(), queue)));
+      }
     } catch (error) {
       await close();
       throw error;
@@ -99,18 +95,19 @@ export class GpuDevice implements Device {
 
     const software = gpus.some(({ adapter }) => adapter.report.software);
     // A machine that does not count these GPUs has no claim to go by.
-    const builtFor = ({ units, lane }: Piece): Built =>
-      built[gpus.findIndex(({ unit }) => units.gpu?.includes(unit))] ?? built[lane];
-    return {
+    const runnerFor = ({ units, lane }: Piece): WindowRunner =>
+      runners[gpus.findIndex(({ unit }) => units.gpu?.includes(unit))] ?? runners[lane];
+    const kernel = takingRanges({
       result: program.result,
       source,
       lanes: gpus.length,
       cost: software ? { cpu: detectResources().cpu } : { gpu: 1 },
       units: software ? undefined : { gpu: gpus.map(({ unit }) => unit) },
       grain: listing.rowsFor(software ? 1_000_000 : 20_000_000, WORK_GROUP),
-      run: (piece) => runPiece(builtFor(piece), listing, piece),
+      run: (piece: ReduciblePiece) => runnerFor(piece).run(piece),
       close,
-    };
+    });
+    return runners.every((runner) => runner.holdsGroup) ? withReduce(job, kernel) : kernel;
   }
 
   measure(): Promise<DeviceSpeed> {
@@ -141,35 +138,4 @@ function choose(driver: string, adapters: readonly Adapter[], wanted: number | s
     `${driver}() has no usable adapter${wanted === undefined ? '' : ` ${JSON.stringify(wanted)}`}. ` +
       `It found ${list.join(', ')}. Choose another, or another device.`,
   );
-}
-
-async function build({ connection, queue }: Gpu, listing: Listing, source: string): Promise<Built> {
-  const open = await connection.get();
-  const width = Math.max(listing.columns.length, listing.outputs + listing.tapeLength, 1);
-  const windowRows = Math.max(1, Math.min(open.limits.rows, Math.floor(Math.min(WINDOW, open.limits.numbers) / width)));
-  const program = await open.build(source);
-  try {
-    // Drivers put off much of their compiling until the first launch, which would then count against their speed.
-    const row = (): Float64Array => new Float64Array(1);
-    const outputs = Array.from({ length: listing.outputs }, row);
-    const uniforms = new Float64Array(listing.constants.length);
-    const window = { rows: 1, columns: listing.columns.map(row), uniforms, outputs, scratch: listing.tapeLength };
-    if (outputs.length > 0) await program.run(window);
-  } catch (error) {
-    program.close?.();
-    throw error;
-  }
-  return { queue, program, windowRows };
-}
-
-async function runPiece({ queue, program, windowRows }: Built, listing: Listing, piece: Piece): Promise<void> {
-  if (listing.outputs === 0) return;
-  const uniforms = listing.uniformsOf(piece);
-  for (let start = piece.start; start < piece.end; start += windowRows) {
-    const end = Math.min(start + windowRows, piece.end);
-    const cut = (column: Float64Array): Float64Array => column.subarray(start, end);
-    const columns = listing.columnsOf(piece).map(cut);
-    const outputs = piece.outputs.map(cut);
-    await queue.add(() => program.run({ rows: end - start, columns, uniforms, outputs, scratch: listing.tapeLength }));
-  }
 }

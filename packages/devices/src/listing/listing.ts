@@ -25,10 +25,12 @@ export class Listing implements Lines {
   tapeLength = 0;
   /** For a row that takes every step of every loop. */
   operations = 0;
+  readonly #shared: readonly boolean[];
   #prologue!: Program;
   #latest: { shared: number[]; uniforms: Float64Array } | undefined;
 
-  private constructor({ lines, varies }: Lines, outputs: number) {
+  private constructor({ lines, varies }: Lines, outputs: number, shared: readonly boolean[]) {
+    this.#shared = shared;
     this.lines = lines;
     this.varies = varies;
     this.outputs = outputs;
@@ -36,7 +38,7 @@ export class Listing implements Lines {
   }
 
   static *of(program: Program, shared: readonly boolean[]): Work<Listing> {
-    const listing = new Listing(yield* linesOf(program, shared), program.outputs.length);
+    const listing = new Listing(yield* linesOf(program, shared), program.outputs.length, shared);
     yield* listing.#fill();
     if (listing.tapeLength <= LONGEST_TAPES) return listing;
     throw new DagwrightError(
@@ -57,14 +59,14 @@ export class Listing implements Lines {
     return Math.ceil(operations / perRow / multiple) * multiple;
   }
 
-  /** The columns that are read, by their place. */
-  columnsOf({ inputs }: Piece): Float64Array[] {
-    return this.columns.map((column) => inputs[column] as Float64Array);
+  /** The columns that are read, by their place. Only a kernel that takes ranges can find a number among them. */
+  columnsOf<Column extends Float64Array | number = Float64Array>({ inputs }: Piece): Column[] {
+    return this.columns.map((column) => inputs[column] as Column);
   }
 
   /** The value of each uniform. The pieces of one call share their inputs, so it is worked out once. */
   uniformsOf({ inputs }: Pick<Piece, 'inputs'>): Float64Array {
-    const shared = inputs.map((input) => (typeof input === 'number' ? input : 0));
+    const shared = inputs.map((input, column) => (this.#shared[column] ? (input as number) : 0));
     if (!this.#latest?.shared.every((value, column) => Object.is(value, shared[column])))
       this.#latest = { shared, uniforms: new Float64Array(interpret(this.#prologue, shared)) };
     return this.#latest!.uniforms;

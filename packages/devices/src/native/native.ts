@@ -12,7 +12,7 @@ import {
 import { inBackground, loadKoffi } from '../machine/koffi.js';
 import { Lazy } from '../machine/lazy.js';
 import { measureDevice } from '../machine/measure.js';
-import { withReduce, type ReduciblePiece } from '../machine/with-reduce.js';
+import { withReduce, type ReduciblePiece } from '../machine/abilities.js';
 import { numericRefusal, traceJob } from '../numeric/trace-job.js';
 import { Listing } from '../listing/listing.js';
 import { scheduleOf } from '../listing/schedule.js';

@@ -1,7 +1,7 @@
 import type { Worker } from 'node:worker_threads';
 import { builtin } from '../machine/builtin.js';
 import { Queue } from '../machine/queue.js';
-import type { ReduciblePiece } from '../machine/with-reduce.js';
+import type { ReduciblePiece } from '../machine/abilities.js';
 import { DOUBLE_BYTES, PARTS } from './memory-layout.js';
 import { Workspace, type WasmCode } from './workspace.js';
 

@@ -1,5 +1,5 @@
 import { GROUP_ROWS, nextTurn } from 'dagwright/core';
-import type { ReduciblePiece } from '../machine/with-reduce.js';
+import type { ReduciblePiece } from '../machine/abilities.js';
 import type { KernelThread } from './kernel-thread.js';
 import { DOUBLE_BYTES } from './memory-layout.js';
 import type { WasmCode, Workspace } from './workspace.js';

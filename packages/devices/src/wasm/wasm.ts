@@ -12,7 +12,7 @@ import {
 } from 'dagwright/core';
 import { findBuiltin } from '../machine/builtin.js';
 import { measureDevice } from '../machine/measure.js';
-import { withReduce } from '../machine/with-reduce.js';
+import { withReduce } from '../machine/abilities.js';
 import { numericRefusal, traceJob } from '../numeric/trace-job.js';
 import { Listing } from '../listing/listing.js';
 import { scheduleOf } from '../listing/schedule.js';

@@ -1,7 +1,7 @@
 import { GROUP_ROWS } from 'dagwright/core';
 import type { Listing } from '../listing/listing.js';
 import { findBuiltin } from '../machine/builtin.js';
-import type { ReduciblePiece } from '../machine/with-reduce.js';
+import type { ReduciblePiece } from '../machine/abilities.js';
 import { createMemory } from './assembler.js';
 import { BLOCK_ROWS, DOUBLE_BYTES, type MemoryLayout } from './memory-layout.js';
 

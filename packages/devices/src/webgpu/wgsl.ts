@@ -1,5 +1,7 @@
+import { GROUP_ROWS } from 'dagwright/core';
 import { WORK_GROUP } from '../gpu/driver.js';
 import { printGpuRow } from '../gpu/print-gpu-row.js';
+import { FAN_IN, printCombined, REDUCTIONS } from '../gpu/reduction.js';
 import type { Dialect } from '../listing/dialect.js';
 import type { Listing } from '../listing/listing.js';
 import { printThreefry, UNSIGNED_WORDS } from '../listing/print-row.js';
@@ -61,6 +63,54 @@ ${statements}
   return (f32(${result[0]} >> 9) + 0.5) * ${2 ** -23};
 }`;
 }
+
+/** It has an invocation for each row. The first of `ranges` is the number of rows, and each of the rest a place and a start. */
+export const WRITE_RANGES = `@group(0) @binding(0) var<storage, read_write> columns: array<f32>;
+@group(0) @binding(1) var<storage, read> ranges: array<i32>;
+
+@compute @workgroup_size(${WORK_GROUP})
+fn run(@builtin(global_invocation_id) id: vec3u) {
+  let row = i32(id.x);
+  for (var at = 1u; at < arrayLength(&ranges) && row < ranges[0]; at += 2) {
+    columns[ranges[at] * ranges[0] + row] = f32(ranges[at + 1] + row);
+  }
+}
+`;
+
+const COMBINED = printCombined(
+  (at) => `outputs[row + ${at} * left]`,
+  (a, b) => `combine(${a}, ${b})`,
+);
+
+/** It has a work group for each group of rows. WGSL's min and max may skip NaN and confuse the zeros, so it compares bits. */
+export const REDUCE = `@group(0) @binding(0) var<storage, read_write> outputs: array<u32>;
+@group(0) @binding(1) var<storage, read_write> totals: array<u32>;
+@group(0) @binding(2) var<storage, read> how: u32;
+
+fn rank(bits: u32) -> u32 {
+  return select(bits | 0x80000000u, ~bits, bits >= 0x80000000u);
+}
+fn is_nan(bits: u32) -> bool {
+  return (bits & 0x7fffffffu) > 0x7f800000u;
+}
+fn combine(a: u32, b: u32) -> u32 {
+  if (is_nan(a) || is_nan(b)) { return select(b, a, is_nan(a)); }
+  if (how == ${REDUCTIONS.indexOf('sum')}) { return bitcast<u32>(bitcast<f32>(a) + bitcast<f32>(b)); }
+  return select(b, a, (rank(a) < rank(b)) == (how == ${REDUCTIONS.indexOf('min')}));
+}
+
+@compute @workgroup_size(${WORK_GROUP})
+fn run(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) own: u32) {
+  let first = group.x * ${GROUP_ROWS};
+  for (var left = ${GROUP_ROWS / FAN_IN}u; left > 0; left /= ${FAN_IN}) {
+    for (var row = first + own; row < first + left; row += ${WORK_GROUP}) {
+      outputs[row] = ${COMBINED};
+    }
+    storageBarrier();
+  }
+  if (own == 0) { totals[group.x] = outputs[first]; }
+}
+`;
 
 export function printWgsl(listing: Listing): string {
   return `@group(0) @binding(0) var<storage, read> columns: array<f32>;

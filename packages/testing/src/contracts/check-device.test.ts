@@ -108,6 +108,11 @@ describe('checkDevice catches a device that', () => {
       /as the sum of its groups/,
     ],
     [
+      'offers to take ranges, and cannot',
+      () => ({ ...js(), compile: async (job) => ({ ...(await interpreter().compile(job)), takesRanges: true }) }),
+      /Row 3 of a range from 0/,
+    ],
+    [
       'counts rows in 16 bits',
       () => wrapping((run) => (piece) => run({ ...piece, end: piece.start + ((piece.end - piece.start) & 0xffff) })),
       /before it had written them all/,

@@ -10,6 +10,7 @@ import {
   type Kernel,
   type Piece,
 } from 'dagwright/core';
+import { checkRanges } from './check-ranges.js';
 import { checkReduction } from './check-reduction.js';
 import {
   everyOperation,
@@ -29,7 +30,7 @@ export interface DeviceContractOptions extends ContractOptions {
 }
 
 type Doing = (activity: string) => void;
-type Case = NumericCase | 'a plain function' | 'reducing' | 'measuring';
+type Case = NumericCase | 'a plain function' | 'reducing' | 'ranges' | 'measuring';
 
 /** A case includes a build by the device's compiler. */
 const TIMEOUT_MILLISECONDS = 60_000;
@@ -39,9 +40,9 @@ const UNWRITTEN = -123_456.789;
 
 /**
  * Rejects with CONTRACT_BROKEN unless the device's kernels give the right bits on random numeric graphs, write their
- * own rows and no others, and take overlapping calls and new inputs, and reduce rightly if they offer to; its
- * refusals name a node; and it measures itself. One device meets all the cases, as it meets all the calls of an engine,
- * and is then closed.
+ * own rows and no others, and take overlapping calls and new inputs, and reduce and take ranges rightly if they offer
+ * to; its refusals name a node; and it measures itself. One device meets all the cases, as it meets all the calls of an
+ * engine, and is then closed.
  */
 export async function checkDevice(
   create: (() => Awaitable<Device>) | Device,
@@ -60,6 +61,7 @@ export async function checkDevice(
       const round = device.precision === 'f32' ? Math.fround : Number;
       return checkReduction((job, use) => withKernel(device!, job, doing, use), round);
     }
+    if (subject === 'ranges') return checkRanges((job, use) => withKernel(device!, job, doing, use));
     if (subject !== 'measuring') return void (accepted += await checkCase(device, subject, options.tolerance, doing));
     ensure(accepted > 0, 'The device refused every graph, even one multiplication of a column by a shared number.');
     return checkSpeed(device, doing);
@@ -70,7 +72,7 @@ export async function checkDevice(
       {
         name: 'checkDevice',
         cases: numericCases(),
-        examples: [everyOperation(), manyRows(), 'a plain function', 'reducing', 'measuring'],
+        examples: [everyOperation(), manyRows(), 'a plain function', 'reducing', 'ranges', 'measuring'],
         runs: 50,
         timeout: TIMEOUT_MILLISECONDS,
         rules: { tolerance: rules.amount },

@@ -6,7 +6,7 @@ const GROUPS = 3;
 
 const COMBINE = { sum: (a: number, b: number): number => a + b, min: Math.min, max: Math.max };
 
-type WithKernel = (job: Job, use: (kernel: Kernel) => Promise<void>) => Promise<unknown>;
+export type WithKernel = (job: Job, use: (kernel: Kernel) => Promise<void>) => Promise<unknown>;
 
 /** A kernel with `reduce` must combine its own rows, in the order that the contract gives. `round` is its precision's. */
 export async function checkReduction(withKernel: WithKernel, round: (value: number) => number): Promise<void> {

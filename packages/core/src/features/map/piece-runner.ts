@@ -37,8 +37,9 @@ export class PieceRunner {
   endOf(start: number, wanted: number, limit: number): number {
     const { kernel, speed } = this.#compiled;
     const { totals, width } = this.#rows.output;
-    const buffers = this.#ranges + (totals === undefined || kernel.reduce !== undefined ? 0 : width);
-    const rows = Math.min(wanted, Math.max(speed.grain, Math.ceil(BUFFERED / buffers)));
+    const ranges = kernel.takesRanges === true ? 0 : this.#ranges;
+    const results = totals === undefined ? 0 : kernel.reduce === undefined ? width : width / GROUP_ROWS;
+    const rows = Math.min(wanted, Math.max(speed.grain, Math.ceil(BUFFERED / (ranges + results))));
     if (totals === undefined) return Math.min(start + rows, limit);
     if (start % GROUP_ROWS === 0 && rows >= GROUP_ROWS)
       return Math.min(start + Math.ceil(rows / GROUP_ROWS) * GROUP_ROWS, limit);
@@ -93,11 +94,11 @@ export class PieceRunner {
       return this.#buffers[this.#used++].subarray(0, length);
     };
     const rows = end - start;
-    const piece = {
-      inputs: columns.map((column) => written(sliceOf(column, start, end), borrow)),
-      start: 0,
-      end: rows,
-    };
+    const { takesRanges } = this.#compiled.kernel;
+    const inputs = columns.map((column) =>
+      takesRanges === true && isRange(column) ? column.start + start : written(sliceOf(column, start, end), borrow),
+    );
+    const piece = { inputs, start: 0, end: rows };
     if (output.totals === undefined)
       return { ...piece, outputs: output.columns.map((column) => column.subarray(offset + start, offset + end)) };
     const length = reduce ? rows / GROUP_ROWS : rows;
