@@ -1,4 +1,4 @@
-// engine.map on the devices that use the CPU, beside the same arithmetic as one C loop. GPU devices are not timed.
+// engine.map on the devices that use the CPU, beside the same arithmetic as one C loop.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

@@ -5,6 +5,7 @@ import { gradient, js, loop, native, numeric, random, range, wasm } from 'dagwri
 import { seededRandom } from '../../examples/abc/phase-space.js';
 import { workingDevices } from '../../tests/drivers.js';
 import { jaxGradient, np } from '../devices/jax.js';
+import { agreeing, DECAY, modelOf } from '../devices/models.js';
 import { figure, printTable, race, ratio } from '../measure.js';
 
 const ROWS = 1_000_000;
@@ -26,26 +27,6 @@ if ((await workingDevices('the benchmark of models', ['native'])).length > 0) {
   };
   for (const [name, part] of Object.entries(PARTS)) if ((values.part ?? name) === name) await part(engines);
   await Promise.all(Object.values(engines).map((engine) => engine.close()));
-}
-
-function modelOf(run, inputs) {
-  const graph = new Graph();
-  const args = Object.keys(inputs).map((name) => graph.input(name));
-  return { graph, first: args[0], node: graph.add(numeric({ name: 'model', run }), args) };
-}
-
-/** Every result must be near the first. */
-function agreeing(tolerance) {
-  let first;
-  return (result, name) => {
-    const numbers = typeof result === 'number' ? [result] : result;
-    first ??= numbers;
-    for (let at = 0; at < first.length; at++) {
-      const isNear = Math.abs(numbers[at] - first[at]) <= tolerance * (1 + Math.abs(first[at]));
-      if (!isNear && !Object.is(numbers[at], first[at]))
-        throw new Error(`${name} gave ${numbers[at]}, not ${first[at]}.`);
-    }
-  };
 }
 
 /** A loop with code of its own, in which V8 sees only this expression. */
@@ -144,22 +125,7 @@ async function gradients(engines) {
   const [x, y] = [columnOf((u) => 5 * u), columnOf((u) => u)];
   const table = [];
   for (const [name, parameters, byHand, run, inJax] of [
-    [
-      'squared error with one exp',
-      [2, -0.7, 0.1, 0.3],
-      decayByHand,
-      ([a, b, c, d], at, seen) => a.mul(b.mul(at).exp()).add(c.mul(at)).add(d).sub(seen).pow(2),
-      ([a, b, c, d], at, seen) =>
-        np
-          .square(
-            a
-              .mul(np.exp(b.mul(at.ref)))
-              .add(c.mul(at))
-              .add(d)
-              .sub(seen),
-          )
-          .mean(),
-    ],
+    ['squared error with one exp', DECAY.parameters, decayByHand, DECAY.run, DECAY.inJax],
     [
       'logistic regression',
       [0.4, -1],
