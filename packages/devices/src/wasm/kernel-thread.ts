@@ -1,6 +1,5 @@
 import type { Worker } from 'node:worker_threads';
 import { builtin } from '../machine/builtin.js';
-import { Queue } from '../machine/queue.js';
 import type { ReduciblePiece } from '../machine/abilities.js';
 import { DOUBLE_BYTES, PARTS } from './memory-layout.js';
 import { Workspace, type WasmCode } from './workspace.js';
@@ -11,6 +10,9 @@ import { Workspace, type WasmCode } from './workspace.js';
  */
 const [SENT, COMPUTED, WANTS_MESSAGE, ARGUMENTS] = [0, 1, 2, 3];
 const PART_ARGUMENTS = 3;
+
+/** In place of a part's end. */
+const TAKEN_BACK = 0;
 
 /** Waking a thread takes about as long, so one that has nothing to do looks for more until then. */
 const SPIN_MILLISECONDS = 0.2;
@@ -27,21 +29,41 @@ for (let run, part = 0; ; ) {
   for (let code; (code = receiveMessageOnPort(parentPort)?.message); )
     ({ run } = new WebAssembly.Instance(code.module, { host: { memory: code.memory } }).exports);
   const at = ${ARGUMENTS} + ${PART_ARGUMENTS} * ((part >>> 0) % ${PARTS});
-  run(words[at], words[at + 1], words[at + 2]);
+  const to = Atomics.load(words, at + 1);
+  if (to !== ${TAKEN_BACK}) run(words[at], to, words[at + 2]);
   Atomics.store(words, ${COMPUTED}, (part = (part + 1) | 0));
   if (Atomics.exchange(words, ${WANTS_MESSAGE}, 0)) parentPort.postMessage(undefined);
 }`;
+
+interface Part {
+  readonly start: number;
+  readonly end: number;
+  /** Its number among all that the thread has been sent. */
+  readonly number: number;
+}
+
+interface Assignment {
+  readonly code: WasmCode;
+  readonly piece: ReduciblePiece;
+  /** The rows that have been neither sent nor taken back. */
+  readonly open: { start: number; end: number };
+  /** Those that the thread has, in order. */
+  readonly parts: Part[];
+  failure?: Error;
+  readonly settle: () => void;
+}
 
 /** A thread that runs kernels. It keeps the process alive only while it has a piece. */
 export class KernelThread {
   readonly #worker: Worker;
   readonly #words = new Int32Array(new SharedArrayBuffer(4 * (ARGUMENTS + PART_ARGUMENTS * PARTS)));
   readonly #workspace = new Workspace(true);
-  readonly #queue = new Queue();
+  /** It works on the first. */
+  readonly #assignments: Assignment[] = [];
+  #prepared: Assignment | undefined;
+  #idle: Promise<unknown> = Promise.resolve();
   #state: 'starting' | 'ready' | 'gone' = 'starting';
   #loaded: { module: WebAssembly.Module; memory: WebAssembly.Memory } | undefined;
-  /** One for each part that the thread has been sent, in that order. */
-  readonly #waiting: ((error?: Error) => void)[] = [];
 
   constructor() {
     // The application's loaders and preloads would only slow it down.
@@ -63,32 +85,98 @@ export class KernelThread {
   }
 
   run(code: WasmCode, piece: ReduciblePiece): Promise<void> {
-    return this.#queue.add(async () => {
-      this.#worker.ref();
-      try {
-        this.#load(code.module, this.#workspace.prepare(code, piece));
-        await this.#feed(code, piece);
-      } finally {
-        this.#worker.unref();
-      }
+    const running = new Promise<void>((resolve, reject) => {
+      const settle = (): void => (assignment.failure === undefined ? resolve() : reject(assignment.failure));
+      const assignment: Assignment = { code, piece, open: { start: piece.start, end: piece.end }, parts: [], settle };
+      if (this.#assignments.push(assignment) === 1) this.#worker.ref();
+      this.poll();
     });
+    this.#idle = running.catch(() => undefined);
+    return running;
   }
 
-  /** Takes what it has computed, and gives it more. It needs no turn of the event loop. True if that has ended its piece. */
+  /** Takes what it has computed, and gives it more. It needs no turn of the event loop. True if that has ended a piece. */
   poll(): boolean {
-    if (this.#waiting.length === 0) return false;
-    const left = (this.#words[SENT] - Atomics.load(this.#words, COMPUTED)) | 0;
-    for (let parts = this.#waiting.length - left; parts > 0; parts--) this.#waiting.shift()!();
-    return this.#waiting.length === 0;
+    const count = this.#assignments.length;
+    for (let assignment; (assignment = this.#assignments[0]) !== undefined;) {
+      try {
+        if (assignment.failure === undefined) this.#feed(assignment);
+      } catch (error) {
+        assignment.failure = error as Error;
+      }
+      const { open, parts, failure } = assignment;
+      if (failure === undefined && (open.start < open.end || parts.length > 0)) break;
+      while (parts.length > 0) this.#cancel(parts.pop()!);
+      this.#assignments.shift()!.settle();
+    }
+    if (count > 0 && this.#assignments.length === 0) this.#worker.unref();
+    return this.#assignments.length < count;
+  }
+
+  /**
+   * Has `compute` do the last rows of its piece instead, if that is of this code. They may be rows that it has been sent,
+   * so a thread that gets no core holds nothing up. True if there were any.
+   */
+  giveBack(code: WasmCode, compute: (piece: ReduciblePiece, start: number, end: number) => void): boolean {
+    const assignment = this.#assignments[0];
+    if (assignment?.code !== code) return false;
+    const { piece, open, parts } = assignment;
+    const end = open.end;
+    const rows =
+      open.start < end
+        ? { start: (open.end = Math.max(open.start, end - code.layout.rows / PARTS)), end }
+        : this.#cancel(parts.pop()!);
+    try {
+      compute(piece, rows.start, rows.end);
+    } catch (error) {
+      assignment.failure = error as Error;
+    }
+    this.poll();
+    return true;
   }
 
   /** Its pieces may be those of another engine that shares the device, so they get some time to end. */
   async close(): Promise<void> {
     const { scheduler } = builtin('node:timers/promises');
     const ended = new AbortController();
-    void this.#queue.add(() => ended.abort());
+    void this.#idle.then(() => ended.abort());
     await scheduler.wait(CLOSING_MILLISECONDS, { signal: ended.signal }).catch(() => undefined);
     await this.#worker.terminate();
+  }
+
+  #feed(assignment: Assignment): void {
+    if (!this.ready) throw new Error('its thread stopped');
+    const { code, piece, open, parts } = assignment;
+    const [words, workspace, rows] = [this.#words, this.#workspace, code.layout.rows / PARTS];
+    const computed = Atomics.load(words, COMPUTED);
+    const held = (): number => (words[SENT] - computed) | 0;
+    if (this.#prepared !== assignment) {
+      // A part that was taken back may still be writing to the memory.
+      if (held() > 0) return;
+      this.#load(code.module, workspace.prepare(code, piece));
+      this.#prepared = assignment;
+    }
+    while (parts.length > 0 && ((computed - parts[0].number) | 0) > 0) {
+      const { start, end, number } = parts.shift()!;
+      workspace.copyOut(code, piece, start, end, placeOf(number) * rows);
+    }
+    while (open.start < open.end && held() < PARTS) {
+      const part = { start: open.start, end: Math.min(open.start + rows, open.end), number: words[SENT] };
+      const at = placeOf(part.number) * rows;
+      workspace.copyIn(code, piece, part.start, part.end, at);
+      const args = [at * DOUBLE_BYTES, (at + part.end - part.start) * DOUBLE_BYTES, Number(piece.reduce === true)];
+      words.set(args, argumentsOf(part));
+      Atomics.add(words, SENT, 1);
+      Atomics.notify(words, SENT);
+      parts.push(part);
+      open.start = part.end;
+    }
+  }
+
+  /** The thread skips it, unless it has begun. It writes only to its own memory, which is then not read. */
+  #cancel(part: Part): Part {
+    Atomics.store(this.#words, argumentsOf(part) + 1, TAKEN_BACK);
+    return part;
   }
 
   #load(module: WebAssembly.Module, memory: WebAssembly.Memory): void {
@@ -96,50 +184,14 @@ export class KernelThread {
     this.#worker.postMessage((this.#loaded = { module, memory }));
   }
 
-  #send(args: readonly number[]): void {
-    this.#words.set(args, ARGUMENTS + PART_ARGUMENTS * ((this.#words[SENT] >>> 0) % PARTS));
-    Atomics.add(this.#words, SENT, 1);
-    Atomics.notify(this.#words, SENT);
-  }
-
-  /** Settles only when no part is left with the thread, since nothing may be written after a failure. */
-  #feed(code: WasmCode, piece: ReduciblePiece): Promise<void> {
-    const rows = code.layout.rows / PARTS;
-    let next = piece.start;
-    let failure: Error | undefined;
-    return new Promise((resolve, reject) => {
-      const attempt = (step: () => void): void => {
-        try {
-          if (failure === undefined) step();
-        } catch (error) {
-          failure = error as Error;
-        }
-      };
-      const settleIfDone = (): void => {
-        if (this.#waiting.length > 0) return;
-        if (failure === undefined) resolve();
-        else reject(failure);
-      };
-      const fill = (at: number): void => {
-        if (!this.ready) throw new Error('its thread stopped');
-        if (next === piece.end) return;
-        const [start, end] = [next, (next = Math.min(next + rows, piece.end))];
-        this.#workspace.copyIn(code, piece, start, end, at);
-        this.#send([at * DOUBLE_BYTES, (at + end - start) * DOUBLE_BYTES, Number(piece.reduce === true)]);
-        this.#waiting.push((error) => {
-          failure ??= error;
-          attempt(() => this.#workspace.copyOut(code, piece, start, end, at));
-          attempt(() => fill(at));
-          settleIfDone();
-        });
-      };
-      for (let part = 0; part < PARTS; part++) attempt(() => fill(part * rows));
-      settleIfDone();
-    });
-  }
-
   #end(error: Error): void {
     this.#state = 'gone';
-    while (this.#waiting.length > 0) this.#waiting.shift()!(error);
+    for (const assignment of this.#assignments) assignment.failure ??= error;
+    this.poll();
   }
 }
+
+/** Which of the window's parts takes the part with this number. */
+const placeOf = (number: number): number => (number >>> 0) % PARTS;
+
+const argumentsOf = ({ number }: Part): number => ARGUMENTS + PART_ARGUMENTS * placeOf(number);

@@ -36,7 +36,7 @@ export class LocalRunner {
 
   run(piece: ReduciblePiece): Promise<void> | undefined {
     const until = this.#hasLoop ? performance.now() + OVERDUE : Infinity;
-    const start = this.#runFrom(piece, piece.start, () => performance.now() > until);
+    const start = this.#runRows(piece, piece.start, piece.end, () => performance.now() > until);
     return start === piece.end ? undefined : nextTurn().then(() => this.runBeside(piece, [], start));
   }
 
@@ -49,24 +49,31 @@ export class LocalRunner {
     for (let start = first; ; await nextTurn()) {
       const until = performance.now() + TURN;
       const isDue = (): boolean => threads.filter((thread) => thread?.poll()).length > 0 || performance.now() > until;
-      if ((start = this.#runFrom(piece, start, isDue)) === piece.end) return;
+      if ((start = this.#runRows(piece, start, piece.end, isDue)) === piece.end) return this.#help(threads, until);
     }
   }
 
+  /** Takes the threads' last rows, so that all end together. */
+  #help(threads: readonly (KernelThread | null | undefined)[], until: number): void {
+    const compute = (piece: ReduciblePiece, start: number, end: number): void =>
+      void this.#runRows(piece, start, end, () => false);
+    while (performance.now() < until && threads.some((thread) => thread?.giveBack(this.#code, compute)));
+  }
+
   /** Returns the first row that is not done. */
-  #runFrom(piece: ReduciblePiece, first: number, shouldPause: () => boolean): number {
+  #runRows(piece: ReduciblePiece, first: number, last: number, shouldPause: () => boolean): number {
     const [code, workspace] = [this.#code, this.#workspace];
     const memory = workspace.prepare(code, piece);
     if (this.#bound?.memory !== memory)
       this.#bound = { memory, run: new WebAssembly.Instance(code.module, { host: { memory } }).exports.run as Run };
-    for (let start = first; start < piece.end;) {
-      const end = Math.min(start + this.#rows, piece.end);
+    for (let start = first; start < last;) {
+      const end = Math.min(start + this.#rows, last);
       workspace.copyIn(code, piece, start, end, 0);
       this.#bound.run(0, (end - start) * DOUBLE_BYTES, Number(piece.reduce === true));
       workspace.copyOut(code, piece, start, end, 0);
       start = end;
       if (shouldPause()) return end;
     }
-    return piece.end;
+    return last;
   }
 }

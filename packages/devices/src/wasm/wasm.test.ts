@@ -67,6 +67,44 @@ test('the calling thread takes a lane of a light kernel, and totals have the sam
   expect(pieces[3].outputs[0].every((total) => total > 0)).toBe(true);
 });
 
+test("the calling thread takes a thread's last rows, and what the thread still does with them harms no later piece", async () => {
+  const device = wasm({ threads: 2 });
+  onTestFinished(() => device.close?.());
+  const light = logistic(7);
+  const x = ramp(400_003);
+  const expected = x.map(light.plain);
+  // Their memories are laid out differently.
+  const formulas = [
+    (a: Real, k: Real) => [light.formula(a).mul(k)],
+    (a: Real, k: Real) => [light.formula(a).mul(k), a],
+  ];
+  const kernels = await Promise.all(formulas.map(async (run) => device.compile(formulaJob(run, { x, k: 1 }).job)));
+  const pieceOf = (which: number, k: number, lane: number, end = x.length): Piece => {
+    const outputs = Array.from({ length: which + 1 }, () => new Float64Array(end));
+    return { inputs: [x, k], outputs, start: 0, end, lane, units: {} };
+  };
+  await untilOnThread(kernels[0], pieceOf(0, 1, 0));
+  const clock = vi.spyOn(performance, 'now').mockReturnValue(0);
+  onTestFinished(() => clock.mockRestore());
+
+  const rounds = Array.from({ length: 12 }, (_, round) => round + 1).map((k) => {
+    const kernel = kernels[k % 2];
+    return { k, kernel, pieces: [pieceOf(k % 2, k, 0), pieceOf(k % 2, -k, 1, kernel.grain! + 1)] };
+  });
+  const running = rounds.flatMap(({ kernel, pieces }) => pieces.map(async (piece) => kernel.run(piece)));
+  // The event loop has not turned, so the thread cannot have been fed all that.
+  const wrongRows = () =>
+    rounds.map(({ k, pieces }) =>
+      firstDifference(
+        pieces[0].outputs[0],
+        expected.map((value) => value * k),
+      ),
+    );
+  expect(wrongRows()).toEqual(rounds.map(() => -1));
+  await Promise.all(running);
+  expect(wrongRows()).toEqual(rounds.map(() => -1));
+});
+
 test('threads read and write columns that lie inside larger buffers, shared or not', async () => {
   const device = wasm({ threads: 2 });
   onTestFinished(() => device.close?.());

@@ -12,7 +12,7 @@ import {
 } from 'dagwright/core';
 import { findBuiltin } from '../machine/builtin.js';
 import { measureDevice } from '../machine/measure.js';
-import { withReduce } from '../machine/abilities.js';
+import { takingRanges, withReduce } from '../machine/abilities.js';
 import { numericRefusal, traceJob } from '../numeric/trace-job.js';
 import { Listing } from '../listing/listing.js';
 import { scheduleOf } from '../listing/schedule.js';
@@ -101,7 +101,7 @@ class WasmDevice implements Device {
 
     const grain = listing.rowsFor(1_000_000, BLOCK_ROWS);
     const here = new LocalRunner(code, this.#workspaces[shared ? 'shared' : 'own'], copies);
-    return withReduce(job, {
+    const kernel = withReduce(job, {
       result: program.result,
       lanes,
       grain,
@@ -122,6 +122,7 @@ class WasmDevice implements Device {
         return running;
       },
     });
+    return takingRanges(kernel);
   }
 
   measure(): Promise<DeviceSpeed> {

@@ -35,11 +35,13 @@ export class Workspace {
   /** @param at The row of the window that takes the piece's row `start`. */
   copyIn({ listing, layout }: WasmCode, piece: ReduciblePiece, start: number, end: number, at: number): void {
     const spare = (BLOCK_ROWS - ((end - start) % BLOCK_ROWS)) % BLOCK_ROWS;
-    listing.columnsOf(piece).forEach((column, place) => {
+    const [doubles, rows] = [this.#doubles, end - start];
+    listing.columnsOf<Float64Array | number>(piece).forEach((column, place) => {
       const first = layout.column(place) + at;
-      this.#copy(column, start, this.#doubles, first, end - start);
+      if (typeof column === 'number') writeRange(doubles.subarray(first, first + rows), column + start);
+      else this.#copy(column, start, doubles, first, rows);
       // Spare rows repeat the last, so that they keep no loop going.
-      if (spare > 0) this.#doubles.fill(column[end - 1], first + end - start, first + end - start + spare);
+      if (spare > 0) doubles.fill(doubles[first + rows - 1], first + rows, first + rows + spare);
     });
   }
 
@@ -57,6 +59,10 @@ export class Workspace {
     // `set` copies shared memory word by word, which takes twice as long as the memcpy behind `fill`.
     bytesOf(to, at, rows).fill(bytesOf(from, start, rows));
   }
+}
+
+function writeRange(numbers: Float64Array, first: number): void {
+  for (let row = 0; row < numbers.length; row++) numbers[row] = first + row;
 }
 
 const nodeBuffer = findBuiltin('node:buffer');
