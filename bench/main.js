@@ -16,9 +16,12 @@ if (options.includes('--help') || chosen.some((name) => !suites.includes(name)))
   process.exit(options.includes('--help') ? 0 : 2);
 }
 
+// native() has as many threads as Node's pool, which has 4 unless it is told.
+const env = { UV_THREADPOOL_SIZE: String(Math.max(availableParallelism(), 4)), ...process.env };
+
 console.log(`Node ${process.version}, ${availableParallelism()} × ${cpus()[0]?.model ?? 'unknown CPU'}`);
 for (const name of chosen.length > 0 ? chosen : suites) {
   const file = fileURLToPath(new URL(`${name}.js`, folder));
-  const { status } = spawnSync(process.execPath, ['--expose-gc', file, ...options], { stdio: 'inherit' });
+  const { status } = spawnSync(process.execPath, ['--expose-gc', file, ...options], { stdio: 'inherit', env });
   if (status !== 0) process.exitCode = 1;
 }

@@ -1,5 +1,4 @@
-// engine.map on a GPU, beside jax-js on the same one, and the devices that use all the cores of its machine.
-import { availableParallelism } from 'node:os';
+// engine.map on a GPU, beside jax-js on the same one, and the devices that use the cores of its machine.
 import { createEngine } from 'dagwright';
 import { detectDevices, gradient, native, opencl, random, range, wasm, webgpu } from 'dagwright/devices';
 import { seededRandom } from '../../examples/abc/phase-space.js';
@@ -14,15 +13,18 @@ const SINGLE_PRECISION_PATHS = 2 ** 24;
 const draw = seededRandom(1);
 const columnOf = (rows, scale) => new Float64Array(rows).map(() => scale * draw());
 
-const { resources, reports } = await detectDevices();
-const missing = reports.filter(({ available }) => !available).map(({ reason }) => reason);
-if (resources.gpu === undefined) missing.push('This machine has none, and software adapters are not timed.');
+const { reports } = await detectDevices();
+const gpuOf = (device) => reports.find(({ name }) => name === device).adapters.find((a) => !a.software && !a.reason);
+const missing = [
+  ...reports.filter(({ available }) => !available).map(({ reason }) => reason),
+  ...['opencl', 'webgpu'].filter((device) => !gpuOf(device)).map((device) => `${device}() has no GPU here.`),
+];
 if (missing.length > 0) console.error(`Left out: the benchmark of GPUs. ${missing.join(' ')}`);
 else await timeAll();
 
 async function timeAll() {
   await useWebGpu();
-  const devices = [wasm(), native({ threads: availableParallelism() }), opencl(), webgpu()];
+  const devices = [wasm(), native(), opencl(), webgpu()];
   const engines = Object.fromEntries(devices.map((device) => [device.name, createEngine({ devices: [device] })]));
   const table = [];
   for (const workload of [
@@ -35,7 +37,7 @@ async function timeAll() {
   ])
     table.push(await time(await workload(), engines));
   await Promise.all(Object.values(engines).map((engine) => engine.close()));
-  printTable(`${reports.find(({ name }) => name === 'opencl').adapters[0].name}, in ms for each call`, table);
+  printTable(`${gpuOf('opencl').name}, in ms for each call`, table);
 }
 
 /** The f64 devices must agree to the bit, and the others come near. */
@@ -43,7 +45,7 @@ async function time({ name, rows, graph, output, inputs, reduce, inJax, needsDou
   const mappings = Object.entries(engines)
     .filter(([device]) => device !== 'webgpu' || !needsDoubles)
     .map(([device, engine]) => [device, () => engine.map(graph, output, inputs, { reduce, precision: 'f32' })]);
-  const [exactly, nearly] = [agreeing(0), agreeing(0.005)];
+  const [exactly, nearly] = [agreeing(0), agreeingMostly()];
   const check = (result, contestant) => {
     if (!['webgpu', 'jax-js'].includes(contestant)) exactly(result, contestant);
     nearly(result, contestant);
@@ -58,6 +60,17 @@ async function time({ name, rows, graph, output, inputs, reduce, inJax, needsDou
     ),
     'native / opencl': ratio(times.native, times.opencl),
     ...(inJax && { 'jax-js / webgpu': ratio(times['jax-js'], times.webgpu) }),
+  };
+}
+
+/** Single precision loses most digits where a row subtracts close numbers, so one row in a hundred may be far off. */
+function agreeingMostly() {
+  let first;
+  return (result, name) => {
+    const numbers = typeof result === 'number' ? [result] : result;
+    first ??= numbers;
+    const far = first.filter((right, at) => !(Math.abs(numbers[at] - right) <= 0.005 * Math.abs(right))).length;
+    if (far > first.length / 100) throw new Error(`${name} is far off in ${far} of ${first.length} numbers.`);
   };
 }
 

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { createEngine } from 'dagwright';
-import { js, range, webgpu, type Real } from 'dagwright/devices';
+import { js, loop, range, webgpu, type Real } from 'dagwright/devices';
 import { describe, expect, test } from 'vitest';
 import { workingDevices } from '../../../../tests/drivers.js';
 import { computeOn, firstDifference, formulaJob, graphOf, ramp } from '../fixtures/kernels.js';
@@ -130,6 +130,18 @@ describe('adapters', () => {
     await kernel.reduce({ inputs: [0], outputs: [new Float64Array(5)], start: 0, end: 2560, lane: 0, units: {} });
     expect(windows.slice(1).map(([, rows]) => rows)).toEqual([1024, 1024, 512]);
   });
+
+  test.each([
+    [1, 2 ** 24],
+    [1e6, 2 ** 18],
+  ])('a range through a loop of up to %i steps goes in windows of %i rows', async (limit, rows) => {
+    const { driver, windows } = notingDriver([{}], { numbers: Infinity, rows: Infinity });
+    const looping = formulaJob((x: Real) => loop(x, { limit, next: (z) => z.mul(z) }), { x: ramp(1) }).job;
+    const kernel = await new GpuDevice(driver, {}).compile({ ...looping, reduce: 'sum' });
+    const outputs = [new Float64Array(2 ** 16)];
+    await kernel.reduce({ inputs: [0], outputs, start: 0, end: 2 ** 25, lane: 0, units: {} });
+    expect(windows[1]).toEqual(['card', rows]);
+  });
 });
 
 test.each(gpus)('%s takes more rows than one launch of WebGPU can', async (_, create) => {
@@ -184,6 +196,17 @@ test.each(gpus.filter(([name]) => name === 'opencl'))('%s keeps to a small limit
 });
 
 describe.each(gpus.filter(([name]) => name === 'webgpu'))('%s', () => {
+  test('gives one sum, though its first pieces of a costly graph are short', async () => {
+    const costly = (x: Real) => loop(x, { limit: 1e5, while: (_, step) => step.lt(2), next: (z) => z.mul(1.1) });
+    const inputs = { x: ramp(2048).map(Math.tan) };
+    const { graph, node } = graphOf(costly, inputs);
+    await using engine = createEngine({ devices: [webgpu()] });
+    const sums = new Set();
+    for (let call = 0; call < 4; call++)
+      sums.add(await engine.map(graph, node, inputs, { reduce: 'sum', precision: 'f32' }));
+    expect(sums.size).toBe(1);
+  });
+
   test('keeps sin and cos within 1e-5 far outside ±π', async () => {
     const x = ramp(5001).map((part) => Math.fround((part - 0.5) * 2e4));
     const { result } = await computeOn(webgpu(), (a: Real) => [a.sin(), a.cos()], { x });

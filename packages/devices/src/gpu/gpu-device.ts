@@ -2,6 +2,7 @@ import {
   checkOptions,
   DagwrightError,
   detectResources,
+  GROUP_ROWS,
   inSlices,
   quote,
   rules,
@@ -97,13 +98,15 @@ export class GpuDevice implements Device {
     // A machine that does not count these GPUs has no claim to go by.
     const runnerFor = ({ units, lane }: Piece): WindowRunner =>
       runners[gpus.findIndex(({ unit }) => units.gpu?.includes(unit))] ?? runners[lane];
+    // The engine would add up a group that is split between pieces in double precision, and so to other bits.
+    const multiple = job.reduce === 'sum' && this.precision === 'f32' ? GROUP_ROWS : WORK_GROUP;
     const kernel = takingRanges({
       result: program.result,
       source,
       lanes: gpus.length,
       cost: software ? { cpu: detectResources().cpu } : { gpu: 1 },
       units: software ? undefined : { gpu: gpus.map(({ unit }) => unit) },
-      grain: listing.rowsFor(software ? 1_000_000 : 20_000_000, WORK_GROUP),
+      grain: listing.rowsFor(software ? 1_000_000 : 20_000_000, multiple),
       run: (piece: ReduciblePiece) => runnerFor(piece).run(piece),
       close,
     });

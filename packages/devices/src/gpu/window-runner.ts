@@ -10,6 +10,13 @@ const HOST_NUMBERS = 2 ** 21;
 /** The most numbers in a buffer of a GPU. Ranges, tapes and rows that are reduced stay there. */
 const GPU_NUMBERS = 2 ** 24;
 
+/**
+ * The rows of a loop can suddenly take every step, and a system resets a GPU whose launch takes seconds. So a window has at
+ * most this many operations, unless it would then have too few rows to keep a large GPU busy.
+ */
+const MOST_OPERATIONS = 5e9;
+const BUSY_ROWS = 2 ** 18;
+
 export interface GpuCode {
   readonly listing: Listing;
   readonly source: string;
@@ -21,7 +28,7 @@ export class WindowRunner {
   readonly #code: GpuCode;
   readonly #program: GpuProgram;
   readonly #queue: Queue;
-  /** As many as the adapter's buffers hold. */
+  /** The most in a window. */
   readonly #rows: number;
 
   private constructor(code: GpuCode, program: GpuProgram, queue: Queue, rows: number) {
@@ -49,7 +56,8 @@ export class WindowRunner {
     const { limits } = connection;
     const numbers = Math.min(adapter.report.software ? HOST_NUMBERS : GPU_NUMBERS, limits.numbers);
     const width = Math.max(listing.columns.length, listing.outputs + listing.tapeLength, 1);
-    return new WindowRunner(code, program, queue, Math.min(limits.rows, Math.floor(numbers / width)));
+    const timely = Math.max(listing.rowsFor(MOST_OPERATIONS, 1), BUSY_ROWS);
+    return new WindowRunner(code, program, queue, Math.min(limits.rows, Math.floor(numbers / width), timely));
   }
 
   get holdsGroup(): boolean {

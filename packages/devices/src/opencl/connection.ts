@@ -118,6 +118,10 @@ export class OpenClConnection implements Connection {
       // Some drivers block in a read until the kernel has run, whatever they are asked.
       await this.#api.wait('clFinish', this.#commands);
       this.#transfer('clEnqueueReadBuffer', wanted, reduce === undefined ? outputs : [totals]);
+    } catch (error) {
+      // Some drivers allocate on first use, so one that they have no memory for looks like any other.
+      buffers.clear();
+      throw error;
     } finally {
       // The driver uses the arrays until it has finished, even after a failure.
       await this.#api.wait('clFinish', this.#commands);

@@ -49,6 +49,8 @@ interface Assignment {
   readonly open: { start: number; end: number };
   /** Those that the thread has, in order. */
   readonly parts: Part[];
+  /** The thread has its code, and the memory its uniforms. */
+  isPrepared?: boolean;
   failure?: Error;
   readonly settle: () => void;
 }
@@ -60,7 +62,6 @@ export class KernelThread {
   readonly #workspace = new Workspace(true);
   /** It works on the first. */
   readonly #assignments: Assignment[] = [];
-  #prepared: Assignment | undefined;
   #idle: Promise<unknown> = Promise.resolve();
   #state: 'starting' | 'ready' | 'gone' = 'starting';
   #loaded: { module: WebAssembly.Module; memory: WebAssembly.Memory } | undefined;
@@ -150,11 +151,11 @@ export class KernelThread {
     const [words, workspace, rows] = [this.#words, this.#workspace, code.layout.rows / PARTS];
     const computed = Atomics.load(words, COMPUTED);
     const held = (): number => (words[SENT] - computed) | 0;
-    if (this.#prepared !== assignment) {
+    if (assignment.isPrepared !== true) {
       // A part that was taken back may still be writing to the memory.
       if (held() > 0) return;
       this.#load(code.module, workspace.prepare(code, piece));
-      this.#prepared = assignment;
+      assignment.isPrepared = true;
     }
     while (parts.length > 0 && ((computed - parts[0].number) | 0) > 0) {
       const { start, end, number } = parts.shift()!;

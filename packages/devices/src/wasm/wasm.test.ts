@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { setImmediate } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import type { Kernel, Piece } from 'dagwright/core';
 import { loop, wasm, type Real } from 'dagwright/devices';
@@ -121,6 +122,21 @@ test('threads read and write columns that lie inside larger buffers, shared or n
     expect(firstDifference(all, Float64Array.from([7, ...x, 7, ...x.map(plain), 7]))).toBe(-1);
     await expect(kernel.run({ ...piece, outputs: [output.subarray(0, -1)] })).rejects.toThrow(RangeError);
   }
+});
+
+test('a thread does not keep the columns of its last piece alive', async () => {
+  const device = wasm({ threads: 2 });
+  onTestFinished(() => device.close?.());
+  const kernel = await device.compile(formulaJob(formula, { x: ramp(1) }).job);
+  const useOnce = async () => {
+    const x = ramp(20_001);
+    await untilOnThread(kernel, { inputs: [x], outputs: [x.slice()], start: 0, end: x.length, lane: 0, units: {} });
+    return new WeakRef(x);
+  };
+  const column = await useOnce();
+  await setImmediate();
+  globalThis.gc!();
+  expect(column.deref()).toBeUndefined();
 });
 
 test('a piece on a thread ends though the device is closed, as by another engine', async () => {

@@ -1,3 +1,4 @@
+import { GROUP_ROWS } from 'dagwright/core';
 import { WORK_GROUP, type Connection, type GpuProgram } from '../gpu/driver.js';
 import { FLOAT_BYTES, Launcher } from './launcher.js';
 
@@ -32,8 +33,10 @@ export class WebGpuConnection implements Connection {
     const device = await (await this.#requestAdapter())?.requestDevice();
     if (device === undefined) throw new Error('its adapter is gone');
     const { maxStorageBufferBindingSize, maxBufferSize, maxComputeWorkgroupsPerDimension } = device.limits;
+    const bytes = Math.min(maxStorageBufferBindingSize, maxBufferSize);
     this.limits = {
-      numbers: Math.min(maxStorageBufferBindingSize, maxBufferSize) / FLOAT_BYTES - 1,
+      // A reduction takes a work group for each GROUP_ROWS numbers.
+      numbers: Math.min(bytes / FLOAT_BYTES - 1, maxComputeWorkgroupsPerDimension * GROUP_ROWS),
       rows: maxComputeWorkgroupsPerDimension * WORK_GROUP,
     };
     try {

@@ -16,8 +16,7 @@ export class ExactSum {
 
   /** Most sums fit in two doubles with no rounding, which is much quicker than digits. */
   addAll(values: Float64Array): void {
-    let high = 0;
-    let low = 0;
+    let [high, low] = [0, 0];
     for (let at = 0; at < values.length; at++) {
       const value = values[at];
       const nextHigh = high + value;
