@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { createEngine } from 'dagwright';
 import { js, loop, range, webgpu, type Real } from 'dagwright/devices';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { workingDevices } from '../../../../tests/drivers.js';
 import { computeOn, firstDifference, formulaJob, graphOf, ramp } from '../fixtures/kernels.js';
 import { parseAdapters } from '../webgpu/dawn-listing.js';
@@ -14,11 +14,12 @@ const gpus = await workingDevices('the tests of GPU adapters', ['opencl', 'webgp
 /** Adapters that copy their one column, and note who got how many rows. */
 function notingDriver(reports: Partial<AdapterReport>[], limits = { numbers: 1e6, rows: 1e6 }) {
   const windows: [string, number][] = [];
+  const close = vi.fn();
   const adapters = reports.map(({ name = 'card', ...rest }): Adapter => ({
     report: { name, vendor: 'test', software: false, ...rest },
     open: async () => ({
       limits,
-      close() {},
+      close,
       build: async () => ({
         async run({ rows, columns, outputs, reduce }) {
           windows.push([name, rows]);
@@ -28,7 +29,7 @@ function notingDriver(reports: Partial<AdapterReport>[], limits = { numbers: 1e6
     }),
   }));
   const driver: Driver = { name: 'test', precision: 'f64', print: () => '', adapters: async () => adapters };
-  return { driver, windows };
+  return { driver, windows, close };
 }
 
 describe('adapters', () => {
@@ -99,6 +100,21 @@ describe('adapters', () => {
     expect(kernel).toMatchObject({ lanes: 2, units: { gpu: [0, 2] } });
   });
 
+  test('a connection closes after its device and its last kernel, whichever is later', async () => {
+    const { driver, close } = notingDriver([{}]);
+    const device = new GpuDevice(driver, {});
+    const kernels = [await device.compile(job), await device.compile(job)];
+    await kernels[0].close();
+    await kernels[0].close();
+    await device.close();
+    expect(close).not.toHaveBeenCalled();
+    await kernels[1].close();
+    expect(close).toHaveBeenCalledOnce();
+    await (await device.compile(job)).close();
+    await device.close();
+    expect(close).toHaveBeenCalledTimes(2);
+  });
+
   test('a software adapter claims cores instead', async () => {
     const kernel = await new GpuDevice(notingDriver(MACHINE).driver, { adapter: 'soft' }).compile(job);
     expect(kernel.cost).toEqual({ cpu: expect.any(Number) });
@@ -154,6 +170,24 @@ test.each(gpus)('%s takes more rows than one launch of WebGPU can', async (_, cr
     ),
   ).toBe(-1);
 });
+
+test.each(gpus)(
+  '%s goes on in one engine when another has closed it, and a closed kernel refuses',
+  async (_, create) => {
+    const device = create();
+    const inputs = { x: ramp(4) };
+    const { graph, node } = graphOf((x: Real) => x.mul(4), inputs);
+    await using engine = createEngine({ devices: [device] });
+    await engine.map(graph, node, inputs, { precision: 'f32' });
+    await createEngine({ devices: [device] }).close();
+    expect(await engine.map(graph, node, inputs, { precision: 'f32' })).toEqual(Float64Array.of(0, 1, 2, 3));
+
+    const kernel = await device.compile(formulaJob((x) => x, inputs).job);
+    await kernel.close();
+    const piece = { inputs: [ramp(4)], outputs: [ramp(4)], start: 0, end: 4, lane: 0, units: {} };
+    await expect(kernel.run(piece)).rejects.toMatchObject({ code: 'CLOSED' });
+  },
+);
 
 describe.each(gpus)('%s, beside js(),', (_, create) => {
   async function both(formula, inputs, reductions) {

@@ -19,10 +19,10 @@ import { Listing } from '../listing/listing.js';
 import { takingRanges, withReduce, type ReduciblePiece } from '../machine/abilities.js';
 import { Lazy } from '../machine/lazy.js';
 import { measureDevice } from '../machine/measure.js';
-import { Queue } from '../machine/queue.js';
 import { numericRefusal, traceJob } from '../numeric/trace-job.js';
 import { rewrite } from '../program/program-builder.js';
-import { WORK_GROUP, type Adapter, type Connection, type Driver } from './driver.js';
+import { WORK_GROUP, type Adapter, type Driver } from './driver.js';
+import { SharedConnection } from './shared-connection.js';
 import { WindowRunner } from './window-runner.js';
 
 export interface GpuOptions {
@@ -39,8 +39,7 @@ interface Gpu {
   /** Its number among the machine's GPUs, or -1. */
   readonly unit: number;
   readonly adapter: Adapter;
-  readonly connection: Lazy<Connection>;
-  readonly queue: Queue;
+  readonly connection: SharedConnection;
 }
 
 /** What `opencl()` and `webgpu()` have in common: a lane for each adapter, and pieces cut to its limits. */
@@ -62,8 +61,7 @@ export class GpuDevice implements Device {
       return choose(driver.name, adapters, options.adapter).map((adapter) => ({
         unit: adapters.filter(isGpu).indexOf(adapter),
         adapter,
-        connection: new Lazy(() => adapter.open()),
-        queue: new Queue(),
+        connection: new SharedConnection(adapter),
       }));
     });
   }
@@ -85,9 +83,9 @@ export class GpuDevice implements Device {
       for (const runner of runners) await runner.close();
     };
     try {
-      for (const { adapter, connection, queue } of gpus) {
-        const code = { listing, source, reduce: job.reduce };
-        runners.push(await queue.add(async () => WindowRunner.build(code, adapter, await connection.get(), queue)));
+      for (const { adapter, connection } of gpus) {
+        runners.push(new WindowRunner(await connection.build(source), listing, job.reduce, adapter.report.software));
+        await runners[runners.length - 1].warmUp();
       }
     } catch (error) {
       await close();
@@ -118,9 +116,7 @@ export class GpuDevice implements Device {
   }
 
   async close(): Promise<void> {
-    for (const { connection, queue } of (await this.#gpus.take()) ?? []) {
-      await queue.add(async () => (await connection.take())?.close());
-    }
+    for (const { connection } of (await this.#gpus.take()) ?? []) await connection.close();
   }
 }
 

@@ -1,8 +1,7 @@
 import { GROUP_ROWS, type Job } from 'dagwright/core';
 import type { Listing } from '../listing/listing.js';
 import type { ReduciblePiece } from '../machine/abilities.js';
-import type { Queue } from '../machine/queue.js';
-import type { Adapter, Connection, GpuProgram } from './driver.js';
+import type { SharedProgram } from './shared-connection.js';
 
 /** The most numbers of a window that travel, or that a software adapter holds. So memory does not grow with the rows. */
 const HOST_NUMBERS = 2 ** 21;
@@ -17,47 +16,33 @@ const GPU_NUMBERS = 2 ** 24;
 const MOST_OPERATIONS = 5e9;
 const BUSY_ROWS = 2 ** 18;
 
-export interface GpuCode {
-  readonly listing: Listing;
-  readonly source: string;
-  readonly reduce: Job['reduce'];
-}
-
 /** Runs one kernel on one adapter, in windows that fit its limits. */
 export class WindowRunner {
-  readonly #code: GpuCode;
-  readonly #program: GpuProgram;
-  readonly #queue: Queue;
+  readonly #program: SharedProgram;
+  readonly #listing: Listing;
+  readonly #reduce: Job['reduce'];
   /** The most in a window. */
   readonly #rows: number;
 
-  private constructor(code: GpuCode, program: GpuProgram, queue: Queue, rows: number) {
-    this.#code = code;
-    this.#program = program;
-    this.#queue = queue;
-    this.#rows = rows;
-  }
-
-  /** To be called in the connection's queue. */
-  static async build(code: GpuCode, adapter: Adapter, connection: Connection, queue: Queue): Promise<WindowRunner> {
-    const { listing } = code;
-    const program = await connection.build(code.source);
-    try {
-      // Drivers put off much of their compiling until the first launch, which would then count against their speed.
-      const row = (): Float64Array => new Float64Array(1);
-      const outputs = Array.from({ length: listing.outputs }, row);
-      const uniforms = new Float64Array(listing.constants.length);
-      const window = { rows: 1, columns: listing.columns.map(row), uniforms, outputs, scratch: listing.tapeLength };
-      if (outputs.length > 0) await program.run(window);
-    } catch (error) {
-      program.close?.();
-      throw error;
-    }
-    const { limits } = connection;
-    const numbers = Math.min(adapter.report.software ? HOST_NUMBERS : GPU_NUMBERS, limits.numbers);
+  constructor(program: SharedProgram, listing: Listing, reduce: Job['reduce'], isSoftware: boolean) {
+    const { limits } = program;
+    const numbers = Math.min(isSoftware ? HOST_NUMBERS : GPU_NUMBERS, limits.numbers);
     const width = Math.max(listing.columns.length, listing.outputs + listing.tapeLength, 1);
     const timely = Math.max(listing.rowsFor(MOST_OPERATIONS, 1), BUSY_ROWS);
-    return new WindowRunner(code, program, queue, Math.min(limits.rows, Math.floor(numbers / width), timely));
+    this.#program = program;
+    this.#listing = listing;
+    this.#reduce = reduce;
+    this.#rows = Math.min(limits.rows, Math.floor(numbers / width), timely);
+  }
+
+  /** Drivers put off much of their compiling until the first launch, which would then count against their speed. */
+  async warmUp(): Promise<void> {
+    const listing = this.#listing;
+    const row = (): Float64Array => new Float64Array(1);
+    const outputs = Array.from({ length: listing.outputs }, row);
+    const uniforms = new Float64Array(listing.constants.length);
+    const window = { rows: 1, columns: listing.columns.map(row), uniforms, outputs, scratch: listing.tapeLength };
+    if (outputs.length > 0) await this.#program.run(window);
   }
 
   get holdsGroup(): boolean {
@@ -65,9 +50,9 @@ export class WindowRunner {
   }
 
   async run(piece: ReduciblePiece): Promise<void> {
-    const { listing } = this.#code;
+    const listing = this.#listing;
     if (listing.outputs === 0) return;
-    const reduce = piece.reduce === true ? this.#code.reduce : undefined;
+    const reduce = piece.reduce === true ? this.#reduce : undefined;
     const inputs = listing.columnsOf<Float64Array | number>(piece);
     const uniforms = listing.uniformsOf(piece);
 
@@ -84,11 +69,11 @@ export class WindowRunner {
       const columns = inputs.map((input) => (typeof input === 'number' ? input + start : input.subarray(start, end)));
       const outputs = piece.outputs.map((output) => output.subarray(place(start), place(end)));
       const window = { rows: end - start, columns, uniforms, reduce, outputs, scratch: listing.tapeLength };
-      await this.#queue.add(() => this.#program.run(window));
+      await this.#program.run(window);
     }
   }
 
   close(): Promise<void> {
-    return this.#queue.add(() => this.#program.close?.());
+    return this.#program.close();
   }
 }

@@ -1,5 +1,5 @@
 import { Graph, type Device, type Job, type Kernel, type Piece } from 'dagwright/core';
-import { interpret, js, numericRefusal, type Traced } from 'dagwright/devices';
+import { interpret, js, numericRefusal, wasm, type Traced } from 'dagwright/devices';
 import { checkDevice } from 'dagwright/testing';
 import { describe, expect, test, vi } from 'vitest';
 import { interpreter as createInterpreter } from '../../../../tests/interpreter.js';
@@ -35,6 +35,23 @@ function wrapping(wrap: (run: (piece: Piece) => unknown) => (piece: Piece) => un
     async compile(job) {
       const kernel = await inner.compile(job);
       return { ...kernel, run: wrap((piece) => kernel.run(piece)) as Kernel['run'] };
+    },
+  };
+}
+
+function changingRanges(method: 'run' | 'reduce', change: (start: number, first: number) => number): Device {
+  const inner = wasm({ threads: 1 });
+  return {
+    ...interpreter(),
+    async compile(job) {
+      const kernel = await inner.compile(job);
+      const run = (piece: Piece) => {
+        const isRange = (input, at) => typeof input === 'number' && !job.shared[at];
+        const first = piece.inputs.find(isRange);
+        const inputs = piece.inputs.map((input, at) => (isRange(input, at) ? change(input, first) : input));
+        return kernel[method]({ ...piece, inputs });
+      };
+      return job.reduce === undefined ? kernel : Object.create(kernel, { [method]: { value: run } });
     },
   };
 }
@@ -110,8 +127,14 @@ describe('checkDevice catches a device that', () => {
     [
       'offers to take ranges, and cannot',
       () => ({ ...js(), compile: async (job) => ({ ...(await interpreter().compile(job)), takesRanges: true }) }),
-      /Row 3 of a range from 0/,
+      /For a range from 0 and a column, run/,
     ],
+    [
+      'starts every range where the first does',
+      () => changingRanges('run', (_, first) => first),
+      /For a range from 0 and a range from 5, run/,
+    ],
+    ['misplaces a range only when it reduces', () => changingRanges('reduce', (start) => start + 1), /reduce\(\) gave/],
     [
       'counts rows in 16 bits',
       () => wrapping((run) => (piece) => run({ ...piece, end: piece.start + ((piece.end - piece.start) & 0xffff) })),

@@ -1,28 +1,45 @@
-import { jobOf } from 'dagwright/core';
+import { GROUP_ROWS, jobOf, type Piece } from 'dagwright/core';
 import type { WithKernel } from './check-reduction.js';
 import { graphOf, manyRows, nameOf } from './numeric-cases.js';
 import { ensure } from './run-contract.js';
 
-const [FIRST_ROW, ROWS] = [3, 1000];
+const ROWS = 3 * GROUP_ROWS;
 
-/** The last two pass the ends of exact single precision, and of 32-bit integers. */
-const STARTS = [0, -77, 2 ** 24 - 500, 2 ** 32 - 500];
+/** Of two inputs. The last ones pass the ends of exact single precision, and of 32-bit integers. */
+const STARTS = [
+  [0, 5],
+  [-77, 1000],
+  [2 ** 24 - 1000, -3],
+  [9, 2 ** 32 - 1000],
+];
+
+const columnFrom = (start: number): Float64Array => new Float64Array(ROWS).map((_, row) => start + row);
 
 /** A kernel that takes ranges must give for each what it gives for the column that it stands for. */
 export async function checkRanges(withKernel: WithKernel): Promise<void> {
   const { graph, nodes } = graphOf(manyRows());
-  const jobFrom = (start: number): ReturnType<typeof jobOf> =>
-    jobOf(graph, nodes[2], { [nameOf(0)]: new Float64Array(ROWS).map((_, row) => start + row), [nameOf(1)]: 1.5 });
-  await withKernel(jobFrom(0).job, async (kernel) => {
-    for (const start of kernel.takesRanges === true ? STARTS : []) {
-      const { columns } = jobFrom(start);
-      const [right, given] = [new Float64Array(ROWS), new Float64Array(ROWS)];
-      const piece = { start: FIRST_ROW, end: ROWS, lane: 0, units: {} };
-      const inputs = columns.map((column) => (typeof column === 'number' ? column : start));
-      await kernel.run({ ...piece, inputs, outputs: [given] });
-      await kernel.run({ ...piece, inputs: columns, outputs: [right] });
-      const row = given.findIndex((value, at) => value !== right[at]);
-      ensure(row < 0, `Row ${row} of a range from ${start} gave ${given[row]}, but its column gave ${right[row]}.`);
+  const { job } = jobOf(graph, nodes[2], { [nameOf(0)]: columnFrom(0), [nameOf(1)]: columnFrom(0) });
+  await withKernel({ ...job, reduce: 'sum' }, async (kernel) => {
+    if (kernel.takesRanges !== true) return;
+    for (const method of kernel.reduce === undefined ? (['run'] as const) : (['run', 'reduce'] as const)) {
+      const resultOf = async (inputs: Piece['inputs']): Promise<Float64Array> => {
+        const output = new Float64Array(ROWS);
+        await kernel[method]!({ inputs, outputs: [output], start: GROUP_ROWS, end: ROWS, lane: 0, units: {} });
+        return output;
+      };
+      for (const starts of STARTS) {
+        const columns = starts.map(columnFrom);
+        const right = await resultOf(columns);
+        for (const inputs of [[starts[0], columns[1]], [columns[0], starts[1]], starts]) {
+          const given = await resultOf(inputs);
+          const at = given.findIndex((value, row) => value !== right[row]);
+          const shown = inputs.map((input) => (typeof input === 'number' ? `a range from ${input}` : 'a column'));
+          ensure(
+            at < 0,
+            `For ${shown.join(' and ')}, ${method}() gave ${given[at]} at index ${at}, but must give ${right[at]}.`,
+          );
+        }
+      }
     }
   });
 }
