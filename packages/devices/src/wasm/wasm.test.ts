@@ -68,7 +68,7 @@ test('the calling thread takes a lane of a light kernel, and totals have the sam
   expect(pieces[3].outputs[0].every((total) => total > 0)).toBe(true);
 });
 
-test("the calling thread takes a thread's last rows, and what the thread still does with them harms no later piece", async () => {
+test("the calling thread takes a thread's last rows, for kernels and shared numbers that take turns", async () => {
   const device = wasm({ threads: 2 });
   onTestFinished(() => device.close?.());
   const light = logistic(7);
