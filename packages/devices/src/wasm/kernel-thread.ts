@@ -121,14 +121,9 @@ export class KernelThread {
   giveBack(code: WasmCode, compute: (piece: ReduciblePiece, start: number, end: number) => void): boolean {
     const assignment = this.#assignments[0];
     if (assignment?.code !== code) return false;
-    const { piece, open, parts } = assignment;
-    const end = open.end;
-    const rows =
-      open.start < end
-        ? { start: (open.end = Math.max(open.start, end - code.layout.rows / PARTS)), end }
-        : this.#cancel(parts.pop()!);
+    const { start, end } = this.#takeLastRows(assignment);
     try {
-      compute(piece, rows.start, rows.end);
+      compute(assignment.piece, start, end);
     } catch (error) {
       assignment.failure = error as Error;
     }
@@ -172,6 +167,13 @@ export class KernelThread {
       parts.push(part);
       open.start = part.end;
     }
+  }
+
+  #takeLastRows({ code, open, parts }: Assignment): { start: number; end: number } {
+    if (open.start >= open.end) return this.#cancel(parts.pop()!);
+    const { end } = open;
+    open.end = Math.max(open.start, end - code.layout.rows / PARTS);
+    return { start: open.end, end };
   }
 
   /** The thread skips it, unless it has begun. It writes only to its own memory, which is then not read. */

@@ -5,7 +5,6 @@ import { FLOAT_BYTES, Launcher } from './launcher.js';
 export class WebGpuConnection implements Connection {
   limits!: Connection['limits'];
   readonly #requestAdapter: () => Promise<GPUAdapter | null>;
-  #device: GPUDevice | undefined;
   #launcher: Launcher | undefined;
 
   private constructor(requestAdapter: () => Promise<GPUAdapter | null>) {
@@ -25,7 +24,7 @@ export class WebGpuConnection implements Connection {
   }
 
   close(): void {
-    this.#device?.destroy();
+    this.#launcher?.close();
   }
 
   /** A device that is lost, as when its driver is reset, is replaced for the next kernel. */
@@ -45,8 +44,7 @@ export class WebGpuConnection implements Connection {
       device.destroy();
       throw error;
     }
-    this.#device = device;
-    void device.lost.then(() => (this.#device = this.#launcher = undefined));
+    void device.lost.then(() => (this.#launcher = undefined));
     return this.#launcher;
   }
 }

@@ -66,6 +66,10 @@ export class Launcher {
     }
   }
 
+  close(): void {
+    this.#device.destroy();
+  }
+
   async #run(pipeline: GPUComputePipeline, window: RowWindow): Promise<void> {
     const { rows, uniforms, reduce, outputs, scratch } = window;
     const commands = this.#device.createCommandEncoder();
